@@ -1,0 +1,78 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"reflect"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+)
+
+// object is a JSON object. In its values NaN and Inf become null, a complex
+// number [real, imaginary], a matrix a list of rows and a nil slice [].
+type object map[string]any
+
+// summary collects the text for a person.
+type summary struct{ strings.Builder }
+
+func (s *summary) line(format string, args ...any) { fmt.Fprintf(s, format+"\n", args...) }
+
+func wantsJSON(cmd *cobra.Command) bool {
+	asked, _ := cmd.Flags().GetBool("json")
+	return asked
+}
+
+// emit ends a command: warnings go to standard error, and either the fields
+// or the summary to standard output.
+func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) error {
+	for _, warning := range warnings {
+		cmd.PrintErrln("warning:", warning)
+	}
+	if !wantsJSON(cmd) {
+		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
+		return err
+	}
+	fields["warnings"] = warnings
+	return json.NewEncoder(cmd.OutOrStdout()).Encode(jsonValue(fields))
+}
+
+func jsonValue(value any) any {
+	reflected := reflect.ValueOf(value)
+	if value == nil || reflected.Kind() == reflect.Pointer && reflected.IsNil() {
+		return nil
+	}
+	switch v := value.(type) {
+	case json.Marshaler:
+		return v
+	case float64:
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			return nil
+		}
+	case complex128:
+		return jsonValue([]float64{real(v), imag(v)})
+	case mat.Matrix:
+		count, _ := v.Dims()
+		rows := make([]any, count)
+		for i := range rows {
+			rows[i] = jsonValue(mat.Row(nil, i, v))
+		}
+		return rows
+	case object:
+		fields := make(map[string]any, len(v))
+		for name, field := range v {
+			fields[name] = jsonValue(field)
+		}
+		return fields
+	}
+	if kind := reflected.Kind(); kind == reflect.Slice || kind == reflect.Array {
+		items := make([]any, reflected.Len())
+		for i := range items {
+			items[i] = jsonValue(reflected.Index(i).Interface())
+		}
+		return items
+	}
+	return value
+}

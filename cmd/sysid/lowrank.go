@@ -1,0 +1,14 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func lowrankCommand() *cobra.Command {
+	cmd := parentCommand("lowrank", "Solve low-rank and sparse problems on matrices",
+		"  sysid lowrank complete ratings.csv -o full.csv")
+
+	// Completion and approximation.
+
+	// Sparse, robust, non-negative and tensor problems.
+
+	return cmd
+}
