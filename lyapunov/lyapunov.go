@@ -1,0 +1,241 @@
+// Package lyapunov solves the matrix equations of linear systems.
+//
+//	[Continuous]         A X + X Aᵀ + Q = 0
+//	[Discrete]           A X Aᵀ − X + Q = 0
+//	[Sylvester]          A X + X B + C = 0
+//	[ContinuousFactor]   as Continuous with Q = B Bᵀ, for Z with X = Z Zᵀ
+//	[DiscreteFactor]     as Discrete with Q = B Bᵀ, for Z with X = Z Zᵀ
+//	[ContinuousRiccati]  Aᵀ X + X A − (X B + S) R⁻¹ (X B + S)ᵀ + Q = 0
+//	[DiscreteRiccati]    Aᵀ X A − X − (Aᵀ X B + S)(R + Bᵀ X B)⁻¹(Aᵀ X B + S)ᵀ + Q = 0
+//	[LowRank]            as ContinuousFactor for a large sparse A, with a thin Z
+//
+// Every solver returns the residual of its answer. That of a dense solver is
+// the Frobenius norm of the left side over the sum of the norms of its terms,
+// a product counting as the product of its factors' norms, so that a small
+// multiple of 1e-16 is the best that can be had.
+package lyapunov
+
+import (
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+)
+
+const eps = 0x1p-52
+
+// The named errors. Each also matches [sysidkit.ErrInput].
+var (
+	// ErrSingular marks a linear equation without a unique solution.
+	ErrSingular = fault.Input("the equation has no unique solution")
+	// ErrUnstable marks an A that is not stable where it has to be.
+	ErrUnstable = fault.Input("A is not stable")
+	// ErrNoStabilizing marks a Riccati equation without a stabilising solution.
+	ErrNoStabilizing = fault.Input("the Riccati equation has no stabilising solution")
+
+	errEigenvalues = fault.Input("the eigenvalue iteration did not converge")
+)
+
+// Result is the solution of a Lyapunov equation.
+type Result struct {
+	X        *mat.SymDense
+	Residual float64
+}
+
+// SylvesterResult is the solution of a Sylvester equation.
+type SylvesterResult struct {
+	X        *mat.Dense
+	Residual float64
+}
+
+// Continuous solves
+//
+//	A X + X Aᵀ + Q = 0
+//
+// for a square A and a symmetric Q. A need not be stable. The error is
+// [ErrSingular] if two of its eigenvalues add up to zero.
+func Continuous(a, q mat.Matrix) (*Result, error) { return solve(a, q, false) }
+
+// Discrete solves
+//
+//	A X Aᵀ − X + Q = 0
+//
+// for a square A and a symmetric Q. A need not be stable. The error is
+// [ErrSingular] if the product of two of its eigenvalues is one.
+func Discrete(a, q mat.Matrix) (*Result, error) { return solve(a, q, true) }
+
+func solve(aMatrix, qMatrix mat.Matrix, discrete bool) (*Result, error) {
+	var args arguments
+	a := args.square("A", aMatrix)
+	q := args.symmetric("Q", qMatrix, a.Rows)
+	if args.err != nil {
+		return nil, args.err
+	}
+	balanced, scale := schur.Balance(a)
+	inverse := dense.Reciprocals(scale)
+	x, _, err := solveBalanced(balanced, q.Rescaled(inverse, inverse), discrete)
+	if err != nil {
+		return nil, err
+	}
+	x = x.Rescaled(scale, scale)
+	return &Result{X: x.Sym(), Residual: relativeResidual(a, q, x, discrete)}, nil
+}
+
+// solveBalanced solves a Lyapunov equation and says whether a is stable.
+func solveBalanced(a, q dense.Mat, discrete bool) (x dense.Mat, isStable bool, err error) {
+	// Squaring takes nothing but products, and so a fraction of the time of
+	// the Schur form, but it loses accuracy when a is far from normal.
+	if discrete {
+		if x, ok := sumBySquaring(a, q); ok && relativeResidual(a, q, x, true) <= 2*eps {
+			return x, true, nil
+		}
+	}
+	form, ok := schur.Decompose(a)
+	if !ok {
+		return x, false, errEigenvalues
+	}
+	x, err = solveOnForms(form, form, q, discrete)
+	if err != nil {
+		return x, false, err
+	}
+	x.Symmetrize()
+	return x, stable(form.Eigenvalues(), discrete), nil
+}
+
+// sumBySquaring sums X = Σ aᵏ q aᵏᵀ, doubling the number of terms in each
+// step. Success shows that a is stable.
+func sumBySquaring(a, q dense.Mat) (x dense.Mat, ok bool) {
+	const maxSteps, maxGrowth = 24, 1e4
+	x, power := q.Clone(), a.Clone()
+	work := dense.New(a.Rows, a.Rows)
+	for range maxSteps {
+		size := power.Norm()
+		if size*size <= eps/4 {
+			x.Symmetrize()
+			return x, true
+		}
+		if size > maxGrowth {
+			break
+		}
+		dense.Gemm(false, false, 1, power, x, 0, work)
+		dense.Gemm(false, true, 1, work, power, 1, x)
+		dense.Gemm(false, false, 1, power, power, 0, work)
+		power, work = work, power
+	}
+	return x, false
+}
+
+func stable(eigenvalues []complex128, discrete bool) bool {
+	for _, value := range eigenvalues {
+		if !inside(value, discrete) {
+			return false
+		}
+	}
+	return true
+}
+
+// inside reports whether an eigenvalue lies in the region of stability.
+func inside(value complex128, discrete bool) bool {
+	if discrete {
+		return cmplx.Abs(value) < 1
+	}
+	return real(value) < 0
+}
+
+// Sylvester solves
+//
+//	A X + X B + C = 0
+//
+// for square A and B. The error is [ErrSingular] if an eigenvalue of A and one
+// of B add up to zero.
+func Sylvester(a, b, c mat.Matrix) (*SylvesterResult, error) {
+	var args arguments
+	left, right := args.square("A", a), args.square("B", b)
+	constant := args.shaped("C", c, left.Rows, right.Rows)
+	if args.err != nil {
+		return nil, args.err
+	}
+	leftBalanced, rowScale := schur.Balance(left)
+	rightBalanced, colScale := schur.Balance(right.Transposed())
+	leftForm, leftOK := schur.Decompose(leftBalanced)
+	rightForm, rightOK := schur.Decompose(rightBalanced)
+	if !leftOK || !rightOK {
+		return nil, errEigenvalues
+	}
+	x, err := solveOnForms(leftForm, rightForm, constant.Rescaled(dense.Reciprocals(rowScale), dense.Reciprocals(colScale)), false)
+	if err != nil {
+		return nil, err
+	}
+	x = x.Rescaled(rowScale, colScale)
+	residual := constant.Plus(1, dense.Mul(left, x))
+	dense.Gemm(false, false, 1, x, right, 1, residual)
+	return &SylvesterResult{X: x.Dense(), Residual: ratio(residual.Norm(), (left.Norm()+right.Norm())*x.Norm()+constant.Norm())}, nil
+}
+
+// solveOnForms solves A X + X Bᵀ + c = 0 or A X Bᵀ − X + c = 0, given the
+// Schur forms of A and B.
+func solveOnForms(a, b schur.Form, c dense.Mat, discrete bool) (dense.Mat, error) {
+	size, relation := a.T.MaxAbs()+b.T.MaxAbs(), "add up to 0"
+	if discrete {
+		size, relation = 1, "multiply to 1"
+	}
+	others, least := b.Eigenvalues(), 16*eps*size
+	for _, first := range a.Eigenvalues() {
+		for _, second := range others {
+			gap := first + second
+			if discrete {
+				gap = first*second - 1
+			}
+			if max(real(gap), -real(gap), imag(gap), -imag(gap)) <= least {
+				return dense.Mat{}, fault.Of(ErrSingular, "%v: the eigenvalues %.4g and %.4g %s", ErrSingular, first, second, relation)
+			}
+		}
+	}
+	x := dense.Mul(dense.MulTN(a.Q, c), b.Q)
+	x.Scale(-1)
+	schur.Sylvester(a.T, b.T, x, discrete)
+	// Rounding scatters a multiple eigenvalue too far for the test above, but
+	// the solution then grows beyond anything that the data determines.
+	const hopelessGrowth = 1e22
+	if !x.Finite() || x.Norm()*size > hopelessGrowth*c.Norm() {
+		return dense.Mat{}, fault.Of(ErrSingular, "%v to working precision", ErrSingular)
+	}
+	return dense.MulNT(dense.Mul(a.Q, x), b.Q), nil
+}
+
+// leftSide evaluates a Lyapunov equation at the symmetric x.
+func leftSide(a, q, x dense.Mat, discrete bool) dense.Mat {
+	product := dense.Mul(a, x)
+	if discrete {
+		sum := q.Plus(-1, x)
+		dense.Gemm(false, true, 1, product, a, 1, sum)
+		return sum
+	}
+	sum := q.Plus(2, product)
+	sum.Symmetrize()
+	return sum
+}
+
+func relativeResidual(a, q, x dense.Mat, discrete bool) float64 {
+	return ratio(leftSide(a, q, x, discrete).Norm(), operatorNorm(a, discrete)*x.Norm()+q.Norm())
+}
+
+// operatorNorm bounds the norm of the terms in X by a multiple of that of X.
+func operatorNorm(a dense.Mat, discrete bool) float64 {
+	size := a.Norm()
+	if discrete {
+		return size*size + 1
+	}
+	return 2 * size
+}
+
+// ratio is a/b, with 0/0 taken for 0.
+func ratio(a, b float64) float64 {
+	if a == 0 {
+		return 0
+	}
+	return a / b
+}

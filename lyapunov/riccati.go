@@ -1,0 +1,321 @@
+package lyapunov
+
+import (
+	"cmp"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+)
+
+// RiccatiResult is the stabilising solution of a Riccati equation.
+type RiccatiResult struct {
+	X *mat.SymDense
+	// K is the optimal gain: u = −K x, and A − B K is stable.
+	K        *mat.Dense
+	Residual float64
+}
+
+// ContinuousRiccati solves
+//
+//	Aᵀ X + X A − (X B + S) K + Q = 0,  K = R⁻¹ (X B + S)ᵀ
+//
+// for the X that makes A − B K stable. Q and R are symmetric and R is
+// invertible. S is shaped like B, or nil for zero. A may be singular.
+//
+// The error is [ErrNoStabilizing] if B cannot move an unstable mode, or if the
+// cost does not see a mode on the imaginary axis.
+func ContinuousRiccati(a, b, q, r, s mat.Matrix) (*RiccatiResult, error) {
+	return solveRiccati(a, b, q, r, s, false)
+}
+
+// DiscreteRiccati solves
+//
+//	Aᵀ X A − X − (Aᵀ X B + S) K + Q = 0,  K = (R + Bᵀ X B)⁻¹ (Aᵀ X B + S)ᵀ
+//
+// for the X that makes A − B K stable. Q and R are symmetric. S is shaped like
+// B, or nil for zero. A and R may be singular; where that leaves K open, it is
+// the gain for a slightly larger R.
+//
+// For the Kalman predictor of x⁺ = A x + w, y = C x + v, pass Aᵀ, Cᵀ, E[w wᵀ],
+// E[v vᵀ] and E[w vᵀ]. Its gain is then Kᵀ, and X the covariance of its error.
+//
+// The error is [ErrNoStabilizing] if B cannot move an unstable mode, or if the
+// cost does not see a mode on the unit circle.
+func DiscreteRiccati(a, b, q, r, s mat.Matrix) (*RiccatiResult, error) {
+	return solveRiccati(a, b, q, r, s, true)
+}
+
+type riccati struct {
+	a, b, q, r, s dense.Mat
+	discrete      bool
+}
+
+func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, error) {
+	var args arguments
+	given := riccati{a: args.square("A", a), discrete: discrete}
+	n := given.a.Rows
+	given.b = args.shaped("B", b, n, anySize)
+	m := given.b.Cols
+	given.q, given.r, given.s = args.symmetric("Q", q, n), args.symmetric("R", r, m), dense.New(n, m)
+	if !dense.Of(s).Empty() {
+		given.s = args.shaped("S", s, n, m)
+	}
+	if args.err != nil {
+		return nil, args.err
+	}
+	problem, states, inputs, cost := given.balanced()
+	x, k, err := problem.solve()
+	if err != nil {
+		return nil, err
+	}
+	inverse := dense.Reciprocals(states)
+	x, k = x.Rescaled(inverse, inverse).Times(1/cost), k.Rescaled(inputs, inverse)
+	_, _, residual := given.evaluate(x, k)
+	return &RiccatiResult{X: x.Sym(), K: k.Dense(), Residual: residual}, nil
+}
+
+// rescaled returns the problem in new units: x = diag(states) x̃,
+// u = diag(inputs) ũ, and the cost multiplied by cost.
+func (p riccati) rescaled(states, inputs []float64, cost float64) riccati {
+	inverse := dense.Reciprocals(states)
+	return riccati{
+		a: p.a.Rescaled(inverse, states), b: p.b.Rescaled(inverse, inputs),
+		q: p.q.Rescaled(states, states).Times(cost), r: p.r.Rescaled(inputs, inputs).Times(cost),
+		s: p.s.Rescaled(states, inputs).Times(cost), discrete: p.discrete,
+	}
+}
+
+// balanced returns the problem in the units that balance its Hamiltonian
+// matrix [A G; Q Aᵀ], with G = B R⁻¹ Bᵀ judged by the diagonal of R.
+func (p riccati) balanced() (scaled riccati, states, inputs []float64, cost float64) {
+	n, m := p.b.Rows, p.b.Cols
+	inputs = make([]float64, m)
+	weight := p.r.Clone()
+	if p.discrete {
+		// X is at least Q, so this is a floor under R + BᵀXB, which takes the place of R.
+		dense.Gemm(true, false, 1, p.b, dense.Mul(p.q, p.b), 1, weight)
+	}
+	for j := range inputs {
+		inputs[j] = schur.PowerOfTwo(1 / math.Sqrt(math.Abs(weight.At(j, j))))
+	}
+	b := p.b.Rescaled(nil, inputs)
+	g := dense.MulNT(b, b)
+	cost = schur.PowerOfTwo(math.Sqrt(g.Norm()) / math.Sqrt(p.q.Norm()))
+	if p.q.Norm() == 0 {
+		cost = schur.PowerOfTwo(g.Norm() / p.a.Norm())
+	}
+	_, scale := schur.Balance(dense.Stack(dense.Beside(p.a, g.Times(1/cost)), dense.Beside(p.q.Times(cost), p.a.Transposed())))
+	states = make([]float64, n)
+	for i := range states {
+		states[i] = schur.PowerOfTwo(math.Sqrt(scale[i] / scale[n+i]))
+	}
+	dense.Scal(schur.PowerOfTwo(1/math.Sqrt(cost)), inputs)
+	return p.rescaled(states, inputs, cost), states, inputs, cost
+}
+
+// solve refines the first starting point that leads to a stabilising solution.
+func (p riccati) solve() (x, k dense.Mat, err error) {
+	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian}, "imaginary axis"
+	variants := []riccati{p}
+	if p.discrete {
+		starts, boundary = []func(riccati) (dense.Mat, bool){riccati.byDoubling, riccati.fromPencil}, "unit circle"
+		variants = append(variants, p.regularised()...)
+	} else if _, ok := dense.Solve(p.r, dense.Eye(p.r.Rows)); !ok {
+		return x, k, fault.Input("R is singular: in continuous time every input needs a positive weight")
+	}
+	for i, variant := range variants {
+		for _, start := range starts {
+			x, ok := start(variant)
+			if ok {
+				x, k, ok = variant.refine(x)
+			}
+			// A gain that rounding alone decides can be huge: prefer a regularised one.
+			if !ok || i == 0 && len(variants) > 1 && nearlySingular(p.r.Plus(1, dense.MulTN(p.b, dense.Mul(x, p.b))), 1e-13*p.weightSize()) {
+				continue
+			}
+			if p.weightSize() == 0 {
+				x.Zero() // Any stabilising gain is optimal when nothing has a cost.
+			}
+			return x, k, nil
+		}
+	}
+	return x, k, fault.Of(ErrNoStabilizing, "%v: B cannot move an unstable mode, or the cost does not see a mode on the %s", ErrNoStabilizing, boundary)
+}
+
+// regularised returns the problem with ever larger multiples of the identity
+// added to R, or nothing if R is safely invertible.
+func (p riccati) regularised() []riccati {
+	size := cmp.Or(p.weightSize(), 1)
+	if !nearlySingular(p.r, 1e-10*size) {
+		return nil
+	}
+	var variants []riccati
+	for _, ridge := range []float64{1e-13, 1e-10, 1e-8} {
+		variant := p
+		variant.r = p.r.Shifted(ridge * size)
+		variants = append(variants, variant)
+	}
+	return variants
+}
+
+// weightSize is the size to expect of R + BᵀXB.
+func (p riccati) weightSize() float64 { return p.r.Norm() + p.q.Norm()*p.b.Norm()*p.b.Norm() }
+
+func nearlySingular(a dense.Mat, floor float64) bool {
+	inverse, ok := dense.Solve(a, dense.Eye(a.Rows))
+	return !ok || inverse.Norm()*floor >= 1
+}
+
+// gain returns the K that belongs to x.
+func (p riccati) gain(x dense.Mat) (k dense.Mat, ok bool) {
+	weight, bx := p.r, dense.MulTN(p.b, x)
+	if p.discrete {
+		weight, bx = weight.Plus(1, dense.Mul(bx, p.b)), dense.Mul(bx, p.a)
+	}
+	return dense.Solve(weight, bx.Plus(1, p.s.Transposed()))
+}
+
+// evaluate returns the closed loop's Aᵀ, the left side of the equation and the
+// residual. It writes the equation as the Lyapunov equation of the closed
+// loop, in which an error in k has no effect to first order.
+func (p riccati) evaluate(x, k dense.Mat) (loop, left dense.Mat, residual float64) {
+	loop = p.a.Transposed()
+	dense.Gemm(true, true, -1, k, p.b, 1, loop)
+	effort, cross := dense.MulTN(k, dense.Mul(p.r, k)), dense.Mul(p.s, k)
+	left = leftSide(loop, p.q.Plus(1, effort).Plus(-2, cross), x, p.discrete)
+	left.Symmetrize()
+	size := max(operatorNorm(loop, p.discrete), operatorNorm(p.a, p.discrete))*x.Norm() + p.q.Norm() + effort.Norm() + 2*cross.Norm()
+	return loop, left, ratio(left.Norm(), size)
+}
+
+// refine runs Newton's method until rounding stops its progress, and reports
+// whether it ends at a stabilising solution. The test is on the step, not the
+// residual: with a mode on the boundary the residual soon vanishes, but the
+// steps keep halving until the closed loop is no longer stable.
+func (p riccati) refine(x dense.Mat) (solution, k dense.Mat, ok bool) {
+	const maxSteps, acceptable = 80, 1e-9
+	if p.q.Norm() == 0 && p.s.Norm() == 0 {
+		// Relative steps never become small on the way to X = 0.
+		if poles, ok := schur.Eigenvalues(p.a); ok && stable(poles, p.discrete) {
+			x = dense.New(x.Rows, x.Rows)
+		}
+	}
+	last := math.Inf(1)
+	for range maxSteps {
+		if k, ok = p.gain(x); !ok {
+			break
+		}
+		loop, left, residual := p.evaluate(x, k)
+		if !loop.Finite() || !left.Finite() {
+			break
+		}
+		step, isStable, err := solveBalanced(loop, left, p.discrete)
+		if err != nil || !isStable {
+			break
+		}
+		size := step.Norm()
+		if residual <= acceptable && (size <= 32*eps*x.Norm() || size > 0.75*last) {
+			return x, k, true
+		}
+		x, last = x.Plus(1, step), size
+	}
+	return x, k, false
+}
+
+// fromHamiltonian finds the continuous solution from the stable invariant
+// subspace of the Hamiltonian matrix.
+func (p riccati) fromHamiltonian() (dense.Mat, bool) {
+	a, g, q, ok := withoutCrossTerm(p.a, p.b, p.q, p.r, p.s)
+	if !ok {
+		return a, false
+	}
+	return stableGraph(dense.Stack(dense.Beside(a, g.Times(-1)), dense.Beside(q.Times(-1), a.Transposed().Times(-1))))
+}
+
+// withoutCrossTerm returns A − B R⁻¹ Sᵀ, B R⁻¹ Bᵀ and Q − S R⁻¹ Sᵀ.
+func withoutCrossTerm(a, b, q, r, s dense.Mat) (newA, g, newQ dense.Mat, ok bool) {
+	n, m := b.Rows, b.Cols
+	solved, ok := dense.Solve(r, dense.Stack(b, s).Transposed())
+	if !ok {
+		return newA, g, newQ, false
+	}
+	rb, rs := solved.View(0, 0, m, n), solved.View(0, n, m, n)
+	return a.Plus(-1, dense.Mul(b, rs)), dense.Mul(b, rb), q.Plus(-1, dense.Mul(s, rs)), true
+}
+
+// stableGraph returns the X for which [I; X] spans the invariant subspace of
+// h that belongs to the left half-plane.
+func stableGraph(h dense.Mat) (x dense.Mat, ok bool) {
+	if !h.Finite() {
+		return x, false
+	}
+	n := h.Rows / 2
+	form, ok := schur.Decompose(h)
+	if !ok {
+		return x, false
+	}
+	var marked []bool
+	for _, value := range form.Eigenvalues() {
+		marked = append(marked, real(value) < 0)
+	}
+	if count, ok := form.Reorder(marked); !ok || count != n {
+		return x, false
+	}
+	if x, ok = dense.Solve(form.Q.View(0, 0, n, n).Transposed(), form.Q.View(n, 0, n, n).Transposed()); ok {
+		x.Symmetrize()
+	}
+	return x, ok
+}
+
+// byDoubling finds the discrete solution as the limit of the Riccati
+// recursion, doubling the horizon in each step. The recursion starts from a
+// positive definite X₀ rather than 0. So it inverts R + BᵀX₀B instead of R,
+// and it stabilises even the modes that the cost does not see.
+func (p riccati) byDoubling() (dense.Mat, bool) {
+	const maxSteps = 45
+	n := p.a.Rows
+	start := max(p.q.MaxAbs(), 1e-4*ratio(p.r.MaxAbs(), p.b.MaxAbs()*p.b.MaxAbs()))
+	if start == 0 || math.IsInf(start, 0) {
+		start = 1
+	}
+	a, g, x, ok := withoutCrossTerm(p.a, p.b, p.q.Plus(start, dense.MulTN(p.a, p.a)).Shifted(-start),
+		p.r.Plus(start, dense.MulTN(p.b, p.b)), p.s.Plus(start, dense.MulTN(p.a, p.b)))
+	for step := 0; ok && step < maxSteps; step++ {
+		if a.Norm() <= 1e-7 {
+			x.Symmetrize()
+			return x.Shifted(start), true
+		}
+		var solved dense.Mat
+		if solved, ok = dense.Solve(dense.Mul(g, x).Shifted(1), dense.Beside(a, g)); ok {
+			wa, wg := solved.View(0, 0, n, n), solved.View(0, n, n, n)
+			dense.Gemm(false, true, 1, dense.Mul(a, wg), a, 1, g)
+			dense.Gemm(true, false, 1, a, dense.Mul(x, wa), 1, x)
+			a = dense.Mul(a, wa)
+		}
+	}
+	return x, false
+}
+
+// fromPencil finds the discrete solution from the extended symplectic pencil
+// M − zL, which inverts neither A nor R. The Cayley transform (M + L)⁻¹(M − L)
+// maps the unit disc to the left half-plane, and exists whenever the solution does.
+func (p riccati) fromPencil() (dense.Mat, bool) {
+	n, m := p.b.Rows, p.b.Cols
+	pencil := func(sign float64) dense.Mat {
+		return dense.Stack(
+			dense.Beside(p.a.Shifted(sign), dense.New(n, n), p.b),
+			dense.Beside(p.q.Times(-1), p.a.Transposed().Times(sign).Shifted(1), p.s.Times(-1)),
+			dense.Beside(p.s.Transposed(), p.b.Transposed().Times(-sign), p.r))
+	}
+	// The inputs' columns of the transform are those of the identity, so its
+	// leading block is the transform of the pencil with the inputs eliminated.
+	cayley, ok := dense.Solve(pencil(1), pencil(-1).View(0, 0, 2*n+m, 2*n))
+	if !ok {
+		return cayley, false
+	}
+	return stableGraph(cayley.View(0, 0, 2*n, 2*n))
+}

@@ -1,0 +1,118 @@
+package lyapunov
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+func randomRiccati(rng *rand.Rand, n, m, rank int, discrete bool) riccati {
+	factor := gaussian(rng, n+m, rank)
+	cost := dense.MulNT(factor, factor)
+	a := gaussian(rng, n, n).Times(1.1 / math.Sqrt(float64(n)))
+	return riccati{a, gaussian(rng, n, m), cost.View(0, 0, n, n), cost.View(n, n, m, m), cost.View(0, n, n, m), discrete}
+}
+
+func (p riccati) public() (*RiccatiResult, error) {
+	return solveRiccati(p.a.Dense(), p.b.Dense(), p.q.Dense(), p.r.Dense(), p.s.Dense(), p.discrete)
+}
+
+// verify checks the equation in its textbook form, and the closed loop.
+func (p riccati) verify(tolerance float64) error {
+	result, err := p.public()
+	if err != nil {
+		return err
+	}
+	x, k := dense.Of(result.X), dense.Of(result.K)
+	left, coupling, weight := leftSide(p.a.Transposed(), p.q, x, p.discrete), dense.Mul(x, p.b), p.r
+	if p.discrete {
+		coupling, weight = dense.MulTN(p.a, coupling), weight.Plus(1, dense.MulTN(p.b, coupling))
+	}
+	coupling = coupling.Plus(1, p.s)
+	size := (p.q.Norm() + p.r.Norm() + x.Norm()*(1+p.a.Norm())*(1+p.a.Norm()+p.b.Norm())) * (1 + k.Norm())
+	miss := ratio(left.Plus(-1, dense.Mul(coupling, k)).Norm()+dense.Mul(weight, k).Plus(-1, coupling.Transposed()).Norm(), size)
+	if !(miss <= tolerance && result.Residual <= tolerance) {
+		return fmt.Errorf("the equation misses by %g, with a residual of %g", miss, result.Residual)
+	}
+	if poles := spectrum(p.a.Plus(-1, dense.Mul(p.b, k))); !stable(poles, p.discrete) {
+		return fmt.Errorf("the closed loop has the poles %.4g", poles)
+	}
+	return nil
+}
+
+func TestRiccatiOnRandomProblems(t *testing.T) {
+	rapid.Check(t, func(r *rapid.T) {
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(r, "seed"), 1))
+		n, m := rapid.IntRange(1, 10).Draw(r, "n"), rapid.IntRange(2, 4).Draw(r, "m")
+		p := randomRiccati(rng, n, m, m+rapid.IntRange(0, n).Draw(r, "extra rank"), rapid.Bool().Draw(r, "discrete"))
+		p.r = p.r.Shifted(1e-3)
+		if rapid.Bool().Draw(r, "singular A") {
+			clear(p.a.Row(0))
+		}
+		if err := p.verify(1e-11); err != nil {
+			r.Fatal(err)
+		}
+	})
+}
+
+// Noise-free data leaves residuals that are tiny and of low rank.
+func TestDiscreteRiccatiWithSingularCovariances(t *testing.T) {
+	for seed := range uint64(200) {
+		rng := rand.New(rand.NewPCG(seed, 2))
+		m := 1 + rng.IntN(6)
+		p := randomRiccati(rng, 1+rng.IntN(8), m, rng.IntN(m+2), true)
+		size := math.Pow(10, -float64(rng.IntN(32)))
+		p.q, p.r, p.s = p.q.Times(size), p.r.Times(size), p.s.Times(size)
+		if seed%5 == 0 {
+			p.r.Zero()
+			p.s.Zero()
+		}
+		if err := p.verify(1e-7); err != nil {
+			t.Errorf("seed %d, B %d×%d: %v", seed, p.b.Rows, m, err)
+		}
+	}
+}
+
+func TestRiccatiKnownAnswers(t *testing.T) {
+	one, root3 := matrix(1, 1), math.Sqrt(3)
+	near(t, "double integrator", must(ContinuousRiccati(matrix(2, 0, 1, 0, 0), matrix(2, 0, 1), dense.Eye(2).Dense(), one, nil)).X, matrix(2, root3, 1, 1, root3), 1e-14)
+	near(t, "golden ratio", must(DiscreteRiccati(one, one, one, one, nil)).X, matrix(1, math.Phi), 1e-14)
+	near(t, "mirrored pole", must(DiscreteRiccati(matrix(1, 2), one, matrix(1, 0), one, nil)).K, matrix(1, 1.5), 1e-14)
+	near(t, "dead beat", must(DiscreteRiccati(matrix(1, 2), one, one, matrix(1, 0), nil)).K, matrix(1, 2), 1e-14)
+	near(t, "nothing to do", must(DiscreteRiccati(matrix(1, 0.5), one, matrix(1, 0), one, nil)).K, matrix(1, 0), 0)
+	near(t, "slow loop", must(DiscreteRiccati(one, one, matrix(1, 1e-14), one, nil)).X, matrix(1, 1e-7+0.5e-14), 1e-8)
+}
+
+func TestRiccatiIgnoresUnits(t *testing.T) {
+	states, inputs := []float64{1e-6, 1, 1e5, 1e2, 1e-3}, []float64{1e6, 1e-5}
+	for _, discrete := range []bool{false, true} {
+		p := randomRiccati(rand.New(rand.NewPCG(3, 3)), 5, 2, 7, discrete)
+		k := dense.Of(must(p.rescaled(states, inputs, 1e-9).public()).K)
+		near(t, "K", k.Rescaled(inputs, dense.Reciprocals(states)).Dense(), must(p.public()).K, 1e-11)
+	}
+}
+
+func TestDiscreteStartsAgree(t *testing.T) {
+	p := randomRiccati(rand.New(rand.NewPCG(4, 4)), 6, 2, 8, true)
+	doubled, _ := p.byDoubling()
+	fromPencil, _ := p.fromPencil()
+	near(t, "X", doubled.Dense(), fromPencil.Dense(), 1e-10)
+}
+
+func BenchmarkDiscreteRiccati(b *testing.B) {
+	for _, n := range []int{4, 20, 60} {
+		rng := rand.New(rand.NewPCG(5, 5))
+		p := randomRiccati(rng, n, 3, n+3, true)
+		p.a = randomStable(rng, n, true)
+		b.Run(fmt.Sprint(n), func(b *testing.B) {
+			for b.Loop() {
+				must(p.public())
+			}
+		})
+	}
+}
