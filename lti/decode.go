@@ -1,0 +1,193 @@
+package lti
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// UnmarshalJSON reads a model file. It ignores unknown fields, refuses a later
+// version, and leaves m alone on an error, which matches [sysidkit.ErrInput].
+func (m *Model) UnmarshalJSON(data []byte) error {
+	var d decoder
+	if err := json.Unmarshal(data, &d.fields); err != nil {
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			return fault.Input("line %d: not valid JSON: %v", 1+bytes.Count(data[:max(0, syntax.Offset-1)], []byte("\n")), syntax)
+		}
+		return fault.Input("not a model file: it must hold one JSON object")
+	}
+	if err := d.checkFormat(); err != nil {
+		return err
+	}
+	if !d.has("dt") {
+		return fault.Input("dt is missing: give the sample time in seconds, or 0 for continuous time")
+	}
+	model := Model{
+		Dt: d.number("dt", d.fields["dt"]),
+		A:  d.matrix("A").Dense(), B: d.matrix("B").Dense(), C: d.matrix("C").Dense(), D: d.matrix("D").Dense(), K: d.matrix("K").Dense(),
+		U0: d.numbers("u0", d.fields["u0"]), Y0: d.numbers("y0", d.fields["y0"]), Delay: d.numbers("delay", d.fields["delay"]),
+		Inputs: d.names("inputs"), Outputs: d.names("outputs"), InputUnits: d.names("input_units"), OutputUnits: d.names("output_units"),
+		NoiseCovariance: d.symmetric("noise_covariance"), Covariance: d.symmetric("covariance"),
+	}
+	// In Go a nil matrix is zero, but in a file it is more likely a slip.
+	_, inputs, _ := model.Dims()
+	switch {
+	case model.A == nil && (model.B != nil || model.C != nil):
+		d.fail("A is missing")
+	case model.A != nil && model.B == nil && inputs+len(model.Inputs) > 0:
+		d.fail("B is missing")
+	case model.A != nil && model.C == nil:
+		d.fail("C is missing")
+	}
+	if d.err == nil {
+		d.err = model.Validate()
+	}
+	if d.err == nil {
+		*m = model
+	}
+	return d.err
+}
+
+// decoder reads the fields of a model file and keeps the first error.
+type decoder struct {
+	fields map[string]json.RawMessage
+	err    error
+}
+
+func (d *decoder) fail(format string, args ...any) {
+	if d.err == nil {
+		d.err = fault.Input(format, args...)
+	}
+}
+
+func absent(value []byte) bool { return value == nil || string(value) == "null" }
+
+func (d *decoder) has(key string) bool { return !absent(d.fields[key]) }
+
+func (d *decoder) checkFormat() error {
+	var format string
+	if json.Unmarshal(d.fields["format"], &format) != nil || format != formatName {
+		if d.has("model") {
+			return fault.Input("not a model file, but its field \"model\" may be one: save models with -o")
+		}
+		return fault.Input("not a model file: \"format\" must be %q", formatName)
+	}
+	if !d.has("version") {
+		return fault.Input("version is missing")
+	}
+	switch version := d.number("version", d.fields["version"]); {
+	case version > formatVersion:
+		d.fail("the model file has version %g, but this release reads only version %d: upgrade sysid", version, formatVersion)
+	case version != formatVersion:
+		d.fail("version is %g but must be %d", version, formatVersion)
+	}
+	return d.err
+}
+
+// excerpt shortens a value for a message.
+func excerpt(value []byte) string {
+	const most = 24
+	text := strings.Join(strings.Fields(string(value[:min(len(value), most)])), " ")
+	if len(value) > most {
+		text += "…"
+	}
+	return strings.ToValidUTF8(text, "")
+}
+
+func (d *decoder) number(place string, value []byte) float64 {
+	v, err := strconv.ParseFloat(string(value), 64)
+	if err != nil {
+		d.fail("%s is %s but must be a finite number", place, excerpt(value))
+	}
+	return v
+}
+
+// numbers reads a list from valid JSON. It splits at commas by hand: a
+// covariance has millions of entries, and encoding/json would take null for 0.
+func (d *decoder) numbers(place string, value []byte) []float64 {
+	if absent(value) {
+		return nil
+	}
+	if value[0] != '[' {
+		d.fail("%s is %s but must be a list of numbers", place, excerpt(value))
+		return nil
+	}
+	inner := bytes.TrimSpace(value[1 : len(value)-1])
+	if len(inner) == 0 {
+		return nil
+	}
+	var values []float64
+	for item := range bytes.SplitSeq(inner, []byte(",")) {
+		item = bytes.TrimSpace(item)
+		v, err := strconv.ParseFloat(string(item), 64)
+		if err != nil {
+			d.number(fmt.Sprintf("%s, entry %d", place, len(values)+1), item)
+			return nil
+		}
+		values = append(values, v)
+	}
+	return values
+}
+
+func (d *decoder) matrix(key string) dense.Mat {
+	var rows []json.RawMessage
+	if d.has(key) && json.Unmarshal(d.fields[key], &rows) != nil {
+		d.fail("%s is %s but must be a list of rows, such as [[1, 0], [0, 1]]", key, excerpt(d.fields[key]))
+	}
+	var data []float64
+	cols := 0
+	for i, row := range rows {
+		values := d.numbers(fmt.Sprintf("%s, row %d", key, i+1), row)
+		if i == 0 {
+			cols = len(values)
+		}
+		if len(values) != cols {
+			d.fail("%s, row %d has length %d but row 1 has %d", key, i+1, len(values), cols)
+		}
+		if d.err != nil {
+			return dense.Mat{}
+		}
+		data = append(data, values...)
+	}
+	return dense.Wrap(len(rows), cols, data)
+}
+
+func (d *decoder) symmetric(key string) *mat.SymDense {
+	a := d.matrix(key)
+	if a.Empty() {
+		return nil
+	}
+	if a.Rows != a.Cols {
+		d.fail("%s is %d×%d but must be square", key, a.Rows, a.Cols)
+		return nil
+	}
+	tolerance := 1e-8 * a.MaxAbs()
+	for i := range a.Rows {
+		for j := range i {
+			if math.Abs(a.At(i, j)-a.At(j, i)) > tolerance {
+				d.fail("%s is not symmetric: see row %d, entry %d", key, i+1, j+1)
+			}
+		}
+	}
+	return mat.NewSymDense(a.Rows, a.Data)
+}
+
+func (d *decoder) names(key string) []string {
+	var names []string
+	if d.has(key) && json.Unmarshal(d.fields[key], &names) != nil {
+		d.fail("%s is %s but must be a list of strings", key, excerpt(d.fields[key]))
+	}
+	if len(names) == 0 {
+		return nil
+	}
+	return names
+}

@@ -1,0 +1,122 @@
+package lti
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+const (
+	formatName    = "sysid-model"
+	formatVersion = 1
+)
+
+// MarshalJSON returns the model file, laid out with a matrix row on each line.
+// Every number is read back exactly. Absent names become u1, y1 and so on.
+func (m Model) MarshalJSON() ([]byte, error) {
+	s, err := m.system()
+	if err != nil {
+		return nil, err
+	}
+	_, inputs, outputs := s.dims()
+	e := encoder(fmt.Sprintf("{\n  \"format\": %q,\n  \"version\": %d", formatName, formatVersion))
+	e.key("dt")
+	e.number(m.Dt)
+	e.names("inputs", m.Inputs, "u", inputs)
+	e.names("outputs", m.Outputs, "y", outputs)
+	if len(m.InputUnits) > 0 {
+		e.names("input_units", m.InputUnits, "", inputs)
+	}
+	if len(m.OutputUnits) > 0 {
+		e.names("output_units", m.OutputUnits, "", outputs)
+	}
+	e.matrix("A", s.a.Rows, s.a.Row)
+	e.matrix("B", s.b.Rows, s.b.Row)
+	e.matrix("C", s.c.Rows, s.c.Row)
+	e.matrix("D", s.d.Rows, s.d.Row)
+	e.optional("K", m.K)
+	e.key("u0")
+	e.numbers(padded(m.U0, inputs))
+	e.key("y0")
+	e.numbers(padded(m.Y0, outputs))
+	e.key("delay")
+	e.numbers(padded(m.Delay, inputs))
+	e.optional("noise_covariance", m.NoiseCovariance)
+	e.optional("covariance", m.Covariance)
+	return append(e, "\n}"...), nil
+}
+
+// Write writes the model file. Unlike [json.Marshal] it keeps the layout.
+func (m *Model) Write(w io.Writer) error {
+	if m == nil {
+		return m.Validate()
+	}
+	data, err := m.MarshalJSON()
+	if err == nil {
+		_, err = w.Write(append(data, '\n'))
+	}
+	return err
+}
+
+type encoder []byte
+
+func (e *encoder) text(s string) { *e = append(*e, s...) }
+
+func (e *encoder) key(name string) { e.text(",\n  \"" + name + "\": ") }
+
+func (e *encoder) number(v float64) {
+	format := byte('g')
+	if v >= 1 && v < 1e15 {
+		format = 'f'
+	}
+	*e = strconv.AppendFloat(*e, v, format, -1, 64)
+}
+
+func (e *encoder) list(count int, separator string, item func(i int)) {
+	for i := range count {
+		if i > 0 {
+			e.text(separator)
+		}
+		item(i)
+	}
+}
+
+func (e *encoder) numbers(values []float64) {
+	e.text("[")
+	e.list(len(values), ", ", func(i int) { e.number(values[i]) })
+	e.text("]")
+}
+
+func (e *encoder) names(key string, names []string, prefix string, count int) {
+	e.key(key)
+	e.text("[")
+	e.list(count, ", ", func(i int) {
+		name := prefix + strconv.Itoa(i+1)
+		if len(names) > 0 {
+			name = names[i]
+		}
+		quoted, _ := json.Marshal(name) // A string always has an encoding.
+		e.text(string(quoted))
+	})
+	e.text("]")
+}
+
+func (e *encoder) matrix(key string, rows int, row func(i int) []float64) {
+	e.key(key)
+	open, end := "[\n    ", "\n  ]"
+	if rows < 2 {
+		open, end = "[", "]"
+	}
+	e.text(open)
+	e.list(rows, ",\n    ", func(i int) { e.numbers(row(i)) })
+	e.text(end)
+}
+
+func (e *encoder) optional(key string, a mat.Matrix) {
+	if rows, _, _ := inspect(a); rows > 0 {
+		e.matrix(key, rows, func(i int) []float64 { return mat.Row(nil, i, a) })
+	}
+}

@@ -1,0 +1,66 @@
+package lti
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"example.com/sysidkit/internal/fault"
+)
+
+const maxFileBytes = 512 << 20
+
+// ReadFile reads a model file. Errors name the file, the field and the cause.
+func ReadFile(path string) (*Model, error) {
+	data, err := readAtMost(path)
+	var model *Model
+	if err == nil {
+		model, err = parse(data)
+	}
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = fault.Input("%w", pathErr.Err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return model, nil
+}
+
+func readAtMost(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close() //nolint:errcheck // It was only read.
+	tooLarge := fault.TooLarge("a model file can have at most %d MB", maxFileBytes>>20)
+	if info, err := file.Stat(); err == nil && info.Size() > maxFileBytes {
+		return nil, tooLarge
+	}
+	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if len(data) > maxFileBytes {
+		return nil, tooLarge
+	}
+	return data, err
+}
+
+func parse(data []byte) (*Model, error) {
+	// Editors and PowerShell add a byte-order mark, or save as UTF-16.
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return nil, fault.Input("cannot decode the text: %v", err)
+	}
+	switch trimmed := bytes.TrimSpace(text); {
+	case len(trimmed) == 0:
+		return nil, fault.Input("the file is empty")
+	case trimmed[0] != '{':
+		return nil, fault.Input("not a model: expected the JSON that 'sysid fit -o' writes, or a MAT file with A, B and C")
+	}
+	model := new(Model)
+	return model, model.UnmarshalJSON(text)
+}

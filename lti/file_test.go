@@ -1,0 +1,106 @@
+package lti
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+	"pgregory.net/rapid"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+)
+
+const fixture = "testdata/version1.json"
+
+func TestVersion1File(t *testing.T) {
+	m := must(ReadFile(fixture))
+	near(t, "simulation", must(m.Simulate(matrix(6, 41, 41, 41, 41, 41, 41), nil)), matrix(6, 21.5, 21.5, 21.5, 21.5, 21.6, 21.7), 1e-15)
+	var written bytes.Buffer
+	if err := m.Write(&written); err != nil || written.String() != string(must(os.ReadFile(fixture))) {
+		t.Errorf("written again as %s (%v)", &written, err)
+	}
+	for _, encoded := range [][]byte{
+		must(unicode.UTF8BOM.NewEncoder().Bytes(written.Bytes())),
+		must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(written.Bytes())),
+	} {
+		if !reflect.DeepEqual(must(parse(encoded)), m) {
+			t.Error("the encoding changed the model")
+		}
+	}
+}
+
+func TestRoundTripIsExact(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		n, inputs := rapid.IntRange(0, 2).Draw(t, "n"), rapid.IntRange(0, 2).Draw(t, "inputs")
+		inputs = max(inputs, 1-n)
+		draw := func(rows, cols int) dense.Mat {
+			return dense.Wrap(rows, cols, rapid.SliceOfN(rapid.Float64Range(-1e300, 1e300), rows*cols, rows*cols).Draw(t, "entries"))
+		}
+		size := (n + 1) * (n + inputs)
+		m := &Model{
+			A: draw(n, n).Dense(), B: draw(n, inputs).Dense(), C: draw(1, n).Dense(), D: draw(1, inputs).Dense(), K: draw(n, 1).Dense(),
+			Dt: 0.1, Y0: draw(1, 1).Data, Outputs: []string{rapid.String().Draw(t, "name")}, Covariance: draw(size, size).Sym(),
+		}
+		var back Model
+		if err := json.Unmarshal(must(json.Marshal(m)), &back); err != nil {
+			t.Fatal(err)
+		}
+		back.Inputs, back.U0, back.Delay = nil, nil, nil
+		if !reflect.DeepEqual(back.Clone(), m.Clone()) {
+			t.Errorf("got %+v, want %+v", back, *m)
+		}
+	})
+}
+
+func TestFileErrorsNameTheCause(t *testing.T) {
+	good := string(must(os.ReadFile(fixture)))
+	for _, c := range [][3]string{
+		{`"version": 1`, `"version": 2`, "has version 2"},
+		{`sysid-model`, `other`, `"format" must be`},
+		{`"dt": 0.1,`, ``, "dt is missing"},
+		{`"dt": 0.1`, `"dt": "0.1"`, `dt is "0.1"`},
+		{`"dt": 0.1`, `"dt": -1`, "dt is -1"},
+		{`[0, 0.5]`, `[0]`, "A, row 2 has length 1"},
+		{`[0, 0.5]`, `[0, null]`, "A, row 2, entry 2 is null"},
+		{`[0, 0.5]`, `[0, 1e999]`, "A, row 2, entry 2 is 1e999"},
+		{`[0, 0.5]`, `[0, NaN]`, "line 11"},
+		{`[[1, 0]]`, `[1, 0]`, "C, row 1 is 1"},
+		{`[[1, 0]]`, `[[1, 0, 0]]`, "C is 1×3 but must be 1×2"},
+		{`"B"`, `"b"`, "B is missing"},
+		{`[3]`, `[2.5]`, "whole number of samples"},
+		{`[40]`, `[40, 1]`, "u0 has length 2"},
+		{`["heater"]`, `"heater"`, "list of strings"},
+		{good, "t,u,y\n", "not a model"},
+		{good, "", "empty"},
+	} {
+		_, err := parse([]byte(strings.Replace(good, c[0], c[1], 1)))
+		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), c[2]) {
+			t.Errorf("%s: got %v, want %q", c[1], err, c[2])
+		}
+	}
+	if _, err := ReadFile("absent.json"); !errors.Is(err, fs.ErrNotExist) || !strings.HasPrefix(err.Error(), "absent.json: ") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(must(os.ReadFile(fixture)))
+	f.Add([]byte(`{"format":"sysid-model","version":1,"dt":0,"D":[[1]],"covariance":[[2]]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		m, err := parse(data)
+		if err != nil {
+			return
+		}
+		written := must(m.MarshalJSON())
+		if again := must(must(parse(written)).MarshalJSON()); !bytes.Equal(again, written) {
+			t.Errorf("%s became %s", written, again)
+		}
+	})
+}

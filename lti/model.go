@@ -1,0 +1,190 @@
+// Package lti holds the linear time-invariant state-space model: its file,
+// simulation and prediction, analysis, connection, reduction and change of
+// time base.
+//
+// A [Model] is plain data. Its methods check it first, never change it, and may
+// be called from several goroutines at once. Signals have a row for each sample
+// and a column for each channel. Frequencies are in radians a second.
+package lti
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// Model is, with v_j(t) = u_j(t − Delay_j) − U0_j and e the innovation,
+//
+//	x(t+1) = A x(t) + B v(t) + K e(t)
+//	y(t)   = Y0 + C x(t) + D v(t) + e(t)
+//
+// or the same with dx/dt on the left when Dt is 0.
+//
+// A nil field is zero or absent. B and D are nil in a model without inputs,
+// and A, B and C are nil in a static gain.
+type Model struct {
+	A, B, C, D, K *mat.Dense
+	// Dt is the sample time in seconds, or 0 for continuous time.
+	Dt float64
+	// U0 and Y0 are the operating point.
+	U0, Y0 []float64
+	// Delay is each input's dead time: whole samples, or seconds when Dt is 0.
+	Delay []float64
+	// The channels' names and units.
+	Inputs, Outputs, InputUnits, OutputUnits []string
+	// NoiseCovariance is the covariance of e.
+	NoiseCovariance *mat.SymDense
+	// Covariance is that of the estimated entries of A, B, C and D, each row by
+	// row, in that order. Operations that change the matrices drop it.
+	Covariance *mat.SymDense
+}
+
+// maxDelaySamples keeps a delay within an int on every platform.
+const maxDelaySamples = 1e9
+
+// Dims returns the sizes of x, u and y.
+func (m *Model) Dims() (states, inputs, outputs int) {
+	if m == nil {
+		return 0, 0, 0
+	}
+	a, b, c, d := dense.Of(m.A), dense.Of(m.B), dense.Of(m.C), dense.Of(m.D)
+	inputs, outputs = b.Cols, c.Rows
+	if b.Empty() {
+		inputs = d.Cols
+	}
+	if c.Empty() {
+		outputs = d.Rows
+	}
+	return a.Rows, inputs, outputs
+}
+
+// Validate reports the first field that has the wrong size or an impossible
+// value. The error matches [sysidkit.ErrInput].
+func (m *Model) Validate() error {
+	n, inputs, outputs := m.Dims()
+	if outputs == 0 {
+		return fault.Input("the model has no outputs: C and D are both missing")
+	}
+	if !(m.Dt >= 0) || math.IsInf(m.Dt, 0) {
+		return fault.Input("dt is %g but must be a sample time in seconds, or 0 for continuous time", m.Dt)
+	}
+	parameters := (n + outputs) * (n + inputs)
+	for _, field := range []struct {
+		name       string
+		value      mat.Matrix
+		rows, cols int
+	}{
+		{"A", m.A, n, n}, {"B", m.B, n, inputs}, {"C", m.C, outputs, n}, {"D", m.D, outputs, inputs}, {"K", m.K, n, outputs},
+		{"noise_covariance", m.NoiseCovariance, outputs, outputs}, {"covariance", m.Covariance, parameters, parameters},
+	} {
+		rows, cols, finite := inspect(field.value)
+		if rows != 0 && (rows != field.rows || cols != field.cols) {
+			return fault.Input("%s is %d×%d but must be %d×%d (states: %d, inputs: %d, outputs: %d)",
+				field.name, rows, cols, field.rows, field.cols, n, inputs, outputs)
+		}
+		if !finite {
+			return fault.Input("%s holds NaN or infinity", field.name)
+		}
+	}
+	for _, list := range []struct {
+		name, channel string
+		got, want     int
+		values        []float64
+	}{
+		{"u0", "input", len(m.U0), inputs, m.U0}, {"y0", "output", len(m.Y0), outputs, m.Y0},
+		{"delay", "input", len(m.Delay), inputs, m.Delay},
+		{"inputs", "input", len(m.Inputs), inputs, nil}, {"outputs", "output", len(m.Outputs), outputs, nil},
+		{"input_units", "input", len(m.InputUnits), inputs, nil}, {"output_units", "output", len(m.OutputUnits), outputs, nil},
+	} {
+		if list.got != 0 && list.got != list.want {
+			return fault.Input("%s has length %d but must have %d, one entry for each %s", list.name, list.got, list.want, list.channel)
+		}
+		if !dense.Wrap(1, len(list.values), list.values).Finite() {
+			return fault.Input("%s holds NaN or infinity", list.name)
+		}
+	}
+	for j, delay := range m.Delay {
+		switch {
+		case delay < 0:
+			return fault.Input("delay of input %d is %g but cannot be negative", j+1, delay)
+		case m.Dt > 0 && (delay != math.Floor(delay) || delay > maxDelaySamples):
+			return fault.Input("delay of input %d is %g but must be a whole number of samples, at most %g", j+1, delay, maxDelaySamples)
+		}
+	}
+	return nil
+}
+
+// inspect reads a symmetric matrix in place, as a covariance can be large.
+func inspect(matrix mat.Matrix) (rows, cols int, finite bool) {
+	symmetric, ok := matrix.(*mat.SymDense)
+	if !ok || symmetric == nil {
+		view := dense.Of(matrix)
+		return view.Rows, view.Cols, view.Finite()
+	}
+	raw := symmetric.RawSymmetric()
+	finite = true
+	for i := 0; i < raw.N && finite; i++ {
+		finite = dense.Wrap(1, raw.N-i, raw.Data[i*raw.Stride+i:]).Finite()
+	}
+	return raw.N, raw.N, finite
+}
+
+// Clone returns a copy that shares nothing with m.
+func (m *Model) Clone() *Model {
+	if m == nil {
+		return nil
+	}
+	matrix := func(a *mat.Dense) *mat.Dense { return dense.From(a).Dense() }
+	return &Model{
+		A: matrix(m.A), B: matrix(m.B), C: matrix(m.C), D: matrix(m.D), K: matrix(m.K), Dt: m.Dt,
+		U0: slices.Clone(m.U0), Y0: slices.Clone(m.Y0), Delay: slices.Clone(m.Delay),
+		Inputs: slices.Clone(m.Inputs), Outputs: slices.Clone(m.Outputs),
+		InputUnits: slices.Clone(m.InputUnits), OutputUnits: slices.Clone(m.OutputUnits),
+		NoiseCovariance: cloneSymmetric(m.NoiseCovariance), Covariance: cloneSymmetric(m.Covariance),
+	}
+}
+
+func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
+	if s == nil || s.IsEmpty() {
+		return nil
+	}
+	clone := mat.NewSymDense(s.SymmetricDim(), nil)
+	clone.CopySym(s)
+	return clone
+}
+
+// with returns a model with the channels of m and the dynamics of s, without
+// K and the covariances.
+func (m *Model) with(s system) *Model {
+	next := *m
+	next.A, next.B, next.C, next.D, next.Dt = s.a.Dense(), s.b.Dense(), s.c.Dense(), s.d.Dense(), s.dt
+	next.K, next.NoiseCovariance, next.Covariance = nil, nil, nil
+	return next.Clone()
+}
+
+// delaySeconds returns the dead time of an input.
+func (m *Model) delaySeconds(input int) float64 {
+	if m.Dt == 0 {
+		return entry(m.Delay, input)
+	}
+	return entry(m.Delay, input) * m.Dt
+}
+
+// entry reads a list that may be absent.
+func entry[T any](list []T, i int) (value T) {
+	if len(list) == 0 {
+		return value
+	}
+	return list[i]
+}
+
+// padded returns a copy of a list that may be absent.
+func padded[T any](list []T, length int) []T {
+	full := make([]T, length)
+	copy(full, list)
+	return full
+}

@@ -1,0 +1,113 @@
+package lti
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// Predict returns, for each sample t, the output of a discrete model as
+// predicted from y up to sample t − k and u up to sample t, for k ≥ 1. A missing
+// output corrects nothing. u and x0 are as in [Model.Simulate], except that u
+// may be nil for a model without inputs. Without K the result is the simulation.
+func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error) {
+	if k < 1 {
+		return nil, fault.Option("the prediction horizon is %d but must be at least 1", k)
+	}
+	r, err := m.newRun(u, y, x0, true)
+	if err != nil {
+		return nil, err
+	}
+	gain := dense.Of(m.K)
+	if gain.Empty() || k >= r.samples {
+		if r.u.Cols == 0 {
+			u = y
+		}
+		return m.Simulate(u, x0)
+	}
+	predicted := r.predictOneStep(gain)
+	if k > 1 {
+		r.forget(predicted, gain, k-1)
+	}
+	return predicted.Dense(), nil
+}
+
+// predictOneStep runs the predictor x⁺ = (A − KC) x + (B − KD) v + K (y − Y0).
+func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
+	n, inputs, outputs := r.dims()
+	predicted := dense.New(r.samples, outputs)
+	states := newStepper(r.a.Plus(-1, dense.Mul(gain, r.c)), dense.Beside(r.b.Plus(-1, dense.Mul(gain, r.d)), gain), r.x0, r.samples)
+	buffer := dense.New(min(r.samples, blockRows), inputs+outputs)
+	y0, estimate, next := padded(r.model.Y0, outputs), make([]float64, outputs), make([]float64, n)
+	cd := dense.Beside(r.c, r.d)
+	xv := make([]float64, n+inputs)
+	for start := 0; start < r.samples; start += blockRows {
+		block := rowsOf(predicted, start)
+		drive := buffer.View(0, 0, block.Rows, buffer.Cols)
+		r.fillInputs(drive, start)
+		for t := range block.Rows {
+			deviation := drive.Row(t)[inputs:]
+			for i, v := range r.y.Row(start + t) {
+				deviation[i] = v - y0[i]
+			}
+		}
+		v := drive.View(0, 0, block.Rows, inputs)
+		if drive.Finite() {
+			r.output(states.advance(drive), v, block)
+			continue
+		}
+		// A missing output is replaced by its own prediction, a sample at a time.
+		for t := range block.Rows {
+			row := drive.Row(t)
+			copy(xv[copy(xv, states.state):], row[:inputs])
+			dense.Gemv(false, 1, cd, xv, 0, estimate)
+			for i, value := range estimate {
+				block.Set(t, i, value+y0[i])
+				if !finite(row[inputs+i]) {
+					row[inputs+i] = value
+				}
+			}
+			dense.Gemv(false, 1, states.b, row, 0, next)
+			dense.Gemv(true, 1, states.at, states.state, 1, next)
+			copy(states.state, next)
+		}
+	}
+	return predicted
+}
+
+// forget takes the effect of the latest lags innovations out of one-step
+// predictions: ŷ(t) −= Σ C Aʲ⁻¹ K e(t − j) for j from 1 to lags.
+func (r *run) forget(predicted, gain dense.Mat, lags int) {
+	outputs := predicted.Cols
+	// Row lags + t holds e(t), so the rows before it are the window of sample t.
+	innovations := dense.New(lags+r.samples, outputs)
+	for t := range r.samples {
+		e := innovations.Row(lags + t)
+		for i, v := range r.y.Row(t) {
+			if finite(v) {
+				e[i] = v - predicted.At(t, i)
+			}
+		}
+	}
+	// A long window is cheaper as a running sum that drops its oldest term, but
+	// an unstable A would amplify what rounding leaves of that term.
+	if lags*outputs > 8*r.a.Rows {
+		if poles, err := r.poles(); err == nil && r.growth(poles[0]) < 0 {
+			sums := newStepper(r.a, dense.Beside(gain, dense.Mul(power(r.a, lags), gain).Times(-1)), nil, r.samples)
+			for start := 0; start < r.samples; start += blockRows {
+				block := rowsOf(predicted, start)
+				ends := dense.Beside(innovations.View(lags+start, 0, block.Rows, outputs), innovations.View(start, 0, block.Rows, outputs))
+				dense.Gemm(false, true, -1, sums.advance(ends), r.c, 1, block)
+			}
+			return
+		}
+	}
+	weights := dense.New(outputs, lags*outputs)
+	for j := lags - 1; j >= 0; j-- {
+		dense.Gemm(false, false, 1, r.c, gain, 0, weights.View(0, j*outputs, outputs, outputs))
+		gain = dense.Mul(r.a, gain)
+	}
+	windows := dense.Mat{Rows: r.samples, Cols: lags * outputs, Stride: outputs, Data: innovations.Data}
+	dense.Gemm(false, true, -1, windows, weights, 1, predicted)
+}

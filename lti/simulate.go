@@ -1,0 +1,141 @@
+package lti
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// blockRows is how many samples are worked on at once: enough for the matrix
+// product to be fast, few enough to stay in cache.
+const blockRows = 1024
+
+// run is a discrete model together with the signals that drive it.
+type run struct {
+	system
+	model   *Model
+	u, y    dense.Mat
+	x0      []float64
+	samples int
+}
+
+// newRun checks a model against its signals. y is nil in a plain simulation.
+func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, error) {
+	s, err := m.system()
+	if err != nil {
+		return nil, err
+	}
+	if !s.discrete() {
+		return nil, fault.Input("the model is in continuous time: convert it to the sample time of the signals first")
+	}
+	n, inputs, outputs := s.dims()
+	r := &run{system: s, model: m, u: dense.Of(u), y: dense.Of(y), x0: padded(x0, n)}
+	r.samples = max(r.u.Rows, r.y.Rows)
+	if inputs == 0 {
+		r.u = dense.New(r.samples, 0)
+	}
+	switch {
+	case r.samples == 0:
+		return nil, fault.Input("there are no samples")
+	case r.u.Cols != inputs:
+		return nil, fault.Input("u has %d columns but must have %d, one for each input", r.u.Cols, inputs)
+	case needsOutputs && r.y.Cols != outputs:
+		return nil, fault.Input("y has %d columns but must have %d, one for each output", r.y.Cols, outputs)
+	case needsOutputs && r.y.Rows != r.u.Rows:
+		return nil, fault.Input("u has %d samples but y has %d", r.u.Rows, r.y.Rows)
+	case len(x0) != 0 && len(x0) != n:
+		return nil, fault.Input("the initial state has length %d but must have %d", len(x0), n)
+	case !dense.Wrap(1, n, r.x0).Finite():
+		return nil, fault.Input("the initial state holds NaN or infinity")
+	}
+	if !r.u.Finite() {
+		for t := range r.samples {
+			for j, v := range r.u.Row(t) {
+				if !finite(v) {
+					return nil, fault.Input("input %d is %g at sample %d: inputs cannot be missing", j+1, v, t+1)
+				}
+			}
+		}
+	}
+	return r, nil
+}
+
+func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+// fillInputs sets the leading columns of v to the delayed deviations of the
+// inputs from sample start on.
+func (r *run) fillInputs(v dense.Mat, start int) {
+	for j := range r.u.Cols {
+		first, offset := start-int(entry(r.model.Delay, j)), entry(r.model.U0, j)
+		for t := range v.Rows {
+			deviation := 0.0
+			if first+t >= 0 {
+				deviation = r.u.Data[(first+t)*r.u.Stride+j] - offset
+			}
+			v.Data[t*v.Stride+j] = deviation
+		}
+	}
+}
+
+// output sets y = Y0 + x Cᵀ + v Dᵀ.
+func (r *run) output(x, v, y dense.Mat) {
+	for i := range y.Cols {
+		offset := entry(r.model.Y0, i)
+		for t := range y.Rows {
+			y.Data[t*y.Stride+i] = offset
+		}
+	}
+	dense.Gemm(false, true, 1, x, r.c, 1, y)
+	dense.Gemm(false, true, 1, v, r.d, 1, y)
+}
+
+// stepper runs x(t+1) = A x(t) + B v(t) a block at a time.
+type stepper struct {
+	at, b, buffer dense.Mat
+	state         []float64
+}
+
+func newStepper(a, b dense.Mat, x0 []float64, samples int) *stepper {
+	return &stepper{a.Transposed(), b, dense.New(min(samples, blockRows)+1, a.Rows), padded(x0, a.Rows)}
+}
+
+// advance returns the states at the samples of v, valid until the next call.
+func (s *stepper) advance(v dense.Mat) dense.Mat {
+	n := s.at.Rows
+	x := s.buffer.View(0, 0, v.Rows+1, n)
+	if n > 0 {
+		copy(x.Row(0), s.state)
+		dense.Gemm(false, true, 1, v, s.b, 0, x.View(1, 0, v.Rows, n))
+		dense.Recurrence(s.at, x)
+		copy(s.state, x.Row(v.Rows))
+	}
+	return x.View(0, 0, v.Rows, n)
+}
+
+// rowsOf returns the block of a signal that begins at sample start.
+func rowsOf(signal dense.Mat, start int) dense.Mat {
+	return signal.View(start, 0, min(blockRows, signal.Rows-start), signal.Cols)
+}
+
+// Simulate returns the outputs of a discrete model without noise, driven by u
+// from the state x0. A nil x0 is zero, and before its first sample the input is
+// taken to be U0. u cannot have missing values. For a model without inputs,
+// only the number of rows of u counts.
+func (m *Model) Simulate(u mat.Matrix, x0 []float64) (*mat.Dense, error) {
+	r, err := m.newRun(u, nil, x0, false)
+	if err != nil {
+		return nil, err
+	}
+	y := dense.New(r.samples, r.d.Rows)
+	states, buffer := newStepper(r.a, r.b, r.x0, r.samples), dense.New(min(r.samples, blockRows), r.u.Cols)
+	for start := 0; start < r.samples; start += blockRows {
+		block := rowsOf(y, start)
+		v := buffer.View(0, 0, block.Rows, buffer.Cols)
+		r.fillInputs(v, start)
+		r.output(states.advance(v), v, block)
+	}
+	return y.Dense(), nil
+}

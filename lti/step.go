@@ -1,0 +1,134 @@
+package lti
+
+import (
+	"math"
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// Step is the response to a unit step at time 0 on each input in turn.
+type Step struct {
+	// Time holds evenly spaced times in seconds, from 0.
+	Time []float64
+	// Response holds a signal for each input: the outputs' deviations from Y0.
+	Response []*mat.Dense
+}
+
+// StepResponse returns the step response, dead time included, over duration
+// seconds at up to points times. A duration of 0 is long enough for a stable
+// model to settle, and 0 points are 500. The times of a discrete model are
+// samples, and every value is exact however far apart they are.
+func (m *Model) StepResponse(duration float64, points int) (*Step, error) {
+	s, err := m.driven()
+	if err != nil {
+		return nil, err
+	}
+	grid, err := m.stepGrid(s, duration, points)
+	if err != nil {
+		return nil, err
+	}
+	n, inputs, outputs := s.dims()
+	step := &Step{Time: grid.times()}
+	for j := range inputs {
+		y := dense.New(grid.points, outputs)
+		if first, lead := grid.firstAfter(entry(m.Delay, j)); first < grid.points {
+			held := s.held(j)
+			x := dense.New(grid.points-first, n+1)
+			copy(x.Row(0), s.flow(held, lead).Col(n))
+			dense.Recurrence(s.flow(held, grid.spacing).Transposed(), x)
+			dense.Gemm(false, true, 1, x, dense.Beside(s.c, s.d.View(0, j, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
+		}
+		step.Response = append(step.Response, y.Dense())
+	}
+	return step, nil
+}
+
+// held returns the A of the system that has one constant input as a last state.
+func (s system) held(input int) dense.Mat {
+	n := s.a.Rows
+	a := dense.Stack(dense.Beside(s.a, s.b.View(0, input, n, 1)), dense.New(1, n+1))
+	if s.discrete() {
+		a.Set(n, n, 1)
+	}
+	return a
+}
+
+// flow returns the transition matrix of a over a time in samples, or in
+// seconds if s is continuous.
+func (s system) flow(a dense.Mat, time float64) dense.Mat {
+	if s.discrete() {
+		return power(a, int(time))
+	}
+	return exponential(a.Times(time))
+}
+
+// timeGrid is evenly spaced times in the unit of a model's Delay.
+type timeGrid struct {
+	points           int
+	spacing, seconds float64 // Of one step, and of the unit.
+}
+
+func (g timeGrid) times() []float64 {
+	times := make([]float64, g.points)
+	for k := range times {
+		times[k] = float64(k) * g.spacing * g.seconds
+	}
+	return times
+}
+
+// firstAfter returns the first point that is not before delay, and by how much it follows.
+func (g timeGrid) firstAfter(delay float64) (index int, lead float64) {
+	steps := min(math.Ceil(delay/g.spacing), float64(g.points))
+	return int(steps), max(0, steps*g.spacing-delay)
+}
+
+func (m *Model) stepGrid(s system, duration float64, points int) (timeGrid, error) {
+	if points == 0 {
+		points = 500
+	}
+	if !(duration >= 0) || !finite(duration) || points < 2 {
+		return timeGrid{}, fault.Option("a step response needs a positive duration and at least 2 points, not %g and %d", duration, points)
+	}
+	if duration == 0 {
+		poles, err := s.poles()
+		if err != nil {
+			return timeGrid{}, err
+		}
+		var delay float64
+		for j := range m.Delay {
+			delay = max(delay, m.delaySeconds(j))
+		}
+		duration = delay + max(s.settlingTime(poles), delay/2)
+	}
+	if !s.discrete() {
+		return timeGrid{points, duration / float64(points-1), 1}, nil
+	}
+	samples := max(1, math.Ceil(min(duration/s.dt, 1e15)-1e-9))
+	spacing := math.Ceil(samples / float64(points-1))
+	return timeGrid{int(math.Ceil(samples/spacing)) + 1, spacing, s.dt}, nil
+}
+
+// settlingTime returns a time in seconds that shows what the poles do: decay,
+// some tens of cycles of ringing, or the start of a divergence.
+func (s system) settlingTime(poles []complex128) float64 {
+	low, _ := s.band(poles)
+	settled, diverged := 7/low, math.Inf(1)
+	for _, pole := range poles {
+		root := s.continuousRoot(pole)
+		switch rate := real(root); {
+		case cmplx.Abs(root) < low:
+		case rate > 0:
+			diverged = min(diverged, 4/rate, 200/cmplx.Abs(root))
+		default:
+			settled = max(settled, min(7/math.Abs(rate), 200/cmplx.Abs(root)))
+		}
+	}
+	if finite(diverged) {
+		settled = diverged
+	}
+	return max(settled, float64(len(poles)+10)*s.dt)
+}
