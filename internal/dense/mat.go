@@ -35,9 +35,7 @@ func Wrap(rows, cols int, data []float64) Mat {
 // Eye returns the identity of order n.
 func Eye(n int) Mat {
 	m := New(n, n)
-	for i := range n {
-		m.Set(i, i, 1)
-	}
+	m.setIdentity()
 	return m
 }
 
@@ -184,38 +182,6 @@ func (m Mat) AddScaled(alpha float64, other Mat) {
 	m, other = flatPair(m, other, "AddScaled")
 	for i := range m.Rows {
 		Axpy(alpha, other.Row(i), m.Row(i))
-	}
-}
-
-// Transposed returns the transpose as a new matrix.
-func (m Mat) Transposed() Mat {
-	t := New(m.Cols, m.Rows)
-	t.TransposeFrom(m)
-	return t
-}
-
-// TransposeFrom sets m to the transpose of src.
-func (m Mat) TransposeFrom(src Mat) {
-	need(m.Rows == src.Cols && m.Cols == src.Rows, "TransposeFrom")
-	for i := range src.Rows {
-		for j, v := range src.Row(i) {
-			m.Data[j*m.Stride+i] = v
-		}
-	}
-}
-
-// Symmetrize replaces the square matrix m by (m + mᵀ)/2.
-func (m Mat) Symmetrize() {
-	need(m.Rows == m.Cols, "Symmetrize")
-	const tile = 32
-	for j0 := 0; j0 < m.Rows; j0 += tile {
-		for i := j0; i < m.Rows; i++ {
-			row := m.Row(i)
-			for j := j0; j < min(i, j0+tile); j++ {
-				mean := (row[j] + m.Data[j*m.Stride+i]) / 2
-				row[j], m.Data[j*m.Stride+i] = mean, mean
-			}
-		}
 	}
 }
 
