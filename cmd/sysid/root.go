@@ -28,6 +28,7 @@ func rootCommand() *cobra.Command {
 	// Hand-over.
 
 	// Semidefinite programs.
+	root.AddCommand(sdpCommand())
 
 	// Matrices.
 	root.AddCommand(lowrankCommand())

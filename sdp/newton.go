@@ -1,0 +1,201 @@
+package sdp
+
+import (
+	"fmt"
+	"math"
+	"os"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+const (
+	firstShift, lastShift = 1e-15, 1e-4
+	maxRefinements        = 20
+	rowsPerTask           = 32
+)
+
+// newtonSystem is the Schur complement Mᵢⱼ = Fᵢ•H(Fⱼ) and the vectors of its solution.
+type newtonSystem struct {
+	schur dense.Mat
+	// shift is the fraction of the diagonal that was added to make M definite.
+	shift float64
+	pool  *scratchPool
+
+	goal, residual, solved, search, response, savedDX []float64
+}
+
+func newNewtonSystem(m int) newtonSystem {
+	n := newtonSystem{schur: dense.New(m, m), pool: newScratchPool()}
+	carve(m, &n.goal, &n.residual, &n.solved, &n.search, &n.response, &n.savedDX)
+	return n
+}
+
+// factorSchur forms and factors M. Where dependent variables or rounding make
+// it singular, the diagonal is raised, and refinement undoes the damage.
+func (s *solver) factorSchur() bool {
+	n := &s.newton
+	for n.shift = max(n.shift/knob("SD", 4), knob("SH", 0)); n.shift <= lastShift; n.shift = max(10*n.shift, firstShift) {
+		s.formSchur()
+		for i := range s.x {
+			entry := n.schur.At(i, i) * (1 + n.shift)
+			if entry <= 0 {
+				entry = 1 // The variable is in no constraint.
+			}
+			n.schur.Set(i, i, entry)
+		}
+		if dense.Cholesky(n.schur) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *solver) formSchur() {
+	schur, m := s.newton.schur, len(s.x)
+	tasks := (m + rowsPerTask - 1) / rowsPerTask
+	spread(tasks, float64(m*m), func(task int) {
+		// The last rows are the longest, so they go first.
+		lo := (tasks - 1 - task) * rowsPerTask
+		hi := min(m, lo+rowsPerTask)
+		for i := lo; i < hi; i++ {
+			clear(schur.Row(i)[:i+1])
+		}
+		for _, b := range s.blocks {
+			b.cone.addSchurRows(schur, lo, hi)
+		}
+	})
+	for _, b := range s.blocks {
+		b.cone.addSchurRest(schur, s.newton.pool)
+	}
+}
+
+func (n *newtonSystem) solve(rhs, out []float64) {
+	copy(out, rhs)
+	solveLower(n.schur, out)
+	solveUpper(n.schur, out)
+}
+
+// direction sets dx, ds and dy to the Newton step towards the point of the
+// central path with S·Y = μI.
+func (s *solver) direction(mu float64, correct bool) {
+	n := &s.newton
+	keep := 0.0
+	if correct {
+		keep = knob("KEEP", 0) * mu * s.degree / s.errors.gap
+	}
+	s.eachBlock(func(b *block) {
+		b.cone.aim(mu, correct)
+		if s.errors.primalFeasible {
+			clear(b.ds)
+			b.cone.forecast(nil, b.dySlots)
+		} else {
+			copy(b.ds, b.residual)
+			dense.Scal(1-keep*knob("KP", 0), b.ds)
+			b.cone.forecast(b.ds, b.dySlots)
+		}
+	})
+	for i, c := range s.c {
+		n.residual[i] = keep*s.dualResidual[i] - c
+	}
+	for _, b := range s.blocks {
+		b.addProducts(b.dySlots, n.residual)
+	}
+	n.solve(n.residual, s.dx)
+	s.eachBlock(func(b *block) {
+		b.addCombination(s.dx, b.ds)
+		b.cone.dualStep()
+		b.cone.gather(b.dy, b.dySlots)
+	})
+	// What the step really leaves of F•(Y + ΔY) − c.
+	for i, r := range s.dualResidual {
+		n.residual[i] = (keep - 1) * r
+	}
+	for _, b := range s.blocks {
+		b.addProducts(b.dySlots, n.residual)
+	}
+	enough := max(knob("RT", 0.1)*s.opts.Tolerance, knob("RG", 1e-3)*min(1, s.errors.dimacs[5]))
+	if !correct {
+		enough *= knob("RP", 100)
+	}
+	s.refine(enough)
+}
+
+// harm returns the errors that a residual of the dual equations would cause.
+func (s *solver) harm(residual []float64) float64 {
+	return max(norm(residual)/s.costUnit(), math.Abs(dense.Dot(s.x, residual))/s.errors.gapUnit)
+}
+
+// refine improves the step by conjugate gradients on the exact operator, with
+// the factor of M as preconditioner. The corrections are added to ΔY itself, so
+// that they also remove the rounding errors made in forming it.
+func (s *solver) refine(enough float64) {
+	n := &s.newton
+	least := s.harm(n.residual)
+	if !(least > enough) {
+		return
+	}
+	first := least
+	s.copyStep(true)
+	clear(n.search)
+	previous, sinceGain := 1.0, 0
+	it := 0
+	for range maxRefinements {
+		it++
+		n.solve(n.residual, n.solved)
+		energy := dense.Dot(n.residual, n.solved)
+		dense.Scal(energy/previous, n.search)
+		dense.Axpy(1, n.solved, n.search)
+		previous = energy
+		s.eachBlock(func(b *block) {
+			clear(b.trialS)
+			b.addCombination(n.search, b.trialS)
+			b.cone.respond(b.trialS, b.trialY)
+			b.cone.gather(b.trialY, b.dySlots)
+		})
+		clear(n.response)
+		for _, b := range s.blocks {
+			b.addProducts(b.dySlots, n.response)
+		}
+		length := -energy / dense.Dot(n.search, n.response)
+		if !(length > 0) {
+			break
+		}
+		dense.Axpy(length, n.search, s.dx)
+		dense.Axpy(length, n.response, n.residual)
+		for _, b := range s.blocks {
+			dense.Axpy(length, b.trialS, b.ds)
+			dense.Axpy(length, b.trialY, b.dy)
+		}
+		sinceGain++
+		if harm := s.harm(n.residual); harm < least {
+			least, sinceGain = harm, 0
+			s.copyStep(true)
+		}
+		if least <= enough || sinceGain >= int(knob("SG", 4)) {
+			break
+		}
+	}
+	if knob("V", 0) > 0 {
+		fmt.Fprintf(os.Stderr, "   it %d refine %d: %.1e -> %.1e shift %.0e |x| %.1e\n", len(s.history), it, first, least, n.shift, norm(s.x))
+	}
+	s.copyStep(false)
+	for _, b := range s.blocks {
+		b.cone.gather(b.dy, b.dySlots)
+	}
+}
+
+// copyStep saves the step, or restores the saved one.
+func (s *solver) copyStep(save bool) {
+	move := func(step, saved []float64) {
+		if save {
+			copy(saved, step)
+		} else {
+			copy(step, saved)
+		}
+	}
+	move(s.dx, s.newton.savedDX)
+	for _, b := range s.blocks {
+		move(b.ds, b.savedDS)
+		move(b.dy, b.savedDY)
+	}
+}

@@ -1,0 +1,161 @@
+package sdp
+
+import (
+	"context"
+	"math"
+	"os"
+	"strconv"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/parallel"
+)
+
+func knob(name string, v float64) float64 {
+	if f, err := strconv.ParseFloat(os.Getenv("K"+name), 64); err == nil {
+		return f
+	}
+	return v
+}
+
+// solver is an infeasible-start, primal-dual path-following method with
+// Mehrotra's predictor and corrector.
+type solver struct {
+	opts   Options
+	blocks []*block
+	c      []float64
+	// The equalities add offset to cᵀx, and the stated objective adds constant.
+	offset, constant float64
+	degree           float64
+	work             float64 // Rough operations in one pass over the blocks.
+	yardsticks
+
+	x, dx        []float64
+	dualResidual []float64 // c − F•Y.
+	errors       errorMeasures
+	newton       newtonSystem
+
+	best struct {
+		x      []float64
+		errors errorMeasures
+	}
+	history []Iteration
+	watch   progressWatch
+}
+
+func newSolver(p *Problem, eq *elimination, opts Options) *solver {
+	s := &solver{opts: opts, blocks: assemble(p, eq), constant: p.cost()[0]}
+	s.c, s.offset = eq.reducedCost()
+	s.largestCost, s.largestConstant = p.magnitudes()
+	carve(len(s.c), &s.x, &s.dx, &s.dualResidual, &s.best.x)
+	s.newton = newNewtonSystem(len(s.c))
+	for _, b := range s.blocks {
+		s.degree += float64(b.cone.degree())
+		s.work += b.work
+	}
+	return s
+}
+
+// run iterates until it can say why it stops, and leaves the point to report in best.
+func (s *solver) run(ctx context.Context) sysidkit.Status {
+	s.equilibrate()
+	s.start()
+	interior := s.factor()
+	var primalStep, dualStep float64
+	for {
+		s.measure()
+		s.record(primalStep, dualStep)
+		if status := s.verdict(ctx); status != "" {
+			return status
+		}
+		if !interior || !s.factorSchur() {
+			return s.giveUp()
+		}
+
+		s.direction(0, false)
+		primalStep, dualStep = s.stepLengths(1, knob("PA", 0.05))
+		shorter := min(primalStep, dualStep)
+
+		s.direction(s.centring(primalStep, dualStep)*s.errors.gap/s.degree, true)
+		primalStep, dualStep = s.stepLengths(knob("G0", 0.9)+knob("G1", 0.09)*shorter, knob("CA", 0.01))
+		primalStep, dualStep, interior = s.advance(primalStep, dualStep)
+		if !interior {
+			return s.giveUp()
+		}
+	}
+}
+
+// eachBlock calls visit for all blocks, on all cores if that pays.
+func (s *solver) eachBlock(visit func(*block)) {
+	if len(s.blocks) == 1 || s.work < 2e6 {
+		for _, b := range s.blocks {
+			visit(b)
+		}
+		return
+	}
+	parallel.For(len(s.blocks), func(i int) { visit(s.blocks[i]) })
+}
+
+// factor reports whether the point is inside all the cones.
+func (s *solver) factor() bool {
+	s.eachBlock(func(b *block) { b.interior = b.cone.factor() })
+	for _, b := range s.blocks {
+		if !b.interior {
+			return false
+		}
+	}
+	return true
+}
+
+// stepLengths returns the steps, at most 1, that go the given fraction of the
+// way to the boundary.
+func (s *solver) stepLengths(fraction, accuracy float64) (primal, dual float64) {
+	reach := [2]float64{1 / fraction, 1 / fraction}
+	spread(2, s.work/8, func(side int) {
+		for _, b := range s.blocks {
+			if side == 0 {
+				reach[0] = b.cone.dualReach(reach[0], accuracy)
+			} else {
+				reach[1] = b.cone.primalReach(reach[1], accuracy)
+			}
+		}
+	})
+	step := func(reach float64) float64 {
+		if reach*fraction > 1-1e-12 {
+			return 1
+		}
+		return reach * fraction
+	}
+	return step(reach[1]), step(reach[0])
+}
+
+// centring returns the factor by which the corrector tries to lower the gap:
+// small if the predictor, with these steps, got far.
+func (s *solver) centring(primalStep, dualStep float64) float64 {
+	gap := s.errors.gap
+	for _, b := range s.blocks {
+		gap += primalStep*dense.Dot(b.ds, b.ySlots) + dualStep*dense.Dot(b.s, b.dySlots) +
+			primalStep*dualStep*dense.Dot(b.ds, b.dySlots)
+	}
+	shorter := min(primalStep, dualStep)
+	return min(1, math.Pow(max(gap, 0)/s.errors.gap, max(knob("E0", 1), 3*shorter*shorter)))
+}
+
+// advance takes the steps, and shortens them while rounding or an estimated
+// eigenvalue has led outside a cone.
+func (s *solver) advance(primalStep, dualStep float64) (primal, dual float64, interior bool) {
+	change := 1.0
+	for range 12 {
+		primal, dual = primal+change*primalStep, dual+change*dualStep
+		dense.Axpy(change*primalStep, s.dx, s.x)
+		for _, b := range s.blocks {
+			dense.Axpy(change*primalStep, b.ds, b.s)
+			dense.Axpy(change*dualStep, b.dy, b.y)
+		}
+		if s.factor() {
+			return primal, dual, true
+		}
+		primalStep, dualStep, change = primal, dual, -0.3
+	}
+	return primal, dual, false
+}
