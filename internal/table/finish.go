@@ -1,0 +1,159 @@
+package table
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/fault"
+)
+
+// finish turns what the lines held into the table.
+func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
+	if b.rows == 0 {
+		return errNoData
+	}
+	t.Rows, t.anchors = b.rows, b.anchors
+	for j := range t.Columns {
+		c := &t.Columns[j]
+		c.Values, c.Unreadable, c.Unit = b.columns[j][:b.rows:b.rows], b.unreadable[j], cmp.Or(b.fields[j].unit, c.Unit)
+		if b.names != nil {
+			t.Header = append(t.Header, c.Label)
+		}
+	}
+	if opts.Matrix {
+		return t.finishMatrix(b)
+	}
+	t.warnOfLines(b)
+	if b.keyed {
+		t.readLVMSegments(b, preamble)
+	} else {
+		t.readSettings(b.layout, preamble)
+		t.breakAtHeaders(b.asides)
+	}
+	for j := range t.Columns {
+		if t.Columns[j].Kind == Date {
+			t.Columns[j].Name = cmp.Or(t.Columns[j].Name, "date")
+			t.settleDates(&t.Columns[j], b.orders[j], opts.DateOrder)
+		}
+	}
+	t.dropMargins(b.fields)
+	t.addDatesToClocks()
+	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.ContainsFunc(c.Values, isKnown) }) {
+		return errNoData
+	}
+	t.nameColumns()
+	return nil
+}
+
+func (t *Table) warnOfLines(b *body) {
+	if b.skipped.Count > 0 {
+		t.warn("text that is not a row of data was left out at %v", b.skipped)
+	}
+	if b.short.Count > 0 {
+		t.warn("a row has too few cells at %v: the last columns count as missing there", b.short)
+	}
+	if b.extra.Count > 0 {
+		t.warn("a row has too many cells at %v: all its values count as missing", b.extra)
+	}
+	for _, row := range b.blanks {
+		if row > 0 && row < t.Rows {
+			t.BlankRows++
+		}
+	}
+}
+
+func (t *Table) breakAtHeaders(headers []aside) {
+	for _, header := range headers {
+		t.addBreak(header.row)
+	}
+	if len(t.Breaks) > 0 {
+		t.note("the header is repeated before %s", t.Place(t.Breaks[0]))
+	}
+}
+
+func (t *Table) addBreak(row int) {
+	if row > 0 && row < t.Rows && (len(t.Breaks) == 0 || t.Breaks[len(t.Breaks)-1] < row) {
+		t.Breaks = append(t.Breaks, row)
+	}
+}
+
+// dropMargins removes the columns that have no name and hold nothing, or
+// nothing but a list of settings beside the first rows.
+func (t *Table) dropMargins(fields []field) {
+	var kept []Column
+	for j, c := range t.Columns {
+		known := 0
+		for _, v := range c.Values[:min(t.Rows, 4096)] {
+			if isKnown(v) {
+				known++
+			}
+		}
+		if c.Unreadable.Count > known && fields[j].sparse {
+			c.Kind, c.Unreadable = Text, Tally{}
+			for i := range c.Values {
+				c.Values[i] = math.NaN()
+			}
+		}
+		besideKeys := j > 0 && fields[j-1].sparse && fields[j-1].kind == Text
+		empty := known == 0 && !slices.ContainsFunc(c.Values, isKnown)
+		if c.Name != "" || !fields[j].sparse || !empty && !besideKeys {
+			kept = append(kept, c)
+		}
+	}
+	t.Columns = kept
+}
+
+// addDatesToClocks completes a time of day with the date in the column beside it.
+func (t *Table) addDatesToClocks() {
+	for j := 0; j < len(t.Columns); j++ {
+		for _, k := range []int{j - 1, j + 1} {
+			if k < 0 || k >= len(t.Columns) || t.Columns[j].Kind != Clock || t.Columns[k].Kind != Date {
+				continue
+			}
+			clock, date := &t.Columns[j], &t.Columns[k]
+			if slices.ContainsFunc(date.Values, func(v float64) bool { return isKnown(v) && math.Mod(v, secondsPerDay) != 0 }) {
+				continue
+			}
+			day := math.NaN()
+			for i, v := range date.Values {
+				if isKnown(v) { // Some loggers write the date only when it changes.
+					day = v
+				}
+				clock.Values[i] += day
+			}
+			clock.Kind = Date
+			if date.Label == "" {
+				t.Columns = slices.Delete(t.Columns, k, k+1)
+				return
+			}
+		}
+	}
+}
+
+func (t *Table) finishMatrix(b *body) error {
+	switch {
+	case b.skipped.Count > 0:
+		return fault.Input("%v is not a row of numbers", b.skipped)
+	case b.short.Count > 0:
+		return fault.Input("%v has fewer than the %d cells of the other rows", b.short, b.usual)
+	case b.extra.Count > 0:
+		return fault.Input("%v has more than the %d cells of the other rows", b.extra, len(b.fields))
+	case len(b.asides) > 0:
+		return fault.Input("it holds several tables: another header comes before %s", t.Place(b.asides[0].row))
+	}
+	for j, c := range t.Columns {
+		if c.Unreadable.Count > 0 {
+			return fault.Input("column %d, %v is not a finite number: leave a missing cell blank or write NaN", j+1, c.Unreadable)
+		}
+		if c.Kind != Number {
+			return fault.Input("column %d holds text or dates, and a matrix has only numbers", j+1)
+		}
+	}
+	// A separator at the end of every line, the header's too, is not a column.
+	if last := len(t.Columns) - 1; last > 0 && t.Header != nil && t.Header[last] == "" && !slices.ContainsFunc(t.Columns[last].Values, isKnown) {
+		t.Columns, t.Header = t.Columns[:last], t.Header[:last]
+	}
+	t.nameColumns()
+	return nil
+}

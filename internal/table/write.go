@@ -1,0 +1,90 @@
+package table
+
+import (
+	"encoding/csv"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/parallel"
+)
+
+// WriteCSV writes a header, unless it is nil, and the rows of the blocks side
+// by side. Nil blocks are skipped, and the others have the same number of rows.
+// Numbers survive a round trip exactly, and a missing one is written as NaN.
+// A name that a spreadsheet would run as a formula gets an apostrophe in
+// front, which [Read] takes off again.
+func WriteCSV(w io.Writer, header []string, blocks ...mat.Matrix) error {
+	if header != nil {
+		names := make([]string, len(header))
+		for j, name := range header {
+			if names[j] = name; isFormula(name) {
+				names[j] = "'" + name
+			}
+		}
+		if err := csv.NewWriter(w).WriteAll([][]string{names}); err != nil {
+			return err
+		}
+	}
+	var present []mat.Matrix
+	rows, width := 0, 0
+	for _, block := range blocks {
+		if dense, ok := block.(*mat.Dense); block != nil && (!ok || dense != nil) {
+			r, c := block.Dims()
+			present, rows, width = append(present, block), r, width+c
+		}
+	}
+	if width == 0 {
+		return nil
+	}
+	share := max(1, (1<<14)/width)
+	texts := make([][]byte, 16)
+	for top := 0; top < rows; top += share * len(texts) {
+		parts := min(len(texts), (rows-top+share-1)/share)
+		parallel.For(parts, func(k int) {
+			texts[k] = appendRows(texts[k][:0], present, top+k*share, min(rows, top+(k+1)*share))
+		})
+		for _, text := range texts[:parts] {
+			if _, err := w.Write(text); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func appendRows(text []byte, blocks []mat.Matrix, from, to int) []byte {
+	for i := from; i < to; i++ {
+		for _, block := range blocks {
+			_, width := block.Dims()
+			for j := range width {
+				text = append(appendNumber(text, block.At(i, j)), ',')
+			}
+		}
+		text[len(text)-1] = '\n'
+	}
+	return text
+}
+
+func appendNumber(text []byte, v float64) []byte {
+	if size := math.Abs(v); size >= 1e-5 && size < 1e16 {
+		return strconv.AppendFloat(text, v, 'f', -1, 64)
+	}
+	return strconv.AppendFloat(text, v, 'g', -1, 64)
+}
+
+func isFormula(name string) bool {
+	name = strings.TrimLeft(name, "' \t\r\n")
+	return name != "" && strings.Contains("=+-@", name[:1])
+}
+
+// unguard undoes WriteCSV's protection of a name.
+func unguard(name string) string {
+	if isFormula(name) {
+		return strings.TrimPrefix(name, "'")
+	}
+	return name
+}
