@@ -1,0 +1,114 @@
+package sysid
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// trial is a recipe with its plant from each fold and their held-back errors,
+// as fractions of the outputs' spread.
+type trial struct {
+	recipe
+	plants                 []*estimate.Plant
+	simulation, prediction []float64
+}
+
+const (
+	// A response that runs away counts no more than this, so that it leaves an
+	// average that can still be compared.
+	worstError = 2
+	// Errors below this are rounding, and all equal.
+	exactError = 1e-7
+	// A simpler model is never worth more than this much more error.
+	widestTie = 0.02
+)
+
+// judge compares trials.
+type judge struct {
+	inputs, outputs int
+	// samples counts the values of the outputs.
+	samples float64
+	// byPrediction is set where a simulation says little or misleads.
+	byPrediction bool
+	// heldBack is false when the errors are those of the training data.
+	heldBack bool
+}
+
+func (j judge) errors(t *trial) []float64 {
+	if j.byPrediction {
+		return t.prediction
+	}
+	return t.simulation
+}
+
+func (j judge) meanError(t *trial) float64 { return stat.Mean(j.errors(t), nil) }
+
+func (j judge) parameters(t *trial) int { return t.parameters(j.inputs, j.outputs) }
+
+// loss is the logarithm of the mean error with the Bayesian information
+// criterion's charge for each parameter as a second opinion: at half its rate
+// beside held-back errors, and raised without them, as residuals are seldom white.
+func (j judge) loss(t *trial) float64 {
+	charge := math.Log(j.samples) / (2 * j.samples)
+	if j.heldBack {
+		charge /= 2
+	} else {
+		charge += 0.01 / float64(j.outputs)
+	}
+	loss := math.Log(j.meanError(t)) + charge*float64(j.parameters(t))
+	// Instability has to be plain from the data.
+	switch {
+	case t.unstable && j.byPrediction:
+		loss += 10 * charge
+	case t.unstable:
+		loss += 0.25
+	}
+	return loss
+}
+
+// ranked returns the trials from the least loss up.
+func (j judge) ranked(trials []*trial) []*trial {
+	return slices.SortedStableFunc(slices.Values(trials), func(a, b *trial) int { return cmp.Compare(j.loss(a), j.loss(b)) })
+}
+
+// choose returns the trial of least loss, and the simplest that is as good.
+func (j judge) choose(trials []*trial) (best, chosen *trial) {
+	ranked := j.ranked(trials)
+	best, chosen = ranked[0], ranked[0]
+	for _, t := range ranked[1:] {
+		if j.parameters(t) < j.parameters(chosen) && j.ties(t, best) {
+			chosen = t
+		}
+	}
+	return best, chosen
+}
+
+// ties reports whether t is behind best by no more than the blocks differ on that.
+func (j judge) ties(t, best *trial) bool {
+	if !j.heldBack {
+		return false
+	}
+	gaps := floats.SubTo(make([]float64, len(t.plants)), j.errors(t), j.errors(best))
+	doubt := stat.StdDev(gaps, nil) / math.Sqrt(float64(len(gaps))) / j.meanError(best)
+	return j.loss(t)-j.loss(best) <= min(doubt, widestTie)
+}
+
+// candidates returns the best trial of each method at each order.
+func (j judge) candidates(trials []*trial, chosen *trial) []Candidate {
+	var list []Candidate
+	for _, t := range append([]*trial{chosen}, j.ranked(trials)...) {
+		if !slices.ContainsFunc(list, func(c Candidate) bool { return c.Method == t.method && c.Order == t.order }) {
+			list = append(list, Candidate{Method: t.method, Order: t.order, Fit: 100 * (1 - j.meanError(t)), Chosen: t == chosen})
+		}
+	}
+	slices.SortFunc(list, func(a, b Candidate) int {
+		return cmp.Or(cmp.Compare(a.Order, b.Order), cmp.Compare(a.Method, b.Method))
+	})
+	return list
+}

@@ -1,0 +1,146 @@
+package sysid
+
+import (
+	"slices"
+
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// Candidates are refined loosely: the last digits do not change the choice.
+const (
+	trialTolerance  = 1e-3
+	trialIterations = 25
+)
+
+// refinementWork estimates the operations of one Gauss-Newton iteration.
+func refinementWork(method Method, order int, r estimate.Record) float64 {
+	n, channels, p := float64(order), float64(r.Inputs+1), float64(r.Outputs)
+	if method == PEM {
+		channels += p
+	}
+	signals, parameters := n*(channels+4), n*(channels+p)
+	groups := 1.0
+	if slices.Max(r.MissingCounts()[r.Inputs:]) > 0 {
+		groups = p
+	}
+	return float64(r.Samples())*signals*(groups*signals+100) + parameters*parameters*(parameters+200*groups)
+}
+
+// affordable returns the orders that a method can be refined at within the
+// budget, ascending. Those that screened worst are the first to be left out.
+func (s *search) affordable(method Method, budget float64) []int {
+	var wanted, orders []int
+	for _, t := range s.ranked(s.trials) {
+		wanted = append(wanted, t.order)
+	}
+	if s.opts.Order > 0 {
+		wanted = append(wanted, s.opts.Order)
+	}
+	// Low orders cost little, and lead up to the others where the screen failed.
+	for n := 1; n <= min(6, slices.Max(s.orders())); n++ {
+		wanted = append(wanted, n)
+	}
+	needed := s.opts.Method == method || method == OE || s.byPrediction
+	for _, n := range wanted {
+		work := refinementWork(method, n, s.folds[0].train)
+		if !slices.Contains(orders, n) && (work <= budget || needed && len(orders) == 0) {
+			orders, budget = append(orders, n), budget-work
+		}
+	}
+	slices.Sort(orders)
+	return orders
+}
+
+// climb refines at one order after another. Each fold starts both from the best
+// screened plants of that order and from the last order's plant with a state more.
+func (s *search) climb(method Method, orders []int, stage string) {
+	last := make([]*estimate.Plant, len(s.folds))
+	scan := newPatience(3)
+	for i, order := range orders {
+		r := recipe{method: method, order: order, offset: !s.opts.NoOffset, timing: s.timing}
+		var screened []*trial
+		for _, t := range s.ranked(s.trials) {
+			if t.order == order && len(screened) < 3 {
+				screened = append(screened, t)
+			}
+		}
+		trials := s.try([]recipe{r}, func(_, k int) *estimate.Plant {
+			f := s.folds[k]
+			var starts []*estimate.Plant
+			for _, t := range screened {
+				starts = append(starts, t.plants[k])
+			}
+			fit := bestDescent(s.ctx, r.refinement(f.train, f.centre, trialTolerance, trialIterations), starts, grown(last[k], order, f.train))
+			if fit == nil {
+				return nil
+			}
+			last[k] = fit.Plant
+			return fit.Plant
+		})
+		if stage != "" {
+			s.report(stage, i+1, len(orders))
+		}
+		if s.opts.Order == 0 && scan.exhausted(s.judge, trials) && order >= s.ranked(s.trials)[0].order {
+			return
+		}
+	}
+}
+
+// grown returns p with states added up to the order, for new poles of several
+// speeds; or nothing if that takes more than two.
+func grown(p *estimate.Plant, order int, r estimate.Record) []*estimate.Plant {
+	have := 0
+	if p != nil {
+		have = p.Order()
+	}
+	if order-have > 2 {
+		return nil
+	}
+	var starts []*estimate.Plant
+	for _, rate := range []float64{0.6, 0.08, 0.008} {
+		start := p.Grown(1-rate, r)
+		if start.Order() < order {
+			start = start.Grown(1-rate/2, r)
+		}
+		starts = append(starts, start)
+	}
+	return starts
+}
+
+// refinedMethods returns the refinements that suit the data and the options.
+func (s *study) refinedMethods() []Method {
+	switch {
+	case s.opts.Method.isRefined():
+		return []Method{s.opts.Method}
+	case s.opts.Method != Auto:
+		return nil
+	case s.byPrediction:
+		return []Method{PEM}
+	}
+	return []Method{OE, PEM}
+}
+
+// run makes all trials; quick makes just enough to compare timings.
+func (s *search) run(quick bool) {
+	if len(s.folds) == 0 {
+		return
+	}
+	s.screen(quick)
+	for i, method := range s.refinedMethods() {
+		switch budget := refinementBudget; {
+		case quick && i == 0:
+			s.climb(method, s.affordable(method, budget/8), "")
+		case !quick && i == 0:
+			s.climb(method, s.affordable(method, budget), "refining by "+string(method))
+		case !quick:
+			s.climb(method, s.affordable(method, budget/2), "refining by "+string(method))
+		}
+	}
+	s.trials = slices.DeleteFunc(s.trials, func(t *trial) bool {
+		return !s.allows(t.method) || s.opts.Order > 0 && t.order != s.opts.Order
+	})
+}
+
+// refinementBudget bounds the operations of one iteration summed over the
+// orders. Counting work rather than time keeps the result the same everywhere.
+const refinementBudget = 4e8

@@ -1,0 +1,46 @@
+package sysid
+
+import (
+	"fmt"
+	"strings"
+)
+
+// describe names the way in which the recipe makes its plant.
+func (r recipe) describe() string {
+	text := map[Method]string{
+		N4SID: "N4SID", MOESP: "MOESP", CVA: "CVA", ARX: "ARX",
+		OE: "output-error refinement", PEM: "prediction-error refinement",
+		IRM: "iterative rank minimisation", AltProj: "alternating projection",
+		Nuclear: "the nuclear-norm relaxation", VarPro: "variable projection",
+	}[r.method]
+	if r.closedLoop {
+		text += " in its closed-loop form"
+	}
+	if r.horizon > 0 {
+		text += fmt.Sprintf(" at horizon %d", r.horizon)
+	}
+	return fmt.Sprintf("order %d by %s", r.order, text)
+}
+
+// explanation says what was chosen and why.
+func (f *finding) explanation() string {
+	what := f.chosen.describe()
+	what = strings.ToUpper(what[:1]) + what[1:]
+	if len(f.trials) <= 1 {
+		return what + "."
+	}
+	figure, data := "simulation", "on held-back blocks of the training data"
+	if f.byPrediction {
+		figure = "prediction"
+	}
+	if !f.heldBack {
+		data = "on the training data, of which no part could be held back"
+	}
+	fit := func(t *trial) float64 { return 100 * (1 - f.meanError(t)) }
+	if f.chosen == f.best {
+		return fmt.Sprintf("%s: of %d candidates it had the best %s fit for its size, %.1f%%, %s.",
+			what, len(f.trials), figure, fit(f.chosen), data)
+	}
+	return fmt.Sprintf("%s: the simplest of %d candidates that did as well as the best, with a %s fit of %.1f%% against %.1f%% for %s, %s.",
+		what, len(f.trials), figure, fit(f.chosen), fit(f.best), f.best.describe(), data)
+}

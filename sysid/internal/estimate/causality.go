@@ -1,0 +1,115 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+// lagMoments answers which lags of which channels help to predict others. One
+// Cholesky factorisation gives the whole sequence of nested regressions.
+type lagMoments struct {
+	gram            dense.Mat
+	depth, channels int
+	windows         float64
+}
+
+func newLagMoments(r Record, lags int) lagMoments {
+	return lagMoments{momentMatrix(r, lags+1), lags + 1, r.Channels(), float64(r.Windows(lags + 1))}
+}
+
+// rows lists count channels from first on, from oldest samples ago to newest.
+func (m lagMoments) rows(first, count, oldest, newest int) []int {
+	var rows []int
+	for ago := oldest; ago >= newest; ago-- {
+		for j := range count {
+			rows = append(rows, 1+(m.depth-1-ago)*m.channels+first+j)
+		}
+	}
+	return rows
+}
+
+// evidence returns, for each regressor of tested in turn, how much it adds to
+// the prediction of the targets after the constant, the given regressors and
+// those before it. One that is of no use scores about χ² with a degree of
+// freedom for each target. The result is nil if there are too few windows.
+func (m lagMoments) evidence(given, tested, targets []int) []float64 {
+	rows := slices.Concat([]int{0}, given, tested, targets)
+	first, last := 1+len(given), len(rows)-len(targets)
+	spare := m.windows - float64(last)
+	if spare < float64(2*len(targets)+4) {
+		return nil
+	}
+	l := dense.New(len(rows), len(rows))
+	for i, row := range rows {
+		for j, col := range rows[:i+1] {
+			l.Set(i, j, m.gram.At(row, col))
+		}
+		// The floor under the targets keeps rounding in noise-free data from counting.
+		if l.Row(i)[i] += 1e-11; i >= last {
+			l.Row(i)[i] += 1e-6
+		}
+	}
+	if !dense.Cholesky(l) {
+		return nil
+	}
+	effects := l.View(last, first, len(targets), len(tested))
+	dense.Trsm(dense.Left, dense.Lower, false, 1, l.View(last, last, len(targets), len(targets)), effects)
+	scores := make([]float64, len(tested))
+	for k := range scores {
+		effect := effects.Col(k)
+		scores[k] = spare * dense.Dot(effect, effect)
+	}
+	return scores
+}
+
+// Onsets returns, for each input, the first lag at which it shows in the
+// outputs, from earliest up to latest; or -1 where it shows at none. It errs
+// towards late, as a response that starts slowly is at first lost in the noise.
+func Onsets(r Record, earliest, latest int) []int {
+	m, p := r.Inputs, r.Outputs
+	moments := newLagMoments(r, latest)
+	onsets := slices.Repeat([]int{-1}, m)
+	for j := range onsets {
+		given := slices.Concat(moments.rows(m, p, min(latest, 1+20/p), 1),
+			moments.rows(0, j, latest, earliest), moments.rows(j+1, m-j-1, latest, earliest))
+		scores := moments.evidence(given, moments.rows(j, 1, latest, earliest), moments.rows(m, p, 0, 0))
+		if scores == nil {
+			continue
+		}
+		slices.Reverse(scores)
+		chance := float64(p) + 3*math.Sqrt(2*float64(p))
+		// The onset is where the running surplus of evidence over chance is
+		// lowest before its greatest rise.
+		surplus, lowest, lowestAt, rise := 0.0, 0.0, 0, 2*chance
+		for k, score := range scores {
+			if surplus += score - chance; surplus < lowest {
+				lowest, lowestAt = surplus, k+1
+			} else if surplus-lowest > rise {
+				rise, onsets[j] = surplus-lowest, earliest+lowestAt
+			}
+		}
+	}
+	return onsets
+}
+
+// Feedback returns the largest share of an input's surprise, given the inputs'
+// own past, that the past outputs explain, or 0 if that could be chance. In open
+// loop they know nothing of the coming input that its own past does not.
+func Feedback(r Record, lags int) float64 {
+	m, p := r.Inputs, r.Outputs
+	moments := newLagMoments(r, lags)
+	given, tested := moments.rows(0, m, lags, 1), moments.rows(m, p, min(lags, 1+5/p), 1)
+	largest := 0.0
+	for j := range m {
+		total, count := 0.0, float64(len(tested))
+		for _, score := range moments.evidence(given, tested, moments.rows(j, 1, 0, 0)) {
+			total += score
+		}
+		if total > count+10*math.Sqrt(2*count) {
+			largest = max(largest, (total-count)/(total+moments.windows))
+		}
+	}
+	return largest
+}

@@ -1,0 +1,140 @@
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/parallel"
+)
+
+// Impute returns r with each missing value replaced by the one that makes the
+// data likeliest under p. The present guesses are the prior: an input's counts
+// as much as interpolation is seen to deserve, an output's next to nothing.
+func Impute(p *Plant, r Record) Record {
+	f := started(p, r, Prediction)
+	if f == nil {
+		return r
+	}
+	weights, counts := f.squares(r), r.observed()
+	for i, sum := range weights {
+		weights[i] = 1 / (sum/counts[i] + 1e-12)
+	}
+	priors := slices.Repeat([]float64{1e-3}, r.Channels())
+	for j := range r.Inputs {
+		priors[j] = 1 / (interpolationVariance(r, j) + 1e-12)
+	}
+	filled := slices.Clone(r.Segments)
+	parallel.For(len(filled), func(i int) {
+		if filled[i].Missing != nil {
+			filled[i].W = f.impute(r, i, weights, priors)
+		}
+	})
+	return r.With(filled)
+}
+
+// interpolationVariance is the mean squared error of guessing a measured sample
+// of the channel from its two neighbours.
+func interpolationVariance(r Record, j int) float64 {
+	sum, count := 0.0, 0
+	for _, s := range r.Segments {
+		for t := 1; t+1 < s.W.Rows; t++ {
+			if !s.IsMissing(t-1, j) && !s.IsMissing(t, j) && !s.IsMissing(t+1, j) {
+				miss := s.W.At(t, j) - (s.W.At(t-1, j)+s.W.At(t+1, j))/2
+				sum, count = sum+miss*miss, count+1
+			}
+		}
+	}
+	if count == 0 {
+		return 1
+	}
+	return sum / float64(count)
+}
+
+// innovations is the linear map from changes of the samples to changes of the
+// prediction errors: x(t+1) = F x(t) + gain w(t), e(t) = through w(t) − output x(t).
+type innovations struct{ transition, gain, output, through dense.Mat }
+
+func (f *filter) innovations() innovations {
+	n, m, p := len(f.poles), f.inputs, f.output.Rows
+	through := beside(f.direct.View(0, 0, p, m), dense.Eye(p))
+	through.View(0, 0, p, m).Scale(-1)
+	return innovations{f.transition(), beside(f.gain.View(0, 0, n, m), f.gain.View(0, m+1, n, p)), f.output, through}
+}
+
+func (op innovations) apply(w dense.Mat) dense.Mat {
+	x := dense.New(w.Rows+1, op.gain.Rows)
+	dense.Gemm(false, true, 1, w, op.gain, 0, x.View(1, 0, w.Rows, x.Cols))
+	dense.Recurrence(op.transition.Transposed(), x)
+	e := dense.MulNT(w, op.through)
+	dense.Gemm(false, true, -1, x.View(0, 0, w.Rows, x.Cols), op.output, 1, e)
+	return e
+}
+
+// adjoint is the dual system run backwards in time.
+func (op innovations) adjoint(e dense.Mat) dense.Mat {
+	dual := innovations{op.transition.Transposed(), op.output.Transposed(), op.gain.Transposed(), op.through.Transposed()}
+	return reversed(dual.apply(reversed(e)))
+}
+
+func reversed(a dense.Mat) dense.Mat {
+	out := dense.New(a.Rows, a.Cols)
+	for t := range a.Rows {
+		copy(out.Row(a.Rows-1-t), a.Row(t))
+	}
+	return out
+}
+
+// impute solves one segment's least-squares problem by conjugate gradients.
+func (f *filter) impute(r Record, i int, weights, priors []float64) dense.Mat {
+	segment, op := r.Segments[i], f.innovations()
+	rows, q := segment.W.Rows, segment.W.Cols
+	pullBack := func(e dense.Mat) dense.Mat {
+		for j, weight := range weights {
+			e.View(0, j, e.Rows, 1).Scale(weight)
+		}
+		return op.adjoint(e)
+	}
+	// The preconditioner is each channel's diagonal entry, zero on measured values.
+	inverse := make([]float64, rows*q)
+	for j := range q {
+		pulse := dense.New(min(rows, 200), q)
+		pulse.Set(0, j, 1)
+		diagonal := pullBack(op.apply(pulse)).At(0, j) + priors[j]
+		for k := j; k < len(inverse); k += q {
+			if segment.Missing[k] {
+				inverse[k] = 1 / diagonal
+			}
+		}
+	}
+	guessed := *f
+	guessed.initial = f.initial.View(i, 0, 1, f.initial.Cols)
+	residual := pullBack(guessed.residuals(r.With([]Segment{{W: segment.W}}))[0])
+
+	w, direction := segment.W.Clone(), dense.New(rows, q)
+	first, last := 0.0, math.Inf(1)
+	for range 100 {
+		size := 0.0
+		for k, v := range residual.Data {
+			size += v * v * inverse[k]
+		}
+		if first = max(first, size); !(size > 1e-10*first) {
+			break
+		}
+		for k, v := range residual.Data {
+			direction.Data[k] = size/last*direction.Data[k] - v*inverse[k]
+		}
+		curved := pullBack(op.apply(direction))
+		for k, v := range direction.Data {
+			curved.Data[k] += priors[k%q] * v
+		}
+		length := size / dense.Dot(direction.Data, curved.Data)
+		w.AddScaled(length, direction)
+		residual.AddScaled(length, curved)
+		last = size
+	}
+	if !w.Finite() {
+		return segment.W
+	}
+	return w
+}

@@ -1,0 +1,100 @@
+// Package estimate holds the estimators behind package sysid: subspace methods,
+// ARX, and output-error and prediction-error refinement. It works on channels
+// of about unit size, with dead time already taken out, and makes no choices.
+package estimate
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+// Segment is an unbroken stretch of samples with an initial state of its own.
+type Segment struct {
+	// W has a row for each sample: the inputs, then the outputs. It is finite
+	// and contiguous; a missing value is replaced by a guess.
+	W dense.Mat
+	// Missing marks the guesses, row by row. It is nil when there are none.
+	Missing []bool
+}
+
+// Slice returns a view of the samples from lo up to hi.
+func (s Segment) Slice(lo, hi int) Segment {
+	part := Segment{W: s.W.View(lo, 0, hi-lo, s.W.Cols)}
+	if s.Missing != nil {
+		part.Missing = s.Missing[lo*s.W.Cols : hi*s.W.Cols]
+	}
+	return part
+}
+
+// IsMissing reports whether channel j of sample t is a guess.
+func (s Segment) IsMissing(t, j int) bool { return s.Missing != nil && s.Missing[t*s.W.Cols+j] }
+
+// Record is the data of one fit.
+type Record struct {
+	Segments        []Segment
+	Inputs, Outputs int
+}
+
+// With returns a record of the same channels with other segments.
+func (r Record) With(segments []Segment) Record {
+	r.Segments = segments
+	return r
+}
+
+// Channels counts the inputs and outputs.
+func (r Record) Channels() int { return r.Inputs + r.Outputs }
+
+// Samples counts the samples of all segments.
+func (r Record) Samples() int { return r.Windows(1) }
+
+// Windows counts the runs of depth consecutive samples.
+func (r Record) Windows(depth int) int {
+	count := 0
+	for _, s := range r.Segments {
+		count += max(s.W.Rows-depth+1, 0)
+	}
+	return count
+}
+
+// Mean returns the mean of each channel, guesses included.
+func (r Record) Mean() []float64 {
+	mean := make([]float64, r.Channels())
+	for _, s := range r.Segments {
+		floats.Add(mean, columnSums(s.W))
+	}
+	floats.Scale(1/float64(r.Samples()), mean)
+	return mean
+}
+
+func columnSums(w dense.Mat) []float64 {
+	sums := make([]float64, w.Cols)
+	for t := range w.Rows {
+		for j, v := range w.Row(t) {
+			sums[j] += v
+		}
+	}
+	return sums
+}
+
+// MissingCounts returns how many samples of each channel are guesses.
+func (r Record) MissingCounts() []int {
+	counts := make([]int, r.Channels())
+	for _, s := range r.Segments {
+		for i, missing := range s.Missing {
+			if missing {
+				counts[i%len(counts)]++
+			}
+		}
+	}
+	return counts
+}
+
+// observed returns how many samples of each output were measured, at least 1.
+func (r Record) observed() []float64 {
+	counts := make([]float64, r.Outputs)
+	for i, missing := range r.MissingCounts()[r.Inputs:] {
+		counts[i] = float64(max(r.Samples()-missing, 1))
+	}
+	return counts
+}

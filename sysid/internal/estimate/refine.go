@@ -1,0 +1,135 @@
+package estimate
+
+import (
+	"context"
+	"math"
+
+	"example.com/sysidkit"
+)
+
+// Refinement minimises an error over all parameters of a plant, by the
+// Levenberg-Marquardt method with analytic Jacobians. It keeps the plant stable
+// for Simulation, and its predictor stable for Prediction.
+type Refinement struct {
+	Record    Record
+	Structure Structure
+	Criterion Criterion
+	// The work ends when steps lower the error by less than this fraction.
+	Tolerance     float64
+	MaxIterations int
+	// Progress, if set, is called after each step.
+	Progress func(iteration int, loss float64)
+}
+
+// Refined is the outcome of a refinement. After Simulation its K is zero.
+type Refined struct {
+	*Plant
+	// Loss is the mean over the outputs of the root mean square error:
+	// arithmetic for Simulation and geometric for Prediction.
+	Loss       float64
+	Status     sysidkit.Status
+	Iterations int
+
+	filter *filter
+}
+
+// An error this small is rounding.
+const exactLoss = 3e-14
+
+// From refines the start that has the least error once its gains are fitted.
+// It returns nil if none is usable.
+func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
+	var best *filter
+	bestLoss := math.Inf(1)
+	counts := t.Record.observed()
+	for _, start := range starts {
+		if start == nil || ctx.Err() != nil {
+			continue
+		}
+		f := newFilter(start.within(t.Structure), t.Record, t.Criterion, t.Structure.Centre)
+		if f == nil {
+			continue
+		}
+		f.confine(mirror)
+		if f = fitLinear(f, t.Record, freedomOf(f, t.Structure, false), nil); f == nil {
+			continue
+		}
+		if loss, _ := objective(t.Criterion, f.squares(t.Record), counts); loss < bestLoss {
+			best, bestLoss = f, loss
+		}
+	}
+	if best == nil {
+		return nil
+	}
+	return t.descend(ctx, best)
+}
+
+func (t Refinement) descend(ctx context.Context, f *filter) *Refined {
+	counts, free := t.Record.observed(), freedomOf(f, t.Structure, true)
+	out := &Refined{Status: sysidkit.IterationLimit}
+	var weights []float64
+	out.Loss, weights = objective(t.Criterion, f.squares(t.Record), counts)
+	damping, smallSteps := 1e-3, 0
+	for out.Iterations < t.MaxIterations && out.Status == sysidkit.IterationLimit {
+		if ctx.Err() != nil {
+			out.Status = sysidkit.Canceled
+			break
+		}
+		j := newJacobian(f, free)
+		eq := j.normal(j.moments(t.Record, 1, nil), weights)
+		if eq == nil {
+			out.Status = sysidkit.Stalled
+			break
+		}
+		before := out.Loss
+		for ; damping < 1e4; damping *= 8 {
+			trial := j.dampedStep(eq, damping)
+			if trial == nil {
+				continue
+			}
+			if loss, w := objective(t.Criterion, trial.squares(t.Record), counts); loss < before {
+				f, out.Loss, weights = trial, loss, w
+				break
+			}
+		}
+		out.Iterations++
+		if t.Progress != nil {
+			t.Progress(out.Iterations, out.Loss)
+		}
+		// One small step may only mean that the damping was still high.
+		if smallSteps++; out.Loss < before*(1-t.Tolerance) {
+			smallSteps = 0
+		}
+		if smallSteps == 3 || out.Loss == before || out.Loss < exactLoss {
+			out.Status = sysidkit.Converged
+		}
+		damping = max(damping/10, ridge)
+	}
+	out.filter, out.Plant = f, f.plant()
+	return out
+}
+
+// dampedStep returns the filter after one step, or nil. Poles that the step
+// would take outside the unit circle stop on it, and the other parameters are
+// solved for again with that known.
+func (j jacobian) dampedStep(eq *normal, damping float64) *filter {
+	extra := make([]float64, len(eq.diagonal))
+	for k := range extra {
+		extra[k] = damping * max(eq.matrix.At(k, k), 0)
+	}
+	pinned := map[int]float64{}
+	for attempt := 0; ; attempt++ {
+		step, ok := eq.solve(extra, pinned)
+		if !ok {
+			return nil
+		}
+		trial := j.moved(eq, step.Data)
+		fixed := trial.confine(clip)
+		if len(fixed) == 0 || attempt == 1 {
+			return trial
+		}
+		for _, k := range fixed {
+			pinned[k] = trial.poles[k] - j.poles[k]
+		}
+	}
+}

@@ -1,0 +1,142 @@
+package estimate
+
+import (
+	"math"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+// Weighting selects a subspace method.
+type Weighting int
+
+const (
+	// N4SID decomposes the oblique projection of future outputs on the past.
+	N4SID Weighting = iota
+	// MOESP first takes the future inputs out of it.
+	MOESP
+	// CVA also whitens the future outputs, which gives canonical correlations.
+	CVA
+	// SSARX is CVA with the effect of the future taken out by an ARX estimate
+	// instead of a projection, so that it stays consistent in closed loop.
+	SSARX
+)
+
+// Subspace is the decomposition from which plants of every order are read.
+type Subspace struct {
+	// Values are the singular values, descending.
+	Values []float64
+
+	data      lagged
+	weighting Weighting
+	// observability has a column for each state; now and next a row, which
+	// holds that state's estimate at the present sample and at the one after.
+	observability, now, next dense.Mat
+}
+
+// Subspaces decomposes a factor whose depth is twice the horizon, once for each
+// weighting, keeping at most maxOrder states. A failed one is nil.
+func (f *Factor) Subspaces(s Structure, maxOrder int, weightings ...Weighting) []*Subspace {
+	c, horizon := f.centred(s), f.depth/2
+	past := c.w(0, horizon)
+	var openLoop dense.Mat
+	all := make([]*Subspace, len(weightings))
+	for i, weighting := range weightings {
+		var l dense.Mat
+		if weighting == SSARX {
+			l = triangular(c.constant(), past, c.freeResponse(horizon))
+		} else {
+			if openLoop.Empty() {
+				openLoop = triangular(c.constant(), c.u(horizon, f.depth), past, c.y(horizon, f.depth))
+			}
+			l = openLoop
+		}
+		all[i] = c.decompose(l, weighting, maxOrder)
+	}
+	return all
+}
+
+// freeResponse returns the future outputs less what an ARX model ascribes to
+// the future inputs and outputs before them.
+func (c lagged) freeResponse(horizon int) dense.Mat {
+	q, p := c.inputs+c.outputs, c.outputs
+	arx, _ := regress(c.y(horizon, horizon+1), above(c.w(0, horizon), c.present(horizon, c.Direct)))
+	future, free := c.w(horizon, 2*horizon), c.y(horizon, 2*horizon)
+	for k := range horizon {
+		known := k*q + c.inputs
+		dense.Gemm(false, false, -1, arx.View(0, (horizon-k)*q, p, known), future.View(0, 0, known, future.Cols),
+			1, free.View(k*p, 0, p, free.Cols))
+	}
+	return free
+}
+
+// decompose works on the triangular factor of (nuisance, past, future).
+func (c lagged) decompose(l dense.Mat, weighting Weighting, maxOrder int) *Subspace {
+	horizon := c.depth / 2
+	past, future := horizon*(c.inputs+c.outputs), horizon*c.outputs
+	nuisance := l.Rows - past - future
+	target := l.View(nuisance+past, nuisance, future, past).Clone()
+	predictor := target.Clone()
+	dense.Trsm(dense.Right, dense.Lower, false, 1, l.View(nuisance, nuisance, past, past), predictor)
+
+	colour := dense.Eye(future)
+	switch weighting {
+	case N4SID:
+		skip := c.constant().Rows
+		target = dense.Mul(predictor, l.View(nuisance, skip, past, nuisance+past-skip))
+	case CVA, SSARX:
+		colour = triangular(l.View(nuisance+past, nuisance, future, past+future))
+		dense.Trsm(dense.Left, dense.Lower, false, 1, colour, target)
+		dense.Trsm(dense.Left, dense.Lower, false, 1, colour, predictor)
+	case MOESP:
+	}
+	u, values, _, ok := dense.SVD(target)
+	if !ok {
+		return nil
+	}
+	n := min(maxOrder, len(values))
+	u = u.View(0, 0, future, n)
+	observability, states := dense.Mul(colour, u), dense.MulTN(u, predictor)
+	for k, value := range values[:n] {
+		root := math.Sqrt(max(value, 1e-12*values[0]))
+		observability.View(0, k, future, 1).Scale(root)
+		dense.Scal(1/root, states.Row(k))
+	}
+	// Nothing after the present sample is needed from here on.
+	c.l = c.l.View(0, 0, c.l.Rows, 1+(horizon+1)*(c.inputs+c.outputs))
+	return &Subspace{values, c, weighting, observability, dense.Mul(states, c.w(0, horizon)), dense.Mul(states, c.w(1, horizon+1))}
+}
+
+// Plant returns the plant of order n, or nil if the horizon is too short for it.
+//
+// The matrices come from a regression on the estimated states. For MOESP, A and
+// C come from the shift structure of the observability matrix instead, and
+// [FitGains] has to follow.
+func (s *Subspace) Plant(n int) *Plant {
+	if s == nil || n > s.now.Rows {
+		return nil
+	}
+	c := s.data
+	horizon, m, p := c.depth/2, c.inputs, c.outputs
+	now, next := s.now.View(0, 0, n, s.now.Cols), s.next.View(0, 0, n, s.now.Cols)
+	state, process := regress(next, above(now, c.present(horizon, true)))
+	output, measurement := regress(c.y(horizon, horizon+1), above(now, c.present(horizon, c.Direct)))
+	plant := &Plant{
+		A: state.View(0, 0, n, n).Clone(), B: state.View(0, n, n, m).Clone(),
+		C: output.View(0, 0, p, n).Clone(), D: output.View(0, n, p, m).Clone(),
+	}
+	if s.weighting == MOESP {
+		rows := (horizon - 1) * p
+		if n > rows {
+			return nil
+		}
+		plant.A, _ = dense.LeastSquares(s.observability.View(0, 0, rows, n), s.observability.View(p, 0, rows, n))
+		plant.C = s.observability.View(0, 0, p, n).Clone()
+	}
+	if !plant.A.Finite() || !state.Finite() || !output.Finite() {
+		return nil
+	}
+	noise := above(process, measurement)
+	plant.K = kalmanGain(plant.A, plant.C, dense.MulNT(noise, noise))
+	plant.settle(c.Centre, state.Col(n+m), output.Col(n+m))
+	return plant
+}

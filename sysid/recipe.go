@@ -1,0 +1,94 @@
+package sysid
+
+import (
+	"context"
+
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// timing says when the inputs reach the outputs.
+type timing struct {
+	delay  []int
+	direct bool
+}
+
+// recipe is everything that says how to get a plant from a record.
+type recipe struct {
+	method Method
+	order  int
+	// horizon is that of a subspace method, and closedLoop makes CVA use SSARX.
+	horizon    int
+	closedLoop bool
+	// offset fits the operating point instead of taking the means for it.
+	offset bool
+	// unstable keeps poles outside the unit circle, which are otherwise mirrored in.
+	unstable bool
+	timing
+}
+
+func (r recipe) structure(centre []float64) estimate.Structure {
+	return estimate.Structure{Centre: centre, Offset: r.offset, Direct: r.direct}
+}
+
+func (r recipe) weighting() estimate.Weighting {
+	switch {
+	case r.closedLoop:
+		return estimate.SSARX
+	case r.method == N4SID:
+		return estimate.N4SID
+	case r.method == MOESP:
+		return estimate.MOESP
+	}
+	return estimate.CVA
+}
+
+// parameters counts the free numbers that shape the simulation.
+func (r recipe) parameters(m, p int) int {
+	count := r.order * (m + p)
+	if r.direct {
+		count += m * p
+	}
+	for _, samples := range r.delay {
+		count += min(samples, 1)
+	}
+	return count
+}
+
+// refinement returns the optimiser of an OE or PEM recipe.
+func (r recipe) refinement(record estimate.Record, centre []float64, tolerance float64, iterations int) estimate.Refinement {
+	criterion := estimate.Simulation
+	if r.method == PEM {
+		criterion = estimate.Prediction
+	}
+	return estimate.Refinement{Record: record, Structure: r.structure(centre), Criterion: criterion, Tolerance: tolerance, MaxIterations: iterations}
+}
+
+// complete turns a fresh estimate into the recipe's plant, or nil.
+func (r recipe) complete(p *estimate.Plant, record estimate.Record, centre []float64) *estimate.Plant {
+	if p == nil {
+		return nil
+	}
+	if !r.unstable && !p.Stable() {
+		if p = p.Stabilised(); p == nil {
+			return nil
+		}
+	}
+	if r.method == MOESP && record.Inputs > 0 {
+		p = estimate.FitGains(p, record, r.structure(centre))
+	}
+	if p == nil || !p.Finite() {
+		return nil
+	}
+	return p
+}
+
+// bestDescent refines each group of starts and returns the best outcome, or nil.
+func bestDescent(ctx context.Context, refinement estimate.Refinement, groups ...[]*estimate.Plant) *estimate.Refined {
+	var best *estimate.Refined
+	for _, starts := range groups {
+		if fit := refinement.From(ctx, starts...); fit != nil && fit.Finite() && (best == nil || fit.Loss < best.Loss) {
+			best = fit
+		}
+	}
+	return best
+}

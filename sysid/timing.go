@@ -1,0 +1,199 @@
+package sysid
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/hankel"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// excitationOrder returns the order of persistent excitation of the inputs, up to most.
+func excitationOrder(r estimate.Record, most int) int {
+	inputs := make([]mat.Matrix, len(r.Segments))
+	for i, s := range r.Segments {
+		inputs[i] = s.W.View(0, 0, s.W.Rows, r.Inputs).Dense()
+	}
+	order, err := hankel.ExcitationOrder(most, inputs...)
+	if err != nil {
+		return 0
+	}
+	return order
+}
+
+// mostLags returns the most lags, up to limit, that leave r so many windows for
+// each lag and half of its samples in play.
+func mostLags(r estimate.Record, limit, windowsPerLag int) int {
+	lags := limit
+	for lags > 0 && (r.Windows(lags+1) < windowsPerLag*(lags+1) || 2*r.Windows(lags+1) < r.Samples()) {
+		lags--
+	}
+	return lags
+}
+
+// onsets returns the first lag at which each input shows in the outputs, or -1.
+func (s *study) onsets(r estimate.Record) []int {
+	latest := mostLags(r, min(250, 1200/r.Channels()), 3*(r.Inputs+1))
+	if !s.heldBack {
+		r = atRestBefore(r, latest)
+	}
+	// A periodic input shows again a period later.
+	if order := excitationOrder(r, latest+1); order <= latest {
+		latest = order / 2
+	}
+	// Under feedback, the output's effect on the input would pass for a direct term.
+	earliest := 0
+	if s.feedback {
+		earliest = 1
+	}
+	if latest <= earliest {
+		return slices.Repeat([]int{-1}, r.Inputs)
+	}
+	return estimate.Onsets(r, earliest, latest)
+}
+
+// atRestBefore returns r with the first sample of each segment repeated before it.
+func atRestBefore(r estimate.Record, samples int) estimate.Record {
+	segments := make([]estimate.Segment, len(r.Segments))
+	for i, s := range r.Segments {
+		segments[i].W = dense.New(samples+s.W.Rows, s.W.Cols)
+		for t := range segments[i].W.Rows {
+			copy(segments[i].W.Row(t), s.W.Row(max(t-samples, 0)))
+		}
+	}
+	return r.With(segments)
+}
+
+// coarsened returns the means of runs of so many samples.
+func coarsened(r estimate.Record, factor int) estimate.Record {
+	var segments []estimate.Segment
+	for _, s := range r.Segments {
+		w := dense.New(s.W.Rows/factor, s.W.Cols)
+		for t := range w.Rows * factor {
+			dense.Axpy(1/float64(factor), s.W.Row(t), w.Row(t/factor))
+		}
+		if w.Rows > 1 {
+			segments = append(segments, estimate.Segment{W: w})
+		}
+	}
+	return r.With(segments)
+}
+
+// guessTiming reads the timing off the onsets.
+func (s *study) guessTiming() timing {
+	guess := timing{delay: make([]int, s.inputs)}
+	if s.inputs == 0 {
+		return guess
+	}
+	if s.opts.Delay != nil {
+		guess.delay = s.opts.Delay
+		if r := s.aligned(s.sample, guess, longest(guess.delay)); len(r.Segments) > 0 {
+			guess.direct = slices.Contains(s.onsets(r), 0)
+		}
+		return guess
+	}
+	onsets := s.onsets(s.sample)
+	// An input that did not show may act later than the lags reach, or too slowly
+	// to be seen from one sample to the next. It is sought on a coarser grid, and
+	// then again on the fine one from a little before that.
+	for _, factor := range []int{8, 64} {
+		coarse := coarsened(s.sample, factor)
+		if !slices.Contains(onsets, -1) || coarse.Samples() < 50 {
+			break
+		}
+		for j, onset := range s.onsets(coarse) {
+			if onsets[j] >= 0 || onset < 0 {
+				continue
+			}
+			shift := make([]int, s.inputs)
+			shift[j] = max(onset-2, 0) * factor
+			onsets[j] = max(onset*factor, 1)
+			if fine := s.onsets(delayed(s.sample, shift, 0))[j]; fine >= 0 {
+				onsets[j] = shift[j] + fine
+			}
+		}
+	}
+	for j, onset := range onsets {
+		guess.delay[j] = max(onset-1, 0)
+	}
+	guess.direct = slices.Contains(onsets, 0)
+	return guess
+}
+
+// chooseTiming settles the dead times and the direct term by quick searches.
+func (s *study) chooseTiming() timing {
+	guess := s.guessTiming()
+	skip := longest(guess.delay)
+	var best *trial
+	consider := func(t timing) {
+		s.report("estimating the dead time", 0, 0)
+		quick := s.newSearch(t, skip)
+		if quick.run(true); len(quick.trials) > 0 {
+			rivals := quick.trials
+			if best != nil {
+				rivals = append(rivals, best)
+			}
+			_, best = s.choose(rivals)
+		}
+	}
+	estimated := s.opts.Delay == nil && s.inputs > 0
+	if !estimated || skip == 0 && s.heldBack {
+		return guess
+	}
+	consider(guess)
+	if skip > 0 {
+		consider(timing{make([]int, s.inputs), guess.direct})
+	}
+	if best == nil {
+		return timing{delay: make([]int, s.inputs)}
+	}
+	return s.tuneDelay(best)
+}
+
+// tuneDelay moves each dead time, in steps that double while they pay, to where
+// the refined plant of the trial's order fits the sample best.
+func (s *study) tuneDelay(t *trial) timing {
+	r := t.recipe
+	if r.method = OE; s.byPrediction || t.unstable {
+		r.method = PEM
+	}
+	if refinementWork(r.method, r.order, s.sample) > refinementBudget/2 {
+		return t.timing
+	}
+	reach := longest(t.delay) + 4
+	if !s.heldBack {
+		reach = max(reach, s.sample.Samples()/len(s.sample.Segments)/4)
+	}
+	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {
+		record := s.aligned(s.sample, timing{delay: delay}, reach)
+		if len(record.Segments) == 0 {
+			return nil
+		}
+		return bestDescent(s.ctx, r.refinement(record, s.centre(record), trialTolerance/10, trialIterations), starts)
+	}
+	delay, best := t.delay, refit(t.delay, t.plants...)
+	// A move has to gain more than one parameter is charged.
+	gain := math.Log(s.samples) / (2 * s.samples)
+	for j := 0; j < s.inputs && best != nil; j++ {
+		for step, failures := -1, 0; failures < 2; {
+			moved := slices.Clone(delay)
+			moved[j] = min(max(delay[j]+step, 0), reach)
+			var fit *estimate.Refined
+			if moved[j] != delay[j] {
+				fit = refit(moved, best.Plant)
+			}
+			switch {
+			case fit != nil && fit.Loss < best.Loss*(1-gain) && best.Loss > exactError:
+				delay, best, step, failures = moved, fit, 2*step, 0
+			case step < -1 || step > 1:
+				step = min(max(step, -1), 1)
+			default:
+				step, failures = -step, failures+1
+			}
+		}
+	}
+	return timing{delay, t.direct}
+}

@@ -1,0 +1,182 @@
+package sysid
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+const (
+	// poorFit is the fit in percent below which the error is over half the spread.
+	poorFit = 50
+	// A validation fit this many points under the training fit is worth a word.
+	fitDrop = 20
+)
+
+// warnings lists the reasons to distrust the result, the gravest first.
+func (f *finding) warnings(r *Result) []string {
+	all := slices.Concat(f.fitWarnings(r), f.poleWarnings(), f.inputWarnings(r.TrainingData), f.outputWarnings(r.TrainingData))
+	if f.status != sysidkit.Converged && f.status != "" {
+		all = append(all, fmt.Sprintf("the estimate was still moving when it stopped after %d iterations (%s): a lower order may be better determined", f.iterations, f.status))
+	}
+	return all
+}
+
+// listed joins up to five items, and counts the rest.
+func listed(items []string) string {
+	if len(items) > 5 {
+		return fmt.Sprintf("%s and %d more", strings.Join(items[:5], ", "), len(items)-5)
+	}
+	return strings.Join(items, ", ")
+}
+
+func (f *finding) fitWarnings(r *Result) []string {
+	figure, pick := "simulation", func(s Score) []float64 { return s.SimulationFit }
+	if f.byPrediction {
+		figure, pick = "prediction", func(s Score) []float64 { return s.PredictionFit }
+	}
+	training := pick(r.Training)
+	judged, data := training, "training"
+	// The quiet tail of a step test has no spread to measure an error against.
+	quiet := r.Validation != nil && f.inputs > 0 && !inputsMove(r.ValidationData, r.TrainingData)
+	if r.Validation != nil && !quiet {
+		judged, data = pick(*r.Validation), "validation"
+	}
+	var poor, dropped, warnings []string
+	for i, fit := range judged {
+		switch name := r.Model.Outputs[i]; {
+		case fit < -999:
+			poor = append(poor, name+" (diverges)")
+		case fit < poorFit:
+			poor = append(poor, fmt.Sprintf("%s (%.0f%%)", name, fit))
+		case fit < training[i]-fitDrop:
+			dropped = append(dropped, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, fit, training[i]))
+		}
+	}
+	if len(poor) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the %s fit on the %s data is poor for %s: look for an input that was left out, drift or nonlinear behaviour, or excite the plant more", figure, data, listed(poor)))
+	}
+	if len(dropped) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the %s fit is much lower on the validation data than on the training data for %s: the plant or its operating range may have changed", figure, listed(dropped)))
+	}
+	if quiet {
+		warnings = append(warnings, "the inputs hardly move in the validation data, so its fit says little: read the training fit, or validate on another test")
+	}
+	return warnings
+}
+
+// inputsMove reports whether any input's spread is a tenth or more of that in the reference.
+func inputsMove(data, reference Data) bool {
+	spreads := func(d Data) []channelSummary {
+		inputs := make([]dense.Mat, len(d.Experiments))
+		for i, e := range d.Experiments {
+			inputs[i] = dense.Of(e.U)
+		}
+		return summarise(inputs...)
+	}
+	usual := spreads(reference)
+	for j, c := range spreads(data) {
+		if c.deviation >= 0.1*usual[j].deviation {
+			return true
+		}
+	}
+	return false
+}
+
+func (f *finding) poleWarnings() []string {
+	var warnings []string
+	if f.feedback {
+		warnings = append(warnings, "feedback was detected: the inputs react to the outputs, so the data is from a closed loop, and the model is good only as far as the set point or an added signal excited the plant")
+	}
+	length := float64(f.record.Samples()) / float64(len(f.record.Segments))
+	switch radius := f.plant.Radius(); {
+	case !f.plant.Stable() && math.Pow(radius, length) > math.E:
+		warnings = append(warnings, fmt.Sprintf("the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than any stable one: its simulation runs away", radius))
+	case math.Pow(radius, length) > 1/math.E:
+		warnings = append(warnings, "the model has an integrator or a mode slower than the log is long: its steady-state gain is not determined, and its simulation may drift")
+	}
+	return warnings
+}
+
+func (f *finding) inputWarnings(data Data) []string {
+	if f.inputs == 0 {
+		return nil
+	}
+	var warnings []string
+	if !f.heldBack {
+		warnings = append(warnings, "the input excites too little, or the log is too short, to hold any of it back, as in a single step test: the order rests on an information criterion alone, so confirm the model on another test")
+	}
+	needed := 2 * ((f.plant.Order() + f.outputs - 1) / f.outputs)
+	switch order := excitationOrder(f.sample, needed); {
+	case order == 0 || f.inputs > 1 && collinear(f.sample):
+		warnings = append(warnings, fmt.Sprintf("the inputs %s move together, so their effects cannot be told apart: vary them independently", listed(data.Inputs)))
+	case order < needed:
+		warnings = append(warnings, fmt.Sprintf("the input excites too little: its order of persistent excitation is %d, and this model needs %d; use a richer signal such as a PRBS", order, needed))
+	}
+	return warnings
+}
+
+// collinear reports whether some mix of the standardised inputs is nearly constant.
+func collinear(r estimate.Record) bool {
+	mean, gram := r.Mean(), dense.New(r.Inputs, r.Inputs)
+	for _, s := range r.Segments {
+		u := s.W.View(0, 0, s.W.Rows, r.Inputs).Clone()
+		for t := range u.Rows {
+			dense.Axpy(-1, mean[:r.Inputs], u.Row(t))
+		}
+		dense.Syrk(true, 1, u, 1, gram)
+	}
+	for j := range r.Inputs {
+		scale := 1 / math.Sqrt(gram.At(j, j))
+		dense.Scal(scale, gram.Row(j))
+		gram.View(0, j, r.Inputs, 1).Scale(scale)
+	}
+	values, ok := dense.SymEigValues(gram)
+	return ok && values[0] < 1e-3
+}
+
+func (f *finding) outputWarnings(data Data) []string {
+	counts, text := f.spikes, "samples were left out as spikes in %s"
+	if !f.opts.Robust {
+		counts, text = f.harmfulSpikes(), "there are spikes in %s, which distort the model: use the robust option (--robust)"
+	}
+	var names []string
+	for i, count := range counts {
+		if count > 0 {
+			names = append(names, fmt.Sprintf("%s (%d)", data.Outputs[i], count))
+		}
+	}
+	if len(names) == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf(text, listed(names))}
+}
+
+// harmfulSpikes counts the spikes in the residuals of each output, where they
+// make up a fifth or more of the squared error.
+func (f *finding) harmfulSpikes() []int {
+	r, criterion := excerpt(f.record, f.sample.Samples()), estimate.Simulation
+	if !f.plant.Stable() {
+		criterion = estimate.Prediction
+	}
+	residuals := estimate.Residuals(f.plant, r, criterion)
+	if residuals == nil {
+		return nil
+	}
+	spikes := findSpikes(r, residuals, 2*spikeHeight)
+	counts, harm := countSpikes(spikes, f.outputs), make([]float64, f.outputs)
+	for _, s := range spikes {
+		harm[s.output] += math.Pow(residuals[s.segment].At(s.sample, s.output), 2)
+	}
+	for i, c := range summarise(residuals...) {
+		if harm[i] < 0.2*float64(c.count)*c.deviation*c.deviation || c.deviation < 1e-4 {
+			counts[i] = 0
+		}
+	}
+	return counts
+}
