@@ -1,0 +1,57 @@
+package hankelfit
+
+import (
+	"context"
+	"math"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+)
+
+const (
+	// FirstWeight and WeightGrowth are the published ω₀ and t of IRM.
+	FirstWeight, WeightGrowth = 0.1, 1.5
+	irmIterations             = 200
+	// Every method ends with an exact projection, so it need only come close.
+	gapTolerance = 1e-7
+)
+
+// IRM runs iterative rank minimisation.
+//
+// In the embedding Z ⪰ H·Hᵀ, the bound R·Z·Rᵀ ⪯ e·I on the trailing eigenvectors
+// R of the last step says ‖R·H(w)‖² ≤ e, so a step minimises the misfit plus
+// ω‖R·H(w)‖²: one banded solve. With several outputs the norm is Frobenius's,
+// which penalises the trace of R·Z·Rᵀ in place of its largest eigenvalue.
+func (pr *Problem) IRM(ctx context.Context, limits Limits) Fit {
+	limits = limits.or(irmIterations, gapTolerance)
+	pj := newProjector(pr)
+	fit := Fit{Kernel: pr.spectrum(pr.imputed(ctx)).kernel(pr.Outputs), Origin: "irm", Status: sysidkit.IterationLimit}
+	weight := FirstWeight
+	for iteration := 1; iteration <= limits.Iterations; iteration++ {
+		if ctx.Err() != nil {
+			fit.Status = sysidkit.Canceled
+			break
+		}
+		if math.IsInf(pj.cost(fit.Kernel, 1/weight), 1) {
+			fit.Status = sysidkit.Stalled
+			break
+		}
+		pj.solve()
+		s := pr.spectrum(pj.w)
+		// G·w − c = λ/ω bounds the gap, also below what a Gram matrix resolves.
+		bound := math.Sqrt(dense.Dot(pj.multipliers.Data, pj.multipliers.Data)) / weight / s.values[len(s.values)-1]
+		gap := s.gap(pr.Outputs)
+		if gap < gramResolution && bound < gramResolution {
+			gap = bound
+		}
+		fit.Kernel = s.kernel(pr.Outputs)
+		fit.History = append(fit.History, Step{Gap: gap, Weight: weight, Cost: pr.Misfit(pj.w)})
+		limits.report("irm", iteration, gap)
+		if gap <= limits.Tolerance {
+			fit.Status = sysidkit.Converged
+			break
+		}
+		weight *= WeightGrowth
+	}
+	return fit
+}
