@@ -56,6 +56,23 @@ func TestLyapunovIgnoresStateUnits(t *testing.T) {
 	}
 }
 
+func TestFactorMatchesTheFullSolution(t *testing.T) {
+	rapid.Check(t, func(r *rapid.T) {
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(r, "seed"), 1))
+		n, discrete := rapid.IntRange(1, 20).Draw(r, "n"), rapid.Bool().Draw(r, "discrete")
+		a, b := randomStable(rng, n, discrete), gaussian(rng, n, rapid.IntRange(1, 4).Draw(r, "inputs"))
+		z := dense.Of(must(solveFactor(a.Dense(), b.Dense(), discrete)).Z)
+		near(t, "ZZᵀ", dense.MulNT(z, z).Dense(), must(solve(a.Dense(), dense.MulNT(b, b).Dense(), discrete)).X, 1e-11)
+	})
+}
+
+func TestFactorKeepsWhatSquaringLoses(t *testing.T) {
+	// X is the Cauchy matrix 1/(pᵢ + pⱼ), whose Cholesky factor is known.
+	const gap = 0x1p-30
+	z := must(ContinuousFactor(matrix(2, -1, 0, 0, -1-gap), matrix(2, 1, 1))).Z
+	near(t, "Z₂₂", matrix(1, z.At(1, 1)), matrix(1, gap/(2+gap)/math.Sqrt(2+2*gap)), 1e-6)
+}
+
 func second[T any](_ T, err error) error { return err }
 
 func TestNamedErrors(t *testing.T) {
@@ -64,6 +81,7 @@ func TestNamedErrors(t *testing.T) {
 		"oscillator":      {second(Continuous(matrix(2, 0, 1, -1, 0), eye)), ErrSingular},
 		"reciprocal pair": {second(Discrete(matrix(2, 2, 1, 0, 0.5), eye)), ErrSingular},
 		"opposites":       {second(Sylvester(one, matrix(1, -1), one)), ErrSingular},
+		"unstable":        {second(DiscreteFactor(one, one)), ErrUnstable},
 		"nil":             {second(Continuous(nil, eye)), sysidkit.ErrInput},
 		"typed nil":       {second(Discrete(eye, (*mat.Dense)(nil))), sysidkit.ErrInput},
 		"not square":      {second(Continuous(matrix(1, 1, 2), one)), sysidkit.ErrInput},

@@ -1,6 +1,7 @@
 package lyapunov
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -94,6 +95,25 @@ func TestRiccatiIgnoresUnits(t *testing.T) {
 		p := randomRiccati(rand.New(rand.NewPCG(3, 3)), 5, 2, 7, discrete)
 		k := dense.Of(must(p.rescaled(states, inputs, 1e-9).public()).K)
 		near(t, "K", k.Rescaled(inputs, dense.Reciprocals(states)).Dense(), must(p.public()).K, 1e-11)
+	}
+}
+
+func TestUnseenIntegratorInAnyCoordinates(t *testing.T) {
+	for seed := range uint64(40) {
+		rng := rand.New(rand.NewPCG(seed, 6))
+		p := randomRiccati(rng, 4, 2, 6, seed%2 == 0)
+		p.s.Zero()
+		p.a.View(0, 0, 4, 1).Zero()
+		p.q.View(0, 0, 4, 1).Zero()
+		p.q.View(0, 0, 1, 4).Zero()
+		if p.discrete {
+			p.a.Set(0, 0, 1)
+		}
+		turn, _ := dense.QR(gaussian(rng, 4, 4))
+		p.a, p.q = dense.MulTN(turn, dense.Mul(p.a, turn)), dense.MulTN(turn, dense.Mul(p.q, turn))
+		if _, err := p.public(); !errors.Is(err, ErrNoStabilizing) {
+			t.Errorf("seed %d: got %v", seed, err)
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package schur
 
 import (
 	"math"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 )
@@ -137,5 +138,26 @@ func solveBlock(a, b dense.Mat, row, rows, col, cols int, discrete bool, x *[4]f
 	}
 	for i := n - 1; i >= 0; i-- {
 		x[i] = (x[i] - shortDot(system[i][i+1:n], x[i+1:])) / system[i][i]
+	}
+}
+
+// PlainSylvester overwrites c with the X of aX + Xb = c, for a and b in Schur form.
+func PlainSylvester(a, b, c dense.Mat) {
+	reverseColumns(c)
+	Sylvester(a, Flipped(b), c, false)
+	reverseColumns(c)
+}
+
+// Flipped returns tᵀ with its rows and columns in reverse order, which is in
+// Schur form if t is.
+func Flipped(t dense.Mat) dense.Mat {
+	flipped := t.Transposed()
+	slices.Reverse(flipped.Data)
+	return flipped
+}
+
+func reverseColumns(a dense.Mat) {
+	for i := range a.Rows {
+		slices.Reverse(a.Row(i))
 	}
 }
