@@ -35,8 +35,8 @@ func (m *Model) FrequencyResponse(omega []float64) ([]*mat.CDense, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !dense.Wrap(1, len(omega), omega).Finite() {
-		return nil, fault.Input("a frequency is NaN or infinite")
+	if err := checkFrequencies(omega); err != nil {
+		return nil, err
 	}
 	_, inputs, outputs := s.dims()
 	form := s.hessenberg()
@@ -55,6 +55,13 @@ func (m *Model) FrequencyResponse(omega []float64) ([]*mat.CDense, error) {
 		}
 	})
 	return responses, nil
+}
+
+func checkFrequencies(omega []float64) error {
+	if !dense.Wrap(1, len(omega), omega).Finite() {
+		return fault.Input("a frequency is NaN or infinite")
+	}
+	return nil
 }
 
 // point returns the value of s or z at a frequency.

@@ -1,0 +1,152 @@
+package lti
+
+import (
+	"cmp"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+)
+
+// byHold converts by zero-order hold and rounds the delays up.
+func (m *Model) byHold(s system, dt float64, delays []float64) (*Model, error) {
+	_, inputs, outputs := s.dims()
+	gain := dense.Of(m.K)
+	if !gain.Empty() {
+		s.b, s.d = dense.Beside(s.b, gain), dense.Beside(s.d, dense.New(outputs, outputs))
+	}
+	period := dt
+	if s.discrete() {
+		// A whole multiple of the sample time needs no logarithm, and so suits any pole.
+		if period = snap(dt / s.dt); period == 0 || period != math.Floor(period) || period > maxDelaySamples {
+			var err error
+			if s, err = s.unheld(); err != nil {
+				return nil, err
+			}
+			period = dt
+		}
+	}
+	if dt > 0 {
+		s = s.sampled(period, delays)
+		s.dt = dt
+	}
+	n := s.a.Rows
+	gain = s.b.View(0, inputs, n, s.b.Cols-inputs)
+	s.b, s.d = s.b.View(0, 0, n, inputs), s.d.View(0, 0, outputs, inputs)
+	converted := m.with(s)
+	if !gain.Empty() {
+		if poles, err := s.roots(s.a.Plus(-1, dense.Mul(gain, s.c))); err == nil && s.growth(poles[0]) < 0 {
+			converted.K = gain.Clone().Dense()
+			converted.NoiseCovariance = dense.Of(m.NoiseCovariance).Times(cmp.Or(m.Dt, 1) / cmp.Or(dt, 1)).Sym()
+		}
+	}
+	return converted, nil
+}
+
+// sampled returns s as seen every period, in seconds or in its own samples.
+// Each delay, in periods, is rounded up, and its input advanced to match.
+func (s system) sampled(period float64, delays []float64) system {
+	n, _, outputs := s.dims()
+	a, b := s.hold(period)
+	d := s.d.Clone()
+	for j, delay := range delays {
+		delays[j] = math.Ceil(delay)
+		lead := (delays[j] - delay) * period
+		if s.discrete() {
+			lead = math.Round(lead)
+		}
+		if lead > 0 {
+			transition, effect := s.hold(lead)
+			column := b.View(0, j, n, 1)
+			column.CopyFrom(dense.Mul(transition, column))
+			dense.Gemm(false, false, 1, s.c, effect.View(0, j, n, 1), 1, d.View(0, j, outputs, 1))
+		}
+	}
+	return system{a, b, s.c, d, s.dt}
+}
+
+// hold returns how the state and constant inputs move the state over a time.
+func (s system) hold(time float64) (transition, effect dense.Mat) {
+	n, inputs, _ := s.dims()
+	units := unitRows(s.b.Transposed())
+	constant := dense.Beside(dense.New(inputs, n), dense.Eye(inputs).Times(s.origin()))
+	both := s.flow(dense.Stack(dense.Beside(s.a, s.b.Rescaled(nil, units)), constant), time)
+	return both.View(0, 0, n, n), both.View(0, n, n, inputs).Rescaled(nil, dense.Reciprocals(units))
+}
+
+// unheld returns the continuous system that gives s under a zero-order hold.
+func (s system) unheld() (system, error) {
+	errDeadBeat := fault.Input("a pole at or near z = 0 is a pure delay, which no continuous pole gives under a zero-order hold: " +
+		"use the method tustin, or reduce the model first")
+	negative, rest, err := s.split(func(_ system, poles []complex128) []bool {
+		marked := make([]bool, len(poles))
+		for i, pole := range poles {
+			marked[i] = math.Abs(imag(pole)) < -1e-3*real(pole)
+		}
+		return marked
+	})
+	if err != nil {
+		return s, err
+	}
+	if negative.a.Rows == 0 {
+		rest = s // Keep the coordinates.
+	}
+	continuous, ok := rest.logarithm()
+	if !ok {
+		return s, errDeadBeat
+	}
+	if k := negative.a.Rows; k > 0 {
+		// With L = log(−A), the exponential of [L −πI; πI L] is A twice over.
+		l, ok := schur.Logarithm(negative.a.Times(-1))
+		steady, solved := dense.Solve(negative.a.Shifted(-1), negative.b)
+		if !ok || !solved {
+			return s, errDeadBeat
+		}
+		turn := dense.Eye(k).Times(math.Pi)
+		a := dense.Stack(dense.Beside(l, turn.Times(-1)), dense.Beside(turn, l)).Times(1 / s.dt)
+		continuous = continuous.plus(system{a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.c, dense.New(s.c.Rows, k)), negative.d, 0})
+	}
+	if !s.resembles(continuous.sampled(s.dt, nil)) {
+		return s, errDeadBeat
+	}
+	return continuous, nil
+}
+
+// logarithm undoes the hold for a system without negative real poles, from
+// log [A B; 0 I], which needs no inverse of A − I and so suits integrators.
+func (s system) logarithm() (system, bool) {
+	n, inputs, _ := s.dims()
+	balanced, scale := s.balanced()
+	form, ok := schur.Decompose(balanced.a)
+	if !ok || slices.ContainsFunc(form.Eigenvalues(), func(pole complex128) bool { return cmplx.Abs(pole) < 64*eps }) {
+		return s, false
+	}
+	units := unitRows(balanced.b.Transposed())
+	dense.Scal(0x1p-8, units) // B must not decide the number of square roots.
+	both := blockDiagonal(form.T, dense.Eye(inputs))
+	both.View(0, n, n, inputs).CopyFrom(dense.MulTN(form.Q, balanced.b.Rescaled(nil, units)))
+	if both, ok = schur.Logarithm(both); !ok {
+		return s, false
+	}
+	both = dense.Mul(form.Q, both.View(0, 0, n, n+inputs)).Times(1 / s.dt)
+	a := dense.MulNT(both.View(0, 0, n, n), form.Q).Rescaled(scale, dense.Reciprocals(scale))
+	return system{a, both.View(0, n, n, inputs).Rescaled(scale, dense.Reciprocals(units)), s.c, s.d, 0}, true
+}
+
+// resembles reports whether other has the first Markov parameters of s.
+func (s system) resembles(other system) bool {
+	s, _ = s.balanced()
+	rows, cols := unitRows(s.c), unitRows(s.b.Transposed())
+	ours, theirs := s.b, other.b
+	for range min(s.a.Rows, 8) {
+		size := max(1, ours.Rescaled(nil, cols).MaxAbs())
+		if miss := dense.Mul(s.c, ours).Plus(-1, dense.Mul(other.c, theirs)).Rescaled(rows, cols); !(miss.MaxAbs() <= 1e-7*size) {
+			return false
+		}
+		ours, theirs = dense.Mul(s.a, ours), dense.Mul(other.a, theirs)
+	}
+	return true
+}

@@ -1,0 +1,228 @@
+package lti
+
+import (
+	"cmp"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+)
+
+// Margins says how far a loop L under negative unit feedback is from the
+// boundary of stability. A frequency is NaN where its margin has no limit.
+type Margins struct {
+	// Stable reports whether the closed loop is stable. If it is not, the
+	// margins are the distances to the next boundary and promise nothing.
+	Stable bool
+	// Gain is the least factor above 1 that takes L through −1, or +Inf.
+	Gain, GainFrequency float64
+	// LowerGain is the largest such factor below 1, or 0.
+	LowerGain, LowerGainFrequency float64
+	// Phase is the smallest angle in degrees from −1 to a point where |L| = 1,
+	// positive when a lag would close it, or +Inf.
+	Phase, PhaseFrequency float64
+	// Delay is the least further dead time, in seconds, that takes L through −1, or +Inf.
+	Delay float64
+}
+
+// Margins returns the margins of a model with one input and one output, taken
+// as the open loop, dead time included.
+func (m *Model) Margins() (*Margins, error) {
+	s, err := m.driven()
+	if err != nil {
+		return nil, err
+	}
+	if _, inputs, outputs := s.dims(); inputs != 1 || outputs != 1 {
+		return nil, fault.Input("margins need one input and one output, but the model has %d and %d", inputs, outputs)
+	}
+	poles, errPoles := s.poles()
+	zeros, errZeros := s.zeros()
+	gain, errGain := s.dcGain()
+	if err := cmp.Or(errPoles, errZeros, errGain); err != nil {
+		return nil, err
+	}
+	evaluate := s.hessenberg().evaluator()
+	l := &locus{
+		system: s, delay: m.delaySeconds(0), response: func(omega float64) complex128 { return evaluate(omega)[0] },
+		Margins: Margins{
+			Gain: math.Inf(1), Phase: math.Inf(1), Delay: math.Inf(1),
+			GainFrequency: math.NaN(), LowerGainFrequency: math.NaN(), PhaseFrequency: math.NaN(),
+		},
+	}
+	if l.delay > 0 && s.discrete() {
+		// One sample moves into the states, so that the loop is solvable without the rest.
+		if l.system, err = s.delayed([]float64{1}); err != nil {
+			return nil, err
+		}
+		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.dt
+	}
+	l.onNegativeAxis(0, -gain.At(0, 0))
+	l.sweep(l.grid(append(poles, zeros...)))
+	l.lastPoint()
+	if closed, ok := l.closedBy(system{d: dense.Eye(1), b: dense.New(0, 1), c: dense.New(1, 0)}); ok {
+		count, err := closed.unstableCount()
+		if err != nil {
+			return nil, err
+		}
+		l.Stable = float64(count)+l.destabilised == 0
+	}
+	margins := l.Margins
+	return &margins, nil
+}
+
+// locus follows the Nyquist curve of a loop. The dead time is kept apart from
+// the rational response, so the grid need not resolve its turns.
+type locus struct {
+	system
+	Margins
+	delay    float64
+	response func(omega float64) complex128
+	// destabilised is the net number of closed-loop poles that leave the stable
+	// region as the dead time grows from 0 to delay.
+	destabilised float64
+}
+
+// grid returns frequencies between which the response changes little.
+func (l *locus) grid(roots []complex128) []float64 {
+	const pointsPerDecade, maxDecades = 50, 30
+	low, high := l.band(roots)
+	if l.delay > 0 {
+		low, high = min(low, 1/l.delay), max(high, 1/l.delay)
+	}
+	low, high = low/1e3, high*1e3
+	// Beyond all roots the gain follows a slope, which may yet cross 1.
+	size := func(omega float64) float64 { return cmplx.Abs(l.response(omega)) }
+	extend := func(omega, step float64) float64 {
+		for range maxDecades {
+			here, next := size(omega), size(omega*step)
+			if (here <= 1 || next >= here/3) && (here >= 1 || next <= here*3) {
+				break
+			}
+			omega *= step
+		}
+		return omega
+	}
+	if low = extend(low, 0.1); l.discrete() {
+		high = math.Pi / l.dt
+		low = min(low, high/1e3)
+	} else {
+		high = extend(high, 10)
+	}
+	grid := floats.LogSpan(make([]float64, 2+int(pointsPerDecade*min(600, math.Log10(high/low)))), low, high)
+	grid[len(grid)-1] = high
+	for _, root := range roots {
+		root = l.continuousRoot(root)
+		for offset := max(math.Abs(real(root))/16, 1e-9*imag(root)); offset < imag(root)/4; offset *= math.Sqrt2 {
+			grid = append(grid, min(high, imag(root)-offset), min(high, imag(root)), min(high, imag(root)+offset))
+		}
+	}
+	slices.Sort(grid)
+	return slices.Compact(grid)
+}
+
+// sweep visits every crossing of the unit circle, and the crossings of the
+// negative axis that are nearest to it.
+func (l *locus) sweep(grid []float64) {
+	outside := func(omega float64) bool { return cmplx.Abs(l.response(omega)) > 1 }
+	from, wasOutside := grid[0], outside(grid[0])
+	for _, to := range grid[1:] {
+		if outside(to) != wasOutside {
+			crossover := bisect(from, to, func(omega float64) bool { return outside(omega) == wasOutside })
+			l.onUnitCircle(crossover, wasOutside)
+			l.findPhaseCrossings(from, crossover)
+			from, wasOutside = crossover, !wasOutside
+		}
+		l.findPhaseCrossings(from, to)
+		from = to
+	}
+}
+
+// bisect returns the point of [low, high] at which before stops being true.
+func bisect(low, high float64, before func(float64) bool) float64 {
+	for range 52 {
+		if middle := (low + high) / 2; before(middle) {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return high
+}
+
+// findPhaseCrossings visits the first and the last crossing of the negative
+// axis in an interval over which the gain is monotonic.
+func (l *locus) findPhaseCrossings(from, to float64) {
+	start := l.response(from)
+	turns := func(omega float64) float64 {
+		return (cmplx.Phase(-start) + cmplx.Phase(l.response(omega)/start) - omega*l.delay) / (2 * math.Pi)
+	}
+	first, last := turns(from), turns(to)
+	if !finite(first + last) {
+		return
+	}
+	low, high := math.Ceil(min(first, last)), math.Floor(max(first, last))
+	if low > high {
+		return
+	}
+	for _, level := range slices.Compact([]float64{low, high}) {
+		omega := bisect(from, to, func(omega float64) bool { return (turns(omega) > level) == (first > last) })
+		// The jump in phase at an undamped pole or zero is no crossing.
+		if math.Abs(turns(omega)-level) < 1e-6*max(1, math.Abs(level)) {
+			l.onNegativeAxis(omega, cmplx.Abs(l.response(omega)))
+		}
+	}
+}
+
+func (l *locus) onNegativeAxis(omega, size float64) {
+	// Beyond these bounds the phase is that of rounding errors.
+	switch factor := 1 / size; {
+	case !(factor > 1e-10 && factor < 1e12):
+	case factor >= 1 && factor < l.Gain:
+		l.Gain, l.GainFrequency = factor, omega
+	case factor < 1 && factor > l.LowerGain:
+		l.LowerGain, l.LowerGainFrequency = factor, omega
+	}
+}
+
+func (l *locus) onUnitCircle(omega float64, falling bool) {
+	rational := cmplx.Phase(-l.response(omega))
+	angle := math.Remainder(rational-omega*l.delay, 2*math.Pi)
+	if degrees := angle * 180 / math.Pi; math.Abs(degrees) < math.Abs(l.Phase) {
+		l.Phase, l.PhaseFrequency = degrees, omega
+	}
+	l.Delay = min(l.Delay, math.Mod(angle+2*math.Pi, 2*math.Pi)/omega)
+	// Each time that a growing dead time turns this point through −1, a pair
+	// of poles crosses: outwards if the gain is falling, and inwards if not.
+	passes := math.Floor(rational/(2*math.Pi)) - math.Floor((rational-omega*l.delay)/(2*math.Pi))
+	if !falling {
+		passes = -passes
+	}
+	l.destabilised += 2 * passes
+}
+
+// lastPoint visits the end of the curve, at the Nyquist frequency or infinity.
+func (l *locus) lastPoint() {
+	if l.discrete() {
+		nyquist, samples := math.Pi/l.dt, math.Round(l.delay/l.dt)
+		value := real(l.response(nyquist))
+		l.onNegativeAxis(nyquist, -value*math.Pow(-1, samples))
+		if math.Abs(value) > 1 {
+			l.destabilised += samples
+			l.Delay = min(l.Delay, l.dt)
+		}
+		return
+	}
+	direct := l.d.At(0, 0)
+	if direct < 0 || l.delay > 0 {
+		l.onNegativeAxis(math.Inf(1), math.Abs(direct))
+	}
+	if math.Abs(direct) >= 1 {
+		if l.Delay = 0; l.delay > 0 {
+			l.destabilised = math.Inf(1)
+		}
+	}
+}

@@ -1,0 +1,193 @@
+package lti
+
+import (
+	"cmp"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+)
+
+// Mode describes a pole by the point s that it stands for in continuous time.
+type Mode struct {
+	Pole complex128
+	// Frequency is |s|, the natural frequency.
+	Frequency float64
+	// Damping is −Re s/|s|: 1 for a plain lag, 0 for an integrator or an
+	// undamped oscillation, negative when unstable.
+	Damping float64
+	// TimeConstant is −1/Re s in seconds: negative when unstable, infinite on the boundary.
+	TimeConstant float64
+}
+
+// Modes describes each pole, in the order of [Model.Poles].
+func (m *Model) Modes() ([]Mode, error) {
+	poles, err := m.Poles()
+	if err != nil {
+		return nil, err
+	}
+	modes := make([]Mode, len(poles))
+	for i, pole := range poles {
+		root := system{dt: m.Dt}.continuousRoot(pole)
+		modes[i] = Mode{pole, cmplx.Abs(root), -real(root) / cmplx.Abs(root), -1 / real(root)}
+		switch {
+		case real(root) == 0:
+			modes[i].Damping, modes[i].TimeConstant = 0, math.Inf(1)
+		case cmplx.IsInf(root):
+			modes[i].Damping = 1
+		}
+	}
+	return modes, nil
+}
+
+// Stable reports whether every pole lies inside the region of stability by
+// more than rounding. An integrator is not stable.
+func (m *Model) Stable() (bool, error) {
+	s, err := m.system()
+	if err != nil {
+		return false, err
+	}
+	count, err := s.unstableCount()
+	return err == nil && count == 0, err
+}
+
+func (s system) unstableCount() (count int, err error) {
+	s, _ = s.balanced()
+	poles, err := s.poles()
+	for _, marked := range s.unstable(poles) {
+		if marked {
+			count++
+		}
+	}
+	return count, err
+}
+
+// origin is the pole of an integrator.
+func (s system) origin() float64 { return real(s.point(0)) }
+
+// unstable marks the poles of a balanced system that are not safely stable.
+func (s system) unstable(poles []complex128) []bool {
+	return s.within(poles, func(pole complex128) float64 { return -s.growth(pole) })
+}
+
+// integrators marks the poles of a balanced system at s = 0 or z = 1.
+func (s system) integrators(poles []complex128) []bool {
+	return s.within(poles, func(pole complex128) float64 { return cmplx.Abs(pole - s.point(0)) })
+}
+
+// within marks the poles whose distance from some set is within rounding.
+// Rounding scatters a k-fold pole by the kth root of the precision but leaves
+// the mean of the group in place, so such groups are judged by their mean.
+func (s system) within(poles []complex128, distance func(complex128) float64) []bool {
+	const maxMultiplicity = 4
+	size := s.a.MaxAbs()
+	if s.discrete() {
+		size = max(size, 1)
+	}
+	precision := 16 * eps * float64(len(poles)+8)
+	marked := make([]bool, len(poles))
+	for i, pole := range poles {
+		marked[i] = marked[i] || distance(pole) <= precision*size
+		reach := 2 * size * math.Pow(precision, 1.0/maxMultiplicity)
+		if math.Abs(distance(pole)) > reach {
+			continue
+		}
+		var group []int
+		for j, other := range poles {
+			if cmplx.Abs(other-pole) <= reach {
+				group = append(group, j)
+			}
+		}
+		slices.SortFunc(group, func(j, k int) int { return cmp.Compare(cmplx.Abs(poles[j]-pole), cmplx.Abs(poles[k]-pole)) })
+		var sum complex128
+		for k, j := range group[:min(len(group), maxMultiplicity)] {
+			sum += poles[j]
+			tight := cmplx.Abs(poles[j]-pole) <= 2*size*math.Pow(precision, 1/float64(k+1))
+			if tight && math.Abs(distance(sum/complex(float64(k+1), 0))) <= precision*size {
+				for _, member := range group[:k+1] {
+					marked[member] = true
+				}
+			}
+		}
+	}
+	return marked
+}
+
+// split writes s as the sum of a part with the poles that mark chooses and the
+// rest, which keeps D. Both are in Schur form.
+func (s system) split(mark func(balanced system, poles []complex128) []bool) (chosen, rest system, err error) {
+	s, _ = s.balanced()
+	form, ok := schur.Decompose(s.a)
+	if !ok {
+		return chosen, rest, errOverflow
+	}
+	n, inputs, outputs := s.dims()
+	k, ok := form.Reorder(mark(s, form.Eigenvalues()))
+	b, c := dense.MulTN(form.Q, s.b), dense.Mul(s.c, form.Q)
+	chosen = system{form.T.View(0, 0, k, k), b.View(0, 0, k, inputs), c.View(0, 0, outputs, k), dense.New(outputs, inputs), s.dt}
+	rest = system{form.T.View(k, k, n-k, n-k), b.View(k, 0, n-k, inputs), c.View(0, k, outputs, n-k), s.d, s.dt}
+	coupling := form.T.View(0, k, k, n-k)
+	schur.PlainSylvester(chosen.a, rest.a.Times(-1), coupling)
+	if !ok || !coupling.Finite() {
+		return chosen, rest, fault.Input("the model's poles are too close together to be separated")
+	}
+	dense.Gemm(false, false, 1, coupling, rest.b, 1, chosen.b)
+	dense.Gemm(false, false, -1, chosen.c, coupling, 1, rest.c)
+	return chosen, rest, nil
+}
+
+// DCGain returns the gain at frequency 0, with a row for each output and a
+// column for each input. An entry is infinite, with the sign of the drift, where
+// an integrator lies between the two. Only a stable model settles at its gain.
+func (m *Model) DCGain() (*mat.Dense, error) {
+	s, err := m.driven()
+	if err != nil {
+		return nil, err
+	}
+	gain, err := s.dcGain()
+	return gain.Dense(), err
+}
+
+func (s system) dcGain() (dense.Mat, error) {
+	s, _ = s.balanced()
+	drift, rest, err := s.split(system.integrators)
+	if err != nil {
+		return dense.Mat{}, err
+	}
+	if drift.a.Rows == 0 {
+		rest = s // It has seen less rounding.
+	}
+	gain, ok := rest.steadyGain()
+	if !ok {
+		return dense.Mat{}, errOverflow
+	}
+	// The last of the Markov parameters C NᵏB that is not zero decides the drift.
+	nilpotent, reached := drift.a.Shifted(-s.origin()), drift.b
+	rowUnits, colUnits, floor := unitRows(s.c), unitRows(s.b.Transposed()), 1e-11
+	for range drift.a.Rows {
+		markov := dense.Mul(drift.c, reached).Rescaled(rowUnits, colUnits)
+		for i := range markov.Rows {
+			for j, v := range markov.Row(i) {
+				if math.Abs(v) > floor {
+					gain.Set(i, j, math.Copysign(math.Inf(1), v))
+				}
+			}
+		}
+		reached, floor = dense.Mul(nilpotent, reached), floor*s.a.MaxAbs()
+	}
+	return gain, nil
+}
+
+// steadyGain is the DC gain of a system without integrators.
+func (s system) steadyGain() (dense.Mat, bool) {
+	x, ok := dense.Solve(s.a.Shifted(-s.origin()), s.b)
+	if !ok {
+		return x, false
+	}
+	return s.d.Plus(-1, dense.Mul(s.c, x)), true
+}

@@ -1,0 +1,173 @@
+package lti
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/schur"
+)
+
+// Zeros returns the finite invariant zeros, the least stable first: the points
+// where [A − zI, B; C, D] loses rank. For a minimal model they are the
+// transmission zeros. A model with more outputs than inputs, or fewer, seldom
+// has any; see [Model.Channel] for those of one channel.
+func (m *Model) Zeros() ([]complex128, error) {
+	s, err := m.driven()
+	if err != nil {
+		return nil, err
+	}
+	return s.zeros()
+}
+
+// zeros follows Emami-Naeini and Van Dooren: orthogonal steps strip the
+// system of its structure at infinity until D is square and invertible.
+func (s system) zeros() ([]complex128, error) {
+	s, _ = s.balanced()
+	s.a = s.a.Shifted(-s.origin())
+	rate := schur.PowerOfTwo(s.a.MaxAbs())
+	rows, cols := unitRows(s.c), unitRows(s.b.Transposed())
+	s = system{s.a.Times(1 / rate), s.b.Rescaled(nil, cols), s.c.Rescaled(rows, nil), s.d.Rescaled(rows, cols).Times(rate), s.dt}
+	if !s.matrix().Finite() {
+		return nil, errOverflow
+	}
+	n, inputs, outputs := s.dims()
+	tolerance := 8 * eps * float64(n+max(inputs, outputs)) * max(1, s.a.Norm())
+	s = s.deflated(tolerance).dual().deflated(tolerance)
+	zeros, err := s.regularZeros()
+	for i, zero := range zeros {
+		zeros[i] = zero*complex(rate, 0) + s.point(0)
+	}
+	s.sortRoots(zeros)
+	return zeros, err
+}
+
+func (s system) dual() system {
+	return system{s.a.Transposed(), s.c.Transposed(), s.b.Transposed(), s.d.Transposed(), s.dt}
+}
+
+// deflated returns a system with the same zeros whose D has full row rank.
+func (s system) deflated(tolerance float64) system {
+	for {
+		n, inputs, outputs := s.dims()
+		u, rank := rowBasis(s.d, max(tolerance, 8*eps*s.d.Norm()))
+		c, d := dense.MulTN(u, s.c), dense.MulTN(u, s.d).View(0, 0, rank, inputs)
+		// Outputs without feedthrough can only be zero if the states that they
+		// see are. The derivatives of those states become the new outputs.
+		seen := rangeOf(c.View(rank, 0, outputs-rank, n).Transposed(), tolerance)
+		s = system{s.a.Clone(), s.b.Clone(), c.View(0, 0, rank, n), d, s.dt}
+		k := seen.Cols
+		if k == 0 {
+			return s
+		}
+		s.moveFirst(seen)
+		s = system{
+			s.a.View(k, k, n-k, n-k), s.b.View(k, 0, n-k, inputs),
+			dense.Stack(s.a.View(0, k, k, n-k), s.c.View(0, k, rank, n-k)), dense.Stack(s.b.View(0, 0, k, inputs), d), s.dt,
+		}
+	}
+}
+
+// rowBasis returns an orthogonal matrix whose first rank columns span the range of a.
+func rowBasis(a dense.Mat, tolerance float64) (u dense.Mat, rank int) {
+	var svd mat.SVD
+	if a.Empty() || !svd.Factorize(a.Dense(), mat.SVDFullU) {
+		return dense.Eye(a.Rows), 0
+	}
+	var vectors mat.Dense
+	svd.UTo(&vectors)
+	return dense.Of(&vectors), countAbove(svd.Values(nil), tolerance)
+}
+
+// rangeOf returns orthonormal columns that span the range of a.
+func rangeOf(a dense.Mat, tolerance float64) dense.Mat {
+	u, values, _, ok := dense.SVD(a)
+	if !ok || a.Empty() {
+		return dense.New(a.Rows, 0)
+	}
+	return u.View(0, 0, a.Rows, countAbove(values, tolerance))
+}
+
+// countAbove counts the values of a descending list that exceed floor.
+func countAbove(values []float64, floor float64) int {
+	if i := slices.IndexFunc(values, func(v float64) bool { return v <= floor }); i >= 0 {
+		return i
+	}
+	return len(values)
+}
+
+// moveFirst changes the coordinates of s in place, by reflections, so that the
+// orthonormal columns of basis span the first states. It overwrites basis.
+func (s system) moveFirst(basis dense.Mat) {
+	for k := range basis.Cols {
+		v := dense.Wrap(basis.Rows, 1, basis.Col(k))
+		clear(v.Data[:k])
+		v.Data[k] += math.Copysign(v.Norm(), v.Data[k])
+		factor := -2 / dense.Dot(v.Data, v.Data)
+		for _, a := range []dense.Mat{s.a, s.b, basis} {
+			dense.Gemm(false, false, factor, v, dense.MulTN(v, a), 1, a)
+		}
+		for _, a := range []dense.Mat{s.a, s.c} {
+			dense.Gemm(false, true, factor, dense.Mul(a, v), v, 1, a)
+		}
+	}
+}
+
+// regularZeros returns the zeros of a system scaled to unit size whose D is invertible.
+func (s system) regularZeros() ([]complex128, error) {
+	n, inputs, outputs := s.dims()
+	if n == 0 || inputs != outputs {
+		return nil, nil
+	}
+	if feedback, ok := dense.Solve(s.d, s.c); ok && feedback.MaxAbs() < 1e4 {
+		return s.roots(s.a.Plus(-1, dense.Mul(s.b, feedback)))
+	}
+	// A small D makes some zeros huge, and their rounding would swamp the
+	// others. The reciprocals of the distances to a shift have no such trouble.
+	var best dense.Mat
+	var shift float64
+	for _, trial := range []float64{0.618, -1.371, 2.203} {
+		shifted := s
+		shifted.a = s.a.Shifted(-trial)
+		inverse, ok := dense.Solve(shifted.matrix(), dense.Eye(n+inputs).View(0, 0, n+inputs, n))
+		if ok && (best.Empty() || inverse.View(0, 0, n, n).Norm() < best.Norm()) {
+			best, shift = inverse.View(0, 0, n, n), trial
+		}
+	}
+	if best.Empty() {
+		return nil, errOverflow
+	}
+	reciprocals, err := s.roots(best)
+	var zeros []complex128
+	for _, value := range reciprocals {
+		if value != 0 {
+			zeros = append(zeros, complex(shift, 0)+1/value)
+		}
+	}
+	return zeros, err
+}
+
+// Channel returns the model from one input to one output, counted from 0, with
+// all the states but without K and the covariances.
+func (m *Model) Channel(output, input int) (*Model, error) {
+	s, err := m.driven()
+	if err = cmp.Or(err, m.checkChannel(output, input)); err != nil {
+		return nil, err
+	}
+	channel := Model{
+		U0: only(m.U0, input), Delay: only(m.Delay, input), Inputs: only(m.Inputs, input), InputUnits: only(m.InputUnits, input),
+		Y0: only(m.Y0, output), Outputs: only(m.Outputs, output), OutputUnits: only(m.OutputUnits, output),
+	}
+	return channel.with(s.channel(output, input)), nil
+}
+
+// only keeps one entry of a list that may be absent.
+func only[T any](list []T, i int) []T {
+	if len(list) == 0 {
+		return nil
+	}
+	return list[i : i+1]
+}
