@@ -1,0 +1,299 @@
+package logfile
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+	"unicode"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+)
+
+// findTime chooses the source of the log's time and builds its timeline.
+func (l *Log) findTime(opts Options) error {
+	l.time = timeline{column: -1}
+	j, err := l.timeColumn(opts)
+	if err != nil {
+		return err
+	}
+	if j < 0 {
+		if opts.TimeUnit != "" {
+			l.warn("no time column was found, so --time-unit has no effect: name one with --time")
+		}
+		l.spaceEvenly(cmp.Or(opts.Dt, l.table.Step))
+		return nil
+	}
+	c := &l.table.Columns[j]
+	l.time.column, l.TimeChannel = j, c.Name
+	l.time.unit = l.timeUnit(c, opts)
+	if err := l.buildTimeline(c); err != nil {
+		return err
+	}
+	l.measure()
+	return nil
+}
+
+// withDt returns the log with its rows taken as dt apart, whatever its time column says.
+func (l *Log) withDt(dt float64) *Log {
+	even := *l
+	even.Gaps, even.Warnings = nil, nil
+	for _, warning := range l.table.Warnings {
+		even.warn("%s", warning)
+	}
+	if len(l.Gaps) > 0 || len(l.time.runs) > 1 {
+		even.warn("--dt takes the rows as evenly spaced, but column %q has gaps or restarts: add --time to keep them", l.TimeChannel)
+	}
+	even.time = timeline{column: l.time.column, unit: l.time.unit}
+	even.spaceEvenly(dt)
+	return &even
+}
+
+// spaceEvenly gives the rows a step of dt seconds, or none for 0.
+func (l *Log) spaceEvenly(dt float64) {
+	l.Dt, l.time.step, l.time.length = dt, dt, l.Samples
+	if dt == l.table.Step && dt > 0 {
+		l.time.start = l.table.Start
+	}
+	l.time.runs = splitAt(l.table.Breaks, l.Samples)
+	if len(l.time.runs) > 1 {
+		l.warn("the header is repeated before %s, so the log is taken as %d experiments", l.table.Place(l.table.Breaks[0]), len(l.time.runs))
+	}
+	if l.table.BlankRows > 0 {
+		l.warn("%s of blank cells left out: write NaN in them if they are missing samples", count(l.table.BlankRows, "row"))
+	}
+}
+
+// timeColumn returns the index of the time column, or -1.
+func (l *Log) timeColumn(opts Options) (int, error) {
+	if strings.EqualFold(opts.Time, "none") {
+		return -1, nil
+	}
+	if opts.Time != "" {
+		found, err := resolve([]*Log{l}, []string{opts.Time})
+		switch {
+		case err != nil:
+			return 0, err
+		case len(found) != 1:
+			return 0, fault.Option("%q names %d columns, and the time is one", opts.Time, len(found))
+		case !trendOf(found[0].raw().Values).advances():
+			return 0, fault.Input("%s: column %q cannot be the time, because it does not advance", l.Source, found[0].raw().Name)
+		}
+		return found[0].index, nil
+	}
+	signals := map[column]bool{}
+	for _, entry := range slices.Concat(opts.Inputs, opts.Outputs) {
+		found, _ := resolve([]*Log{l}, []string{entry}) // Absent columns may lie in another file.
+		for _, c := range found {
+			signals[c] = true
+		}
+	}
+	best, bestRank, stuck := -1, 0, ""
+	for j := range l.table.Columns {
+		c := &l.table.Columns[j]
+		rank := l.timeRank(j)
+		if rank == 0 || rank <= rankLetter && signals[column{l, j}] {
+			continue
+		}
+		trend := trendOf(c.Values)
+		if !trend.advances() || rank <= rankPart && (!trend.regular || trend.step < 0) {
+			if rank >= rankDate && l.Samples > 1 && stuck == "" {
+				stuck = c.Name
+			}
+			continue
+		}
+		if trend.repeats {
+			rank = max(rankPosition, rank-rankPart) // A finer clock is better.
+		}
+		if rank > bestRank {
+			best, bestRank = j, rank
+		}
+	}
+	if best < 0 && stuck != "" && opts.Dt == 0 && l.table.Step == 0 {
+		l.warn("column %q does not advance, so it is not used as the time: give --time or --dt", stuck)
+	}
+	return best, nil
+}
+
+// How strongly a column's place, name or kind suggests that it is the time.
+const (
+	rankPosition = iota + 1 // the first column, without a telling name
+	rankLetter              // "t", which may also be a temperature
+	rankPart                // a name that mentions time, or a unit of time
+	rankDate
+	rankName
+)
+
+var timeWords = []string{
+	"time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "elapsed", "uptime", "runtime", "epoch", "unixtime", "tout", "clock",
+	"zeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd", "tid", "czas", "время", "时间", "時間", "时刻", "時刻", "시간",
+}
+
+// words splits a name at punctuation and at changes to upper case.
+func words(name string) []string {
+	var spaced []rune
+	for i, r := range []rune(name) {
+		if i > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[len(spaced)-1]) {
+			spaced = append(spaced, ' ')
+		}
+		spaced = append(spaced, r)
+	}
+	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) })
+}
+
+// unitInName returns the seconds of the unit in a name such as time_ms or millis, or 0.
+func unitInName(name string) float64 {
+	parts := words(name)
+	for i, word := range slices.Backward(parts) {
+		if unit := table.Seconds(word); unit > 0 && (i > 0 || len(word) > 1) {
+			return unit
+		}
+	}
+	return 0
+}
+
+func (l *Log) timeRank(j int) int {
+	c := &l.table.Columns[j]
+	switch {
+	case c.Kind == table.Text:
+		return 0
+	case c.Kind != table.Number:
+		return rankDate
+	}
+	parts := words(c.Name[strings.LastIndexByte(c.Name, '.')+1:])
+	timed := table.Seconds(c.Unit) > 0
+	isTimeWord := func(word string) bool { return slices.Contains(timeWords, word) }
+	named := slices.ContainsFunc(parts, isTimeWord)
+	others := slices.DeleteFunc(slices.Clone(parts), func(word string) bool { return isTimeWord(word) || table.Seconds(word) > 0 })
+	switch {
+	case named && len(others) == 0, timed && (j == 0 || slices.Equal(parts, []string{"t"})):
+		return rankName
+	case named && j == 0:
+		return rankDate
+	case named, timed, unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
+		return rankPart
+	case c.Unit != "" || l.table.Step > 0 && l.Format != "mat":
+		return 0
+	case len(parts) > 0 && parts[0] == "t" && (len(parts) == 1 || j == 0), slices.Equal(parts, []string{"ts"}):
+		return rankLetter
+	case j == 0 && len(l.Channels) > 1 && l.table.Step == 0 && (c.Unnamed || slices.Equal(parts, []string{"x"})) && !isRowNumber(c.Values):
+		return rankPosition
+	}
+	return 0
+}
+
+func isRowNumber(values []float64) bool {
+	for i, v := range values {
+		if v != values[0]+float64(i) {
+			return false
+		}
+	}
+	return values[0] == 0 || values[0] == 1
+}
+
+// trend describes the steps between the first known values of a column.
+type trend struct {
+	up, down int
+	// first is the first value, and step the median of the steps that are not zero.
+	first, step float64
+	// whole means that all values are integers, even that all steps are the
+	// same, regular that most are near the median, and repeats that many are zero.
+	whole, even, regular, repeats bool
+}
+
+func trendOf(values []float64) trend {
+	const enough = 4096
+	t := trend{whole: true, first: math.NaN()}
+	var steps []float64
+	last, zeros := math.NaN(), 0
+	for _, v := range values {
+		switch {
+		case !isKnown(v):
+			continue
+		case !isKnown(last):
+			t.first = v
+		case v > last:
+			t.up, steps = t.up+1, append(steps, v-last)
+		case v < last:
+			t.down, steps = t.down+1, append(steps, v-last)
+		default:
+			zeros++
+		}
+		if last, t.whole = v, t.whole && v == math.Round(v); len(steps) == enough {
+			break
+		}
+	}
+	if len(steps) == 0 {
+		return t
+	}
+	slices.Sort(steps)
+	t.step, t.even, t.repeats = steps[len(steps)/2], steps[0] == steps[len(steps)-1], 20*zeros > len(steps)
+	t.regular = !t.repeats && 20*t.down <= t.up && steps[len(steps)/5] > t.step/2 && steps[len(steps)*4/5] < 2.5*t.step
+	return t
+}
+
+func (t trend) advances() bool { return t.up > 3*t.down || t.down > 20*t.up }
+
+// timeUnit returns the seconds in one unit of the time column.
+func (l *Log) timeUnit(c *table.Column, opts Options) float64 {
+	if c.Kind != table.Number {
+		l.note("the time is column %q, as text", c.Name)
+		return 1
+	}
+	if unit := cmp.Or(table.Seconds(opts.TimeUnit), table.Seconds(c.Unit), unitInName(c.Name)); unit > 0 {
+		l.note("the time is column %q, in %s", c.Name, unitNames[unit])
+		return unit
+	}
+	unit, reason, sure := guessUnit(c.Name, trendOf(c.Values))
+	if c.Unit != "" && reason == "" {
+		sure = false
+	}
+	l.note("the time is column %q, taken as %s%s (--time-unit says otherwise)", c.Name, unitNames[unit], reason)
+	if !sure {
+		l.warn("the unit of time column %q is not stated and was guessed to be %s: give --time-unit if that is wrong", c.Name, unitNames[unit])
+	}
+	return unit
+}
+
+var unitNames = map[float64]string{
+	1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1: "seconds", 60: "minutes", 3600: "hours", 86400: "days",
+}
+
+// isEpoch reports whether a count of seconds since 1970 falls between 2000 and 2100.
+func isEpoch(seconds float64) bool { return seconds > 0.946e9 && seconds < 4.1e9 }
+
+// isDateSerial reports whether days count up to about now, as spreadsheets or MATLAB number them.
+func isDateSerial(days float64) bool {
+	return days > 32000 && days < 73000 || days > 726000 && days < 767000
+}
+
+// guessUnit judges by the size of the values and their steps. A count of ticks
+// is whole, and seldom starts at zero and steps evenly as planned seconds do.
+func guessUnit(name string, t trend) (unit float64, reason string, sure bool) {
+	step := math.Abs(t.step)
+	// A microsecond timer passes a billion after 17 minutes, but no log of epoch seconds steps by thousands.
+	timer := t.whole && step >= 500 && !t.even && t.first < 1e10
+	for _, unit := range []float64{1, 1e-3, 1e-6, 1e-9} {
+		if isEpoch(t.first*unit) && !timer {
+			return unit, " since 1970", true
+		}
+	}
+	seconds := step * 86400
+	if isDateSerial(t.first) && (strings.Contains(strings.ToLower(name), "date") ||
+		step < 0.05 && math.Abs(seconds-math.Round(seconds)) < 0.01 && math.Abs(step*1e4-math.Round(step*1e4)) > 1e-3 || step < 5e-5) {
+		return 86400, " of a spreadsheet's date", false
+	}
+	planned := t.even && (t.first == 0 || t.first == step)
+	switch {
+	case !t.whole && step < 100 || step <= 1:
+		return 1, "", t.whole || step < 5 || planned
+	case planned && (step < 100 || math.Mod(step, 60) == 0 && step <= 3600 || step == 86400):
+		return 1, "", false
+	case step >= 2e6:
+		return 1e-9, "", false
+	case step > 2100, step > 900 && t.first >= 1e6 && strings.EqualFold(name, "timestamp"):
+		return 1e-6, "", false
+	}
+	return 1e-3, "", false
+}
