@@ -63,7 +63,10 @@ func filled[Cell ~string | ~[]byte](cells []Cell) int {
 	return n
 }
 
-var errNoData = fault.Input("it has no rows of numbers")
+var (
+	errEmpty  = fault.Input("it is empty")
+	errNoData = fault.Input("it has no rows of numbers")
+)
 
 // sampleRows takes the lines apart, leaving comments as empty rows.
 func (l *layout) sampleRows(lines [][]byte) ([]sampleRow, error) {

@@ -13,6 +13,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/matfile"
 )
 
 // Measured data packs 3 to 50 times. A stream that has grown past
@@ -118,6 +119,14 @@ func (t *Table) read(ctx context.Context, r io.Reader, opts Options) error {
 		if bytes.HasPrefix(head, []byte(format.magic)) {
 			return fault.Input("%s", format.advice)
 		}
+	}
+	switch {
+	case matfile.Is(head):
+		t.Format = "mat"
+		return t.readMAT(in, opts)
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
+		t.Format = "xlsx"
+		return t.readWorkbook(ctx, in, size, opts)
 	}
 	t.Format = "text"
 	return t.readText(t.unicode(in, head), size, opts)

@@ -68,6 +68,8 @@ type Column struct {
 type Tally struct {
 	Count, Line int
 	Text        string
+	// rows means that the file has no lines, and Line counts rows.
+	rows bool
 }
 
 func (t *Tally) add(line int, text []byte) {
@@ -86,10 +88,22 @@ func (t *Tally) merge(later Tally) {
 
 // String names the first flaw and counts the rest.
 func (t Tally) String() string {
-	if t.Count > 1 {
-		return fmt.Sprintf("line %d (%q) and %d more", t.Line, t.Text, t.Count-1)
+	place := "line"
+	if t.rows {
+		place = "row"
 	}
-	return fmt.Sprintf("line %d (%q)", t.Line, t.Text)
+	if t.Count > 1 {
+		return fmt.Sprintf("%s %d (%q) and %d more", place, t.Line, t.Text, t.Count-1)
+	}
+	return fmt.Sprintf("%s %d (%q)", place, t.Line, t.Text)
+}
+
+// Count writes "1 row" or "2 rows".
+func Count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 // Table is a set of columns of one length.

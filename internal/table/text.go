@@ -19,10 +19,10 @@ func (t *Table) readText(r io.Reader, size int64, opts Options) error {
 	}
 	text = bytes.TrimPrefix(text, []byte(byteOrderMark))
 	if len(trim(text)) == 0 && batches.done {
-		return fault.Input("it is empty")
+		return errEmpty
 	}
 	if isBinary(text) {
-		return fault.Input("it is not text, a MAT file or an xlsx workbook")
+		return fault.Input("it is not text, an xlsx workbook or a MAT file of version 5 (save -v7)")
 	}
 	l, preamble, err := t.detectLayout(firstLines(text), opts)
 	if err != nil {

@@ -61,7 +61,7 @@ func (l *Log) spaceEvenly(dt float64) {
 		l.warn("the header is repeated before %s, so the log is taken as %d experiments", l.table.Place(l.table.Breaks[0]), len(l.time.runs))
 	}
 	if l.table.BlankRows > 0 {
-		l.warn("%s of blank cells left out: write NaN in them if they are missing samples", count(l.table.BlankRows, "row"))
+		l.warn("%s of blank cells left out: write NaN in them if they are missing samples", table.Count(l.table.BlankRows, "row"))
 	}
 }
 

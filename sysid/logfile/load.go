@@ -103,7 +103,7 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 	for _, p := range r.dropScraps(pieces) {
 		if factor > 1 && p.length < 2*factor {
 			if len(pieces) > 1 {
-				r.warn("%s: %s left out, too few to decimate by %d", p.source.logs[0].Source, count(p.length, "sample"), factor)
+				r.warn("%s: %s left out, too few to decimate by %d", p.source.logs[0].Source, table.Count(p.length, "sample"), factor)
 			}
 			continue
 		}
@@ -224,7 +224,7 @@ func (r *Result) dropScraps(pieces []piece) []piece {
 		return isScrap
 	})
 	if dropped > 0 {
-		r.warn("%s in stretches of fewer than %d left out", count(dropped, "sample"), scrap)
+		r.warn("%s in stretches of fewer than %d left out", table.Count(dropped, "sample"), scrap)
 	}
 	return kept
 }

@@ -200,11 +200,3 @@ func (l *Log) warn(format string, args ...any) {
 }
 
 func isKnown(v float64) bool { return !math.IsNaN(v) }
-
-// count writes "1 gap" or "2 gaps".
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}

@@ -45,7 +45,7 @@ func (s *stamps) repair() {
 		s.rows[i] = i
 	}
 	if n, first := s.drop(func(i int) bool { return !isKnown(s.times[i]) }); n > 0 {
-		s.log.warn("%s without a time left out, first at %s", count(n, "row"), first)
+		s.log.warn("%s without a time left out, first at %s", table.Count(n, "row"), first)
 	}
 	if trend := trendOf(s.times); trend.down > trend.up {
 		slices.Reverse(s.times)
@@ -54,7 +54,7 @@ func (s *stamps) repair() {
 	}
 	s.step = medianStep(s.times)
 	if n, first := s.drop(s.isGlitch); n > 0 {
-		s.log.warn("%s with a time far from those on both sides left out, first at %s", count(n, "row"), first)
+		s.log.warn("%s with a time far from those on both sides left out, first at %s", table.Count(n, "row"), first)
 	}
 	s.unwrap()
 	s.findRestarts()
@@ -115,7 +115,7 @@ func (s *stamps) unwrap() {
 		previous, s.times[i] = v, v+offset
 	}
 	if wraps > 0 {
-		s.log.warn("the time wraps around %s, first at %s, and was unwrapped", count(wraps, "time"), first)
+		s.log.warn("the time wraps around %s, first at %s, and was unwrapped", table.Count(wraps, "time"), first)
 	}
 }
 
@@ -129,7 +129,7 @@ func (s *stamps) findRestarts() {
 	}
 	if len(s.restarts) > 0 {
 		s.log.warn("the time runs backwards %s, first at %s: each stretch is taken as an experiment of its own",
-			count(len(s.restarts), "time"), s.place(s.restarts[0]))
+			table.Count(len(s.restarts), "time"), s.place(s.restarts[0]))
 	}
 }
 
@@ -156,7 +156,7 @@ func (s *stamps) sortRuns() {
 		}
 	}
 	if late > 0 {
-		s.log.warn("the time steps backwards at %s, first at %s: they were put in order", count(late, "row"), first)
+		s.log.warn("the time steps backwards at %s, first at %s: they were put in order", table.Count(late, "row"), first)
 	}
 }
 
@@ -268,7 +268,7 @@ func (s *stamps) mergeRepeats() {
 	}
 	s.times, s.rows = s.times[:kept], s.rows[:kept]
 	if len(s.twins) > 0 {
-		s.log.warn("the time repeats at %s, first at %s: the last value for each time is kept", count(len(s.twins), "row"), first)
+		s.log.warn("the time repeats at %s, first at %s: the last value for each time is kept", table.Count(len(s.twins), "row"), first)
 	}
 }
 

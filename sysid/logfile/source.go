@@ -77,7 +77,7 @@ func (r *Result) join(s *source, opts Options) error {
 	if untimed := slices.IndexFunc(s.logs, func(l *Log) bool { return l.time.step == 0 }); untimed >= 0 {
 		if slices.ContainsFunc(s.logs, func(l *Log) bool { return l.Samples != base.Samples }) {
 			return fault.Input("the columns lie in %s (%s) and %s (%s), which cannot be joined because %s has no time",
-				base.Source, count(base.Samples, "row"), s.logs[1].Source, count(s.logs[1].Samples, "row"), s.logs[untimed].Source)
+				base.Source, table.Count(base.Samples, "row"), s.logs[1].Source, table.Count(s.logs[1].Samples, "row"), s.logs[untimed].Source)
 		}
 		r.warn("%s has no time, so the logs are joined row by row", s.logs[untimed].Source)
 		timed := slices.MaxFunc(s.logs, func(a, b *Log) int { return cmp.Compare(a.time.step, b.time.step) })
@@ -130,7 +130,7 @@ func (r *Result) warnOfHiddenChanges(c column, t *timeline, values []float64) {
 	case hidden > 0 && hidden == changes:
 		r.warn("%s: every change of input %q (%d) falls inside a gap in time, so the log does not show how the outputs respond to it", c.log.Source, name, changes)
 	case hidden > 0 && (movedUnseen > 0.01*moved || 2*changes < len(values)):
-		r.warn("%s: input %q changes inside %s in time, so the moment of change is not known there", c.log.Source, name, count(hidden, "gap"))
+		r.warn("%s: input %q changes inside %s in time, so the moment of change is not known there", c.log.Source, name, table.Count(hidden, "gap"))
 	}
 }
 

@@ -192,7 +192,7 @@ func (l *Log) warnOfGaps(splits int) {
 	longest := slices.MaxFunc(l.Gaps, func(a, b Gap) int { return cmp.Compare(a.To-a.From, b.To-b.From) })
 	treatment := "the samples there count as missing"
 	if splits > 0 {
-		treatment = "the log is split at " + count(splits, "long gap")
+		treatment = "the log is split at " + table.Count(splits, "long gap")
 		if splits < len(l.Gaps) {
 			treatment += ", and the samples in the others count as missing"
 		}

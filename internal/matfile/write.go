@@ -1,0 +1,103 @@
+package matfile
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+	"unicode/utf16"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+)
+
+// Matrix returns a variable that holds m. A nil m gives the empty matrix.
+func Matrix(name string, m mat.Matrix) *Array {
+	if dense, ok := m.(*mat.Dense); m == nil || ok && dense == nil {
+		return Zeros(name, 0, 0)
+	}
+	rows, columns := m.Dims()
+	a := Zeros(name, rows, columns)
+	for j := range columns {
+		mat.Col(a.Real[j*rows:(j+1)*rows], j, m)
+	}
+	return a
+}
+
+// Zeros returns a variable of zeros. Unlike a gonum matrix, it can be 0×3.
+func Zeros(name string, rows, columns int) *Array {
+	return &Array{Name: name, Dims: []int{rows, columns}, Real: make([]float64, rows*columns)}
+}
+
+// Vector returns a variable that holds a column of values; one value is a scalar.
+func Vector(name string, values ...float64) *Array {
+	return &Array{Name: name, Dims: []int{len(values), 1}, Real: values}
+}
+
+// String returns a variable that holds one row of characters.
+func String(name, text string) *Array {
+	return &Array{Name: name, Kind: Char, Dims: []int{min(1, len(text)), len(utf16.Encode([]rune(text)))}, Text: []string{text}}
+}
+
+// Strings returns a variable that holds a column of cells with a string each.
+func Strings(name string, texts []string) *Array {
+	a := &Array{Name: name, Kind: Cell, Dims: []int{len(texts), 1}}
+	for _, text := range texts {
+		a.Cells = append(a.Cells, String("", text))
+	}
+	return a
+}
+
+// Write writes an uncompressed MAT file of variables made by this package's
+// constructors. The same variables always give the same bytes.
+func Write(w io.Writer, variables ...*Array) error {
+	if _, err := fmt.Fprintf(w, "%-116s\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01IM", "MATLAB 5.0 MAT-file, written by sysid"); err != nil {
+		return err
+	}
+	for _, a := range variables {
+		encoded := appendArray(nil, a)
+		if len(encoded) > math.MaxInt32 {
+			return fault.TooLarge("%s is past the 2 GiB that a variable of a MAT file can hold", a.Name)
+		}
+		if _, err := w.Write(encoded); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func appendArray(file []byte, a *Array) []byte {
+	order := binary.LittleEndian
+	class := map[Kind]uint64{Numeric: mxDouble, Char: mxChar, Cell: mxCell}[a.Kind]
+	var dims, data []byte
+	for _, size := range a.Dims {
+		dims = order.AppendUint32(dims, uint32(size))
+	}
+	body := appendElement(nil, miUint32, order.AppendUint64(nil, class))
+	body = appendElement(body, miInt32, dims)
+	body = appendElement(body, miInt8, []byte(a.Name))
+	switch a.Kind {
+	case Char:
+		for _, unit := range utf16.Encode([]rune(a.Text[0])) {
+			data = order.AppendUint16(data, unit)
+		}
+		body = appendElement(body, miUTF16, data)
+	case Cell:
+		for _, cell := range a.Cells {
+			body = appendArray(body, cell)
+		}
+	default:
+		for _, v := range a.Real {
+			data = order.AppendUint64(data, math.Float64bits(v))
+		}
+		body = appendElement(body, miDouble, data)
+	}
+	return appendElement(file, miMatrix, body)
+}
+
+func appendElement(file []byte, kind uint32, content []byte) []byte {
+	file = binary.LittleEndian.AppendUint32(file, kind)
+	file = binary.LittleEndian.AppendUint32(file, uint32(len(content)))
+	return append(append(file, content...), make([]byte, -len(content)&7)...)
+}
