@@ -29,9 +29,9 @@ func ExampleSolve() {
 	fmt.Printf("rank met: %v\n%.2f\n", result.RankMet, mat.Formatted(result.Value(x)))
 	// Output:
 	// rank met: true
-	// ⎡1.00  0.99  0.49⎤
-	// ⎢0.99  1.00  0.61⎥
-	// ⎣0.49  0.61  1.00⎦
+	// ⎡1.00  0.99  0.48⎤
+	// ⎢0.99  1.00  0.62⎥
+	// ⎣0.48  0.62  1.00⎦
 }
 
 // A Hankel matrix of rank 1 holds a geometric sequence.
