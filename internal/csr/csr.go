@@ -208,3 +208,32 @@ func (m Matrix) AddMul(dst dense.Mat, trans bool, x dense.Mat) {
 		}
 	})
 }
+
+// Groups returns into how many groups the entries fall when those that share a
+// row or a column belong together.
+func (p *Pattern) Groups() int {
+	// Joining the columns of each row leaves one tree of columns for each group.
+	const unseen = -1
+	parent := slices.Repeat([]int32{unseen}, p.Cols)
+	groups := 0
+	root := func(j int32) int32 {
+		if parent[j] == unseen {
+			parent[j] = j
+			groups++
+		}
+		for parent[j] != j {
+			parent[j] = parent[parent[j]]
+			j = parent[j]
+		}
+		return j
+	}
+	for i := range p.Rows {
+		for _, j := range p.Row(i) {
+			if first, other := root(p.Row(i)[0]), root(j); first != other {
+				parent[other] = first
+				groups--
+			}
+		}
+	}
+	return groups
+}

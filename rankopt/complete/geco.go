@@ -1,0 +1,118 @@
+package complete
+
+import (
+	"math"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lowrank"
+)
+
+// greedy is the state of GECO: an iterate, the loss there and minus its gradient.
+type greedy struct {
+	*run
+	objective                *objective
+	values, descent, weights []float64
+}
+
+// geco adds the leading singular pair of the gradient to U and V and refits the
+// core B of UBVᵀ. At the rank it goes on with replacement steps, which also drop
+// the weakest pair. When one gains too little, it tries more pairs at a time.
+func geco(r *run) lowrank.SVD {
+	const slow = 0.005
+	objective, descent := r.objective()
+	g := &greedy{r, objective, r.vector(), descent, r.vector()}
+	partial := r.tracker(2)
+	x, pairs, mostPairs := r.zero(), 1, 2*r.Rank+2
+	for value := g.evaluate(x.Product()); ; {
+		found := partial.Leading(r.a.adjoint(g.descent), pairs)
+		trial := g.refit(span(x.U, found.U), span(x.V, found.V), x)
+		if trial.Rank() > r.Rank {
+			trial = trial.Truncate(r.Rank)
+			trial = g.refit(trial.U, trial.V, trial)
+		}
+		gain := value - g.evaluate(trial.Product())
+		if gain > 0 {
+			x = trial
+		}
+		if gain <= 0 || objective.adaptive {
+			r.a.measure(g.values, x.Product())
+			if objective.adapt(g.values, r.b) {
+				gain = math.Inf(1)
+			}
+			value = g.evaluate(x.Product())
+		} else {
+			value -= gain
+		}
+		misfit := norm(g.descent)
+		idle := !(gain*mean(g.weights) > 1e-6*misfit*misfit)
+		if !r.next(misfit, idle && pairs == mostPairs) {
+			if !r.stopped() && !r.fitted(misfit) && !g.stationary(x) {
+				r.status = sysidkit.Stalled
+			}
+			return x
+		}
+		if idle || gain*mean(g.weights) < slow*misfit*misfit && x.Rank() == r.Rank {
+			pairs = min(2*pairs, mostPairs)
+		}
+	}
+}
+
+// span returns an orthonormal basis of the columns of both.
+func span(a, b dense.Mat) dense.Mat {
+	q, _ := lowrank.Orthonormalize(lowrank.Beside(a, b))
+	return q
+}
+
+// evaluate returns the loss at x and sets its derivatives.
+func (g *greedy) evaluate(x lowrank.Product) float64 {
+	g.a.measure(g.values, x)
+	return g.objective.evaluate(g.values, g.b, g.descent, g.weights)
+}
+
+// stationary reports whether the gradient has nearly no part along the matrices of this rank.
+func (g *greedy) stationary(x lowrank.SVD) bool {
+	pull := g.a.adjoint(g.descent)
+	along := math.Hypot(lowrank.Apply(pull, false, x.V).Norm(), lowrank.Apply(pull, true, x.U).Norm())
+	return along <= math.Sqrt(g.Tolerance*g.density())*norm(g.descent)
+}
+
+// refit minimises the loss of UBVᵀ over B by nonlinear conjugate gradients,
+// from the projection of start.
+func (g *greedy) refit(u, v dense.Mat, start lowrank.SVD) lowrank.SVD {
+	const steps, halvings, reduction = 20, 20, 1e-3
+	core := dense.MulNT(dense.MulTN(u, start.Product().Left), dense.MulTN(v, start.V))
+	value := g.evaluate(lowrank.Product{Left: dense.Mul(u, core), Right: v})
+	direction, along := dense.New(core.Rows, core.Cols), g.vector()
+	var first, last float64
+	for k := range steps {
+		descent := dense.MulTN(u, lowrank.Apply(g.a.adjoint(g.descent), false, v))
+		square := dense.Dot(descent.Data, descent.Data)
+		if k == 0 {
+			first, last = square, square
+		}
+		if !(square > reduction*first) {
+			break
+		}
+		direction.Scale(square / last)
+		direction.AddScaled(1, descent)
+		last = square
+		g.a.measure(along, lowrank.Product{Left: dense.Mul(u, direction), Right: v})
+		curvature := 0.0
+		for k, weight := range g.weights {
+			curvature += weight * along[k] * along[k]
+		}
+		step, taken := dense.Dot(descent.Data, direction.Data)/curvature, 0.0
+		for range halvings {
+			dense.Axpy(step-taken, along, g.values)
+			taken, step = step, step/2
+			if trial := g.objective.evaluate(g.values, g.b, g.descent, g.weights); trial <= value {
+				value = trial
+				break
+			}
+		}
+		core.AddScaled(taken, direction)
+	}
+	small := lowrank.Full(core)
+	return lowrank.SVD{U: dense.Mul(u, small.U), S: small.S, V: dense.Mul(v, small.V)}
+}
