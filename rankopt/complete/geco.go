@@ -17,44 +17,47 @@ type greedy struct {
 
 // geco adds the leading singular pair of the gradient to U and V and refits the
 // core B of UBVᵀ. At the rank it goes on with replacement steps, which also drop
-// the weakest pair. When one gains too little, it tries more pairs at a time.
+// the weakest pair.
+//
+// Replacement gains little once the gradient points mostly away from the
+// matrices of this rank, as it does with noise. From then on the new vectors are
+// the gradient's products with U and V, which lead to a stationary point.
 func geco(r *run) lowrank.SVD {
-	const slow = 0.005
+	const slow = 0.002
 	objective, descent := r.objective()
 	g := &greedy{r, objective, r.vector(), descent, r.vector()}
 	partial := r.tracker(2)
-	x, pairs, mostPairs := r.zero(), 1, 2*r.Rank+2
+	x, finishing := r.zero(), false
 	for value := g.evaluate(x.Product()); ; {
-		found := partial.Leading(r.a.adjoint(g.descent), pairs)
-		trial := g.refit(span(x.U, found.U), span(x.V, found.V), x)
+		var found lowrank.SVD
+		if pull := r.a.adjoint(g.descent); finishing {
+			found.U, found.V = lowrank.Apply(pull, false, x.V), lowrank.Apply(pull, true, x.U)
+		} else {
+			found = partial.Leading(pull, 1)
+		}
+		trial := g.refit(span(x.U, found.U), span(x.V, found.V), x, finishing)
 		if trial.Rank() > r.Rank {
 			trial = trial.Truncate(r.Rank)
-			trial = g.refit(trial.U, trial.V, trial)
+			trial = g.refit(trial.U, trial.V, trial, false)
 		}
 		gain := value - g.evaluate(trial.Product())
 		if gain > 0 {
 			x = trial
 		}
-		if gain <= 0 || objective.adaptive {
-			r.a.measure(g.values, x.Product())
-			if objective.adapt(g.values, r.b) {
-				gain = math.Inf(1)
-			}
-			value = g.evaluate(x.Product())
-		} else {
-			value -= gain
-		}
+		gain *= mean(g.weights) / dense.Dot(g.descent, g.descent)
+		r.a.measure(g.values, x.Product())
+		// These steps cannot keep up with a threshold that moves after each.
+		adapted := finishing && gain < slow/100 && objective.adapt(g.values, r.b)
+		value = objective.evaluate(g.values, r.b, g.descent, g.weights)
 		misfit := norm(g.descent)
-		idle := !(gain*mean(g.weights) > 1e-6*misfit*misfit)
-		if !r.next(misfit, idle && pairs == mostPairs) {
+		idle := !adapted && !(gain > r.Tolerance*r.Tolerance)
+		if !r.next(misfit, idle && (finishing || x.Rank() == 0)) {
 			if !r.stopped() && !r.fitted(misfit) && !g.stationary(x) {
 				r.status = sysidkit.Stalled
 			}
 			return x
 		}
-		if idle || gain*mean(g.weights) < slow*misfit*misfit && x.Rank() == r.Rank {
-			pairs = min(2*pairs, mostPairs)
-		}
+		finishing = finishing || idle || x.Rank() == r.Rank && gain < slow
 	}
 }
 
@@ -74,12 +77,13 @@ func (g *greedy) evaluate(x lowrank.Product) float64 {
 func (g *greedy) stationary(x lowrank.SVD) bool {
 	pull := g.a.adjoint(g.descent)
 	along := math.Hypot(lowrank.Apply(pull, false, x.V).Norm(), lowrank.Apply(pull, true, x.U).Norm())
-	return along <= math.Sqrt(g.Tolerance*g.density())*norm(g.descent)
+	return along <= math.Sqrt(max(g.Tolerance, 1e-8)*g.density())*norm(g.descent)
 }
 
 // refit minimises the loss of UBVᵀ over B by nonlinear conjugate gradients,
-// from the projection of start.
-func (g *greedy) refit(u, v dense.Mat, start lowrank.SVD) lowrank.SVD {
+// from the projection of start. With tangent, the block of B that joins new
+// vectors on both sides stays zero, since truncation would undo it.
+func (g *greedy) refit(u, v dense.Mat, start lowrank.SVD, tangent bool) lowrank.SVD {
 	const steps, halvings, reduction = 20, 20, 1e-3
 	core := dense.MulNT(dense.MulTN(u, start.Product().Left), dense.MulTN(v, start.V))
 	value := g.evaluate(lowrank.Product{Left: dense.Mul(u, core), Right: v})
@@ -87,6 +91,9 @@ func (g *greedy) refit(u, v dense.Mat, start lowrank.SVD) lowrank.SVD {
 	var first, last float64
 	for k := range steps {
 		descent := dense.MulTN(u, lowrank.Apply(g.a.adjoint(g.descent), false, v))
+		if old := start.Rank(); tangent {
+			descent.View(old, old, core.Rows-old, core.Cols-old).Zero()
+		}
 		square := dense.Dot(descent.Data, descent.Data)
 		if k == 0 {
 			first, last = square, square

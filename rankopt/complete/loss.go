@@ -47,14 +47,14 @@ type objective struct {
 	loss     Loss // Nil for half the squared error.
 	adaptive bool // The loss is Huber's, and its threshold follows the residuals.
 	// strength is the fraction to which the threshold, and with it the pull of
-	// the data, has fallen since the start.
+	// the data, has fallen since the start. It is 0 before that.
 	strength float64
 }
 
 // objective returns the objective of the run, and makes residuals relative to
 // its gradient at zero, which it also returns with the sign changed.
 func (r *run) objective() (*objective, []float64) {
-	o := &objective{strength: 1}
+	o := &objective{}
 	if huber, ok := r.Loss.(Huber); ok {
 		o.loss, o.adaptive = Huber{huber.Threshold / r.bScale}, huber.Threshold == 0
 	} else if r.Loss != nil {
@@ -64,8 +64,8 @@ func (r *run) objective() (*objective, []float64) {
 	if o.adaptive {
 		o.loss = Huber{1} // No value of b is larger.
 		o.adapt(descent, r.b)
-		o.strength = 1
 	}
+	o.strength = 1
 	o.evaluate(descent, r.b, descent, nil)
 	r.size = norm(descent)
 	return o, descent
@@ -111,7 +111,8 @@ func (o *objective) adapt(fitted, b []float64) bool {
 		return false
 	}
 	const (
-		sample = 4001
+		sample           = 4001
+		fastest, weakest = 0.7, 1e-6
 		// 1.345 standard deviations keep 95% of the efficiency on Gaussian
 		// noise, whose deviation is 1.4826 times its median size.
 		perMedian = 1.345 * 1.4826
@@ -132,11 +133,16 @@ func (o *objective) adapt(fitted, b []float64) bool {
 		return false
 	}
 	slices.Sort(sizes)
-	threshold := perMedian * sizes[len(sizes)/2]
-	if threshold > 0.95*o.loss.(Huber).Threshold {
+	current := o.loss.(Huber).Threshold
+	ratio := perMedian * sizes[len(sizes)/2] / current
+	if o.strength > 0 {
+		// Where the good entries are exact, most residuals vanish sooner than
+		// the rest, and a threshold that kept up with them would strand those.
+		ratio = max(ratio, fastest, weakest/o.strength)
+	}
+	if ratio > 0.95 {
 		return false
 	}
-	o.strength *= threshold / o.loss.(Huber).Threshold
-	o.loss = Huber{threshold}
+	o.loss, o.strength = Huber{ratio * current}, ratio*o.strength
 	return true
 }

@@ -51,9 +51,7 @@ func rbr(r *run) lowrank.SVD {
 		before.AddScaled(-1, x)
 		return math.Sqrt(residual), r.density() * before.Norm()
 	})
-	// The barrier that keeps W definite leaves a tail of tiny singular values.
-	whole := lowrank.Full(x)
-	return whole.Above(min(10*r.Tolerance, 1e-3) * whole.S[0])
+	return trimmed(x, 10*r.Tolerance)
 }
 
 // rowUpdate is the workspace of one step.
