@@ -7,6 +7,7 @@ func lowrankCommand() *cobra.Command {
 		"  sysid lowrank complete ratings.csv -o full.csv")
 
 	// Completion and approximation.
+	cmd.AddCommand(completeCommand(), approxCommand())
 
 	// Sparse, robust, non-negative and tensor problems.
 
