@@ -22,6 +22,7 @@ func rootCommand() *cobra.Command {
 	// Identification.
 
 	// Analysis.
+	root.AddCommand(infoCommand(), reduceCommand(), convertCommand())
 
 	// Design.
 

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+func reduceCommand() *cobra.Command {
+	var opts lti.ReduceOptions
+	var output string
+	cmd := &cobra.Command{
+		Use:   "reduce MODEL",
+		Short: "Lower a model's order by balanced truncation",
+		Long: `Lower a model's order by balanced truncation.
+
+The error bound holds for the frequency response at every frequency. Unstable
+and integrating modes, dead time and the operating point are kept. Without
+--order, the order is the lowest whose bound meets --tol.`,
+		Example: `  sysid reduce model.json --order 4 -o small.json
+  sysid reduce plant.mat --tol 1e-3 --match-dc -o small.json`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			switch given := cmd.Flags().Changed; {
+			case given("order") && given("tol"):
+				return fault.Option("give --order or --tol, not both")
+			case given("order") && opts.Order < 1:
+				return fault.Option("--order must be at least 1")
+			case !(opts.Tolerance > 0):
+				return fault.Option("--tol must be positive")
+			}
+			if err := checkOutputs(args, output); err != nil {
+				return err
+			}
+			model, err := lti.ReadFile(args[0])
+			if err != nil {
+				return err
+			}
+			result, err := model.Reduce(cmd.Context(), opts)
+			if err != nil {
+				return fmt.Errorf("%s: %w", args[0], err)
+			}
+			if err := writeFiles(cmd.Context(), modelFile(output, result.Model)); err != nil {
+				return err
+			}
+			before, _, _ := model.Dims()
+			after, _, _ := result.Model.Dims()
+			var text summary
+			text.line("Order %d reduced to %d.", before, after)
+			if result.Unstable > 0 {
+				text.line("Unstable or integrating modes kept: %d", result.Unstable)
+			}
+			text.line("The frequency response changes by at most %s.", modelNumber(result.ErrorBound))
+			modelSaved(&text, output)
+			return emit(cmd, object{
+				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
+				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
+			}, &text, append(result.Warnings, modelLosses(model, result.Model)...))
+		},
+	}
+	cmd.Flags().IntVar(&opts.Order, "order", 0, "number of states to keep")
+	cmd.Flags().Float64Var(&opts.Tolerance, "tol", 0.01, "largest error bound, relative to the largest Hankel singular value")
+	cmd.Flags().BoolVar(&opts.MatchDC, "match-dc", false, "keep the DC gain exactly")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the reduced model to this `file`")
+	return cmd
+}
