@@ -21,7 +21,7 @@ type logFlags struct {
 
 func (f *logFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringArrayVarP(&f.opts.Inputs, "inputs", "u", nil, "input `COLUMNS`: names, numbers or ranges, separated by commas (default: those named u…)")
+	flags.StringArrayVarP(&f.opts.Inputs, "inputs", "u", nil, "input `COLUMNS`: names, numbers or ranges, separated by commas, or none (default: those named u…)")
 	flags.StringArrayVarP(&f.opts.Outputs, "outputs", "y", nil, "output `COLUMNS` (default: those named y…)")
 	flags.StringVar(&f.opts.Time, "time", "", "the time `COLUMN`, or none (default: detected)")
 	flags.StringVar(&f.opts.TimeUnit, "time-unit", "", "`UNIT` of the time column: ns, us, ms, s, min, h or d")

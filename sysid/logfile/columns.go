@@ -70,17 +70,22 @@ func (l *Log) listColumns() string {
 
 // choose finds the inputs and outputs in the logs, taken side by side.
 func choose(logs []*Log, opts Options) (s selection, err error) {
-	if s.inputs, err = resolve(logs, opts.Inputs); err != nil {
+	if s.inputs, err = resolve(logs, opts.Inputs); err != nil && !slices.Equal(opts.Inputs, []string{"none"}) {
 		return s, err
 	}
 	if s.outputs, err = resolve(logs, opts.Outputs); err != nil {
 		return s, err
 	}
 	if opts.Inputs == nil {
-		s.inputs = byInitial(logs, 'u', s.outputs)
+		s.inputs = byInitial(logs, 'u', s.outputs, false)
 	}
 	if opts.Outputs == nil {
-		s.outputs = byInitial(logs, 'y', s.inputs)
+		s.outputs = byInitial(logs, 'y', s.inputs, false)
+	}
+	if opts.Inputs == nil && opts.Outputs == nil && len(s.all()) == 0 {
+		if u, y := byInitial(logs, 'u', nil, true), byInitial(logs, 'y', nil, true); u != nil && y != nil {
+			s.inputs, s.outputs = u, y
+		}
 	}
 	switch {
 	case len(s.outputs) == 0 && opts.Outputs == nil:
@@ -99,8 +104,8 @@ func choose(logs []*Log, opts Options) (s selection, err error) {
 }
 
 // byInitial returns the columns named like u, u1, u_a or uEst. Words that
-// merely begin with the letter, such as uptime or yaw, do not count.
-func byInitial(logs []*Log, initial rune, taken []column) []column {
+// merely begin with the letter, such as udata or yaw, count only with anyWord.
+func byInitial(logs []*Log, initial rune, taken []column, anyWord bool) []column {
 	var found []column
 	for _, l := range logs {
 		for j, c := range l.table.Columns {
@@ -108,7 +113,7 @@ func byInitial(logs []*Log, initial rune, taken []column) []column {
 			if unicode.ToLower(name[0]) != initial || c.Kind != table.Number || j == l.time.column || slices.Contains(taken, candidate) {
 				continue
 			}
-			if len(name) == 1 || !unicode.IsLetter(name[1]) || unicode.IsLower(name[0]) && unicode.IsUpper(name[1]) ||
+			if anyWord || len(name) == 1 || !unicode.IsLetter(name[1]) || unicode.IsLower(name[0]) && unicode.IsUpper(name[1]) ||
 				slices.Contains([]string{"est", "val", "in", "out", "meas", "ref", "cmd"}, strings.ToLower(strings.TrimRight(string(name[1:]), "_0123456789"))) {
 				found = append(found, candidate)
 			}

@@ -28,7 +28,7 @@ type Options struct {
 	// Inputs and Outputs list columns by name (in any letter case, with or
 	// without the unit), 1-based number or range ("2-4"); an entry may be a
 	// comma-separated list itself. Nil stands for the columns named u… or y…,
-	// and an empty list that is not nil for none.
+	// and an empty list that is not nil for none, as does the input "none".
 	Inputs, Outputs []string
 	// Time names the time column, or is "none" to take the rows as evenly spaced.
 	Time string

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -67,6 +68,13 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 	}
 	for j, c := range s.inputs {
 		r.warnOfHiddenChanges(c, s.tracks[c.log], s.values[j])
+	}
+	counts := make([]int, len(s.outputs))
+	parallel.For(len(counts), func(j int) { counts[j] = clipped(s.values[len(s.inputs)+j]) })
+	for j, c := range s.outputs {
+		if counts[j] > 0 {
+			r.warn("%s: output %q seems clipped: %d samples sit at a limit, which a linear model cannot follow", c.log.Source, c.raw().Name, counts[j])
+		}
 	}
 	return s, nil
 }

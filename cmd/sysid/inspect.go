@@ -1,0 +1,262 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"example.com/sysidkit/sysid/logfile"
+	"example.com/sysidkit/sysid/report"
+)
+
+func inspectCommand() *cobra.Command {
+	var logs logFlags
+	var page string
+	cmd := &cobra.Command{
+		Use:   "inspect LOG",
+		Short: "Show how a log is read and whether it can be identified from",
+		Long: `Inspect reads a log as the other commands do, and shows its columns, units,
+sample time and gaps, channels that are constant or clipped, how exciting each
+channel is, and the fit command to try next.
+
+LOG is delimited text, LabVIEW .lvm, MAT version 5 or xlsx, each also packed
+with gzip, or - for standard input.`,
+		Example: `  sysid inspect log.csv
+  sysid inspect flight.csv --time-unit us --report raw.html`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			opts, err := logs.options(cmd)
+			if err != nil {
+				return err
+			}
+			if err := checkOutputs(args, page); err != nil {
+				return err
+			}
+			log, err := logfile.Read(cmd.Context(), args[0], opts)
+			if err != nil {
+				return err
+			}
+			found, err := log.Inspect(opts)
+			if err != nil {
+				return err
+			}
+			seen := inspected{log, found, cmp.Or(opts.Dt, log.Dt), inspectNext(cmd, args[0], found)}
+			if err := writeFiles(cmd.Context(), outfile{page, seen.writePage}); err != nil {
+				return err
+			}
+			return emit(cmd, seen.fields(), seen.summary(), found.Warnings)
+		},
+	}
+	logs.register(cmd)
+	cmd.Flags().StringVar(&page, "report", "", "plot the raw data in this `HTML` file")
+	return cmd
+}
+
+// inspected is what inspect shows.
+type inspected struct {
+	log   *logfile.Log
+	found *logfile.Inspection
+	dt    float64
+	next  string
+}
+
+// inspectNext returns the fit command that reads the log in the same way.
+func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) string {
+	if len(found.Outputs) == 0 {
+		return ""
+	}
+	if path != "-" && strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	words := []string{"sysid", "fit", path}
+	if len(found.Inputs) > 0 {
+		words = append(words, "-u", strings.Join(found.Inputs, ","))
+	}
+	words = append(words, "-y", strings.Join(found.Outputs, ","))
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if !slices.Contains([]string{"inputs", "outputs", "report", "json"}, flag.Name) {
+			words = append(words, "--"+flag.Name, flag.Value.String())
+		}
+	})
+	for i, word := range words {
+		if word == "" || strings.ContainsFunc(word, func(r rune) bool {
+			return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_./,:+", r)
+		}) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+func (s inspected) role(channel logfile.Channel) string {
+	switch {
+	case channel.Name == s.log.TimeChannel:
+		return "time"
+	case channel.Values == nil:
+		return "text"
+	case slices.Contains(s.found.Inputs, channel.Name):
+		return "input"
+	case slices.Contains(s.found.Outputs, channel.Name):
+		return "output"
+	}
+	return ""
+}
+
+func (s inspected) experiments() int {
+	if s.found.Result == nil {
+		return 0
+	}
+	return len(s.found.Result.Data.Experiments)
+}
+
+func (s inspected) fields() object {
+	var columns, gaps []object
+	for j, channel := range s.log.Channels {
+		p := s.found.Profiles[j]
+		columns = append(columns, object{
+			"name": channel.Name, "unit": channel.Unit, "role": s.role(channel), "missing": p.Missing,
+			"min": p.Min, "max": p.Max, "constant": p.Min == p.Max, "clipped": p.Clipped, "excitation": p.Excitation,
+		})
+	}
+	for _, gap := range s.log.Gaps {
+		gaps = append(gaps, object{"from": gap.From, "to": gap.To})
+	}
+	return object{
+		"format": s.log.Format, "samples": s.log.Samples, "dt": cmp.Or(s.dt, math.NaN()), "columns": columns, "gaps": gaps,
+		"experiments": s.experiments(), "notes": s.log.Notes, "next": s.next, "guessed": s.found.Guessed,
+	}
+}
+
+func (s inspected) facts() []string {
+	timing := "none found, so a step is one row (--dt gives it in seconds)"
+	if s.dt > 0 {
+		timing = fmt.Sprintf("%.6g s", s.dt)
+	}
+	facts := []string{fmt.Sprintf("Samples: %d", s.log.Samples), "Sample time: " + timing}
+	if gaps := s.log.Gaps; len(gaps) > 0 {
+		const most = 4
+		var list []string
+		for _, gap := range gaps[:min(len(gaps), most)] {
+			list = append(list, fmt.Sprintf("%.6g to %.6g s", gap.From, gap.To))
+		}
+		if len(gaps) > most {
+			list = append(list, fmt.Sprintf("and %d more", len(gaps)-most))
+		}
+		facts = append(facts, "Gaps: "+strings.Join(list, ", "))
+	}
+	if s.experiments() > 1 {
+		facts = append(facts, fmt.Sprintf("Experiments: %d", s.experiments()))
+	}
+	return append(facts, "Read as: "+strings.Join(append([]string{s.log.Format}, s.log.Notes...), "; "))
+}
+
+func (s inspected) summary() *summary {
+	text := &summary{}
+	text.line("%s\n", strings.Join(s.facts(), "\n"))
+	var table strings.Builder
+	grid := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
+	// Writing to a string cannot fail.
+	_, _ = fmt.Fprintln(grid, "#\tcolumn\tunit\trole\tmin\tmax\texcitation\t")
+	for j, channel := range s.log.Channels {
+		_, _ = fmt.Fprintf(grid, "%d\t%s\t%s\t%s\t%s\n", j+1, channel.Name, channel.Unit, s.role(channel), inspectProfile(channel, s.found.Profiles[j]))
+	}
+	_ = grid.Flush()
+	for line := range strings.Lines(table.String()) {
+		text.line("%s", strings.TrimRight(line, " \n"))
+	}
+	switch {
+	case s.found.Guessed:
+		text.line("\nThe roles are a guess. If they are right, try next:\n  %s", s.next)
+	case s.next != "":
+		text.line("\nTry next:\n  %s", s.next)
+	}
+	return text
+}
+
+// inspectProfile returns the last four cells of a channel's row.
+func inspectProfile(channel logfile.Channel, p logfile.Profile) string {
+	if channel.Values == nil {
+		return "\t\t\t"
+	} else if math.IsNaN(p.Min) {
+		return "\t\t\tempty"
+	}
+	excitation := ""
+	if p.Excitation == logfile.MaxExcitation {
+		excitation = fmt.Sprintf("%d+", p.Excitation)
+	} else if p.Excitation > 0 {
+		excitation = fmt.Sprint(p.Excitation)
+	}
+	var remarks []string
+	if p.Min == p.Max {
+		remarks = append(remarks, "constant")
+	}
+	if p.Clipped > 0 {
+		remarks = append(remarks, fmt.Sprintf("%d clipped", p.Clipped))
+	}
+	if p.Missing > 0 {
+		remarks = append(remarks, fmt.Sprintf("%d missing", p.Missing))
+	}
+	return fmt.Sprintf("%.6g\t%.6g\t%s\t%s", p.Min, p.Max, excitation, strings.Join(remarks, ", "))
+}
+
+func (s inspected) writePage(w io.Writer) error {
+	const mostCharts = 48
+	page := report.Page{Title: s.log.Source, Facts: s.facts(), Warnings: s.found.Warnings}
+	if s.next != "" {
+		page.Facts = append(page.Facts, "Try next: "+s.next)
+	}
+	label := "Time (s)"
+	if s.log.Dt == 0 {
+		label = "Row"
+	}
+	times := s.log.Time()
+	// A missing value ends the line at each gap and each restart.
+	var cuts []int
+	gapEnds := map[float64]bool{}
+	for _, gap := range s.log.Gaps {
+		gapEnds[gap.To] = true
+	}
+	for i := 1; i < len(times); i++ {
+		if gapEnds[times[i]] || times[i] < times[i-1] && times[0] <= times[1] {
+			cuts = append(cuts, i)
+		}
+	}
+	x := inspectCut(times, cuts, func(i int) float64 { return times[i] })
+	for _, chosen := range []bool{true, false} {
+		for j, channel := range s.log.Channels {
+			role := s.role(channel)
+			if s.found.Profiles[j].Excitation == 0 || chosen != (role != "") {
+				continue
+			}
+			if len(page.Charts) == mostCharts {
+				page.Facts = append(page.Facts, fmt.Sprintf("Only %d channels are plotted: -u and -y put others first.", mostCharts))
+				return report.Write(w, page)
+			}
+			y := inspectCut(channel.Values, cuts, func(int) float64 { return math.NaN() })
+			page.Charts = append(page.Charts, report.Chart{
+				Title: channel.Name, XLabel: label, YLabel: channel.Unit, Series: []report.Series{{Name: channel.Name, X: x, Y: y}},
+			})
+		}
+	}
+	return report.Write(w, page)
+}
+
+// inspectCut returns values with a filler before each of the given rows.
+func inspectCut(values []float64, cuts []int, filler func(row int) float64) []float64 {
+	if len(cuts) == 0 {
+		return values
+	}
+	cut, from := make([]float64, 0, len(values)+len(cuts)), 0
+	for _, row := range cuts {
+		cut, from = append(append(cut, values[from:row]...), filler(row)), row
+	}
+	return append(cut, values[from:]...)
+}
