@@ -28,6 +28,7 @@ func rootCommand() *cobra.Command {
 	// Design.
 
 	// Hand-over.
+	root.AddCommand(exciteCommand())
 
 	// Semidefinite programs.
 	root.AddCommand(sdpCommand())

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"strconv"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
@@ -41,6 +42,8 @@ type Options struct {
 
 // Signal is a designed signal and what it achieves.
 type Signal struct {
+	// Time is in seconds, from 0.
+	Time *mat.VecDense
 	// U has a row for each sample and a column for each input.
 	U *mat.Dense
 	// From and To are the band that is covered, in Hz.
@@ -68,7 +71,7 @@ func Design(ctx context.Context, generate Generator, opts Options) (*Signal, err
 	if opts.From >= opts.To {
 		return nil, fault.Option("the band must rise, but goes from %g Hz to %g Hz", opts.From, opts.To)
 	}
-	s := &Signal{U: mat.NewDense(opts.Samples, opts.Inputs, nil)}
+	s := &Signal{Time: mat.NewVecDense(opts.Samples, nil), U: mat.NewDense(opts.Samples, opts.Inputs, nil)}
 	if err := generate(ctx, opts, s); err != nil {
 		return nil, err
 	}
@@ -78,6 +81,9 @@ func Design(ctx context.Context, generate Generator, opts Options) (*Signal, err
 	}
 	s.measure()
 	for t := range opts.Samples {
+		// Rounding gives 0.3 where the product is 0.30000000000000004.
+		time, _ := strconv.ParseFloat(strconv.FormatFloat(float64(t)*opts.Dt, 'g', 14, 64), 64)
+		s.Time.SetVec(t, time)
 		row := s.U.RawRowView(t)
 		for j, v := range row {
 			low, high := opts.levels(j)
