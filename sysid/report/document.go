@@ -66,6 +66,8 @@ type section struct {
 	Title, Note string
 	Tables      []table
 	Figures     []figure
+	// Beside sets the tables next to the figures instead of below them.
+	Beside bool
 }
 
 type table struct {

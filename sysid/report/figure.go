@@ -1,6 +1,9 @@
 package report
 
 import (
+	"math"
+	"slices"
+
 	"github.com/go-echarts/go-echarts/v2/charts"
 	"github.com/go-echarts/go-echarts/v2/opts"
 )
@@ -14,23 +17,25 @@ const (
 	third size = "third"
 	tall  size = "half tall"
 	// square keeps the two axes at one scale.
-	square size = "half square"
+	square size = "square"
+	// low is added to another size.
+	low size = " low"
 )
 
 const (
 	ink    = "#3d4653"
 	grey   = "#98a2b0"
+	pale   = "#b4bcc7"
 	blue   = "#0072b2"
 	orange = "#d55e00"
 	green  = "#009e73"
 	amber  = "#e69f00"
 )
 
-// seriesColor cycles through colours that colour-blind readers can tell apart.
-func seriesColor(i int) string {
-	colors := [...]string{blue, orange, green, "#cc79a7", amber, "#56b4e9", "#6f4e9c", "#8c6d31"}
-	return colors[i%len(colors)]
-}
+// seriesColors begins with colours that colour-blind readers can tell apart.
+var seriesColors = [...]string{blue, orange, green, "#cc79a7", amber, "#56b4e9", "#6f4e9c", "#8c6d31"}
+
+func seriesColor(i int) string { return seriesColors[i%len(seriesColors)] }
 
 type figure struct {
 	Title string
@@ -60,6 +65,8 @@ type style int
 
 const (
 	line style = iota
+	// thick stays visible under a line that follows it closely.
+	thick
 	dashed
 	stairs
 	dots
@@ -81,6 +88,21 @@ type trace struct {
 type shade struct {
 	name     string
 	from, to float64
+}
+
+// confine fixes the y axis at these limits if a line on it goes beyond them.
+func (f *figure) confine(lowest, highest float64) {
+	from, to := math.Inf(1), math.Inf(-1)
+	for _, t := range f.traces {
+		if !t.onRight {
+			a, b := extent(slices.Concat(t.y, t.upper))
+			from, to = min(from, a), max(to, b)
+		}
+	}
+	if from < lowest || to > highest {
+		margin := (highest - lowest) / 30
+		f.y.low, f.y.high = max(from-margin, lowest), min(to+margin, highest)
+	}
 }
 
 // option returns the ECharts option of the figure. What all charts share is in
@@ -154,6 +176,8 @@ func (t trace) series() charts.SingleSeries {
 	}
 	switch t.style {
 	case line:
+	case thick:
+		series.LineStyle = &opts.LineStyle{Width: 2.6}
 	case dashed:
 		series.LineStyle = &opts.LineStyle{Type: "dashed", Width: 1}
 	case stairs:

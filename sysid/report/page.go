@@ -1,5 +1,6 @@
 // Package report writes results as one self-contained HTML page with
-// interactive charts.
+// interactive charts: [Fit] for an identified model, [Compare] for several
+// models on the same data and [Write] for any other signals.
 //
 // A page loads nothing from the network. Long signals are thinned so that their
 // peaks and gaps stay, which keeps a page under 3 MB. All names and messages are

@@ -103,13 +103,18 @@
 
   // The longest tick label decides how far out the name of a y axis goes.
   function labelWidth(chart, index) {
-    const labels = chart.getModel().getComponent("yAxis", index).axis.getViewLabels();
-    return 7.2 * Math.max(2, ...labels.map((label) => label.formattedLabel.length));
+    const model = chart.getModel().getComponent("yAxis", index);
+    const labels = model.axis.getViewLabels().map((label) => label.formattedLabel);
+    if (model.get(["axisLabel", "showMinLabel"]) === false) labels.shift();
+    if (model.get(["axisLabel", "showMaxLabel"]) === false) labels.pop();
+    return 7.2 * Math.max(2, ...labels.map((label) => label.length));
   }
 
   function layOut(chart, figure) {
     const gaps = figure.Option.yAxis.map((_, index) => labelWidth(chart, index) + 14);
-    const grid = { left: Math.max(gaps[0] + 24, 68), right: gaps.length > 1 ? gaps[1] + 24 : 20, top: 28, bottom: 44 };
+    // Margins have a floor, so that charts above each other line up.
+    const right = Math.max(gaps.length > 1 ? gaps[1] + 24 : 0, figure.Option.xAxis[0].type === "log" ? 68 : 20);
+    const grid = { left: Math.max(gaps[0] + 24, 68), right, top: 28, bottom: 44 };
     if (figure.Size.includes("square")) {
       const spare = chart.getWidth() - grid.left - grid.right - (chart.getHeight() - grid.top - grid.bottom);
       for (const side of spare > 0 ? ["left", "right"] : ["top", "bottom"]) grid[side] += Math.abs(spare) / 2;
@@ -119,9 +124,10 @@
   }
 
   // Fixed limits are seldom round numbers, and would crowd the ticks beside them.
-  function withoutOddEnds(axis) {
+  function withoutOddEnds(axis, fromZero) {
     const round = (limit) => typeof limit !== "string" && (limit === undefined || Number(limit.toPrecision(1)) === limit);
-    return { ...axis, axisLabel: { showMinLabel: round(axis.min) ? null : false, showMaxLabel: round(axis.max) ? null : false } };
+    const showMinLabel = round(axis.min) || (fromZero && axis.min === "dataMin") ? null : false;
+    return { ...axis, axisLabel: { showMinLabel, showMaxLabel: round(axis.max) ? null : false } };
   }
 
   function draw(figure, node) {
@@ -138,8 +144,8 @@
     chart.setOption({
       animation: false,
       series,
-      xAxis: { ...withoutOddEnds(xAxis), nameGap: 25, minorSplitLine: { show: xAxis.type === "log" } },
-      yAxis: figure.Option.yAxis.map((axis, index) => ({ ...withoutOddEnds(axis), splitNumber: square ? 5 : 4, splitLine: { show: index === 0 } })),
+      xAxis: { ...withoutOddEnds(xAxis, series[0]?.data?.[0]?.[0] === 0), nameGap: 25, minorSplitLine: { show: xAxis.type === "log" } },
+      yAxis: figure.Option.yAxis.map((axis, index) => ({ ...withoutOddEnds(axis), splitNumber: square ? 5 : 4 - 2 * index, splitLine: { show: index === 0 } })),
       legend: {
         show: series.filter((s) => s.data).length > 1, type: "scroll", top: 3, right: 14, itemWidth: 14, itemHeight: 9,
         textStyle: { color: soft, fontSize: 11 },

@@ -1,0 +1,121 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+)
+
+// mostModels is as many as have a colour of their own.
+const mostModels = len(seriesColors)
+
+// NamedModel is one of the models that [Compare] overlays.
+type NamedModel struct {
+	Name  string
+	Model *lti.Model
+}
+
+// Compare writes a report that overlays models on the same data: their fits,
+// simulations and errors, frequency and step responses, and poles. Each model
+// must suit the data as for [sysid.Evaluate]. All are scored, and the first
+// eight are drawn. An empty title names the channels.
+func Compare(w io.Writer, title string, data sysid.Data, models []NamedModel) error {
+	if len(models) == 0 {
+		return fault.Input("there is no model to compare")
+	}
+	var doc document
+	var subjects []*subject
+	var names []string
+	var fits [][]float64
+	scores := table{Header: []string{"Model", "Order", "Simulation fit", "One-step prediction fit"}}
+	best, taken := 0, map[string]bool{"measured": true}
+	for k, named := range models {
+		name := cmp.Or(named.Name, fmt.Sprint("model ", k+1))
+		if taken[name] {
+			name = fmt.Sprintf("%s (%d)", name, k+1)
+		}
+		taken[name] = true
+		evaluation, err := sysid.Evaluate(named.Model, data)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		order, inputs, _ := named.Model.Dims()
+		scores.Rows = append(scores.Rows, []cell{
+			{Text: name}, {Text: fmt.Sprint(order)}, fitCell(meanFit(evaluation.SimulationFit)), fitCell(meanFit(evaluation.PredictionFit)),
+		})
+		responses, fit := evaluation.Simulated, evaluation.SimulationFit
+		if inputs == 0 {
+			responses, fit = evaluation.Predicted, evaluation.PredictionFit
+		}
+		names, fits = append(names, name), append(fits, fit)
+		if meanFit(fit) > meanFit(fits[best]) {
+			best = k
+		}
+		if k < mostModels {
+			s, err := newSubject(name, seriesColor(k), named.Model)
+			if err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+			s.simulated, subjects = responses, append(subjects, s)
+		}
+	}
+
+	l := newTimeline(data, sysid.Data{}, models[0].Model)
+	doc.Title = cmp.Or(title, "Models of "+l.relation())
+	doc.Verdict = comparisonVerdict(l, names[best], meanFit(fits[best]))
+	doc.Facts = []string{l.description()}
+	if len(models) > mostModels {
+		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
+	}
+	detailed := doc.detail(l, fits[best], len(subjects))
+	dynamics, err := responseSection(l, subjects, detailed, false)
+	if err != nil {
+		return err
+	}
+	overview := section{Title: "Scores", Tables: []table{scores}}
+	if len(l.outputs) > 1 {
+		overview.Tables = append(overview.Tables, l.fitTable(names, fits))
+	}
+	signals, errors := overlays(l, subjects, worst(fits[best], mostSignals), detailed)
+	doc.add(overview, signals, errors, dynamics, poleSection(l, subjects...))
+	return doc.write(w)
+}
+
+func comparisonVerdict(l *timeline, best string, fit float64) *verdict {
+	kind := "simulation"
+	if len(l.inputs) == 0 {
+		kind = "one-step prediction"
+	}
+	if math.IsNaN(fit) {
+		return &verdict{poor, "No verdict: the outputs do not vary in this data."}
+	}
+	return &verdict{gradeOf(fit), fmt.Sprintf("%s does best on this data, with a %s fit of %s.", best, kind, percent(fit))}
+}
+
+func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors section) {
+	signals.Title, errors.Title = "Fit", "Errors"
+	for _, i := range shown {
+		var responses []trace
+		for _, s := range subjects {
+			responses = append(responses, l.response(s.name, s.color, s.simulated, i))
+		}
+		signals.Figures = append(signals.Figures, l.outputFigure(i, responses...))
+	}
+	signals.Figures = append(signals.Figures, l.inputFigures()...)
+	for place, i := range detailed {
+		f := l.figure("Error in "+l.outputs[i].name, withUnit("error", l.outputs[i].unit))
+		for _, s := range subjects {
+			f.traces = append(f.traces, l.trace(s.name, s.color, l.residuals(s.simulated, i)))
+		}
+		// Where a model runs away, the scale stays that of the output.
+		lowest, highest := extent(l.measured(i).y)
+		f.confine(lowest-highest, highest-lowest)
+		errors.addDetails(place, f)
+	}
+	return signals, errors
+}

@@ -1,0 +1,187 @@
+package report
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/interp"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/spectrum"
+	"example.com/sysidkit/lti"
+)
+
+const (
+	// A record with a larger share of missing values is left out of the estimate.
+	mostMissing = 0.1
+	// A dot is drawn if its standard error is at most this share of its size.
+	roughestDot = 0.35
+)
+
+// estimate is the response of the detailed outputs as the data alone shows it.
+type estimate struct {
+	points []spectrum.Point
+	dt     float64
+	// delay is what was taken out of each input beforehand, in samples.
+	delay []int
+}
+
+// estimate shifts the inputs by the model's dead time first. That assumes
+// nothing, as the shift is undone, but keeps the phase smooth within a band.
+func (l *timeline) estimate(outputs []int, delay []float64, count int) estimate {
+	e := estimate{dt: l.dt, delay: make([]int, len(l.inputs))}
+	skip := 0
+	for j, samples := range delay {
+		e.delay[j] = int(samples)
+		skip = max(skip, e.delay[j])
+	}
+	var records []spectrum.Record
+	for _, run := range l.runs() {
+		if run[0].samples() <= skip {
+			continue
+		}
+		join := func(signal func(stretch) []float64) []float64 {
+			var all []float64
+			for _, s := range run {
+				all = append(all, signal(s)...)
+			}
+			return all
+		}
+		var signals [][]float64
+		for j := range l.inputs {
+			u := join(func(s stretch) []float64 { return s.input(j) })
+			signals = append(signals, u[skip-e.delay[j]:len(u)-e.delay[j]])
+		}
+		for _, i := range outputs {
+			y := join(func(s stretch) []float64 { return s.output(i) })
+			signals = append(signals, y[skip:])
+		}
+		if !slices.ContainsFunc(signals, func(signal []float64) bool { return !bridgeGaps(signal) }) {
+			records = append(records, spectrum.Record{Inputs: signals[:len(l.inputs)], Outputs: signals[len(l.inputs):]})
+		}
+	}
+	e.points = spectrum.Estimate(records, count)
+	return e
+}
+
+// runs groups the stretches that continue each other.
+func (l *timeline) runs() [][]stretch {
+	var runs [][]stretch
+	for _, s := range l.stretches {
+		if !s.continues {
+			runs = append(runs, nil)
+		}
+		runs[len(runs)-1] = append(runs[len(runs)-1], s)
+	}
+	return runs
+}
+
+// bridgeGaps interpolates the missing values of a signal, if they are few.
+func bridgeGaps(signal []float64) bool {
+	if !slices.ContainsFunc(signal, math.IsNaN) {
+		return true
+	}
+	var times, values []float64
+	for t, v := range signal {
+		if finite(v) {
+			times, values = append(times, float64(t)), append(values, v)
+		}
+	}
+	var lines interp.PiecewiseLinear
+	if len(values) < 2 || float64(len(values)) < (1-mostMissing)*float64(len(signal)) || lines.Fit(times, values) != nil {
+		return false
+	}
+	for t, v := range signal {
+		if !finite(v) {
+			signal[t] = lines.Predict(float64(t))
+		}
+	}
+	return true
+}
+
+func (e estimate) omega(p spectrum.Point) float64 { return 2 * math.Pi * p.Frequency / e.dt }
+
+// draw adds the dots and the coherence of one channel to its Bode charts.
+func (e estimate) draw(gain, phase *figure, place, input int) {
+	if len(e.points) == 0 {
+		return
+	}
+	gains := trace{name: "spectral estimate", color: ink, style: dots}
+	angles, coherence, model := gains, trace{name: "coherence", color: grey, style: dashed, onRight: true}, phase.traces[0]
+	for _, p := range e.points {
+		omega, value := e.omega(p), p.Response[place][input]
+		coherence.x, coherence.y = append(coherence.x, omega), append(coherence.y, p.Coherence[place][input])
+		if !(p.Error[place][input] < roughestDot*cmplx.Abs(value)) {
+			continue
+		}
+		// A phase is known only up to whole turns, so take the turn nearest the model.
+		at, _ := slices.BinarySearch(model.x, omega)
+		near := model.y[min(at, len(model.y)-1)]
+		angle := (cmplx.Phase(value) - omega*e.dt*float64(e.delay[input])) * degrees
+		gains.x, gains.y = append(gains.x, omega), append(gains.y, decibels(cmplx.Abs(value)))
+		angles.x, angles.y = gains.x, append(angles.y, near+math.Remainder(angle-near, 360))
+	}
+	gain.right = axis{name: "coherence", high: 1}
+	gain.traces, phase.traces = append(gain.traces, gains, coherence), append(phase.traces, angles)
+}
+
+// spectrumSection stands in for the Bode charts when there are no inputs.
+func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate, count int) (section, error) {
+	s := section{Title: "Spectrum", Note: "The dots are estimated from the data without a model."}
+	// The density of white noise of variance 1, counted over positive frequencies in hertz.
+	white := 2 * l.dt
+	figures := make([]figure, len(outputs))
+	for place, i := range outputs {
+		figures[place] = figure{
+			Title: "Spectrum of " + l.outputs[i].name, Size: wide,
+			x: axis{name: l.frequencyLabel("frequency"), log: true}, y: axis{name: "power density (dB)"},
+		}
+		if unit := l.outputs[i].unit; unit != "" && l.timeUnit == "s" {
+			figures[place].y.name = "power density (dB of " + unit + "²/Hz)"
+		}
+		measured := trace{name: "spectral estimate", color: ink, style: dots}
+		for _, p := range e.points {
+			measured.x, measured.y = append(measured.x, e.omega(p)), append(measured.y, decibels(white*p.Noise[place])/2)
+		}
+		figures[place].traces = []trace{measured}
+	}
+	for _, subject := range subjects {
+		m := subject.model
+		if m.K == nil || m.NoiseCovariance == nil {
+			continue
+		}
+		filter := &lti.Model{A: m.A, B: m.K, C: m.C, D: dense.Eye(len(l.outputs)).Dense(), Dt: m.Dt}
+		omega, err := frequencies(filter, e, count)
+		if err != nil {
+			return s, err
+		}
+		values, err := filter.FrequencyResponse(omega)
+		if err != nil {
+			return s, err
+		}
+		for place, i := range outputs {
+			t := trace{name: subject.name, color: subject.color, x: omega}
+			for _, value := range values {
+				t.y = append(t.y, decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
+			}
+			figures[place].traces = append(figures[place].traces, t)
+		}
+	}
+	for place, f := range figures {
+		s.addDetails(place, f)
+	}
+	return s, nil
+}
+
+// filteredPower returns entry (i, i) of H Λ Hᴴ.
+func filteredPower(h *mat.CDense, i int, covariance *mat.SymDense) float64 {
+	power := 0.0
+	for a := range covariance.SymmetricDim() {
+		for b := range covariance.SymmetricDim() {
+			power += covariance.At(a, b) * real(h.At(i, a)*cmplx.Conj(h.At(i, b)))
+		}
+	}
+	return power
+}

@@ -1,0 +1,214 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+)
+
+// channel is an input or an output.
+type channel struct{ name, unit string }
+
+func channels(names, units []string, prefix string, count int) []channel {
+	all := make([]channel, count)
+	for i := range all {
+		all[i].name = fmt.Sprint(prefix, i+1)
+		if i < len(names) {
+			all[i].name = names[i]
+		}
+		if i < len(units) {
+			all[i].unit = units[i]
+		}
+	}
+	return all
+}
+
+func (c channel) label() string { return withUnit(c.name, c.unit) }
+
+func withUnit(name, unit string) string {
+	if unit == "" {
+		return name
+	}
+	return name + " (" + unit + ")"
+}
+
+// stretch is one experiment in its place on the time axis.
+type stretch struct {
+	sysid.Experiment
+	validation bool
+	// continues marks the tail of the experiment before it.
+	continues bool
+	from      float64
+}
+
+func (s stretch) samples() int {
+	rows, _ := s.Y.Dims()
+	return rows
+}
+
+func (s stretch) input(j int) []float64  { return mat.Col(nil, j, s.U) }
+func (s stretch) output(i int) []float64 { return mat.Col(nil, i, s.Y) }
+
+// timeline lays the experiments of a report end to end.
+type timeline struct {
+	inputs, outputs []channel
+	stretches       []stretch
+	samples         int
+	// dt is in timeUnit: "s", or "sample" for data without a sample time.
+	dt       float64
+	timeUnit string
+}
+
+// A start this late is a date, which would make unreadable ticks.
+const latestStart = 1e8
+
+// newTimeline puts a validation experiment straight after the one it continues, or else last.
+func newTimeline(training, validation sysid.Data, model *lti.Model) *timeline {
+	_, inputs, outputs := model.Dims()
+	l := &timeline{
+		inputs:  channels(training.Inputs, training.InputUnits, "u", inputs),
+		outputs: channels(training.Outputs, training.OutputUnits, "y", outputs),
+		dt:      training.Dt, timeUnit: "s",
+	}
+	if l.dt == 0 {
+		l.dt = model.Dt
+		if l.dt == 1 {
+			l.timeUnit = "sample"
+		}
+	}
+	start := training.Experiments[0].Start
+	if !(math.Abs(start) < latestStart) {
+		start = 0
+	}
+	place := func(e sysid.Experiment, validation, continues bool) {
+		s := stretch{e, validation, continues, start + float64(l.samples)*l.dt}
+		l.stretches, l.samples = append(l.stretches, s), l.samples+s.samples()
+	}
+	rest := validation.Experiments
+	for _, e := range training.Experiments {
+		place(e, false, false)
+		if rows, _ := e.Y.Dims(); len(rest) > 0 && math.Abs(rest[0].Start-e.Start-float64(rows)*l.dt) < l.dt/2 {
+			place(rest[0], true, true)
+			rest = rest[1:]
+		}
+	}
+	for _, e := range rest {
+		place(e, true, false)
+	}
+	return l
+}
+
+func (l *timeline) count(validation bool) int {
+	total := 0
+	for _, s := range l.stretches {
+		if s.validation == validation {
+			total += s.samples()
+		}
+	}
+	return total
+}
+
+// trace joins a signal of each stretch, thinned already so that a report never
+// holds many long signals at once.
+func (l *timeline) trace(name, color string, signal func(index int) []float64) trace {
+	t := trace{name: name, color: color}
+	for index, s := range l.stretches {
+		if index > 0 {
+			t.x, t.y = append(t.x, s.from), append(t.y, math.NaN())
+		}
+		values := signal(index)
+		share := float64(len(values)) / float64(l.samples)
+		for _, k := range thin(values, max(4, int(4*mostPoints*share))) {
+			t.x, t.y = append(t.x, s.from+float64(k)*l.dt), append(t.y, values[k])
+		}
+	}
+	return t
+}
+
+// figure returns a chart over time with the validation stretches marked.
+func (l *timeline) figure(title, yName string, traces ...trace) figure {
+	f := figure{Title: title, Size: wide, x: axis{name: withUnit("time", l.timeUnit)}, y: axis{name: yName}, traces: traces}
+	for _, s := range l.stretches {
+		if s.validation && len(f.shades) < mostShades {
+			f.shades = append(f.shades, shade{from: s.from, to: s.from + float64(s.samples()-1)*l.dt})
+		}
+	}
+	if len(f.shades) > 0 {
+		f.shades[0].name = "validation"
+	}
+	return f
+}
+
+const mostShades = 100
+
+// inputFigures shows each input.
+func (l *timeline) inputFigures() []figure {
+	var figures []figure
+	for j, input := range l.inputs[:min(len(l.inputs), mostSignals)] {
+		t := l.trace(input.name, green, func(index int) []float64 { return l.stretches[index].input(j) })
+		t.style = stairs
+		f := l.figure(input.name, input.label(), t)
+		f.Remark, f.Size = "input", l.signalSize()+low
+		figures = append(figures, f)
+	}
+	return figures
+}
+
+func (l *timeline) measured(output int) trace {
+	t := l.trace("measured", pale, func(index int) []float64 { return l.stretches[index].output(output) })
+	t.style = thick
+	return t
+}
+
+func (l *timeline) response(name, color string, responses []*mat.Dense, output int) trace {
+	return l.trace(name, color, func(index int) []float64 { return mat.Col(nil, output, responses[index]) })
+}
+
+// outputFigure shows responses over a measured output. The scale stays near that
+// of the measurement when a response runs away.
+func (l *timeline) outputFigure(i int, responses ...trace) figure {
+	measured := l.measured(i)
+	f := l.figure(l.outputs[i].name, l.outputs[i].label(), append([]trace{measured}, responses...)...)
+	f.Size = l.signalSize()
+	lowest, highest := extent(measured.y)
+	f.confine(lowest-(highest-lowest)/2, highest+(highest-lowest)/2)
+	return f
+}
+
+// arrange puts what belongs to each experiment into the order of the stretches.
+func (l *timeline) arrange(training, validation []*mat.Dense) []*mat.Dense {
+	var arranged []*mat.Dense
+	for _, s := range l.stretches {
+		next := &training
+		if s.validation {
+			next = &validation
+		}
+		arranged, *next = append(arranged, (*next)[0]), (*next)[1:]
+	}
+	return arranged
+}
+
+func (l *timeline) signalSize() size {
+	switch count := len(l.outputs) + len(l.inputs); {
+	case count > 3*fewCharts:
+		return third
+	case count > fewCharts:
+		return half
+	}
+	return wide
+}
+
+// extent returns the lowest and highest finite value.
+func extent(values []float64) (lowest, highest float64) {
+	lowest, highest = math.Inf(1), math.Inf(-1)
+	for _, v := range values {
+		if finite(v) {
+			lowest, highest = min(lowest, v), max(highest, v)
+		}
+	}
+	return lowest, highest
+}

@@ -1,0 +1,187 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/sysid"
+)
+
+// The lowest fits, in percent, that count as good and as fair.
+const goodFit, fairFit = 80, 50
+
+// A fit that falls by more points than this from training to validation is remarked on.
+const notableDrop = 10
+
+func gradeOf(fit float64) grade {
+	switch {
+	case fit >= goodFit:
+		return good
+	case fit >= fairFit:
+		return fair
+	}
+	return poor
+}
+
+// meanFit leaves out the outputs that have no fit.
+func meanFit(fits []float64) float64 {
+	known := slices.DeleteFunc(slices.Clone(fits), math.IsNaN)
+	return floats.Sum(known) / float64(len(known))
+}
+
+func (r *fitReport) verdict() *verdict {
+	fits := r.headlineFits()
+	fit := meanFit(fits)
+	v := &verdict{Grade: gradeOf(fit)}
+	verb, where := "simulates", "data that it was not fitted to"
+	if r.byPrediction() {
+		verb = "predicts, one step ahead,"
+	}
+	if r.Validation == nil {
+		where = "its own training data"
+	}
+	opening := map[grade]string{good: "Good", fair: "Fair", poor: "Poor"}[v.Grade]
+	v.Text = fmt.Sprintf("%s fit: the model %s %s with a fit of %s on %s.", opening, verb, listed(r.timeline.outputs, "outputs"), percent(fit), where)
+	if math.IsNaN(fit) {
+		v.Text = "No verdict: the outputs do not vary on " + where + "."
+	}
+	lowest := worst(fits, 1)[0]
+	if len(fits) > 1 {
+		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, percent(fits[lowest]))
+	}
+	if len(r.Warnings) > 0 {
+		v.Text += " Read the warnings before you rely on it."
+	}
+	if v.Grade == good && (len(r.Warnings) > 0 || r.Validation == nil || gradeOf(fits[lowest]) == poor) {
+		v.Grade = fair
+	}
+	return v
+}
+
+func (r *fitReport) cards() []card {
+	fitCard := func(label string, shown, training []float64) card {
+		c := card{label, percent(meanFit(shown)), "training data only"}
+		if r.Validation != nil {
+			c.Detail = "validation; training " + percent(meanFit(training))
+		}
+		return c
+	}
+	l, order := r.timeline, len(r.subject.modes)
+	cards := []card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
+	if len(l.inputs) > 0 {
+		cards = append(cards, fitCard("Simulation fit", r.score().SimulationFit, r.Training.SimulationFit))
+		if !r.Feedback {
+			slices.Reverse(cards)
+		}
+	}
+	stability := "stable"
+	if !r.subject.stable {
+		stability = "not stable"
+	}
+	cards = append(cards, card{"Order", fmt.Sprint(order), strings.TrimSuffix(stability+", by "+string(r.Method), ", by ")})
+	if len(l.inputs) > 0 {
+		cards = append(cards, r.delayCard())
+	}
+	if len(l.inputs) == 1 && len(l.outputs) == 1 && r.subject.gain != nil {
+		gain := number(r.subject.gain.At(0, 0)) + " " + l.gainUnit(0, 0)
+		cards = append(cards, card{"Steady-state gain", gain, standardError(r.subject.gainErrors.At(0, 0))})
+	}
+	if order > 0 && r.subject.stable {
+		slowest := l.duration(r.subject.modes[0].TimeConstant)
+		cards = append(cards, card{"Slowest time constant", slowest, standardError(r.subject.modeErrors[0].TimeConstant)})
+	}
+	return cards
+}
+
+func standardError(size float64) string {
+	if !(size > 0) {
+		return ""
+	}
+	return "standard error " + roughly(size)
+}
+
+func (r *fitReport) delayCard() card {
+	c := card{Label: "Dead time", Value: "none"}
+	shortest, longest := extent(r.Model.Delay)
+	switch {
+	case !(longest > 0):
+	case shortest == longest:
+		c.Value, c.Detail = r.timeline.duration(longest*r.Model.Dt), counted(int(longest), "sample")
+	default:
+		c.Value = number(shortest*r.Model.Dt) + " to " + r.timeline.duration(longest*r.Model.Dt)
+		c.Detail = "longest on " + r.timeline.inputs[floats.MaxIdx(r.Model.Delay)].name
+	}
+	return c
+}
+
+// findings sorts the outputs shown in detail by what their residuals show.
+type findings struct{ followInputs, coloured, spiky []channel }
+
+func (r *fitReport) findings() findings {
+	// What is left of a fit this high is of no practical weight, whatever its pattern.
+	const exactFit = 99.5
+	var f findings
+	for _, i := range slices.Sorted(maps.Keys(r.diagnoses)) {
+		d, output := r.diagnoses[i], r.timeline.outputs[i]
+		switch {
+		case r.headlineFits()[i] > exactFit:
+		case d.outliers > 0:
+			f.spiky = append(f.spiky, output)
+		case slices.ContainsFunc(d.withInputs, correlation.significant):
+			f.followInputs = append(f.followInputs, output)
+		case d.own.significant():
+			f.coloured = append(f.coloured, output)
+		}
+	}
+	return f
+}
+
+// advice says what to try next, the most promising first.
+func (r *fitReport) advice() []string {
+	var lines []string
+	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
+	fit, training := meanFit(r.headlineFits()), meanFit(r.Training.SimulationFit)
+	if r.byPrediction() {
+		training = meanFit(r.Training.PredictionFit)
+	}
+	switch {
+	case r.Validation == nil:
+		say("Hold data back with --validate 0.3: a fit on training data flatters the model.")
+	case training-fit > notableDrop:
+		say("The fit falls from %s in training to %s in validation. Look for drift or another operating point there, or try a lower --order.",
+			percent(training), percent(fit))
+	}
+	found := r.findings()
+	if len(found.spiky) > 0 {
+		say("The errors in %s have isolated spikes. If those are faults of the sensor, try --robust.", listed(found.spiky, "outputs"))
+	}
+	if len(found.followInputs) > 0 {
+		say("The errors in %s still follow the inputs. Try a higher --order; if that does not help, the plant may be nonlinear over this range.",
+			listed(found.followInputs, "outputs"))
+	}
+	if len(found.coloured) > 0 {
+		remedy := "--method pem or a higher --order"
+		if r.Method == sysid.PEM {
+			remedy = "a higher --order"
+		}
+		say("The one-step errors in %s are not white. That matters for prediction or a Kalman filter: try %s.",
+			listed(found.coloured, "outputs"), remedy)
+	}
+	switch {
+	case r.Feedback:
+		say("The log was taken in closed loop. A test signal added to the set point (sysid excite) gives a surer model.")
+	case len(r.timeline.inputs) == 0:
+		say("The model has no inputs. If the log has what drives the plant, name it with -u.")
+	case fit < goodFit:
+		say("The inputs leave much unexplained. Add any disturbance that was logged to -u, or repeat the experiment with a larger test signal (sysid excite).")
+	}
+	if len(lines) == 0 {
+		say("The residuals show nothing that calls for another model. Confirm it on a new log with sysid compare, then go on to sysid design or sysid export.")
+	}
+	return lines
+}
