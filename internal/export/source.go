@@ -1,0 +1,169 @@
+package export
+
+import (
+	_ "embed" // For go:embed.
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"text/template"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+var (
+	//go:embed model.py.tmpl
+	pythonTemplate string
+	//go:embed model.h.tmpl
+	cTemplate string
+)
+
+// maxDelayed is the most samples of dead time, over all inputs, that a C state holds.
+const maxDelayed = 10_000_000
+
+// Python writes a module that holds the model and simulates it with NumPy and SciPy.
+func Python(w io.Writer, model *lti.Model) error {
+	spelled, err := spellOut(model)
+	if err != nil {
+		return err
+	}
+	python := language{open: "[", close: "]", escape: func(r rune) string {
+		quoted := strconv.QuoteToASCII(string(r))
+		return quoted[1 : len(quoted)-1]
+	}}
+	return python.write(w, pythonTemplate, spelled)
+}
+
+// C writes a header with a step function for a discrete model. All its
+// identifiers begin with name.
+func C(w io.Writer, model *lti.Model, name string) error {
+	if !regexp.MustCompile(`^[A-Za-z]\w{0,39}$`).MatchString(name) {
+		return fault.Option("the name %q must be a letter and up to 39 more letters, digits or underscores", name)
+	}
+	spelled, err := spellOut(model)
+	if err != nil {
+		return err
+	}
+	delayed := floats.Sum(spelled.Delay)
+	switch {
+	case model.Dt == 0:
+		return fault.Input("a C step function needs a discrete model: sample this one first, with sysid convert --dt")
+	case delayed > maxDelayed:
+		return fault.TooLarge("the dead times add up to %.0f samples, and a C state holds at most %d", delayed, maxDelayed)
+	}
+	c := language{open: "{", close: "}", empty: "0", escape: escapeC}
+	return c.write(w, cTemplate, struct {
+		spelledOut
+		Name    string
+		Delayed int
+	}{spelled, name, int(delayed)})
+}
+
+// escapeC uses octal, since a hexadecimal escape would swallow the digits after
+// it, and escapes question marks, which could form trigraphs.
+func escapeC(r rune) string {
+	if r >= ' ' && r <= '~' && !strings.ContainsRune(`"\?`, r) {
+		return string(r)
+	}
+	var escaped strings.Builder
+	for _, b := range []byte(string(r)) {
+		fmt.Fprintf(&escaped, `\%03o`, b)
+	}
+	return escaped.String()
+}
+
+// language knows how to write literals. Users' text goes nowhere else, so it
+// can never end a comment or become code.
+type language struct {
+	open, close string
+	// empty is what a list without items holds.
+	empty  string
+	escape func(rune) string
+}
+
+// Lists longer than inlineWidth get lines of their own, of up to lineWidth.
+const inlineWidth, lineWidth = 50, 100
+
+func (l language) write(w io.Writer, source string, data any) error {
+	parsed, err := template.New("model").Funcs(template.FuncMap{
+		"upper":  strings.ToUpper,
+		"number": number,
+		"texts":  func(texts []string) string { return l.list(each(texts, l.text)) },
+		"vector": l.vector,
+		"wholes": func(values []float64) string {
+			return l.list(each(values, func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) }))
+		},
+		"rows": l.rows,
+	}).Parse(source)
+	if err != nil {
+		return err
+	}
+	return parsed.Execute(w, data)
+}
+
+// number is exact, and never looks like an integer.
+func number(v float64) string {
+	text := strconv.FormatFloat(v, 'g', -1, 64)
+	if !strings.ContainsAny(text, ".e") {
+		text += ".0"
+	}
+	return text
+}
+
+// text splits a long string into adjacent literals, which both languages join.
+func (l language) text(s string) string {
+	var literals []string
+	literal := ""
+	for _, r := range s {
+		if len(literal) > lineWidth-20 {
+			literals, literal = append(literals, literal), ""
+		}
+		literal += l.escape(r)
+	}
+	return `"` + strings.Join(append(literals, literal), "\"\n\"") + `"`
+}
+
+func (l language) vector(values []float64) string { return l.list(each(values, number)) }
+
+func (l language) rows(a *mat.Dense) string {
+	rows := make([]string, a.RawMatrix().Rows)
+	for i := range rows {
+		rows[i] = l.vector(a.RawRowView(i)) + ","
+	}
+	return l.block(rows)
+}
+
+func (l language) list(items []string) string {
+	if len(items) == 0 {
+		return l.open + l.empty + l.close
+	}
+	if inline := strings.Join(items, ", "); len(inline) <= inlineWidth {
+		return l.open + inline + l.close
+	}
+	lines := []string{items[0] + ","}
+	for _, item := range items[1:] {
+		if last := &lines[len(lines)-1]; len(*last)+len(item) < lineWidth {
+			*last += " " + item + ","
+		} else {
+			lines = append(lines, item+",")
+		}
+	}
+	return l.block(lines)
+}
+
+func (l language) block(lines []string) string {
+	return l.open + strings.ReplaceAll("\n"+strings.Join(lines, "\n"), "\n", "\n    ") + "\n" + l.close
+}
+
+func each[T any](values []T, format func(T) string) []string {
+	texts := make([]string, len(values))
+	for i, v := range values {
+		texts[i] = format(v)
+	}
+	return texts
+}
