@@ -103,8 +103,11 @@ type DenoiseResult struct {
 //
 // Each trajectory is an experiment with a row a sample. Its columns are the
 // inputs, of which there may be none, and then the outputs. NaN marks a missing
-// value, which is filled in. A step of any method takes time linear in the
-// length of the data. The problem is not convex, and the minimum is a local one.
+// value, which is filled in; where the observed values say little about it, a
+// weak prior keeps it near its neighbours, at a slight cost in misfit.
+//
+// A step of any method takes time linear in the length of the data. The problem
+// is not convex, and the minimum is a local one.
 //
 // Errors match [sysidkit.ErrOption], [sysidkit.ErrInput] or [sysidkit.ErrTooLarge].
 func Denoise(ctx context.Context, trajectories []mat.Matrix, inputs, lag int, opts DenoiseOptions) (*DenoiseResult, error) {
@@ -129,7 +132,12 @@ func Denoise(ctx context.Context, trajectories []mat.Matrix, inputs, lag int, op
 	if err != nil {
 		return nil, err
 	}
-	result, err := record.result(fit, opts.Method)
+	final := record.Tethered(fit)
+	if final != &record.Problem && !opts.NoPolish {
+		settled := final.Polish(ctx, hankelfit.Given(fit.Kernel), hankelfit.Limits{Iterations: opts.MaxIterations, Tolerance: opts.Tolerance})
+		fit.Kernel, fit.Status = settled.Kernel, settled.Status
+	}
+	result, err := record.result(final, fit, opts.Method)
 	if canceled := ctx.Err(); canceled != nil {
 		if result != nil {
 			result.Status = sysidkit.Canceled
@@ -178,6 +186,11 @@ func (r *scaledRecord) fit(ctx context.Context, starts []hankelfit.Fit, opts Den
 	polish.Tolerance = opts.Tolerance
 	var fit hankelfit.Fit
 	switch {
+	case opts.General:
+		var err error
+		if fit, err = r.generalFit(ctx, opts); err != nil {
+			return fit, err
+		}
 	case opts.Method == IRM:
 		fit = r.IRM(ctx, limits)
 	case opts.Method == AltProj:
@@ -196,8 +209,8 @@ func (r *scaledRecord) fit(ctx context.Context, starts []hankelfit.Fit, opts Den
 }
 
 // result projects the data onto the kernel and returns to the data's units.
-func (r *scaledRecord) result(fit hankelfit.Fit, method Method) (*DenoiseResult, error) {
-	w, offset, ok := r.Project(fit.Kernel)
+func (r *scaledRecord) result(final *hankelfit.Problem, fit hankelfit.Fit, method Method) (*DenoiseResult, error) {
+	w, offset, ok := final.Project(fit.Kernel)
 	if !ok {
 		return nil, fault.Input("no system of lag %d was found that the channels free to change can obey: "+
 			"try a lower lag or fewer exact channels", r.Lag)
@@ -220,7 +233,7 @@ func (r *scaledRecord) result(fit hankelfit.Fit, method Method) (*DenoiseResult,
 	case sysidkit.IterationLimit:
 		warn("the iterations ran out, so a nearer trajectory may exist")
 	case sysidkit.Stalled:
-		warn("progress stalled short of a minimum, as it often does when the lag is higher than the data needs")
+		warn("progress stalled short of the tolerance, as it can when the lag is higher or the sampling faster than the system needs")
 	}
 	return result, nil
 }

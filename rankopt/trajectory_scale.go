@@ -45,6 +45,9 @@ func newScaledRecord(trajectories []mat.Matrix, inputs, lag int, opts DenoiseOpt
 	if err := r.setVariances(opts.Weights, opts.Exact); err != nil {
 		return nil, err
 	}
+	if r.Redundancy() < 1 {
+		r.warnings = append(r.warnings, "so many values are missing that the rest do not determine the system")
+	}
 	r.interpolate()
 	return r, nil
 }
@@ -127,7 +130,6 @@ func (r *scaledRecord) read(sampleWeights []mat.Matrix) error {
 func (r *scaledRecord) standardise() error {
 	data, weights, channels := r.Data.Data, r.Variance.Data, r.Data.Cols
 	r.centre, r.scale = make([]float64, channels), make([]float64, channels)
-	missing := 0
 	for c := range channels {
 		count, low, high := 0, math.Inf(1), math.Inf(-1)
 		for i := c; i < len(data); i += channels {
@@ -138,7 +140,6 @@ func (r *scaledRecord) standardise() error {
 		if count == 0 {
 			return fault.Input("channel %d has no values", c+1)
 		}
-		missing += r.Data.Rows - count
 		// Working relative to the peak keeps squares within range.
 		peak := max(-low, high)
 		if peak == 0 {
@@ -167,9 +168,6 @@ func (r *scaledRecord) standardise() error {
 			data[i] = (data[i] - mean) / deviation
 		}
 		r.centre[c], r.scale[c] = mean*peak, deviation*peak
-	}
-	if missing >= r.Outputs*(r.Windows()-r.Rank()) {
-		r.warnings = append(r.warnings, "so many values are missing that the rest do not determine the system")
 	}
 	return nil
 }

@@ -145,6 +145,7 @@ func TestDenoiseHardRecords(t *testing.T) {
 	}{
 		"slow poles, exact input": {slow, []int{0}, 0, 0},
 		"slow poles, gaps":        {slow, nil, 0.1, 0},
+		"six slow poles":          {append([]complex128{0.997 + 0.025i}, slow...), []int{0}, 0, 0},
 		"a quarter missing":       {[]complex128{0.9 + 0.2i, 0.5 + 0.7i}, nil, 0.25, 0},
 		"a long hole":             {[]complex128{0.97 + 0.2i, 0.5 + 0.7i}, []int{0}, 0, 300},
 	} {
@@ -154,7 +155,10 @@ func TestDenoiseHardRecords(t *testing.T) {
 		for i := range test.hole {
 			data.SetRow(400+i, []float64{math.NaN(), math.NaN()})
 		}
-		result := denoised(t, 1, 4, rankopt.DenoiseOptions{Weights: []float64{1, 1}, Exact: test.exact}, data)
+		result := denoised(t, 1, 2*len(test.poles), rankopt.DenoiseOptions{Weights: []float64{1, 1}, Exact: test.exact}, data)
+		if worst := max(mat.Max(result.Trajectories[0]), -mat.Min(result.Trajectories[0])); worst > 20 {
+			t.Errorf("%s: a value was filled with %g", name, worst)
+		}
 		if most := observedDistance(data, truth); result.Misfit > most {
 			t.Errorf("%s: misfit %g, but the truth has %g", name, result.Misfit, most)
 		}

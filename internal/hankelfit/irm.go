@@ -26,7 +26,7 @@ func (pr *Problem) IRM(ctx context.Context, limits Limits) Fit {
 	limits = limits.or(irmIterations, gapTolerance)
 	pj := newProjector(pr)
 	fit := Fit{Kernel: pr.spectrum(pr.imputed(ctx)).kernel(pr.Outputs), Origin: "irm", Status: sysidkit.IterationLimit}
-	weight := FirstWeight
+	weight, missing := FirstWeight, pr.hasMissing()
 	for iteration := 1; iteration <= limits.Iterations; iteration++ {
 		if ctx.Err() != nil {
 			fit.Status = sysidkit.Canceled
@@ -37,6 +37,9 @@ func (pr *Problem) IRM(ctx context.Context, limits Limits) Fit {
 			break
 		}
 		pj.solve()
+		if missing {
+			pj.refine(1e-11)
+		}
 		s := pr.spectrum(pj.w)
 		// G·w − c = λ/ω bounds the gap, also below what a Gram matrix resolves.
 		bound := math.Sqrt(dense.Dot(pj.multipliers.Data, pj.multipliers.Data)) / weight / s.values[len(s.values)-1]

@@ -33,7 +33,7 @@ const (
 )
 
 // model returns the model at the kernel last solved for.
-func (pj *projector) model(ctx context.Context, kind curvatureKind) (model, bool) {
+func (pj *projector) model(ctx context.Context, kind curvatureKind, normals dense.Mat) (model, bool) {
 	p, size := pj.Outputs, pj.Outputs*pj.Height()
 	// The columns are the offset, the kernel by rows, and the residual.
 	lead := len(pj.offset)
@@ -47,10 +47,11 @@ func (pj *projector) model(ctx context.Context, kind curvatureKind) (model, bool
 		}
 		return ctx.Err() == nil
 	})
-	m := model{normals: complement(pj.kernel)}
+	m := model{normals: normals}
 	if kind == gaussNewtonQR {
 		// The trailing triangle is what remains once the offset is eliminated.
-		u, singular, v, ok := dense.SVD(m.restrict(product.View(lead, lead, size, size), p))
+		jacobian := pj.regrade(product.View(lead, lead, size, size))
+		u, singular, v, ok := dense.SVD(m.restrict(jacobian, p))
 		if !ok {
 			return m, false
 		}
@@ -86,24 +87,53 @@ func (pj *projector) jacobianRows(kind curvatureKind, lead int) func(t int, rows
 	p, q, height := pj.Outputs, pj.channels(), pj.Height()
 	cols := lead + p*height + 1
 	pj.apply(pj.residual, pj.kernel, pj.Data, pj.offset)
+	var graded []float64
+	if kind == gaussNewtonQR && !pj.basis.Empty() {
+		graded = make([]float64, height)
+	}
 	var subtract func(t int, rows []float64)
 	if kind == newton {
 		subtract = pj.couplingTerm(lead, cols)
 	}
 	return func(t int, rows []float64) {
 		clear(rows)
+		window := pj.w.Data[t*q:][:height]
+		if graded != nil {
+			for j := range graded {
+				graded[j] = dense.Dot(pj.basis.Row(j), window)
+			}
+			window = graded
+		}
 		for i := range p {
 			row := rows[i*cols:][:cols]
 			if lead > 0 {
 				row[i] = -1
 			}
-			copy(row[lead+i*height:], pj.w.Data[t*q:][:height])
+			copy(row[lead+i*height:], window)
 			row[cols-1] = pj.residual.Data[t*p+i]
 		}
 		if subtract != nil {
 			subtract(t, rows)
 		}
 	}
+}
+
+// regrade takes a Jacobian from the projector's basis back to entries of the
+// kernel, and grades the next basis by it.
+//
+// With slow poles, whitening magnifies both the columns and their rounding errors
+// by the condition number, which buries the small differences between columns.
+// In a graded basis those differences are taken before whitening.
+func (pj *projector) regrade(jacobian dense.Mat) dense.Mat {
+	height := pj.Height()
+	blocks := dense.Wrap(jacobian.Rows*pj.Outputs, height, jacobian.Clone().Data)
+	if !pj.basis.Empty() {
+		blocks = dense.Mul(blocks, pj.basis)
+	}
+	if _, _, directions, ok := dense.SVD(blocks); ok {
+		pj.basis = directions.Transposed()
+	}
+	return dense.Wrap(jacobian.Rows, jacobian.Cols, blocks.Data)
 }
 
 // couplingTerm returns the function that subtracts G·V·b from a window's rows.

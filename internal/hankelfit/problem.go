@@ -172,17 +172,6 @@ func (pr *Problem) Misfit(w dense.Mat) float64 {
 
 func (pr *Problem) hasMissing() bool { return slices.Contains(pr.Variance.Data, Missing) }
 
-// filled returns the data with its missing samples taken from w.
-func (pr *Problem) filled(w dense.Mat) dense.Mat {
-	data := pr.Data.Clone()
-	for i, variance := range pr.Variance.Data {
-		if variance == Missing {
-			data.Data[i] = w.Data[i]
-		}
-	}
-	return data
-}
-
 // excerpt returns a problem of about the given number of samples, drawn from
 // across the record, or pr itself if that would save little.
 func (pr *Problem) excerpt(samples int) *Problem {

@@ -16,11 +16,15 @@ type projector struct {
 	*Problem
 	band   band
 	kernel dense.Mat
+	ridge  float64
 	// offset is the best c, or nil for a problem without one.
 	offset []float64
 	// white is the whitened residual of the data, and multipliers is λ.
 	white, multipliers dense.Mat
 	w                  dense.Mat
+	// basis has orthonormal rows, graded by their effect on the last Jacobian
+	// that was factored. It is empty before the first.
+	basis dense.Mat
 	// The rest is workspace.
 	constants, residual, push dense.Mat
 }
@@ -38,7 +42,7 @@ func newProjector(pr *Problem) *projector {
 // cost factors Γ for a kernel and returns the least value of the objective, or
 // +Inf if the kernel's equations are dependent or bind only exact samples.
 func (pj *projector) cost(kernel dense.Mat, ridge float64) float64 {
-	pj.kernel = kernel
+	pj.kernel, pj.ridge = kernel, ridge
 	if !kernel.Finite() || !pj.band.factor(pj.Problem, kernel, ridge) {
 		return math.Inf(1)
 	}
@@ -85,35 +89,37 @@ func (pj *projector) fitOffset() bool {
 // solve sets multipliers and w for the kernel last passed to cost.
 func (pj *projector) solve() {
 	copy(pj.multipliers.Data, pj.white.Data)
-	pj.band.unwhiten(pj.multipliers.Data)
 	pj.correct(pj.Data, pj.multipliers)
 }
 
-// correct sets w to from − V·Gᵀ·multipliers.
-func (pj *projector) correct(from, multipliers dense.Mat) {
-	pj.adjoint(pj.push, pj.kernel, multipliers)
+// correct turns a whitened residual x into multipliers, and sets w to from − V·Gᵀ·x.
+func (pj *projector) correct(from, x dense.Mat) {
+	pj.band.unwhiten(x.Data)
+	pj.adjoint(pj.push, pj.kernel, x)
 	for i, variance := range pj.Variance.Data {
 		pj.w.Data[i] = from.Data[i] - variance*pj.push.Data[i]
 	}
 }
 
-// refine projects w again until it obeys the kernel to within tolerance, or
-// rounding allows no better. The large variance of missing samples magnifies
-// the rounding errors of the first projection.
-func (pj *projector) refine(tolerance float64) {
-	const mostRounds = 6
+// refine projects w again until its equations hold to within tolerance, or
+// rounding allows no better, and reports which. The large variance of missing
+// samples magnifies the rounding errors of the first projection.
+func (pj *projector) refine(tolerance float64) bool {
+	const mostRounds = 8
 	last := math.Inf(1)
 	for range mostRounds {
 		pj.apply(pj.residual, pj.kernel, pj.w, pj.offset)
+		dense.Axpy(-pj.ridge, pj.multipliers.Data, pj.residual.Data)
 		size := math.Sqrt(dense.Dot(pj.residual.Data, pj.residual.Data) / float64(len(pj.residual.Data)))
 		if size <= tolerance || !(size < last/2) {
-			return
+			return size <= tolerance
 		}
 		last = size
 		pj.band.whiten(pj.residual.Data)
-		pj.band.unwhiten(pj.residual.Data)
 		pj.correct(pj.w, pj.residual)
+		dense.Axpy(1, pj.residual.Data, pj.multipliers.Data)
 	}
+	return false
 }
 
 // Project returns the trajectory nearest to the data that obeys the kernel, and
@@ -124,7 +130,15 @@ func (pr *Problem) Project(kernel dense.Mat) (w dense.Mat, offset []float64, ok 
 	if math.IsInf(pj.cost(kernel, 0), 1) {
 		return dense.Mat{}, nil, false
 	}
+	tolerance := 4e-16 * math.Sqrt(dense.Dot(pr.Data.Data, pr.Data.Data)/float64(pr.samples()))
 	pj.solve()
-	pj.refine(1e-15)
+	// Near a condition number of 1e10, refining magnifies the rounding of its own
+	// residual. A ridge damps that, and still removes what breaks the rank.
+	for _, damping := range []float64{1e-16, 1e-12} {
+		if pj.refine(tolerance) || !pj.band.factor(pr, kernel, damping) {
+			return pj.w, pj.offset, pj.w.Finite()
+		}
+	}
+	pj.refine(tolerance)
 	return pj.w, pj.offset, pj.w.Finite()
 }

@@ -33,15 +33,14 @@ func (pr *Problem) iterationWork() float64 {
 	return float64(pr.samples())*(100+p*cols*(3+width/6+cols/40)) + 5*cols*cols*cols
 }
 
-// Direct returns the best of the caller's starts and those that need no
-// iteration, polished.
+// Direct returns the best of the caller's starts and a few quick ones, polished.
 func (pr *Problem) Direct(ctx context.Context, given []Fit, limits Limits) Fit {
 	short := pr.excerpt(longExcerpt)
 	direct := short.ranked(ctx, slices.Concat(given, pr.directStarts(pr.imputed(ctx), 2*pr.Lag+4, 20)))
 	best := direct[0]
-	// A few steps tell starts apart much better than their first costs do.
 	if short.iterationWork() < searchWork/100 {
-		best = short.heat(ctx, direct[:min(3, len(direct))], 4, limits)[0]
+		// A few steps tell starts apart much better than their first costs do.
+		best = short.heat(ctx, slices.Concat(direct[:min(2, len(direct))], short.prefilteredStart(ctx)), 4, limits)[0]
 	}
 	if short != pr {
 		best = pr.ranked(ctx, restarted(best, direct[0]))[0]
@@ -88,7 +87,7 @@ func (pr *Problem) Search(ctx context.Context, given []Fit, polish bool, seed ui
 }
 
 // iteratedStarts returns the starts from IRM and alternating projection and, if
-// thorough, from a system of the next lower lag.
+// thorough, from prefiltering and from a system of the next lower lag.
 func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits Limits) []Fit {
 	Limits{Report: limits.Report}.report("finding starts", 0, 0)
 	makers := []func() []Fit{
@@ -96,6 +95,9 @@ func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits Lim
 		func() []Fit {
 			return []Fit{pr.AltProj(ctx, Limits{Iterations: min(150, cmp.Or(limits.Iterations, 150))})}
 		},
+	}
+	if thorough {
+		makers = append(makers, func() []Fit { return pr.prefilteredStart(ctx) })
 	}
 	if thorough && pr.Lag > 0 && pr.Rank() > pr.channels() {
 		makers = append(makers, func() []Fit {
@@ -118,7 +120,7 @@ func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits Lim
 func (pr *Problem) neighbours(best Fit, seed uint64) []Fit {
 	var starts []Fit
 	if pr.hasMissing() {
-		if w, _, ok := pr.Project(best.Kernel); ok {
+		if w, _, ok := pr.Tethered(best).Project(best.Kernel); ok {
 			starts = pr.directStarts(pr.filled(w), 2*pr.Lag+4, 20)
 		}
 	}

@@ -1,6 +1,8 @@
 package hankelfit
 
 import (
+	"context"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -47,6 +49,43 @@ func (pr *Problem) filteredStarts(w dense.Mat) []Fit {
 		}
 	}
 	return starts
+}
+
+// prefilteredStart returns the best iterate of the method of Steiglitz and
+// McBride, which fits ARX models to the data whitened by the last one. Having no
+// valley to follow, it finds slow poles that the other starts miss.
+func (pr *Problem) prefilteredStart(ctx context.Context) []Fit {
+	const mostSteps = 15
+	data := pr.imputed(ctx)
+	kernel, ok := pr.leastSquaresKernel(data)
+	// Only the entries that do not multiply the latest outputs are free.
+	free := dense.Eye(pr.Height()).View(0, 0, pr.Rank(), pr.Height())
+	pj, missing := newProjector(pr), pr.hasMissing()
+	var best []Fit
+	for step, last := 0, 0.0; ok && ctx.Err() == nil; step++ {
+		cost := pj.cost(kernel, 0)
+		if math.IsInf(cost, 1) {
+			break
+		}
+		if best == nil || cost < best[0].Cost {
+			best = []Fit{{Kernel: kernel, Cost: cost, Origin: "prefiltered arx"}}
+		}
+		if step == mostSteps || math.Abs(cost-last) < 1e-3*cost {
+			break
+		}
+		if last = cost; missing {
+			pj.solve()
+			data = pr.filled(pj.w)
+		}
+		// With the data in place of the trajectory, Gauss-Newton's step is that fit.
+		pj.w.CopyFrom(data)
+		var m model
+		if m, ok = pj.model(ctx, gaussNewtonQR, free); ok {
+			x, _, _ := m.step(10 * largestRadius)
+			kernel = m.moved(kernel, x)
+		}
+	}
+	return best
 }
 
 // raised returns the kernel (z − pole)·R(z), whose lag is one more: the same

@@ -18,7 +18,8 @@ const (
 	// When no step helps, a predicted decrease below this share of the cost is
 	// taken for rounding, and the point for a minimum.
 	roundingShare = 1e-6
-	// A misfit below this share of the data's own squares is an exact fit.
+	// A misfit below this share of the data's own squares is an exact fit. When no
+	// step helps, so is one below its square root.
 	exactShare = 1e-24
 )
 
@@ -58,12 +59,17 @@ type descent struct {
 
 // iterate takes a step or sets a final status.
 func (d *descent) iterate(ctx context.Context) {
+	tolerance := 1e-11
+	if d.fit.kind == gaussNewtonQR {
+		tolerance = 1e-15
+	}
 	d.solve()
-	d.refine(1e-11)
-	m, ok := d.model(ctx, d.fit.kind)
+	d.refine(tolerance)
+	normals := complement(d.fit.Kernel)
+	m, ok := d.model(ctx, d.fit.kind, normals)
 	if ok && d.fit.kind == gaussNewton && m.illConditioned() {
 		d.fit.kind = gaussNewtonQR
-		m, ok = d.model(ctx, d.fit.kind)
+		m, ok = d.model(ctx, d.fit.kind, normals)
 	}
 	if ctx.Err() != nil {
 		d.fit.Status = sysidkit.Canceled
@@ -86,7 +92,7 @@ func (d *descent) iterate(ctx context.Context) {
 	case d.fit.kind == newton:
 		d.fit.kind, d.fit.radius, d.rest = gaussNewton, radius, 10
 		d.cost(d.fit.Kernel, 0)
-	case possible <= roundingShare*d.fit.Cost+1e4*d.floor:
+	case possible <= roundingShare*d.fit.Cost || d.fit.Cost <= 1e12*d.floor:
 		d.fit.Status = sysidkit.Converged
 	default:
 		d.fit.Status = sysidkit.Stalled
