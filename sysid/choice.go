@@ -15,8 +15,10 @@ import (
 // as fractions of the outputs' spread.
 type trial struct {
 	recipe
-	plants                 []*estimate.Plant
-	simulation, prediction []float64
+	plants []*estimate.Plant
+	errors []float64
+	// lifetimes are the time constants of one of the plants, in samples.
+	lifetimes []float64
 }
 
 const (
@@ -38,16 +40,18 @@ type judge struct {
 	byPrediction bool
 	// heldBack is false when the errors are those of the training data.
 	heldBack bool
+	// memory is the correlation time of simulation errors, or 0 until it is known.
+	memory float64
 }
 
-func (j judge) errors(t *trial) []float64 {
+func (j judge) criterion() estimate.Criterion {
 	if j.byPrediction {
-		return t.prediction
+		return estimate.Prediction
 	}
-	return t.simulation
+	return estimate.Simulation
 }
 
-func (j judge) meanError(t *trial) float64 { return stat.Mean(j.errors(t), nil) }
+func (t *trial) meanError() float64 { return stat.Mean(t.errors, nil) }
 
 func (j judge) parameters(t *trial) int { return t.parameters(j.inputs, j.outputs) }
 
@@ -61,7 +65,14 @@ func (j judge) loss(t *trial) float64 {
 	} else {
 		charge += 0.01 / float64(j.outputs)
 	}
-	loss := math.Log(j.meanError(t)) + charge*float64(j.parameters(t))
+	loss := math.Log(t.meanError()) + charge*float64(j.parameters(t))
+	// The initial state is fitted to each block, and a slow mode then soaks up
+	// slow disturbances there, although it has nothing to do with the inputs.
+	if !j.byPrediction {
+		for _, lifetime := range t.lifetimes {
+			loss += min(lifetime, j.memory) * float64(len(t.plants)) / (2 * j.samples)
+		}
+	}
 	// Instability has to be plain from the data.
 	switch {
 	case t.unstable && j.byPrediction:
@@ -94,8 +105,8 @@ func (j judge) ties(t, best *trial) bool {
 	if !j.heldBack {
 		return false
 	}
-	gaps := floats.SubTo(make([]float64, len(t.plants)), j.errors(t), j.errors(best))
-	doubt := stat.StdDev(gaps, nil) / math.Sqrt(float64(len(gaps))) / j.meanError(best)
+	gaps := floats.SubTo(make([]float64, len(t.plants)), t.errors, best.errors)
+	doubt := stat.StdDev(gaps, nil) / math.Sqrt(float64(len(gaps))) / best.meanError()
 	return j.loss(t)-j.loss(best) <= min(doubt, widestTie)
 }
 
@@ -104,7 +115,7 @@ func (j judge) candidates(trials []*trial, chosen *trial) []Candidate {
 	var list []Candidate
 	for _, t := range append([]*trial{chosen}, j.ranked(trials)...) {
 		if !slices.ContainsFunc(list, func(c Candidate) bool { return c.Method == t.method && c.Order == t.order }) {
-			list = append(list, Candidate{Method: t.method, Order: t.order, Fit: 100 * (1 - j.meanError(t)), Chosen: t == chosen})
+			list = append(list, Candidate{Method: t.method, Order: t.order, Fit: 100 * (1 - t.meanError()), Chosen: t == chosen})
 		}
 	}
 	slices.SortFunc(list, func(a, b Candidate) int {

@@ -112,7 +112,7 @@ func (s *study) refinedMethods() []Method {
 	switch {
 	case s.opts.Method.isRefined():
 		return []Method{s.opts.Method}
-	case s.opts.Method != Auto:
+	case s.opts.Method != Auto && !s.opts.Method.isRank():
 		return nil
 	case s.byPrediction:
 		return []Method{PEM}
@@ -126,6 +126,9 @@ func (s *search) run(quick bool) {
 		return
 	}
 	s.screen(quick)
+	if s.memory == 0 && !s.byPrediction && len(s.trials) > 0 {
+		s.memory = s.residualMemory(s.ranked(s.trials)[0])
+	}
 	for i, method := range s.refinedMethods() {
 		switch budget := refinementBudget; {
 		case quick && i == 0:
@@ -136,9 +139,13 @@ func (s *search) run(quick bool) {
 			s.climb(method, s.affordable(method, budget/2), "refining by "+string(method))
 		}
 	}
+	open := s.opts.Method == Auto || s.opts.Method.isRank()
 	s.trials = slices.DeleteFunc(s.trials, func(t *trial) bool {
-		return !s.allows(t.method) || s.opts.Order > 0 && t.order != s.opts.Order
+		return !open && t.method != s.opts.Method || s.opts.Order > 0 && t.order != s.opts.Order
 	})
+	if s.opts.Method == Auto && !quick {
+		s.tryRank()
+	}
 }
 
 // refinementBudget bounds the operations of one iteration summed over the

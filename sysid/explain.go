@@ -26,7 +26,10 @@ func (r recipe) describe() string {
 func (f *finding) explanation() string {
 	what := f.chosen.describe()
 	what = strings.ToUpper(what[:1]) + what[1:]
-	if len(f.trials) <= 1 {
+	if f.adviser != nil && f.opts.Order == 0 {
+		return fmt.Sprintf("%s, at the order that did best among %d candidates of the other methods.", what, len(f.trials))
+	}
+	if len(f.trials) <= 1 || f.adviser != nil {
 		return what + "."
 	}
 	figure, data := "simulation", "on held-back blocks of the training data"
@@ -36,7 +39,7 @@ func (f *finding) explanation() string {
 	if !f.heldBack {
 		data = "on the training data, of which no part could be held back"
 	}
-	fit := func(t *trial) float64 { return 100 * (1 - f.meanError(t)) }
+	fit := func(t *trial) float64 { return 100 * (1 - t.meanError()) }
 	if f.chosen == f.best {
 		return fmt.Sprintf("%s: of %d candidates it had the best %s fit for its size, %.1f%%, %s.",
 			what, len(f.trials), figure, fit(f.chosen), data)

@@ -1,6 +1,8 @@
 package sysid
 
 import (
+	"math"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt"
@@ -9,7 +11,9 @@ import (
 
 // fitted is the chosen recipe carried out on all the training data.
 type fitted struct {
+	// plant is nil if that failed, and err may then say why.
 	plant *estimate.Plant
+	err   error
 	// record is the training data as the recipe's timing sees it.
 	record     estimate.Record
 	status     sysidkit.Status
@@ -21,7 +25,7 @@ type fitted struct {
 	deviations func(draws int) dense.Mat
 }
 
-// fit carries out the trial's recipe on the whole record. The plant is nil if that fails.
+// fit carries out the trial's recipe on the whole record.
 func (s *study) fit(t *trial, whole estimate.Record) fitted {
 	record := s.aligned(whole, t.timing, longest(t.delay))
 	out := s.fitFrom(t, record, t.plants)
@@ -60,7 +64,10 @@ func (s *study) fitFrom(t *trial, record estimate.Record, earlier []*estimate.Pl
 	case t.method.isRefined():
 		out = s.refine(t.recipe, record, centre, earlier)
 	case t.method.isRank():
-		out = s.fitByRank(t.recipe, record, centre, true)
+		var err error
+		if out, err = s.fitByRank(t.recipe, record, centre, true); err != nil {
+			return fitted{err: err}
+		}
 	case t.method == ARX:
 		out.plant = arxPlant(t.recipe, record, centre)
 	default:
@@ -68,7 +75,7 @@ func (s *study) fitFrom(t *trial, record estimate.Record, earlier []*estimate.Pl
 			out.plant, out.values = subspace.Plant(t.order), subspace.Values
 		}
 	}
-	out.plant = t.complete(out.plant, record, centre)
+	out.plant = t.complete(out.plant, record, centre, s.criterion())
 	if !t.method.isRefined() && s.opts.Method == Auto {
 		out.plant = s.unlessWorse(out.plant, earlier, record)
 	}
@@ -79,15 +86,12 @@ func (s *study) fitFrom(t *trial, record estimate.Record, earlier []*estimate.Pl
 // better on all the data. An estimate that no error steers can go astray.
 func (s *study) unlessWorse(p *estimate.Plant, earlier []*estimate.Plant, record estimate.Record) *estimate.Plant {
 	record = excerpt(record, s.sample.Samples())
-	criterion, toBeat := estimate.Simulation, float64(worstError+1)
-	if s.byPrediction {
-		criterion = estimate.Prediction
-	}
+	toBeat := math.Inf(1)
 	if p != nil {
-		toBeat = 0.8 * s.relativeError(p, record, criterion)
+		toBeat = 0.8 * s.relativeError(p, record)
 	}
 	for _, other := range earlier {
-		if e := s.relativeError(other, record, criterion); e < toBeat {
+		if e := s.relativeError(other, record); e < toBeat {
 			p, toBeat = other, e
 		}
 	}

@@ -2,7 +2,6 @@ package sysid
 
 import (
 	"context"
-	"math"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -78,39 +77,12 @@ func enoughSamples(samples, m, p int, opts Options) error {
 type finding struct {
 	*study
 	fitted
-	// trials is empty if there was nothing to choose, and best is then chosen.
 	trials       []*trial
 	best, chosen *trial
+	// adviser is the trial that gave a rank method its order, or nil.
+	adviser *trial
 	// spikes counts, for each output, the samples that were left out as such.
 	spikes []int
-}
-
-// A longer record is searched on an excerpt of this many values, which is
-// plenty to choose on, and only the chosen recipe sees all of it.
-const searchValues = 50_000
-
-// feedbackShare is how much of an input's surprise past outputs must explain
-// before the loop counts as closed.
-const feedbackShare = 0.05
-
-func newStudy(ctx context.Context, record estimate.Record, opts Options) *study {
-	s := &study{ctx: ctx, opts: opts, sample: excerpt(record, min(max(searchValues/record.Channels(), 4000), 12000))}
-	signals := make([]dense.Mat, len(s.sample.Segments))
-	for i, segment := range s.sample.Segments {
-		signals[i] = segment.W
-	}
-	for _, c := range summarise(signals...)[record.Inputs:] {
-		s.spread = append(s.spread, math.Max(c.deviation, 1e-9))
-	}
-	s.judge = judge{
-		inputs: record.Inputs, outputs: record.Outputs,
-		samples: float64(s.sample.Samples() * record.Outputs), heldBack: canHoldBack(s.sample),
-	}
-	if lags := mostLags(s.sample, min(40, 1200/record.Channels()), 5*record.Channels()); lags > 0 && s.heldBack {
-		s.feedback = estimate.Feedback(s.sample, lags) > feedbackShare
-	}
-	s.byPrediction = s.inputs == 0 || s.feedback
-	return s
 }
 
 // searchAndFit chooses a recipe for the record and carries it out.
@@ -119,15 +91,21 @@ func searchAndFit(ctx context.Context, record estimate.Record, opts Options) (*f
 		return nil, fault.Input("%w, not counting those that are missing", err)
 	}
 	f := &finding{study: newStudy(ctx, record, opts)}
-	t := f.chooseTiming()
-	full := f.newSearch(t, longest(t.delay))
-	if full.run(false); len(full.trials) > 0 {
-		f.trials = full.trials
+	if f.trials = f.gather(); len(f.trials) > 0 {
 		f.best, f.chosen = f.choose(f.trials)
+		if opts.Method.isRank() {
+			// A rank method is too slow to try at every order, so the others advise it.
+			advised := *f.chosen
+			advised.recipe = recipe{method: opts.Method, order: advised.order, offset: !opts.NoOffset, unstable: advised.unstable, timing: timing{advised.delay, true}}
+			f.adviser, f.chosen = f.chosen, &advised
+		}
 		f.fitted = f.fit(f.chosen, record)
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
+	}
+	if f.err != nil {
+		return nil, f.err
 	}
 	if f.plant == nil {
 		return nil, fault.Input("no model could be fitted: the experiments are too short for the order, horizon or dead time, or the inputs move too little")
@@ -151,7 +129,7 @@ func (f *finding) describe(result *Result, scale scaling) {
 	}
 	result.Model, result.Method, result.Feedback = model, f.chosen.method, f.feedback
 	result.Status, result.Iterations, result.History = f.status, f.iterations, f.history
-	if len(f.trials) > 1 {
+	if len(f.trials) > 1 && f.adviser == nil {
 		result.Candidates = f.candidates(f.trials, f.chosen)
 	}
 	result.SingularValues, result.Choice = f.singularValues(), f.explanation()

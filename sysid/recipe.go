@@ -64,17 +64,18 @@ func (r recipe) refinement(record estimate.Record, centre []float64, tolerance f
 }
 
 // complete turns a fresh estimate into the recipe's plant, or nil.
-func (r recipe) complete(p *estimate.Plant, record estimate.Record, centre []float64) *estimate.Plant {
+func (r recipe) complete(p *estimate.Plant, record estimate.Record, centre []float64, criterion estimate.Criterion) *estimate.Plant {
 	if p == nil {
 		return nil
 	}
+	stale := r.method == MOESP
 	if !r.unstable && !p.Stable() {
-		if p = p.Stabilised(); p == nil {
+		if p, stale = p.Stabilised(), true; p == nil {
 			return nil
 		}
 	}
-	if r.method == MOESP && record.Inputs > 0 {
-		p = estimate.FitGains(p, record, r.structure(centre))
+	if stale {
+		p = estimate.FitGains(p, record, r.structure(centre), criterion)
 	}
 	if p == nil || !p.Finite() {
 		return nil

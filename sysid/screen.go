@@ -42,7 +42,7 @@ func (s *search) horizons(quick bool) []int {
 func (s *search) subspaceKinds(horizon int, quick bool) []recipe {
 	var kinds []recipe
 	for _, offset := range []bool{true, false} {
-		if offset && s.opts.NoOffset || !offset && quick && !s.opts.NoOffset {
+		if offset && s.opts.NoOffset || !offset && !s.opts.NoOffset && (quick || s.opts.Method != Auto) {
 			continue
 		}
 		for _, kind := range []recipe{{method: CVA}, {method: N4SID}, {method: MOESP}, {method: CVA, closedLoop: true}} {

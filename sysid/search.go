@@ -1,26 +1,13 @@
 package sysid
 
 import (
-	"context"
 	"math"
 	"slices"
 
-	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
-
-// study is what stays fixed while candidates are tried.
-type study struct {
-	ctx  context.Context
-	opts Options
-	// sample is the part of the training data that all choices are made on.
-	sample estimate.Record
-	// spread is the standard deviation of each scaled output.
-	spread []float64
-	judge
-	feedback bool
-}
 
 // search tries recipes of one timing on the folds.
 type search struct {
@@ -28,23 +15,6 @@ type search struct {
 	timing
 	folds  []fold
 	trials []*trial
-}
-
-// aligned returns r as the timing sees it, less the first skip samples, whose
-// delayed inputs are unknown. A step test starts at rest and cannot spare them.
-func (s *study) aligned(r estimate.Record, t timing, skip int) estimate.Record {
-	if !s.heldBack {
-		skip = 0
-	}
-	return delayed(r, t.delay, skip)
-}
-
-// centre returns the point that r is taken around before any offset is fitted.
-func (s *study) centre(r estimate.Record) []float64 {
-	if s.opts.NoOffset {
-		return make([]float64, r.Channels())
-	}
-	return r.Mean()
 }
 
 func (s *study) newSearch(t timing, skip int) *search {
@@ -60,15 +30,9 @@ func (s *study) newSearch(t timing, skip int) *search {
 	return &search{study: s, timing: t, folds: folds}
 }
 
-func (s *study) allows(method Method) bool { return s.opts.Method == Auto || s.opts.Method == method }
-
-func (s *study) report(stage string, done, total int) {
-	s.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
-}
-
 // try makes each recipe's plant on each fold with fit, scores them, and returns
-// the trials that have a plant for every fold. A recipe whose estimates are all
-// unstable is also tried with its poles left where they are.
+// the trials that have a plant for every fold. A recipe with an unstable
+// estimate is also tried with its poles left where they are.
 func (s *search) try(recipes []recipe, fit func(recipe, fold int) *estimate.Plant) []*trial {
 	count := len(s.folds)
 	fresh := make([]*estimate.Plant, len(recipes)*count)
@@ -84,11 +48,11 @@ func (s *search) try(recipes []recipe, fit func(recipe, fold int) *estimate.Plan
 			continue
 		}
 		variants := []recipe{r}
-		if r.unstable = true; !slices.ContainsFunc(plants, (*estimate.Plant).Stable) {
+		if r.unstable = true; slices.ContainsFunc(plants, func(p *estimate.Plant) bool { return !p.Stable() }) {
 			variants = append(variants, r)
 		}
 		for _, variant := range variants {
-			trials = append(trials, &trial{variant, slices.Clone(plants), make([]float64, count), make([]float64, count)})
+			trials = append(trials, &trial{recipe: variant, plants: slices.Clone(plants), errors: make([]float64, count)})
 		}
 	}
 	parallel.For(len(trials)*count, func(task int) {
@@ -96,14 +60,12 @@ func (s *search) try(recipes []recipe, fit func(recipe, fold int) *estimate.Plan
 		if s.ctx.Err() != nil {
 			t.plants[k] = nil
 		}
-		if t.plants[k] = t.complete(t.plants[k], s.folds[k].train, s.folds[k].centre); t.plants[k] == nil {
+		if t.plants[k] = t.complete(t.plants[k], s.folds[k].train, s.folds[k].centre, s.criterion()); t.plants[k] == nil {
 			return
 		}
-		if s.inputs > 0 {
-			t.simulation[k] = s.relativeError(t.plants[k], s.folds[k].test, estimate.Simulation)
-		}
-		if s.byPrediction {
-			t.prediction[k] = s.relativeError(t.plants[k], s.folds[k].test, estimate.Prediction)
+		t.errors[k] = s.relativeError(t.plants[k], s.folds[k].test)
+		if k == 0 {
+			t.lifetimes = t.plants[k].Lifetimes()
 		}
 	})
 	trials = slices.DeleteFunc(trials, func(t *trial) bool { return slices.Contains(t.plants, nil) })
@@ -112,9 +74,9 @@ func (s *search) try(recipes []recipe, fit func(recipe, fold int) *estimate.Plan
 }
 
 // relativeError is the plant's error as a fraction of the spread, averaged over the outputs.
-func (s *study) relativeError(p *estimate.Plant, r estimate.Record, criterion estimate.Criterion) float64 {
+func (s *study) relativeError(p *estimate.Plant, r estimate.Record) float64 {
 	sum := 0.0
-	for i, e := range estimate.Errors(p, r, criterion) {
+	for i, e := range estimate.Errors(p, r, s.criterion()) {
 		sum += min(max(e/s.spread[i], exactError), worstError)
 	}
 	return sum / float64(s.outputs)
@@ -151,4 +113,31 @@ func (p *patience) exhausted(j judge, trials []*trial) bool {
 		}
 	}
 	return p.left <= 0
+}
+
+// residualMemory returns the number of samples over which the trial's held-back
+// simulation errors stay correlated, averaged over the blocks and outputs.
+func (s *search) residualMemory(t *trial) float64 {
+	sum, count := 1.0, 1.0
+	for k, f := range s.folds {
+		for _, e := range estimate.Residuals(t.plants[k], f.test, estimate.Simulation) {
+			for i := range e.Cols {
+				sum, count = sum+float64(e.Rows)*correlationTime(e.Col(i)), count+float64(e.Rows)
+			}
+		}
+	}
+	return sum / count
+}
+
+// correlationTime sums the autocorrelation of x on both sides up to its first zero.
+func correlationTime(x []float64) float64 {
+	time, power := 1.0, dense.Dot(x, x)
+	for lag := 1; lag < len(x)/4; lag++ {
+		correlation := dense.Dot(x[lag:], x[:len(x)-lag]) / power
+		if !(correlation > 0) {
+			break
+		}
+		time += 2 * correlation
+	}
+	return time
 }

@@ -14,6 +14,8 @@ const (
 	spikeHeight = 5
 	// The neighbours are this many samples on each side, so a burst may be as long.
 	spikeReach = 4
+	// medianOfNormal is the median of |x| for a standard normal x.
+	medianOfNormal = 0.6745
 )
 
 // findPlant is searchAndFit, for robust fits without the spikes. Those are
@@ -107,7 +109,6 @@ func findSpikes(r estimate.Record, signals []dense.Mat, height float64) []spike 
 		if len(sorted) == 0 {
 			continue
 		}
-		const medianOfNormal = 0.6745
 		limit := max(height*sorted[len(sorted)/2]/medianOfNormal, 1e-6)
 		// Where the only departures are the spikes themselves, they set no scale.
 		if len(sorted) < len(sizes)/20 {

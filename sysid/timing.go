@@ -46,7 +46,7 @@ func (s *study) onsets(r estimate.Record) []int {
 	}
 	// Under feedback, the output's effect on the input would pass for a direct term.
 	earliest := 0
-	if s.feedback {
+	if s.byPrediction {
 		earliest = 1
 	}
 	if latest <= earliest {
@@ -139,16 +139,30 @@ func (s *study) chooseTiming() timing {
 			_, best = s.choose(rivals)
 		}
 	}
-	estimated := s.opts.Delay == nil && s.inputs > 0
-	if !estimated || skip == 0 && s.heldBack {
+	// The methods that are asked for by name keep their textbook direct term.
+	named := s.opts.Method != Auto && !s.opts.Method.isRefined()
+	if named {
+		guess.direct = !s.byPrediction && slices.Contains(guess.delay, 0)
+	}
+	estimated := s.opts.Delay == nil
+	if s.inputs == 0 || (named || s.byPrediction) && (!estimated || skip == 0 && s.heldBack) {
 		return guess
 	}
 	consider(guess)
-	if skip > 0 {
-		consider(timing{make([]int, s.inputs), guess.direct})
+	if estimated && skip > 0 {
+		consider(timing{make([]int, s.inputs), guess.direct || named && !s.byPrediction})
+	}
+	if best != nil && !named && !s.byPrediction {
+		consider(timing{best.delay, !best.direct})
+	}
+	if best != nil && !estimated {
+		return best.timing
 	}
 	if best == nil {
-		return timing{delay: make([]int, s.inputs)}
+		if estimated {
+			clear(guess.delay)
+		}
+		return guess
 	}
 	return s.tuneDelay(best)
 }

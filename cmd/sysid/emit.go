@@ -25,12 +25,16 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return asked
 }
 
-// emit ends a command: warnings go to standard error, and either the fields
-// or the summary to standard output.
-func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) error {
+func printWarnings(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
 		cmd.PrintErrln("warning:", warning)
 	}
+}
+
+// emit ends a command: warnings go to standard error, and either the fields
+// or the summary to standard output.
+func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) error {
+	printWarnings(cmd, warnings)
 	if !wantsJSON(cmd) {
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
 		return err

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/logfile"
 )
 
@@ -36,14 +37,16 @@ func (f *logFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.opts.Sheet, "sheet", "", "`SHEET` of a workbook, by name or number (default: the first with data)")
 }
 
-// defaultTo uses a model's channels where -u or -y is not given. An empty list
-// means none: pass no outputs to load inputs alone.
-func (f *logFlags) defaultTo(inputs, outputs []string) {
-	if f.opts.Inputs == nil {
-		f.opts.Inputs = append([]string{}, inputs...)
+// defaultToModel uses the model's channels where -u or -y is not given, or the
+// columns named u… and y… if it has no names.
+func (f *logFlags) defaultToModel(model *lti.Model, withOutputs bool) {
+	if _, inputs, _ := model.Dims(); f.opts.Inputs == nil && (inputs == 0 || len(model.Inputs) > 0) {
+		f.opts.Inputs = append([]string{}, model.Inputs...)
 	}
-	if f.opts.Outputs == nil {
-		f.opts.Outputs = append([]string{}, outputs...)
+	if !withOutputs {
+		f.opts.Outputs = []string{}
+	} else if f.opts.Outputs == nil && len(model.Outputs) > 0 {
+		f.opts.Outputs = model.Outputs
 	}
 }
 

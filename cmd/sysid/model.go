@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode"
 
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -72,4 +73,18 @@ func modelSaved(text *summary, path string) {
 		return
 	}
 	text.line("Wrote %s.", path)
+}
+
+// sampledModel returns the model for a log with sample time dt, 0 if it has
+// none. A continuous model is sampled with its inputs held.
+func sampledModel(model *lti.Model, dt float64) (*lti.Model, error) {
+	switch {
+	case model.Dt == 0 && dt == 0:
+		return nil, fault.Input("the model is in continuous time and the log has no time: give --dt")
+	case model.Dt == 0:
+		return model.Convert(dt, lti.ConvertOptions{})
+	case dt != 0 && math.Abs(model.Dt/dt-1) > 0.02:
+		return nil, fault.Input("the model's sample time is %.6g s, but the log's is %.6g s: run 'sysid convert --dt %.6g' first", model.Dt, dt, dt)
+	}
+	return model, nil
 }

@@ -20,6 +20,7 @@ func rootCommand() *cobra.Command {
 	root.PersistentFlags().Bool("json", false, "print the result as one JSON object")
 
 	// Identification.
+	root.AddCommand(fitCommand(), compareCommand(), simulateCommand())
 	root.AddCommand(inspectCommand())
 
 	// Analysis.

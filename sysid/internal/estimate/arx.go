@@ -19,23 +19,22 @@ func (f *Factor) ARX(s Structure, order int) *Plant {
 	return observerForm(equations, f.inputs, s.Centre)
 }
 
-// FromKernel returns the plant whose trajectories w, taken around point,
-// satisfy kernel·(w(t), …, w(t+lag)) = 0; or nil if the kernel does not
+// FromKernel returns the plant whose trajectories w satisfy
+// kernel·(w(t), …, w(t+lag)) = offset; or nil if the kernel does not
 // determine the last outputs. Its order is lag times the number of outputs.
-func FromKernel(kernel dense.Mat, inputs int, point []float64) *Plant {
+func FromKernel(kernel dense.Mat, offset []float64, inputs int) *Plant {
 	p := kernel.Rows
 	known := kernel.Cols - p
-	solved, ok := dense.Solve(kernel.View(0, known, p, p), kernel.View(0, 0, p, known))
+	solved, ok := dense.Solve(kernel.View(0, known, p, p), beside(kernel.View(0, 0, p, known), column(offset)))
 	if !ok {
 		return nil
 	}
-	solved.Scale(-1)
-	solved = beside(solved, dense.New(p, 1))
+	solved.View(0, 0, p, known).Scale(-1)
 	equations := make([][]float64, p)
 	for i := range equations {
 		equations[i] = solved.Row(i)
 	}
-	return observerForm(equations, inputs, point)
+	return observerForm(equations, inputs, make([]float64, inputs+p))
 }
 
 // observerForm realises one difference equation for each output, given as the

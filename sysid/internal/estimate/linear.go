@@ -76,10 +76,9 @@ func Residuals(p *Plant, r Record, criterion Criterion) []dense.Mat {
 	return f.residuals(r)
 }
 
-// FitGains returns p with the B, D and operating point that minimise the
-// simulation error, or the prediction error if p is unstable; or nil.
-func FitGains(p *Plant, r Record, s Structure) *Plant {
-	criterion := Simulation
+// FitGains returns p with the B, D and operating point that minimise the error,
+// which for an unstable p is always that of prediction; or nil.
+func FitGains(p *Plant, r Record, s Structure, criterion Criterion) *Plant {
 	if !p.Stable() {
 		criterion = Prediction
 	}

@@ -43,16 +43,27 @@ func (p *Plant) Radius() float64 { return spectralRadius(p.A) }
 // Stable reports whether no pole lies outside the unit circle.
 func (p *Plant) Stable() bool { return p.Radius() <= 1+circleTolerance }
 
-func spectralRadius(a dense.Mat) float64 {
+// Lifetimes returns the time constant of each pole in samples, +Inf if it does not decay.
+func (p *Plant) Lifetimes() []float64 {
+	lifetimes := moduli(p.A)
+	for i, modulus := range lifetimes {
+		lifetimes[i] = 1 / max(-math.Log(modulus), 0)
+	}
+	return lifetimes
+}
+
+func spectralRadius(a dense.Mat) float64 { return slices.Max(moduli(a)) }
+
+// moduli returns those of the eigenvalues of a, or +Inf if they cannot be found.
+func moduli(a dense.Mat) []float64 {
+	all := slices.Repeat([]float64{math.Inf(1)}, a.Rows)
 	var eigen mat.Eigen
-	if !a.Finite() || !eigen.Factorize(a.Dense(), mat.EigenNone) {
-		return math.Inf(1)
+	if a.Finite() && eigen.Factorize(a.Dense(), mat.EigenNone) {
+		for i, pole := range eigen.Values(nil) {
+			all[i] = cmplx.Abs(pole)
+		}
 	}
-	radius := 0.0
-	for _, pole := range eigen.Values(nil) {
-		radius = max(radius, cmplx.Abs(pole))
-	}
-	return radius
+	return all
 }
 
 // Finite reports whether all numbers of the plant are.

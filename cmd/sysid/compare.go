@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+)
+
+func compareCommand() *cobra.Command {
+	var logs logFlags
+	cmd := &cobra.Command{
+		Use:   "compare MODEL... LOG",
+		Short: "Score models on a log",
+		Long: `Score models on a log, each from the initial state that suits it best. The
+columns are those that the models name, unless -u and -y say otherwise.`,
+		Example: "  sysid compare simple.json full.json other-day.csv --report compare.html",
+		Args:    cobra.MinimumNArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			paths, log := args[:len(args)-1], args[len(args)-1]
+			models, err := compareModels(cmd, paths)
+			if err != nil {
+				return err
+			}
+			logs.defaultToModel(models[0], true)
+			loaded, err := logs.load(cmd, []string{log})
+			if err != nil {
+				return err
+			}
+			data := loaded.Data
+			rows := [][]string{{"model", "order", "output", "simulation fit", "one-step prediction fit"}}
+			var scores []object
+			for i, path := range paths {
+				var evaluation *sysid.Evaluation
+				if models[i], err = sampledModel(models[i], data.Dt); err == nil {
+					evaluation, err = sysid.Evaluate(models[i], data)
+				}
+				if err != nil {
+					return fmt.Errorf("%s on %s: %w", path, log, err)
+				}
+				order, _, outputs := models[i].Dims()
+				fields := scoreFields(evaluation.Score, data)
+				fields["file"], fields["order"] = path, order
+				scores = append(scores, fields)
+				for k, name := range modelLabels(data.Outputs, "y", outputs) {
+					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
+				}
+			}
+			text := &summary{}
+			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
+			text.table(rows)
+			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, loaded.Warnings)
+		},
+	}
+	logs.register(cmd)
+	return cmd
+}
+
+// compareModels reads the models, which must be of the same channels unless the flags choose those.
+func compareModels(cmd *cobra.Command, paths []string) ([]*lti.Model, error) {
+	models := make([]*lti.Model, len(paths))
+	for i, path := range paths {
+		model, err := lti.ReadFile(path)
+		if err != nil {
+			return nil, err
+		}
+		differ := func(flag string, a, b []string) bool {
+			return !cmd.Flags().Changed(flag) && len(a) > 0 && len(b) > 0 && !slices.EqualFunc(a, b, strings.EqualFold)
+		}
+		if models[i] = model; differ("inputs", model.Inputs, models[0].Inputs) || differ("outputs", model.Outputs, models[0].Outputs) {
+			return nil, fault.Input("%s is a model from %q to %q, but %s from %q to %q: compare them one at a time, or choose the columns with -u and -y",
+				path, model.Inputs, model.Outputs, paths[0], models[0].Inputs, models[0].Outputs)
+		}
+	}
+	return models, nil
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid"
+)
+
+type fitFlags struct {
+	logs                    logFlags
+	opts                    sysid.Options
+	validate, offset, delay string
+	output                  string
+}
+
+func fitCommand() *cobra.Command {
+	var f fitFlags
+	cmd := &cobra.Command{
+		Use:   "fit LOG...",
+		Short: "Identify a model from logs",
+		Long: `Identify a linear state-space model from logs. The dead time, the order, the
+operating point and the method are chosen from the data unless they are given.
+
+Several logs are several experiments, or are joined on time when the inputs and
+outputs are in different files. The last 30% of the samples is only scored; once
+the model is trusted, --validate 0 fits it to all of them.`,
+		Example: `  sysid fit log.csv -u heater -y temperature -o model.json --report report.html
+  sysid fit run1.csv run2.csv -u 1-2 -y 3 --validate run3.csv
+  sysid fit log.csv --method moesp --order 4 --delay 2.5s --json`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: f.run,
+	}
+	f.logs.register(cmd)
+	flags := cmd.Flags()
+	flags.IntVar(&f.opts.Order, "order", 0, "the exact number of states, `N` (default: chosen)")
+	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, irm, altproj, nuclear or varpro")
+	flags.IntVar(&f.opts.Horizon, "horizon", 0, "past and future `SAMPLES` of the subspace methods (default: chosen)")
+	flags.StringVar(&f.delay, "delay", "auto", "dead `TIMES`, one for all inputs or one each: samples (3,0) or seconds (1.5s)")
+	flags.StringVar(&f.validate, "validate", "0.3", "`FRACTION` at the end to score and not fit, 0 for none, or another log")
+	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
+	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
+	flags.StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
+	return cmd
+}
+
+func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
+	opts, validationLog, err := f.options(cmd)
+	if err != nil {
+		return err
+	}
+	if err := checkOutputs(append([]string{validationLog}, paths...), f.output); err != nil {
+		return err
+	}
+	loaded, err := f.logs.load(cmd, paths)
+	if err != nil {
+		return err
+	}
+	data, warnings := loaded.Data, loaded.Warnings
+	if validationLog != "" {
+		other, err := f.logs.load(cmd, []string{validationLog})
+		if err != nil {
+			return err
+		}
+		opts.Validation, warnings = &other.Data, append(warnings, other.Warnings...)
+	}
+	if opts.Delay, err = fitDelays(f.delay, data.Dt); err != nil {
+		return err
+	}
+
+	var erase func()
+	opts.Progress, erase = progressBar()
+	result, err := sysid.Identify(cmd.Context(), data, opts)
+	erase()
+	if err != nil {
+		// What was odd about the file often explains why it cannot be fitted.
+		printWarnings(cmd, warnings)
+		if !errors.Is(err, sysidkit.ErrOption) {
+			err = fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
+		}
+		return err
+	}
+	result.Warnings = append(result.Warnings, warnings...)
+	if err := writeFiles(cmd.Context(), modelFile(f.output, result.Model)); err != nil {
+		return err
+	}
+	text := fitSummary(result)
+	modelSaved(text, f.output)
+	return emit(cmd, fitFields(result), text, result.Warnings)
+}
+
+// options checks the flags that need no data, and returns the log that --validate names, if any.
+func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLog string, err error) {
+	opts = f.opts
+	opts.Method = sysid.Method(strings.ToLower(string(opts.Method)))
+	switch given := cmd.Flags().Changed; {
+	case given("order") && opts.Order < 1:
+		return opts, "", fault.Option("--order is %d: it must be 1 or more", opts.Order)
+	case given("horizon") && opts.Horizon < 1:
+		return opts, "", fault.Option("--horizon is %d: it must be 1 or more", opts.Horizon)
+	case f.offset != "auto" && f.offset != "none":
+		return opts, "", fault.Option("--offset is %q: it must be auto or none", f.offset)
+	case f.validate == "":
+		return opts, "", fault.Option("--validate needs a fraction or a log")
+	}
+	opts.NoOffset = f.offset == "none"
+	if fraction, err := strconv.ParseFloat(f.validate, 64); err == nil {
+		opts.Holdout = fraction
+		return opts, "", nil
+	}
+	return opts, f.validate, nil
+}
+
+// fitDelays reads --delay, rounding seconds to samples.
+func fitDelays(list string, dt float64) ([]int, error) {
+	if list == "auto" {
+		return nil, nil
+	}
+	var delays []int
+	for item := range strings.SplitSeq(list, ",") {
+		number, inSeconds := strings.CutSuffix(strings.TrimSpace(item), "s")
+		samples, err := strconv.ParseFloat(number, 64)
+		if inSeconds && dt == 0 {
+			return nil, fault.Option("--delay %s is in seconds, but the log has no time: give samples, or --dt", item)
+		}
+		if inSeconds {
+			samples = math.Round(samples / dt)
+		}
+		if err != nil || samples != math.Floor(samples) || samples < 0 || samples > 1e9 {
+			return nil, fault.Option("--delay has %q: write whole samples such as 3, or seconds such as 1.5s", item)
+		}
+		delays = append(delays, int(samples))
+	}
+	return delays, nil
+}

@@ -1,0 +1,135 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"text/tabwriter"
+
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+)
+
+func scoreFields(score sysid.Score, data sysid.Data) object {
+	return object{"simulation_fit": score.SimulationFit, "prediction_fit": score.PredictionFit, "samples": sampleCount(data)}
+}
+
+func sampleCount(data sysid.Data) int {
+	total := 0
+	for _, e := range data.Experiments {
+		rows, _ := e.Y.Dims()
+		total += rows
+	}
+	return total
+}
+
+func fitFields(r *sysid.Result) object {
+	order, _, _ := r.Model.Dims()
+	candidates := make([]object, len(r.Candidates))
+	for i, c := range r.Candidates {
+		candidates[i] = object{"method": c.Method, "order": c.Order, "fit": c.Fit, "chosen": c.Chosen}
+	}
+	fields := object{
+		"model": r.Model, "order": order, "method": r.Method, "choice": r.Choice, "candidates": candidates,
+		"training": scoreFields(r.Training, r.TrainingData), "validation": nil,
+		"feedback": r.Feedback, "singular_values": r.SingularValues, "status": r.Status, "iterations": r.Iterations,
+	}
+	if r.Validation != nil {
+		fields["validation"] = scoreFields(*r.Validation, r.ValidationData)
+	}
+	return fields
+}
+
+func percent(fit float64) string {
+	switch {
+	case math.IsNaN(fit):
+		return "n/a"
+	case fit < -999:
+		return "diverges"
+	}
+	return fmt.Sprintf("%.1f%%", fit)
+}
+
+// table adds rows of aligned cells.
+func (s *summary) table(rows [][]string) {
+	var aligned strings.Builder
+	writer := tabwriter.NewWriter(&aligned, 0, 0, 3, ' ', 0)
+	for _, row := range rows {
+		_, _ = fmt.Fprintln(writer, "  "+strings.Join(row, "\t")) // A Builder never fails.
+	}
+	_ = writer.Flush()
+	s.WriteString(aligned.String())
+}
+
+func fitSummary(r *sysid.Result) *summary {
+	text := &summary{}
+	_, inputs, outputs := r.Model.Dims()
+	fits := func(title string, pick func(sysid.Score) []float64) {
+		if r.Validation == nil {
+			text.line("%s, on the training data (nothing was kept for validation):", title)
+		} else {
+			text.line("%s, on the validation data:", title)
+		}
+		var rows [][]string
+		for i, name := range modelLabels(r.Model.Outputs, "y", outputs) {
+			row := []string{name, percent(pick(r.Training)[i])}
+			if r.Validation != nil {
+				row = []string{name, percent(pick(*r.Validation)[i]), "(training " + row[1] + ")"}
+			}
+			rows = append(rows, row)
+		}
+		text.table(rows)
+	}
+	if inputs > 0 {
+		fits("Simulation fit", func(s sysid.Score) []float64 { return s.SimulationFit })
+	}
+	fits("One-step prediction fit", func(s sysid.Score) []float64 { return s.PredictionFit })
+	switch {
+	case r.Feedback:
+		text.line("The log is from a closed loop, so the prediction fit is the figure to read: a simulation lacks the")
+		text.line("controller's reaction to disturbances, and drifts or runs away even for a right model.")
+	case inputs == 0:
+		text.line("Without inputs there is nothing to simulate, so the prediction fit is the figure to read.")
+	default:
+		text.line("The prediction sees the measured outputs and flatters any model: judge by the simulation fit.")
+	}
+	text.line("")
+	text.line("Model: %s", modelHeadline(r.Model))
+	text.table(fitFacts(r.Model))
+	text.line("%s", r.Choice)
+	return text
+}
+
+// fitFacts lists what an engineer checks first, as far as it fits on a line.
+func fitFacts(model *lti.Model) [][]string {
+	_, m, p := model.Dims()
+	inputs, outputs := modelLabels(model.Inputs, "u", m), modelLabels(model.Outputs, "y", p)
+	var delays, point, gains []string
+	for j, name := range inputs {
+		delays = append(delays, fmt.Sprintf("%s %g samples (%s s)", name, model.Delay[j], modelNumber(model.Delay[j]*model.Dt)))
+		point = append(point, name+" "+modelNumber(model.U0[j]))
+	}
+	for i, name := range outputs {
+		point = append(point, name+" "+modelNumber(model.Y0[i]))
+	}
+	if gain, err := model.DCGain(); err == nil {
+		errs, _ := model.DCGainErrors()
+		for k := range m * p {
+			entry := fmt.Sprintf("%s → %s %s", inputs[k%m], outputs[k/m], modelNumber(gain.At(k/m, k%m)))
+			if errs != nil && !math.IsInf(gain.At(k/m, k%m), 0) {
+				entry += fmt.Sprintf(" ± %.2g", errs.At(k/m, k%m))
+			}
+			gains = append(gains, entry)
+		}
+	}
+	var rows [][]string
+	for _, fact := range []struct {
+		name  string
+		items []string
+	}{{"dead time", delays}, {"operating point", point}, {"steady-state gain", gains}} {
+		if len(fact.items) > 0 && len(fact.items) <= 6 {
+			rows = append(rows, []string{fact.name, strings.Join(fact.items, ", ")})
+		}
+	}
+	return rows
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+)
+
+func simulateCommand() *cobra.Command {
+	var logs logFlags
+	var output, initial string
+	cmd := &cobra.Command{
+		Use:   "simulate MODEL LOG",
+		Short: "Write a model's response to a log's inputs as CSV",
+		Long: `Write a model's response to a log's inputs as CSV: the time column, if the log has
+one, and the outputs. The model starts at rest at its operating point, or with
+--initial fit from the state that best suits the log's own outputs.`,
+		Example: "  sysid simulate model.json plan.csv -o response.csv",
+		Args:    cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if initial != "rest" && initial != "fit" {
+				return fault.Option("--initial is %q: it must be rest or fit", initial)
+			}
+			if err := checkOutputs(args, output); err != nil {
+				return err
+			}
+			model, err := lti.ReadFile(args[0])
+			if err != nil {
+				return err
+			}
+			if _, inputs, _ := model.Dims(); inputs == 0 && initial == "rest" {
+				return fmt.Errorf("%s: %w, so it stays at rest", args[0], lti.ErrNoInputs)
+			}
+			logs.defaultToModel(model, initial == "fit")
+			loaded, err := logs.load(cmd, args[1:])
+			if err != nil {
+				return err
+			}
+			responses, warnings, err := simulateAll(model, loaded.Data, initial == "fit")
+			if err != nil {
+				return fmt.Errorf("%s on %s: %w", args[0], args[1], err)
+			}
+			_, _, outputs := model.Dims()
+			names, values := modelLabels(model.Outputs, "y", outputs), stacked(responses)
+			rows, _ := values.Dims()
+			header, fields := names, object{"outputs": names, "samples": rows}
+			var times mat.Matrix
+			var flat []float64
+			if loaded.TimeLabel != "" {
+				for i := range responses {
+					flat = append(flat, loaded.Time(i)...)
+				}
+				header, times = append([]string{loaded.TimeLabel}, names...), mat.NewDense(rows, 1, flat)
+			}
+			write := func(w io.Writer) error { return table.WriteCSV(w, header, times, values) }
+			text := &summary{}
+			switch {
+			case output != "":
+				err = writeFiles(cmd.Context(), outfile{output, write})
+				text.line("Wrote %d samples to %s.", rows, output)
+			case wantsJSON(cmd):
+				fields["time"], fields["values"] = flat, values
+			default:
+				err = write(cmd.OutOrStdout())
+			}
+			if err != nil {
+				return err
+			}
+			return emit(cmd, fields, text, append(loaded.Warnings, warnings...))
+		},
+	}
+	logs.register(cmd)
+	cmd.Flags().StringVar(&initial, "initial", "rest", "initial `STATE`: rest, or fit to the log's outputs")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the CSV to `FILE` (default: standard output)")
+	return cmd
+}
+
+// simulateAll returns the response in each experiment.
+func simulateAll(model *lti.Model, data sysid.Data, fitInitial bool) (responses []*mat.Dense, warnings []string, err error) {
+	if model, err = sampledModel(model, data.Dt); err != nil {
+		return nil, nil, err
+	}
+	if fitInitial {
+		evaluation, err := sysid.Evaluate(model, data)
+		if err != nil {
+			return nil, nil, err
+		}
+		return evaluation.Simulated, nil, nil
+	}
+	held := 0
+	for _, e := range data.Experiments {
+		if e.U == nil {
+			return nil, nil, fault.Input("no input is chosen")
+		}
+		u := mat.DenseCopyOf(e.U)
+		held += holdMissing(u, model.U0)
+		y, err := model.Simulate(u, nil)
+		if err != nil {
+			return nil, nil, err
+		}
+		responses = append(responses, y)
+	}
+	if held > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d missing input values were held at the value before", held))
+	}
+	if len(responses) > 1 {
+		warnings = append(warnings, fmt.Sprintf("the log has %d parts, and the model starts each at rest", len(responses)))
+	}
+	return responses, warnings, nil
+}
+
+// holdMissing replaces each NaN by the value above it, or by first, and counts them.
+func holdMissing(u *mat.Dense, first []float64) (count int) {
+	rows, cols := u.Dims()
+	last := make([]float64, cols)
+	copy(last, first)
+	for t := range rows {
+		row := u.RawRowView(t)
+		for j, v := range row {
+			if math.IsNaN(v) {
+				row[j], count = last[j], count+1
+			}
+		}
+		last = row
+	}
+	return count
+}
+
+// stacked returns the blocks one below the other.
+func stacked(blocks []*mat.Dense) *mat.Dense {
+	if len(blocks) == 1 {
+		return blocks[0]
+	}
+	var values []float64
+	_, cols := blocks[0].Dims()
+	for _, block := range blocks {
+		values = append(values, mat.DenseCopyOf(block).RawMatrix().Data...)
+	}
+	return mat.NewDense(len(values)/cols, cols, values)
+}

@@ -1,0 +1,123 @@
+package sysid
+
+import (
+	"context"
+	"math"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// study is what stays fixed while candidates are tried.
+type study struct {
+	ctx  context.Context
+	opts Options
+	// sample is the part of the training data that all choices are made on.
+	sample estimate.Record
+	// spread is the standard deviation of each scaled output.
+	spread      []float64
+	noisyInputs []bool
+	feedback    bool
+	judge
+}
+
+const (
+	// A longer record is searched on an excerpt of about this many values, which
+	// is plenty to choose on, and only the chosen recipe sees all of it.
+	searchValues = 50_000
+	// feedbackShare is how much of an input's surprise past outputs must explain
+	// before the loop counts as closed.
+	feedbackShare = 0.05
+)
+
+func newStudy(ctx context.Context, record estimate.Record, opts Options) *study {
+	s := &study{ctx: ctx, opts: opts, sample: excerpt(record, min(max(searchValues/record.Channels(), 4000), 12000))}
+	signals := make([]dense.Mat, len(s.sample.Segments))
+	for i, segment := range s.sample.Segments {
+		signals[i] = segment.W
+	}
+	for _, c := range summarise(signals...)[record.Inputs:] {
+		s.spread = append(s.spread, math.Max(c.deviation, 1e-9))
+	}
+	s.judge = judge{
+		inputs: record.Inputs, outputs: record.Outputs,
+		samples: float64(s.sample.Samples() * record.Outputs), heldBack: canHoldBack(s.sample),
+	}
+	if lags := mostLags(s.sample, min(40, 1200/record.Channels()), 5*record.Channels()); lags > 0 && s.heldBack && s.inputs > 0 {
+		s.feedback = estimate.Feedback(s.sample, lags) > feedbackShare
+	}
+	s.noisyInputs = noisyChannels(s.sample)
+	return s
+}
+
+// gather returns the candidates, judged by the error that suits the data.
+//
+// That is the simulation error, except without inputs or in closed loop. There
+// only the prediction error leads to the plant, but it does so only for a model
+// that explains the data. If no modest one does, a model that simulates well is
+// of more use than a large one that predicts well.
+func (s *study) gather() []*trial {
+	run := func(byPrediction bool) []*trial {
+		s.byPrediction = byPrediction
+		t := s.chooseTiming()
+		full := s.newSearch(t, longest(t.delay))
+		full.run(false)
+		return full.trials
+	}
+	if s.inputs == 0 || s.feedback && s.modestModelExplains() {
+		return run(true)
+	}
+	trials := run(false)
+	if s.feedback && (len(trials) == 0 || s.ranked(trials)[0].meanError() > 1-poorFit/100.0) {
+		return run(true)
+	}
+	return trials
+}
+
+// modestModelExplains reports whether a model of low order, or of the order
+// given, predicts held-back data about as well as a long ARX model does.
+func (s *study) modestModelExplains() bool {
+	probe := *s
+	probe.byPrediction, probe.opts.Method, probe.opts.Horizon = true, Auto, 0
+	t := probe.guessTiming()
+	quick := probe.newSearch(t, longest(t.delay))
+	quick.run(true)
+	modest := math.Inf(1)
+	for _, trial := range quick.trials {
+		if trial.order <= max(s.opts.Order, 6) {
+			modest = min(modest, trial.meanError())
+		}
+	}
+	lags := mostLags(s.sample, max(40/s.outputs, 2), 20*s.sample.Channels())
+	long := recipe{method: ARX, order: max(lags, 1) * s.outputs, offset: !s.opts.NoOffset, timing: t}
+	for _, trial := range quick.try([]recipe{long}, func(_, k int) *estimate.Plant {
+		return arxPlant(long, quick.folds[k].train, quick.folds[k].centre)
+	}) {
+		if modest > 1.03*trial.meanError() {
+			return false
+		}
+	}
+	return true
+}
+
+// aligned returns r as the timing sees it, less the first skip samples, whose
+// delayed inputs are unknown. A step test starts at rest and cannot spare them.
+func (s *study) aligned(r estimate.Record, t timing, skip int) estimate.Record {
+	if !s.heldBack {
+		skip = 0
+	}
+	return delayed(r, t.delay, skip)
+}
+
+// centre returns the point that r is taken around before any offset is fitted.
+func (s *study) centre(r estimate.Record) []float64 {
+	if s.opts.NoOffset {
+		return make([]float64, r.Channels())
+	}
+	return r.Mean()
+}
+
+func (s *study) report(stage string, done, total int) {
+	s.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
+}
