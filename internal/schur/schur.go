@@ -23,13 +23,16 @@ type Form struct{ T, Q dense.Mat }
 // Decompose returns the Schur form of a, or false if the iteration fails.
 func Decompose(a dense.Mat) (Form, bool) {
 	h, q := Hessenberg(a)
-	return Form{h, q}, iterate(h, q)
+	qt := q.Transposed() // Rows are faster to combine than columns.
+	ok := iterate(h, qt)
+	q.TransposeFrom(qt)
+	return Form{h, q}, ok
 }
 
 // Eigenvalues returns the eigenvalues of a, which it balances first.
 func Eigenvalues(a dense.Mat) ([]complex128, bool) {
-	balanced, _ := Balance(a)
-	h, _ := Hessenberg(balanced)
+	h, _ := Balance(a)
+	reduce(h)
 	ok := iterate(h, dense.Mat{})
 	return Form{T: h}.Eigenvalues(), ok
 }
