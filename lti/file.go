@@ -12,11 +12,14 @@ import (
 	"golang.org/x/text/transform"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/matfile"
 )
 
 const maxFileBytes = 512 << 20
 
-// ReadFile reads a model file. Errors name the file, the field and the cause.
+// ReadFile reads a model file, or a MAT file with the dense or sparse matrices
+// A, B and C and optionally D, an invertible E and the sample time Ts.
+// Errors name the file, the field and the cause.
 func ReadFile(path string) (*Model, error) {
 	data, err := readAtMost(path)
 	var model *Model
@@ -50,6 +53,9 @@ func readAtMost(path string) ([]byte, error) {
 }
 
 func parse(data []byte) (*Model, error) {
+	if matfile.Is(data[:min(len(data), 128)]) {
+		return parseMAT(data)
+	}
 	// Editors and PowerShell add a byte-order mark, or save as UTF-16.
 	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
 	if err != nil {

@@ -15,6 +15,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/matfile"
 )
 
 const fixture = "testdata/version1.json"
@@ -90,7 +91,46 @@ func TestFileErrorsNameTheCause(t *testing.T) {
 	}
 }
 
+// matBytes returns a MAT file of a small model, with some variables put first.
+func matBytes(first ...*matfile.Array) []byte {
+	var file bytes.Buffer
+	for _, variable := range []*matfile.Array{
+		matfile.Matrix("A", matrix(2, -1, 2, 0, -3)), matfile.Matrix("B", matrix(2, 1, 0, 0, 1)), matfile.Matrix("C", matrix(1, 1, 0)),
+	} {
+		if matfile.Find(first, variable.Name) == nil {
+			first = append(first, variable)
+		}
+	}
+	if err := matfile.Write(&file, first...); err != nil {
+		panic(err)
+	}
+	return file.Bytes()
+}
+
+func TestMATFile(t *testing.T) {
+	plain := must(parse(matBytes(matfile.Vector("D", 0), matfile.Vector("K", 1, 2, 3))))
+	near(t, "A", plain.A, matrix(2, -1, 2, 0, -3), 0)
+	if plain.Dt != 0 || plain.K != nil {
+		t.Errorf("got %+v", plain)
+	}
+	descriptor := must(parse(matBytes(matfile.Matrix("E", matrix(2, 2, 0, 0, 1)), matfile.Vector("Ts", 0.5), matfile.Vector("delay", 0, 3))))
+	near(t, "A", descriptor.A, matrix(2, -0.5, 1, 0, -3), 0)
+	nearValue(t, "dead time", descriptor.delaySeconds(1), 1.5, 0)
+	for want, variable := range map[string]*matfile.Array{
+		"B is 3×1":      matfile.Vector("B", 1, 2, 3),
+		"Ts must be":    matfile.Vector("Ts", -2),
+		"E is singular": matfile.Zeros("E", 2, 2),
+		"at most 5000":  matfile.Zeros("A", 6000, 1),
+		"C":             matfile.String("C", "text"),
+	} {
+		if _, err := parse(matBytes(variable)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
+	f.Add(matBytes(matfile.Vector("Ts", 1)))
 	f.Add(must(os.ReadFile(fixture)))
 	f.Add([]byte(`{"format":"sysid-model","version":1,"dt":0,"D":[[1]],"covariance":[[2]]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
