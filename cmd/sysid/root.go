@@ -22,6 +22,7 @@ func rootCommand() *cobra.Command {
 	// Identification.
 	root.AddCommand(fitCommand(), compareCommand(), simulateCommand())
 	root.AddCommand(inspectCommand())
+	root.AddCommand(denoiseCommand())
 
 	// Analysis.
 	root.AddCommand(infoCommand(), reduceCommand(), convertCommand())
