@@ -248,4 +248,3 @@ func (p riccati) survivesRounding(x, loop dense.Mat) bool {
 	poles, ok := schur.Eigenvalues(p.a.Plus(-1, dense.Mul(p.b, k)))
 	return ok && stable(poles, p.discrete)
 }
-

@@ -1,0 +1,85 @@
+package lyapunov
+
+import (
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+)
+
+// byADI returns Zᵀ by the low-rank ADI iteration, whose residual is WWᵀ.
+func (p *largeProblem) byADI(ctx context.Context, result *LowRankResult) (dense.Mat, error) {
+	// A factorisation costs many solves, so a shift is kept while it gains this much.
+	const worthKeeping, divergence = 0.7, 1e12
+	var zt rowList
+	var solve func(dst, b []float64)
+	var shift float64
+	wt, residual := p.bt.Clone(), 1.0
+	for done := false; !done; done = p.finished(ctx, result, residual) {
+		if solve == nil {
+			var err error
+			shift = p.nextShift(wt, zt.Mat)
+			if solve, err = p.a.Solver(shift); err != nil {
+				return dense.Mat{}, err
+			}
+		}
+		vt := applyToRows(solve, wt)
+		wt.AddScaled(-2*shift, vt)
+		vt.Scale(math.Sqrt(-2 * shift))
+		for i := range vt.Rows {
+			zt.add(vt.Row(i))
+		}
+		last := residual
+		if residual = dense.MulNT(wt, wt).Norm(); !(residual < divergence) {
+			return dense.Mat{}, fault.Of(ErrUnstable, "%v: the iteration diverges", ErrUnstable)
+		}
+		if residual > worthKeeping*last {
+			solve = nil
+		}
+		result.Iterations++
+	}
+	_, vectors, _ := dense.SymEig(dense.MulNT(zt.Mat, zt.Mat))
+	for i := range vectors.Rows {
+		slices.Reverse(vectors.Row(i))
+	}
+	return p.truncate(dense.MulTN(vectors, zt.Mat)), nil
+}
+
+// nextShift projects A on W and the latest columns of Z, and returns the
+// magnitude of the Ritz value that would reduce the residual most, negated.
+func (p *largeProblem) nextShift(wt, zt dense.Mat) float64 {
+	var basis rowList
+	for _, rows := range []dense.Mat{wt, applyToRows(p.a.Apply, wt)} {
+		for i := range rows.Rows {
+			basis.extend(slices.Clone(rows.Row(i)))
+		}
+	}
+	for i := max(0, zt.Rows-max(12, 4*wt.Rows)); i < zt.Rows; i++ {
+		basis.extend(slices.Clone(zt.Row(i)))
+	}
+	images := applyToRows(p.a.Apply, basis.Mat)
+	h, w := dense.MulNT(basis.Mat, images), dense.MulNT(basis.Mat, wt)
+	best, least := -images.Norm(), math.Inf(1)
+	if !h.Finite() {
+		return -1
+	}
+	values, _ := schur.Eigenvalues(h)
+	for _, value := range values {
+		shift := -cmplx.Abs(value)
+		next, ok := w, shift < 0
+		for step := 0; ok && step < 2; step++ {
+			var solved dense.Mat
+			if solved, ok = dense.Solve(h.Shifted(shift), next); ok {
+				next = next.Plus(-2*shift, solved)
+			}
+		}
+		if ok && next.Norm() < least {
+			best, least = shift, next.Norm()
+		}
+	}
+	return best
+}
