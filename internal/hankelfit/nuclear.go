@@ -16,14 +16,23 @@ const (
 )
 
 // Nuclear minimises the misfit plus μ‖H(w)‖⁎, raising μ until the minimiser has
-// the rank that is asked for.
+// the rank that is asked for. The norm also shrinks what should stay, and by then
+// it may have turned the kernel away, so the result is the kernel of least cost
+// among the minimisers on the way.
 func (pr *Problem) Nuclear(ctx context.Context, limits Limits) Fit {
 	limits = limits.or(nuclearIterations, nuclearTolerance)
 	s := newShrinker(pr, pr.imputed(ctx))
-	fit := Fit{Origin: "nuclear", Status: sysidkit.IterationLimit}
-	// The Hankel matrix holds each sample lag+1 times, so a weight of about
-	// 2σ/(lag+1) removes a singular value σ. Start well below that.
-	weight := max(s.spectrum.values[pr.Outputs-1], 1e-8*s.spectrum.values[pr.Rank()+pr.Outputs-1], 1e-100) / float64(pr.Lag+1)
+	fit := Fit{Origin: "nuclear", Cost: math.Inf(1), Status: sysidkit.IterationLimit}
+	// The Hankel matrix holds each sample lag+1 times, so it takes a weight of
+	// at least 2σ/(lag+1) to remove a singular value σ. Start below that.
+	weight := max(s.spectrum.values[pr.Outputs-1], 1e-8*s.spectrum.values[pr.Height()-1], 1e-100) / float64(pr.Lag+1)
+	pj := newProjector(pr)
+	consider := func() {
+		kernel := s.spectrum.kernel(pr.Outputs)
+		if cost := pj.cost(kernel, 0); cost <= fit.Cost {
+			fit.Kernel, fit.Cost = kernel, cost
+		}
+	}
 	steps := 0
 	for iteration := 1; iteration <= limits.Iterations; iteration++ {
 		change := s.step(weight)
@@ -40,10 +49,11 @@ func (pr *Problem) Nuclear(ctx context.Context, limits Limits) Fit {
 			break
 		}
 		if steps++; s.rank > pr.Rank() && (settled || steps >= stepsPerWeight) {
+			consider()
 			weight, steps = weight*nuclearGrowth, 0
 		}
 	}
-	fit.Kernel = s.spectrum.kernel(pr.Outputs)
+	consider()
 	return fit
 }
 
