@@ -21,7 +21,8 @@ type cone interface {
 	factor() bool
 	// aim sets Z for the point of the central path with S·Y = μI. With correct
 	// it allows for the second-order error of the steps now in ds and dy.
-	aim(mu float64, correct bool)
+	// With careful, forecast and dualStep trade speed for accuracy.
+	aim(mu float64, correct, careful bool)
 	// forecast sets the slots out, where variables have entries, to Z − H(v).
 	// A nil v is zero.
 	forecast(v, out []float64)
@@ -41,6 +42,8 @@ type cone interface {
 	addSchurRows(schur dense.Mat, lo, hi int)
 	// addSchurRest adds all the other terms to the lower triangle.
 	addSchurRest(schur dense.Mat, pool *scratchPool)
+	// foldRoot gives the folder rows whose Gram matrix is all those terms.
+	foldRoot(folder *rootFolder, pool *scratchPool)
 	// export writes the best point into the stated constraints' matrices.
 	export(slack, duals [][]float64)
 }

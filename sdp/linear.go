@@ -32,7 +32,7 @@ func (c *linearCone) factor() bool {
 	return true
 }
 
-func (c *linearCone) aim(mu float64, correct bool) {
+func (c *linearCone) aim(mu float64, correct, _ bool) {
 	for k, s := range c.s {
 		c.z[k] = mu / s
 		if correct {

@@ -23,10 +23,10 @@ type matrixCone struct {
 	active int // The slots in which variables have entries come first.
 
 	sFactor, yFactor, sInverse dense.Mat
-	// Z is S⁻¹(μI − second), where second is ΔS·ΔY if corrected and 0 if not.
-	mu        float64
-	corrected bool
-	second    dense.Mat
+	// Z is sym(S⁻¹(μI − ΔS·ΔY)) if corrected, and μS⁻¹ if not.
+	mu                 float64
+	corrected, careful bool
+	second             dense.Mat // ΔS·ΔY, times L⁻ᵀ if careful.
 	// Scratch. The primal and dual reach run at the same time and take one each.
 	left, right      dense.Mat
 	sSearch, ySearch lanczos
@@ -48,7 +48,7 @@ func newMatrixCone(from origin, data columns) *block {
 		*m = cut(&buffer, n, n)
 	}
 	c.sSearch, c.ySearch = newLanczos(n), newLanczos(n)
-	c.plan = planSchur(c)
+	c.plan = planSchur(c, int(knob("MR", maxRank)))
 	return c.block
 }
 
@@ -130,100 +130,6 @@ func (c *matrixCone) factor() bool {
 	}
 	dense.CholeskyInverseInto(c.sFactor, c.sInverse)
 	return true
-}
-
-// isSparse reports whether a row operation for each of so many slots is
-// cheaper than a matrix product.
-func (c *matrixCone) isSparse(slots int) bool { return slots*(c.n+100) < c.n*c.n*c.n/24 }
-
-// multiply sets out = V·m + beta·out for the slots v and a beta of 0 or 1. It
-// may overwrite c.right.
-func (c *matrixCone) multiply(v []float64, m dense.Mat, beta float64, out dense.Mat) {
-	if !c.isSparse(countNonzero(v)) {
-		c.spread(v, c.right)
-		dense.Gemm(false, false, 1, c.right, m, beta, out)
-		return
-	}
-	if beta == 0 {
-		out.Zero()
-	}
-	for k, at := range c.slots {
-		if i, j := int(at.row), int(at.col); v[k] != 0 {
-			dense.Axpy(v[k], m.Row(j), out.Row(i))
-			if i != j {
-				dense.Axpy(v[k], m.Row(i), out.Row(j))
-			}
-		}
-	}
-}
-
-func countNonzero(v []float64) (count int) {
-	for _, value := range v {
-		if value != 0 {
-			count++
-		}
-	}
-	return count
-}
-
-func (c *matrixCone) aim(mu float64, correct bool) {
-	c.mu, c.corrected = mu, correct
-	if correct {
-		c.multiply(c.ds, c.square(c.dy), 0, c.second)
-	}
-}
-
-// inner returns V·Y + second, in which the large terms cancel before S⁻¹ magnifies them.
-func (c *matrixCone) inner(v []float64) dense.Mat {
-	if v == nil {
-		return c.second
-	}
-	beta := 0.0
-	if c.corrected {
-		c.left.CopyFrom(c.second)
-		beta = 1
-	}
-	c.multiply(v, c.square(c.y), beta, c.left)
-	return c.left
-}
-
-func (c *matrixCone) forecast(v, out []float64) {
-	switch {
-	case v == nil && !c.corrected:
-		clear(out)
-		return
-	case c.isSparse(c.active):
-		c.right.TransposeFrom(c.inner(v))
-		for k, at := range c.slots[:c.active] {
-			i, j := int(at.row), int(at.col)
-			out[k] = dense.Dot(c.sInverse.Row(i), c.right.Row(j))
-			if i != j {
-				out[k] += dense.Dot(c.sInverse.Row(j), c.right.Row(i))
-			}
-		}
-	default:
-		dense.Gemm(false, false, 1, c.sInverse, c.inner(v), 0, c.right)
-		c.gatherProduct(c.right, out)
-	}
-	for k, at := range c.slots[:c.active] {
-		out[k] = c.mu*c.weight[k]*c.sInverse.At(int(at.row), int(at.col)) - out[k]
-	}
-}
-
-func (c *matrixCone) dualStep() {
-	dy := c.square(c.dy)
-	dense.Gemm(false, false, -1, c.sInverse, c.inner(c.ds), 0, dy)
-	dy.Symmetrize()
-	if c.mu != 0 {
-		dy.AddScaled(c.mu, c.sInverse)
-	}
-	dense.Axpy(-1, c.y, c.dy)
-}
-
-func (c *matrixCone) respond(v, out []float64) {
-	c.multiply(v, c.square(c.y), 0, c.left)
-	dense.Gemm(false, false, -1, c.sInverse, c.left, 0, c.square(out))
-	c.square(out).Symmetrize()
 }
 
 func (c *matrixCone) export(slack, duals [][]float64) {

@@ -19,7 +19,12 @@ type newtonSystem struct {
 	schur dense.Mat
 	// shift is the fraction of the diagonal that was added to make M definite.
 	shift float64
-	pool  *scratchPool
+	// careful is set for good once a step has needed refinement.
+	careful bool
+	// rooted is set for good once M has proved too ill-conditioned to form.
+	rooted bool
+	root   rootFolder
+	pool   *scratchPool
 
 	goal, residual, solved, search, response, savedDX []float64
 }
@@ -34,6 +39,10 @@ func newNewtonSystem(m int) newtonSystem {
 // it singular, the diagonal is raised, and refinement undoes the damage.
 func (s *solver) factorSchur() bool {
 	n := &s.newton
+	if n.rooted {
+		s.factorRoot()
+		return true
+	}
 	for n.shift = max(n.shift/knob("SD", 4), knob("SH", 0)); n.shift <= lastShift; n.shift = max(10*n.shift, firstShift) {
 		s.formSchur()
 		for i := range s.x {
@@ -46,8 +55,35 @@ func (s *solver) factorSchur() bool {
 		if dense.Cholesky(n.schur) {
 			return true
 		}
+		if s.dropLowRank() {
+			return s.factorSchur()
+		}
 	}
 	return false
+}
+
+// sharpen turns to the next more accurate way to factor M, and reports whether there is one.
+func (s *solver) sharpen() bool {
+	if s.newton.rooted {
+		return false
+	}
+	if s.dropLowRank() {
+		return true
+	}
+	s.newton.rooted = s.rootAffordable()
+	return s.newton.rooted
+}
+
+// dropLowRank gives up the low-rank formula and reports whether it was in use.
+// Its vectors mix rows that the data keeps apart, which costs digits that the
+// last iterations of a hard problem need.
+func (s *solver) dropLowRank() (dropped bool) {
+	for _, b := range s.blocks {
+		if c, ok := b.cone.(*matrixCone); ok && c.plan.lowRank.vectors.Rows > len(c.plan.lowRank.ids) {
+			c.plan, dropped = planSchur(c, 1), true
+		}
+	}
+	return dropped
 }
 
 func (s *solver) formSchur() {
@@ -77,20 +113,16 @@ func (n *newtonSystem) solve(rhs, out []float64) {
 
 // direction sets dx, ds and dy to the Newton step towards the point of the
 // central path with S·Y = μI.
-func (s *solver) direction(mu float64, correct bool) {
+func (s *solver) direction(mu float64, correct bool) (harm float64) {
 	n := &s.newton
-	keep := 0.0
-	if correct {
-		keep = knob("KEEP", 0) * mu * s.degree / s.errors.gap
-	}
+	keep := s.residualToKeep(mu)
 	s.eachBlock(func(b *block) {
-		b.cone.aim(mu, correct)
+		b.cone.aim(mu, correct, n.careful)
 		if s.errors.primalFeasible {
 			clear(b.ds)
 			b.cone.forecast(nil, b.dySlots)
 		} else {
 			copy(b.ds, b.residual)
-			dense.Scal(1-keep*knob("KP", 0), b.ds)
 			b.cone.forecast(b.ds, b.dySlots)
 		}
 	})
@@ -117,7 +149,15 @@ func (s *solver) direction(mu float64, correct bool) {
 	if !correct {
 		enough *= knob("RP", 100)
 	}
-	s.refine(enough)
+	return s.refine(enough)
+}
+
+// residualToKeep returns the fraction of the dual residual that a step towards μ
+// leaves. When the dual has no interior, x grows as the gap over that residual,
+// and takes the accuracy with it. So the residual falls no faster than it must.
+func (s *solver) residualToKeep(mu float64) float64 {
+	wanted := max(knob("KF", 0.3)*s.opts.Tolerance, knob("KT", 0.01)*min(knob("KC", 1e-2), mu*s.degree/s.errors.gapUnit))
+	return min(1, wanted/s.harm(s.dualResidual))
 }
 
 // harm returns the errors that a residual of the dual equations would cause.
@@ -128,18 +168,19 @@ func (s *solver) harm(residual []float64) float64 {
 // refine improves the step by conjugate gradients on the exact operator, with
 // the factor of M as preconditioner. The corrections are added to ΔY itself, so
 // that they also remove the rounding errors made in forming it.
-func (s *solver) refine(enough float64) {
+func (s *solver) refine(enough float64) float64 {
 	n := &s.newton
 	least := s.harm(n.residual)
 	if !(least > enough) {
-		return
+		return least
 	}
 	first := least
+	n.careful = true
 	s.copyStep(true)
 	clear(n.search)
 	previous, sinceGain := 1.0, 0
 	it := 0
-	for range maxRefinements {
+	for range int(knob("MI", 40)) {
 		it++
 		n.solve(n.residual, n.solved)
 		energy := dense.Dot(n.residual, n.solved)
@@ -171,17 +212,18 @@ func (s *solver) refine(enough float64) {
 			least, sinceGain = harm, 0
 			s.copyStep(true)
 		}
-		if least <= enough || sinceGain >= int(knob("SG", 4)) {
+		if least <= enough || sinceGain >= int(knob("SG", 15)) {
 			break
 		}
 	}
 	if knob("V", 0) > 0 {
-		fmt.Fprintf(os.Stderr, "   it %d refine %d: %.1e -> %.1e shift %.0e |x| %.1e\n", len(s.history), it, first, least, n.shift, norm(s.x))
+		fmt.Fprintf(os.Stderr, "   it %d refine %d: %.1e -> %.1e shift %.0e |x| %.1e %v\n", len(s.history), it, first, least, n.shift, norm(s.x), n.rooted)
 	}
 	s.copyStep(false)
 	for _, b := range s.blocks {
 		b.cone.gather(b.dy, b.dySlots)
 	}
+	return least
 }
 
 // copyStep saves the step, or restores the saved one.

@@ -29,7 +29,7 @@ type schurPlan struct {
 
 // planSchur goes from the fullest Fᵢ to the sparsest, and gives each the
 // formula that is cheapest against those still to come.
-func planSchur(c *matrixCone) schurPlan {
+func planSchur(c *matrixCone, rankLimit int) schurPlan {
 	data, n := &c.data, float64(c.n)
 	order, rest := make([]int, len(data.ids)), 0.0
 	for k := range order {
@@ -57,7 +57,7 @@ func planSchur(c *matrixCone) schurPlan {
 			productTime += c.productTime(int(entries), len(support))
 		}
 		rank := 0
-		for rank < min(int(knob("MR", maxRank)), len(support)/2) && rankTime(float64(rank+1)) < min(sparseTime, productTime) {
+		for rank < min(rankLimit, len(support)/2) && rankTime(float64(rank+1)) < min(sparseTime, productTime) {
 			rank++
 		}
 		if factors[k] = finder.factor(k, support, rank); factors[k] != nil {

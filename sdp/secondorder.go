@@ -70,7 +70,7 @@ func (c *secondOrderCone) root(sign float64, v, out []float64) {
 }
 
 // aim solves λ∘(R⁻¹Z) = μe − (RΔs)∘(R⁻¹Δy), where ∘ is the Jordan product.
-func (c *secondOrderCone) aim(mu float64, correct bool) {
+func (c *secondOrderCone) aim(mu float64, correct, _ bool) {
 	z, lambda := c.z, c.lambda
 	clear(z)
 	if correct {

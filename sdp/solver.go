@@ -68,21 +68,35 @@ func (s *solver) run(ctx context.Context) sysidkit.Status {
 		if status := s.verdict(ctx); status != "" {
 			return status
 		}
-		if !interior || !s.factorSchur() {
+		if !interior {
 			return s.giveUp()
 		}
-
-		s.direction(0, false)
-		primalStep, dualStep = s.stepLengths(1, knob("PA", 0.05))
-		shorter := min(primalStep, dualStep)
-
-		s.direction(s.centring(primalStep, dualStep)*s.errors.gap/s.degree, true)
-		primalStep, dualStep = s.stepLengths(knob("G0", 0.9)+knob("G1", 0.09)*shorter, knob("CA", 0.01))
-		primalStep, dualStep, interior = s.advance(primalStep, dualStep)
+		fraction, ok := s.findStep()
+		if !ok {
+			return s.giveUp()
+		}
+		primalStep, dualStep, interior = s.advance(s.stepLengths(fraction, knob("CA", 0.01)))
 		if !interior {
 			return s.giveUp()
 		}
 	}
+}
+
+// findStep sets the direction of an iteration, and returns how close to the
+// boundary it may be followed.
+func (s *solver) findStep() (fraction float64, ok bool) {
+	for s.factorSchur() {
+		s.direction(0, false)
+		primalStep, dualStep := s.stepLengths(1, knob("PA", 0.05))
+		// A gap far below the tolerance would only cost the accuracy of the step.
+		gap := max(s.centring(primalStep, dualStep)*s.errors.gap,
+			min(s.errors.gap/2, knob("GF", 0.3)*s.opts.Tolerance*s.errors.gapUnit))
+		harm := s.direction(gap/s.degree, true)
+		if harm <= max(s.opts.Tolerance/2, knob("HG", 0.3)*gap/s.errors.gapUnit) || !s.sharpen() {
+			return knob("G0", 0.9) + knob("G1", 0.09)*min(primalStep, dualStep), true
+		}
+	}
+	return 0, false
 }
 
 // eachBlock calls visit for all blocks, on all cores if that pays.
