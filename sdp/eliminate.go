@@ -14,7 +14,7 @@ const (
 	// Its constant must then shrink by this one, or it contradicts them.
 	consistent = 1e-9
 	// A sum this much smaller than its terms is rounding noise.
-	cancelled = 1e-14
+	cancelled = 1e-13
 )
 
 // elimination solves the equalities for some of the variables by Gauss-Jordan
@@ -94,7 +94,7 @@ func (e *elimination) add(terms []term, source share, uses []int, capacity int) 
 	for _, p := range e.pivots {
 		if factor := row[p.id]; factor != 0 {
 			size, constantSize = max(size, math.Abs(factor)), max(constantSize, math.Abs(factor*p.row[0]))
-			dense.Axpy(-factor, p.row, row)
+			subtractClean(factor, p.row, row)
 			dense.Axpy(-factor, p.mix, mix)
 		}
 	}
@@ -124,11 +124,23 @@ func (e *elimination) add(terms []term, source share, uses []int, capacity int) 
 	row[id] = 1
 	for _, p := range e.pivots {
 		if factor := p.row[id]; factor != 0 {
-			dense.Axpy(-factor, row, p.row)
+			subtractClean(factor, row, p.row)
 			dense.Axpy(-factor, mix, p.mix)
 		}
 	}
 	e.pivots = append(e.pivots, pivot{id: id, row: row, source: source, mix: mix})
+}
+
+// subtractClean subtracts factor·x from y, and leaves 0 where they cancel: later
+// scaling could not tell rounding noise from a small coefficient.
+func subtractClean(factor float64, x, y []float64) {
+	for i, v := range x {
+		if v *= factor; v != 0 {
+			if y[i] -= v; math.Abs(y[i]) <= cancelled*math.Abs(v) {
+				y[i] = 0
+			}
+		}
+	}
 }
 
 func (e *elimination) number() {
@@ -144,7 +156,7 @@ func (e *elimination) number() {
 	for k := range e.pivots {
 		p := &e.pivots[k]
 		for id, v := range p.row {
-			if id != p.id && v != 0 && (id == 0 || math.Abs(v) > cancelled/16) {
+			if id != p.id && v != 0 {
 				p.terms = append(p.terms, term{e.renumber[id], -v})
 			}
 		}

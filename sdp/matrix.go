@@ -48,7 +48,7 @@ func newMatrixCone(from origin, data columns) *block {
 		*m = cut(&buffer, n, n)
 	}
 	c.sSearch, c.ySearch = newLanczos(n), newLanczos(n)
-	c.plan = planSchur(c, int(knob("MR", maxRank)))
+	c.plan = planSchur(c, maxRank)
 	return c.block
 }
 

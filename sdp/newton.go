@@ -1,17 +1,17 @@
 package sdp
 
 import (
-	"fmt"
+	"cmp"
 	"math"
-	"os"
 
 	"example.com/sysidkit/internal/dense"
 )
 
 const (
 	firstShift, lastShift = 1e-15, 1e-4
-	maxRefinements        = 20
-	rowsPerTask           = 32
+	// Conjugate gradients may go some steps without lowering the residual.
+	maxRefinements, refinementPatience = 40, 12
+	rowsPerTask                        = 32
 )
 
 // newtonSystem is the Schur complement Mᵢⱼ = Fᵢ•H(Fⱼ) and the vectors of its solution.
@@ -19,6 +19,10 @@ type newtonSystem struct {
 	schur dense.Mat
 	// shift is the fraction of the diagonal that was added to make M definite.
 	shift float64
+	// frozen lists the dependent variables, which M treats as absent.
+	frozen []int
+	// fresh says that the factor is already that of the current point.
+	fresh bool
 	// careful is set for good once a step has needed refinement.
 	careful bool
 	// rooted is set for good once M has proved too ill-conditioned to form.
@@ -26,40 +30,51 @@ type newtonSystem struct {
 	root   rootFolder
 	pool   *scratchPool
 
-	goal, residual, solved, search, response, savedDX []float64
+	diagonal, residual, solved, search, response, savedDX []float64
 }
 
 func newNewtonSystem(m int) newtonSystem {
 	n := newtonSystem{schur: dense.New(m, m), pool: newScratchPool()}
-	carve(m, &n.goal, &n.residual, &n.solved, &n.search, &n.response, &n.savedDX)
+	carve(m, &n.diagonal, &n.residual, &n.solved, &n.search, &n.response, &n.savedDX)
 	return n
 }
 
-// factorSchur forms and factors M. Where dependent variables or rounding make
-// it singular, the diagonal is raised, and refinement undoes the damage.
+// factorSchur forms and factors M. Where rounding makes it singular, the
+// diagonal is raised, and refinement undoes the damage.
 func (s *solver) factorSchur() bool {
 	n := &s.newton
-	if n.rooted {
+	switch {
+	case n.fresh:
+		n.fresh = false
+		return true
+	case n.rooted:
 		s.factorRoot()
 		return true
 	}
-	for n.shift = max(n.shift/knob("SD", 4), knob("SH", 0)); n.shift <= lastShift; n.shift = max(10*n.shift, firstShift) {
-		s.formSchur()
-		for i := range s.x {
-			entry := n.schur.At(i, i) * (1 + n.shift)
-			if entry <= 0 {
-				entry = 1 // The variable is in no constraint.
-			}
-			n.schur.Set(i, i, entry)
+	for n.shift /= 4; !s.factorShifted(n.shift); {
+		if !s.dropLowRank() {
+			n.shift = max(10*n.shift, firstShift)
 		}
-		if dense.Cholesky(n.schur) {
-			return true
-		}
-		if s.dropLowRank() {
-			return s.factorSchur()
+		if n.shift > lastShift {
+			return false
 		}
 	}
-	return false
+	return true
+}
+
+func (s *solver) factorShifted(shift float64) bool {
+	n := &s.newton
+	s.formSchur()
+	for _, i := range n.frozen {
+		for j := range s.x {
+			n.schur.Set(max(i, j), min(i, j), 0)
+		}
+	}
+	for i := range s.x {
+		n.diagonal[i] = n.schur.At(i, i)
+		n.schur.Set(i, i, cmp.Or(n.diagonal[i]*(1+shift), 1))
+	}
+	return dense.Cholesky(n.schur)
 }
 
 // sharpen turns to the next more accurate way to factor M, and reports whether there is one.
@@ -107,22 +122,32 @@ func (s *solver) formSchur() {
 
 func (n *newtonSystem) solve(rhs, out []float64) {
 	copy(out, rhs)
+	for _, i := range n.frozen {
+		out[i] = 0
+	}
 	solveLower(n.schur, out)
 	solveUpper(n.schur, out)
 }
 
-// direction sets dx, ds and dy to the Newton step towards the point of the
-// central path with S·Y = μI.
-func (s *solver) direction(mu float64, correct bool) (harm float64) {
+// target is where a Newton step aims.
+type target struct {
+	mu           float64 // S·Y = μI.
+	primal, dual float64 // The fractions of the residuals to remove.
+	correct      bool    // Whether to allow for the second-order error of the step now held.
+}
+
+// direction sets dx, ds and dy to a Newton step, and returns the harm of its error.
+func (s *solver) direction(aim target) (harm float64) {
 	n := &s.newton
-	keep := s.residualToKeep(mu)
+	keep := max(1-aim.dual, s.residualToKeep(aim.mu))
 	s.eachBlock(func(b *block) {
-		b.cone.aim(mu, correct, n.careful)
+		b.cone.aim(aim.mu, aim.correct, n.careful)
 		if s.errors.primalFeasible {
 			clear(b.ds)
 			b.cone.forecast(nil, b.dySlots)
 		} else {
 			copy(b.ds, b.residual)
+			dense.Scal(aim.primal, b.ds)
 			b.cone.forecast(b.ds, b.dySlots)
 		}
 	})
@@ -145,9 +170,9 @@ func (s *solver) direction(mu float64, correct bool) (harm float64) {
 	for _, b := range s.blocks {
 		b.addProducts(b.dySlots, n.residual)
 	}
-	enough := max(knob("RT", 0.1)*s.opts.Tolerance, knob("RG", 1e-3)*min(1, s.errors.dimacs[5]))
-	if !correct {
-		enough *= knob("RP", 100)
+	enough := max(0.1*s.opts.Tolerance, 1e-3*min(1, s.errors.dimacs[5]))
+	if !aim.correct {
+		enough *= 100
 	}
 	return s.refine(enough)
 }
@@ -156,7 +181,7 @@ func (s *solver) direction(mu float64, correct bool) (harm float64) {
 // leaves. When the dual has no interior, x grows as the gap over that residual,
 // and takes the accuracy with it. So the residual falls no faster than it must.
 func (s *solver) residualToKeep(mu float64) float64 {
-	wanted := max(knob("KF", 0.3)*s.opts.Tolerance, knob("KT", 0.01)*min(knob("KC", 1e-2), mu*s.degree/s.errors.gapUnit))
+	wanted := max(landing*s.opts.Tolerance, 0.01*min(1e-2, mu*s.degree/s.errors.gapUnit))
 	return min(1, wanted/s.harm(s.dualResidual))
 }
 
@@ -174,29 +199,17 @@ func (s *solver) refine(enough float64) float64 {
 	if !(least > enough) {
 		return least
 	}
-	first := least
 	n.careful = true
 	s.copyStep(true)
 	clear(n.search)
 	previous, sinceGain := 1.0, 0
-	it := 0
-	for range int(knob("MI", 40)) {
-		it++
+	for range maxRefinements {
 		n.solve(n.residual, n.solved)
 		energy := dense.Dot(n.residual, n.solved)
 		dense.Scal(energy/previous, n.search)
 		dense.Axpy(1, n.solved, n.search)
 		previous = energy
-		s.eachBlock(func(b *block) {
-			clear(b.trialS)
-			b.addCombination(n.search, b.trialS)
-			b.cone.respond(b.trialS, b.trialY)
-			b.cone.gather(b.trialY, b.dySlots)
-		})
-		clear(n.response)
-		for _, b := range s.blocks {
-			b.addProducts(b.dySlots, n.response)
-		}
+		s.respond(n.search)
 		length := -energy / dense.Dot(n.search, n.response)
 		if !(length > 0) {
 			break
@@ -212,18 +225,30 @@ func (s *solver) refine(enough float64) float64 {
 			least, sinceGain = harm, 0
 			s.copyStep(true)
 		}
-		if least <= enough || sinceGain >= int(knob("SG", 15)) {
+		if least <= enough || sinceGain >= refinementPatience {
 			break
 		}
-	}
-	if knob("V", 0) > 0 {
-		fmt.Fprintf(os.Stderr, "   it %d refine %d: %.1e -> %.1e shift %.0e |x| %.1e %v\n", len(s.history), it, first, least, n.shift, norm(s.x), n.rooted)
 	}
 	s.copyStep(false)
 	for _, b := range s.blocks {
 		b.cone.gather(b.dy, b.dySlots)
 	}
 	return least
+}
+
+// respond sets trialS and trialY to the changes that go with the change x of
+// the variables, and response to −Mx.
+func (s *solver) respond(x []float64) {
+	s.eachBlock(func(b *block) {
+		clear(b.trialS)
+		b.addCombination(x, b.trialS)
+		b.cone.respond(b.trialS, b.trialY)
+		b.cone.gather(b.trialY, b.dySlots)
+	})
+	clear(s.newton.response)
+	for _, b := range s.blocks {
+		b.addProducts(b.dySlots, s.newton.response)
+	}
 }
 
 // copyStep saves the step, or restores the saved one.

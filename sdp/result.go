@@ -141,7 +141,7 @@ func (r *Result) setPoint(s *solver, eq *elimination) {
 	}
 	r.Residual = largestMagnitude(r.DIMACS[:])
 	if r.Status == PrimalInfeasible || r.Status == DualInfeasible {
-		r.Residual = min(errs.primalProof, errs.dualProof)
+		r.Residual = errs.proof()
 	}
 	r.History, r.Iterations = s.history, len(s.history)-1
 	for i := range r.History {

@@ -5,6 +5,8 @@ import (
 	"math"
 )
 
+const scalingPasses = 8
+
 // yardsticks are the sizes that errors are measured against.
 type yardsticks struct {
 	// The largest magnitudes in c and F₀ as stated, which DIMACS errors refer to.
@@ -72,7 +74,7 @@ func (s *solver) equilibrate() {
 		for _, c := range cells {
 			columnSquare[c.id] += c.square / groupSquare[c.group]
 		}
-		if pass == int(knob("RUIZ", 3)) {
+		if pass == scalingPasses {
 			break
 		}
 		clear(largest)
@@ -110,9 +112,12 @@ func (s *solver) start() {
 			cost = max(cost, math.Abs(s.c[i])/size)
 		}
 	}
-	primal := knob("S0", 10) * s.scaledConstant
-	dual := knob("Y0", 10) * cmp.Or(cost, 1/s.scaledConstant) * math.Pow(s.degree, knob("YP", 0.5))
+	primal := 100 * s.scaledConstant
+	dual := cmp.Or(cost, 1/s.scaledConstant) * math.Sqrt(s.degree)
+	clear(s.x)
 	for _, b := range s.blocks {
+		clear(b.s)
+		clear(b.y)
 		for slot, scale := range b.scale {
 			b.trialS[slot], b.dySlots[slot] = primal*scale, dual/scale
 		}

@@ -1,6 +1,7 @@
 package sdp
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -8,8 +9,8 @@ import (
 )
 
 const (
-	// rootShift, squared, is the fraction of the diagonal that keeps dependent variables in bounds.
-	rootShift = 1e-11
+	// rootShift, squared, is the fraction of the diagonal that keeps the triangle invertible.
+	rootShift = 1e-13
 	// rootBudget is the operations that an iteration may always spend on the root.
 	rootBudget = 1e11
 	// rootBatch is how many rows are folded at once.
@@ -34,7 +35,7 @@ func (s *solver) rootAffordable() bool {
 func (s *solver) factorRoot() {
 	r, m := s.newton.schur, len(s.x)
 	if s.newton.root.rows.Data == nil {
-		s.newton.root = rootFolder{r: r, rows: dense.New(rootBatch, m), squares: make([]float64, m)}
+		s.newton.root = rootFolder{r: r, rows: dense.New(rootBatch, m), squares: make([]float64, m), frozen: s.newton.frozen}
 	}
 	folder := &s.newton.root
 	r.Zero()
@@ -44,13 +45,11 @@ func (s *solver) factorRoot() {
 	}
 	folder.flush()
 	for i, square := range folder.squares {
-		if square == 0 {
-			square = 1
-		}
 		folder.next()[i] = rootShift * math.Sqrt(square)
 	}
 	folder.flush()
 	for i := range m {
+		r.Set(i, i, cmp.Or(r.At(i, i), 1))
 		for j := range i {
 			r.Set(i, j, r.At(j, i))
 		}
@@ -61,6 +60,7 @@ func (s *solver) factorRoot() {
 type rootFolder struct {
 	r, rows dense.Mat
 	used    int
+	frozen  []int
 	squares []float64 // The diagonal of M so far.
 }
 
@@ -77,6 +77,9 @@ func (f *rootFolder) next() []float64 {
 
 func (f *rootFolder) flush() {
 	for i := range f.used {
+		for _, j := range f.frozen {
+			f.rows.Set(i, j, 0)
+		}
 		addProducts(f.squares, f.rows.Row(i), f.rows.Row(i))
 	}
 	dense.FoldRows(f.r, f.rows.View(0, 0, f.used, f.rows.Cols))

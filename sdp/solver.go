@@ -3,20 +3,20 @@ package sdp
 import (
 	"context"
 	"math"
-	"os"
-	"strconv"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 )
 
-func knob(name string, v float64) float64 {
-	if f, err := strconv.ParseFloat(os.Getenv("K"+name), 64); err == nil {
-		return f
-	}
-	return v
-}
+const (
+	// The relative accuracies of the two step lengths.
+	predictorAccuracy, correctorAccuracy = 0.1, 0.01
+	// landing is the fraction of the tolerance that the last step aims for.
+	landing = 0.3
+	// Steps shorter than this mean that the point has lost the central path.
+	jammed = 0.02
+)
 
 // solver is an infeasible-start, primal-dual path-following method with
 // Mehrotra's predictor and corrector.
@@ -41,6 +41,8 @@ type solver struct {
 	}
 	history []Iteration
 	watch   progressWatch
+	// proofOnly says that c or F₀ has been dropped, so that a solution means nothing.
+	proofOnly bool
 }
 
 func newSolver(p *Problem, eq *elimination, opts Options) *solver {
@@ -56,9 +58,29 @@ func newSolver(p *Problem, eq *elimination, opts Options) *solver {
 	return s
 }
 
-// run iterates until it can say why it stops, and leaves the point to report in best.
+// run says how the problem ends, and leaves the point to report in best.
 func (s *solver) run(ctx context.Context) sysidkit.Status {
 	s.equilibrate()
+	status := s.iterate(ctx)
+	primal, dual := s.watch.leastProofs()
+	if status != sysidkit.Stalled || min(primal, dual) > suspicious {
+		return status
+	}
+	// A point turns into a proof by outgrowing c or F₀, and rounding can stop it
+	// short. Without that term there is nothing to outgrow.
+	if primal <= dual {
+		clear(s.c)
+	} else {
+		for _, b := range s.blocks {
+			clear(b.constant)
+		}
+	}
+	s.proofOnly, s.watch = true, progressWatch{}
+	return s.iterate(ctx)
+}
+
+// iterate goes from the starting point until it can say why it stops.
+func (s *solver) iterate(ctx context.Context) sysidkit.Status {
 	s.start()
 	interior := s.factor()
 	var primalStep, dualStep float64
@@ -71,32 +93,49 @@ func (s *solver) run(ctx context.Context) sysidkit.Status {
 		if !interior {
 			return s.giveUp()
 		}
-		fraction, ok := s.findStep()
-		if !ok {
+		fraction, found := s.findStep()
+		if !found {
 			return s.giveUp()
 		}
-		primalStep, dualStep, interior = s.advance(s.stepLengths(fraction, knob("CA", 0.01)))
-		if !interior {
+		primalStep, dualStep = s.stepLengths(fraction, correctorAccuracy)
+		if primalStep, dualStep, interior = s.advance(primalStep, dualStep); !interior {
 			return s.giveUp()
 		}
 	}
 }
 
 // findStep sets the direction of an iteration, and returns how close to the
-// boundary it may be followed.
-func (s *solver) findStep() (fraction float64, ok bool) {
+// boundary it may be followed: the closer, the further the predictor got.
+func (s *solver) findStep() (fraction float64, found bool) {
+	harmless := max(0.7*s.opts.Tolerance, 0.1*s.errors.gap/s.errors.gapUnit)
 	for s.factorSchur() {
-		s.direction(0, false)
-		primalStep, dualStep := s.stepLengths(1, knob("PA", 0.05))
-		// A gap far below the tolerance would only cost the accuracy of the step.
-		gap := max(s.centring(primalStep, dualStep)*s.errors.gap,
-			min(s.errors.gap/2, knob("GF", 0.3)*s.opts.Tolerance*s.errors.gapUnit))
-		harm := s.direction(gap/s.degree, true)
-		if harm <= max(s.opts.Tolerance/2, knob("HG", 0.3)*gap/s.errors.gapUnit) || !s.sharpen() {
-			return knob("G0", 0.9) + knob("G1", 0.09)*min(primalStep, dualStep), true
+		s.direction(target{primal: 1, dual: 1})
+		primalStep, dualStep := s.stepLengths(1, predictorAccuracy)
+		harm := s.direction(s.correctorTarget(primalStep, dualStep))
+		if harm <= harmless || !s.sharpen() {
+			return 0.9 + 0.095*min(primalStep, dualStep), true
 		}
 	}
 	return 0, false
+}
+
+// correctorTarget chooses the aim of the corrector from how far the predictor got.
+func (s *solver) correctorTarget(primalStep, dualStep float64) target {
+	// A gap far below the tolerance would only cost the accuracy of the step.
+	gap := max(s.centring(primalStep, dualStep)*s.errors.gap,
+		min(s.errors.gap/2, landing*s.opts.Tolerance*s.errors.gapUnit))
+	aim := target{mu: gap / s.degree, primal: 1, dual: 1, correct: true}
+	last := s.history[len(s.history)-1]
+	if longer := max(last.PrimalStep, last.DualStep); 0 < longer && longer < jammed && min(primalStep, dualStep) < 5*jammed {
+		// Asking for all of a residual that cannot go, as in an infeasible
+		// problem, pins the point to the boundary. One modest step frees it.
+		aim.primal, aim.dual = min(1, 2*primalStep), min(1, 2*dualStep)
+		for _, b := range s.blocks {
+			dense.Scal(primalStep, b.ds)
+			dense.Scal(dualStep, b.dy)
+		}
+	}
+	return aim
 }
 
 // eachBlock calls visit for all blocks, on all cores if that pays.
@@ -152,7 +191,7 @@ func (s *solver) centring(primalStep, dualStep float64) float64 {
 			primalStep*dualStep*dense.Dot(b.ds, b.dySlots)
 	}
 	shorter := min(primalStep, dualStep)
-	return min(1, math.Pow(max(gap, 0)/s.errors.gap, max(knob("E0", 1), 3*shorter*shorter)))
+	return min(1, math.Pow(max(gap, 0)/s.errors.gap, max(1, 3*shorter*shorter)))
 }
 
 // advance takes the steps, and shortens them while rounding or an estimated

@@ -12,6 +12,10 @@ const (
 	// proofTolerance is the relative error of a proof of infeasibility: any
 	// solution would be at least its inverse times larger than the data suggests.
 	proofTolerance = 1e-9
+	// lastProofTolerance is enough once the proof has stopped improving.
+	lastProofTolerance = 1e-6
+	// A stalled run that came this close to a proof is followed by a search for one.
+	suspicious = 1e-3
 	// Beyond this error a point is not even inaccurate.
 	usable = 1e-2
 )
@@ -29,6 +33,21 @@ type errorMeasures struct {
 	primalProof, dualProof float64
 	// primalFeasible says that the primal residual is too small to matter.
 	primalFeasible bool
+}
+
+func (e *errorMeasures) proof() float64 { return min(e.primalProof, e.dualProof) }
+
+// proves reports whether the point is better read as a proof than as a solution.
+func (e *errorMeasures) proves() bool {
+	return e.proof() <= proofTolerance || e.proof() <= lastProofTolerance && 100*e.proof() < e.worst
+}
+
+// merit ranks points, whichever answer they tend to. Less is better.
+func (e *errorMeasures) merit() float64 {
+	if e.proves() {
+		return 100 * e.proof()
+	}
+	return e.worst
 }
 
 // measure computes the residuals and errors of the current point.
@@ -86,7 +105,7 @@ func (s *solver) measure() {
 // record adds the current point to the history, and keeps it if it is the best.
 func (s *solver) record(primalStep, dualStep float64) {
 	e := &s.errors
-	if len(s.history) == 0 || e.worst < s.best.errors.worst {
+	if len(s.history) == 0 || e.merit() < s.best.errors.merit() && (e.proves() || !s.proofOnly) {
 		s.keep()
 	}
 	s.history = append(s.history,
@@ -109,19 +128,20 @@ func (s *solver) keep() {
 func (s *solver) verdict(ctx context.Context) sysidkit.Status {
 	e := &s.errors
 	switch {
-	case len(s.history) == 1 && s.findFreeRay():
+	case len(s.history) == 1 && s.freezeDependent():
+		s.keepNullRay()
 		return DualInfeasible
+	case e.worst <= s.opts.Tolerance && s.proofOnly:
+		return s.giveUp()
 	case e.worst <= s.opts.Tolerance:
+		s.keep()
 		return Optimal
-	case e.primalProof <= proofTolerance:
+	case e.proof() <= proofTolerance:
 		s.keep()
-		return PrimalInfeasible
-	case e.dualProof <= proofTolerance:
-		s.keep()
-		return DualInfeasible
+		return s.giveUp()
 	case ctx.Err() != nil:
 		return sysidkit.Canceled
-	case math.IsNaN(e.worst) || s.watch.stuck(e, s.best.errors.worst):
+	case math.IsNaN(e.worst) || s.watch.stuck(e, s.best.errors.merit()):
 		return s.giveUp()
 	case len(s.history) > s.opts.MaxIterations:
 		return sysidkit.IterationLimit
@@ -129,22 +149,14 @@ func (s *solver) verdict(ctx context.Context) sysidkit.Status {
 	return ""
 }
 
-// findFreeRay looks for a variable that has a cost and no constraint, and makes it the proof.
-func (s *solver) findFreeRay() bool {
-	for i, c := range s.c {
-		if c != 0 && s.columnNorm[i] == 0 {
-			s.best.x[i], s.best.errors.dualProof = -1/c, 0
-			for _, b := range s.blocks {
-				clear(b.bestS)
-			}
-			return true
-		}
-	}
-	return false
-}
-
+// giveUp returns what the best point amounts to, given that it is not optimal.
 func (s *solver) giveUp() sysidkit.Status {
-	if s.best.errors.worst <= usable {
+	switch e := &s.best.errors; {
+	case e.proves() && e.primalProof <= e.dualProof:
+		return PrimalInfeasible
+	case e.proves():
+		return DualInfeasible
+	case e.worst <= usable:
 		return Inaccurate
 	}
 	return sysidkit.Stalled
@@ -152,15 +164,18 @@ func (s *solver) giveUp() sysidkit.Status {
 
 // progressWatch notices when none of the figures that lead to a verdict falls any more.
 type progressWatch struct {
-	records [4]float64
+	records [5]float64
 	idle    int
 }
 
+func (w *progressWatch) leastProofs() (primal, dual float64) { return w.records[3], w.records[4] }
+
+// stuck takes in a point and the merit of the best one. Far from an answer it is more patient.
 func (w *progressWatch) stuck(e *errorMeasures, best float64) bool {
-	figures := []float64{e.worst, e.infeasibility, e.primalProof, e.dualProof}
+	figures := []float64{e.merit(), e.infeasibility, e.gap, e.primalProof, e.dualProof}
 	patience := 15
 	if best < 1e-4 {
-		figures, patience = figures[:1], int(knob("PAT", 5))
+		figures, patience = figures[:1], 5
 	}
 	w.idle++
 	for i, figure := range figures {
