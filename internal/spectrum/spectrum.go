@@ -19,8 +19,9 @@ import (
 const (
 	terms = 3 // Of each polynomial.
 	// A band has spareLines more lines than unknowns, and otherwise reaches
-	// relativeWidth to each side of its frequency but holds at most mostLines.
-	spareLines, relativeWidth, mostLines = 8, 0.12, 600
+	// relativeWidth to each side of its frequency. So as not to blur resonances,
+	// it spans at most widest cycles a sample and holds at most mostLines.
+	spareLines, relativeWidth, widest, mostLines = 8, 0.12, 0.03, 600
 	// Records are cut to longestRecord, and shorter ones than shortestRecord skipped.
 	shortestRecord, longestRecord = 32, 1 << 20
 )
@@ -43,8 +44,9 @@ type Point struct {
 	Noise []float64
 }
 
-// Estimate returns up to count points, spaced logarithmically up to the Nyquist
-// frequency. Records that are too short give none.
+// Estimate returns points up to the Nyquist frequency, as close together as
+// count points would be on a logarithmic or on a linear axis, whichever is
+// closer. Records that are too short give none.
 func Estimate(records []Record, count int) []Point {
 	var usable []Record
 	total, longest := 0, 0
@@ -60,12 +62,9 @@ func Estimate(records []Record, count int) []Point {
 	fewestLines := float64(terms*(inputs+len(usable)) + spareLines)
 	lowest := 2 / float64(longest)
 	var bands []*band
-	for i := range count {
-		f := lowest * math.Pow(0.49/lowest, float64(i)/float64(count-1))
-		if len(bands) > 0 && f-bands[len(bands)-1].frequency < 0.99/float64(longest) {
-			continue
-		}
-		width := max(fewestLines/float64(total), min(2*relativeWidth*f, mostLines/float64(total)))
+	growth, longestStep := math.Pow(0.5/lowest, 1/float64(count))-1, 0.5/float64(count)
+	for f := lowest; f < 0.5; f += max(min(growth*f, longestStep), 1/float64(longest)) {
+		width := max(fewestLines/float64(total), min(2*relativeWidth*f, widest, mostLines/float64(total)))
 		size := 2*terms*inputs + outputs
 		from := max(0, min(f-width/2, 0.5-width))
 		bands = append(bands, &band{frequency: f, from: from, width: width, inputs: inputs, gram: dense.New(size, size)})

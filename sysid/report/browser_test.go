@@ -171,12 +171,12 @@ func TestPagesInChromium(t *testing.T) {
 		b.waitFor(fmt.Sprintf(`document.querySelector(".chart").textContent.includes(%q)`, markup))
 	})
 
-	b.visit(fitPage(t, result(t, plant(2, 28), 100)), func() {
-		const charts = 30 + 4 + 6 + 1 + 4
+	b.visit(fitPage(t, result(t, plant(2, 11), 100)), func() {
+		const charts = 13 + 4 + 6 + 1 + 4
 		b.wantDrawn(charts)
-		evaluate[bool](b, `output.selectedIndex = 27; output.dispatchEvent(new Event("change"))`)
+		evaluate[bool](b, `output.selectedIndex = 10; output.dispatchEvent(new Event("change"))`)
 		b.wantDrawn(charts)
-		b.waitFor(`document.body.innerText.includes("Error in y28") && !document.body.innerText.includes("Error in y1")`)
+		b.waitFor(`document.body.innerText.includes("Error in y11") && !document.body.innerText.includes("Error in y1\n")`)
 	})
 
 	// Each value stands between two gaps.

@@ -99,14 +99,15 @@ func comparisonVerdict(l *timeline, best string, fit float64) *verdict {
 
 func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors section) {
 	signals.Title, errors.Title = "Fit", "Errors"
+	var outcomes []outcome
+	for _, s := range subjects {
+		outcomes = append(outcomes, outcome{s.name, s.color, s.simulated})
+	}
 	for _, i := range shown {
-		var responses []trace
-		for _, s := range subjects {
-			responses = append(responses, l.response(s.name, s.color, s.simulated, i))
-		}
-		signals.Figures = append(signals.Figures, l.outputFigure(i, responses...))
+		signals.Figures = append(signals.Figures, l.outputFigure(i, outcomes))
 	}
 	signals.Figures = append(signals.Figures, l.inputFigures()...)
+	signals.addCloseUps(l, detailed, outcomes)
 	for place, i := range detailed {
 		f := l.figure("Error in "+l.outputs[i].name, withUnit("error", l.outputs[i].unit))
 		for _, s := range subjects {

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"math"
 	"slices"
 
 	"github.com/go-echarts/go-echarts/v2/charts"
@@ -44,6 +43,8 @@ type figure struct {
 	Size   size
 	// Output is 1 + the index of the output whose details this is, or 0.
 	Output int `json:",omitempty"`
+	// Other figures zoom together when their x axes have the same name.
+	ZoomsAlone bool `json:",omitempty"`
 
 	x, y axis
 	// right is the axis of the traces that ask for it.
@@ -59,6 +60,8 @@ type axis struct {
 	whole bool
 	// The limits are automatic when they are equal.
 	low, high float64
+	// tick is the distance between ticks, or 0 for automatic.
+	tick float64
 }
 
 type style int
@@ -90,16 +93,20 @@ type shade struct {
 	from, to float64
 }
 
-// confine fixes the y axis at these limits if a line on it goes beyond them.
-func (f *figure) confine(lowest, highest float64) {
-	from, to := math.Inf(1), math.Inf(-1)
+// extent returns the lowest and highest value on the left axis.
+func (f *figure) extent() (lowest, highest float64) {
+	var values []float64
 	for _, t := range f.traces {
 		if !t.onRight {
-			a, b := extent(slices.Concat(t.y, t.upper))
-			from, to = min(from, a), max(to, b)
+			values = slices.Concat(values, t.y, t.upper)
 		}
 	}
-	if from < lowest || to > highest {
+	return extent(values)
+}
+
+// confine fixes the y axis at these limits if a line on it goes beyond them.
+func (f *figure) confine(lowest, highest float64) {
+	if from, to := f.extent(); from < lowest || to > highest {
 		margin := (highest - lowest) / 30
 		f.y.low, f.y.high = max(from-margin, lowest), min(to+margin, highest)
 	}
@@ -160,6 +167,9 @@ func (a axis) option() opts.YAxis {
 	}
 	if a.whole {
 		option.MinInterval = 1
+	}
+	if a.tick > 0 {
+		option.MinInterval, option.MaxInterval = a.tick, a.tick
 	}
 	if a.limited() {
 		option.Min, option.Max = a.low, a.high

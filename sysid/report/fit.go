@@ -49,7 +49,7 @@ func Fit(w io.Writer, title string, result *sysid.Result) error {
 	if err != nil {
 		return err
 	}
-	doc.add(r.signalSection(), r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
+	doc.add(r.signalSection(detailed), r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
 	doc.Facts = append([]string{strings.TrimSpace(r.Choice + " " + l.description())}, doc.Facts...)
 	return doc.write(w)
@@ -120,26 +120,27 @@ func (d *document) detail(l *timeline, fits []float64, models int) []int {
 	return outputs
 }
 
-func (r *fitReport) signalSection() section {
+func (r *fitReport) signalSection(detailed []int) section {
 	l := r.timeline
 	s := section{Title: "Fit", Note: "The simulation gets the inputs and an initial state, and never sees the measured outputs."}
 	if r.byPrediction() {
 		s.Note = "The prediction is one step ahead, from the outputs measured so far."
 	}
 	fits := r.headlineFits()
+	var outcomes []outcome
+	if r.byPrediction() {
+		outcomes = append(outcomes, outcome{"predicted", orange, r.predicted})
+	}
+	if len(l.inputs) > 0 {
+		outcomes = append(outcomes, outcome{"simulated", blue, r.subject.simulated})
+	}
 	for _, i := range worst(fits, mostSignals) {
-		var responses []trace
-		if len(l.inputs) > 0 {
-			responses = append(responses, l.response("simulated", blue, r.subject.simulated, i))
-		}
-		if r.byPrediction() {
-			responses = append(responses, l.response("predicted", orange, r.predicted, i))
-		}
-		f := l.outputFigure(i, responses...)
+		f := l.outputFigure(i, outcomes)
 		f.Remark = "fit " + percent(fits[i])
 		s.Figures = append(s.Figures, f)
 	}
 	s.Figures = append(s.Figures, l.inputFigures()...)
+	s.addCloseUps(l, detailed, outcomes)
 	if len(l.outputs) > 1 {
 		s.Tables = []table{r.fitTable()}
 	}
@@ -188,6 +189,10 @@ func (r *fitReport) residualSection(outputs []int) section {
 	c := newCorrelator(l)
 	s := section{Title: "Residuals", Note: "What the model misses. The correlations are those of the one-step prediction error on the " +
 		partName(c.validation) + " data; about 1 in 20 may leave the band by chance."}
+	size := half
+	if len(l.inputs)%3 == 2 {
+		size = third
+	}
 	r.diagnoses = map[int]diagnosis{}
 	for place, i := range outputs {
 		output := l.outputs[i]
@@ -202,9 +207,9 @@ func (r *fitReport) residualSection(outputs []int) section {
 		errors = append(errors, l.trace("one-step prediction", blue, oneStep))
 		overTime := l.figure("Error in "+output.name, withUnit("error", output.unit), errors...)
 		overTime.Size += low
-		figures := []figure{overTime, d.own.figure("Autocorrelation", "outside the band: the noise is not fully modelled")}
+		figures := []figure{overTime, d.own.figure("Autocorrelation", "not white", size)}
 		for j, cross := range d.withInputs[:min(len(d.withInputs), mostPairs)] {
-			figures = append(figures, cross.figure("Correlation with "+l.inputs[j].name, "outside at lags above 0: missed dynamics"))
+			figures = append(figures, cross.figure("Correlation with "+l.inputs[j].name, "dynamics missed", size))
 		}
 		s.addDetails(place, figures...)
 	}

@@ -61,7 +61,7 @@ func poleSection(l *timeline, subjects ...*subject) section {
 		sin, cos := math.Sincos(2 * math.Pi * float64(k) / 120)
 		circle.x, circle.y = append(circle.x, cos), append(circle.y, sin)
 	}
-	f := figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: square, traces: []trace{circle}}
+	f := figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: square, ZoomsAlone: true, traces: []trace{circle}}
 	reach, far := 1.0, 0
 	mark := func(t *trace, root complex128) {
 		t.x, t.y, reach = append(t.x, real(root)), append(t.y, imag(root)), max(reach, cmplx.Abs(root))

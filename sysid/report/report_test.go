@@ -111,7 +111,7 @@ func TestVerdictAndAdviceFollowTheEvidence(t *testing.T) {
 		"spike":         {func(r *sysid.Result) { measured(r).Set(50, 0, 40) }, []string{"--robust", "The fit falls"}},
 		"no validation": {func(r *sysid.Result) { r.Validation = nil }, []string{`"verdict fair"`, "own training data", "--validate"}},
 		"warning":       {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
-		"feedback":      {func(r *sysid.Result) { r.Feedback = true }, []string{"one step ahead,", "closed loop"}},
+		"feedback":      {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
 		"constant":      {func(r *sysid.Result) { measured(r).Zero() }, []string{"No verdict"}},
 		"gaps":          {func(r *sysid.Result) { measured(r).Set(9, 0, math.NaN()) }, []string{"Good fit", "spectral estimate"}},
 	} {

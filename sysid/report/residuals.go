@@ -36,10 +36,15 @@ func (c correlation) significant() bool {
 	return false
 }
 
-func (c correlation) figure(title, remark string) figure {
+// figure remarks that the correlation is significant with finding, and otherwise that it is not.
+func (c correlation) figure(title, finding string, size size) figure {
+	remark := "no clear pattern"
+	if c.significant() {
+		remark = finding
+	}
 	edges := []float64{c.lags[0] - 1, c.lags[len(c.lags)-1] + 1}
 	return figure{
-		Title: title, Remark: remark, Size: half + low,
+		Title: title, Remark: remark, Size: size + low,
 		x: axis{name: "lag (samples)", low: edges[0], high: edges[1]}, y: axis{name: "correlation"},
 		traces: []trace{
 			{name: "95% if independent", color: green, style: band, x: edges, y: []float64{-c.bound, -c.bound}, upper: []float64{c.bound, c.bound}},

@@ -33,7 +33,7 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	if len(outputs)*len(l.inputs)*len(subjects) > 3*fewCharts {
 		count = 120
 	}
-	estimate := l.estimate(outputs, subjects[0].model.Delay, count/3)
+	estimate := l.estimate(outputs, subjects[0].model.Delay, count/4)
 	if len(l.inputs) == 0 {
 		return spectrumSection(l, subjects, outputs, estimate, count)
 	}
@@ -66,13 +66,38 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 			for _, r := range responses {
 				r.draw(&gain, &phase, &step, i, j)
 			}
-			_, top := extent(phase.traces[0].y)
 			estimate.draw(&gain, &phase, place, j)
-			phase.confine(top-mostPhaseLag, top+mostPhaseLag/2)
+			tickInAngles(&phase)
 			s.addDetails(place, gain, step, phase)
 		}
 	}
 	return s, nil
+}
+
+// tickInAngles puts the ticks and limits of a phase chart on multiples of 45°.
+func tickInAngles(f *figure) {
+	lowest, highest := f.extent()
+	lowest = max(lowest, highest-mostPhaseLag)
+	f.y.tick = 45
+	for highest-lowest > 5*f.y.tick {
+		f.y.tick *= 2
+	}
+	// A slight overshoot is not worth another tick.
+	const slack = 0.05
+	f.y.low = f.y.tick * math.Floor(lowest/f.y.tick+slack)
+	f.y.high = max(f.y.tick*math.Ceil(highest/f.y.tick-slack), f.y.low+f.y.tick)
+}
+
+// stepPoints gives ringing enough points a cycle not to look like something slower.
+func (s *subject) stepPoints(duration float64, count int) int {
+	const perCycle, ringing = 8, 0.3
+	points := float64(count)
+	for _, mode := range s.modes {
+		if mode.Damping < ringing {
+			points = max(points, perCycle*duration*mode.Frequency/(2*math.Pi))
+		}
+	}
+	return int(min(points, 4*float64(count)))
 }
 
 func (l *timeline) frequencyLabel(name string) string { return withUnit(name, "rad/"+l.timeUnit) }
@@ -107,14 +132,15 @@ func respond(l *timeline, subjects []*subject, estimate estimate, count int) ([]
 		if r.values, err = s.model.FrequencyResponse(r.omega); err != nil {
 			return nil, err
 		}
-		if r.step, err = s.model.StepResponse(duration, count); err != nil {
+		points := s.stepPoints(duration, count)
+		if r.step, err = s.model.StepResponse(duration, points); err != nil {
 			return nil, err
 		}
 		if s.model.Covariance != nil {
 			if r.magnitudeErrors, r.phaseErrors, err = s.model.FrequencyResponseErrors(r.omega); err != nil {
 				return nil, err
 			}
-			if r.stepErrors, err = s.model.StepResponseErrors(duration, count); err != nil {
+			if r.stepErrors, err = s.model.StepResponseErrors(duration, points); err != nil {
 				return nil, err
 			}
 		}

@@ -3,9 +3,11 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -164,19 +166,54 @@ func (l *timeline) measured(output int) trace {
 	return t
 }
 
-func (l *timeline) response(name, color string, responses []*mat.Dense, output int) trace {
-	return l.trace(name, color, func(index int) []float64 { return mat.Col(nil, output, responses[index]) })
+// outcome is what a model makes of each stretch.
+type outcome struct {
+	name, color string
+	outputs     []*mat.Dense
 }
 
-// outputFigure shows responses over a measured output. The scale stays near that
-// of the measurement when a response runs away.
-func (l *timeline) outputFigure(i int, responses ...trace) figure {
-	measured := l.measured(i)
-	f := l.figure(l.outputs[i].name, l.outputs[i].label(), append([]trace{measured}, responses...)...)
+// outputFigure shows outcomes over a measured output. The scale stays near that
+// of the measurement when a model runs away.
+func (l *timeline) outputFigure(i int, outcomes []outcome) figure {
+	f := l.figure(l.outputs[i].name, l.outputs[i].label(), l.measured(i))
 	f.Size = l.signalSize()
-	lowest, highest := extent(measured.y)
+	for _, o := range outcomes {
+		f.traces = append(f.traces, l.trace(o.name, o.color, func(index int) []float64 { return mat.Col(nil, i, o.outputs[index]) }))
+	}
+	lowest, highest := extent(f.traces[0].y)
 	f.confine(lowest-(highest-lowest)/2, highest+(highest-lowest)/2)
 	return f
+}
+
+// addCloseUps shows a few samples of a long log one by one, which zooming into
+// a thinned line cannot. They are from the middle of the last stretch.
+func (s *section) addCloseUps(l *timeline, outputs []int, outcomes []outcome) {
+	const samples = 300
+	index := len(l.stretches) - 1
+	last := l.stretches[index]
+	if l.samples <= mostPoints || last.samples() < samples {
+		return
+	}
+	first := (last.samples() - samples) / 2
+	cut := func(signal mat.Matrix) *mat.Dense {
+		return dense.Of(signal).View(first, 0, samples, len(l.outputs)).Dense()
+	}
+	near := *l
+	near.samples = samples
+	near.stretches = []stretch{{Experiment: sysid.Experiment{Y: cut(last.Y)}, from: last.from + float64(first)*l.dt}}
+	outcomes = slices.Clone(outcomes)
+	for k, o := range outcomes {
+		outcomes[k].outputs = []*mat.Dense{cut(o.outputs[index])}
+	}
+	for place, i := range outputs {
+		f := near.outputFigure(i, outcomes)
+		f.Title, f.Remark = "Close-up of "+f.Title, counted(samples, "sample")
+		if last.validation {
+			f.Remark += " of the validation data"
+		}
+		f.Size, f.ZoomsAlone = wide, true
+		s.addDetails(place, f)
+	}
 }
 
 // arrange puts what belongs to each experiment into the order of the stretches.

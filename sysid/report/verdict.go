@@ -38,21 +38,29 @@ func (r *fitReport) verdict() *verdict {
 	fits := r.headlineFits()
 	fit := meanFit(fits)
 	v := &verdict{Grade: gradeOf(fit)}
-	verb, where := "simulates", "data that it was not fitted to"
+	deed, where := "simulates "+listed(r.timeline.outputs, "outputs"), "data that it was not fitted to"
 	if r.byPrediction() {
-		verb = "predicts, one step ahead,"
+		deed = "predicts " + listed(r.timeline.outputs, "outputs") + " one step ahead"
+	}
+	if len(fits) > 1 {
+		deed += " with a mean fit"
+	} else {
+		deed += " with a fit"
 	}
 	if r.Validation == nil {
 		where = "its own training data"
 	}
 	opening := map[grade]string{good: "Good", fair: "Fair", poor: "Poor"}[v.Grade]
-	v.Text = fmt.Sprintf("%s fit: the model %s %s with a fit of %s on %s.", opening, verb, listed(r.timeline.outputs, "outputs"), percent(fit), where)
+	v.Text = fmt.Sprintf("%s fit: the model %s of %s on %s.", opening, deed, percent(fit), where)
 	if math.IsNaN(fit) {
 		v.Text = "No verdict: the outputs do not vary on " + where + "."
 	}
 	lowest := worst(fits, 1)[0]
 	if len(fits) > 1 {
 		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, percent(fits[lowest]))
+	}
+	if r.Feedback {
+		v.Text += " In simulation the fit is " + percent(meanFit(r.score().SimulationFit)) + "."
 	}
 	if len(r.Warnings) > 0 {
 		v.Text += " Read the warnings before you rely on it."

@@ -125,7 +125,8 @@
 
   // Fixed limits are seldom round numbers, and would crowd the ticks beside them.
   function withoutOddEnds(axis, fromZero) {
-    const round = (limit) => typeof limit !== "string" && (limit === undefined || Number(limit.toPrecision(1)) === limit);
+    const onTick = (limit) => axis.maxInterval && limit % axis.maxInterval === 0;
+    const round = (limit) => typeof limit !== "string" && (limit === undefined || onTick(limit) || Number(limit.toPrecision(1)) === limit);
     const showMinLabel = round(axis.min) || (fromZero && axis.min === "dataMin") ? null : false;
     return { ...axis, axisLabel: { showMinLabel, showMaxLabel: round(axis.max) ? null : false } };
   }
@@ -145,7 +146,9 @@
       animation: false,
       series,
       xAxis: { ...withoutOddEnds(xAxis, series[0]?.data?.[0]?.[0] === 0), nameGap: 25, minorSplitLine: { show: xAxis.type === "log" } },
-      yAxis: figure.Option.yAxis.map((axis, index) => ({ ...withoutOddEnds(axis), splitNumber: square ? 5 : 4 - 2 * index, splitLine: { show: index === 0 } })),
+      yAxis: figure.Option.yAxis.map((axis, index) => ({
+        ...withoutOddEnds(axis), interval: axis.maxInterval, splitNumber: square ? 5 : 4 - 2 * index, splitLine: { show: index === 0 },
+      })),
       legend: {
         show: series.filter((s) => s.data).length > 1, type: "scroll", top: 3, right: 14, itemWidth: 14, itemHeight: 9,
         textStyle: { color: soft, fontSize: 11 },
@@ -161,7 +164,7 @@
 
     const zoom = (range) => {
       for (const [other, view] of shown) {
-        if (other === figure || (!square && other.Option.xAxis[0].name === xAxis.name)) {
+        if (other === figure || (!figure.ZoomsAlone && !other.ZoomsAlone && other.Option.xAxis[0].name === xAxis.name)) {
           view.chart.dispatchAction({ type: "dataZoom", ...range }, { silent: true });
         }
       }
