@@ -30,7 +30,7 @@ func rootCommand() *cobra.Command {
 	// Design.
 
 	// Hand-over.
-	root.AddCommand(exciteCommand())
+	root.AddCommand(exportCommand(), exciteCommand())
 
 	// Semidefinite programs.
 	root.AddCommand(sdpCommand())

@@ -131,6 +131,29 @@ assert model0.state_space().dt == 0.1 and model3.state_space().dt is None
 `), append(want, heldSimulation(continuous, 0.5, 4)...))
 }
 
+func TestOctaveSimulatesTheSame(t *testing.T) {
+	t.Parallel()
+	octave, dir := testtool.Program(t, "octave-cli", "octave"), t.TempDir()
+	for name, model := range map[string]*lti.Model{"apart.mat": plant(), "absorbed.mat": must(plant().AbsorbDelay())} {
+		save(t, dir, name, func(w io.Writer) error { return MAT(w, model) })
+	}
+	output := testtool.Run(t, dir, octave, "--norc", "--no-history", "--quiet", "--eval", `
+try, pkg load control; catch, printf("no control"); exit(0); end
+load apart.mat
+printf("%02x", double([inputs{:}, outputs{:}])); printf("\n");
+u = sin((1:40)' * (1:3) .^ 2) + (0:2);
+v = u - u0';
+for j = 1:3, v(:, j) = [zeros(delay(j), 1); v(1:end - delay(j), j)]; end
+printf("%.17g\n", (lsim(ss(A, B, C, D, Ts), v) + y0')');
+load absorbed.mat
+printf("%.17g\n", (lsim(ss(A, B, C, D, Ts), u - u0') + y0')');
+`)
+	if output == "no control" {
+		t.Skip("Octave's control package is not installed")
+	}
+	expect(t, output, slices.Repeat(simulation(plant()), 2))
+}
+
 const cProgram = `
 #include <math.h>
 #include <stdio.h>
