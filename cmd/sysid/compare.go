@@ -14,6 +14,7 @@ import (
 
 func compareCommand() *cobra.Command {
 	var logs logFlags
+	var page string
 	cmd := &cobra.Command{
 		Use:   "compare MODEL... LOG",
 		Short: "Score models on a log",
@@ -23,6 +24,9 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 		Args:    cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			paths, log := args[:len(args)-1], args[len(args)-1]
+			if err := checkOutputs(args, page); err != nil {
+				return err
+			}
 			models, err := compareModels(cmd, paths)
 			if err != nil {
 				return err
@@ -51,13 +55,18 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
 				}
 			}
+			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models)); err != nil {
+				return err
+			}
 			text := &summary{}
 			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
 			text.table(rows)
+			reportSaved(text, page)
 			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, loaded.Warnings)
 		},
 	}
 	logs.register(cmd)
+	cmd.Flags().StringVar(&page, "report", "", "overlay the models in this `HTML` file")
 	return cmd
 }
 

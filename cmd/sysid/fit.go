@@ -18,7 +18,7 @@ type fitFlags struct {
 	logs                    logFlags
 	opts                    sysid.Options
 	validate, offset, delay string
-	output                  string
+	output, report          string
 }
 
 func fitCommand() *cobra.Command {
@@ -48,6 +48,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
 	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
 	flags.StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
+	flags.StringVar(&f.report, "report", "", "write a verdict and charts to this `HTML` file")
 	return cmd
 }
 
@@ -56,7 +57,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	if err := checkOutputs(append([]string{validationLog}, paths...), f.output); err != nil {
+	if err := checkOutputs(append([]string{validationLog}, paths...), f.output, f.report); err != nil {
 		return err
 	}
 	loaded, err := f.logs.load(cmd, paths)
@@ -88,11 +89,14 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	result.Warnings = append(result.Warnings, warnings...)
-	if err := writeFiles(cmd.Context(), modelFile(f.output, result.Model)); err != nil {
+	if err := writeFiles(cmd.Context(), modelFile(f.output, result.Model), fitReportFile(f.report, paths, result)); err != nil {
 		return err
 	}
 	text := fitSummary(result)
-	modelSaved(text, f.output)
+	reportSaved(text, f.report)
+	if f.output != "" || f.report == "" {
+		modelSaved(text, f.output)
+	}
 	return emit(cmd, fitFields(result), text, result.Warnings)
 }
 

@@ -23,8 +23,8 @@ type NamedModel struct {
 // Compare writes a report that overlays models on the same data: their fits,
 // simulations and errors, frequency and step responses, and poles. Each model
 // must suit the data as for [sysid.Evaluate]. All are scored, and the first
-// eight are drawn. An empty title names the channels.
-func Compare(w io.Writer, title string, data sysid.Data, models []NamedModel) error {
+// eight are drawn. The source, which may be empty, says where the data came from.
+func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) error {
 	if len(models) == 0 {
 		return fault.Input("there is no model to compare")
 	}
@@ -66,7 +66,7 @@ func Compare(w io.Writer, title string, data sysid.Data, models []NamedModel) er
 	}
 
 	l := newTimeline(data, sysid.Data{}, models[0].Model)
-	doc.Title = cmp.Or(title, "Models of "+l.relation())
+	doc.Title, doc.Source = "Models of "+l.relation(), source
 	doc.Verdict = comparisonVerdict(l, names[best], meanFit(fits[best]))
 	doc.Facts = []string{l.description()}
 	if len(models) > mostModels {

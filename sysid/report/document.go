@@ -33,10 +33,10 @@ var (
 // document is what every report is made of. The exported fields of it and of
 // its parts are for the template and the script.
 type document struct {
-	Title   string
-	Verdict *verdict
-	Cards   []card
-	Facts   []string
+	Title, Source string
+	Verdict       *verdict
+	Cards         []card
+	Facts         []string
 	// Advice says what to try next.
 	Warnings, Advice []string
 	// Choices names the outputs of which the reader picks one to see in detail.

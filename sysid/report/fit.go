@@ -33,8 +33,8 @@ type fitReport struct {
 // Fit writes the report of an identified model: a verdict, the measured and
 // simulated outputs, the residuals and their correlations, the frequency and
 // step responses, the poles and zeros, and how the order was chosen. The result
-// carries its data. An empty title names the channels.
-func Fit(w io.Writer, title string, result *sysid.Result) error {
+// carries its data. The source, which may be empty, says where that came from.
+func Fit(w io.Writer, source string, result *sysid.Result) error {
 	if result == nil || result.Model == nil {
 		return fault.Input("the result has no model")
 	}
@@ -43,7 +43,7 @@ func Fit(w io.Writer, title string, result *sysid.Result) error {
 		return err
 	}
 	l := r.timeline
-	doc := document{Title: cmp.Or(title, "Model of "+l.relation()), Warnings: result.Warnings}
+	doc := document{Title: "Model of " + l.relation(), Source: source, Warnings: result.Warnings}
 	detailed := doc.detail(l, r.headlineFits(), 1)
 	dynamics, err := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
 	if err != nil {
