@@ -41,6 +41,11 @@ func (b rankBound) tall() sdp.Expr {
 
 func (b boundSpectrum) nullity() int { return max(0, len(b.values)-b.rank) }
 
+// forbidden returns V, which spans the directions past the bound.
+func (b boundSpectrum) forbidden() dense.Mat {
+	return b.right.View(0, b.rank, b.right.Rows, b.nullity())
+}
+
 // next returns the largest value that the bound forbids.
 func (b boundSpectrum) next() float64 {
 	if b.nullity() == 0 {
@@ -70,6 +75,25 @@ func (s *rankSearch) share(i int) float64 {
 func (s *rankSearch) excess(point rankPoint) (e float64) {
 	for i, spectrum := range point.spectra {
 		e = max(e, spectrum.embedded(spectrum.next())/s.share(i))
+	}
+	return e
+}
+
+// excessAlong is the e of the step of IRM from one point to the next.
+func (s *rankSearch) excessAlong(from, to rankPoint) (e float64) {
+	for i, last := range from.spectra {
+		if last.nullity() == 0 {
+			continue
+		}
+		next := to.spectra[i]
+		// Σ^½ of a semidefinite matrix is the factor that Σ is of a rectangular one.
+		factors := make([]float64, len(next.values))
+		for k, value := range next.values {
+			factors[k] = math.Sqrt(next.embedded(value))
+		}
+		if values, ok := dense.SingularValues(dense.MulTN(next.right, last.forbidden()).Rescaled(factors, nil)); ok {
+			e = max(e, values[0]*values[0]/s.share(i))
+		}
 	}
 	return e
 }
@@ -126,24 +150,29 @@ func (s *rankSearch) gentleWeight() float64 {
 // stepIRM takes one step of IRM. The condition e ≤ the last e leaves the solver
 // almost no interior and seldom binds, so it is only added when it is broken.
 func (s *rankSearch) stepIRM(ctx context.Context) (rankPoint, error) {
-	last := s.expectedExcess()
+	size := s.expectedExcess()
+	limit := max(size, s.point.e)
 	solve := func(capped bool) (rankPoint, error) {
-		return s.solveExtended(ctx, func(q *sdp.Problem) sdp.Expr {
-			fraction := q.Scalar() // Of the last e.
+		next, err := s.solveExtended(ctx, func(q *sdp.Problem) sdp.Expr {
+			fraction := q.Scalar() // Of size.
 			for i, spectrum := range s.point.spectra {
-				spectrum.boundTail(q, fraction, last*s.share(i))
+				spectrum.boundTail(q, fraction, size*s.share(i))
 			}
 			if capped {
-				q.Nonnegative(sdp.Number(1).Sub(fraction))
+				q.Nonnegative(sdp.Number(limit / size).Sub(fraction))
 			}
 			if !slices.ContainsFunc(s.point.spectra, func(b boundSpectrum) bool { return b.nullity() > 0 }) {
 				q.Nonnegative(fraction)
 			}
-			return s.penalisedIn(q, fraction.Scale(last))
+			return s.penalisedIn(q, fraction.Scale(size))
 		})
+		if err == nil {
+			next.e = s.excessAlong(s.point, next)
+		}
+		return next, err
 	}
 	next, err := solve(false)
-	if s.feasible && ctx.Err() == nil && (err != nil || s.excess(next) > last*(1+1e-6)) {
+	if s.feasible && ctx.Err() == nil && (err != nil || next.e > limit*(1+1e-6)) {
 		return solve(true)
 	}
 	return next, err
@@ -159,7 +188,7 @@ func (b boundSpectrum) boundTail(q *sdp.Problem, fraction sdp.Expr, size float64
 	if nullity == 0 {
 		return
 	}
-	v := b.right.View(0, b.rank, b.right.Rows, nullity).Times(1 / math.Sqrt(size)).Dense()
+	v := b.forbidden().Times(1 / math.Sqrt(size)).Dense()
 	tail := b.tall().Mul(v)
 	switch rows, _ := tail.Dims(); {
 	case b.semidefinite:
@@ -174,7 +203,9 @@ func (b boundSpectrum) boundTail(q *sdp.Problem, fraction sdp.Expr, size float64
 
 func (s *rankSearch) stepNuclear(ctx context.Context) (rankPoint, error) {
 	reweight := s.opts.Reweight && (s.result.Iterations > 0 || s.opts.Start != nil)
-	return s.solveExtended(ctx, func(q *sdp.Problem) sdp.Expr { return s.penalisedIn(q, s.nuclearNormIn(q, reweight)) })
+	next, err := s.solveExtended(ctx, func(q *sdp.Problem) sdp.Expr { return s.penalisedIn(q, s.nuclearNormIn(q, reweight)) })
+	next.e = s.excess(next)
+	return next, err
 }
 
 // nuclearNormIn returns the sum of the bounded matrices' nuclear norms, in the

@@ -67,8 +67,9 @@ type Result struct {
 	// Gap is σᵣ₊₁/σ₁ of the matrix that is furthest from its bound r. For a
 	// matrix that has shrunk to nothing, σ₁ is that of the start.
 	Gap float64
-	// History has an entry a step. Its gaps are absolute: σᵣ₊₁² of a rectangular
-	// matrix and λᵣ₊₁ of a semidefinite one, in the units of the first bound.
+	// History has an entry a step. Its gaps are absolute, in the units of the
+	// first bound: σᵣ₊₁² of a rectangular matrix and λᵣ₊₁ of a semidefinite one,
+	// or for IRM the e that bounds them.
 	History []Step
 	// Warnings explains a rank bound that was not met.
 	Warnings []string

@@ -90,6 +90,8 @@ type rankPoint struct {
 	linear, squares float64
 	residuals       dense.Mat
 	spectra         []boundSpectrum
+	// e is that of the step that led here.
+	e float64
 }
 
 func (p rankPoint) objective() float64 { return p.linear + p.squares }
@@ -115,7 +117,7 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 			return sysidkit.Stalled, nil
 		}
 		s.moveTo(next, true)
-		if s.result.record(Step{Gap: s.excess(next), Weight: s.weight, Objective: next.objective()}, s.opts) {
+		if s.result.record(Step{Gap: next.e, Weight: s.weight, Objective: next.objective()}, s.opts) {
 			return Accepted, nil
 		}
 		switch {
