@@ -1,0 +1,170 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"math"
+	"math/rand/v2"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sdp"
+)
+
+const (
+	// maxFeedbackStates keeps a step of IRM, whose cost grows as n⁶, to seconds.
+	maxFeedbackStates = 40
+	stepsPerStart     = 40
+	// lmiMargin makes the inequalities strict, on the scaled plant.
+	lmiMargin = 1e-3
+)
+
+// gainSearch looks for a gain on the coarse problem that stabilises the exact one.
+type gainSearch struct {
+	opts          OutputFeedbackOptions
+	coarse, exact gainProblem
+	iterations    int
+	history       []rankopt.Step
+}
+
+func (s *gainSearch) find(ctx context.Context) (dense.Mat, error) {
+	gain, n := dense.New(s.exact.b.Cols, s.exact.c.Rows), s.coarse.a.Rows
+	if !s.exact.a.Finite() {
+		return gain, fault.Option("the decay rate is too high for the model's sample time")
+	}
+	if s.exact.stabilizedBy(gain) {
+		return gain, nil
+	}
+	if n > maxFeedbackStates {
+		return gain, fault.TooLarge("output feedback takes at most %d states, and the model has %d with those for dead time: reduce it first", maxFeedbackStates, n)
+	}
+	for _, side := range []gainProblem{s.exact, s.exact.dual()} {
+		if pole, stuck := side.stuckMode(); stuck {
+			return gain, fault.Of(ErrNotStabilized, "no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s", s.opts.Decay-real(root(pole, side.dt)))
+		}
+	}
+	// IRM's path depends on the coordinates, so new ones give a new start.
+	rng, basis := rand.New(rand.NewPCG(s.opts.Seed, 0x736f66)), dense.Eye(n)
+	for s.iterations < s.opts.MaxIterations {
+		gain, found, err := s.runIRM(ctx, s.coarse.transformed(basis))
+		if found || err != nil {
+			return gain, err
+		}
+		for i := range basis.Data {
+			basis.Data[i] = rng.NormFloat64() / math.Sqrt(float64(n))
+		}
+		basis = basis.Shifted(0.5)
+	}
+	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found in %d steps of IRM. That does not prove that none exists: try another seed, more iterations or less decay, or use lqr with kalman", s.iterations)
+}
+
+// runIRM solves the rank-constrained LMI from one start. A gain usually works
+// long before the rank is exact, so one is tried at every step.
+func (s *gainSearch) runIRM(ctx context.Context, g gainProblem) (gain dense.Mat, found bool, err error) {
+	n := g.a.Rows
+	var problem rankopt.Problem
+	x, y := problem.Symmetric(n), problem.Symmetric(n)
+	g.requireDecayWhereUnseen(&problem.Problem, y)
+	g.dual().requireDecayWhereUnseen(&problem.Problem, x)
+	problem.SemidefiniteRankAtMost(sdp.Block([]sdp.Expr{x, sdp.Identity(n)}, []sdp.Expr{sdp.Identity(n), y}), n)
+	problem.Minimize(x.Trace().Add(y.Trace()))
+	try := func(at *rankopt.Result) bool {
+		if gain = g.gainFor(ctx, dense.Of(at.Value(y))); !s.exact.stabilizedBy(gain) {
+			gain = g.dual().gainFor(ctx, dense.Of(at.Value(x))).Transposed()
+		}
+		return s.exact.stabilizedBy(gain)
+	}
+	opts := rankopt.Options{MaxIterations: min(stepsPerStart, s.opts.MaxIterations-s.iterations), Weight: 10, Growth: 1.5, Accept: try}
+	if report := s.opts.Progress; report != nil {
+		opts.Progress = func(p sysidkit.Progress) {
+			report(sysidkit.Progress{Stage: "output feedback", Done: s.iterations + p.Done, Total: s.opts.MaxIterations, Residual: p.Residual})
+		}
+	}
+	result, err := rankopt.Solve(ctx, &problem, opts)
+	if errors.Is(err, sysidkit.ErrInput) {
+		// The inequalities are feasible, so these coordinates were too poor for the solver.
+		s.iterations += opts.MaxIterations
+		return gain, false, nil
+	} else if err != nil {
+		return gain, false, err
+	}
+	s.iterations, s.history = s.iterations+max(result.Iterations, 1), result.History
+	found = result.Status == rankopt.Accepted || try(result)
+	return gain, found, ctx.Err()
+}
+
+func (g gainProblem) dual() gainProblem {
+	return gainProblem{g.a.Transposed(), g.c.Transposed().Times(g.speed), g.b.Transposed().Times(1 / g.speed), g.dt, g.speed}
+}
+
+// transformed returns the problem for the states basis·x.
+func (g gainProblem) transformed(basis dense.Mat) gainProblem {
+	inverse, ok := dense.Solve(basis, dense.Eye(basis.Rows))
+	if !ok {
+		return g
+	}
+	return gainProblem{dense.Mul(basis, dense.Mul(g.a, inverse)), dense.Mul(basis, g.b), dense.Mul(g.c, inverse), g.dt, g.speed}
+}
+
+// stuckMode returns an unstable pole λ at which [A − λI, B] loses rank.
+func (g gainProblem) stuckMode() (pole complex128, stuck bool) {
+	poles, _ := polesOf(g.a, g.dt) // Without them nothing is proven.
+	n := g.a.Rows
+	for _, pole := range poles {
+		if real(root(pole, g.dt)) < 0 {
+			break
+		}
+		re := dense.Beside(g.a.Shifted(-real(pole)), g.b)
+		im := padded(dense.Eye(n).Times(imag(pole)), n, re.Cols)
+		values, ok := dense.SingularValues(dense.Stack(dense.Beside(re, im), dense.Beside(im.Times(-1), re)))
+		if ok && values[2*n-1] <= 1e-13*values[0] {
+			return pole, true
+		}
+	}
+	return 0, false
+}
+
+// requireDecayWhereUnseen makes xᵀYx fall on the null space of C, where feedback cannot help.
+func (g gainProblem) requireDecayWhereUnseen(p *sdp.Problem, y sdp.Expr) {
+	n := g.a.Rows
+	_, values, v, _ := dense.SVD(padded(g.c, max(n, g.c.Rows), n))
+	rank := 0
+	for rank < len(values) && values[rank] > 1e-10*values[0] {
+		rank++
+	}
+	if rank == n {
+		return
+	}
+	unseen := v.View(0, rank, n, n-rank).Clone().Dense()
+	p.Definite(congruent(lyapunovDecrease(y, g.a, g.dt > 0), unseen).Scale(1/g.speed), lmiMargin)
+}
+
+// gainFor returns the gain under which xᵀYx falls fastest, or zero on failure.
+func (g gainProblem) gainFor(ctx context.Context, y dense.Mat) dense.Mat {
+	factor, n := y.Clone(), g.a.Rows
+	if !dense.Cholesky(factor) {
+		return dense.New(g.b.Cols, g.c.Rows)
+	}
+	g = g.transformed(factor.Transposed()) // Now Y = I.
+	var p sdp.Problem
+	k, growth, size := p.Matrix(g.b.Cols, g.c.Rows), p.Scalar(), p.Scalar()
+	closed := sdp.Const(g.a.Dense()).Sub(k.Mul(g.c.Dense()).PreMul(g.b.Dense()))
+	bound := growth.Scale(g.speed)
+	if g.dt > 0 {
+		bound = bound.Add(sdp.Number(1)).Eye(n)
+		p.Semidefinite(sdp.Block([]sdp.Expr{bound, closed}, []sdp.Expr{closed.T(), bound}))
+	} else {
+		p.Semidefinite(bound.Eye(n).Sub(closed.Add(closed.T()).Scale(0.5)))
+	}
+	// Ever higher gains keep gaining a little, so they have a small price.
+	p.NormAtMost(k, size)
+	p.Nonnegative(growth.Add(sdp.Number(1)))
+	p.Minimize(growth.Add(size.Scale(1e-4)))
+	solution, err := sdp.Solve(ctx, &p, sdp.Options{Tolerance: 1e-6})
+	if err != nil {
+		return dense.New(g.b.Cols, g.c.Rows)
+	}
+	return dense.Of(solution.Value(k))
+}

@@ -1,0 +1,129 @@
+package control
+
+import (
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+// Loop is the closed loop on which a design was verified.
+type Loop struct {
+	// ClosedLoop has as inputs a setpoint for each output of the plant, then a
+	// load added to each of its inputs after the dead time. Its outputs are the
+	// plant's outputs, then the controller's commands. All are in the plant's
+	// own units, operating point included. A dead time is part of its states:
+	// exactly for LQR and up to 200 samples, and otherwise as a Padé approximant
+	// of order 20 or more.
+	ClosedLoop *lti.Model
+	// Poles are the closed loop's, the least stable first.
+	Poles []complex128
+}
+
+// law is a linear controller with states ξ, for a plant with states x:
+//
+//	ξ' = a ξ + bSetpoint r + bOutput y
+//	u  = c ξ + dSetpoint r + dOutput y + dState x
+type law struct {
+	a, bSetpoint, bOutput         dense.Mat
+	c, dSetpoint, dOutput, dState dense.Mat
+}
+
+// zeroLaw returns a law of the right shapes for p.
+func zeroLaw(p plant, states int) law {
+	inputs, outputs := p.inputs(), p.outputs()
+	return law{
+		dense.New(states, states), dense.New(states, outputs), dense.New(states, outputs),
+		dense.New(inputs, states), dense.New(inputs, outputs), dense.New(inputs, outputs), dense.New(inputs, p.states()),
+	}
+}
+
+// closedLoop has the states, inputs and outputs of [Loop.ClosedLoop].
+type closedLoop struct {
+	a, b, c, d dense.Mat
+	dt         float64
+}
+
+func (p plant) close(k law) (closedLoop, error) {
+	n, inner, inputs, outputs := p.states(), k.a.Rows, p.inputs(), p.outputs()
+	// Each signal is a matrix that acts on (x, ξ, r, load).
+	y := dense.Beside(p.c, dense.New(outputs, inner+outputs), p.loadD)
+	u := dense.Beside(k.dState, k.c, k.dSetpoint, dense.New(inputs, inputs)).Plus(1, dense.Mul(k.dOutput, y))
+	u, ok := dense.Solve(dense.Mul(k.dOutput, p.d).Times(-1).Shifted(1), u)
+	if !ok {
+		return closedLoop{}, fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
+	}
+	y.AddScaled(1, dense.Mul(p.d, u))
+	next := dense.Stack(
+		dense.Beside(p.a, dense.New(n, inner+outputs), p.loadB).Plus(1, dense.Mul(p.b, u)),
+		dense.Beside(dense.New(inner, n), k.a, k.bSetpoint, dense.New(inner, inputs)).Plus(1, dense.Mul(k.bOutput, y)))
+	states, channels, seen := n+inner, inputs+outputs, dense.Stack(y, u)
+	return closedLoop{
+		next.View(0, 0, states, states), next.View(0, states, states, channels),
+		seen.View(0, 0, channels, states), seen.View(0, states, channels, channels), p.dt,
+	}, nil
+}
+
+// model names the loop's channels and sets its operating point after those of the plant.
+func (l closedLoop) model(plant *lti.Model) *lti.Model {
+	_, inputCount, outputCount := plant.Dims()
+	inputs, outputs := named(plant.Inputs, "u", inputCount), named(plant.Outputs, "y", outputCount)
+	y0 := filled(plant.Y0, outputCount)
+	units := joinedUnits(plant.OutputUnits, outputCount, plant.InputUnits, inputCount)
+	return &lti.Model{
+		A: l.a.Clone().Dense(), B: l.b.Clone().Dense(), C: l.c.Clone().Dense(), D: l.d.Clone().Dense(), Dt: l.dt,
+		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
+		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
+		InputUnits: units, OutputUnits: slices.Clone(units),
+	}
+}
+
+// joinedUnits concatenates two lists of units, either of which may be absent.
+func joinedUnits(first []string, firstCount int, second []string, secondCount int) []string {
+	if len(first)+len(second) == 0 {
+		return nil
+	}
+	units := make([]string, firstCount+secondCount)
+	copy(units, first)
+	copy(units[firstCount:], second)
+	return units
+}
+
+// feedforward returns the N of u = −K x + N r that brings the outputs to rest
+// at r, or as near as they can come, and whether they reach it.
+func (p plant) feedforward(stateGain dense.Mat) (n dense.Mat, exact bool) {
+	_, rest := p.restingPoint(stateGain)
+	n, rank := dense.LeastSquares(rest, dense.Eye(p.outputs()))
+	return n, rank == p.outputs()
+}
+
+// restingPoint returns where states and outputs settle under u = −K x + v, for
+// a unit step on each entry of v. Outputs that only rounding moves are zero.
+func (p plant) restingPoint(stateGain dense.Mat) (states, outputs dense.Mat) {
+	decay := dense.Mul(p.b, stateGain).Plus(-1, p.a)
+	if p.discrete() {
+		decay = decay.Shifted(1)
+	}
+	states, ok := dense.Solve(decay, p.b)
+	if !ok {
+		return dense.New(p.states(), p.inputs()), dense.New(p.outputs(), p.inputs())
+	}
+	c := p.c.Plus(-1, dense.Mul(p.d, stateGain))
+	outputs = dense.Mul(c, states).Plus(1, p.d)
+	for i := range outputs.Rows {
+		for j := range outputs.Cols {
+			terms := math.Abs(p.d.At(i, j))
+			for k, value := range c.Row(i) {
+				terms += math.Abs(value * states.At(k, j))
+			}
+			if math.Abs(outputs.At(i, j)) <= 1e-12*terms {
+				outputs.Set(i, j, 0)
+			}
+		}
+	}
+	return states, outputs
+}
+
+const inexactFeedforward = "the inputs cannot hold every output at a setpoint of its own: N brings them as near as possible"

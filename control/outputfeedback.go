@@ -1,0 +1,201 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/rankopt"
+)
+
+// OutputFeedbackOptions tunes [OutputFeedback].
+type OutputFeedbackOptions struct {
+	// Decay is the rate, in 1/s, that every mode of the loop must exceed.
+	Decay float64
+	// MaxIterations limits the steps of IRM over all its starts. The default is 600.
+	MaxIterations int
+	// Seed chooses the starts after the first.
+	Seed uint64
+	// Progress, if set, is called after each step of IRM.
+	Progress func(sysidkit.Progress)
+}
+
+// OutputFeedbackResult is the law u = U0 − K (y − Y0) + N (r − Y0) for the setpoint r.
+type OutputFeedbackResult struct {
+	K, N *mat.Dense
+	// Decay is the rate of the loop's slowest mode, in 1/s.
+	Decay float64
+	// Iterations counts the steps of IRM over all starts, and History holds
+	// those of the start that succeeded. A plant that is stable already needs none.
+	Iterations int
+	History    []rankopt.Step
+	Loop
+	Warnings []string
+}
+
+// OutputFeedback finds a static gain on the outputs that makes the loop stable.
+//
+// One exists exactly when two Lyapunov inequalities, on the null spaces of Bᵀ
+// and of C, have solutions X and Y with [X I; I Y] ⪰ 0 of rank n. That problem
+// is solved by [rankopt.IRM], from several starts if need be. The first stable
+// gain is then moved to a local minimum of a quadratic cost, away from the
+// edge of stability.
+//
+// The search is local. If it fails the error is [ErrNotStabilized], and its text
+// says whether it is proven that no gain exists.
+func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOptions) (*OutputFeedbackResult, error) {
+	switch {
+	case !(opts.Decay >= 0) || math.IsInf(opts.Decay, 0):
+		return nil, fault.Option("the decay rate must be finite and not negative, not %v", opts.Decay)
+	case opts.MaxIterations < 0:
+		return nil, fault.Option("the iteration limit must not be negative")
+	}
+	opts.MaxIterations = cmp.Or(opts.MaxIterations, 600)
+	bare, err := drivenPlantOf(model)
+	if err != nil {
+		return nil, err
+	}
+	poles, err := polesOf(bare.a, bare.dt)
+	if err != nil {
+		return nil, err
+	}
+	scaled := newScaledPlant(bare, model.Delay)
+	faithful := faithfulOrder(poles, bare.dt)
+	search := gainSearch{
+		opts: opts, coarse: scaled.problem(model.Delay, coarseOrder(bare.dt), opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
+	}
+	gain, err := search.find(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if gain, err = search.exact.polish(ctx, gain, bare.states()); err != nil {
+		return nil, err
+	}
+	result := &OutputFeedbackResult{Iterations: search.iterations, History: search.history}
+	p := bare.delayed(model.Delay, faithful)
+	if err := result.verify(model, p, gain.Rescaled(scaled.inputScale, scaled.outputScale), opts.Decay); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+// verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
+func (r *OutputFeedbackResult) verify(model *lti.Model, p plant, gain dense.Mat, decay float64) error {
+	feedthrough := dense.Mul(gain, p.d)
+	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
+	if !ok {
+		return fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
+	}
+	// Past the plant's poles, a dead time turns this loop gain through every angle.
+	if echo, err := polesOf(dense.Mul(k, p.d), 0); !p.discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
+		return fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
+	}
+	feedback := zeroLaw(p, 0)
+	feedforward, exact := p.feedforward(dense.Mul(gain, p.c))
+	if !exact {
+		r.Warnings = append(r.Warnings, inexactFeedforward)
+	}
+	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.d).Shifted(1), feedforward)
+	loop, err := p.close(feedback)
+	if err != nil {
+		return err
+	}
+	if r.Poles, err = stablePoles(loop.a, p.dt); err != nil {
+		return err
+	}
+	if r.Decay = -real(root(r.Poles[0], p.dt)); r.Decay < decay {
+		return fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
+	}
+	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), loop.model(model)
+	return nil
+}
+
+// coarseOrder keeps the semidefinite programs small. Their gains are always
+// tried on the faithful plant.
+func coarseOrder(dt float64) func(delay float64) int {
+	return func(delay float64) int {
+		if dt > 0 {
+			return int(min(delay, 3))
+		}
+		return 2
+	}
+}
+
+// scaledPlant is a plant in units that suit the inequalities' fixed margins:
+// balanced states, rows of C of length 1 and columns of B of length speed.
+type scaledPlant struct {
+	plant
+	inputScale, outputScale []float64
+	// speed is the size of the change in the state in unit time or one sample.
+	speed float64
+}
+
+func newScaledPlant(p plant, delays []float64) scaledPlant {
+	n, shift := p.states(), 0.0
+	if p.discrete() {
+		shift = 1
+	}
+	s := scaledPlant{plant: p, inputScale: make([]float64, p.inputs()), outputScale: make([]float64, p.outputs())}
+	// The channels' sizes depend on the states' units, so a second pass corrects the first.
+	for range 2 {
+		change := s.a.Shifted(-shift)
+		evened, _ := schur.Balance(change)
+		s.speed = cmp.Or(evened.Norm()/math.Sqrt(float64(n)), 1/cmp.Or(slices.Max(filled(delays, 1)), 1))
+		s.scaleChannels()
+		bordered := padded(change, n+1, n+1)
+		for i := range n {
+			bordered.Set(i, n, floats.Norm(s.b.Rescaled(nil, s.inputScale).Row(i), 2))
+			bordered.Set(n, i, s.speed*floats.Norm(s.c.Rescaled(s.outputScale, nil).Col(i), 2))
+		}
+		_, scale := schur.Balance(bordered)
+		inverse := dense.Reciprocals(scale[:n])
+		s.a, s.b, s.c = s.a.Rescaled(inverse, scale[:n]), s.b.Rescaled(inverse, nil), s.c.Rescaled(nil, scale[:n])
+	}
+	s.scaleChannels()
+	s.b, s.c, s.d = s.b.Rescaled(nil, s.inputScale), s.c.Rescaled(s.outputScale, nil), s.d.Rescaled(s.outputScale, s.inputScale)
+	return s
+}
+
+func (s *scaledPlant) scaleChannels() {
+	for j := range s.inputScale {
+		s.inputScale[j] = s.speed / cmp.Or(floats.Norm(s.b.Col(j), 2), s.speed)
+	}
+	for i := range s.outputScale {
+		s.outputScale[i] = 1 / cmp.Or(floats.Norm(s.c.Row(i), 2), 1)
+	}
+}
+
+// gainProblem asks for a K that makes a − b K c stable.
+type gainProblem struct {
+	a, b, c   dense.Mat
+	dt, speed float64
+}
+
+// problem adds the dead times, and shifts the poles so that stability means the given decay.
+func (s scaledPlant) problem(delays []float64, order func(float64) int, decay float64) gainProblem {
+	p := s.delayed(delays, order)
+	if p.discrete() {
+		growth := math.Exp(decay * p.dt)
+		return gainProblem{p.a.Times(growth), p.b.Times(growth), p.c, p.dt, s.speed}
+	}
+	return gainProblem{p.a.Shifted(decay), p.b, p.c, 0, s.speed}
+}
+
+func (g gainProblem) closed(gain dense.Mat) dense.Mat {
+	return g.a.Plus(-1, dense.Mul(dense.Mul(g.b, gain), g.c))
+}
+
+// stabilizedBy leaves a margin, within which the loop's cost could not be computed.
+func (g gainProblem) stabilizedBy(gain dense.Mat) bool {
+	poles, err := stablePoles(g.closed(gain), g.dt)
+	return err == nil && real(root(poles[0], g.dt))*cmp.Or(g.dt, 1) < -1e-7*g.speed
+}

@@ -1,0 +1,118 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/optimize"
+)
+
+// tuning is a candidate and its quality.
+type tuning struct {
+	pidGains
+	loopQuality
+}
+
+// excess is by how much, relatively, the tuning breaks its limits.
+func (t tuning) excess(sensitivity float64) float64 {
+	return max(0, t.sensitivity/sensitivity-1) + max(0, t.complementary/((1+2*sensitivity)/3)-1) + max(0, t.speed-1)/5
+}
+
+// cost is an exact penalty function: its minimum keeps the limits if it can.
+func (t tuning) cost(sensitivity float64) float64 {
+	if !t.stable {
+		return math.Inf(1)
+	}
+	// The load's peak is 1/|ki| unless the loop rings, and ringing counts threefold.
+	return math.Log(t.load) + 2*math.Log(max(1, t.load*math.Abs(t.ki))) + 100*t.excess(sensitivity)
+}
+
+// tune returns the gains that best reject a load within the limit on the
+// sensitivity, which is relaxed if the plant does not allow it.
+func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative bool) (best tuning, err error) {
+	starts := g.stableStarts(derivative)
+	if len(starts) == 0 {
+		return best, nil
+	}
+	for range 20 {
+		if err := ctx.Err(); err != nil {
+			return best, err
+		}
+		byCost := func(a, b tuning) int { return cmp.Compare(a.cost(sensitivity), b.cost(sensitivity)) }
+		slices.SortStableFunc(starts, byCost)
+		var refined []tuning
+		for _, start := range starts[:min(3, len(starts))] {
+			refined = append(refined, g.refine(start, sensitivity))
+		}
+		// A fresh simplex gets past the ridge where two limits meet.
+		best = g.refine(g.refine(slices.MinFunc(refined, byCost), sensitivity), sensitivity)
+		if best.excess(sensitivity) < 2e-3 {
+			break
+		}
+		starts = append(starts, best)
+		// Right at the least possible sensitivity there is no integral action left.
+		sensitivity = max(1.2*sensitivity, 1.1*best.sensitivity)
+	}
+	// A derivative term that gains under 1% is not worth its noise.
+	plain := pidGains{kp: best.kp, ki: best.ki}
+	if pi := g.refine(tuning{plain, g.judge(plain)}, sensitivity); pi.cost(sensitivity) < best.cost(sensitivity)+0.01 {
+		return pi, nil
+	}
+	return best, nil
+}
+
+// stableStarts tries controllers of several shapes and both signs, each scaled
+// to cross over at frequencies all along the grid.
+func (g *loopGrid) stableStarts(derivative bool) []tuning {
+	// The shapes are the sizes of the three terms at the crossover.
+	shapes := []pidGains{{0.05, 1, 0}, {1, 1, 0}, {1, 0.3, 0}, {1, 0.03, 0}}
+	if derivative {
+		shapes = []pidGains{{0.05, 1, 0.003}, {1, 1, 0.1}, {1, 0.3, 0.3}, {1, 0.03, 0.3}, {1, 0.1, 1}, {1, 0.1, 3}}
+	}
+	var starts []tuning
+	last := 0.0
+	for _, point := range g.points {
+		if point.omega < 1.25*last || point.omega > 4*g.bandwidth {
+			continue
+		}
+		last = point.omega
+		for _, shape := range shapes {
+			size := 1 / (cmplx.Abs(point.plant) * math.Hypot(shape.kp, shape.kd-shape.ki))
+			for _, size := range []float64{size, -size} {
+				gains := pidGains{size * shape.kp, size * shape.ki * point.omega, size * shape.kd / point.omega}
+				if quality := g.judge(gains); quality.stable {
+					starts = append(starts, tuning{gains, quality})
+				}
+			}
+		}
+	}
+	return starts
+}
+
+// refine searches over the logarithms of the gains, which keeps their sign.
+func (g *loopGrid) refine(start tuning, sensitivity float64) tuning {
+	best, origin := start, make([]float64, 3)
+	if start.kd == 0 {
+		origin = origin[:2]
+	}
+	cost := func(x []float64) float64 {
+		// Bounded steps stop a term that is not needed from drifting to zero.
+		factor := func(i int) float64 { return math.Exp(6 * math.Tanh(x[i]/6)) }
+		gains := pidGains{kp: start.kp * factor(0), ki: start.ki * factor(1)}
+		if len(x) > 2 {
+			gains.kd = start.kd * factor(2)
+		}
+		candidate := tuning{gains, g.judge(gains)}
+		if candidate.cost(sensitivity) < best.cost(sensitivity) {
+			best = candidate
+		}
+		return candidate.cost(sensitivity)
+	}
+	settings := &optimize.Settings{FuncEvaluations: 500, Converger: &optimize.FunctionConverge{Absolute: 1e-5, Iterations: 40}}
+	// The best point is kept above, however the search ends.
+	_, _ = optimize.Minimize(optimize.Problem{Func: cost}, origin, settings, &optimize.NelderMead{SimplexSize: 0.4})
+	return best
+}
