@@ -28,6 +28,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(infoCommand(), reduceCommand(), convertCommand())
 
 	// Design.
+	root.AddCommand(designCommand())
 
 	// Hand-over.
 	root.AddCommand(exportCommand(), exciteCommand())

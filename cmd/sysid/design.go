@@ -1,0 +1,226 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/report"
+)
+
+func designCommand() *cobra.Command {
+	cmd := parentCommand("design", "Design a controller or an observer for a model",
+		"  sysid design pid model.json --report loop.html\n  sysid design lqr model.json --integral")
+	cmd.Long = `Design a controller or an observer for a model.
+
+Every design allows for the model's dead time, works around its operating point,
+and is verified on the closed loop. A loop that is not stable is an error.`
+	cmd.AddCommand(designLQRCommand(), designKalmanCommand(), designPIDCommand(), designSOFCommand(), designLyapunovCommand())
+	return cmd
+}
+
+// designOutcome is a finished design, ready to be shown and saved.
+type designOutcome struct {
+	title    string
+	fields   object
+	text     summary
+	warnings []string
+	// system is the closed loop or the observer.
+	system *lti.Model
+	charts func() ([]report.Chart, error)
+}
+
+// designRun is the part that the designs for one model share.
+type designRun struct {
+	output, system, report string
+	weights                []*designWeight
+}
+
+// attach makes cmd read a model, run design on it and write what was asked for.
+// systemFlag names the flag that saves the outcome's system.
+func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Model) (*designOutcome, error)) {
+	flags := cmd.Flags()
+	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, to `FILE`")
+	flags.StringVar(&r.system, systemFlag, "", "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
+	flags.StringVar(&r.report, "report", "", "chart the responses in the page `HTML`")
+	cmd.Args = cobra.ExactArgs(1)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		inputs := []string{args[0]}
+		for _, weight := range r.weights {
+			inputs = append(inputs, weight.path)
+		}
+		if err := checkOutputs(inputs, r.output, r.system, r.report); err != nil {
+			return err
+		}
+		model, err := lti.ReadFile(args[0])
+		if err != nil {
+			return err
+		}
+		for _, weight := range r.weights {
+			if err := weight.load(cmd); err != nil {
+				return err
+			}
+		}
+		outcome, err := design(model)
+		if err != nil {
+			return fmt.Errorf("%s: %w", args[0], err)
+		}
+		if err := r.save(cmd, outcome); err != nil {
+			return err
+		}
+		return emit(cmd, outcome.fields, &outcome.text, outcome.warnings)
+	}
+}
+
+func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome) error {
+	outcome.fields["warnings"] = outcome.warnings
+	writeJSON := func(w io.Writer) error { return json.NewEncoder(w).Encode(jsonValue(outcome.fields)) }
+	writeReport := func(w io.Writer) error {
+		charts, err := outcome.charts()
+		if err != nil {
+			return err
+		}
+		facts := strings.Split(strings.TrimSpace(outcome.text.String()), "\n")
+		return report.Write(w, report.Page{Title: outcome.title, Facts: facts, Warnings: outcome.warnings, Charts: charts})
+	}
+	return writeFiles(cmd.Context(), outfile{r.output, writeJSON}, modelFile(r.system, outcome.system), outfile{r.report, writeReport})
+}
+
+// designWeight is a flag that takes a number, a diagonal or a matrix file.
+type designWeight struct {
+	flag, path string
+	matrix     mat.Matrix
+}
+
+func (r *designRun) weightFlag(cmd *cobra.Command, name, usage string) *designWeight {
+	weight := &designWeight{flag: name}
+	cmd.Flags().Var(weight, name, usage)
+	r.weights = append(r.weights, weight)
+	return weight
+}
+
+func (w *designWeight) String() string { return w.path }
+func (w *designWeight) Type() string   { return "MATRIX" }
+
+// Set takes anything that is not a list of numbers for a file name.
+func (w *designWeight) Set(text string) error {
+	var diagonal []float64
+	for field := range strings.SplitSeq(text, ",") {
+		value, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
+		switch {
+		case text == "":
+			return fault.Option("give a number, a list of numbers or a file")
+		case err != nil:
+			w.path, w.matrix = text, nil
+			return nil
+		case !(value >= 0) || math.IsInf(value, 0):
+			return fault.Option("it must be finite and not negative")
+		}
+		diagonal = append(diagonal, value)
+	}
+	w.path, w.matrix = "", mat.NewVecDense(len(diagonal), diagonal)
+	return nil
+}
+
+func (w *designWeight) load(cmd *cobra.Command) error {
+	if w.path == "" {
+		return nil
+	}
+	file, err := table.Open(cmd.Context(), w.path, table.Options{Matrix: true})
+	if err != nil {
+		return fmt.Errorf("--%s takes a number, a list of numbers or a file: %w", w.flag, err)
+	}
+	for j, column := range file.Columns {
+		if i := slices.IndexFunc(column.Values, math.IsNaN); i >= 0 {
+			return fault.Input("--%s: %s: %s has no number in column %d", w.flag, w.path, file.Place(i), j+1)
+		}
+	}
+	w.matrix = file.Dense()
+	return nil
+}
+
+// designChannels turns names, 1-based numbers and ranges into indices from 0.
+func designChannels(list []string, labels []string, kind string) (indices []int, err error) {
+	for _, item := range list {
+		item = strings.TrimSpace(item)
+		bare, _ := table.SplitUnit(item)
+		named := func(label string) bool { return strings.EqualFold(label, item) || strings.EqualFold(label, bare) }
+		if index := slices.IndexFunc(labels, named); index >= 0 {
+			indices = append(indices, index)
+			continue
+		}
+		from, to, isRange := strings.Cut(item, "-")
+		if !isRange {
+			to = from
+		}
+		first, errFirst := strconv.Atoi(from)
+		last, errLast := strconv.Atoi(to)
+		if errFirst != nil || errLast != nil || first < 1 || last < first || last > len(labels) {
+			return nil, fault.Input("there is no %s %q: the model has %s", kind, item, strings.Join(labels, ", "))
+		}
+		for number := first; number <= last; number++ {
+			indices = append(indices, number-1)
+		}
+	}
+	return indices, nil
+}
+
+func designLabels(model *lti.Model) (inputs, outputs []string) {
+	_, inputCount, outputCount := model.Dims()
+	return modelLabels(model.Inputs, "u", inputCount), modelLabels(model.Outputs, "y", outputCount)
+}
+
+// designOperatingPoint adds the point that a law works around, and its sample time.
+func designOperatingPoint(fields object, model *lti.Model, dt float64) {
+	inputs, outputs := designLabels(model)
+	u0, y0 := make([]float64, len(inputs)), make([]float64, len(outputs))
+	copy(u0, model.U0)
+	copy(y0, model.Y0)
+	fields["u0"], fields["y0"], fields["dt"], fields["inputs"], fields["outputs"] = u0, y0, dt, inputs, outputs
+}
+
+// designList formats the first few of a list, and counts the rest.
+func designList[T any](items []T, format func(T) string) string {
+	const most = 8
+	var parts []string
+	for _, item := range items[:min(most, len(items))] {
+		parts = append(parts, format(item))
+	}
+	if len(items) > most {
+		parts = append(parts, fmt.Sprintf("and %d more (see --json)", len(items)-most))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// designMatrix prints a matrix with a label for each row.
+func designMatrix(text *summary, name string, m mat.Matrix, labels []string) {
+	text.line("%s:", name)
+	for i, label := range labels {
+		text.line("  %s: %s", label, designList(mat.Row(nil, i, m), modelNumber))
+	}
+}
+
+func designPoles(text *summary, subject string, poles []complex128) {
+	var upper []complex128
+	for _, pole := range poles {
+		if imag(pole) >= 0 {
+			upper = append(upper, pole)
+		}
+	}
+	text.line("The %s is stable, with poles at %s", subject, designList(upper, func(pole complex128) string {
+		if imag(pole) == 0 {
+			return modelNumber(real(pole))
+		}
+		return modelNumber(real(pole)) + " ± " + modelNumber(imag(pole)) + "i"
+	}))
+}

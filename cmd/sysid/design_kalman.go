@@ -1,0 +1,46 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+func designKalmanCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "kalman MODEL",
+		Short: "Design the steady-state Kalman filter",
+		Long: `Design the gain K that corrects the model's state by the innovation e, the
+measured output less the predicted one.
+
+Without --q and --r, an identified model keeps the noise that was estimated with
+it. A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
+		Example: "  sysid design kalman model.json --observer observer.json\n  sysid design kalman model.json --q 0.01 --r noise.csv",
+	}
+	var run designRun
+	q := run.weightFlag(cmd, "q", "covariance of the noise on the states (default: the model's, or unit noise on the inputs)")
+	r := run.weightFlag(cmd, "r", "covariance of the noise on the outputs (default: the model's, or 1)")
+	run.attach(cmd, "observer", func(model *lti.Model) (*designOutcome, error) {
+		filter, err := control.Kalman(cmd.Context(), model, control.KalmanOptions{Q: q.matrix, R: r.matrix})
+		if err != nil {
+			return nil, err
+		}
+		states, inputs, outputs := model.Dims()
+		outcome := &designOutcome{
+			title: "Kalman filter", warnings: filter.Warnings, system: filter.Observer, charts: designObserverCharts(filter.Observer, inputs, outputs),
+			fields: object{"K": filter.K, "M": filter.M, "P": filter.P, "delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual},
+		}
+		designOperatingPoint(outcome.fields, model, model.Dt)
+		text, next := &outcome.text, "dx/dt"
+		if model.Dt > 0 {
+			next = "x(t+1)"
+		}
+		text.line("Model: %s", modelHeadline(model))
+		text.line("%s = A x + B v + K e, with v = u(t - delay) - u0 and e = y - y0 - C x - D v", next)
+		designMatrix(text, "K", filter.K, modelLabels(nil, "x", states))
+		designPoles(text, "estimation error", filter.Poles)
+		return outcome, nil
+	})
+	return cmd
+}

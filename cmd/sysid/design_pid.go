@@ -1,0 +1,92 @@
+package main
+
+import (
+	"math"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+func designPIDCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "pid MODEL",
+		Short: "Tune a PID controller, allowing for dead time",
+		Long: `Tune a PID controller for the best rejection of load disturbances within a
+limit on the loop's sensitivity, and report its margins. With r and y as
+deviations from the operating point, the law is
+
+  u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y
+
+and for a discrete model s is the backward difference (1 - 1/z)/dt.`,
+		Example: "  sysid design pid model.json --report loop.html\n  sysid design pid model.json -u heater -y temperature --pi --sensitivity 1.4",
+	}
+	var opts control.PIDOptions
+	flags := cmd.Flags()
+	input := flags.StringP("inputs", "u", "", "the `INPUT` to drive, by name or number, if the model has several")
+	output := flags.StringP("outputs", "y", "", "the `OUTPUT` to control, if the model has several")
+	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
+	flags.Float64Var(&opts.Sensitivity, "sensitivity", 1.6, "largest sensitivity peak `MS`, from 1.2 (cautious) to 2 (aggressive)")
+	flags.Float64Var(&opts.Bandwidth, "bandwidth", 0, "highest crossover frequency in `RAD/S` (default: from the model)")
+	new(designRun).attach(cmd, "closed-loop", func(model *lti.Model) (outcome *designOutcome, err error) {
+		inputs, outputs := designLabels(model)
+		if opts.Input, err = designOneChannel(*input, inputs, "input", "-u"); err != nil {
+			return nil, err
+		}
+		if opts.Output, err = designOneChannel(*output, outputs, "output", "-y"); err != nil {
+			return nil, err
+		}
+		pid, err := control.PID(cmd.Context(), model, opts)
+		if err != nil {
+			return nil, err
+		}
+		return designPIDOutcome(pid, inputs[opts.Input], outputs[opts.Output]), nil
+	})
+	return cmd
+}
+
+func designOneChannel(choice string, labels []string, kind, flag string) (int, error) {
+	if choice == "" && len(labels) <= 1 {
+		return 0, nil
+	}
+	if choice != "" {
+		indices, err := designChannels([]string{choice}, labels, kind)
+		if err != nil {
+			return 0, err
+		} else if len(indices) == 1 {
+			return indices[0], nil
+		}
+	}
+	return 0, fault.Option("a PID loop has one %s: choose it with %s from %s", kind, flag, strings.Join(labels, ", "))
+}
+
+func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutcome {
+	m, loop := pid.Margins, pid.ClosedLoop
+	y0, u0 := loop.Y0[0], loop.Y0[1]
+	outcome := &designOutcome{
+		title: "PID controller", warnings: pid.Warnings, system: loop, charts: designLoopCharts(loop, 1),
+		fields: object{
+			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
+			"setpoint_weight": pid.SetpointWeight, "overshoot": pid.Overshoot, "sensitivity": pid.Sensitivity,
+			"gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase, "delay_margin": m.Delay, "crossover": m.PhaseFrequency,
+			"poles": pid.Poles, "dt": loop.Dt, "inputs": []string{input}, "outputs": []string{output}, "u0": []float64{u0}, "y0": []float64{y0},
+		},
+	}
+	text, number := &outcome.text, modelNumber
+	text.line("%s controls %s, around u0 = %s and y0 = %s", input, output, number(u0), number(y0))
+	text.line("u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y, with r and y less y0")
+	text.line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(pid.Kp), number(pid.Ki), number(pid.Kd), number(pid.Tf), number(pid.SetpointWeight))
+	text.line("In standard form: Ti = %s s, Td = %s s", number(pid.Kp/pid.Ki), number(math.Abs(pid.Kd/pid.Kp)))
+	if pid.Kp < 0 {
+		text.line("The gains are negative because the output falls as the input rises.")
+	}
+	text.line("Gain margin %s, phase margin %.0f° at %.3g rad/s, delay margin %s s", number(m.Gain), math.Abs(m.Phase), m.PhaseFrequency, number(m.Delay))
+	if m.LowerGain > 0 {
+		text.line("The loop also turns unstable if its gain falls to %.3g of this, as it can when the input saturates.", m.LowerGain)
+	}
+	text.line("The closed loop is stable, with a sensitivity peak of %.2f and %.0f%% overshoot.", pid.Sensitivity, 100*pid.Overshoot)
+	return outcome
+}

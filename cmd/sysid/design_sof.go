@@ -1,0 +1,67 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/report"
+)
+
+func designSOFCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sof MODEL",
+		Short: "Find a static gain on the outputs that stabilises the plant",
+		Long: `Find a law u = u0 - K (y - y0) + N (r - y0) that makes the loop stable, by
+iterative rank minimisation on a rank-constrained matrix inequality.
+
+The search is local. When it fails, the message says whether that proves that no
+gain exists.`,
+		Example: "  sysid design sof model.json --decay 0.5 --report loop.html",
+	}
+	var opts control.OutputFeedbackOptions
+	flags := cmd.Flags()
+	flags.Float64Var(&opts.Decay, "decay", 0, "`RATE` in 1/s that every mode of the loop must exceed")
+	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "most steps over all starts (default 600)")
+	flags.Uint64Var(&opts.Seed, "seed", 0, "seed of the starts after the first")
+	new(designRun).attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
+		update, erase := progressBar()
+		defer erase()
+		opts.Progress = update
+		sof, err := control.OutputFeedback(cmd.Context(), model, opts)
+		if err != nil {
+			return nil, err
+		}
+		inputs, outputs := designLabels(model)
+		outcome := &designOutcome{
+			title: "Static output feedback", warnings: sof.Warnings, system: sof.ClosedLoop,
+			fields: object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations, "poles": sof.Poles},
+			charts: func() ([]report.Chart, error) {
+				charts, err := designLoopCharts(sof.ClosedLoop, len(outputs))()
+				return append(charts, designConvergenceCharts(sof.History)...), err
+			},
+		}
+		designOperatingPoint(outcome.fields, model, model.Dt)
+		text := &outcome.text
+		text.line("Model: %s", modelHeadline(model))
+		text.line("u = u0 - K (y - y0) + N (r - y0)")
+		designMatrix(text, "K", sof.K, inputs)
+		designMatrix(text, "N", sof.N, inputs)
+		designPoles(text, "closed loop", sof.Poles)
+		text.line("Its slowest mode decays at %s/s. Steps of IRM: %d.", modelNumber(sof.Decay), sof.Iterations)
+		return outcome, nil
+	})
+	return cmd
+}
+
+func designConvergenceCharts(history []rankopt.Step) []report.Chart {
+	if len(history) < 2 {
+		return nil
+	}
+	gaps := report.Series{Name: "e"}
+	for k, step := range history {
+		gaps.X, gaps.Y = append(gaps.X, float64(k+1)), append(gaps.Y, step.Gap)
+	}
+	return []report.Chart{{Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []report.Series{gaps}}}
+}
