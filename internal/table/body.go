@@ -2,276 +2,73 @@ package table
 
 import (
 	"bytes"
-	"math"
-	"slices"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/parallel"
 )
 
-// findings is what a run of lines held besides values.
-type findings struct {
-	anchors []anchor
-	// asides are the lines among the data that may start a new recording.
-	asides []aside
-	// blanks are the rows before which a row of bare separators was left out.
-	blanks                []int
-	skipped, short, extra Tally
-	unreadable            []Tally
-	orders                []dateOrder
-}
-
-// aside is a line that is not data, and the index of the row after it.
-type aside struct {
-	row   int
-	cells []string
-}
-
-func newFindings(width int) findings {
-	return findings{unreadable: make([]Tally, width), orders: make([]dateOrder, width)}
-}
-
-// merge appends later findings, whose rows have moved up by shift.
-func (f *findings) merge(later *findings, shift int) {
-	for _, a := range later.anchors {
-		f.anchors = append(f.anchors, anchor{a.row - shift, a.line})
-	}
-	for _, a := range later.asides {
-		f.asides = append(f.asides, aside{a.row - shift, a.cells})
-	}
-	for _, row := range later.blanks {
-		f.blanks = append(f.blanks, row-shift)
-	}
-	f.skipped.merge(later.skipped)
-	f.short.merge(later.short)
-	f.extra.merge(later.extra)
-	for j := range f.unreadable {
-		f.unreadable[j].merge(later.unreadable[j])
-		f.orders[j] |= later.orders[j]
-	}
-}
-
-// piece is a run of lines that one thread reads straight into the columns.
-type piece struct {
+// body collects the rows of all batches.
+type body struct {
 	*layout
 	findings
-	text    []byte
-	columns [][]float64
-	// row and line are the next to be written and read; top is the first row.
-	top, row, line int
-	cells          [][]byte
+	columns    [][]float64
+	rows, line int
+	// size is the length of the text in bytes, or 0; seen is how much has been added.
+	size, seen int64
 }
 
-func (p *piece) parse() {
-	p.findings = newFindings(len(p.fields))
-	marks := make([]byte, len(p.fields))
-	plain := !p.stamped && p.labels == nil
-	for j, f := range p.fields {
-		if marks[j] = '.'; f.mark == ',' && p.delimiter != ',' {
-			marks[j] = ','
-		}
-		plain = plain && f.unit == "" && (f.mark != ',' || p.delimiter != ',')
-		if f.kind != Number {
-			marks[j] = 0
-		}
+// add reads a batch in parallel. Each piece writes to the rows that it would
+// have if every line were a row, and is moved up afterwards if some were not.
+func (b *body) add(text []byte) error {
+	const pieceSize = 128 << 10
+	var pieces []*piece
+	b.seen += int64(len(text))
+	end, length := b.rows, len(text)
+	for len(text) > 0 {
+		cut := min(max(pieceSize, 64*len(b.fields)), len(text)) - 1
+		cut += bytes.IndexByte(text[cut:], '\n') + 1
+		pieces = append(pieces, &piece{layout: b.layout, text: text[:cut], columns: b.columns, top: end, row: end, line: b.line})
+		lines := bytes.Count(text[:cut], []byte("\n"))
+		text, end, b.line = text[cut:], end+lines, b.line+lines
 	}
-	anchored := false
-	for at := 0; at < len(p.text); p.line++ {
-		next := -1
-		if plain {
-			next = p.plainRow(at, marks)
-		}
-		if next < 0 {
-			line, rest := cutLine(p.text[at:])
-			if at = len(p.text) - len(rest); !p.anyRow(line) {
-				anchored = false
-				continue
-			}
-		} else {
-			at = next
-		}
-		if !anchored {
-			p.anchors, anchored = append(p.anchors, anchor{p.row, p.line}), true
-		}
-		p.row++
+	if (end-b.rows)*len(b.fields) > 16*length+1<<22 {
+		return fault.Input("most of its lines are far shorter than its %d columns need", len(b.fields))
 	}
-}
-
-// plainRow reads the line at p.text[i:] if it is an ordinary row, and returns
-// the start of the next line, or else -1. This is the hot loop. It relies on the
-// "\n" that ends the text. A mark of 0 stands for a column that has no numbers.
-func (p *piece) plainRow(i int, marks []byte) int {
-	text, delimiter, row, columns := p.text, p.delimiter, p.row, p.columns[:len(marks)]
-	blanks := 0
-	for j, mark := range marks {
-		for text[i] == ' ' {
-			i++
-		}
-		value, end := math.NaN(), i
-		if mark == 0 {
-			if value, end = p.plainWord(i, j); end < 0 {
-				return -1
-			}
-			if math.IsNaN(value) {
-				blanks++
-			}
-		} else if number, after := scanFloat(text, i, mark); after > i {
-			value, end = number, after
-		} else {
-			blanks++
-		}
-		columns[j][row] = value
-		if i = end; text[i] == delimiter {
-			i++
-			continue
-		}
-		for text[i] == ' ' || text[i] == '\r' {
-			i++
-		}
-		if text[i] == delimiter {
-			i++
-			continue
-		}
-		if text[i] != '\n' || j+1 < p.usual || blanks > j || delimiter == ' ' && blanks > 0 {
-			return -1
-		}
-		for _, column := range columns[j+1:] {
-			column[row] = math.NaN()
-		}
-		return i + 1
+	if err := b.reserve(end); err != nil {
+		return err
 	}
-	for text[i] == ' ' || text[i] == '\r' {
-		i++
-	}
-	if text[i] != '\n' || blanks == len(marks) || p.matrix && delimiter != ' ' {
-		return -1
-	}
-	return i + 1
-}
-
-// plainWord reads an unquoted cell of a column of text or times; end is -1 if it is anything else.
-func (p *piece) plainWord(i, j int) (value float64, end int) {
-	for end = i; p.text[end] != p.delimiter && p.text[end] != '\n'; end++ {
-		if p.text[end] == '"' || end == i && j == 0 && p.text[end] < '0' {
-			return 0, -1
-		}
-	}
-	if p.fields[j].kind == Text {
-		return math.NaN(), end
-	}
-	s, ok := parseStamp(bytes.TrimRight(p.text[i:end], " \r"))
-	if !ok || s.kind != p.fields[j].kind {
-		return 0, -1
-	}
-	p.orders[j] |= s.order
-	return s.seconds, end
-}
-
-// anyRow reads a line of any kind and reports whether it was a row.
-func (p *piece) anyRow(line []byte) bool {
-	if _, comment := p.uncomment(line); comment || len(bytes.Trim(line, " \x00")) == 0 {
-		p.noteRepeatedHeader(line)
-		return false
-	}
-	if remark := bytes.Index(line, []byte(" # ")); remark > 0 && !bytes.Contains(line, []byte(`"`)) {
-		line = line[:remark]
-	}
-	p.cells = p.split(p.cells[:0], line)
-	cells, width := p.cells, len(p.fields)
-	if filled(cells) == 0 && (!p.matrix || p.delimiter == ' ' || len(cells) < p.usual) {
-		if len(cells) >= p.usual {
-			p.blanks = append(p.blanks, p.row)
-		}
-		return false
-	}
-	if p.keyed && classify(cells[0]) == textCell {
-		p.asides = append(p.asides, aside{p.row, toStrings(cells)})
-		return false
-	}
-	if p.noteRepeatedHeader(line) {
-		return false
-	}
-	failed, isRow := p.store(cells)
-	if !isRow {
-		// A rule under the headings says nothing.
-		if len(bytes.Trim(line, "-=_+|:*,; \t")) > 0 && !slices.Equal(toStrings(cells), p.units) {
-			p.skipped.add(p.line, line)
-		}
-		return false
-	}
-	for _, j := range failed {
-		p.unreadable[j].add(p.line, cells[j])
-	}
-	switch {
-	case len(cells) < p.usual:
-		p.short.add(p.line, line)
-	case slices.ContainsFunc(cells[min(width, len(cells)):], func(cell []byte) bool { return classify(cell).isValue() }):
-		// Two lines ran together or a cell was split, so no cell can be trusted.
-		p.extra.add(p.line, line)
-		for _, column := range p.columns {
-			column[p.row] = math.NaN()
-		}
-	}
-	return true
-}
-
-func (p *piece) noteRepeatedHeader(line []byte) bool {
-	repeated := len(p.headerLine) > 0 && bytes.Equal(trim(line), p.headerLine)
-	if repeated {
-		p.asides = append(p.asides, aside{row: p.row})
-	}
-	return repeated
-}
-
-// store writes the cells to the next row. It returns the columns that could
-// not be read, and whether the cells are a row rather than a message or a total.
-func (p *piece) store(cells [][]byte) (failed []int, isRow bool) {
-	values, words := 0, 0
-	for j := range p.fields {
-		value, ok := math.NaN(), true
-		if j < len(cells) && len(cells[j]) > 0 && p.fields[j].kind != Text {
-			value, ok = p.cell(j, cells[j])
-			switch {
-			case p.stamped && j == 0:
-			case ok || isFailure(cells[j]):
-				values++
-			case p.fields[j].core:
-				words++
+	parallel.For(len(pieces), func(i int) { pieces[i].parse() })
+	for _, p := range pieces {
+		if p.top > b.rows {
+			for _, column := range b.columns {
+				copy(column[b.rows:], column[p.top:p.row])
 			}
 		}
-		if p.columns[j][p.row] = value; !ok {
-			failed = append(failed, j)
-		}
+		b.merge(&p.findings, p.top-b.rows)
+		b.rows += p.row - p.top
 	}
-	if values == 0 {
-		return failed, p.matrix && filled(cells) == 0
-	}
-	misshapen := len(cells) < p.usual || filled(cells) > len(p.fields)
-	return failed, words == 0 || words <= values && !misshapen && !isSummary(cells[0])
+	return nil
 }
 
-func (p *piece) cell(j int, cell []byte) (float64, bool) {
-	f := &p.fields[j]
-	if f.kind == Number {
-		n, ok := parseNumber(cell, f.mark)
-		switch {
-		case !ok:
-		case n.unit == "" || f.unit == "" && n.unit == f.headed:
-			return n.value, true
-		default:
-			if scale, ok := convert(n.unit, f.unit); ok {
-				return n.value * scale, true
-			}
-		}
-	} else if s, ok := parseStamp(cell); ok && s.kind == f.kind {
-		p.orders[j] |= s.order
-		return s.seconds, true
+// reserve makes room for the given rows, and for those that the rest of the
+// file will bring. Room that is never written costs no memory.
+func (b *body) reserve(rows int) error {
+	if rows <= len(b.columns[0]) {
+		return nil
 	}
-	return math.NaN(), isMissing(cell)
-}
-
-func isSummary(cell []byte) bool {
-	switch squeeze(string(cell)) {
-	case "total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "min", "minimum", "max", "maximum",
-		"std", "stdev", "stddev", "count", "summe", "mittelwert", "итого", "合计":
-		return true
+	expected, room := rows, rows
+	if b.size > b.seen {
+		expected = int(float64(rows) * float64(b.size) / float64(b.seen))
+		room = expected + expected/8
+	} else if b.rows > 0 {
+		room = 2 * rows
 	}
-	return false
+	if err := checkSize(max(rows, expected-expected/4), len(b.columns)); err != nil {
+		return err
+	}
+	for j, column := range b.columns {
+		b.columns[j] = make([]float64, max(rows, min(room, MaxCells/len(b.columns))))
+		copy(b.columns[j], column[:b.rows])
+	}
+	return nil
 }

@@ -47,7 +47,8 @@ type dialect struct {
 	// stamped lines begin with the time that a serial terminal adds.
 	stamped bool
 	// labels are the names of lines such as "u:1.5 y:20", in column order.
-	labels []string
+	labels  []string
+	wrapper wrapper
 }
 
 func parseDelimiter(name string) (byte, bool) {
@@ -83,10 +84,7 @@ func (d *dialect) split(cells [][]byte, line []byte) [][]byte {
 	if d.labels != nil {
 		return appendLabelled(cells, line, d.labels)
 	}
-	// A list, as Python prints one.
-	if whole := trim(line); len(whole) > 2 && whole[0] == '[' && bytes.IndexByte(whole, ']') == len(whole)-1 {
-		line = whole[1 : len(whole)-1]
-	}
+	line, _ = d.wrapper.strip(line)
 	separators, padding := string(d.delimiter), " "
 	if d.delimiter == ' ' {
 		separators, padding, line = " \t", " \t", trim(line)
@@ -137,7 +135,10 @@ func detectDialect(lines [][]byte, given byte) dialect {
 			stamps++
 		}
 	}
-	if d.stamped = 2*stamps > len(probe); given != 0 {
+	if d.stamped = 2*stamps > len(probe); !d.stamped {
+		d.wrapper = detectWrapper(lines, probe)
+	}
+	if given != 0 {
 		return d
 	}
 	if d.labels = detectLabels(lines, probe, d.stamped); d.labels != nil {
@@ -156,6 +157,20 @@ func detectDialect(lines [][]byte, given byte) dialect {
 	}
 	d.delimiter = best
 	return d
+}
+
+// isOneColumn reports whether lines like "20,5" stand under a single name, and
+// so are more likely one number each than two.
+func isOneColumn(lines [][]byte) bool {
+	if len(lines) < 2 || bytes.Contains(lines[0], []byte(",")) || !bytes.ContainsFunc(lines[0], isWordRune) {
+		return false
+	}
+	for _, line := range lines[1:] {
+		if n, ok := parseNumber(trim(line), ','); len(trim(line)) > 0 && (!ok || n.mark == '.' || n.doubt == '.') {
+			return false
+		}
+	}
+	return len(trim(lines[1])) > 0 && bytes.Contains(bytes.Join(lines, nil), []byte(","))
 }
 
 // probeLines picks some lines that are likely to be data: those of the later half with digits.

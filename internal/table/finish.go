@@ -13,6 +13,9 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	if b.rows == 0 {
 		return errNoData
 	}
+	if b.labels != nil {
+		b.mergeLabelledRows()
+	}
 	t.Rows, t.anchors = b.rows, b.anchors
 	for j := range t.Columns {
 		c := &t.Columns[j]
@@ -41,6 +44,9 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	t.addDatesToClocks()
 	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.ContainsFunc(c.Values, isKnown) }) {
 		return errNoData
+	}
+	if len(t.Columns) >= max(50, 5*t.Rows) {
+		t.warn("it has %s and %d columns: if the channels lie in rows, transpose it", Count(t.Rows, "row"), len(t.Columns))
 	}
 	t.nameColumns()
 	return nil

@@ -2,7 +2,6 @@ package table
 
 import (
 	"bytes"
-	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -47,6 +46,8 @@ func (l *layout) findHeadings(above [][]byte) {
 				lone, loneAt = l.units, i
 			}
 			strays = mostStrays - 1
+		case names && l.units == nil && i > 0 && hasRepeats(row) && l.isFullHeading(l.headingCells(above[i-1])):
+			l.units, first = toStrings(row.cells), max(first, i+1)
 		case names:
 			l.names, l.headerLine, first = toStrings(row.cells), bytes.Clone(trim(above[i])), max(first, i+1)
 		case !comment:
@@ -154,6 +155,18 @@ func (l *layout) looksLikeNames(row sampleRow) bool {
 	return 2*named >= core
 }
 
+// hasRepeats reports whether a word occurs twice in a row, as units do and names seldom.
+func hasRepeats(row sampleRow) bool {
+	words := slices.DeleteFunc(toStrings(row.cells), func(word string) bool { return word == "" })
+	slices.Sort(words)
+	return len(slices.Compact(words)) < len(words)
+}
+
+func (l *layout) isFullHeading(row sampleRow) bool {
+	_, _, texts, core := l.census(row)
+	return texts == core && !hasRepeats(row) && !l.matrix
+}
+
 // areChannelNumbers recognises an oscilloscope's "x-axis,1,2".
 func areChannelNumbers(row sampleRow) bool {
 	last := 0
@@ -188,90 +201,4 @@ func (l *layout) looksLikeUnits(row sampleRow) bool {
 // where there is none, or in a further row to say how a value was taken.
 func isFiller(word string) bool {
 	return slices.Contains([]string{"sequence", "value", "unit", "units", "ts", "rn", "smp", "avg", "tot"}, strings.ToLower(word))
-}
-
-// alignHeadings copes with fewer or more names than columns.
-func (t *Table) alignHeadings(l *layout, rows []sampleRow) {
-	used := make([]bool, len(l.fields))
-	for _, row := range rows {
-		if len(row.cells) == len(used) {
-			for j, cell := range row.cells {
-				used[j] = used[j] || len(cell) > 0
-			}
-		}
-	}
-	var columns []int
-	for j := range used {
-		if used[j] {
-			columns = append(columns, j)
-		}
-	}
-	names := slices.DeleteFunc(slices.Clone(l.names), func(name string) bool { return name == "" })
-	switch {
-	case l.names == nil || len(l.names) == len(used) || len(columns) == 0:
-	case l.delimiter == '\t' && len(names) == len(columns) && l.units == nil:
-		// Tabs were doubled to line the text up.
-		l.names = make([]string, len(used))
-		for k, j := range columns {
-			l.names[j] = names[k]
-		}
-	case len(l.names) > columns[len(columns)-1]:
-	case len(l.names) == len(used)-1 && countsRows(rows):
-		l.names = slices.Insert(l.names, 0, "") // R gives its row numbers no heading.
-	case l.fields[len(l.names)].core:
-		t.warn("the header has %d names but the rows have %d cells, so the names may not fit: are decimal commas used between commas?", len(l.names), len(used))
-	}
-}
-
-func countsRows(rows []sampleRow) bool {
-	for i, row := range rows[:min(len(rows), 3)] {
-		if len(row.cells) == 0 || string(row.cells[0]) != strconv.Itoa(i+1) {
-			return false
-		}
-	}
-	return true
-}
-
-// heading returns the column that the headings describe, without values.
-func (l *layout) heading(j int) Column {
-	column := Column{Kind: l.fields[j].kind}
-	if j < len(l.names) {
-		column.Label = unguard(l.names[j])
-		column.Name, column.Unit = SplitUnit(column.Label)
-	}
-	if j < len(l.units) && column.Unit == "" {
-		if unit, _ := unbracket(l.units[j]); !isFiller(unit) && classify([]byte(unit)) == textCell {
-			column.Unit = unit
-		}
-	}
-	return column
-}
-
-// nameColumns makes the names printable, unique, and unlike column numbers.
-func (t *Table) nameColumns() {
-	taken := map[string]int{}
-	for j := range t.Columns {
-		c := &t.Columns[j]
-		c.Name, c.Unit = printable(c.Name), printable(c.Unit)
-		if _, err := strconv.ParseUint(c.Name, 10, 32); err == nil {
-			c.Name = "ch" + c.Name
-		}
-		if c.Name == "" {
-			c.Name, c.Unnamed = fmt.Sprintf("column%d", j+1), true
-		}
-		for base := c.Name; taken[c.Name] > 0; {
-			taken[base]++
-			c.Name = fmt.Sprintf("%s_%d", base, taken[base])
-		}
-		taken[c.Name]++
-	}
-}
-
-func printable(text string) string {
-	return strings.TrimSpace(strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return -1
-	}, text))
 }

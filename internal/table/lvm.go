@@ -43,14 +43,6 @@ func (l *layout) findLVMHeadings(above [][]byte) {
 			l.units = append([]string{""}, cells[1:]...)
 		}
 	}
-	// With an X column for each channel, the units stand above those columns.
-	if len(l.names) > 2 && l.names[2] == "X_Value" && filled(l.units) > 2 && l.units[2] != "" {
-		units := make([]string, 2*len(l.units))
-		for j, unit := range l.units[1:] {
-			units[2*j+1] = unit
-		}
-		l.units = units
-	}
 }
 
 // lvmSegment is what a segment's header says about its first channel.

@@ -20,6 +20,39 @@ func cutTerminalStamp(line []byte) (when, rest []byte) {
 	return trim(when), bytes.TrimLeft(rest, " \t")
 }
 
+// wrapper is what a program puts around the cells of each line.
+type wrapper struct{ before, after string }
+
+var wrappers = []wrapper{{"[", "]"}, {"[", "],"}, {"(", ")"}, {"<", ">"}, {`"`, `"`}, {"b'", `\r\n'`}, {"b'", `\n'`}, {"", ";"}}
+
+func (w wrapper) strip(line []byte) (inside []byte, ok bool) {
+	inside, opened := bytes.CutPrefix(trim(line), []byte(w.before))
+	inside, closed := bytes.CutSuffix(inside, []byte(w.after))
+	if w.after == "" || !opened || !closed || bytes.IndexByte(inside, w.after[0]) >= 0 {
+		return line, false
+	}
+	return inside, true
+}
+
+// detectWrapper finds a wrapper around most lines that at least once holds several cells.
+func detectWrapper(lines, probe [][]byte) wrapper {
+	for _, w := range wrappers {
+		wrapped := 0
+		for _, line := range probe {
+			if _, ok := w.strip(line); ok {
+				wrapped++
+			}
+		}
+		if 2*wrapped > len(probe) && slices.ContainsFunc(lines, func(line []byte) bool {
+			inside, ok := w.strip(line)
+			return ok && !bytes.ContainsFunc(inside, isWordRune) && classify(inside) == textCell
+		}) {
+			return w
+		}
+	}
+	return wrapper{}
+}
+
 // eachLabelled calls visit for every "name: value" or "name=value" of a line.
 // The value includes the unit that follows it.
 func eachLabelled(line []byte, visit func(name, value []byte)) {
@@ -112,4 +145,53 @@ func appendLabelled(cells [][]byte, line []byte, labels []string) [][]byte {
 		cells[first] = append([]byte("text: "), line...)
 	}
 	return cells
+}
+
+// mergeLabelledRows makes one row of the lines of a log that prints each value
+// on a line of its own. A row ends when one of its labels comes again.
+func (b *body) mergeLabelledRows() {
+	labelled := b.columns[len(b.columns)-len(b.labels):]
+	knownAt := func(row int) (known int) {
+		for _, column := range labelled {
+			if isKnown(column[row]) {
+				known++
+			}
+		}
+		return known
+	}
+	for row := range b.rows {
+		if knownAt(row) == len(labelled) {
+			return
+		}
+	}
+	last := 0
+	for row := 1; row < b.rows; row++ {
+		repeats := slices.ContainsFunc(labelled, func(column []float64) bool { return isKnown(column[last]) && isKnown(column[row]) })
+		if repeats {
+			last++
+		}
+		for _, column := range b.columns {
+			if repeats || !isKnown(column[last]) {
+				column[last] = column[row]
+			}
+		}
+	}
+	b.rows, b.anchors, b.blanks = last+1, nil, nil
+}
+
+// nameByLabels names columns after a word that stands before them in every row.
+func (l *layout) nameByLabels(rows []sampleRow) {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(row sampleRow) bool { return len(row.cells) != len(l.fields) || row.values == 0 })
+	names := make([]string, len(l.fields))
+	for j := 1; j < len(l.fields) && len(rows) > 1; j++ {
+		word := rows[0].cells[j-1]
+		if l.fields[j-1].kind != Text || l.fields[j].kind == Text || slices.ContainsFunc(rows, func(row sampleRow) bool { return !bytes.Equal(row.cells[j-1], word) }) {
+			continue
+		}
+		if names[j] = string(bytes.TrimRight(word, ":= ")); l.fields[0].kind == Text || !isUnit(names[j]) {
+			l.names = names
+		} else {
+			return // The words are units, and belong to the numbers before them.
+		}
+	}
 }

@@ -69,6 +69,9 @@ func parseStamp(cell []byte) (s stamp, ok bool) {
 	if len(cell) < 4 || len(cell) > 48 {
 		return s, false
 	}
+	if s, ok = parseRareStamp(cell); ok {
+		return s, true
+	}
 	c := cursor{text: cell}
 	if _, digits := c.number(); digits > 0 && c.take(":") != 0 {
 		c.at = 0
@@ -89,6 +92,24 @@ func parseStamp(cell []byte) (s stamp, ok bool) {
 		s.seconds -= offset
 	}
 	return s, ok && c.done()
+}
+
+// parseRareStamp reads ISO 8601 without punctuation, and dates that begin with the weekday.
+func parseRareStamp(cell []byte) (stamp, bool) {
+	var layouts []string
+	switch {
+	case len(cell) < 15:
+	case isDigit(cell[4]) && isDigit(cell[7]) && !isDigit(cell[8]):
+		layouts = []string{"20060102T150405", "20060102T150405Z0700", "20060102_150405", "20060102 15:04:05", "20060102-150405"}
+	case !isDigit(cell[0]) && bytes.Contains([]byte("Mon Tue Wed Thu Fri Sat Sun"), cell[:3]):
+		layouts = []string{time.ANSIC, "Mon Jan _2 15:04:05 UTC 2006", "Mon, _2 Jan 2006 15:04:05 GMT", "Mon, _2 Jan 2006 15:04:05 -0700"}
+	}
+	for _, layout := range layouts {
+		if when, err := time.Parse(layout, string(cell)); err == nil {
+			return stamp{seconds: float64(when.Unix()) + float64(when.Nanosecond())/1e9, kind: Date}, true
+		}
+	}
+	return stamp{}, false
 }
 
 // field reads a part of a date. A month's name has -1 digits.

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/parallel"
 )
 
 // readText reads delimited text in UTF-8 or a code page. The size in bytes is 0 when unknown.
@@ -61,6 +60,10 @@ func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string,
 		t.Format, l.keyed, delimiter = "lvm", true, lvmDelimiter(lines)
 	}
 	l.dialect = detectDialect(lines, delimiter)
+	if delimiter == 0 && l.labels == nil && !l.matrix && isOneColumn(lines) {
+		l.delimiter = ';'
+		t.warn("there is one name, so the lines are read as one number with a decimal comma: give --delimiter , if they are two")
+	}
 	if t.Format != "xlsx" {
 		t.note("%v", &l.dialect)
 	}
@@ -84,44 +87,36 @@ func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string,
 	} else {
 		l.findHeadings(above)
 	}
-	if l.names == nil {
+	if l.names == nil && !t.takeNumberedHeader(l, rows) {
 		t.claimUnheadedRows(l, rows)
+		l.nameByLabels(rows[l.first:])
 	}
-	t.alignHeadings(l, rows[l.first:])
+	for l.names != nil && !l.matrix && l.first < len(rows)-1 && isRule(lines[l.first]) {
+		l.first++
+	}
+	if err := t.alignHeadings(l, rows[l.first:], delimiter == 0); err != nil {
+		return nil, nil, err
+	}
 	t.surveyBody(l, rows[l.first:], opts)
 	for j := range l.fields {
 		t.Columns = append(t.Columns, l.heading(j))
 		l.fields[j].headed = t.Columns[j].Unit
 	}
-	preamble := make([][]string, l.first)
+	preamble := make([][]string, min(l.first, len(above)))
 	for i := range preamble {
 		line, _ := l.uncomment(above[i])
 		preamble[i] = toStrings(l.split(nil, line))
+	}
+	if l.fields[0].sparse && l.fields[0].kind == Text {
+		// Some oscilloscopes list their settings beside the first rows.
+		for _, row := range rows[l.first:min(len(rows), l.first+40)] {
+			preamble = append(preamble, toStrings(row.cells))
+		}
 	}
 	if l.first > 1 || l.first == 1 && l.names == nil {
 		t.note("the data starts at line %d", l.first+1)
 	}
 	return l, preamble, nil
-}
-
-// claimUnheadedRows moves the start of a table without headings up over rows
-// that are flawed or, in a matrix, blank, so that none is taken for a title.
-func (t *Table) claimUnheadedRows(l *layout, rows []sampleRow) {
-	t.note("no header")
-	for ; l.first > 0; l.first-- {
-		row := rows[l.first-1]
-		values, _, texts, _ := l.census(row)
-		whole := len(row.cells) == len(l.fields)
-		switch {
-		case whole && (values > texts || l.matrix && texts == 0):
-		case l.matrix && values > 0 && texts == 0:
-		case values > 0 && texts == 0:
-			t.warn("line %d has fewer cells than the rows below it and was left out", l.first)
-			return
-		default:
-			return
-		}
-	}
 }
 
 // dropCutLine leaves out a last line without a line end if it stops early:
@@ -171,72 +166,6 @@ func padsWithZeros(l *layout, text []byte) bool {
 		}
 	}
 	return false
-}
-
-// body collects the rows of all batches.
-type body struct {
-	*layout
-	findings
-	columns    [][]float64
-	rows, line int
-	// size is the length of the text in bytes, or 0; seen is how much has been added.
-	size, seen int64
-}
-
-// add reads a batch in parallel. Each piece writes to the rows that it would
-// have if every line were a row, and is moved up afterwards if some were not.
-func (b *body) add(text []byte) error {
-	const pieceSize = 128 << 10
-	var pieces []*piece
-	b.seen += int64(len(text))
-	end, length := b.rows, len(text)
-	for len(text) > 0 {
-		cut := min(max(pieceSize, 64*len(b.fields)), len(text)) - 1
-		cut += bytes.IndexByte(text[cut:], '\n') + 1
-		pieces = append(pieces, &piece{layout: b.layout, text: text[:cut], columns: b.columns, top: end, row: end, line: b.line})
-		lines := bytes.Count(text[:cut], []byte("\n"))
-		text, end, b.line = text[cut:], end+lines, b.line+lines
-	}
-	if (end-b.rows)*len(b.fields) > 16*length+1<<22 {
-		return fault.Input("most of its lines are far shorter than its %d columns need", len(b.fields))
-	}
-	if err := b.reserve(end); err != nil {
-		return err
-	}
-	parallel.For(len(pieces), func(i int) { pieces[i].parse() })
-	for _, p := range pieces {
-		if p.top > b.rows {
-			for _, column := range b.columns {
-				copy(column[b.rows:], column[p.top:p.row])
-			}
-		}
-		b.merge(&p.findings, p.top-b.rows)
-		b.rows += p.row - p.top
-	}
-	return nil
-}
-
-// reserve makes room for the given rows, and for those that the rest of the
-// file will bring. Room that is never written costs no memory.
-func (b *body) reserve(rows int) error {
-	if rows <= len(b.columns[0]) {
-		return nil
-	}
-	expected, room := rows, rows
-	if b.size > b.seen {
-		expected = int(float64(rows) * float64(b.size) / float64(b.seen))
-		room = expected + expected/8
-	} else if b.rows > 0 {
-		room = 2 * rows
-	}
-	if err := checkSize(max(rows, expected-expected/4), len(b.columns)); err != nil {
-		return err
-	}
-	for j, column := range b.columns {
-		b.columns[j] = make([]float64, max(rows, min(room, MaxCells/len(b.columns))))
-		copy(b.columns[j], column[:b.rows])
-	}
-	return nil
 }
 
 func isKnown(v float64) bool { return !math.IsNaN(v) }

@@ -49,13 +49,14 @@ func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts 
 	}
 	opts.Delimiter = "tab"
 	var chosen *Table
+	var name string
 	for _, sheet := range sheets {
 		trial := &Table{Source: t.Source, Format: t.Format, Notes: slices.Clone(t.Notes)}
 		trial.note("sheet %q", sheet)
 		if err := trial.readSheet(ctx, book, sheet, opts); err != nil && !errors.Is(err, errNoData) && !errors.Is(err, errEmpty) {
 			return fmt.Errorf("sheet %q: %w", sheet, err)
 		} else if err == nil && (chosen == nil || trial.Rows > chosen.Rows) {
-			chosen = trial
+			chosen, name = trial, sheet
 		}
 		// A few numbers are more likely a cover sheet than the data.
 		if chosen != nil && (chosen.Rows >= 20 || opts.Matrix) {
@@ -66,7 +67,7 @@ func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts 
 		return fault.Input("none of the sheets %q has rows of numbers", sheets)
 	}
 	if *t = *chosen; len(sheets) > 1 {
-		t.warn("%s was read, one of %q: --sheet chooses another", t.Notes[slices.IndexFunc(t.Notes, func(note string) bool { return strings.HasPrefix(note, "sheet") })], sheets)
+		t.warn("sheet %q was read, one of %q: --sheet chooses another", name, sheets)
 	}
 	return nil
 }
@@ -194,6 +195,8 @@ func sheetKinds(book *excelize.File, sheet string) ([]Kind, error) {
 				votes[j][Date]++
 			case clockCell:
 				votes[j][Clock]++
+			case textCell:
+				votes[j][kindOfDisplay(cell)]++
 			}
 		}
 		seen++
@@ -204,6 +207,19 @@ func sheetKinds(book *excelize.File, sheet string) ([]Kind, error) {
 		kinds[j] = Kind(slices.Index(count[:], slices.Max(count[:])))
 	}
 	return kinds, err
+}
+
+// kindOfDisplay recognises dates that are shown only in part, such as Mar-24 or 3/1 10:00.
+func kindOfDisplay(cell string) Kind {
+	for month := time.January; month <= time.December; month++ {
+		if strings.Contains(cell, month.String()[:3]) {
+			return Date
+		}
+	}
+	if strings.ContainsAny(cell, ":年月") {
+		return Date
+	}
+	return Number
 }
 
 var cellSpaces = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ", `"`, `""`)

@@ -37,7 +37,7 @@ func isFew(samples, of int) bool { return samples < 8 || 200*samples < of }
 func clippedAt(values []float64, limit, opposite float64) int {
 	const leastLevels, leastStay = 16, 3
 	levels := map[float64]bool{}
-	var atLimit, nearLimit, stay, stays int
+	var atLimit, nearLimit, lessNear, stay, stays int
 	started := false
 	for _, v := range values {
 		if v == limit {
@@ -55,9 +55,14 @@ func clippedAt(values []float64, limit, opposite float64) int {
 		if started, stay = true, 0; len(levels) < leastLevels {
 			levels[v] = true
 		}
-		if math.Abs(v-limit) <= 0.03*math.Abs(opposite-limit) {
+		if distance := (v - limit) / (opposite - limit); distance <= 0.03 {
 			nearLimit++
+		} else if distance <= 0.06 {
+			lessNear++
 		}
+	}
+	if nearLimit > 2*lessNear+4 {
+		return 0 // It slows down before it gets there.
 	}
 	if len(levels) < leastLevels || isFew(atLimit, len(values)) || 2*atLimit < nearLimit || nearLimit == 0 && stays < 3 {
 		return 0

@@ -101,7 +101,7 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 	}
 	factor := max(1, opts.Decimate)
 	for _, p := range r.dropScraps(pieces) {
-		if factor > 1 && p.length < 2*factor {
+		if factor > 1 && p.length/2 < factor {
 			if len(pieces) > 1 {
 				r.warn("%s: %s left out, too few to decimate by %d", p.source.logs[0].Source, table.Count(p.length, "sample"), factor)
 			}
