@@ -45,6 +45,10 @@ func (h reflectors) eliminate(a Mat) {
 // QRTriangle returns the n×n upper triangular r with rᵀr = aᵀa for the m×n
 // matrix a, without forming q. It leaves a alone.
 func QRTriangle(a Mat) Mat {
+	if a.Rows >= a.Cols && a.Rows < 2*a.Cols {
+		_, r := factorQR(a) // Folding into an empty triangle would waste a third.
+		return r
+	}
 	r := New(a.Cols, a.Cols)
 	FoldRows(r, a)
 	return r
