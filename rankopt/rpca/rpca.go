@@ -1,0 +1,184 @@
+// Package rpca splits a matrix into a low-rank part and sparse gross errors:
+// robust principal component analysis.
+//
+// A log of many channels that follow a few common causes has low rank. Spikes,
+// dropouts and stuck sensors do not share that structure, so [Split] can tell
+// them from the signal and say what the faulty readings should have been.
+package rpca
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
+)
+
+// Method names an algorithm. The empty string means Auto.
+type Method string
+
+const (
+	// Auto starts with PCP. If that finds dense noise besides the gross errors,
+	// or a rank is given, Factored refines its result.
+	Auto Method = "auto"
+	// PCP is principal component pursuit, by ADMM: the convex problem
+	//
+	//	minimise ‖L‖* + λ‖S‖₁  subject to  L + S = M on the known entries.
+	//
+	// With [Options.Noise] = σ, the constraint becomes the penalty
+	// ‖M − L − S‖²/(2σ(√rows + √columns)).
+	PCP Method = "pcp"
+	// Factored is block descent on L = UVᵀ and S. It needs a rank.
+	Factored Method = "factored"
+	// AltProj projects in turn onto the matrices of low rank and onto the
+	// sparse ones. It needs a rank.
+	AltProj Method = "altproj"
+)
+
+// Pattern says how gross errors are laid out. The empty string means Entries.
+type Pattern string
+
+const (
+	// Entries are scattered errors.
+	Entries Pattern = "entries"
+	// Columns are errors that spoil a few whole columns. PCP then penalises the
+	// norms of the columns of S. It finds which are spoiled, but cannot restore them.
+	Columns Pattern = "columns"
+	// Rows is Columns for rows.
+	Rows Pattern = "rows"
+)
+
+// Options configures [Split]. The zero value is the best default.
+type Options struct {
+	Method Method
+	// Rank is the rank of L, or 0 to find it. PCP always finds it.
+	Rank int
+	// Errors other than Entries need PCP.
+	Errors Pattern
+	// Lambda is PCP's weight λ: the larger, the fewer errors. For Entries, 0
+	// means 1/√(longer side × share of entries known).
+	Lambda float64
+	// Noise is the standard deviation of dense noise, after any scaling. With 0,
+	// PCP assumes that there is none and the other methods estimate it.
+	Noise float64
+	// Scale divides each column by its robust spread for the solve. Use it when
+	// the columns have different units.
+	Scale bool
+	// Tolerance bounds Result.Residual; 0 means 1e-8.
+	Tolerance float64
+	// MaxIterations limits each method that runs; 0 means 2000.
+	MaxIterations int
+	// Seed sets the starting vectors of the partial SVD.
+	Seed     uint64
+	Progress func(sysidkit.Progress)
+}
+
+// Result is a split M = LowRank + Sparse + noise.
+type Result struct {
+	// LowRank has a value for every entry, the missing ones included.
+	LowRank *mat.Dense
+	// Sparse is zero except at the gross errors.
+	Sparse *mat.Dense
+	Rank   int
+	// Method is the one that gave the result.
+	Method     Method
+	Status     sysidkit.Status
+	Iterations int
+	// Residual is the larger of PCP's relative primal and dual residuals, or
+	// the last relative change of LowRank, discounted when far below the noise.
+	Residual float64
+	Warnings []string
+}
+
+// Split separates m, in which NaN marks a missing entry, into a low-rank part
+// and gross errors. Every row and column needs a known entry.
+func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
+	loop, err := opts.check()
+	if err != nil {
+		return nil, err
+	}
+	data := dense.From(m)
+	if err := checkData(data, opts.Rank); err != nil {
+		return nil, err
+	}
+	scales := columnScales(data, opts.Scale)
+	data = data.Rescaled(nil, dense.Reciprocals(scales))
+	if !opts.Scale {
+		opts.Noise /= scales[0]
+	}
+	if opts.Errors == Columns {
+		data = data.Transposed() // The solver's groups are rows.
+	}
+	s := newSplit(data, opts)
+	method, outcome := s.solve(ctx, loop)
+	s.dropNegligible(loop.Tolerance)
+	warnings := outcome.Warnings()
+	if !s.identifiable() {
+		warnings = append(warnings, "the two parts have about as many free values as there are known entries, "+
+			"so the split says little: the matrix is noisy or not of low rank")
+	}
+	if opts.Errors == Columns {
+		s.low, s.sparse = s.low.Transposed(), s.sparse.Transposed()
+	}
+	return &Result{
+		LowRank: s.low.Rescaled(nil, scales).Dense(), Sparse: s.sparse.Rescaled(nil, scales).Dense(), Rank: s.rank,
+		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
+		Warnings: warnings,
+	}, outcome.Err(ctx)
+}
+
+func (o *Options) check() (loop iterate.Loop, err error) {
+	if o.Method, err = iterate.Method(o.Method, Auto, PCP, Factored, AltProj); err != nil {
+		return loop, err
+	}
+	o.Errors = cmp.Or(o.Errors, Entries)
+	needsRank := o.Method == Factored || o.Method == AltProj
+	switch {
+	case o.Errors != Entries && o.Errors != Columns && o.Errors != Rows:
+		return loop, fault.Option("unknown pattern of errors %q: choose one of entries, columns, rows", o.Errors)
+	case o.Errors != Entries && (needsRank || o.Rank > 0):
+		return loop, fault.Option("errors in whole %s need method pcp, which takes no rank", o.Errors)
+	case needsRank && o.Rank == 0:
+		return loop, fault.Option("method %s needs a rank", o.Method)
+	case needsRank && o.Lambda != 0:
+		return loop, fault.Option("method %s takes no lambda", o.Method)
+	case o.Method == PCP && o.Rank > 0:
+		return loop, fault.Option("method pcp finds the rank itself and takes none")
+	}
+	loop, err = iterate.Loop{Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, Progress: o.Progress}.WithDefaults(1e-8, 2000)
+	return loop, cmp.Or(err, iterate.Nonnegative("the rank", o.Rank),
+		iterate.Nonnegative("lambda", o.Lambda), iterate.Nonnegative("the noise", o.Noise))
+}
+
+func checkData(m dense.Mat, rank int) error {
+	if m.Rows < 2 || m.Cols < 2 {
+		return fault.Input("the matrix is %d×%d, but needs at least 2 rows and 2 columns", m.Rows, m.Cols)
+	}
+	if rank >= min(m.Rows, m.Cols) {
+		return fault.Input("the rank of a %d×%d matrix must be below %d to leave room for errors, not %d",
+			m.Rows, m.Cols, min(m.Rows, m.Cols), rank)
+	}
+	seen := make([]bool, m.Cols)
+	for i := range m.Rows {
+		known := false
+		for j, v := range m.Row(i) {
+			if !math.IsNaN(v) {
+				known, seen[j] = true, true
+			}
+		}
+		if !known {
+			return fault.Input("row %d has no known entry", i+1)
+		}
+	}
+	for j, known := range seen {
+		if !known {
+			return fault.Input("column %d has no known entry", j+1)
+		}
+	}
+	return m.CheckFinite(true)
+}
