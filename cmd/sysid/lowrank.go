@@ -10,6 +10,7 @@ func lowrankCommand() *cobra.Command {
 	cmd.AddCommand(completeCommand(), approxCommand())
 
 	// Sparse, robust, non-negative and tensor problems.
+	cmd.AddCommand(rpcaCommand(), selectCommand(), precisionCommand(), correlationCommand(), nmfCommand(), tensorCommand())
 
 	return cmd
 }

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/rankopt/correlation"
+)
+
+func correlationCommand() *cobra.Command {
+	var job matrixJob
+	var holdsSamples bool
+	var factorPath string
+	cmd := &cobra.Command{
+		Use:   "correlation MATRIX",
+		Short: "Find the nearest correlation matrix of a given rank",
+		Long: `Find the nearest correlation matrix of a given rank.
+
+The result is F·Fᵀ, where F says how much of each common source reaches each
+channel: a compact noise model. Without --rank, the command repairs a matrix that
+has negative eigenvalues.
+
+A square MATRIX is a correlation or covariance matrix. Any other has a row for
+each sample and no time column.`,
+		Example: `  sysid lowrank correlation residuals.csv --rank 2 --factor sources.csv
+  sysid lowrank correlation guessed.csv -o valid.csv`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cells, err := job.load(cmd, args[0], factorPath)
+			if err != nil {
+				return err
+			}
+			cov, _, err := job.covariance(cells, holdsSamples)
+			if err != nil {
+				return err
+			}
+			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*correlation.Result, error) {
+				s := job.solver
+				return correlation.Nearest(cmd.Context(), cov,
+					correlation.Options{Rank: s.rank, Tolerance: s.tolerance, MaxIterations: s.maxIterations, Seed: s.seed, Progress: progress})
+			})
+			if err != nil {
+				return err
+			}
+			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.header, result.Correlation),
+				matrixOutput(factorPath, numberedHeader("source", result.Rank), result.Factor))
+			if err != nil {
+				return err
+			}
+			var text summary
+			text.line("channels  %d", job.cols)
+			text.line("status    %s", result.Status)
+			text.line("rank      %d", result.Rank)
+			text.line("distance  %.4g (Frobenius norm of the change in the correlations)", result.Distance)
+			return emit(cmd, object{
+				"columns": job.cols, "rank": result.Rank, "distance": result.Distance,
+				"status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
+			}, &text, append(job.warnings, result.Warnings...))
+		},
+	}
+	job.register(cmd, "", "the correlation matrix")
+	job.solver.registerRank(cmd, "the `RANK`, at most (default: any)")
+	cmd.Flags().StringVar(&factorPath, "factor", "", "write F, with a row for each channel, to this `CSV` file")
+	cmd.Flags().BoolVar(&holdsSamples, "data", false, "read the rows as samples even if the table is square")
+	return cmd
+}

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/rankopt/nmf"
+)
+
+func nmfCommand() *cobra.Command {
+	var job matrixJob
+	var amountsPath, componentsPath string
+	cmd := &cobra.Command{
+		Use:   "nmf MATRIX",
+		Short: "Unmix a non-negative matrix into amounts and components",
+		Long: `Unmix a non-negative matrix into amounts and components.
+
+This finds W·H near MATRIX with no negative entry in W or H. If each row is the
+spectrum of a mixture, the rows of H are the pure spectra, scaled to a peak of 1,
+and W has their amounts. Every cell must be known and not negative.`,
+		Example: `  sysid lowrank nmf spectra.csv --rank 3 --amounts w.csv --components h.csv
+  sysid lowrank nmf spectra.csv -o smooth.csv`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cells, err := job.load(cmd, args[0], amountsPath, componentsPath)
+			if err != nil {
+				return err
+			}
+			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*nmf.Result, error) {
+				s := job.solver
+				return nmf.Factorize(cmd.Context(), cells, nmf.Options{
+					Method: nmf.Method(s.method), Rank: s.rank, Tolerance: s.tolerance, MaxIterations: s.maxIterations, Seed: s.seed, Progress: progress,
+				})
+			})
+			if err != nil {
+				return err
+			}
+			rank, _ := result.H.Dims()
+			err = writeFiles(cmd.Context(),
+				matrixOutput(job.output, job.header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
+				matrixOutput(amountsPath, numberedHeader("component", rank), result.W),
+				matrixOutput(componentsPath, job.header, result.H))
+			if err != nil {
+				return err
+			}
+			var text summary
+			text.line("matrix  %d×%d", job.rows, job.cols)
+			text.line("method  %s, %s", result.Method, result.Status)
+			text.line("rank    %d", rank)
+			text.line("misfit  %.3g (relative)", result.Misfit)
+			return emit(cmd, object{
+				"rows": job.rows, "columns": job.cols, "rank": rank, "misfit": result.Misfit,
+				"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
+			}, &text, append(job.warnings, result.Warnings...))
+		},
+	}
+	job.register(cmd, "auto, hals or anls", "the product W·H")
+	job.solver.registerRank(cmd, "the `NUMBER` of components (default: those that stand out from the noise)")
+	cmd.Flags().StringVar(&amountsPath, "amounts", "", "write W, with a column for each component, to this `CSV` file")
+	cmd.Flags().StringVar(&componentsPath, "components", "", "write H, with a row for each component, to this `CSV` file")
+	return cmd
+}

@@ -1,0 +1,101 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/rankopt/rpca"
+)
+
+func rpcaCommand() *cobra.Command {
+	var job matrixJob
+	var opts rpca.Options
+	var sparsePath string
+	cmd := &cobra.Command{
+		Use:   "rpca MATRIX",
+		Short: "Separate gross errors from a matrix of low rank",
+		Long: `Separate gross errors from a matrix of low rank (robust PCA).
+
+Channels that follow a few common causes form a matrix of low rank, while spikes
+and dropouts do not. The output has the low-rank part: the readings with faults,
+gaps and noise removed. The default method finds the rank and copes with noise.
+
+MATRIX is a table of numbers, with a row for each sample and no time column.
+Unknown cells are blank or NaN. Add --scale if the columns have different units.`,
+		Example: `  sysid lowrank rpca wall.csv -o clean.csv --sparse faults.csv
+  sysid lowrank rpca plant.csv --scale --rank 4 --json
+  sysid lowrank rpca spectra.csv --errors rows`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := requirePositive(cmd, "lambda", opts.Lambda); err != nil {
+				return err
+			}
+			cells, err := job.load(cmd, args[0], sparsePath)
+			if err != nil {
+				return err
+			}
+			s := job.solver
+			opts.Method, opts.Rank, opts.Seed, opts.Tolerance, opts.MaxIterations = rpca.Method(s.method), s.rank, s.seed, s.tolerance, s.maxIterations
+			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*rpca.Result, error) {
+				opts.Progress = progress
+				return rpca.Split(cmd.Context(), cells, opts)
+			})
+			if err != nil {
+				return err
+			}
+			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.header, result.LowRank), matrixOutput(sparsePath, job.header, result.Sparse))
+			if err != nil {
+				return err
+			}
+			return rpcaReport(cmd, &job, result)
+		},
+	}
+	job.register(cmd, "auto, pcp, factored or altproj", "the low-rank part")
+	job.solver.registerRank(cmd, "the `RANK`, which factored and altproj need (default: found from the data)")
+	flags := cmd.Flags()
+	flags.StringVar(&sparsePath, "sparse", "", "write the gross errors to this `CSV` file")
+	flags.StringVar((*string)(&opts.Errors), "errors", "entries", "`PATTERN` of the errors: scattered entries, or whole columns or rows")
+	flags.Float64Var(&opts.Lambda, "lambda", 0, "`WEIGHT` of the errors in pcp: the larger, the fewer (default: from the size)")
+	flags.Float64Var(&opts.Noise, "noise", 0, "standard `DEVIATION` of dense noise (default: estimated; none for pcp)")
+	flags.BoolVar(&opts.Scale, "scale", false, "scale each column by its spread, for columns in different units")
+	return cmd
+}
+
+func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
+	total, rows, byColumn := 0, []int{}, make([]int, job.cols)
+	for i := range job.rows {
+		before := total
+		for j, v := range result.Sparse.RawRowView(i) {
+			if v != 0 {
+				total++
+				byColumn[j]++
+			}
+		}
+		if total > before {
+			rows = append(rows, i+1)
+		}
+	}
+	var columns []int
+	for j, count := range byColumn {
+		if count > 0 {
+			columns = append(columns, j)
+		}
+	}
+	slices.SortStableFunc(columns, func(a, b int) int { return cmp.Compare(byColumn[b], byColumn[a]) })
+
+	var text summary
+	text.line("matrix  %d×%d", job.rows, job.cols)
+	text.line("method  %s, %s", result.Method, result.Status)
+	text.line("rank    %d", result.Rank)
+	text.line("errors  %d (%.2g%% of the cells), in %d of the rows", total, 100*float64(total)/float64(job.rows*job.cols), len(rows))
+	text.list(len(columns), func(i int) string { return fmt.Sprintf("%s: %d", job.column(columns[i]), byColumn[columns[i]]) })
+	return emit(cmd, object{
+		"rows": job.rows, "columns": job.cols, "rank": result.Rank,
+		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,
+		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
+	}, &text, append(job.warnings, result.Warnings...))
+}
