@@ -53,7 +53,7 @@ func (p *Partial) Above(a Operator, threshold float64, most int) SVD {
 		p.basis = dense.New(cols, 0)
 	}
 	for want := min(p.rank, most); ; {
-		width := min(order, want+spareVectors(want))
+		width := min(order, blockWidth(want))
 		x := p.iterate(a, width, threshold, most, p.basis.Cols <= want && p.basis.Cols < width)
 		kept := x.Above(threshold).Truncate(most)
 		p.basis, p.rank = x.V, kept.Rank()
@@ -64,8 +64,9 @@ func (p *Partial) Above(a Operator, threshold float64, most int) SVD {
 	}
 }
 
-// spareVectors is how many vectors beyond the wanted ones speed up convergence.
-func spareVectors(rank int) int { return 4 + rank/8 + (4-(rank+rank/8)%4)%4 }
+// blockWidth adds spare vectors to the wanted ones, which speeds up convergence,
+// and fills up to whole vector registers.
+func blockWidth(rank int) int { return (rank + 3 + rank/8 + 3) / 4 * 4 }
 
 func (p *Partial) iterate(a Operator, width int, threshold float64, most int, cold bool) SVD {
 	rows, cols := a.Dims()

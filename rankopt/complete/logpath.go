@@ -18,10 +18,10 @@ import (
 // enter is also the one whose ridge predicts best.
 type logPath struct {
 	*alternation
-	run     *run
-	partial *lowrank.Partial
-	most    int
-	work    float64 // The multiplications so far, roughly.
+	run            *run
+	scout, partial *lowrank.Partial // For the leading direction of the residual, and for a block.
+	most           int
+	work           float64 // The multiplications so far, roughly.
 }
 
 // pace says how closely the path is followed.
@@ -32,7 +32,7 @@ type pace struct {
 }
 
 func newLogPath(r *run, p *Problem, most int) *logPath {
-	return &logPath{alternation: newAlternation(p, &objective{}, r.zero()), run: r, partial: r.tracker(2), most: most}
+	return &logPath{alternation: newAlternation(p, &objective{}, r.zero()), run: r, scout: r.tracker(2), partial: r.tracker(2), most: most}
 }
 
 func (p *logPath) misfit() float64 { return math.Sqrt(2 * p.loss) }
@@ -105,7 +105,15 @@ func (p *logPath) settle(level float64, pace pace) bool {
 // highest level at which any could have.
 func (p *logPath) admit(level float64) (entry float64, entered bool) {
 	room := p.most - p.x.Rank()
-	candidates := p.partial.Leading(p.a.adjoint(p.descent), max(1, min(max(12, p.x.Rank()/2), room)))
+	// A block is only worth its cost when the leading direction may enter.
+	const block = 12
+	count := max(1, min(max(block, p.x.Rank()/2), room))
+	if p.x.Rank() > 0 && count > 1 {
+		if pull := p.scout.Leading(p.a.adjoint(p.descent), 1).S[0]; pull < level*math.Sqrt(p.density()) {
+			return pull / (2 * math.Sqrt(p.density())), false
+		}
+	}
+	candidates := p.partial.Leading(p.a.adjoint(p.descent), count)
 	grown, measured := p.x.Product(), p.vector()
 	for j, pull := range candidates.S {
 		if pull == 0 || j > 0 && pull < level*math.Sqrt(p.density()) {
@@ -113,8 +121,7 @@ func (p *logPath) admit(level float64) (entry float64, entered bool) {
 		}
 		// Along σuvᵀ the objective is curvature·σ²/2 − pull·σ + ε² log σ.
 		u, v := candidates.U.View(0, j, p.rows, 1), candidates.V.View(0, j, p.cols, 1)
-		p.a.measure(measured, lowrank.Product{Left: u, Right: v})
-		curvature := dense.Dot(measured, measured)
+		curvature := p.curvature(u, v, measured)
 		entry = max(entry, pull/(2*math.Sqrt(curvature)))
 		if discriminant := pull*pull - 4*curvature*level*level; discriminant > 0 && room > 0 {
 			sigma := (pull + math.Sqrt(discriminant)) / (2 * curvature)
@@ -130,6 +137,15 @@ func (p *logPath) admit(level float64) (entry float64, entered bool) {
 
 // firstLevel returns a level at which the first direction enters.
 func (p *logPath) firstLevel(pace pace) float64 {
-	entry, _ := p.admit(math.Inf(1))
-	return pace.factor * entry
+	pair := p.partial.Leading(p.a.adjoint(p.descent), 1)
+	if pair.S[0] == 0 {
+		return 0
+	}
+	return pace.factor * pair.S[0] / (2 * math.Sqrt(p.curvature(pair.U, pair.V, p.vector())))
+}
+
+// curvature returns ‖A(uvᵀ)‖², with measured as its workspace.
+func (p *logPath) curvature(u, v dense.Mat, measured []float64) float64 {
+	p.a.measure(measured, lowrank.Product{Left: u, Right: v})
+	return dense.Dot(measured, measured)
 }

@@ -78,6 +78,7 @@ func algorithmOf(method Method) (algorithm, error) {
 		{Auto, auto, autoIterations, 0, nil},
 		{AltMin, altMin, 10_000, fixedRank, nil},
 		{GECO, geco, 2000, fixedRank, nil},
+		{IRM, irm, 100, fixedRank, checkIRM},
 		{SDP, nuclearSDP, 150, orthonormalRows, checkSDP},
 		{ADAL, adal, 2000, orthonormalRows, nil},
 		{RBR, rbr, 500, 0, checkRBR},
