@@ -160,6 +160,10 @@ func (p *Pattern) Sample(dst []float64, left, right dense.Mat) {
 		clear(dst)
 		return
 	}
+	if p.prefersPanels(left.Cols) {
+		p.sampleByPanels(dst, left, right)
+		return
+	}
 	table := pack(right)
 	p.eachChunk(table.Cols, func(lo, hi int) {
 		x := make([]float64, table.Cols)
@@ -190,6 +194,10 @@ func (m Matrix) AddMul(dst dense.Mat, trans bool, x dense.Mat) {
 		panic("csr: mismatched shapes")
 	}
 	if x.Cols == 0 {
+		return
+	}
+	if p.prefersPanels(x.Cols) {
+		m.addMulByPanels(dst, trans, x)
 		return
 	}
 	table := pack(x)

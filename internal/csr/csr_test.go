@@ -66,6 +66,7 @@ func checkProducts(t rapid.TB, random *rand.Rand, rows, cols, rank int) {
 
 func TestProductsMatchDenseOnes(t *testing.T) {
 	checkProducts(t, rand.New(rand.NewPCG(1, 0)), 250, 300, 13) // Large enough for threads.
+	checkProducts(t, rand.New(rand.NewPCG(1, 0)), 250, 30, 17)  // Several panels.
 	rapid.Check(t, func(t *rapid.T) {
 		size := rapid.IntRange(1, 20)
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
