@@ -62,7 +62,11 @@ func (a *alternation) sweep(pen penalty) float64 {
 		fall -= value
 	}
 	a.relax.observe(fall)
-	return max(fall, 0)
+	const rounding = 1e-13
+	if fall <= rounding*math.Abs(a.loss) {
+		return 0
+	}
+	return fall
 }
 
 // improve moves left towards, or past, its best value for this right.
@@ -71,8 +75,14 @@ func (a *alternation) improve(p *Problem, left, right dense.Mat, ridge []float64
 		a.newtonStep(p, left, right, ridge)
 		return
 	}
+	var best dense.Mat
+	if _, sampled := p.a.(sampling); sampled && left.Cols >= iterativeRank {
+		best = p.fitIteratively(left, right, ridge, a.descent)
+	} else {
+		best = p.a.fitLeft(right, p.b, nil, ridge)
+	}
 	left.Scale(-a.relax.extra)
-	left.AddScaled(1+a.relax.extra, p.a.fitLeft(right, p.b, nil, ridge))
+	left.AddScaled(1+a.relax.extra, best)
 }
 
 // newtonStep fits the quadratic model of the loss, and backtracks until the

@@ -33,40 +33,58 @@ func auto(r *run) lowrank.SVD {
 	if most == 0 {
 		most = min(r.determinedRank(), r.most)
 	}
-	r.stage = "choosing the rank"
-	folds := r.folds(most)
-	if len(folds) == 0 {
+	best, ok := r.chooseLevel(most)
+	if !ok {
 		return r.fitAll(most)
 	}
-	best := r.crossValidate(folds)
-	r.heldBack = best.error
-	work := 0.0
-	for _, f := range folds {
-		work += f.work
-	}
+	r.heldBack = best.reported
+	return r.restoreMatrix(r.refit(best, most))
+}
 
+// chooseLevel cross-validates the problem and, if its columns seem to be in
+// different units, its standardized form. The run goes on with the better one.
+func (r *run) chooseLevel(most int) (best candidate, ok bool) {
+	r.stage = "choosing the rank"
+	plain, standardized := r.Problem, r.standardized()
+	if standardized == nil {
+		return r.crossValidate(most)
+	}
+	r.use(standardized)
+	if best, ok = r.crossValidate(most); ok && (best.exact || r.stopped()) {
+		return best, true
+	}
+	r.use(plain)
+	if other, otherOK := r.crossValidate(most); !ok || !r.stopped() && other.logError <= best.logError {
+		return other, otherOK
+	}
+	r.use(standardized)
+	return best, true
+}
+
+// refit fits all entries at the chosen level, or exactly if it can.
+func (r *run) refit(best candidate, most int) lowrank.SVD {
 	r.stage = "fitting all entries"
-	refit := newLogPath(r, r.Problem, most)
-	refit.moveTo(best.x)
-	solved := refit.settle(best.level, final)
-	if !refit.exact() && r.worthSearching(refit.misfit()) {
+	path := newLogPath(r, r.Problem, most)
+	path.moveTo(best.x)
+	solved := path.settle(best.level, final)
+	if !path.exact() && r.worthSearching(path.relativeMisfit()) {
 		r.stage = "looking for an exact fit"
-		if x, found := r.searchExact(most, max(searchWork, work)); found {
+		if x, found := r.searchExact(most); found {
 			return x
 		}
 	}
 	if !solved && !r.stopped() {
 		r.status = sysidkit.Stalled
 	}
-	return refit.x
+	return path.x
 }
 
 // fitAll is auto for a problem in which no entry can be spared.
 func (r *run) fitAll(most int) lowrank.SVD {
-	if x, found := r.searchExact(most, searchWork); found {
+	if x, found := r.searchExact(most); found {
 		return x
 	}
 	path := newLogPath(r, r.Problem, max(r.Rank, 1))
-	path.follow(brisk, searchWork, func() bool { return true })
+	path.follow(brisk, r.work+searchWork, func() bool { return true })
 	return path.x
 }

@@ -82,6 +82,9 @@ func (o *Options) resolve(problem *Problem) (algorithm, error) {
 		o.Method = AltMin
 	}
 	chosen, err := algorithmOf(o.Method)
+	if pointer, ok := o.Loss.(*Huber); ok && pointer != nil {
+		o.Loss = *pointer
+	}
 	huber, _ := o.Loss.(Huber)
 	switch {
 	case err != nil:

@@ -16,11 +16,11 @@ import (
 // noise of the sampling, which weak directions do not survive, lets it recover
 // matrices that the nuclear norm does not.
 func fpca(r *run) lowrank.SVD {
-	const significant, growthsAllowed = 1e-2, 10
+	const significant, growthsAllowed, firstKeep = 1e-2, 10, 16
 	order := shuffler{random: rand.New(rand.NewPCG(r.Seed, 0xf9ca))}
 	x, residual := r.zero(), r.vector()
 	misfit := r.residual(residual, x.Product())
-	keep, growths, lastMove := min(r.determinedRank(), r.most, 16), 0, math.Inf(1)
+	keep, growths, lastMove := min(r.determinedRank(), r.most, firstKeep), 0, math.Inf(1)
 	last := r.leadingValue(r.b) * r.Tolerance / 200
 	steps, sum, lastAverage := 0, 0.0, math.Inf(1)
 	r.continuation(schedule{0.25 * r.leadingValue(r.b), 0.25, 0.25, 0.02, 500}, func(level float64) (float64, float64) {
@@ -44,7 +44,9 @@ func fpca(r *run) lowrank.SVD {
 		if x.Rank() > 0 {
 			keep = x.Above(significant * x.S[0]).Rank()
 		}
-		if growths >= growthsAllowed {
+		if keep >= firstKeep && keep == x.Rank() && x.S[keep-1] > 0.4*x.S[0] {
+			keep = min(keep+keep/8, r.most) // All are strong, so there are likely more.
+		} else if growths >= growthsAllowed {
 			keep, growths = min(keep+1, r.most), 0
 		}
 		misfit = r.residual(residual, x.Product())

@@ -25,6 +25,9 @@ type greedy struct {
 func geco(r *run) lowrank.SVD {
 	const slow = 0.002
 	objective, descent := r.objective()
+	if r.err != nil || r.size == 0 {
+		return r.zero()
+	}
 	g := &greedy{r, objective, r.vector(), descent, r.vector()}
 	partial := r.tracker(2)
 	x, finishing := r.zero(), false

@@ -9,19 +9,13 @@ import (
 	"example.com/sysidkit/internal/lowrank"
 )
 
-// fold is a path fitted without some measurements, and those measurements.
-type fold struct {
-	*logPath
-	held *Problem
-}
-
-// folds holds back a twentieth of the measurements. In a small problem that
-// is too few to judge by, so there are then several folds with different ones.
-func (r *run) folds(most int) []fold {
+// folds returns paths that each hold back a twentieth of the measurements. One
+// is enough unless the problem is so small that those are too few to judge by.
+func (r *run) folds(most int) []*logPath {
 	const enough, plenty, mostFolds = 400, 20_000, 10
 	count := min(max(len(r.b)/20, 1), plenty)
 	order := shuffler{rand.New(rand.NewPCG(r.Seed, 0xf01d)), len(r.b), map[int]int{}}
-	var folds []fold
+	var folds []*logPath
 	for total := 0; total < enough && len(folds) < mostFolds && order.left > 0; {
 		held := r.spare(order.draw(count))
 		if len(held) == 0 {
@@ -35,8 +29,9 @@ func (r *run) folds(most int) []fold {
 		for at, k := range held {
 			heldB[at] = r.b[k]
 		}
-		folds = append(folds, fold{newLogPath(r, r.with(rest, restB), most), r.with(apart, heldB)})
-		total += len(held)
+		fold := newLogPath(r, r.with(rest, restB), most)
+		fold.held = r.with(apart, heldB)
+		folds, total = append(folds, fold), total+len(held)
 	}
 	return folds
 }
@@ -84,28 +79,36 @@ func (s *shuffler) draw(count int) []int {
 // candidate is the state of the folds at one level.
 type candidate struct {
 	x       lowrank.SVD // The fit of the fold with the median rank.
+	exact   bool        // x fits its own data, with some to spare.
 	level   float64
 	squares []float64 // The squared error of each held-back measurement.
-	error   float64   // The relative error of all of them.
-	exact   bool      // x fits its own data, with some to spare.
+	error   float64   // The root of their sum.
+
+	// In the caller's units: the relative error, and the mean logarithm of the
+	// errors, which favours no column for its units.
+	reported, logError float64
 }
 
 // judge measures the folds on their held-back entries.
-func judge(folds []fold, level float64) candidate {
-	c, size := candidate{level: level}, 0.0
+func judge(folds []*logPath, level float64) candidate {
+	c := candidate{level: level}
+	var misses, values []float64
 	for _, f := range folds {
-		misses := f.held.vector()
-		f.held.residual(misses, f.x.Product())
-		for _, miss := range misses {
+		residual := f.held.vector()
+		c.error = math.Hypot(c.error, f.held.residual(residual, f.x.Product()))
+		for _, miss := range residual {
 			c.squares = append(c.squares, miss*miss)
 		}
-		size += dense.Dot(f.held.b, f.held.b)
+		misses, values = append(misses, f.held.restore(residual)...), append(values, f.held.restore(slices.Clone(f.held.b))...)
 	}
-	if size == 0 {
-		size = float64(len(c.squares)) * dense.Dot(folds[0].b, folds[0].b) / float64(len(folds[0].b))
+	c.reported = norm(misses) / norm(values)
+	for k, miss := range misses {
+		// Zeros are often exact, and would outweigh everything.
+		if values[k] != 0 {
+			c.logError += math.Log(math.Abs(miss)+1e-12*math.Abs(values[k])) / float64(len(misses))
+		}
 	}
-	c.error = math.Sqrt(mean(c.squares) * float64(len(c.squares)) / size)
-	byRank := slices.SortedStableFunc(slices.Values(folds), func(a, b fold) int { return a.x.Rank() - b.x.Rank() })
+	byRank := slices.SortedStableFunc(slices.Values(folds), func(a, b *logPath) int { return a.x.Rank() - b.x.Rank() })
 	median := byRank[len(folds)/2]
 	c.x, c.exact = median.x, median.exact() && median.redundancy(median.x.Rank()) > 0
 	return c
@@ -125,9 +128,14 @@ func (c candidate) beats(other candidate) bool {
 }
 
 // crossValidate follows the path on all folds in step, until the held-back
-// error has turned up, and returns the best level.
-func (r *run) crossValidate(folds []fold) candidate {
+// error has turned up, and returns the best level. It reports false if no entry
+// can be held back.
+func (r *run) crossValidate(most int) (best candidate, ok bool) {
 	const patience = 3
+	folds := r.folds(most)
+	if len(folds) == 0 {
+		return best, false
+	}
 	level := 0.0
 	for _, f := range folds {
 		level = max(level, f.firstLevel(brisk))
@@ -143,12 +151,12 @@ func (r *run) crossValidate(folds []fold) candidate {
 		}
 		c := judge(folds, level)
 		// A given rank is to be reached, even if a lower one predicts better.
-		if c.exact || c.beats(best) || best.x.Rank() < max(r.Rank, 1) && c.x.Rank() > best.x.Rank() {
+		if c.exact || c.beats(best) || best.x.Rank() < r.Rank && c.x.Rank() > best.x.Rank() {
 			best, misses = c, 0
 		}
 		switch {
 		case exact || c.exact || folds[0].spent(level, entry):
-			return best // The penalty no longer matters.
+			return best, true // The penalty no longer matters.
 		case c.error < 0.999*lowest || best.x.Rank() < r.Rank:
 			misses = 0
 		case c.x.Rank() > best.x.Rank() && c.error > 1.1*lowest:
@@ -158,5 +166,5 @@ func (r *run) crossValidate(folds []fold) candidate {
 		}
 		level, lowest = next, min(lowest, c.error)
 	}
-	return best
+	return best, true
 }

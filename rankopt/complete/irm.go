@@ -38,7 +38,13 @@ func irm(r *run) lowrank.SVD {
 		return r.fail(err)
 	}
 	r.iterations, r.status = solution.Iterations, solution.Status
-	return trimmed(dense.From(solution.Value(x)), smallestGap).Truncate(r.Rank)
+	found := trimmed(dense.From(solution.Value(x)), smallestGap).Truncate(r.Rank)
+	if r.stopped() || found.Rank() == 0 {
+		return found
+	}
+	// The growing weight freezes the singular vectors, so IRM ends at the rank
+	// but short of a stationary point. Alternation goes the rest of the way.
+	return r.polish(newAlternation(r.Problem, &objective{}, found), 0)
 }
 
 // measureExpr returns A(x) as a column.

@@ -2,6 +2,7 @@ package complete
 
 import (
 	"math"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lowrank"
@@ -21,13 +22,13 @@ type logPath struct {
 	run            *run
 	scout, partial *lowrank.Partial // For the leading direction of the residual, and for a block.
 	most           int
-	work           float64 // The multiplications so far, roughly.
+	held           *Problem // The measurements left out of this fit, or nil.
 }
 
 // pace says how closely the path is followed.
 type pace struct {
 	factor float64 // The ratio of one level to the one before, at most.
-	slack  float64 // A level is solved when a sweep gains less than slack·ε².
+	slack  float64 // A level is solved when a sweep gains less than slack·ε² for ten directions.
 	sweeps int     // A level is left after this many sweeps, solved or not.
 }
 
@@ -36,6 +37,21 @@ func newLogPath(r *run, p *Problem, most int) *logPath {
 }
 
 func (p *logPath) misfit() float64 { return math.Sqrt(2 * p.loss) }
+
+// relativeMisfit is the relative residual in the caller's units.
+func (p *logPath) relativeMisfit() float64 {
+	if p.units == nil {
+		return p.misfit() / p.run.size
+	}
+	return norm(p.restore(slices.Clone(p.descent))) / norm(p.restore(slices.Clone(p.b)))
+}
+
+func (p *logPath) heldMisfit() float64 {
+	if p.held == nil {
+		return 0
+	}
+	return p.held.residual(p.held.vector(), p.x.Product())
+}
 
 // exact reports whether the path can end because it fits its data.
 func (p *logPath) exact() bool { return p.run.fitted(p.misfit()) }
@@ -48,11 +64,12 @@ func logPenalty(level float64) penalty {
 }
 
 // follow descends from the first level, and calls visit after each, until visit
-// reports false, the data are fitted, the penalty is spent or the work is done.
-func (p *logPath) follow(pace pace, work float64, visit func() bool) {
-	level := p.firstLevel(pace)
-	for last := level * lowestLevel; level > last && p.work < work && !p.run.stopped(); {
-		next, entry := p.descend(level, pace)
+// reports false, the data are fitted, the penalty is spent or the run's work
+// has reached the given amount.
+func (p *logPath) follow(speed pace, work float64, visit func() bool) {
+	level := p.firstLevel(speed)
+	for last := level * lowestLevel; level > last && p.run.work < work && !p.run.stopped(); {
+		next, entry := p.descend(level, speed)
 		if !visit() || p.exact() || p.spent(level, entry) {
 			return
 		}
@@ -64,28 +81,37 @@ func (p *logPath) follow(pace pace, work float64, visit func() bool) {
 func (p *logPath) spent(level, entry float64) bool { return p.x.Rank() == p.most && level < entry/20 }
 
 // descend solves one level and returns the next.
-func (p *logPath) descend(level float64, pace pace) (next, entry float64) {
-	if p.settle(level, pace); p.exact() || p.run.stopped() {
-		return level * pace.factor, 0
+func (p *logPath) descend(level float64, speed pace) (next, entry float64) {
+	if p.settle(level, speed); p.exact() || p.run.stopped() {
+		return level * speed.factor, 0
 	}
-	entry, entered := p.admit(level)
+	rank, miss := p.x.Rank(), p.heldMisfit()
+	entry, entered, crowded := p.admit(level)
+	for glance := (pace{slack: speed.slack, sweeps: 2}); crowded && !p.run.stopped(); _, _, crowded = p.admit(level) {
+		// More directions are waiting. They come in at once unless the last were noise.
+		p.settle(level, glance)
+		lastRank, lastMiss := rank, miss
+		if rank, miss = p.x.Rank(), p.heldMisfit(); rank <= lastRank || miss > lastMiss {
+			break
+		}
+	}
 	if entered {
-		p.settle(level, pace)
-		return level * pace.factor, entry
+		p.settle(level, speed)
+		return level * speed.factor, entry
 	}
 	// Nothing happens above the entry level, so go most of the way there.
-	return min(level*pace.factor, max(1.05*entry, 1e-3*level)), entry
+	return min(level*speed.factor, max(1.05*entry, 1e-3*level)), entry
 }
 
 // settle sweeps until the level is solved, and reports whether it was.
-func (p *logPath) settle(level float64, pace pace) bool {
+func (p *logPath) settle(level float64, speed pace) bool {
 	p.relax.restart()
-	for range pace.sweeps {
+	for range speed.sweeps {
 		if p.x.Rank() == 0 || p.exact() || p.run.stopped() {
 			return true
 		}
 		rank := float64(p.x.Rank())
-		p.work += (rank + 4) * (rank + 4) * (float64(len(p.b)) + (rank+10)*float64(p.rows+p.cols))
+		p.run.work += (rank + 4) * (min(rank, iterativeRank) + 4) * (float64(len(p.b)) + (rank+10)*float64(p.rows+p.cols))
 		fall := p.sweep(logPenalty(level))
 		// No value below ε is stable, so one below ε/2 is on its way to zero.
 		if kept := p.x.Above(level / 2); kept.Rank() < p.x.Rank() {
@@ -93,7 +119,7 @@ func (p *logPath) settle(level float64, pace pace) bool {
 			p.relax.restart()
 			fall = math.Inf(1)
 		}
-		solved := fall <= pace.slack*level*level
+		solved := fall <= speed.slack*level*level*max(1, rank/10)
 		if p.run.next(p.misfit(), false); solved {
 			return true
 		}
@@ -102,15 +128,15 @@ func (p *logPath) settle(level float64, pace pace) bool {
 }
 
 // admit adds the directions that can hold at this level. It also returns the
-// highest level at which any could have.
-func (p *logPath) admit(level float64) (entry float64, entered bool) {
+// highest level at which any could have, and whether more may be waiting.
+func (p *logPath) admit(level float64) (entry float64, entered, crowded bool) {
 	room := p.most - p.x.Rank()
 	// A block is only worth its cost when the leading direction may enter.
 	const block = 12
 	count := max(1, min(max(block, p.x.Rank()/2), room))
 	if p.x.Rank() > 0 && count > 1 {
 		if pull := p.scout.Leading(p.a.adjoint(p.descent), 1).S[0]; pull < level*math.Sqrt(p.density()) {
-			return pull / (2 * math.Sqrt(p.density())), false
+			return pull / (2 * math.Sqrt(p.density())), false, false
 		}
 	}
 	candidates := p.partial.Leading(p.a.adjoint(p.descent), count)
@@ -126,25 +152,25 @@ func (p *logPath) admit(level float64) (entry float64, entered bool) {
 		if discriminant := pull*pull - 4*curvature*level*level; discriminant > 0 && room > 0 {
 			sigma := (pull + math.Sqrt(discriminant)) / (2 * curvature)
 			grown.Left, grown.Right = lowrank.Beside(grown.Left, lowrank.ScaleColumns(u, []float64{sigma})), lowrank.Beside(grown.Right, v)
-			entered = true
 		}
 	}
-	if entered {
+	added := grown.Left.Cols - p.x.Rank()
+	if added > 0 {
 		p.moveTo(grown.SVD().Above(level / 2))
 	}
-	return entry, entered
+	return entry, added > 0, added == count && count < room
 }
 
 // firstLevel returns a level at which the first direction enters.
-func (p *logPath) firstLevel(pace pace) float64 {
+func (p *logPath) firstLevel(speed pace) float64 {
 	pair := p.partial.Leading(p.a.adjoint(p.descent), 1)
 	if pair.S[0] == 0 {
 		return 0
 	}
-	return pace.factor * pair.S[0] / (2 * math.Sqrt(p.curvature(pair.U, pair.V, p.vector())))
+	return speed.factor * pair.S[0] / (2 * math.Sqrt(p.curvature(pair.U, pair.V, p.vector())))
 }
 
-// curvature returns ‖A(uvᵀ)‖², with measured as its workspace.
+// curvature returns ‖A(uvᵀ)‖², with measured as its worksspeed.
 func (p *logPath) curvature(u, v dense.Mat, measured []float64) float64 {
 	p.a.measure(measured, lowrank.Product{Left: u, Right: v})
 	return dense.Dot(measured, measured)

@@ -3,6 +3,8 @@ package complete
 import (
 	"math"
 	"slices"
+
+	"example.com/sysidkit/internal/fault"
 )
 
 // Loss is a smooth measure of how badly a fitted value matches an observed one.
@@ -67,7 +69,10 @@ func (r *run) objective() (*objective, []float64) {
 	}
 	o.strength = 1
 	o.evaluate(descent, r.b, descent, nil)
-	r.size = norm(descent)
+	if r.size = norm(descent); math.IsNaN(r.size) || math.IsInf(r.size, 0) {
+		r.err = fault.Input("the slope of the loss is not finite at a fitted value of 0")
+		clear(descent)
+	}
 	return o, descent
 }
 

@@ -24,6 +24,8 @@ type Problem struct {
 	// The caller's b is bScale times this one, and X is xScale times theirs.
 	b              []float64
 	bScale, xScale float64
+	// units, unless nil, holds a further factor by which each column was divided.
+	units []float64
 }
 
 // linearMap is the A of A(X) = b.
@@ -101,7 +103,7 @@ func FromEntries[I int | int32](rows, cols int, row, col []I, values []float64) 
 		}
 	}
 	scale := normalize(b)
-	return &Problem{rows, cols, sampling{pattern}, b, scale, scale}, nil
+	return &Problem{rows, cols, sampling{pattern}, b, scale, scale, nil}, nil
 }
 
 // FromMeasurements returns the problem of finding a rows×cols matrix X from
@@ -125,7 +127,7 @@ func FromMeasurements(rows, cols int, a mat.Matrix, b []float64) (*Problem, erro
 	rowNorm := matrix.Norm() / math.Sqrt(float64(len(b)))
 	matrix.Scale(1 / rowNorm)
 	bScale := normalize(values.Data)
-	return &Problem{rows, cols, measurements{rows, cols, matrix}, values.Data, bScale, bScale / aScale / rowNorm}, nil
+	return &Problem{rows, cols, measurements{rows, cols, matrix}, values.Data, bScale, bScale / aScale / rowNorm, nil}, nil
 }
 
 func checkShape(rows, cols int) error {
@@ -158,12 +160,12 @@ func (p *Problem) density() float64 { return float64(len(p.b)) / float64(p.rows)
 
 // with returns a problem of the same shape and units with other measurements.
 func (p *Problem) with(a linearMap, b []float64) *Problem {
-	return &Problem{p.rows, p.cols, a, b, p.bScale, p.xScale}
+	return &Problem{p.rows, p.cols, a, b, p.bScale, p.xScale, p.units}
 }
 
 func (p *Problem) transposed() *Problem {
 	t := p.with(p.a.transposed(p.b))
-	t.rows, t.cols = p.cols, p.rows
+	t.rows, t.cols, t.units = p.cols, p.rows, nil
 	return t
 }
 

@@ -63,7 +63,11 @@ func (r *Result) T() mat.Matrix { return mat.Transpose{Matrix: r} }
 func (r *run) result(problem *Problem, x lowrank.SVD) *Result {
 	if x.Rank() > 0 {
 		// Smaller values are what the solver had not finished removing.
-		x = x.Above(max(min(r.Tolerance, 1e-4), 1e-14) * x.S[0]).Truncate(r.most)
+		negligible := max(min(r.Tolerance, 1e-4), 1e-14)
+		if r.Method == Auto {
+			negligible = 1e-14 // It leaves nothing unfinished, and small columns need small values.
+		}
+		x = x.Above(negligible * x.S[0]).Truncate(r.most)
 	}
 	result := &Result{
 		U: x.U.Clone().Dense(), V: x.V.Clone().Dense(), Values: make([]float64, x.Rank()), Rank: x.Rank(),
@@ -73,6 +77,9 @@ func (r *run) result(problem *Problem, x lowrank.SVD) *Result {
 	dense.Axpy(problem.xScale, x.S, result.Values)
 	if size := norm(problem.b); size > 0 {
 		result.Residual = problem.residual(problem.vector(), x.Product()) / size
+	}
+	if math.IsInf(r.heldBack, 0) {
+		result.HeldBackError = math.NaN() // All the held-back values were zero.
 	}
 	result.warn(problem)
 	return result
@@ -102,7 +109,7 @@ func (r *Result) warn(problem *Problem) {
 			r.rows, r.cols, r.Rank, freedom, problem.Known())
 	}
 	const poor = 0.7
-	if r.HeldBackError > poor && !math.IsInf(r.HeldBackError, 0) {
+	if r.HeldBackError > poor {
 		add("the error on held-back entries is %.0f%% of their size: the matrix is far from low rank, or too little of it is known", 100*r.HeldBackError)
 	}
 }

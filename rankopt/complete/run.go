@@ -20,6 +20,7 @@ type run struct {
 	stage      string
 	iterations int
 	status     sysidkit.Status // Converged until something else ends the run.
+	work       float64         // The multiplications of the paths of auto so far, roughly.
 	heldBack   float64
 	err        error
 }
@@ -52,8 +53,7 @@ func (r *run) solve(chosen algorithm) (lowrank.SVD, error) {
 		r.most = r.Rank
 	}
 	if chosen.needs&orthonormalRows != 0 {
-		r.Problem = r.orthonormal()
-		r.size = norm(r.b)
+		r.use(r.orthonormal())
 	}
 	if r.Loss == nil && r.leadingValue(r.b) == 0 {
 		return r.zero(), nil // The zero matrix is the best fit.
@@ -61,6 +61,9 @@ func (r *run) solve(chosen algorithm) (lowrank.SVD, error) {
 	x := chosen.solve(r)
 	return x, r.err
 }
+
+// use replaces the problem by an equivalent one.
+func (r *run) use(p *Problem) { r.Problem, r.size = p, norm(p.b) }
 
 func (r *run) zero() lowrank.SVD { return lowrank.Zero(r.rows, r.cols) }
 
@@ -115,9 +118,10 @@ type schedule struct {
 // norms of its residual and of the gradient of the penalised objective.
 func (r *run) continuation(s schedule, step func(level float64) (residual, gradient float64)) {
 	level, last := s.first, s.first*r.Tolerance/100
+	negligible := 0.03 * r.size * math.Sqrt(r.density())
 	for steps := 1; ; steps++ {
 		residual, gradient := step(level)
-		solved := gradient <= max(s.slack*level, r.Tolerance*residual)
+		solved := gradient <= max(s.slack*level, r.Tolerance*max(residual, negligible))
 		if !r.next(residual, solved && level <= last) {
 			return
 		}

@@ -42,3 +42,14 @@ func (s sampling) split(b []float64, held []int) (rest, apart linearMap, restB [
 	remaining, restB := s.Without(b, held)
 	return sampling{remaining}, sampling{picked}, restB
 }
+
+// each calls visit with the number and the column of every entry.
+func (s sampling) each(visit func(k, j int)) {
+	k := 0
+	for i := range s.Rows {
+		for _, j := range s.Row(i) {
+			visit(k, int(j))
+			k++
+		}
+	}
+}
