@@ -104,7 +104,7 @@ func (s *solver) dropLowRank() (dropped bool) {
 func (s *solver) formSchur() {
 	schur, m := s.newton.schur, len(s.x)
 	tasks := (m + rowsPerTask - 1) / rowsPerTask
-	spread(tasks, float64(m*m), func(task int) {
+	runTasks(tasks, float64(m*m), func(task int) {
 		// The last rows are the longest, so they go first.
 		lo := (tasks - 1 - task) * rowsPerTask
 		hi := min(m, lo+rowsPerTask)

@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -140,9 +141,9 @@ func (r *sdpaReader) number(what string) (float64, error) {
 		return 0, fault.Input("%s is missing", what)
 	}
 	v, err := strconv.ParseFloat(string(word), 64)
-	if at := bytes.IndexAny(word, "dD"); err != nil && at > 0 {
+	if err != nil {
 		// Fortran writes exponents with a D.
-		v, err = strconv.ParseFloat(string(word[:at])+"e"+string(word[at+1:]), 64)
+		v, err = strconv.ParseFloat(strings.Replace(strings.ToLower(string(word)), "d", "e", 1), 64)
 	}
 	if err != nil || !(math.Abs(v) <= maxMagnitude) {
 		return 0, fault.Input("%s must be a number between -%g and %g, not %s", what, maxMagnitude, maxMagnitude, quote(word))
@@ -233,6 +234,9 @@ func (r *sdpaReader) entries(p *Problem) error {
 		k, e, err := r.entry(p)
 		if err != nil {
 			return err
+		}
+		if n := len(blocks[k]); n == cap(blocks[k]) {
+			blocks[k] = slices.Grow(blocks[k], n) // Left to append, long lists are copied five times over.
 		}
 		blocks[k] = append(blocks[k], e)
 	}

@@ -37,10 +37,11 @@ type Result struct {
 	X []float64
 	// DIMACS holds the relative errors in Fᵢ•Y = cᵢ, in Y ⪰ 0, in the definition
 	// of S and the equalities, and in S ⪰ 0; then the gaps cᵀx − F₀•Y and S•Y.
-	// After a proof of infeasibility they describe the last iterate.
+	// After a proof of infeasibility they describe the iterate that gave it.
 	DIMACS [6]float64
-	// Residual is the largest magnitude in DIMACS, or the relative error of a
-	// proof of infeasibility.
+	// Residual is the largest magnitude in DIMACS; more if c or F₀ is far below 1,
+	// where those errors are small for any point. For a proof of infeasibility it
+	// is the relative error of the proof.
 	Residual   float64
 	Iterations int
 	// History describes the starting point and the point after each iteration.
@@ -85,7 +86,8 @@ func (r *Result) Value(e Expr) *mat.Dense {
 
 // Dual returns the multiplier Y of constraint c, in the shape of its
 // expression; that of a cone or of a diagonal SDPA block is a column. It
-// returns nil if c is empty or unknown.
+// returns nil if c is empty or unknown. Maximising is minimising the negative,
+// so the multipliers of inequalities keep their sign.
 func (r *Result) Dual(c Constraint) *mat.Dense {
 	if c < 0 || int(c) >= len(r.duals) || len(r.duals[c]) == 0 {
 		return nil
@@ -139,7 +141,7 @@ func (r *Result) setPoint(s *solver, eq *elimination) {
 	if constant != 0 {
 		r.DIMACS[2] = math.Hypot(r.DIMACS[2], eq.violation(r.X)/(1+s.largestConstant))
 	}
-	r.Residual = largestMagnitude(r.DIMACS[:])
+	r.Residual = max(largestMagnitude(r.DIMACS[:]), errs.worst)
 	if r.Status == PrimalInfeasible || r.Status == DualInfeasible {
 		r.Residual = errs.proof()
 	}

@@ -41,7 +41,7 @@ func (g *lowRankGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
 	}
 	count, n, tasks := float64(g.vectors.Rows), c.n, len(g.panels)-1
 	time := count * (count*(2*float64(n)*kernelFlop+gatherTerm) + float64(len(c.plan.sparse.entries))*entryPair)
-	spread(tasks, time, func(task int) {
+	runTasks(tasks, time, func(task int) {
 		// The last panels are the longest, so they go first.
 		lo, hi := g.panels[tasks-1-task], g.panels[tasks-task]
 		top, height := g.start[lo], g.start[hi]-g.start[lo]
@@ -83,10 +83,10 @@ func (g *lowRankGroup) addTile(schur, sv, yv dense.Mat, lo, hi, first, end int, 
 		clear(sums)
 		v, last := g.start[i]-top, g.start[i+1]-top-1
 		for ; v < last; v += 2 {
-			addProducts2(sums, sGram.Row(v), yGram.Row(v), sGram.Row(v+1), yGram.Row(v+1))
+			addTwoElementwise(sums, sGram.Row(v), yGram.Row(v), sGram.Row(v+1), yGram.Row(v+1))
 		}
 		if v == last {
-			addProducts(sums, sGram.Row(v), yGram.Row(v))
+			addElementwise(sums, sGram.Row(v), yGram.Row(v))
 		}
 		row := schur.Row(int(g.ids[i]))
 		for j := first; j < min(end, i+1); j++ {
@@ -99,14 +99,14 @@ func (g *lowRankGroup) addTile(schur, sv, yv dense.Mat, lo, hi, first, end int, 
 	}
 }
 
-func addProducts(sums, a, b []float64) {
+func addElementwise(sums, a, b []float64) {
 	a, b = a[:len(sums)], b[:len(sums)]
 	for i := range sums {
 		sums[i] += a[i] * b[i]
 	}
 }
 
-func addProducts2(sums, a, b, c, d []float64) {
+func addTwoElementwise(sums, a, b, c, d []float64) {
 	a, b, c, d = a[:len(sums)], b[:len(sums)], c[:len(sums)], d[:len(sums)]
 	for i := range sums {
 		sums[i] += a[i]*b[i] + c[i]*d[i]

@@ -12,7 +12,7 @@ const (
 	kernelFlop = 0.02 // An operation inside a matrix product.
 	vectorFlop = 0.08 // An operation on a row.
 	gatherTerm = 0.7  // A term of a sparse dot product.
-	entryPair  = 1.6  // A pair of entries in the sparse formula.
+	entryPair  = 2.2  // A pair of entries in the sparse formula.
 	callTime   = 400.0
 )
 

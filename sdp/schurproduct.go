@@ -54,7 +54,7 @@ func (g *productGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
 	if own == 0 {
 		return
 	}
-	spread((own+g.panel-1)/g.panel, g.time, func(task int) {
+	runTasks((own+g.panel-1)/g.panel, g.time, func(task int) {
 		lo, hi := task*g.panel, min(own, (task+1)*g.panel)
 		whole := pool.get(g.panel*(c.active+g.packed.Rows) + c.n*(c.n+4*g.widest+1))
 		defer pool.put(whole)
@@ -83,8 +83,8 @@ func (g *productGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
 	})
 }
 
-// spread runs the tasks on all cores if their time, in nanoseconds, repays waking them.
-func spread(tasks int, time float64, task func(int)) {
+// runTasks runs the tasks on all cores if their time, in nanoseconds, repays waking them.
+func runTasks(tasks int, time float64, task func(int)) {
 	if time > 60_000 {
 		parallel.For(tasks, task)
 		return

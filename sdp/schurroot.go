@@ -80,7 +80,7 @@ func (f *rootFolder) flush() {
 		for _, j := range f.frozen {
 			f.rows.Set(i, j, 0)
 		}
-		addProducts(f.squares, f.rows.Row(i), f.rows.Row(i))
+		addElementwise(f.squares, f.rows.Row(i), f.rows.Row(i))
 	}
 	dense.FoldRows(f.r, f.rows.View(0, 0, f.used, f.rows.Cols))
 	f.used = 0

@@ -164,7 +164,7 @@ func (s *solver) factor() bool {
 // way to the boundary.
 func (s *solver) stepLengths(fraction, accuracy float64) (primal, dual float64) {
 	reach := [2]float64{1 / fraction, 1 / fraction}
-	spread(2, s.work/8, func(side int) {
+	runTasks(2, s.work/8, func(side int) {
 		for _, b := range s.blocks {
 			if side == 0 {
 				reach[0] = b.cone.dualReach(reach[0], accuracy)
