@@ -74,17 +74,23 @@ func solve(aMatrix, qMatrix mat.Matrix, discrete bool) (*Result, error) {
 	if args.err != nil {
 		return nil, args.err
 	}
-	balanced, scale := schur.Balance(a)
-	inverse := dense.Reciprocals(scale)
-	x, _, err := solveBalanced(balanced, q.Rescaled(inverse, inverse), discrete)
+	x, _, err := solveLinear(a, q, discrete)
 	if err != nil {
 		return nil, err
 	}
-	x = x.Rescaled(scale, scale)
 	return &Result{X: x.Sym(), Residual: relativeResidual(a, q, x, discrete)}, nil
 }
 
-// solveBalanced solves a Lyapunov equation and says whether a is stable.
+// solveLinear solves a Lyapunov equation and says whether a is stable.
+func solveLinear(a, q dense.Mat, discrete bool) (x dense.Mat, isStable bool, err error) {
+	a, scale := schur.Balance(a)
+	inverse := dense.Reciprocals(scale)
+	if x, isStable, err = solveBalanced(a, q.Rescaled(inverse, inverse), discrete); err == nil {
+		x = x.Rescaled(scale, scale)
+	}
+	return x, isStable, err
+}
+
 func solveBalanced(a, q dense.Mat, discrete bool) (x dense.Mat, isStable bool, err error) {
 	// Squaring takes nothing but products, and so a fraction of the time of
 	// the Schur form, but it loses accuracy when a is far from normal.

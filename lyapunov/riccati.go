@@ -3,6 +3,7 @@ package lyapunov
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -69,12 +70,25 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 	}
 	problem, states, inputs, cost := given.balanced()
 	x, k, err := problem.solve()
+	// A mode that B barely reaches makes X too lopsided for the balanced units.
+	// Even a failed attempt shows in which states.
+	for retry := 0; retry < 2 && err != nil && !x.Empty(); retry++ {
+		factors := make([]float64, n)
+		for i := range factors {
+			factors[i] = schur.PowerOfTwo(1 / math.Sqrt(max(1, math.Abs(x.At(i, i)))))
+			states[i] *= factors[i]
+		}
+		if slices.Min(factors) > 0.1 {
+			break
+		}
+		x, k, err = given.rescaled(states, inputs, cost).solve()
+	}
 	if err != nil {
 		return nil, err
 	}
 	inverse := dense.Reciprocals(states)
 	x, k = x.Rescaled(inverse, inverse).Times(1/cost), k.Rescaled(inputs, inverse)
-	_, _, residual := given.evaluate(x, k)
+	_, residual := given.evaluate(x, k)
 	return &RiccatiResult{X: x.Sym(), K: k.Dense(), Residual: residual}, nil
 }
 
@@ -118,19 +132,21 @@ func (p riccati) balanced() (scaled riccati, states, inputs []float64, cost floa
 }
 
 // solve refines the first starting point that leads to a stabilising solution.
-func (p riccati) solve() (x, k dense.Mat, err error) {
-	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian}, "imaginary axis"
+// If none does, it returns the last of them, if any, beside the error.
+func (p riccati) solve() (guess, k dense.Mat, err error) {
+	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian, riccati.fromCostlierInputs}, "imaginary axis"
 	variants := []riccati{p}
 	if p.discrete {
 		starts, boundary = []func(riccati) (dense.Mat, bool){riccati.byDoubling, riccati.fromPencil}, "unit circle"
 		variants = append(variants, p.regularised()...)
 	} else if _, ok := dense.Solve(p.r, dense.Eye(p.r.Rows)); !ok {
-		return x, k, fault.Input("R is singular: in continuous time every input needs a positive weight")
+		return guess, k, fault.Input("R is singular: in continuous time every input needs a positive weight")
 	}
 	for i, variant := range variants {
 		for _, start := range starts {
 			x, ok := start(variant)
 			if ok {
+				guess = x
 				x, k, ok = variant.refine(x)
 			}
 			// A gain that rounding alone decides can be huge: prefer a regularised one.
@@ -143,7 +159,7 @@ func (p riccati) solve() (x, k dense.Mat, err error) {
 			return x, k, nil
 		}
 	}
-	return x, k, fault.Of(ErrNoStabilizing, "%v: B cannot move an unstable mode, or the cost does not see a mode on the %s", ErrNoStabilizing, boundary)
+	return guess, k, fault.Of(ErrNoStabilizing, "%v to working precision: B cannot move an unstable mode, or the cost does not see a mode on the %s", ErrNoStabilizing, boundary)
 }
 
 // regularised returns the problem with ever larger multiples of the identity
@@ -168,83 +184,4 @@ func (p riccati) weightSize() float64 { return p.r.Norm() + p.q.Norm()*p.b.Norm(
 func nearlySingular(a dense.Mat, floor float64) bool {
 	inverse, ok := dense.Solve(a, dense.Eye(a.Rows))
 	return !ok || inverse.Norm()*floor >= 1
-}
-
-// gain returns the K that belongs to x.
-func (p riccati) gain(x dense.Mat) (k dense.Mat, ok bool) {
-	weight, bx := p.r, dense.MulTN(p.b, x)
-	if p.discrete {
-		weight, bx = weight.Plus(1, dense.Mul(bx, p.b)), dense.Mul(bx, p.a)
-	}
-	return dense.Solve(weight, bx.Plus(1, p.s.Transposed()))
-}
-
-// evaluate returns the closed loop's Aᵀ, the left side of the equation and the
-// residual. It writes the equation as the Lyapunov equation of the closed
-// loop, in which an error in k has no effect to first order.
-func (p riccati) evaluate(x, k dense.Mat) (loop, left dense.Mat, residual float64) {
-	loop = p.a.Transposed()
-	dense.Gemm(true, true, -1, k, p.b, 1, loop)
-	effort, cross := dense.MulTN(k, dense.Mul(p.r, k)), dense.Mul(p.s, k)
-	left = leftSide(loop, p.q.Plus(1, effort).Plus(-2, cross), x, p.discrete)
-	left.Symmetrize()
-	size := max(operatorNorm(loop, p.discrete), operatorNorm(p.a, p.discrete))*x.Norm() + p.q.Norm() + effort.Norm() + 2*cross.Norm()
-	return loop, left, ratio(left.Norm(), size)
-}
-
-// refine runs Newton's method until rounding stops its progress, and reports
-// whether it ends at a stabilising solution. The test is on the step, not the
-// residual: with a mode on the boundary the residual soon vanishes, but the
-// steps keep halving until the closed loop is no longer stable.
-func (p riccati) refine(x dense.Mat) (solution, k dense.Mat, ok bool) {
-	const maxSteps, acceptable = 80, 1e-9
-	if p.q.Norm() == 0 && p.s.Norm() == 0 {
-		// Relative steps never become small on the way to X = 0.
-		if poles, ok := schur.Eigenvalues(p.a); ok && stable(poles, p.discrete) {
-			x = dense.New(x.Rows, x.Rows)
-		}
-	}
-	last, largest := math.Inf(1), 0.0
-	for range maxSteps {
-		if k, ok = p.gain(x); !ok {
-			break
-		}
-		loop, left, residual := p.evaluate(x, k)
-		if !loop.Finite() || !left.Finite() {
-			break
-		}
-		step, isStable, err := solveBalanced(loop, left, p.discrete)
-		if err != nil || !isStable {
-			break
-		}
-		size := step.Norm()
-		largest = max(largest, size)
-		if residual <= acceptable && (size <= 32*eps*x.Norm() && size < last/4 || size > 0.75*last) {
-			return x, k, largest <= 1e-11*x.Norm() || p.survivesRounding(x, loop)
-		}
-		x, last = x.Plus(1, step), size
-	}
-	return x, k, false
-}
-
-// survivesRounding reports whether the loop stays stable when Q is lowered by
-// its rounding error. If not, that error alone has moved a mode off the boundary.
-func (p riccati) survivesRounding(x, loop dense.Mat) bool {
-	rounding, rate := dense.New(x.Rows, x.Rows), loop.MaxAbs()
-	if p.discrete {
-		rate = 1
-	}
-	for i := range x.Rows {
-		rounding.Set(i, i, 64*eps*(math.Abs(p.q.At(i, i))+rate*math.Abs(x.At(i, i))))
-	}
-	change, _, err := solveBalanced(loop, rounding, p.discrete)
-	if err != nil {
-		return false
-	}
-	k, ok := p.gain(x.Plus(-1, change))
-	if !ok {
-		return false
-	}
-	poles, ok := schur.Eigenvalues(p.a.Plus(-1, dense.Mul(p.b, k)))
-	return ok && stable(poles, p.discrete)
 }

@@ -117,6 +117,22 @@ func TestUnseenIntegratorInAnyCoordinates(t *testing.T) {
 	}
 }
 
+func TestRiccatiWithExtremeWeights(t *testing.T) {
+	for seed := range uint64(20) {
+		for _, weight := range []float64{1e-12, 1e14} {
+			p := randomRiccati(rand.New(rand.NewPCG(seed, 7)), 6, 2, 8, seed%4 == 0)
+			p.q, p.r, p.s = dense.Eye(6), dense.Eye(2).Times(weight), dense.New(6, 2)
+			if err := p.verify(1e-13); err != nil {
+				t.Errorf("seed %d, R = %g: %v", seed, weight, err)
+			}
+		}
+	}
+	barelyReached := riccati{dense.Of(matrix(2, 1.5, 0, 0, -0.5)), dense.Of(matrix(2, 1e-8, 1)), dense.Of(matrix(2, 1, 1, 1, 1)), dense.Eye(1), dense.New(2, 1), false}
+	if err := barelyReached.verify(1e-13); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestDiscreteStartsAgree(t *testing.T) {
 	p := randomRiccati(rand.New(rand.NewPCG(4, 4)), 6, 2, 8, true)
 	doubled, _ := p.byDoubling()

@@ -17,6 +17,14 @@ func (p riccati) fromHamiltonian() (dense.Mat, bool) {
 	return stableGraph(dense.Stack(dense.Beside(a, g.Times(-1)), dense.Beside(q.Times(-1), a.Transposed().Times(-1))))
 }
 
+// fromCostlierInputs is for an R so small that B R⁻¹ Bᵀ swamps the Hamiltonian
+// matrix. A regulator stays stable however much its gain is raised, so the
+// solution for a larger R is a valid start.
+func (p riccati) fromCostlierInputs() (dense.Mat, bool) {
+	p.r = p.r.Times(1e3)
+	return p.fromHamiltonian()
+}
+
 // withoutCrossTerm returns A − B R⁻¹ Sᵀ, B R⁻¹ Bᵀ and Q − S R⁻¹ Sᵀ.
 func withoutCrossTerm(a, b, q, r, s dense.Mat) (newA, g, newQ dense.Mat, ok bool) {
 	n, m := b.Rows, b.Cols
@@ -31,9 +39,6 @@ func withoutCrossTerm(a, b, q, r, s dense.Mat) (newA, g, newQ dense.Mat, ok bool
 // stableGraph returns the X for which [I; X] spans the invariant subspace of
 // h that belongs to the left half-plane.
 func stableGraph(h dense.Mat) (x dense.Mat, ok bool) {
-	if !h.Finite() {
-		return x, false
-	}
 	n := h.Rows / 2
 	form, ok := schur.Decompose(h)
 	if !ok {

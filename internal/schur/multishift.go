@@ -24,7 +24,11 @@ type multishift struct {
 
 // iterate is francis for any size and scale.
 func iterate(h, qt dense.Mat) bool {
-	size := PowerOfTwo(h.MaxAbs())
+	size := h.MaxAbs()
+	if !(size < 0x1p1000) {
+		return false
+	}
+	size = PowerOfTwo(size)
 	h.Scale(1 / size)
 	defer h.Scale(size)
 	if h.Rows <= smallOrder {

@@ -1,6 +1,5 @@
 // Package schur computes the Hessenberg and real Schur forms of square
 // matrices, and solves the matrix equations that those forms make triangular.
-// Matrices must be finite.
 package schur
 
 import (
@@ -20,7 +19,7 @@ var routines gonum.Implementation
 // triangular but for a standardised 2×2 block for each complex pair.
 type Form struct{ T, Q dense.Mat }
 
-// Decompose returns the Schur form of a, or false if the iteration fails.
+// Decompose returns the Schur form of a, or false if a overflows or the iteration fails.
 func Decompose(a dense.Mat) (Form, bool) {
 	h, q := Hessenberg(a)
 	qt := q.Transposed() // Rows are faster to combine than columns.
