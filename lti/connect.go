@@ -113,7 +113,7 @@ func Series(first, second *Model) (*Model, error) {
 	}
 	channels := *first
 	channels.Delay, channels.Y0, channels.Outputs, channels.OutputUnits = outer, second.Y0, second.Outputs, second.OutputUnits
-	return channels.with(s.then(t)), nil
+	return channels.with(s.then(t)).checked()
 }
 
 // then returns s followed by t.
@@ -152,7 +152,7 @@ func Parallel(first, second *Model) (*Model, error) {
 	if err := cmp.Or(errFirst, errSecond); err != nil {
 		return nil, err
 	}
-	return channels.with(s.plus(t)), nil
+	return channels.with(s.plus(t)).checked()
 }
 
 func (s system) plus(t system) system {
@@ -185,7 +185,7 @@ func Feedback(forward, back *Model) (*Model, error) {
 	}
 	loop := forward.with(closed)
 	loop.Delay = nil
-	return loop, nil
+	return loop.checked()
 }
 
 func (s system) closedBy(back system) (system, bool) {

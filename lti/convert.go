@@ -78,10 +78,7 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	if len(m.Delay) > 0 {
 		converted.Delay = delays
 	}
-	if err := converted.Validate(); err != nil {
-		return nil, fault.Input("the model cannot be represented at a sample time of %g s: %v", dt, err)
-	}
-	return converted, nil
+	return converted.checked()
 }
 
 // snap rounds a ratio of times that is whole but for rounding.

@@ -23,14 +23,17 @@ func (m *Model) InitialState(u, y mat.Matrix) ([]float64, error) {
 	if n == 0 {
 		return nil, nil
 	}
+	samples, err := r.informativeSamples()
+	if err != nil {
+		return nil, err
+	}
 	weights := spreadWeights(r.y)
-	length := min(r.samples, max(32, blockRows/outputs))
+	length := min(samples, max(32, blockRows/outputs))
 	free := newFreeResponse(r.a, r.c.Rescaled(weights, nil), length)
 	states, inputBuffer, forced := newStepper(r.a, r.b, nil, length), dense.New(length, inputs), dense.New(length, outputs)
 	triangle, equations := dense.New(n+1, n+1), dense.New(length*outputs, n+1)
-	for start, more := 0, true; more && start < r.samples; start += length {
-		var usable int
-		usable, more = free.next(min(length, r.samples-start))
+	for start := 0; start < samples && (start == 0 || free.advance()); start += length {
+		usable := min(length, samples-start)
 		v := inputBuffer.View(0, 0, usable, inputs)
 		r.fillInputs(v, start)
 		r.output(states.advance(v), v, forced.View(0, 0, usable, outputs))
@@ -80,13 +83,22 @@ func spreadWeights(y dense.Mat) []float64 {
 	return weights
 }
 
+// informativeSamples returns how many samples pass before an unstable mode has
+// grown so far that rounding would swamp the others.
+func (r *run) informativeSamples() (int, error) {
+	const maxGrowth = 1e9
+	poles, err := r.poles()
+	if err != nil || r.growth(poles[0]) <= 0 {
+		return r.samples, err
+	}
+	return int(min(float64(r.samples), float64(len(poles))+math.Log(maxGrowth)/math.Log1p(r.growth(poles[0])))), nil
+}
+
 // freeResponse yields the rows C Aᵗ of the observability matrix in blocks.
 type freeResponse struct {
 	rows, spare, leap dense.Mat
-	outputs, done     int
-	// The largest magnitude in each column: while the first n samples reveal
-	// the states, and ever.
-	early, peak []float64
+	// peak is the largest magnitude that each column has had.
+	peak []float64
 }
 
 func newFreeResponse(a, c dense.Mat, length int) *freeResponse {
@@ -96,36 +108,21 @@ func newFreeResponse(a, c dense.Mat, length int) *freeResponse {
 	for t := 1; t < length; t++ {
 		dense.Gemm(false, false, 1, rows.View((t-1)*outputs, 0, outputs, n), a, 0, rows.View(t*outputs, 0, outputs, n))
 	}
-	return &freeResponse{rows: rows, spare: rows.Clone(), leap: power(a, length), outputs: outputs, early: make([]float64, n), peak: make([]float64, n)}
+	return &freeResponse{rows, rows.Clone(), power(a, length), make([]float64, n)}
 }
 
-// next moves on to the next block. It returns how many of its first length
-// samples are of use, and whether later blocks can be.
-func (f *freeResponse) next(length int) (usable int, more bool) {
-	const maxGrowth = 1e10
-	n := f.rows.Cols
-	if f.done > 0 {
-		dense.Gemm(false, false, 1, f.rows, f.leap, 0, f.spare)
-		f.rows, f.spare = f.spare, f.rows
-	}
-	for t := range length {
-		revealing := f.done < n
-		for i := range f.outputs {
-			for j, v := range f.rows.Row(t*f.outputs + i) {
-				size := math.Abs(v)
-				switch {
-				case !finite(v), !revealing && f.early[j] > 0 && size > maxGrowth*f.early[j]:
-					return t, false
-				case size > f.peak[j]:
-					f.peak[j] = size
-				}
-				more = more || revealing || size > eps*f.peak[j]
+// advance moves on to the next block, unless this one has died out.
+func (f *freeResponse) advance() (alive bool) {
+	for t := range f.rows.Rows {
+		for j, v := range f.rows.Row(t) {
+			size := math.Abs(v)
+			if size > f.peak[j] {
+				f.peak[j] = size
 			}
+			alive = alive || size > eps*f.peak[j]
 		}
-		if revealing {
-			copy(f.early, f.peak)
-		}
-		f.done++
 	}
-	return length, more
+	dense.Gemm(false, false, 1, f.rows, f.leap, 0, f.spare)
+	f.rows, f.spare = f.spare, f.rows
+	return alive
 }

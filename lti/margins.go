@@ -112,11 +112,12 @@ func (l *locus) grid(roots []complex128) []float64 {
 	} else {
 		high = extend(high, 10)
 	}
-	grid := floats.LogSpan(make([]float64, 2+int(pointsPerDecade*min(600, math.Log10(high/low)))), low, high)
+	low, high = min(max(low, 1e-150), 1e150), min(max(high, 1e-150), 1e150)
+	grid := floats.LogSpan(make([]float64, 2+int(pointsPerDecade*math.Log10(high/low))), low, high)
 	grid[len(grid)-1] = high
 	for _, root := range roots {
 		root = l.continuousRoot(root)
-		for offset := max(math.Abs(real(root))/16, 1e-9*imag(root)); offset < imag(root)/4; offset *= math.Sqrt2 {
+		for offset := max(math.Abs(real(root))/16, 1e-9*imag(root), 1e-160); offset < imag(root)/4; offset *= math.Sqrt2 {
 			grid = append(grid, min(high, imag(root)-offset), min(high, imag(root)), min(high, imag(root)+offset))
 		}
 	}

@@ -166,6 +166,14 @@ func (m *Model) with(s system) *Model {
 	return next.Clone()
 }
 
+// checked returns m, or an error if the numbers have overflowed on the way to it.
+func (m *Model) checked() (*Model, error) {
+	if err := m.Validate(); err != nil {
+		return nil, fault.Input("the result cannot be represented: %v", err)
+	}
+	return m, nil
+}
+
 // delaySeconds returns the dead time of an input.
 func (m *Model) delaySeconds(input int) float64 {
 	if m.Dt == 0 {

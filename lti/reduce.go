@@ -168,7 +168,10 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*Reduction, err
 	if !ok {
 		return nil, fault.Input("the DC gain cannot be matched at order %d: take one state more or fewer", fixed+kept)
 	}
-	result.Model, result.ErrorBound = m.with(unstable.plus(reduced)), bound(kept)
+	if result.Model, err = m.with(unstable.plus(reduced)).checked(); err != nil {
+		return nil, err
+	}
+	result.ErrorBound = bound(kept)
 	return result, nil
 }
 
@@ -219,7 +222,7 @@ func (m *Model) Minimal(tolerance float64) (*Model, error) {
 		return m.Clone(), nil
 	}
 	minimal.b, minimal.c = minimal.b.Rescaled(nil, dense.Reciprocals(cols)), minimal.c.Rescaled(dense.Reciprocals(rows), nil)
-	return m.with(minimal), nil
+	return m.with(minimal).checked()
 }
 
 // reachable restricts s to the Krylov space of B, for a B of about unit size

@@ -122,9 +122,6 @@ func (s system) poles() ([]complex128, error) { return s.roots(s.a) }
 
 // roots returns the eigenvalues of a, the least stable first.
 func (s system) roots(a dense.Mat) ([]complex128, error) {
-	if !a.Finite() {
-		return nil, errOverflow
-	}
 	values, ok := schur.Eigenvalues(a)
 	if !ok {
 		return nil, errOverflow

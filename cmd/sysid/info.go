@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
 )
 
@@ -31,7 +32,10 @@ has a covariance. The summary shortens long lists; --json has them in full.`,
 				return err
 			}
 			facts := &infoFacts{model: model, h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
-			if err := facts.gather(cmd.Context()); err != nil {
+			progress, erase := progressBar()
+			err = facts.gather(cmd.Context(), progress)
+			erase()
+			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
 			return emit(cmd, facts.fields(), facts.summary(), facts.warnings())
@@ -56,11 +60,11 @@ type infoFacts struct {
 // infoMaxPolynomial is the highest order at which polynomials are worth reading.
 const infoMaxPolynomial = 12
 
-func (f *infoFacts) gather(ctx context.Context) (err error) {
+func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)) (err error) {
 	m := f.model
 	states, inputs, outputs := m.Dims()
 	single, short, uncertain := inputs == 1 && outputs == 1, states <= infoMaxPolynomial, m.Covariance != nil
-	for _, step := range []struct {
+	steps := []struct {
 		applies bool
 		run     func()
 	}{
@@ -76,7 +80,11 @@ func (f *infoFacts) gather(ctx context.Context) (err error) {
 		{single, func() { f.margins, err = m.Margins() }},
 		{single && short, func() { f.transfer, err = m.TransferFunction(0, 0) }},
 		{outputs == 1 && short && m.Dt > 0, func() { f.equation, err = m.DifferenceEquation(0) }},
-	} {
+	}
+	for i, step := range steps {
+		if progress != nil {
+			progress(sysidkit.Progress{Stage: "analysing", Done: i, Total: len(steps)})
+		}
 		if err = ctx.Err(); err == nil && step.applies {
 			step.run()
 		}
