@@ -229,6 +229,9 @@ func (r *scaledRecord) result(final *hankelfit.Problem, fit hankelfit.Fit, metho
 	if !result.RankMet {
 		warn("the rank bound is met only to %.1e: the system found is too ill-conditioned to project onto; try a lower lag", result.RankGap)
 	}
+	if !r.BindsOutputs(fit.Kernel) {
+		warn("the inputs vary so little that they meet the rank bound by themselves, and the result says nothing about the system")
+	}
 	switch fit.Status {
 	case sysidkit.IterationLimit:
 		warn("the iterations ran out, so a nearer trajectory may exist")

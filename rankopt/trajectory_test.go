@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -155,7 +156,7 @@ func TestDenoiseHardRecords(t *testing.T) {
 		for i := range test.hole {
 			data.SetRow(400+i, []float64{math.NaN(), math.NaN()})
 		}
-		result := denoised(t, 1, 2*len(test.poles), rankopt.DenoiseOptions{Weights: []float64{1, 1}, Exact: test.exact}, data)
+		result := denoised(t, 1, 2*len(test.poles), rankopt.DenoiseOptions{Method: rankopt.VarPro, Weights: []float64{1, 1}, Exact: test.exact}, data)
 		if worst := max(mat.Max(result.Trajectories[0]), -mat.Min(result.Trajectories[0])); worst > 20 {
 			t.Errorf("%s: a value was filled with %g", name, worst)
 		}
@@ -239,6 +240,17 @@ func TestDenoiseOptions(t *testing.T) {
 	weighted := denoised(t, 1, 2, rankopt.DenoiseOptions{SampleWeights: []mat.Matrix{weights}}, outlier)
 	if want := 3 * denoised(t, 1, 2, rankopt.DenoiseOptions{}, gap).Misfit; math.Abs(weighted.Misfit-want) > 1e-8*want {
 		t.Errorf("weighted misfit %g, want %g", weighted.Misfit, want)
+	}
+}
+
+func TestDenoiseWarnsOfDullInputs(t *testing.T) {
+	rng := rand.New(rand.NewPCG(11, 0))
+	data := mat.NewDense(60, 2, nil)
+	for i := range 60 {
+		data.SetRow(i, []float64{math.Sin(float64(i)), rng.NormFloat64()})
+	}
+	if warnings := denoised(t, 1, 2, rankopt.DenoiseOptions{Method: rankopt.VarPro}, data).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "inputs vary") {
+		t.Errorf("warnings %q", warnings)
 	}
 }
 

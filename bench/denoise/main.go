@@ -74,6 +74,7 @@ func main() {
 	longest := flag.Int("samples", 1_000_000, "the length up to which growth is shown")
 	withPeer := flag.Bool("peer", true, "time Octave's moen4")
 	flag.Parse()
+	*longest = max(*longest, 10_000)
 
 	var peer float64
 	if *withPeer {
@@ -91,7 +92,7 @@ func main() {
 	}
 	samples := min(100_000, *longest)
 	measure(rankopt.VarPro, samples, 0.25, peer)
-	for _, method := range []rankopt.Method{rankopt.Auto, rankopt.Nuclear, rankopt.AltProj} {
-		measure(method, samples, 0, peer)
-	}
+	measure(rankopt.Auto, samples, 0, peer)
+	measure(rankopt.Nuclear, samples/10, 0, peer)
+	measure(rankopt.AltProj, samples/10, 0, peer)
 }

@@ -12,6 +12,8 @@ const (
 	steadyInterval = 8
 	// It is steady once a step changes its square root by no more than rounding.
 	steadyChange = 2e-15
+	// Most records reach it within this many blocks, or never.
+	hopefulBlocks = 2048
 	// A row of less weight is dropped before it decays into slow subnormals.
 	negligibleWeight = 1e-100
 )
@@ -107,6 +109,10 @@ func rotateIn(front, row []float64, from int, weight float64) {
 // emit stores the rows of the oldest window and returns their least pivot.
 func (b *band) emit(front []float64) float64 {
 	start, least := len(b.blocks), math.Inf(1)
+	if size := b.outputs * b.width; start == hopefulBlocks*size {
+		// No steady state is in sight, so make room for every window at once.
+		b.blocks = slices.Grow(b.blocks, max(0, (len(b.blockAt)+1)*size-start))
+	}
 	b.blocks = append(b.blocks, front[:b.outputs*b.width]...)
 	for i := range b.outputs {
 		pivot := front[i*b.width+i]

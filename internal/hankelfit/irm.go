@@ -9,9 +9,11 @@ import (
 )
 
 const (
-	// FirstWeight and WeightGrowth are the published ω₀ and t of IRM.
-	FirstWeight, WeightGrowth = 0.1, 1.5
-	irmIterations             = 200
+	// FirstWeight is the published ω₀ of IRM.
+	FirstWeight = 0.1
+	// WeightGrowth is the published factor by which ω grows.
+	WeightGrowth  = 1.5
+	irmIterations = 200
 	// Every method ends with an exact projection, so it need only come close.
 	gapTolerance = 1e-7
 )

@@ -141,3 +141,17 @@ func (pr *Problem) Kernel(w dense.Mat) (kernel dense.Mat, largest float64) {
 	s := pr.preciseSpectrum(w)
 	return s.kernel(pr.Outputs), s.values[len(s.values)-1]
 }
+
+// BindsOutputs reports whether every combination of the kernel's equations
+// involves the outputs. Inputs that are poorly exciting obey one of their own.
+func (pr *Problem) BindsOutputs(kernel dense.Mat) bool {
+	const least = 1e-4
+	part := kernel.Clone()
+	for j := range part.Data {
+		if j%pr.channels() < pr.Inputs {
+			part.Data[j] = 0
+		}
+	}
+	values, ok := dense.SingularValues(part)
+	return ok && values[len(values)-1] > least
+}

@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	polishIterations = 500
-	polishTolerance  = 1e-10
+	// By default the iterations are what the work allows, within these bounds.
+	polishWork                              = 10 * searchWork
+	leastPolishIterations, polishIterations = 10, 500
+	polishTolerance                         = 1e-10
 	// Radii are about angles, in radians, between one kernel and the next.
 	firstRadius, largestRadius = 0.1, 1.0
 	// When no step helps, a predicted decrease below this share of the cost is
@@ -27,7 +29,7 @@ const (
 // trajectory and the offset are eliminated, and a trust-region method moves the
 // kernel. Its steps are added to the history of the start.
 func (pr *Problem) Polish(ctx context.Context, start Fit, limits Limits) Fit {
-	limits = limits.or(polishIterations, polishTolerance)
+	limits = limits.or(min(max(int(polishWork/pr.iterationWork()), leastPolishIterations), polishIterations), polishTolerance)
 	d := descent{projector: newProjector(pr), fit: start, tolerance: limits.Tolerance}
 	d.fit.radius = cmp.Or(start.radius, firstRadius)
 	d.fit.History = slices.Clip(start.History)
@@ -86,9 +88,11 @@ func (d *descent) iterate(ctx context.Context) {
 	}
 	before, radius := d.fit.Cost, d.fit.radius
 	switch {
-	case d.search(m):
+	case d.search(ctx, m):
 		d.fit.History = append(d.fit.History, Step{Cost: d.fit.Cost})
 		d.chooseCurvature(before - d.fit.Cost)
+	case ctx.Err() != nil:
+		d.fit.Status = sysidkit.Canceled
 	case d.fit.kind == newton:
 		d.fit.kind, d.fit.radius, d.rest = gaussNewton, radius, 10
 		d.cost(d.fit.Kernel, 0)
@@ -100,8 +104,8 @@ func (d *descent) iterate(ctx context.Context) {
 }
 
 // search shrinks the trust region until a step lowers the cost, and takes it.
-func (d *descent) search(m model) bool {
-	for {
+func (d *descent) search(ctx context.Context, m model) bool {
+	for ctx.Err() == nil {
 		x, length, predicted := m.step(d.fit.radius)
 		if !(predicted > 1e-14*d.fit.Cost) || length < 1e-16 {
 			return false
@@ -122,6 +126,7 @@ func (d *descent) search(m model) bool {
 			return true
 		}
 	}
+	return false
 }
 
 // chooseCurvature turns to Newton's model once Gauss-Newton has slowed to a crawl.
