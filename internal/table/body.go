@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/parallel"
 )
 
@@ -67,7 +68,7 @@ func (b *body) reserve(rows int) error {
 		return err
 	}
 	for j, column := range b.columns {
-		b.columns[j] = make([]float64, max(rows, min(room, MaxCells/len(b.columns))))
+		b.columns[j] = pages.Floats(max(rows, min(room, MaxCells/len(b.columns))))
 		copy(b.columns[j], column[:b.rows])
 	}
 	return nil

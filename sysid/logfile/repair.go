@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sort"
 
+	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -27,7 +28,7 @@ type stamps struct {
 const disorder = 5
 
 func newStamps(l *Log, c *table.Column) *stamps {
-	return &stamps{log: l, column: c, times: slices.Clone(c.Values)}
+	return &stamps{log: l, column: c, times: append(pages.Floats(len(c.Values))[:0], c.Values...)}
 }
 
 func (s *stamps) place(i int) string { return s.log.table.Place(s.rows[i]) }
