@@ -21,7 +21,7 @@ type body struct {
 // add reads a batch in parallel. Each piece writes to the rows that it would
 // have if every line were a row, and is moved up afterwards if some were not.
 func (b *body) add(text []byte) error {
-	const pieceSize = 128 << 10
+	const pieceSize = 32 << 10
 	var pieces []*piece
 	b.seen += int64(len(text))
 	end, length := b.rows, len(text)

@@ -4,57 +4,91 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
 
 	"example.com/sysidkit/internal/fault"
 )
 
-// batchSize is the most text held at a time, and so the limit on a line.
-const batchSize = 4 << 20
+const (
+	// maxLine is the limit on a line, and the most text in a batch.
+	maxLine = 4 << 20
+	// batchSize is the usual batch, small enough to stay in cache until it is parsed.
+	batchSize = 1 << 20
+)
 
-// batcher cuts a stream into runs of whole lines that end in "\n".
+// batch is a run of whole lines that end in "\n".
+type batch struct {
+	text []byte
+	err  error
+	// last marks the end of the stream, and unfinished that it lacked its final line end.
+	last, unfinished bool
+}
+
+// batcher cuts a stream into batches.
 type batcher struct {
 	r    io.Reader
-	buf  []byte
-	rest []byte // the start of a line that the last batch left over
-	done bool
-	// unfinished is set with the last batch if the stream lacked its final line end.
-	unfinished bool
+	size int
+	// buffers take turns, so that one can be filled while the other is parsed.
+	buffers [2][]byte
+	rest    []byte // the start of a line that the last batch left over
 }
 
+// newBatcher takes the size of the stream in bytes, or 0 when it is not known.
 func newBatcher(r io.Reader, size int64) *batcher {
-	if size == 0 || size > batchSize/4 {
-		size = batchSize / 4
+	if size == 0 {
+		size = batchSize
 	}
 	// The room to spare is for text that grows when it is decoded.
-	return &batcher{r: r, buf: make([]byte, 4*max(size, 1024))}
+	return &batcher{r: r, size: int(min(batchSize, 2*size+1024))}
 }
 
-// next returns a batch that is valid until the next call.
-func (b *batcher) next() ([]byte, error) {
-	kept := copy(b.buf, b.rest)
-	n, err := io.ReadFull(b.r, b.buf[kept:len(b.buf)-1])
-	text := b.buf[:kept+n]
+// fill reads after the left-over text, and reads further if the lines are long.
+func (b *batcher) fill() (text []byte, err error) {
+	const enoughLines = 32
+	b.buffers[0], b.buffers[1] = b.buffers[1], b.buffers[0]
+	text = append(b.buffers[0][:0], b.rest...)
+	for _, size := range []int{b.size, maxLine} {
+		if size <= len(text) {
+			continue
+		}
+		text = slices.Grow(text, size+1-len(text))
+		var n int
+		n, err = io.ReadFull(b.r, text[len(text):size])
+		text = text[:len(text)+n]
+		if b.buffers[0] = text; err != nil || bytes.Count(text[len(text)*7/8:], []byte("\n")) >= enoughLines/8 {
+			break
+		}
+	}
+	return text, err
+}
+
+// next returns a batch that is valid until the call after the next.
+func (b *batcher) next() (next batch) {
+	text, err := b.fill()
 	switch {
 	case err == nil:
 		// A final "\r" waits, since "\n" may follow it.
 		cut := bytes.LastIndexAny(bytes.TrimSuffix(text, []byte("\r")), "\r\n") + 1
-		if cut == 0 {
-			return nil, fault.TooLarge("it has a line longer than the limit of %d MiB", batchSize>>20)
+		if cut == 0 && len(bytes.Trim(text, "\x00")) == 0 {
+			b.rest = nil
+			return next
+		} else if cut == 0 {
+			return batch{err: fault.TooLarge("it has a line longer than the limit of %d MiB", maxLine>>20)}
 		}
-		text, b.rest = text[:cut], text[cut:]
+		// Loggers pad their file with zeros, and DOS ends one with Ctrl-Z.
+		text, b.rest = text[:cut], bytes.TrimLeft(text[cut:], "\x00")
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		b.done = true
-		// Loggers pad their last block with zeros, and DOS ends a file with Ctrl-Z.
-		text = bytes.TrimRight(text, "\x00\x1a")
+		next.last, text = true, bytes.TrimRight(text, "\x00\x1a")
 		if last := len(text) - 1; last >= 0 && text[last] != '\n' && text[last] != '\r' {
-			text, b.unfinished = append(text, '\n'), true
+			text, next.unfinished = append(text, '\n'), true
 		}
 	default:
-		return nil, err
+		return batch{err: err}
 	}
 	replaceLoneReturns(text)
 	joinQuotedLines(text)
-	return text, nil
+	next.text = text
+	return next
 }
 
 func replaceLoneReturns(text []byte) {

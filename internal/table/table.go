@@ -156,7 +156,7 @@ func (t *Table) Dense() *mat.Dense {
 func Interleave(columns [][]float64) *mat.Dense {
 	const band = 256 // rows that stay in cache while the columns pass over them
 	rows, width := len(columns[0]), len(columns)
-	data := pages.Floats(rows*width)
+	data := pages.Floats(rows * width)
 	share := max(band, (1<<17)/width)
 	parallel.For((rows+share-1)/share, func(part int) {
 		for top, end := part*share, min(rows, (part+1)*share); top < end; top += band {

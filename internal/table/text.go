@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"math"
 	"slices"
@@ -12,12 +13,12 @@ import (
 // readText reads delimited text in UTF-8 or a code page. The size in bytes is 0 when unknown.
 func (t *Table) readText(r io.Reader, size int64, opts Options) error {
 	batches := newBatcher(r, size)
-	text, err := batches.next()
-	if err != nil {
-		return err
+	current := batches.next()
+	if current.err != nil {
+		return current.err
 	}
-	text = bytes.TrimPrefix(text, []byte(byteOrderMark))
-	if len(trim(text)) == 0 && batches.done {
+	text := bytes.TrimPrefix(current.text, []byte(byteOrderMark))
+	if len(trim(text)) == 0 {
 		return errEmpty
 	}
 	if isBinary(text) {
@@ -31,20 +32,22 @@ func (t *Table) readText(r io.Reader, size int64, opts Options) error {
 		_, text = cutLine(text)
 	}
 	b := body{layout: l, findings: newFindings(len(l.fields)), columns: make([][]float64, len(l.fields)), line: l.first + 1, size: size}
-	for {
-		if batches.unfinished && !opts.Matrix {
-			text = t.dropCutLine(l, text)
+	for !current.last {
+		ahead := make(chan batch)
+		go func() { ahead <- batches.next() }()
+		err := b.add(text)
+		if current = <-ahead; err != nil || current.err != nil {
+			return cmp.Or(err, current.err)
 		}
-		if err := b.add(text); err != nil {
-			return err
-		}
-		if batches.done {
-			return t.finish(&b, preamble, opts)
-		}
-		if text, err = batches.next(); err != nil {
-			return err
-		}
+		text = current.text
 	}
+	if current.unfinished && !opts.Matrix {
+		text = t.dropCutLine(l, text)
+	}
+	if err := b.add(text); err != nil {
+		return err
+	}
+	return t.finish(&b, preamble, opts)
 }
 
 // detectLayout also returns the cells of the lines above the data.
@@ -140,7 +143,7 @@ func (t *Table) dropCutLine(l *layout, text []byte) []byte {
 		return text
 	}
 	earlier, previous := lastLine(before)
-	cut := len(last) < min(l.usual, len(previous))
+	cut := len(last) < l.usual && (len(last) < len(previous) || len(before) == 0)
 	if want := decimals(previous); len(last) == l.usual && len(last[l.usual-1]) > 0 && decimals(last) < want {
 		cut = true
 		for range witnesses {

@@ -225,7 +225,7 @@ func TestMatrix(t *testing.T) {
 
 // TestManyBatches checks that rows keep their order and lines across pieces and batches.
 func TestManyBatches(t *testing.T) {
-	const rows = 70_000
+	const rows = 30_000
 	var text strings.Builder
 	text.WriteString("a,b,note\r\n")
 	for i := range rows {
@@ -259,7 +259,7 @@ func TestRefusals(t *testing.T) {
 		{fmt.Sprintf("%-124s\x00\x02IM", "MATLAB 7.3 MAT-file"), "'-v7'", sysidkit.ErrInput},
 		{"\xd0\xcf\x11\xe0", ".xlsx", sysidkit.ErrInput},
 		{"PK\x03\x04", "damaged", sysidkit.ErrInput},
-		{strings.Repeat("1", batchSize+1), "line longer", sysidkit.ErrTooLarge},
+		{strings.Repeat("1", maxLine+1), "line longer", sysidkit.ErrTooLarge},
 		{strings.Repeat("1,", MaxColumns+5), "columns", sysidkit.ErrTooLarge},
 		{gzipped("y\n1\n") + strings.Repeat(gzipped("#"+strings.Repeat(" ", 1<<20)+"\n"), 5000), "unpacks", sysidkit.ErrTooLarge},
 	} {
