@@ -41,8 +41,7 @@ func (m *Model) Margins() (*Margins, error) {
 	}
 	poles, errPoles := s.poles()
 	zeros, errZeros := s.zeros()
-	gain, errGain := s.dcGain()
-	if err := cmp.Or(errPoles, errZeros, errGain); err != nil {
+	if err := cmp.Or(errPoles, errZeros); err != nil {
 		return nil, err
 	}
 	evaluate := s.hessenberg().evaluator()
@@ -60,7 +59,10 @@ func (m *Model) Margins() (*Margins, error) {
 		}
 		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.dt
 	}
-	l.onNegativeAxis(0, -gain.At(0, 0))
+	// An integrator among slow poles may defeat dcGain, but then there is no finite gain.
+	if gain, err := s.dcGain(); err == nil {
+		l.onNegativeAxis(0, -gain.At(0, 0))
+	}
 	l.sweep(l.grid(append(poles, zeros...)))
 	l.lastPoint()
 	if closed, ok := l.closedBy(system{d: dense.Eye(1), b: dense.New(0, 1), c: dense.New(1, 0)}); ok {
