@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// maxFeedbackStates keeps a step of IRM, whose cost grows as n⁶, to seconds.
+	// maxFeedbackStates bounds a step of IRM, whose cost grows as n⁶.
 	maxFeedbackStates = 40
 	stepsPerStart     = 40
 	// lmiMargin makes the inequalities strict, on the scaled plant.

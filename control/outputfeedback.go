@@ -3,6 +3,7 @@ package control
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -84,6 +85,9 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	p := bare.delayed(model.Delay, faithful)
 	if err := result.verify(model, p, gain.Rescaled(scaled.inputScale, scaled.outputScale), opts.Decay); err != nil {
 		return nil, err
+	}
+	if result.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
+		result.Warnings = append(result.Warnings, fmt.Sprintf("the loop's slowest mode decays at only %.2g/s: ask for more decay, or use lqr with kalman", result.Decay))
 	}
 	return result, nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
@@ -86,7 +87,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	if !best.stable {
-		return nil, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: the plant may have no gain at rest, be too unstable for its dead time or the bandwidth, or need more than this controller (try lqr)")
+		return nil, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
 	}
 	if best.sensitivity > 1.01*sensitivity {
 		warnings = append(warnings, fmt.Sprintf("no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked", sensitivity, best.sensitivity))
@@ -124,6 +125,18 @@ func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings []stri
 	pair.Inputs = named(model.Inputs, "u", whole.inputs())[opts.Input:][:1]
 	pair.Outputs = named(model.Outputs, "y", whole.outputs())[opts.Output:][:1]
 	return pair, warnings, nil
+}
+
+func whyUntunable(pair *lti.Model, poles []complex128) string {
+	zeros, _ := pair.Zeros() // Without them the general answer stands.
+	_, speeds := poleSpeeds(poles, pair.Dt)
+	for _, zero := range zeros {
+		if speeds != nil && cmplx.Abs(root(zero, pair.Dt)) < 1e-3*slices.Max(speeds) {
+			return fmt.Sprintf("the model's zero at %.8g leaves it no gain at rest, or reverses that gain. "+
+				"If the plant has no such zero, the model has fitted a drift: fit a lower order", real(zero))
+		}
+	}
+	return "the plant may be too unstable for its dead time or the bandwidth, or need more than this controller (try lqr)"
 }
 
 func unsettledModes(model *lti.Model) (count int) {

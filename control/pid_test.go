@@ -26,9 +26,11 @@ func TestPIDOnEveryKindOfPlant(t *testing.T) {
 		"double integrator": {rational(one, []float64{1, 0, 0}, 0.2), 0},
 		"oscillatory":       {rational([]float64{4}, []float64{1, 0.2, 4}, 0.1), 0},
 		"ringing and late":  {rational([]float64{4}, []float64{1, 0.2, 4}, 2), 0},
+		"sharp and late":    {rational([]float64{-0.332}, []float64{1, 0.0123, 0.213}, 16), 0},
 		"undamped":          {rational(one, []float64{1, 0, 1}, 0), 0},
 		"reverse-acting":    {rational([]float64{-3e-5}, []float64{1, 1.1, 0.1}, 0.5), 1100},
 		"inverse response":  {rational([]float64{-2, 1}, []float64{1, 3, 3, 1}, 0), 0.14},
+		"slow integrator":   {rational([]float64{2.06e-7}, []float64{1, 0.0125, 3e-5, 2.02e-8, 0}, 5), 0},
 		"single lag":        {rational(one, []float64{1, 1}, 0), 0},
 		"unstable":          {rational(one, []float64{1, -1}, 0.05), 0},
 	} {
@@ -45,7 +47,7 @@ func TestPIDOnEveryKindOfPlant(t *testing.T) {
 			if math.Abs(got.Ki) < c.leastKi || got.Sensitivity > 1.61 || got.Margins.Gain < 2.6 || math.Abs(got.Margins.Phase) < 36 {
 				t.Errorf("%s, dt %g: Ki %g, Ms %g, margins %+v", name, dt, got.Ki, got.Sensitivity, got.Margins)
 			}
-			step := must(got.ClosedLoop.StepResponse(3000, 2))
+			step := must(got.ClosedLoop.StepResponse(1e6, 2))
 			near(t, name+": output after a setpoint step", step.Response[0].At(1, 0), 1, 1e-6)
 			near(t, name+": command after a load step", step.Response[1].At(1, 1), -1, 1e-6)
 		}

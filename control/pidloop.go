@@ -165,11 +165,13 @@ func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt flo
 	for k := 1; k < len(g.points) && integrators < 2; k++ {
 		point, last := g.points[k], g.points[k-1]
 		if lag -= cmplx.Phase(point.plant/last.plant) + (point.omega-last.omega)*dt/2; lag > 5*math.Pi/6 {
-			bandwidth = max(bandwidth, point.omega)
-			break
+			return max(bandwidth, point.omega)
 		}
 	}
 	switch {
+	case speeds != nil && g.delay == 0:
+		// The slowest pole may be one that a zero all but cancels.
+		return max(bandwidth, 5*slices.Sorted(slices.Values(speeds))[len(speeds)/2])
 	case bandwidth > 0:
 		return bandwidth
 	case dt > 0:

@@ -67,10 +67,11 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 // stableStarts tries controllers of several shapes and both signs, each scaled
 // to cross over at frequencies all along the grid.
 func (g *loopGrid) stableStarts(derivative bool) []tuning {
-	// The shapes are the sizes of the three terms at the crossover.
-	shapes := []pidGains{{0.05, 1, 0}, {1, 1, 0}, {1, 0.3, 0}, {1, 0.03, 0}}
+	// The shapes are the sizes of the three terms at the crossover. The first,
+	// nearly a pure integral, gets under a sharp resonance.
+	shapes := []pidGains{{1e-4, 1, 0}, {0.05, 1, 0}, {1, 1, 0}, {1, 0.3, 0}, {1, 0.03, 0}}
 	if derivative {
-		shapes = []pidGains{{0.05, 1, 0.003}, {1, 1, 0.1}, {1, 0.3, 0.3}, {1, 0.03, 0.3}, {1, 0.1, 1}, {1, 0.1, 3}}
+		shapes = []pidGains{{1e-4, 1, 1e-9}, {0.05, 1, 0.003}, {1, 1, 0.1}, {1, 0.3, 0.3}, {1, 0.03, 0.3}, {1, 0.1, 1}, {1, 0.1, 3}}
 	}
 	var starts []tuning
 	last := 0.0

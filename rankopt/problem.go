@@ -66,7 +66,7 @@ func (p *Problem) keepMistake(e sdp.Expr) {
 
 func (p *Problem) hasObjective() bool { return p.hasLinear || p.hasSquares }
 
-// The limits of the dense solver, at which one step takes about a minute.
+// The limits on a step. Its time grows with the cube of each, and a search takes tens of steps.
 const (
 	maxSDPVariables = 6000
 	maxSDPBlock     = 1500

@@ -140,12 +140,28 @@ func (w *designWeight) load(cmd *cobra.Command) error {
 	if err != nil {
 		return fmt.Errorf("--%s takes a number, a list of numbers or a file: %w", w.flag, err)
 	}
-	for j, column := range file.Columns {
-		if i := slices.IndexFunc(column.Values, math.IsNaN); i >= 0 {
-			return fault.Input("--%s: %s: %s has no number in column %d", w.flag, w.path, file.Place(i), j+1)
+	// Spreadsheets leave rows and columns of bare separators. In a diagonal they would be gaps.
+	known := func(value float64) bool { return !math.IsNaN(value) }
+	cells := file.Dense()
+	var values []float64
+	rows := 0
+	for i := range file.Rows {
+		if len(file.Columns) > 1 && !slices.ContainsFunc(cells.RawRowView(i), known) {
+			continue
+		}
+		rows++
+		for j, value := range cells.RawRowView(i) {
+			if known(value) {
+				values = append(values, value)
+			} else if file.Rows == 1 || slices.ContainsFunc(file.Columns[j].Values, known) {
+				return fault.Input("--%s: %s: %s has no number in column %d", w.flag, w.path, file.Place(i), j+1)
+			}
 		}
 	}
-	w.matrix = file.Dense()
+	if rows == 0 {
+		return fault.Input("--%s: %s holds no numbers", w.flag, w.path)
+	}
+	w.matrix = mat.NewDense(rows, len(values)/rows, values)
 	return nil
 }
 
@@ -218,9 +234,13 @@ func designPoles(text *summary, subject string, poles []complex128) {
 		}
 	}
 	text.line("The %s is stable, with poles at %s", subject, designList(upper, func(pole complex128) string {
-		if imag(pole) == 0 {
-			return modelNumber(real(pole))
+		text := modelNumber(real(pole))
+		if text == "1" { // A slow stable pole must not look like an integrator.
+			text = fmt.Sprintf("%.12g", real(pole))
 		}
-		return modelNumber(real(pole)) + " ± " + modelNumber(imag(pole)) + "i"
+		if imag(pole) == 0 {
+			return text
+		}
+		return text + " ± " + modelNumber(imag(pole)) + "i"
 	}))
 }
