@@ -114,7 +114,7 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 		case err != nil && s.met():
 			return sysidkit.Converged, nil
 		case err != nil:
-			return sysidkit.Stalled, nil
+			return sysidkit.Stalled, nil //nolint:nilerr // The last point stands, and the status tells why.
 		}
 		s.moveTo(next, true)
 		if s.result.record(Step{Gap: next.e, Weight: s.weight, Objective: next.objective()}, s.opts) {
