@@ -135,8 +135,11 @@ func (s *search) run(quick bool) {
 			s.climb(method, s.affordable(method, budget/8), "")
 		case !quick && i == 0:
 			s.climb(method, s.affordable(method, budget), "refining by "+string(method))
-		case !quick:
-			s.climb(method, s.affordable(method, budget/2), "refining by "+string(method))
+		case !quick && len(s.trials) > 0:
+			// Judged by simulation, PEM seldom wins, and then at a modest order.
+			limit := s.ranked(s.trials)[0].order
+			orders := slices.DeleteFunc(s.affordable(method, budget/4), func(n int) bool { return n > limit })
+			s.climb(method, orders, "refining by "+string(method))
 		}
 	}
 	open := s.opts.Method == Auto || s.opts.Method.isRank()
@@ -150,4 +153,4 @@ func (s *search) run(quick bool) {
 
 // refinementBudget bounds the operations of one iteration summed over the
 // orders. Counting work rather than time keeps the result the same everywhere.
-const refinementBudget = 4e8
+const refinementBudget = 3e8

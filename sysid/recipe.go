@@ -2,7 +2,9 @@ package sysid
 
 import (
 	"context"
+	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -83,12 +85,25 @@ func (r recipe) complete(p *estimate.Plant, record estimate.Record, centre []flo
 	return p
 }
 
-// bestDescent refines each group of starts and returns the best outcome, or nil.
+// raceIterations are enough to tell which of several starts will end best.
+const raceIterations = 6
+
+// bestDescent refines each group of starts a little, and the best to the end.
+// It returns nil if none is usable.
 func bestDescent(ctx context.Context, refinement estimate.Refinement, groups ...[]*estimate.Plant) *estimate.Refined {
+	race := refinement
+	if groups = slices.DeleteFunc(groups, func(g []*estimate.Plant) bool { return len(g) == 0 }); len(groups) > 1 {
+		race.MaxIterations = raceIterations
+	}
 	var best *estimate.Refined
 	for _, starts := range groups {
-		if fit := refinement.From(ctx, starts...); fit != nil && fit.Finite() && (best == nil || fit.Loss < best.Loss) {
+		if fit := race.From(ctx, starts...); fit != nil && fit.Finite() && (best == nil || fit.Loss < best.Loss) {
 			best = fit
+		}
+	}
+	if best != nil && best.Status == sysidkit.IterationLimit && len(groups) > 1 {
+		if fit := refinement.Resume(ctx, best); fit.Finite() {
+			return fit
 		}
 	}
 	return best

@@ -1,7 +1,6 @@
 package sysid
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -164,50 +163,8 @@ func (s *study) chooseTiming() timing {
 		}
 		return guess
 	}
+	if skip == 0 && s.heldBack {
+		return best.timing
+	}
 	return s.tuneDelay(best)
-}
-
-// tuneDelay moves each dead time, in steps that double while they pay, to where
-// the refined plant of the trial's order fits the sample best.
-func (s *study) tuneDelay(t *trial) timing {
-	r := t.recipe
-	if r.method = OE; s.byPrediction || t.unstable {
-		r.method = PEM
-	}
-	if refinementWork(r.method, r.order, s.sample) > refinementBudget/2 {
-		return t.timing
-	}
-	reach := longest(t.delay) + 4
-	if !s.heldBack {
-		reach = max(reach, s.sample.Samples()/len(s.sample.Segments)/4)
-	}
-	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {
-		record := s.aligned(s.sample, timing{delay: delay}, reach)
-		if len(record.Segments) == 0 {
-			return nil
-		}
-		return bestDescent(s.ctx, r.refinement(record, s.centre(record), trialTolerance/10, trialIterations), starts)
-	}
-	delay, best := t.delay, refit(t.delay, t.plants...)
-	// A move has to gain more than one parameter is charged.
-	gain := math.Log(s.samples) / (2 * s.samples)
-	for j := 0; j < s.inputs && best != nil; j++ {
-		for step, failures := -1, 0; failures < 2; {
-			moved := slices.Clone(delay)
-			moved[j] = min(max(delay[j]+step, 0), reach)
-			var fit *estimate.Refined
-			if moved[j] != delay[j] {
-				fit = refit(moved, best.Plant)
-			}
-			switch {
-			case fit != nil && fit.Loss < best.Loss*(1-gain) && best.Loss > exactError:
-				delay, best, step, failures = moved, fit, 2*step, 0
-			case step < -1 || step > 1:
-				step = min(max(step, -1), 1)
-			default:
-				step, failures = -step, failures+1
-			}
-		}
-	}
-	return timing{delay, t.direct}
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -26,7 +27,12 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second Ctrl-C then ends the process at once.
 	context.AfterFunc(ctx, stop)
-	os.Exit(run(ctx))
+	// Never touched, so never resident: it only spares a small heap from being
+	// collected hundreds of times a second.
+	ballast := make([]byte, 32<<20)
+	code := run(ctx)
+	runtime.KeepAlive(ballast)
+	os.Exit(code)
 }
 
 func run(ctx context.Context) int {

@@ -37,13 +37,9 @@ func (j jacobian) moments(r Record, sides int, other surrogate) []moments {
 		for range groups {
 			sum.grams = append(sum.grams, dense.New(j.signals, j.signals))
 		}
-		var measured, replaced dense.Mat
-		if segment.Missing != nil {
-			measured = dense.New(blockRows, j.signals)
-		}
-		if other != nil {
-			replaced = dense.New(blockRows, sum.cross.Cols)
-		}
+		work := newScratch()
+		defer work.release()
+		measured, replaced := work.matrix(blockRows, j.signals), work.matrix(blockRows, sum.cross.Cols)
 		j.run(r, i, func(start int, signals, e dense.Mat) {
 			addSquares(sum.squares, e)
 			if other != nil {
@@ -176,9 +172,13 @@ func gradients(rows []parameter, cross, weighted dense.Mat) dense.Mat {
 // solve returns the step of the shared parameters with damping[k] added to the
 // diagonal, and with the parameters in pinned held to the steps given there.
 func (eq *normal) solve(damping []float64, pinned map[int]float64) (step dense.Mat, ok bool) {
+	work := newScratch()
+	defer work.release()
+	factor := work.matrix(eq.matrix.Rows, eq.matrix.Cols)
 	// Rounding can leave the matrix indefinite by more than the first ridge.
 	for floor := ridge; floor < 1e-6; floor *= 100 {
-		factor, step := eq.matrix.Clone(), eq.gradient.Clone()
+		factor.CopyFrom(eq.matrix)
+		step = eq.gradient.Clone()
 		for k, scale := range eq.diagonal {
 			factor.Row(k)[k] += floor*scale + 1e-200
 			if damping != nil {

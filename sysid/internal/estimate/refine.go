@@ -30,7 +30,8 @@ type Refined struct {
 	Status     sysidkit.Status
 	Iterations int
 
-	filter *filter
+	filter  *filter
+	damping float64
 }
 
 // An error this small is rounding.
@@ -61,15 +62,17 @@ func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 	if best == nil {
 		return nil
 	}
-	return t.descend(ctx, best)
+	return t.Resume(ctx, &Refined{filter: best, damping: 1e-3})
 }
 
-func (t Refinement) descend(ctx context.Context, f *filter) *Refined {
+// Resume goes on from an earlier outcome on the same record.
+func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
+	f := earlier.filter
 	counts, free := t.Record.observed(), freedomOf(f, t.Structure, true)
-	out := &Refined{Status: sysidkit.IterationLimit}
+	out := &Refined{Status: sysidkit.IterationLimit, Iterations: earlier.Iterations}
 	var weights []float64
 	out.Loss, weights = objective(t.Criterion, f.squares(t.Record), counts)
-	damping, smallSteps := 1e-3, 0
+	damping, smallSteps := earlier.damping, 0
 	for out.Iterations < t.MaxIterations && out.Status == sysidkit.IterationLimit {
 		if ctx.Err() != nil {
 			out.Status = sysidkit.Canceled
@@ -105,7 +108,7 @@ func (t Refinement) descend(ctx context.Context, f *filter) *Refined {
 		}
 		damping = max(damping/10, ridge)
 	}
-	out.filter, out.Plant = f, f.plant()
+	out.filter, out.damping, out.Plant = f, damping, f.plant()
 	return out
 }
 

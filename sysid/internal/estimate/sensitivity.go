@@ -91,7 +91,7 @@ func (j jacobian) driving(value *float64, s, k int) parameter {
 // shared lists the parameters that all segments have in common, poles first.
 func (j jacobian) shared() []parameter {
 	n, outputs := len(j.poles), j.output.Rows
-	var list []parameter
+	list := make([]parameter, 0, n*(1+outputs+len(j.free.gains))+outputs*len(j.free.directs))
 	signal := n * j.perState
 	onOutputs := func(matrix dense.Mat, col int) {
 		for i := range outputs {
@@ -130,7 +130,10 @@ func (j jacobian) own(segment int) []parameter {
 // run is [filter.run] that shows the signals in place of z and x.
 func (j jacobian) run(r Record, i int, visit func(start int, signals, e dense.Mat)) {
 	n := len(j.poles)
-	buffer := dense.New(min(blockRows, r.Segments[i].W.Rows)+1, j.signals)
+	work := newScratch()
+	defer work.release()
+	buffer := work.matrix(blockRows+1, j.signals)
+	clear(buffer.Row(0))
 	for s := 0; s < n; s += 2 {
 		buffer.Set(0, s*j.perState+len(j.free.gains), 1)
 	}
@@ -141,7 +144,7 @@ func (j jacobian) run(r Record, i int, visit func(start int, signals, e dense.Ma
 		}
 		visit(start, buffer.View(0, 0, z.Rows, j.signals), e)
 		// Responses that have died away are cut off before they turn subnormal and slow.
-		for k, v := range buffer.Row(z.Rows) {
+		for k, v := range buffer.Row(z.Rows)[:n*j.perState] {
 			if math.Abs(v) < 1e-60 {
 				v = 0
 			}

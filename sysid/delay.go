@@ -1,0 +1,97 @@
+package sysid
+
+import (
+	"math"
+	"slices"
+
+	"example.com/sysidkit/sysid/internal/estimate"
+)
+
+// delayProfile is the loss of a refined plant as one input's dead time varies.
+type delayProfile struct {
+	refit func(samples int, start *estimate.Plant) *estimate.Refined
+	fits  map[int]*estimate.Refined
+	reach int
+}
+
+// loss refits at a dead time, starting from the fit at a neighbouring one.
+func (p *delayProfile) loss(samples, neighbour int) float64 {
+	fit, known := p.fits[samples]
+	if !known && samples >= 0 && samples <= p.reach {
+		fit = p.refit(samples, p.fits[neighbour].Plant)
+		p.fits[samples] = fit
+	}
+	if fit == nil {
+		return math.Inf(1)
+	}
+	return math.Log(max(fit.Loss, exactError))
+}
+
+// settle descends from a dead time in steps that double while they pay. A zero
+// can stand in for a sample or two of dead time, so the bottom is often flat
+// within doubt, and the answer is then its middle.
+func (p *delayProfile) settle(start int, doubt float64) int {
+	best := start
+	for step, failures := -1, 0; failures < 2; {
+		switch {
+		case p.loss(best+step, best) < p.loss(best, best)-doubt/4:
+			best, step, failures = best+step, 2*step, 0
+		case step < -1 || step > 1:
+			step = min(max(step, -1), 1)
+		default:
+			step, failures = -step, failures+1
+		}
+	}
+	const widest = 6
+	low, high, level := best, best, p.loss(best, best)+doubt
+	for low > best-widest && p.loss(low-1, low) < level {
+		low--
+	}
+	if low == 0 && start == 0 {
+		return 0
+	}
+	for high < best+widest && p.loss(high+1, high) < level {
+		high++
+	}
+	return (low + high + 1) / 2
+}
+
+// tuneDelay moves each dead time to where the refined plant of the trial's order
+// fits the sample best.
+func (s *study) tuneDelay(t *trial) timing {
+	r := t.recipe
+	if r.method = OE; s.byPrediction || t.unstable {
+		r.method = PEM
+	}
+	if refinementWork(r.method, r.order, s.sample)*float64(s.inputs) > refinementBudget/2 {
+		return t.timing
+	}
+	reach := longest(t.delay) + 4
+	if !s.heldBack {
+		reach = max(reach, s.sample.Samples()/len(s.sample.Segments)/4)
+	}
+	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {
+		record := s.aligned(s.sample, timing{delay: delay}, reach)
+		if len(record.Segments) == 0 {
+			return nil
+		}
+		return bestDescent(s.ctx, r.refinement(record, s.centre(record), trialTolerance/10, trialIterations), starts)
+	}
+	delay, best := slices.Clone(t.delay), refit(t.delay, t.plants...)
+	// The loss changes by this much for two standard deviations.
+	doubt := 2 / s.samples
+	if !s.byPrediction {
+		doubt *= max(s.memory, 1)
+	}
+	for j := 0; j < s.inputs && best != nil; j++ {
+		profile := delayProfile{reach: reach, fits: map[int]*estimate.Refined{delay[j]: best}}
+		profile.refit = func(samples int, start *estimate.Plant) *estimate.Refined {
+			moved := slices.Clone(delay)
+			moved[j] = samples
+			return refit(moved, start)
+		}
+		delay[j] = profile.settle(delay[j], doubt)
+		best = profile.fits[delay[j]]
+	}
+	return timing{delay, t.direct}
+}
