@@ -28,7 +28,9 @@ const (
 	// Errors below this are rounding, and all equal.
 	exactError = 1e-7
 	// A simpler model is never worth more than this much more error.
-	widestTie = 0.02
+	widestTie = 0.04
+	// Errors this close are equal, however well the blocks agree.
+	narrowestTie = 0.002
 )
 
 // judge compares trials.
@@ -38,11 +40,14 @@ type judge struct {
 	samples float64
 	// byPrediction is set where a simulation says little or misleads.
 	byPrediction bool
-	// heldBack is false when the errors are those of the training data.
-	heldBack bool
+	// rounds is the number of blocks that a fold holds back. With 0, the errors
+	// are those of the training data.
+	rounds int
 	// memory is the correlation time of simulation errors, or 0 until it is known.
 	memory float64
 }
+
+func (j judge) heldBack() bool { return j.rounds > 0 }
 
 func (j judge) criterion() estimate.Criterion {
 	if j.byPrediction {
@@ -60,7 +65,7 @@ func (j judge) parameters(t *trial) int { return t.parameters(j.inputs, j.output
 // beside held-back errors, and raised without them, as residuals are seldom white.
 func (j judge) loss(t *trial) float64 {
 	charge := math.Log(j.samples) / (2 * j.samples)
-	if j.heldBack {
+	if j.heldBack() {
 		charge /= 2
 	} else {
 		charge += 0.01 / float64(j.outputs)
@@ -70,7 +75,7 @@ func (j judge) loss(t *trial) float64 {
 	// slow disturbances there, although it has nothing to do with the inputs.
 	if !j.byPrediction {
 		for _, lifetime := range t.lifetimes {
-			loss += min(lifetime, j.memory) * float64(len(t.plants)) / (2 * j.samples)
+			loss += min(lifetime, j.memory) * float64(max(j.rounds*foldCount, 1)) / (2 * j.samples)
 		}
 	}
 	// Instability has to be plain from the data.
@@ -93,7 +98,9 @@ func (j judge) choose(trials []*trial) (best, chosen *trial) {
 	ranked := j.ranked(trials)
 	best, chosen = ranked[0], ranked[0]
 	for _, t := range ranked[1:] {
-		if j.parameters(t) < j.parameters(chosen) && j.ties(t, best) {
+		// Of two equals, the refined one comes with error bars.
+		size, toBeat := j.parameters(t), j.parameters(chosen)
+		if (size < toBeat || size == toBeat && t.method.isRefined() && !chosen.method.isRefined()) && j.ties(t, best) {
 			chosen = t
 		}
 	}
@@ -102,12 +109,12 @@ func (j judge) choose(trials []*trial) (best, chosen *trial) {
 
 // ties reports whether t is behind best by no more than the blocks differ on that.
 func (j judge) ties(t, best *trial) bool {
-	if !j.heldBack {
-		return false
+	doubt := 0.0
+	if len(t.errors) > 1 && len(t.errors) == len(best.errors) {
+		gaps := floats.SubTo(make([]float64, len(t.errors)), t.errors, best.errors)
+		doubt = stat.StdDev(gaps, nil) / math.Sqrt(float64(len(gaps))) / best.meanError()
 	}
-	gaps := floats.SubTo(make([]float64, len(t.plants)), t.errors, best.errors)
-	doubt := stat.StdDev(gaps, nil) / math.Sqrt(float64(len(gaps))) / best.meanError()
-	return j.loss(t)-j.loss(best) <= min(doubt, widestTie)
+	return j.loss(t)-j.loss(best) <= min(max(1.5*doubt, narrowestTie), widestTie)
 }
 
 // candidates returns the best trial of each method at each order.

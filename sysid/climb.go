@@ -29,17 +29,18 @@ func refinementWork(method Method, order int, r estimate.Record) float64 {
 // affordable returns the orders that a method can be refined at within the
 // budget, ascending. Those that screened worst are the first to be left out.
 func (s *search) affordable(method Method, budget float64) []int {
+	// Low orders cost little, and lead up to the others where the screen failed.
+	low := []int{1, 2, 3, 4, 5, 6}[:min(6, slices.Max(s.orders()))]
 	var wanted, orders []int
-	for _, t := range s.ranked(s.trials) {
-		wanted = append(wanted, t.order)
-	}
 	if s.opts.Order > 0 {
 		wanted = append(wanted, s.opts.Order)
 	}
-	// Low orders cost little, and lead up to the others where the screen failed.
-	for n := 1; n <= min(6, slices.Max(s.orders())); n++ {
-		wanted = append(wanted, n)
+	for i, t := range s.ranked(s.trials) {
+		if wanted = append(wanted, t.order); i == 0 {
+			wanted = append(wanted, low[:min(len(low), 4)]...)
+		}
 	}
+	wanted = append(wanted, low...)
 	needed := s.opts.Method == method || method == OE || s.byPrediction
 	for _, n := range wanted {
 		work := refinementWork(method, n, s.folds[0].train)

@@ -67,7 +67,7 @@ func (s *study) tuneDelay(t *trial) timing {
 		return t.timing
 	}
 	reach := longest(t.delay) + 4
-	if !s.heldBack {
+	if !s.heldBack() {
 		reach = max(reach, s.sample.Samples()/len(s.sample.Segments)/4)
 	}
 	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {

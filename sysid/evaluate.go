@@ -16,14 +16,15 @@ import (
 type Evaluation struct {
 	Score
 	// Simulated and Predicted have the shape of each experiment's Y. They are
-	// NaN at the first samples if, through the dead time, those depend on
-	// inputs from before the experiment.
+	// NaN where the inputs are unknown: in long holes and, through the dead
+	// time, at the first samples.
 	Simulated, Predicted []*mat.Dense
 }
 
 // Evaluate simulates and predicts the outputs of each experiment with a
 // discrete model, from the initial state that suits each best. Missing outputs
-// are not scored, and missing inputs are interpolated.
+// are not scored. Short runs of missing inputs are interpolated, and after a
+// long one the state is estimated anew.
 //
 // The error matches [sysidkit.ErrInput] if the model and the data differ in
 // their numbers of channels or by more than 2% in their sample times.
@@ -81,35 +82,53 @@ func sameSampleTime(a, b float64) bool { return math.Abs(a/b-1) <= 0.02 }
 // responder returns a model's outputs for inputs without dead time or gaps.
 type responder func(model *lti.Model, u, y dense.Mat) (*mat.Dense, error)
 
-// respond takes the dead time and the missing inputs out of an experiment, and
-// returns the response padded back to the length of the experiment.
+// respond returns the response to each stretch of the experiment in which the
+// inputs are known, and NaN elsewhere. An overflow becomes +Inf.
 func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, error) {
 	u, y := dense.Of(e.U), dense.Of(e.Y)
+	stretches := [][2]int{{0, y.Rows}}
 	if !u.Finite() {
+		holes := make([]bool, u.Rows)
+		markHoles(holes, func(t int) bool { return slices.ContainsFunc(u.Row(t), math.IsNaN) })
+		stretches = runs(len(holes), func(t int) bool { return !holes[t] })
 		u = u.Clone()
 		interpolate(u)
 	}
-	skip := int(min(slices.Max(append([]float64{0}, model.Delay...)), float64(y.Rows)))
-	if skip == 0 {
-		return response(model, u, y)
-	}
-	padded := dense.Wrap(y.Rows, y.Cols, slices.Repeat([]float64{math.NaN()}, y.Rows*y.Cols))
-	rows := y.Rows - skip
-	if rows == 0 {
-		return padded.Dense(), nil
-	}
-	moved := dense.New(rows, u.Cols)
-	for j, delay := range model.Delay {
-		moved.View(0, j, rows, 1).CopyFrom(u.View(skip-int(delay), j, rows, 1))
-	}
 	prompt := *model
 	prompt.Delay = nil
-	part, err := response(&prompt, moved, y.View(skip, 0, rows, y.Cols))
-	if err != nil {
-		return nil, err
+	skip := int(min(slices.Max(append([]float64{0}, model.Delay...)), float64(y.Rows)))
+	if skip == 0 && len(stretches) == 1 && stretches[0] == [2]int{0, y.Rows} {
+		return overflowAsInf(response(model, u, y))
 	}
-	padded.View(skip, 0, rows, y.Cols).CopyFrom(dense.Of(part))
+	padded := dense.Wrap(y.Rows, y.Cols, slices.Repeat([]float64{math.NaN()}, y.Rows*y.Cols))
+	for _, stretch := range stretches {
+		start, rows := stretch[0]+skip, stretch[1]-stretch[0]-skip
+		if rows < 1 {
+			continue
+		}
+		moved := u.View(start, 0, rows, u.Cols).Clone()
+		for j, delay := range model.Delay {
+			moved.View(0, j, rows, 1).CopyFrom(u.View(start-int(delay), j, rows, 1))
+		}
+		part, err := overflowAsInf(response(&prompt, moved, y.View(start, 0, rows, y.Cols)))
+		if err != nil {
+			return nil, err
+		}
+		padded.View(start, 0, rows, y.Cols).CopyFrom(dense.Of(part))
+	}
 	return padded.Dense(), nil
+}
+
+func overflowAsInf(response *mat.Dense, err error) (*mat.Dense, error) {
+	if err == nil {
+		values := response.RawMatrix().Data
+		for k, v := range values {
+			if math.IsNaN(v) {
+				values[k] = math.Inf(1)
+			}
+		}
+	}
+	return response, err
 }
 
 // inputsOr returns u, or y for a model without inputs, which needs its length only.
@@ -167,36 +186,34 @@ func predictor(model *lti.Model) *lti.Model {
 	return &lti.Model{A: a.Dense(), B: b.Dense(), C: model.C, D: d.Dense(), Dt: model.Dt, U0: point, Y0: model.Y0}
 }
 
-// fits returns the fit of each output over all experiments.
+// fits returns the fit of each output over the samples that have a response.
 func fits(data Data, responses []*mat.Dense) []float64 {
-	measured := make([]dense.Mat, len(responses))
-	for i, e := range data.Experiments {
-		// The samples that the dead time leaves open are not scored.
-		y, skip := dense.Of(e.Y), 0
-		for skip < y.Rows && math.IsNaN(responses[i].At(skip, 0)) {
-			skip++
+	var measured, modelled []dense.Mat
+	for i, y := range data.outputs() {
+		response := dense.Of(responses[i])
+		for _, run := range runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
+			measured = append(measured, y.View(run[0], 0, run[1]-run[0], y.Cols))
+			modelled = append(modelled, response.View(run[0], 0, run[1]-run[0], y.Cols))
 		}
-		measured[i] = y.View(skip, 0, y.Rows-skip, y.Cols)
 	}
-	all := make([]float64, len(data.Outputs))
+	all := slices.Repeat([]float64{math.NaN()}, len(data.Outputs))
+	if len(measured) == 0 {
+		return all
+	}
 	for j, c := range summarise(measured...) {
+		if !(c.deviation > 0) {
+			continue
+		}
 		squares, scale := 0.0, 1/c.deviation
 		for i, y := range measured {
-			response := dense.Of(responses[i])
-			response = response.View(response.Rows-y.Rows, 0, y.Rows, y.Cols)
+			response := modelled[i]
 			for t := range y.Rows {
-				if v := y.Data[t*y.Stride+j]; !math.IsNaN(v) {
-					miss := (v - response.Data[t*response.Stride+j]) * scale
+				if miss := (y.Data[t*y.Stride+j] - response.Data[t*response.Stride+j]) * scale; !math.IsNaN(miss) {
 					squares += miss * miss
 				}
 			}
 		}
-		switch all[j] = 100 * (1 - math.Sqrt(squares/float64(c.count))); {
-		case !(c.deviation > 0):
-			all[j] = math.NaN()
-		case math.IsNaN(all[j]):
-			all[j] = math.Inf(-1)
-		}
+		all[j] = 100 * (1 - math.Sqrt(squares/float64(c.count)))
 	}
 	return all
 }

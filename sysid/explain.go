@@ -36,10 +36,14 @@ func (f *finding) explanation() string {
 	if f.byPrediction {
 		figure = "prediction"
 	}
-	if !f.heldBack {
+	if !f.heldBack() {
 		data = "on the training data, of which no part could be held back"
 	}
 	fit := func(t *trial) float64 { return 100 * (1 - t.meanError()) }
+	if f.passedOver != nil {
+		return fmt.Sprintf("%s, with a %s fit of %.1f%% %s. Of %d candidates, %s came first there, but failed on the data as a whole.",
+			what, figure, fit(f.chosen), data, len(f.trials), f.passedOver.describe())
+	}
 	if f.chosen == f.best {
 		return fmt.Sprintf("%s: of %d candidates it had the best %s fit for its size, %.1f%%, %s.",
 			what, len(f.trials), figure, fit(f.chosen), data)

@@ -111,9 +111,10 @@ func (s *study) refine(r recipe, record estimate.Record, centre []float64, start
 			starts = []*estimate.Plant{fit.Plant}
 		}
 	}
-	// Noise alone moves the loss by about 1/samples, so finer steps mean nothing.
 	iterations := int(min(max(50*refinementBudget/refinementWork(r.method, r.order, record), 20), 200))
-	refinement := r.refinement(record, centre, min(max(0.1/float64(record.Samples()), 1e-5), 1e-4), iterations)
+	// Noise alone moves the loss by about memory/samples, so much finer steps mean nothing.
+	tolerance := min(max(0.1*max(s.memory, 1)/float64(record.Samples()), 1e-5), trialTolerance/2)
+	refinement := r.refinement(record, centre, tolerance, iterations)
 	refinement.Progress = func(iteration int, loss float64) {
 		s.opts.Progress(sysidkit.Progress{Stage: "refining the chosen model", Done: iteration, Total: iterations, Residual: loss})
 	}

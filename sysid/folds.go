@@ -1,7 +1,6 @@
 package sysid
 
 import (
-	"math"
 	"slices"
 
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -16,45 +15,52 @@ type fold struct {
 	centre      []float64
 }
 
-// cutFolds holds back each quarter of r in turn.
-func cutFolds(r estimate.Record) []fold {
-	total := r.Samples()
+// cutFolds cuts r into so many rounds of blocks, and holds back one block of
+// each round in each fold.
+func cutFolds(r estimate.Record, rounds int) []fold {
+	total, blocks := r.Samples(), rounds*foldCount
+	cut := func(block int) int { return cutNear(r, block*total/blocks, total/(8*blocks)) }
 	folds := make([]fold, foldCount)
 	for k := range folds {
-		lo, hi := cutNear(r, k*total/foldCount), cutNear(r, (k+1)*total/foldCount)
-		folds[k] = fold{train: r.With(slices.Concat(between(r, 0, lo), between(r, hi, total))), test: r.With(between(r, lo, hi))}
+		var train, test []estimate.Segment
+		done := 0
+		for block := k; block < blocks; block += foldCount {
+			train, test = append(train, between(r, done, cut(block))...), append(test, between(r, cut(block), cut(block+1))...)
+			done = cut(block + 1)
+		}
+		folds[k] = fold{train: r.With(append(train, between(r, done, total)...)), test: r.With(test)}
 	}
 	return folds
 }
 
-// cutNear moves a cut onto the end of a segment if one is near, to leave no stub.
-func cutNear(r estimate.Record, cut int) int {
+// cutNear moves a cut onto the end of a segment if one is within reach, to leave no stub.
+func cutNear(r estimate.Record, cut, reach int) int {
 	end := 0
 	for _, s := range r.Segments {
-		if end += s.W.Rows; math.Abs(float64(end-cut)) < float64(r.Samples())/(8*foldCount) {
+		if end += s.W.Rows; cut > 0 && end > cut-reach && end < cut+reach {
 			return end
 		}
 	}
 	return cut
 }
 
-// canHoldBack reports whether every fold keeps enough of the data, and of the
-// movement of each input, to fit to. A single step test does not: without the
-// block that holds the step, there is nothing to learn from.
-func canHoldBack(r estimate.Record) bool {
-	if r.Samples() < 8*foldCount {
-		return false
-	}
+// foldRounds returns the fewest rounds with which every fold keeps enough of the
+// movement of each input to fit to, or 0 if there are none. A single step test
+// has none: without the block that holds the step, there is nothing to learn from.
+func foldRounds(r estimate.Record) int {
 	whole := innerVariances(r.Segments, r.Channels())
-	for _, f := range cutFolds(r) {
-		if len(f.train.Segments) == 0 || len(f.test.Segments) == 0 {
-			return false
-		}
+	starved := func(f fold) bool {
 		for j, variance := range innerVariances(f.train.Segments, r.Channels())[:r.Inputs] {
 			if variance < 0.1*whole[j] {
-				return false
+				return true
 			}
 		}
+		return len(f.train.Segments) == 0 || len(f.test.Segments) == 0
 	}
-	return true
+	for _, cut := range []struct{ rounds, shortestBlock int }{{1, 8}, {3, 50}, {8, 100}} {
+		if r.Samples() >= cut.rounds*foldCount*cut.shortestBlock && !slices.ContainsFunc(cutFolds(r, cut.rounds), starved) {
+			return cut.rounds
+		}
+	}
+	return 0
 }

@@ -20,8 +20,8 @@ type search struct {
 func (s *study) newSearch(t timing, skip int) *search {
 	r := s.aligned(s.sample, t, skip)
 	folds := []fold{{train: r, test: r}}
-	if s.heldBack {
-		folds = cutFolds(r)
+	if s.heldBack() {
+		folds = cutFolds(r, s.rounds)
 	}
 	folds = slices.DeleteFunc(folds, func(f fold) bool { return len(f.train.Segments) == 0 || len(f.test.Segments) == 0 })
 	for k := range folds {
@@ -129,15 +129,15 @@ func (s *search) residualMemory(t *trial) float64 {
 	return sum / count
 }
 
-// correlationTime sums the autocorrelation of x on both sides up to its first zero.
+// correlationTime sums the size of the autocorrelation of x on both sides, as
+// far as it stands out from chance. For a resonance that is its decay, not its period.
 func correlationTime(x []float64) float64 {
-	time, power := 1.0, dense.Dot(x, x)
-	for lag := 1; lag < len(x)/4; lag++ {
-		correlation := dense.Dot(x[lag:], x[:len(x)-lag]) / power
-		if !(correlation > 0) {
-			break
+	time, power, lastSeen := 1.0, dense.Dot(x, x), 0
+	for lag := 1; lag < len(x)/4 && lag <= 2*lastSeen+2; lag++ {
+		size := math.Abs(dense.Dot(x[lag:], x[:len(x)-lag]) / power)
+		if size > min(2*math.Sqrt(time/float64(len(x))), 0.3) {
+			time, lastSeen = time+2*size, lag
 		}
-		time += 2 * correlation
 	}
 	return time
 }

@@ -68,45 +68,49 @@ func interpolate(w dense.Mat) {
 	}
 }
 
-// splitAtHoles drops the long runs of blind samples, and those at the ends.
-func splitAtHoles(s estimate.Segment, inputs int) []estimate.Segment {
-	q := s.W.Cols
-	drop := make([]bool, s.W.Rows)
-	markHoles := func(blind func(row []bool) bool) {
-		var runs [][2]int
-		var lengths []int
-		for t := 0; t < s.W.Rows; t++ {
-			start := t
-			for t < s.W.Rows && blind(s.Missing[t*q:(t+1)*q]) {
-				t++
-			}
-			if t > start {
-				runs, lengths = append(runs, [2]int{start, t}), append(lengths, t-start)
-			}
+// runs returns the start and the end of each run of samples for which holds is true.
+func runs(samples int, holds func(t int) bool) [][2]int {
+	var all [][2]int
+	for t := 0; t < samples; t++ {
+		start := t
+		for t < samples && holds(t) {
+			t++
 		}
-		// A channel that is simply sampled more slowly has runs, but no holes.
-		longest := longestBridge
-		if slices.Sort(lengths); len(lengths) > longestBridge {
-			longest = max(longest, 3*lengths[len(lengths)/2])
+		if t > start {
+			all = append(all, [2]int{start, t})
 		}
-		for _, run := range runs {
-			if run[1]-run[0] > longest || run[0] == 0 || run[1] == s.W.Rows {
-				for t := run[0]; t < run[1]; t++ {
-					drop[t] = true
-				}
+	}
+	return all
+}
+
+// markHoles marks the long runs of blind samples, and those at the ends.
+func markHoles(holes []bool, blind func(t int) bool) {
+	all := runs(len(holes), blind)
+	length := func(run [2]int) int { return run[1] - run[0] }
+	slices.SortFunc(all, func(a, b [2]int) int { return length(a) - length(b) })
+	// A channel that is simply sampled more slowly has runs, but no holes.
+	limit := longestBridge
+	if len(all) > longestBridge {
+		limit = max(limit, 3*length(all[len(all)/2]))
+	}
+	for _, run := range all {
+		if length(run) > limit || run[0] == 0 || run[1] == len(holes) {
+			for t := run[0]; t < run[1]; t++ {
+				holes[t] = true
 			}
 		}
 	}
-	markHoles(func(row []bool) bool { return slices.Contains(row[:inputs], true) })
-	markHoles(func(row []bool) bool { return !slices.Contains(row[inputs:], false) })
+}
+
+// splitAtHoles leaves out the holes in any input, and those in all outputs at once.
+func splitAtHoles(s estimate.Segment, inputs int) []estimate.Segment {
+	q, holes := s.W.Cols, make([]bool, s.W.Rows)
+	markHoles(holes, func(t int) bool { return slices.Contains(s.Missing[t*q:t*q+inputs], true) })
+	markHoles(holes, func(t int) bool { return !slices.Contains(s.Missing[t*q+inputs:(t+1)*q], false) })
 	var pieces []estimate.Segment
-	for t := 0; t < len(drop); t++ {
-		start := t
-		for t < len(drop) && !drop[t] {
-			t++
-		}
-		if t > start+1 {
-			pieces = append(pieces, s.Slice(start, t))
+	for _, run := range runs(len(holes), func(t int) bool { return !holes[t] }) {
+		if run[1] > run[0]+1 {
+			pieces = append(pieces, s.Slice(run[0], run[1]))
 		}
 	}
 	return pieces

@@ -5,8 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/lti"
 )
 
 const (
@@ -18,131 +20,131 @@ const (
 	medianOfNormal = 0.6745
 )
 
-// findPlant is searchAndFit, for robust fits without the spikes. Those are
-// first sought in the outputs, and then in the residuals, where smaller ones
-// show and fast but true responses do not.
-func findPlant(ctx context.Context, record estimate.Record, opts Options) (*finding, error) {
-	if !opts.Robust {
-		return searchAndFit(ctx, record, opts)
+// spike is an outlier in one output, with how far it stands off.
+type spike struct {
+	experiment, sample, output int
+	size                       float64
+}
+
+// findRobustly is [find] without the spikes, which it also takes out of the
+// result's data. They are first sought in the outputs, and then in the
+// residuals, where smaller ones show and fast but true responses do not.
+func findRobustly(ctx context.Context, result *Result, opts Options) (*finding, error) {
+	raw := result.TrainingData
+	spikes := findSpikes(raw, nil, spikeHeight)
+	found, err := find(ctx, raw.without(spikes), opts)
+	if err != nil {
+		return nil, err
 	}
-	outputs := make([]dense.Mat, len(record.Segments))
-	for i, s := range record.Segments {
-		outputs[i] = s.W.View(0, record.Inputs, s.W.Rows, record.Outputs)
+	again := residualSpikes(found.model, raw, spikes)
+	samePlace := func(a, b spike) bool {
+		return a.experiment == b.experiment && a.sample == b.sample && a.output == b.output
 	}
-	spikes := findSpikes(record, outputs, spikeHeight)
-	for round := 0; ; round++ {
-		found, err := searchAndFit(ctx, withoutSpikes(record, spikes), opts)
-		if err != nil {
+	if !slices.EqualFunc(again, spikes, samePlace) {
+		if found, err = find(ctx, raw.without(again), opts); err != nil {
 			return nil, err
 		}
-		found.spikes = countSpikes(spikes, record.Outputs)
-		if round == 1 {
-			return found, nil
-		}
-		residuals := found.roughness(record, spikes)
-		if residuals == nil {
-			return found, nil
-		}
-		again := findSpikes(record, residuals, spikeHeight)
-		if slices.Equal(again, spikes) {
-			return found, nil
-		}
-		spikes = again
 	}
+	found.spikes, result.TrainingData = again, raw.without(again)
+	if v := result.ValidationData; len(v.Experiments) > 0 {
+		result.ValidationData = v.without(residualSpikes(found.model, v, findSpikes(v, nil, spikeHeight)))
+	}
+	return found, nil
 }
 
-// spike is an outlier in one output.
-type spike struct{ segment, sample, output int }
-
-func countSpikes(spikes []spike, outputs int) []int {
-	counts := make([]int, outputs)
-	for _, s := range spikes {
-		counts[s.output]++
+// residualSpikes returns the spikes in the simulation errors, with the suspects
+// kept out of the initial states. An unstable model has none to go by.
+func residualSpikes(model *lti.Model, data Data, suspects []spike) []spike {
+	if stable, err := model.Stable(); err != nil || !stable {
+		return suspects
 	}
-	return counts
+	evaluation, err := Evaluate(model, data.without(suspects))
+	if err != nil {
+		return suspects
+	}
+	return findSpikes(data, evaluation.Simulated, spikeHeight)
 }
 
-// roughness returns the simulation residuals on the record, spikes included, or
-// nil for an unstable plant, which has none.
-func (f *finding) roughness(record estimate.Record, spikes []spike) []dense.Mat {
-	if !f.plant.Stable() || f.inputs == 0 {
-		return nil
-	}
-	clean := withoutSpikes(record, spikes)
-	moved := delayed(clean, f.chosen.delay, 0)
-	if slices.Max(moved.MissingCounts()[:f.inputs]) > 0 {
-		moved = estimate.Impute(f.plant, moved)
-	}
-	residuals := estimate.Departures(f.plant, moved)
-	for i, e := range residuals {
-		e.AddScaled(1, record.Segments[i].W.View(0, f.inputs, e.Rows, e.Cols))
-		e.AddScaled(-1, moved.Segments[i].W.View(0, f.inputs, e.Rows, e.Cols))
-	}
-	return residuals
-}
-
-// findSpikes returns the measured samples at which the signals, one for each
-// segment of r, stand more than height off the median of their neighbours.
-func findSpikes(r estimate.Record, signals []dense.Mat, height float64) []spike {
+// findSpikes returns the samples at which the outputs, less the responses if
+// there are any, stand more than height off the median of their neighbours.
+func findSpikes(data Data, responses []*mat.Dense, height float64) []spike {
 	var spikes []spike
-	for output := range r.Outputs {
-		var places []spike
-		var sizes, window []float64
-		for i, signal := range signals {
-			measured := func(t int) bool { return !r.Segments[i].IsMissing(t, r.Inputs+output) }
-			for t := range signal.Rows {
-				if !measured(t) {
-					continue
+	for output, whole := range summarise(data.outputs()...) {
+		var all []spike
+		var sizes []float64
+		for i, y := range data.outputs() {
+			signal := y.Col(output)
+			if responses != nil {
+				dense.Axpy(-1, dense.Of(responses[i]).Col(output), signal)
+			}
+			for t, v := range signal {
+				// A sample is often its own median, and in quantised data mostly so.
+				if size := math.Abs(v - localMedian(signal, t)); size > 1e-6*whole.deviation {
+					all, sizes = append(all, spike{i, t, output, size}), append(sizes, size)
 				}
-				window = window[:0]
-				for k := max(t-spikeReach, 0); k <= min(t+spikeReach, signal.Rows-1); k++ {
-					if measured(k) {
-						window = append(window, signal.At(k, output))
-					}
-				}
-				slices.Sort(window)
-				places, sizes = append(places, spike{i, t, output}), append(sizes, math.Abs(signal.At(t, output)-window[len(window)/2]))
 			}
 		}
-		// A sample is often its own median, and in quantised data mostly so.
-		sorted := slices.DeleteFunc(slices.Sorted(slices.Values(sizes)), func(size float64) bool { return size == 0 })
-		if len(sorted) == 0 {
+		if len(sizes) == 0 {
 			continue
 		}
-		limit := max(height*sorted[len(sorted)/2]/medianOfNormal, 1e-6)
+		slices.Sort(sizes)
+		limit := height * sizes[len(sizes)/2] / medianOfNormal
 		// Where the only departures are the spikes themselves, they set no scale.
-		if len(sorted) < len(sizes)/20 {
-			limit = min(limit, 0.5)
+		if len(sizes) < whole.count/20 {
+			limit = min(limit, whole.deviation/2)
 		}
-		for k, size := range sizes {
-			if size > limit {
-				spikes = append(spikes, places[k])
-			}
-		}
+		spikes = append(spikes, slices.DeleteFunc(all, func(s spike) bool { return s.size <= limit })...)
 	}
 	return spikes
 }
 
-// withoutSpikes returns a copy of r in which the spikes are missing.
-func withoutSpikes(r estimate.Record, spikes []spike) estimate.Record {
-	if len(spikes) == 0 {
-		return r
+// localMedian is that of the values around x[t] that are not missing, or NaN.
+func localMedian(x []float64, t int) float64 {
+	var store [2*spikeReach + 1]float64
+	window := append(store[:0], x[max(t-spikeReach, 0):min(t+spikeReach+1, len(x))]...)
+	if window = slices.DeleteFunc(window, math.IsNaN); len(window) == 0 {
+		return math.NaN()
 	}
-	segments := slices.Clone(r.Segments)
-	for i, s := range segments {
-		segments[i] = estimate.Segment{W: s.W.Clone(), Missing: make([]bool, s.W.Rows*s.W.Cols)}
-		copy(segments[i].Missing, s.Missing)
+	slices.Sort(window)
+	return window[len(window)/2]
+}
+
+// without returns a copy of d in which the spikes are missing.
+func (d Data) without(spikes []spike) Data {
+	if len(spikes) == 0 {
+		return d
+	}
+	d.Experiments = slices.Clone(d.Experiments)
+	outputs := make([]*mat.Dense, len(d.Experiments))
+	for i, e := range d.Experiments {
+		outputs[i] = mat.DenseCopyOf(e.Y)
+		d.Experiments[i].Y = outputs[i]
 	}
 	for _, s := range spikes {
-		segments[s.segment].Missing[s.sample*r.Channels()+r.Inputs+s.output] = true
+		outputs[s.experiment].Set(s.sample, s.output, math.NaN())
 	}
-	for _, s := range segments {
-		for k, missing := range s.Missing {
-			if missing {
-				s.W.Data[k] = math.NaN()
-			}
-		}
-		interpolate(s.W)
+	return d
+}
+
+// harmfulSpikes returns the spikes of the outputs in which they make up a fifth
+// or more of the squared error. It looks at a long log in part.
+func harmfulSpikes(data Data, evaluation *Evaluation, byPrediction bool) []spike {
+	responses, fits := evaluation.Simulated, evaluation.SimulationFit
+	if byPrediction {
+		responses, fits = evaluation.Predicted, evaluation.PredictionFit
 	}
-	return r.With(segments)
+	head := data.between(0, searchValues/len(data.Outputs))
+	heads := make([]*mat.Dense, len(head.Experiments))
+	for i, y := range head.outputs() {
+		heads[i] = dense.Of(responses[i]).View(0, 0, y.Rows, y.Cols).Dense()
+	}
+	spikes, harm := findSpikes(head, heads, 2*spikeHeight), make([]float64, len(fits))
+	whole := summarise(head.outputs()...)
+	for _, s := range spikes {
+		harm[s.output] += math.Pow(s.size/whole[s.output].deviation, 2) / float64(whole[s.output].count)
+	}
+	return slices.DeleteFunc(spikes, func(s spike) bool {
+		miss := 1 - fits[s.output]/100
+		return !(miss > 1e-4 && harm[s.output] >= 0.2*miss*miss)
+	})
 }

@@ -3,6 +3,8 @@ package sysid
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -15,6 +17,22 @@ func (d Data) samples() int {
 		total += rows
 	}
 	return total
+}
+
+func (d Data) inputs() []dense.Mat {
+	return d.signals(func(e Experiment) mat.Matrix { return e.U })
+}
+
+func (d Data) outputs() []dense.Mat {
+	return d.signals(func(e Experiment) mat.Matrix { return e.Y })
+}
+
+func (d Data) signals(pick func(Experiment) mat.Matrix) []dense.Mat {
+	all := make([]dense.Mat, len(d.Experiments))
+	for i, e := range d.Experiments {
+		all[i] = dense.Of(pick(e))
+	}
+	return all
 }
 
 // between returns views of the samples from lo up to hi, counted through all experiments.

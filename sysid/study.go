@@ -18,7 +18,9 @@ type study struct {
 	// spread is the standard deviation of each scaled output.
 	spread      []float64
 	noisyInputs []bool
-	feedback    bool
+	// feedbackShare is how much of an input's surprise the past outputs explain.
+	feedbackShare float64
+	feedback      bool
 	judge
 }
 
@@ -26,9 +28,9 @@ const (
 	// A longer record is searched on an excerpt of about this many values, which
 	// is plenty to choose on, and only the chosen recipe sees all of it.
 	searchValues = 50_000
-	// feedbackShare is how much of an input's surprise past outputs must explain
-	// before the loop counts as closed.
-	feedbackShare = 0.05
+	// From this share on the loop counts as closed, and from the next on it is
+	// tight enough to bias a model that is chosen by its simulation.
+	weakFeedback, strongFeedback = 0.04, 0.1
 )
 
 func newStudy(ctx context.Context, record estimate.Record, opts Options) *study {
@@ -42,10 +44,11 @@ func newStudy(ctx context.Context, record estimate.Record, opts Options) *study 
 	}
 	s.judge = judge{
 		inputs: record.Inputs, outputs: record.Outputs,
-		samples: float64(s.sample.Samples() * record.Outputs), heldBack: canHoldBack(s.sample),
+		samples: float64(s.sample.Samples() * record.Outputs), rounds: foldRounds(s.sample),
 	}
-	if lags := mostLags(s.sample, min(40, 1200/record.Channels()), 5*record.Channels()); lags > 0 && s.heldBack && s.inputs > 0 {
-		s.feedback = estimate.Feedback(s.sample, lags) > feedbackShare
+	if lags := mostLags(s.sample, min(40, 400/record.Channels()), 5*record.Channels()); lags > 0 && s.inputs > 0 {
+		s.feedbackShare = estimate.Feedback(s.sample, lags)
+		s.feedback = s.feedbackShare > weakFeedback
 	}
 	s.noisyInputs = noisyChannels(s.sample)
 	return s
@@ -65,7 +68,7 @@ func (s *study) gather() []*trial {
 		full.run(false)
 		return full.trials
 	}
-	if s.inputs == 0 || s.feedback && s.modestModelExplains() {
+	if s.inputs == 0 || s.feedbackShare > strongFeedback && s.modestModelExplains() {
 		return run(true)
 	}
 	trials := run(false)
@@ -104,7 +107,7 @@ func (s *study) modestModelExplains() bool {
 // aligned returns r as the timing sees it, less the first skip samples, whose
 // delayed inputs are unknown. A step test starts at rest and cannot spare them.
 func (s *study) aligned(r estimate.Record, t timing, skip int) estimate.Record {
-	if !s.heldBack {
+	if !s.heldBack() {
 		skip = 0
 	}
 	return delayed(r, t.delay, skip)

@@ -36,7 +36,7 @@ func mostLags(r estimate.Record, limit, windowsPerLag int) int {
 // onsets returns the first lag at which each input shows in the outputs, or -1.
 func (s *study) onsets(r estimate.Record) []int {
 	latest := mostLags(r, min(250, 1200/r.Channels()), 3*(r.Inputs+1))
-	if !s.heldBack {
+	if !s.heldBack() {
 		r = atRestBefore(r, latest)
 	}
 	// A periodic input shows again a period later.
@@ -144,7 +144,7 @@ func (s *study) chooseTiming() timing {
 		guess.direct = !s.byPrediction && slices.Contains(guess.delay, 0)
 	}
 	estimated := s.opts.Delay == nil
-	if s.inputs == 0 || (named || s.byPrediction) && (!estimated || skip == 0 && s.heldBack) {
+	if s.inputs == 0 || (named || s.byPrediction) && (!estimated || skip == 0 && s.heldBack()) {
 		return guess
 	}
 	consider(guess)
@@ -163,7 +163,7 @@ func (s *study) chooseTiming() timing {
 		}
 		return guess
 	}
-	if skip == 0 && s.heldBack {
+	if skip == 0 && s.heldBack() {
 		return best.timing
 	}
 	return s.tuneDelay(best)

@@ -20,7 +20,7 @@ const (
 
 // warnings lists the reasons to distrust the result, the gravest first.
 func (f *finding) warnings(r *Result) []string {
-	all := slices.Concat(f.fitWarnings(r), f.poleWarnings(), f.inputWarnings(r.TrainingData), f.outputWarnings(r.TrainingData))
+	all := slices.Concat(f.fitWarnings(r), f.poleWarnings(), f.inputWarnings(r.TrainingData), f.spikeWarnings(r.Model.Outputs))
 	if f.status != sysidkit.Converged && f.status != "" {
 		all = append(all, fmt.Sprintf("the estimate was still moving when it stopped after %d iterations (%s): a lower order may be better determined", f.iterations, f.status))
 	}
@@ -72,15 +72,8 @@ func (f *finding) fitWarnings(r *Result) []string {
 
 // inputsMove reports whether any input's spread is a tenth or more of that in the reference.
 func inputsMove(data, reference Data) bool {
-	spreads := func(d Data) []channelSummary {
-		inputs := make([]dense.Mat, len(d.Experiments))
-		for i, e := range d.Experiments {
-			inputs[i] = dense.Of(e.U)
-		}
-		return summarise(inputs...)
-	}
-	usual := spreads(reference)
-	for j, c := range spreads(data) {
+	usual := summarise(reference.inputs()...)
+	for j, c := range summarise(data.inputs()...) {
 		if c.deviation >= 0.1*usual[j].deviation {
 			return true
 		}
@@ -91,7 +84,11 @@ func inputsMove(data, reference Data) bool {
 func (f *finding) poleWarnings() []string {
 	var warnings []string
 	if f.feedback {
-		warnings = append(warnings, "feedback was detected: the inputs react to the outputs, so the data is from a closed loop, and the model is good only as far as the set point or an added signal excited the plant")
+		advice := "the model is good only as far as the set point or an added signal excited the plant"
+		if !f.byPrediction {
+			advice = "the model was chosen by its simulation, which feedback can bias, so compare it with --method pem"
+		}
+		warnings = append(warnings, "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "+advice)
 	}
 	length := float64(f.record.Samples()) / float64(len(f.record.Segments))
 	switch radius := f.plant.Radius(); {
@@ -108,7 +105,7 @@ func (f *finding) inputWarnings(data Data) []string {
 		return nil
 	}
 	var warnings []string
-	if !f.heldBack {
+	if !f.heldBack() {
 		warnings = append(warnings, "the input excites too little, or the log is too short, to hold any of it back, as in a single step test: the order rests on an information criterion alone, so confirm the model on another test")
 	}
 	needed := 2 * ((f.plant.Order() + f.outputs - 1) / f.outputs)
@@ -140,43 +137,22 @@ func collinear(r estimate.Record) bool {
 	return ok && values[0] < 1e-3
 }
 
-func (f *finding) outputWarnings(data Data) []string {
-	counts, text := f.spikes, "samples were left out as spikes in %s"
-	if !f.opts.Robust {
-		counts, text = f.harmfulSpikes(), "there are spikes in %s, which distort the model: use the robust option (--robust)"
+func (f *finding) spikeWarnings(outputs []string) []string {
+	if len(f.spikes) == 0 {
+		return nil
+	}
+	counts := make([]int, len(outputs))
+	for _, s := range f.spikes {
+		counts[s.output]++
 	}
 	var names []string
 	for i, count := range counts {
 		if count > 0 {
-			names = append(names, fmt.Sprintf("%s (%d)", data.Outputs[i], count))
+			names = append(names, fmt.Sprintf("%s (%d)", outputs[i], count))
 		}
 	}
-	if len(names) == 0 {
-		return nil
+	if f.opts.Robust {
+		return []string{"spikes were left out of the model and its fits in " + listed(names)}
 	}
-	return []string{fmt.Sprintf(text, listed(names))}
-}
-
-// harmfulSpikes counts the spikes in the residuals of each output, where they
-// make up a fifth or more of the squared error.
-func (f *finding) harmfulSpikes() []int {
-	r, criterion := excerpt(f.record, f.sample.Samples()), estimate.Simulation
-	if !f.plant.Stable() {
-		criterion = estimate.Prediction
-	}
-	residuals := estimate.Residuals(f.plant, r, criterion)
-	if residuals == nil {
-		return nil
-	}
-	spikes := findSpikes(r, residuals, 2*spikeHeight)
-	counts, harm := countSpikes(spikes, f.outputs), make([]float64, f.outputs)
-	for _, s := range spikes {
-		harm[s.output] += math.Pow(residuals[s.segment].At(s.sample, s.output), 2)
-	}
-	for i, c := range summarise(residuals...) {
-		if harm[i] < 0.2*float64(c.count)*c.deviation*c.deviation || c.deviation < 1e-4 {
-			counts[i] = 0
-		}
-	}
-	return counts
+	return []string{"there are spikes in " + listed(names) + ", which distort the model and its fits: try --robust"}
 }

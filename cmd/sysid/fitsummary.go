@@ -115,11 +115,15 @@ func fitFacts(model *lti.Model) [][]string {
 	if gain, err := model.DCGain(); err == nil {
 		errs, _ := model.DCGainErrors()
 		for k := range m * p {
-			entry := fmt.Sprintf("%s → %s %s", inputs[k%m], outputs[k/m], modelNumber(gain.At(k/m, k%m)))
-			if errs != nil && !math.IsInf(gain.At(k/m, k%m), 0) {
-				entry += fmt.Sprintf(" ± %.2g", errs.At(k/m, k%m))
+			i, j := k/m, k%m
+			value := modelNumber(gain.At(i, j))
+			switch {
+			case math.IsInf(gain.At(i, j), 0) || errs != nil && errs.At(i, j) > 100*math.Abs(gain.At(i, j)):
+				value = "not determined"
+			case errs != nil:
+				value += fmt.Sprintf(" ± %.2g", errs.At(i, j))
 			}
-			gains = append(gains, entry)
+			gains = append(gains, fmt.Sprintf("%s → %s %s", inputs[j], outputs[i], value))
 		}
 	}
 	var rows [][]string

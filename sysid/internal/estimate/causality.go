@@ -97,18 +97,29 @@ func Onsets(r Record, earliest, latest int) []int {
 // Feedback returns the largest share of an input's surprise, given the inputs'
 // own past, that the past outputs explain, or 0 if that could be chance. In open
 // loop they know nothing of the coming input that its own past does not.
+//
+// A controller acts on the last digits of a smooth output, so this needs the
+// accuracy of a [Factor].
 func Feedback(r Record, lags int) float64 {
 	m, p := r.Inputs, r.Outputs
-	moments := newLagMoments(r, lags)
-	given, tested := moments.rows(0, m, lags, 1), moments.rows(m, p, min(lags, 1+5/p), 1)
+	c := NewFactor(r, lags+1).centred(Structure{Centre: make([]float64, r.Channels()), Offset: true})
+	rows := []dense.Mat{c.constant(), c.u(0, lags)}
+	for ago := 1; ago <= lags; ago++ {
+		rows = append(rows, c.y(lags-ago, lags-ago+1))
+	}
+	l := triangular(append(rows, c.u(lags, lags+1))...)
 	largest := 0.0
 	for j := range m {
-		total, count := 0.0, float64(len(tested))
-		for _, score := range moments.evidence(given, tested, moments.rows(j, 1, 0, 0)) {
-			total += score
-		}
-		if total > count+10*math.Sqrt(2*count) {
-			largest = max(largest, (total-count)/(total+moments.windows))
+		row := l.Row(l.Rows - m + j)[1+lags*m:]
+		surprise := dense.Dot(row, row) + 1e-12
+		// A short memory is tested apart, as a long one dilutes the evidence.
+		for _, tested := range []int{p * min(lags, 1+4/p), p * lags} {
+			windows := float64(r.Windows(lags+1) - 1 - lags*m)
+			chance := float64(tested) / windows
+			share := dense.Dot(row[:tested], row[:tested]) / surprise
+			if share > chance+6*math.Sqrt(2*float64(tested))/windows {
+				largest = max(largest, (share-chance)/(1-chance))
+			}
 		}
 	}
 	return largest

@@ -144,17 +144,3 @@ func objective(criterion Criterion, squares, counts []float64) (value float64, w
 	}
 	return value, weights
 }
-
-// Departures is the simulation [Residuals] that also shows how far the guesses
-// for missing outputs lie from the simulation.
-func Departures(p *Plant, r Record) []dense.Mat {
-	f := started(p, r, Simulation)
-	if f == nil {
-		return nil
-	}
-	unmasked := make([]Segment, len(r.Segments))
-	for i, s := range r.Segments {
-		unmasked[i].W = s.W
-	}
-	return f.residuals(r.With(unmasked))
-}
