@@ -50,7 +50,7 @@ with --noise; if the inputs are commands rather than measurements, give
 	flags.Float64SliceVar(&f.noise, "noise", nil, "noise `DEVIATIONS` of the inputs and then the outputs, which set the weights; 0 makes a channel exact")
 	flags.Lookup("noise").DefValue = ""
 	flags.BoolVar(&f.exactInputs, "exact-inputs", false, "leave the inputs as they are")
-	flags.StringVar(&f.offset, "offset", "auto", "`auto` estimates an operating point with the system; none takes it for zero")
+	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates an operating point with the system, none takes it for zero")
 	flags.BoolVar(&f.noPolish, "no-polish", false, "do not finish with variable projection")
 	flags.BoolVar(&f.general, "general", false, "run irm or nuclear through the general semidefinite solver (short logs only)")
 	flags.Uint64Var(&f.solver.seed, "seed", 0, "`SEED` of the random starts")
