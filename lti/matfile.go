@@ -32,6 +32,7 @@ func parseMAT(data []byte) (*Model, error) {
 	// Only in an exported model, which has y0, can these common names be trusted.
 	if model.Y0 != nil {
 		model.K, model.Inputs, model.Outputs = d.matrix("K").Dense(), d.names("inputs"), d.names("outputs")
+		model.InputUnits, model.OutputUnits = d.names("input_units"), d.names("output_units")
 	}
 	mass := d.matrix("E")
 	if err := cmp.Or(d.err, model.Validate()); err != nil {
