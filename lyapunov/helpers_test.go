@@ -8,14 +8,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/synth"
 )
 
 func gaussian(rng *rand.Rand, rows, cols int) dense.Mat {
-	a := dense.New(rows, cols)
-	for i := range a.Data {
-		a.Data[i] = rng.NormFloat64()
-	}
-	return a
+	return synth.Fill(rows, cols, rng.NormFloat64)
 }
 
 // randomStable returns a matrix whose eigenvalues lie well inside the region of stability.

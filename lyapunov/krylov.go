@@ -61,7 +61,7 @@ func (p *largeProblem) byKrylov(ctx context.Context, result *LowRankResult) (den
 		space.step()
 		result.Iterations++
 		k, fresh := space.done, space.basis.Rows-space.done
-		if !space.t.Finite() {
+		if k == 0 || !space.t.Finite() {
 			return y, fault.Input("the operator gave NaN or infinity")
 		}
 		// The small equation costs k³, so a large one is solved only now and then.

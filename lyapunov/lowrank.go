@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 )
 
 // Method names a method of [LowRank].
@@ -99,10 +100,9 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts Options) (*LowR
 	case result.Status == sysidkit.Converged:
 		result.Status = sysidkit.Stalled
 	}
-	if result.Status == sysidkit.Canceled {
-		return result, ctx.Err()
-	}
-	return result, nil
+	outcome := iterate.Outcome{Status: result.Status, Iterations: result.Iterations, Residual: result.Residual}
+	result.Warnings = append(result.Warnings, outcome.Warnings()...)
+	return result, outcome.Err(ctx)
 }
 
 // largeProblem keeps long vectors as rows: bt is Bᵀ over size, so that ‖BBᵀ‖ is 1.
@@ -236,20 +236,16 @@ func (l *rowList) add(row []float64) {
 	l.Mat = dense.Wrap(l.Rows+1, len(row), append(l.Data, row...))
 }
 
-// extend adds to orthonormal rows what is new in v, which it overwrites, and
-// reports whether anything was.
-func (l *rowList) extend(v []float64) bool {
+// extend adds to orthonormal rows what is new in v, which it overwrites.
+func (l *rowList) extend(v []float64) {
 	const noise = 1e-13
 	overlap, before := make([]float64, l.Rows), floats.Norm(v, 2)
 	for pass := 0; pass < 2 && l.Rows > 0; pass++ {
 		dense.Gemv(false, 1, l.Mat, v, 0, overlap)
 		dense.Gemv(true, -1, l.Mat, overlap, 1, v)
 	}
-	after := floats.Norm(v, 2)
-	if !(after > noise*before) {
-		return false
+	if after := floats.Norm(v, 2); after > noise*before {
+		dense.Scal(1/after, v)
+		l.add(v)
 	}
-	dense.Scal(1/after, v)
-	l.add(v)
-	return true
 }

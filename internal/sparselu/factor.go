@@ -92,14 +92,14 @@ func (a *assembler) assemble(index int, leftovers []front) (front, error) {
 	for k, v := range node.own {
 		row := f.values.Row(k)
 		row[k] += a.shift
-		for _, e := range a.matrix.rows[v] {
-			if a.step[e.index] >= index {
-				row[a.colAt[e.index]] += e.value
+		for other, value := range nonzeros(a.matrix.rows, v) {
+			if a.step[other] >= index {
+				row[a.colAt[other]] += value
 			}
 		}
-		for _, e := range a.matrix.columns[v] {
-			if a.step[e.index] > index {
-				f.values.Row(a.rowAt[e.index])[k] += e.value
+		for other, value := range nonzeros(a.matrix.columns, v) {
+			if a.step[other] > index {
+				f.values.Row(a.rowAt[other])[k] += value
 			}
 		}
 	}

@@ -2,49 +2,46 @@
 // factorisation under a nested-dissection ordering.
 package sparselu
 
-import "slices"
+import (
+	"iter"
+	"slices"
+
+	"example.com/sysidkit/internal/csr"
+)
 
 // Matrix is a square sparse matrix. An entry may be listed more than once, and
 // is then the sum.
-type Matrix struct{ rows, columns [][]entry }
-
-type entry struct {
-	index int
-	value float64
-}
+type Matrix struct{ rows, columns csr.Matrix }
 
 // New returns the n×n matrix with values[k] at (rows[k], cols[k]).
 func New(n int, rows, cols []int, values []float64) *Matrix {
-	return &Matrix{group(n, rows, cols, values), group(n, cols, rows, values)}
+	m := new(Matrix)
+	m.rows.Pattern, m.rows.Values = csr.FromCoordinates(n, n, rows, cols, values)
+	m.columns.Pattern, m.columns.Values = m.rows.Pattern.Transposed(m.rows.Values)
+	return m
 }
 
-// group lists the entries that are not zero by their major index, in one allocation.
-func group(n int, major, minor []int, values []float64) [][]entry {
-	counts := make([]int, n)
-	for _, i := range major {
-		counts[i]++
-	}
-	lists, storage := make([][]entry, n), make([]entry, len(values))
-	for i, count := range counts {
-		lists[i], storage = storage[:0:count], storage[count:]
-	}
-	for k, i := range major {
-		if values[k] != 0 {
-			lists[i] = append(lists[i], entry{minor[k], values[k]})
+// nonzeros yields the columns and values of a row, without stored zeros.
+func nonzeros(m csr.Matrix, row int) iter.Seq2[int, float64] {
+	return func(yield func(int, float64) bool) {
+		values := m.Pattern.Values(m.Values, row)
+		for k, col := range m.Pattern.Row(row) {
+			if values[k] != 0 && !yield(int(col), values[k]) {
+				return
+			}
 		}
 	}
-	return lists
 }
 
 // Order returns the number of rows.
-func (m *Matrix) Order() int { return len(m.rows) }
+func (m *Matrix) Order() int { return m.rows.Pattern.Rows }
 
 // Apply sets dst = m·x.
 func (m *Matrix) Apply(dst, x []float64) {
-	for i, row := range m.rows {
+	for i := range m.Order() {
 		var sum float64
-		for _, e := range row {
-			sum += e.value * x[e.index]
+		for j, value := range nonzeros(m.rows, i) {
+			sum += value * x[j]
 		}
 		dst[i] = sum
 	}
@@ -53,15 +50,16 @@ func (m *Matrix) Apply(dst, x []float64) {
 // neighbours returns the graph of m + mᵀ.
 func (m *Matrix) neighbours() [][]int {
 	graph := make([][]int, m.Order())
+	var adjacent []int
 	for i := range graph {
-		adjacent := make([]int, 0, len(m.rows[i])+len(m.columns[i]))
-		for _, list := range [][]entry{m.rows[i], m.columns[i]} {
-			for _, e := range list {
-				adjacent = append(adjacent, e.index)
+		adjacent = adjacent[:0]
+		for _, side := range []csr.Matrix{m.rows, m.columns} {
+			for j := range nonzeros(side, i) {
+				adjacent = append(adjacent, j)
 			}
 		}
 		slices.Sort(adjacent)
-		graph[i] = slices.Compact(adjacent)
+		graph[i] = slices.Clone(slices.Compact(adjacent))
 	}
 	return graph
 }
