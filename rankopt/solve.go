@@ -123,12 +123,10 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 		switch {
 		case s.met() && (s.opts.Method == Nuclear || s.settled(last)):
 			return sysidkit.Converged, nil
-		case s.met():
-		case s.stalled():
+		case !s.met() && s.stalled():
 			return sysidkit.Stalled, nil
-		default:
-			s.weight *= s.opts.Growth
 		}
+		s.weight *= s.opts.Growth
 	}
 	return sysidkit.IterationLimit, nil
 }
