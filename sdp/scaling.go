@@ -97,7 +97,8 @@ func (s *solver) equilibrate() {
 	for at, b := range s.blocks {
 		for slot := range b.scale {
 			b.scale[slot] = math.Sqrt(groupSquare[min(first[at]+slot, first[at+1]-1)])
-			s.scaledConstant += b.weight[slot] * math.Pow(b.constant[slot]/b.scale[slot], 2)
+			scaled := b.constant[slot] / b.scale[slot]
+			s.scaledConstant += b.weight[slot] * scaled * scaled
 		}
 	}
 	s.scaledConstant, s.scaledCost = cmp.Or(math.Sqrt(s.scaledConstant), 1), cmp.Or(s.scaledCost, 1)

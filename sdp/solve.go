@@ -70,9 +70,12 @@ func Solve(ctx context.Context, p *Problem, opts Options) (*Result, error) {
 	return result, nil
 }
 
-// explain withdraws a claim of optimality that the equalities do not bear out,
+// explain withdraws a claim that overflow or the equalities do not bear out,
 // and warns about any point that is not optimal.
 func (r *Result) explain(tolerance float64) {
+	if r.Status != sysidkit.Canceled && !(largestMagnitude(r.X)+r.Residual < math.Inf(1)) {
+		r.Status = sysidkit.Stalled
+	}
 	if r.Status == Optimal && r.Residual > tolerance {
 		r.Status = Inaccurate
 	}
