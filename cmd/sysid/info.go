@@ -96,10 +96,13 @@ func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)
 }
 
 func (f *infoFacts) warnings() []string {
-	if f.stable {
-		return nil
+	if !f.stable {
+		return []string{"the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain"}
 	}
-	return []string{"the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain"}
+	if len(f.modeErrors) > 0 && f.modeErrors[0].TimeConstant > f.modes[0].TimeConstant {
+		return []string{"the slowest time constant is smaller than its standard error: that pole, and any gain that rests on it, is not determined by the data"}
+	}
+	return nil
 }
 
 func (f *infoFacts) fields() object {

@@ -50,10 +50,14 @@ func modelPrintable(text string) string {
 	}, text)
 }
 
-// modelNumber formats a figure with five digits.
+// modelNumber formats a figure with five digits, or more if it is close to 1.
 func modelNumber(v float64) string {
 	if math.IsInf(v, 0) {
 		return strings.Replace(fmt.Sprint(v), "+", "", 1)
+	}
+	// A discrete pole's distance from 1 is what matters about it.
+	if gap := math.Abs(math.Abs(v) - 1); gap > 1e-12 && gap < 1e-3 {
+		return fmt.Sprintf("%.*g", 3-int(math.Log10(gap)), v)
 	}
 	return fmt.Sprintf("%.5g", v+0) // Adding 0 turns −0 into 0.
 }
