@@ -132,7 +132,7 @@ const (
 	miUTF32      = 18
 )
 
-// The classes of array; those from mxDouble to mxUint64 are numeric.
+// The classes of array; those from mxSparse to mxUint64 are numeric.
 const (
 	mxCell   = 1
 	mxStruct = 2

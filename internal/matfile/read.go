@@ -116,12 +116,8 @@ func (d *decoder) array(e *element, depth int) (*Array, error) {
 		return nil, err
 	}
 	switch class := flags & 0xff; {
-	case class >= mxDouble && class <= mxUint64:
-		if a.Real, _, err = d.values(e, a.Len()); err == nil && len(a.Real) != a.Len() {
-			err = errDamaged
-		}
-	case class == mxSparse:
-		err = d.readSparse(e, a, flags&logicalFlag != 0)
+	case class >= mxSparse && class <= mxUint64:
+		err = d.readNumbers(e, a, class == mxSparse, flags&logicalFlag != 0)
 	case class == mxChar:
 		err = d.readChar(e, a)
 	case class == mxCell:
@@ -183,9 +179,24 @@ func cString(text []byte) string {
 	return strings.ToValidUTF8(string(text), "?")
 }
 
-func (d *decoder) readSparse(r io.Reader, a *Array, logical bool) (err error) {
+func (d *decoder) readNumbers(r io.Reader, a *Array, isSparse, logical bool) error {
+	e, err := d.next(r)
+	if err != nil {
+		return err
+	}
+	// Octave gives a sparse logical matrix the class of a dense one; its row indices give it away.
+	if isSparse || logical && e.kind == miInt32 {
+		return d.readSparse(r, e, a, logical)
+	}
+	if a.Real, err = d.content(e, a.Len()); err == nil && len(a.Real) != a.Len() {
+		return errDamaged
+	}
+	return err
+}
+
+func (d *decoder) readSparse(r io.Reader, rows *element, a *Array, logical bool) (err error) {
 	s := &sparse{}
-	if s.rows, _, err = d.values(r, math.MaxInt32); err != nil {
+	if s.rows, err = d.content(rows, math.MaxInt32); err != nil {
 		return err
 	}
 	if s.starts, _, err = d.values(r, a.Dims[1]+1); err != nil {

@@ -26,28 +26,18 @@ type batch struct {
 
 // batcher cuts a stream into batches.
 type batcher struct {
-	r    io.Reader
-	size int
+	r io.Reader
 	// buffers take turns, so that one can be filled while the other is parsed.
 	buffers [2][]byte
 	rest    []byte // the start of a line that the last batch left over
 }
 
-// newBatcher takes the size of the stream in bytes, or 0 when it is not known.
-func newBatcher(r io.Reader, size int64) *batcher {
-	if size == 0 {
-		size = batchSize
-	}
-	// The room to spare is for text that grows when it is decoded.
-	return &batcher{r: r, size: int(min(batchSize, 2*size+1024))}
-}
-
 // fill reads after the left-over text, and reads further if the lines are long.
 func (b *batcher) fill() (text []byte, err error) {
-	const enoughLines = 32
+	const smallFile, enoughLines = 32 << 10, 4
 	b.buffers[0], b.buffers[1] = b.buffers[1], b.buffers[0]
 	text = append(b.buffers[0][:0], b.rest...)
-	for _, size := range []int{b.size, maxLine} {
+	for _, size := range []int{smallFile, batchSize, maxLine} {
 		if size <= len(text) {
 			continue
 		}
@@ -55,7 +45,7 @@ func (b *batcher) fill() (text []byte, err error) {
 		var n int
 		n, err = io.ReadFull(b.r, text[len(text):size])
 		text = text[:len(text)+n]
-		if b.buffers[0] = text; err != nil || bytes.Count(text[len(text)*7/8:], []byte("\n")) >= enoughLines/8 {
+		if b.buffers[0] = text; err != nil || size == batchSize && bytes.Count(text[size*7/8:], []byte("\n")) >= enoughLines {
 			break
 		}
 	}

@@ -12,7 +12,7 @@ import (
 
 // readText reads delimited text in UTF-8 or a code page. The size in bytes is 0 when unknown.
 func (t *Table) readText(r io.Reader, size int64, opts Options) error {
-	batches := newBatcher(r, size)
+	batches := batcher{r: r}
 	current := batches.next()
 	if current.err != nil {
 		return current.err

@@ -119,7 +119,7 @@ func (l *Log) timeColumn(opts Options) (int, error) {
 // How strongly a column's place, name or kind suggests that it is the time.
 const (
 	rankPosition = iota + 1 // the first column, without a telling name
-	rankLetter              // "t", which may also be a temperature
+	rankLetter              // "T", which may also be a temperature
 	rankPart                // a name that mentions time, or a unit of time
 	rankDate
 	rankName
@@ -169,7 +169,7 @@ func (l *Log) timeRank(j int) int {
 	switch {
 	case named && len(others) == 0, timed && (j == 0 || slices.Equal(parts, []string{"t"})):
 		return rankName
-	case named && j == 0:
+	case named && j == 0, slices.Equal(parts, []string{"t"}) && strings.HasSuffix(c.Name, "t") && c.Unit == "":
 		return rankDate
 	case named, timed, unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
 		return rankPart
@@ -235,65 +235,13 @@ func trendOf(values []float64) trend {
 
 func (t trend) advances() bool { return t.up > 3*t.down || t.down > 20*t.up }
 
-// timeUnit returns the seconds in one unit of the time column.
-func (l *Log) timeUnit(c *table.Column, opts Options) float64 {
-	if c.Kind != table.Number {
-		l.note("the time is column %q, as text", c.Name)
-		return 1
-	}
-	if unit := cmp.Or(table.Seconds(opts.TimeUnit), table.Seconds(c.Unit), unitInName(c.Name)); unit > 0 {
-		l.note("the time is column %q, in %s", c.Name, unitNames[unit])
-		return unit
-	}
-	unit, reason, sure := guessUnit(c.Name, trendOf(c.Values))
-	if c.Unit != "" && reason == "" {
-		sure = false
-	}
-	l.note("the time is column %q, taken as %s%s (--time-unit says otherwise)", c.Name, unitNames[unit], reason)
-	if !sure {
-		l.warn("the unit of time column %q is not stated and was guessed to be %s: give --time-unit if that is wrong", c.Name, unitNames[unit])
-	}
-	return unit
-}
-
-var unitNames = map[float64]string{
-	1e-9: "nanoseconds", 1e-6: "microseconds", 1e-3: "milliseconds", 1: "seconds", 60: "minutes", 3600: "hours", 86400: "days",
-}
-
-// isEpoch reports whether a count of seconds since 1970 falls between 2000 and 2100.
-func isEpoch(seconds float64) bool { return seconds > 0.946e9 && seconds < 4.1e9 }
-
-// isDateSerial reports whether days count up to about now, as spreadsheets or MATLAB number them.
-func isDateSerial(days float64) bool {
-	return days > 32000 && days < 73000 || days > 726000 && days < 767000
-}
-
-// guessUnit judges by the size of the values and their steps. A count of ticks
-// is whole, and seldom starts at zero and steps evenly as planned seconds do.
-func guessUnit(name string, t trend) (unit float64, reason string, sure bool) {
-	step := math.Abs(t.step)
-	// A microsecond timer passes a billion after 17 minutes, but no log of epoch seconds steps by thousands.
-	timer := t.whole && step >= 500 && !t.even && t.first < 1e10
-	for _, unit := range []float64{1, 1e-3, 1e-6, 1e-9} {
-		if isEpoch(t.first*unit) && !timer {
-			return unit, " since 1970", true
+// borrowStep takes the step of a time vector that is one sample longer or
+// shorter than the signals, as 0:Ts:T often is.
+func (l *Log) borrowStep(opts Options) {
+	for _, other := range l.others {
+		if difference := other.Samples - l.Samples; l.Dt == 0 && opts.Time == "" && difference*difference == 1 && other.TimeChannel != "" && len(other.Gaps) == 0 {
+			l.warn("the time %q has %d samples and the signals %d, so only its step is used", other.TimeChannel, other.Samples, l.Samples)
+			l.spaceEvenly(other.time.step)
 		}
 	}
-	seconds := step * 86400
-	if isDateSerial(t.first) && (strings.Contains(strings.ToLower(name), "date") ||
-		step < 0.05 && math.Abs(seconds-math.Round(seconds)) < 0.01 && math.Abs(step*1e4-math.Round(step*1e4)) > 1e-3 || step < 5e-5) {
-		return 86400, " of a spreadsheet's date", false
-	}
-	planned := t.even && (t.first == 0 || t.first == step)
-	switch {
-	case !t.whole && step < 100 || step <= 1:
-		return 1, "", t.whole || step < 5 || planned
-	case planned && (step < 100 || math.Mod(step, 60) == 0 && step <= 3600 || step == 86400):
-		return 1, "", false
-	case step >= 2e6:
-		return 1e-9, "", false
-	case step > 2100, step > 900 && t.first >= 1e6 && strings.EqualFold(name, "timestamp"):
-		return 1e-6, "", false
-	}
-	return 1e-3, "", false
 }

@@ -42,8 +42,10 @@ func (r *Result) Time(experiment int) []float64 {
 		return slices.Clone(a.written)
 	}
 	times := make([]float64, a.length)
+	// Rounding far below the step turns 0.30000000000000004 back into 0.3.
+	scale := math.Pow10(min(22, max(0, 8-int(math.Log10(a.dt/a.unit)))))
 	for k := range times {
-		times[k] = a.origin + a.at(k)/a.unit
+		times[k] = a.origin + math.Round(a.at(k)/a.unit*scale)/scale
 	}
 	return times
 }

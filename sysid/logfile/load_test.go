@@ -101,6 +101,17 @@ func TestVariablesOfOtherLengths(t *testing.T) {
 	}
 }
 
+func TestTimeOneSampleLonger(t *testing.T) {
+	var file bytes.Buffer
+	if err := matfile.Write(&file, matfile.Vector("t", 0, 0.5, 1, 1.5), matfile.Vector("u", 1, 2, 3), matfile.Vector("y", 4, 5, 6)); err != nil {
+		t.Fatal(err)
+	}
+	r := mustLoad(t, Options{}, file.String())
+	if expectWarning(t, r, "only its step"); r.Data.Dt != 0.5 {
+		t.Errorf("dt %v", r.Data.Dt)
+	}
+}
+
 func TestOverrides(t *testing.T) {
 	log := ramp("time (ms)", 100, func(i int) any { return 100 * i })
 	for _, c := range []struct {

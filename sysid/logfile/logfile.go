@@ -165,6 +165,7 @@ func newLog(t *table.Table, opts Options) (*Log, error) {
 	}
 	switch {
 	case err == nil:
+		l.borrowStep(opts)
 		return l, nil
 	case len(l.others) > 0:
 		l.others[0].others = l.others[1:]

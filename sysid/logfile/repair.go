@@ -1,7 +1,6 @@
 package logfile
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"sort"
@@ -261,7 +260,9 @@ func (s *stamps) mergeRepeats() {
 		if restart {
 			s.restarts = append(s.restarts, kept)
 		} else if kept > 0 && v == s.times[kept-1] {
-			first, s.twins = cmp.Or(first, s.place(i)), append(s.twins, [2]int{s.rows[i], kept - 1})
+			if s.twins = append(s.twins, [2]int{s.rows[i], kept - 1}); first == "" {
+				first = s.place(i)
+			}
 			continue
 		}
 		s.times[kept], s.rows[kept] = v, s.rows[i]
