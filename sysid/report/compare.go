@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -32,8 +35,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) e
 	var subjects []*subject
 	var names []string
 	var fits [][]float64
+	var means []float64
 	scores := table{Header: []string{"Model", "Order", "Simulation fit", "One-step prediction fit"}}
-	best, taken := 0, map[string]bool{"measured": true}
+	taken := map[string]bool{"measured": true}
 	for k, named := range models {
 		name := cmp.Or(named.Name, fmt.Sprint("model ", k+1))
 		if taken[name] {
@@ -52,10 +56,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) e
 		if inputs == 0 {
 			responses, fit = evaluation.Predicted, evaluation.PredictionFit
 		}
-		names, fits = append(names, name), append(fits, fit)
-		if meanFit(fit) > meanFit(fits[best]) {
-			best = k
-		}
+		names, fits, means = append(names, name), append(fits, fit), append(means, meanFit(fit))
 		if k < mostModels {
 			s, err := newSubject(name, seriesColor(k), named.Model)
 			if err != nil {
@@ -65,9 +66,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) e
 		}
 	}
 
-	l := newTimeline(data, sysid.Data{}, models[0].Model)
+	l, best := newTimeline(data, sysid.Data{}, models[0].Model), floats.MaxIdx(means)
 	doc.Title, doc.Source = "Models of "+l.relation(), source
-	doc.Verdict = comparisonVerdict(l, names[best], meanFit(fits[best]))
+	doc.Verdict = comparisonVerdict(l, names, means)
 	doc.Facts = []string{l.description()}
 	if len(models) > mostModels {
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
@@ -86,15 +87,24 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) e
 	return doc.write(w)
 }
 
-func comparisonVerdict(l *timeline, best string, fit float64) *verdict {
+func comparisonVerdict(l *timeline, names []string, fits []float64) *verdict {
+	best := floats.MaxIdx(fits)
 	kind := "simulation"
 	if len(l.inputs) == 0 {
 		kind = "one-step prediction"
 	}
-	if math.IsNaN(fit) {
+	if math.IsNaN(fits[best]) {
 		return &verdict{poor, "No verdict: the outputs do not vary in this data."}
 	}
-	return &verdict{gradeOf(fit), fmt.Sprintf("%s does best on this data, with a %s fit of %s.", best, kind, percent(fit))}
+	if len(fits) == 1 {
+		return &verdict{gradeOf(fits[0]), fmt.Sprintf("%s has a %s fit of %s on this data.", names[0], kind, percent(fits[0]))}
+	}
+	names, fits = slices.Clone(names), slices.Clone(fits)
+	v := &verdict{gradeOf(fits[best]), fmt.Sprintf("%s does best on this data, with a %s fit of %s.", names[best], kind, percent(fits[best]))}
+	names, fits = slices.Delete(names, best, best+1), slices.Delete(fits, best, best+1)
+	next := floats.MaxIdx(fits)
+	v.Text += fmt.Sprintf(" Next is %s, with %s.", names[next], percent(fits[next]))
+	return v
 }
 
 func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors section) {

@@ -28,11 +28,12 @@ const (
 	blue   = "#0072b2"
 	orange = "#d55e00"
 	green  = "#009e73"
+	violet = "#6a4cb8"
 	amber  = "#e69f00"
 )
 
 // seriesColors begins with colours that colour-blind readers can tell apart.
-var seriesColors = [...]string{blue, orange, green, "#cc79a7", amber, "#56b4e9", "#6f4e9c", "#8c6d31"}
+var seriesColors = [...]string{blue, orange, green, "#cc79a7", amber, "#56b4e9", "#8c6d31", violet}
 
 func seriesColor(i int) string { return seriesColors[i%len(seriesColors)] }
 

@@ -48,8 +48,9 @@ func TestLongAndWideLogsStayUnderThreeMegabytes(t *testing.T) {
 		r := result(t, plant(test.inputs, test.outputs), test.samples)
 		r.TrainingData.Experiments[0].Y.(*mat.Dense).Set(123, 0, 777)
 		page := fitPage(t, r)
+		t.Logf("%+v: %d bytes", test, len(page))
 		if len(page) >= 3_000_000 {
-			t.Errorf("%v: %d bytes", test, len(page))
+			t.Errorf("%v: too large", test)
 		}
 		if measured := drawnLines(t, page)["y1/measured"]; !slices.Contains(measured[1], 777) {
 			t.Errorf("%v: the spike is lost", test)
@@ -79,12 +80,12 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 			}
 		}
 	}
-	band := lines["Step response/model, 95% band"]
+	band := lines["Step response/95% band"]
 	last := len(band[0]) - 1
 	if math.Abs(band[1][last]-2*(1-0.196)) > 0.02 || math.Abs(band[2][last]-2*(1+0.196)) > 0.02 {
 		t.Errorf("the step ends between %g and %g", band[1][last], band[2][last])
 	}
-	if width := lines["Gain/model, 95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-decibels(1.196)) > 0.03 {
+	if width := lines["Gain/95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-decibels(1.196)) > 0.03 {
 		t.Errorf("the gain's band reaches %g dB up", width)
 	}
 }

@@ -19,6 +19,8 @@ const mostPhaseLag = 720
 // for a model without a covariance.
 type response struct {
 	*subject
+	// bandName is the subject's own among several, to keep the legend short.
+	bandName                     string
 	omega                        []float64
 	values                       []*mat.CDense
 	magnitudeErrors, phaseErrors []*mat.Dense
@@ -124,7 +126,10 @@ func respond(l *timeline, subjects []*subject, estimate estimate, count int) ([]
 	}
 	var responses []response
 	for _, s := range subjects {
-		r := response{subject: s}
+		r := response{subject: s, bandName: "95% band"}
+		if len(subjects) > 1 {
+			r.bandName = s.name
+		}
 		var err error
 		if r.omega, err = frequencies(s.model, estimate, count); err != nil {
 			return nil, err
@@ -180,7 +185,7 @@ func (r response) draw(gain, phase, step *figure, output, input int) {
 // addBand puts a band round the last line of a figure.
 func (r response) addBand(f *figure, widths func(k int) (below, above float64)) {
 	centre := f.traces[len(f.traces)-1]
-	t := trace{name: r.name + ", 95% band", color: r.color, style: band, x: centre.x}
+	t := trace{name: r.bandName, color: r.color, style: band, x: centre.x}
 	for k, y := range centre.y {
 		below, above := widths(k)
 		t.y, t.upper = append(t.y, y-below), append(t.upper, y+above)

@@ -151,7 +151,7 @@ const mostShades = 100
 func (l *timeline) inputFigures() []figure {
 	var figures []figure
 	for j, input := range l.inputs[:min(len(l.inputs), mostSignals)] {
-		t := l.trace(input.name, green, func(index int) []float64 { return l.stretches[index].input(j) })
+		t := l.trace(input.name, violet, func(index int) []float64 { return l.stretches[index].input(j) })
 		t.style = stairs
 		f := l.figure(input.name, input.label(), t)
 		f.Remark, f.Size = "input", l.signalSize()+low

@@ -63,7 +63,7 @@ func (r *fitReport) verdict() *verdict {
 		v.Text += " In simulation the fit is " + percent(meanFit(r.score().SimulationFit)) + "."
 	}
 	if len(r.Warnings) > 0 {
-		v.Text += " Read the warnings before you rely on it."
+		v.Text += " Mind the warnings."
 	}
 	if v.Grade == good && (len(r.Warnings) > 0 || r.Validation == nil || gradeOf(fits[lowest]) == poor) {
 		v.Grade = fair

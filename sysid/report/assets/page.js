@@ -139,7 +139,7 @@
     const names = [...new Set(series.filter((s) => s.name).map((s) => s.name))];
     const icon = (name) => {
       const { type } = series.find((s) => s.name === name);
-      return { line: "path://M0 0H14V2.5H0Z", custom: "rect" }[type];
+      return { line: "path://M0 0H14V2.5H0Z", custom: "roundRect" }[type];
     };
     const faint = (name) => series.find((s) => s.name === name).type === "custom";
     chart.setOption({
@@ -147,10 +147,11 @@
       series,
       xAxis: { ...withoutOddEnds(xAxis, series[0]?.data?.[0]?.[0] === 0), nameGap: 25, minorSplitLine: { show: xAxis.type === "log" } },
       yAxis: figure.Option.yAxis.map((axis, index) => ({
-        ...withoutOddEnds(axis), interval: axis.maxInterval, splitNumber: square ? 5 : 4 - 2 * index, splitLine: { show: index === 0 },
+        ...withoutOddEnds(axis), interval: axis.maxInterval, splitLine: { show: index === 0 },
+        splitNumber: square ? 5 : axis.max === 1 ? 2 : 4,
       })),
       legend: {
-        show: series.filter((s) => s.data).length > 1, type: "scroll", top: 3, right: 14, itemWidth: 14, itemHeight: 9,
+        show: series.filter((s) => s.data).length > 1, type: "scroll", top: 3, right: 14, itemWidth: 14, itemHeight: 12,
         textStyle: { color: soft, fontSize: 11 },
         formatter: (name) => (name.length > 40 ? `${name.slice(0, 39)}…` : name),
         data: names.map((name) => ({ name, icon: icon(name), itemStyle: faint(name) ? { opacity: 0.25 } : {} })),
