@@ -9,7 +9,7 @@ import (
 
 // record drives y = 0.1/(z − 0.9) u₁ + 2z⁻¹ u₂ + noise from far off its rest.
 // The first two inputs are correlated, and the third does nothing.
-func record(random *rand.Rand, n int, noise float64) Record {
+func record(random *rand.Rand, n int) Record {
 	r := Record{Inputs: make([][]float64, 3), Outputs: make([][]float64, 1)}
 	x, last := 20.0, 0.0
 	for range n {
@@ -18,7 +18,7 @@ func record(random *rand.Rand, n int, noise float64) Record {
 		for j, u := range []float64{first + 100, second, random.NormFloat64()} {
 			r.Inputs[j] = append(r.Inputs[j], u)
 		}
-		r.Outputs[0] = append(r.Outputs[0], x+2*last+noise*random.NormFloat64())
+		r.Outputs[0] = append(r.Outputs[0], x+2*last+0.05*random.NormFloat64())
 		x, last = 0.9*x+0.1*first, second
 	}
 	return r
@@ -26,7 +26,7 @@ func record(random *rand.Rand, n int, noise float64) Record {
 
 func TestEstimateFindsAKnownPlantWithinItsErrors(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	points := Estimate([]Record{record(random, 4001, 0.05), record(random, 2500, 0.05), record(random, 5, 0.05)}, 60)
+	points := Estimate([]Record{record(random, 4001), record(random, 2500), record(random, 5)}, 60)
 	if len(points) < 40 {
 		t.Fatalf("%d points", len(points))
 	}
@@ -54,7 +54,7 @@ func TestEstimateFindsAKnownPlantWithinItsErrors(t *testing.T) {
 }
 
 func TestAConstantInputIsNotTrusted(t *testing.T) {
-	r := record(rand.New(rand.NewPCG(2, 2)), 500, 0.05)
+	r := record(rand.New(rand.NewPCG(2, 2)), 500)
 	clear(r.Inputs[2])
 	points := Estimate([]Record{r}, 20)
 	if len(points) == 0 {

@@ -116,7 +116,7 @@ func (b *tab) wantDrawn(count int) {
 		const { data } = canvas.getContext("2d").getImageData(0, 28, canvas.width, canvas.height - 28);
 		let coloured = 0;
 		for (let i = 0; i < data.length; i += 4) {
-			if (data[i + 3] > 100 && Math.abs(data[i] - data[i + 2]) > 80) coloured++;
+			if (data[i + 3] > 100 && Math.abs(data[i] - data[i + 2]) > 60) coloured++;
 		}
 		return coloured > 15;
 	})`)

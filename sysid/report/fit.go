@@ -131,7 +131,8 @@ func (r *fitReport) signalSection(detailed []int) section {
 	if r.byPrediction() {
 		outcomes = append(outcomes, outcome{"predicted", orange, r.predicted})
 	}
-	if len(l.inputs) > 0 {
+	// Without its controller, an unstable plant's simulation would only cover the chart.
+	if len(l.inputs) > 0 && (r.subject.stable || !r.Feedback) {
 		outcomes = append(outcomes, outcome{"simulated", blue, r.subject.simulated})
 	}
 	for _, i := range worst(fits, mostSignals) {

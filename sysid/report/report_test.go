@@ -114,6 +114,7 @@ func TestVerdictAndAdviceFollowTheEvidence(t *testing.T) {
 		"warning":       {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
 		"feedback":      {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
 		"constant":      {func(r *sysid.Result) { measured(r).Zero() }, []string{"No verdict"}},
+		"uncertain":     {func(r *sysid.Result) { r.Model.Covariance.ScaleSym(1e6, r.Model.Covariance) }, []string{">unclear<"}},
 		"gaps":          {func(r *sysid.Result) { measured(r).Set(9, 0, math.NaN()) }, []string{"Good fit", "spectral estimate"}},
 	} {
 		r := result(t, plant(1, 1), 1500)

@@ -70,6 +70,7 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 			}
 			estimate.draw(&gain, &phase, place, j)
 			tickInAngles(&phase)
+			confineBands(&step)
 			s.addDetails(place, gain, step, phase)
 		}
 	}
@@ -88,6 +89,13 @@ func tickInAngles(f *figure) {
 	const slack = 0.05
 	f.y.low = f.y.tick * math.Floor(lowest/f.y.tick+slack)
 	f.y.high = max(f.y.tick*math.Ceil(highest/f.y.tick-slack), f.y.low+f.y.tick)
+}
+
+// confineBands keeps a very wide band from flattening the lines in it.
+func confineBands(f *figure) {
+	lines := figure{traces: slices.DeleteFunc(slices.Clone(f.traces), func(t trace) bool { return t.style == band })}
+	lowest, highest := lines.extent()
+	f.confine(lowest-(highest-lowest), highest+(highest-lowest))
 }
 
 // stepPoints gives ringing enough points a cycle not to look like something slower.

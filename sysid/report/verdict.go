@@ -62,6 +62,9 @@ func (r *fitReport) verdict() *verdict {
 	if r.Feedback {
 		v.Text += " In simulation the fit is " + percent(meanFit(r.score().SimulationFit)) + "."
 	}
+	if !r.subject.stable {
+		v.Text += " The model is not stable."
+	}
 	if len(r.Warnings) > 0 {
 		v.Text += " Mind the warnings."
 	}
@@ -97,20 +100,24 @@ func (r *fitReport) cards() []card {
 	}
 	if len(l.inputs) == 1 && len(l.outputs) == 1 && r.subject.gain != nil {
 		gain := number(r.subject.gain.At(0, 0)) + " " + l.gainUnit(0, 0)
-		cards = append(cards, card{"Steady-state gain", gain, standardError(r.subject.gainErrors.At(0, 0))})
+		cards = append(cards, estimateCard("Steady-state gain", gain, r.subject.gain.At(0, 0), r.subject.gainErrors.At(0, 0)))
 	}
 	if order > 0 && r.subject.stable {
-		slowest := l.duration(r.subject.modes[0].TimeConstant)
-		cards = append(cards, card{"Slowest time constant", slowest, standardError(r.subject.modeErrors[0].TimeConstant)})
+		slowest := r.subject.modes[0].TimeConstant
+		cards = append(cards, estimateCard("Slowest time constant", l.duration(slowest), slowest, r.subject.modeErrors[0].TimeConstant))
 	}
 	return cards
 }
 
-func standardError(size float64) string {
-	if !(size > 0) {
-		return ""
+// estimateCard does not headline a value that is smaller than its standard error.
+func estimateCard(label, text string, value, standardError float64) card {
+	switch {
+	case !(standardError > 0):
+		return card{label, text, ""}
+	case standardError > math.Abs(value):
+		return card{label, "unclear", plusMinus(roughly(value), standardError)}
 	}
-	return "standard error " + roughly(size)
+	return card{label, text, "standard error " + roughly(standardError)}
 }
 
 func (r *fitReport) delayCard() card {
