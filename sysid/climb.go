@@ -41,7 +41,7 @@ func (s *search) affordable(method Method, budget float64) []int {
 		}
 	}
 	wanted = append(wanted, low...)
-	needed := s.opts.Method == method || method == OE || s.byPrediction
+	needed := s.opts.Method == method || method == OE
 	for _, n := range wanted {
 		work := refinementWork(method, n, s.folds[0].train)
 		if !slices.Contains(orders, n) && (work <= budget || needed && len(orders) == 0) {

@@ -89,7 +89,7 @@ func (s *study) orders() []int {
 	}
 	orders := []int{1}
 	for _, n := range []int{2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40} {
-		if n <= max(20, 2*s.outputs) && float64(4*n*(s.inputs+s.outputs)) <= s.samples {
+		if n <= s.highest && float64(4*n*(s.inputs+s.outputs)) <= s.samples {
 			orders = append(orders, n)
 		}
 	}

@@ -129,14 +129,15 @@ func (d Data) without(spikes []spike) Data {
 // harmfulSpikes returns the spikes of the outputs in which they make up a fifth
 // or more of the squared error. It looks at a long log in part.
 func harmfulSpikes(data Data, evaluation *Evaluation, byPrediction bool) []spike {
-	responses, fits := evaluation.Simulated, evaluation.SimulationFit
-	if byPrediction {
-		responses, fits = evaluation.Predicted, evaluation.PredictionFit
-	}
-	head := data.between(0, searchValues/len(data.Outputs))
-	heads := make([]*mat.Dense, len(head.Experiments))
-	for i, y := range head.outputs() {
-		heads[i] = dense.Of(responses[i]).View(0, 0, y.Rows, y.Cols).Dense()
+	head, fits := data.between(0, searchValues/len(data.Outputs)), evaluation.PredictionFit
+	// Prediction errors also jump at every sudden disturbance, so without a
+	// simulation the outputs themselves are looked at.
+	var heads []*mat.Dense
+	if !byPrediction {
+		fits = evaluation.SimulationFit
+		for i, y := range head.outputs() {
+			heads = append(heads, dense.Of(evaluation.Simulated[i]).View(0, 0, y.Rows, y.Cols).Dense())
+		}
 	}
 	spikes, harm := findSpikes(head, heads, 2*spikeHeight), make([]float64, len(fits))
 	whole := summarise(head.outputs()...)

@@ -18,6 +18,8 @@ type study struct {
 	// spread is the standard deviation of each scaled output.
 	spread      []float64
 	noisyInputs []bool
+	// highest is the highest order to try when none is given.
+	highest int
 	// feedbackShare is how much of an input's surprise the past outputs explain.
 	feedbackShare float64
 	feedback      bool
@@ -50,7 +52,7 @@ func newStudy(ctx context.Context, record estimate.Record, opts Options) *study 
 		s.feedbackShare = estimate.Feedback(s.sample, lags)
 		s.feedback = s.feedbackShare > weakFeedback
 	}
-	s.noisyInputs = noisyChannels(s.sample)
+	s.noisyInputs, s.highest = noisyChannels(s.sample), max(20, 2*s.outputs)
 	return s
 }
 
@@ -78,19 +80,27 @@ func (s *study) gather() []*trial {
 	return trials
 }
 
+const modestOrder = 6
+
+// A prediction error below this is the sensor's last digit, whose feedback
+// biases nothing and whose modelling says nothing about the plant.
+const negligibleNoise = 1e-4
+
 // modestModelExplains reports whether a model of low order, or of the order
-// given, predicts held-back data about as well as a long ARX model does.
+// given, predicts held-back data about as well as a long ARX model does, and
+// leaves noise that matters.
 func (s *study) modestModelExplains() bool {
 	probe := *s
 	probe.byPrediction, probe.opts.Method, probe.opts.Horizon = true, Auto, 0
+	if probe.opts.Order == 0 || probe.opts.Order > 2*modestOrder {
+		probe.opts.Order, probe.highest = 0, modestOrder
+	}
 	t := probe.guessTiming()
 	quick := probe.newSearch(t, longest(t.delay))
 	quick.run(true)
 	modest := math.Inf(1)
 	for _, trial := range quick.trials {
-		if trial.order <= max(s.opts.Order, 6) {
-			modest = min(modest, trial.meanError())
-		}
+		modest = min(modest, trial.meanError())
 	}
 	lags := mostLags(s.sample, max(40/s.outputs, 2), 20*s.sample.Channels())
 	long := recipe{method: ARX, order: max(lags, 1) * s.outputs, offset: !s.opts.NoOffset, timing: t}
@@ -101,7 +111,7 @@ func (s *study) modestModelExplains() bool {
 			return false
 		}
 	}
-	return true
+	return modest > negligibleNoise
 }
 
 // aligned returns r as the timing sees it, less the first skip samples, whose
