@@ -78,12 +78,14 @@ func (j judge) loss(t *trial) float64 {
 			loss += min(lifetime, j.memory) * float64(max(j.rounds*foldCount, 1)) / (2 * j.samples)
 		}
 	}
-	// Instability has to be plain from the data.
+	// Instability and integration have to be plain from the data.
 	switch {
 	case t.unstable && j.byPrediction:
 		loss += 10 * charge
 	case t.unstable:
 		loss += 0.25
+	case !j.byPrediction && (t.integrating || slices.Max(t.lifetimes) > 2*j.samples/float64(j.outputs)):
+		loss += 0.05
 	}
 	return loss
 }

@@ -27,8 +27,9 @@ func refinementWork(method Method, order int, r estimate.Record) float64 {
 }
 
 // affordable returns the orders that a method can be refined at within the
-// budget, ascending. Those that screened worst are the first to be left out.
-func (s *search) affordable(method Method, budget float64) []int {
+// budget, ascending. Those that screened worst are the first to be left out,
+// and if the method is needed the best stays whatever it costs.
+func (s *search) affordable(method Method, budget float64, needed bool) []int {
 	// Low orders cost little, and lead up to the others where the screen failed.
 	low := []int{1, 2, 3, 4, 5, 6}[:min(6, slices.Max(s.orders()))]
 	var wanted, orders []int
@@ -41,7 +42,6 @@ func (s *search) affordable(method Method, budget float64) []int {
 		}
 	}
 	wanted = append(wanted, low...)
-	needed := s.opts.Method == method || method == OE
 	for _, n := range wanted {
 		work := refinementWork(method, n, s.folds[0].train)
 		if !slices.Contains(orders, n) && (work <= budget || needed && len(orders) == 0) {
@@ -65,19 +65,21 @@ func (s *search) climb(method Method, orders []int, stage string) {
 				screened = append(screened, t)
 			}
 		}
-		trials := s.try([]recipe{r}, func(_, k int) *estimate.Plant {
-			f := s.folds[k]
-			var starts []*estimate.Plant
+		starts := func(k int) (plants []*estimate.Plant) {
 			for _, t := range screened {
-				starts = append(starts, t.plants[k])
+				plants = append(plants, t.plants[k])
 			}
-			fit := bestDescent(s.ctx, r.refinement(f.train, f.centre, trialTolerance, trialIterations), starts, grown(last[k], order, f.train))
-			if fit == nil {
-				return nil
-			}
-			last[k] = fit.Plant
-			return fit.Plant
+			return plants
+		}
+		trials := s.tryRefined(r, last, func(k int) [][]*estimate.Plant {
+			return [][]*estimate.Plant{starts(k), grown(last[k], order, s.folds[k].train)}
 		})
+		if method == OE && len(trials) > 0 && s.pressesOnBound(trials[0]) {
+			r.integrating = true
+			trials = append(trials, s.tryRefined(r, slices.Clone(last), func(k int) [][]*estimate.Plant {
+				return [][]*estimate.Plant{append(starts(k), last[k])}
+			})...)
+		}
 		if stage != "" {
 			s.report(stage, i+1, len(orders))
 		}
@@ -85,6 +87,29 @@ func (s *search) climb(method Method, orders []int, stage string) {
 			return
 		}
 	}
+}
+
+// tryRefined refines each fold's groups of starts, and leaves the outcomes in plants.
+func (s *search) tryRefined(r recipe, plants []*estimate.Plant, groups func(fold int) [][]*estimate.Plant) []*trial {
+	return s.try([]recipe{r}, func(_, k int) *estimate.Plant {
+		fit := bestDescent(s.ctx, r.refinement(s.folds[k].train, s.folds[k].centre, trialTolerance, trialIterations), groups(k)...)
+		if fit == nil {
+			return nil
+		}
+		plants[k] = fit.Plant
+		return fit.Plant
+	})
+}
+
+// pressesOnBound reports whether half the folds or more have a mode about as slow as they are long.
+func (s *search) pressesOnBound(t *trial) bool {
+	pressing := 0
+	for k, p := range t.plants {
+		if slices.Max(p.Lifetimes()) > 0.9*float64(s.folds[k].train.Samples()) {
+			pressing++
+		}
+	}
+	return 2*pressing >= len(t.plants)
 }
 
 // grown returns p with states added up to the order, for new poles of several
@@ -131,15 +156,16 @@ func (s *search) run(quick bool) {
 		s.memory = s.residualMemory(s.ranked(s.trials)[0])
 	}
 	for i, method := range s.refinedMethods() {
+		named := s.opts.Method == method
 		switch budget := refinementBudget; {
 		case quick && i == 0:
-			s.climb(method, s.affordable(method, budget/8), "")
+			s.climb(method, s.affordable(method, budget/8, named), "")
 		case !quick && i == 0:
-			s.climb(method, s.affordable(method, budget), "refining by "+string(method))
+			s.climb(method, s.affordable(method, budget, named || method == OE), "refining by "+string(method))
 		case !quick && len(s.trials) > 0:
 			// Judged by simulation, PEM seldom wins, and then at a modest order.
 			limit := s.ranked(s.trials)[0].order
-			orders := slices.DeleteFunc(s.affordable(method, budget/4), func(n int) bool { return n > limit })
+			orders := slices.DeleteFunc(s.affordable(method, budget/4, false), func(n int) bool { return n > limit })
 			s.climb(method, orders, "refining by "+string(method))
 		}
 	}

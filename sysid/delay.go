@@ -60,6 +60,7 @@ func (p *delayProfile) settle(start int, doubt float64) int {
 // fits the sample best.
 func (s *study) tuneDelay(t *trial) timing {
 	r := t.recipe
+	r.integrating = r.integrating || !r.method.isRefined()
 	if r.method = OE; s.byPrediction || t.unstable {
 		r.method = PEM
 	}

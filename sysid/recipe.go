@@ -25,11 +25,18 @@ type recipe struct {
 	offset bool
 	// unstable keeps poles outside the unit circle, which are otherwise mirrored in.
 	unstable bool
+	// integrating lets OE have modes slower than the record is long. It would
+	// otherwise spend a spare state on a drift, at the price of an absurd gain.
+	integrating bool
 	timing
 }
 
 func (r recipe) structure(centre []float64) estimate.Structure {
 	return estimate.Structure{Centre: centre, Offset: r.offset, Direct: r.direct}
+}
+
+func (r recipe) sameKind(other recipe) bool {
+	return r.method == other.method && r.horizon == other.horizon && r.closedLoop == other.closedLoop && r.offset == other.offset
 }
 
 func (r recipe) weighting() estimate.Weighting {
@@ -58,11 +65,13 @@ func (r recipe) parameters(m, p int) int {
 
 // refinement returns the optimiser of an OE or PEM recipe.
 func (r recipe) refinement(record estimate.Record, centre []float64, tolerance float64, iterations int) estimate.Refinement {
-	criterion := estimate.Simulation
+	refinement := estimate.Refinement{Record: record, Structure: r.structure(centre), Tolerance: tolerance, MaxIterations: iterations}
 	if r.method == PEM {
-		criterion = estimate.Prediction
+		refinement.Criterion = estimate.Prediction
+	} else if !r.integrating {
+		refinement.Lifetime = float64(record.Samples())
 	}
-	return estimate.Refinement{Record: record, Structure: r.structure(centre), Criterion: criterion, Tolerance: tolerance, MaxIterations: iterations}
+	return refinement
 }
 
 // complete turns a fresh estimate into the recipe's plant, or nil.

@@ -104,21 +104,38 @@ func (s *search) screen(quick bool) {
 	if !s.opts.Method.isSubspace() {
 		kinds = append(kinds, recipe{method: ARX, offset: !s.opts.NoOffset, timing: s.timing})
 	}
-	scan := newPatience(4)
-	for i, order := range orders {
-		for k := range kinds {
-			kinds[k].order = order
+	active := make([]int, len(kinds))
+	for k := range active {
+		active[k] = k
+	}
+	try := func(order int) []*trial {
+		recipes := make([]recipe, len(active))
+		for i, kind := range active {
+			recipes[i] = kinds[kind]
+			recipes[i].order = order
 		}
-		trials := s.try(kinds, func(kind, k int) *estimate.Plant {
-			if kinds[kind].method == ARX {
-				return arxPlant(kinds[kind], s.folds[k].train, s.folds[k].centre)
+		return s.try(recipes, func(i, k int) *estimate.Plant {
+			if recipes[i].method == ARX {
+				return arxPlant(recipes[i], s.folds[k].train, s.folds[k].centre)
 			}
-			return subspaces[k][kind].Plant(order)
+			return subspaces[k][active[i]].Plant(order)
 		})
+	}
+	// The highest order shows what there is to gain: a structure with many modes
+	// fits at no low order. On much data it also picks the kinds to go on with.
+	top := s.ranked(try(orders[len(orders)-1]))
+	if keep := max(int(1e6/s.samples), 4); len(top) > keep && len(kinds) > keep {
+		active = slices.DeleteFunc(active, func(kind int) bool {
+			return !slices.ContainsFunc(top[:keep], func(t *trial) bool { return t.sameKind(kinds[kind]) })
+		})
+	}
+	scan := newPatience(3)
+	for i, order := range orders[:len(orders)-1] {
+		trials := try(order)
 		if !quick {
 			s.report("trying subspace models", i+1, len(orders))
 		}
-		if scan.exhausted(s.judge, trials) {
+		if scan.exhausted(s.judge, trials) && (len(top) == 0 || scan.best < s.loss(top[0])+widestTie) {
 			return
 		}
 	}

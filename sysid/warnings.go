@@ -90,12 +90,12 @@ func (f *finding) poleWarnings() []string {
 		}
 		warnings = append(warnings, "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "+advice)
 	}
-	length := float64(f.record.Samples()) / float64(len(f.record.Segments))
+	length := float64(f.record.Samples())
 	switch radius := f.plant.Radius(); {
 	case !f.plant.Stable() && math.Pow(radius, length) > math.E:
 		warnings = append(warnings, fmt.Sprintf("the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than any stable one: its simulation runs away", radius))
-	case math.Pow(radius, length) > 1/math.E:
-		warnings = append(warnings, "the model has an integrator or a mode slower than the log is long: its steady-state gain is not determined, and its simulation may drift")
+	case math.Pow(radius, length/2) > 1/math.E:
+		warnings = append(warnings, "the model has an integrator, or a mode about as slow as the log is long that may stand for a drift: its steady-state gain is not well determined")
 	}
 	return warnings
 }

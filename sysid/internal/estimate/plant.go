@@ -108,7 +108,7 @@ func (p *Plant) Stabilised() *Plant {
 	if form == nil {
 		return nil
 	}
-	form.confine(mirror)
+	form.confine(maxRadius, true)
 	n, m := p.B.Rows, p.B.Cols
 	return &Plant{
 		A: form.transition(), B: form.gain.View(0, 0, n, m).Clone(), C: form.output, D: p.D,

@@ -14,6 +14,8 @@ type Refinement struct {
 	Record    Record
 	Structure Structure
 	Criterion Criterion
+	// Lifetime, unless 0, bounds the time constants of those poles, in samples.
+	Lifetime float64
 	// The work ends when steps lower the error by less than this fraction.
 	Tolerance     float64
 	MaxIterations int
@@ -34,6 +36,13 @@ type Refined struct {
 	damping float64
 }
 
+func (t Refinement) limit() float64 {
+	if t.Lifetime > 0 {
+		return min(math.Exp(-1/t.Lifetime), maxRadius)
+	}
+	return maxRadius
+}
+
 // An error this small is rounding.
 const exactLoss = 3e-14
 
@@ -51,7 +60,7 @@ func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 		if f == nil {
 			continue
 		}
-		f.confine(mirror)
+		f.confine(t.limit(), true)
 		if f = fitLinear(f, t.Record, freedomOf(f, t.Structure, false), nil); f == nil {
 			continue
 		}
@@ -86,7 +95,7 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 		}
 		before := out.Loss
 		for ; damping < 1e4; damping *= 8 {
-			trial := j.dampedStep(eq, damping)
+			trial := j.dampedStep(eq, damping, t.limit())
 			if trial == nil {
 				continue
 			}
@@ -113,9 +122,9 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 }
 
 // dampedStep returns the filter after one step, or nil. Poles that the step
-// would take outside the unit circle stop on it, and the other parameters are
+// would take beyond the limit stop on it, and the other parameters are
 // solved for again with that known.
-func (j jacobian) dampedStep(eq *normal, damping float64) *filter {
+func (j jacobian) dampedStep(eq *normal, damping, limit float64) *filter {
 	extra := make([]float64, len(eq.diagonal))
 	for k := range extra {
 		extra[k] = damping * max(eq.matrix.At(k, k), 0)
@@ -127,7 +136,7 @@ func (j jacobian) dampedStep(eq *normal, damping float64) *filter {
 			return nil
 		}
 		trial := j.moved(eq, step.Data)
-		fixed := trial.confine(clip)
+		fixed := trial.confine(limit, false)
 		if len(fixed) == 0 || attempt == 1 {
 			return trial
 		}

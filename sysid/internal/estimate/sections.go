@@ -159,13 +159,10 @@ func (s *sections) transition() dense.Mat {
 
 const maxRadius = 1 - circleTolerance
 
-// The two ways to bring a modulus above maxRadius back.
-func mirror(radius float64) float64 { return min(1/radius, maxRadius) }
-func clip(float64) float64          { return maxRadius }
-
-// confine moves the poles beyond maxRadius inside by the rule, and returns the
-// indices in poles that it had to fix for that.
-func (s *sections) confine(rule func(float64) float64) (fixed []int) {
+// confine moves the poles beyond the limit onto it, or with mirror set mirrors
+// those outside the unit circle first. It returns the indices in poles that it
+// had to fix for that.
+func (s *sections) confine(limit float64, mirror bool) (fixed []int) {
 	for i := 0; i < len(s.poles); i += 2 {
 		paired := i+1 < len(s.poles)
 		var root complex128
@@ -175,8 +172,12 @@ func (s *sections) confine(rule func(float64) float64) (fixed []int) {
 		pair := [2]complex128{complex(s.poles[i], 0) + root, complex(s.poles[i], 0) - root}
 		moved := false
 		for k, pole := range pair {
-			if radius := cmplx.Abs(pole); radius > maxRadius+1e-15 {
-				pair[k], moved = pole*complex(rule(radius)/radius, 0), true
+			if radius := cmplx.Abs(pole); radius > limit+1e-15 {
+				target := limit
+				if mirror {
+					target = min(1/radius, limit)
+				}
+				pair[k], moved = pole*complex(target/radius, 0), true
 			}
 		}
 		if !moved {
