@@ -13,7 +13,9 @@ import (
 type decoder struct {
 	order           binary.ByteOrder
 	numbers, arrays int
-	buffer          []byte
+	// stored counts the bytes of the variables so far, as they are in the file.
+	stored int64
+	buffer []byte
 }
 
 // element is a tag, and the stream of the content that it announces.
@@ -82,6 +84,9 @@ func (d *decoder) content(e *element, most int) ([]float64, error) {
 	count := int(e.N) / width
 	if d.numbers += count; d.numbers > MaxNumbers {
 		return nil, fault.TooLarge("it holds more than the limit of %d million numbers", MaxNumbers/1_000_000)
+	}
+	if d.numbers > freeNumbers && int64(d.numbers) > maxDensity*d.stored {
+		return nil, fault.TooLarge("it unpacks to more than the limit of %d numbers a byte: save it without compression, with save -v6", maxDensity)
 	}
 	// Memory follows the bytes that arrive, not the size that the tag claims.
 	values := make([]float64, 0, min(count, 1<<16))

@@ -15,6 +15,8 @@ const (
 	MaxNumbers = 200_000_000
 	MaxArrays  = 1_000_000 // counting every field and cell
 	MaxDepth   = 32
+	// Past freeNumbers, a file holds at most maxDensity numbers for each byte that it stores.
+	freeNumbers, maxDensity = 16_000_000, 50
 )
 
 // Kind says what an array holds.

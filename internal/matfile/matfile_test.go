@@ -103,8 +103,8 @@ func TestBigEndian(t *testing.T) {
 }
 
 func TestClaimedSizeCostsNothing(t *testing.T) {
-	file := bigEndianFile(1e8, miDouble)
-	binary.BigEndian.PutUint32(file[len(file)-4:], 8e8)
+	file := bigEndianFile(1e7, miDouble)
+	binary.BigEndian.PutUint32(file[len(file)-4:], 8e7)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	_, err := Read(bytes.NewReader(file))

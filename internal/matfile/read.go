@@ -72,7 +72,7 @@ func (d *decoder) variable(r io.Reader) (*Array, error) {
 	if err != nil {
 		return nil, err
 	}
-	if e.kind != miCompressed {
+	if d.stored += e.N; e.kind != miCompressed {
 		return d.array(e, 0)
 	}
 	unpacked, err := zlib.NewReader(e)

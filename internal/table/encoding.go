@@ -25,7 +25,8 @@ func (t *Table) unicode(r io.Reader, head []byte) io.Reader {
 		}
 	}
 	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
-	name, wide := "UTF-16", encoding.Encoding(nil)
+	var wide encoding.Encoding
+	name := "UTF-16"
 	switch {
 	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
 		name, wide = "UTF-32", utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)

@@ -19,8 +19,8 @@ import (
 // Measured data packs 3 to 50 times. A stream that has grown past
 // freeExpansion and packs better than maxExpansion is refused early.
 const (
-	maxExpansion  = 250
-	freeExpansion = 32 << 20
+	maxExpansion  = 150
+	freeExpansion = 8 << 20
 )
 
 // Open reads the file at path, or standard input for "-".
