@@ -45,11 +45,49 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.ContainsFunc(c.Values, isKnown) }) {
 		return errNoData
 	}
+	t.dropTotals()
 	if len(t.Columns) >= max(50, 5*t.Rows) {
 		t.warn("it has %s and %d columns: if the channels lie in rows, transpose it", Count(t.Rows, "row"), len(t.Columns))
 	}
 	t.nameColumns()
 	return nil
+}
+
+// dropTotals leaves out a last row that holds the sums of the rows above it,
+// wherever its label stands and whether or not it has one.
+func (t *Table) dropTotals() {
+	const leastRows = 10
+	last, sums := t.Rows-1, 0
+	if last < leastRows {
+		return
+	}
+	for _, c := range t.Columns {
+		total := c.Values[last]
+		if !isKnown(total) || total == 0 {
+			continue
+		}
+		sum, terms := 0.0, 0
+		for _, v := range c.Values[:last] {
+			if isKnown(v) && v != 0 {
+				sum, terms = sum+v, terms+1
+			}
+		}
+		if math.Abs(sum-total) > 1e-6*math.Abs(total) {
+			return
+		}
+		// A switch between -1 and 1 can equal its own sum by chance.
+		if terms >= leastRows && !slices.Contains(c.Values[:last], total) {
+			sums++
+		}
+	}
+	if sums == 0 {
+		return
+	}
+	t.warn("%s holds the sums of the rows above it and was left out", t.Place(last))
+	t.Rows = last
+	for j := range t.Columns {
+		t.Columns[j].Values = t.Columns[j].Values[:last]
+	}
 }
 
 func (t *Table) warnOfLines(b *body) {

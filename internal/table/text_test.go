@@ -123,6 +123,7 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"thousands", "u;y\n1.234,5;1 000\n2,5;2.000\n", "u=[1234.5 2.5] y=[1000 2000]", "--decimal"},
 	{"doubtful comma", "u\ty\n1,234\t1\n2,345\t2\n", "u=[1.234 2.345] y=[1 2]", "--decimal"},
 	{"total", clean + "Total,32\n", plain, "line 5"},
+	{"total without a label", "y\n" + strings.Repeat("2\n", 10) + "20\n", "y=[2 2 2 2 2 2 2 2 2 2]", "sums"},
 	{"message", "u,y\n1.5,-2\nsensor reset\n2,30\n3,4\n", plain, "line 3"},
 	{"lines run together", "u,y\n1,2\n3,45,6\n7,8\n9,1\n", "u=[1 NaN 7 9] y=[2 NaN 8 1]", "too many"},
 	{"first line cut", "5\n1.5,-2\n2,30\n3,4\n", unnamed, "line 1"},

@@ -118,7 +118,7 @@ func (l *Log) timeColumn(opts Options) (int, error) {
 
 // How strongly a column's place, name or kind suggests that it is the time.
 const (
-	rankPosition = iota + 1 // the first column, without a telling name
+	rankPosition = iota + 1 // the first column, or numbers like dates, without a telling name
 	rankLetter              // "T", which may also be a temperature
 	rankPart                // a name that mentions time, or a unit of time
 	rankDate
@@ -126,7 +126,7 @@ const (
 )
 
 var timeWords = []string{
-	"time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "elapsed", "uptime", "runtime", "epoch", "unixtime", "tout", "clock",
+	"time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "elapsed", "uptime", "runtime", "epoch", "unixtime", "tout", "clock", "when",
 	"zeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd", "tid", "czas", "время", "时间", "時間", "时刻", "時刻", "시간",
 }
 
@@ -177,6 +177,8 @@ func (l *Log) timeRank(j int) int {
 		return 0
 	case len(parts) > 0 && parts[0] == "t" && (len(parts) == 1 || j == 0), slices.Equal(parts, []string{"ts"}):
 		return rankLetter
+	case l.table.Step == 0 && (isEpoch(c.Values[0]) || isEpoch(c.Values[0]/1e3) || isDateSerial(c.Values[0]) && trendOf(c.Values).step < 0.05):
+		return rankPosition
 	case j == 0 && len(l.Channels) > 1 && l.table.Step == 0 && (c.Unnamed || slices.Equal(parts, []string{"x"})) && !isRowNumber(c.Values):
 		return rankPosition
 	}
