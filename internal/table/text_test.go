@@ -109,6 +109,7 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"bytes of Python", `b'1.5,-2\r\n'` + "\n" + `b'2,30\r\n'` + "\n" + `b'3,4\r\n'`, unnamed, ""},
 	{"LabVIEW with an X for each", lvmHead + "Y_Unit_Label\tg\t\tN\t\nX_Value\ta\tX_Value\tb\tComment\n0\t1\t0\t2\n1\t3\t1\t4\n",
 		"X_Value|s=[0 1] a|g=[1 3] X_Value_2=[0 1] b|N=[2 4]", ""},
+	{"units after in", "in s,C1 in V,V(in)\n0,1,2\n", "column1|s=[0] C1|V=[1] V(in)=[2]", ""},
 	{"group names", "Inputs,,Outputs\na,b,c\n1,2,3\n", "a=[1] b=[2] c=[3]", ""},
 	{"names that are units", "s,V,A\n1,2,3\n", "s=[1] V=[2] A=[3]", ""},
 	{"heading on two lines", "\"u\n(V)\",\"y\r\n(°C)\"\n1.5,-2\n2,30\n3,4\n", withUnits, ""},

@@ -36,7 +36,7 @@ const (
 	unitSymbols = " V A W J N Pa Hz g m l L K C F T Ω Ohm ohm bar rad Nm Wh Ah VA mol S В А Вт м "
 	unitWords   = " % ‰ ° °c °f ºc ℃ degc degf deg degree degrees celsius kelvin volt volts vdc vac vpp amp amps ampere amperes watt watts" +
 		" rpm rps rev psi atm torr mmhg db dbm dbv ppm ppb lux lx count counts cnt tick ticks pulses step steps lsb adc pwm raw bit bits" +
-		" percent pct %rh rh in inch ft lb lbf lbs gal gpm lpm sccm slm mph kph pu a.u. au meter meters metre radians newton newtons "
+		" percent pct %rh rh inch ft lb lbf lbs gal gpm lpm sccm slm mph kph pu a.u. au meter meters metre radians newton newtons "
 )
 
 // isUnit reports whether text is a common unit, or a product or ratio of them.
@@ -85,10 +85,13 @@ func unbracket(text string) (string, bool) {
 	return strings.TrimSpace(text[1 : len(text)-1]), true
 }
 
-// SplitUnit splits a heading such as "Speed (rpm)", "Speed [rpm]" or "Speed / rpm".
-// An index, as in "control[0]", stays with the name.
+// SplitUnit splits a heading such as "Speed (rpm)", "Speed [rpm]", "Speed / rpm"
+// or "Speed in rpm". An index, as in "control[0]", stays with the name.
 func SplitUnit(label string) (name, unit string) {
 	label = strings.Join(strings.Fields(width.Fold.String(label)), " ")
+	if before, after, found := strings.Cut(" "+label, " in "); found && isUnit(after) {
+		return strings.TrimSpace(before), after
+	}
 	for at := 1; at < len(label); at++ {
 		before := strings.TrimRight(label[:at], " _")
 		inside, bracketed := unbracket(label[at:])

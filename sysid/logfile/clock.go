@@ -118,7 +118,7 @@ func (l *Log) timeColumn(opts Options) (int, error) {
 
 // How strongly a column's place, name or kind suggests that it is the time.
 const (
-	rankPosition = iota + 1 // the first column, or numbers like dates, without a telling name
+	rankPosition = iota + 1 // no telling name, but the first column, numbers like dates, or the declared step
 	rankLetter              // "T", which may also be a temperature
 	rankPart                // a name that mentions time, or a unit of time
 	rankDate
@@ -173,6 +173,8 @@ func (l *Log) timeRank(j int) int {
 		return rankDate
 	case named, timed, unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
 		return rankPart
+	case c.Unit == "" && l.table.Step > 0 && !isRowNumber(c.Values) && math.Abs(trendOf(c.Values).step/l.table.Step-1) < 1e-3:
+		return rankPosition
 	case c.Unit != "" || l.table.Step > 0 && l.Format != "mat":
 		return 0
 	case len(parts) > 0 && parts[0] == "t" && (len(parts) == 1 || j == 0), slices.Equal(parts, []string{"ts"}):

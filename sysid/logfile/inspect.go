@@ -167,6 +167,8 @@ func (l *Log) guessRoles(profiles []Profile, opts Options) (inputs, outputs []st
 	switch {
 	case opts.Inputs != nil:
 		named, rest = nil, slices.Concat(rest, named)
+	case len(named) == 2 && len(rest) == 0:
+		named, rest = nil, named
 	case len(named) == 0 && len(references) > 0:
 		named = references
 	}

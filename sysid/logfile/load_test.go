@@ -112,6 +112,13 @@ func TestTimeOneSampleLonger(t *testing.T) {
 	}
 }
 
+func TestColumnWithTheDeclaredStepIsTheTime(t *testing.T) {
+	r := mustLoad(t, Options{}, rows("Sample Interval,0.5\nu,y,axis", 20, func(i int) string { return fmt.Sprint("1,2,", float64(i)/2-3) }))
+	if r.TimeLabel != "axis" || r.Data.Experiments[0].Start != -3 {
+		t.Errorf("time %q from %v", r.TimeLabel, r.Data.Experiments[0].Start)
+	}
+}
+
 func TestOverrides(t *testing.T) {
 	log := ramp("time (ms)", 100, func(i int) any { return 100 * i })
 	for _, c := range []struct {
