@@ -100,14 +100,17 @@ func (j judge) choose(trials []*trial) (best, chosen *trial) {
 	ranked := j.ranked(trials)
 	best, chosen = ranked[0], ranked[0]
 	for _, t := range ranked[1:] {
-		// Of two equals, the refined one comes with error bars.
 		size, toBeat := j.parameters(t), j.parameters(chosen)
-		if (size < toBeat || size == toBeat && t.method.isRefined() && !chosen.method.isRefined()) && j.ties(t, best) {
+		if (size < toBeat || size == toBeat && preference(t.method) > preference(chosen.method)) && j.ties(t, best) {
 			chosen = t
 		}
 	}
 	return best, chosen
 }
+
+// preference orders equals: refined models come with error bars, and OE needs
+// no noise model to be right.
+func preference(method Method) int { return slices.Index([]Method{PEM, OE}, method) }
 
 // ties reports whether t is behind best by no more than the blocks differ on that.
 func (j judge) ties(t, best *trial) bool {

@@ -83,7 +83,7 @@ func (s *search) climb(method Method, orders []int, stage string) {
 		if stage != "" {
 			s.report(stage, i+1, len(orders))
 		}
-		if s.opts.Order == 0 && scan.exhausted(s.judge, trials) && order >= s.ranked(s.trials)[0].order {
+		if s.opts.Order == 0 && scan.exhausted(s.judge, trials) && len(s.trials) > 0 && order >= s.ranked(s.trials)[0].order {
 			return
 		}
 	}

@@ -13,12 +13,34 @@ import (
 type search struct {
 	*study
 	timing
+	record estimate.Record
 	folds  []fold
 	trials []*trial
 }
 
 func (s *study) newSearch(t timing, skip int) *search {
-	r := s.aligned(s.sample, t, skip)
+	return s.searchOn(s.aligned(s.sample, t, skip), t)
+}
+
+// withInputsEstimated returns the search anew, with the missing inputs estimated
+// from a quick model. Interpolated ones leave bursts in the outputs, which
+// higher orders would seem to explain.
+func (s *search) withInputsEstimated() *search {
+	if longest(s.record.MissingCounts()[:s.inputs]) == 0 {
+		return s
+	}
+	s.run(true)
+	record := s.record
+	if len(s.trials) > 0 {
+		_, pilot := s.choose(s.trials)
+		if plant := pilot.plants[0]; plant.Stable() {
+			record = estimate.Impute(estimate.FitNoise(plant, record), record)
+		}
+	}
+	return s.searchOn(record, s.timing)
+}
+
+func (s *study) searchOn(r estimate.Record, t timing) *search {
 	folds := []fold{{train: r, test: r}}
 	if s.heldBack() {
 		folds = cutFolds(r, s.rounds)
@@ -27,7 +49,7 @@ func (s *study) newSearch(t timing, skip int) *search {
 	for k := range folds {
 		folds[k].centre = s.centre(folds[k].train)
 	}
-	return &search{study: s, timing: t, folds: folds}
+	return &search{study: s, timing: t, record: r, folds: folds}
 }
 
 // try makes each recipe's plant on each fold with fit, scores them, and returns
@@ -89,7 +111,7 @@ func (s *study) orders() []int {
 	}
 	orders := []int{1}
 	for _, n := range []int{2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40} {
-		if n <= s.highest && float64(4*n*(s.inputs+s.outputs)) <= s.samples {
+		if n <= max(20, 2*s.outputs) && float64(4*n*(s.inputs+s.outputs)) <= s.samples {
 			orders = append(orders, n)
 		}
 	}

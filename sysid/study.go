@@ -18,8 +18,6 @@ type study struct {
 	// spread is the standard deviation of each scaled output.
 	spread      []float64
 	noisyInputs []bool
-	// highest is the highest order to try when none is given.
-	highest int
 	// feedbackShare is how much of an input's surprise the past outputs explain.
 	feedbackShare float64
 	feedback      bool
@@ -52,7 +50,7 @@ func newStudy(ctx context.Context, record estimate.Record, opts Options) *study 
 		s.feedbackShare = estimate.Feedback(s.sample, lags)
 		s.feedback = s.feedbackShare > weakFeedback
 	}
-	s.noisyInputs, s.highest = noisyChannels(s.sample), max(20, 2*s.outputs)
+	s.noisyInputs = noisyChannels(s.sample)
 	return s
 }
 
@@ -66,7 +64,7 @@ func (s *study) gather() []*trial {
 	run := func(byPrediction bool) []*trial {
 		s.byPrediction = byPrediction
 		t := s.chooseTiming()
-		full := s.newSearch(t, longest(t.delay))
+		full := s.newSearch(t, longest(t.delay)).withInputsEstimated()
 		full.run(false)
 		return full.trials
 	}
@@ -80,38 +78,32 @@ func (s *study) gather() []*trial {
 	return trials
 }
 
-const modestOrder = 6
+const (
+	modestOrder = 6
+	// A prediction error below this is the sensor's last digit, whose feedback
+	// biases nothing and whose modelling says nothing about the plant.
+	negligibleNoise = 1e-4
+)
 
-// A prediction error below this is the sensor's last digit, whose feedback
-// biases nothing and whose modelling says nothing about the plant.
-const negligibleNoise = 1e-4
-
-// modestModelExplains reports whether a model of low order, or of the order
-// given, predicts held-back data about as well as a long ARX model does, and
-// leaves noise that matters.
+// modestModelExplains reports whether a model of low order predicts held-back
+// data as well as any larger one, and leaves noise that matters.
 func (s *study) modestModelExplains() bool {
 	probe := *s
-	probe.byPrediction, probe.opts.Method, probe.opts.Horizon = true, Auto, 0
-	if probe.opts.Order == 0 || probe.opts.Order > 2*modestOrder {
-		probe.opts.Order, probe.highest = 0, modestOrder
-	}
+	probe.byPrediction, probe.opts.Method, probe.opts.Order, probe.opts.Horizon = true, Auto, 0, 0
 	t := probe.guessTiming()
 	quick := probe.newSearch(t, longest(t.delay))
 	quick.run(true)
-	modest := math.Inf(1)
-	for _, trial := range quick.trials {
-		modest = min(modest, trial.meanError())
+	limit := modestOrder
+	if s.opts.Order > 0 {
+		limit = min(s.opts.Order, 2*modestOrder)
 	}
-	lags := mostLags(s.sample, max(40/s.outputs, 2), 20*s.sample.Channels())
-	long := recipe{method: ARX, order: max(lags, 1) * s.outputs, offset: !s.opts.NoOffset, timing: t}
-	for _, trial := range quick.try([]recipe{long}, func(_, k int) *estimate.Plant {
-		return arxPlant(long, quick.folds[k].train, quick.folds[k].centre)
-	}) {
-		if modest > 1.03*trial.meanError() {
-			return false
+	modest, best := math.Inf(1), math.Inf(1)
+	for _, trial := range quick.trials {
+		if best = min(best, trial.meanError()); trial.order <= limit {
+			modest = min(modest, trial.meanError())
 		}
 	}
-	return modest > negligibleNoise
+	return modest > negligibleNoise && modest <= 1.01*best
 }
 
 // aligned returns r as the timing sees it, less the first skip samples, whose

@@ -15,42 +15,29 @@ import (
 // for coloured noise, where the inverse Hessian would be far too confident.
 func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 	r, f := t.Record, fit.filter
-	j, counts := newJacobian(f, freedomOf(f, t.Structure, true)), r.observed()
-	residuals, total := above(f.residuals(r)...), r.Samples()
+	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), above(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
-	addSquares(squares, residuals)
-	_, weights := objective(t.Criterion, squares, counts)
-	spent := float64(len(j.shared())+len(f.poles)*(len(r.Segments)-1)) / float64(r.Outputs)
-	for i, count := range counts {
-		// Make up for the gaps in the residuals and for what the fit took from them.
-		residuals.View(0, i, total, 1).Scale(math.Sqrt(float64(total) / max(count-spent, 1)))
-	}
-	first := []int{0}
-	for i, s := range r.Segments {
-		first = append(first, first[i]+s.W.Rows)
-	}
-	eq := j.normal(j.moments(r, draws, func(segment, start int, e dense.Mat) {
-		for draw := range draws {
-			// Golden-ratio shifts are spread evenly but share no period with the data.
-			_, fraction := math.Modf(float64(draw+1) * math.Phi)
-			source := first[segment] + start + int((0.02+0.96*fraction)*float64(total))
-			for t := range e.Rows {
-				from, to := residuals.Data[(source+t)%total*r.Outputs:], e.Data[t*e.Stride+draw*r.Outputs:]
-				for i := range r.Outputs {
-					if to[i] = from[i]; r.Segments[segment].IsMissing(start+t, r.Inputs+i) {
-						to[i] = 0
-					}
-				}
-			}
-		}
-	}), weights)
+	addSquares(squares, noise)
+	_, weights := objective(t.Criterion, squares, r.observed())
+
+	// The fit has taken from the noise just the part that it is most sensitive
+	// to. The response to one draw puts as much back.
+	eq, steps := j.shiftedSteps(r, noise, weights, 1)
 	if eq == nil {
 		return dense.Mat{}
 	}
-	steps, ok := eq.solve(nil, nil)
-	if !ok {
+	const nudge = 1e-4
+	nudged := func(sign float64) dense.Mat {
+		step := steps.Col(0)
+		dense.Scal(sign*nudge, step)
+		return above(j.moved(eq.withoutOwnStep(), step).residuals(r)...)
+	}
+	noise.AddScaled(0.5/nudge, nudged(1))
+	noise.AddScaled(-0.5/nudge, nudged(-1))
+	if eq, steps = j.shiftedSteps(r, noise, weights, draws); eq == nil {
 		return dense.Mat{}
 	}
+
 	// The matrices are bilinear in the parameters, so a central difference is exact.
 	rows := make([]dense.Mat, draws)
 	for draw := range rows {
@@ -65,4 +52,48 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 		rows[draw].AddScaled(-1, entries(-1))
 	}
 	return above(rows...)
+}
+
+// withoutOwnStep returns the equations with initial states that only follow the step.
+func (eq normal) withoutOwnStep() *normal {
+	eq.own = slices.Repeat([]dense.Mat{dense.New(eq.own[0].Rows, 1)}, len(eq.own))
+	return &eq
+}
+
+// shiftedSteps returns the steps, one a column, that so many circular shifts of
+// the noise cause; or nil equations.
+func (j jacobian) shiftedSteps(r Record, noise dense.Mat, weights []float64, draws int) (*normal, dense.Mat) {
+	first := []int{0}
+	for i, s := range r.Segments {
+		first = append(first, first[i]+s.W.Rows)
+	}
+	// The noise has gaps of its own, which the scale makes up for.
+	scale := r.observed()
+	for i, count := range scale {
+		scale[i] = math.Sqrt(float64(noise.Rows) / count)
+	}
+	eq := j.normal(j.moments(r, draws, func(segment, start int, e dense.Mat) {
+		s := r.Segments[segment]
+		for draw := range draws {
+			// Golden-ratio shifts are spread evenly but share no period with the data.
+			_, fraction := math.Modf(float64(draws+draw) * math.Phi)
+			source := first[segment] + start + int((0.02+0.96*fraction)*float64(noise.Rows))
+			for t := range e.Rows {
+				from, to := noise.Row((source+t)%noise.Rows), e.Data[t*e.Stride+draw*r.Outputs:]
+				for i, v := range from {
+					if to[i] = scale[i] * v; s.IsMissing(start+t, r.Inputs+i) {
+						to[i] = 0
+					}
+				}
+			}
+		}
+	}), weights)
+	if eq == nil {
+		return nil, dense.Mat{}
+	}
+	steps, ok := eq.solve(nil, nil)
+	if !ok {
+		return nil, dense.Mat{}
+	}
+	return eq, steps
 }

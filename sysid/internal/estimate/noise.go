@@ -52,6 +52,7 @@ func FitNoise(p *Plant, r Record) *Plant {
 	}
 	n := p.Order()
 	try(dense.New(n, r.Outputs))
+	white := best
 	for _, ratio := range []float64{1e-5, 1e-3, 1e-1, 10} {
 		covariance := dense.Eye(n + r.Outputs)
 		covariance.View(0, 0, n, n).Scale(ratio)
@@ -73,6 +74,10 @@ func FitNoise(p *Plant, r Record) *Plant {
 		if best.loss > before*(1-1e-3) {
 			break
 		}
+	}
+	// White residuals need no K: it has to gain what the information criterion charges.
+	if values := float64(r.Samples() * r.Outputs); math.Log(white.loss/best.loss) < float64(n*r.Outputs)*math.Log(values)/(2*values) || white.loss < 1e-10 {
+		best = white
 	}
 	fitted := *p
 	fitted.K = best.k

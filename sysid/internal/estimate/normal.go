@@ -94,13 +94,7 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 	for i, weight := range weights {
 		weighted.View(0, i, weighted.Rows, 1).Scale(weight)
 	}
-	groups, n, size := len(all[0].grams), len(j.poles), len(shared)
-	overlaps := make([]dense.Mat, groups)
-	for g := range overlaps {
-		width := len(weights) / groups
-		overlaps[g] = dense.MulNT(weighted.View(0, g, patterns.Rows, width), patterns.View(0, g, patterns.Rows, width))
-	}
-
+	n, size, overlaps := len(j.poles), len(shared), overlapsOf(weighted, patterns, len(all[0].grams))
 	eq := &normal{own: make([]dense.Mat, len(all)), coupling: make([]dense.Mat, len(all))}
 	total := all[0]
 	whitened, whitenedGradient := dense.New(len(all)*n, size), dense.New(len(all)*n, total.cross.Cols/len(weights))
@@ -137,6 +131,16 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 	dense.Gemm(true, false, -1, whitened, whitenedGradient, 1, eq.gradient)
 	eq.settled = dense.Dot(whitenedGradient.Data, whitenedGradient.Data)
 	return eq
+}
+
+// overlapsOf returns the inner products of the patterns, over all outputs at once
+// or over each in turn, to go with so many Gram matrices.
+func overlapsOf(weighted, patterns dense.Mat, groups int) []dense.Mat {
+	overlaps, width := make([]dense.Mat, groups), patterns.Cols/groups
+	for g := range overlaps {
+		overlaps[g] = dense.MulNT(weighted.View(0, g, patterns.Rows, width), patterns.View(0, g, patterns.Rows, width))
+	}
+	return overlaps
 }
 
 // products returns the weighted inner products of two sets of Jacobian columns.
