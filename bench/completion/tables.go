@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/rankopt/complete"
@@ -52,7 +51,7 @@ type row struct {
 }
 
 func (t comparison) print() {
-	fmt.Printf("%s Relative error and time, mean of %d.\n\n", t.title, *repeats)
+	fmt.Printf("%s Relative error and CPU time, mean of %d; † marks a run that did not converge.\n\n", t.title, *repeats)
 	a, b := t.columns[0].name, t.columns[1].name
 	harness.Header("Size, rank, share seen", a+", published", "ours", b+", published", "ours", "auto")
 	auto := column{opts: complete.Options{Tolerance: t.columns[1].opts.Tolerance}}
@@ -68,9 +67,9 @@ func (t comparison) print() {
 				if c.tellRank {
 					c.opts.Rank = r.rank
 				}
-				start := time.Now()
+				start := cpuSeconds()
 				result := p.solve(c.opts)
-				seconds[k] += time.Since(start).Seconds() / float64(*repeats)
+				seconds[k] += (cpuSeconds() - start) / float64(*repeats)
 				errors[k] += p.errorOf(result) / float64(*repeats)
 				if result.Status != "converged" {
 					unfinished[k] = "†"

@@ -13,46 +13,69 @@ func (r *run) worthSearching(residual float64) bool {
 	return len(r.b) <= tiny || r.heldBack > poor && r.Rank == 0 || r.heldBack > 2*residual
 }
 
-// searchExact follows the path on all entries, briskly and then carefully.
-// It looks for a matrix of rank most or less that fits
-// them with some to spare, exactly or so nearly that it must predict far better
-// than the fit at hand. If there is one, it sets the held-back error.
+// searchExact follows the path on all entries, briskly and then carefully. It
+// looks for a matrix of rank most or less that fits them with some to spare,
+// exactly or so nearly that it must predict far better than the fit at hand. If
+// there is one, it sets the held-back error.
+//
+// The path may overshoot the rank, because extra directions give it a way round
+// poor local minima. They tend to stay small, and are then cut off.
 func (r *run) searchExact(most int) (x lowrank.SVD, found bool) {
-	const (
-		// Spare directions give the path a way round poor local minima.
-		headroom = 3
-		// With fewer entries to spare, a small residual may be luck.
-		convincing = 20
-	)
+	const headroom = 3
 	// The search may take as much work again as there has been.
 	work := r.work + max(r.work, searchWork)
 	for _, speed := range []pace{brisk, careful} {
-		path := newLogPath(r, r.Problem, min(most+headroom, r.rows, r.cols))
-		toBeat := r.heldBack
-		path.follow(speed, work, func() bool {
-			rank := path.x.Rank()
-			spare := r.redundancy(rank)
-			estimate := path.relativeMisfit() * float64(len(r.b)) / float64(spare) // Generalised cross-validation.
-			switch {
-			case rank > most:
-			case path.exact():
-				if spare > 0 || spare == 0 && rank == max(r.Rank, 1) {
-					x, found = path.x, true
-				}
-			case spare >= convincing && (estimate < toBeat/4 || found && rank <= x.Rank() && estimate < toBeat):
-				x, found, toBeat = path.x, true, estimate
-			}
-			return !found || rank <= x.Rank()+1
-		})
-		if found {
-			if heldBack := r.errorWithout(x); path.exact() && path.x.Rank() == x.Rank() || heldBack < r.heldBack/2 {
+		s := search{logPath: newLogPath(r, r.Problem, min(most+headroom, r.rows, r.cols)), highest: most, toBeat: r.heldBack}
+		s.follow(speed, work, s.visit)
+		lowest := max(r.Rank, most-headroom+1, 1)
+		for rank := min(s.x.Rank()-1, most); !s.fitsExactly && rank >= lowest && r.work < work && !r.stopped(); rank-- {
+			s.most = rank
+			s.moveTo(s.x.Truncate(rank))
+			s.follow(brisk, work, s.visit)
+		}
+		if s.best.Rank() > 0 {
+			if heldBack := r.errorWithout(s.best); s.fitsExactly || heldBack < r.heldBack/2 {
 				r.heldBack = heldBack
-				return x, true
+				return s.best, true
 			}
 		}
-		found = false
 	}
 	return x, false
+}
+
+// search is a path that remembers its best point.
+type search struct {
+	*logPath
+	highest     int // The highest rank that counts.
+	best        lowrank.SVD
+	toBeat      float64 // The estimated error of best, or at first that of the fit at hand.
+	fitsExactly bool
+}
+
+// visit notes the current point if it is the best, and reports whether to go on.
+func (s *search) visit() bool {
+	// With fewer entries to spare, a small residual may be luck.
+	const convincing = 20
+	rank, bestRank := s.x.Rank(), s.best.Rank()
+	spare := s.redundancy(rank)
+	estimate := s.relativeMisfit() * float64(len(s.b)) / float64(spare) // Generalised cross-validation.
+	switch {
+	case rank > s.highest:
+	case s.exact():
+		if spare > 0 || spare == 0 && rank == max(s.run.Rank, 1) {
+			s.best, s.fitsExactly = s.x, true
+		}
+	case s.x.Norm()*math.Sqrt(s.density()) > 2*s.run.size:
+		// The unknown entries are far larger than the known ones: it is diverging.
+	case spare >= convincing && (estimate < s.toBeat/4 || rank <= bestRank && estimate < s.toBeat):
+		s.best, s.toBeat = s.x, estimate
+	}
+	if bestRank > 0 && rank > bestRank+1 {
+		return false
+	}
+	// A fit with nothing to spare has shown its shape well before it is exact.
+	const shapely = 1e-3
+	return spare >= 0 || s.relativeMisfit() > shapely
 }
 
 // errorWithout returns the held-back error of fits that start at x and are
