@@ -79,12 +79,12 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 		return err
 	}
 
-	update, erase := progressBar()
-	opts.Progress = update
-	result, err := complete.Solve(cmd.Context(), problem, opts)
-	erase()
+	result, err := withProgress(path, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
+		opts.Progress = progress
+		return complete.Solve(cmd.Context(), problem, opts)
+	})
 	if err != nil {
-		return file.blame(err)
+		return err
 	}
 	if err := job.outputs.write(cmd.Context(), file.header, result); err != nil {
 		return err

@@ -28,19 +28,15 @@ import (
 //	var files matrixFlags
 //	files.register(cmd)
 //	file, err := files.read(cmd, path)
-//	values, err := file.full()
+//	values, err := file.dense()
 type matrixFlags struct{ opts table.Options }
 
 func (f *matrixFlags) register(cmd *cobra.Command) {
-	registerTableFlags(cmd, &f.opts.Delimiter, &f.opts.Decimal, &f.opts.Encoding, &f.opts.Sheet)
-}
-
-func registerTableFlags(cmd *cobra.Command, delimiter, decimal, encoding, sheet *string) {
 	flags := cmd.Flags()
-	flags.StringVar(delimiter, "delimiter", "", "`CHARACTER` between cells, tab or space (default: detected)")
-	flags.StringVar(decimal, "decimal", "", "decimal `MARK`, . or , (default: detected)")
-	flags.StringVar(encoding, "encoding", "", "`CODEPAGE` of text that is not Unicode, such as windows-1251")
-	flags.StringVar(sheet, "sheet", "", "`SHEET` of a workbook, by name or number (default: the first with data)")
+	flags.StringVar(&f.opts.Delimiter, "delimiter", "", "`CHARACTER` between cells, tab or space (default: detected)")
+	flags.StringVar(&f.opts.Decimal, "decimal", "", "decimal `MARK`, . or , (default: detected)")
+	flags.StringVar(&f.opts.Encoding, "encoding", "", "`CODEPAGE` of text that is not Unicode, such as windows-1251")
+	flags.StringVar(&f.opts.Sheet, "sheet", "", "`SHEET` of a workbook, by name or number (default: the first with data)")
 }
 
 // matrixFile is a matrix as read: either the cells of a table, with NaN for the
@@ -150,20 +146,6 @@ func (f *matrixFile) dense() (*mat.Dense, error) {
 			return nil, fault.Input("%s: duplicate entry: row %d, column %d is given more than once", f.path, i+1, j+1)
 		}
 		cells.Set(i, j, value)
-	}
-	return cells, nil
-}
-
-// full is dense for the commands that need every cell.
-func (f *matrixFile) full() (*mat.Dense, error) {
-	cells, err := f.dense()
-	if err != nil {
-		return nil, err
-	}
-	for i := range f.rows {
-		if j := slices.IndexFunc(cells.RawRowView(i), math.IsNaN); j >= 0 {
-			return nil, fault.Input("%s: row %d, column %d is missing, and this command needs every entry: 'sysid lowrank complete' fills a matrix", f.path, i+1, j+1)
-		}
 	}
 	return cells, nil
 }

@@ -248,6 +248,7 @@ func TestBadInputIsAnErrorOfItsKind(t *testing.T) {
 		},
 		sysidkit.ErrTooLarge: {
 			second(FromEntries(maxSide+1, 1, []int{0}, []int{0}, one)),
+			second(FromEntries(maxSide, maxSide, []int{0}, []int{0}, one)),
 			second(Solve(t.Context(), large, Options{Method: RBR})),
 			second(Solve(t.Context(), large, Options{Method: SDP})),
 			second(Solve(t.Context(), large, Options{Method: IRM})),

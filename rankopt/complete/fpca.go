@@ -16,14 +16,16 @@ import (
 // noise of the sampling, which weak directions do not survive, lets it recover
 // matrices that the nuclear norm does not.
 func fpca(r *run) lowrank.SVD {
-	const significant, growthsAllowed, firstKeep = 1e-2, 10, 16
+	const significant, growthsAllowed, firstKeep, stageSteps = 1e-2, 10, 16, 500
 	order := shuffler{random: rand.New(rand.NewPCG(r.Seed, 0xf9ca))}
 	x, residual := r.zero(), r.vector()
 	misfit := r.residual(residual, x.Product())
-	keep, growths, lastMove := min(r.determinedRank(), r.most, firstKeep), 0, math.Inf(1)
-	last := r.leadingValue(r.b) * r.Tolerance / 200
-	steps, sum, lastAverage := 0, 0.0, math.Inf(1)
-	r.continuation(schedule{0.25 * r.leadingValue(r.b), 0.25, 0.25, 0.02, 500}, func(level float64) (float64, float64) {
+	most := min(r.determinedRank(), r.most)
+	keep, growths, lastMove := min(most, firstKeep), 0, math.Inf(1)
+	plan := schedule{0.25 * r.leadingValue(r.b), 0.25, 0.25, 0.02, stageSteps}
+	last := r.lastLevel(plan)
+	var stage, ending trend
+	r.continuation(plan, func(level float64) (float64, float64) {
 		count := min(r.rows, max(min(2*r.determinedRank()-2, 3*keep+64), keep+2))
 		// A row's leverage in the sample, like the density, adds to the curvature.
 		step := max(1, 0.5/(r.density()+float64(keep)/float64(count)))
@@ -45,20 +47,15 @@ func fpca(r *run) lowrank.SVD {
 			keep = x.Above(significant * x.S[0]).Rank()
 		}
 		if keep >= firstKeep && keep == x.Rank() && x.S[keep-1] > 0.4*x.S[0] {
-			keep = min(keep+keep/8, r.most) // All are strong, so there are likely more.
+			keep = min(keep+keep/8, most) // All are strong, so there are likely more.
 		} else if growths >= growthsAllowed {
-			keep, growths = min(keep+1, r.most), 0
+			keep, growths = min(keep+1, most), 0
 		}
 		misfit = r.residual(residual, x.Product())
-		// Sampling keeps the iterate jittering, so a stage is judged on averages.
-		if steps, sum = steps+1, sum+misfit; float64(steps) >= 5+4/(step*r.density()) {
-			average, before := sum/float64(steps), lastAverage
-			steps, sum, lastAverage = 0, 0, average
-			if average > 0.995*before && average < 1.05*before && 3*keep*(r.rows+r.cols-keep) < 2*len(r.b) {
-				return misfit, 0
-			}
-		}
-		if level <= last {
+		// Sampling keeps the iterate jittering, so progress is judged on averages.
+		// Hard problems need their stages in full, as their progress hardly shows.
+		if level <= last && ending.flat(misfit, stageSteps, 0.9) ||
+			level > last && 3*keep*(r.rows+r.cols-keep) < 2*len(r.b) && stage.flat(misfit, 5+4/(step*r.density()), 0.995) {
 			return misfit, 0
 		}
 		return misfit, move / step
@@ -92,4 +89,18 @@ func (r *run) sampledSVD(x lowrank.Product, y []float64, rows []int, most int, t
 		return nil, dense.New(r.cols, 0)
 	}
 	return values, dense.MulTN(sample, lowrank.ScaleColumns(vectors.View(0, count-len(values), count, len(values)), inverses))
+}
+
+// trend compares the means of successive windows of a noisy sequence.
+type trend struct{ count, sum, last float64 }
+
+// flat adds a value, and reports whether that ends a window whose mean is about
+// that of the one before and no less than the given fraction of it.
+func (t *trend) flat(value, window, fraction float64) bool {
+	if t.count, t.sum = t.count+1, t.sum+value; t.count < window {
+		return false
+	}
+	mean, before := t.sum/t.count, t.last
+	*t = trend{last: mean}
+	return mean > fraction*before && mean < 1.05*before
 }

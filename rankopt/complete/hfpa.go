@@ -9,7 +9,7 @@ import (
 // hfpa minimises ‖A(X) − b‖² + λ Σ √σᵢ by gradient steps and half thresholding,
 // for falling values of λ, and keeps at most Rank singular values.
 func hfpa(r *run) lowrank.SVD {
-	return halfThresholding(r, func(x lowrank.SVD, _ int) float64 { return 1 })
+	return halfThresholding(r, func(lowrank.SVD, int) float64 { return 1 })
 }
 
 // halfThresholding is hfpa with the weight λ·weight(x, i) on σᵢ. The weights are

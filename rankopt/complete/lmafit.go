@@ -25,7 +25,7 @@ func lmafit(r *run) lowrank.SVD {
 		left, _ := lowrank.Orthonormalize(lowrank.Apply(z, false, right))
 		trial := lowrank.Product{Left: left, Right: lowrank.Apply(z, true, left)}
 		ratio := r.residual(work, trial) / misfit
-		stationary := false
+		var stationary bool
 		if ratio < 1 {
 			x, misfit, residual, work = trial, misfit*ratio, work, residual
 			right, _ = lowrank.Orthonormalize(x.Right)

@@ -84,6 +84,11 @@ func FromEntries[I int | int32](rows, cols int, row, col []I, values []float64) 
 	if len(values) == 0 {
 		return nil, fault.Input("no entry of the matrix is known")
 	}
+	if sides := rows + cols; sides > 200_000 && sides/10 > len(values) {
+		// The factors would take all the time and memory, and be nearly all zero.
+		return nil, fault.TooLarge("a %d×%d matrix with %d known entries has mostly empty rows and columns: number only those that have entries",
+			rows, cols, len(values))
+	}
 	for k, value := range values {
 		i, j := int(row[k]), int(col[k])
 		if i < 0 || i >= rows || j < 0 || j >= cols {

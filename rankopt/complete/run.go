@@ -113,11 +113,14 @@ type schedule struct {
 	steps  int     // A stage ends after this many steps, solved or not.
 }
 
+// lastLevel is low enough for the penalty to move the fit by less than the tolerance.
+func (r *run) lastLevel(s schedule) float64 { return s.first * r.Tolerance / 100 }
+
 // continuation calls step at falling levels, until the data are fitted or the
 // level no longer matters and the iterate is stationary. A step returns the
 // norms of its residual and of the gradient of the penalised objective.
 func (r *run) continuation(s schedule, step func(level float64) (residual, gradient float64)) {
-	level, last := s.first, s.first*r.Tolerance/100
+	level, last := s.first, r.lastLevel(s)
 	negligible := 0.03 * r.size * math.Sqrt(r.density())
 	for steps := 1; ; steps++ {
 		residual, gradient := step(level)
