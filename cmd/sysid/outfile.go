@@ -73,6 +73,14 @@ func writeFiles(ctx context.Context, files ...outfile) error {
 		}
 		target, mode, flags := file.path, fs.FileMode(0o666), os.O_WRONLY
 		existing, err := os.Stat(target)
+		// Replacing the file behind a name like /dev/stdout would lose what is
+		// printed later, and the next time replace the link itself.
+		if stream := standardStream(existing); stream != nil {
+			if err := file.write(stream); err != nil {
+				return fmt.Errorf("cannot write %s: %w", file.path, err)
+			}
+			continue
+		}
 		path := target
 		// A device or a pipe cannot be replaced, so it is written in place.
 		if err != nil || existing.Mode().IsRegular() {
@@ -95,6 +103,16 @@ func writeFiles(ctx context.Context, files ...outfile) error {
 	for i, draft := range drafts {
 		if err := os.Rename(draft, targets[i]); err != nil {
 			return fmt.Errorf("cannot write %s: %w", targets[i], err)
+		}
+	}
+	return nil
+}
+
+// standardStream returns standard output or error if it goes to the regular file, or nil.
+func standardStream(file fs.FileInfo) *os.File {
+	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
+		if info, err := stream.Stat(); err == nil && info.Mode().IsRegular() && os.SameFile(file, info) {
+			return stream
 		}
 	}
 	return nil
