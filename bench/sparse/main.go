@@ -54,12 +54,22 @@ func main() {
 	}
 	harness.Check(python.Run(map[string]any{"Budget": budget.Seconds(), "Problems": problems}, &peer))
 
-	harness.Header("Problem", "sysidkit", "scikit-learn", "Speed-up", "Our objective", "Its objective")
+	harness.Header("Problem", "scikit-learn", "Its objective", "sysidkit, to reach that", "sysidkit, to converge", "Our objective")
 	for i, p := range problems {
-		var solution []dense.Mat
-		seconds := harness.Best(*budget, nil, func() { solution = p.solve() })
-		harness.Row(p.Name, harness.Seconds(seconds), harness.Seconds(peer[i].Seconds), fmt.Sprintf("%.1f×", peer[i].Seconds/seconds),
-			fmt.Sprintf("%.10g", p.objective(solution)), fmt.Sprintf("%.10g", p.objective(peer[i].Solution)))
+		goal, final := p.objective(peer[i].Solution), p.objective(p.solve(0))
+		timed := func(iterations int) string {
+			seconds := harness.Best(*budget, nil, func() { p.solve(iterations) })
+			return fmt.Sprintf("%s (%.1f×)", harness.Seconds(seconds), peer[i].Seconds/seconds)
+		}
+		reached := "not reached"
+		if final <= goal {
+			iterations := 1
+			for p.objective(p.solve(iterations)) > goal {
+				iterations += 1 + iterations/4
+			}
+			reached = timed(iterations)
+		}
+		harness.Row(p.Name, harness.Seconds(peer[i].Seconds), fmt.Sprintf("%.10g", goal), reached, timed(0), fmt.Sprintf("%.10g", final))
 	}
 }
 
@@ -86,19 +96,20 @@ func regression(rng synth.Source, samples, columns, tasks int) problem {
 	return problem{Name: name, Kind: "lasso", A: x, B: dense.Mul(x, b).Plus(1, rng.Normal(samples, tasks)), Lambda: 0.3}
 }
 
-func (p problem) solve() []dense.Mat {
+// solve stops after the given iterations, or at the default tolerance for 0.
+func (p problem) solve(iterations int) []dense.Mat {
 	ctx := context.Background()
 	switch p.Kind {
 	case "nmf":
-		result, err := nmf.Factorize(ctx, p.A.Dense(), nmf.Options{Rank: p.Rank})
+		result, err := nmf.Factorize(ctx, p.A.Dense(), nmf.Options{Rank: p.Rank, MaxIterations: iterations})
 		harness.Check(err)
 		return []dense.Mat{dense.Of(result.W), dense.Of(result.H)}
 	case "glasso":
-		result, err := precision.Estimate(ctx, p.A.Dense(), 0, precision.Options{Lambda: p.Lambda})
+		result, err := precision.Estimate(ctx, p.A.Dense(), 0, precision.Options{MaxIterations: iterations, Lambda: p.Lambda})
 		harness.Check(err)
 		return []dense.Mat{dense.Of(result.Precision)}
 	}
-	result, err := sparse.Regress(ctx, p.A.Dense(), p.B.Dense(), sparse.Options{Lambda: p.Lambda, Unscaled: true})
+	result, err := sparse.Regress(ctx, p.A.Dense(), p.B.Dense(), sparse.Options{MaxIterations: iterations, Lambda: p.Lambda, Unscaled: true})
 	harness.Check(err)
 	return []dense.Mat{dense.Of(result.Coefficients), dense.Wrap(1, p.B.Cols, result.Intercept)}
 }

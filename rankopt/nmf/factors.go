@@ -19,6 +19,7 @@ type factors struct {
 	bestW, bestH   dense.Mat
 	misfit         float64 // ‖A − WH‖² for the best pair.
 	reach, ceiling float64 // How far to extrapolate, and the most that may grow to.
+	restarted      bool
 
 	gram, crossW, crossH dense.Mat
 }
@@ -28,7 +29,7 @@ func newFactors(data dense.Mat, rank int, method Method, seed uint64) *factors {
 	f := &factors{
 		data: data, energy: dense.Dot(data.Data, data.Data), solve: sweepComponents,
 		w: w, h: h, aheadW: w.Clone(), aheadH: h.Clone(), bestW: w.Clone(), bestH: h.Clone(),
-		misfit: math.Inf(1), reach: 0.5, ceiling: 1,
+		misfit: dense.Dot(data.Data, data.Data), restarted: true, reach: 0.5, ceiling: 1,
 		gram: dense.New(rank, rank), crossW: w.Clone(), crossH: h.Clone(),
 	}
 	if method == ANLS {
@@ -83,23 +84,23 @@ func (f *factors) step() {
 	f.equationsForH(f.aheadW)
 	f.solve(f.aheadH, f.gram, f.crossH)
 	reach := f.reach
-	if math.IsInf(f.misfit, 1) {
+	if f.restarted {
 		reach = 0
 	}
 	extrapolate(f.aheadH, f.h, reach)
 	f.equationsForW(f.aheadH)
 	f.solve(f.aheadW, f.gram, f.crossW)
 	misfit := f.misfitAhead()
-	if misfit > f.misfit {
+	if misfit > f.misfit && !f.restarted {
 		// Too far: go back to the best pair. The next step is a plain one and is
 		// kept unseen, or rounding could refuse it for ever.
-		f.ceiling, f.reach, f.misfit = f.reach, f.reach/1.5, math.Inf(1)
+		f.ceiling, f.reach, f.restarted = f.reach, f.reach/1.5, true
 		for _, pair := range [][2]dense.Mat{{f.w, f.bestW}, {f.aheadW, f.bestW}, {f.h, f.bestH}, {f.aheadH, f.bestH}} {
 			pair[0].CopyFrom(pair[1])
 		}
 		return
 	}
-	f.misfit = misfit
+	f.misfit, f.restarted = misfit, false
 	f.bestW.CopyFrom(f.aheadW)
 	f.bestH.CopyFrom(f.aheadH)
 	extrapolate(f.aheadW, f.w, f.reach)
@@ -128,12 +129,13 @@ func extrapolate(x, last dense.Mat, reach float64) {
 // positive is max(v, 0) without a branch or the care for NaN.
 func positive(v float64) float64 { return (v + math.Abs(v)) / 2 }
 
-// stationarity returns the size of the projected gradient at the best pair.
+// stationarity returns the size of the projected gradient at the best pair,
+// beside the misfit: refining the factors far below the noise would gain nothing.
 func (f *factors) stationarity() float64 {
 	f.equationsForH(f.bestW)
 	inH := projectedGradient(f.bestH, f.gram, f.crossH)
 	f.equationsForW(f.bestH)
-	return math.Sqrt(max(inH, projectedGradient(f.bestW, f.gram, f.crossW)) / f.energy)
+	return math.Sqrt(max(inH, projectedGradient(f.bestW, f.gram, f.crossW)) / max(f.misfit, 1e-10*f.energy))
 }
 
 // projectedGradient returns the squared change of WH if each element of x took

@@ -38,7 +38,7 @@ type Options struct {
 	// Rank is the number of components. With 0, it is the number of singular
 	// values that stand out from the noise.
 	Rank int
-	// Tolerance bounds Result.Residual; 0 means 1e-7.
+	// Tolerance bounds Result.Residual; 0 means 1e-3.
 	Tolerance float64
 	// MaxIterations limits the rounds of five updates of each factor; 0 means 1000.
 	MaxIterations int
@@ -58,7 +58,8 @@ type Result struct {
 	Method     Method
 	Status     sysidkit.Status
 	Iterations int
-	// Residual is the relative size of the projected gradient.
+	// Residual is the size of the projected gradient, as a change of WH, over
+	// ‖A − WH‖ or over 1e-5·‖A‖ if that is larger.
 	Residual float64
 	Warnings []string
 }
@@ -69,7 +70,7 @@ type Result struct {
 func Factorize(ctx context.Context, a mat.Matrix, opts Options) (*Result, error) {
 	method, methodErr := iterate.Method(opts.Method, HALS, HALS, ANLS)
 	loop := iterate.Loop{Stage: "factoring", Tolerance: opts.Tolerance, MaxIterations: opts.MaxIterations, Progress: opts.Progress}
-	loop, err := loop.WithDefaults(1e-7, 1000)
+	loop, err := loop.WithDefaults(1e-3, 1000)
 	data := dense.From(a)
 	if err := cmp.Or(methodErr, err, iterate.Nonnegative("the rank", opts.Rank), checkData(data, opts.Rank)); err != nil {
 		return nil, err

@@ -33,7 +33,7 @@ func TestRecoversPlantedFactors(t *testing.T) {
 		wantT, wantH := rng.Sparse(6, 120, 0.5), rng.Sparse(6, 90, 0.5)
 		wantW, wantH := arrange(wantT, wantH)
 		for _, method := range []Method{HALS, ANLS} {
-			w, h, result := factorize(t, dense.Mul(wantW, wantH), Options{Method: method, Tolerance: 1e-9})
+			w, h, result := factorize(t, dense.Mul(wantW, wantH), Options{Method: method})
 			if h.Rows != 6 || max(synth.Distance(w, wantW), synth.Distance(h, wantH), result.Misfit) > 1e-6 {
 				t.Errorf("seed %d, %s: rank %d, misfit %g", seed, method, h.Rows, result.Misfit)
 			}
@@ -44,7 +44,7 @@ func TestRecoversPlantedFactors(t *testing.T) {
 func TestStopsAtAStationaryPoint(t *testing.T) {
 	a := synth.New(4).Sparse(50, 230, 0.8)
 	for _, method := range []Method{HALS, ANLS} {
-		w, h, _ := factorize(t, a, Options{Method: method, Rank: 5})
+		w, h, _ := factorize(t, a, Options{Method: method, Rank: 5, Tolerance: 1e-7})
 		misfit := dense.Mul(w, h).Plus(-1, a)
 		for _, pair := range [][2]dense.Mat{{w, dense.MulNT(misfit, h)}, {h, dense.MulTN(w, misfit)}} {
 			for i, v := range pair[0].Data {

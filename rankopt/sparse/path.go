@@ -111,18 +111,11 @@ const ridge = 1e-12
 // variance that least squares on the given groups leaves.
 func (p *problem) logUnexplained(groups []int) float64 {
 	const exact = 1e-9 // Below this share, differences are rounding.
-	columns := p.columns(groups)
-	gram, cross := dense.New(len(columns), len(columns)), dense.New(len(columns), len(p.variances))
-	for i, from := range columns {
-		copy(cross.Row(i), p.cross.Row(from))
-		for j, other := range columns[:i+1] {
-			gram.Set(i, j, p.gram.At(from, other))
-		}
-	}
-	whiten(gram, cross)
+	part := p.restrict(groups)
+	whiten(part.gram, part.cross)
 	sum := 0.0
 	for k, variance := range p.variances {
-		if explained := cross.Col(k); variance > 0 {
+		if explained := part.cross.Col(k); variance > 0 {
 			sum += math.Log(max(1-dense.Dot(explained, explained)/variance, exact))
 		}
 	}

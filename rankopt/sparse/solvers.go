@@ -1,7 +1,9 @@
 package sparse
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lowrank"
@@ -12,13 +14,11 @@ type solver interface {
 	improve(lambda float64, b, r dense.Mat)
 }
 
-// descent is block coordinate descent.
+// descent is block coordinate descent on a working set of groups, so that a
+// sweep's cost follows the size of the solution and not that of the problem.
 type descent struct {
 	*problem
-	spectra              []spectrum
-	history              dense.Mat // b after each sweep, as rows
-	target, next         dense.Mat
-	trial, trialGradient dense.Mat
+	spectra []spectrum
 }
 
 // spectrum is the eigendecomposition of a group's block of the Gram matrix.
@@ -27,49 +27,64 @@ type spectrum struct {
 	vectors dense.Mat
 }
 
-func newDescent(p *problem) *descent {
-	const sweeps = 6
-	zero := func() dense.Mat { return dense.New(p.cross.Rows, p.cross.Cols) }
-	return &descent{
-		problem: p, spectra: make([]spectrum, len(p.groups)), history: dense.New(sweeps, len(p.cross.Data)),
-		target: zero(), next: zero(), trial: zero(), trialGradient: zero(),
-	}
-}
+func newDescent(p *problem) *descent { return &descent{p, make([]spectrum, len(p.groups))} }
 
 func (d *descent) improve(lambda float64, b, r dense.Mat) {
-	for sweep := range d.history.Rows {
-		for i, g := range d.groups {
-			// Only the first sweep lets groups in: the rest settle those in use.
-			if g.norm(b) > 0 || sweep == 0 && g.norm(r) > lambda*g.weight() {
-				d.update(i, lambda*g.weight(), b, r)
+	const sweeps = 6
+	chosen := d.workingSet(lambda, b, r)
+	columns := d.columns(chosen)
+	part, partB, partR := d.restrict(chosen), pickRows(b, columns), pickRows(r, columns)
+	history, target, next := dense.New(sweeps, len(partB.Data)), partB.Clone(), partB.Clone()
+	for sweep := range sweeps {
+		for i, g := range part.groups {
+			if g.norm(partB) > 0 || g.norm(partR) > lambda*g.weight() {
+				part.update(g, &d.spectra[chosen[i]], lambda*g.weight(), partB, partR, g.of(target), g.of(next))
 			}
 		}
-		copy(d.history.Row(sweep), b.Data)
+		copy(history.Row(sweep), partB.Data)
 	}
-	d.extrapolate(lambda, b, r)
+	part.extrapolate(lambda, history, partB, partR)
+	for i, column := range columns {
+		copy(b.Row(column), partB.Row(i))
+	}
+	d.correlate(r, b)
 }
 
-// update minimises over group i alone.
-func (d *descent) update(i int, threshold float64, b, r dense.Mat) {
-	g := d.groups[i]
-	block, target, next := d.gram.View(g.first, g.first, g.size, g.size), g.of(d.target), g.of(d.next)
+// workingSet returns the groups in use and about as many again of those that most want in.
+func (d *descent) workingSet(lambda float64, b, r dense.Mat) (chosen []int) {
+	var waiting []int
+	pull := make([]float64, len(d.groups))
+	for i, g := range d.groups {
+		if pull[i] = g.norm(r) / g.weight(); g.norm(b) > 0 {
+			chosen = append(chosen, i)
+		} else if pull[i] > lambda {
+			waiting = append(waiting, i)
+		}
+	}
+	slices.SortStableFunc(waiting, func(i, j int) int { return cmp.Compare(pull[j], pull[i]) })
+	return append(chosen, waiting[:min(len(waiting), max(len(chosen), 32))]...)
+}
+
+// update minimises over one group alone. target and next are work space.
+func (p *problem) update(g group, s *spectrum, threshold float64, b, r, target, next dense.Mat) {
+	block := p.gram.View(g.first, g.first, g.size, g.size)
 	target.CopyFrom(g.of(r))
 	dense.Gemm(false, false, 1, block, g.of(b), 1, target)
-	switch norm := g.norm(d.target); {
+	switch norm := target.Norm(); {
 	case norm <= threshold:
 		next.Zero()
 	case g.size == 1:
 		next.CopyFrom(target)
 		next.Scale(lowrank.GroupScale(norm, threshold) / block.At(0, 0))
 	default:
-		if d.spectra[i].values == nil {
-			d.spectra[i].values, d.spectra[i].vectors, _ = dense.SymEig(block)
+		if s.values == nil {
+			s.values, s.vectors, _ = dense.SymEig(block)
 		}
-		d.spectra[i].minimize(next, target, threshold)
+		s.minimize(next, target, threshold)
 	}
 	change := g.of(b)
 	change.AddScaled(-1, next)
-	dense.Gemm(true, false, 1, g.of(d.gram), change, 1, r)
+	dense.Gemm(true, false, 1, g.of(p.gram), change, 1, r)
 	g.of(b).CopyFrom(next)
 }
 
@@ -100,28 +115,29 @@ func (s spectrum) minimize(x, target dense.Mat, threshold float64) {
 	dense.Gemm(false, false, 1, s.vectors, rotated, 0, x)
 }
 
-// extrapolate tries the mix of the last sweeps whose changes cancel best.
-func (d *descent) extrapolate(lambda float64, b, r dense.Mat) {
-	k, size := d.history.Rows-1, d.history.Cols
-	later := d.history.View(1, 0, k, size)
-	changes := later.Plus(-1, d.history.View(0, 0, k, size))
+// extrapolate tries the mix of the last sweeps whose changes cancel best. It
+// overwrites r.
+func (p *problem) extrapolate(lambda float64, history, b, r dense.Mat) {
+	k, size := history.Rows-1, history.Cols
+	later := history.View(1, 0, k, size)
+	changes := later.Plus(-1, history.View(0, 0, k, size))
 	products := dense.MulNT(changes, changes)
-	ones := dense.Wrap(k, 1, []float64{1, 1, 1, 1, 1})
+	ones := dense.Wrap(k, 1, slices.Repeat([]float64{1}, k))
 	weights, ok := dense.Solve(products.Shifted(1e-12*products.MaxAbs()), ones)
 	if !ok {
 		return
 	}
-	dense.Gemv(true, 1/dense.Dot(weights.Data, ones.Data), later, weights.Data, 0, d.trial.Data)
-	for _, g := range d.groups {
+	now, _ := p.objective(lambda, b, r)
+	trial := b.Clone()
+	dense.Gemv(true, 1/dense.Dot(weights.Data, ones.Data), later, weights.Data, 0, trial.Data)
+	for _, g := range p.groups {
 		if g.norm(b) == 0 {
-			clear(g.values(d.trial))
+			clear(g.values(trial))
 		}
 	}
-	d.correlate(d.trialGradient, d.trial)
-	now, _ := d.objective(lambda, b, r)
-	if then, _ := d.objective(lambda, d.trial, d.trialGradient); then < now {
-		b.CopyFrom(d.trial)
-		r.CopyFrom(d.trialGradient)
+	p.correlate(r, trial)
+	if then, _ := p.objective(lambda, trial, r); then < now {
+		b.CopyFrom(trial)
 	}
 }
 
