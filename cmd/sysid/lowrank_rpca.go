@@ -55,7 +55,7 @@ Unknown cells are blank or NaN. Add --scale if the columns have different units.
 		},
 	}
 	job.register(cmd, "auto, pcp, factored or altproj", "the low-rank part")
-	job.solver.registerRank(cmd, "the `RANK`, which factored and altproj need (default: found from the data)")
+	job.solver.registerRank(cmd, "the `RANK`, for methods other than pcp (default: found from the data)")
 	flags := cmd.Flags()
 	flags.StringVar(&sparsePath, "sparse", "", "write the gross errors to this `CSV` file")
 	flags.StringVar((*string)(&opts.Errors), "errors", "entries", "`PATTERN` of the errors: scattered entries, or whole columns or rows")

@@ -39,19 +39,19 @@ func ShrinkInto(dst, a dense.Mat, threshold float64) []float64 {
 }
 
 // SignalRank returns how many singular values of a stand out from white noise
-// of unknown size, and at least 1. It applies Gavish and Donoho's threshold, a
-// multiple of the median value, and so assumes a rank under half the most.
-func SignalRank(a dense.Mat) int {
+// of unknown size, at least 1, and all the values. It applies Gavish and Donoho's
+// threshold, a multiple of the median, so the rank is at most half the shorter side.
+func SignalRank(a dense.Mat) (rank int, values []float64) {
 	values, ok := dense.SingularValues(a)
 	if !ok || len(values) == 0 {
-		return 1
+		return 1, nil
 	}
 	aspect := float64(len(values)) / float64(max(a.Rows, a.Cols))
 	multiple := ((0.56*aspect-0.95)*aspect+1.82)*aspect + 1.43
 	threshold := max(multiple*values[len(values)/2], 1e-9*values[0])
-	rank := 1
+	rank = 1
 	for rank < len(values) && values[rank] > threshold {
 		rank++
 	}
-	return rank
+	return rank, values
 }

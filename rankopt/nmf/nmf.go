@@ -79,7 +79,7 @@ func Factorize(ctx context.Context, a mat.Matrix, opts Options) (*Result, error)
 	data.Scale(1 / scale)
 	rank := opts.Rank
 	if rank == 0 {
-		rank = lowrank.SignalRank(data)
+		rank, _ = lowrank.SignalRank(data)
 	}
 	f := newFactors(data, rank, method, opts.Seed)
 	outcome := loop.Run(ctx, func() float64 {

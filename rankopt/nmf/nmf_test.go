@@ -19,7 +19,6 @@ func factorize(t *testing.T, a dense.Mat, opts Options) (w, h dense.Mat, result 
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Log(opts.Method, result.Iterations, result.Misfit)
 	w, h = dense.From(result.W), dense.From(result.H)
 	if result.Status != sysidkit.Converged || !(slices.Min(w.Data) >= 0 && slices.Min(h.Data) >= 0) {
 		t.Fatalf("%s: %s at %g, least entries %g and %g", opts.Method, result.Status, result.Residual, slices.Min(w.Data), slices.Min(h.Data))

@@ -9,6 +9,7 @@ package rpca
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -23,8 +24,8 @@ import (
 type Method string
 
 const (
-	// Auto starts with PCP. If that finds dense noise besides the gross errors,
-	// or a rank is given, Factored refines its result.
+	// Auto is PCP if that splits the matrix exactly, or if Options.Lambda or
+	// Options.Errors calls for it. Otherwise it is Factored.
 	Auto Method = "auto"
 	// PCP is principal component pursuit, by ADMM: the convex problem
 	//
@@ -33,10 +34,11 @@ const (
 	// With [Options.Noise] = σ, the constraint becomes the penalty
 	// ‖M − L − S‖²/(2σ(√rows + √columns)).
 	PCP Method = "pcp"
-	// Factored is block descent on L = UVᵀ and S. It needs a rank.
+	// Factored is block descent on L = UVᵀ and S, which holds the residuals that
+	// stand out from a robust estimate of the noise.
 	Factored Method = "factored"
 	// AltProj projects in turn onto the matrices of low rank and onto the
-	// sparse ones. It needs a rank.
+	// sparse ones, with the same thresholds.
 	AltProj Method = "altproj"
 )
 
@@ -111,8 +113,10 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 	if !opts.Scale {
 		opts.Noise /= scales[0]
 	}
-	if opts.Errors == Columns {
-		data = data.Transposed() // The solver's groups are rows.
+	// The solvers take whole errors to be rows, and otherwise want a tall matrix.
+	flip := opts.Errors == Columns || opts.Errors == Entries && data.Cols > data.Rows
+	if flip {
+		data = data.Transposed()
 	}
 	s := newSplit(data, opts)
 	method, outcome := s.solve(ctx, loop)
@@ -122,7 +126,11 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 		warnings = append(warnings, "the two parts have about as many free values as there are known entries, "+
 			"so the split says little: the matrix is noisy or not of low rank")
 	}
-	if opts.Errors == Columns {
+	if count := s.unresolved.Load(); count > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d of the %s have more errors than their few entries can place, so their low-rank part is unreliable",
+			count, map[bool]string{false: "rows", true: "columns"}[flip]))
+	}
+	if flip {
 		s.low, s.sparse = s.low.Transposed(), s.sparse.Transposed()
 	}
 	return &Result{
@@ -137,16 +145,14 @@ func (o *Options) check() (loop iterate.Loop, err error) {
 		return loop, err
 	}
 	o.Errors = cmp.Or(o.Errors, Entries)
-	needsRank := o.Method == Factored || o.Method == AltProj
+	nonconvex := o.Method == Factored || o.Method == AltProj || o.Rank > 0
 	switch {
 	case o.Errors != Entries && o.Errors != Columns && o.Errors != Rows:
 		return loop, fault.Option("unknown pattern of errors %q: choose one of entries, columns, rows", o.Errors)
-	case o.Errors != Entries && (needsRank || o.Rank > 0):
+	case o.Errors != Entries && nonconvex:
 		return loop, fault.Option("errors in whole %s need method pcp, which takes no rank", o.Errors)
-	case needsRank && o.Rank == 0:
-		return loop, fault.Option("method %s needs a rank", o.Method)
-	case needsRank && o.Lambda != 0:
-		return loop, fault.Option("method %s takes no lambda", o.Method)
+	case o.Lambda != 0 && nonconvex:
+		return loop, fault.Option("lambda needs method pcp, which takes no rank")
 	case o.Method == PCP && o.Rank > 0:
 		return loop, fault.Option("method pcp finds the rank itself and takes none")
 	}

@@ -35,7 +35,6 @@ func mustSplit(t *testing.T, m dense.Mat, opts Options) *Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Log(opts.Method, result.Method, result.Status, result.Iterations, result.Rank)
 	if result.Status != sysidkit.Converged {
 		t.Errorf("%s: %s at %g", opts.Method, result.Status, result.Residual)
 	}
@@ -84,6 +83,38 @@ func TestNoisyLogInMixedUnits(t *testing.T) {
 	}
 }
 
+func TestFindsTheRankOfNoisyMatrices(t *testing.T) {
+	for seed, c := range []struct {
+		rows, cols, rank     int
+		noise, share, offset float64
+	}{
+		{120, 120, 5, 0.1, 0.1, 0}, {120, 120, 5, 1e-5, 0.05, 0}, {800, 8, 2, 0.02, 0.01, 0},
+		{12, 600, 2, 0.02, 0.02, 0}, {800, 14, 3, 0.02, 0.02, 1000}, {300, 40, 3, 0.02, 0, 0},
+	} {
+		rng := synth.New(uint64(seed))
+		low := rng.LowRank(c.rows, c.cols, c.rank)
+		if offsets := rng.Normal(1, c.cols); c.offset != 0 {
+			low.AddScaled(c.offset, dense.Mat{Rows: c.rows, Cols: c.cols, Data: offsets.Data})
+			c.rank++
+		}
+		m, errs := spoil(rng, low.Plus(c.noise, rng.Normal(c.rows, c.cols)), c.share, 8, 0)
+		result := mustSplit(t, m, Options{})
+		miss := dense.Of(result.LowRank).Plus(-1, low).Norm() / math.Sqrt(float64(len(m.Data)))
+		if wrong := wrongFlags(result.Sparse, errs); result.Rank != c.rank || miss > c.noise || wrong > 3 {
+			t.Errorf("%v: rank %d, error %g, %d wrong flags", c, result.Rank, miss, wrong)
+		}
+	}
+}
+
+func TestWarnsOfARowThatIsMostlyErrors(t *testing.T) {
+	rng := synth.New(5)
+	m := rng.LowRank(300, 6, 1).Plus(0.01, rng.Normal(300, 6))
+	dense.Axpy(1, []float64{3, -4, 2, 5, 0, 0}, m.Row(7))
+	if result := mustSplit(t, m, Options{Rank: 1}); len(result.Warnings) != 1 {
+		t.Errorf("warnings: %v", result.Warnings)
+	}
+}
+
 func TestFindsSpoiledColumnsAndRows(t *testing.T) {
 	rng := synth.New(2)
 	m, errs := rng.LowRank(60, 80, 2), dense.New(60, 80)
@@ -111,7 +142,7 @@ func TestPursuitMeetsItsOptimalityConditions(t *testing.T) {
 		rng := synth.New(3)
 		m, _ := spoil(rng, rng.LowRank(25, 20, 2).Plus(0.1, rng.Normal(25, 20)), 0.03, 3, 0.1)
 		p := newPursuit(newSplit(m, opts))
-		t.Log(p.run(t.Context(), iterate.Loop{Tolerance: 1e-9, MaxIterations: 20000}))
+		p.run(t.Context(), iterate.Loop{Tolerance: 1e-9, MaxIterations: 20000})
 		y := p.multiplier.Times(p.penalty)
 		values, _ := dense.SingularValues(y)
 		worst := max(values[0]-1, math.Abs(dense.Dot(y.Data, p.low.Data)/nuclearNorm(p.low)-1))
@@ -186,7 +217,7 @@ func TestErrors(t *testing.T) {
 		{mat.NewDense(2, 2, []float64{1, 2, 3, math.Inf(1)}), Options{}, sysidkit.ErrInput},
 		{good, Options{Rank: 4}, sysidkit.ErrInput},
 		{good, Options{Method: "magic"}, sysidkit.ErrOption},
-		{good, Options{Method: Factored}, sysidkit.ErrOption},
+		{good, Options{Method: Factored, Lambda: 1}, sysidkit.ErrOption},
 		{good, Options{Errors: Columns, Rank: 1}, sysidkit.ErrOption},
 		{good, Options{Lambda: nan}, sysidkit.ErrOption},
 		{good, Options{}, context.Canceled},

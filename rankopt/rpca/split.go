@@ -3,11 +3,11 @@ package rpca
 import (
 	"context"
 	"math"
+	"sync/atomic"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
 )
 
 // split is the state that the methods share. Its matrices are contiguous.
@@ -17,6 +17,7 @@ type split struct {
 	known       int
 	low, sparse dense.Mat
 	rank        int
+	unresolved  atomic.Int64 // Short rows with more errors than can be placed.
 }
 
 func newSplit(data dense.Mat, opts Options) *split {
@@ -30,48 +31,25 @@ func newSplit(data dense.Mat, opts Options) *split {
 }
 
 func (s *split) solve(ctx context.Context, loop iterate.Loop) (Method, iterate.Outcome) {
+	var outcome iterate.Outcome
 	switch {
-	case s.Method == Factored || s.Method == AltProj:
-		return s.Method, newDescent(s, loop.Tolerance).run(ctx, loop, s.Method, 1)
-	case s.Method == PCP || s.Errors != Entries:
+	case s.Method == AltProj:
+		return AltProj, newDescent(s, AltProj, loop.Tolerance).run(ctx, loop)
+	case s.Method == PCP || s.Errors != Entries || s.Lambda != 0:
 		return PCP, newPursuit(s).run(ctx, loop)
+	case s.Method == Auto && s.Rank == 0 && s.Noise == 0:
+		// A rough pursuit already shows dense noise, on which it converges slowly.
+		p, brief := newPursuit(s), loop
+		brief.Tolerance, brief.MaxIterations = max(loop.Tolerance, 1e-3), min(loop.MaxIterations, 40)
+		if outcome = p.run(ctx, brief); outcome.Status == sysidkit.Converged && s.identifiable() {
+			brief.Tolerance, brief.MaxIterations = loop.Tolerance, min(loop.MaxIterations, 100)
+			outcome = then(outcome, p.run(ctx, brief))
+		}
+		if outcome.Status == sysidkit.Canceled || outcome.Status == sysidkit.Converged && s.identifiable() {
+			return PCP, outcome
+		}
 	}
-	// A rough pursuit is enough to start from, and to show whether there is
-	// dense noise, on which an exact one would converge slowly.
-	p, rough := newPursuit(s), loop
-	rough.Tolerance, rough.MaxIterations = max(loop.Tolerance, 1e-3), min(loop.MaxIterations, 100)
-	outcome := p.run(ctx, rough)
-	exact := func() bool { return s.Rank == 0 && s.Noise == 0 && s.identifiable() }
-	if outcome.Status != sysidkit.Canceled && exact() {
-		rough.Tolerance, rough.MaxIterations = loop.Tolerance, min(loop.MaxIterations, 300)
-		outcome = then(outcome, p.run(ctx, rough))
-	}
-	if outcome.Status == sysidkit.Canceled || outcome.Status == sysidkit.Converged && exact() {
-		return PCP, outcome
-	}
-	d := newDescent(s, loop.Tolerance)
-	if s.Rank == 0 {
-		s.Rank = lowrank.SignalRank(evenNoise(d.cleaned))
-	}
-	return Factored, then(outcome, d.run(ctx, loop, Factored, s.Rank))
-}
-
-// evenNoise scales the columns of a tall matrix to equal noise, lest a noisy
-// channel pass for a cause. A column's noise is what the others cannot predict.
-func evenNoise(m dense.Mat) dense.Mat {
-	if m.Rows < 3*m.Cols {
-		return m
-	}
-	gram := dense.MulTN(m, m)
-	factor := gram.Shifted(1e-14 * gram.MaxAbs())
-	if !dense.Cholesky(factor) {
-		return m
-	}
-	inverse, scales := dense.CholeskyInverse(factor), make([]float64, m.Cols)
-	for j := range scales {
-		scales[j] = math.Sqrt(inverse.At(j, j))
-	}
-	return m.Rescaled(nil, scales)
+	return Factored, then(outcome, newDescent(s, Factored, loop.Tolerance).run(ctx, loop))
 }
 
 func then(first, second iterate.Outcome) iterate.Outcome {
