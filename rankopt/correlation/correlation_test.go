@@ -20,7 +20,6 @@ func nearest(t *testing.T, c dense.Mat, rank int) *Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Log(rank, result.Iterations, result.Distance)
 	f := dense.Of(result.Factor)
 	off := synth.Distance(dense.MulNT(f, f), dense.Of(result.Correlation))
 	if result.Status != sysidkit.Converged || !(off < 1e-13) || rank > 0 && f.Cols > rank {

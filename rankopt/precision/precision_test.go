@@ -52,6 +52,7 @@ func checkLikelihood(t rapid.TB, s dense.Mat, lambda float64) {
 func TestLikelihoodSolversAreOptimalAndAgree(t *testing.T) {
 	checkLikelihood(t, correlationOf(synth.New(1).Chain(50, 80, 0.6)), 0.15)
 	checkLikelihood(t, correlationOf(synth.New(1).Chain(500, 20, 0.98)), 0.02)
+	checkLikelihood(t, correlationOf(synth.New(1).LowRank(500, 25, 3).Plus(0.1, synth.New(2).Normal(500, 25))), 0.07)
 	rapid.Check(t, func(t *rapid.T) {
 		rng := synth.New(rapid.Uint64().Draw(t, "seed"))
 		data := rng.Chain(rapid.IntRange(5, 60).Draw(t, "samples"), rapid.IntRange(1, 12).Draw(t, "order"), 0.7)

@@ -47,10 +47,14 @@ func (q *newton) free() [][]int {
 // target returns Θ + D, where D minimises the penalised quadratic model, by
 // coordinate descent. Keeping DW makes each update linear in the order.
 func (q *newton) target(ctx context.Context, accuracy float64) dense.Mat {
-	const mostSweeps = 500
+	const mostSweeps = 100
 	n, w, free := q.s.Rows, q.w, q.free()
 	target, dw := q.theta.Clone(), dense.New(n, n)
 	for sweep, worst := 0, math.Inf(1); sweep < mostSweeps && worst > accuracy && ctx.Err() == nil; sweep++ {
+		if sweep%5 == 4 {
+			target = q.refine(ctx, target, accuracy)
+			dense.Gemm(false, false, 1, target.Plus(-1, q.theta), w, 0, dw)
+		}
 		worst = 0
 		for j, rows := range free {
 			column := dw.Col(j)
@@ -77,6 +81,65 @@ func (q *newton) target(ctx context.Context, accuracy float64) dense.Mat {
 	}
 	target.MirrorLower()
 	return target
+}
+
+// refine improves target on its support, with its signs fixed, by conjugate
+// gradients. The model's condition is the square of that of W, which strong
+// correlations put far beyond coordinate descent; Θ·Θ is its inverse on a full support.
+func (q *newton) refine(ctx context.Context, target dense.Mat, accuracy float64) dense.Mat {
+	target.MirrorLower()
+	onSupport := func(m dense.Mat) dense.Mat {
+		for i, v := range target.Data {
+			if v == 0 {
+				m.Data[i] = 0
+			}
+		}
+		return m
+	}
+	best, residual := q.model(target)
+	for i, v := range target.Data {
+		if residual.Data[i] *= -1; i%(target.Rows+1) != 0 {
+			residual.Data[i] -= math.Copysign(q.lambda, v)
+		}
+	}
+	move := dense.New(target.Rows, target.Rows)
+	search, previous := move.Clone(), 1.0
+	for step := 0; step < 50 && onSupport(residual).MaxAbs() > accuracy/10 && ctx.Err() == nil; step++ {
+		scaled := onSupport(sandwich(q.theta, residual))
+		product := dense.Dot(scaled.Data, residual.Data)
+		search, previous = scaled.Plus(product/previous, search), product
+		image := sandwich(q.w, search)
+		length := product / dense.Dot(search.Data, image.Data)
+		move.AddScaled(length, search)
+		residual.AddScaled(-length, image)
+	}
+	for step := 1.0; step > 1e-4; step /= 2 {
+		trial, crossed := target.Plus(step, move), false
+		for i, v := range trial.Data {
+			if v*target.Data[i] < 0 {
+				trial.Data[i], crossed = 0, true
+			}
+		}
+		if value, _ := q.model(trial); value < best || !crossed && trial.Finite() {
+			return trial
+		}
+	}
+	return target
+}
+
+// model returns the value of the penalised model at target, and the gradient of its smooth part.
+func (q *newton) model(target dense.Mat) (value float64, gradient dense.Mat) {
+	direction, slope := target.Plus(-1, q.theta), q.s.Plus(-1, q.w)
+	gradient = slope.Plus(1, sandwich(q.w, direction))
+	return dense.Dot(slope.Plus(1, gradient).Data, direction.Data)/2 + q.penalty(target), gradient
+}
+
+// sandwich returns outer·inner·outer for symmetric matrices.
+func sandwich(outer, inner dense.Mat) dense.Mat {
+	product := dense.New(outer.Rows, outer.Rows)
+	dense.GemmLower(false, false, 1, dense.Mul(outer, inner), outer, 0, product)
+	product.MirrorLower()
+	return product
 }
 
 // search moves towards target as far as keeps Θ definite and lowers the objective enough.

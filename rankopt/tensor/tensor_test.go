@@ -53,7 +53,6 @@ func mustFit(t *testing.T, seen Tensor, opts Options) *Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Log(result.Method, result.Iterations)
 	if result.Status != sysidkit.Converged {
 		t.Errorf("%s at %g", result.Status, result.Residual)
 	}
