@@ -8,12 +8,14 @@ import (
 	_ "embed"
 	"flag"
 	"fmt"
-	"math/rand/v2"
 	"time"
+
+	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/synth"
 )
 
 //go:embed openblas_peer.py
@@ -51,11 +53,11 @@ func main() {
 	peer, err := openBLASTimes(*budget)
 	harness.Check(err)
 	fmt.Printf("%s kernels on %d threads\n\n", dense.Kernels(), parallel.Workers())
-	harness.Header("Operation", "sysidkit", "OpenBLAS", "Our speed")
+	harness.Header("Operation", "sysidkit", "OpenBLAS", "Our speed", "gonum")
 	for i, p := range problems {
 		prepare, run := p.steps()
 		ours := harness.Best(*budget, prepare, run)
-		harness.Row(p.Name, harness.Seconds(ours), harness.Seconds(peer[i]), fmt.Sprintf("%.0f%%", 100*peer[i]/ours))
+		harness.Row(p.Name, harness.Seconds(ours), harness.Seconds(peer[i]), fmt.Sprintf("%.0f%%", 100*peer[i]/ours), p.gonumTime(*budget))
 	}
 }
 
@@ -83,8 +85,23 @@ func openBLASTimes(budget time.Duration) ([]float64, error) {
 	return best, nil
 }
 
+// gonumTime times gonum on the decompositions.
+func (p problem) gonumTime(budget time.Duration) string {
+	if p.Op != "eig" && p.Op != "svd" {
+		return ""
+	}
+	a := synth.New(1).Normal(p.M, p.N)
+	run := func() { new(mat.SVD).Factorize(a.Dense(), mat.SVDThin) }
+	if p.Op == "eig" {
+		definite := dense.MulNT(a, a).Shifted(1).Sym()
+		run = func() { new(mat.EigenSym).Factorize(definite, true) }
+	}
+	return harness.Seconds(harness.Best(budget, nil, run))
+}
+
 // steps returns the untimed preparation and the timed call.
 func (p problem) steps() (prepare, run func()) {
+	random := synth.New(1).Normal
 	a := random(p.M, p.N)
 	switch p.Op {
 	case "gemm":
@@ -108,13 +125,4 @@ func (p problem) steps() (prepare, run func()) {
 		return func() { work.CopyFrom(a) }, func() { dense.Trsm(dense.Left, dense.Lower, false, 1, definite, work) }
 	}
 	return nil, func() { dense.SymEig(definite) }
-}
-
-func random(rows, cols int) dense.Mat {
-	rng := rand.New(rand.NewPCG(1, uint64(rows)))
-	m := dense.New(rows, cols)
-	for i := range m.Data {
-		m.Data[i] = rng.Float64() - 0.5
-	}
-	return m
 }

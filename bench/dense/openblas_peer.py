@@ -14,7 +14,7 @@ rng = np.random.default_rng(1)
 
 def random(rows: int, cols: int) -> Any:
     """Returns a matrix in Fortran order, which SciPy passes on without a copy."""
-    return rng.random((cols, rows)).T - 0.5
+    return rng.standard_normal((cols, rows)).T
 
 
 def steps(op: str, m: int, n: int, k: int) -> tuple[Step, Step]:

@@ -92,6 +92,22 @@ func factorUpper(u Mat) bool {
 	return true
 }
 
+// CholeskyRidged returns the factor of the semidefinite a with its diagonal
+// raised by the share ridge > 0, or by more if rounding demands it. It reports
+// false if a is far from semidefinite.
+func CholeskyRidged(a Mat, ridge float64) (l Mat, ok bool) {
+	for l = New(a.Rows, a.Cols); ridge < 10; ridge *= 100 {
+		l.CopyFrom(a)
+		for i := range l.Rows {
+			l.Set(i, i, l.At(i, i)*(1+ridge)+1e-200)
+		}
+		if Cholesky(l) {
+			return l, true
+		}
+	}
+	return l, false
+}
+
 // CholeskySolve overwrites b with (LLᵀ)⁻¹b.
 func CholeskySolve(l, b Mat) {
 	Trsm(Left, Lower, false, 1, l, b)

@@ -89,7 +89,7 @@ func newSimplex(s dense.Mat, unit int, lambda float64, beta []float64) *simplex 
 // run stalls if the column has no feasible point.
 func (x *simplex) run(ctx context.Context, loop iterate.Loop) iterate.Outcome {
 	return loop.Run(ctx, func() float64 {
-		basis := pick(x.s, x.tight.at, x.support.at)
+		basis := x.s.Pick(x.tight.at, x.support.at)
 		if !x.solvePrimal(basis) {
 			return iterate.Stall
 		}

@@ -91,7 +91,7 @@ func (l *lasso) solveOnSupport(s, beta []float64) {
 				l.support, l.values = append(l.support, i), append(l.values, s[i]-math.Copysign(l.lambda, v))
 			}
 		}
-		step, factor := 0.0, pick(l.w, l.support, l.support)
+		step, factor := 0.0, l.w.Pick(l.support, l.support)
 		if dense.Cholesky(factor) {
 			step = 1
 			dense.CholeskySolve(factor, dense.Wrap(len(l.values), 1, l.values))

@@ -157,18 +157,6 @@ func violation(s, theta, w dense.Mat, lambda float64) float64 {
 	return worst
 }
 
-// pick returns the elements of a in the given rows and columns.
-func pick(a dense.Mat, rows, cols []int) dense.Mat {
-	part := dense.New(len(rows), len(cols))
-	for i, row := range rows {
-		from, to := a.Row(row), part.Row(i)
-		for j, col := range cols {
-			to[j] = from[col]
-		}
-	}
-	return part
-}
-
 // mixRows sets y to the sum of the given rows of a, each times its weight.
 func mixRows(y []float64, a dense.Mat, rows []int, weights []float64) {
 	clear(y)

@@ -125,15 +125,9 @@ func (p *problem) logUnexplained(groups []int) float64 {
 // whiten overwrites cross with L⁻¹cross, where LLᵀ is gram with the least ridge
 // that makes it definite. It reads the lower triangle of gram.
 func whiten(gram, cross dense.Mat) {
-	for share := ridge; share < 10; share *= 100 {
-		l := gram.Clone()
-		for i := range l.Rows {
-			l.Set(i, i, l.At(i, i)*(1+share)+1e-300)
-		}
-		if dense.Cholesky(l) {
-			dense.Trsm(dense.Left, dense.Lower, false, 1, l, cross)
-			return
-		}
+	if l, ok := dense.CholeskyRidged(gram, ridge); ok {
+		dense.Trsm(dense.Left, dense.Lower, false, 1, l, cross)
+	} else {
+		cross.Zero()
 	}
-	cross.Zero()
 }

@@ -95,27 +95,13 @@ func standardize(cov dense.Mat, blocks []group, scales []float64) {
 // restrict returns the problem on the given groups alone.
 func (p *problem) restrict(groups []int) *problem {
 	columns := p.columns(groups)
-	part := &problem{gram: dense.New(len(columns), len(columns)), cross: pickRows(p.cross, columns), energy: p.energy}
-	for i, from := range columns {
-		row := p.gram.Row(from)
-		for j, other := range columns {
-			part.gram.Set(i, j, row[other])
-		}
-	}
+	part := &problem{gram: p.gram.Pick(columns, columns), cross: p.cross.PickRows(columns), energy: p.energy}
 	first := 0
 	for _, i := range groups {
 		part.groups = append(part.groups, group{first, p.groups[i].size})
 		first += p.groups[i].size
 	}
 	return part
-}
-
-func pickRows(m dense.Mat, rows []int) dense.Mat {
-	picked := dense.New(len(rows), m.Cols)
-	for i, from := range rows {
-		copy(picked.Row(i), m.Row(from))
-	}
-	return picked
 }
 
 func (p *problem) unscale(b dense.Mat) dense.Mat {

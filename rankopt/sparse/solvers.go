@@ -33,7 +33,7 @@ func (d *descent) improve(lambda float64, b, r dense.Mat) {
 	const sweeps = 6
 	chosen := d.workingSet(lambda, b, r)
 	columns := d.columns(chosen)
-	part, partB, partR := d.restrict(chosen), pickRows(b, columns), pickRows(r, columns)
+	part, partB, partR := d.restrict(chosen), b.PickRows(columns), r.PickRows(columns)
 	history, target, next := dense.New(sweeps, len(partB.Data)), partB.Clone(), partB.Clone()
 	for sweep := range sweeps {
 		for i, g := range part.groups {

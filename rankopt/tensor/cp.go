@@ -144,16 +144,9 @@ func (m *cpModel) solve(mode int) dense.Mat {
 // solveNormal overwrites cross with cross·gram⁻¹, adding at least the given
 // relative ridge, and more if gram is singular.
 func solveNormal(gram, cross dense.Mat, ridge float64) dense.Mat {
-	for ridge = max(ridge, 1e-14); ridge < 1; ridge *= 100 {
-		factor := gram.Clone()
-		for k := range factor.Rows {
-			factor.Set(k, k, factor.At(k, k)*(1+ridge)+1e-200)
-		}
-		if dense.Cholesky(factor) {
-			dense.Trsm(dense.Right, dense.Lower, true, 1, factor, cross)
-			dense.Trsm(dense.Right, dense.Lower, false, 1, factor, cross)
-			break
-		}
+	if factor, ok := dense.CholeskyRidged(gram, max(ridge, 1e-14)); ok {
+		dense.Trsm(dense.Right, dense.Lower, true, 1, factor, cross)
+		dense.Trsm(dense.Right, dense.Lower, false, 1, factor, cross)
 	}
 	return cross
 }
