@@ -78,10 +78,10 @@ func withProgress[R any](path string, solve func(progress func(sysidkit.Progress
 
 // requirePositive refuses a flag that is given but not positive: 0 would silently mean the default.
 func requirePositive[T int | float64](cmd *cobra.Command, name string, value T) error {
-	if cmd.Flags().Changed(name) && !(value > 0) {
-		return fault.Option("--%s is %v, but must be positive", name, value)
+	if value > 0 || !cmd.Flags().Changed(name) {
+		return nil
 	}
-	return nil
+	return fault.Option("--%s is %v, but must be positive", name, value)
 }
 
 // numberedHeader returns "name 1", "name 2" and so on.

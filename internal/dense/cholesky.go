@@ -116,10 +116,16 @@ func CholeskySolve(l, b Mat) {
 
 // CholeskyInverse returns (LLᵀ)⁻¹ as a new matrix.
 func CholeskyInverse(l Mat) Mat {
-	x := l.Clone()
-	invertFactored(x)
-	x.MirrorLower()
-	return x
+	inverse := New(l.Rows, l.Cols)
+	CholeskyInverseInto(l, inverse)
+	return inverse
+}
+
+// CholeskyInverseInto sets inverse to (LLᵀ)⁻¹ without allocating.
+func CholeskyInverseInto(l, inverse Mat) {
+	inverse.CopyFrom(l)
+	invertFactored(inverse)
+	inverse.MirrorLower()
 }
 
 // invertFactored overwrites L with the lower triangle of (LLᵀ)⁻¹. With

@@ -11,7 +11,9 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
@@ -82,7 +84,7 @@ type Options struct {
 
 // Result is a split M = LowRank + Sparse + noise.
 type Result struct {
-	// LowRank has a value for every entry, the missing ones included.
+	// LowRank fills the missing entries too, except in rows that have no known one.
 	LowRank *mat.Dense
 	// Sparse is zero except at the gross errors.
 	Sparse *mat.Dense
@@ -98,14 +100,16 @@ type Result struct {
 }
 
 // Split separates m, in which NaN marks a missing entry, into a low-rank part
-// and gross errors. Every row and column needs a known entry.
+// and gross errors. Every column needs a known entry.
 func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 	loop, err := opts.check()
 	if err != nil {
 		return nil, err
 	}
-	data := dense.From(m)
-	if err := checkData(data, opts.Rank); err != nil {
+	whole := dense.Of(m)
+	rows := knownRows(whole)
+	data := whole.PickRows(rows)
+	if err := cmp.Or(whole.CheckFinite(true), checkData(data, opts.Rank)); err != nil {
 		return nil, err
 	}
 	scales := columnScales(data, opts.Scale)
@@ -133,8 +137,18 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 	if flip {
 		s.low, s.sparse = s.low.Transposed(), s.sparse.Transposed()
 	}
+	if blank := whole.Rows - len(rows); blank > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d of the rows have no known entry and stay missing", blank))
+	}
+	restore := func(part dense.Mat, blank float64) *mat.Dense {
+		full := mat.NewDense(whole.Rows, whole.Cols, slices.Repeat([]float64{blank}, whole.Rows*whole.Cols))
+		for i, row := range rows {
+			floats.MulTo(full.RawRowView(row), part.Row(i), scales)
+		}
+		return full
+	}
 	return &Result{
-		LowRank: s.low.Rescaled(nil, scales).Dense(), Sparse: s.sparse.Rescaled(nil, scales).Dense(), Rank: s.rank,
+		LowRank: restore(s.low, math.NaN()), Sparse: restore(s.sparse, 0), Rank: s.rank,
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
 		Warnings: warnings,
 	}, outcome.Err(ctx)
@@ -161,30 +175,29 @@ func (o *Options) check() (loop iterate.Loop, err error) {
 		iterate.Nonnegative("lambda", o.Lambda), iterate.Nonnegative("the noise", o.Noise))
 }
 
+func known(v float64) bool { return !math.IsNaN(v) }
+
+func knownRows(m dense.Mat) (rows []int) {
+	for i := range m.Rows {
+		if slices.ContainsFunc(m.Row(i), known) {
+			rows = append(rows, i)
+		}
+	}
+	return rows
+}
+
 func checkData(m dense.Mat, rank int) error {
 	if m.Rows < 2 || m.Cols < 2 {
-		return fault.Input("the matrix is %d×%d, but needs at least 2 rows and 2 columns", m.Rows, m.Cols)
+		return fault.Input("the known entries span %d×%d, but at least 2 rows and 2 columns are needed", m.Rows, m.Cols)
 	}
 	if rank >= min(m.Rows, m.Cols) {
 		return fault.Input("the rank of a %d×%d matrix must be below %d to leave room for errors, not %d",
 			m.Rows, m.Cols, min(m.Rows, m.Cols), rank)
 	}
-	seen := make([]bool, m.Cols)
-	for i := range m.Rows {
-		known := false
-		for j, v := range m.Row(i) {
-			if !math.IsNaN(v) {
-				known, seen[j] = true, true
-			}
-		}
-		if !known {
-			return fault.Input("row %d has no known entry", i+1)
-		}
-	}
-	for j, known := range seen {
-		if !known {
+	for j := range m.Cols {
+		if !slices.ContainsFunc(m.Col(j), known) {
 			return fault.Input("column %d has no known entry", j+1)
 		}
 	}
-	return m.CheckFinite(true)
+	return nil
 }

@@ -115,6 +115,17 @@ func TestWarnsOfARowThatIsMostlyErrors(t *testing.T) {
 	}
 }
 
+func TestBlankRowsStayBlank(t *testing.T) {
+	low := synth.New(6).LowRank(60, 50, 2)
+	m := low.Clone()
+	dense.Scal(math.NaN(), m.Row(0))
+	result := mustSplit(t, m, Options{})
+	distance := synth.Distance(dense.Of(result.LowRank).View(1, 0, 59, 50), low.View(1, 0, 59, 50))
+	if !(distance < 1e-6) || known(result.LowRank.At(0, 3)) || len(result.Warnings) != 1 {
+		t.Errorf("error %g, %g in the blank row, %v", distance, result.LowRank.At(0, 3), result.Warnings)
+	}
+}
+
 func TestFindsSpoiledColumnsAndRows(t *testing.T) {
 	rng := synth.New(2)
 	m, errs := rng.LowRank(60, 80, 2), dense.New(60, 80)
