@@ -44,9 +44,9 @@ func (f *finding) explanation() string {
 		return fmt.Sprintf("%s, with a %s fit of %.1f%% %s. Of %d candidates, %s came first there, but failed on the data as a whole.",
 			what, figure, fit(f.chosen), data, len(f.trials), f.passedOver.describe())
 	}
-	if f.chosen == f.best {
-		return fmt.Sprintf("%s: of %d candidates it had the best %s fit for its size, %.1f%%, %s.",
-			what, len(f.trials), figure, fit(f.chosen), data)
+	if f.parameters(f.chosen) == f.parameters(f.best) {
+		return fmt.Sprintf("%s: its %s fit, %.1f%% %s, is as good for its size as that of any of the %d candidates.",
+			what, figure, fit(f.chosen), data, len(f.trials))
 	}
 	return fmt.Sprintf("%s: the simplest of %d candidates that did as well as the best, with a %s fit of %.1f%% against %.1f%% for %s, %s.",
 		what, len(f.trials), figure, fit(f.chosen), fit(f.best), f.best.describe(), data)
