@@ -4,12 +4,17 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 )
+
+// firstKernels is where eachKernel starts.
+var firstKernels = portable
 
 // eachKernel runs a test on every set of kernels that this processor has.
 func eachKernel(t *testing.T, test func(t *testing.T, rng *rand.Rand)) {
 	defer func() { kernels = bestKernels() }()
-	for kernels = portable; kernels <= bestKernels(); kernels++ {
+	for kernels = firstKernels; kernels <= bestKernels(); kernels++ {
 		t.Run(Kernels(), func(t *testing.T) { test(t, rand.New(rand.NewPCG(1, 2))) })
 	}
 }
@@ -54,7 +59,7 @@ func naiveMul(a, b Mat) Mat {
 	c := New(a.Rows, b.Cols)
 	for i := range a.Rows {
 		for l, v := range a.Row(i) {
-			axpyPortable(v, b.Row(l), c.Row(i))
+			floats.AddScaled(c.Row(i), v, b.Row(l))
 		}
 	}
 	return c
