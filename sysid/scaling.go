@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -21,17 +22,9 @@ type scaling struct{ centre, size []float64 }
 // with NaN where a value is missing. Without centred, zero stays zero.
 func scaledCopy(data Data, centred bool) ([]dense.Mat, scaling, error) {
 	names, m := slices.Concat(data.Inputs, data.Outputs), len(data.Inputs)
-	all := make([]dense.Mat, len(data.Experiments))
-	for i, e := range data.Experiments {
-		y := dense.Of(e.Y)
-		all[i] = dense.New(y.Rows, len(names))
-		all[i].View(0, m, y.Rows, y.Cols).CopyFrom(y)
-		if m > 0 {
-			all[i].View(0, 0, y.Rows, m).CopyFrom(dense.Of(e.U))
-		}
-	}
+	inputs, outputs := data.inputs(), data.outputs()
 	s := scaling{make([]float64, len(names)), make([]float64, len(names))}
-	for j, c := range summarise(all...) {
+	for j, c := range slices.Concat(summarise(inputs...), summarise(outputs...)) {
 		role := "input"
 		if j >= m {
 			role = "output"
@@ -50,10 +43,15 @@ func scaledCopy(data Data, centred bool) ([]dense.Mat, scaling, error) {
 			s.centre[j], s.size[j] = 0, math.Hypot(c.mean, c.deviation)
 		}
 	}
-	for _, w := range all {
-		parallel.Chunks(w.Rows, 1<<15, func(lo, hi int) {
+	all := make([]dense.Mat, len(outputs))
+	for i, y := range outputs {
+		all[i] = dense.Wrap(y.Rows, len(names), pages.Floats(y.Rows*len(names)))
+		parallel.Chunks(y.Rows, 1<<15, func(lo, hi int) {
 			for t := lo; t < hi; t++ {
-				row := w.Row(t)
+				row := all[i].Row(t)
+				if copy(row[m:], y.Row(t)); m > 0 {
+					copy(row, inputs[i].Row(t))
+				}
 				for j, v := range row {
 					row[j] = (v - s.centre[j]) / s.size[j]
 				}

@@ -7,12 +7,10 @@ package main
 
 import (
 	"context"
-	_ "embed"
 	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -20,9 +18,6 @@ import (
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/rankopt"
 )
-
-//go:embed moen4_peer.octave
-var peerScript string
 
 const (
 	lag   = 4
@@ -78,11 +73,7 @@ func main() {
 
 	var peer float64
 	if *withPeer {
-		if err := (harness.Peer{Command: []string{"octave", "-q", "--eval", peerScript}}).Run(nil, &peer); err != nil {
-			fmt.Fprintln(os.Stderr, "no ratios, for want of Octave with its control package:", err)
-		} else {
-			fmt.Printf("Octave's moen4 on a million samples: %s\n\n", harness.Seconds(peer))
-		}
+		peer = harness.Moen4()
 	}
 	harness.Header("Method", "Samples", "Missing", "Steps", "Time", "µs a sample", "Time / moen4", "Misfit / noise", "Rank gap")
 	for _, method := range []rankopt.Method{rankopt.VarPro, rankopt.IRM} {

@@ -42,10 +42,7 @@ func main() {
 }
 
 func compare(scratch string, problems []string, runs int) error {
-	program := filepath.Join(scratch, "sysid")
-	if out, err := exec.Command("go", "build", "-o", program, "./cmd/sysid").CombinedOutput(); err != nil {
-		return fmt.Errorf("building sysid: %w: %s", err, out)
-	}
+	program := harness.BuildSysid(scratch)
 	harness.Header("Problem", "Status", "Iterations", "Error", "CSDP's error", "sysid", "CSDP", "SDPA", "Ratio to the faster")
 	logSum := 0.0
 	for _, name := range problems {
@@ -75,7 +72,7 @@ func compare(scratch string, problems []string, runs int) error {
 
 func locate(name string) (string, error) {
 	if !strings.HasSuffix(name, ".dat-s") {
-		name = filepath.Join(cmp.Or(os.Getenv("SYSID_DATA"), "../shared/data"), "sdplib", name+".dat-s")
+		name = harness.Data("sdplib", name+".dat-s")
 	}
 	if _, err := os.Stat(name); err != nil {
 		return "", err

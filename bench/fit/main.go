@@ -1,0 +1,28 @@
+// Command fit measures "sysid fit": its accuracy on the DaISy records beside the
+// figures recorded for other tools, and its time and memory on long logs beside
+// Octave's moen4.
+//
+//	go run ./bench/fit [-part accuracy|long] [-samples N]
+package main
+
+import (
+	"flag"
+	"os"
+
+	"example.com/sysidkit/bench/internal/harness"
+)
+
+func main() {
+	part := flag.String("part", "all", "accuracy, long or all")
+	samples := flag.Int("samples", 10_000_000, "the length up to which growth is shown")
+	flag.Parse()
+	if *part != "long" {
+		accuracy()
+	}
+	if *part != "accuracy" {
+		scratch, err := os.MkdirTemp("", "bench-fit")
+		harness.Check(err)
+		longLogs(scratch, *samples)
+		harness.Check(os.RemoveAll(scratch))
+	}
+}
