@@ -1,6 +1,8 @@
 package complete
 
 import (
+	"math"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lowrank"
@@ -66,7 +68,10 @@ func (r *run) refit(best candidate, most int) lowrank.SVD {
 	r.stage = "fitting all entries"
 	path := newLogPath(r, r.Problem, most)
 	path.moveTo(best.x)
-	solved := path.settle(best.level, final)
+	// The path leaps over levels at which nothing enters, so the chosen one may
+	// shrink far more than the noise calls for.
+	noise := math.Sqrt(mean(best.squares) * float64(max(r.rows, r.cols)))
+	solved := path.settle(min(best.level, max(noise, best.level/100)), final)
 	if !path.exact() && r.worthSearching(path.relativeMisfit()) {
 		r.stage = "looking for an exact fit"
 		if x, found := r.searchExact(most); found {
