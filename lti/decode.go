@@ -8,6 +8,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -182,6 +183,10 @@ func (d *decoder) symmetric(key string) *mat.SymDense {
 }
 
 func (d *decoder) names(key string) []string {
+	// encoding/json would silently put U+FFFD in place of such bytes.
+	if !utf8.Valid(d.fields[key]) {
+		d.fail("%s holds text that is not UTF-8: save the file as UTF-8", key)
+	}
 	var names []string
 	if d.has(key) && json.Unmarshal(d.fields[key], &names) != nil {
 		d.fail("%s is %s but must be a list of strings", key, excerpt(d.fields[key]))

@@ -57,7 +57,8 @@ func parse(data []byte) (*Model, error) {
 		return parseMAT(data)
 	}
 	// Editors and PowerShell add a byte-order mark, or save as UTF-16.
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	// The mark of UTF-8 goes first, or the decoder would hide bytes that are not UTF-8.
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), bytes.TrimPrefix(data, []byte("\ufeff")))
 	if err != nil {
 		return nil, fault.Input("cannot decode the text: %v", err)
 	}

@@ -37,6 +37,15 @@ func TestVersion1File(t *testing.T) {
 	}
 }
 
+func TestNamesInAnotherCodePage(t *testing.T) {
+	for _, mark := range []string{"", "\ufeff"} {
+		_, err := parse([]byte(mark + `{"format": "sysid-model", "version": 1, "dt": 1, "D": [[1]], "output_units": ["` + "\xb0" + `C"]}`))
+		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), "output_units holds text that is not UTF-8") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 func TestRoundTripIsExact(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n, inputs := rapid.IntRange(0, 2).Draw(t, "n"), rapid.IntRange(0, 2).Draw(t, "inputs")
