@@ -76,6 +76,24 @@ func TestDCGainWithIntegrators(t *testing.T) {
 	}
 }
 
+// Rounding moves such an integrator far from the origin, to either side.
+func TestIntegratorAmongSlowPoles(t *testing.T) {
+	integrating := rational(0, []float64{0, 0, 0, 1}, []float64{1.03, 0.0302, 0.0002, 0}) // 1/(s(s + 1)(s + 0.01)(s + 0.02))
+	models := []*Model{integrating}
+	for _, dt := range []float64{0.01, 1} {
+		sampled := must(integrating.Convert(dt, ConvertOptions{}))
+		f := must(sampled.TransferFunction(0, 0))
+		models = append(models, rational(dt, f.Numerator[1:], f.Denominator[1:]), disguised(sampled, 1), disguised(sampled, 2))
+	}
+	for i, m := range models {
+		if gain, err := m.DCGain(); err != nil || !math.IsInf(gain.At(0, 0), 1) || must(m.Stable()) {
+			t.Errorf("model %d: gain %v, error %v, stable %v", i, gain, err, must(m.Stable()))
+		}
+	}
+	lags := &Model{A: matrix(3, -1e-9, 1, 0, 0, -1e-8, 1, 0, 0, -1), B: matrix(3, 0, 0, 1), C: matrix(1, 1, 0, 0)}
+	nearValue(t, "gain of slow lags", must(lags.DCGain()).At(0, 0), 1e17, 1e-12)
+}
+
 func TestResonance(t *testing.T) {
 	const omega, zeta = 3.0, 1e-5
 	m := disguised(rational(0, []float64{0, omega * omega}, []float64{2 * zeta * omega, omega * omega}), 1)

@@ -59,7 +59,7 @@ func (m *Model) Margins() (*Margins, error) {
 		}
 		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.dt
 	}
-	// An integrator among slow poles may defeat dcGain, but then there is no finite gain.
+	// dcGain fails only on integrators that it cannot separate, and then there is no finite gain.
 	if gain, err := s.dcGain(); err == nil {
 		l.onNegativeAxis(0, -gain.At(0, 0))
 	}

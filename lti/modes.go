@@ -115,7 +115,43 @@ func (s system) within(poles []complex128, distance func(complex128) float64) []
 			}
 		}
 	}
+	s.markHiddenIntegrator(poles, marked)
 	return marked
+}
+
+// markHiddenIntegrator is for an integrator among slow poles, which rounding
+// moves much further than one that stands alone. If A is within rounding of
+// having an integrator, the pole nearest to one is taken for it.
+func (s system) markHiddenIntegrator(poles []complex128, marked []bool) {
+	if len(poles) == 0 {
+		return
+	}
+	nearest := slices.MinFunc(poles, func(p, q complex128) int {
+		return cmp.Compare(cmplx.Abs(p-s.point(0)), cmplx.Abs(q-s.point(0)))
+	})
+	if marked[slices.Index(poles, nearest)] || !s.nearlyIntegrates() {
+		return
+	}
+	for i, pole := range poles {
+		marked[i] = marked[i] || pole == nearest || pole == cmplx.Conj(nearest)
+	}
+}
+
+// nearlyIntegrates reports whether a few roundings of each entry of A could
+// cancel the determinant of A − origin·I. Exact zeros stay, so a chain of slow
+// lags does not count, and neither do the units of the states.
+func (s system) nearlyIntegrates() bool {
+	inverse, ok := dense.Solve(s.a.Shifted(-s.origin()).Transposed(), dense.Eye(s.a.Rows))
+	if !ok {
+		return true
+	}
+	sensitivity := 0.0
+	for i := range s.a.Rows {
+		for j, v := range s.a.Row(i) {
+			sensitivity += math.Abs(v * inverse.At(i, j))
+		}
+	}
+	return 8*eps*sensitivity >= 1
 }
 
 // split writes s as the sum of a part with the poles that mark chooses and the
