@@ -68,7 +68,8 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 	}
 	dual, err := riccati(p.a.Transposed(), p.c.Transposed(), q, r, cross, p.discrete())
 	if errors.Is(err, lyapunov.ErrNoStabilizing) {
-		return nil, fault.Of(ErrNotStabilized, "no Kalman filter is stable: the outputs do not show an unstable mode, or Q puts no noise on an integrating or undamped one")
+		return nil, fault.Of(ErrNotStabilized, "no Kalman filter is stable: the outputs do not show an unstable mode, Q puts no noise on an integrating or undamped one, "+
+			"or R is too small beside Q for working precision")
 	} else if err != nil {
 		return nil, err
 	}

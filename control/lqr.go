@@ -189,7 +189,8 @@ func (c regulatorCost) minimise(ctx context.Context, p plant) (*lyapunov.Riccati
 	w, n, m := c.on(p), p.states(), p.inputs()
 	solution, err := riccati(p.a, p.b, w.View(0, 0, n, n), w.View(n, n, m, m), w.View(0, n, n, m), p.discrete())
 	if errors.Is(err, lyapunov.ErrNoStabilizing) {
-		cause := "the inputs cannot move an unstable mode, or the weights put no cost on an integrating or undamped one"
+		cause := "the inputs cannot move an unstable mode, the weights put no cost on an integrating or undamped one, " +
+			"or R is too small beside the other weights for working precision"
 		if !c.integrals.Empty() {
 			cause = "the inputs cannot hold the integrated outputs at separate setpoints, " + cause
 		}

@@ -36,7 +36,8 @@ func (p riccati) evaluate(x, k dense.Mat) (left dense.Mat, residual float64) {
 // whether it ends at a stabilising solution. The test is on the step, not the
 // residual: with a mode on the boundary the residual soon vanishes, but the
 // steps keep halving until the closed loop is no longer stable.
-func (p riccati) refine(x dense.Mat) (solution, k dense.Mat, ok bool) {
+// Where a solution is known to exist, three settled digits are enough.
+func (p riccati) refine(x dense.Mat, known bool) (solution, k dense.Mat, ok bool) {
 	const maxSteps, acceptable = 80, 64 * eps
 	if p.q.Norm() == 0 && p.s.Norm() == 0 {
 		// Relative steps never become small on the way to X = 0.
@@ -61,6 +62,9 @@ func (p riccati) refine(x dense.Mat) (solution, k dense.Mat, ok bool) {
 		size := step.Norm()
 		largest = max(largest, size)
 		if residual <= acceptable && (size <= 32*eps*x.Norm() && size < last/4 || size > 0.75*last) {
+			if known {
+				return x, k, size <= 1e-3*x.Norm()
+			}
 			return x, k, largest <= 1e-11*x.Norm() || p.survivesRounding(x, loop)
 		}
 		x, last = x.Plus(1, step), size

@@ -2,6 +2,7 @@ package lyapunov
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 
@@ -69,7 +70,7 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 		return nil, args.err
 	}
 	problem, states, inputs, cost := given.balanced()
-	x, k, err := problem.solve()
+	x, k, err := problem.solve(false)
 	// A mode that B barely reaches makes X too lopsided for the balanced units.
 	// Even a failed attempt shows in which states.
 	for retry := 0; retry < 2 && err != nil && !x.Empty(); retry++ {
@@ -81,7 +82,11 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 		if slices.Min(factors) > 0.1 {
 			break
 		}
-		x, k, err = given.rescaled(states, inputs, cost).solve()
+		x, k, err = given.rescaled(states, inputs, cost).solve(false)
+	}
+	if errors.Is(err, ErrNoStabilizing) && given.clearOfBoundary() {
+		problem, states, inputs, cost = given.balanced()
+		x, k, err = problem.solve(true)
 	}
 	if err != nil {
 		return nil, err
@@ -133,7 +138,8 @@ func (p riccati) balanced() (scaled riccati, states, inputs []float64, cost floa
 
 // solve refines the first starting point that leads to a stabilising solution.
 // If none does, it returns the last of them, if any, beside the error.
-func (p riccati) solve() (guess, k dense.Mat, err error) {
+// known says that a solution is known to exist.
+func (p riccati) solve(known bool) (guess, k dense.Mat, err error) {
 	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian, riccati.fromCostlierInputs}, "imaginary axis"
 	variants := []riccati{p}
 	if p.discrete {
@@ -147,7 +153,7 @@ func (p riccati) solve() (guess, k dense.Mat, err error) {
 			x, ok := start(variant)
 			if ok {
 				guess = x
-				x, k, ok = variant.refine(x)
+				x, k, ok = variant.refine(x, known)
 			}
 			// A gain that rounding alone decides can be huge: prefer a regularised one.
 			if !ok || i == 0 && len(variants) > 1 && nearlySingular(p.r.Plus(1, dense.MulTN(p.b, dense.Mul(x, p.b))), 1e-13*p.weightSize()) {
@@ -159,7 +165,7 @@ func (p riccati) solve() (guess, k dense.Mat, err error) {
 			return x, k, nil
 		}
 	}
-	return guess, k, fault.Of(ErrNoStabilizing, "%v to working precision: B cannot move an unstable mode, or the cost does not see a mode on the %s", ErrNoStabilizing, boundary)
+	return guess, k, fault.Of(ErrNoStabilizing, "%v to working precision: B cannot move an unstable mode, the cost does not see a mode on the %s, or Q and R are too far apart in size", ErrNoStabilizing, boundary)
 }
 
 // regularised returns the problem with ever larger multiples of the identity

@@ -133,6 +133,20 @@ func TestRiccatiWithExtremeWeights(t *testing.T) {
 	}
 }
 
+// With a cost on the end of the chain alone, the loop is a Butterworth filter.
+func TestRiccatiOnAChainOfIntegrators(t *testing.T) {
+	const n = 30
+	p := riccati{dense.New(n, n), dense.New(n, 1), dense.New(n, n), dense.Eye(1), dense.New(n, 1), false}
+	p.a.View(0, 1, n-1, n-1).CopyFrom(dense.Eye(n - 1))
+	p.b.Set(n-1, 0, 1)
+	p.q.Set(0, 0, 1)
+	want := []float64{1}
+	for k := 1.0; k < n; k++ {
+		want = append(want, want[len(want)-1]*math.Cos((k-1)*math.Pi/(2*n))/math.Sin(k*math.Pi/(2*n)))
+	}
+	near(t, "K", must(p.public()).K, matrix(1, want...), 1e-3)
+}
+
 func TestDiscreteStartsAgree(t *testing.T) {
 	p := randomRiccati(rand.New(rand.NewPCG(4, 4)), 6, 2, 8, true)
 	doubled, _ := p.byDoubling()
