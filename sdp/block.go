@@ -41,9 +41,9 @@ type cone interface {
 	// for lo ≤ i < hi. Calls for different rows may overlap in time.
 	addSchurRows(schur dense.Mat, lo, hi int)
 	// addSchurRest adds all the other terms to the lower triangle.
-	addSchurRest(schur dense.Mat, pool *scratchPool)
+	addSchurRest(schur dense.Mat, pool *workerPool)
 	// foldRoot gives the folder rows whose Gram matrix is all those terms.
-	foldRoot(folder *rootFolder, pool *scratchPool)
+	foldRoot(folder *rootFolder, pool *workerPool)
 	// export writes the best point into the stated constraints' matrices.
 	export(slack, duals [][]float64)
 }
@@ -123,29 +123,6 @@ func (b *block) addProductRange(slots, out []float64, lo, hi int) {
 }
 
 func norm(v []float64) float64 { return math.Sqrt(dense.Dot(v, v)) }
-
-// scratchPool lends each worker a buffer that lasts for the whole solve.
-type scratchPool struct{ free chan []float64 }
-
-func newScratchPool() *scratchPool { return &scratchPool{make(chan []float64, parallel.Workers())} }
-
-func (p *scratchPool) get(n int) []float64 {
-	select {
-	case buffer := <-p.free:
-		if cap(buffer) >= n {
-			return buffer[:n]
-		}
-	default:
-	}
-	return make([]float64, n)
-}
-
-func (p *scratchPool) put(buffer []float64) {
-	select {
-	case p.free <- buffer:
-	default:
-	}
-}
 
 // cut takes a rows×cols matrix off the front of buffer.
 func cut(buffer *[]float64, rows, cols int) dense.Mat {

@@ -64,7 +64,7 @@ func (g *gram) addSchurRows(schur dense.Mat, lo, hi int) {
 	}
 }
 
-func (g *gram) addSchurRest(schur dense.Mat, _ *scratchPool) {
+func (g *gram) addSchurRest(schur dense.Mat, _ *workerPool) {
 	if len(g.long) == 0 {
 		return
 	}

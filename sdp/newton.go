@@ -28,19 +28,20 @@ type newtonSystem struct {
 	// rooted is set for good once M has proved too ill-conditioned to form.
 	rooted bool
 	root   rootFolder
-	pool   *scratchPool
+	pool   *workerPool
 
 	diagonal, residual, solved, search, response, savedDX []float64
 }
 
 func newNewtonSystem(m int) newtonSystem {
-	n := newtonSystem{schur: dense.New(m, m), pool: newScratchPool()}
+	n := newtonSystem{schur: dense.New(m, m), pool: newWorkerPool()}
 	carve(m, &n.diagonal, &n.residual, &n.solved, &n.search, &n.response, &n.savedDX)
 	return n
 }
 
 // factorSchur forms and factors M. Where rounding makes it singular, the
-// diagonal is raised, and refinement undoes the damage.
+// diagonal is raised, and refinement undoes the damage. It also fails if the
+// solve is canceled.
 func (s *solver) factorSchur() bool {
 	n := &s.newton
 	switch {
@@ -49,9 +50,12 @@ func (s *solver) factorSchur() bool {
 		return true
 	case n.rooted:
 		s.factorRoot()
-		return true
+		return !n.pool.canceled()
 	}
 	for n.shift /= 4; !s.factorShifted(n.shift); {
+		if n.pool.canceled() {
+			return false
+		}
 		if !s.dropLowRank() {
 			n.shift = max(10*n.shift, firstShift)
 		}
@@ -74,7 +78,7 @@ func (s *solver) factorShifted(shift float64) bool {
 		n.diagonal[i] = n.schur.At(i, i)
 		n.schur.Set(i, i, cmp.Or(n.diagonal[i]*(1+shift), 1))
 	}
-	return dense.Cholesky(n.schur)
+	return dense.CholeskyUntil(n.schur, n.pool.canceled)
 }
 
 // sharpen turns to the next more accurate way to factor M, and reports whether there is one.
@@ -104,7 +108,7 @@ func (s *solver) dropLowRank() (dropped bool) {
 func (s *solver) formSchur() {
 	schur, m := s.newton.schur, len(s.x)
 	tasks := (m + rowsPerTask - 1) / rowsPerTask
-	runTasks(tasks, float64(m*m), func(task int) {
+	s.newton.pool.run(tasks, float64(m*m), func(task int) {
 		// The last rows are the longest, so they go first.
 		lo := (tasks - 1 - task) * rowsPerTask
 		hi := min(m, lo+rowsPerTask)
@@ -225,7 +229,7 @@ func (s *solver) refine(enough float64) float64 {
 			least, sinceGain = harm, 0
 			s.copyStep(true)
 		}
-		if least <= enough || sinceGain >= refinementPatience {
+		if least <= enough || sinceGain >= refinementPatience || n.pool.canceled() {
 			break
 		}
 	}

@@ -35,13 +35,13 @@ func newLowRankGroup(c *matrixCone, members []int, factors [][]float64) lowRankG
 	return g
 }
 
-func (g *lowRankGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
+func (g *lowRankGroup) add(c *matrixCone, schur dense.Mat, pool *workerPool) {
 	if len(g.ids) == 0 {
 		return
 	}
 	count, n, tasks := float64(g.vectors.Rows), c.n, len(g.panels)-1
 	time := count * (count*(2*float64(n)*kernelFlop+gatherTerm) + float64(len(c.plan.sparse.entries))*entryPair)
-	runTasks(tasks, time, func(task int) {
+	pool.run(tasks, time, func(task int) {
 		// The last panels are the longest, so they go first.
 		lo, hi := g.panels[tasks-1-task], g.panels[tasks-task]
 		top, height := g.start[lo], g.start[hi]-g.start[lo]

@@ -77,7 +77,7 @@ func planSchur(c *matrixCone, rankLimit int) schurPlan {
 	return plan
 }
 
-func (c *matrixCone) addSchurRest(schur dense.Mat, pool *scratchPool) {
+func (c *matrixCone) addSchurRest(schur dense.Mat, pool *workerPool) {
 	c.plan.product.add(c, schur, pool)
 	c.plan.lowRank.add(c, schur, pool)
 }

@@ -2,7 +2,6 @@ package sdp
 
 import (
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/parallel"
 )
 
 // productGroup forms S⁻¹FᵢY from the rows in which Fᵢ has entries, and takes its
@@ -49,12 +48,12 @@ func (c *matrixCone) productTime(entries, support int) float64 {
 	return min(firstRows, firstKernel) + min(secondRows, secondKernel)
 }
 
-func (g *productGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
+func (g *productGroup) add(c *matrixCone, schur dense.Mat, pool *workerPool) {
 	own := len(g.supports)
 	if own == 0 {
 		return
 	}
-	runTasks((own+g.panel-1)/g.panel, g.time, func(task int) {
+	pool.run((own+g.panel-1)/g.panel, g.time, func(task int) {
 		lo, hi := task*g.panel, min(own, (task+1)*g.panel)
 		whole := pool.get(g.panel*(c.active+g.packed.Rows) + c.n*(c.n+4*g.widest+1))
 		defer pool.put(whole)
@@ -81,17 +80,6 @@ func (g *productGroup) add(c *matrixCone, schur dense.Mat, pool *scratchPool) {
 			}
 		}
 	})
-}
-
-// runTasks runs the tasks on all cores if their time, in nanoseconds, repays waking them.
-func runTasks(tasks int, time float64, task func(int)) {
-	if time > 60_000 {
-		parallel.For(tasks, task)
-		return
-	}
-	for i := range tasks {
-		task(i)
-	}
 }
 
 // scaleColumn sets the active slots out to H(F) for the matrix F of column k.

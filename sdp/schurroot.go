@@ -35,7 +35,7 @@ func (s *solver) rootAffordable() bool {
 func (s *solver) factorRoot() {
 	r, m := s.newton.schur, len(s.x)
 	if s.newton.root.rows.Data == nil {
-		s.newton.root = rootFolder{r: r, rows: dense.New(rootBatch, m), squares: make([]float64, m), frozen: s.newton.frozen}
+		s.newton.root = rootFolder{r: r, rows: dense.New(rootBatch, m), squares: make([]float64, m), frozen: s.newton.frozen, pool: s.newton.pool}
 	}
 	folder := &s.newton.root
 	r.Zero()
@@ -61,6 +61,7 @@ type rootFolder struct {
 	r, rows dense.Mat
 	used    int
 	frozen  []int
+	pool    *workerPool
 	squares []float64 // The diagonal of M so far.
 }
 
@@ -82,7 +83,9 @@ func (f *rootFolder) flush() {
 		}
 		addElementwise(f.squares, f.rows.Row(i), f.rows.Row(i))
 	}
-	dense.FoldRows(f.r, f.rows.View(0, 0, f.used, f.rows.Cols))
+	if !f.pool.canceled() {
+		dense.FoldRows(f.r, f.rows.View(0, 0, f.used, f.rows.Cols))
+	}
 	f.used = 0
 }
 
@@ -96,14 +99,14 @@ func (g *gram) addRow(slot int, factor float64, row []float64) {
 	}
 }
 
-func (c *linearCone) foldRoot(folder *rootFolder, _ *scratchPool) {
+func (c *linearCone) foldRoot(folder *rootFolder, _ *workerPool) {
 	for slot, d := range c.d {
 		c.addRow(slot, math.Sqrt(d), folder.next())
 	}
 }
 
 // foldRoot folds the rows of RF, as root forms them.
-func (c *secondOrderCone) foldRoot(folder *rootFolder, pool *scratchPool) {
+func (c *secondOrderCone) foldRoot(folder *rootFolder, pool *workerPool) {
 	shift, head := pool.get(folder.r.Rows), folder.next()
 	defer pool.put(shift)
 	clear(shift)
@@ -120,14 +123,14 @@ func (c *secondOrderCone) foldRoot(folder *rootFolder, pool *scratchPool) {
 }
 
 // foldRoot folds, for each entry of K⁻¹FᵢL with S = KKᵀ and Y = LLᵀ, its row over all i.
-func (c *matrixCone) foldRoot(folder *rootFolder, pool *scratchPool) {
+func (c *matrixCone) foldRoot(folder *rootFolder, pool *workerPool) {
 	n, count := c.n, len(c.data.ids)
 	whole := pool.get(2 * n * count)
 	defer pool.put(whole)
 	buffer := whole
 	half, full := cut(&buffer, count, n), cut(&buffer, n, count)
 	u := c.left.Row(0)
-	for a := range n {
+	for a := 0; a < n && !pool.canceled(); a++ {
 		clear(u)
 		u[a] = 1
 		solveUpper(c.sFactor, u[:a+1])

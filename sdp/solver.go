@@ -60,6 +60,7 @@ func newSolver(p *Problem, eq *elimination, opts Options) *solver {
 
 // run says how the problem ends, and leaves the point to report in best.
 func (s *solver) run(ctx context.Context) sysidkit.Status {
+	s.newton.pool.done = ctx.Done()
 	s.equilibrate()
 	status := s.iterate(ctx)
 	primal, dual := s.watch.leastProofs()
@@ -94,6 +95,9 @@ func (s *solver) iterate(ctx context.Context) sysidkit.Status {
 			return s.giveUp()
 		}
 		fraction, found := s.findStep()
+		if ctx.Err() != nil {
+			return sysidkit.Canceled
+		}
 		if !found {
 			return s.giveUp()
 		}

@@ -5,17 +5,22 @@ import "math"
 // Cholesky overwrites a with the lower triangular L of a = LLᵀ, zeros above the
 // diagonal included. It reads the lower triangle. If a is not positive definite
 // it reports false and leaves a in an unspecified state.
-func Cholesky(a Mat) bool {
+func Cholesky(a Mat) bool { return CholeskyUntil(a, func() bool { return false }) }
+
+// CholeskyUntil is [Cholesky], but it asks stop before each panel and fails if told to.
+func CholeskyUntil(a Mat, stop func() bool) bool {
 	need(a.Rows == a.Cols, "Cholesky")
 	a.check()
-	ok := factorLower(a)
+	ok := factorLower(a, stop)
 	a.keep(Lower)
 	return ok
 }
 
-func factorLower(a Mat) bool {
+func factorLower(a Mat, stop func() bool) bool {
 	n := a.Rows
 	switch {
+	case stop():
+		return false
 	case n <= 10:
 		return factorByElements(a)
 	case n <= 128:
@@ -28,12 +33,12 @@ func factorLower(a Mat) bool {
 	}
 	h, _ := halves(min(n, 2*blockDepth))
 	top, side, rest := a.View(0, 0, h, h), a.View(h, 0, n-h, h), a.View(h, h, n-h, n-h)
-	if !factorLower(top) {
+	if !factorLower(top, stop) {
 		return false
 	}
 	Trsm(Right, Lower, true, 1, top, side)
 	GemmLower(false, true, -1, side, side, 1, rest)
-	return factorLower(rest)
+	return factorLower(rest, stop)
 }
 
 func validPivot(p float64) bool { return p > 0 && p <= math.MaxFloat64 }
