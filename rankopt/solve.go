@@ -111,10 +111,8 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 			return sysidkit.Canceled, ctx.Err()
 		case err != nil && (!s.feasible || errors.Is(err, sysidkit.ErrTooLarge)):
 			return sysidkit.Stalled, err
-		case err != nil && s.met():
-			return sysidkit.Converged, nil
 		case err != nil:
-			return sysidkit.Stalled, nil //nolint:nilerr // The last point stands, and the status tells why.
+			return s.statusOfLastPoint(), nil //nolint:nilerr // The last point stands, and the status tells why.
 		}
 		s.moveTo(next, true)
 		if s.result.record(Step{Gap: next.e, Weight: s.weight, Objective: next.objective()}, s.opts) {
@@ -129,6 +127,14 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 		s.weight *= s.opts.Growth
 	}
 	return sysidkit.IterationLimit, nil
+}
+
+// statusOfLastPoint is how a search ends when no further step can be solved.
+func (s *rankSearch) statusOfLastPoint() sysidkit.Status {
+	if s.met() {
+		return sysidkit.Converged
+	}
+	return sysidkit.Stalled
 }
 
 func (s *rankSearch) met() bool { return s.result.Gap <= s.opts.Tolerance }
