@@ -24,15 +24,15 @@ const maxCertificateStates = 80
 // It also matches [sysidkit.ErrInput].
 var ErrNoCertificate = fault.Input("the models have no common Lyapunov function")
 
-// CertificateOptions tunes [CommonLyapunov].
-type CertificateOptions struct {
+// CommonLyapunovOptions tunes [CommonLyapunov].
+type CommonLyapunovOptions struct {
 	// Progress, if set, is called at each iteration of the semidefinite solver.
 	Progress func(sysidkit.Progress)
 }
 
-// Certificate proves that xᵀPx falls along the free response of every model.
+// CommonLyapunovResult proves that xᵀPx falls along the free response of every model.
 // The state then decays under any switching among the models or blend of them.
-type Certificate struct {
+type CommonLyapunovResult struct {
 	// P is positive definite, with 1 as its largest entry.
 	P *mat.SymDense
 	// Decay is, for each model, the rate in 1/s at which √(xᵀPx) at least falls.
@@ -46,7 +46,7 @@ type Certificate struct {
 // pass their closed loops.
 //
 // The error is [ErrNoCertificate] if there is no such P to working precision.
-func CommonLyapunov(ctx context.Context, models []*lti.Model, opts CertificateOptions) (*Certificate, error) {
+func CommonLyapunov(ctx context.Context, models []*lti.Model, opts CommonLyapunovOptions) (*CommonLyapunovResult, error) {
 	dynamics, err := freeDynamics(models)
 	if err != nil {
 		return nil, err
@@ -86,7 +86,7 @@ func CommonLyapunov(ctx context.Context, models []*lti.Model, opts CertificateOp
 	common := dense.MulNT(dense.Mul(factor, dense.Of(solution.Value(p))), factor)
 	common.Scale(1 / common.MaxAbs())
 	common.Symmetrize()
-	certificate := &Certificate{P: common.Sym(), Decay: provenDecay(common, dynamics, dt)}
+	certificate := &CommonLyapunovResult{P: common.Sym(), Decay: provenDecay(common, dynamics, dt)}
 	if certificate.Decay == nil {
 		return nil, fault.Of(ErrNoCertificate, "each model is stable, but no quadratic Lyapunov function suits them all: switching among them may be unstable, or their states may not mean the same")
 	}

@@ -76,7 +76,7 @@ func TestCommonLyapunovOnBothSidesOfTheKnownLimit(t *testing.T) {
 				}
 				models = append(models, model)
 			}
-			got, err := control.CommonLyapunov(t.Context(), models, control.CertificateOptions{})
+			got, err := control.CommonLyapunov(t.Context(), models, control.CommonLyapunovOptions{})
 			if (k > 5.83) != errors.Is(err, control.ErrNoCertificate) {
 				t.Fatalf("k %g, dt %g: got %v", k, dt, err)
 			}

@@ -49,8 +49,8 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	return append(e, "\n}"...), nil
 }
 
-// Write writes the model file. Unlike [json.Marshal] it keeps the layout.
-func (m *Model) Write(w io.Writer) error {
+// WriteJSON writes the model file. Unlike [json.Marshal] it keeps the layout.
+func (m *Model) WriteJSON(w io.Writer) error {
 	if m == nil {
 		return m.Validate()
 	}

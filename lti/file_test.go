@@ -24,7 +24,7 @@ func TestVersion1File(t *testing.T) {
 	m := must(ReadFile(fixture))
 	near(t, "simulation", must(m.Simulate(matrix(6, 41, 41, 41, 41, 41, 41), nil)), matrix(6, 21.5, 21.5, 21.5, 21.5, 21.6, 21.7), 1e-15)
 	var written bytes.Buffer
-	if err := m.Write(&written); err != nil || written.String() != string(must(os.ReadFile(fixture))) {
+	if err := m.WriteJSON(&written); err != nil || written.String() != string(must(os.ReadFile(fixture))) {
 		t.Errorf("written again as %s (%v)", &written, err)
 	}
 	for _, encoded := range [][]byte{

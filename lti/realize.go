@@ -21,8 +21,8 @@ type RealizeOptions struct {
 	Order int
 }
 
-// Realization is the result of [Realize].
-type Realization struct {
+// RealizeResult is the result of [Realize].
+type RealizeResult struct {
 	Model *Model
 	// SingularValues are those of the Hankel matrix, from which the order is read.
 	SingularValues []float64
@@ -37,7 +37,7 @@ type Realization struct {
 //
 // A and C come from the range of the responses' Hankel matrix, and B and D from
 // least squares. A step response is not differenced, which would amplify its noise.
-func Realize(ctx context.Context, responses []mat.Matrix, dt float64, opts RealizeOptions) (*Realization, error) {
+func Realize(ctx context.Context, responses []mat.Matrix, dt float64, opts RealizeOptions) (*RealizeResult, error) {
 	if !(dt > 0) || !finite(dt) || opts.Order < 0 {
 		return nil, fault.Option("the sample time must be positive and the order cannot be negative")
 	}
@@ -80,7 +80,7 @@ func Realize(ctx context.Context, responses []mat.Matrix, dt float64, opts Reali
 	if !s.matrix().Finite() {
 		return nil, fault.Input("the model of order %d diverges over the response: choose a lower order", n)
 	}
-	return &Realization{(&Model{Delay: delays}).with(s), values, misfit / cmp.Or(size, 1)}, nil
+	return &RealizeResult{(&Model{Delay: delays}).with(s), values, misfit / cmp.Or(size, 1)}, nil
 }
 
 // trimResponses checks the responses and takes their dead times off.

@@ -109,8 +109,8 @@ type ReduceOptions struct {
 	MatchDC bool
 }
 
-// Reduction is the result of [Model.Reduce].
-type Reduction struct {
+// ReduceResult is the result of [Model.Reduce].
+type ReduceResult struct {
 	Model *Model
 	// ErrorBound bounds the H∞ norm of the difference between the two models:
 	// twice the sum of the Hankel singular values left out.
@@ -125,7 +125,7 @@ type Reduction struct {
 // Reduce lowers the order by balanced truncation. Dead time and operating point
 // stay, and K and the covariances are dropped. The order is lower than asked
 // for if the remaining states have no effect to working precision.
-func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*Reduction, error) {
+func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, error) {
 	if opts.Order < 0 || !(opts.Tolerance >= 0) {
 		return nil, fault.Option("the order and the tolerance cannot be negative")
 	}
@@ -148,7 +148,7 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*Reduction, err
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	result := &Reduction{HankelSingularValues: withInfinities(fixed, values), Unstable: fixed}
+	result := &ReduceResult{HankelSingularValues: withInfinities(fixed, values), Unstable: fixed}
 	bound := func(kept int) float64 { return 2 * floats.Sum(values[kept:]) }
 	kept := opts.Order - fixed
 	if opts.Order == 0 {

@@ -10,8 +10,8 @@ import (
 	"example.com/sysidkit/internal/fault"
 )
 
-// Step is the response to a unit step at time 0 on each input in turn.
-type Step struct {
+// StepResponse is the response to a unit step at time 0 on each input in turn.
+type StepResponse struct {
 	// Time holds evenly spaced times in seconds, from 0.
 	Time []float64
 	// Response holds a signal for each input: the outputs' deviations from Y0.
@@ -22,7 +22,7 @@ type Step struct {
 // seconds at up to points times. A duration of 0 is long enough for a stable
 // model to settle, and 0 points are 500. The times of a discrete model are
 // samples, and every value is exact however far apart they are.
-func (m *Model) StepResponse(duration float64, points int) (*Step, error) {
+func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error) {
 	s, err := m.driven()
 	if err != nil {
 		return nil, err
@@ -32,7 +32,7 @@ func (m *Model) StepResponse(duration float64, points int) (*Step, error) {
 		return nil, err
 	}
 	n, inputs, outputs := s.dims()
-	step := &Step{Time: grid.times()}
+	step := &StepResponse{Time: grid.times()}
 	for j := range inputs {
 		y := dense.New(grid.points, outputs)
 		if first, lead := grid.firstAfter(entry(m.Delay, j)); first < grid.points {

@@ -219,7 +219,7 @@ func (s system) stateResponses(omega []float64) [][]complex128 {
 
 // StepResponseErrors returns the standard errors of [Model.StepResponse] with
 // the same arguments, in place of the response.
-func (m *Model) StepResponseErrors(duration float64, points int) (*Step, error) {
+func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse, error) {
 	s, err := m.driven()
 	if err != nil {
 		return nil, err
@@ -233,7 +233,7 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*Step, error) 
 		return nil, err
 	}
 	_, inputs, outputs := s.dims()
-	step := &Step{Time: grid.times()}
+	step := &StepResponse{Time: grid.times()}
 	for j := range inputs {
 		errors := mat.NewDense(grid.points, outputs, nil)
 		first, lead := grid.firstAfter(entry(m.Delay, j))

@@ -49,7 +49,7 @@ func ExampleLowRank() {
 	}
 	b := mat.NewVecDense(n, nil)
 	b.SetVec(0, 1)
-	result, err := lyapunov.LowRank(context.Background(), a, b, lyapunov.Options{})
+	result, err := lyapunov.LowRank(context.Background(), a, b, lyapunov.LowRankOptions{})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -37,8 +37,8 @@ const (
 	Riemannian Method = "riemannian"
 )
 
-// Options are the options of [LowRank].
-type Options struct {
+// LowRankOptions are the options of [LowRank].
+type LowRankOptions struct {
 	Method Method
 	// Rank is the most columns that Z may have. With 0, Tolerance decides.
 	Rank int
@@ -70,7 +70,7 @@ type LowRankResult struct {
 // for a large stable A and a B of few columns, as X = Z Zᵀ with a thin Z. It
 // stores no matrix of the size of A. The error is [ErrUnstable] if it finds
 // that A is not stable.
-func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts Options) (*LowRankResult, error) {
+func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts LowRankOptions) (*LowRankResult, error) {
 	p, err := newLargeProblem(a, b, opts)
 	if err != nil {
 		return nil, err
@@ -107,13 +107,13 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts Options) (*LowR
 
 // largeProblem keeps long vectors as rows: bt is Bᵀ over size, so that ‖BBᵀ‖ is 1.
 type largeProblem struct {
-	Options
+	LowRankOptions
 	a    Operator
 	bt   dense.Mat
 	size float64
 }
 
-func newLargeProblem(a Operator, b mat.Matrix, opts Options) (*largeProblem, error) {
+func newLargeProblem(a Operator, b mat.Matrix, opts LowRankOptions) (*largeProblem, error) {
 	switch {
 	case !slices.Contains([]Method{"", Auto, Krylov, ADI, Riemannian}, opts.Method):
 		return nil, fault.UnknownMethod(opts.Method, Auto, Krylov, ADI, Riemannian)
@@ -125,7 +125,7 @@ func newLargeProblem(a Operator, b mat.Matrix, opts Options) (*largeProblem, err
 		return nil, fault.Input("A is missing")
 	}
 	var args arguments
-	p := &largeProblem{Options: opts, a: a, bt: args.shaped("B", b, a.Order(), anySize).Transposed()}
+	p := &largeProblem{LowRankOptions: opts, a: a, bt: args.shaped("B", b, a.Order(), anySize).Transposed()}
 	if args.err != nil {
 		return nil, args.err
 	}

@@ -42,7 +42,7 @@ func TestLowRankMatchesTheDenseSolution(t *testing.T) {
 		q := dense.MulNT(b, b)
 		want := must(Continuous(a, q.Dense())).X
 		for _, method := range []Method{Auto, ADI} {
-			result := must(LowRank(t.Context(), must(NewBanded(a)), b.Dense(), Options{Method: method}))
+			result := must(LowRank(t.Context(), must(NewBanded(a)), b.Dense(), LowRankOptions{Method: method}))
 			near(t, string(method), outer(result.Z).Dense(), want, 1e-7)
 			residual := leftSide(dense.Of(a), q, outer(result.Z), false).Norm() / q.Norm()
 			if _, rank := result.Z.Dims(); result.Status != sysidkit.Converged || residual > 1e-8 || max(residual-result.Residual, result.Residual-residual) > 1e-13 || rank > 50 {
@@ -61,8 +61,8 @@ func TestRiemannianIsStationaryAndBeatsTruncation(t *testing.T) {
 		return -dense.Dot(miss.Data, dense.Mul(a, miss).Data)
 	}
 	for _, rank := range []int{1, 4, 9} {
-		best := must(LowRank(t.Context(), must(NewBanded(band)), b.Dense(), Options{Rank: rank}))
-		truncated := must(LowRank(t.Context(), must(NewBanded(band)), b.Dense(), Options{Rank: rank, Method: Krylov}))
+		best := must(LowRank(t.Context(), must(NewBanded(band)), b.Dense(), LowRankOptions{Rank: rank}))
+		truncated := must(LowRank(t.Context(), must(NewBanded(band)), b.Dense(), LowRankOptions{Rank: rank, Method: Krylov}))
 		basis, _ := dense.QR(dense.Of(best.Z))
 		left := leftSide(a, q, outer(best.Z), false)
 		gradient := dense.Mul(left, basis).Norm() / left.Norm()
@@ -77,22 +77,22 @@ func TestLowRankSaysWhyItStopped(t *testing.T) {
 	canceled, cancel := context.WithCancel(t.Context())
 	cancel()
 	for _, method := range []Method{Krylov, ADI} {
-		if result := must(LowRank(t.Context(), a, b, Options{Method: method, MaxIterations: 2})); result.Status != sysidkit.IterationLimit {
+		if result := must(LowRank(t.Context(), a, b, LowRankOptions{Method: method, MaxIterations: 2})); result.Status != sysidkit.IterationLimit {
 			t.Errorf("%s: %s after two iterations", method, result.Status)
 		}
-		if result := must(LowRank(t.Context(), a, b, Options{Method: method, Tolerance: 1e-20})); result.Status == sysidkit.Converged || result.Residual > 1e-12 {
+		if result := must(LowRank(t.Context(), a, b, LowRankOptions{Method: method, Tolerance: 1e-20})); result.Status == sysidkit.Converged || result.Residual > 1e-12 {
 			t.Errorf("%s: %s with the residual %g", method, result.Status, result.Residual)
 		}
-		if result, err := LowRank(canceled, a, b, Options{Method: method}); !errors.Is(err, context.Canceled) || result.Status != sysidkit.Canceled {
+		if result, err := LowRank(canceled, a, b, LowRankOptions{Method: method}); !errors.Is(err, context.Canceled) || result.Status != sysidkit.Canceled {
 			t.Errorf("%s: got %v", method, err)
 		}
-		if _, err := LowRank(t.Context(), must(NewBanded(diffusion(10, 0, 0.3))), b, Options{Method: method}); !errors.Is(err, ErrUnstable) {
+		if _, err := LowRank(t.Context(), must(NewBanded(diffusion(10, 0, 0.3))), b, LowRankOptions{Method: method}); !errors.Is(err, ErrUnstable) {
 			t.Errorf("%s: got %v", method, err)
 		}
 	}
 	for name, err := range map[string]error{
-		"not symmetric": second(LowRank(t.Context(), must(NewBanded(diffusion(10, 0.1, 0))), b, Options{Method: Riemannian, Rank: 2})),
-		"short B":       second(LowRank(t.Context(), a, matrix(1, 1), Options{})),
+		"not symmetric": second(LowRank(t.Context(), must(NewBanded(diffusion(10, 0.1, 0))), b, LowRankOptions{Method: Riemannian, Rank: 2})),
+		"short B":       second(LowRank(t.Context(), a, matrix(1, 1), LowRankOptions{})),
 		"nil":           second(NewBanded((*mat.BandDense)(nil))),
 		"outside":       second(NewSparse(1, []int{0}, []int{1}, []float64{1})),
 	} {

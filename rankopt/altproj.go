@@ -48,7 +48,7 @@ func (p *structuredProblem) alternate(ctx context.Context, opts Options) (*Resul
 	moveTo := func(next truncatedPoint) {
 		point = next
 		result.X, result.Matrices, result.Objective = point.x, []*mat.Dense{point.matrix}, point.misfit
-		result.Gap = relativeGap(point.values, p.rank, startNorm, opts.Tolerance)
+		result.RankGap = relativeGap(point.values, p.rank, startNorm, opts.Tolerance)
 	}
 	moveTo(point)
 	firstWeight := opts.Weight
@@ -56,7 +56,7 @@ func (p *structuredProblem) alternate(ctx context.Context, opts Options) (*Resul
 		firstWeight = projector.gentleWeight()
 	}
 	// A start of low rank has yet to be drawn to the data.
-	met := func() bool { return result.Gap <= opts.Tolerance && (result.Iterations > 0 || point.misfit == 0) }
+	met := func() bool { return result.RankGap <= opts.Tolerance && (result.Iterations > 0 || point.misfit == 0) }
 
 	for weight := firstWeight; !met(); weight *= opts.Growth {
 		if weight > altprojMaxGrowth*firstWeight || !projector.setWeight(weight) {

@@ -18,7 +18,7 @@ type Options struct {
 	// Method is [IRM] or [Nuclear], or for [Approximate] also [AltProj]. Auto
 	// means IRM for Solve and AltProj for Approximate.
 	Method Method
-	// Tolerance is the largest [Result.Gap] that meets the rank bound. The
+	// Tolerance is the largest [Result.RankGap] that meets the rank bound. The
 	// default is 1e-6, or 1e-9 for AltProj.
 	Tolerance float64
 	// MaxIterations limits the steps. The default is 200, or 5000 for AltProj.
@@ -62,11 +62,11 @@ type Result struct {
 	Matrices []*mat.Dense
 	// Objective is the objective at X, without any penalty.
 	Objective float64
-	// RankMet says whether Gap is within the tolerance.
+	// RankMet says whether RankGap is within the tolerance.
 	RankMet bool
-	// Gap is σᵣ₊₁/σ₁ of the matrix that is furthest from its bound r. For a
+	// RankGap is σᵣ₊₁/σ₁ of the matrix that is furthest from its bound r. For a
 	// matrix that has shrunk to nothing, σ₁ is that of the start.
-	Gap float64
+	RankGap float64
 	// History has an entry a step. Its gaps are absolute, in the units of the
 	// first bound: σᵣ₊₁² of a rectangular matrix and λᵣ₊₁ of a semidefinite one,
 	// or for IRM the e that bounds them.
@@ -105,28 +105,28 @@ func (o Options) withDefaults(variables int) (Options, error) {
 	return o, nil
 }
 
-// record appends a step that led to the result's X and Gap, and reports
+// record appends a step that led to the result's X and RankGap, and reports
 // whether the caller accepts that point.
 func (r *Result) record(step Step, opts Options) (accepted bool) {
 	r.History = append(r.History, step)
 	r.Iterations++
 	if opts.Progress != nil {
-		opts.Progress(sysidkit.Progress{Stage: string(r.Method), Done: r.Iterations, Total: opts.MaxIterations, Residual: r.Gap})
+		opts.Progress(sysidkit.Progress{Stage: string(r.Method), Done: r.Iterations, Total: opts.MaxIterations, Residual: r.RankGap})
 	}
 	return opts.Accept != nil && opts.Accept(r)
 }
 
 // conclude sets the status and the verdict on the rank.
 func (r *Result) conclude(status sysidkit.Status, opts Options) *Result {
-	r.Status, r.RankMet = status, r.Gap <= opts.Tolerance
+	r.Status, r.RankMet = status, r.RankGap <= opts.Tolerance
 	if !r.RankMet && status != Accepted {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the rank bound is not met: the gap is %.2g against a tolerance of %.2g (%s)",
-			r.Gap, opts.Tolerance, status))
+			r.RankGap, opts.Tolerance, status))
 	}
 	return r
 }
 
-// relativeGap is [Result.Gap] for descending singular values. A matrix that
+// relativeGap is [Result.RankGap] for descending singular values. A matrix that
 // tends to zero keeps its ratios, so it is measured against where it started.
 func relativeGap(values []float64, rank int, startNorm, tolerance float64) float64 {
 	switch {

@@ -137,7 +137,7 @@ func (s *rankSearch) statusOfLastPoint() sysidkit.Status {
 	return sysidkit.Stalled
 }
 
-func (s *rankSearch) met() bool { return s.result.Gap <= s.opts.Tolerance }
+func (s *rankSearch) met() bool { return s.result.RankGap <= s.opts.Tolerance }
 
 // settled reports whether the objective has stopped changing, or is as good as zero.
 func (s *rankSearch) settled(last rankPoint) bool {
@@ -168,10 +168,10 @@ func (s *rankSearch) objectiveSize(point rankPoint) float64 {
 func (s *rankSearch) moveTo(point rankPoint, feasible bool) {
 	s.point, s.feasible = point, feasible
 	r := s.result
-	r.X, r.Objective, r.Gap, r.Matrices = point.x, point.objective(), 0, nil
+	r.X, r.Objective, r.RankGap, r.Matrices = point.x, point.objective(), 0, nil
 	for i, spectrum := range point.spectra {
 		r.Matrices = append(r.Matrices, spectrum.value)
-		r.Gap = max(r.Gap, relativeGap(spectrum.values, spectrum.rank, s.first.spectra[i].values[0], s.opts.Tolerance))
+		r.RankGap = max(r.RankGap, relativeGap(spectrum.values, spectrum.rank, s.first.spectra[i].values[0], s.opts.Tolerance))
 	}
 }
 

@@ -65,7 +65,7 @@ func TestNuclearStepShrinksSingularValues(t *testing.T) {
 	}
 	reweighted := mustSolve(t, nearestOfRank(data, 2), rankopt.Options{Method: rankopt.Nuclear, Reweight: true})
 	if !reweighted.RankMet || reweighted.Objective > 0.9*plain.Objective {
-		t.Errorf("reweighting gives %g with gap %g, and the plain norm %g", reweighted.Objective, reweighted.Gap, plain.Objective)
+		t.Errorf("reweighting gives %g with gap %g, and the plain norm %g", reweighted.Objective, reweighted.RankGap, plain.Objective)
 	}
 }
 
@@ -88,7 +88,7 @@ func TestExactCompletionBeyondTheNuclearNorm(t *testing.T) {
 	}
 	for _, opts := range []rankopt.Options{{}, {Method: rankopt.Nuclear, Reweight: true}} {
 		if got := mustSolve(t, &p, opts); !got.RankMet || !mat.EqualApprox(got.Value(x), &want, 1e-3) {
-			t.Errorf("%s: %s with gap %g", got.Method, got.Status, got.Gap)
+			t.Errorf("%s: %s with gap %g", got.Method, got.Status, got.RankGap)
 		}
 	}
 	if p.Size() != size {
@@ -128,7 +128,7 @@ func TestIRMMeetsBoundsOfBothKindsAtOnce(t *testing.T) {
 	p.SemidefiniteRankAtMost(z, 1)
 	want := math.Pow(singularValuesOf(data)[2], 2) + 5
 	if got := mustSolve(t, &p, rankopt.Options{}); !got.RankMet || math.Abs(got.Objective-want) > 1e-3 {
-		t.Errorf("%s at %g with gap %g, want %g", got.Status, got.Objective, got.Gap, want)
+		t.Errorf("%s at %g with gap %g, want %g", got.Status, got.Objective, got.RankGap, want)
 	}
 }
 

@@ -60,7 +60,7 @@ func answerHeat() error {
 	if err != nil {
 		return err
 	}
-	result, err := lyapunov.LowRank(context.Background(), a, b, lyapunov.Options{Method: request.Method, Rank: request.Rank})
+	result, err := lyapunov.LowRank(context.Background(), a, b, lyapunov.LowRankOptions{Method: request.Method, Rank: request.Rank})
 	if err != nil {
 		return err
 	}

@@ -50,7 +50,7 @@ func designObserverCharts(observer *lti.Model, inputs, outputs int) func() ([]re
 
 // designStep returns the step response up to a little after it has settled. The
 // poles alone would stretch it to suit modes that hardly show.
-func designStep(model *lti.Model) (*lti.Step, error) {
+func designStep(model *lti.Model) (*lti.StepResponse, error) {
 	step, err := model.StepResponse(0, 2000)
 	if err != nil {
 		return nil, err
@@ -70,7 +70,7 @@ func designStep(model *lti.Model) (*lti.Step, error) {
 	return model.StepResponse(1.3*step.Time[min(settled, last)], 1000)
 }
 
-func designChart(title string, model *lti.Model, step *lti.Step, input, first, end int) report.Chart {
+func designChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) report.Chart {
 	chart := report.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
 	for i := first; i < min(end, first+designMostChannels); i++ {
 		name := model.Outputs[i]

@@ -26,7 +26,7 @@ code is 1 if there is no such P.`,
 				}
 			}
 			update, erase := progressBar()
-			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CertificateOptions{Progress: update})
+			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: update})
 			erase()
 			if err != nil {
 				return err

@@ -11,7 +11,7 @@ import (
 )
 
 // modelFile is the output file of a model.
-func modelFile(path string, model *lti.Model) outfile { return outfile{path, model.Write} }
+func modelFile(path string, model *lti.Model) outfile { return outfile{path, model.WriteJSON} }
 
 // modelHeadline gives a model's size and time base in a line.
 func modelHeadline(model *lti.Model) string {

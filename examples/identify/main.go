@@ -44,7 +44,7 @@ func run(ctx context.Context, path string) error {
 	}
 
 	var model, page bytes.Buffer
-	if err := errors.Join(result.Model.Write(&model), report.Fit(&page, path, result)); err != nil {
+	if err := errors.Join(result.Model.WriteJSON(&model), report.Fit(&page, path, result)); err != nil {
 		return err
 	}
 	return errors.Join(os.WriteFile("model.json", model.Bytes(), 0o666), os.WriteFile("report.html", page.Bytes(), 0o666))

@@ -24,7 +24,7 @@ type response struct {
 	omega                        []float64
 	values                       []*mat.CDense
 	magnitudeErrors, phaseErrors []*mat.Dense
-	step, stepErrors             *lti.Step
+	step, stepErrors             *lti.StepResponse
 }
 
 func decibels(magnitude float64) float64 { return 20 * math.Log10(magnitude) }
