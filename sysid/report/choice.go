@@ -14,7 +14,7 @@ import (
 func (r *fitReport) choiceSection() section {
 	s := section{Title: "Order and method"}
 	order, _, _ := r.Model.Dims()
-	if len(r.SingularValues) > 0 {
+	if len(r.SingularValues) > 1 {
 		s.Figures = append(s.Figures, singularValueFigure(r.SingularValues, order))
 	}
 	if len(r.Candidates) > 0 {

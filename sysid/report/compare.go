@@ -26,12 +26,13 @@ type NamedModel struct {
 // Compare writes a report that overlays models on the same data: their fits,
 // simulations and errors, frequency and step responses, and poles. Each model
 // must suit the data as for [sysid.Evaluate]. All are scored, and the first
-// eight are drawn. The source, which may be empty, says where the data came from.
-func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) error {
+// eight are drawn. The source, which may be empty, says where the data came from,
+// and the warnings, such as those from reading it, are shown under the verdict.
+func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, warnings ...string) error {
 	if len(models) == 0 {
 		return fault.Input("there is no model to compare")
 	}
-	var doc document
+	doc := document{Warnings: warnings}
 	var subjects []*subject
 	var names []string
 	var fits [][]float64
@@ -69,6 +70,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel) e
 	l, best := newTimeline(data, sysid.Data{}, models[0].Model), floats.MaxIdx(means)
 	doc.Title, doc.Source = "Models of "+l.relation(), source
 	doc.Verdict = comparisonVerdict(l, names, means)
+	if len(warnings) > 0 && doc.Verdict.Grade == good {
+		doc.Verdict.Grade = fair
+	}
 	doc.Facts = []string{l.description()}
 	if len(models) > mostModels {
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))

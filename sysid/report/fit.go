@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid"
@@ -26,6 +27,9 @@ type fitReport struct {
 	subject  *subject
 	// predicted holds the one-step prediction of each stretch.
 	predicted []*mat.Dense
+	// quiet says that the inputs hardly move in the validation data, as in the
+	// tail of a step test, where even a perfect model has a fit near 0.
+	quiet bool
 	// diagnoses has an entry for each output that is shown in detail.
 	diagnoses map[int]diagnosis
 }
@@ -73,6 +77,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 		own.Validation = &validation.Score
 	}
 	r := &fitReport{Result: &own, timeline: newTimeline(own.TrainingData, own.ValidationData, own.Model)}
+	r.quiet = own.Validation != nil && len(r.timeline.inputs) > 0 && !inputsMove(own.ValidationData, own.TrainingData)
 	if r.subject, err = newSubject("model", blue, own.Model); err != nil {
 		return nil, err
 	}
@@ -84,14 +89,47 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 // byPrediction reports whether a simulation cannot judge the model.
 func (r *fitReport) byPrediction() bool { return r.Feedback || len(r.timeline.inputs) == 0 }
 
-// score is that of the validation data, if there is any.
-func (r *fitReport) score() *sysid.Score { return cmp.Or(r.Validation, &r.Training) }
+// validated reports whether there is validation data that can judge the model.
+func (r *fitReport) validated() bool { return r.Validation != nil && !r.quiet }
+
+func (r *fitReport) score() *sysid.Score {
+	if r.validated() {
+		return r.Validation
+	}
+	return &r.Training
+}
+
+// inputsMove reports whether some input has a tenth of the spread that it has in the reference.
+func inputsMove(data, reference sysid.Data) bool {
+	input := func(e sysid.Experiment) mat.Matrix { return e.U }
+	_, inputs := data.Experiments[0].U.Dims()
+	for j := range inputs {
+		if deviation(data, input, j) >= 0.1*deviation(reference, input, j) {
+			return true
+		}
+	}
+	return false
+}
+
+// deviation is the standard deviation of a column of the signals of all experiments.
+func deviation(data sysid.Data, signals func(sysid.Experiment) mat.Matrix, column int) float64 {
+	var values []float64
+	for _, e := range data.Experiments {
+		values = append(values, mat.Col(nil, column, signals(e))...)
+	}
+	return stat.PopStdDev(slices.DeleteFunc(values, math.IsNaN), nil)
+}
 
 func (r *fitReport) headlineFits() []float64 {
+	return r.telling(r.score())
+}
+
+// telling returns the kind of fit that judges the model.
+func (r *fitReport) telling(score *sysid.Score) []float64 {
 	if r.byPrediction() {
-		return r.score().PredictionFit
+		return score.PredictionFit
 	}
-	return r.score().SimulationFit
+	return score.SimulationFit
 }
 
 // worst returns, in their own order, the count outputs with the lowest fits.

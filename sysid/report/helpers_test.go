@@ -6,8 +6,8 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
-	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -98,7 +98,8 @@ func drawnLines(t testing.TB, page string) map[string][][]float64 {
 			}
 		}
 	}
-	encoded := regexp.MustCompile(`id="charts">([^<]*)<`).FindStringSubmatch(page)[1]
+	_, encoded, _ := strings.Cut(page, `id="charts">`)
+	encoded, _, _ = strings.Cut(encoded, "<")
 	if err := json.Unmarshal([]byte(encoded), &charts); err != nil {
 		t.Fatal(err)
 	}

@@ -111,11 +111,19 @@ func TestVerdictAndAdviceFollowTheEvidence(t *testing.T) {
 		"runaway":       {func(r *sysid.Result) { r.Model.A.Scale(3, r.Model.A) }, []string{"Poor fit", "not stable"}},
 		"spike":         {func(r *sysid.Result) { measured(r).Set(50, 0, 40) }, []string{"--robust", "The fit falls"}},
 		"no validation": {func(r *sysid.Result) { r.Validation = nil }, []string{`"verdict fair"`, "own training data", "--validate"}},
-		"warning":       {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
-		"feedback":      {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
-		"constant":      {func(r *sysid.Result) { measured(r).Zero() }, []string{"No verdict"}},
-		"uncertain":     {func(r *sysid.Result) { r.Model.Covariance.ScaleSym(1e6, r.Model.Covariance) }, []string{">unclear<"}},
-		"gaps":          {func(r *sysid.Result) { measured(r).Set(9, 0, math.NaN()) }, []string{"Good fit", "spectral estimate"}},
+		"smaller test": {func(r *sysid.Result) {
+			u := r.ValidationData.Experiments[0].U.(*mat.Dense)
+			u.Scale(0.11, u)
+			y, _ := r.Model.Simulate(u, nil)
+			measured(r).Apply(func(k, _ int, _ float64) float64 { return y.At(k, 0) + noise*float64(1-k%2*2) }, y)
+		}, []string{"the outputs vary less there"}},
+		"step test": {func(r *sysid.Result) { r.ValidationData.Experiments[0].U.(*mat.Dense).Zero() }, []string{
+			`"verdict fair">Good fit`, "own training data", "Log a second test"}},
+		"warning":   {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
+		"feedback":  {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
+		"constant":  {func(r *sysid.Result) { measured(r).Zero() }, []string{"No verdict"}},
+		"uncertain": {func(r *sysid.Result) { r.Model.Covariance.ScaleSym(1e6, r.Model.Covariance) }, []string{">unclear<"}},
+		"gaps":      {func(r *sysid.Result) { measured(r).Set(9, 0, math.NaN()) }, []string{"Good fit", "spectral estimate"}},
 	} {
 		r := result(t, plant(1, 1), 1500)
 		test.spoil(r)
@@ -149,10 +157,13 @@ func TestCompareNamesTheBestAndDrawsAll(t *testing.T) {
 	weak.B.Scale(0.5, weak.B)
 	data := result(t, truth, 500).TrainingData
 	page := html(t, func(w io.Writer) error {
-		return Compare(w, "", data, []NamedModel{{"weak", weak}, {"true", truth}, {"weak", weak}})
+		return Compare(w, "", data, []NamedModel{{"weak", weak}, {"true", truth}, {"weak", weak}}, "Beware.")
 	})
 	if !strings.Contains(page, "true does best") {
 		t.Error("the verdict does not name the true model")
+	}
+	if !strings.Contains(page, "<li>Beware.</li>") {
+		t.Error("the warning is not shown")
 	}
 	lines := drawnLines(t, page)
 	for _, key := range []string{"y2/weak", "y2/true", "y2/weak (3)", "Error in y1/true", "Poles and zeros/true"} {

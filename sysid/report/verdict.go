@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/sysid"
 )
@@ -47,7 +48,7 @@ func (r *fitReport) verdict() *verdict {
 	} else {
 		deed += " with a fit"
 	}
-	if r.Validation == nil {
+	if !r.validated() {
 		where = "its own training data"
 	}
 	opening := map[grade]string{good: "Good", fair: "Fair", poor: "Poor"}[v.Grade]
@@ -68,7 +69,7 @@ func (r *fitReport) verdict() *verdict {
 	if len(r.Warnings) > 0 {
 		v.Text += " Mind the warnings."
 	}
-	if v.Grade == good && (len(r.Warnings) > 0 || r.Validation == nil || gradeOf(fits[lowest]) == poor) {
+	if v.Grade == good && (len(r.Warnings) > 0 || !r.validated() || gradeOf(fits[lowest]) == poor) {
 		v.Grade = fair
 	}
 	return v
@@ -77,7 +78,7 @@ func (r *fitReport) verdict() *verdict {
 func (r *fitReport) cards() []card {
 	fitCard := func(label string, shown, training []float64) card {
 		c := card{label, percent(meanFit(shown)), "training data only"}
-		if r.Validation != nil {
+		if r.validated() {
 			c.Detail = "validation; training " + percent(meanFit(training))
 		}
 		return c
@@ -156,17 +157,32 @@ func (r *fitReport) findings() findings {
 	return f
 }
 
+// errorsGrow reports whether some output's error, in its own unit, is clearly
+// larger in validation than in training.
+func (r *fitReport) errorsGrow() bool {
+	output := func(e sysid.Experiment) mat.Matrix { return e.Y }
+	for i, training := range r.telling(&r.Training) {
+		before := (100 - training) * deviation(r.TrainingData, output, i)
+		after := (100 - r.telling(r.Validation)[i]) * deviation(r.ValidationData, output, i)
+		if after > 1.2*before {
+			return true
+		}
+	}
+	return false
+}
+
 // advice says what to try next, the most promising first.
 func (r *fitReport) advice() []string {
 	var lines []string
 	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
-	fit, training := meanFit(r.headlineFits()), meanFit(r.Training.SimulationFit)
-	if r.byPrediction() {
-		training = meanFit(r.Training.PredictionFit)
-	}
+	fit, training := meanFit(r.headlineFits()), meanFit(r.telling(&r.Training))
 	switch {
 	case r.Validation == nil:
 		say("Hold data back with --validate 0.3: a fit on training data flatters the model.")
+	case r.quiet:
+		say("The validation data cannot judge the model. Log a second test, and give it to --validate or to sysid compare.")
+	case training-fit > notableDrop && !r.errorsGrow():
+		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", percent(training))
 	case training-fit > notableDrop:
 		say("The fit falls from %s in training to %s in validation. Look for drift or another operating point there, or try a lower --order.",
 			percent(training), percent(fit))
