@@ -30,13 +30,36 @@ func read(t *testing.T, path ...string) string {
 	return strings.ReplaceAll(string(content), "\r\n", "\n")
 }
 
+// build compiles the example programs in a module of their own, as a user of
+// the library would, and returns the folder that holds them and sysid.
+func build(t *testing.T) string {
+	t.Helper()
+	tool, module, programs := testtool.Program(t, "go"), workspace(t), t.TempDir()
+	root, err := filepath.Abs("..")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Starting from the library's own requirements spares the network that "go mod tidy" needs.
+	for _, name := range []string{"go.mod", "go.sum"} {
+		if err := os.WriteFile(filepath.Join(module, name), []byte(read(t, root, name)), 0o666); err != nil {
+			t.Fatal(err)
+		}
+	}
+	t.Setenv("GOWORK", "off")
+	testtool.Run(t, module, tool, "mod", "edit", "-module", "example.org/user",
+		"-require", "example.com/sysidkit@v0.0.0", "-replace", "example.com/sysidkit="+root)
+	// Linking is quicker without debugging information.
+	testtool.Run(t, module, tool, "build", "-buildvcs=false", "-ldflags=-s -w", "-o", programs, "./examples/...", "example.com/sysidkit/cmd/sysid")
+	return programs
+}
+
 func TestExamples(t *testing.T) {
-	programs := t.TempDir()
-	testtool.Run(t, "..", testtool.Program(t, "go"), "build", "-buildvcs=false", "-o", programs, "./examples/...", "./cmd/sysid")
+	programs := build(t)
 	t.Setenv("PATH", programs+string(os.PathListSeparator)+os.Getenv("PATH"))
 
 	// Every program must succeed and print something. Some must print this.
-	wanted := map[string]string{"heaterlog": read(t, "heater.csv"), "identify": "gain 0.60 °C/%"}
+	wanted := map[string]string{"heaterlog": read(t, "heater.csv"), "identify": "gain 0.60 °C/%", "noisyinput": "\nvarpro "}
+	arguments := map[string][]string{"noisyinput": {"-seeds", "2"}}
 	sources, _ := filepath.Glob("*/main.go")
 	if len(sources) < len(wanted) {
 		t.Fatalf("found only %q", sources)
@@ -44,7 +67,7 @@ func TestExamples(t *testing.T) {
 	for _, source := range sources {
 		name := filepath.Dir(source)
 		t.Run(name, func(t *testing.T) {
-			if output := testtool.Run(t, workspace(t), filepath.Join(programs, name)); output == "" || !strings.Contains(output, wanted[name]) {
+			if output := testtool.Run(t, workspace(t), filepath.Join(programs, name), arguments[name]...); output == "" || !strings.Contains(output, wanted[name]) {
 				t.Errorf("it printed %.500q", output)
 			}
 		})
