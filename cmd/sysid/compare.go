@@ -55,13 +55,12 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
 				}
 			}
-			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models)); err != nil {
+			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, loaded.Warnings)); err != nil {
 				return err
 			}
 			text := &summary{}
 			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
-			text.table(rows)
-			reportSaved(text, page)
+			text.table("  ", rows)
 			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, loaded.Warnings)
 		},
 	}

@@ -46,15 +46,15 @@ exactly so at the --prewarp frequency.`,
 			var text summary
 			text.line("From: %s", modelHeadline(model))
 			text.line("To:   %s", modelHeadline(converted))
-			modelSaved(&text, output)
+			text.offerOutput(output, "model")
 			return emit(cmd, object{"model": converted}, &text, convertWarnings(model, converted, opts.Method))
 		},
 	}
 	cmd.Flags().BoolVar(&continuous, "continuous", false, "convert to continuous time")
-	cmd.Flags().Float64Var(&dt, "dt", 0, "convert to this sample time, in `seconds`")
-	cmd.Flags().StringVar((*string)(&opts.Method), "method", string(lti.ZeroOrderHold), "zoh or tustin")
-	cmd.Flags().Float64Var(&opts.Prewarp, "prewarp", 0, "`frequency` in rad/s at which tustin is exact")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the converted model to this `file`")
+	cmd.Flags().Float64Var(&dt, "dt", 0, "convert to this sample time, in `SECONDS`")
+	cmd.Flags().StringVar((*string)(&opts.Method), "method", string(lti.ZeroOrderHold), "`METHOD`: zoh or tustin")
+	cmd.Flags().Float64Var(&opts.Prewarp, "prewarp", 0, "`FREQUENCY` in rad/s at which tustin is exact")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the converted model to `FILE`")
 	return cmd
 }
 

@@ -48,7 +48,6 @@ with --noise; if the inputs are commands rather than measurements, give
 	flags := cmd.Flags()
 	flags.IntVar(&f.lag, "lag", 0, "the number `L` of past samples in the difference equation (required)")
 	flags.Float64SliceVar(&f.noise, "noise", nil, "noise `DEVIATIONS` of the inputs and then the outputs, which set the weights; 0 makes a channel exact")
-	flags.Lookup("noise").DefValue = ""
 	flags.BoolVar(&f.exactInputs, "exact-inputs", false, "leave the inputs as they are")
 	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates an operating point with the system, none takes it for zero")
 	flags.BoolVar(&f.noPolish, "no-polish", false, "do not finish with variable projection")
@@ -80,13 +79,13 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	d.result, err = rankopt.Denoise(cmd.Context(), d.measured, len(loaded.Data.Inputs), f.lag, opts)
 	erase()
 	if err != nil {
-		return fmt.Errorf("%s: %w", d.source, err)
+		return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 	}
 	d.warnings = append(d.warnings, d.result.Warnings...)
 	if err := writeFiles(cmd.Context(), outfile{f.output, d.writeCSV}, outfile{f.page, d.writePage}); err != nil {
 		return err
 	}
-	return emit(cmd, d.fields(), d.summary(f.output, f.page), d.warnings)
+	return emit(cmd, d.fields(), d.summary(f.output), d.warnings)
 }
 
 func (f *denoiseFlags) check(cmd *cobra.Command) error {
@@ -135,7 +134,7 @@ func (f *denoiseFlags) options(inputs int, names []string) (rankopt.DenoiseOptio
 // leave pieces too short for the lag, which are left out unless all are.
 func newDenoised(loaded *logfile.Result, paths []string, lag int) *denoised {
 	data := loaded.Data
-	d := &denoised{loaded: loaded, source: strings.Join(paths, ", "), lag: lag, warnings: loaded.Warnings,
+	d := &denoised{loaded: loaded, paths: paths, lag: lag, warnings: loaded.Warnings,
 		names: slices.Concat(data.Inputs, data.Outputs), units: make([]string, len(data.Inputs)+len(data.Outputs))}
 	copy(d.units, data.InputUnits)
 	copy(d.units[len(data.Inputs):], data.OutputUnits)

@@ -17,7 +17,7 @@ import (
 // denoised is what denoise shows.
 type denoised struct {
 	loaded       *logfile.Result
-	source       string
+	paths        []string
 	lag          int
 	names, units []string
 	measured     []mat.Matrix
@@ -111,7 +111,7 @@ func (d *denoised) facts() []string {
 			table.Count(d.samples(), "sample"), table.Count(len(r.Trajectories), "experiment")),
 		fmt.Sprintf("Misfit: %.6g", r.Misfit),
 		fmt.Sprintf("Rank bound: %s, with a gap of %.1e", verdict, r.RankGap),
-		fmt.Sprintf("Method: %s, starting from %s: %s after %s", r.Method, r.Start, r.Status, table.Count(r.Iterations, "step")),
+		fmt.Sprintf("Method: %s, starting from %s: %s after %s", r.Method, r.Start, r.Status, table.Count(r.Iterations, "iteration")),
 	}
 	for c, name := range d.names {
 		change, filled := d.change(c)
@@ -130,28 +130,21 @@ func (d *denoised) facts() []string {
 	return facts
 }
 
-func (d *denoised) summary(output, page string) *summary {
+func (d *denoised) summary(output string) *summary {
 	text := &summary{}
 	for _, fact := range d.facts() {
 		text.line("%s", fact)
 	}
-	for _, path := range []string{output, page} {
-		if path != "" {
-			text.line("Wrote %s", path)
-		}
-	}
-	if output == "" {
-		text.line("Give -o FILE to save the trajectory.")
-	}
+	text.offerOutput(output, "trajectory")
 	return text
 }
 
 func (d *denoised) writePage(w io.Writer) error {
-	page := report.Page{Title: d.source, Facts: d.facts(), Warnings: d.warnings}
+	page := report.Page{Title: reportSource(d.paths), Facts: d.facts(), Warnings: d.warnings}
 	// Experiments follow one another, with a missing value to end each line.
-	label, step := "Time (s)", d.loaded.Data.Dt
+	label, step := "time (s)", d.loaded.Data.Dt
 	if step == 0 {
-		label, step = "Sample", 1
+		label, step = "sample", 1
 	}
 	var times []float64
 	for i := range d.samples() + len(d.measured) {
@@ -174,10 +167,10 @@ func (d *denoised) writePage(w io.Writer) error {
 		}
 	}
 	if len(misfit.X) > 0 {
-		page.Charts = append(page.Charts, report.Chart{Title: "Misfit", XLabel: "Step", Series: []report.Series{misfit}})
+		page.Charts = append(page.Charts, report.Chart{Title: "Misfit", XLabel: "iteration", Series: []report.Series{misfit}})
 	}
 	if len(gap.X) > 0 {
-		page.Charts = append(page.Charts, report.Chart{Title: "Rank gap", XLabel: "Step", LogY: true, Series: []report.Series{gap}})
+		page.Charts = append(page.Charts, report.Chart{Title: "Rank gap", XLabel: "iteration", LogY: true, Series: []report.Series{gap}})
 	}
 	return report.Write(w, page)
 }

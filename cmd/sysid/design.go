@@ -52,7 +52,7 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 	flags := cmd.Flags()
 	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, to `FILE`")
 	flags.StringVar(&r.system, systemFlag, "", "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
-	flags.StringVar(&r.report, "report", "", "chart the responses in the page `HTML`")
+	flags.StringVar(&r.report, "report", "", "chart the responses in this `HTML` file")
 	cmd.Args = cobra.ExactArgs(1)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		inputs := []string{args[0]}

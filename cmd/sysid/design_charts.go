@@ -79,5 +79,9 @@ func designChart(title string, model *lti.Model, step *lti.StepResponse, input, 
 		}
 		chart.Series = append(chart.Series, report.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
 	}
+	// A single line has no legend to name it.
+	if len(chart.Series) == 1 {
+		chart.YLabel = "change in " + chart.Series[0].Name
+	}
 	return chart
 }

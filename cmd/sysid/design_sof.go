@@ -23,8 +23,8 @@ gain exists.`,
 	var opts control.OutputFeedbackOptions
 	flags := cmd.Flags()
 	flags.Float64Var(&opts.Decay, "decay", 0, "`RATE` in 1/s that every mode of the loop must exceed")
-	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "most steps over all starts (default 600)")
-	flags.Uint64Var(&opts.Seed, "seed", 0, "seed of the starts after the first")
+	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "stop after `N` iterations over all starts (default 600)")
+	flags.Uint64Var(&opts.Seed, "seed", 0, "`SEED` of the starts after the first")
 	new(designRun).attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
 		update, erase := progressBar()
 		defer erase()

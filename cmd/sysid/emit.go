@@ -6,6 +6,7 @@ import (
 	"math"
 	"reflect"
 	"strings"
+	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
@@ -20,6 +21,26 @@ type summary struct{ strings.Builder }
 
 func (s *summary) line(format string, args ...any) { fmt.Fprintf(s, format+"\n", args...) }
 
+// table adds rows of aligned cells, each after the indent.
+func (s *summary) table(indent string, rows [][]string) {
+	var aligned strings.Builder
+	writer := tabwriter.NewWriter(&aligned, 0, 0, 3, ' ', 0)
+	for _, row := range rows {
+		_, _ = fmt.Fprintln(writer, indent+strings.Join(row, "\t")) // A Builder never fails.
+	}
+	_ = writer.Flush()
+	for line := range strings.Lines(aligned.String()) {
+		s.line("%s", strings.TrimRight(line, " \n"))
+	}
+}
+
+// offerOutput says how to keep the result, unless -o has named its path.
+func (s *summary) offerOutput(path, result string) {
+	if path == "" {
+		s.line("Give -o FILE to save the %s.", result)
+	}
+}
+
 func wantsJSON(cmd *cobra.Command) bool {
 	asked, _ := cmd.Flags().GetBool("json")
 	return asked
@@ -32,10 +53,13 @@ func printWarnings(cmd *cobra.Command, warnings []string) {
 }
 
 // emit ends a command: warnings go to standard error, and either the fields
-// or the summary to standard output.
+// or the summary to standard output. The summary ends with the files written.
 func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) error {
 	printWarnings(cmd, warnings)
 	if !wantsJSON(cmd) {
+		for _, path := range *writtenFiles(cmd.Context()) {
+			text.line("Wrote %s.", path)
+		}
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/excite"
 	"example.com/sysidkit/internal/fault"
@@ -42,11 +43,11 @@ resonances in the raw log.`,
 with phases that keep the peaks low. No two inputs share a frequency.`,
 		Example: "  sysid excite multisine -u valve,pump --samples 4000 --periods 2 --band 0.001,0.1 -o plan.csv",
 	})
-	prbs.Flags().Uint64Var(&opts.Seed, "seed", 0, "picks where the sequence starts")
+	prbs.Flags().Uint64Var(&opts.Seed, "seed", 0, "`SEED` that picks where the sequence starts")
 	chirp.Flags().BoolVar(&opts.Linear, "linear", false, "spend equal time on each hertz, not on each decade")
-	multisine.Flags().Uint64Var(&opts.Seed, "seed", 0, "picks the phases")
-	multisine.Flags().IntVar(&opts.Tones, "tones", 40, "the most sines for each input")
-	multisine.Flags().IntVar(&opts.Periods, "periods", 1, "how many periods the samples hold")
+	multisine.Flags().Uint64Var(&opts.Seed, "seed", 0, "`SEED` that picks the phases")
+	multisine.Flags().IntVar(&opts.Tones, "tones", 40, "at most `N` sines for each input")
+	multisine.Flags().IntVar(&opts.Periods, "periods", 1, "the samples hold `N` periods")
 	cmd.AddCommand(prbs, chirp, multisine)
 	return cmd
 }
@@ -57,14 +58,14 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 	var band []float64
 	var output string
 	flags := cmd.Flags()
-	flags.StringSliceVarP(&names, "inputs", "u", []string{"u"}, "the `names` of the inputs")
-	flags.IntVar(&opts.Samples, "samples", 1000, "the number of rows")
-	flags.Float64Var(&opts.Dt, "dt", 1, "the sample time in `seconds`")
-	flags.Float64SliceVar(&opts.Low, "low", []float64{-1}, "the lowest `level`, or one for each input")
-	flags.Float64SliceVar(&opts.High, "high", []float64{1}, "the highest `level`, or one for each input")
-	flags.Lookup("low").DefValue, flags.Lookup("high").DefValue = "-1", "1"
-	flags.Float64SliceVar(&band, "band", nil, "the frequencies `FROM,TO` in Hz (default as low as the length allows, to 0.2/dt)")
-	flags.StringVarP(&output, "output", "o", "", "write the CSV to this `file`, not to standard output")
+	flags.StringSliceVarP(&names, "inputs", "u", []string{"u"}, "the `NAMES` of the inputs")
+	flags.IntVar(&opts.Samples, "samples", 1000, "write `N` rows")
+	flags.Float64Var(&opts.Dt, "dt", 1, "the sample time in `SECONDS`")
+	flags.Float64SliceVar(&opts.Low, "low", []float64{-1}, "the lowest `LEVEL`, or one for each input")
+	flags.Float64SliceVar(&opts.High, "high", []float64{1}, "the highest `LEVEL`, or one for each input")
+	flags.Lookup("inputs").DefValue, flags.Lookup("low").DefValue, flags.Lookup("high").DefValue = "u", "-1", "1"
+	flags.Float64SliceVar(&band, "band", nil, "the frequencies `FROM,TO` in Hz (default: as low as the length allows, to 0.2/dt)")
+	flags.StringVarP(&output, "output", "o", "", "write the CSV to `FILE` (default: standard output)")
 
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -92,9 +93,9 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 		switch {
 		case output != "":
 			err = writeFiles(cmd.Context(), outfile{output, write})
-			exciteSummary(&text, output, *opts, signal)
+			exciteSummary(&text, *opts, signal)
 		case wantsJSON(cmd):
-			fields["signal"] = signal.U
+			fields["time"], fields["values"] = mat.Col(nil, 0, signal.Time), signal.U
 		default:
 			err = write(cmd.OutOrStdout())
 		}
@@ -120,12 +121,12 @@ func exciteCheck(names []string, band []float64) error {
 	return nil
 }
 
-func exciteSummary(text *summary, path string, opts excite.Options, signal *excite.Signal) {
+func exciteSummary(text *summary, opts excite.Options, signal *excite.Signal) {
 	length := fmt.Sprintf("%d samples, %.6g s", opts.Samples, float64(opts.Samples)*opts.Dt)
 	if signal.Period > 0 {
 		length += fmt.Sprintf(", with a period of %d samples", signal.Period)
 	}
-	text.line("Wrote %s: %s", path, length)
+	text.line("Length        %s", length)
 	text.line("Band          %.3g to %.3g Hz", signal.From, signal.To)
 	text.line("Crest factor  %.2f", signal.Crest)
 	if opts.Inputs > 1 {

@@ -82,8 +82,8 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("%s: %w", args[0], err)
 	}
 
-	states, _, _ := model.Dims()
-	fields := object{"format": f.format, "states": states}
+	order, _, _ := model.Dims()
+	fields := object{"format": f.format, "order": order}
 	write := func(w io.Writer) error {
 		_, err := content.WriteTo(w)
 		return err
@@ -91,7 +91,7 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	switch {
 	case f.output != "":
 		err = writeFiles(cmd.Context(), outfile{f.output, write})
-		text.line("Wrote %s: %s.", f.output, modelHeadline(model))
+		text.line("Model: %s", modelHeadline(model))
 	case wantsJSON(cmd):
 		fields["source"] = content.String()
 	default:
@@ -106,7 +106,7 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 // check settles the format and refuses flags that do not go with it.
 func (f *exportFlags) check(cmd *cobra.Command) error {
 	byName := map[string]string{".mat": "mat", ".py": "python", ".h": "c"}[strings.ToLower(filepath.Ext(f.output))]
-	switch f.format = cmp.Or(strings.ToLower(f.format), byName); {
+	switch f.format = cmp.Or(f.format, byName); {
 	case f.format == "":
 		return fault.Option("choose a format with --to mat, python or c")
 	case f.format != "mat" && f.format != "python" && f.format != "c":

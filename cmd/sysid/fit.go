@@ -43,7 +43,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	flags.IntVar(&f.opts.Order, "order", 0, "the exact number of states, `N` (default: chosen)")
 	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, irm, altproj, nuclear or varpro")
 	flags.IntVar(&f.opts.Horizon, "horizon", 0, "past and future `SAMPLES` of the subspace methods (default: chosen)")
-	flags.StringVar(&f.delay, "delay", "auto", "dead `TIMES`, one for all inputs or one each: samples (3,0) or seconds (1.5s)")
+	flags.StringVar(&f.delay, "delay", "auto", "dead `TIMES`, one for all inputs or one each: samples (3,0) or seconds (1.5s, 20ms)")
 	flags.StringVar(&f.validate, "validate", "0.3", "`FRACTION` at the end to score and not fit, 0 for none, or another log")
 	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
 	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
@@ -93,29 +93,29 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	text := fitSummary(result)
-	reportSaved(text, f.report)
-	if f.output != "" || f.report == "" {
-		modelSaved(text, f.output)
-	}
+	text.offerOutput(f.output, "model")
 	return emit(cmd, fitFields(result), text, result.Warnings)
 }
 
 // options checks the flags that need no data, and returns the log that --validate names, if any.
 func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLog string, err error) {
 	opts = f.opts
-	opts.Method = sysid.Method(strings.ToLower(string(opts.Method)))
 	switch given := cmd.Flags().Changed; {
 	case given("order") && opts.Order < 1:
-		return opts, "", fault.Option("--order is %d: it must be 1 or more", opts.Order)
+		return opts, "", fault.Option("--order is %d, but must be at least 1", opts.Order)
 	case given("horizon") && opts.Horizon < 1:
-		return opts, "", fault.Option("--horizon is %d: it must be 1 or more", opts.Horizon)
+		return opts, "", fault.Option("--horizon is %d, but must be at least 1", opts.Horizon)
 	case f.offset != "auto" && f.offset != "none":
-		return opts, "", fault.Option("--offset is %q: it must be auto or none", f.offset)
+		return opts, "", fault.Option("--offset is %q, but must be auto or none", f.offset)
 	case f.validate == "":
 		return opts, "", fault.Option("--validate needs a fraction or a log")
 	}
 	opts.NoOffset = f.offset == "none"
-	if fraction, err := strconv.ParseFloat(f.validate, 64); err == nil {
+	number, inPercent := strings.CutSuffix(f.validate, "%")
+	if fraction, err := strconv.ParseFloat(number, 64); err == nil {
+		if inPercent {
+			fraction /= 100
+		}
 		opts.Holdout = fraction
 		return opts, "", nil
 	}
@@ -130,15 +130,19 @@ func fitDelays(list string, dt float64) ([]int, error) {
 	var delays []int
 	for item := range strings.SplitSeq(list, ",") {
 		number, inSeconds := strings.CutSuffix(strings.TrimSpace(item), "s")
-		samples, err := strconv.ParseFloat(number, 64)
+		unit := 1.0
+		if rest, milli := strings.CutSuffix(number, "m"); milli && inSeconds {
+			number, unit = rest, 1e-3
+		}
+		samples, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
 		if inSeconds && dt == 0 {
 			return nil, fault.Option("--delay %s is in seconds, but the log has no time: give samples, or --dt", item)
 		}
 		if inSeconds {
-			samples = math.Round(samples / dt)
+			samples = math.Round(samples * unit / dt)
 		}
 		if err != nil || samples != math.Floor(samples) || samples < 0 || samples > 1e9 {
-			return nil, fault.Option("--delay has %q: write whole samples such as 3, or seconds such as 1.5s", item)
+			return nil, fault.Option("--delay has %q: write whole samples such as 3, or seconds such as 1.5s or 20ms", item)
 		}
 		delays = append(delays, int(samples))
 	}

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"strings"
-	"text/tabwriter"
 
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -50,17 +50,6 @@ func percent(fit float64) string {
 	return fmt.Sprintf("%.1f%%", fit)
 }
 
-// table adds rows of aligned cells.
-func (s *summary) table(rows [][]string) {
-	var aligned strings.Builder
-	writer := tabwriter.NewWriter(&aligned, 0, 0, 3, ' ', 0)
-	for _, row := range rows {
-		_, _ = fmt.Fprintln(writer, "  "+strings.Join(row, "\t")) // A Builder never fails.
-	}
-	_ = writer.Flush()
-	s.WriteString(aligned.String())
-}
-
 func fitSummary(r *sysid.Result) *summary {
 	text := &summary{}
 	_, inputs, outputs := r.Model.Dims()
@@ -78,7 +67,7 @@ func fitSummary(r *sysid.Result) *summary {
 			}
 			rows = append(rows, row)
 		}
-		text.table(rows)
+		text.table("  ", rows)
 	}
 	if inputs > 0 {
 		fits("Simulation fit", func(s sysid.Score) []float64 { return s.SimulationFit })
@@ -95,18 +84,22 @@ func fitSummary(r *sysid.Result) *summary {
 	}
 	text.line("")
 	text.line("Model: %s", modelHeadline(r.Model))
-	text.table(fitFacts(r.Model))
+	text.table("  ", fitFacts(r.Model))
+	if r.TrainingData.Dt == 0 {
+		text.line("The log has no time, so a sample counts as 1 s: --dt gives the true step.")
+	}
 	text.line("%s", r.Choice)
 	return text
 }
 
-// fitFacts lists what an engineer checks first, as far as it fits on a line.
+// fitFacts lists what an engineer checks first.
 func fitFacts(model *lti.Model) [][]string {
+	const mostItems, widest = 9, 76
 	_, m, p := model.Dims()
 	inputs, outputs := modelLabels(model.Inputs, "u", m), modelLabels(model.Outputs, "y", p)
 	var delays, point, gains []string
 	for j, name := range inputs {
-		delays = append(delays, fmt.Sprintf("%s %g samples (%s s)", name, model.Delay[j], modelNumber(model.Delay[j]*model.Dt)))
+		delays = append(delays, fmt.Sprintf("%s %s (%s s)", name, table.Count(int(model.Delay[j]), "sample"), modelNumber(model.Delay[j]*model.Dt)))
 		point = append(point, name+" "+modelNumber(model.U0[j]))
 	}
 	for i, name := range outputs {
@@ -131,8 +124,16 @@ func fitFacts(model *lti.Model) [][]string {
 		name  string
 		items []string
 	}{{"dead time", delays}, {"operating point", point}, {"steady-state gain", gains}} {
-		if len(fact.items) > 0 && len(fact.items) <= 6 {
-			rows = append(rows, []string{fact.name, strings.Join(fact.items, ", ")})
+		switch joined := strings.Join(fact.items, ", "); {
+		case len(fact.items) == 0:
+		case len(fact.items) > mostItems:
+			rows = append(rows, []string{fact.name, "too many to list here"})
+		case len(joined) <= widest:
+			rows = append(rows, []string{fact.name, joined})
+		default:
+			for _, item := range fact.items {
+				rows, fact.name = append(rows, []string{fact.name, item}), ""
+			}
 		}
 	}
 	return rows

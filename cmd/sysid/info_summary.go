@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"text/tabwriter"
 )
 
 // infoMostItems is the length at which the summary cuts a list.
@@ -53,11 +52,7 @@ func infoStability(stable bool) string {
 // infoTable aligns rows of cells under a blank line.
 func infoTable(text *summary, rows [][]string) {
 	text.line("")
-	table := tabwriter.NewWriter(text, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		_, _ = fmt.Fprintln(table, strings.Join(row, "\t")) // Writing to a summary cannot fail.
-	}
-	_ = table.Flush()
+	text.table("", rows)
 }
 
 // infoEstimate formats a figure, with its standard error if that is known.

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"unicode"
 
 	"github.com/spf13/cobra"
@@ -161,17 +160,11 @@ func (s inspected) facts() []string {
 func (s inspected) summary() *summary {
 	text := &summary{}
 	text.line("%s\n", strings.Join(s.facts(), "\n"))
-	var table strings.Builder
-	grid := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
-	// Writing to a string cannot fail.
-	_, _ = fmt.Fprintln(grid, "#\tcolumn\tunit\trole\tmin\tmax\texcitation\t")
+	rows := [][]string{{"#", "column", "unit", "role", "min", "max", "excitation", ""}}
 	for j, channel := range s.log.Channels {
-		_, _ = fmt.Fprintf(grid, "%d\t%s\t%s\t%s\t%s\n", j+1, channel.Name, channel.Unit, s.role(channel), inspectProfile(channel, s.found.Profiles[j]))
+		rows = append(rows, append([]string{fmt.Sprint(j + 1), channel.Name, channel.Unit, s.role(channel)}, inspectProfile(channel, s.found.Profiles[j])...))
 	}
-	_ = grid.Flush()
-	for line := range strings.Lines(table.String()) {
-		text.line("%s", strings.TrimRight(line, " \n"))
-	}
+	text.table("", rows)
 	switch {
 	case s.found.Guessed:
 		text.line("\nThe roles are a guess. If they are right, try next:\n  %s", s.next)
@@ -182,11 +175,11 @@ func (s inspected) summary() *summary {
 }
 
 // inspectProfile returns the last four cells of a channel's row.
-func inspectProfile(channel logfile.Channel, p logfile.Profile) string {
+func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 	if channel.Values == nil {
-		return "\t\t\t"
+		return make([]string, 4)
 	} else if math.IsNaN(p.Min) {
-		return "\t\t\tempty"
+		return []string{"", "", "", "empty"}
 	}
 	excitation := ""
 	if p.Excitation == logfile.MaxExcitation {
@@ -204,18 +197,18 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) string {
 	if p.Missing > 0 {
 		remarks = append(remarks, fmt.Sprintf("%d missing", p.Missing))
 	}
-	return fmt.Sprintf("%.6g\t%.6g\t%s\t%s", p.Min, p.Max, excitation, strings.Join(remarks, ", "))
+	return []string{fmt.Sprintf("%.6g", p.Min), fmt.Sprintf("%.6g", p.Max), excitation, strings.Join(remarks, ", ")}
 }
 
 func (s inspected) writePage(w io.Writer) error {
 	const mostCharts = 48
-	page := report.Page{Title: s.log.Source, Facts: s.facts(), Warnings: s.found.Warnings}
+	page := report.Page{Title: reportSource([]string{s.log.Source}), Facts: s.facts(), Warnings: s.found.Warnings}
 	if s.next != "" {
 		page.Facts = append(page.Facts, "Try next: "+s.next)
 	}
-	label := "Time (s)"
+	label := "time (s)"
 	if s.log.Dt == 0 {
-		label = "Row"
+		label = "row"
 	}
 	times := s.log.Time()
 	// A missing value ends the line at each gap and each restart.

@@ -39,7 +39,7 @@ func run(ctx context.Context) int {
 	root := rootCommand()
 	started := false
 	markStart(root, &started)
-	cmd, err := root.ExecuteContextC(ctx)
+	cmd, err := root.ExecuteContextC(recordWrites(ctx))
 	switch {
 	case err == nil:
 		return 0

@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
 
@@ -15,18 +16,12 @@ func modelFile(path string, model *lti.Model) outfile { return outfile{path, mod
 
 // modelHeadline gives a model's size and time base in a line.
 func modelHeadline(model *lti.Model) string {
-	count := func(n int, noun string) string {
-		if n != 1 {
-			noun += "s"
-		}
-		return fmt.Sprint(n, " ", noun)
-	}
 	states, inputs, outputs := model.Dims()
 	timeBase := "continuous time"
 	if model.Dt > 0 {
 		timeBase = fmt.Sprintf("sample time %g s", model.Dt)
 	}
-	return strings.Join([]string{count(states, "state"), count(inputs, "input"), count(outputs, "output"), timeBase}, ", ")
+	return strings.Join([]string{table.Count(states, "state"), table.Count(inputs, "input"), table.Count(outputs, "output"), timeBase}, ", ")
 }
 
 // modelLabels returns a name for each channel, safe to print on a terminal.
@@ -68,15 +63,6 @@ func modelLosses(before, after *lti.Model) (warnings []string) {
 		warnings = append(warnings, "the noise model K is dropped: the new model simulates, and 'sysid design kalman' gives it an observer")
 	}
 	return warnings
-}
-
-// modelSaved ends a summary by saying where the new model went.
-func modelSaved(text *summary, path string) {
-	if path == "" {
-		text.line("No file was written: save the model with -o FILE.")
-		return
-	}
-	text.line("Wrote %s.", path)
 }
 
 // sampledModel returns the model for a log with sample time dt, 0 if it has

@@ -20,12 +20,30 @@ type outfile struct {
 	write func(io.Writer) error
 }
 
+type writtenKey struct{}
+
+// recordWrites returns a context in which writeFiles notes its files for emit to name.
+func recordWrites(ctx context.Context) context.Context {
+	return context.WithValue(ctx, writtenKey{}, new([]string))
+}
+
+// writtenFiles returns the record that ctx keeps.
+func writtenFiles(ctx context.Context) *[]string {
+	if paths, ok := ctx.Value(writtenKey{}).(*[]string); ok {
+		return paths
+	}
+	return new([]string)
+}
+
 // checkOutputs refuses, before any work is done, outputs that would replace an
 // input or each other or that have nowhere to go. Empty paths are skipped.
 func checkOutputs(inputs []string, outputs ...string) error {
 	for i, output := range outputs {
 		if output == "" {
 			continue
+		}
+		if output == "-" {
+			return fault.Option("an output cannot be named -: give a file, or leave the flag out to have the result printed")
 		}
 		for _, input := range inputs {
 			if input != "" && sameFile(input, output) {
@@ -61,7 +79,7 @@ func sameFile(a, b string) bool {
 // writeFiles writes each file beside its place and moves them in only when all
 // are whole, so that a failure or Ctrl-C leaves existing files as they were.
 func writeFiles(ctx context.Context, files ...outfile) error {
-	var drafts, targets []string
+	var drafts, targets, named []string
 	defer func() {
 		for _, draft := range drafts {
 			_ = os.Remove(draft) // Gone already once it has been renamed.
@@ -88,7 +106,7 @@ func writeFiles(ctx context.Context, files ...outfile) error {
 				target, mode = resolved, existing.Mode().Perm()
 			}
 			path, flags = filepath.Join(filepath.Dir(target), ".sysid-"+rand.Text()), flags|os.O_CREATE|os.O_EXCL
-			drafts, targets = append(drafts, path), append(targets, target)
+			drafts, targets, named = append(drafts, path), append(targets, target), append(named, file.path)
 		}
 		if err := writeFile(path, flags, mode, file.write); err != nil {
 			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
@@ -105,6 +123,8 @@ func writeFiles(ctx context.Context, files ...outfile) error {
 			return fmt.Errorf("cannot write %s: %w", targets[i], err)
 		}
 	}
+	record := writtenFiles(ctx)
+	*record = append(*record, named...)
 	return nil
 }
 

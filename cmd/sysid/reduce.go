@@ -54,16 +54,16 @@ and integrating modes, dead time and the operating point are kept. Without
 				text.line("Unstable or integrating modes kept: %d", result.Unstable)
 			}
 			text.line("The frequency response changes by at most %s.", modelNumber(result.ErrorBound))
-			modelSaved(&text, output)
+			text.offerOutput(output, "model")
 			return emit(cmd, object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
 				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
 			}, &text, append(result.Warnings, modelLosses(model, result.Model)...))
 		},
 	}
-	cmd.Flags().IntVar(&opts.Order, "order", 0, "number of states to keep")
-	cmd.Flags().Float64Var(&opts.Tolerance, "tol", 0.01, "largest error bound, relative to the largest Hankel singular value")
+	cmd.Flags().IntVar(&opts.Order, "order", 0, "the number of states to keep, `N`")
+	cmd.Flags().Float64Var(&opts.Tolerance, "tol", 0.01, "largest error `BOUND`, relative to the largest Hankel singular value")
 	cmd.Flags().BoolVar(&opts.MatchDC, "match-dc", false, "keep the DC gain exactly")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the reduced model to this `file`")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the reduced model to `FILE`")
 	return cmd
 }

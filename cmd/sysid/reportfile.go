@@ -17,7 +17,7 @@ func fitReportFile(path string, logs []string, result *sysid.Result) outfile {
 }
 
 // compareReportFile is the report of the models read from paths, on a log.
-func compareReportFile(path, log string, data sysid.Data, paths []string, models []*lti.Model) outfile {
+func compareReportFile(path, log string, data sysid.Data, paths []string, models []*lti.Model, warnings []string) outfile {
 	named := make([]report.NamedModel, len(models))
 	for i, model := range models {
 		// The folder is kept only where it tells two models apart.
@@ -26,7 +26,9 @@ func compareReportFile(path, log string, data sysid.Data, paths []string, models
 			named[i].Name = paths[i]
 		}
 	}
-	return outfile{path, func(w io.Writer) error { return report.Compare(w, reportSource([]string{log}), data, named) }}
+	return outfile{path, func(w io.Writer) error {
+		return report.Compare(w, reportSource([]string{log}), data, named, warnings...)
+	}}
 }
 
 // reportSource leaves the folders out, since a report is often passed on.
@@ -40,11 +42,4 @@ func reportSource(logs []string) string {
 		names = append(names, "…")
 	}
 	return strings.Join(names, ", ")
-}
-
-// reportSaved adds to a summary where the report went.
-func reportSaved(text *summary, path string) {
-	if path != "" {
-		text.line("Wrote %s.", path)
-	}
 }

@@ -19,26 +19,20 @@ func rootCommand() *cobra.Command {
 	}
 	root.PersistentFlags().Bool("json", false, "print the result as one JSON object")
 
-	// Identification.
-	root.AddCommand(fitCommand(), compareCommand(), simulateCommand())
-	root.AddCommand(inspectCommand())
-	root.AddCommand(denoiseCommand())
-
-	// Analysis.
-	root.AddCommand(infoCommand(), reduceCommand(), convertCommand())
-
-	// Design.
-	root.AddCommand(designCommand())
-
-	// Hand-over.
-	root.AddCommand(exportCommand(), exciteCommand())
-
-	// Semidefinite programs.
-	root.AddCommand(sdpCommand())
-
-	// Matrices.
-	root.AddCommand(lowrankCommand())
+	addGroup(root, "Plan a test and identify", exciteCommand(), inspectCommand(), fitCommand(), compareCommand(), simulateCommand(), denoiseCommand())
+	addGroup(root, "Use a model", infoCommand(), reduceCommand(), convertCommand(), designCommand(), exportCommand())
+	addGroup(root, "Solve matrix problems", lowrankCommand(), sdpCommand())
+	unifyUsage(root)
 	return root
+}
+
+// addGroup adds commands that the help lists under one title.
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+	}
+	root.AddCommand(commands...)
 }
 
 // parentCommand returns a command that only holds others, and takes a missing
@@ -50,11 +44,7 @@ func parentCommand(name, short, example string) *cobra.Command {
 		Example: example,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			var names []string
-			for _, child := range cmd.Commands() {
-				names = append(names, child.Name())
-			}
-			return fault.Option("%s needs one of %v", name, names)
+			return fault.Option("%s needs one of %s", name, commandNames(cmd))
 		},
 	}
 }

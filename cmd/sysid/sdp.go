@@ -35,9 +35,9 @@ iteration_limit the best point is still reported and written, and the exit code 
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&output, "output", "o", "", "write the solution to this `file`, in CSDP's format")
-	flags.Float64Var(&opts.Tolerance, "tol", 1e-7, "largest DIMACS error of an optimal point")
-	flags.IntVar(&opts.MaxIterations, "max-iter", 150, "most iterations")
+	flags.StringVarP(&output, "output", "o", "", "write the solution to `FILE`, in CSDP's format")
+	flags.Float64Var(&opts.Tolerance, "tol", 1e-7, "largest DIMACS `ERROR` of an optimal point")
+	flags.IntVar(&opts.MaxIterations, "max-iter", 150, "stop after `N` iterations")
 	return cmd
 }
 

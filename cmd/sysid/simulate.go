@@ -27,7 +27,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if initial != "rest" && initial != "fit" {
-				return fault.Option("--initial is %q: it must be rest or fit", initial)
+				return fault.Option("--initial is %q, but must be rest or fit", initial)
 			}
 			if err := checkOutputs(args, output); err != nil {
 				return err
@@ -65,7 +65,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 			switch {
 			case output != "":
 				err = writeFiles(cmd.Context(), outfile{output, write})
-				text.line("Wrote %d samples to %s.", rows, output)
+				text.line("Simulated %s of %s.", table.Count(rows, "sample"), table.Count(outputs, "output"))
 			case wantsJSON(cmd):
 				fields["time"], fields["values"] = flat, values
 			default:
