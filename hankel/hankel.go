@@ -22,6 +22,7 @@ import (
 )
 
 // Matrix is a block or mosaic Hankel matrix. It stores only its trajectories.
+// Only [New] makes one: the zero value is not usable.
 type Matrix struct {
 	depth, channels int
 	parts           []dense.Mat

@@ -184,6 +184,9 @@ func (m *Model) Frequencies(count int) ([]float64, error) {
 	if count < 2 {
 		return nil, fault.Option("%d frequencies are too few: ask for at least 2", count)
 	}
+	if err := checkPoints(count); err != nil {
+		return nil, err
+	}
 	s, err := m.system()
 	if err != nil {
 		return nil, err

@@ -1,12 +1,15 @@
 package lti
 
 import (
+	"errors"
 	"math"
 	"math/cmplx"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"example.com/sysidkit"
 )
 
 func polynomialAt(coefficients []float64, z complex128) (value complex128) {
@@ -65,5 +68,14 @@ func TestFrequenciesHitResonances(t *testing.T) {
 	omega := must(m.Frequencies(50))
 	if !slices.IsSorted(omega) || !slices.Contains(omega, imag(must(m.Poles())[0])) {
 		t.Errorf("frequencies %v", omega)
+	}
+}
+
+func TestTooManyPoints(t *testing.T) {
+	m := rational(0, []float64{1}, []float64{1})
+	for _, err := range []error{second(m.StepResponse(1, math.MaxInt)), second(m.Frequencies(math.MaxInt))} {
+		if !errors.Is(err, sysidkit.ErrTooLarge) {
+			t.Errorf("got %v", err)
+		}
 	}
 }

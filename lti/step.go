@@ -87,6 +87,9 @@ func (g timeGrid) firstAfter(delay float64) (index int, lead float64) {
 }
 
 func (m *Model) stepGrid(s system, duration float64, points int) (timeGrid, error) {
+	if err := checkPoints(points); err != nil {
+		return timeGrid{}, err
+	}
 	if points == 0 {
 		points = 500
 	}
@@ -131,4 +134,12 @@ func (s system) settlingTime(poles []complex128) float64 {
 		settled = diverged
 	}
 	return max(settled, float64(len(poles)+10)*s.dt)
+}
+
+func checkPoints(count int) error {
+	const most = 10_000_000
+	if count > most {
+		return fault.TooLarge("a response can have at most %d points, not %d", most, count)
+	}
+	return nil
 }

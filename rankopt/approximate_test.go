@@ -148,6 +148,7 @@ func TestApproximateRefusesBadInput(t *testing.T) {
 	}{
 		"zero structure":  {want: sysidkit.ErrInput},
 		"no basis":        {structure: rankopt.Affine(nil), want: sysidkit.ErrInput},
+		"nil basis":       {structure: rankopt.Affine((*mat.Dense)(nil), (*mat.Dense)(nil)), want: sysidkit.ErrInput},
 		"degree":          {structure: rankopt.Sylvester(0, 2), want: sysidkit.ErrInput},
 		"short data":      {structure: square, data: three[:2], want: sysidkit.ErrInput},
 		"infinite data":   {structure: square, data: []float64{1, math.Inf(1), 3}, want: sysidkit.ErrInput},

@@ -12,6 +12,8 @@ import (
 // objective is the sum of what [Problem.Minimize] and [Problem.MinimizeSquares]
 // were given. Without one, any point that meets the bounds solves the problem.
 //
+// The embedded WriteSDPA and Size see neither the rank bounds nor the squares.
+//
 // A Problem must not be copied, and serves one goroutine at a time, in [Solve] too.
 type Problem struct {
 	sdp.Problem

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -74,22 +75,21 @@ func patterned(rows, cols, params int, paramAt func(i, j int) int) Structure {
 
 // Affine is the structure S(p) = offset + Σ p[k]·basis[k]. A nil offset is zero.
 func Affine(offset mat.Matrix, basis ...mat.Matrix) Structure {
-	if len(basis) == 0 || basis[0] == nil {
+	if len(basis) == 0 {
 		return Structure{err: fault.Input("an affine structure needs at least one basis matrix")}
 	}
-	rows, cols := basis[0].Dims()
+	first := dense.Of(basis[0])
+	rows, cols := first.Rows, first.Cols
 	var cells []structureCell
-	for param := constantCell; param < len(basis); param++ {
-		matrix := offset
-		if param != constantCell {
-			if matrix = basis[param]; matrix == nil {
-				return Structure{err: fault.Input("basis matrix %d is nil", param)}
-			}
-		} else if offset == nil {
+	for k, given := range append([]mat.Matrix{offset}, basis...) {
+		matrix, param := dense.Of(given), constantCell+k
+		switch {
+		case first.Empty() || matrix.Empty() && param != constantCell:
+			return Structure{err: fault.Input("basis matrix %d is nil or empty", max(k, 1))}
+		case matrix.Empty():
 			continue
-		}
-		if r, c := matrix.Dims(); r != rows || c != cols {
-			return Structure{err: fault.Input("the structure mixes %d×%d and %d×%d matrices", rows, cols, r, c)}
+		case matrix.Rows != rows || matrix.Cols != cols:
+			return Structure{err: fault.Input("the structure mixes %d×%d and %d×%d matrices", rows, cols, matrix.Rows, matrix.Cols)}
 		}
 		for i := range rows {
 			for j := range cols {
