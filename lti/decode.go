@@ -2,10 +2,12 @@ package lti
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -26,7 +28,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		}
 		return fault.Input("not a model file: it must hold one JSON object")
 	}
-	if err := d.checkFormat(); err != nil {
+	if err := cmp.Or(d.checkFormat(), d.checkKeys(data)); err != nil {
 		return err
 	}
 	if !d.has("dt") {
@@ -92,6 +94,31 @@ func (d *decoder) checkFormat() error {
 		d.fail("version is %g but must be %d", version, formatVersion)
 	}
 	return d.err
+}
+
+// checkKeys refuses the slips of a hand-written file that would silently give
+// another model: a field that is given twice, or only in the wrong letter case.
+func (d *decoder) checkKeys(data []byte) error {
+	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance")
+	seen := map[string]bool{}
+	stream := json.NewDecoder(bytes.NewReader(data))
+	_, _ = stream.Token() // The text is known to be one valid object.
+	for stream.More() {
+		token, _ := stream.Token()
+		key, _ := token.(string)
+		if stream.Decode(new(json.RawMessage)) != nil {
+			break
+		}
+		switch i := slices.IndexFunc(known, func(name string) bool { return strings.EqualFold(name, key) }); {
+		case i < 0:
+		case key == known[i] && seen[key]:
+			return fault.Input("%s is given twice", key)
+		case d.fields[known[i]] == nil:
+			return fault.Input("%s is missing, but there is a field %q: letter case matters", known[i], key)
+		}
+		seen[key] = true
+	}
+	return nil
 }
 
 // excerpt shortens a value for a message.

@@ -84,6 +84,8 @@ func TestFileErrorsNameTheCause(t *testing.T) {
 		{`[[1, 0]]`, `[1, 0]`, "C, row 1 is 1"},
 		{`[[1, 0]]`, `[[1, 0, 0]]`, "C is 1×3 but must be 1×2"},
 		{`"B"`, `"b"`, "B is missing"},
+		{`"delay"`, `"Delay"`, `delay is missing, but there is a field "Delay"`},
+		{`"dt": 0.1,`, `"dt": 0.1, "dt": 1,`, "dt is given twice"},
 		{`[3]`, `[2.5]`, "whole number of samples"},
 		{`[40]`, `[40, 1]`, "u0 has length 2"},
 		{`["heater"]`, `"heater"`, "list of strings"},
