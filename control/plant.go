@@ -33,8 +33,8 @@ func plantOf(model *lti.Model) (plant, error) {
 		return plant{}, err
 	}
 	n, inputs, outputs := model.Dims()
-	b, d := orZero(model.B, n, inputs), orZero(model.D, outputs, inputs)
-	return plant{orZero(model.A, n, n), b, orZero(model.C, outputs, n), d, b, d, model.Dt}, nil
+	b, d := dense.OrZero(model.B, n, inputs), dense.OrZero(model.D, outputs, inputs)
+	return plant{dense.OrZero(model.A, n, n), b, dense.OrZero(model.C, outputs, n), d, b, d, model.Dt}, nil
 }
 
 // drivenPlantOf is plantOf for a design that needs both inputs and states.
@@ -52,13 +52,6 @@ func drivenPlantOf(model *lti.Model) (plant, error) {
 }
 
 var errNoStates = fault.Input("the model is a static gain: it has no states")
-
-func orZero(m *mat.Dense, rows, cols int) dense.Mat {
-	if view := dense.Of(m); !view.Empty() {
-		return view
-	}
-	return dense.New(rows, cols)
-}
 
 func (p plant) states() int    { return p.a.Rows }
 func (p plant) inputs() int    { return p.d.Cols }

@@ -37,7 +37,7 @@ func naivePredict(m *Model, u, y dense.Mat, x0 []float64, k int) *mat.Dense {
 				e.Set(i, 0, v-output.At(i, 0))
 			}
 		}
-		filtered = append(filtered, next.Plus(1, dense.Mul(orZero(m.K, n, outputs), e)))
+		filtered = append(filtered, next.Plus(1, dense.Mul(dense.OrZero(m.K, n, outputs), e)))
 		from := max(0, t-k+1)
 		for x := filtered[from]; from <= t; from++ {
 			x, output = advance(x, from)

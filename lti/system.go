@@ -6,8 +6,6 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
@@ -31,14 +29,7 @@ func (m *Model) system() (system, error) {
 		return system{}, err
 	}
 	n, inputs, outputs := m.Dims()
-	return system{orZero(m.A, n, n), orZero(m.B, n, inputs), orZero(m.C, outputs, n), orZero(m.D, outputs, inputs), m.Dt}, nil
-}
-
-func orZero(a *mat.Dense, rows, cols int) dense.Mat {
-	if view := dense.Of(a); !view.Empty() {
-		return view
-	}
-	return dense.New(rows, cols)
+	return system{dense.OrZero(m.A, n, n), dense.OrZero(m.B, n, inputs), dense.OrZero(m.C, outputs, n), dense.OrZero(m.D, outputs, inputs), m.Dt}, nil
 }
 
 func (s system) dims() (states, inputs, outputs int) { return s.a.Rows, s.d.Cols, s.d.Rows }

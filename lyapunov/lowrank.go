@@ -114,11 +114,12 @@ type largeProblem struct {
 }
 
 func newLargeProblem(a Operator, b mat.Matrix, opts LowRankOptions) (*largeProblem, error) {
+	if err := cmp.Or(iterate.Nonnegative("the rank", opts.Rank), iterate.CheckLimits(opts.Tolerance, opts.MaxIterations)); err != nil {
+		return nil, err
+	}
 	switch {
 	case !slices.Contains([]Method{"", Auto, Krylov, ADI, Riemannian}, opts.Method):
 		return nil, fault.UnknownMethod(opts.Method, Auto, Krylov, ADI, Riemannian)
-	case opts.Rank < 0 || opts.MaxIterations < 0 || !(opts.Tolerance >= 0):
-		return nil, fault.Option("the rank, the tolerance and the iteration limit cannot be negative")
 	case opts.Method == Riemannian && opts.Rank == 0:
 		return nil, fault.Option("the method %s needs a rank", Riemannian)
 	case a == nil:

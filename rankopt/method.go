@@ -15,6 +15,9 @@ const (
 	AltProj Method = "altproj"
 	// Nuclear replaces the rank by its convex relaxation, the nuclear norm.
 	Nuclear Method = "nuclear"
+	// VarPro is variable projection, for [Denoise]: the trajectory is eliminated,
+	// and a trust-region method minimises the misfit over the kernel alone.
+	VarPro Method = "varpro"
 )
 
 // Step is one entry in the history of an iterative method.

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/sdp"
 )
 
@@ -79,11 +80,10 @@ type Result struct {
 
 // withDefaults checks the options of a method and fills in those left at zero.
 func (o Options) withDefaults(variables int) (Options, error) {
+	if err := iterate.CheckLimits(o.Tolerance, o.MaxIterations); err != nil {
+		return o, err
+	}
 	switch {
-	case !(o.Tolerance >= 0 && o.Tolerance < 1):
-		return o, fault.Option("the tolerance must be between 0 and 1, not %v", o.Tolerance)
-	case o.MaxIterations < 0:
-		return o, fault.Option("the iteration limit must not be negative")
 	case o.Reweight && o.Method != Nuclear:
 		return o, fault.Option("reweighting is for the method nuclear, not %s", o.Method)
 	case !(o.Weight >= 0) || math.IsInf(o.Weight, 0):

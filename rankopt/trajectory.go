@@ -10,11 +10,8 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/hankelfit"
+	"example.com/sysidkit/internal/iterate"
 )
-
-// VarPro is variable projection, for [Denoise]: the trajectory is eliminated,
-// and a trust-region method minimises the misfit over the kernel alone.
-const VarPro Method = "varpro"
 
 // exactRankGap is the gap under which a trajectory meets its rank bound.
 const exactRankGap = 1e-9
@@ -153,6 +150,9 @@ func (opts DenoiseOptions) check(inputs, lag int) error {
 	default:
 		return fault.UnknownMethod(opts.Method, Auto, IRM, AltProj, Nuclear, VarPro)
 	}
+	if err := iterate.CheckLimits(opts.Tolerance, opts.MaxIterations); err != nil {
+		return err
+	}
 	switch {
 	case inputs < 0:
 		return fault.Option("the number of inputs cannot be negative, but is %d", inputs)
@@ -160,10 +160,6 @@ func (opts DenoiseOptions) check(inputs, lag int) error {
 		return fault.Option("the lag cannot be negative, but is %d", lag)
 	case lag == 0 && inputs == 0:
 		return fault.Option("without inputs the lag must be at least 1")
-	case opts.MaxIterations < 0:
-		return fault.Option("the iteration limit cannot be negative, but is %d", opts.MaxIterations)
-	case !(opts.Tolerance >= 0 && opts.Tolerance < 1):
-		return fault.Option("the tolerance must be between 0 and 1, not %v", opts.Tolerance)
 	case opts.NoPolish && opts.Method == VarPro:
 		return fault.Option("varpro is the polish itself and cannot run without it")
 	case opts.General && opts.Method != IRM && opts.Method != Nuclear:

@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -35,11 +36,10 @@ type Options struct {
 // p, [sysidkit.ErrTooLarge] or [sysidkit.ErrOption]. When ctx ends, Solve returns
 // its error and the best point so far.
 func Solve(ctx context.Context, p *Problem, opts Options) (*Result, error) {
+	if err := iterate.CheckLimits(opts.Tolerance, opts.MaxIterations); err != nil {
+		return nil, err
+	}
 	switch {
-	case !(opts.Tolerance >= 0 && opts.Tolerance < 1):
-		return nil, fault.Option("the tolerance must be between 0 and 1, not %g", opts.Tolerance)
-	case opts.MaxIterations < 0:
-		return nil, fault.Option("the iteration limit cannot be negative (%d)", opts.MaxIterations)
 	case opts.MaxBytes < 0:
 		return nil, fault.Option("the memory limit cannot be negative (%d)", opts.MaxBytes)
 	case p == nil:

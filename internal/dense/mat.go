@@ -88,6 +88,14 @@ func convert(a mat.Matrix) (m Mat, shared bool) {
 	return m, false
 }
 
+// OrZero is [Of], or a new rows×cols zero matrix if a is nil or empty.
+func OrZero(a mat.Matrix, rows, cols int) Mat {
+	if view := Of(a); !view.Empty() {
+		return view
+	}
+	return New(rows, cols)
+}
+
 // Empty reports whether m has no elements.
 func (m Mat) Empty() bool { return m.Rows == 0 || m.Cols == 0 }
 

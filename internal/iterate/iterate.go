@@ -21,13 +21,21 @@ type Loop struct {
 	Progress      func(sysidkit.Progress)
 }
 
+// CheckLimits is the error for a tolerance or an iteration limit that no solver accepts.
+func CheckLimits(tolerance float64, maxIterations int) error {
+	if !(tolerance >= 0 && tolerance < 1) {
+		return fault.Option("the tolerance must be at least 0 and below 1, not %g", tolerance)
+	}
+	if maxIterations < 0 {
+		return fault.Option("the iteration limit must not be negative, but is %d", maxIterations)
+	}
+	return nil
+}
+
 // WithDefaults checks the limits and replaces those that are zero.
 func (l Loop) WithDefaults(tolerance float64, maxIterations int) (Loop, error) {
-	if !(l.Tolerance >= 0 && l.Tolerance < 1) {
-		return l, fault.Option("the tolerance must be at least 0 and below 1, not %g", l.Tolerance)
-	}
-	if l.MaxIterations < 0 {
-		return l, fault.Option("the iteration limit must not be negative, but is %d", l.MaxIterations)
+	if err := CheckLimits(l.Tolerance, l.MaxIterations); err != nil {
+		return l, err
 	}
 	l.Tolerance, l.MaxIterations = cmp.Or(l.Tolerance, tolerance), cmp.Or(l.MaxIterations, maxIterations)
 	return l, nil
