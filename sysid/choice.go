@@ -37,7 +37,8 @@ const (
 type judge struct {
 	inputs, outputs int
 	// samples counts the values of the outputs.
-	samples float64
+	samples  float64
+	feedback bool
 	// byPrediction is set where a simulation says little or misleads.
 	byPrediction bool
 	// rounds is the number of blocks that a fold holds back. With 0, the errors
@@ -69,6 +70,11 @@ func (j judge) loss(t *trial) float64 {
 		charge /= 2
 	} else {
 		charge += 0.01 / float64(j.outputs)
+	}
+	// In closed loop, spare parameters learn the controller and repeated set
+	// points, which holding blocks back does not expose.
+	if j.feedback && !j.byPrediction {
+		charge += 1.5 * j.memory / j.samples
 	}
 	loss := math.Log(t.meanError()) + charge*float64(j.parameters(t))
 	// The initial state is fitted to each block, and a slow mode then soaks up

@@ -29,6 +29,9 @@ type finding struct {
 
 // find chooses a recipe for the data and carries it out.
 func find(ctx context.Context, data Data, opts Options) (*finding, error) {
+	if err := enoughSamples(data.samples(), len(data.Inputs), len(data.Outputs), opts); err != nil {
+		return nil, err
+	}
 	signals, scale, err := scaledCopy(data, !opts.NoOffset)
 	if err != nil {
 		return nil, err

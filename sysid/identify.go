@@ -2,7 +2,10 @@ package sysid
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -36,14 +39,14 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
 		return nil, err
 	}
-	if err := enoughSamples(result.TrainingData.samples(), len(data.Inputs), len(data.Outputs), opts); err != nil {
-		return nil, err
-	}
 	var found *finding
 	if opts.Robust {
 		found, err = findRobustly(ctx, result, opts)
 	} else {
 		found, err = find(ctx, result.TrainingData, opts)
+	}
+	if opts.Holdout > 0 && errors.Is(err, sysidkit.ErrInput) && !usable(result.TrainingData, opts) && usable(data, opts) {
+		return nil, fmt.Errorf("%w; the whole log would do, so keep less of it for validation (--validate 0)", err)
 	}
 	if err != nil {
 		return nil, err
@@ -57,6 +60,12 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 		return nil, err
 	}
 	return result, nil
+}
+
+// usable reports whether the data is long enough and all its channels move.
+func usable(data Data, opts Options) bool {
+	_, _, err := scaledCopy(data, true)
+	return err == nil && enoughSamples(data.samples(), len(data.Inputs), len(data.Outputs), opts) == nil
 }
 
 // enoughSamples refuses data with fewer than about two values for each parameter.

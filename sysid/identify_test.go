@@ -155,6 +155,7 @@ func TestBadCallsAreNamedErrors(t *testing.T) {
 		"lengths":         {siso(u[:50], y), sysid.Options{}, sysidkit.ErrInput, "50 samples of the inputs"},
 		"short":           {siso(u[:6], y[:6]), sysid.Options{}, sysidkit.ErrInput, "too few samples"},
 		"constant input":  {siso(affine(u, 0, 2), y), sysid.Options{}, sysidkit.ErrInput, `"u1" is constant`},
+		"late step":       {siso(append(make([]float64, 90), u[:10]...), y), sysid.Options{Holdout: 0.3}, sysidkit.ErrInput, "--validate 0"},
 		"constant output": {siso(u, affine(u, 0, 2)), sysid.Options{}, sysidkit.ErrInput, `"y1" is constant`},
 		"all missing":     {siso(u, nothing), sysid.Options{Robust: true}, sysidkit.ErrInput, "no values"},
 		"infinite":        {siso(u, append(y[:99:99], math.Inf(1))), sysid.Options{}, sysidkit.ErrInput, "infinite"},

@@ -131,6 +131,26 @@ func TestDriftDoesNotSpoilTheGain(t *testing.T) {
 	}
 }
 
+func TestFeedbackIsToldFromSlowSteps(t *testing.T) {
+	t.Parallel()
+	random := seeded(6)
+	steps := make([]float64, 1000)
+	for k := range steps {
+		if steps[k] = float64(2*random.IntN(2) - 1); k%40 != 0 {
+			steps[k] = steps[k-1]
+		}
+	}
+	plant, loop := transfer{[]float64{0, 0.1}, []float64{1, -0.95}}, []float64{1, -0.75}
+	if identify(t, siso(steps, random.noisy(plant.run(steps))), sysid.Options{Order: 1}).Feedback {
+		t.Error("feedback is found in open loop")
+	}
+	y := sum(transfer{[]float64{0, 0.2}, loop}.run(steps), transfer{[]float64{0, 1}, loop}.run(random.white(len(steps), 0.03)))
+	closed := identify(t, siso(affine(sum(steps, affine(y, -1, 0)), 2, 0), y), sysid.Options{})
+	if miss := plant.miss(t, closed.Model, 0, 0); !closed.Feedback || order(closed) != 1 || miss > 0.15 {
+		t.Errorf("feedback %v, response error %.2f: %s", closed.Feedback, miss, closed.Choice)
+	}
+}
+
 func TestWarnings(t *testing.T) {
 	t.Parallel()
 	random := seeded(4)

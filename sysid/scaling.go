@@ -35,7 +35,7 @@ func scaledCopy(data Data, centred bool) ([]dense.Mat, scaling, error) {
 		case math.IsInf(c.high-c.low, 0) || math.IsInf(c.high, 0) || math.IsInf(c.low, 0):
 			return nil, s, fault.Input("the %s %q has infinite values: mark them as missing", role, names[j])
 		case c.low == c.high && j < m:
-			return nil, s, fault.Input("the input %q is constant (%v) in the training data, so its effect cannot be seen: leave it out, or log a test that moves it", names[j], c.low)
+			return nil, s, fault.Input("the input %q is constant (%v) in the training data, so its effect cannot be seen", names[j], c.low)
 		case c.low == c.high:
 			return nil, s, fault.Input("the output %q is constant (%v) in the training data, so there is nothing to model", names[j], c.low)
 		}

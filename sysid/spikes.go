@@ -78,8 +78,13 @@ func findSpikes(data Data, responses []*mat.Dense, height float64) []spike {
 				dense.Axpy(-1, dense.Of(responses[i]).Col(output), signal)
 			}
 			for t, v := range signal {
+				// A lopsided window would take an output's slope at the ends for a spike.
+				reach := spikeReach
+				if responses == nil {
+					reach = min(reach, t, len(signal)-1-t)
+				}
 				// A sample is often its own median, and in quantised data mostly so.
-				if size := math.Abs(v - localMedian(signal, t)); size > 1e-6*whole.deviation {
+				if size := math.Abs(v - localMedian(signal, t, reach)); size > 1e-6*whole.deviation {
 					all, sizes = append(all, spike{i, t, output, size}), append(sizes, size)
 				}
 			}
@@ -99,9 +104,9 @@ func findSpikes(data Data, responses []*mat.Dense, height float64) []spike {
 }
 
 // localMedian is that of the values around x[t] that are not missing, or NaN.
-func localMedian(x []float64, t int) float64 {
+func localMedian(x []float64, t, reach int) float64 {
 	var store [2*spikeReach + 1]float64
-	window := append(store[:0], x[max(t-spikeReach, 0):min(t+spikeReach+1, len(x))]...)
+	window := append(store[:0], x[max(t-reach, 0):min(t+reach+1, len(x))]...)
 	if window = slices.DeleteFunc(window, math.IsNaN); len(window) == 0 {
 		return math.NaN()
 	}

@@ -144,15 +144,16 @@ func (s *study) chooseTiming() timing {
 		guess.direct = !s.byPrediction && slices.Contains(guess.delay, 0)
 	}
 	estimated := s.opts.Delay == nil
-	if s.inputs == 0 || (named || s.byPrediction) && (!estimated || skip == 0 && s.heldBack()) {
+	if s.inputs == 0 || (named || s.byPrediction || guess.direct) && (!estimated || skip == 0 && s.heldBack()) {
 		return guess
 	}
 	consider(guess)
 	if estimated && skip > 0 {
 		consider(timing{make([]int, s.inputs), guess.direct || named && !s.byPrediction})
 	}
-	if best != nil && !named && !s.byPrediction {
-		consider(timing{best.delay, !best.direct})
+	// A smooth input can hide a direct term from the onsets.
+	if best != nil && !best.direct && !named && !s.byPrediction {
+		consider(timing{best.delay, true})
 	}
 	if best != nil && !estimated {
 		return best.timing

@@ -53,7 +53,7 @@ func (f *finding) fitWarnings(r *Result) []string {
 		case fit < -999:
 			poor = append(poor, name+" (diverges)")
 		case fit < poorFit:
-			poor = append(poor, fmt.Sprintf("%s (%.0f%%)", name, fit))
+			poor = append(poor, fmt.Sprintf("%s (%d%%)", name, int(fit)))
 		case fit < training[i]-fitDrop:
 			dropped = append(dropped, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, fit, training[i]))
 		}
@@ -91,13 +91,38 @@ func (f *finding) poleWarnings() []string {
 		warnings = append(warnings, "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "+advice)
 	}
 	length := float64(f.record.Samples())
-	switch radius := f.plant.Radius(); {
+	radius := f.plant.Radius()
+	switch slow := math.Pow(radius, length/2) > 1/math.E; {
 	case !f.plant.Stable() && math.Pow(radius, length) > math.E:
 		warnings = append(warnings, fmt.Sprintf("the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than any stable one: its simulation runs away", radius))
-	case math.Pow(radius, length/2) > 1/math.E:
-		warnings = append(warnings, "the model has an integrator, or a mode about as slow as the log is long that may stand for a drift: its steady-state gain is not well determined")
+	case slow && (f.model.Covariance == nil || f.gainInDoubt()):
+		warnings = append(warnings, "the model has an integrator, or a mode about as slow as the log is long: its steady-state gain is not well determined")
+	case slow:
+		warnings = append(warnings, "the model has a very slow mode that the inputs hardly move: it stands for a drift in the log, and a lower order leaves it out")
+	case f.gainInDoubt():
+		warnings = append(warnings, "the steady-state gain is not well determined: hold the inputs for longer, or lower the order")
 	}
 	return warnings
+}
+
+// gainInDoubt reports whether a steady-state gain is unsure by half its size,
+// and by enough to matter beside the spreads of its input and output.
+func (f *finding) gainInDoubt() bool {
+	gain, err := f.model.DCGain()
+	if err != nil {
+		return f.inputs > 0
+	}
+	errs, err := f.model.DCGainErrors()
+	for k := 0; err == nil && k < f.inputs*f.outputs; k++ {
+		i, j := k/f.inputs, k%f.inputs
+		unit := f.scale.size[f.inputs+i] / f.scale.size[j]
+		size, doubt := math.Abs(gain.At(i, j))/unit, errs.At(i, j)/unit
+		// Precise data can make an integrator's huge gain look exact.
+		if !(doubt <= max(size/2, 1)) || size > 1e3 {
+			return true
+		}
+	}
+	return false
 }
 
 func (f *finding) inputWarnings(data Data) []string {
@@ -106,7 +131,7 @@ func (f *finding) inputWarnings(data Data) []string {
 	}
 	var warnings []string
 	if !f.heldBack() {
-		warnings = append(warnings, "the input excites too little, or the log is too short, to hold any of it back, as in a single step test: the order rests on an information criterion alone, so confirm the model on another test")
+		warnings = append(warnings, "the input excites too little, or the log is too short, to hold any of it back, as in a single step test: nothing but another test can confirm the model")
 	}
 	needed := 2 * ((f.plant.Order() + f.outputs - 1) / f.outputs)
 	switch order := excitationOrder(f.sample, needed); {

@@ -96,31 +96,34 @@ func Onsets(r Record, earliest, latest int) []int {
 
 // Feedback returns the largest share of an input's surprise, given the inputs'
 // own past, that the past outputs explain, or 0 if that could be chance. In open
-// loop they know nothing of the coming input that its own past does not.
+// loop they know nothing of the coming input that its own past does not. It also
+// returns the largest share of the rest that the present outputs explain, which
+// is the work of a controller or of a direct term.
 //
 // A controller acts on the last digits of a smooth output, so this needs the
 // accuracy of a [Factor].
-func Feedback(r Record, lags int) float64 {
+func Feedback(r Record, lags int) (past, present float64) {
 	m, p := r.Inputs, r.Outputs
 	c := NewFactor(r, lags+1).centred(Structure{Centre: make([]float64, r.Channels()), Offset: true})
 	rows := []dense.Mat{c.constant(), c.u(0, lags)}
 	for ago := 1; ago <= lags; ago++ {
 		rows = append(rows, c.y(lags-ago, lags-ago+1))
 	}
-	l := triangular(append(rows, c.u(lags, lags+1))...)
-	largest := 0.0
+	l := triangular(append(rows, c.y(lags, lags+1), c.u(lags, lags+1))...)
+	windows := float64(r.Windows(lags+1) - 1 - lags*m)
 	for j := range m {
 		row := l.Row(l.Rows - m + j)[1+lags*m:]
-		surprise := dense.Dot(row, row) + 1e-12
-		// A short memory is tested apart, as a long one dilutes the evidence.
-		for _, tested := range []int{p * min(lags, 1+4/p), p * lags} {
-			windows := float64(r.Windows(lags+1) - 1 - lags*m)
+		share := func(row []float64, tested int) float64 {
 			chance := float64(tested) / windows
-			share := dense.Dot(row[:tested], row[:tested]) / surprise
-			if share > chance+6*math.Sqrt(2*float64(tested))/windows {
-				largest = max(largest, (share-chance)/(1-chance))
+			found := dense.Dot(row[:tested], row[:tested]) / (dense.Dot(row, row) + 1e-12)
+			if found < chance+6*math.Sqrt(2*float64(tested))/windows {
+				return 0
 			}
+			return (found - chance) / (1 - chance)
 		}
+		// A short memory is tested apart, as a long one dilutes the evidence.
+		past = max(past, share(row, p*min(lags, 1+4/p)), share(row, p*lags))
+		present = max(present, share(row[p*lags:], p))
 	}
-	return largest
+	return past, present
 }
