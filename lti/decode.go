@@ -106,8 +106,8 @@ func (d *decoder) checkKeys(data []byte) error {
 	for stream.More() {
 		token, _ := stream.Token()
 		key, _ := token.(string)
-		if stream.Decode(new(json.RawMessage)) != nil {
-			break
+		if err := stream.Decode(new(json.RawMessage)); err != nil {
+			return fault.Input("not valid JSON: %v", err)
 		}
 		switch i := slices.IndexFunc(known, func(name string) bool { return strings.EqualFold(name, key) }); {
 		case i < 0:
