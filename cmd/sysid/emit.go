@@ -19,7 +19,9 @@ type object map[string]any
 // summary collects the text for a person.
 type summary struct{ strings.Builder }
 
-func (s *summary) line(format string, args ...any) { s.WriteString(fmt.Sprintf(format, args...) + "\n") }
+func (s *summary) line(format string, args ...any) {
+	s.WriteString(fmt.Sprintf(format, args...) + "\n")
+}
 
 // table adds rows of aligned cells, each after the indent.
 func (s *summary) table(indent string, rows [][]string) {
