@@ -8,7 +8,9 @@ func Beside(blocks ...Mat) Mat {
 	}
 	joined, at := New(blocks[0].Rows, cols), 0
 	for _, block := range blocks {
-		joined.View(0, at, joined.Rows, block.Cols).CopyFrom(block)
+		if block.Cols > 0 {
+			joined.View(0, at, joined.Rows, block.Cols).CopyFrom(block)
+		}
 		at += block.Cols
 	}
 	return joined

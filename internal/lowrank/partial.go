@@ -140,7 +140,7 @@ func (p *Partial) start(width int) dense.Mat {
 	if p.basis.Cols > 0 {
 		dense.Gemm(false, false, -1, p.basis, dense.MulTN(p.basis, fresh), 1, fresh)
 	}
-	return Beside(p.basis, fresh)
+	return dense.Beside(p.basis, fresh)
 }
 
 // settled reports whether the wanted triplets of x meet the tolerance and the

@@ -137,18 +137,6 @@ func ScaleColumns(a dense.Mat, scales []float64) dense.Mat {
 	return scaled
 }
 
-// Beside returns the columns of a followed by those of b as a new matrix.
-func Beside(a, b dense.Mat) dense.Mat {
-	both := dense.New(a.Rows, a.Cols+b.Cols)
-	if !a.Empty() {
-		both.View(0, 0, a.Rows, a.Cols).CopyFrom(a)
-	}
-	if !b.Empty() {
-		both.View(0, a.Cols, a.Rows, b.Cols).CopyFrom(b)
-	}
-	return both
-}
-
 // Orthonormalize returns the thin QR factors of a. The blocks that iterative
 // solvers produce have nearly orthogonal columns, which lets a Cholesky
 // factorisation of aᵀa do the work in matrix products; other blocks get

@@ -66,7 +66,7 @@ func geco(r *run) lowrank.SVD {
 
 // span returns an orthonormal basis of the columns of both.
 func span(a, b dense.Mat) dense.Mat {
-	q, _ := lowrank.Orthonormalize(lowrank.Beside(a, b))
+	q, _ := lowrank.Orthonormalize(dense.Beside(a, b))
 	return q
 }
 
