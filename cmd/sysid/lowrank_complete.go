@@ -86,7 +86,7 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 	if err != nil {
 		return err
 	}
-	if err := job.outputs.write(cmd.Context(), file.header, result); err != nil {
+	if err := job.outputs.write(cmd.Context(), file, result); err != nil {
 		return err
 	}
 	return completeReport(cmd, file, problem.Known(), result)

@@ -56,7 +56,7 @@ func (o *completeOutputs) prepare(cmd *cobra.Command, file *matrixFile, keepKnow
 }
 
 func completePlaces(cmd *cobra.Command, path string, within *matrixFile) (*mat.Dense, error) {
-	list, err := new(matrixFlags).read(cmd, path)
+	list, err := (&matrixFlags{opts: table.Options{Labels: []string{"none"}}}).read(cmd, path)
 	if err != nil {
 		return nil, err
 	}
@@ -109,8 +109,8 @@ func (o *completeOutputs) lookUpKnown(file *matrixFile) {
 	}
 }
 
-func (o *completeOutputs) write(ctx context.Context, header []string, result *complete.Result) error {
-	matrix := matrixOutput(o.matrix, header, completeFilled{result, o.known})
+func (o *completeOutputs) write(ctx context.Context, file *matrixFile, result *complete.Result) error {
+	matrix := file.rowOutput(o.matrix, file.header, completeFilled{result, o.known})
 	if o.places != nil {
 		for k := range o.places.RawMatrix().Rows {
 			if math.IsNaN(o.places.At(k, 2)) {
@@ -128,7 +128,7 @@ func (o *completeOutputs) write(ctx context.Context, header []string, result *co
 		left, right = mat.DenseCopyOf(result.U), result.V
 		left.Apply(func(_, j int, u float64) float64 { return u * result.Values[j] }, left)
 	}
-	return writeFiles(ctx, matrix, matrixOutput(o.left, nil, left), matrixOutput(o.right, nil, right))
+	return writeFiles(ctx, matrix, file.rowOutput(o.left, nil, left), matrixOutput(o.right, nil, right))
 }
 
 // completeFilled is a fit with the known entries, unless nil, laid over it.

@@ -21,7 +21,7 @@ channel: a compact noise model. Without --rank, the command repairs a matrix tha
 has negative eigenvalues.
 
 A square MATRIX is a correlation or covariance matrix. Any other has a row for
-each sample and no time column.`,
+each sample, as a log has; its time is left out.`,
 		Example: `  sysid lowrank correlation residuals.csv --rank 2 --factor sources.csv
   sysid lowrank correlation guessed.csv -o valid.csv`,
 		Args: cobra.ExactArgs(1),

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
@@ -49,11 +50,33 @@ func (job *matrixJob) covariance(cells *mat.Dense, holdsSamples bool) (cov *mat.
 		}
 		return cells, 0, nil
 	}
+	if err := job.requireColumns(cells); err != nil {
+		return nil, 0, err
+	}
 	sums, samples, err := covariance.Of(dense.Of(cells))
+	for j := 0; err == nil && j < job.cols; j++ {
+		if sums.At(j, j) == 0 {
+			err = fault.Input("%s is constant, so it has no correlations: leave it out with --columns", job.column(j))
+		}
+	}
 	if left := job.rows - samples; left > 0 {
 		job.warnings = append(job.warnings, fmt.Sprintf("%s: %d of %d rows have missing values and were left out", job.path, left, job.rows))
 	}
 	return sums.Dense(), samples, job.blame(err)
+}
+
+// requireColumns refuses a column with no known cell, by its name.
+func (job *matrixJob) requireColumns(cells *mat.Dense) error {
+	for j := range job.cols {
+		i := 0
+		for i < job.rows && math.IsNaN(cells.At(i, j)) {
+			i++
+		}
+		if i == job.rows {
+			return job.blame(fault.Input("%s has no known entry: leave it out with --columns", job.column(j)))
+		}
+	}
+	return nil
 }
 
 // column names column j, from 0, for a person.

@@ -38,8 +38,8 @@ and W has their amounts. Every cell must be known and not negative.`,
 			}
 			rank, _ := result.H.Dims()
 			err = writeFiles(cmd.Context(),
-				matrixOutput(job.output, job.header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
-				matrixOutput(amountsPath, numberedHeader("component", rank), result.W),
+				job.rowOutput(job.output, job.header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
+				job.rowOutput(amountsPath, numberedHeader("component", rank), result.W),
 				matrixOutput(componentsPath, job.header, result.H))
 			if err != nil {
 				return err

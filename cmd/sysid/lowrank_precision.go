@@ -24,8 +24,8 @@ func precisionCommand() *cobra.Command {
 This estimates a sparse inverse of the covariance. Two channels are linked when
 they stay correlated once all the others are accounted for.
 
-MATRIX has a row for each sample, such as a model's residuals, and no time
-column. A square table is read as a covariance instead, and then needs --samples
+MATRIX has a row for each sample, such as a model's residuals; a time column is
+left out. A square table is read as a covariance instead, and then needs --samples
 or --lambda. The default weight assumes that the samples are independent.`,
 		Example: `  sysid lowrank precision residuals.csv
   sysid lowrank precision covariance.csv --lambda 0.1 --method quic -o inverse.csv`,

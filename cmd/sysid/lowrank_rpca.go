@@ -24,10 +24,11 @@ Channels that follow a few common causes form a matrix of low rank, while spikes
 and dropouts do not. The output has the low-rank part: the readings with faults,
 gaps and noise removed. The default method finds the rank and copes with noise.
 
-MATRIX is a table of numbers, with a row for each sample and no time column.
-Unknown cells are blank or NaN. Add --scale if the columns have different units.`,
+MATRIX is a log or another table with a row for each sample. Unknown cells are
+blank or NaN, and the columns may have different units. Columns of time or text
+are copied to the outputs.`,
 		Example: `  sysid lowrank rpca wall.csv -o clean.csv --sparse faults.csv
-  sysid lowrank rpca plant.csv --scale --rank 4 --json
+  sysid lowrank rpca plant.csv --columns 2-9 --rank 4 --json
   sysid lowrank rpca spectra.csv --errors rows`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -36,6 +37,9 @@ Unknown cells are blank or NaN. Add --scale if the columns have different units.
 			}
 			cells, err := job.load(cmd, args[0], sparsePath)
 			if err != nil {
+				return err
+			}
+			if err := job.requireColumns(cells); err != nil {
 				return err
 			}
 			s := job.solver
@@ -47,7 +51,7 @@ Unknown cells are blank or NaN. Add --scale if the columns have different units.
 			if err != nil {
 				return err
 			}
-			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.header, result.LowRank), matrixOutput(sparsePath, job.header, result.Sparse))
+			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.header, result.LowRank), job.rowOutput(sparsePath, job.header, result.Sparse))
 			if err != nil {
 				return err
 			}
@@ -60,8 +64,8 @@ Unknown cells are blank or NaN. Add --scale if the columns have different units.
 	flags.StringVar(&sparsePath, "sparse", "", "write the gross errors to this `CSV` file")
 	flags.StringVar((*string)(&opts.Errors), "errors", "entries", "`PATTERN` of the errors: scattered entries, or whole columns or rows")
 	flags.Float64Var(&opts.Lambda, "lambda", 0, "`WEIGHT` of the errors in pcp: the larger, the fewer (default: from the size)")
-	flags.Float64Var(&opts.Noise, "noise", 0, "standard `DEVIATION` of dense noise (default: estimated; none for pcp)")
-	flags.BoolVar(&opts.Scale, "scale", false, "scale each column by its spread, for columns in different units")
+	flags.Float64Var(&opts.Noise, "noise", 0, "standard `DEVIATION` of dense noise, which implies --unscaled (default: estimated; none for pcp)")
+	flags.BoolVar(&opts.Unscaled, "unscaled", false, "keep the data's own units (default: scale the columns if their spreads differ widely)")
 	return cmd
 }
 

@@ -16,17 +16,18 @@ import (
 )
 
 func tensorCommand() *cobra.Command {
-	var job matrixJob
+	job := matrixJob{files: matrixFlags{arrays: true}}
 	var shape []int
 	var factorsPath string
 	cmd := &cobra.Command{
-		Use:   "tensor MATRIX --shape SIZES",
+		Use:   "tensor MATRIX [--shape SIZES]",
 		Short: "Fill or decompose an array of three or more dimensions",
 		Long: `Fill or decompose an array of three or more dimensions.
 
 MATRIX lists the array in reading order, with the last index running fastest.
 So logs of equal length, one batch under the other with a column for each
 channel, have the shape BATCHES,SAMPLES,CHANNELS. Unknown cells are blank or NaN.
+An array in a MAT file has its own shape.
 
 Without --rank, the gaps are filled so that the array has low rank along every
 dimension. With it, a sum of that many outer products (CP) is fitted. The output
@@ -35,15 +36,24 @@ keeps the layout, the header and the known cells.`,
   sysid lowrank tensor batches.csv --shape 8,40,6 --rank 2 --factors terms.csv`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			errShape := fault.Option("--shape needs the size of each dimension, such as 8,40,6")
 			switch {
-			case len(shape) < 2 || slices.Min(shape) < 1:
-				return fault.Option("--shape needs the size of each dimension, such as 8,40,6")
+			case shape != nil && (len(shape) < 2 || slices.Min(shape) < 1):
+				return errShape
 			case factorsPath != "" && job.solver.rank == 0:
 				return fault.Option("--factors needs --rank")
 			}
 			cells, err := job.load(cmd, args[0], factorsPath)
 			if err != nil {
 				return err
+			}
+			switch {
+			case shape == nil && job.shape == nil:
+				return errShape
+			case shape == nil:
+				shape = job.shape
+			case job.shape != nil && !slices.Equal(shape, job.shape):
+				return fault.Input("%s holds an array of shape %v, not %v", job.path, job.shape, shape)
 			}
 			array := tensor.Tensor{Shape: shape, Data: dense.From(cells).Data}
 			if err := tensorLayout(shape, job.rows, job.cols); err != nil {
@@ -58,7 +68,7 @@ keeps the layout, the header and the known cells.`,
 			if err != nil {
 				return err
 			}
-			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.header, mat.NewDense(job.rows, job.cols, result.Filled.Data)),
+			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.header, mat.NewDense(job.rows, job.cols, result.Filled.Data)),
 				outfile{factorsPath, func(w io.Writer) error { return tensorWriteFactors(w, result.Factors) }})
 			if err != nil {
 				return err

@@ -29,10 +29,16 @@ import (
 //	files.register(cmd)
 //	file, err := files.read(cmd, path)
 //	values, err := file.dense()
-type matrixFlags struct{ opts table.Options }
+type matrixFlags struct {
+	opts table.Options
+	// arrays admits a MAT variable of more than two dimensions.
+	arrays bool
+}
 
 func (f *matrixFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
+	flags.StringArrayVar(&f.opts.Columns, "columns", nil, "`COLUMNS` of the matrix: names, numbers or ranges, separated by commas (default: all but the labels)")
+	flags.StringArrayVar(&f.opts.Labels, "labels", nil, "`COLUMNS` that label the rows and are copied to the output, or none (default: the time and any text)")
 	flags.StringVar(&f.opts.Delimiter, "delimiter", "", "`CHARACTER` between cells, tab or space (default: detected)")
 	flags.StringVar(&f.opts.Decimal, "decimal", "", "decimal `MARK`, . or , (default: detected)")
 	flags.StringVar(&f.opts.Encoding, "encoding", "", "`CODEPAGE` of text that is not Unicode, such as windows-1251")
@@ -46,6 +52,8 @@ type matrixFile struct {
 	rows, cols int
 	header     []string // Nil when the file has none.
 	warnings   []string // To pass to emit.
+	labels     []table.Column
+	shape      []int // Nil unless the file holds an array of more than two dimensions.
 
 	cells   *mat.Dense
 	entries *matrixmarket.Matrix
@@ -68,6 +76,9 @@ func (f *matrixFlags) read(cmd *cobra.Command, path string) (*matrixFile, error)
 	if text, err := plainText(bufio.NewReader(strings.NewReader(string(head)))); err == nil {
 		// Without its first line, such a file would pass for a table of three columns.
 		if start, _ := io.ReadAll(io.LimitReader(text, 256)); named || matrixmarket.Detect(start) {
+			if f.opts.Columns != nil || f.opts.Labels != nil {
+				return nil, fault.Option("--columns and --labels need a table, and %s is a Matrix Market file", path)
+			}
 			return readMatrixMarket(cmd.Context(), buffered, path)
 		}
 	}
@@ -83,7 +94,10 @@ func (f *matrixFlags) read(cmd *cobra.Command, path string) (*matrixFile, error)
 	if err != nil {
 		return nil, err
 	}
-	file := &matrixFile{path: path, rows: read.Rows, cols: len(read.Columns), header: read.Header, cells: read.Dense()}
+	if read.Shape != nil && !f.arrays {
+		return nil, fault.Input("%s holds an array of shape %v, not a matrix: see 'sysid lowrank tensor'", path, read.Shape)
+	}
+	file := &matrixFile{path: path, labels: read.Labels, shape: read.Shape, rows: read.Rows, cols: len(read.Columns), header: read.Header, cells: read.Dense()}
 	for _, warning := range read.Warnings {
 		file.warnings = append(file.warnings, path+": "+warning)
 	}
@@ -148,6 +162,11 @@ func (f *matrixFile) dense() (*mat.Dense, error) {
 		cells.Set(i, j, value)
 	}
 	return cells, nil
+}
+
+// rowOutput is matrixOutput for an m that has the file's rows, whose labels it keeps.
+func (f *matrixFile) rowOutput(path string, header []string, m mat.Matrix) outfile {
+	return outfile{path, func(w io.Writer) error { return table.WriteLabelledCSV(w, f.labels, header, m) }}
 }
 
 // matrixOutput is the CSV file of m, with a header unless that is nil.

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-
-	"example.com/sysidkit/internal/fault"
 )
 
 // finish turns what the lines held into the table.
@@ -25,7 +23,7 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 		}
 	}
 	if opts.Matrix {
-		return t.finishMatrix(b)
+		return t.finishMatrix(b, opts)
 	}
 	t.warnOfLines(b)
 	if b.keyed {
@@ -173,31 +171,4 @@ func (t *Table) addDatesToClocks() {
 			}
 		}
 	}
-}
-
-func (t *Table) finishMatrix(b *body) error {
-	switch {
-	case b.skipped.Count > 0:
-		return fault.Input("%v is not a row of numbers", b.skipped)
-	case b.short.Count > 0:
-		return fault.Input("%v has fewer than the %d cells of the other rows", b.short, b.usual)
-	case b.extra.Count > 0:
-		return fault.Input("%v has more than the %d cells of the other rows", b.extra, len(b.fields))
-	case len(b.asides) > 0:
-		return fault.Input("it holds several tables: another header comes before %s", t.Place(b.asides[0].row))
-	}
-	for j, c := range t.Columns {
-		if c.Unreadable.Count > 0 {
-			return fault.Input("column %d, %v is not a finite number: leave a missing cell blank or write NaN", j+1, c.Unreadable)
-		}
-		if c.Kind != Number {
-			return fault.Input("column %d holds text or dates, and a matrix has only numbers", j+1)
-		}
-	}
-	// A separator at the end of every line, the header's too, is not a column.
-	if last := len(t.Columns) - 1; last > 0 && t.Header != nil && t.Header[last] == "" && !slices.ContainsFunc(t.Columns[last].Values, isKnown) {
-		t.Columns, t.Header = t.Columns[:last], t.Header[:last]
-	}
-	t.nameColumns()
-	return nil
 }

@@ -40,7 +40,7 @@ func (l *layout) findHeadings(above [][]byte) {
 			continue
 		}
 		switch names := l.looksLikeNames(row); {
-		case !l.matrix && l.looksLikeUnits(row):
+		case l.looksLikeUnits(row):
 			l.units, first = toStrings(row.cells), max(first, i+1)
 			if names {
 				lone, loneAt = l.units, i

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/mat"
-
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/matfile"
 )
@@ -28,7 +26,7 @@ func (t *Table) readMAT(r io.Reader, opts Options) error {
 		return err
 	}
 	if opts.Matrix {
-		return t.takeMatrix(variables)
+		return t.takeMatrix(variables, opts)
 	}
 	var w workspace
 	for _, variable := range variables {
@@ -196,37 +194,6 @@ func (w *workspace) addNumbers(a *matfile.Array, name, unit string) error {
 		}
 		label := indexed(name, j, width)
 		w.columns = append(w.columns, Column{Name: label, Label: label, Unit: unit, Values: values, Unnamed: width > 1})
-	}
-	return nil
-}
-
-// takeMatrix makes the table of a file's one matrix.
-func (t *Table) takeMatrix(variables []*matfile.Array) error {
-	matrices := slices.DeleteFunc(variables, func(a *matfile.Array) bool { return a.Kind != matfile.Numeric || a.Len() == 0 })
-	if len(matrices) > 1 {
-		matrices = slices.DeleteFunc(matrices, func(a *matfile.Array) bool { return a.Len() == 1 })
-	}
-	if len(matrices) != 1 {
-		return fault.Input("it holds %d matrices: save the one that is meant in a file of its own", len(matrices))
-	}
-	if err := checkSize(matrices[0].Dims[0], matrices[0].Dims[1]); err != nil {
-		return err
-	}
-	m, err := matrices[0].Dense()
-	if err != nil {
-		return err
-	}
-	rows, width := m.Dims()
-	for j := range width {
-		t.Columns = append(t.Columns, Column{Values: mat.Col(nil, j, m)})
-	}
-	t.Rows = rows
-	t.nameColumns()
-	t.blankInfinities()
-	for j, c := range t.Columns {
-		if c.Unreadable.Count > 0 {
-			return fault.Input("column %d, %v is not a finite number: write NaN for a missing cell", j+1, c.Unreadable)
-		}
 	}
 	return nil
 }

@@ -53,6 +53,9 @@ func Read(ctx context.Context, r io.Reader, name string, opts Options) (*Table, 
 }
 
 func blame(name string, err error) error {
+	if errors.Is(err, sysidkit.ErrOption) || errors.Is(err, ErrAbsent) {
+		return err
+	}
 	if errors.Is(err, sysidkit.ErrInput) || errors.Is(err, sysidkit.ErrTooLarge) {
 		return fmt.Errorf("%s: %w", name, err)
 	}

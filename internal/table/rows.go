@@ -16,6 +16,8 @@ type findings struct {
 	skipped, short, extra Tally
 	unreadable            []Tally
 	orders                []dateOrder
+	// written holds the cells of a matrix's columns of text or times.
+	written [][]string
 }
 
 // aside is a line that is not data, and the index of the row after it.
@@ -25,7 +27,7 @@ type aside struct {
 }
 
 func newFindings(width int) findings {
-	return findings{unreadable: make([]Tally, width), orders: make([]dateOrder, width)}
+	return findings{unreadable: make([]Tally, width), orders: make([]dateOrder, width), written: make([][]string, width)}
 }
 
 // merge appends later findings, whose rows have moved up by shift.
@@ -45,6 +47,7 @@ func (f *findings) merge(later *findings, shift int) {
 	for j := range f.unreadable {
 		f.unreadable[j].merge(later.unreadable[j])
 		f.orders[j] |= later.orders[j]
+		f.written[j] = append(f.written[j], later.written[j]...)
 	}
 }
 
@@ -69,7 +72,7 @@ func (p *piece) parse() {
 		}
 		plain = plain && f.unit == "" && (f.mark != ',' || p.delimiter != ',')
 		if f.kind != Number {
-			marks[j] = 0
+			marks[j], plain = 0, plain && !p.matrix
 		}
 	}
 	anchored := false
@@ -198,6 +201,9 @@ func (p *piece) anyRow(line []byte) bool {
 	for _, j := range failed {
 		p.unreadable[j].add(p.line, cells[j])
 	}
+	if p.matrix {
+		p.keepWritten(cells)
+	}
 	switch {
 	case len(cells) < p.usual:
 		p.short.add(p.line, line)
@@ -209,6 +215,18 @@ func (p *piece) anyRow(line []byte) bool {
 		}
 	}
 	return true
+}
+
+func (p *piece) keepWritten(cells [][]byte) {
+	for j, f := range p.fields {
+		switch {
+		case f.kind == Number:
+		case j < len(cells):
+			p.written[j] = append(p.written[j], string(cells[j]))
+		default:
+			p.written[j] = append(p.written[j], "")
+		}
+	}
 }
 
 func (p *piece) noteRepeatedHeader(line []byte) bool {
@@ -240,7 +258,7 @@ func (p *piece) store(cells [][]byte) (failed []int, isRow bool) {
 		}
 	}
 	if values == 0 {
-		return failed, p.matrix && filled(cells) == 0
+		return failed, p.matrix && (filled(cells) == 0 || failed == nil && len(cells) >= p.usual)
 	}
 	misshapen := len(cells) < p.usual || filled(cells) > len(p.fields)
 	return failed, words == 0 || words <= values && !misshapen && !isSummary(cells[0])

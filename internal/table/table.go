@@ -27,8 +27,12 @@ const (
 type Options struct {
 	// Matrix reads the cells of a matrix instead of a log: rows and columns of
 	// blank cells are kept, and a ragged row or a cell that is neither a finite
-	// number nor missing is an error.
+	// number nor missing is an error. Columns that label the rows go to Table.Labels.
 	Matrix bool
+	// Columns lists those of the matrix, as for [Find]; nil means all but the labels.
+	Columns []string
+	// Labels lists the numeric columns that label the rows, or is "none"; nil detects them.
+	Labels []string
 	// Delimiter is one character, "tab" or "space".
 	Delimiter string
 	// Decimal is "." or ",".
@@ -63,6 +67,8 @@ type Column struct {
 	Values []float64
 	// Unreadable counts the cells that are neither values nor marked as missing.
 	Unreadable Tally
+	// Cells holds a matrix's column of text or times as written.
+	Cells []string
 }
 
 // Tally counts flaws of one kind and remembers the first.
@@ -115,6 +121,11 @@ type Table struct {
 	Rows           int
 	// Header holds the headings as written, or nil when the file has none.
 	Header []string
+	// Labels are the columns that tell the rows of a matrix apart.
+	Labels []Column
+	// Shape is that of a matrix read from an array of more than two dimensions,
+	// whose last index runs along the rows.
+	Shape []int
 	// Step is the sample time in seconds that the file declares, or 0, and
 	// Start the declared time of the first row.
 	Step, Start float64

@@ -217,7 +217,7 @@ func TestMatrix(t *testing.T) {
 	}
 	for text, want := range map[string]string{
 		"1,2\n3\n4,5\n": "line 2", "1,2\n3,x\n4,5\n": "line 2", "1,2\n3,inf\n": "line 2", "1,2\n3,4,5\n6,7\n8,9\n": "line 2",
-		"1,x\n3,4\n5,6\n7,8\n": "line 1", "a,1\nb,2\n": "column 1",
+		"1,x\n3,4\n5,6\n7,8\n": "line 1",
 	} {
 		if _, err := Read(t.Context(), strings.NewReader(text), "m", Options{Matrix: true}); !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want an error about %s", text, err, want)

@@ -18,12 +18,18 @@ import (
 // A name that a spreadsheet would run as a formula gets an apostrophe in
 // front, which [Read] takes off again.
 func WriteCSV(w io.Writer, header []string, blocks ...mat.Matrix) error {
+	return WriteLabelledCSV(w, nil, header, blocks...)
+}
+
+// WriteLabelledCSV is [WriteCSV] with the label columns in front.
+func WriteLabelledCSV(w io.Writer, labels []Column, header []string, blocks ...mat.Matrix) error {
 	if header != nil {
-		names := make([]string, len(header))
-		for j, name := range header {
-			if names[j] = name; isFormula(name) {
-				names[j] = "'" + name
-			}
+		var names []string
+		for _, label := range labels {
+			names = append(names, guard(label.Label))
+		}
+		for _, name := range header {
+			names = append(names, guard(name))
 		}
 		if err := csv.NewWriter(w).WriteAll([][]string{names}); err != nil {
 			return err
@@ -45,7 +51,7 @@ func WriteCSV(w io.Writer, header []string, blocks ...mat.Matrix) error {
 	for top := 0; top < rows; top += share * len(texts) {
 		parts := min(len(texts), (rows-top+share-1)/share)
 		parallel.For(parts, func(k int) {
-			texts[k] = appendRows(texts[k][:0], present, top+k*share, min(rows, top+(k+1)*share))
+			texts[k] = appendRows(texts[k][:0], labels, present, top+k*share, min(rows, top+(k+1)*share))
 		})
 		for _, text := range texts[:parts] {
 			if _, err := w.Write(text); err != nil {
@@ -56,8 +62,11 @@ func WriteCSV(w io.Writer, header []string, blocks ...mat.Matrix) error {
 	return nil
 }
 
-func appendRows(text []byte, blocks []mat.Matrix, from, to int) []byte {
+func appendRows(text []byte, labels []Column, blocks []mat.Matrix, from, to int) []byte {
 	for i := from; i < to; i++ {
+		for _, label := range labels {
+			text = append(label.appendCell(text, i), ',')
+		}
 		for _, block := range blocks {
 			_, width := block.Dims()
 			for j := range width {
@@ -67,6 +76,17 @@ func appendRows(text []byte, blocks []mat.Matrix, from, to int) []byte {
 		text[len(text)-1] = '\n'
 	}
 	return text
+}
+
+func (c Column) appendCell(text []byte, row int) []byte {
+	if c.Cells == nil {
+		return appendNumber(text, c.Values[row])
+	}
+	cell := guard(unguard(c.Cells[row]))
+	if strings.ContainsAny(cell, ",\"\r\n") {
+		cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
+	}
+	return append(text, cell...)
 }
 
 func appendNumber(text []byte, v float64) []byte {
@@ -79,6 +99,13 @@ func appendNumber(text []byte, v float64) []byte {
 func isFormula(name string) bool {
 	name = strings.TrimLeft(name, "' \t\r\n")
 	return name != "" && strings.Contains("=+-@", name[:1])
+}
+
+func guard(text string) string {
+	if isFormula(text) {
+		return "'" + text
+	}
+	return text
 }
 
 // unguard undoes WriteCSV's protection of a name.

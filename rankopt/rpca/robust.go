@@ -48,14 +48,17 @@ func median(x []float64) float64 {
 	return x[k]
 }
 
-// columnScales returns what to divide each column by: its robust spread, or one
-// size for all that keeps squares in range.
+// columnScales returns what to divide each column by: its robust spread if each
+// may have its own and the units seem to differ, or else one size for all that
+// keeps squares in range.
 func columnScales(data dense.Mat, each bool) []float64 {
 	scales := make([]float64, data.Cols)
+	var spreads []float64
+	overall := 0.0
 	for j := range scales {
 		column := slices.DeleteFunc(data.Col(j), math.IsNaN)
 		largest := max(dense.Wrap(1, len(column), column).MaxAbs(), 1e-300)
-		if scales[j] = largest; !each {
+		if scales[j], overall = largest, max(overall, largest); !each {
 			continue
 		}
 		centre := median(column)
@@ -64,11 +67,22 @@ func columnScales(data dense.Mat, each bool) []float64 {
 		}
 		// A column that is mostly constant has no spread to go by.
 		if spread := deviation(column); spread > 1e-12*largest {
-			scales[j] = spread
+			scales[j], spreads = spread, append(spreads, spread)
 		}
 	}
-	if !each {
-		return slices.Repeat([]float64{slices.Max(scales)}, len(scales))
+	if !unlike(spreads) {
+		return slices.Repeat([]float64{overall}, len(scales))
 	}
 	return scales
+}
+
+// unlike reports whether spreads differ more than those of columns in one unit
+// tend to. Scaling such columns would only magnify the noise of the quiet ones.
+func unlike(spreads []float64) bool {
+	n := len(spreads)
+	if n < 2 {
+		return false
+	}
+	slices.Sort(spreads)
+	return spreads[n-1] > 10*spreads[n/2] || spreads[n-1-n/10] > 20*spreads[n/10]
 }

@@ -67,12 +67,14 @@ type Options struct {
 	// Lambda is PCP's weight λ: the larger, the fewer errors. For Entries, 0
 	// means 1/√(longer side × share of entries known).
 	Lambda float64
-	// Noise is the standard deviation of dense noise, after any scaling. With 0,
-	// PCP assumes that there is none and the other methods estimate it.
+	// Noise is the standard deviation of dense noise, in the data's units. With
+	// 0, PCP assumes that there is none and the other methods estimate it.
 	Noise float64
-	// Scale divides each column by its robust spread for the solve. Use it when
-	// the columns have different units.
-	Scale bool
+	// Unscaled keeps the data in its own units. Otherwise, if the columns' robust
+	// spreads differ by more than an order of magnitude, each is divided by its own
+	// for the solve, and λ refers to that. Noise implies Unscaled, and so do errors
+	// in whole Columns, which scaling would hide.
+	Unscaled bool
 	// Tolerance bounds Result.Residual; 0 means 1e-8.
 	Tolerance float64
 	// MaxIterations limits each method that runs; 0 means 2000.
@@ -112,11 +114,9 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 	if err := cmp.Or(whole.CheckFinite(true), checkData(data, opts.Rank)); err != nil {
 		return nil, err
 	}
-	scales := columnScales(data, opts.Scale)
+	scales := columnScales(data, !opts.Unscaled)
 	data = data.Rescaled(nil, dense.Reciprocals(scales))
-	if !opts.Scale {
-		opts.Noise /= scales[0]
-	}
+	opts.Noise /= scales[0]
 	// The solvers take whole errors to be rows, and otherwise want a tall matrix.
 	flip := opts.Errors == Columns || opts.Errors == Entries && data.Cols > data.Rows
 	if flip {
@@ -159,6 +159,7 @@ func (o *Options) check() (loop iterate.Loop, err error) {
 		return loop, err
 	}
 	o.Errors = cmp.Or(o.Errors, Entries)
+	o.Unscaled = o.Unscaled || o.Noise != 0 || o.Errors == Columns
 	nonconvex := o.Method == Factored || o.Method == AltProj || o.Rank > 0
 	switch {
 	case o.Errors != Entries && o.Errors != Columns && o.Errors != Rows:

@@ -75,7 +75,7 @@ func TestNoisyLogInMixedUnits(t *testing.T) {
 		low := rng.LowRank(600, 24, 3)
 		m, errs := spoil(rng, low.Plus(0.02, rng.Normal(600, 24)), 0.02, 3, 0.02)
 		units := synth.Fill(1, 24, func() float64 { return math.Pow(10, 3*rng.NormFloat64()) }).Data
-		result := mustSplit(t, m.Rescaled(nil, units), Options{Scale: true})
+		result := mustSplit(t, m.Rescaled(nil, units), Options{})
 		distance := synth.Distance(dense.Of(result.LowRank).Rescaled(nil, dense.Reciprocals(units)), low)
 		if wrong := wrongFlags(result.Sparse, errs); result.Rank != 3 || distance > 0.01 || wrong > 10 {
 			t.Errorf("seed %d: rank %d, error %g, %d wrong flags", seed, result.Rank, distance, wrong)
@@ -193,7 +193,7 @@ func TestPursuitAgreesWithSDP(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	result := mustSplit(t, m, Options{Method: PCP, Lambda: lambda})
+	result := mustSplit(t, m, Options{Method: PCP, Lambda: lambda, Unscaled: true})
 	got := nuclearNorm(dense.Of(result.LowRank))
 	for _, v := range dense.From(result.Sparse).Data {
 		got += lambda * math.Abs(v)
@@ -205,7 +205,7 @@ func TestPursuitAgreesWithSDP(t *testing.T) {
 
 func TestDegenerateMatricesStayFinite(t *testing.T) {
 	for _, m := range []dense.Mat{dense.New(4, 3), dense.Eye(5), synth.Fill(4, 6, func() float64 { return 1e300 })} {
-		for _, opts := range []Options{{}, {Scale: true}, {Method: Factored, Rank: 2}, {Method: AltProj, Rank: 1}} {
+		for _, opts := range []Options{{}, {Unscaled: true}, {Method: Factored, Rank: 2}, {Method: AltProj, Rank: 1}} {
 			result := mustSplit(t, m, opts)
 			if sum := dense.Of(result.LowRank).Plus(1, dense.Of(result.Sparse)); !(sum.Plus(-1, m).Norm() <= 1e-6*m.Norm()) {
 				t.Errorf("%+v: the parts of\n%v\nadd up to\n%v", opts, m, sum)

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"unicode"
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
@@ -125,26 +124,9 @@ const (
 	rankName
 )
 
-var timeWords = []string{
-	"time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "elapsed", "uptime", "runtime", "epoch", "unixtime", "tout", "clock", "when",
-	"zeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd", "tid", "czas", "время", "时间", "時間", "时刻", "時刻", "시간",
-}
-
-// words splits a name at punctuation and at changes to upper case.
-func words(name string) []string {
-	var spaced []rune
-	for i, r := range []rune(name) {
-		if i > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[len(spaced)-1]) {
-			spaced = append(spaced, ' ')
-		}
-		spaced = append(spaced, r)
-	}
-	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) })
-}
-
 // unitInName returns the seconds of the unit in a name such as time_ms or millis, or 0.
 func unitInName(name string) float64 {
-	parts := words(name)
+	parts := table.Words(name)
 	for i, word := range slices.Backward(parts) {
 		if unit := table.Seconds(word); unit > 0 && (i > 0 || len(word) > 1) {
 			return unit
@@ -161,11 +143,8 @@ func (l *Log) timeRank(j int) int {
 	case c.Kind != table.Number:
 		return rankDate
 	}
-	parts := words(c.Name[strings.LastIndexByte(c.Name, '.')+1:])
+	parts, others, named := table.TimeWords(c.Name)
 	timed := table.Seconds(c.Unit) > 0
-	isTimeWord := func(word string) bool { return slices.Contains(timeWords, word) }
-	named := slices.ContainsFunc(parts, isTimeWord)
-	others := slices.DeleteFunc(slices.Clone(parts), func(word string) bool { return isTimeWord(word) || table.Seconds(word) > 0 })
 	switch {
 	case named && len(others) == 0, timed && (j == 0 || slices.Equal(parts, []string{"t"})):
 		return rankName
@@ -173,7 +152,7 @@ func (l *Log) timeRank(j int) int {
 		return rankDate
 	case named, timed, unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
 		return rankPart
-	case c.Unit == "" && l.table.Step > 0 && !isRowNumber(c.Values) && math.Abs(trendOf(c.Values).step/l.table.Step-1) < 1e-3:
+	case c.Unit == "" && l.table.Step > 0 && !table.CountsRows(c.Values) && math.Abs(trendOf(c.Values).step/l.table.Step-1) < 1e-3:
 		return rankPosition
 	case c.Unit != "" || l.table.Step > 0 && l.Format != "mat":
 		return 0
@@ -181,19 +160,10 @@ func (l *Log) timeRank(j int) int {
 		return rankLetter
 	case l.table.Step == 0 && (isEpoch(c.Values[0]) || isEpoch(c.Values[0]/1e3) || isDateSerial(c.Values[0]) && trendOf(c.Values).step < 0.05):
 		return rankPosition
-	case j == 0 && len(l.Channels) > 1 && l.table.Step == 0 && (c.Unnamed || slices.Equal(parts, []string{"x"})) && !isRowNumber(c.Values):
+	case j == 0 && len(l.Channels) > 1 && l.table.Step == 0 && (c.Unnamed || slices.Equal(parts, []string{"x"})) && !table.CountsRows(c.Values):
 		return rankPosition
 	}
 	return 0
-}
-
-func isRowNumber(values []float64) bool {
-	for i, v := range values {
-		if v != values[0]+float64(i) {
-			return false
-		}
-	}
-	return values[0] == 0 || values[0] == 1
 }
 
 // trend describes the steps between the first known values of a column.

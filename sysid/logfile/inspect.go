@@ -150,11 +150,11 @@ func (l *Log) guessRoles(profiles []Profile, opts Options) (inputs, outputs []st
 	var named, references, rest []int
 	for j, p := range profiles {
 		isNamed := func(list []string) bool {
-			return slices.ContainsFunc(words(l.Channels[j].Name), func(word string) bool { return slices.Contains(list, word) })
+			return slices.ContainsFunc(table.Words(l.Channels[j].Name), func(word string) bool { return slices.Contains(list, word) })
 		}
 		values := l.Channels[j].Values
 		switch {
-		case p.Excitation == 0 || p.Min == p.Max || 2*p.Missing > l.Samples || isRowNumber(values) || slices.Contains(given, column{l, j}):
+		case p.Excitation == 0 || p.Min == p.Max || 2*p.Missing > l.Samples || table.CountsRows(values) || slices.Contains(given, column{l, j}):
 		case (l.timeRank(j) > rankLetter || isNamed(counterWords)) && trendOf(values).advances():
 		case isNamed(inputWords):
 			named = append(named, j)

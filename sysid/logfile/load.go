@@ -135,15 +135,15 @@ func group(logs []*Log, opts Options) ([]selection, error) {
 		var s selection
 		if len(pending) == 0 {
 			for _, part := range append([]*Log{l}, l.others...) {
-				if s, err = choose([]*Log{part}, opts); !errors.Is(err, errAbsent) {
+				if s, err = choose([]*Log{part}, opts); !errors.Is(err, table.ErrAbsent) {
 					break
 				}
 			}
 		}
-		if pending = append(append(pending, l), l.others...); len(pending) > 1 && (s.all() == nil || errors.Is(err, errAbsent)) {
+		if pending = append(append(pending, l), l.others...); len(pending) > 1 && (s.all() == nil || errors.Is(err, table.ErrAbsent)) {
 			s, err = choose(pending, opts)
 		}
-		if errors.Is(err, errAbsent) {
+		if errors.Is(err, table.ErrAbsent) {
 			continue
 		} else if err != nil {
 			return nil, err
