@@ -35,7 +35,7 @@ const (
 
 // judge compares trials.
 type judge struct {
-	inputs, outputs int
+	inputs, outputs, segments int
 	// samples counts the values of the outputs.
 	samples  float64
 	feedback bool
@@ -81,7 +81,7 @@ func (j judge) loss(t *trial) float64 {
 	// slow disturbances there, although it has nothing to do with the inputs.
 	if !j.byPrediction {
 		for _, lifetime := range t.lifetimes {
-			loss += min(lifetime, j.memory) * float64(max(j.rounds*foldCount, 1)) / (2 * j.samples)
+			loss += min(lifetime, j.memory) * float64(max(j.rounds*foldCount, j.segments)) / (2 * j.samples)
 		}
 	}
 	// Instability and integration have to be plain from the data.

@@ -18,7 +18,7 @@ func refinementWork(method Method, order int, r estimate.Record) float64 {
 	if method == PEM {
 		channels += p
 	}
-	signals, parameters := n*(channels+4), n*(channels+p)
+	signals, parameters := n*(channels+4), n*(channels+p)+p*float64(r.Inputs)
 	groups := 1.0
 	if slices.Max(r.MissingCounts()[r.Inputs:]) > 0 {
 		groups = p
@@ -28,7 +28,7 @@ func refinementWork(method Method, order int, r estimate.Record) float64 {
 
 // affordable returns the orders that a method can be refined at within the
 // budget, ascending. Those that screened worst are the first to be left out,
-// and if the method is needed the best stays whatever it costs.
+// and if the method is needed the best stays at a much higher cost.
 func (s *search) affordable(method Method, budget float64, needed bool) []int {
 	// Low orders cost little, and lead up to the others where the screen failed.
 	low := []int{1, 2, 3, 4, 5, 6}[:min(6, slices.Max(s.orders()))]
@@ -44,7 +44,7 @@ func (s *search) affordable(method Method, budget float64, needed bool) []int {
 	wanted = append(wanted, low...)
 	for _, n := range wanted {
 		work := refinementWork(method, n, s.folds[0].train)
-		if !slices.Contains(orders, n) && (work <= budget || needed && len(orders) == 0) {
+		if !slices.Contains(orders, n) && (work <= budget || needed && len(orders) == 0 && (work <= 30*budget || s.opts.Method == method)) {
 			orders, budget = append(orders, n), budget-work
 		}
 	}

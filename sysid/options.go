@@ -71,6 +71,8 @@ type Options struct {
 const (
 	maxOrder    = 100
 	maxChannels = 200
+	// maxGains bounds the entries of B, C and D, whose normal equations are dense.
+	maxGains = 5000
 	// maxWindow bounds twice the horizon times the channels.
 	maxWindow = 4000
 )
@@ -108,6 +110,8 @@ func (o Options) checked(m, p int) (Options, error) {
 		return o, fault.TooLarge("order %d is past the limit of %d states", o.Order, maxOrder)
 	case m+p > maxChannels:
 		return o, fault.TooLarge("%d inputs and outputs are past the limit of %d", m+p, maxChannels)
+	case m*p+max(o.Order, 1)*(m+p) > maxGains:
+		return o, fault.TooLarge("B, C and D would have %d entries, past the limit of %d: fit the outputs in groups", m*p+max(o.Order, 1)*(m+p), maxGains)
 	case o.Horizon > maxWindow/(2*(m+p)):
 		return o, fault.TooLarge("horizon %d is past the limit of %d for %d channels", o.Horizon, maxWindow/(2*(m+p)), m+p)
 	case o.Horizon > 0 && o.Horizon < leastHorizon(o.Method, o.Order, p):

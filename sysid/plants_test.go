@@ -64,8 +64,8 @@ func TestDifficultPlants(t *testing.T) {
 			return closedLoop(r, 0.9, 0.3)
 		}},
 		"short experiments": {order: 2, log: func(r source) (data sysid.Data, _ transfer) {
-			for range 12 {
-				u := r.steps(140)
+			for range 60 {
+				u := r.steps(120)
 				data.Experiments = append(data.Experiments, siso(u[100:], r.noisy(resonant.run(u))[100:]).Experiments...)
 			}
 			return data, resonant

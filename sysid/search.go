@@ -109,13 +109,11 @@ func (s *study) orders() []int {
 	if s.opts.Order > 0 {
 		return []int{s.opts.Order}
 	}
-	orders := []int{1}
-	for _, n := range []int{2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40} {
-		if n <= max(20, 2*s.outputs) && float64(4*n*(s.inputs+s.outputs)) <= s.samples {
-			orders = append(orders, n)
-		}
-	}
-	return orders
+	// The data must outnumber the parameters, and each segment its initial state.
+	channels := s.inputs + s.outputs
+	highest := min(max(20, 2*s.outputs), int(s.samples)/(4*max(channels, len(s.sample.Segments))), (maxGains-s.inputs*s.outputs)/channels)
+	orders := []int{1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40}
+	return slices.DeleteFunc(orders, func(n int) bool { return n > max(highest, 1) })
 }
 
 // patience ends a scan up the orders when several in a row have brought nothing.

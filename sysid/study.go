@@ -35,7 +35,7 @@ func newStudy(ctx context.Context, record estimate.Record, opts Options) *study 
 		s.spread = append(s.spread, math.Max(c.deviation, 1e-9))
 	}
 	s.judge = judge{
-		inputs: record.Inputs, outputs: record.Outputs,
+		inputs: record.Inputs, outputs: record.Outputs, segments: len(s.sample.Segments),
 		samples: float64(s.sample.Samples() * record.Outputs), rounds: foldRounds(s.sample),
 	}
 	s.feedback = feedbackShare(s.sample) > leastFeedback

@@ -55,8 +55,12 @@ func checkOutputs(inputs []string, outputs ...string) error {
 				return fault.Option("%s is named for two outputs", output)
 			}
 		}
-		if info, err := os.Stat(output); err == nil && info.IsDir() {
+		info, err := os.Stat(output)
+		if err == nil && info.IsDir() {
 			return fault.Option("cannot write %s: it is a folder", output)
+		}
+		if _, linkErr := os.Readlink(output); err != nil && linkErr == nil {
+			return fault.Option("cannot write %s: it is a link to nothing", output)
 		}
 		if info, err := os.Stat(filepath.Dir(output)); err != nil || !info.IsDir() {
 			return fault.Option("cannot write %s: there is no folder %s", output, filepath.Dir(output))
