@@ -82,8 +82,8 @@ func (t *Table) alignHeadings(l *layout, rows []sampleRow, guessedDelimiter bool
 			l.names[j] = names[k]
 		}
 	case len(l.names) > columns[len(columns)-1]:
-	case len(l.names) == len(used)-1 && countsRows(rows):
-		l.names = slices.Insert(l.names, 0, "") // R gives its row numbers no heading.
+	case len(l.names) == len(used)-1 && (countsRows(rows) || l.matrix && l.fields[0].kind == Text):
+		l.names = slices.Insert(l.names, 0, "") // R gives its row names no heading.
 	case !l.fields[len(l.names)].core:
 	case guessedDelimiter && l.delimiter == ',' && !slices.ContainsFunc(rows, hasPoint):
 		return fault.Input("the header has %d names but the rows have %d whole numbers, as if commas were also its decimal marks: "+

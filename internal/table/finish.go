@@ -37,6 +37,7 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 			t.Columns[j].Name = cmp.Or(t.Columns[j].Name, "date")
 			t.settleDates(&t.Columns[j], b.orders[j], opts.DateOrder)
 		}
+		t.unpackDates(&t.Columns[j])
 	}
 	t.dropMargins(b.fields)
 	t.addDatesToClocks()

@@ -120,6 +120,11 @@ func (l *layout) headingCells(line []byte) sampleRow {
 	if l.stamped || l.delimiter != ' ' && len(row.cells) > 1 || width == 1 {
 		return row
 	}
+	// R quotes its names and gives none to the column of row names.
+	if l.delimiter == ' ' && len(row.cells) == width-1 && bytes.Count(line, []byte(`"`)) == 2*len(row.cells) && width > 2 &&
+		l.fields[0].kind != Date {
+		return row
+	}
 	// A date and its time are two cells under one name.
 	dated := l.delimiter == ' ' && l.fields[0].kind == Date && l.fields[1].kind == Clock
 	for _, cut := range headingCuts() {

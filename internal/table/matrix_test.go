@@ -14,7 +14,8 @@ func TestLabelsSurviveARoundTrip(t *testing.T) {
 		"x,time_ms\n5,10\n4,20\n6,30\n":                     "time_ms,x\n10,5\n20,4\n30,6\n",
 		"x,time\n5,30\n4,10\n6,20\n":                        "x,time\n5,30\n4,10\n6,20\n",
 		"day,x\n-,-\nMon,1\n,\nTue,\nWed,3\n":               "day,x\nMon,1\nTue,NaN\nWed,3\n",
-		"a,1\nb,2\n":                                        "a,1\nb,2\n",
+		"\"p\" \"q\"\n\"p\" 1 0.5\n\"q\" 0.5 1\n":           ",p,q\np,1,0.5\nq,0.5,1\n",
+		"a,1\nb,2\n": "a,1\nb,2\n",
 	} {
 		table := mustRead(t, text, Options{Matrix: true})
 		var got strings.Builder

@@ -73,7 +73,14 @@ func parseStamp(cell []byte) (s stamp, ok bool) {
 		return s, true
 	}
 	c := cursor{text: cell}
-	if _, digits := c.number(); digits > 0 && c.take(":") != 0 {
+	days, digits := c.number()
+	if digits > 0 && bytes.HasPrefix(cell[c.at:], []byte(" day")) { // A duration of Python or pandas.
+		c.at += len(" day")
+		c.skip("s, ")
+		s.seconds, ok = c.clock()
+		return stamp{seconds: s.seconds + float64(days)*secondsPerDay, kind: Clock}, ok && c.done()
+	}
+	if digits > 0 && c.take(":") != 0 {
 		c.at = 0
 		s.kind = Clock
 		s.seconds, ok = c.clock()

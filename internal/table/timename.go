@@ -1,8 +1,11 @@
 package table
 
 import (
+	"math"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -46,4 +49,42 @@ func CountsRows(values []float64) bool {
 		}
 	}
 	return values[0] == 0 || values[0] == 1
+}
+
+// unpackDates reads a column named as a time whose numbers all spell
+// YYYYMMDDhhmmss, YYYYMMDDhhmm or, if it is named as a date, YYYYMMDD. Taken as
+// numbers, they would jump at every full minute.
+func (t *Table) unpackDates(c *Column) {
+	words, _, named := TimeWords(c.Name)
+	first := slices.IndexFunc(c.Values, isKnown)
+	if c.Kind != Number || !named || Seconds(c.Unit) > 0 || first < 0 {
+		return
+	}
+	for _, scale := range []float64{1, 1e2, 1e6} {
+		if _, ok := unpackDate(c.Values[first] * scale); !ok || scale == 1e6 && !slices.Contains(words, "date") {
+			continue
+		}
+		seconds := slices.Clone(c.Values)
+		for i, v := range seconds {
+			var ok bool
+			if seconds[i], ok = unpackDate(v * scale); !ok && isKnown(v) {
+				return
+			}
+		}
+		t.note("the numbers of column %q spell dates, year first", c.Name)
+		c.Kind, c.Values = Date, seconds
+		return
+	}
+}
+
+// unpackDate returns the seconds since 1970 of a number YYYYMMDDhhmmss, or NaN.
+func unpackDate(v float64) (seconds float64, ok bool) {
+	if !(v > 1970e10 && v < 2100e10) || v != math.Trunc(v) {
+		return math.NaN(), false
+	}
+	when, err := time.Parse("20060102150405", strconv.FormatInt(int64(v), 10))
+	if err != nil {
+		return math.NaN(), false
+	}
+	return float64(when.Unix()), true
 }
