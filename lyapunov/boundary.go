@@ -13,6 +13,12 @@ import (
 // every mode on the boundary of stability by a wide margin (the Hautus test).
 // If Newton's method then fails to settle, X is ill-conditioned rather than absent.
 func (p riccati) clearOfBoundary() bool {
+	// The margin depends on the units of the states, and any units will do.
+	_, states := schur.Balance(p.a)
+	return p.passesHautus() || p.rescaled(states, nil, 1).passesHautus()
+}
+
+func (p riccati) passesHautus() bool {
 	const margin = 1e-4
 	a, _, q, ok := withoutCrossTerm(p.a, p.b, p.q, p.r, p.s)
 	if !ok || !dense.Cholesky(p.r.Clone()) {

@@ -147,6 +147,17 @@ func TestRiccatiOnAChainOfIntegrators(t *testing.T) {
 	near(t, "K", must(p.public()).K, matrix(1, want...), 1e-3)
 }
 
+func TestRiccatiWithCheapInputsInAnyUnits(t *testing.T) {
+	for seed := range uint64(10) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		c := gaussian(rng, 6, 1)
+		p := riccati{randomStable(rng, 6, false), gaussian(rng, 6, 2), dense.MulNT(c, c), dense.Eye(2).Times(1e-14), dense.New(6, 2), false}
+		if err := p.rescaled([]float64{1e-5, 1, 1e4, 1e2, 1e-3, 10}, nil, 1).verify(1e-13); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+}
+
 func TestDiscreteStartsAgree(t *testing.T) {
 	p := randomRiccati(rand.New(rand.NewPCG(4, 4)), 6, 2, 8, true)
 	doubled, _ := p.byDoubling()
