@@ -140,7 +140,7 @@ func (p riccati) balanced() (scaled riccati, states, inputs []float64, cost floa
 // If none does, it returns the last of them, if any, beside the error.
 // known says that a solution is known to exist.
 func (p riccati) solve(known bool) (guess, k dense.Mat, err error) {
-	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian, riccati.fromCostlierInputs}, "imaginary axis"
+	starts, boundary := []func(riccati) (dense.Mat, bool){riccati.fromHamiltonian, fromCostlierInputs(1e3), fromCostlierInputs(1e6)}, "imaginary axis"
 	variants := []riccati{p}
 	if p.discrete {
 		starts, boundary = []func(riccati) (dense.Mat, bool){riccati.byDoubling, riccati.fromPencil}, "unit circle"

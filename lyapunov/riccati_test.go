@@ -158,6 +158,27 @@ func TestRiccatiWithCheapInputsInAnyUnits(t *testing.T) {
 	}
 }
 
+// As R vanishes, one pole runs off to −‖CB‖/√R. This R is at the edge of
+// working precision, so a refusal is allowed now and then, but no wrong answer.
+func TestRiccatiWhenTheHamiltonianIsSwamped(t *testing.T) {
+	refused := 0
+	for seed := range uint64(40) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		c := gaussian(rng, 4, 1)
+		p := riccati{randomStable(rng, 4, false), gaussian(rng, 4, 2), dense.MulNT(c, c), dense.Eye(2).Times(1e-16), dense.New(4, 2), false}
+		result, err := p.public()
+		if errors.Is(err, ErrNoStabilizing) {
+			refused++
+			continue
+		}
+		fastest := radius(p.a.Plus(-1, dense.Mul(p.b, dense.Of(must(result, err).K))))
+		near(t, "fastest pole", matrix(1, fastest), matrix(1, 1e8*dense.MulTN(c, p.b).Norm()), 1e-5)
+	}
+	if refused > 10 {
+		t.Errorf("%d of 40 were refused", refused)
+	}
+}
+
 func TestDiscreteStartsAgree(t *testing.T) {
 	p := randomRiccati(rand.New(rand.NewPCG(4, 4)), 6, 2, 8, true)
 	doubled, _ := p.byDoubling()

@@ -20,9 +20,11 @@ func (p riccati) fromHamiltonian() (dense.Mat, bool) {
 // fromCostlierInputs is for an R so small that B R⁻¹ Bᵀ swamps the Hamiltonian
 // matrix. A regulator stays stable however much its gain is raised, so the
 // solution for a larger R is a valid start.
-func (p riccati) fromCostlierInputs() (dense.Mat, bool) {
-	p.r = p.r.Times(1e3)
-	return p.fromHamiltonian()
+func fromCostlierInputs(factor float64) func(riccati) (dense.Mat, bool) {
+	return func(p riccati) (dense.Mat, bool) {
+		p.r = p.r.Times(factor)
+		return p.fromHamiltonian()
+	}
 }
 
 // withoutCrossTerm returns A − B R⁻¹ Sᵀ, B R⁻¹ Bᵀ and Q − S R⁻¹ Sᵀ.
