@@ -146,6 +146,6 @@ func (f *finding) score(r *Result) error {
 	if err != nil {
 		return fault.Input("validation data: %w", err)
 	}
-	r.Validation = &validation.Score
+	r.Validation, r.QuietValidation = &validation.Score, f.inputs > 0 && !inputsMove(r.ValidationData, r.TrainingData)
 	return nil
 }

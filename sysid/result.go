@@ -22,6 +22,9 @@ type Result struct {
 	// choice. It is nil when there was none.
 	Validation     *Score
 	ValidationData Data
+	// QuietValidation is set when the inputs hardly move there, as in the tail
+	// of a step test, where even a perfect model has a fit near 0.
+	QuietValidation bool
 
 	// Feedback is set when the inputs react to the outputs, as in closed loop.
 	// The prediction fit is then the figure to read.

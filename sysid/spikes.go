@@ -147,7 +147,8 @@ func harmfulSpikes(data Data, evaluation *Evaluation, byPrediction bool) []spike
 	spikes, harm := findSpikes(head, heads, 2*spikeHeight), make([]float64, len(fits))
 	whole := summarise(head.outputs()...)
 	for _, s := range spikes {
-		harm[s.output] += math.Pow(s.size/whole[s.output].deviation, 2) / float64(whole[s.output].count)
+		height := s.size / whole[s.output].deviation
+		harm[s.output] += height * height / float64(whole[s.output].count)
 	}
 	return slices.DeleteFunc(spikes, func(s spike) bool {
 		miss := 1 - fits[s.output]/100

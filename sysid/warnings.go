@@ -42,9 +42,7 @@ func (f *finding) fitWarnings(r *Result) []string {
 	}
 	training := pick(r.Training)
 	judged, data := training, "training"
-	// The quiet tail of a step test has no spread to measure an error against.
-	quiet := r.Validation != nil && f.inputs > 0 && !inputsMove(r.ValidationData, r.TrainingData)
-	if r.Validation != nil && !quiet {
+	if r.Validation != nil && !r.QuietValidation {
 		judged, data = pick(*r.Validation), "validation"
 	}
 	var poor, dropped, warnings []string
@@ -64,7 +62,7 @@ func (f *finding) fitWarnings(r *Result) []string {
 	if len(dropped) > 0 {
 		warnings = append(warnings, fmt.Sprintf("the %s fit is much lower on the validation data than on the training data for %s: the plant or its operating range may have changed", figure, listed(dropped)))
 	}
-	if quiet {
+	if r.QuietValidation {
 		warnings = append(warnings, "the inputs hardly move in the validation data, so its fit says little: read the training fit, or validate on another test")
 	}
 	return warnings

@@ -54,15 +54,20 @@ func fitSummary(r *sysid.Result) *summary {
 	text := &summary{}
 	_, inputs, outputs := r.Model.Dims()
 	fits := func(title string, pick func(sysid.Score) []float64) {
-		if r.Validation == nil {
+		switch {
+		case r.Validation == nil:
 			text.line("%s, on the training data (nothing was kept for validation):", title)
-		} else {
+		case r.QuietValidation:
+			text.line("%s, on the training data (the inputs hardly move in the validation data):", title)
+		default:
 			text.line("%s, on the validation data:", title)
 		}
 		var rows [][]string
 		for i, name := range modelLabels(r.Model.Outputs, "y", outputs) {
 			row := []string{name, percent(pick(r.Training)[i])}
-			if r.Validation != nil {
+			if r.QuietValidation {
+				row = append(row, "(validation "+percent(pick(*r.Validation)[i])+")")
+			} else if r.Validation != nil {
 				row = []string{name, percent(pick(*r.Validation)[i]), "(training " + row[1] + ")"}
 			}
 			rows = append(rows, row)

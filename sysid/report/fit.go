@@ -27,9 +27,6 @@ type fitReport struct {
 	subject  *subject
 	// predicted holds the one-step prediction of each stretch.
 	predicted []*mat.Dense
-	// quiet says that the inputs hardly move in the validation data, as in the
-	// tail of a step test, where even a perfect model has a fit near 0.
-	quiet bool
 	// diagnoses has an entry for each output that is shown in detail.
 	diagnoses map[int]diagnosis
 }
@@ -77,7 +74,6 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 		own.Validation = &validation.Score
 	}
 	r := &fitReport{Result: &own, timeline: newTimeline(own.TrainingData, own.ValidationData, own.Model)}
-	r.quiet = own.Validation != nil && len(r.timeline.inputs) > 0 && !inputsMove(own.ValidationData, own.TrainingData)
 	if r.subject, err = newSubject("model", blue, own.Model); err != nil {
 		return nil, err
 	}
@@ -90,7 +86,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 func (r *fitReport) byPrediction() bool { return r.Feedback || len(r.timeline.inputs) == 0 }
 
 // validated reports whether there is validation data that can judge the model.
-func (r *fitReport) validated() bool { return r.Validation != nil && !r.quiet }
+func (r *fitReport) validated() bool { return r.Validation != nil && !r.QuietValidation }
 
 func (r *fitReport) score() *sysid.Score {
 	if r.validated() {
@@ -99,23 +95,11 @@ func (r *fitReport) score() *sysid.Score {
 	return &r.Training
 }
 
-// inputsMove reports whether some input has a tenth of the spread that it has in the reference.
-func inputsMove(data, reference sysid.Data) bool {
-	input := func(e sysid.Experiment) mat.Matrix { return e.U }
-	_, inputs := data.Experiments[0].U.Dims()
-	for j := range inputs {
-		if deviation(data, input, j) >= 0.1*deviation(reference, input, j) {
-			return true
-		}
-	}
-	return false
-}
-
-// deviation is the standard deviation of a column of the signals of all experiments.
-func deviation(data sysid.Data, signals func(sysid.Experiment) mat.Matrix, column int) float64 {
+// deviation is the standard deviation of an output over all experiments.
+func deviation(data sysid.Data, output int) float64 {
 	var values []float64
 	for _, e := range data.Experiments {
-		values = append(values, mat.Col(nil, column, signals(e))...)
+		values = append(values, mat.Col(nil, output, e.Y)...)
 	}
 	return stat.PopStdDev(slices.DeleteFunc(values, math.IsNaN), nil)
 }

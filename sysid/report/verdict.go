@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/sysid"
 )
@@ -160,10 +159,9 @@ func (r *fitReport) findings() findings {
 // errorsGrow reports whether some output's error, in its own unit, is clearly
 // larger in validation than in training.
 func (r *fitReport) errorsGrow() bool {
-	output := func(e sysid.Experiment) mat.Matrix { return e.Y }
 	for i, training := range r.telling(&r.Training) {
-		before := (100 - training) * deviation(r.TrainingData, output, i)
-		after := (100 - r.telling(r.Validation)[i]) * deviation(r.ValidationData, output, i)
+		before := (100 - training) * deviation(r.TrainingData, i)
+		after := (100 - r.telling(r.Validation)[i]) * deviation(r.ValidationData, i)
 		if after > 1.2*before {
 			return true
 		}
@@ -179,7 +177,7 @@ func (r *fitReport) advice() []string {
 	switch {
 	case r.Validation == nil:
 		say("Hold data back with --validate 0.3: a fit on training data flatters the model.")
-	case r.quiet:
+	case r.QuietValidation:
 		say("The validation data cannot judge the model. Log a second test, and give it to --validate or to sysid compare.")
 	case training-fit > notableDrop && !r.errorsGrow():
 		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", percent(training))
