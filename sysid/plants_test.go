@@ -151,6 +151,15 @@ func TestFeedbackIsToldFromSlowSteps(t *testing.T) {
 	}
 }
 
+func TestTheTailOfAStepTestIsNotJudged(t *testing.T) {
+	t.Parallel()
+	u := append(make([]float64, 20), slices.Repeat([]float64{1}, 200)...)
+	result := identify(t, siso(u, seeded(7).noisy(resonant.run(u))), sysid.Options{Order: 2, Holdout: 0.3})
+	if !result.QuietValidation || !warns(result, "hardly move") || warns(result, "poor") {
+		t.Errorf("quiet %v, warnings %q", result.QuietValidation, result.Warnings)
+	}
+}
+
 func TestWarnings(t *testing.T) {
 	t.Parallel()
 	random := seeded(4)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -182,7 +183,7 @@ func designChannels(list []string, labels []string, kind string) (indices []int,
 		first, errFirst := strconv.Atoi(from)
 		last, errLast := strconv.Atoi(to)
 		if errFirst != nil || errLast != nil || first < 1 || last < first || last > len(labels) {
-			return nil, fault.Input("there is no %s %q: the model has %s", kind, item, strings.Join(labels, ", "))
+			return nil, fault.Input("there is no %s %q: the model has %s", kind, item, cmp.Or(strings.Join(labels, ", "), "none"))
 		}
 		for number := first; number <= last; number++ {
 			indices = append(indices, number-1)

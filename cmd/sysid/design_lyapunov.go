@@ -1,6 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
@@ -29,7 +32,7 @@ code is 1 if there is no such P.`,
 			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: update})
 			erase()
 			if err != nil {
-				return err
+				return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 			}
 			var text summary
 			text.line("x'Px falls along every model, so any switching among them is stable.")

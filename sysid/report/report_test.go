@@ -117,7 +117,7 @@ func TestVerdictAndAdviceFollowTheEvidence(t *testing.T) {
 			y, _ := r.Model.Simulate(u, nil)
 			measured(r).Apply(func(k, _ int, _ float64) float64 { return y.At(k, 0) + noise*float64(1-k%2*2) }, y)
 		}, []string{"the outputs vary less there"}},
-		"step test": {func(r *sysid.Result) { r.ValidationData.Experiments[0].U.(*mat.Dense).Zero() }, []string{
+		"step test": {func(r *sysid.Result) { r.QuietValidation = true }, []string{
 			`"verdict fair">Good fit`, "own training data", "Log a second test"}},
 		"warning":   {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
 		"feedback":  {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
