@@ -79,7 +79,7 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 		return err
 	}
 
-	result, err := withProgress(path, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
+	result, err := withProgress(file.path, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
 		opts.Progress = progress
 		return complete.Solve(cmd.Context(), problem, opts)
 	})

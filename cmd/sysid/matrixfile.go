@@ -48,7 +48,7 @@ func (f *matrixFlags) register(cmd *cobra.Command) {
 // matrixFile is a matrix as read: either the cells of a table, with NaN for the
 // blank ones, or the entries of a Matrix Market file.
 type matrixFile struct {
-	path       string
+	path       string // For messages.
 	rows, cols int
 	header     []string // Nil when the file has none.
 	warnings   []string // To pass to emit.
@@ -100,6 +100,12 @@ func (f *matrixFlags) read(cmd *cobra.Command, path string) (*matrixFile, error)
 	file := &matrixFile{path: path, labels: read.Labels, shape: read.Shape, rows: read.Rows, cols: len(read.Columns), header: read.Header, cells: read.Dense()}
 	for _, warning := range read.Warnings {
 		file.warnings = append(file.warnings, path+": "+warning)
+	}
+	// Later messages count the columns of the matrix, not those of the file.
+	if opts.Columns != nil {
+		file.path += " (the chosen columns)"
+	} else if file.labels != nil {
+		file.path += " (without its label columns)"
 	}
 	return file, nil
 }

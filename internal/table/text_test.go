@@ -280,6 +280,7 @@ func TestRefusals(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	for _, c := range quirks {
 		f.Add([]byte(c.text), false)
+		f.Add([]byte(c.text), true)
 	}
 	f.Add([]byte(",1\n2,\n"), true)
 	f.Fuzz(func(t *testing.T, data []byte, matrix bool) {
@@ -293,8 +294,8 @@ func FuzzRead(f *testing.F) {
 		if table.Rows == 0 || len(table.Columns) == 0 {
 			t.Fatal("an empty table")
 		}
-		for _, c := range table.Columns {
-			if len(c.Values) != table.Rows || c.Name == "" || slices.ContainsFunc(c.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
+		for _, c := range slices.Concat(table.Labels, table.Columns) {
+			if len(c.Values) != table.Rows || c.Cells != nil && len(c.Cells) != table.Rows || c.Name == "" || slices.ContainsFunc(c.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
 				t.Fatalf("column %+v in %d rows", c, table.Rows)
 			}
 		}
