@@ -144,7 +144,8 @@ func (s inspected) facts() []string {
 		const most = 4
 		var list []string
 		for _, gap := range gaps[:min(len(gaps), most)] {
-			list = append(list, fmt.Sprintf("%.6g to %.6g s", gap.From, gap.To))
+			from, to := inspectRange(gap.From, gap.To)
+			list = append(list, from+" to "+to+" s")
 		}
 		if len(gaps) > most {
 			list = append(list, fmt.Sprintf("and %d more", len(gaps)-most))
@@ -197,7 +198,8 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 	if p.Missing > 0 {
 		remarks = append(remarks, fmt.Sprintf("%d missing", p.Missing))
 	}
-	return []string{fmt.Sprintf("%.6g", p.Min), fmt.Sprintf("%.6g", p.Max), excitation, strings.Join(remarks, ", ")}
+	low, high := inspectRange(p.Min, p.Max)
+	return []string{low, high, excitation, strings.Join(remarks, ", ")}
 }
 
 func (s inspected) writePage(w io.Writer) error {
@@ -252,4 +254,14 @@ func inspectCut(values []float64, cuts []int, filler func(row int) float64) []fl
 		cut, from = append(append(cut, values[from:row]...), filler(row)), row
 	}
 	return append(cut, values[from:]...)
+}
+
+// inspectRange formats two bounds with six digits, or with as many as show
+// three of their difference, which times since 1970 need.
+func inspectRange(low, high float64) (string, string) {
+	digits := 6
+	if high > low {
+		digits = min(max(digits, 4+int(math.Log10(max(math.Abs(low), math.Abs(high))/(high-low)))), 17)
+	}
+	return fmt.Sprintf("%.*g", digits, low), fmt.Sprintf("%.*g", digits, high)
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"io"
 	"math"
 
 	"github.com/spf13/cobra"
@@ -119,8 +118,6 @@ func (o *completeOutputs) write(ctx context.Context, file *matrixFile, result *c
 		}
 		matrix = matrixOutput(o.matrix, []string{"row", "column", "value"}, o.places)
 	}
-	write := matrix.write
-	matrix.write = func(w io.Writer) error { return write(interruptible{ctx, w}) }
 
 	rows, cols := result.Dims()
 	left, right := mat.NewDense(rows, 1, nil), mat.NewDense(cols, 1, nil) // Those of the zero matrix.
@@ -145,16 +142,3 @@ func (m completeFilled) At(i, j int) float64 {
 }
 
 func (m completeFilled) T() mat.Matrix { return mat.Transpose{Matrix: m} }
-
-// interruptible lets Ctrl-C end the writing of a long file.
-type interruptible struct {
-	ctx context.Context
-	w   io.Writer
-}
-
-func (i interruptible) Write(p []byte) (int, error) {
-	if err := i.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return i.w.Write(p)
-}

@@ -112,7 +112,7 @@ func writeFiles(ctx context.Context, files ...outfile) error {
 			path, flags = filepath.Join(filepath.Dir(target), ".sysid-"+rand.Text()), flags|os.O_CREATE|os.O_EXCL
 			drafts, targets, named = append(drafts, path), append(targets, target), append(named, file.path)
 		}
-		if err := writeFile(path, flags, mode, file.write); err != nil {
+		if err := writeFile(ctx, path, flags, mode, file.write); err != nil {
 			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 				err = pathErr.Err
 			}
@@ -142,14 +142,27 @@ func standardStream(file fs.FileInfo) *os.File {
 	return nil
 }
 
-func writeFile(path string, flags int, mode fs.FileMode, write func(io.Writer) error) error {
+func writeFile(ctx context.Context, path string, flags int, mode fs.FileMode, write func(io.Writer) error) error {
 	file, err := os.OpenFile(path, flags, mode)
 	if err != nil {
 		return err
 	}
-	buffer := bufio.NewWriterSize(file, 1<<16)
+	buffer := bufio.NewWriterSize(interruptible{ctx, file}, 1<<16)
 	if err = write(buffer); err == nil {
 		err = buffer.Flush()
 	}
 	return errors.Join(err, file.Close())
+}
+
+// interruptible lets Ctrl-C end the writing of a long file.
+type interruptible struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (i interruptible) Write(p []byte) (int, error) {
+	if err := i.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return i.w.Write(p)
 }
