@@ -7,6 +7,7 @@ package main
 
 import (
 	"flag"
+	"fmt"
 	"os"
 
 	"example.com/sysidkit/bench/internal/harness"
@@ -16,13 +17,15 @@ func main() {
 	part := flag.String("part", "all", "accuracy, long or all")
 	samples := flag.Int("samples", 10_000_000, "the length up to which growth is shown")
 	flag.Parse()
-	if *part != "long" {
-		accuracy()
-	}
+	// A child's peak memory counts its parent's, so this goes first.
 	if *part != "accuracy" {
 		scratch, err := os.MkdirTemp("", "bench-fit")
 		harness.Check(err)
 		longLogs(scratch, *samples)
 		harness.Check(os.RemoveAll(scratch))
+		fmt.Println()
+	}
+	if *part != "long" {
+		accuracy()
 	}
 }
