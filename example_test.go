@@ -1,0 +1,29 @@
+package sysidkit_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid"
+)
+
+// The kind of an error tells a wrong call from data that cannot be used.
+func Example() {
+	data := sysid.Data{Experiments: []sysid.Experiment{{Y: mat.NewDense(3, 1, []float64{1, 2, 4})}}}
+	for _, method := range []sysid.Method{"magic", sysid.Auto} {
+		_, err := sysid.Identify(context.Background(), data, sysid.Options{Method: method})
+		switch {
+		case errors.Is(err, sysidkit.ErrOption):
+			fmt.Println("the call is at fault")
+		case errors.Is(err, sysidkit.ErrInput):
+			fmt.Println("the data is at fault:", err)
+		}
+	}
+	// Output:
+	// the call is at fault
+	// the data is at fault: too few samples: there are 3 to fit to, and even the smallest model needs 10
+}
