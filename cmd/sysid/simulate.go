@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
@@ -139,10 +140,9 @@ func stacked(blocks []*mat.Dense) *mat.Dense {
 	if len(blocks) == 1 {
 		return blocks[0]
 	}
-	var values []float64
-	_, cols := blocks[0].Dims()
-	for _, block := range blocks {
-		values = append(values, mat.DenseCopyOf(block).RawMatrix().Data...)
+	views := make([]dense.Mat, len(blocks))
+	for i, block := range blocks {
+		views[i] = dense.Of(block)
 	}
-	return mat.NewDense(len(values)/cols, cols, values)
+	return dense.Stack(views...).Dense()
 }

@@ -51,13 +51,6 @@ func (m moments) pick(channels, first, last, from, count int) dense.Mat {
 	return picked
 }
 
-func stack(top, bottom dense.Mat) dense.Mat {
-	both := dense.New(top.Rows+bottom.Rows, top.Cols)
-	copy(both.Data, top.Data)
-	copy(both.Data[len(top.Data):], bottom.Data)
-	return both
-}
-
 // leastSquaresKernel returns the kernel of the ARX model of w.
 func (pr *Problem) leastSquaresKernel(w dense.Mat) (dense.Mat, bool) {
 	gram, _ := pr.gram(w, pr.Lag+1)
@@ -99,7 +92,7 @@ func (pr *Problem) subspaceKernels(w dense.Mat, horizon int) []dense.Mat {
 		fromPast := directions.View(0, 0, directions.Rows, order).Transposed()
 		dense.Trsm(dense.Right, dense.Lower, false, math.Sqrt(float64(windows)), pastRoot, fromPast)
 		state, next := dense.Mul(fromPast, m.pick(q, 0, q, 0, horizon)), dense.Mul(fromPast, m.pick(q, 0, q, 1, horizon))
-		system, ok := m.regress(stack(next, m.pick(q, inputs, q, horizon, 1)), stack(state, m.pick(q, 0, inputs, horizon, 1)))
+		system, ok := m.regress(dense.Stack(next, m.pick(q, inputs, q, horizon, 1)), dense.Stack(state, m.pick(q, 0, inputs, horizon, 1)))
 		if ok && system.Finite() {
 			kernels = append(kernels, pr.stateSpaceKernel(system))
 		}

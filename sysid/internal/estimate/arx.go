@@ -13,7 +13,7 @@ func (f *Factor) ARX(s Structure, order int) *Plant {
 	for i := range equations {
 		lag := (order + f.outputs - 1 - i) / f.outputs
 		target := c.channels(f.inputs+i, 1, now, now+1)
-		coefficients, _ := regress(target, above(c.w(now-lag, now), c.present(now, s.Direct)))
+		coefficients, _ := regress(target, dense.Stack(c.w(now-lag, now), c.present(now, s.Direct)))
 		equations[i] = coefficients.Data
 	}
 	return observerForm(equations, f.inputs, s.Centre)
@@ -25,7 +25,7 @@ func (f *Factor) ARX(s Structure, order int) *Plant {
 func FromKernel(kernel dense.Mat, offset []float64, inputs int) *Plant {
 	p := kernel.Rows
 	known := kernel.Cols - p
-	solved, ok := dense.Solve(kernel.View(0, known, p, p), beside(kernel.View(0, 0, p, known), column(offset)))
+	solved, ok := dense.Solve(kernel.View(0, known, p, p), dense.Beside(kernel.View(0, 0, p, known), column(offset)))
 	if !ok {
 		return nil
 	}
@@ -60,7 +60,7 @@ func observerForm(equations [][]float64, m int, centre []float64) *Plant {
 			state++
 		}
 	}
-	k, gain := history.View(0, m, n, p).Clone(), beside(history.View(0, 0, n, m), dense.New(n, 1))
+	k, gain := history.View(0, m, n, p).Clone(), dense.Beside(history.View(0, 0, n, m), dense.New(n, 1))
 	dense.Gemm(false, false, 1, k, c, 1, a)
 	dense.Gemm(false, false, 1, k, present, 1, gain)
 	plant := &Plant{A: a, B: gain.View(0, 0, n, m).Clone(), C: c, D: present.View(0, 0, p, m).Clone(), K: k}

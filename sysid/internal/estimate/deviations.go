@@ -15,7 +15,7 @@ import (
 // for coloured noise, where the inverse Hessian would be far too confident.
 func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 	r, f := t.Record, fit.filter
-	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), above(f.residuals(r)...)
+	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), dense.Stack(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
 	addSquares(squares, noise)
 	_, weights := objective(t.Criterion, squares, r.observed())
@@ -30,7 +30,7 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 	nudged := func(sign float64) dense.Mat {
 		step := steps.Col(0)
 		dense.Scal(sign*nudge, step)
-		return above(j.moved(eq.withoutOwnStep(), step).residuals(r)...)
+		return dense.Stack(j.moved(eq.withoutOwnStep(), step).residuals(r)...)
 	}
 	noise.AddScaled(0.5/nudge, nudged(1))
 	noise.AddScaled(-0.5/nudge, nudged(-1))
@@ -51,7 +51,7 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 		rows[draw] = entries(1)
 		rows[draw].AddScaled(-1, entries(-1))
 	}
-	return above(rows...)
+	return dense.Stack(rows...)
 }
 
 // withoutOwnStep returns the equations with initial states that only follow the step.

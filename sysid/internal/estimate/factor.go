@@ -157,5 +157,5 @@ func regress(target, regressors dense.Mat) (coefficients, residual dense.Mat) {
 
 // triangular returns the lower triangular matrix with the Gram matrix of the rows.
 func triangular(rows ...dense.Mat) dense.Mat {
-	return dense.QRTriangle(above(rows...).Transposed()).Transposed()
+	return dense.QRTriangle(dense.Stack(rows...).Transposed()).Transposed()
 }

@@ -41,12 +41,12 @@ const blockRows = 256
 // or nil if p has no section form.
 func newFilter(p *Plant, r Record, criterion Criterion, centre []float64) *filter {
 	n, m := p.Order(), r.Inputs
-	f, gain := p.A.Clone(), beside(p.B, dense.New(n, 1))
-	direct := beside(p.D, dense.New(r.Outputs, 1))
+	f, gain := p.A.Clone(), dense.Beside(p.B, dense.New(n, 1))
+	direct := dense.Beside(p.D, dense.New(r.Outputs, 1))
 	if criterion == Prediction {
 		dense.Gemm(false, false, -1, p.K, p.C, 1, f)
 		dense.Gemm(false, false, -1, p.K, direct, 1, gain)
-		gain, direct = beside(gain, p.K), beside(direct, dense.New(r.Outputs, r.Outputs))
+		gain, direct = dense.Beside(gain, p.K), dense.Beside(direct, dense.New(r.Outputs, r.Outputs))
 	}
 	// The constant channel carries the way from the centre to the operating point.
 	shift := floats.SubTo(make([]float64, len(centre)), centre, p.Point)

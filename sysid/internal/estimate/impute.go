@@ -57,9 +57,9 @@ type innovations struct{ transition, gain, output, through dense.Mat }
 
 func (f *filter) innovations() innovations {
 	n, m, p := len(f.poles), f.inputs, f.output.Rows
-	through := beside(f.direct.View(0, 0, p, m), dense.Eye(p))
+	through := dense.Beside(f.direct.View(0, 0, p, m), dense.Eye(p))
 	through.View(0, 0, p, m).Scale(-1)
-	return innovations{f.transition(), beside(f.gain.View(0, 0, n, m), f.gain.View(0, m+1, n, p)), f.output, through}
+	return innovations{f.transition(), dense.Beside(f.gain.View(0, 0, n, m), f.gain.View(0, m+1, n, p)), f.output, through}
 }
 
 func (op innovations) apply(w dense.Mat) dense.Mat {

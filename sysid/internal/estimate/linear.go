@@ -116,7 +116,7 @@ func rebased(gain dense.Mat, from, to *Plant) dense.Mat {
 		for k := range 2 * p.Order() {
 			blocks = append(blocks, dense.Mul(blocks[k], p.A))
 		}
-		return above(blocks...)
+		return dense.Stack(blocks...)
 	}
 	moved, _ := dense.LeastSquares(observability(to), dense.Mul(observability(from), gain))
 	return moved

@@ -122,7 +122,7 @@ func (m noiseModel) step(p *Plant, noise Record) dense.Mat {
 	outputs := noise.Outputs
 	echo := Record{Inputs: outputs, Outputs: outputs}
 	for i, e := range m.filter.residuals(noise) {
-		echo.Segments = append(echo.Segments, Segment{beside(e, e), outputMask(noise.Segments[i], noise, 2)})
+		echo.Segments = append(echo.Segments, Segment{dense.Beside(e, e), outputMask(noise.Segments[i], noise, 2)})
 	}
 	loop := &Plant{A: p.A.Clone(), B: dense.New(p.Order(), outputs), C: p.C, D: dense.New(outputs, outputs), Point: make([]float64, 2*outputs)}
 	dense.Gemm(false, false, -1, m.k, p.C, 1, loop.A)
@@ -143,7 +143,7 @@ func NoiseCovariance(p *Plant, r Record) *mat.SymDense {
 	if residuals == nil {
 		return nil
 	}
-	e := above(residuals...)
+	e := dense.Stack(residuals...)
 	for i, count := range r.observed() {
 		e.View(0, i, e.Rows, 1).Scale(1 / math.Sqrt(count))
 	}

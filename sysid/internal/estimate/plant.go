@@ -80,12 +80,12 @@ func (p *Plant) settle(centre, drift, bias []float64) {
 	// The equilibria (x, v) solve [I−A, −B] (x, v) = drift.
 	balance := dense.New(n, n+m)
 	balance.View(0, 0, n, n).CopyFrom(dense.Eye(n))
-	balance.AddScaled(-1, beside(p.A, p.B))
+	balance.AddScaled(-1, dense.Beside(p.A, p.B))
 	equilibrium, _ := dense.LeastSquares(balance, column(drift))
 
 	observe := dense.New(m+outputs, n+m)
 	observe.View(0, n, m, m).CopyFrom(dense.Eye(m))
-	observe.View(m, 0, outputs, n+m).CopyFrom(beside(p.C, p.D))
+	observe.View(m, 0, outputs, n+m).CopyFrom(dense.Beside(p.C, p.D))
 	shift := dense.Mul(observe, equilibrium)
 	dense.Axpy(1, bias, shift.Data[m:])
 
@@ -104,7 +104,7 @@ func (p *Plant) settle(centre, drift, bias []float64) {
 // Stabilised returns the plant with its unstable poles mirrored into the unit
 // circle, or nil if that fails.
 func (p *Plant) Stabilised() *Plant {
-	form := toSections(p.A, beside(p.B, p.K), p.C)
+	form := toSections(p.A, dense.Beside(p.B, p.K), p.C)
 	if form == nil {
 		return nil
 	}
@@ -144,33 +144,3 @@ func (p *Plant) Grown(pole float64, r Record) *Plant {
 }
 
 func column(values []float64) dense.Mat { return dense.Wrap(len(values), 1, values) }
-
-// beside returns its arguments side by side.
-func beside(blocks ...dense.Mat) dense.Mat {
-	cols := 0
-	for _, block := range blocks {
-		cols += block.Cols
-	}
-	joined := dense.New(blocks[0].Rows, cols)
-	cols = 0
-	for _, block := range blocks {
-		joined.View(0, cols, block.Rows, block.Cols).CopyFrom(block)
-		cols += block.Cols
-	}
-	return joined
-}
-
-// above returns its arguments one on top of the other.
-func above(blocks ...dense.Mat) dense.Mat {
-	rows := 0
-	for _, block := range blocks {
-		rows += block.Rows
-	}
-	joined := dense.New(rows, blocks[0].Cols)
-	rows = 0
-	for _, block := range blocks {
-		joined.View(rows, 0, block.Rows, block.Cols).CopyFrom(block)
-		rows += block.Rows
-	}
-	return joined
-}

@@ -59,7 +59,7 @@ func (f *Factor) Subspaces(s Structure, maxOrder int, weightings ...Weighting) [
 // the future inputs and outputs before them.
 func (c lagged) freeResponse(horizon int) dense.Mat {
 	q, p := c.inputs+c.outputs, c.outputs
-	arx, _ := regress(c.y(horizon, horizon+1), above(c.w(0, horizon), c.present(horizon, c.Direct)))
+	arx, _ := regress(c.y(horizon, horizon+1), dense.Stack(c.w(0, horizon), c.present(horizon, c.Direct)))
 	future, free := c.w(horizon, 2*horizon), c.y(horizon, 2*horizon)
 	for k := range horizon {
 		known := k*q + c.inputs
@@ -118,8 +118,8 @@ func (s *Subspace) Plant(n int) *Plant {
 	c := s.data
 	horizon, m, p := c.depth/2, c.inputs, c.outputs
 	now, next := s.now.View(0, 0, n, s.now.Cols), s.next.View(0, 0, n, s.now.Cols)
-	state, process := regress(next, above(now, c.present(horizon, true)))
-	output, measurement := regress(c.y(horizon, horizon+1), above(now, c.present(horizon, c.Direct)))
+	state, process := regress(next, dense.Stack(now, c.present(horizon, true)))
+	output, measurement := regress(c.y(horizon, horizon+1), dense.Stack(now, c.present(horizon, c.Direct)))
 	plant := &Plant{
 		A: state.View(0, 0, n, n).Clone(), B: state.View(0, n, n, m).Clone(),
 		C: output.View(0, 0, p, n).Clone(), D: output.View(0, n, p, m).Clone(),
@@ -135,7 +135,7 @@ func (s *Subspace) Plant(n int) *Plant {
 	if !plant.A.Finite() || !state.Finite() || !output.Finite() {
 		return nil
 	}
-	noise := above(process, measurement)
+	noise := dense.Stack(process, measurement)
 	plant.K = kalmanGain(plant.A, plant.C, dense.MulNT(noise, noise))
 	plant.settle(c.Centre, state.Col(n+m), output.Col(n+m))
 	return plant
