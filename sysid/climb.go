@@ -20,7 +20,7 @@ func refinementWork(method Method, order int, r estimate.Record) float64 {
 	}
 	signals, parameters := n*(channels+4), n*(channels+p)+p*float64(r.Inputs)
 	groups := 1.0
-	if slices.Max(r.MissingCounts()[r.Inputs:]) > 0 {
+	if r.Misses(r.Inputs, r.Channels()) {
 		groups = p
 	}
 	return float64(r.Samples())*signals*(groups*signals+100) + parameters*parameters*(parameters+200*groups)

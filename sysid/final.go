@@ -31,11 +31,12 @@ func (s *study) fit(t *trial, whole estimate.Record) fitted {
 	out := s.fitFrom(t, record, t.plants)
 	// Missing values and the model are estimated in turn. Refinement passes over
 	// missing outputs by itself, and the rank methods over both.
-	missing := record.MissingCounts()
+	channels := record.Channels()
 	if t.method.isRefined() {
-		missing = missing[:s.inputs]
+		channels = s.inputs
 	}
-	for round := 0; round < 3 && out.plant != nil && longest(missing) > 0 && !t.method.isRank(); round++ {
+	impute := !t.method.isRank() && record.Misses(0, channels)
+	for round := 0; impute && round < 3 && out.plant != nil; round++ {
 		s.report("estimating missing samples", round, 3)
 		plant := out.plant
 		if t.method == OE {

@@ -95,7 +95,7 @@ func noisyChannels(r estimate.Record) []bool {
 // tryRank adds variable projection at the best order so far where the inputs are
 // noisy or samples are missing, which it alone takes into its own criterion.
 func (s *search) tryRank() {
-	if len(s.trials) == 0 || !slices.Contains(s.noisyInputs, true) && longest(s.sample.MissingCounts()) == 0 {
+	if len(s.trials) == 0 || !slices.Contains(s.noisyInputs, true) && !s.sample.Misses(0, s.sample.Channels()) {
 		return
 	}
 	_, chosen := s.choose(s.trials)

@@ -26,7 +26,7 @@ func (s *study) newSearch(t timing, skip int) *search {
 // from a quick model. Interpolated ones leave bursts in the outputs, which
 // higher orders would seem to explain.
 func (s *search) withInputsEstimated() *search {
-	if longest(s.record.MissingCounts()[:s.inputs]) == 0 {
+	if !s.record.Misses(0, s.inputs) {
 		return s
 	}
 	s.run(true)

@@ -144,7 +144,9 @@ func (s *study) chooseTiming() timing {
 		guess.direct = !s.byPrediction && slices.Contains(guess.delay, 0)
 	}
 	estimated := s.opts.Delay == nil
-	if s.inputs == 0 || (named || s.byPrediction || guess.direct) && (!estimated || skip == 0 && s.heldBack()) {
+	// A dead time of zero needs tuning only where the onsets are unsure, as in a step test.
+	settled := !estimated || skip == 0 && s.heldBack()
+	if s.inputs == 0 || settled && (named || s.byPrediction || guess.direct) {
 		return guess
 	}
 	consider(guess)
@@ -155,16 +157,13 @@ func (s *study) chooseTiming() timing {
 	if best != nil && !best.direct && !named && !s.byPrediction {
 		consider(timing{best.delay, true})
 	}
-	if best != nil && !estimated {
-		return best.timing
-	}
 	if best == nil {
 		if estimated {
 			clear(guess.delay)
 		}
 		return guess
 	}
-	if skip == 0 && s.heldBack() {
+	if settled {
 		return best.timing
 	}
 	return s.tuneDelay(best)

@@ -25,10 +25,8 @@ type surrogate func(segment, start int, e dense.Mat)
 // right-hand sides, and otherwise one.
 func (j jacobian) moments(r Record, sides int, other surrogate) []moments {
 	groups := 1
-	for _, count := range r.MissingCounts()[r.Inputs:] {
-		if count > 0 {
-			groups = r.Outputs
-		}
+	if r.Misses(r.Inputs, r.Channels()) {
+		groups = r.Outputs
 	}
 	all := make([]moments, len(r.Segments))
 	parallel.For(len(all), func(i int) {

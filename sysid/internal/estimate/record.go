@@ -4,6 +4,8 @@
 package estimate
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
@@ -77,8 +79,8 @@ func columnSums(w dense.Mat) []float64 {
 	return sums
 }
 
-// MissingCounts returns how many samples of each channel are guesses.
-func (r Record) MissingCounts() []int {
+// missingCounts returns how many samples of each channel are guesses.
+func (r Record) missingCounts() []int {
 	counts := make([]int, r.Channels())
 	for _, s := range r.Segments {
 		for i, missing := range s.Missing {
@@ -90,10 +92,15 @@ func (r Record) MissingCounts() []int {
 	return counts
 }
 
+// Misses reports whether any channel from lo up to hi has a missing sample.
+func (r Record) Misses(lo, hi int) bool {
+	return slices.ContainsFunc(r.missingCounts()[lo:hi], func(count int) bool { return count > 0 })
+}
+
 // observed returns how many samples of each output were measured, at least 1.
 func (r Record) observed() []float64 {
 	counts := make([]float64, r.Outputs)
-	for i, missing := range r.MissingCounts()[r.Inputs:] {
+	for i, missing := range r.missingCounts()[r.Inputs:] {
 		counts[i] = float64(max(r.Samples()-missing, 1))
 	}
 	return counts
