@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/sparselu"
+	"example.com/sysidkit/lyapunov/internal/sparselu"
 )
 
 // Operator is a large square matrix A, known by what it does to vectors.

@@ -9,8 +9,8 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/hankelfit"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/hankelfit"
 )
 
 // exactRankGap is the gap under which a trajectory meets its rank bound.

@@ -6,7 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/hankelfit"
+	"example.com/sysidkit/rankopt/internal/hankelfit"
 )
 
 // A step of the general solver takes time cubic in the number of values.

@@ -7,7 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/hankelfit"
+	"example.com/sysidkit/rankopt/internal/hankelfit"
 )
 
 func (r *scaledRecord) setShape(trajectories []mat.Matrix) error {

@@ -9,7 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/hankelfit"
+	"example.com/sysidkit/rankopt/internal/hankelfit"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/spectrum"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/spectrum"
 )
 
 const (
