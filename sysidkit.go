@@ -1,5 +1,5 @@
 // Package sysidkit holds the few words that all packages of the toolkit share:
-// the kinds of error, the status of an iterative solver and progress reports.
+// the kinds of error, warnings, the status of an iterative solver and progress reports.
 //
 // The work is done by the packages below it. Start with
 // [example.com/sysidkit/sysid], which turns a log into a model.
@@ -55,4 +55,14 @@ type Progress struct {
 	Done, Total int
 	// Residual is the figure that the stage drives down, or 0 when it has none.
 	Residual float64
+}
+
+// Warning is a reason to doubt a result. Results list the texts of theirs in
+// Warnings and the codes, in the same order, in WarningCodes.
+type Warning struct {
+	// Code names the kind in snake case, such as "poor_fit". It stays the same
+	// in all releases, while the text may change.
+	Code string
+	// Text says what is wrong and what to do, in plain words.
+	Text string
 }

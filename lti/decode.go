@@ -40,6 +40,11 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		U0: d.numbers("u0", d.fields["u0"]), Y0: d.numbers("y0", d.fields["y0"]), Delay: d.numbers("delay", d.fields["delay"]),
 		Inputs: d.names("inputs"), Outputs: d.names("outputs"), InputUnits: d.names("input_units"), OutputUnits: d.names("output_units"),
 		NoiseCovariance: d.symmetric("noise_covariance"), Covariance: d.symmetric("covariance"),
+		CovarianceFactor: d.matrix("covariance_factor").Dense(), Doubts: fault.Paired(d.names("doubts"), d.names("doubt_codes")),
+	}
+	noise := Disturbance{A: d.matrix("disturbance_A").Dense(), K: d.matrix("disturbance_K").Dense(), C: d.matrix("disturbance_C").Dense()}
+	if noise != (Disturbance{}) {
+		model.Disturbance = &noise
 	}
 	// In Go a nil matrix is zero, but in a file it is more likely a slip.
 	_, inputs, _ := model.Dims()
@@ -99,7 +104,8 @@ func (d *decoder) checkFormat() error {
 // checkKeys refuses the slips of a hand-written file that would silently give
 // another model: a field that is given twice, or only in the wrong letter case.
 func (d *decoder) checkKeys(data []byte) error {
-	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance")
+	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
+		"covariance_factor disturbance_A disturbance_K disturbance_C doubts doubt_codes")
 	seen := map[string]bool{}
 	stream := json.NewDecoder(bytes.NewReader(data))
 	_, _ = stream.Token() // The text is known to be one valid object.

@@ -7,6 +7,8 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
 )
 
 const (
@@ -46,6 +48,17 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	e.numbers(padded(m.Delay, inputs))
 	e.optional("noise_covariance", m.NoiseCovariance)
 	e.optional("covariance", m.Covariance)
+	e.optional("covariance_factor", m.CovarianceFactor)
+	if m.Disturbance != nil {
+		e.optional("disturbance_A", m.Disturbance.A)
+		e.optional("disturbance_K", m.Disturbance.K)
+		e.optional("disturbance_C", m.Disturbance.C)
+	}
+	if len(m.Doubts) > 0 {
+		texts, codes := fault.Warnings(m.Doubts).Split()
+		e.names("doubts", texts, "", len(texts))
+		e.names("doubt_codes", codes, "", len(codes))
+	}
 	return append(e, "\n}"...), nil
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -20,9 +21,10 @@ import (
 // Model is, with v_j(t) = u_j(t − Delay_j) − U0_j and e the innovation,
 //
 //	x(t+1) = A x(t) + B v(t) + K e(t)
-//	y(t)   = Y0 + C x(t) + D v(t) + e(t)
+//	y(t)   = Y0 + C x(t) + D v(t) + d(t) + e(t)
 //
-// or the same with dx/dt on the left when Dt is 0.
+// or the same with dx/dt on the left when Dt is 0. A, B, C and D are the plant
+// alone, and d is the output of the [Disturbance], if there is one.
 //
 // A nil field is zero or absent. B and D are nil in a model without inputs,
 // and A, B and C are nil in a static gain.
@@ -41,6 +43,14 @@ type Model struct {
 	// Covariance is that of the estimated entries of A, B, C and D, each row by
 	// row, in that order. Operations that change the matrices drop it.
 	Covariance *mat.SymDense
+	// CovarianceFactor stands in for a Covariance that would be too large, as
+	// the F, with few rows, for which that is FᵀF.
+	CovarianceFactor *mat.Dense
+	// Disturbance models what moves the outputs apart from the plant.
+	Disturbance *Disturbance
+	// Doubts are the reasons why the fit that made the model was not trusted.
+	// Every operation passes them on. A model without any is trusted.
+	Doubts []sysidkit.Warning
 }
 
 // maxDelaySamples keeps a delay within an int on every platform.
@@ -73,6 +83,11 @@ func (m *Model) Validate() error {
 		return fault.Input("dt is %g but must be a sample time in seconds, or 0 for continuous time", m.Dt)
 	}
 	parameters := (n + outputs) * (n + inputs)
+	draws, noise := dense.Of(m.CovarianceFactor).Rows, m.Disturbance.orNone()
+	noiseStates := dense.Of(noise.A).Rows
+	if m.Disturbance != nil && (noiseStates == 0 || dense.Of(noise.K).Empty() || dense.Of(noise.C).Empty()) {
+		return fault.Input("the disturbance needs all of A, K and C")
+	}
 	for _, field := range []struct {
 		name       string
 		value      mat.Matrix
@@ -80,6 +95,8 @@ func (m *Model) Validate() error {
 	}{
 		{"A", m.A, n, n}, {"B", m.B, n, inputs}, {"C", m.C, outputs, n}, {"D", m.D, outputs, inputs}, {"K", m.K, n, outputs},
 		{"noise_covariance", m.NoiseCovariance, outputs, outputs}, {"covariance", m.Covariance, parameters, parameters},
+		{"covariance_factor", m.CovarianceFactor, draws, parameters}, {"disturbance A", noise.A, noiseStates, noiseStates},
+		{"disturbance K", noise.K, noiseStates, outputs}, {"disturbance C", noise.C, outputs, noiseStates},
 	} {
 		rows, cols, finite := inspect(field.value)
 		if rows != 0 && (rows != field.rows || cols != field.cols) {
@@ -145,6 +162,7 @@ func (m *Model) Clone() *Model {
 		Inputs: slices.Clone(m.Inputs), Outputs: slices.Clone(m.Outputs),
 		InputUnits: slices.Clone(m.InputUnits), OutputUnits: slices.Clone(m.OutputUnits),
 		NoiseCovariance: cloneSymmetric(m.NoiseCovariance), Covariance: cloneSymmetric(m.Covariance),
+		CovarianceFactor: matrix(m.CovarianceFactor), Disturbance: m.Disturbance.clone(), Doubts: slices.Clone(m.Doubts),
 	}
 }
 
@@ -158,11 +176,12 @@ func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
 }
 
 // with returns a model with the channels of m and the dynamics of s, without
-// K and the covariances.
+// the noise model and the covariances.
 func (m *Model) with(s system) *Model {
 	next := *m
 	next.A, next.B, next.C, next.D, next.Dt = s.a.Dense(), s.b.Dense(), s.c.Dense(), s.d.Dense(), s.dt
-	next.K, next.NoiseCovariance, next.Covariance = nil, nil, nil
+	next.K, next.NoiseCovariance, next.Disturbance = nil, nil, nil
+	next.Covariance, next.CovarianceFactor = nil, nil
 	return next.Clone()
 }
 

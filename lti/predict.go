@@ -1,6 +1,8 @@
 package lti
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
@@ -10,10 +12,21 @@ import (
 // Predict returns, for each sample t, the output of a discrete model as
 // predicted from y up to sample t − k and u up to sample t, for k ≥ 1. A missing
 // output corrects nothing. u and x0 are as in [Model.Simulate], except that u
-// may be nil for a model without inputs. Without K the result is the simulation.
+// may be nil for a model without inputs. The Disturbance starts at zero.
+// Without it and K the result is the simulation.
 func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error) {
 	if k < 1 {
 		return nil, fault.Option("the prediction horizon is %d but must be at least 1", k)
+	}
+	if m != nil && m.Disturbance != nil {
+		joint, err := m.AbsorbDisturbance()
+		if err != nil {
+			return nil, err
+		}
+		if x0 != nil {
+			x0 = append(slices.Clip(x0), make([]float64, m.Disturbance.A.RawMatrix().Rows)...)
+		}
+		return joint.Predict(u, y, x0, k)
 	}
 	r, err := m.newRun(u, y, x0, true)
 	if err != nil {

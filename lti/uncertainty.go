@@ -21,7 +21,9 @@ var ErrNoCovariance = fault.Input("the model has no covariance, so its uncertain
 // gradients list those parameters in that order.
 type deltaMethod struct {
 	system
+	// Either the covariance or its factor, transposed, is set.
 	covariance *mat.SymDense
+	factor     dense.Mat
 	// index maps the gradients' parameters to those of the covariance.
 	index []int
 	// half is their covariance's upper triangle with the diagonal halved.
@@ -29,12 +31,15 @@ type deltaMethod struct {
 }
 
 func (m *Model) deltaMethod(s system) (*deltaMethod, error) {
-	if m.Covariance == nil || m.Covariance.IsEmpty() {
+	if !m.uncertain() {
 		return nil, ErrNoCovariance
 	}
 	n := s.a.Rows
 	size := (n + 1) * (n + 1)
-	d := &deltaMethod{system: s, covariance: m.Covariance, half: dense.New(size, size)}
+	d := &deltaMethod{system: s, factor: dense.Of(m.CovarianceFactor).Transposed()}
+	if d.factor.Empty() {
+		d.covariance, d.half = m.Covariance, dense.New(size, size)
+	}
 	for k := range n * n {
 		d.index = append(d.index, k)
 	}
@@ -44,6 +49,9 @@ func (m *Model) deltaMethod(s system) (*deltaMethod, error) {
 
 // gather copies the columns of the covariance from first on.
 func (d *deltaMethod) gather(first int) {
+	if d.covariance == nil {
+		return
+	}
 	raw := d.covariance.RawSymmetric()
 	for i, from := range d.index {
 		source, row := raw.Data[from*raw.Stride:], d.half.Row(i)
@@ -70,8 +78,14 @@ func (d *deltaMethod) choose(output, input int) {
 
 // errors returns the standard error for each row of gradients.
 func (d *deltaMethod) errors(gradients dense.Mat) []float64 {
-	weighted := gradients.Clone()
-	dense.Trmm(dense.Right, dense.Upper, false, 2, d.half.View(0, 0, gradients.Cols, gradients.Cols), weighted)
+	var weighted dense.Mat
+	if d.covariance == nil {
+		gradients = dense.Mul(gradients, d.factor.PickRows(d.index[:gradients.Cols]))
+		weighted = gradients
+	} else {
+		weighted = gradients.Clone()
+		dense.Trmm(dense.Right, dense.Upper, false, 2, d.half.View(0, 0, gradients.Cols, gradients.Cols), weighted)
+	}
 	errors := make([]float64, gradients.Rows)
 	for k := range errors {
 		errors[k] = math.Sqrt(max(0, dense.Dot(weighted.Row(k), gradients.Row(k))))
@@ -175,7 +189,7 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 	for range omega {
 		magnitude, phase = append(magnitude, mat.NewDense(outputs, inputs, nil)), append(phase, mat.NewDense(outputs, inputs, nil))
 	}
-	gradients, sizes, one := dense.New(2*len(omega), d.half.Cols), make([]float64, len(omega)), []complex128{1}
+	gradients, sizes, one := dense.New(2*len(omega), (n+1)*(n+1)), make([]float64, len(omega)), []complex128{1}
 	for i := range outputs {
 		for j := range inputs {
 			for k := range omega {

@@ -61,7 +61,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 			text := &summary{}
 			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
 			text.table("  ", rows)
-			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, loaded.Warnings)
+			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, uncoded(loaded.Warnings))
 		},
 	}
 	logs.register(cmd)

@@ -47,7 +47,7 @@ exactly so at the --prewarp frequency.`,
 			text.line("From: %s", modelHeadline(model))
 			text.line("To:   %s", modelHeadline(converted))
 			text.offerOutput(output, "model")
-			return emit(cmd, object{"model": converted}, &text, convertWarnings(model, converted, opts.Method))
+			return emit(cmd, object{"model": converted}, &text, uncoded(convertWarnings(model, converted, opts.Method)))
 		},
 	}
 	cmd.Flags().BoolVar(&continuous, "continuous", false, "convert to continuous time")

@@ -85,7 +85,7 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	if err := writeFiles(cmd.Context(), outfile{f.output, d.writeCSV}, outfile{f.page, d.writePage}); err != nil {
 		return err
 	}
-	return emit(cmd, d.fields(), d.summary(f.output), d.warnings)
+	return emit(cmd, d.fields(), d.summary(f.output), uncoded(d.warnings))
 }
 
 func (f *denoiseFlags) check(cmd *cobra.Command) error {

@@ -79,12 +79,12 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 		if err := r.save(cmd, outcome); err != nil {
 			return err
 		}
-		return emit(cmd, outcome.fields, &outcome.text, outcome.warnings)
+		return emit(cmd, outcome.fields, &outcome.text, uncoded(outcome.warnings))
 	}
 }
 
 func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome) error {
-	outcome.fields["warnings"] = outcome.warnings
+	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(uncoded(outcome.warnings)).Split()
 	writeJSON := func(w io.Writer) error { return json.NewEncoder(w).Encode(jsonValue(outcome.fields)) }
 	writeReport := func(w io.Writer) error {
 		charts, err := outcome.charts()

@@ -40,7 +40,7 @@ code is 1 if there is no such P.`,
 			for i, path := range paths {
 				text.line("%s: decays at %s/s or faster", modelPrintable(path), modelNumber(certificate.Decay[i]))
 			}
-			return emit(cmd, object{"P": certificate.P, "decay": certificate.Decay}, &text, certificate.Warnings)
+			return emit(cmd, object{"P": certificate.P, "decay": certificate.Decay}, &text, uncoded(certificate.Warnings))
 		},
 	}
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
 )
 
 // object is a JSON object. In its values NaN and Inf become null, a complex
@@ -48,15 +50,15 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return asked
 }
 
-func printWarnings(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		cmd.PrintErrln("warning:", warning)
+func printWarnings(cmd *cobra.Command, warnings fault.Warnings) {
+	for _, warning := range advised(warnings) {
+		cmd.PrintErrln("warning:", warning.Text)
 	}
 }
 
 // emit ends a command: warnings go to standard error, and either the fields
 // or the summary to standard output. The summary ends with the files written.
-func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) error {
+func emit(cmd *cobra.Command, fields object, text *summary, warnings fault.Warnings) error {
 	printWarnings(cmd, warnings)
 	if !wantsJSON(cmd) {
 		for _, path := range *writtenFiles(cmd.Context()) {
@@ -65,7 +67,7 @@ func emit(cmd *cobra.Command, fields object, text *summary, warnings []string) e
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
 		return err
 	}
-	fields["warnings"] = warnings
+	fields["warnings"], fields["warning_codes"] = advised(warnings).Split()
 	return json.NewEncoder(cmd.OutOrStdout()).Encode(jsonValue(fields))
 }
 

@@ -102,7 +102,7 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 		if err != nil {
 			return err
 		}
-		return emit(cmd, fields, &text, signal.Warnings)
+		return emit(cmd, fields, &text, uncoded(signal.Warnings))
 	}
 	return cmd
 }

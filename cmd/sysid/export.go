@@ -100,7 +100,7 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	return emit(cmd, fields, &text, warnings)
+	return emit(cmd, fields, &text, uncoded(warnings))
 }
 
 // check settles the format and refuses flags that do not go with it.

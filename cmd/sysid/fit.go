@@ -82,7 +82,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	erase()
 	if err != nil {
 		// What was odd about the file often explains why it cannot be fitted.
-		printWarnings(cmd, warnings)
+		printWarnings(cmd, uncoded(warnings))
 		if !errors.Is(err, sysidkit.ErrOption) {
 			err = fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 		}
@@ -94,7 +94,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	text := fitSummary(result)
 	text.offerOutput(f.output, "model")
-	return emit(cmd, fitFields(result), text, result.Warnings)
+	return emit(cmd, fitFields(result), text, uncoded(result.Warnings))
 }
 
 // options checks the flags that need no data, and returns the log that --validate names, if any.

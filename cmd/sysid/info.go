@@ -38,7 +38,7 @@ has a covariance. The summary shortens long lists; --json has them in full.`,
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			return emit(cmd, facts.fields(), facts.summary(), facts.warnings())
+			return emit(cmd, facts.fields(), facts.summary(), uncoded(facts.warnings()))
 		},
 	}
 }

@@ -51,7 +51,7 @@ with gzip, or - for standard input.`,
 			if err := writeFiles(cmd.Context(), outfile{page, seen.writePage}); err != nil {
 				return err
 			}
-			return emit(cmd, seen.fields(), seen.summary(), found.Warnings)
+			return emit(cmd, seen.fields(), seen.summary(), uncoded(found.Warnings))
 		},
 	}
 	logs.register(cmd)

@@ -126,5 +126,5 @@ func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *com
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations,
 		"rank": result.Rank, "singular_values": result.Values,
 		"residual": result.Residual, "held_back_error": result.HeldBackError,
-	}, &text, append(file.warnings, result.Warnings...))
+	}, &text, uncoded(append(file.warnings, result.Warnings...)))
 }

@@ -55,7 +55,7 @@ each sample, as a log has; its time is left out.`,
 			return emit(cmd, object{
 				"columns": job.cols, "rank": result.Rank, "distance": result.Distance,
 				"status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, append(job.warnings, result.Warnings...))
+			}, &text, uncoded(append(job.warnings, result.Warnings...)))
 		},
 	}
 	job.register(cmd, "", "the correlation matrix")

@@ -52,7 +52,7 @@ and W has their amounts. Every cell must be known and not negative.`,
 			return emit(cmd, object{
 				"rows": job.rows, "columns": job.cols, "rank": rank, "misfit": result.Misfit,
 				"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, append(job.warnings, result.Warnings...))
+			}, &text, uncoded(append(job.warnings, result.Warnings...)))
 		},
 	}
 	job.register(cmd, "auto, hals or anls", "the product W·H")

@@ -86,5 +86,5 @@ func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Resul
 	return emit(cmd, object{
 		"columns": job.cols, "lambda": result.Lambda, "links": links,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, append(job.warnings, result.Warnings...))
+	}, &text, uncoded(append(job.warnings, result.Warnings...)))
 }

@@ -101,5 +101,5 @@ func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
 		"rows": job.rows, "columns": job.cols, "rank": result.Rank,
 		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, append(job.warnings, result.Warnings...))
+	}, &text, uncoded(append(job.warnings, result.Warnings...)))
 }

@@ -118,5 +118,5 @@ func selectReport(cmd *cobra.Command, names []string, lags int, selection *spars
 		"inputs": names, "selected": selected, "importance": selection.Importance,
 		"lags": lags, "samples": selection.Samples, "lambda": selection.Lambda, "path": path,
 		"method": selection.Method, "status": selection.Status, "iterations": selection.Iterations, "residual": selection.Residual,
-	}, &text, append(warnings, selection.Warnings...))
+	}, &text, uncoded(append(warnings, selection.Warnings...)))
 }

@@ -127,5 +127,5 @@ func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result
 	return emit(cmd, object{
 		"shape": array.Shape, "missing": missing, "ranks": result.Ranks, "weights": result.Weights, "misfit": result.Misfit,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, append(warnings, result.Warnings...))
+	}, &text, uncoded(append(warnings, result.Warnings...)))
 }

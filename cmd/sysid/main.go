@@ -40,6 +40,7 @@ func run(ctx context.Context) int {
 	started := false
 	markStart(root, &started)
 	cmd, err := root.ExecuteContextC(recordWrites(ctx))
+	err = advisedError(err)
 	switch {
 	case err == nil:
 		return 0

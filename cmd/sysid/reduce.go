@@ -58,7 +58,7 @@ and integrating modes, dead time and the operating point are kept. Without
 			return emit(cmd, object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
 				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
-			}, &text, append(result.Warnings, modelLosses(model, result.Model)...))
+			}, &text, uncoded(append(result.Warnings, modelLosses(model, result.Model)...)))
 		},
 	}
 	cmd.Flags().IntVar(&opts.Order, "order", 0, "the number of states to keep, `N`")

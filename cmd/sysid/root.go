@@ -19,8 +19,8 @@ func rootCommand() *cobra.Command {
 	}
 	root.PersistentFlags().Bool("json", false, "print the result as one JSON object")
 
-	addGroup(root, "Plan a test and identify", exciteCommand(), inspectCommand(), fitCommand(), compareCommand(), simulateCommand(), denoiseCommand())
-	addGroup(root, "Use a model", infoCommand(), reduceCommand(), convertCommand(), designCommand(), exportCommand())
+	addGroup(root, "Plan a test and identify", identifyingCommands()...)
+	addGroup(root, "Use a model", modelCommands()...)
 	addGroup(root, "Solve matrix problems", lowrankCommand(), sdpCommand())
 	unifyUsage(root)
 	return root

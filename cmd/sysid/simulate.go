@@ -75,7 +75,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 			if err != nil {
 				return err
 			}
-			return emit(cmd, fields, text, append(loaded.Warnings, warnings...))
+			return emit(cmd, fields, text, uncoded(append(loaded.Warnings, warnings...)))
 		},
 	}
 	logs.register(cmd)
