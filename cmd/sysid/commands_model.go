@@ -2,7 +2,7 @@ package main
 
 import "github.com/spf13/cobra"
 
-// modelCommands lead from a model to a controller.
+// modelCommands make, analyse and transform models.
 func modelCommands() []*cobra.Command {
-	return []*cobra.Command{infoCommand(), reduceCommand(), convertCommand(), designCommand(), exportCommand()}
+	return []*cobra.Command{infoCommand(), reduceCommand(), convertCommand()}
 }

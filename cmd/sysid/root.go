@@ -21,6 +21,7 @@ func rootCommand() *cobra.Command {
 
 	addGroup(root, "Plan a test and identify", identifyingCommands()...)
 	addGroup(root, "Use a model", modelCommands()...)
+	addGroup(root, "Design and deploy a controller", controlCommands()...)
 	addGroup(root, "Solve matrix problems", lowrankCommand(), sdpCommand())
 	unifyUsage(root)
 	return root
