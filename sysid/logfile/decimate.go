@@ -5,6 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/dsp/window"
 	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/gaps"
 )
 
 // antiAlias returns the taps of a symmetric low-pass filter that passes half
@@ -35,7 +38,7 @@ func decimate(values []float64, factor int) []float64 {
 		padded[i] = math.NaN()
 	}
 	copy(padded[half:], values)
-	bridge(padded)
+	gaps.Interpolate(dense.Wrap(len(padded), 1, padded))
 	// Filtering the differences from one value keeps a constant exactly constant.
 	level := padded[0]
 	floats.AddConst(-level, padded)
@@ -49,23 +52,4 @@ func decimate(values []float64, factor int) []float64 {
 		}
 	}
 	return kept
-}
-
-// bridge fills missing values with straight lines, and the ends with the nearest value.
-func bridge(values []float64) {
-	last := -1
-	for i, v := range values {
-		if !isKnown(v) {
-			continue
-		}
-		for k := last + 1; k < i; k++ {
-			if values[k] = v; last >= 0 {
-				values[k] += (values[last] - v) * float64(i-k) / float64(i-last)
-			}
-		}
-		last = i
-	}
-	for k := last + 1; last >= 0 && k < len(values); k++ {
-		values[k] = values[last]
-	}
 }

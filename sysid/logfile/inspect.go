@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/hankel"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/table"
 )
@@ -124,7 +126,7 @@ func (l *Log) profile(j int) Profile {
 // excitation measures a channel about the middle of its range, so that an offset neither helps nor hides anything.
 func excitation(values []float64, p Profile) int {
 	centred := slices.Clone(values)
-	bridge(centred)
+	gaps.Interpolate(dense.Wrap(len(centred), 1, centred))
 	middle, scale := p.Min/2+p.Max/2, p.Max/2-p.Min/2
 	for i, v := range centred {
 		centred[i] = (v - middle) / scale
