@@ -11,6 +11,9 @@ import (
 // firstKernels is where eachKernel starts.
 var firstKernels = portable
 
+// raceDetector tells whether the tests were built with -race.
+var raceDetector bool
+
 // eachKernel runs a test on every set of kernels that this processor has.
 func eachKernel(t *testing.T, test func(t *testing.T, rng *rand.Rand)) {
 	defer func() { kernels = bestKernels() }()

@@ -10,6 +10,7 @@ import (
 type scratch struct {
 	data  []float64
 	class int
+	next  *scratch // links the buffers of a Workspace
 }
 
 // scratchPools[c] holds buffers of 2^c elements.
@@ -24,7 +25,7 @@ func borrow(n int) *scratch {
 	const line = 8
 	data := make([]float64, 1<<class+line)
 	skip := int(-uintptr(unsafe.Pointer(&data[0])) / 8 % line)
-	return &scratch{data[skip:][:1<<class], class}
+	return &scratch{data: data[skip:][:1<<class], class: class}
 }
 
 func (s *scratch) release() { scratchPools[s.class].Put(s) }
@@ -35,4 +36,27 @@ func borrowMat(rows, cols int) (Mat, *scratch) {
 	stride := roundUp(cols, 8) | 8
 	s := borrow(rows * stride)
 	return Mat{rows, cols, stride, s.data}, s
+}
+
+// Workspace lends pooled matrices to code that runs so often that fresh memory
+// would cost as much as its arithmetic. The zero value is ready for use, by one
+// goroutine at a time.
+type Workspace struct {
+	borrowed *scratch
+}
+
+// Matrix returns a contiguous matrix of arbitrary content, valid until Release.
+func (w *Workspace) Matrix(rows, cols int) Mat {
+	s := borrow(rows * cols)
+	s.next, w.borrowed = w.borrowed, s
+	return Wrap(rows, cols, s.data[:rows*cols])
+}
+
+// Release returns all the matrices to the pool and leaves w empty.
+func (w *Workspace) Release() {
+	for w.borrowed != nil {
+		s := w.borrowed
+		w.borrowed, s.next = s.next, nil
+		s.release()
+	}
 }

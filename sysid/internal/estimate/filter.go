@@ -99,9 +99,9 @@ func (f *filter) run(r Record, i int, visit func(start int, z, x, e dense.Mat)) 
 	segment := r.Segments[i]
 	n, m, outputs := len(f.poles), r.Inputs, r.Outputs
 	size := min(blockRows, segment.W.Rows)
-	work := newScratch()
-	defer work.release()
-	channels, states, errs := work.matrix(size, f.gain.Cols), work.matrix(size+1, n), work.matrix(size, outputs)
+	var work dense.Workspace
+	defer work.Release()
+	channels, states, errs := work.Matrix(size, f.gain.Cols), work.Matrix(size+1, n), work.Matrix(size, outputs)
 	ft := f.transition().Transposed()
 	copy(states.Row(0), f.initial.Row(i))
 	for start := 0; start < segment.W.Rows; start += size {

@@ -35,9 +35,9 @@ func (j jacobian) moments(r Record, sides int, other surrogate) []moments {
 		for range groups {
 			sum.grams = append(sum.grams, dense.New(j.signals, j.signals))
 		}
-		work := newScratch()
-		defer work.release()
-		measured, replaced := work.matrix(blockRows, j.signals), work.matrix(blockRows, sum.cross.Cols)
+		var work dense.Workspace
+		defer work.Release()
+		measured, replaced := work.Matrix(blockRows, j.signals), work.Matrix(blockRows, sum.cross.Cols)
 		j.run(r, i, func(start int, signals, e dense.Mat) {
 			addSquares(sum.squares, e)
 			if other != nil {
@@ -174,9 +174,9 @@ func gradients(rows []parameter, cross, weighted dense.Mat) dense.Mat {
 // solve returns the step of the shared parameters with damping[k] added to the
 // diagonal, and with the parameters in pinned held to the steps given there.
 func (eq *normal) solve(damping []float64, pinned map[int]float64) (step dense.Mat, ok bool) {
-	work := newScratch()
-	defer work.release()
-	factor := work.matrix(eq.matrix.Rows, eq.matrix.Cols)
+	var work dense.Workspace
+	defer work.Release()
+	factor := work.Matrix(eq.matrix.Rows, eq.matrix.Cols)
 	// Rounding can leave the matrix indefinite by more than the first ridge.
 	for floor := ridge; floor < 1e-6; floor *= 100 {
 		factor.CopyFrom(eq.matrix)

@@ -130,9 +130,9 @@ func (j jacobian) own(segment int) []parameter {
 // run is [filter.run] that shows the signals in place of z and x.
 func (j jacobian) run(r Record, i int, visit func(start int, signals, e dense.Mat)) {
 	n := len(j.poles)
-	work := newScratch()
-	defer work.release()
-	buffer := work.matrix(blockRows+1, j.signals)
+	var work dense.Workspace
+	defer work.Release()
+	buffer := work.Matrix(blockRows+1, j.signals)
 	clear(buffer.Row(0))
 	for s := 0; s < n; s += 2 {
 		buffer.Set(0, s*j.perState+len(j.free.gains), 1)
