@@ -14,13 +14,13 @@ const (
 )
 
 // delayed returns p with its inputs' dead times as further states, input by
-// input. order gives the number of states for a dead time.
-func (p plant) delayed(delays []float64, order func(delay float64) int) plant {
+// input.
+func (p plant) delayed(delays []float64, order delayOrder) plant {
 	for j, delay := range delays {
 		if delay == 0 {
 			continue
 		}
-		a, b, c, d := delayLine(delay, order(delay), p.discrete())
+		a, b, c, d := delayLine(delay, order(j, delay), p.discrete())
 		n, k := p.states(), a.Rows
 		p = p.grown(k)
 		intoState, intoOutput := p.b.View(0, j, n, 1), p.d.View(0, j, p.outputs(), 1)
@@ -34,16 +34,19 @@ func (p plant) delayed(delays []float64, order func(delay float64) int) plant {
 	return p
 }
 
-func exactOrder(delay float64) int { return int(delay) }
+// delayOrder gives the number of states for the dead time of an input.
+type delayOrder func(input int, delay float64) int
+
+func exactOrder(_ int, delay float64) int { return int(delay) }
 
 // faithfulOrder returns orders at which a loop's stability can be judged: exact
 // if that is affordable, and otherwise true in phase past the fastest pole.
-func faithfulOrder(poles []complex128, dt float64) func(delay float64) int {
+func faithfulOrder(poles []complex128, dt float64) delayOrder {
 	speed := 0.0
 	for _, pole := range poles {
 		speed = max(speed, math.Abs(imag(root(pole, dt))))
 	}
-	return func(delay float64) int {
+	return func(_ int, delay float64) int {
 		if dt > 0 {
 			if delay <= exactDelaySamples {
 				return int(delay)

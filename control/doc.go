@@ -8,5 +8,6 @@
 //
 // Every design allows for the model's dead time and works around its operating
 // point (U0, Y0). It is checked on the closed loop before it is returned: a
-// loop that is not stable is an error, never a result.
+// loop that is not stable is an error, never a result. It is also tried on
+// plants drawn from the model's uncertainty, and [Loop.Trusted] is the verdict.
 package control

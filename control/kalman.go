@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -15,11 +16,11 @@ import (
 
 // KalmanOptions describes the noise. Each matrix may also be 1×1, for a
 // multiple of I, or a row or column that holds its diagonal. In continuous time
-// they are spectral densities. With neither given, a model that has a K keeps
-// its own noise model, in which the two noises are correlated.
+// they are spectral densities. With neither given, a model that has a K or a
+// disturbance keeps its own noise model, in which the two noises are correlated.
 type KalmanOptions struct {
-	// Q is the covariance of the noise on the states. The default is that of
-	// the model's K e or, without K, of unit noise on each input.
+	// Q is the covariance of the noise on the plant's states. The default is that
+	// of the model's K e or, without a noise model, of unit noise on each input.
 	Q mat.Matrix
 	// R is the covariance of the noise on the outputs. The default is the
 	// model's NoiseCovariance, or I.
@@ -31,9 +32,12 @@ type KalmanOptions struct {
 //
 //	x̂(t+1) = A x̂(t) + B v(t) + K e(t)
 //
-// or the same with dx̂/dt on the left.
+// or the same with dx̂/dt on the left. If the model has a [lti.Disturbance], x̂ goes
+// on with its states, and A, B and C are those of [lti.Model.AbsorbDisturbance].
 type KalmanResult struct {
-	K *mat.Dense
+	// States names the entries of x̂: x1, x2 and so on, then w1, w2 for the disturbance.
+	States []string
+	K      *mat.Dense
 	// M gives the estimate x̂ + M e, which also uses the current sample. It is
 	// nil in continuous time.
 	M *mat.Dense
@@ -46,12 +50,75 @@ type KalmanResult struct {
 	Poles []complex128
 	// Residual is the relative residual of the Riccati equation.
 	Residual float64
-	Warnings []string
+	// Trusted says that the model has no doubts. Otherwise the warnings begin with them.
+	Trusted bool
+	// WarningCodes has a stable code for each of Warnings.
+	Warnings, WarningCodes []string
 }
 
 // Kalman designs the steady-state Kalman filter of a model. The error is
 // [ErrNotStabilized] if no such filter is stable.
 func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanResult, error) {
+	filter, err := newFilter(ctx, model, opts)
+	if err != nil {
+		return nil, err
+	}
+	p, gain := filter.plant, filter.gain
+	n, _, _ := model.Dims()
+	result := &KalmanResult{
+		States: slices.Concat(named(nil, "x", n), named(nil, "w", p.states()-n)),
+		K:      gain.Dense(), M: filter.update.Dense(), P: filter.solution.X, Residual: filter.solution.Residual,
+		Poles: filter.poles, Trusted: len(model.Doubts) == 0,
+	}
+	result.Observer = observerOf(model, p, result.States, gain)
+	result.Warnings, result.WarningCodes = slices.Concat(fault.Warnings(model.Doubts), filter.warnings).Split()
+	return result, nil
+}
+
+// filter is a Kalman filter for a plant that includes the disturbance's states.
+type filter struct {
+	plant        plant
+	gain, update dense.Mat
+	solution     *lyapunov.RiccatiResult
+	poles        []complex128
+	warnings     fault.Warnings
+}
+
+// noise holds the covariances on the states, on the outputs and between the two.
+type noise struct{ q, r, cross dense.Mat }
+
+// newFilter keeps as much of the model's own noise as gives a stable filter. A fit
+// may put no noise on an integrating or unstable plant, whose estimate would then
+// drift, and the outputs cannot tell an integrator from a random walk.
+func newFilter(ctx context.Context, model *lti.Model, opts KalmanOptions) (*filter, error) {
+	joint, err := model.AbsorbDisturbance()
+	if err != nil {
+		return nil, err
+	}
+	n, _, _ := model.Dims()
+	var warnings fault.Warnings
+	modelled := dense.Of(joint.K).MaxAbs() > 0
+	if !modelled && absent(opts.Q) {
+		warnings.Add("no_noise_model", "the model has no noise model, so unit noise on each input is assumed: give Q and R to suit the plant")
+	}
+	f, err := solveFilter(ctx, joint, n, opts, !modelled)
+	if errors.Is(err, ErrNotStabilized) && modelled && absent(opts.Q) {
+		warnings.Add("no_plant_noise", "the model's own noise gives no stable filter, so unit noise on each input is added: give Q to suit the plant")
+		f, err = solveFilter(ctx, joint, n, opts, true)
+	}
+	if errors.Is(err, ErrNotStabilized) && model.Disturbance != nil {
+		warnings.Add("disturbance_dropped", "the outputs cannot tell the model's disturbance from the plant's own drift, so the filter leaves it out")
+		f, err = solveFilter(ctx, model, n, opts, true)
+	}
+	if err != nil {
+		return nil, err
+	}
+	f.warnings = warnings
+	return f, nil
+}
+
+// solveFilter ignores the model's Disturbance. The first plantStates states are the plant's.
+func solveFilter(ctx context.Context, model *lti.Model, plantStates int, opts KalmanOptions, onInputs bool) (*filter, error) {
 	p, err := plantOf(model)
 	if err != nil {
 		return nil, err
@@ -59,73 +126,71 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 	if p.states() == 0 {
 		return nil, errNoStates
 	}
-	q, r, cross, warnings, err := noiseOf(model, p, opts)
-	if err != nil {
+	w, err := noiseOf(model, p, plantStates, opts, onInputs)
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	dual, err := riccati(p.a.Transposed(), p.c.Transposed(), q, r, cross, p.discrete())
+	dual, err := riccati(p.a.Transposed(), p.c.Transposed(), w.q, w.r, w.cross, p.discrete())
 	if errors.Is(err, lyapunov.ErrNoStabilizing) {
-		return nil, fault.Of(ErrNotStabilized, "no Kalman filter is stable: the outputs do not show an unstable mode, Q puts no noise on an integrating or undamped one, "+
-			"or R is too small beside Q for working precision")
+		return nil, fault.Of(ErrNotStabilized, "no Kalman filter is stable: the outputs do not show an unstable mode, "+
+			"Q puts no noise on an integrating or undamped one, or R is too small beside Q for working precision")
 	} else if err != nil {
 		return nil, err
 	}
-	gain := dense.Of(dual.K).Transposed()
-	errorDynamics := p.a.Plus(-1, dense.Mul(gain, p.c))
-	result := &KalmanResult{K: gain.Dense(), P: dual.X, Residual: dual.Residual, Warnings: warnings}
-	if result.Poles, err = stablePoles(errorDynamics, p.dt); err != nil {
+	f := &filter{plant: p, gain: dense.Of(dual.K).Transposed(), solution: dual}
+	if f.poles, err = stablePoles(p.a.Plus(-1, dense.Mul(f.gain, p.c)), p.dt); err != nil {
 		return nil, err
 	}
 	if p.discrete() {
 		seen := dense.Mul(p.c, dense.Of(dual.X))
-		update, _ := dense.LeastSquares(dense.MulNT(seen, p.c).Plus(1, r), seen)
-		result.M = update.Transposed().Dense()
+		update, _ := dense.LeastSquares(dense.MulNT(seen, p.c).Plus(1, w.r), seen)
+		f.update = update.Transposed()
 	}
-	result.Observer = observerOf(model, p, errorDynamics, gain)
-	return result, nil
+	return f, nil
 }
 
-func noiseOf(model *lti.Model, p plant, opts KalmanOptions) (q, r, cross dense.Mat, warnings []string, err error) {
-	r, cross = dense.Eye(p.outputs()), dense.New(p.states(), p.outputs())
-	if model.NoiseCovariance != nil {
-		r = dense.From(model.NoiseCovariance)
-		// A model of noise-free data has no usable covariance.
-		if !dense.Cholesky(r.Clone()) {
-			r = dense.Eye(p.outputs())
+func noiseOf(model *lti.Model, p plant, plantStates int, opts KalmanOptions, onInputs bool) (w noise, err error) {
+	w.r = dense.Eye(p.outputs())
+	// A model of noise-free data has no usable covariance.
+	if model.NoiseCovariance != nil && dense.Cholesky(dense.From(model.NoiseCovariance)) {
+		w.r = dense.From(model.NoiseCovariance)
+	}
+	k := dense.OrZero(model.K, p.states(), p.outputs())
+	w.cross = dense.Mul(k, w.r)
+	w.q = dense.MulNT(w.cross, k)
+	if onInputs {
+		w.q.AddScaled(1, dense.MulNT(p.b, p.b))
+	}
+	w.q.Symmetrize()
+	if !absent(opts.Q) || !absent(opts.R) {
+		w.cross.Zero()
+	}
+	if !absent(opts.Q) {
+		given, err := weightMatrix("Q", opts.Q, plantStates, false)
+		if err != nil {
+			return w, err
 		}
+		w.q.View(0, 0, plantStates, p.states()).Zero()
+		w.q.View(0, 0, p.states(), plantStates).Zero()
+		w.q.View(0, 0, plantStates, plantStates).CopyFrom(given)
 	}
-	q = dense.MulNT(p.b, p.b)
-	switch k := dense.Of(model.K); {
-	case k.MaxAbs() > 0:
-		q = dense.MulNT(dense.Mul(k, r), k)
-		if absent(opts.Q) && absent(opts.R) {
-			cross = dense.Mul(k, r)
-		}
-	case absent(opts.Q):
-		warnings = append(warnings, "the model has no noise model, so unit noise on each input is assumed: give Q and R to suit the plant")
-	}
-	q.Symmetrize()
-	if q, err = weightOr("Q", opts.Q, q, false); err == nil {
-		r, err = weightOr("R", opts.R, r, true)
-	}
-	return q, r, cross, warnings, err
+	w.r, err = weightOr("R", opts.R, w.r, true)
+	return w, err
 }
 
-func observerOf(model *lti.Model, p plant, errorDynamics, gain dense.Mat) *lti.Model {
+func observerOf(model *lti.Model, p plant, states []string, gain dense.Mat) *lti.Model {
 	n, inputs, outputs := p.states(), p.inputs(), p.outputs()
 	outputNames, y0 := named(model.Outputs, "y", outputs), filled(model.Y0, outputs)
 	return &lti.Model{
-		A: errorDynamics.Dense(), B: dense.Beside(p.b.Plus(-1, dense.Mul(gain, p.d)), gain).Dense(),
+		A: p.a.Plus(-1, dense.Mul(gain, p.c)).Dense(), B: dense.Beside(p.b.Plus(-1, dense.Mul(gain, p.d)), gain).Dense(),
 		C: dense.Stack(p.c, dense.Eye(n)).Dense(), D: padded(p.d, outputs+n, inputs+outputs).Dense(), Dt: p.dt,
 		U0: slices.Concat(filled(model.U0, inputs), y0), Y0: slices.Concat(y0, make([]float64, n)),
 		Delay:       slices.Concat(filled(model.Delay, inputs), make([]float64, outputs)),
 		Inputs:      slices.Concat(named(model.Inputs, "u", inputs), outputNames),
-		Outputs:     suffixed(slices.Concat(outputNames, named(nil, "x", n)), " estimate"),
+		Outputs:     suffixed(slices.Concat(outputNames, states), " estimate"),
 		InputUnits:  joinedUnits(model.InputUnits, inputs, model.OutputUnits, outputs),
 		OutputUnits: joinedUnits(model.OutputUnits, outputs, nil, n),
+		Doubts:      slices.Clone(model.Doubts),
 	}
 }
 

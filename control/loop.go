@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -20,24 +21,20 @@ type Loop struct {
 	ClosedLoop *lti.Model
 	// Poles are the closed loop's, the least stable first.
 	Poles []complex128
-}
-
-// law is a linear controller with states ξ, for a plant with states x:
-//
-//	ξ' = a ξ + bSetpoint r + bOutput y
-//	u  = c ξ + dSetpoint r + dOutput y + dState x
-type law struct {
-	a, bSetpoint, bOutput         dense.Mat
-	c, dSetpoint, dOutput, dState dense.Mat
-}
-
-// zeroLaw returns a law of the right shapes for p.
-func zeroLaw(p plant, states int) law {
-	inputs, outputs := p.inputs(), p.outputs()
-	return law{
-		dense.New(states, states), dense.New(states, outputs), dense.New(states, outputs),
-		dense.New(inputs, states), dense.New(inputs, outputs), dense.New(inputs, outputs), dense.New(inputs, p.states()),
-	}
+	// Plant is the model as the controller sees it: its channels, at its sample time.
+	Plant *lti.Model
+	// Controller has as inputs a setpoint for each output of the plant, then those
+	// outputs as measured and, for state feedback, the model's states. Its outputs
+	// are the commands. Its Doubts are the reasons why the loop is not trusted.
+	Controller *lti.Model
+	// Robustness is nil if the loop is too large to compute it.
+	Robustness *Robustness
+	// Spread is nil if the model has no covariance or the loop is not stable.
+	Spread *Spread
+	// Trusted says that the model has no doubts, and that the loop is stable with
+	// a sensitivity peak of at most 3, on the model and with room to spare on the
+	// plants of Spread. Otherwise the warnings begin with the reasons.
+	Trusted bool
 }
 
 // closedLoop has the states, inputs and outputs of [Loop.ClosedLoop].
@@ -48,6 +45,7 @@ type closedLoop struct {
 
 func (p plant) close(k law) (closedLoop, error) {
 	n, inner, inputs, outputs := p.states(), k.a.Rows, p.inputs(), p.outputs()
+	k = k.onStatesOf(p)
 	// Each signal is a matrix that acts on (x, ξ, r, load).
 	y := dense.Beside(p.c, dense.New(outputs, inner+outputs), p.loadD)
 	u := dense.Beside(k.dState, k.c, k.dSetpoint, dense.New(inputs, inputs)).Plus(1, dense.Mul(k.dOutput, y))
@@ -58,7 +56,7 @@ func (p plant) close(k law) (closedLoop, error) {
 	y.AddScaled(1, dense.Mul(p.d, u))
 	next := dense.Stack(
 		dense.Beside(p.a, dense.New(n, inner+outputs), p.loadB).Plus(1, dense.Mul(p.b, u)),
-		dense.Beside(dense.New(inner, n), k.a, k.bSetpoint, dense.New(inner, inputs)).Plus(1, dense.Mul(k.bOutput, y)))
+		dense.Beside(k.bState, k.a, k.bSetpoint, dense.New(inner, inputs)).Plus(1, dense.Mul(k.bOutput, y)))
 	states, channels, seen := n+inner, inputs+outputs, dense.Stack(y, u)
 	return closedLoop{
 		next.View(0, 0, states, states), next.View(0, states, states, channels),
@@ -76,7 +74,7 @@ func (l closedLoop) model(plant *lti.Model) *lti.Model {
 		A: l.a.Clone().Dense(), B: l.b.Clone().Dense(), C: l.c.Clone().Dense(), D: l.d.Clone().Dense(), Dt: l.dt,
 		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
 		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
-		InputUnits: units, OutputUnits: slices.Clone(units),
+		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
 	}
 }
 
@@ -126,4 +124,7 @@ func (p plant) restingPoint(stateGain dense.Mat) (states, outputs dense.Mat) {
 	return states, outputs
 }
 
-const inexactFeedforward = "the inputs cannot hold every output at a setpoint of its own: N brings them as near as possible"
+var inexactFeedforward = sysidkit.Warning{
+	Code: "inexact_feedforward",
+	Text: "the inputs cannot hold every output at a setpoint of its own: N brings them as near as possible",
+}

@@ -52,7 +52,8 @@ type LQRResult struct {
 	Residual float64
 	// Loop's poles leave out those at z = 0 of a dead time that all inputs share.
 	Loop
-	Warnings []string
+	// WarningCodes has a stable code for each of Warnings.
+	Warnings, WarningCodes []string
 }
 
 // LQR designs the linear-quadratic regulator. With dead time it is the optimal
@@ -67,7 +68,8 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 	if err != nil {
 		return nil, err
 	}
-	result := &LQRResult{}
+	result, given := &LQRResult{}, model
+	var warnings fault.Warnings
 	if !p.discrete() && slices.Max(filled(model.Delay, p.inputs())) > 0 {
 		if model, err = sampledForDelay(model, p, cost); err != nil {
 			return nil, err
@@ -75,8 +77,8 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 		if p, err = plantOf(model); err != nil {
 			return nil, err
 		}
-		result.Warnings = append(result.Warnings, fmt.Sprintf(
-			"a law for dead time has to remember past inputs, so this one is sampled every %.6g s: convert the model first to choose the sample time", model.Dt))
+		warnings.Add("law_sampled", "a law for dead time has to remember past inputs, so this one is sampled every %.6g s: "+
+			"convert the model first to choose the sample time", model.Dt)
 	}
 	delays := filled(model.Delay, p.inputs())
 	if total := floats.Sum(delays); total > maxPastInputs {
@@ -106,7 +108,7 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 	if shared > 0 {
 		gain = predictingGain(gain, full, p.states(), delays)
 	}
-	loop, err := result.closeLoop(full, gain, opts.Integrate)
+	loop, err := result.closeLoop(full, gain, opts.Integrate, &warnings)
 	if err != nil {
 		return nil, err
 	}
@@ -117,17 +119,22 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 	}
 	result.K, result.Dt, result.Residual = gain.Dense(), p.dt, solution.Residual
 	result.States, result.ClosedLoop = regulatorStates(model, opts.Integrate), loop.model(model)
+	doubts, err := result.assess(ctx, subject{model: given}, stateFeedback(p, gain, dense.Of(result.N), delays, opts.Integrate))
+	if err != nil {
+		return nil, err
+	}
+	result.Warnings, result.WarningCodes = append(doubts, warnings...).Split()
 	return result, nil
 }
 
 // closeLoop sets N and closes the loop around a plant whose last states are integrals.
-func (r *LQRResult) closeLoop(p plant, gain dense.Mat, integrated []int) (closedLoop, error) {
+func (r *LQRResult) closeLoop(p plant, gain dense.Mat, integrated []int, warnings *fault.Warnings) (closedLoop, error) {
 	feedback, first := zeroLaw(p, 0), p.states()-len(integrated)
 	feedback.dState = gain.Times(-1)
 	if len(integrated) == 0 {
 		var exact bool
 		if feedback.dSetpoint, exact = p.feedforward(gain); !exact {
-			r.Warnings = append(r.Warnings, inexactFeedforward)
+			*warnings = append(*warnings, inexactFeedforward)
 		}
 	}
 	r.N = feedback.dSetpoint.Dense()

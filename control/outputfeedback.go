@@ -3,7 +3,6 @@ package control
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -40,7 +39,8 @@ type OutputFeedbackResult struct {
 	Iterations int
 	History    []rankopt.Step
 	Loop
-	Warnings []string
+	// WarningCodes has a stable code for each of Warnings.
+	Warnings, WarningCodes []string
 }
 
 // OutputFeedback finds a static gain on the outputs that makes the loop stable.
@@ -83,50 +83,53 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	}
 	result := &OutputFeedbackResult{Iterations: search.iterations, History: search.history}
 	p := bare.delayed(model.Delay, faithful)
-	if err := result.verify(model, p, gain.Rescaled(scaled.inputScale, scaled.outputScale), opts.Decay); err != nil {
+	warnings, err := result.verify(ctx, model, p, gain.Rescaled(scaled.inputScale, scaled.outputScale), opts.Decay)
+	if err != nil {
 		return nil, err
 	}
 	if result.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
-		result.Warnings = append(result.Warnings, fmt.Sprintf("the loop's slowest mode decays at only %.2g/s: ask for more decay, or use lqr with kalman", result.Decay))
+		warnings.Add("slow_decay", "the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", result.Decay)
 	}
+	result.Warnings, result.WarningCodes = warnings.Split()
 	return result, nil
 }
 
 // verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
-func (r *OutputFeedbackResult) verify(model *lti.Model, p plant, gain dense.Mat, decay float64) error {
+func (r *OutputFeedbackResult) verify(ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64) (fault.Warnings, error) {
 	feedthrough := dense.Mul(gain, p.d)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {
-		return fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
+		return nil, fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
 	}
 	// Past the plant's poles, a dead time turns this loop gain through every angle.
 	if echo, err := polesOf(dense.Mul(k, p.d), 0); !p.discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
-		return fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
+		return nil, fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
 	}
 	feedback := zeroLaw(p, 0)
 	feedforward, exact := p.feedforward(dense.Mul(gain, p.c))
-	if !exact {
-		r.Warnings = append(r.Warnings, inexactFeedforward)
-	}
 	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.d).Shifted(1), feedforward)
 	loop, err := p.close(feedback)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if r.Poles, err = stablePoles(loop.a, p.dt); err != nil {
-		return err
+		return nil, err
 	}
 	if r.Decay = -real(root(r.Poles[0], p.dt)); r.Decay < decay {
-		return fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
+		return nil, fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
 	}
 	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), loop.model(model)
-	return nil
+	warnings, err := r.assess(ctx, subject{model: model}, feedback)
+	if !exact {
+		warnings = append(warnings, inexactFeedforward)
+	}
+	return warnings, err
 }
 
 // coarseOrder keeps the semidefinite programs small. Their gains are always
 // tried on the faithful plant.
-func coarseOrder(dt float64) func(delay float64) int {
-	return func(delay float64) int {
+func coarseOrder(dt float64) delayOrder {
+	return func(_ int, delay float64) int {
 		if dt > 0 {
 			return int(min(delay, 3))
 		}
@@ -185,7 +188,7 @@ type gainProblem struct {
 }
 
 // problem adds the dead times, and shifts the poles so that stability means the given decay.
-func (s scaledPlant) problem(delays []float64, order func(float64) int, decay float64) gainProblem {
+func (s scaledPlant) problem(delays []float64, order delayOrder, decay float64) gainProblem {
 	p := s.delayed(delays, order)
 	if p.discrete() {
 		growth := math.Exp(decay * p.dt)

@@ -52,7 +52,8 @@ type PIDResult struct {
 	Margins *lti.Margins
 	// Loop is that of the chosen input and output alone.
 	Loop
-	Warnings []string
+	// WarningCodes has a stable code for each of Warnings.
+	Warnings, WarningCodes []string
 }
 
 // PID tunes a controller for the best rejection of a load: it minimises the
@@ -78,40 +79,73 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if err != nil {
 		return nil, err
 	}
-	grid, err := newLoopGrid(pair, poles, opts.Bandwidth)
+	grid, best, err := tuneExactly(ctx, pair, poles, sensitivity, opts)
 	if err != nil {
 		return nil, err
-	}
-	best, err := grid.tune(ctx, sensitivity, !opts.NoDerivative)
-	if err != nil {
-		return nil, err
-	}
-	if !best.stable {
-		return nil, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
 	}
 	if best.sensitivity > 1.01*sensitivity {
-		warnings = append(warnings, fmt.Sprintf("no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked", sensitivity, best.sensitivity))
+		warnings.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked",
+			sensitivity, best.sensitivity)
 	}
 	if opts.Bandwidth == 0 && best.speed > 0.98 {
-		warnings = append(warnings, fmt.Sprintf("the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s: set the bandwidth to change that", grid.bandwidth))
+		warnings.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", grid.bandwidth)
 	}
-	result := &PIDResult{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter(), Sensitivity: best.sensitivity, Warnings: warnings}
-	if err := result.verify(pair, poles); err != nil {
+	result := &PIDResult{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
+	k, err := result.closeLoop(pair, poles)
+	if err != nil {
 		return nil, err
 	}
+	doubts, err := result.assess(ctx, subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}, k)
+	if err != nil {
+		return nil, err
+	}
+	if result.Sensitivity = best.sensitivity; result.Robustness != nil {
+		result.Sensitivity = result.Robustness.Sensitivity
+	}
+	result.Warnings, result.WarningCodes = append(doubts, warnings...).Split()
 	return result, nil
 }
 
-// pairOf returns a minimal model of the chosen input and output, with one Delay.
-func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings []string, err error) {
-	whole, err := plantOf(model)
+// tuneExactly tunes on a grid of frequencies. A sharp peak of the sensitivity can
+// lie between two of them, and then the grid is refined there.
+func tuneExactly(ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions) (*loopGrid, tuning, error) {
+	const mostRounds, tolerance, spacing = 4, 1.001, 0.002
+	bare, err := plantOf(pair)
 	if err != nil {
-		return nil, nil, err
+		return nil, tuning{}, err
 	}
-	if whole.inputs() == 0 {
-		return nil, nil, lti.ErrNoInputs
+	var extra []float64
+	for round := 1; ; round++ {
+		grid, err := newLoopGrid(pair, poles, opts.Bandwidth, extra)
+		if err != nil {
+			return nil, tuning{}, err
+		}
+		best, err := grid.tune(ctx, sensitivity, !opts.NoDerivative)
+		if err != nil {
+			return nil, best, err
+		}
+		if !best.stable {
+			return nil, best, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
+		}
+		gains := PIDResult{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
+		loop, err := newFeedbackLoop(pair, gains.law(bare, 0))
+		if err != nil || loop.states() > maxLoopStates {
+			return grid, best, err
+		}
+		exact, err := loop.robustness(ctx, false)
+		onGrid := exact.PeakFrequency > 0 && exact.PeakFrequency < grid.points[len(grid.points)-1].omega
+		if err != nil || round == mostRounds || !onGrid || exact.Sensitivity <= tolerance*max(sensitivity, best.sensitivity) {
+			return grid, best, err
+		}
+		for k := -10; k <= 10; k++ {
+			extra = append(extra, min(exact.PeakFrequency*(1+spacing*float64(k)), math.Pi/pair.Dt))
+		}
 	}
-	channel, err := model.Channel(opts.Output, opts.Input)
+}
+
+// pairOf returns a minimal model of the chosen input and output, with one Delay.
+func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings fault.Warnings, err error) {
+	channel, err := channelsOf(model, []int{opts.Input}, []int{opts.Output})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -119,11 +153,9 @@ func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings []stri
 		return nil, nil, err
 	}
 	if unsettledModes(channel) > unsettledModes(pair) {
-		warnings = append(warnings, "the model has unstable or integrating modes that this input and output do not reach: they need a loop of their own")
+		warnings.Add("unreached_modes",
+			"the model has unstable or integrating modes that this input and output do not reach: they need a loop of their own")
 	}
-	pair.Delay = filled(pair.Delay, 1)
-	pair.Inputs = named(model.Inputs, "u", whole.inputs())[opts.Input:][:1]
-	pair.Outputs = named(model.Outputs, "y", whole.outputs())[opts.Output:][:1]
 	return pair, warnings, nil
 }
 
@@ -175,44 +207,43 @@ func (r *PIDResult) law(p plant, setpointWeight float64) law {
 	return k
 }
 
-// verify checks the loop's poles and margins, independently of the tuning's
+// closeLoop checks the loop's poles and margins, independently of the tuning's
 // frequency grid, and chooses the setpoint weight on its step response.
-func (r *PIDResult) verify(pair *lti.Model, poles []complex128) error {
+func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err error) {
 	bare, err := plantOf(pair)
 	if err != nil {
-		return err
+		return k, err
 	}
-	p := bare.delayed(pair.Delay, faithfulOrder(poles, pair.Dt))
-	loop, err := p.close(r.law(p, 0))
-	if err != nil {
-		return err
-	}
-	if r.Poles, err = stablePoles(loop.a, p.dt); err != nil {
-		return err
-	}
-	if r.Margins, err = openLoop(bare, r.law(bare, 0), pair.Delay).Margins(); err != nil {
-		return err
+	open := brokenAtInputs(bare, r.law(bare, 0)).model()
+	open.Delay = pair.Delay
+	if r.Margins, err = open.Margins(); err != nil {
+		return k, err
 	}
 	if !r.Margins.Stable {
-		return fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
+		return k, fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
 	}
+	p := bare.delayed(pair.Delay, faithfulOrder(poles, pair.Dt))
 	var responses [2][]float64
 	for weight := range responses {
-		if loop, err = p.close(r.law(p, float64(weight))); err != nil {
-			return err
+		loop, err := p.close(r.law(p, float64(weight)))
+		if err != nil {
+			return k, err
 		}
 		step, err := loop.model(pair).StepResponse(r.transientTime(), 2000)
 		if err != nil {
-			return err
+			return k, err
 		}
 		responses[weight] = dense.Of(step.Response[0]).Col(0)
 	}
 	r.chooseSetpointWeight(responses[0], responses[1])
-	if loop, err = p.close(r.law(p, r.SetpointWeight)); err != nil {
-		return err
+	k = r.law(p, r.SetpointWeight)
+	loop, err := p.close(k)
+	if err != nil {
+		return k, err
 	}
 	r.ClosedLoop = loop.model(pair)
-	return nil
+	r.Poles, err = stablePoles(loop.a, p.dt)
+	return k, err
 }
 
 // transientTime covers a step's peak, or is 0 to leave the choice to the poles.
@@ -235,15 +266,5 @@ func (r *PIDResult) chooseSetpointWeight(without, with []float64) {
 		if overshoot < r.Overshoot {
 			r.SetpointWeight, r.Overshoot = weight, overshoot
 		}
-	}
-}
-
-// openLoop returns L: the plant, with its dead time, and then the controller.
-func openLoop(p plant, k law, delay []float64) *lti.Model {
-	a := dense.Stack(padded(p.a, p.states(), p.states()+k.a.Rows), dense.Beside(dense.Mul(k.bOutput, p.c), k.a))
-	return &lti.Model{
-		A: a.Dense(), B: dense.Stack(p.b, dense.Mul(k.bOutput, p.d)).Dense(),
-		C: dense.Beside(dense.Mul(k.dOutput, p.c), k.c).Times(-1).Dense(), D: dense.Mul(k.dOutput, p.d).Times(-1).Dense(),
-		Dt: p.dt, Delay: slices.Clone(delay),
 	}
 }

@@ -44,7 +44,7 @@ func TestPIDOnEveryKindOfPlant(t *testing.T) {
 				t.Errorf("%s, dt %g: %v", name, dt, err)
 				continue
 			}
-			if math.Abs(got.Ki) < c.leastKi || got.Sensitivity > 1.61 || got.Margins.Gain < 2.6 || math.Abs(got.Margins.Phase) < 36 {
+			if math.Abs(got.Ki) < c.leastKi || got.Sensitivity > 1.605 || got.Margins.Gain < 2.6 || math.Abs(got.Margins.Phase) < 36 {
 				t.Errorf("%s, dt %g: Ki %g, Ms %g, margins %+v", name, dt, got.Ki, got.Sensitivity, got.Margins)
 			}
 			step := must(got.ClosedLoop.StepResponse(1e6, 2))

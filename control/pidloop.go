@@ -44,7 +44,7 @@ type loopGrid struct {
 	delay, bandwidth float64
 }
 
-func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64) (*loopGrid, error) {
+func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra []float64) (*loopGrid, error) {
 	dt := model.Dt
 	grid := &loopGrid{delay: model.Delay[0], bandwidth: bandwidth}
 	if dt > 0 {
@@ -61,6 +61,7 @@ func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64) (*loop
 		scales = []float64{1}
 	}
 	omega := gridFrequencies(slices.Min(scales)*1e-4, slices.Max(scales)*1e3, roots, dt)
+	omega = slices.Compact(slices.Sorted(slices.Values(append(omega, extra...))))
 	response, err := model.FrequencyResponse(omega)
 	if err != nil {
 		return nil, err

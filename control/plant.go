@@ -97,3 +97,72 @@ func suffixed(names []string, suffix string) []string {
 	}
 	return result
 }
+
+// selected returns a minimal model of some channels, counted from 0. With nil for
+// both lists it returns the model itself.
+func selected(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
+	if inputs == nil && outputs == nil {
+		return model, nil
+	}
+	part, err := channelsOf(model, inputs, outputs)
+	if err != nil {
+		return nil, err
+	}
+	return part.Minimal(0)
+}
+
+// channelsOf returns a model of some channels, with all the states.
+func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
+	p, err := plantOf(model)
+	if err != nil {
+		return nil, err
+	}
+	if p.inputs() == 0 {
+		return nil, lti.ErrNoInputs
+	}
+	if inputs, err = chosen("input", inputs, p.inputs()); err != nil {
+		return nil, err
+	}
+	if outputs, err = chosen("output", outputs, p.outputs()); err != nil {
+		return nil, err
+	}
+	return &lti.Model{
+		A: p.a.Clone().Dense(), B: p.b.Transposed().PickRows(inputs).Transposed().Dense(),
+		C: p.c.PickRows(outputs).Dense(), D: p.d.Pick(outputs, inputs).Dense(), Dt: p.dt,
+		U0: picked(model.U0, inputs), Y0: picked(model.Y0, outputs), Delay: picked(filled(model.Delay, p.inputs()), inputs),
+		Inputs:     picked(named(model.Inputs, "u", p.inputs()), inputs),
+		Outputs:    picked(named(model.Outputs, "y", p.outputs()), outputs),
+		InputUnits: picked(model.InputUnits, inputs), OutputUnits: picked(model.OutputUnits, outputs),
+		Doubts: slices.Clone(model.Doubts),
+	}, nil
+}
+
+// chosen checks a list of channels, for which none stands for all.
+func chosen(kind string, channels []int, count int) ([]int, error) {
+	for k, channel := range channels {
+		switch {
+		case channel < 0 || channel >= count:
+			return nil, fault.Input("there is no %s %d: the model has %d, counted from 0", kind, channel, count)
+		case slices.Contains(channels[:k], channel):
+			return nil, fault.Input("an %s is chosen twice", kind)
+		}
+	}
+	if len(channels) > 0 {
+		return channels, nil
+	}
+	all := make([]int, count)
+	for k := range all {
+		all[k] = k
+	}
+	return all, nil
+}
+
+// picked returns some entries of a list that may be absent.
+func picked[T any](list []T, indices []int) (part []T) {
+	if len(list) > 0 {
+		for _, i := range indices {
+			part = append(part, list[i])
+		}
+	}
+	return part
+}

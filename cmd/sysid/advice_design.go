@@ -1,3 +1,6 @@
 package main
 
-var designAdvice = advice{}
+var designAdvice = advice{
+	"bandwidth_held": "set --bandwidth to change that",
+	"slow_decay":     "--decay, or 'sysid design lqg'",
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
@@ -25,7 +26,10 @@ func designCommand() *cobra.Command {
 	cmd.Long = `Design a controller or an observer for a model.
 
 Every design allows for the model's dead time, works around its operating point,
-and is verified on the closed loop. A loop that is not stable is an error.`
+and is verified on the closed loop. A loop that is not stable is an error.
+
+The controller is also tried on plants drawn from the model's uncertainty. The
+design is trusted if the fit was, and the sensitivity peak stays below 3.`
 	cmd.AddCommand(designLQRCommand(), designKalmanCommand(), designPIDCommand(), designSOFCommand(), designLyapunovCommand())
 	return cmd
 }
@@ -35,7 +39,10 @@ type designOutcome struct {
 	title    string
 	fields   object
 	text     summary
-	warnings []string
+	warnings fault.Warnings
+	trusted  bool
+	// loop is nil for an observer.
+	loop *control.Loop
 	// system is the closed loop or the observer.
 	system *lti.Model
 	charts func() ([]report.Chart, error)
@@ -76,15 +83,16 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
+		outcome.conclude(model)
 		if err := r.save(cmd, outcome); err != nil {
 			return err
 		}
-		return emit(cmd, outcome.fields, &outcome.text, uncoded(outcome.warnings))
+		return emit(cmd, outcome.fields, &outcome.text, outcome.warnings)
 	}
 }
 
 func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome) error {
-	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(uncoded(outcome.warnings)).Split()
+	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(outcome.warnings).Split()
 	writeJSON := func(w io.Writer) error { return json.NewEncoder(w).Encode(jsonValue(outcome.fields)) }
 	writeReport := func(w io.Writer) error {
 		charts, err := outcome.charts()
@@ -92,7 +100,8 @@ func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome) error {
 			return err
 		}
 		facts := strings.Split(strings.TrimSpace(outcome.text.String()), "\n")
-		return report.Write(w, report.Page{Title: outcome.title, Facts: facts, Warnings: outcome.warnings, Charts: charts})
+		warnings, _ := advised(outcome.warnings).Split()
+		return report.Write(w, report.Page{Title: outcome.title, Facts: facts, Warnings: warnings, Charts: charts})
 	}
 	return writeFiles(cmd.Context(), outfile{r.output, writeJSON}, modelFile(r.system, outcome.system), outfile{r.report, writeReport})
 }
@@ -227,14 +236,14 @@ func designMatrix(text *summary, name string, m mat.Matrix, labels []string) {
 	}
 }
 
-func designPoles(text *summary, subject string, poles []complex128) {
+func designPoles(poles []complex128) string {
 	var upper []complex128
 	for _, pole := range poles {
 		if imag(pole) >= 0 {
 			upper = append(upper, pole)
 		}
 	}
-	text.line("The %s is stable, with poles at %s", subject, designList(upper, func(pole complex128) string {
+	return designList(upper, func(pole complex128) string {
 		text := modelNumber(real(pole))
 		if text == "1" { // A slow stable pole must not look like an integrator.
 			text = fmt.Sprintf("%.12g", real(pole))
@@ -243,5 +252,5 @@ func designPoles(text *summary, subject string, poles []complex128) {
 			return text
 		}
 		return text + " ± " + modelNumber(imag(pole)) + "i"
-	}))
+	})
 }

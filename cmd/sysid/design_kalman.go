@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -26,10 +27,14 @@ it. A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		if err != nil {
 			return nil, err
 		}
-		states, inputs, outputs := model.Dims()
+		_, inputs, outputs := model.Dims()
 		outcome := &designOutcome{
-			title: "Kalman filter", warnings: filter.Warnings, system: filter.Observer, charts: designObserverCharts(filter.Observer, inputs, outputs),
-			fields: object{"K": filter.K, "M": filter.M, "P": filter.P, "delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual},
+			title: "Kalman filter", warnings: fault.Paired(filter.Warnings, filter.WarningCodes), trusted: filter.Trusted,
+			system: filter.Observer, charts: designObserverCharts(filter.Observer, inputs, outputs),
+			fields: object{
+				"K": filter.K, "M": filter.M, "P": filter.P, "states": filter.States,
+				"delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual,
+			},
 		}
 		designOperatingPoint(outcome.fields, model, model.Dt)
 		text, next := &outcome.text, "dx/dt"
@@ -38,8 +43,11 @@ it. A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		}
 		text.line("Model: %s", modelHeadline(model))
 		text.line("%s = A x + B v + K e, with v = u(t - delay) - u0 and e = y - y0 - C x - D v", next)
-		designMatrix(text, "K", filter.K, modelLabels(nil, "x", states))
-		designPoles(text, "estimation error", filter.Poles)
+		if states, _, _ := model.Dims(); len(filter.States) > states {
+			text.line("x goes on with the states w of the model's disturbance, and A, B and C with its matrices.")
+		}
+		designMatrix(text, "K", filter.K, filter.States)
+		text.line("The estimation error is stable, with poles at %s", designPoles(filter.Poles))
 		return outcome, nil
 	})
 	return cmd

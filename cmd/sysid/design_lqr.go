@@ -46,7 +46,8 @@ I), a diagonal such as 1,10,0.5, or a file.`,
 			return nil, err
 		}
 		outcome := &designOutcome{
-			title: "Linear-quadratic regulator", warnings: lqr.Warnings, system: lqr.ClosedLoop, charts: designLoopCharts(lqr.ClosedLoop, len(outputs)),
+			title: "Linear-quadratic regulator", warnings: fault.Paired(lqr.Warnings, lqr.WarningCodes), loop: &lqr.Loop,
+			system: lqr.ClosedLoop, charts: designLoopCharts(lqr.ClosedLoop, len(outputs)),
 			fields: object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "poles": lqr.Poles, "residual": lqr.Residual},
 		}
 		designOperatingPoint(outcome.fields, model, lqr.Dt)
@@ -62,7 +63,7 @@ I), a diagonal such as 1,10,0.5, or a file.`,
 		if !*integral {
 			designMatrix(text, "N", lqr.N, inputs)
 		}
-		designPoles(text, "closed loop", lqr.Poles)
+		text.line("Closed-loop poles: %s", designPoles(lqr.Poles))
 		return outcome, nil
 	})
 	return cmd

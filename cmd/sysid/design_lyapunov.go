@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -35,12 +36,16 @@ code is 1 if there is no such P.`,
 				return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 			}
 			var text summary
+			if !certificate.Trusted {
+				text.line(doubtedModel)
+			}
 			text.line("x'Px falls along every model, so any switching among them is stable.")
 			designMatrix(&text, "P", certificate.P, modelLabels(nil, "x", certificate.P.SymmetricDim()))
 			for i, path := range paths {
 				text.line("%s: decays at %s/s or faster", modelPrintable(path), modelNumber(certificate.Decay[i]))
 			}
-			return emit(cmd, object{"P": certificate.P, "decay": certificate.Decay}, &text, uncoded(certificate.Warnings))
+			return emit(cmd, object{"P": certificate.P, "decay": certificate.Decay, "trusted": certificate.Trusted},
+				&text, fault.Paired(certificate.Warnings, certificate.WarningCodes))
 		},
 	}
 }

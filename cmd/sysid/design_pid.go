@@ -67,7 +67,8 @@ func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutco
 	m, loop := pid.Margins, pid.ClosedLoop
 	y0, u0 := loop.Y0[0], loop.Y0[1]
 	outcome := &designOutcome{
-		title: "PID controller", warnings: pid.Warnings, system: loop, charts: designLoopCharts(loop, 1),
+		title: "PID controller", warnings: fault.Paired(pid.Warnings, pid.WarningCodes), loop: &pid.Loop,
+		system: loop, charts: designLoopCharts(loop, 1),
 		fields: object{
 			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
 			"setpoint_weight": pid.SetpointWeight, "overshoot": pid.Overshoot, "sensitivity": pid.Sensitivity,
@@ -83,10 +84,6 @@ func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutco
 	if pid.Kp < 0 {
 		text.line("The gains are negative because the output falls as the input rises.")
 	}
-	text.line("Gain margin %s, phase margin %.0f° at %.3g rad/s, delay margin %s s", number(m.Gain), math.Abs(m.Phase), m.PhaseFrequency, number(m.Delay))
-	if m.LowerGain > 0 {
-		text.line("The loop also turns unstable if its gain falls to %.3g of this, as it can when the input saturates.", m.LowerGain)
-	}
-	text.line("The closed loop is stable, with a sensitivity peak of %.2f and %.0f%% overshoot.", pid.Sensitivity, 100*pid.Overshoot)
+	text.line("A setpoint step overshoots by %.0f%%.", 100*pid.Overshoot)
 	return outcome
 }

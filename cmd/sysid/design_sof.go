@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/report"
@@ -35,7 +36,7 @@ gain exists.`,
 		}
 		inputs, outputs := designLabels(model)
 		outcome := &designOutcome{
-			title: "Static output feedback", warnings: sof.Warnings, system: sof.ClosedLoop,
+			title: "Static output feedback", warnings: fault.Paired(sof.Warnings, sof.WarningCodes), loop: &sof.Loop, system: sof.ClosedLoop,
 			fields: object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations, "poles": sof.Poles},
 			charts: func() ([]report.Chart, error) {
 				charts, err := designLoopCharts(sof.ClosedLoop, len(outputs))()
@@ -48,8 +49,8 @@ gain exists.`,
 		text.line("u = u0 - K (y - y0) + N (r - y0)")
 		designMatrix(text, "K", sof.K, inputs)
 		designMatrix(text, "N", sof.N, inputs)
-		designPoles(text, "closed loop", sof.Poles)
-		text.line("Its slowest mode decays at %s/s. Steps of IRM: %d.", modelNumber(sof.Decay), sof.Iterations)
+		text.line("Closed-loop poles: %s", designPoles(sof.Poles))
+		text.line("The slowest mode decays at %s/s. Steps of IRM: %d.", modelNumber(sof.Decay), sof.Iterations)
 		return outcome, nil
 	})
 	return cmd

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+const doubtedModel = "NOT TRUSTED: the model is in doubt, and so is all that follows from it. See the warnings."
+
+// conclude adds what every design says in the same words: whether it is
+// trusted, the figures of its loop, and which test to run next.
+func (o *designOutcome) conclude(model *lti.Model) {
+	if o.loop != nil {
+		o.trusted = o.loop.Trusted
+		loopFields(o.fields, o.loop)
+		loopSummary(&o.text, o.loop)
+	}
+	if o.fields["trusted"] = o.trusted; o.trusted {
+		return
+	}
+	body := o.text.String()
+	o.text.Reset()
+	o.text.line("%s", o.distrust(model))
+	o.text.WriteString(body)
+	uncertain := func(w sysidkit.Warning) bool { return w.Code == "loop_uncertain" }
+	namesTest := func(w sysidkit.Warning) bool { return strings.Contains(w.Text, "excite ") }
+	if (len(model.Doubts) > 0 || slices.ContainsFunc(o.warnings, uncertain)) && !slices.ContainsFunc(o.warnings, namesTest) {
+		if test, err := control.NextTest(model); err == nil {
+			o.warnings.Add("next_test", "run a longer test, with --low and --high as far apart as the plant allows, and fit again: %s",
+				exciteCall(model, test))
+		}
+	}
+}
+
+// distrust is the first line of a design that is not trusted.
+func (o *designOutcome) distrust(model *lti.Model) string {
+	switch {
+	case o.loop == nil:
+	case o.loop.Robustness == nil:
+		return "NOT TRUSTED: the loop is too large for its margins to be checked."
+	case !o.loop.Robustness.Stable:
+		return "NOT TRUSTED: the closed loop is unstable."
+	case slices.ContainsFunc(o.warnings, func(w sysidkit.Warning) bool { return w.Code == "loop_fragile" }):
+		return "NOT TRUSTED: a small error in the model can make this loop unstable. See the warnings."
+	case len(model.Doubts) == 0:
+		return "NOT TRUSTED: the model is too uncertain for this controller. See the warnings."
+	}
+	return doubtedModel
+}
+
+var plainShellWord = regexp.MustCompile(`^[\w.,]+$`)
+
+func exciteCall(model *lti.Model, test control.Test) string {
+	inputs, _ := designLabels(model)
+	names := ""
+	if list := strings.Join(inputs, ","); plainShellWord.MatchString(list) {
+		names = " -u " + list
+	} else if list != "" {
+		names = " -u '" + strings.ReplaceAll(list, "'", `'\''`) + "'"
+	}
+	return fmt.Sprintf("sysid excite prbs%s --dt %.6g --samples %d --band 0,%.2g -o plan.csv", names, test.Dt, test.Samples, test.Band)
+}
+
+// loopFields adds the figures that every design and `loop` have in their JSON.
+func loopFields(fields object, loop *control.Loop) {
+	fields["controller"], fields["spread"] = loop.Controller, nil
+	r := loop.Robustness
+	if r == nil {
+		return
+	}
+	if fields["stable"] = r.Stable; !r.Stable {
+		return
+	}
+	fields["sensitivity"], fields["gain_margin"], fields["lower_gain_margin"] = r.Sensitivity, r.Gain, r.LowerGain
+	fields["delay_margin"] = r.Delay
+	if _, signed := fields["phase_margin"]; !signed {
+		fields["phase_margin"] = r.Phase
+	}
+	inputs, outputs := designLabels(loop.Plant)
+	fields["margins"] = object{"inputs": sideFields(r.Inputs, inputs), "outputs": sideFields(r.Outputs, outputs)}
+	if s := loop.Spread; s != nil {
+		fields["spread"] = object{
+			"plants": len(s.Plants), "unstable": s.Unstable,
+			"sensitivity": s.Sensitivity, "gain_margin": s.Gain, "phase_margin": s.Phase, "delay_margin": s.Delay,
+		}
+	}
+}
+
+func sideFields(side control.Side, names []string) any {
+	if side.Channels == nil {
+		return nil
+	}
+	disk := func(d control.DiskMargin) object { return object{"size": d.Size, "gain": d.Gain, "phase": d.Phase} }
+	var channels []object
+	for j, m := range side.Channels {
+		channels = append(channels, object{
+			"name": names[j], "gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase,
+			"delay_margin": m.Delay, "crossover": m.PhaseFrequency, "disk_margin": disk(m.Disk),
+		})
+	}
+	return object{"channels": channels, "disk_margin": disk(side.Disk)}
+}
+
+// loopFigure formats a margin, which may have no limit.
+func loopFigure(value float64, unit string) string {
+	if math.IsInf(value, 0) {
+		return "unlimited"
+	}
+	if math.Abs(value) >= 1000 {
+		return fmt.Sprintf("%.0f%s", value, unit)
+	}
+	return fmt.Sprintf("%.3g%s", value, unit)
+}
+
+func diskText(disk control.DiskMargin) string {
+	if math.IsInf(disk.Gain, 0) {
+		return fmt.Sprintf("any gain, ±%.0f°", disk.Phase)
+	}
+	return fmt.Sprintf("gain %.3g to %s, ±%.0f°", 1/disk.Gain, loopFigure(disk.Gain, ""), disk.Phase)
+}
+
+func loopSummary(text *summary, loop *control.Loop) {
+	r := loop.Robustness
+	switch {
+	case r == nil || !r.Stable:
+		return
+	case loop.Trusted:
+		text.line("The closed loop is stable, with a sensitivity peak of %.2f.", r.Sensitivity)
+	default:
+		text.line("On the model as it stands the sensitivity peaks at %.2f. On the real plant the loop may be unstable.", r.Sensitivity)
+	}
+	if len(r.Inputs.Channels) == 1 && len(r.Outputs.Channels) <= 1 {
+		m, crossover := r.Inputs.Channels[0], ""
+		if !math.IsNaN(m.PhaseFrequency) {
+			crossover = " at " + loopFigure(m.PhaseFrequency, " rad/s")
+		}
+		text.line("Gain margin %s, phase margin %s%s, delay margin %s",
+			loopFigure(r.Gain, ""), loopFigure(r.Phase, "°"), crossover, loopFigure(r.Delay, " s"))
+		text.line("Disk margin: %s", diskText(m.Disk))
+	} else {
+		text.table("  ", marginRows(loop))
+	}
+	if r.LowerGain > 0 {
+		text.line("The loop also turns unstable if its gain falls to %.3g of this, as it can when an input saturates.", r.LowerGain)
+	}
+	if s := loop.Spread; s != nil {
+		text.line("On %d plants drawn from the model's uncertainty: %s", len(s.Plants), spreadText(s))
+	}
+}
+
+func spreadText(s *control.Spread) string {
+	if s.Unstable == len(s.Plants) {
+		return "all loops unstable"
+	}
+	span := func(name string, ends [2]float64, unit string) string {
+		if low, high := loopFigure(ends[0], unit), loopFigure(ends[1], unit); low != high {
+			return name + " " + low + " to " + high
+		}
+		return name + " " + loopFigure(ends[0], unit)
+	}
+	figures := span("sensitivity peak", s.Sensitivity, "") + ", " + span("gain margin", s.Gain, "") + ", " + span("phase margin", s.Phase, "°")
+	if s.Unstable > 0 {
+		return fmt.Sprintf("%d unstable, and otherwise %s", s.Unstable, figures)
+	}
+	return figures
+}
+
+// marginRows is a table of the margins at each channel, with its header.
+func marginRows(loop *control.Loop) [][]string {
+	rows := [][]string{{"Loop broken at", "Gain margin", "Phase margin", "Delay margin", "Disk margin"}}
+	add := func(side control.Side, names []string, all string) {
+		for j, m := range side.Channels {
+			rows = append(rows, []string{
+				names[j], loopFigure(m.Gain, ""), loopFigure(math.Abs(m.Phase), "°"), loopFigure(m.Delay, " s"), diskText(m.Disk),
+			})
+		}
+		if len(side.Channels) > 1 {
+			rows = append(rows, []string{all, "", "", "", diskText(side.Disk)})
+		}
+	}
+	inputs, outputs := designLabels(loop.Plant)
+	add(loop.Robustness.Inputs, inputs, "all inputs at once")
+	add(loop.Robustness.Outputs, outputs, "all outputs at once")
+	return rows
+}

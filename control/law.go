@@ -1,0 +1,88 @@
+package control
+
+import (
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/lti"
+)
+
+// law is a linear controller with states ξ, for a plant whose model has states x:
+//
+//	ξ' = a ξ + bSetpoint r + bOutput y + bState x
+//	u  = c ξ + dSetpoint r + dOutput y + dState x
+//
+// bState and dState have no columns unless the law is state feedback.
+type law struct {
+	a, bSetpoint, bOutput, bState dense.Mat
+	c, dSetpoint, dOutput, dState dense.Mat
+	dt                            float64
+}
+
+// zeroLaw returns a law of the right shapes for p.
+func zeroLaw(p plant, states int) law {
+	inputs, outputs := p.inputs(), p.outputs()
+	return law{
+		a: dense.New(states, states), c: dense.New(inputs, states), dt: p.dt,
+		bSetpoint: dense.New(states, outputs), bOutput: dense.New(states, outputs), bState: dense.New(states, 0),
+		dSetpoint: dense.New(inputs, outputs), dOutput: dense.New(inputs, outputs), dState: dense.New(inputs, 0),
+	}
+}
+
+// lawOf splits the inputs of a controller into setpoints, outputs and states.
+func lawOf(controller plant, outputs int) law {
+	columns := func(m dense.Mat, from, to int) dense.Mat { return m.View(0, from, m.Rows, to-from) }
+	b, d, end := controller.b, controller.d, controller.inputs()
+	return law{
+		a: controller.a, c: controller.c, dt: controller.dt,
+		bSetpoint: columns(b, 0, outputs), bOutput: columns(b, outputs, 2*outputs), bState: columns(b, 2*outputs, end),
+		dSetpoint: columns(d, 0, outputs), dOutput: columns(d, outputs, 2*outputs), dState: columns(d, 2*outputs, end),
+	}
+}
+
+func (k law) readsStates() bool { return k.dState.Cols > 0 }
+
+// onStatesOf returns k with a column of bState and dState for each state of p,
+// of which the model's own come first.
+func (k law) onStatesOf(p plant) law {
+	k.bState, k.dState = padded(k.bState, k.a.Rows, p.states()), padded(k.dState, p.inputs(), p.states())
+	return k
+}
+
+// model returns [Loop.Controller], with the names and operating point of the plant.
+func (k law) model(plant *lti.Model) *lti.Model {
+	_, inputs, outputs := plant.Dims()
+	outputNames, y0, states := named(plant.Outputs, "y", outputs), filled(plant.Y0, outputs), k.dState.Cols
+	return &lti.Model{
+		A: k.a.Clone().Dense(), B: dense.Beside(k.bSetpoint, k.bOutput, k.bState).Dense(),
+		C: k.c.Clone().Dense(), D: dense.Beside(k.dSetpoint, k.dOutput, k.dState).Dense(), Dt: k.dt,
+		U0: slices.Concat(y0, y0, make([]float64, states)), Y0: filled(plant.U0, inputs),
+		Inputs:      slices.Concat(suffixed(outputNames, " setpoint"), outputNames, named(nil, "x", states)),
+		Outputs:     named(plant.Inputs, "u", inputs),
+		InputUnits:  joinedUnits(slices.Concat(plant.OutputUnits, plant.OutputUnits), 2*outputs, nil, states),
+		OutputUnits: slices.Clone(plant.InputUnits),
+		Doubts:      slices.Clone(plant.Doubts),
+	}
+}
+
+// stateFeedback realises u = −gain·(x, past inputs, integrals) + feedforward·r
+// for the bare plant p. The law itself keeps the past inputs and the integrals.
+func stateFeedback(p plant, gain, feedforward dense.Mat, delays []float64, integrated []int) law {
+	n, inputs := p.states(), p.inputs()
+	stateless := plant{
+		b: dense.New(0, inputs), c: dense.New(p.outputs(), 0), d: dense.New(p.outputs(), inputs),
+		loadD: dense.New(p.outputs(), inputs), dt: p.dt,
+	}
+	memory := stateless.delayed(delays, exactOrder).integrating(integrated)
+	k := zeroLaw(p, memory.states())
+	k.c, k.dState = gain.View(0, n, inputs, gain.Cols-n).Times(-1), gain.View(0, 0, inputs, n).Times(-1)
+	k.dSetpoint = feedforward
+	k.a = memory.a.Plus(1, dense.Mul(memory.b, k.c))
+	k.bSetpoint, k.bState = dense.Mul(memory.b, feedforward), dense.Mul(memory.b, k.dState)
+	for i, output := range integrated {
+		row := k.a.Rows - len(integrated) + i
+		k.bOutput.Set(row, output, p.integralStep())
+		k.bSetpoint.Set(row, output, -p.integralStep())
+	}
+	return k
+}

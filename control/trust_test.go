@@ -1,0 +1,109 @@
+package control_test
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+// lagWithGainError is a sampled lag with dead time, whose gain has a relative standard error.
+func lagWithGainError(relative float64) *lti.Model {
+	return &lti.Model{
+		A: number(0.9), B: number(0.2), C: number(1), Dt: 2, Delay: []float64{4},
+		CovarianceFactor: mat.NewDense(1, 4, []float64{0, 0.2 * relative, 0, 0}),
+	}
+}
+
+func TestTrustFollowsTheUncertainty(t *testing.T) {
+	for _, c := range []struct {
+		relative          float64
+		trusted, unstable bool
+	}{{0.05, true, false}, {0.24, false, false}, {0.9, false, true}} {
+		pid := must(control.PID(t.Context(), lagWithGainError(c.relative), control.PIDOptions{}))
+		spread := pid.Spread
+		if pid.Trusted != c.trusted || slices.Contains(pid.WarningCodes, "loop_uncertain") == c.trusted || (spread.Unstable > 0) != c.unstable {
+			t.Errorf("error %g: trusted %v, %q, peaks %v, %d unstable", c.relative, pid.Trusted, pid.Warnings, spread.Sensitivity, spread.Unstable)
+		}
+		if c.unstable {
+			continue
+		}
+		// The middle case is refused for lack of room alone.
+		if spread.Sensitivity[1] > 3 {
+			t.Errorf("error %g: the peak reaches %g", c.relative, spread.Sensitivity[1])
+		}
+		highest := 0.0
+		for _, plant := range spread.Plants {
+			highest = max(highest, plant.B.At(0, 0)*plant.C.At(0, 0)/0.2)
+		}
+		near(t, "least gain margin", spread.Gain[0], pid.Margins.Gain/highest, 1e-6)
+	}
+}
+
+func TestEveryDesignRepeatsTheModelsDoubts(t *testing.T) {
+	for _, doubts := range [][]sysidkit.Warning{nil, {{Code: "poor_excitation", Text: "one sine"}}} {
+		model := lagWithGainError(0.01)
+		model.Doubts = doubts
+		check := func(name string, trusted bool, codes []string) {
+			if trusted != (doubts == nil) || doubts != nil && codes[0] != doubts[0].Code {
+				t.Errorf("%s: trusted %v with %q", name, trusted, codes)
+			}
+		}
+		pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+		check("pid", pid.Trusted, pid.WarningCodes)
+		lqr := must(control.LQR(t.Context(), model, control.LQROptions{Integrate: []int{0}}))
+		check("lqr", lqr.Trusted, lqr.WarningCodes)
+		sof := must(control.OutputFeedback(t.Context(), model, control.OutputFeedbackOptions{}))
+		check("sof", sof.Trusted, sof.WarningCodes)
+		kalman := must(control.Kalman(t.Context(), model, control.KalmanOptions{}))
+		check("kalman", kalman.Trusted, kalman.WarningCodes)
+		proof := must(control.CommonLyapunov(t.Context(), []*lti.Model{model}, control.CommonLyapunovOptions{}))
+		check("lyapunov", proof.Trusted, proof.WarningCodes)
+		if !slices.Equal(pid.Controller.Doubts, doubts) {
+			t.Errorf("the controller has the doubts %v", pid.Controller.Doubts)
+		}
+	}
+}
+
+func TestAFragileLoopIsNotTrusted(t *testing.T) {
+	plant := rational([]float64{1}, []float64{1, -1}, 0.7)
+	pid := must(control.PID(t.Context(), plant, control.PIDOptions{}))
+	if pid.Trusted || pid.WarningCodes[0] != "loop_fragile" || pid.Spread != nil {
+		t.Errorf("trusted %v with %q at Ms %g", pid.Trusted, pid.WarningCodes, pid.Sensitivity)
+	}
+	peak := 0.0
+	for omega := 0.01; omega < 100; omega *= 1.0002 {
+		s := complex(0, omega)
+		k := complex(pid.Kp, 0) + complex(pid.Ki, 0)/s + complex(pid.Kd, 0)*s/(1+complex(pid.Tf, 0)*s)
+		peak = max(peak, 1/cmplx.Abs(1+k*cmplx.Exp(-0.7*s)/(s-1)))
+	}
+	near(t, "sensitivity peak", pid.Sensitivity, peak, 1e-5)
+}
+
+func TestKalmanEstimatesTheDisturbance(t *testing.T) {
+	model := lagWithGainError(0.01)
+	model.Disturbance = &lti.Disturbance{A: number(1), K: number(0.3), C: number(1)}
+	got := must(control.Kalman(t.Context(), model, control.KalmanOptions{}))
+	if !mat.EqualApprox(got.K, mat.NewDense(2, 1, []float64{0, 0.3}), 1e-7) || got.States[1] != "w1" || got.Warnings != nil {
+		t.Errorf("K is %v on %q, with %q", mat.Formatted(got.K.T()), got.States, got.Warnings)
+	}
+	// An offset in the output ends up in the disturbance, and none of it in the plant.
+	settled := must(got.Observer.DCGain())
+	near(t, "plant's share", settled.At(1, 1), 0, 1e-6)
+	near(t, "disturbance's share", settled.At(2, 1), 1, 1e-6)
+
+	given := must(control.Kalman(t.Context(), model, control.KalmanOptions{Q: number(0.1)}))
+	if math.Abs(given.K.At(0, 0)) < 0.01 || len(given.States) != 2 {
+		t.Errorf("with Q, K is %v", mat.Formatted(given.K.T()))
+	}
+	model.A = number(1)
+	if got := must(control.Kalman(t.Context(), model, control.KalmanOptions{})); !slices.Contains(got.WarningCodes, "disturbance_dropped") {
+		t.Errorf("an integrator beside a random walk gives %q, %v", got.WarningCodes, got.Poles)
+	}
+}
