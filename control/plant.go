@@ -166,3 +166,5 @@ func picked[T any](list []T, indices []int) (part []T) {
 	}
 	return part
 }
+
+func hasDeadTime(model *lti.Model) bool { return slices.Max(filled(model.Delay, 1)) > 0 }
