@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/excite"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/sysid/excite"
 )
 
 func exciteCommand() *cobra.Command {
@@ -53,7 +53,7 @@ with phases that keep the peaks low. No two inputs share a frequency.`,
 }
 
 // exciteKind gives cmd the flags and the work that all kinds of signal share.
-func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Command) *cobra.Command {
+func exciteKind(kind excite.Kind, opts *excite.Options, cmd *cobra.Command) *cobra.Command {
 	var names []string
 	var band []float64
 	var output string
@@ -69,7 +69,7 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := exciteCheck(names, band); err != nil {
+		if err := exciteCheck(*opts, names, band); err != nil {
 			return err
 		}
 		if err := checkOutputs(nil, output); err != nil {
@@ -78,7 +78,8 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 		if opts.Inputs = len(names); band != nil {
 			opts.From, opts.To = band[0], band[1]
 		}
-		signal, err := excite.Design(cmd.Context(), generate, *opts)
+		opts.Kind = kind
+		signal, err := excite.Design(cmd.Context(), *opts)
 		if err != nil {
 			return err
 		}
@@ -102,12 +103,19 @@ func exciteKind(generate excite.Generator, opts *excite.Options, cmd *cobra.Comm
 		if err != nil {
 			return err
 		}
-		return emit(cmd, fields, &text, uncoded(signal.Warnings))
+		return emit(cmd, fields, &text, fault.Paired(signal.Warnings, signal.WarningCodes))
 	}
 	return cmd
 }
 
-func exciteCheck(names []string, band []float64) error {
+func exciteCheck(opts excite.Options, names []string, band []float64) error {
+	// The library takes a zero for its default.
+	if opts.Samples == 0 || opts.Dt == 0 || opts.Tones == 0 || opts.Periods == 0 {
+		return fault.Option("--samples, --dt, --tones and --periods must be positive")
+	}
+	if len(names) == 0 {
+		return fault.Option("-u needs the name of at least one input")
+	}
 	if band != nil && len(band) != 2 {
 		return fault.Option("--band takes two frequencies in Hz, such as 0.01,2")
 	}

@@ -1,7 +1,11 @@
-// Package excite designs test signals for identification experiments.
+// Package excite designs the inputs of an identification experiment: a
+// pseudo-random binary sequence, a chirp or a multisine, between given levels
+// and with its power in a given band. Several inputs get signals that are nearly
+// uncorrelated, so that one experiment serves for all.
 package excite
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -21,8 +25,23 @@ const (
 	maxTones   = 1000
 )
 
-// Options describes the experiment.
+// Kind is a family of test signals.
+type Kind string
+
+const (
+	// PRBS is a maximum-length binary sequence. It has the most power that the
+	// levels allow and suits most plants, but cannot reveal a nonlinearity.
+	PRBS Kind = "prbs"
+	// Chirp is a sine that sweeps the band once. It has no jumps.
+	Chirp Kind = "chirp"
+	// Multisine is a periodic sum of sines, with no power outside the band.
+	Multisine Kind = "multisine"
+)
+
+// Options describes the experiment. The zero value asks for a PRBS of 1000
+// samples, one second apart, on one input between -1 and 1.
 type Options struct {
+	Kind            Kind
 	Samples, Inputs int
 	// Dt is the sample time in seconds.
 	Dt float64
@@ -35,8 +54,8 @@ type Options struct {
 	Seed uint64
 	// Linear makes a chirp spend equal time on each hertz, not on each decade.
 	Linear bool
-	// Tones is the most sines that an input of a multisine gets, and Periods how
-	// often the signal comes round.
+	// Tones is the most sines that an input of a multisine gets (default 40), and
+	// Periods how many periods of it the samples hold (default 1).
 	Tones, Periods int
 }
 
@@ -54,14 +73,27 @@ type Signal struct {
 	Crest float64
 	// Correlation is the largest magnitude of the correlation of two inputs.
 	Correlation float64
-	Warnings    []string
+	// Warnings say where the signal falls short of the options, and WarningCodes names the kind of each.
+	Warnings, WarningCodes []string
 }
 
-// Generator fills s.U with values in [-1, 1] and records the band and period.
-type Generator func(ctx context.Context, opts Options, s *Signal) error
+func (s *Signal) warn(code, format string, args ...any) {
+	s.Warnings, s.WarningCodes = append(s.Warnings, fmt.Sprintf(format, args...)), append(s.WarningCodes, code)
+}
 
-// Design returns the signal of a generator between the levels of opts.
-func Design(ctx context.Context, generate Generator, opts Options) (*Signal, error) {
+// A generator fills s.U with values in [-1, 1] and records the band and period.
+type generator func(ctx context.Context, opts Options, s *Signal) error
+
+// Design returns the signal that opts describes. The same options always give
+// the same signal. Options that contradict each other, such as a band above
+// half the sampling rate, give an error that matches sysidkit.ErrOption. The
+// limits are 10 million samples, 64 inputs and 40 million values.
+func Design(ctx context.Context, opts Options) (*Signal, error) {
+	opts = opts.withDefaults()
+	generate, ok := map[Kind]generator{PRBS: prbs, Chirp: chirp, Multisine: multisine}[opts.Kind]
+	if !ok {
+		return nil, fault.Option("unknown kind of signal %q: choose one of %s, %s, %s", opts.Kind, PRBS, Chirp, Multisine)
+	}
 	if err := opts.check(); err != nil {
 		return nil, err
 	}
@@ -76,8 +108,8 @@ func Design(ctx context.Context, generate Generator, opts Options) (*Signal, err
 		return nil, err
 	}
 	if duration := opts.duration(); opts.From > 0 && opts.From*duration < 1-1e-9 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf(
-			"a cycle at %g Hz takes %.4g s but the signal lasts %.4g s: ask for more samples", opts.From, 1/opts.From, duration))
+		s.warn("signal_too_short",
+			"a cycle at %g Hz takes %.4g s but the signal lasts %.4g s: ask for more samples", opts.From, 1/opts.From, duration)
 	}
 	s.measure()
 	for t := range opts.Samples {
@@ -92,6 +124,18 @@ func Design(ctx context.Context, generate Generator, opts Options) (*Signal, err
 		}
 	}
 	return s, nil
+}
+
+func (o Options) withDefaults() Options {
+	o.Kind, o.Samples, o.Inputs, o.Dt = cmp.Or(o.Kind, PRBS), cmp.Or(o.Samples, 1000), cmp.Or(o.Inputs, 1), cmp.Or(o.Dt, 1)
+	o.Tones, o.Periods = cmp.Or(o.Tones, 40), cmp.Or(o.Periods, 1)
+	if o.Low == nil {
+		o.Low = []float64{-1}
+	}
+	if o.High == nil {
+		o.High = []float64{1}
+	}
+	return o
 }
 
 func (o Options) duration() float64 { return float64(o.Samples) * o.Dt }
@@ -144,7 +188,7 @@ func (s *Signal) measure() {
 		}
 	}
 	if s.Correlation > 0.2 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf(
-			"two inputs correlate by %.2f, which makes their effects harder to tell apart: ask for more samples or a wider band", s.Correlation))
+		s.warn("signals_correlate",
+			"two inputs correlate by %.2f, which makes their effects harder to tell apart: ask for more samples or a wider band", s.Correlation)
 	}
 }

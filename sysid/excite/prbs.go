@@ -2,7 +2,6 @@ package excite
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"math/bits"
 	"math/rand/v2"
@@ -19,10 +18,10 @@ var feedback = [...]uint32{
 	0x12000, 0x20400, 0x72000, 0x90000, 0x140000, 0x300000, 0x420000,
 }
 
-// PRBS generates a maximum-length binary sequence, each bit held long enough to
+// prbs generates a maximum-length binary sequence, each bit held long enough to
 // put its power in the band. The inputs run it evenly staggered, which leaves
 // them uncorrelated at all lags shorter than the stagger.
-func PRBS(_ context.Context, opts Options, s *Signal) error {
+func prbs(_ context.Context, opts Options, s *Signal) error {
 	hold := int(max(1, min(math.Floor(halfPower/(opts.To*opts.Dt)), maxSamples)))
 	// The longest register whose period fits, unless a shorter one reaches the band.
 	length := bits.Len(uint(opts.Samples/hold+1)) - 1
@@ -46,7 +45,7 @@ func PRBS(_ context.Context, opts Options, s *Signal) error {
 	s.Period = len(sequence) * hold
 	s.From, s.To = lowest(length), halfPower/(float64(hold)*opts.Dt)
 	if opts.From > 0 && s.From > opts.From && opts.From*opts.duration() >= 1 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("the sequence reaches down to %.3g Hz only: ask for more samples", s.From))
+		s.warn("signal_too_short", "the sequence reaches down to %.3g Hz only: ask for more samples", s.From)
 	}
 	return nil
 }

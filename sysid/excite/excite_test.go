@@ -19,9 +19,10 @@ func options(samples, inputs int) Options {
 	return Options{Samples: samples, Inputs: inputs, Dt: 0.5, Low: []float64{-1}, High: []float64{1}, Tones: 40, Periods: 1}
 }
 
-func design(t *testing.T, generate Generator, opts Options) *Signal {
+func design(t *testing.T, kind Kind, opts Options) *Signal {
 	t.Helper()
-	s, err := Design(t.Context(), generate, opts)
+	opts.Kind = kind
+	s, err := Design(t.Context(), opts)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -84,13 +85,13 @@ func TestPRBSInputsAreUncorrelatedWithinTheStagger(t *testing.T) {
 
 func TestPowerIsInTheBand(t *testing.T) {
 	for name, test := range map[string]struct {
-		generate Generator
-		from     float64
-		share    float64
+		kind  Kind
+		from  float64
+		share float64
 	}{"prbs": {PRBS, 0, 0.65}, "chirp": {Chirp, 0.02, 0.95}, "multisine": {Multisine, 0.02, 1 - 1e-12}} {
 		opts := options(2000, 2)
 		opts.From, opts.To = test.from, 0.1
-		s := design(t, test.generate, opts)
+		s := design(t, test.kind, opts)
 		sizes := amplitudes(s, 1)
 		inside := sizes[int(test.from*1000):101]
 		if share := floats.Dot(inside, inside) / floats.Dot(sizes, sizes); share < test.share {
@@ -124,7 +125,8 @@ func TestSignalsSpanTheirLevels(t *testing.T) {
 		low := rapid.Float64Range(-100, 100).Draw(r, "low")
 		opts.Low, opts.High, opts.Tones = []float64{low}, []float64{low + 7}, 3
 		opts.To, opts.Seed = rapid.Float64Range(0, 1).Draw(r, "to"), rapid.Uint64().Draw(r, "seed")
-		s, err := Design(t.Context(), rapid.SampledFrom([]Generator{PRBS, Chirp, Multisine}).Draw(r, "kind"), opts)
+		opts.Kind = rapid.SampledFrom([]Kind{PRBS, Chirp, Multisine}).Draw(r, "kind")
+		s, err := Design(t.Context(), opts)
 		if errors.Is(err, sysidkit.ErrOption) {
 			return
 		}
@@ -136,7 +138,8 @@ func TestSignalsSpanTheirLevels(t *testing.T) {
 
 func TestBadOptionsAreRefused(t *testing.T) {
 	for name, spoil := range map[string]func(*Options){
-		"no samples":    func(o *Options) { o.Samples = 0 },
+		"few samples":   func(o *Options) { o.Samples = 7 },
+		"unknown kind":  func(o *Options) { o.Kind = "square" },
 		"NaN dt":        func(o *Options) { o.Dt = math.NaN() },
 		"above Nyquist": func(o *Options) { o.To = 1.1 },
 		"falling band":  func(o *Options) { o.From, o.To = 0.2, 0.1 },
@@ -145,12 +148,13 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		"odd periods":   func(o *Options) { o.Periods = 7 },
 	} {
 		opts := options(100, 2)
+		opts.Kind = Multisine
 		spoil(&opts)
-		if _, err := Design(t.Context(), Multisine, opts); !errors.Is(err, sysidkit.ErrOption) {
+		if _, err := Design(t.Context(), opts); !errors.Is(err, sysidkit.ErrOption) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
-	if _, err := Design(t.Context(), PRBS, options(maxSamples+1, 1)); !errors.Is(err, sysidkit.ErrTooLarge) {
+	if _, err := Design(t.Context(), options(maxSamples+1, 1)); !errors.Is(err, sysidkit.ErrTooLarge) {
 		t.Error(err)
 	}
 }

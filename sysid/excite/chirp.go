@@ -7,9 +7,9 @@ import (
 	"example.com/sysidkit/internal/fault"
 )
 
-// Chirp generates a sine whose frequency sweeps the band once. Each input starts
+// chirp generates a sine whose frequency sweeps the band once. Each input starts
 // further along the sweep and wraps round, so no two are at one frequency together.
-func Chirp(ctx context.Context, opts Options, s *Signal) error {
+func chirp(ctx context.Context, opts Options, s *Signal) error {
 	s.From, s.To = opts.From, opts.To
 	if s.From == 0 {
 		// A slower start would be swept past before it had made half a cycle.

@@ -15,10 +15,10 @@ import (
 // long signals, once it has evaluated this many sines.
 const clippingRounds, clippingWork = 200, 2e8
 
-// Multisine generates sums of sines of equal amplitude, spread logarithmically
+// multisine generates sums of sines of equal amplitude, spread logarithmically
 // over the band. Each completes whole cycles in a period and belongs to one
 // input, so over a period the inputs are uncorrelated at every lag.
-func Multisine(ctx context.Context, opts Options, s *Signal) error {
+func multisine(ctx context.Context, opts Options, s *Signal) error {
 	switch {
 	case opts.Tones < 1 || opts.Tones > maxTones:
 		return fault.Option("the number of tones must be from 1 to %d, not %d", maxTones, opts.Tones)
