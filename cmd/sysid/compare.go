@@ -41,7 +41,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 			var scores []object
 			for i, path := range paths {
 				var evaluation *sysid.Evaluation
-				if models[i], err = sampledModel(models[i], data.Dt); err == nil {
+				if models[i], err = loaded.MatchModel(models[i]); err == nil {
 					evaluation, err = sysid.Evaluate(models[i], data)
 				}
 				if err != nil {
@@ -55,13 +55,14 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
 				}
 			}
-			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, loaded.Warnings)); err != nil {
+			shown, _ := advised(warningsOfLogs(loaded)).Split()
+			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, shown)); err != nil {
 				return err
 			}
 			text := &summary{}
 			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
 			text.table("  ", rows)
-			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, uncoded(loaded.Warnings))
+			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, warningsOfLogs(loaded))
 		},
 	}
 	logs.register(cmd)

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid/logfile"
 	"example.com/sysidkit/sysid/report"
 )
@@ -51,7 +52,7 @@ with gzip, or - for standard input.`,
 			if err := writeFiles(cmd.Context(), outfile{page, seen.writePage}); err != nil {
 				return err
 			}
-			return emit(cmd, seen.fields(), seen.summary(), uncoded(found.Warnings))
+			return emit(cmd, seen.fields(), seen.summary(), seen.warnings())
 		},
 	}
 	logs.register(cmd)
@@ -93,6 +94,10 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 		}
 	}
 	return strings.Join(words, " ")
+}
+
+func (s inspected) warnings() fault.Warnings {
+	return fault.Paired(s.found.Warnings, s.found.WarningCodes)
 }
 
 func (s inspected) role(channel logfile.Channel) string {
@@ -204,7 +209,8 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 
 func (s inspected) writePage(w io.Writer) error {
 	const mostCharts = 48
-	page := report.Page{Title: reportSource([]string{s.log.Source}), Facts: s.facts(), Warnings: s.found.Warnings}
+	page := report.Page{Title: reportSource([]string{s.log.Source}), Facts: s.facts()}
+	page.Warnings, _ = advised(s.warnings()).Split()
 	if s.next != "" {
 		page.Facts = append(page.Facts, "Try next: "+s.next)
 	}

@@ -64,7 +64,7 @@ func (f *logFlags) options(cmd *cobra.Command) (logfile.Options, error) {
 	return opts, nil
 }
 
-// load reads the logs at paths, where "-" is standard input. Pass the result's Warnings to emit.
+// load reads the logs at paths, where "-" is standard input. Pass its warningsOfLogs to emit.
 func (f *logFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, error) {
 	opts, err := f.options(cmd)
 	if err != nil {
@@ -74,4 +74,8 @@ func (f *logFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, er
 	// The columns as read are garbage now, and the work to come can reuse their memory.
 	runtime.GC()
 	return loaded, err
+}
+
+func warningsOfLogs(loaded *logfile.Result) fault.Warnings {
+	return fault.Paired(loaded.Warnings, loaded.WarningCodes)
 }

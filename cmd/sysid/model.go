@@ -6,7 +6,6 @@ import (
 	"strings"
 	"unicode"
 
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
@@ -63,18 +62,4 @@ func modelLosses(before, after *lti.Model) (warnings []string) {
 		warnings = append(warnings, "the noise model K is dropped: the new model simulates, and 'sysid design kalman' gives it an observer")
 	}
 	return warnings
-}
-
-// sampledModel returns the model for a log with sample time dt, 0 if it has
-// none. A continuous model is sampled with its inputs held.
-func sampledModel(model *lti.Model, dt float64) (*lti.Model, error) {
-	switch {
-	case model.Dt == 0 && dt == 0:
-		return nil, fault.Input("the model is in continuous time and the log has no time: give --dt")
-	case model.Dt == 0:
-		return model.Convert(dt, lti.ConvertOptions{})
-	case dt != 0 && math.Abs(model.Dt/dt-1) > 0.02:
-		return nil, fault.Input("the model's sample time is %.6g s, but the log's is %.6g s: run 'sysid convert --dt %.6g' first", model.Dt, dt, dt)
-	}
-	return model, nil
 }

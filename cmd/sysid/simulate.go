@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"math"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
@@ -13,6 +12,7 @@ import (
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/logfile"
 )
 
 func simulateCommand() *cobra.Command {
@@ -45,7 +45,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 			if err != nil {
 				return err
 			}
-			responses, warnings, err := simulateAll(model, loaded.Data, initial == "fit")
+			responses, warnings, err := simulateAll(model, loaded, initial == "fit")
 			if err != nil {
 				return fmt.Errorf("%s on %s: %w", args[0], args[1], err)
 			}
@@ -75,7 +75,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 			if err != nil {
 				return err
 			}
-			return emit(cmd, fields, text, uncoded(append(loaded.Warnings, warnings...)))
+			return emit(cmd, fields, text, warnings)
 		},
 	}
 	logs.register(cmd)
@@ -84,55 +84,36 @@ one, and the outputs. The model starts at rest at its operating point, or with
 	return cmd
 }
 
-// simulateAll returns the response in each experiment.
-func simulateAll(model *lti.Model, data sysid.Data, fitInitial bool) (responses []*mat.Dense, warnings []string, err error) {
-	if model, err = sampledModel(model, data.Dt); err != nil {
+// simulateAll returns the response in each experiment, and all warnings.
+func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, fault.Warnings, error) {
+	model, err := loaded.MatchModel(model)
+	if err != nil {
 		return nil, nil, err
 	}
 	if fitInitial {
-		evaluation, err := sysid.Evaluate(model, data)
+		evaluation, err := sysid.Evaluate(model, loaded.Data)
 		if err != nil {
 			return nil, nil, err
 		}
-		return evaluation.Simulated, nil, nil
+		return evaluation.Simulated, warningsOfLogs(loaded), nil
 	}
-	held := 0
-	for _, e := range data.Experiments {
+	loaded = loaded.HoldInputs(model.U0)
+	var responses []*mat.Dense
+	for _, e := range loaded.Data.Experiments {
 		if e.U == nil {
 			return nil, nil, fault.Input("no input is chosen")
 		}
-		u := mat.DenseCopyOf(e.U)
-		held += holdMissing(u, model.U0)
-		y, err := model.Simulate(u, nil)
+		y, err := model.Simulate(e.U, nil)
 		if err != nil {
 			return nil, nil, err
 		}
 		responses = append(responses, y)
 	}
-	if held > 0 {
-		warnings = append(warnings, fmt.Sprintf("%d missing input values were held at the value before", held))
-	}
+	warnings := warningsOfLogs(loaded)
 	if len(responses) > 1 {
-		warnings = append(warnings, fmt.Sprintf("the log has %d parts, and the model starts each at rest", len(responses)))
+		warnings.Add("restarted_at_rest", "the log has %d parts, and the model starts each at rest", len(responses))
 	}
 	return responses, warnings, nil
-}
-
-// holdMissing replaces each NaN by the value above it, or by first, and counts them.
-func holdMissing(u *mat.Dense, first []float64) (count int) {
-	rows, cols := u.Dims()
-	last := make([]float64, cols)
-	copy(last, first)
-	for t := range rows {
-		row := u.RawRowView(t)
-		for j, v := range row {
-			if math.IsNaN(v) {
-				row[j], count = last[j], count+1
-			}
-		}
-		last = row
-	}
-	return count
 }
 
 // stacked returns the blocks one below the other.

@@ -20,7 +20,7 @@ func (t *Table) claimUnheadedRows(l *layout, rows []sampleRow) {
 		case l.matrix && (values > 0 && texts == 0 || whole && values >= texts):
 		case whole && values > 0 && values >= texts && (row.classes[0] != textCell || bytes.ContainsAny(row.cells[0], "0123456789")):
 		case values > 0 && texts == 0:
-			t.warn("line %d has fewer cells than the rows below it and was left out", l.first)
+			t.warn("short_rows", "line %d has fewer cells than the rows below it and was left out", l.first)
 			return
 		default:
 			return
@@ -44,7 +44,7 @@ func (t *Table) takeNumberedHeader(l *layout, rows []sampleRow) bool {
 		return false
 	}
 	if !indexed {
-		t.warn("line %d counts 0, 1, 2, … and is taken for a header: write it as 0.0, 1.0, … if it is data", l.first+1)
+		t.warn("numbered_header", "line %d counts 0, 1, 2, … and is taken for a header: write it as 0.0, 1.0, … if it is data", l.first+1)
 	}
 	l.names = toStrings(rows[l.first].cells)
 	l.first++
@@ -86,10 +86,10 @@ func (t *Table) alignHeadings(l *layout, rows []sampleRow, guessedDelimiter bool
 		l.names = slices.Insert(l.names, 0, "") // R gives its row names no heading.
 	case !l.fields[len(l.names)].core:
 	case guessedDelimiter && l.delimiter == ',' && !slices.ContainsFunc(rows, hasPoint):
-		return fault.Input("the header has %d names but the rows have %d whole numbers, as if commas were also its decimal marks: "+
-			"save it with semicolons, or give --delimiter , to read it as it is", len(l.names), len(used))
+		return fault.WithCode("commas_twice", fault.Input("the header has %d names but the rows have %d whole numbers, "+
+			"as if commas were also its decimal marks: save it with semicolons", len(l.names), len(used)))
 	default:
-		t.warn("the header has %d names but the rows have %d cells, so the names may not fit the columns", len(l.names), len(used))
+		t.warn("header_mismatch", "the header has %d names but the rows have %d cells, so the names may not fit the columns", len(l.names), len(used))
 	}
 	return nil
 }

@@ -59,9 +59,9 @@ func (t *Table) codePage(lines [][]byte, name string) func([]byte) []byte {
 	if name == "" && !utf8.Valid(text) {
 		var western bool
 		if name, western = guessCodePage(text); western {
-			t.note("encoded as %s, as far as can be told (--encoding names another)", name)
+			t.note("encoded as %s, as far as can be told", name)
 		} else {
-			t.warn("the text is not Unicode and was read as %s: if the names look wrong, give --encoding", name)
+			t.warn("guessed_encoding", "the text is not Unicode and was read as %s, so the names may be wrong", name)
 		}
 	}
 	page, _ := namedEncoding(name) // The name has been checked.

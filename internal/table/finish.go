@@ -46,7 +46,7 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	}
 	t.dropTotals()
 	if len(t.Columns) >= max(50, 5*t.Rows) {
-		t.warn("it has %s and %d columns: if the channels lie in rows, transpose it", Count(t.Rows, "row"), len(t.Columns))
+		t.warn("wide_table", "it has %s and %d columns: if the channels lie in rows, transpose it", Count(t.Rows, "row"), len(t.Columns))
 	}
 	t.nameColumns()
 	return nil
@@ -82,7 +82,7 @@ func (t *Table) dropTotals() {
 	if sums == 0 {
 		return
 	}
-	t.warn("%s holds the sums of the rows above it and was left out", t.Place(last))
+	t.warn("totals_row", "%s holds the sums of the rows above it and was left out", t.Place(last))
 	t.Rows = last
 	for j := range t.Columns {
 		t.Columns[j].Values = t.Columns[j].Values[:last]
@@ -91,13 +91,13 @@ func (t *Table) dropTotals() {
 
 func (t *Table) warnOfLines(b *body) {
 	if b.skipped.Count > 0 {
-		t.warn("text that is not a row of data was left out at %v", b.skipped)
+		t.warn("skipped_text", "text that is not a row of data was left out at %v", b.skipped)
 	}
 	if b.short.Count > 0 {
-		t.warn("a row has too few cells at %v: the last columns count as missing there", b.short)
+		t.warn("short_rows", "a row has too few cells at %v: the last columns count as missing there", b.short)
 	}
 	if b.extra.Count > 0 {
-		t.warn("a row has too many cells at %v: all its values count as missing", b.extra)
+		t.warn("long_rows", "a row has too many cells at %v: all its values count as missing", b.extra)
 	}
 	for _, row := range b.blanks {
 		if row > 0 && row < t.Rows {

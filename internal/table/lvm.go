@@ -97,11 +97,11 @@ func (t *Table) readLVMSegments(b *body, preamble [][]string) {
 			c.Name, b.fields[j+1].sparse = "", true
 		}
 		if c.Name == "X_Value" && !slices.EqualFunc(c.Values, x.Values, func(a, b float64) bool { return a == b || !isKnown(a) }) {
-			t.warn("the X values in column %d differ from those in column 1: choose the ones that go with your channels with --time", j+2)
+			t.warn("rival_clock", "the X values in column %d differ from those in column 1", j+2)
 		}
 	}
 	if dimension := segments[0].dimension; dimension != "" && !strings.EqualFold(dimension, "time") {
-		t.warn("its X axis is %q, not time", dimension)
+		t.warn("axis_not_time", "its X axis is %q, not time", dimension)
 		x.Name = dimension
 		return
 	}

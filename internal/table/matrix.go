@@ -64,7 +64,7 @@ func (t *Table) takeMatrix(variables []*matfile.Array, opts Options) error {
 	}
 	isMatrix := func(a *matfile.Array) bool { return a.Len() > slices.Max(a.Dims) }
 	if first := slices.IndexFunc(matrices, isMatrix); len(matrices) > 1 && first >= 0 && !slices.ContainsFunc(matrices[first+1:], isMatrix) {
-		t.warn("the matrix %q was read, and the vectors beside it were not", matrices[first].Name)
+		t.warn("variables_not_read", "the matrix %q was read, and the vectors beside it were not", matrices[first].Name)
 		matrices = matrices[first : first+1]
 	}
 	if len(matrices) != 1 {
@@ -157,7 +157,7 @@ func (t *Table) chooseMatrix(opts Options) error {
 		return fault.Input("it has no column of numbers besides the labels of its rows")
 	}
 	if detected != nil && opts.Columns == nil {
-		t.warn("the matrix leaves out the time or the labels of the rows, %q: --columns or --labels says otherwise", detected)
+		t.warn("label_columns", "the matrix leaves out the time or the labels of the rows, %q", detected)
 	}
 	if t.Columns = matrix; t.Header != nil {
 		t.Header = header

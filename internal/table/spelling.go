@@ -43,7 +43,7 @@ func (t *Table) surveyBody(l *layout, rows []sampleRow, opts Options) {
 			}
 			if !sure && !warned {
 				n, _ := parseNumber(s.doubtful, f.mark)
-				t.warn("%q in column %d can be read in two ways and was read as %g: give --decimal to say which mark is decimal", s.doubtful, j+1, n.value)
+				t.warn("guessed_decimal", "%q in column %d can be read in two ways and was read as %g", s.doubtful, j+1, n.value)
 				warned = true
 			}
 		}

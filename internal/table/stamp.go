@@ -236,7 +236,7 @@ func (c *cursor) zone() float64 {
 // whose doubtful dates were read month first.
 func (t *Table) settleDates(column *Column, seen dateOrder, asked string) {
 	if seen&dayFirst != 0 && seen&monthFirst != 0 {
-		t.warn("column %s mixes dates with the day first and dates with the month first", column.Name)
+		t.warn("mixed_date_order", "column %s mixes dates with the day first and dates with the month first", column.Name)
 	}
 	if seen&eitherWay == 0 || asked == "mdy" || asked == "" && seen&monthFirst != 0 {
 		return
@@ -248,9 +248,9 @@ func (t *Table) settleDates(column *Column, seen dateOrder, asked string) {
 	if asked == "" && seen&(dayFirst|dotted) == 0 {
 		asRead, asSwapped := travel(column.Values), travel(swapped)
 		if asRead < asSwapped-1 {
-			t.warn("the dates of column %s were read month first, which keeps them closest together: give --date-order dmy if the day is first", column.Name)
+			t.warn("guessed_date_order", "the dates of column %s were read month first, which keeps them closest together", column.Name)
 		} else if asSwapped < asRead-1 {
-			t.warn("the dates of column %s were read day first, which keeps them closest together: give --date-order mdy if the month is first", column.Name)
+			t.warn("guessed_date_order", "the dates of column %s were read day first, which keeps them closest together", column.Name)
 		}
 		if asRead <= asSwapped+1 {
 			return

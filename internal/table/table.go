@@ -137,6 +137,8 @@ type Table struct {
 	Others []*Table
 	// Notes and Warnings do not repeat Source.
 	Notes, Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 
 	anchors []anchor
 }
@@ -187,7 +189,8 @@ func (t *Table) note(format string, args ...any) {
 	t.Notes = append(t.Notes, fmt.Sprintf(format, args...))
 }
 
-func (t *Table) warn(format string, args ...any) {
+func (t *Table) warn(code, format string, args ...any) {
+	t.WarningCodes = append(t.WarningCodes, code)
 	t.Warnings = append(t.Warnings, fmt.Sprintf(format, args...))
 }
 

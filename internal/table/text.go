@@ -65,7 +65,7 @@ func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string,
 	l.dialect = detectDialect(lines, delimiter)
 	if delimiter == 0 && l.labels == nil && !l.matrix && isOneColumn(lines) {
 		l.delimiter = ';'
-		t.warn("there is one name, so the lines are read as one number with a decimal comma: give --delimiter , if they are two")
+		t.warn("guessed_delimiter", "there is one name, so the lines are read as one number with a decimal comma, not as two")
 	}
 	if t.Format != "xlsx" {
 		t.note("%v", &l.dialect)
@@ -156,7 +156,7 @@ func (t *Table) dropCutLine(l *layout, text []byte) []byte {
 	if !cut {
 		return text
 	}
-	t.warn("the last line (%.60q) is cut short and was left out", trim(text[len(before):]))
+	t.warn("cut_line", "the last line (%.60q) is cut short and was left out", trim(text[len(before):]))
 	return before
 }
 

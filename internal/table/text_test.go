@@ -79,15 +79,15 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"UTF-16", encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), clean), plain, ""},
 	{"UTF-16 without a mark", encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), clean), plain, ""},
 	{"Windows-1252", encode(charmap.Windows1252, "u [V],y (°C)\n1.5,-2\n2,30\n3,4\n"), withUnits, ""},
-	{"Windows-1251", encode(charmap.Windows1251, "вход;выход\n1;2\n"), "вход=[1] выход=[2]", "--encoding"},
-	{"GBK", encode(simplifiedchinese.GBK, "输入,温度\n1,2\n"), "输入=[1] 温度=[2]", "--encoding"},
+	{"Windows-1251", encode(charmap.Windows1251, "вход;выход\n1;2\n"), "вход=[1] выход=[2]", "guessed_encoding"},
+	{"GBK", encode(simplifiedchinese.GBK, "输入,温度\n1,2\n"), "输入=[1] 温度=[2]", "guessed_encoding"},
 	{"line ends", "u,y\r1.5,-2\r\n2,30\r\r\n3,4", plain, ""},
 	{"padding", clean + "\x00\x00\x00\x1a", plain, ""},
 	{"semicolons and decimal commas", "u;y\n1,5;-2\n2;30\n3;4\n", plain, ""},
 	{"spaces and decimal commas", "u y\n1,5 -2\n2,0 30\n3,0 4\n", plain, ""},
 	{"quoted decimal commas", "u,y\n\"1,5\",-2\n\"2,0\",30\n3,4\n", plain, ""},
 	{"one column of decimal commas", "y\n1,5\n2,25\n3\n4,5\n", "y=[1.5 2.25 3 4.5]", "decimal comma"},
-	{"decimal commas between commas", "u,y\n1,5,2,5\n3,5,4,5\n", "", "--delimiter"},
+	{"decimal commas between commas", "u,y\n1,5,2,5\n3,5,4,5\n", "", "semicolons"},
 	{"comma and tab", "u,\ty\n1.5,\t-2\n2,\t30\n3,\t4\n", plain, ""},
 	{"doubled tabs", "u\ty\n1.5\t\t-2\n2\t\t30\n3\t\t4\n", plain, ""},
 	{"aligned", "   u (V)    y (°C)\n ----- -----\n   1.5    -2\n     2 \t 30\n     3     4  \n", withUnits, ""},
@@ -126,8 +126,8 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"names that count", "0,1,2\n1.5,5.5,6.5\n1.25,7.5,8.5\n2.5,1.5,3.5\n", "ch0=[1.5 1.25 2.5] ch1=[5.5 7.5 1.5] ch2=[6.5 8.5 3.5]", "header"},
 	{"missing values", "u,y\n#N/A,1\nNaN,null\n,3\n4,NA\n", "u=[NaN NaN NaN 4] y=[1 NaN 3 NaN]", ""},
 	{"switches", "u,y\nON,0x10\noff,1D1\nTrue,−3\n", "u=[1 0 1] y=[16 10 -3]", ""},
-	{"thousands", "u;y\n1.234,5;1 000\n2,5;2.000\n", "u=[1234.5 2.5] y=[1000 2000]", "--decimal"},
-	{"doubtful comma", "u\ty\n1,234\t1\n2,345\t2\n", "u=[1.234 2.345] y=[1 2]", "--decimal"},
+	{"thousands", "u;y\n1.234,5;1 000\n2,5;2.000\n", "u=[1234.5 2.5] y=[1000 2000]", "guessed_decimal"},
+	{"doubtful comma", "u\ty\n1,234\t1\n2,345\t2\n", "u=[1.234 2.345] y=[1 2]", "guessed_decimal"},
 	{"total", clean + "Total,32\n", plain, "line 5"},
 	{"total without a label", "y\n" + strings.Repeat("2\n", 10) + "20\n", "y=[2 2 2 2 2 2 2 2 2 2]", "sums"},
 	{"message", "u,y\n1.5,-2\nsensor reset\n2,30\n3,4\n", plain, "line 3"},
@@ -143,7 +143,7 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"stamps and labels", "[00:00:01.5] u=1.5 y=-2\n[00:00:02.0] u=2 y=30\n[00:00:02.5] u=3 y=4\n", "column1=[1.5 2 2.5] " + plain, ""},
 	{"date and time apart", "Date;Time;y\n02.01.1970;0:00:01,5;7\n", "Date=[86400] Time=[86401.5] y=[7]", ""},
 	{"date and time between spaces", "when y\n1970-01-02 00:00:01 7\n", "when=[86401] y=[7]", ""},
-	{"dates in doubt", "d,y\n01/01/1970,1\n02/01/1970,2\n", "d=[0 86400] y=[1 2]", "--date-order"},
+	{"dates in doubt", "d,y\n01/01/1970,1\n02/01/1970,2\n", "d=[0 86400] y=[1 2]", "guessed_date_order"},
 	{"dates settled later", "d,y\n12/01/1970,1\n13/01/1970,2\n", "d=[950400 1.0368e+06] y=[1 2]", ""},
 	{"increment in the units row", "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,2e-6\n0,1.5,\n1,2,\n", "X=[0 1] CH1|Volt=[1.5 2] step 2e-06", ""},
 	{"increment in the header", "CH1(V),t0 = -1ms, tInc = 2us,\n1.5,,\n2,,\n", "CH1|V=[1.5 2] step 2e-06", ""},
@@ -180,7 +180,7 @@ func TestQuirks(t *testing.T) {
 			if got := describe(table); got != c.want {
 				t.Errorf("got  %s\nwant %s", got, c.want)
 			}
-			if all := strings.Join(table.Warnings, "\n"); !strings.Contains(all, c.warning) || c.warning == "" && all != "" {
+			if all := strings.Join(slices.Concat(table.Warnings, table.WarningCodes), "\n"); !strings.Contains(all, c.warning) || c.warning == "" && all != "" {
 				t.Errorf("warnings %q, want %q", all, c.warning)
 			}
 		})

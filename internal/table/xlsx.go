@@ -67,7 +67,7 @@ func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts 
 		return fault.Input("none of the sheets %q has rows of numbers", sheets)
 	}
 	if *t = *chosen; len(sheets) > 1 {
-		t.warn("sheet %q was read, one of %q: --sheet chooses another", name, sheets)
+		t.warn("chosen_sheet", "sheet %q was read, one of %q", name, sheets)
 	}
 	return nil
 }

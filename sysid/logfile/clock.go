@@ -19,7 +19,7 @@ func (l *Log) findTime(opts Options) error {
 	}
 	if j < 0 {
 		if opts.TimeUnit != "" {
-			l.warn("no time column was found, so --time-unit has no effect: name one with --time")
+			l.warn("unused_time_unit", "no time column was found, so the unit of time has no effect")
 		}
 		l.spaceEvenly(cmp.Or(opts.Dt, l.table.Step))
 		return nil
@@ -37,12 +37,10 @@ func (l *Log) findTime(opts Options) error {
 // withDt returns the log with its rows taken as dt apart, whatever its time column says.
 func (l *Log) withDt(dt float64) *Log {
 	even := *l
-	even.Gaps, even.Warnings = nil, nil
-	for _, warning := range l.table.Warnings {
-		even.warn("%s", warning)
-	}
+	even.Gaps = nil
+	even.keepFileWarnings()
 	if len(l.Gaps) > 0 || len(l.time.runs) > 1 {
-		even.warn("--dt takes the rows as evenly spaced, but column %q has gaps or restarts: add --time to keep them", l.TimeChannel)
+		even.warn("time_overridden", "the rows are taken as evenly spaced, but column %q has gaps or restarts", l.TimeChannel)
 	}
 	even.time = timeline{column: l.time.column, unit: l.time.unit}
 	even.spaceEvenly(dt)
@@ -57,10 +55,10 @@ func (l *Log) spaceEvenly(dt float64) {
 	}
 	l.time.runs = splitAt(l.table.Breaks, l.Samples)
 	if len(l.time.runs) > 1 {
-		l.warn("the header is repeated before %s, so the log is taken as %d experiments", l.table.Place(l.table.Breaks[0]), len(l.time.runs))
+		l.warn("repeated_header", "the header is repeated before %s, so the log is taken as %d experiments", l.table.Place(l.table.Breaks[0]), len(l.time.runs))
 	}
 	if l.table.BlankRows > 0 {
-		l.warn("%s of blank cells left out: write NaN in them if they are missing samples", table.Count(l.table.BlankRows, "row"))
+		l.warn("blank_rows", "%s of blank cells left out: write NaN in them if they are missing samples", table.Count(l.table.BlankRows, "row"))
 	}
 }
 
@@ -110,7 +108,7 @@ func (l *Log) timeColumn(opts Options) (int, error) {
 		}
 	}
 	if best < 0 && stuck != "" && opts.Dt == 0 && l.table.Step == 0 {
-		l.warn("column %q does not advance, so it is not used as the time: give --time or --dt", stuck)
+		l.warn("stuck_time", "column %q does not advance, so it is not used as the time", stuck)
 	}
 	return best, nil
 }
@@ -214,7 +212,7 @@ func (t trend) advances() bool { return t.up > 3*t.down || t.down > 20*t.up }
 func (l *Log) borrowStep(opts Options) {
 	for _, other := range l.others {
 		if difference := other.Samples - l.Samples; l.Dt == 0 && opts.Time == "" && difference*difference == 1 && other.TimeChannel != "" && len(other.Gaps) == 0 {
-			l.warn("the time %q has %d samples and the signals %d, so only its step is used", other.TimeChannel, other.Samples, l.Samples)
+			l.warn("time_length", "the time %q has %d samples and the signals %d, so only its step is used", other.TimeChannel, other.Samples, l.Samples)
 			l.spaceEvenly(other.time.step)
 		}
 	}

@@ -82,9 +82,9 @@ func choose(logs []*Log, opts Options) (s selection, err error) {
 	}
 	switch {
 	case len(s.outputs) == 0 && opts.Outputs == nil:
-		return s, table.Absent(tables(logs), "no column is named y…, so choose the inputs with -u and the outputs with -y")
+		return s, fault.WithCode("no_output_column", table.Absent(tables(logs), "no output is chosen and no column is named y…"))
 	case len(s.all()) == 0:
-		return s, table.Absent(tables(logs), "no column is named u…, so choose the inputs with -u")
+		return s, fault.WithCode("no_input_column", table.Absent(tables(logs), "no input is chosen and no column is named u…"))
 	}
 	seen := map[column]bool{}
 	for _, c := range s.all() {
@@ -114,6 +114,8 @@ func byInitial(logs []*Log, initial rune, taken []column, anyWord bool) []column
 	}
 	return found
 }
+
+const unreadableCode = "unreadable_cells"
 
 // check refuses a column that cannot be a signal, and warns of its unreadable cells.
 func (c column) check() (warning string, err error) {

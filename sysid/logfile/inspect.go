@@ -41,8 +41,8 @@ type Inspection struct {
 	Guessed         bool
 	// Result is what [Assemble] makes of those channels, or nil.
 	Result *Result
-	// Warnings include those of the log.
-	Warnings []string
+	// Warnings include those of the log, and WarningCodes names the kind of each.
+	Warnings, WarningCodes []string
 }
 
 // Inspect describes the channels and tries the options on the log. It fails
@@ -51,13 +51,18 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 	if err := opts.check(); err != nil {
 		return nil, err
 	}
-	in := &Inspection{Profiles: make([]Profile, len(l.Channels)), Warnings: slices.Clone(l.Warnings)}
+	in := &Inspection{Profiles: make([]Profile, len(l.Channels))}
+	in.Warnings, in.WarningCodes = slices.Clone(l.Warnings), slices.Clone(l.WarningCodes)
 	parallel.For(len(l.Channels), func(j int) { in.Profiles[j] = l.profile(j) })
+	if l.isFrequencyTable(opts) {
+		in.warn(l, frequencyTableCode, frequencyTableText)
+		return in, nil
+	}
 	chosen := opts.Inputs != nil || opts.Outputs != nil
 	result, err := Assemble([]*Log{l}, opts)
 	if err != nil && opts.Outputs == nil && l.table != nil {
 		if opts.Inputs, opts.Outputs = l.guessRoles(in.Profiles, opts); len(opts.Outputs) == 0 && !chosen {
-			in.warn(l, "no channel varies, so no model can be identified")
+			in.warn(l, "nothing_varies", "no channel varies, so no model can be identified")
 			in.warnOfChannels(l)
 			return in, nil
 		}
@@ -67,25 +72,26 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 	if err != nil {
 		return nil, err
 	}
-	in.Result, in.Warnings = result, slices.Clone(result.Warnings)
+	in.Result, in.Warnings, in.WarningCodes = result, slices.Clone(result.Warnings), slices.Clone(result.WarningCodes)
 	in.Inputs, in.Outputs = result.Data.Inputs, result.Data.Outputs
 	in.warnOfChannels(l)
 	return in, nil
 }
 
-func (in *Inspection) warn(l *Log, format string, args ...any) {
+func (in *Inspection) warn(l *Log, code, format string, args ...any) {
+	in.WarningCodes = append(in.WarningCodes, code)
 	in.Warnings = append(in.Warnings, l.Source+": "+fmt.Sprintf(format, args...))
 }
 
 func (in *Inspection) warnOfChannels(l *Log) {
 	const enoughSamples, enoughExcitation = 30, 5
 	if l.Samples < enoughSamples {
-		in.warn(l, "%s are too few for a reliable model", table.Count(l.Samples, "sample"))
+		in.warn(l, "short_log", "%s are too few for a reliable model", table.Count(l.Samples, "sample"))
 	}
 	for j, p := range in.Profiles {
 		name := l.Channels[j].Name
 		if warning, _ := (column{l, j}).check(); warning != "" && !slices.Contains(in.Warnings, warning) {
-			in.Warnings = append(in.Warnings, warning)
+			in.Warnings, in.WarningCodes = append(in.Warnings, warning), append(in.WarningCodes, unreadableCode)
 		}
 		isInput := slices.Contains(in.Inputs, name)
 		if !isInput && !slices.Contains(in.Outputs, name) {
@@ -93,9 +99,9 @@ func (in *Inspection) warnOfChannels(l *Log) {
 		}
 		switch {
 		case p.Min == p.Max:
-			in.warn(l, "%q is constant, so nothing can be learnt from it", name)
+			in.warn(l, "constant_channel", "%q is constant, so nothing can be learnt from it", name)
 		case isInput && p.Excitation > 0 && p.Excitation < enoughExcitation && l.Samples >= enoughSamples:
-			in.warn(l, "input %q is exciting only of order %d, too little for all but the simplest model: use steps, a PRBS or a chirp", name, p.Excitation)
+			in.warn(l, "low_excitation_order", "input %q is exciting only of order %d, too little for all but the simplest model: use steps, a PRBS or a chirp", name, p.Excitation)
 		}
 	}
 }

@@ -20,7 +20,8 @@ type Result struct {
 	Data sysid.Data
 	// TimeLabel is the heading of the time column, unit included, or empty when there is none.
 	TimeLabel string
-	Warnings  []string
+	// Warnings name what was guessed, repaired or left out, and WarningCodes the kind of each.
+	Warnings, WarningCodes []string
 
 	axes []axis
 }
@@ -76,6 +77,11 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 	if len(logs) == 0 || slices.ContainsFunc(logs, func(l *Log) bool { return l == nil || l.table == nil }) {
 		return nil, fault.Input("there is no log that has been read")
 	}
+	for _, l := range logs {
+		if l.isFrequencyTable(opts) {
+			return nil, fault.WithCode(frequencyTableCode, fault.Input("%s: %s", l.Source, frequencyTableText))
+		}
+	}
 	selections, err := group(logs, opts)
 	if err != nil {
 		return nil, err
@@ -105,7 +111,7 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 	for _, p := range r.dropScraps(pieces) {
 		if factor > 1 && p.length/2 < factor {
 			if len(pieces) > 1 {
-				r.warn("%s: %s left out, too few to decimate by %d", p.source.logs[0].Source, table.Count(p.length, "sample"), factor)
+				r.warn("short_stretches", "%s: %s left out, too few to decimate by %d", p.source.logs[0].Source, table.Count(p.length, "sample"), factor)
 			}
 			continue
 		}
@@ -115,14 +121,14 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 		return nil, fault.Input("decimating by %d leaves less than two samples", factor)
 	}
 	if r.Data.Dt = tidy(dt*float64(factor), 1e-15*dt*float64(factor)); dt == 0 && factor > 1 {
-		r.warn("the log has no time, so one step of the data is now %d rows: give --dt to keep track of it", factor)
+		r.warn("decimated_without_time", "the log has no time, so one step of the data is now %d rows", factor)
 	}
 	return r, nil
 }
 
-func (r *Result) warn(format string, args ...any) {
+func (r *Result) warn(code, format string, args ...any) {
 	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.Warnings, warning) {
-		r.Warnings = append(r.Warnings, warning)
+		r.Warnings, r.WarningCodes = append(r.Warnings, warning), append(r.WarningCodes, code)
 	}
 }
 
@@ -182,9 +188,9 @@ func (r *Result) label(sources []*source) {
 		for i, c := range s.all()[:min(len(s.all()), len(first.all()))] {
 			this, that := c.raw(), first.all()[i].raw()
 			if !strings.EqualFold(this.Name, that.Name) && !this.Unnamed && !that.Unnamed {
-				r.warn("%s: column %q is taken for %q of %s", c.log.Source, this.Name, that.Name, first.all()[i].log.Source)
+				r.warn("column_names_differ", "%s: column %q is taken for %q of %s", c.log.Source, this.Name, that.Name, first.all()[i].log.Source)
 			} else if this.Unit != that.Unit && this.Unit != "" && that.Unit != "" {
-				r.warn("%s: column %q is in %s but in %s in %s, and is not converted", c.log.Source, this.Name, this.Unit, that.Unit, first.all()[i].log.Source)
+				r.warn("column_units_differ", "%s: column %q is in %s but in %s in %s, and is not converted", c.log.Source, this.Name, this.Unit, that.Unit, first.all()[i].log.Source)
 			}
 		}
 	}
@@ -202,9 +208,9 @@ func (r *Result) commonStep(sources []*source) float64 {
 	}
 	for _, s := range sources {
 		if s.step == 0 && dt > 0 {
-			r.warn("%s has no time, and is taken to have the step of the other logs, %.6g s", s.logs[0].Source, dt)
+			r.warn("borrowed_step", "%s has no time, and is taken to have the step of the other logs, %.6g s", s.logs[0].Source, dt)
 		} else if math.Abs(s.step-dt) > onGrid*dt {
-			r.warn("%s has a step of %.6g s, and is resampled to the %.6g s of the slowest log", s.logs[0].Source, s.step, dt)
+			r.warn("steps_differ", "%s has a step of %.6g s, and is resampled to the %.6g s of the slowest log", s.logs[0].Source, s.step, dt)
 		}
 	}
 	return dt
@@ -226,7 +232,7 @@ func (r *Result) dropScraps(pieces []piece) []piece {
 		return isScrap
 	})
 	if dropped > 0 {
-		r.warn("%s in stretches of fewer than %d left out", table.Count(dropped, "sample"), scrap)
+		r.warn("short_stretches", "%s in stretches of fewer than %d left out", table.Count(dropped, "sample"), scrap)
 	}
 	return kept
 }

@@ -113,6 +113,8 @@ type Log struct {
 	Gaps []Gap
 	// Notes say how the file was read, and Warnings what is doubtful about it.
 	Notes, Warnings []string
+	// WarningCodes names the kind of each warning; the codes stay the same in all releases.
+	WarningCodes []string
 
 	table *table.Table
 	time  timeline
@@ -146,9 +148,7 @@ func Decode(ctx context.Context, r io.Reader, name string, opts Options) (*Log, 
 
 func newLog(t *table.Table, opts Options) (*Log, error) {
 	l := &Log{Source: t.Source, Format: t.Format, Samples: t.Rows, Notes: t.Notes, table: t}
-	for _, warning := range t.Warnings {
-		l.warn("%s", warning)
-	}
+	l.keepFileWarnings()
 	for _, c := range t.Columns {
 		channel := Channel{Name: c.Name, Unit: c.Unit}
 		if c.Kind != table.Text {
@@ -196,7 +196,16 @@ func (l *Log) note(format string, args ...any) {
 	l.Notes = append(l.Notes, fmt.Sprintf(format, args...))
 }
 
-func (l *Log) warn(format string, args ...any) {
+// keepFileWarnings drops the warnings about the time, and leaves those about the reading of the file.
+func (l *Log) keepFileWarnings() {
+	l.Warnings, l.WarningCodes = nil, nil
+	for _, warning := range fault.Paired(l.table.Warnings, l.table.WarningCodes) {
+		l.warn(warning.Code, "%s", warning.Text)
+	}
+}
+
+func (l *Log) warn(code, format string, args ...any) {
+	l.WarningCodes = append(l.WarningCodes, code)
 	l.Warnings = append(l.Warnings, l.Source+": "+fmt.Sprintf(format, args...))
 }
 

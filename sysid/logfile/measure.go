@@ -92,7 +92,7 @@ func (l *Log) measure() {
 	if !even {
 		l.note("the steps vary from %.3g to %.3g s, so the log is resampled to %.6g s: inputs held, outputs interpolated", shortest, longest, t.step)
 		if steps[len(steps)/10] < 0.75*median {
-			l.warn("the time steps are uneven (%.3g to %.3g s), so the log is resampled to %.6g s", shortest, longest, t.step)
+			l.warn("uneven_steps", "the time steps are uneven (%.3g to %.3g s), so the log is resampled to %.6g s", shortest, longest, t.step)
 		}
 	}
 	l.warnOfGaps(splits)
@@ -110,7 +110,7 @@ func (l *Log) warnOfGaps(splits int) {
 			treatment += ", and the samples in the others count as missing"
 		}
 	}
-	l.warn("the time column has gaps (%d, up to %.3g s from %.6g s on, against a step of %.3g s): %s", len(l.Gaps), longest.To-longest.From, longest.From, l.Dt, treatment)
+	l.warn("time_gaps", "the time column has gaps (%d, up to %.3g s from %.6g s on, against a step of %.3g s): %s", len(l.Gaps), longest.To-longest.From, longest.From, l.Dt, treatment)
 }
 
 // resolution returns the largest power of ten of which the first steps are multiples, or 0.

@@ -45,16 +45,16 @@ func (s *stamps) repair() {
 		s.rows[i] = i
 	}
 	if n, first := s.drop(func(i int) bool { return !isKnown(s.times[i]) }); n > 0 {
-		s.log.warn("%s without a time left out, first at %s", table.Count(n, "row"), first)
+		s.log.warn("rows_without_time", "%s without a time left out, first at %s", table.Count(n, "row"), first)
 	}
 	if trend := trendOf(s.times); trend.down > trend.up {
 		slices.Reverse(s.times)
 		slices.Reverse(s.rows)
-		s.log.warn("the time runs backwards throughout, so the rows are taken in reverse")
+		s.log.warn("reversed_time", "the time runs backwards throughout, so the rows are taken in reverse")
 	}
 	s.step = medianStep(s.times)
 	if n, first := s.drop(s.isGlitch); n > 0 {
-		s.log.warn("%s with a time far from those on both sides left out, first at %s", table.Count(n, "row"), first)
+		s.log.warn("time_glitch", "%s with a time far from those on both sides left out, first at %s", table.Count(n, "row"), first)
 	}
 	s.unwrap()
 	s.findRestarts()
@@ -115,7 +115,7 @@ func (s *stamps) unwrap() {
 		previous, s.times[i] = v, v+offset
 	}
 	if wraps > 0 {
-		s.log.warn("the time wraps around %s, first at %s, and was unwrapped", table.Count(wraps, "time"), first)
+		s.log.warn("time_wraps", "the time wraps around %s, first at %s, and was unwrapped", table.Count(wraps, "time"), first)
 	}
 }
 
@@ -128,7 +128,7 @@ func (s *stamps) findRestarts() {
 		}
 	}
 	if len(s.restarts) > 0 {
-		s.log.warn("the time runs backwards %s, first at %s: each stretch is taken as an experiment of its own",
+		s.log.warn("time_restarts", "the time runs backwards %s, first at %s: each stretch is taken as an experiment of its own",
 			table.Count(len(s.restarts), "time"), s.place(s.restarts[0]))
 	}
 }
@@ -156,7 +156,7 @@ func (s *stamps) sortRuns() {
 		}
 	}
 	if late > 0 {
-		s.log.warn("the time steps backwards at %s, first at %s: they were put in order", table.Count(late, "row"), first)
+		s.log.warn("rows_out_of_order", "the time steps backwards at %s, first at %s: they were put in order", table.Count(late, "row"), first)
 	}
 }
 
@@ -238,12 +238,12 @@ func (s *stamps) spread(tickAbove float64) {
 		}
 	}
 	unit := s.log.time.unit
-	s.log.warn("the time repeats or comes in bursts, moving on only every %.3g s: the rows are taken as evenly spaced, %.6g s apart", tick*unit, step*unit)
+	s.log.warn("coarse_clock", "the time repeats or comes in bursts, moving on only every %.3g s: the rows are taken as evenly spaced, %.6g s apart", tick*unit, step*unit)
 	if stalls > 0 {
-		s.log.warn("the time column has gaps (%d), at which the log is split", stalls)
+		s.log.warn("time_gaps", "the time column has gaps (%d), at which the log is split", stalls)
 	}
 	if worst > 3*tick {
-		s.log.warn("the rate of the rows is not steady: even spacing moves some by %.3g s", worst*unit)
+		s.log.warn("unsteady_rate", "the rate of the rows is not steady: even spacing moves some by %.3g s", worst*unit)
 	}
 }
 
@@ -270,7 +270,7 @@ func (s *stamps) mergeRepeats() {
 	}
 	s.times, s.rows = s.times[:kept], s.rows[:kept]
 	if len(s.twins) > 0 {
-		s.log.warn("the time repeats at %s, first at %s: the last value for each time is kept", table.Count(len(s.twins), "row"), first)
+		s.log.warn("repeated_time", "the time repeats at %s, first at %s: the last value for each time is kept", table.Count(len(s.twins), "row"), first)
 	}
 }
 

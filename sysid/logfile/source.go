@@ -44,8 +44,8 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 	}
 	s := &source{selection: chosen, logs: chosen.logs(), tracks: map[*Log]*timeline{}}
 	for _, l := range s.logs {
-		for _, warning := range l.Warnings {
-			r.warn("%s", warning)
+		for _, warning := range fault.Paired(l.Warnings, l.WarningCodes) {
+			r.warn(warning.Code, "%s", warning.Text)
 		}
 		s.tracks[l] = &l.time
 	}
@@ -53,10 +53,10 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 		if warning, err := c.check(); err != nil {
 			return nil, err
 		} else if warning != "" {
-			r.warn("%s", warning)
+			r.warn(unreadableCode, "%s", warning)
 		}
 		if c.index == c.log.time.column {
-			r.warn("%s: column %q is the time, and is also chosen as a signal", c.log.Source, c.raw().Name)
+			r.warn("time_as_signal", "%s: column %q is the time, and is also chosen as a signal", c.log.Source, c.raw().Name)
 		}
 		s.values = append(s.values, c.log.time.samples(c.raw().Values))
 	}
@@ -73,7 +73,7 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 	parallel.For(len(counts), func(j int) { counts[j] = clipped(s.values[len(s.inputs)+j]) })
 	for j, c := range s.outputs {
 		if counts[j] > 0 {
-			r.warn("%s: output %q seems clipped: %d samples sit at a limit, which a linear model cannot follow", c.log.Source, c.raw().Name, counts[j])
+			r.warn("clipped_output", "%s: output %q seems clipped: %d samples sit at a limit, which a linear model cannot follow", c.log.Source, c.raw().Name, counts[j])
 		}
 	}
 	return s, nil
@@ -87,7 +87,7 @@ func (r *Result) join(s *source, opts Options) error {
 			return fault.Input("the columns lie in %s (%s) and %s (%s), which cannot be joined because %s has no time",
 				base.Source, table.Count(base.Samples, "row"), s.logs[1].Source, table.Count(s.logs[1].Samples, "row"), s.logs[untimed].Source)
 		}
-		r.warn("%s has no time, so the logs are joined row by row", s.logs[untimed].Source)
+		r.warn("joined_by_row", "%s has no time, so the logs are joined row by row", s.logs[untimed].Source)
 		timed := slices.MaxFunc(s.logs, func(a, b *Log) int { return cmp.Compare(a.time.step, b.time.step) })
 		for j, c := range s.all() {
 			s.values[j], s.tracks[c.log] = timed.time.samples(c.raw().Values), &timed.time
@@ -136,9 +136,9 @@ func (r *Result) warnOfHiddenChanges(c column, t *timeline, values []float64) {
 	}
 	switch name := c.raw().Name; {
 	case hidden > 0 && hidden == changes:
-		r.warn("%s: every change of input %q (%d) falls inside a gap in time, so the log does not show how the outputs respond to it", c.log.Source, name, changes)
+		r.warn("changes_in_gaps", "%s: every change of input %q (%d) falls inside a gap in time, so the log does not show how the outputs respond to it", c.log.Source, name, changes)
 	case hidden > 0 && (movedUnseen > 0.01*moved || 2*changes < len(values)):
-		r.warn("%s: input %q changes inside %s in time, so the moment of change is not known there", c.log.Source, name, table.Count(hidden, "gap"))
+		r.warn("changes_in_gaps", "%s: input %q changes inside %s in time, so the moment of change is not known there", c.log.Source, name, table.Count(hidden, "gap"))
 	}
 }
 
@@ -173,8 +173,8 @@ func (s *source) pieces(dt float64, opts Options) ([]piece, error) {
 	}
 	if len(pieces) == 0 {
 		other := s.tracks[s.logs[1]]
-		return nil, fault.Input("%s (%.6g to %.6g s) and %s (%.6g to %.6g s) share no time: check their clocks, and --time-unit",
-			s.logs[0].Source, base.at(0), base.at(base.length-1), s.logs[1].Source, other.at(0), other.at(other.length-1))
+		return nil, fault.WithCode("no_shared_time", fault.Input("%s (%.6g to %.6g s) and %s (%.6g to %.6g s) share no time: check their clocks",
+			s.logs[0].Source, base.at(0), base.at(base.length-1), s.logs[1].Source, other.at(0), other.at(other.length-1)))
 	}
 	from, to := opts.window()
 	for i := range pieces {

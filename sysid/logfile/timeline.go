@@ -90,7 +90,7 @@ func (l *Log) buildTimeline(c *table.Column) error {
 		t.times[i] = (v - t.origin) / divisor * max(1, t.unit)
 	}
 	if t.length == len(t.runs) || slices.ContainsFunc(t.times, func(v float64) bool { return !(math.Abs(v) < 1e100) }) {
-		return fault.Input("%s: column %q is of no use as the time: name another with --time, or give --time none", l.Source, c.Name)
+		return fault.WithCode("unusable_time", fault.Input("%s: column %q is of no use as the time", l.Source, c.Name))
 	}
 	return nil
 }

@@ -22,9 +22,9 @@ func (l *Log) timeUnit(c *table.Column, opts Options) float64 {
 	if c.Unit != "" && reason == "" {
 		sure = false
 	}
-	l.note("the time is column %q, taken as %s%s (--time-unit says otherwise)", c.Name, unitNames[unit], reason)
+	l.note("the time is column %q, taken as %s%s", c.Name, unitNames[unit], reason)
 	if !sure {
-		l.warn("the unit of time column %q is not stated and was guessed to be %s: give --time-unit if that is wrong", c.Name, unitNames[unit])
+		l.warn("guessed_time_unit", "the unit of time column %q is not stated and was guessed to be %s", c.Name, unitNames[unit])
 	}
 	return unit
 }
