@@ -61,7 +61,7 @@ func printWarnings(cmd *cobra.Command, warnings fault.Warnings) {
 func emit(cmd *cobra.Command, fields object, text *summary, warnings fault.Warnings) error {
 	printWarnings(cmd, warnings)
 	if !wantsJSON(cmd) {
-		for _, path := range *writtenFiles(cmd.Context()) {
+		for _, path := range writesOf(cmd.Context()).files() {
 			text.line("Wrote %s.", path)
 		}
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())

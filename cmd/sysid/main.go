@@ -10,7 +10,9 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -23,30 +25,75 @@ const (
 	exitInterrupted = 130
 )
 
+// gracePeriod is how long a command has to end by itself after a signal.
+const gracePeriod = 400 * time.Millisecond
+
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// A second Ctrl-C then ends the process at once.
-	context.AfterFunc(ctx, stop)
 	// Never touched, so never resident: it only spares a small heap from being
 	// collected hundreds of times a second.
 	ballast := make([]byte, 32<<20)
-	code := run(ctx)
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // It stays ignored under nohup.
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	code := supervise(signals)
 	runtime.KeepAlive(ballast)
 	os.Exit(code)
+}
+
+// supervise runs the command and returns its exit code. A signal cancels the
+// command's context. Work that does not watch it, such as a read from an idle
+// pipe or one long factorisation, is abandoned soon after, or at a second signal.
+func supervise(signals <-chan os.Signal) int {
+	ctx, cancel := context.WithCancel(recordWrites(context.Background()))
+	defer cancel()
+	done := make(chan int, 1)
+	go func() { done <- run(ctx) }()
+	select {
+	case code := <-done:
+		return code
+	case <-signals:
+		cancel()
+	}
+	select {
+	case code := <-done:
+		return code
+	case <-signals:
+	case <-time.After(gracePeriod):
+	}
+	// Standard error may be a full pipe, so even this is not waited for.
+	go func() { done <- interrupted(ctx) }()
+	select {
+	case <-done:
+	case <-time.After(gracePeriod):
+	}
+	return exitInterrupted
+}
+
+// interrupted removes the drafts and says what became of the output files.
+func interrupted(ctx context.Context) int {
+	record := writesOf(ctx)
+	record.discardDrafts()
+	outcome := "no file was written"
+	if written := record.files(); len(written) > 0 {
+		outcome = "already written: " + strings.Join(written, ", ")
+	}
+	fmt.Fprintln(os.Stderr, "sysid: interrupted;", outcome)
+	return exitInterrupted
 }
 
 func run(ctx context.Context) int {
 	root := rootCommand()
 	started := false
 	markStart(root, &started)
-	cmd, err := root.ExecuteContextC(recordWrites(ctx))
+	cmd, err := root.ExecuteContextC(ctx)
 	err = advisedError(err)
 	switch {
 	case err == nil:
 		return 0
 	case errors.Is(err, context.Canceled):
-		fmt.Fprintln(os.Stderr, "sysid: interrupted; no file was written")
-		return exitInterrupted
+		return interrupted(ctx)
 	case !started || errors.Is(err, sysidkit.ErrOption):
 		fmt.Fprintf(os.Stderr, "sysid: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
 		return exitUsage

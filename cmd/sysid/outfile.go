@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -18,21 +17,6 @@ import (
 type outfile struct {
 	path  string
 	write func(io.Writer) error
-}
-
-type writtenKey struct{}
-
-// recordWrites returns a context in which writeFiles notes its files for emit to name.
-func recordWrites(ctx context.Context) context.Context {
-	return context.WithValue(ctx, writtenKey{}, new([]string))
-}
-
-// writtenFiles returns the record that ctx keeps.
-func writtenFiles(ctx context.Context) *[]string {
-	if paths, ok := ctx.Value(writtenKey{}).(*[]string); ok {
-		return paths
-	}
-	return new([]string)
 }
 
 // checkOutputs refuses, before any work is done, outputs that would replace an
@@ -83,53 +67,44 @@ func sameFile(a, b string) bool {
 // writeFiles writes each file beside its place and moves them in only when all
 // are whole, so that a failure or Ctrl-C leaves existing files as they were.
 func writeFiles(ctx context.Context, files ...outfile) error {
-	var drafts, targets, named []string
-	defer func() {
-		for _, draft := range drafts {
-			_ = os.Remove(draft) // Gone already once it has been renamed.
-		}
-	}()
+	record := writesOf(ctx)
+	defer record.discardDrafts()
 	for _, file := range files {
 		if file.path == "" {
 			continue
 		}
-		target, mode, flags := file.path, fs.FileMode(0o666), os.O_WRONLY
-		existing, err := os.Stat(target)
-		// Replacing the file behind a name like /dev/stdout would lose what is
-		// printed later, and the next time replace the link itself.
-		if stream := standardStream(existing); stream != nil {
-			if err := file.write(stream); err != nil {
-				return fmt.Errorf("cannot write %s: %w", file.path, err)
-			}
-			continue
-		}
-		path := target
-		// A device or a pipe cannot be replaced, so it is written in place.
-		if err != nil || existing.Mode().IsRegular() {
-			if resolved, err := filepath.EvalSymlinks(target); err == nil {
-				target, mode = resolved, existing.Mode().Perm()
-			}
-			path, flags = filepath.Join(filepath.Dir(target), ".sysid-"+rand.Text()), flags|os.O_CREATE|os.O_EXCL
-			drafts, targets, named = append(drafts, path), append(targets, target), append(named, file.path)
-		}
-		if err := writeFile(ctx, path, flags, mode, file.write); err != nil {
+		if err := file.save(ctx, record); err != nil {
 			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 				err = pathErr.Err
 			}
 			return fmt.Errorf("cannot write %s: %w", file.path, err)
 		}
 	}
-	if err := ctx.Err(); err != nil {
+	return record.commit(ctx)
+}
+
+// save writes a draft of the file, or the file itself if it cannot be replaced.
+func (f outfile) save(ctx context.Context, record *writes) error {
+	existing, err := os.Stat(f.path)
+	// Replacing the file behind a name like /dev/stdout would lose what is
+	// printed later, and the next time replace the link itself.
+	if stream := standardStream(existing); stream != nil {
+		return f.write(stream)
+	}
+	var file *os.File
+	if err == nil && !existing.Mode().IsRegular() {
+		file, err = os.OpenFile(f.path, os.O_WRONLY, 0) // a device or a pipe
+	} else {
+		file, err = record.newDraft(ctx, f.path, existing)
+	}
+	if err != nil {
 		return err
 	}
-	for i, draft := range drafts {
-		if err := os.Rename(draft, targets[i]); err != nil {
-			return fmt.Errorf("cannot write %s: %w", targets[i], err)
-		}
+	buffer := bufio.NewWriterSize(interruptible{ctx, file}, 1<<16)
+	if err = f.write(buffer); err == nil {
+		err = buffer.Flush()
 	}
-	record := writtenFiles(ctx)
-	*record = append(*record, named...)
-	return nil
+	return errors.Join(err, file.Close())
 }
 
 // standardStream returns standard output or error if it goes to the regular file, or nil.
@@ -140,18 +115,6 @@ func standardStream(file fs.FileInfo) *os.File {
 		}
 	}
 	return nil
-}
-
-func writeFile(ctx context.Context, path string, flags int, mode fs.FileMode, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, flags, mode)
-	if err != nil {
-		return err
-	}
-	buffer := bufio.NewWriterSize(interruptible{ctx, file}, 1<<16)
-	if err = write(buffer); err == nil {
-		err = buffer.Flush()
-	}
-	return errors.Join(err, file.Close())
 }
 
 // interruptible lets Ctrl-C end the writing of a long file.
