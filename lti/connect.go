@@ -4,65 +4,10 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
-
-// maxStates bounds the models that a small file or a long delay can expand to.
-const maxStates = 5000
-
-// AbsorbDelay returns the same discrete model without Delay. After the states
-// of m come, input by input, v(t − 1) to v(t − Delay). It keeps K. A continuous
-// dead time has no such form, and is an error.
-func (m *Model) AbsorbDelay() (*Model, error) {
-	s, err := m.system()
-	if err != nil {
-		return nil, err
-	}
-	if s, err = s.delayed(m.Delay); err != nil {
-		return nil, err
-	}
-	absorbed := m.with(s)
-	absorbed.Delay, absorbed.NoiseCovariance = nil, cloneSymmetric(m.NoiseCovariance)
-	if gain := dense.Of(m.K); !gain.Empty() {
-		absorbed.K = dense.Stack(gain, dense.New(s.a.Rows-gain.Rows, gain.Cols)).Dense()
-	}
-	return absorbed, nil
-}
-
-// delayed returns s behind a chain of states for each input's delay.
-func (s system) delayed(delays []float64) (system, error) {
-	n, inputs, outputs := s.dims()
-	total := float64(n)
-	for _, delay := range delays {
-		total += delay
-		if delay > 0 && !s.discrete() {
-			return s, fault.Input("a continuous dead time cannot be moved into the states: convert the models to discrete time first")
-		}
-	}
-	if total == float64(n) {
-		return s, nil
-	}
-	if total > maxStates {
-		return s, fault.TooLarge("the dead time would make a model of %.0f states, and the limit is %d: convert to a longer sample time first", total, maxStates)
-	}
-	size := int(total)
-	a, b, c, d := dense.New(size, size), dense.New(size, inputs), dense.New(outputs, size), dense.New(outputs, inputs)
-	a.View(0, 0, n, n).CopyFrom(s.a)
-	c.View(0, 0, outputs, n).CopyFrom(s.c)
-	next := n
-	for j, delay := range delays {
-		toStates, toOutputs, column := b, d, j
-		for range int(delay) {
-			toStates.Set(next, column, 1)
-			toStates, toOutputs, column = a, c, next
-			next++
-		}
-		toStates.View(0, column, n, 1).CopyFrom(s.b.View(0, j, n, 1))
-		toOutputs.View(0, column, outputs, 1).CopyFrom(s.d.View(0, j, outputs, 1))
-	}
-	return system{a, b, c, d, s.dt}, nil
-}
 
 // pair returns the dynamics of two models on one time base. A static gain
 // without dead time takes that of the other.
@@ -84,6 +29,17 @@ func pair(first, second *Model) (s, t system, err error) {
 		err = fault.Input("the models have the sample times %g and %g: convert one of them first", s.dt, t.dt)
 	}
 	return s, t, err
+}
+
+// mergedDoubts returns the doubts of both models, each once.
+func mergedDoubts(first, second *Model) []sysidkit.Warning {
+	doubts := slices.Clone(first.Doubts)
+	for _, doubt := range second.Doubts {
+		if !slices.Contains(doubts, doubt) {
+			doubts = append(doubts, doubt)
+		}
+	}
+	return doubts
 }
 
 // Series returns the model in which the outputs of first drive second. Its
@@ -113,6 +69,7 @@ func Series(first, second *Model) (*Model, error) {
 	}
 	channels := *first
 	channels.Delay, channels.Y0, channels.Outputs, channels.OutputUnits = outer, second.Y0, second.Outputs, second.OutputUnits
+	channels.Doubts = mergedDoubts(first, second)
 	return channels.with(s.then(t)).checked()
 }
 
@@ -152,6 +109,7 @@ func Parallel(first, second *Model) (*Model, error) {
 	if err := cmp.Or(errFirst, errSecond); err != nil {
 		return nil, err
 	}
+	channels.Doubts = mergedDoubts(first, second)
 	return channels.with(s.plus(t)).checked()
 }
 
@@ -161,7 +119,7 @@ func (s system) plus(t system) system {
 
 // Feedback returns the loop y = forward(u − back(y)), with the channels of
 // forward. A nil back is the identity. Dead time becomes states, so a
-// continuous loop cannot have any: convert its models to discrete time first.
+// continuous loop cannot have any: see [Model.Pade] and [Model.Convert].
 func Feedback(forward, back *Model) (*Model, error) {
 	if back == nil {
 		_, _, outputs := forward.Dims()
@@ -184,7 +142,7 @@ func Feedback(forward, back *Model) (*Model, error) {
 		return nil, fault.Input("the loop has no solution: its direct feedthrough cancels the input")
 	}
 	loop := forward.with(closed)
-	loop.Delay = nil
+	loop.Delay, loop.Doubts = nil, mergedDoubts(forward, back)
 	return loop.checked()
 }
 

@@ -1,6 +1,7 @@
 package lti
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -44,13 +45,11 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	switch {
 	case !slices.Contains([]Method{"", Auto, ZeroOrderHold, Tustin}, opts.Method):
 		return nil, fault.UnknownMethod(opts.Method, Auto, ZeroOrderHold, Tustin)
-	case !(dt >= 0) || !finite(dt):
-		return nil, fault.Option("the sample time is %g but must be positive, or 0 for continuous time", dt)
 	case !(opts.Prewarp >= 0) || opts.Prewarp > 0 && opts.Method != Tustin:
 		return nil, fault.Option("the prewarp frequency must be positive, and needs the method %s", Tustin)
 	}
 	s, err := m.system()
-	if err != nil {
+	if err = cmp.Or(checkSampleTime(dt), err); err != nil {
 		return nil, err
 	}
 	if dt == m.Dt {

@@ -32,6 +32,11 @@ func (m *Model) system() (system, error) {
 	return system{dense.OrZero(m.A, n, n), dense.OrZero(m.B, n, inputs), dense.OrZero(m.C, outputs, n), dense.OrZero(m.D, outputs, inputs), m.Dt}, nil
 }
 
+// static returns the system without states that has the gain d.
+func static(d dense.Mat, dt float64) system {
+	return system{b: dense.New(0, d.Cols), c: dense.New(d.Rows, 0), d: d, dt: dt}
+}
+
 func (s system) dims() (states, inputs, outputs int) { return s.a.Rows, s.d.Cols, s.d.Rows }
 
 func (s system) discrete() bool { return s.dt > 0 }

@@ -24,14 +24,10 @@ func (m *Model) byTustin(s system, dt, prewarp float64, delays []float64) (*Mode
 	if dt == 0 {
 		return m.with(s), nil
 	}
-	n, inputs, _ := s.dims()
-	alpha := rate(dt)
-	inverse, ok := dense.Solve(s.a.Times(-1).Shifted(alpha), dense.Eye(n))
-	if !ok {
-		return nil, fault.Input("the method tustin maps the pole at s = %g to infinity: choose another sample time", alpha)
+	if s, ok = s.discreteByTustin(rate(dt), dt); !ok {
+		return nil, fault.Input("the method tustin maps the pole at s = %g to infinity: choose another sample time", rate(dt))
 	}
-	b := dense.Mul(inverse, s.b)
-	s = system{dense.Mul(inverse, s.a.Shifted(alpha)), b.Times(2), dense.Mul(s.c, inverse).Times(alpha), s.d.Plus(1, dense.Mul(s.c, b)), dt}
+	inputs := s.d.Cols
 	for j, delay := range delays {
 		if delay == math.Floor(delay) {
 			continue
@@ -46,6 +42,19 @@ func (m *Model) byTustin(s system, dt, prewarp float64, delays []float64) (*Mode
 		s = filter.then(s)
 	}
 	return m.with(s), nil
+}
+
+// discreteByTustin substitutes s = alpha (z − 1)/(z + 1).
+func (s system) discreteByTustin(alpha, dt float64) (system, bool) {
+	inverse, ok := dense.Solve(s.a.Times(-1).Shifted(alpha), dense.Eye(s.a.Rows))
+	if !ok {
+		return s, false
+	}
+	b := dense.Mul(inverse, s.b)
+	return system{
+		a: dense.Mul(inverse, s.a.Shifted(alpha)), b: b.Times(2),
+		c: dense.Mul(s.c, inverse).Times(alpha), d: s.d.Plus(1, dense.Mul(s.c, b)), dt: dt,
+	}, true
 }
 
 // continuousByTustin substitutes z = (alpha + s)/(alpha − s).

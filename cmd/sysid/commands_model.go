@@ -4,5 +4,5 @@ import "github.com/spf13/cobra"
 
 // modelCommands make, analyse and transform models.
 func modelCommands() []*cobra.Command {
-	return []*cobra.Command{infoCommand(), reduceCommand(), convertCommand()}
+	return []*cobra.Command{typedModelCommand(), infoCommand(), connectCommand(), reduceCommand(), convertCommand()}
 }

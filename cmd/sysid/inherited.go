@@ -1,0 +1,27 @@
+package main
+
+import (
+	"slices"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+func hasErrorBars(m *lti.Model) bool { return m.Covariance != nil || m.CovarianceFactor != nil }
+
+// inheritedWarnings repeats the doubts of a model that was made from others, and
+// says what of theirs it could not keep.
+func inheritedWarnings(made *lti.Model, sources ...*lti.Model) fault.Warnings {
+	warnings := fault.Warnings(slices.Clone(made.Doubts))
+	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
+	if lost(hasErrorBars) {
+		warnings.Add("uncertainty_dropped", "the covariance is dropped: the new model has no error bars, and designs on it are not tried against its uncertainty")
+	}
+	if lost(func(m *lti.Model) bool { return m.K != nil }) {
+		warnings.Add("noise_model_dropped", "the noise model K is dropped: the new model simulates, and 'sysid design kalman' gives it an observer")
+	}
+	if lost(func(m *lti.Model) bool { return m.Disturbance != nil }) {
+		warnings.Add("disturbance_dropped", "the disturbance model is dropped: predictions and observers will not follow a drift")
+	}
+	return warnings
+}
