@@ -72,7 +72,7 @@ func factorByElements(a Mat) bool {
 func factorUpper(u Mat) bool {
 	n := u.Rows
 	t := tiles{aRow: 1, aCol: u.Stride, bRow: u.Stride, cRow: u.Stride, bNext: tileWidth(), alpha: -1, beta: 1}
-	for first := 0; first < n; first += lanes() {
+	for first := 0; first < n; first += tileHeight() {
 		// eliminate removes the finished rows [lo, i) from rows [i, i+rows).
 		eliminate := func(i, rows, lo int) {
 			if lo < i {
@@ -81,7 +81,7 @@ func factorUpper(u Mat) bool {
 				t.across(n - first)
 			}
 		}
-		rows := min(lanes(), n-first)
+		rows := min(tileHeight(), n-first)
 		eliminate(first, rows, 0)
 		for i := first; i < first+rows; i++ {
 			eliminate(i, 1, first)

@@ -7,14 +7,14 @@ import "golang.org/x/sys/cpu"
 // The functions here pick a kernel with a switch: a call through a function
 // value would move its arguments to the heap. No slice may be empty.
 
-func bestKernels() kernelSet {
+func supportedKernels() []kernelSet {
 	switch x := &cpu.X86; {
 	case !x.HasAVX2 || !x.HasFMA:
-		return portable
+		return []kernelSet{portable}
 	case x.HasAVX512F && x.HasBMI2:
-		return avx512
+		return []kernelSet{portable, avx2, avx512}
 	}
-	return avx2
+	return []kernelSet{portable, avx2}
 }
 
 func (t *tiles) run() {
@@ -41,23 +41,8 @@ func packPanels(dst []float64, src Mat, panels int) {
 	}
 }
 
-func transposeBlock(dst, src Mat) {
-	if kernels == portable || src.Rows < 4 || src.Cols < 4 {
-		transposePortable(dst, src)
-		return
-	}
-	blocks := func(i, j, down, across int) {
-		transposeAVX2(&dst.Data[j*dst.Stride+i], &src.Data[i*src.Stride+j], down, across, 8*dst.Stride, 8*src.Stride)
-	}
-	// Ragged edges are covered by blocks that overlap their neighbours.
-	blocks(0, 0, src.Rows/4, src.Cols/4)
-	if src.Rows%4 != 0 {
-		blocks(src.Rows-4, 0, 1, src.Cols/4)
-	}
-	if src.Cols%4 != 0 {
-		blocks(0, src.Cols-4, src.Rows/4, 1)
-		blocks(src.Rows-4, src.Cols-4, 1, 1)
-	}
+func transposeFours(dst, src *float64, down, across, dstStride, srcStride int) {
+	transposeAVX2(dst, src, down, across, 8*dstStride, 8*srcStride)
 }
 
 func dot(x, y []float64) float64 {
@@ -128,7 +113,7 @@ func rotate(z []float64, first, step int, pairs []float64) {
 
 func recur(at Mat, state []float64, x Mat) {
 	switch {
-	case kernels == portable || x.Cols > 13*lanes():
+	case kernels == portable || x.Cols > 13*tileHeight():
 		recurByRows(at, x)
 	case kernels == avx512:
 		recurAVX512(&at.Data[0], &state[0], &x.Data[0], x.Cols, x.Rows-1, 8*x.Stride)

@@ -1,8 +1,8 @@
-//go:build !amd64 || purego
+//go:build !(amd64 || arm64) || purego
 
 package dense
 
-func bestKernels() kernelSet { return portable }
+func supportedKernels() []kernelSet { return []kernelSet{portable} }
 
 func (t *tiles) run()                               { t.runPortable() }
 func packPanels(dst []float64, src Mat, panels int) { packPortable(dst, src, panels) }

@@ -86,6 +86,7 @@ func TestDecompositions(t *testing.T) {
 }
 
 func TestLargeDecompositions(t *testing.T) {
+	skipIfShort(t)
 	rng := rand.New(rand.NewPCG(5, 6))
 	checkDecompositions(t, random(rng, 371, 333))
 	checkDecompositions(t, random(rng, 13001, 11))

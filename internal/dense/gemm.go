@@ -276,7 +276,7 @@ func (p *product) sweep(a, b strip, i0, i1, j0, j1, depth int, beta float64) {
 		return
 	}
 	t.bNext = b.outer
-	for i, height := i0, lanes(); i < i1; i += height {
+	for i, height := i0, tileHeight(); i < i1; i += height {
 		t.rows = min(height, i1-i)
 		end := j1
 		if p.lower {

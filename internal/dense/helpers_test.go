@@ -8,17 +8,29 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// firstKernels is where eachKernel starts.
-var firstKernels = portable
-
 // raceDetector tells whether the tests were built with -race.
 var raceDetector bool
 
-// eachKernel runs a test on every set of kernels that this processor has.
+// eachKernel runs a test on every set of kernels that this processor has, or
+// with -short on the best alone.
 func eachKernel(t *testing.T, test func(t *testing.T, rng *rand.Rand)) {
-	defer func() { kernels = bestKernels() }()
-	for kernels = firstKernels; kernels <= bestKernels(); kernels++ {
+	best, sets := kernels, supportedKernels()
+	defer func() { kernels = best }()
+	// The race detector and emulators slow the portable kernels most, and the
+	// code around the kernels is the same for every set.
+	if raceDetector || testing.Short() {
+		sets = []kernelSet{best}
+	}
+	for _, kernels = range sets {
 		t.Run(Kernels(), func(t *testing.T) { test(t, rand.New(rand.NewPCG(1, 2))) })
+	}
+}
+
+// skipIfShort leaves out a test that takes seconds under an emulator.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("large matrices")
 	}
 }
 

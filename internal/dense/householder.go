@@ -63,9 +63,9 @@ func (h reflectors) factorPanel(a Mat) {
 		w := memory.data[:rest.Rows]
 		clear(w)
 		addProduct(tau, rest, v, w)
-		for i := 0; i < rest.Rows; i += lanes() {
+		for i := 0; i < rest.Rows; i += tileHeight() {
 			update.a, update.b, update.c = w[i:], v, rest.Data[i*rest.Stride:]
-			update.rows = min(lanes(), rest.Rows-i)
+			update.rows = min(tileHeight(), rest.Rows-i)
 			update.across(len(v))
 		}
 	}

@@ -1,24 +1,30 @@
 package dense
 
-//go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg dense
+import "slices"
 
-// kernelSet names an implementation of the kernels.
+//go:generate go run -C gen . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg dense
+//go:generate go run -C gen ./neon -out ../kernels_arm64.s -stubs ../kernels_arm64.go
+
+// kernelSet names an implementation of the kernels. Of those that one processor
+// supports, the later is the faster.
 type kernelSet int
 
 const (
 	portable kernelSet = iota
 	avx2
 	avx512
+	neon
 )
 
 // kernels is the set in use. Only tests change it.
-var kernels = bestKernels()
+var kernels = slices.Max(supportedKernels())
 
 // Kernels names the kernels that this processor runs.
-func Kernels() string { return [...]string{"portable", "AVX2", "AVX-512"}[kernels] }
+func Kernels() string { return [...]string{"portable", "AVX2", "AVX-512", "NEON"}[kernels] }
 
-// lanes returns the elements in a vector, which is also the height of a tile.
-func lanes() int {
+// tileHeight returns the most rows in a tile. It is the length of one AVX
+// vector, or of two NEON vectors.
+func tileHeight() int {
 	if kernels == avx512 {
 		return 8
 	}
@@ -26,7 +32,7 @@ func lanes() int {
 }
 
 // tileWidth returns the most columns in a tile.
-func tileWidth() int { return 3 * lanes() }
+func tileWidth() int { return 3 * tileHeight() }
 
 // tiles describes count products c = alpha*a*b + beta*c, each small enough for
 // the registers. Strides are free, so packed and unpacked operands, transposed
@@ -61,7 +67,7 @@ func (t *tiles) across(cols int) {
 
 // down runs t along a strip of rows rows, leaving t.a and t.c advanced.
 func (t *tiles) down(rows int) {
-	height := lanes()
+	height := tileHeight()
 	t.aNext, t.bNext, t.cNext = height*t.aRow, 0, height*t.cRow
 	rest := rows & (height - 1)
 	if rows >= height {

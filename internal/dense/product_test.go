@@ -61,6 +61,7 @@ func TestProductsOfOverlappingRows(t *testing.T) {
 }
 
 func TestResultsDoNotDependOnThreads(t *testing.T) {
+	skipIfShort(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	rng := rand.New(rand.NewPCG(3, 4))
 	square, tall := positiveDefinite(rng, 403), random(rng, 30001, 19)

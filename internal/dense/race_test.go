@@ -2,6 +2,4 @@
 
 package dense
 
-// The race detector slows the portable kernels a hundredfold, and the threads
-// are the same for every set.
-func init() { firstKernels, raceDetector = bestKernels(), true }
+func init() { raceDetector = true }

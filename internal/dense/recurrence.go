@@ -20,8 +20,8 @@ func Recurrence(at, x Mat) {
 	}
 	var state []float64
 	if n > 4 {
-		// The kernel wants whole vectors, and rows in fours.
-		stride, rows := roundUp(n, lanes()), roundUp(n, 4)
+		// The AVX kernels want whole vectors, and rows in fours.
+		stride, rows := roundUp(n, tileHeight()), roundUp(n, 4)
 		memory := borrow((rows + 1) * stride)
 		defer memory.release()
 		clear(memory.data[:(rows+1)*stride])

@@ -154,8 +154,8 @@ func (t triangle) substitute(b Mat) {
 		k.rows, k.depth, k.alpha, k.beta = rows, hi-lo, -scale, scale
 		k.across(b.Cols)
 	}
-	for done := 0; done < n; done += lanes() {
-		rows := min(lanes(), n-done)
+	for done := 0; done < n; done += tileHeight() {
+		rows := min(tileHeight(), n-done)
 		if t.lower {
 			eliminate(done, rows, 0, done, 1)
 			for i := done; i < done+rows; i++ {

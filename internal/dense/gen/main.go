@@ -1,5 +1,5 @@
 // Command gen writes the AVX2 and AVX-512 kernels of package dense. Run it
-// with go generate in that package.
+// with go generate in that package. The arm64 kernels come from gen/neon.
 //
 // Every kernel is written once, against [isa]. Strides are in bytes.
 package main
