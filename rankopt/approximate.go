@@ -31,7 +31,11 @@ func Approximate(ctx context.Context, s Structure, data, weights []float64, rank
 	if err != nil {
 		return nil, err
 	}
-	if opts, err = opts.withDefaults(s.params); err != nil {
+	usual := convexStepDefaults
+	if opts.Method == AltProj {
+		usual = structuredDefaults
+	}
+	if opts, err = opts.withDefaults(s.params, usual); err != nil {
 		return nil, err
 	}
 	if opts.Method != AltProj {

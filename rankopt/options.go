@@ -16,24 +16,31 @@ import (
 
 // Options tunes [Solve] and [Approximate]. The zero value is the best default.
 type Options struct {
-	// Method is [IRM] or [Nuclear], or for [Approximate] also [AltProj]. Auto
-	// means IRM for Solve and AltProj for Approximate.
+	// Method is [IRM], [AltProj] or [Nuclear]. Auto means IRM for Solve and
+	// AltProj for Approximate.
 	Method Method
 	// Tolerance is the largest [Result.RankGap] that meets the rank bound. The
-	// default is 1e-6, or 1e-9 for AltProj.
+	// default is 1e-6, or 1e-9 for Approximate by AltProj.
 	Tolerance float64
-	// MaxIterations limits the steps. The default is 200, or 5000 for AltProj.
+	// MaxIterations limits the steps; when a rank is minimised, those for each rank
+	// tried. The default is 200, and for AltProj 1000 in Solve and 5000 in Approximate.
 	MaxIterations int
 	// Weight is the first step's weight ω of the penalty on the rank, in units
 	// of the objective. The default follows the scale of the problem.
 	Weight float64
-	// Growth is the factor t by which ω grows, at least 1. The default is 1.5
-	// for IRM and Nuclear and 3 for AltProj. Slower growth takes more steps and
-	// tends to end at a lower objective.
+	// Growth is the factor t by which ω grows, at least 1. The default is 1.5,
+	// or 3 for AltProj. Slower growth takes more steps and tends to
+	// end at a lower objective.
 	Growth float64
 	// Reweight makes each step of Nuclear spare the singular values that were
 	// large at the last one, which finds lower ranks and shrinks the rest less.
 	Reweight bool
+	// Plain keeps IRM, and AltProj in Solve, to their textbook steps: ω grows at
+	// every step, IRM's e never does, and there is no acceleration and no restart.
+	// It is for reproducing published runs, and often ends at a worse point.
+	Plain bool
+	// Seed chooses the random disturbances that break ties and restart a stalled search.
+	Seed uint64
 	// Start gives the first value of every variable or parameter, in the order
 	// of [Result.X]. It need not be feasible. The default is the solution
 	// without the rank bounds.
@@ -59,27 +66,46 @@ type Result struct {
 	// X holds the parameters of a structure, or the variables of a problem in
 	// the order of [sdp.Result.X].
 	X []float64
-	// Matrices holds the matrix of each rank bound at X.
+	// Matrices holds the matrix of each rank bound at X, and last the one whose
+	// rank was minimised.
 	Matrices []*mat.Dense
+	// Rank is the rank that [Problem.MinimizeRank] reached, and otherwise 0.
+	Rank int
 	// Objective is the objective at X, without any penalty.
 	Objective float64
 	// RankMet says whether RankGap is within the tolerance.
 	RankMet bool
 	// RankGap is σᵣ₊₁/σ₁ of the matrix that is furthest from its bound r. For a
-	// matrix that has shrunk to nothing, σ₁ is that of the start.
+	// matrix that has shrunk to nothing, σ₁ is that of the start, and it counts as
+	// at most 100 times that of the solution without the rank bounds.
 	RankGap float64
 	// History has an entry a step. Its gaps are absolute, in the units of the
 	// first bound: σᵣ₊₁² of a rectangular matrix and λᵣ₊₁ of a semidefinite one,
 	// or for IRM the e that bounds them.
 	History []Step
-	// Warnings explains a rank bound that was not met.
-	Warnings []string
+	// Warnings gives the reasons to doubt the result, and WarningCodes their codes.
+	Warnings, WarningCodes []string
 
 	evaluator *sdp.Result
 }
 
+// defaults are the values of the options that were left at zero.
+type defaults struct {
+	tolerance, growth float64
+	iterations        int
+}
+
+var (
+	// convexStepDefaults are for steps that are semidefinite programs.
+	convexStepDefaults = defaults{tolerance: 1e-6, growth: 1.5, iterations: 200}
+	// projectionDefaults are for AltProj in Solve, whose steps are shorter.
+	projectionDefaults = defaults{tolerance: 1e-6, growth: 3, iterations: 1000}
+	// structuredDefaults are for AltProj in Approximate, whose steps are cheap and exact.
+	structuredDefaults = defaults{tolerance: 1e-9, growth: 3, iterations: 5000}
+)
+
 // withDefaults checks the options of a method and fills in those left at zero.
-func (o Options) withDefaults(variables int) (Options, error) {
+func (o Options) withDefaults(variables int, usual defaults) (Options, error) {
 	if err := iterate.CheckLimits(o.Tolerance, o.MaxIterations); err != nil {
 		return o, err
 	}
@@ -95,13 +121,9 @@ func (o Options) withDefaults(variables int) (Options, error) {
 	case !dense.Wrap(1, len(o.Start), o.Start).Finite():
 		return o, fault.Input("the start is not finite")
 	}
-	tolerance, iterations, growth := 1e-6, 200, 1.5
-	if o.Method == AltProj {
-		tolerance, iterations, growth = 1e-9, 5000, 3
-	}
-	o.Tolerance = cmp.Or(o.Tolerance, tolerance)
-	o.MaxIterations = cmp.Or(o.MaxIterations, iterations)
-	o.Growth = cmp.Or(o.Growth, growth)
+	o.Tolerance = cmp.Or(o.Tolerance, usual.tolerance)
+	o.MaxIterations = cmp.Or(o.MaxIterations, usual.iterations)
+	o.Growth = cmp.Or(o.Growth, usual.growth)
 	return o, nil
 }
 
@@ -120,10 +142,14 @@ func (r *Result) record(step Step, opts Options) (accepted bool) {
 func (r *Result) conclude(status sysidkit.Status, opts Options) *Result {
 	r.Status, r.RankMet = status, r.RankGap <= opts.Tolerance
 	if !r.RankMet && status != Accepted {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("the rank bound is not met: the gap is %.2g against a tolerance of %.2g (%s)",
-			r.RankGap, opts.Tolerance, status))
+		r.warn("rank_not_met", "the rank bound is not met: the gap is %.2g against a tolerance of %.2g (%s)",
+			r.RankGap, opts.Tolerance, status)
 	}
 	return r
+}
+
+func (r *Result) warn(code, format string, args ...any) {
+	r.Warnings, r.WarningCodes = append(r.Warnings, fmt.Sprintf(format, args...)), append(r.WarningCodes, code)
 }
 
 // relativeGap is [Result.RankGap] for descending singular values. A matrix that

@@ -16,14 +16,14 @@ func (s *rankSearch) relax(ctx context.Context) (rankPoint, error) {
 	p := s.problem
 	return s.solveExtended(ctx, func(q *sdp.Problem) sdp.Expr {
 		switch {
-		case p.hasLinear:
+		case p.hasLinear():
 			return s.objectiveIn(q, positiveOr(s.origin.squares, 1))
-		case p.hasSquares:
+		case p.hasSquares():
 			// The norm, unlike its square, is minimised to full accuracy at zero.
 			norm := q.Scalar()
 			q.NormAtMost(p.residuals.Scale(1/math.Sqrt(positiveOr(s.origin.squares, 1))), norm)
 			return norm
-		case p.check(Nuclear) != nil:
+		case checkStepSize(s.convex.Size(), p.bounds, Nuclear) != nil:
 			return sdp.Number(0)
 		}
 		return s.nuclearNormIn(q, false).Scale(1 / s.unit(0))
@@ -34,10 +34,10 @@ func (s *rankSearch) relax(ctx context.Context) (rankPoint, error) {
 // are expected to add up to about size.
 func (s *rankSearch) objectiveIn(q *sdp.Problem, size float64) sdp.Expr {
 	objective := sdp.Number(0)
-	if s.problem.hasLinear {
+	if s.problem.hasLinear() {
 		objective = s.problem.linear.Sub(sdp.Number(s.origin.linear))
 	}
-	if s.problem.hasSquares {
+	if s.problem.hasSquares() {
 		share := q.Scalar()
 		q.SquaresAtMost(s.problem.residuals.Scale(1/math.Sqrt(size)), share)
 		objective = objective.Add(share.Scale(size))
@@ -58,7 +58,7 @@ var errStepFailed = fault.Input("the semidefinite solver found no feasible point
 // and constraints that it adds. An sdp.Problem only ever appends and its
 // expressions are tied to its address, so putting its old value back undoes them.
 func (s *rankSearch) solveExtended(ctx context.Context, extend func(*sdp.Problem) sdp.Expr) (rankPoint, error) {
-	q := &s.problem.Problem
+	q := s.convex
 	defer func(stated sdp.Problem) { *q = stated }(*q)
 	q.Minimize(extend(q))
 	solution, err := sdp.Solve(ctx, q, sdp.Options{Tolerance: min(max(s.opts.Tolerance/100, 1e-10), 1e-7)})
@@ -78,10 +78,10 @@ func (s *rankSearch) solveExtended(ctx context.Context, extend func(*sdp.Problem
 func (s *rankSearch) evaluate(x []float64) (rankPoint, error) {
 	p, point := s.problem, rankPoint{x: x}
 	at := Result{X: x, evaluator: s.result.evaluator}
-	if p.hasLinear {
+	if p.hasLinear() {
 		point.linear = at.Value(p.linear).At(0, 0)
 	}
-	if p.hasSquares {
+	if p.hasSquares() {
 		point.residuals = dense.Of(at.Value(p.residuals))
 		if point.squares = math.Pow(point.residuals.Norm(), 2); point.residuals.Empty() || !(point.squares <= math.MaxFloat64) {
 			return point, fault.Input("the least-squares objective is not finite or belongs to another problem")

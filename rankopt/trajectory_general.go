@@ -28,7 +28,7 @@ func (r *scaledRecord) generalFit(ctx context.Context, opts DenoiseOptions) (han
 			weights[i] = 1 / variance
 		}
 	}
-	general := Options{Method: opts.Method, MaxIterations: opts.MaxIterations, Progress: opts.Progress}
+	general := Options{Method: opts.Method, MaxIterations: opts.MaxIterations, Progress: opts.Progress, Plain: true}
 	if opts.Method == IRM {
 		general.Weight, general.Growth = hankelfit.FirstWeight, hankelfit.WeightGrowth
 	}

@@ -76,7 +76,7 @@ func main() {
 	}, start)
 	iterates, times, last := []*mat.Dense{start}, []float64{}, time.Now()
 	result, err := rankopt.Solve(context.Background(), &p, rankopt.Options{
-		Weight: firstWeight * growth, Growth: growth, MaxIterations: *steps, Start: start.RawMatrix().Data,
+		Plain: true, Weight: firstWeight * growth, Growth: growth, MaxIterations: *steps, Start: start.RawMatrix().Data,
 		Accept: func(at *rankopt.Result) bool {
 			iterates, times = append(iterates, at.Value(x)), append(times, time.Since(last).Seconds())
 			last = time.Now()

@@ -55,7 +55,7 @@ func (e experiment) runReading(start *mat.Dense, squared, written bool) {
 	var excess, misfit float64
 	steps := "not reached"
 	_, err := rankopt.Solve(context.Background(), &p, rankopt.Options{
-		Weight: firstWeight * growth, Growth: growth, MaxIterations: 50, Tolerance: 1e-9, Start: first,
+		Plain: true, Weight: firstWeight * growth, Growth: growth, MaxIterations: 50, Tolerance: 1e-9, Start: first,
 		Accept: func(at *rankopt.Result) bool {
 			latest := at.History[at.Iterations-1].Gap
 			if at.Iterations == publishedSteps {
