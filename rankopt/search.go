@@ -141,8 +141,8 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 			return sysidkit.Canceled, ctx.Err()
 		case err != nil && (s.best.x == nil || errors.Is(err, sysidkit.ErrTooLarge)):
 			return sysidkit.Stalled, err
-		case err != nil && s.everMet():
-			return sysidkit.Converged, nil //nolint:nilerr // The solver can resolve no smaller gap.
+		case err != nil && s.met() && s.penalty() <= allowedRise*s.objectiveSize(s.point)+s.negligibleChange():
+			return sysidkit.Converged, nil //nolint:nilerr // Closing the gap further could cost next to nothing.
 		case err != nil && s.restart():
 			continue
 		case err != nil:

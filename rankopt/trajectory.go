@@ -2,8 +2,8 @@ package rankopt
 
 import (
 	"context"
-	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -87,6 +87,8 @@ type DenoiseResult struct {
 	// Gap the rank gap, which is 0 during variable projection.
 	History  []Step
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // Denoise finds the trajectories w nearest to the data d among those of one
@@ -212,27 +214,29 @@ func (r *scaledRecord) result(final *hankelfit.Problem, fit hankelfit.Fit, metho
 			"try a lower lag or fewer exact channels", r.Lag)
 	}
 	result := &DenoiseResult{Misfit: r.weight * r.Misfit(w), RankGap: r.Gap(w), Method: method, Start: fit.Origin,
-		Status: fit.Status, Iterations: len(fit.History), Warnings: r.warnings}
+		Status: fit.Status, Iterations: len(fit.History)}
 	result.RankMet = result.RankGap < exactRankGap
 	result.Trajectories = r.unscaledTrajectories(w)
 	result.Kernel, result.Offset = r.unscaledKernel(fit.Kernel, offset)
 	for _, step := range fit.History {
 		result.History = append(result.History, Step{Gap: step.Gap, Weight: r.weight * step.Weight, Objective: r.weight * step.Cost})
 	}
-	warn := func(format string, args ...any) {
-		result.Warnings = append(result.Warnings, fmt.Sprintf(format, args...))
-	}
+	warnings := slices.Clone(r.warnings)
 	if !result.RankMet {
-		warn("the rank bound is met only to %.1e: the system found is too ill-conditioned to project onto; try a lower lag", result.RankGap)
+		warnings.Add("rank_not_met", "the rank bound is met only to %.1e: "+
+			"the system found is too ill-conditioned to project onto; try a lower lag", result.RankGap)
 	}
 	if !r.BindsOutputs(fit.Kernel) {
-		warn("the inputs vary so little that they meet the rank bound by themselves, and the result says nothing about the system")
+		warnings.Add("denoise_poor_excitation", "the inputs vary so little that they meet the rank bound by themselves, "+
+			"and the result says nothing about the system")
 	}
 	switch fit.Status {
 	case sysidkit.IterationLimit:
-		warn("the iterations ran out, so a nearer trajectory may exist")
+		warnings.Add(iterate.CodeIterationLimit, "the iterations ran out, so a nearer trajectory may exist")
 	case sysidkit.Stalled:
-		warn("progress stalled short of the tolerance, as it can when the lag is higher or the sampling faster than the system needs")
+		warnings.Add(iterate.CodeStalled, "progress stalled short of the tolerance, "+
+			"as it can when the lag is higher or the sampling faster than the system needs")
 	}
+	result.Warnings, result.WarningCodes = warnings.Split()
 	return result, nil
 }

@@ -1,7 +1,6 @@
 package rankopt
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -28,7 +27,7 @@ type scaledRecord struct {
 	centre, scale []float64
 	// weight turns the scaled problem's misfit into the caller's.
 	weight   float64
-	warnings []string
+	warnings fault.Warnings
 }
 
 func newScaledRecord(trajectories []mat.Matrix, inputs, lag int, opts DenoiseOptions) (*scaledRecord, error) {
@@ -46,7 +45,7 @@ func newScaledRecord(trajectories []mat.Matrix, inputs, lag int, opts DenoiseOpt
 		return nil, err
 	}
 	if r.Redundancy() < 1 {
-		r.warnings = append(r.warnings, "so many values are missing that the rest do not determine the system")
+		r.warnings.Add("denoise_mostly_missing", "so many values are missing that the rest do not determine the system")
 	}
 	r.interpolate()
 	return r, nil
@@ -85,7 +84,7 @@ func (r *scaledRecord) standardise() error {
 		deviation := math.Sqrt(squares / float64(count))
 		if low == high {
 			deviation = 1
-			r.warnings = append(r.warnings, fmt.Sprintf("channel %d is constant, which can satisfy the rank bound by itself: leave it out", c+1))
+			r.warnings.Add("denoise_constant_channel", "channel %d is constant, which can satisfy the rank bound by itself: leave it out", c+1)
 		}
 		if !r.Offset {
 			mean = 0

@@ -3,6 +3,7 @@ package sdp
 import (
 	"math"
 
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 )
 
@@ -78,34 +79,31 @@ func (s *solver) refine(enough float64) float64 {
 	}
 	n.careful = true
 	s.copyStep(true)
-	clear(n.search)
-	previous, sinceGain := 1.0, 0
-	for range maxRefinements {
-		n.solve(n.residual, n.solved)
-		energy := dense.Dot(n.residual, n.solved)
-		dense.Scal(energy/previous, n.search)
-		dense.Axpy(1, n.solved, n.search)
-		previous = energy
-		s.respond(n.search)
-		length := -energy / dense.Dot(n.search, n.response)
-		if !(length > 0) {
-			break
-		}
-		dense.Axpy(length, n.search, s.dx)
-		dense.Axpy(length, n.response, n.residual)
-		for _, b := range s.blocks {
-			dense.Axpy(length, b.trialS, b.ds)
-			dense.Axpy(length, b.trialY, b.dy)
-		}
-		sinceGain++
-		if harm := s.harm(n.residual); harm < least {
-			least, sinceGain = harm, 0
-			s.copyStep(true)
-		}
-		if least <= enough || sinceGain >= refinementPatience || n.pool.canceled() {
-			break
-		}
-	}
+	sinceGain := 0
+	cg.Solver{
+		Apply: func(direction []float64) []float64 {
+			s.respond(direction)
+			dense.Scal(-1, n.response)
+			return n.response
+		},
+		Precondition: func(residual []float64) []float64 { n.solve(residual, n.solved); return n.solved },
+		MaxSteps:     maxRefinements,
+		Stepped: func(length float64, direction []float64) {
+			dense.Axpy(length, direction, s.dx)
+			for _, b := range s.blocks {
+				dense.Axpy(length, b.trialS, b.ds)
+				dense.Axpy(length, b.trialY, b.dy)
+			}
+			sinceGain++
+		},
+		Done: func(residual []float64) bool {
+			if harm := s.harm(residual); harm < least {
+				least, sinceGain = harm, 0
+				s.copyStep(true)
+			}
+			return least <= enough || sinceGain >= refinementPatience || n.pool.canceled()
+		},
+	}.Solve(n.residual)
 	s.copyStep(false)
 	for _, b := range s.blocks {
 		b.cone.gather(b.dy, b.dySlots)

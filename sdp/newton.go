@@ -29,12 +29,12 @@ type newtonSystem struct {
 	root   rootFolder
 	pool   *workerPool
 
-	diagonal, residual, solved, search, response, savedDX []float64
+	diagonal, residual, solved, response, savedDX []float64
 }
 
 func newNewtonSystem(m int) newtonSystem {
 	n := newtonSystem{schur: dense.New(m, m), pool: newWorkerPool()}
-	carve(m, &n.diagonal, &n.residual, &n.solved, &n.search, &n.response, &n.savedDX)
+	carve(m, &n.diagonal, &n.residual, &n.solved, &n.response, &n.savedDX)
 	return n
 }
 

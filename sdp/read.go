@@ -10,31 +10,33 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plaintext"
 )
 
 const maxLineBytes = 64 << 20
 
 // ReadSDPA reads a problem in the sparse SDPA format (.dat-s). Its variables
-// are [Result.X], and its blocks the constraints from 0 on.
+// are [Result.X], and its blocks the constraints from 0 on. The text may be
+// compressed with gzip or bzip2.
 //
-// An error names the line. It matches [sysidkit.ErrTooLarge] if the sizes in the
-// header cannot fit in the machine's memory, and [sysidkit.ErrInput] if the
+// An error names the line. It matches [sysidkit.ErrTooLarge] if the problem
+// cannot fit in the available memory, and [sysidkit.ErrInput] if the
 // file is malformed.
 func ReadSDPA(r io.Reader) (*Problem, error) {
 	if r == nil {
 		return nil, fault.Input("there is nothing to read")
 	}
-	in := &sdpaReader{lines: bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))}
+	text, err := plaintext.NewReader(r)
+	if err != nil {
+		return nil, err
+	}
+	in := &sdpaReader{lines: bufio.NewScanner(text)}
 	in.lines.Buffer(make([]byte, 64<<10), maxLineBytes)
-	in.lines.Split(scanAnyLine)
+	in.lines.Split(plaintext.ScanLines)
 	p := new(Problem)
-	err := in.header(p)
+	err = in.header(p)
 	if err == nil {
 		err = in.entries(p)
 	}
@@ -49,25 +51,6 @@ func ReadSDPA(r io.Reader) (*Problem, error) {
 		return nil, fmt.Errorf("line %d: %w", max(in.line, 1), err)
 	}
 	return p, nil
-}
-
-// scanAnyLine splits at LF, CR LF and CR.
-func scanAnyLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	for i, b := range data {
-		switch {
-		case b > '\r':
-		case b == '\r' && i+1 == len(data) && !atEOF:
-			return 0, nil, nil
-		case b == '\r' && i+1 < len(data) && data[i+1] == '\n':
-			return i + 2, data[:i], nil
-		case b == '\r' || b == '\n':
-			return i + 1, data[:i], nil
-		}
-	}
-	if atEOF && len(data) > 0 {
-		return len(data), data, nil
-	}
-	return 0, nil, nil
 }
 
 type sdpaReader struct {
@@ -140,11 +123,7 @@ func (r *sdpaReader) number(what string) (float64, error) {
 	if len(word) == 0 {
 		return 0, fault.Input("%s is missing", what)
 	}
-	v, err := strconv.ParseFloat(string(word), 64)
-	if err != nil {
-		// Fortran writes exponents with a D.
-		v, err = strconv.ParseFloat(strings.Replace(strings.ToLower(string(word)), "d", "e", 1), 64)
-	}
+	v, err := plaintext.ParseFloat(word)
 	if err != nil || !(math.Abs(v) <= maxMagnitude) {
 		return 0, fault.Input("%s must be a number between -%g and %g, not %s", what, maxMagnitude, maxMagnitude, quote(word))
 	}
@@ -230,7 +209,16 @@ type fileEntry struct {
 
 func (r *sdpaReader) entries(p *Problem) error {
 	blocks := make([][]fileEntry, len(p.constraints))
-	for r.seek() {
+	// An entry takes 24 bytes, and twice that again while its list grows.
+	const bytesPerEntry, worthAsking = 72, 1 << 16
+	var limit memoryLimit
+	for count := int64(1); r.seek(); count++ {
+		if count == worthAsking {
+			limit = availableMemory()
+		}
+		if count >= worthAsking && count*bytesPerEntry > limit.bytes {
+			return fault.TooLarge("the entries need too much memory: %s is %s", limit.name, formatBytes(limit.bytes))
+		}
 		k, e, err := r.entry(p)
 		if err != nil {
 			return err

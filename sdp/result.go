@@ -47,6 +47,8 @@ type Result struct {
 	// History describes the starting point and the point after each iteration.
 	History  []Iteration
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 
 	problem      *Problem
 	constraints  []constraint

@@ -1,11 +1,9 @@
 package sdp
 
 import (
+	"cmp"
 	"fmt"
 	"math"
-	"os"
-	"strconv"
-	"strings"
 
 	"example.com/sysidkit/internal/fault"
 )
@@ -48,24 +46,23 @@ func (p *Problem) Size() Size {
 	return size
 }
 
-// fit returns an error unless the problem fits in limit bytes, or in the
-// machine's memory if limit is 0.
-func (s Size) fit(limit int64) error {
-	if limit == 0 {
-		// No machine is this small, and most problems need not ask the system.
-		if s.Bytes < 64<<20 {
-			return nil
-		}
-		limit = machineMemory()
+// fit returns an error unless the problem fits in maxBytes, or in the memory
+// that is available if that is 0.
+func (s Size) fit(maxBytes int64) error {
+	// Most problems are too small for it to be worth asking the system.
+	const small = 8 << 20
+	limit := memoryLimit{bytes: cmp.Or(maxBytes, small), name: "the limit"}
+	if maxBytes == 0 && s.Bytes > small {
+		limit = availableMemory()
 	}
-	if s.Bytes <= limit && s.LargestBlock <= maxOrder {
-		return nil
-	}
-	if s.Bytes <= limit {
+	switch {
+	case s.Bytes > limit.bytes:
+		return fault.TooLarge("%d variables and blocks up to order %d need about %s of memory, and %s is %s",
+			s.Variables, s.LargestBlock, formatBytes(s.Bytes), limit.name, formatBytes(limit.bytes))
+	case s.LargestBlock > maxOrder:
 		return fault.TooLarge("a block of order %d is past the limit of %d", s.LargestBlock, maxOrder)
 	}
-	return fault.TooLarge("%d variables and blocks up to order %d need about %s of memory, and the limit is %s",
-		s.Variables, s.LargestBlock, formatBytes(s.Bytes), formatBytes(limit))
+	return nil
 }
 
 func formatBytes(n int64) string {
@@ -73,22 +70,4 @@ func formatBytes(n int64) string {
 		return fmt.Sprintf("%.3g MB", float64(n)/1e6)
 	}
 	return fmt.Sprintf("%.1f GB", float64(n)/1e9)
-}
-
-// machineMemory returns the memory of the machine or of its container, and
-// 16 GiB where the system does not say.
-func machineMemory() int64 {
-	memory := int64(16 << 30)
-	if text, err := os.ReadFile("/proc/meminfo"); err == nil {
-		var kilobytes int64
-		if _, err := fmt.Sscanf(string(text), "MemTotal: %d", &kilobytes); err == nil {
-			memory = kilobytes << 10
-		}
-	}
-	if text, err := os.ReadFile("/sys/fs/cgroup/memory.max"); err == nil {
-		if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
-			memory = min(memory, limit)
-		}
-	}
-	return memory
 }

@@ -22,8 +22,8 @@ type Options struct {
 	Tolerance float64
 	// MaxIterations is 150 by default. Most problems take 10 to 40.
 	MaxIterations int
-	// MaxBytes refuses a problem whose [Size] is larger. The default is the
-	// machine's memory.
+	// MaxBytes refuses a problem whose [Size] is larger. The default is the memory
+	// of the machine or its container, or on Linux what ulimit -v and -d leave.
 	MaxBytes int64
 	// Progress, if not nil, is called once an iteration.
 	Progress func(sysidkit.Progress)
@@ -79,17 +79,21 @@ func (r *Result) explain(tolerance float64) {
 	if r.Status == Optimal && r.Residual > tolerance {
 		r.Status = Inaccurate
 	}
-	var cause string
+	var code, cause string
 	switch r.Status {
 	case Inaccurate:
+		code = "sdp_inaccurate"
 		cause = "no further digits could be gained, as is usual when no strictly feasible point or no finite solution exists"
 	case sysidkit.Stalled:
+		code = iterate.CodeStalled
 		cause = "the solver stalled far from a solution; the problem may be badly scaled or on the edge of feasibility"
 	case sysidkit.IterationLimit:
+		code = iterate.CodeIterationLimit
 		cause = "the iterations ran out"
 	default:
 		return
 	}
+	r.WarningCodes = append(r.WarningCodes, code)
 	r.Warnings = append(r.Warnings,
 		fmt.Sprintf("the best point has an error of %.1e, against a tolerance of %.1e: %s", r.Residual, tolerance, cause))
 }

@@ -11,7 +11,6 @@ import (
 
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/rankopt/complete"
 )
 
@@ -32,10 +31,10 @@ func (s setting) String() string {
 
 // planted is one matrix of a setting, and the entries that are seen.
 type planted struct {
-	size     int
-	truth    lowrank.SVD
-	row, col []int32
-	values   []float64
+	size        int
+	left, right dense.Mat // The matrix is left·rightᵀ.
+	row, col    []int32
+	values      []float64
 }
 
 func (s setting) plant(trial int) planted {
@@ -44,7 +43,7 @@ func (s setting) plant(trial int) planted {
 	for k := range left.Data {
 		left.Data[k], right.Data[k] = random.NormFloat64(), random.NormFloat64()
 	}
-	p := planted{size: s.size, truth: lowrank.OfProduct(left, right)}
+	p := planted{size: s.size, left: left, right: right}
 	cells := int64(s.size) * int64(s.size)
 	seen := make([]uint64, cells/64+1)
 	for known := int(math.Round(s.share * float64(cells))); len(p.values) < known; {
@@ -72,11 +71,15 @@ func (p planted) errorOf(result *complete.Result) float64 {
 	if result.Rank == 0 {
 		return 1
 	}
-	return p.distance(lowrank.SVD{U: dense.Of(result.U), S: result.Values, V: dense.Of(result.V)})
+	return p.distance(dense.Of(result.U).Rescaled(nil, result.Values), dense.Of(result.V))
 }
 
-func (p planted) distance(x lowrank.SVD) float64 {
-	return lowrank.Distance(x, p.truth) / p.truth.Norm()
+// distance is the relative error of left·rightᵀ.
+func (p planted) distance(left, right dense.Mat) float64 {
+	norm := func(left, right dense.Mat) float64 {
+		return dense.MulNT(dense.QRTriangle(left), dense.QRTriangle(right)).Norm()
+	}
+	return norm(dense.Beside(left, p.left), dense.Beside(right, p.right.Times(-1))) / norm(p.left, p.right)
 }
 
 // save writes the seen entries as a Matrix Market file.

@@ -11,7 +11,6 @@ import (
 
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt/complete"
 )
@@ -39,8 +38,8 @@ func speed() {
 	harness.Header("Solver", "Error", "Time", "Our share of it")
 	harness.Row("auto", fmt.Sprintf("%.1e", p.errorOf(result)), harness.Seconds(ours), "")
 	for _, run := range runs {
-		x := lowrank.OfProduct(dense.Wrap(s.size, s.rank, run.Left), dense.Wrap(s.size, s.rank, run.Right))
-		harness.Row(run.Name, fmt.Sprintf("%.1e", p.distance(x)), harness.Seconds(run.Seconds), fmt.Sprintf("%.2f", ours/run.Seconds))
+		miss := p.distance(dense.Wrap(s.size, s.rank, run.Left), dense.Wrap(s.size, s.rank, run.Right))
+		harness.Row(run.Name, fmt.Sprintf("%.1e", miss), harness.Seconds(run.Seconds), fmt.Sprintf("%.2f", ours/run.Seconds))
 	}
 }
 
@@ -86,7 +85,7 @@ func measureMemory(folder string) error {
 	}
 	fmt.Print("50,000×50,000 at rank 10 from 10 million entries, from a Matrix Market file to the factors as CSV.\n\n")
 	harness.Header("Solver", "Error", "Time", "CPU time", "Peak memory")
-	harness.Row("auto", fmt.Sprintf("%.1e", p.distance(lowrank.OfProduct(factors[0], factors[1]))),
+	harness.Row("auto", fmt.Sprintf("%.1e", p.distance(factors[0], factors[1])),
 		harness.Seconds(wall), harness.Seconds(user+system), fmt.Sprintf("%.0f MB", kibibytes*1024/1e6))
 	return nil
 }

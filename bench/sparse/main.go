@@ -13,8 +13,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/bench/internal/harness"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/synth"
 	"example.com/sysidkit/rankopt/nmf"
@@ -79,12 +81,10 @@ func mixtures(rng synth.Source, rows, cols, rank int) problem {
 }
 
 func chain(rng synth.Source, samples, order int, lambda float64) problem {
-	cov, _, err := covariance.Of(rng.Chain(samples, order, 0.6))
-	harness.Check(err)
-	s, _, err := covariance.Correlation(cov)
-	harness.Check(err)
+	var correlations mat.SymDense
+	stat.CorrelationMatrix(&correlations, rng.Chain(samples, order, 0.6).Dense(), nil)
 	name := fmt.Sprintf("Graphical lasso, order %d, %d samples", order, samples)
-	return problem{Name: name, Kind: "glasso", A: s, B: dense.New(0, 0), Lambda: lambda}
+	return problem{Name: name, Kind: "glasso", A: dense.From(&correlations), B: dense.New(0, 0), Lambda: lambda}
 }
 
 func regression(rng synth.Source, samples, columns, tasks int) problem {

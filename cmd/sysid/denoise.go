@@ -81,11 +81,11 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 	}
-	d.warnings = append(d.warnings, d.result.Warnings...)
+	d.warnings = append(d.warnings, fault.Paired(d.result.Warnings, d.result.WarningCodes)...)
 	if err := writeFiles(cmd.Context(), outfile{f.output, d.writeCSV}, outfile{f.page, d.writePage}); err != nil {
 		return err
 	}
-	return emit(cmd, d.fields(), d.summary(f.output), uncoded(d.warnings))
+	return emit(cmd, d.fields(), d.summary(f.output), d.warnings)
 }
 
 func (f *denoiseFlags) check(cmd *cobra.Command) error {
@@ -134,7 +134,7 @@ func (f *denoiseFlags) options(inputs int, names []string) (rankopt.DenoiseOptio
 // leave pieces too short for the lag, which are left out unless all are.
 func newDenoised(loaded *logfile.Result, paths []string, lag int) *denoised {
 	data := loaded.Data
-	d := &denoised{loaded: loaded, paths: paths, lag: lag, warnings: loaded.Warnings,
+	d := &denoised{loaded: loaded, paths: paths, lag: lag, warnings: fault.Paired(loaded.Warnings, loaded.WarningCodes),
 		names: slices.Concat(data.Inputs, data.Outputs), units: make([]string, len(data.Inputs)+len(data.Outputs))}
 	copy(d.units, data.InputUnits)
 	copy(d.units[len(data.Inputs):], data.OutputUnits)
@@ -153,7 +153,8 @@ func newDenoised(loaded *logfile.Result, paths []string, lag int) *denoised {
 	if len(d.measured) == 0 {
 		d.measured = short
 	} else if len(short) > 0 {
-		d.warnings = append(d.warnings, fmt.Sprintf("%d of %d experiments are no longer than the lag and were left out", len(short), len(data.Experiments)))
+		d.warnings.Add("denoise_short_experiments", "%d of %d experiments are no longer than the lag and were left out",
+			len(short), len(data.Experiments))
 	}
 	d.numbered = len(d.measured) > 1 && (len(paths) > 1 || loaded.TimeLabel == "")
 	return d

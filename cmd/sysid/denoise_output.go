@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/logfile"
@@ -26,7 +27,7 @@ type denoised struct {
 	// numbered says that nothing but a column of their own would tell them apart.
 	numbered bool
 	result   *rankopt.DenoiseResult
-	warnings []string
+	warnings fault.Warnings
 }
 
 func (d *denoised) writeCSV(w io.Writer) error {
@@ -140,7 +141,8 @@ func (d *denoised) summary(output string) *summary {
 }
 
 func (d *denoised) writePage(w io.Writer) error {
-	page := report.Page{Title: reportSource(d.paths), Facts: d.facts(), Warnings: d.warnings}
+	warnings, _ := advised(d.warnings).Split()
+	page := report.Page{Title: reportSource(d.paths), Facts: d.facts(), Warnings: warnings}
 	// Experiments follow one another, with a missing value to end each line.
 	label, step := "time (s)", d.loaded.Data.Dt
 	if step == 0 {

@@ -79,7 +79,7 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 		return err
 	}
 
-	result, err := withProgress(file.path, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
+	result, err := withProgress(file.Name, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
 		opts.Progress = progress
 		return complete.Solve(cmd.Context(), problem, opts)
 	})
@@ -94,27 +94,28 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 
 // completeProblem states the problem and lets go of the entries as read.
 func completeProblem(file *matrixFile) (*complete.Problem, error) {
-	if file.cells != nil {
-		problem, err := complete.FromMatrix(file.cells)
+	if file.Entries == nil || file.Entries.Values == nil {
+		cells, err := file.Dense()
+		if err != nil {
+			return nil, err
+		}
+		problem, err := complete.FromMatrix(cells)
 		return problem, file.blame(err)
 	}
-	if err := file.requireValues(); err != nil {
-		return nil, err
-	}
-	entries := file.entries
+	entries := file.Entries
 	if len(entries.Values) > 1<<20 {
 		// The heap is a few large arrays without pointers, so collecting it
 		// often costs little and saves as much memory again.
 		debug.SetGCPercent(25)
 	}
-	file.entries = nil
-	problem, err := complete.FromEntries(file.rows, file.cols, entries.Row, entries.Col, entries.Values)
+	file.Entries = nil
+	problem, err := complete.FromEntries(file.Rows, file.Cols, entries.Row, entries.Col, entries.Values)
 	return problem, file.blame(err)
 }
 
 func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *complete.Result) error {
 	var text summary
-	text.line("matrix           %d×%d, %d entries known (%.3g%%)", file.rows, file.cols, known, 100*float64(known)/float64(file.rows)/float64(file.cols))
+	text.line("matrix           %d×%d, %d entries known (%.3g%%)", file.Rows, file.Cols, known, 100*float64(known)/float64(file.Rows)/float64(file.Cols))
 	text.line("method           %s, %s", result.Method, result.Status)
 	text.line("rank             %d", result.Rank)
 	text.line("residual         %.3g (relative, on the known entries)", result.Residual)
@@ -122,9 +123,9 @@ func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *com
 		text.line("held-back error  %.3g (relative, on entries left out of a fit)", result.HeldBackError)
 	}
 	return emit(cmd, object{
-		"rows": file.rows, "columns": file.cols, "known": known,
+		"rows": file.Rows, "columns": file.Cols, "known": known,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations,
 		"rank": result.Rank, "singular_values": result.Values,
 		"residual": result.Residual, "held_back_error": result.HeldBackError,
-	}, &text, uncoded(append(file.warnings, result.Warnings...)))
+	}, &text, file.warningsWith(result.Warnings, result.WarningCodes))
 }

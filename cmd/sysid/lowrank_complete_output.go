@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt/complete"
+	"example.com/sysidkit/rankopt/matrixfile"
 )
 
 // completeOutputs writes a low-rank result: whole, at chosen places or as factors.
@@ -42,31 +43,31 @@ func (o *completeOutputs) prepare(cmd *cobra.Command, file *matrixFile, keepKnow
 	switch {
 	case o.at != "":
 		if o.places, err = completePlaces(cmd, o.at, file); err == nil && keepKnown {
-			o.lookUpKnown(file)
+			err = o.lookUpKnown(file)
 		}
 	case o.matrix == "":
-	case int64(file.rows)*int64(file.cols) > table.MaxCells:
+	case int64(file.Rows)*int64(file.Cols) > table.MaxCells:
 		err = fault.TooLarge("%s is %d×%d, past the limit of %d cells for a CSV file: write its factors with --left and --right, or chosen entries with --at",
-			file.path, file.rows, file.cols, table.MaxCells)
+			file.Name, file.Rows, file.Cols, table.MaxCells)
 	case keepKnown:
-		o.known, err = file.dense()
+		o.known, err = file.Dense()
 	}
 	return err
 }
 
 func completePlaces(cmd *cobra.Command, path string, within *matrixFile) (*mat.Dense, error) {
-	list, err := (&matrixFlags{opts: table.Options{Labels: []string{"none"}}}).read(cmd, path)
+	list, err := (&matrixFlags{opts: matrixfile.Options{Labels: []string{"none"}, KeepTotals: true}}).read(cmd, path)
 	if err != nil {
 		return nil, err
 	}
 	var places []float64
-	if list.entries != nil {
-		for k, i := range list.entries.Row {
-			places = append(places, float64(i+1), float64(list.entries.Col[k]+1), math.NaN())
+	if list.Entries != nil {
+		for k, i := range list.Entries.Row {
+			places = append(places, float64(i+1), float64(list.Entries.Col[k]+1), math.NaN())
 		}
-	} else if list.cols == 2 {
-		for k := range list.rows {
-			places = append(places, list.cells.At(k, 0), list.cells.At(k, 1), math.NaN())
+	} else if cells, err := list.Dense(); err == nil && list.Cols == 2 {
+		for k := range list.Rows {
+			places = append(places, cells.At(k, 0), cells.At(k, 1), math.NaN())
 		}
 	}
 	if len(places) == 0 {
@@ -74,8 +75,8 @@ func completePlaces(cmd *cobra.Command, path string, within *matrixFile) (*mat.D
 	}
 	valid := func(at float64, size int) bool { return at >= 1 && at <= float64(size) && at == math.Trunc(at) }
 	for k := 0; k < len(places); k += 3 {
-		if i, j := places[k], places[k+1]; !valid(i, within.rows) || !valid(j, within.cols) {
-			return nil, fault.Input("%s: place %d (row %v, column %v) is not in the %d×%d matrix; coordinates count from 1", path, k/3+1, i, j, within.rows, within.cols)
+		if i, j := places[k], places[k+1]; !valid(i, within.Rows) || !valid(j, within.Cols) {
+			return nil, fault.Input("%s: place %d (row %v, column %v) is not in the %d×%d matrix; coordinates count from 1", path, k/3+1, i, j, within.Rows, within.Cols)
 		}
 	}
 	return mat.NewDense(len(places)/3, 3, places), nil
@@ -86,17 +87,23 @@ func (o *completeOutputs) place(k int) (i, j int) {
 }
 
 // lookUpKnown notes the known entries among the places.
-func (o *completeOutputs) lookUpKnown(file *matrixFile) {
+func (o *completeOutputs) lookUpKnown(file *matrixFile) error {
 	count, _ := o.places.Dims()
-	at := func(i, j int) float64 { return file.cells.At(i, j) }
-	if file.entries != nil {
+	var at func(i, j int) float64
+	if file.Entries == nil {
+		cells, err := file.Dense()
+		if err != nil {
+			return err
+		}
+		at = cells.At
+	} else {
 		wanted := make(map[[2]int32]float64, count)
 		for k := range count {
 			i, j := o.place(k)
 			wanted[[2]int32{int32(i), int32(j)}] = math.NaN()
 		}
-		for k, value := range file.entries.Values {
-			place := [2]int32{file.entries.Row[k], file.entries.Col[k]}
+		for k, value := range file.Entries.Values {
+			place := [2]int32{file.Entries.Row[k], file.Entries.Col[k]}
 			if _, ok := wanted[place]; ok {
 				wanted[place] = value
 			}
@@ -106,10 +113,11 @@ func (o *completeOutputs) lookUpKnown(file *matrixFile) {
 	for k := range count {
 		o.places.Set(k, 2, at(o.place(k)))
 	}
+	return nil
 }
 
 func (o *completeOutputs) write(ctx context.Context, file *matrixFile, result *complete.Result) error {
-	matrix := file.rowOutput(o.matrix, file.header, completeFilled{result, o.known})
+	matrix := file.rowOutput(o.matrix, file.Header, completeFilled{result, o.known})
 	if o.places != nil {
 		for k := range o.places.RawMatrix().Rows {
 			if math.IsNaN(o.places.At(k, 2)) {

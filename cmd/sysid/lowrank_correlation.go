@@ -34,7 +34,7 @@ each sample, as a log has; its time is left out.`,
 			if err != nil {
 				return err
 			}
-			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*correlation.Result, error) {
+			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*correlation.Result, error) {
 				s := job.solver
 				return correlation.Nearest(cmd.Context(), cov,
 					correlation.Options{Rank: s.rank, Tolerance: s.tolerance, MaxIterations: s.maxIterations, Seed: s.seed, Progress: progress})
@@ -42,20 +42,20 @@ each sample, as a log has; its time is left out.`,
 			if err != nil {
 				return err
 			}
-			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.header, result.Correlation),
+			err = writeFiles(cmd.Context(), matrixOutput(job.output, job.Header, result.Correlation),
 				matrixOutput(factorPath, numberedHeader("source", result.Rank), result.Factor))
 			if err != nil {
 				return err
 			}
 			var text summary
-			text.line("channels  %d", job.cols)
+			text.line("channels  %d", job.Cols)
 			text.line("status    %s", result.Status)
 			text.line("rank      %d", result.Rank)
 			text.line("distance  %.4g (Frobenius norm of the change in the correlations)", result.Distance)
 			return emit(cmd, object{
-				"columns": job.cols, "rank": result.Rank, "distance": result.Distance,
+				"columns": job.Cols, "rank": result.Rank, "distance": result.Distance,
 				"status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, uncoded(append(job.warnings, result.Warnings...)))
+			}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
 		},
 	}
 	job.register(cmd, "", "the correlation matrix")

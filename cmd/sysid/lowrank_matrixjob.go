@@ -5,15 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/rankopt/correlation"
 )
 
 // matrixJob is what the commands that solve a problem on one matrix file share.
@@ -21,6 +19,8 @@ type matrixJob struct {
 	files  matrixFlags
 	solver solverFlags
 	output string
+	// needsAll says that the command takes no unknown entries.
+	needsAll bool
 	*matrixFile
 }
 
@@ -38,53 +38,63 @@ func (job *matrixJob) load(cmd *cobra.Command, path string, otherOutputs ...stri
 	if job.matrixFile, err = job.files.read(cmd, path); err != nil {
 		return nil, err
 	}
-	return job.dense()
+	if err := job.requireKnown(); err != nil {
+		return nil, job.blame(err)
+	}
+	return job.Dense()
 }
 
-// covariance returns a square matrix as it is, unless it is said to hold
-// samples, and otherwise the covariance of its rows and their count.
-func (job *matrixJob) covariance(cells *mat.Dense, holdsSamples bool) (cov *mat.Dense, samples int, err error) {
-	if job.rows == job.cols && !holdsSamples {
-		if _, _, err := covariance.Correlation(dense.Of(cells)); errors.Is(err, sysidkit.ErrInput) {
-			return nil, 0, job.blame(fmt.Errorf("%w (a square table is read as a covariance; add --data if its rows are samples)", err))
+// requireKnown refuses a matrix of which too little is known, before it is formed:
+// a Matrix Market file of a few lines can declare gigabytes of unknown entries.
+func (job *matrixJob) requireKnown() error {
+	// Past this many cells, a share below this is a problem for completion.
+	const manyCells, leastShare = 4e6, 1e-3
+	known, cells := 0, float64(job.Rows)*float64(job.Cols)
+	for j, count := range job.Known() {
+		if count == 0 && job.Entries == nil && !job.files.arrays {
+			return fault.Input("%s has no known entry: leave it out with --columns", job.column(j))
+		} else if count == 0 && !job.files.arrays {
+			return fault.Input("%s has no known entry; a Matrix Market file must list the zeros that are known", job.column(j))
 		}
-		return cells, 0, nil
+		known += count
 	}
-	if err := job.requireColumns(cells); err != nil {
-		return nil, 0, err
-	}
-	sums, samples, err := covariance.Of(dense.Of(cells))
-	for j := 0; err == nil && j < job.cols; j++ {
-		if sums.At(j, j) == 0 {
-			err = fault.Input("%s is constant, so it has no correlations: leave it out with --columns", job.column(j))
-		}
-	}
-	if left := job.rows - samples; left > 0 {
-		job.warnings = append(job.warnings, fmt.Sprintf("%s: %d of %d rows have missing values and were left out", job.path, left, job.rows))
-	}
-	return sums.Dense(), samples, job.blame(err)
-}
-
-// requireColumns refuses a column with no known cell, by its name.
-func (job *matrixJob) requireColumns(cells *mat.Dense) error {
-	for j := range job.cols {
-		i := 0
-		for i < job.rows && math.IsNaN(cells.At(i, j)) {
-			i++
-		}
-		if i == job.rows {
-			return job.blame(fault.Input("%s has no known entry: leave it out with --columns", job.column(j)))
-		}
+	switch {
+	case job.needsAll && job.Entries != nil && float64(known) < cells:
+		return fault.Input("it lists %d of %.0f entries, and this command needs them all, the zeros too", known, cells)
+	case cells > manyCells && float64(known) < leastShare*cells:
+		return fault.Input("only %d of its %.0f entries are known, and this command needs %g%% of so large a matrix: "+
+			"see 'sysid lowrank complete'", known, cells, 100*leastShare)
 	}
 	return nil
 }
 
+// covariance returns a square matrix as it is, unless it is said to hold
+// samples, and otherwise the covariance of its rows and their count.
+func (job *matrixJob) covariance(cells *mat.Dense, holdsSamples bool) (mat.Matrix, int, error) {
+	if job.Rows == job.Cols && !holdsSamples {
+		return cells, 0, nil
+	}
+	cov, samples, err := correlation.Covariance(cells)
+	if err != nil {
+		return nil, 0, job.blame(err)
+	}
+	for j := range job.Cols {
+		if cov.At(j, j) == 0 {
+			return nil, 0, job.blame(fault.Input("%s is constant, so it has no correlations: leave it out with --columns", job.column(j)))
+		}
+	}
+	if left := job.Rows - samples; left > 0 {
+		job.warnings.Add("incomplete_samples", "%s: %d of %d rows have missing values and were left out", job.Name, left, job.Rows)
+	}
+	return cov, samples, nil
+}
+
 // column names column j, from 0, for a person.
 func (job *matrixJob) column(j int) string {
-	if job.header == nil || job.header[j] == "" {
+	if job.Header == nil || job.Header[j] == "" {
 		return fmt.Sprint("column ", j+1)
 	}
-	return job.header[j]
+	return job.Header[j]
 }
 
 // withProgress runs solve under a progress bar, and names the file in an error

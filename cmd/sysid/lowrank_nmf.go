@@ -9,7 +9,7 @@ import (
 )
 
 func nmfCommand() *cobra.Command {
-	var job matrixJob
+	job := matrixJob{needsAll: true}
 	var amountsPath, componentsPath string
 	cmd := &cobra.Command{
 		Use:   "nmf MATRIX",
@@ -27,7 +27,7 @@ and W has their amounts. Every cell must be known and not negative.`,
 			if err != nil {
 				return err
 			}
-			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*nmf.Result, error) {
+			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*nmf.Result, error) {
 				s := job.solver
 				return nmf.Factorize(cmd.Context(), cells, nmf.Options{
 					Method: nmf.Method(s.method), Rank: s.rank, Tolerance: s.tolerance, MaxIterations: s.maxIterations, Seed: s.seed, Progress: progress,
@@ -38,21 +38,21 @@ and W has their amounts. Every cell must be known and not negative.`,
 			}
 			rank, _ := result.H.Dims()
 			err = writeFiles(cmd.Context(),
-				job.rowOutput(job.output, job.header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
+				job.rowOutput(job.output, job.Header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
 				job.rowOutput(amountsPath, numberedHeader("component", rank), result.W),
-				matrixOutput(componentsPath, job.header, result.H))
+				matrixOutput(componentsPath, job.Header, result.H))
 			if err != nil {
 				return err
 			}
 			var text summary
-			text.line("matrix  %d×%d", job.rows, job.cols)
+			text.line("matrix  %d×%d", job.Rows, job.Cols)
 			text.line("method  %s, %s", result.Method, result.Status)
 			text.line("rank    %d", rank)
 			text.line("misfit  %.3g (relative)", result.Misfit)
 			return emit(cmd, object{
-				"rows": job.rows, "columns": job.cols, "rank": rank, "misfit": result.Misfit,
+				"rows": job.Rows, "columns": job.Cols, "rank": rank, "misfit": result.Misfit,
 				"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, uncoded(append(job.warnings, result.Warnings...)))
+			}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
 		},
 	}
 	job.register(cmd, "auto, hals or anls", "the product W·H")

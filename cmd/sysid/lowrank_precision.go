@@ -43,17 +43,18 @@ or --lambda. The default weight assumes that the samples are independent.`,
 				return err
 			}
 			if samples = cmp.Or(given, samples); samples == 0 && opts.Lambda == 0 {
-				return fault.Option("%s is read as a covariance, so give --samples, the number of samples behind it, or --lambda", job.path)
+				return fault.Option("%s is read as a covariance, so give --samples, the number of samples behind it, or --lambda; "+
+					"add --data if its rows are samples", job.Name)
 			}
 			opts.Method, opts.Tolerance, opts.MaxIterations = precision.Method(job.solver.method), job.solver.tolerance, job.solver.maxIterations
-			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*precision.Result, error) {
+			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*precision.Result, error) {
 				opts.Progress = progress
 				return precision.Estimate(cmd.Context(), cov, samples, opts)
 			})
 			if err != nil {
 				return err
 			}
-			if err := writeFiles(cmd.Context(), matrixOutput(job.output, job.header, result.Precision)); err != nil {
+			if err := writeFiles(cmd.Context(), matrixOutput(job.output, job.Header, result.Precision)); err != nil {
 				return err
 			}
 			return precisionReport(cmd, &job, result)
@@ -69,9 +70,9 @@ or --lambda. The default weight assumes that the samples are independent.`,
 
 func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Result) error {
 	var text summary
-	text.line("channels  %d", job.cols)
+	text.line("channels  %d", job.Cols)
 	text.line("method    %s, %s, lambda %.3g", result.Method, result.Status, result.Lambda)
-	text.line("links     %d of %d pairs", len(result.Links), job.cols*(job.cols-1)/2)
+	text.line("links     %d of %d pairs", len(result.Links), job.Cols*(job.Cols-1)/2)
 	text.list(len(result.Links), func(i int) string {
 		link := result.Links[i]
 		return fmt.Sprintf("%s and %s: partial correlation %.2g", job.column(link.I), job.column(link.J), link.Partial)
@@ -84,7 +85,7 @@ func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Resul
 		}
 	}
 	return emit(cmd, object{
-		"columns": job.cols, "lambda": result.Lambda, "links": links,
+		"columns": job.Cols, "lambda": result.Lambda, "links": links,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, uncoded(append(job.warnings, result.Warnings...)))
+	}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
 }

@@ -39,19 +39,16 @@ are copied to the outputs.`,
 			if err != nil {
 				return err
 			}
-			if err := job.requireColumns(cells); err != nil {
-				return err
-			}
 			s := job.solver
 			opts.Method, opts.Rank, opts.Seed, opts.Tolerance, opts.MaxIterations = rpca.Method(s.method), s.rank, s.seed, s.tolerance, s.maxIterations
-			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*rpca.Result, error) {
+			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*rpca.Result, error) {
 				opts.Progress = progress
 				return rpca.Split(cmd.Context(), cells, opts)
 			})
 			if err != nil {
 				return err
 			}
-			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.header, result.LowRank), job.rowOutput(sparsePath, job.header, result.Sparse))
+			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.Header, result.LowRank), job.rowOutput(sparsePath, job.Header, result.Sparse))
 			if err != nil {
 				return err
 			}
@@ -70,8 +67,8 @@ are copied to the outputs.`,
 }
 
 func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
-	total, rows, byColumn := 0, []int{}, make([]int, job.cols)
-	for i := range job.rows {
+	total, rows, byColumn := 0, []int{}, make([]int, job.Cols)
+	for i := range job.Rows {
 		before := total
 		for j, v := range result.Sparse.RawRowView(i) {
 			if v != 0 {
@@ -92,14 +89,14 @@ func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
 	slices.SortStableFunc(columns, func(a, b int) int { return cmp.Compare(byColumn[b], byColumn[a]) })
 
 	var text summary
-	text.line("matrix  %d×%d", job.rows, job.cols)
+	text.line("matrix  %d×%d", job.Rows, job.Cols)
 	text.line("method  %s, %s", result.Method, result.Status)
 	text.line("rank    %d", result.Rank)
-	text.line("errors  %d (%.2g%% of the cells), in %d of the rows", total, 100*float64(total)/float64(job.rows*job.cols), len(rows))
+	text.line("errors  %d (%.2g%% of the cells), in %d of the rows", total, 100*float64(total)/float64(job.Rows*job.Cols), len(rows))
 	text.list(len(columns), func(i int) string { return fmt.Sprintf("%s: %d", job.column(columns[i]), byColumn[columns[i]]) })
 	return emit(cmd, object{
-		"rows": job.rows, "columns": job.cols, "rank": result.Rank,
+		"rows": job.Rows, "columns": job.Cols, "rank": result.Rank,
 		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, uncoded(append(job.warnings, result.Warnings...)))
+	}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
 }

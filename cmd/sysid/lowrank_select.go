@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt/sparse"
 	"example.com/sysidkit/sysid"
 )
@@ -63,7 +64,7 @@ which under feedback need not be what causes.`,
 			if err := writeFiles(cmd.Context(), matrixOutput(output, append([]string{"lambda"}, names...), path)); err != nil {
 				return err
 			}
-			return selectReport(cmd, names, lags, selection, loaded.Warnings)
+			return selectReport(cmd, names, lags, selection, fault.Paired(loaded.Warnings, loaded.WarningCodes))
 		},
 	}
 	logs.register(cmd)
@@ -92,7 +93,7 @@ func selectJoined(data sysid.Data) (u, y mat.Matrix) {
 	return join(func(e sysid.Experiment) mat.Matrix { return e.U }), join(func(e sysid.Experiment) mat.Matrix { return e.Y })
 }
 
-func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings []string) error {
+func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings fault.Warnings) error {
 	var text summary
 	text.line("samples   %d, with %d lags", selection.Samples, lags)
 	text.line("method    %s, %s, lambda %.3g", selection.Method, selection.Status, selection.Lambda)
@@ -118,5 +119,5 @@ func selectReport(cmd *cobra.Command, names []string, lags int, selection *spars
 		"inputs": names, "selected": selected, "importance": selection.Importance,
 		"lags": lags, "samples": selection.Samples, "lambda": selection.Lambda, "path": path,
 		"method": selection.Method, "status": selection.Status, "iterations": selection.Iterations, "residual": selection.Residual,
-	}, &text, uncoded(append(warnings, selection.Warnings...)))
+	}, &text, append(warnings, fault.Paired(selection.Warnings, selection.WarningCodes)...))
 }

@@ -48,18 +48,18 @@ keeps the layout, the header and the known cells.`,
 				return err
 			}
 			switch {
-			case shape == nil && job.shape == nil:
+			case shape == nil && job.Shape == nil:
 				return errShape
 			case shape == nil:
-				shape = job.shape
-			case job.shape != nil && !slices.Equal(shape, job.shape):
-				return fault.Input("%s holds an array of shape %v, not %v", job.path, job.shape, shape)
+				shape = job.Shape
+			case job.Shape != nil && !slices.Equal(shape, job.Shape):
+				return fault.Input("%s holds an array of shape %v, not %v", job.Name, job.Shape, shape)
 			}
 			array := tensor.Tensor{Shape: shape, Data: dense.From(cells).Data}
-			if err := tensorLayout(shape, job.rows, job.cols); err != nil {
+			if err := tensorLayout(shape, job.Rows, job.Cols); err != nil {
 				return job.blame(err)
 			}
-			result, err := withProgress(job.path, func(progress func(sysidkit.Progress)) (*tensor.Result, error) {
+			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*tensor.Result, error) {
 				s := job.solver
 				return tensor.Fit(cmd.Context(), array, tensor.Options{
 					Method: tensor.Method(s.method), Rank: s.rank, Tolerance: s.tolerance, MaxIterations: s.maxIterations, Seed: s.seed, Progress: progress,
@@ -68,12 +68,12 @@ keeps the layout, the header and the known cells.`,
 			if err != nil {
 				return err
 			}
-			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.header, mat.NewDense(job.rows, job.cols, result.Filled.Data)),
+			err = writeFiles(cmd.Context(), job.rowOutput(job.output, job.Header, mat.NewDense(job.Rows, job.Cols, result.Filled.Data)),
 				outfile{factorsPath, func(w io.Writer) error { return tensorWriteFactors(w, result.Factors) }})
 			if err != nil {
 				return err
 			}
-			return tensorReport(cmd, array, result, job.warnings)
+			return tensorReport(cmd, array, result, job.warningsWith(result.Warnings, result.WarningCodes))
 		},
 	}
 	job.register(cmd, "auto, nuclear or cp", "the filled array")
@@ -113,7 +113,7 @@ func tensorWriteFactors(w io.Writer, factors []*mat.Dense) error {
 	return table.WriteCSV(w, header, mat.NewDense(all.Rows, 2, places), all.Dense())
 }
 
-func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings []string) error {
+func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings fault.Warnings) error {
 	missing := len(array.Data) - len(slices.DeleteFunc(array.Data, math.IsNaN))
 	var text summary
 	text.line("shape    %v, %d cells filled", array.Shape, missing)
@@ -127,5 +127,5 @@ func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result
 	return emit(cmd, object{
 		"shape": array.Shape, "missing": missing, "ranks": result.Ranks, "weights": result.Weights, "misfit": result.Misfit,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, uncoded(append(warnings, result.Warnings...)))
+	}, &text, warnings)
 }

@@ -18,7 +18,8 @@ func sdpCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sdp FILE.dat-s",
 		Short: "Solve a semidefinite program in the sparse SDPA format",
-		Long: `Solve a semidefinite program in the sparse SDPA format ("-" reads standard input):
+		Long: `Solve a semidefinite program in the sparse SDPA format, which may be packed with
+gzip or bzip2 ("-" reads standard input):
 
   minimise c'x  subject to  x1 F1 + ... + xm Fm - F0 positive semidefinite
 
@@ -65,7 +66,7 @@ func sdpRun(cmd *cobra.Command, path, output string, opts sdp.Options) error {
 		"dimacs": result.DIMACS, "residual": result.Residual, "iterations": result.Iterations,
 		"variables": size.Variables, "blocks": size.Constraints, "x": result.X,
 	}
-	if err := emit(cmd, fields, sdpSummary(size, result), uncoded(result.Warnings)); err != nil {
+	if err := emit(cmd, fields, sdpSummary(size, result), fault.Paired(result.Warnings, result.WarningCodes)); err != nil {
 		return err
 	}
 	if result.Status == sysidkit.Stalled || result.Status == sysidkit.IterationLimit {

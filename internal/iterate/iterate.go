@@ -5,7 +5,6 @@ package iterate
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -48,6 +47,12 @@ type Outcome struct {
 	Residual   float64
 }
 
+// The codes of the warnings that a solver stopped short.
+const (
+	CodeIterationLimit = "solver_iteration_limit"
+	CodeStalled        = "solver_stalled"
+)
+
 // Stall is the residual by which a step says that it can do no more.
 const Stall = -1
 
@@ -64,16 +69,25 @@ func (l Loop) Run(ctx context.Context, step func() float64) Outcome {
 		}
 		o.Residual = residual
 		l.Report(o.Iterations, l.MaxIterations, residual)
-		switch {
-		case ctx.Err() != nil:
-			o.Status = sysidkit.Canceled
-		case residual <= l.Tolerance:
-			o.Status = sysidkit.Converged
-		case o.Iterations >= l.MaxIterations:
-			o.Status = sysidkit.IterationLimit
-		}
+		o.Status = l.Verdict(ctx, o.Iterations, residual)
 	}
 	return o
+}
+
+// Verdict returns the status with which the loop ends after this iteration, or ""
+// if it goes on. It serves solvers whose stages cannot be put as one step for [Loop.Run].
+func (l Loop) Verdict(ctx context.Context, iteration int, residual float64) sysidkit.Status {
+	switch {
+	case ctx.Err() != nil:
+		return sysidkit.Canceled
+	case !(residual >= 0):
+		return sysidkit.Stalled
+	case residual <= l.Tolerance:
+		return sysidkit.Converged
+	case iteration >= l.MaxIterations:
+		return sysidkit.IterationLimit
+	}
+	return ""
 }
 
 // Report passes on progress, if anyone asked for it.
@@ -91,15 +105,21 @@ func (o Outcome) Err(ctx context.Context) error {
 	return nil
 }
 
-// Warnings says in words that the loop stopped short, if it did.
-func (o Outcome) Warnings() []string {
+// Doubts warns that the loop stopped short, if it did.
+func (o Outcome) Doubts() (doubts fault.Warnings) {
 	switch o.Status {
 	case sysidkit.IterationLimit:
-		return []string{fmt.Sprintf("the iterations ran out at a residual of %.2g, above the tolerance", o.Residual)}
+		doubts.Add(CodeIterationLimit, "the iterations ran out at a residual of %.2g, above the tolerance", o.Residual)
 	case sysidkit.Stalled:
-		return []string{fmt.Sprintf("progress stalled at a residual of %.2g, above the tolerance", o.Residual)}
+		doubts.Add(CodeStalled, "progress stalled at a residual of %.2g, above the tolerance", o.Residual)
 	}
-	return nil
+	return doubts
+}
+
+// Warnings returns the texts of [Outcome.Doubts].
+func (o Outcome) Warnings() []string {
+	texts, _ := o.Doubts().Split()
+	return texts
 }
 
 // Method returns asked, or fallback if that is "" or "auto". It is an error if

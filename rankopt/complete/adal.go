@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // adal maximises bᵀy subject to A*(y) = S and ‖S‖₂ ≤ 1, the dual of the

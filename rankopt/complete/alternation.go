@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // penalty is a concave function of a singular value, with its derivative.

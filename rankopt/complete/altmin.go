@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // altMin minimises the loss of UVᵀ plus λ(‖U‖² + ‖V‖²)/2 over U and V in turn,
@@ -37,6 +37,7 @@ func altMin(r *run) lowrank.SVD {
 		fall := a.sweep(func(sigma float64) (value, slope float64) { return strength * level * sigma, strength * level })
 		return norm(a.descent), math.Sqrt(2*curvature*fall) / strength
 	})
+	r.requireStationary(a.x, a.descent)
 	return a.x
 }
 

@@ -1,6 +1,6 @@
 package complete
 
-import "example.com/sysidkit/internal/lowrank"
+import "example.com/sysidkit/rankopt/internal/lowrank"
 
 // apg solves the problems of fpc with Nesterov's momentum, which is restarted
 // whenever a step turns against it.

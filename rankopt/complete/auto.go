@@ -5,7 +5,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 func TestAutoRecoversSmallMatricesWithFewGaps(t *testing.T) {

@@ -12,12 +12,14 @@
 package complete
 
 import (
+	"cmp"
 	"context"
 	"math"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // Options tunes [Solve]. The zero value is the best default.
@@ -86,14 +88,11 @@ func (o *Options) resolve(problem *Problem) (algorithm, error) {
 		o.Loss = *pointer
 	}
 	huber, _ := o.Loss.(Huber)
+	err = cmp.Or(err, iterate.CheckLimits(o.Tolerance, o.MaxIterations))
 	switch {
 	case err != nil:
 	case o.Rank < 0:
 		err = fault.Option("the rank is %d, but cannot be negative", o.Rank)
-	case !(o.Tolerance >= 0 && o.Tolerance < 1):
-		err = fault.Option("the tolerance is %v, but must be between 0 and 1", o.Tolerance)
-	case o.MaxIterations < 0:
-		err = fault.Option("the iteration limit is %d, but cannot be negative", o.MaxIterations)
 	case o.Loss != nil && o.Method != AltMin && o.Method != GECO:
 		err = fault.Option("%s only minimises the squared error: for another loss choose %s or %s", o.Method, AltMin, GECO)
 	case o.Loss != nil && o.Rank == 0:
@@ -111,12 +110,7 @@ func (o *Options) resolve(problem *Problem) (algorithm, error) {
 	case chosen.check != nil:
 		err = chosen.check(problem)
 	}
-	if o.Tolerance == 0 {
-		o.Tolerance = defaultTolerance
-	}
-	if o.MaxIterations == 0 {
-		o.MaxIterations = chosen.iterations
-	}
+	o.Tolerance, o.MaxIterations = cmp.Or(o.Tolerance, defaultTolerance), cmp.Or(o.MaxIterations, chosen.iterations)
 	return chosen, err
 }
 

@@ -3,7 +3,7 @@ package complete
 import (
 	"math"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // worthSearching reports whether too few entries, rather than noise, may be

@@ -1,6 +1,6 @@
 package complete
 
-import "example.com/sysidkit/internal/lowrank"
+import "example.com/sysidkit/rankopt/internal/lowrank"
 
 // fpc minimises μ‖X‖₊ + ‖A(X) − b‖²/2 by the fixed-point iteration
 // X ← shrink(X + ψA*(b − A(X)), ψμ), for falling values of μ.

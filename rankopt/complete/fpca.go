@@ -6,7 +6,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // fpca is the iteration of fpc with a Monte Carlo SVD: the singular values and

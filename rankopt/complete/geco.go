@@ -1,11 +1,8 @@
 package complete
 
 import (
-	"math"
-
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // greedy is the state of GECO: an iterate, the loss there and minus its gradient.
@@ -55,9 +52,7 @@ func geco(r *run) lowrank.SVD {
 		misfit := norm(g.descent)
 		idle := !adapted && !(gain > r.Tolerance*r.Tolerance)
 		if !r.next(misfit, idle && (finishing || x.Rank() == 0)) {
-			if !r.stopped() && !r.fitted(misfit) && !g.stationary(x) {
-				r.status = sysidkit.Stalled
-			}
+			r.requireStationary(x, g.descent)
 			return x
 		}
 		finishing = finishing || idle || x.Rank() == r.Rank && gain < slow
@@ -74,13 +69,6 @@ func span(a, b dense.Mat) dense.Mat {
 func (g *greedy) evaluate(x lowrank.Product) float64 {
 	g.a.measure(g.values, x)
 	return g.objective.evaluate(g.values, g.b, g.descent, g.weights)
-}
-
-// stationary reports whether the gradient has nearly no part along the matrices of this rank.
-func (g *greedy) stationary(x lowrank.SVD) bool {
-	pull := g.a.adjoint(g.descent)
-	along := math.Hypot(lowrank.Apply(pull, false, x.V).Norm(), lowrank.Apply(pull, true, x.U).Norm())
-	return along <= math.Sqrt(max(g.Tolerance, 1e-8)*g.density())*norm(g.descent)
 }
 
 // refit minimises the loss of UBVᵀ over B by nonlinear conjugate gradients,

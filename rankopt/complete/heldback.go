@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // folds returns paths that each hold back a twentieth of the measurements. One

@@ -3,7 +3,7 @@ package complete
 import (
 	"math"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // hfpa minimises ‖A(X) − b‖² + λ Σ √σᵢ by gradient steps and half thresholding,

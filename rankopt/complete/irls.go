@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // irls minimises Σ σᵢᵖ, for p = ½, subject to A(X) = b. Each step minimises

@@ -5,8 +5,8 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 	"example.com/sysidkit/sdp"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // lmafit minimises ‖LRᵀ − Z‖ over L, R and the Z that fit the data, in turn.
@@ -39,7 +39,7 @@ func lmafit(r *run) lowrank.SVD {
 			omega, increment = 1, max(0.1*(omega-1), 0.1)
 		}
 		if !r.next(misfit, stationary) {
-			return x.SVD()
+			return r.atLeastSquares(x.SVD())
 		}
 	}
 }

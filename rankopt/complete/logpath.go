@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // logPath follows the local minimisers of

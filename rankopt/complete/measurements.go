@@ -6,7 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/csr"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // measurements is a general linear map. Each row of the contiguous matrix

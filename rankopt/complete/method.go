@@ -2,7 +2,7 @@ package complete
 
 import (
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // Method names an algorithm. The empty string means [Auto].

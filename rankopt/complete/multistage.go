@@ -1,6 +1,6 @@
 package complete
 
-import "example.com/sysidkit/internal/lowrank"
+import "example.com/sysidkit/rankopt/internal/lowrank"
 
 // multistage solves a sequence of convex problems
 //

@@ -8,7 +8,7 @@ import (
 	"example.com/sysidkit/internal/csr"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // maxSide bounds the rows and the columns, since the factors are stored whole.

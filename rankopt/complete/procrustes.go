@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // procrustes takes a few projected gradient steps to get near the solution,
@@ -61,7 +61,7 @@ func procrustes(r *run) lowrank.SVD {
 		}
 		stationary := math.Sqrt(step*slope) <= max(r.Tolerance, 1e-8)*math.Sqrt(value)
 		if !r.next(misfit, stationary) {
-			return factors(w).SVD()
+			return r.atLeastSquares(factors(w).SVD())
 		}
 	}
 }

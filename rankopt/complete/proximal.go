@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // proximal takes gradient steps on the squared error, each followed by
@@ -18,14 +18,14 @@ type proximal struct {
 	partial *lowrank.Partial
 	step    float64
 
-	now, before iterate
+	now, before fitted
 	moved       float64 // ‖now − before‖.
 	momentum    float64 // The t of Nesterov's method; 1 after a restart.
 	base, spare []float64
 }
 
-// iterate is a matrix with its residual b − A(x).
-type iterate struct {
+// fitted is a matrix with its residual b − A(x).
+type fitted struct {
 	x        lowrank.SVD
 	residual []float64
 }
@@ -44,7 +44,7 @@ func shrinkage(level float64) thresholding {
 func newProximal(r *run) *proximal {
 	p := &proximal{
 		run: r, partial: r.tracker(1), step: max(1, 0.5/r.density()), momentum: 1,
-		now: iterate{r.zero(), r.vector()}, before: iterate{r.zero(), r.vector()}, base: r.vector(), spare: r.vector(),
+		now: fitted{r.zero(), r.vector()}, before: fitted{r.zero(), r.vector()}, base: r.vector(), spare: r.vector(),
 	}
 	copy(p.now.residual, r.b)
 	return p
@@ -93,7 +93,7 @@ func (p *proximal) advance(inertia float64, tilt lowrank.SVD, prox thresholding)
 		if p.step*measured < 0.7*length {
 			p.step = min(1.1*p.step, max(1, 2/p.density()))
 		}
-		p.now, p.before, p.spare, p.moved = iterate{x, p.spare}, p.now, p.before.residual, moved
+		p.now, p.before, p.spare, p.moved = fitted{x, p.spare}, p.now, p.before.residual, moved
 		return residual, gradient
 	}
 }

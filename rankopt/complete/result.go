@@ -10,7 +10,9 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // Result is the matrix U·diag(Values)·Vᵀ and how it was found. It is a
@@ -34,6 +36,8 @@ type Result struct {
 	// none were: only [Auto] holds any back.
 	HeldBackError float64
 	Warnings      []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 
 	rows, cols int
 }
@@ -86,32 +90,37 @@ func (r *run) result(problem *Problem, x lowrank.SVD) *Result {
 }
 
 func (r *Result) warn(problem *Problem) {
-	add := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
+	var warnings fault.Warnings
 	switch r.Status {
 	case sysidkit.IterationLimit:
-		add("%s stopped at its limit of %d iterations, with a residual of %.2g", r.Method, r.Iterations, r.Residual)
+		warnings.Add(iterate.CodeIterationLimit, "%s stopped at its limit of %d iterations, with a residual of %.2g",
+			r.Method, r.Iterations, r.Residual)
 	case sysidkit.Stalled:
-		add("%s stopped making progress at a residual of %.2g", r.Method, r.Residual)
+		warnings.Add(iterate.CodeStalled, "%s stopped making progress at a residual of %.2g", r.Method, r.Residual)
 	}
 	if s, sampled := problem.a.(sampling); sampled {
 		inRow, inCol := s.Counts()
 		for _, warning := range []string{tooFew("row", inRow, r.Rank), tooFew("column", inCol, r.Rank)} {
 			if warning != "" {
-				add("%s", warning)
+				warnings.Add("completion_few_entries", "%s", warning)
 			}
 		}
 		if groups := s.Groups(); groups > 1 {
-			add("the known entries fall into %d groups that share no row or column, so the entries between the groups are not determined", groups)
+			warnings.Add("completion_disconnected", "the known entries fall into %d groups that share no row or column, "+
+				"so the entries between the groups are not determined", groups)
 		}
 	}
 	if freedom := r.Rank * (r.rows + r.cols - r.Rank); freedom > problem.Known() {
-		add("a %d×%d matrix of rank %d has %d degrees of freedom but only %d values are known, so other matrices of that rank fit as well",
+		warnings.Add("completion_underdetermined", "a %d×%d matrix of rank %d has %d degrees of freedom "+
+			"but only %d values are known, so other matrices of that rank fit as well",
 			r.rows, r.cols, r.Rank, freedom, problem.Known())
 	}
 	const poor = 0.7
 	if r.HeldBackError > poor {
-		add("the error on held-back entries is %.0f%% of their size: the matrix is far from low rank, or too little of it is known", 100*r.HeldBackError)
+		warnings.Add("completion_poor_prediction", "the error on held-back entries is %.0f%% of their size: "+
+			"the matrix is far from low rank, or too little of it is known", 100*r.HeldBackError)
 	}
+	r.Warnings, r.WarningCodes = warnings.Split()
 }
 
 // tooFew names the rows or columns with fewer entries than determine them.

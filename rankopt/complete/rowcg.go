@@ -1,8 +1,9 @@
 package complete
 
 import (
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // iterativeRank is the rank from which forming each row's normal equations, at
@@ -20,34 +21,22 @@ func (p *Problem) fitIteratively(left, right dense.Mat, ridge, work []float64) d
 		column := right.Col(j)
 		inverse[j] = 1 / (p.density()*dense.Dot(column, column) + ridge[j])
 	}
-	left = left.Clone()
 	p.residual(work, lowrank.Product{Left: left, Right: right})
 	descent := lowrank.Apply(p.a.adjoint(work), false, right)
 	descent.AddScaled(-1, lowrank.ScaleColumns(left, ridge))
-	direction, squares := dense.New(left.Rows, left.Cols), make([]float64, left.Rows)
-	first := 0.0
-	for range steps {
-		scaled, total := lowrank.ScaleColumns(descent, inverse), 0.0
-		for i, last := range squares {
-			squares[i] = dense.Dot(descent.Row(i), scaled.Row(i))
-			total += squares[i]
-			if last > 0 {
-				dense.Axpy(squares[i]/last, direction.Row(i), scaled.Row(i))
-			}
-		}
-		if first = max(first, total); total <= reduction*first {
-			break
-		}
-		direction = scaled
-		p.a.measure(work, lowrank.Product{Left: direction, Right: right})
-		image := lowrank.ScaleColumns(direction, ridge)
-		p.a.adjoint(work).AddMul(image, false, right)
-		for i, square := range squares {
-			if curvature := dense.Dot(direction.Row(i), image.Row(i)); curvature > 0 {
-				dense.Axpy(square/curvature, direction.Row(i), left.Row(i))
-				dense.Axpy(-square/curvature, image.Row(i), descent.Row(i))
-			}
-		}
-	}
-	return left
+	factor := func(values []float64) dense.Mat { return dense.Wrap(left.Rows, left.Cols, values) }
+	best := factor(cg.Solver{
+		Apply: func(direction []float64) []float64 {
+			p.a.measure(work, lowrank.Product{Left: factor(direction), Right: right})
+			image := lowrank.ScaleColumns(factor(direction), ridge)
+			p.a.adjoint(work).AddMul(image, false, right)
+			return image.Data
+		},
+		Precondition: func(residual []float64) []float64 { return lowrank.ScaleColumns(factor(residual), inverse).Data },
+		Systems:      left.Rows,
+		MaxSteps:     steps,
+		Reduction:    reduction,
+	}.Solve(descent.Data))
+	best.AddScaled(1, left)
+	return best
 }

@@ -5,7 +5,8 @@ import (
 	"math"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // run is one call of a solver: its problem, its options and the reason to stop.
@@ -77,21 +78,41 @@ func (r *run) stopped() bool { return r.status != sysidkit.Converged }
 // should not once the data are fitted or the method says that it is done.
 func (r *run) next(residual float64, done bool) bool {
 	r.iterations++
-	if r.Progress != nil {
-		r.Progress(sysidkit.Progress{Stage: r.stage, Done: r.iterations, Residual: residual / r.size})
+	loop := iterate.Loop{Stage: r.stage, Tolerance: r.Tolerance, MaxIterations: r.MaxIterations, Progress: r.Progress}
+	residual /= r.size
+	loop.Report(r.iterations, 0, residual) // The limit is a backstop, and no guide to the work left.
+	if done {
+		residual = 0
 	}
-	switch {
-	case r.ctx.Err() != nil:
-		r.status = sysidkit.Canceled
-	case done || r.fitted(residual):
-	case math.IsNaN(residual):
+	status := loop.Verdict(r.ctx, r.iterations, residual)
+	if status != "" && status != sysidkit.Converged {
+		r.status = status
+	}
+	return status == ""
+}
+
+// requireStationary marks a run at a fixed rank as stalled if it ended for want of
+// a helpful step, although the gradient has a part along the matrices of that rank.
+// The descent is minus the gradient of the loss with respect to A(x).
+func (r *run) requireStationary(x lowrank.SVD, descent []float64) {
+	if r.stopped() || r.fitted(norm(descent)) || x.Rank() == 0 {
+		return
+	}
+	pull := r.a.adjoint(descent)
+	along := math.Hypot(lowrank.Apply(pull, false, x.V).Norm(), lowrank.Apply(pull, true, x.U).Norm())
+	// Comparing values of the loss places a minimum only to the root of their accuracy.
+	allowed := math.Sqrt(max(r.Tolerance, defaultTolerance))*norm(descent) + r.Tolerance*r.size
+	if !(along <= allowed*math.Sqrt(r.density())) {
 		r.status = sysidkit.Stalled
-	case r.iterations >= r.MaxIterations:
-		r.status = sysidkit.IterationLimit
-	default:
-		return true
 	}
-	return false
+}
+
+// atLeastSquares returns x, having applied requireStationary for the squared error.
+func (r *run) atLeastSquares(x lowrank.SVD) lowrank.SVD {
+	residual := r.vector()
+	r.residual(residual, x.Product())
+	r.requireStationary(x, residual)
+	return x
 }
 
 // tracker returns a partial SVD for a sequence of nearby operators.

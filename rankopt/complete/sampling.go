@@ -3,7 +3,7 @@ package complete
 import (
 	"example.com/sysidkit/internal/csr"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // sampling is the linear map that picks entries.

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // svt minimises τ‖X‖₊ + ‖X‖²/2 subject to A(X) = b by gradient ascent on the

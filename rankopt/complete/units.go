@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // standardized returns the problem with each column divided by its spread, or

@@ -1,6 +1,6 @@
 package complete
 
-import "example.com/sysidkit/internal/lowrank"
+import "example.com/sysidkit/rankopt/internal/lowrank"
 
 // whfpa is hfpa with weights in inverse proportion to the singular values of
 // the last stage. They rise as the values fall, which keeps the thresholded

@@ -14,10 +14,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/covariance"
 )
 
 // Options configures [Nearest]. The zero value is the best default.
@@ -49,7 +49,11 @@ type Result struct {
 	// Residual is the relative violation of the optimality conditions.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
+
+var errNoFactors = fault.Input("the matrix could not be factored: its entries may be far from those of any correlation")
 
 // Nearest solves
 //
@@ -75,7 +79,10 @@ func Nearest(ctx context.Context, c mat.Matrix, opts Options) (*Result, error) {
 		return nil, fault.Input("the rank %d exceeds the order of the matrix, %d", opts.Rank, target.Rows)
 	}
 	loop.Stage = "nearest correlation"
-	p := newProjection(target, make([]float64, target.Rows))
+	p, ok := newProjection(target, make([]float64, target.Rows))
+	if !ok {
+		return nil, errNoFactors
+	}
 	outcome := p.run(ctx, loop)
 	factor := p.factor(target.Rows)
 	if opts.Rank > 0 && factor.Cols > opts.Rank {
@@ -86,14 +93,18 @@ func Nearest(ctx context.Context, c mat.Matrix, opts Options) (*Result, error) {
 		outcome.Iterations += steps
 	}
 	normalizeRows(factor)
-	factor = principalAxes(factor)
+	if factor, ok = principalAxes(factor); !ok {
+		return nil, errNoFactors
+	}
 	x := dense.MulNT(factor, factor)
 	for i := range x.Rows {
 		x.Set(i, i, 1)
 	}
+	texts, codes := outcome.Doubts().Split()
 	return &Result{
 		Correlation: x.Sym(), Factor: factor.Dense(), Rank: factor.Cols, Distance: x.Plus(-1, target).Norm(),
-		Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual, Warnings: outcome.Warnings(),
+		Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
+		Warnings: texts, WarningCodes: codes,
 	}, outcome.Err(ctx)
 }
 
@@ -113,7 +124,11 @@ func penalize(ctx context.Context, loop iterate.Loop, p *projection, opts Option
 		}
 		raised := target.Clone()
 		dense.Syrk(false, weight, leading, 1, raised)
-		p = newProjection(raised, p.shifts)
+		next, ok := newProjection(raised, p.shifts)
+		if !ok {
+			return iterate.Stall
+		}
+		p = next
 		p.run(ctx, inner)
 		weight, disturbance = 1.4*weight, disturbance/2
 		beyond := 0.0
@@ -175,8 +190,11 @@ func normalizeRows(f dense.Mat) {
 
 // principalAxes rotates f to orthogonal columns of falling length, each with a
 // sum that is not negative.
-func principalAxes(f dense.Mat) dense.Mat {
-	u, scales, _, _ := dense.SVD(f)
+func principalAxes(f dense.Mat) (dense.Mat, bool) {
+	u, scales, _, ok := dense.SVD(f)
+	if !ok {
+		return f, false
+	}
 	for j := range scales {
 		sum := 0.0
 		for _, v := range u.Col(j) {
@@ -184,5 +202,5 @@ func principalAxes(f dense.Mat) dense.Mat {
 		}
 		scales[j] = math.Copysign(scales[j], sum)
 	}
-	return u.Rescaled(nil, scales)
+	return u.Rescaled(nil, scales), true
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
 )
@@ -25,14 +26,17 @@ type projection struct {
 	gradient []float64 // The diagonal of the positive part, less 1.
 }
 
-func newProjection(target dense.Mat, shifts []float64) *projection {
-	p := &projection{target: target, shifts: shifts, gradient: make([]float64, target.Rows)}
+// newProjection fails if the shifted matrix is not finite.
+func newProjection(target dense.Mat, shifts []float64) (p *projection, ok bool) {
+	p = &projection{target: target, shifts: shifts, gradient: make([]float64, target.Rows)}
 	shifted := target.Clone()
 	for i, shift := range shifts {
 		shifted.Row(i)[i] += shift
 		p.dual -= shift
 	}
-	p.values, p.vectors, _ = dense.SymEig(shifted)
+	if p.values, p.vectors, ok = dense.SymEig(shifted); !ok {
+		return nil, false
+	}
 	for p.negative < len(p.values) && p.values[p.negative] <= 0 {
 		p.negative++
 	}
@@ -44,7 +48,7 @@ func newProjection(target dense.Mat, shifts []float64) *projection {
 			p.gradient[i] += positive[k] * v * v
 		}
 	}
-	return p
+	return p, true
 }
 
 func (p *projection) residual() float64 {
@@ -61,7 +65,10 @@ func (p *projection) run(ctx context.Context, loop iterate.Loop) iterate.Outcome
 		for step := 1.0; step > 1e-9 && ctx.Err() == nil; step /= 2 {
 			shifts := slices.Clone(p.shifts)
 			dense.Axpy(step, direction, shifts)
-			next := newProjection(p.target, shifts)
+			next, ok := newProjection(p.target, shifts)
+			if !ok {
+				continue
+			}
 			// Near the solution the fall of the dual drowns in rounding.
 			if next.dual < p.dual+1e-4*step*slope || step == 1 && next.residual() < p.residual()/2 {
 				*p = *next
@@ -77,24 +84,19 @@ func (p *projection) run(ctx context.Context, loop iterate.Loop) iterate.Outcome
 
 // direction solves the Newton equations roughly, by conjugate gradients.
 func (p *projection) direction(ctx context.Context) []float64 {
-	n := len(p.gradient)
-	x, residual := make([]float64, n), slices.Clone(p.gradient)
-	dense.Scal(-1, residual)
-	search, squares := slices.Clone(residual), dense.Dot(residual, residual)
-	goal := squares * min(0.01, p.residual())
 	damping := 1e-4 * min(1, p.residual()) / max(1, -p.values[0])
-	for step := 0; step < 100 && squares > goal && ctx.Err() == nil; step++ {
-		image := p.hessianTimes(search)
-		dense.Axpy(damping, search, image)
-		length := squares / dense.Dot(search, image)
-		dense.Axpy(length, search, x)
-		dense.Axpy(-length, image, residual)
-		previous := squares
-		squares = dense.Dot(residual, residual)
-		dense.Scal(squares/previous, search)
-		dense.Axpy(1, residual, search)
-	}
-	return x
+	direction := cg.Solver{
+		Apply: func(h []float64) []float64 {
+			image := p.hessianTimes(h)
+			dense.Axpy(damping, h, image)
+			return image
+		},
+		MaxSteps:  100,
+		Reduction: min(0.01, p.residual()),
+		Done:      func([]float64) bool { return ctx.Err() != nil },
+	}.Solve(p.gradient)
+	dense.Scal(-1, direction)
+	return direction
 }
 
 // hessianTimes returns the change of the gradient for a change h of the shifts.

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // factors alternates between W and H, each extrapolated along its last change

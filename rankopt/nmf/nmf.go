@@ -16,7 +16,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // Method names an algorithm. The empty string means Auto.
@@ -62,6 +62,8 @@ type Result struct {
 	// ‖A − WH‖ or over 1e-5·‖A‖ if that is larger.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // Factorize minimises ‖A − WH‖ over W ≥ 0 and H ≥ 0, starting from the positive
@@ -91,10 +93,11 @@ func Factorize(ctx context.Context, a mat.Matrix, opts Options) (*Result, error)
 	w, h := arrange(f.bestW, f.bestH)
 	dense.Gemm(false, false, -1, w, h, 1, data)
 	w.Scale(scale)
+	texts, codes := outcome.Doubts().Split()
 	return &Result{
 		W: w.Dense(), H: h.Dense(), Misfit: data.Norm() / math.Sqrt(f.energy),
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: outcome.Warnings(),
+		Warnings: texts, WarningCodes: codes,
 	}, outcome.Err(ctx)
 }
 

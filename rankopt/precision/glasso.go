@@ -7,7 +7,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // glasso raises log det W over |W − S| ≤ λ a column at a time. Each column is

@@ -14,10 +14,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/covariance"
 )
 
 // Method names an algorithm. The empty string means Auto.
@@ -73,6 +73,8 @@ type Result struct {
 	// Residual is the largest violation of an optimality condition.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // Estimate returns a sparse inverse of cov, which must be symmetric and
@@ -114,14 +116,16 @@ func Estimate(ctx context.Context, cov mat.Matrix, samples int, opts Options) (*
 	if err != nil {
 		return nil, err
 	}
-	warnings := outcome.Warnings()
+	warnings := outcome.Doubts()
 	if !dense.Cholesky(theta.Clone()) {
-		warnings = append(warnings, "the estimate is not positive definite")
+		warnings.Add("precision_indefinite", "the estimate is not positive definite")
 	}
 	scales := dense.Reciprocals(deviations)
+	texts, codes := warnings.Split()
 	return &Result{
 		Precision: theta.Rescaled(scales, scales).Sym(), Links: links(theta), Lambda: lambda,
-		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual, Warnings: warnings,
+		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
+		Warnings: texts, WarningCodes: codes,
 	}, outcome.Err(ctx)
 }
 

@@ -11,10 +11,10 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/internal/synth"
+	"example.com/sysidkit/rankopt/internal/covariance"
 	"example.com/sysidkit/sdp"
 )
 

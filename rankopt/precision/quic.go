@@ -4,9 +4,10 @@ import (
 	"context"
 	"math"
 
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // newton is the state of QUIC.
@@ -102,17 +103,13 @@ func (q *newton) refine(ctx context.Context, target dense.Mat, accuracy float64)
 			residual.Data[i] -= math.Copysign(q.lambda, v)
 		}
 	}
-	move := dense.New(target.Rows, target.Rows)
-	search, previous := move.Clone(), 1.0
-	for step := 0; step < 50 && onSupport(residual).MaxAbs() > accuracy/10 && ctx.Err() == nil; step++ {
-		scaled := onSupport(sandwich(q.theta, residual))
-		product := dense.Dot(scaled.Data, residual.Data)
-		search, previous = scaled.Plus(product/previous, search), product
-		image := sandwich(q.w, search)
-		length := product / dense.Dot(search.Data, image.Data)
-		move.AddScaled(length, search)
-		residual.AddScaled(-length, image)
-	}
+	square := func(values []float64) dense.Mat { return dense.Wrap(target.Rows, target.Rows, values) }
+	move := square(cg.Solver{
+		Apply:        func(d []float64) []float64 { return onSupport(sandwich(q.w, square(d))).Data },
+		Precondition: func(r []float64) []float64 { return onSupport(sandwich(q.theta, square(r))).Data },
+		MaxSteps:     50,
+		Done:         func(r []float64) bool { return square(r).MaxAbs() <= accuracy/10 || ctx.Err() != nil },
+	}.Solve(onSupport(residual).Data))
 	for step := 1.0; step > 1e-4; step /= 2 {
 		trial, crossed := target.Plus(step, move), false
 		for i, v := range trial.Data {

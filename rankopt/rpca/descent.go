@@ -6,8 +6,8 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // A residual is a gross error if it stands out both in its column and in its

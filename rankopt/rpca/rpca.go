@@ -9,7 +9,6 @@ package rpca
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -99,6 +98,8 @@ type Result struct {
 	// the last relative change of LowRank, discounted when far below the noise.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // Split separates m, in which NaN marks a missing entry, into a low-rank part
@@ -125,20 +126,20 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 	s := newSplit(data, opts)
 	method, outcome := s.solve(ctx, loop)
 	s.dropNegligible(loop.Tolerance)
-	warnings := outcome.Warnings()
+	warnings := outcome.Doubts()
 	if !s.identifiable() {
-		warnings = append(warnings, "the two parts have about as many free values as there are known entries, "+
+		warnings.Add("rpca_not_identifiable", "the two parts have about as many free values as there are known entries, "+
 			"so the split says little: the matrix is noisy or not of low rank")
 	}
 	if count := s.unresolved.Load(); count > 0 {
-		warnings = append(warnings, fmt.Sprintf("%d of the %s have more errors than their few entries can place, so their low-rank part is unreliable",
-			count, map[bool]string{false: "rows", true: "columns"}[flip]))
+		warnings.Add("rpca_unresolved_errors", "%d of the %s have more errors than their few entries can place, so their low-rank part is unreliable",
+			count, map[bool]string{false: "rows", true: "columns"}[flip])
 	}
 	if flip {
 		s.low, s.sparse = s.low.Transposed(), s.sparse.Transposed()
 	}
 	if blank := whole.Rows - len(rows); blank > 0 {
-		warnings = append(warnings, fmt.Sprintf("%d of the rows have no known entry and stay missing", blank))
+		warnings.Add("rpca_blank_rows", "%d of the rows have no known entry and stay missing", blank)
 	}
 	restore := func(part dense.Mat, blank float64) *mat.Dense {
 		full := mat.NewDense(whole.Rows, whole.Cols, slices.Repeat([]float64{blank}, whole.Rows*whole.Cols))
@@ -147,10 +148,11 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 		}
 		return full
 	}
+	texts, codes := warnings.Split()
 	return &Result{
 		LowRank: restore(s.low, math.NaN()), Sparse: restore(s.sparse, 0), Rank: s.rank,
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: warnings,
+		Warnings: texts, WarningCodes: codes,
 	}, outcome.Err(ctx)
 }
 

@@ -3,17 +3,16 @@ package sparse
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/covariance"
 )
 
 // Selection says which inputs of a plant matter.
@@ -34,6 +33,8 @@ type Selection struct {
 	Iterations int
 	Residual   float64
 	Warnings   []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // SelectInputs finds the inputs that help to predict the outputs. It regresses
@@ -66,16 +67,18 @@ func SelectInputs(ctx context.Context, u, y mat.Matrix, lags int, opts Options) 
 	}
 	importance := problem.importance(selected)
 	slices.SortStableFunc(selected, func(a, b int) int { return cmp.Compare(importance[b], importance[a]) })
-	warnings, samples := path.Warnings(), problem.samples+lags*outputs.Cols
+	warnings, samples := path.Doubts(), problem.samples+lags*outputs.Cols
 	if last := path.steps[len(path.steps)-1]; math.IsInf(last.BIC, 1) {
-		warnings = append(warnings, fmt.Sprintf("%d samples are too few to judge all the inputs together at %d lags", samples, lags))
+		warnings.Add("selection_few_samples", "%d samples are too few to judge all the inputs together at %d lags", samples, lags)
 	}
 	if problem.energy == 0 {
-		warnings = append(warnings, "the outputs are constant or follow exactly from their own past, so no input can be judged")
+		warnings.Add("selection_nothing_to_explain", "the outputs are constant or follow exactly from their own past, so no input can be judged")
 	}
+	texts, codes := warnings.Split()
 	return &Selection{
 		Inputs: selected, Importance: importance, Lambda: path.chosen.Lambda, Path: path.steps, Samples: samples,
-		Method: opts.Method, Status: path.Status, Iterations: path.Iterations, Residual: path.Residual, Warnings: warnings,
+		Method: opts.Method, Status: path.Status, Iterations: path.Iterations, Residual: path.Residual,
+		Warnings: texts, WarningCodes: codes,
 	}, nil
 }
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/lowrank"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // solver improves the coefficients b for a weight and leaves r matching them.
@@ -78,7 +78,10 @@ func (p *problem) update(g group, s *spectrum, threshold float64, b, r, target, 
 		next.Scale(lowrank.GroupScale(norm, threshold) / block.At(0, 0))
 	default:
 		if s.values == nil {
-			s.values, s.vectors, _ = dense.SymEig(block)
+			var ok bool
+			if s.values, s.vectors, ok = dense.SymEig(block); !ok {
+				return // The group stays, and the duality gap shows that it is not optimal.
+			}
 		}
 		s.minimize(next, target, threshold)
 	}
@@ -151,8 +154,11 @@ type gradient struct {
 }
 
 func newGradient(p *problem) *gradient {
-	values, _ := dense.SymEigValues(p.gram)
-	return &gradient{problem: p, curvature: max(values[len(values)-1], 1e-300), previous: p.cross.Clone()}
+	curvature := p.gram.Norm() // A looser bound.
+	if values, ok := dense.SymEigValues(p.gram); ok {
+		curvature = values[len(values)-1]
+	}
+	return &gradient{problem: p, curvature: max(curvature, 1e-300), previous: p.cross.Clone()}
 }
 
 func (a *gradient) improve(lambda float64, b, r dense.Mat) {

@@ -12,10 +12,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/covariance"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/rankopt/internal/covariance"
 )
 
 // Method names an algorithm. The empty string means Auto.
@@ -83,6 +83,8 @@ type Result struct {
 	// Residual is the duality gap at Lambda, over the objective at zero.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
 }
 
 // Regress minimises, over the coefficients B and an intercept b,
@@ -124,11 +126,12 @@ func Regress(ctx context.Context, x, y mat.Matrix, opts Options) (*Result, error
 	path := problem.follow(ctx, loop, opts)
 	coefficients, intercept := problem.unscale(path.coefficients), mean[p:]
 	dense.Gemv(true, -1, coefficients, mean[:p], 1, intercept)
+	texts, codes := path.Doubts().Split()
 	return &Result{
 		Coefficients: coefficients.Dense(), Intercept: intercept,
 		Selected: inUse(path.chosen.Norms), Lambda: path.chosen.Lambda, Path: path.steps, Samples: count,
 		Method: opts.Method, Status: path.Status, Iterations: path.Iterations, Residual: path.Residual,
-		Warnings: path.Warnings(),
+		Warnings: texts, WarningCodes: codes,
 	}, path.Err(ctx)
 }
 

@@ -11,8 +11,8 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // cpData is an array laid out for alternating least squares.
@@ -59,9 +59,9 @@ func decompose(ctx context.Context, loop iterate.Loop, t Tensor, opts Options, r
 		free += n - 1
 	}
 	if free*opts.Rank > len(entries) {
-		result.Warnings = append(result.Warnings, "the model has more free values than there are known entries: lower the rank")
+		result.warn("tensor_underdetermined", "the model has more free values than there are known entries: lower the rank")
 	} else if floats.Norm(result.Weights, 2) > 10*best.values.Norm() {
-		result.Warnings = append(result.Warnings, "large terms nearly cancel, so they mean little one by one: try a lower rank")
+		result.warn("tensor_degenerate", "large terms nearly cancel, so they mean little one by one: try a lower rank")
 	}
 	return outcome
 }

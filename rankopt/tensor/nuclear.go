@@ -7,8 +7,8 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
-	"example.com/sysidkit/internal/lowrank"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
 // modeCopy is the copy of the array that ADMM keeps low in rank along one mode.
@@ -37,7 +37,7 @@ func complete(ctx context.Context, loop iterate.Loop, t Tensor, result *Result) 
 		}
 	}
 	if len(missing) == 0 {
-		result.Warnings = append(result.Warnings, "no entry is missing: give a rank to decompose the array")
+		result.warn("tensor_nothing_missing", "no entry is missing: give a rank to decompose the array")
 	}
 	copies := make([]modeCopy, len(t.Shape))
 	for mode := range copies {

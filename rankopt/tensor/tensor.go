@@ -71,6 +71,12 @@ type Result struct {
 	// the last relative change of CP's model.
 	Residual float64
 	Warnings []string
+	// WarningCodes names the kind of each warning.
+	WarningCodes []string
+}
+
+func (r *Result) warn(code, text string) {
+	r.Warnings, r.WarningCodes = append(r.Warnings, text), append(r.WarningCodes, code)
 }
 
 const (
@@ -111,7 +117,9 @@ func Fit(ctx context.Context, t Tensor, opts Options) (*Result, error) {
 		result.Filled.Data[i] = v
 	}
 	result.Status, result.Iterations, result.Residual = outcome.Status, outcome.Iterations, outcome.Residual
-	result.Warnings = append(result.Warnings, outcome.Warnings()...)
+	for _, doubt := range outcome.Doubts() {
+		result.warn(doubt.Code, doubt.Text)
+	}
 	return result, outcome.Err(ctx)
 }
 

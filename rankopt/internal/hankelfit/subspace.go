@@ -1,9 +1,8 @@
 package hankelfit
 
 import (
-	"math"
-
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/subspace"
 )
 
 // moments is the Gram matrix of a deep Hankel matrix. A signal that is a linear
@@ -68,30 +67,21 @@ func (pr *Problem) subspaceKernels(w dense.Mat, horizon int) []dense.Mat {
 	if order == 0 || windows < horizon*(q+inputs)+pr.Outputs {
 		return nil
 	}
+	gram.Scale(1 / float64(windows))
 	m := moments{gram}
-	driving := m.pick(q, 0, inputs, horizon, horizon)
-	past, okPast := m.without(m.pick(q, 0, q, 0, horizon), driving)
-	future, okFuture := m.without(m.pick(q, inputs, q, horizon, horizon), driving)
-	pastRoot, ok := m.root(past)
-	if !ok || !okPast || !okFuture {
+	past, future := m.pick(q, 0, q, 0, horizon), m.pick(q, inputs, q, horizon, horizon)
+	root, ok := m.root(dense.Stack(m.pick(q, 0, inputs, horizon, horizon), past, future))
+	if !ok {
 		return nil
 	}
-	explained := m.cross(future, past)
-	dense.Trsm(dense.Right, dense.Lower, true, 1, pastRoot, explained)
-	weighted := []dense.Mat{explained}
-	if futureRoot, ok := m.root(future); ok {
-		weighted = append(weighted, explained.Clone())
-		dense.Trsm(dense.Left, dense.Lower, false, 1, futureRoot, weighted[1])
-	}
+	factor := subspace.Factor{L: root, Past: past.Rows, Future: future.Rows}
 	var kernels []dense.Mat
-	for _, projection := range weighted {
-		_, _, directions, ok := dense.SVD(projection)
+	for _, weighting := range []subspace.Weighting{subspace.MOESP, subspace.CVA} {
+		d, ok := factor.Decompose(weighting, order)
 		if !ok {
 			continue
 		}
-		fromPast := directions.View(0, 0, directions.Rows, order).Transposed()
-		dense.Trsm(dense.Right, dense.Lower, false, math.Sqrt(float64(windows)), pastRoot, fromPast)
-		state, next := dense.Mul(fromPast, m.pick(q, 0, q, 0, horizon)), dense.Mul(fromPast, m.pick(q, 0, q, 1, horizon))
+		state, next := dense.Mul(d.Estimator, past), dense.Mul(d.Estimator, m.pick(q, 0, q, 1, horizon))
 		system, ok := m.regress(dense.Stack(next, m.pick(q, inputs, q, horizon, 1)), dense.Stack(state, m.pick(q, 0, inputs, horizon, 1)))
 		if ok && system.Finite() {
 			kernels = append(kernels, pr.stateSpaceKernel(system))

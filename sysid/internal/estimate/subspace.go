@@ -1,9 +1,8 @@
 package estimate
 
 import (
-	"math"
-
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/subspace"
 )
 
 // Weighting selects a subspace method.
@@ -73,37 +72,18 @@ func (c lagged) freeResponse(horizon int) dense.Mat {
 func (c lagged) decompose(l dense.Mat, weighting Weighting, maxOrder int) *Subspace {
 	horizon := c.depth / 2
 	past, future := horizon*(c.inputs+c.outputs), horizon*c.outputs
-	nuisance := l.Rows - past - future
-	target := l.View(nuisance+past, nuisance, future, past).Clone()
-	predictor := target.Clone()
-	dense.Trsm(dense.Right, dense.Lower, false, 1, l.View(nuisance, nuisance, past, past), predictor)
-
-	colour := dense.Eye(future)
-	switch weighting {
-	case N4SID:
-		skip := c.constant().Rows
-		target = dense.Mul(predictor, l.View(nuisance, skip, past, nuisance+past-skip))
-	case CVA, SSARX:
-		colour = triangular(l.View(nuisance+past, nuisance, future, past+future))
-		dense.Trsm(dense.Left, dense.Lower, false, 1, colour, target)
-		dense.Trsm(dense.Left, dense.Lower, false, 1, colour, predictor)
-	case MOESP:
-	}
-	u, values, _, ok := dense.SVD(target)
+	method := [...]subspace.Weighting{N4SID: subspace.N4SID, MOESP: subspace.MOESP, CVA: subspace.CVA, SSARX: subspace.CVA}
+	factor := subspace.Factor{L: l, Constants: c.constant().Rows, Past: past, Future: future}
+	d, ok := factor.Decompose(method[weighting], maxOrder)
 	if !ok {
 		return nil
 	}
-	n := min(maxOrder, len(values))
-	u = u.View(0, 0, future, n)
-	observability, states := dense.Mul(colour, u), dense.MulTN(u, predictor)
-	for k, value := range values[:n] {
-		root := math.Sqrt(max(value, 1e-12*values[0]))
-		observability.View(0, k, future, 1).Scale(root)
-		dense.Scal(1/root, states.Row(k))
-	}
 	// Nothing after the present sample is needed from here on.
 	c.l = c.l.View(0, 0, c.l.Rows, 1+(horizon+1)*(c.inputs+c.outputs))
-	return &Subspace{values, c, weighting, observability, dense.Mul(states, c.w(0, horizon)), dense.Mul(states, c.w(1, horizon+1))}
+	return &Subspace{
+		Values: d.Values, data: c, weighting: weighting, observability: d.Observability,
+		now: dense.Mul(d.Estimator, c.w(0, horizon)), next: dense.Mul(d.Estimator, c.w(1, horizon+1)),
+	}
 }
 
 // Plant returns the plant of order n, or nil if the horizon is too short for it.

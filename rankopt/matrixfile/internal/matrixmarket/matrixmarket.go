@@ -9,10 +9,10 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plaintext"
 )
 
 // The limits on a file.
@@ -44,6 +44,7 @@ func Detect(head []byte) bool {
 func Read(ctx context.Context, source io.Reader) (*Matrix, error) {
 	r := reader{lines: bufio.NewScanner(source)}
 	r.lines.Buffer(make([]byte, 1<<16), maxLine)
+	r.lines.Split(plaintext.ScanLines)
 	err := r.read(ctx)
 	switch cause := r.lines.Err(); {
 	case errors.Is(cause, bufio.ErrTooLong):
@@ -122,11 +123,11 @@ func (r *reader) readBanner() error {
 	format, field, symmetry := words[2], words[3], words[4]
 	r.array, r.pattern = format == "array", field == "pattern"
 	var known bool
-	r.mirror, known = map[string]float64{"general": 0, "symmetric": 1, "skew-symmetric": -1}[symmetry]
+	r.mirror, known = map[string]float64{"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}[symmetry]
 	switch {
 	case !r.array && format != "coordinate":
 		return r.errorf("the format %.20q is neither coordinate nor array", format)
-	case !slices.Contains([]string{"real", "double", "integer", "pattern"}, field) || r.array && r.pattern:
+	case !slices.Contains([]string{"real", "double", "integer", "unsigned-integer", "pattern"}, field) || r.array && r.pattern:
 		return r.errorf("%s entries of the type %.20q cannot be read: they must be real or integer", format, field)
 	case !known:
 		return r.errorf("the symmetry %.20q is not general, symmetric or skew-symmetric", symmetry)
@@ -195,7 +196,7 @@ func (r *reader) readEntry(i, j int) error {
 	if !r.pattern {
 		text := r.field()
 		var err error
-		if value, err = strconv.ParseFloat(string(text), 64); len(text) == 0 {
+		if value, err = plaintext.ParseFloat(text); len(text) == 0 {
 			return r.errorf("the entry has no value")
 		} else if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
 			return r.errorf("%.40q is not a finite number; an unknown entry is left out of the file", text)

@@ -2,8 +2,10 @@
 package covariance
 
 import (
+	"errors"
 	"math"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -78,6 +80,9 @@ func (s *Sums) Finish() (cov dense.Mat, mean []float64, count int, err error) {
 
 // Of returns the covariance of the rows of data that have no NaN, and their count.
 func Of(data dense.Mat) (cov dense.Mat, count int, err error) {
+	if data.Empty() {
+		return cov, 0, fault.Input("there are no samples")
+	}
 	sums, err := NewSums(data.Cols)
 	if err != nil {
 		return cov, 0, err
@@ -92,6 +97,14 @@ func Of(data dense.Mat) (cov dense.Mat, count int, err error) {
 // Correlation checks that cov is finite and symmetric with a positive diagonal.
 // It returns a copy scaled to a unit diagonal, and the standard deviations.
 func Correlation(cov dense.Mat) (corr dense.Mat, deviations []float64, err error) {
+	corr, deviations, err = normalize(cov)
+	if errors.Is(err, sysidkit.ErrInput) {
+		err = fault.WithCode("not_a_covariance", err)
+	}
+	return corr, deviations, err
+}
+
+func normalize(cov dense.Mat) (corr dense.Mat, deviations []float64, err error) {
 	// Enough for a matrix that was written out to six digits.
 	const asymmetry = 1e-5
 	n := cov.Rows
