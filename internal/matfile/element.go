@@ -59,7 +59,11 @@ func (e *element) close() error {
 	return err
 }
 
-var errDamaged = fault.Input("it is damaged or cut short")
+var (
+	errDamaged     = fault.Input("it is damaged or cut short")
+	errManyNumbers = fault.TooLarge("it holds more than the limit of %d million numbers", MaxNumbers/1_000_000)
+	errManyArrays  = fault.TooLarge("it holds more than the limit of %d arrays", MaxArrays)
+)
 
 var widths = [...]int64{
 	miInt8: 1, miUint8: 1, miInt16: 2, miUint16: 2, miInt32: 4, miUint32: 4, miSingle: 4, miDouble: 8,
@@ -83,7 +87,7 @@ func (d *decoder) content(e *element, most int) ([]float64, error) {
 	width := int(widths[e.kind])
 	count := int(e.N) / width
 	if d.numbers += count; d.numbers > MaxNumbers {
-		return nil, fault.TooLarge("it holds more than the limit of %d million numbers", MaxNumbers/1_000_000)
+		return nil, errManyNumbers
 	}
 	if d.numbers > freeNumbers && int64(d.numbers) > maxDensity*d.stored {
 		return nil, fault.TooLarge("it unpacks to more than the limit of %d numbers a byte: save it without compression, with save -v6", maxDensity)

@@ -1,5 +1,5 @@
 // Package matfile reads MAT files of version 5, which MATLAB and Octave write
-// with save -v6 and -v7, and writes simple ones.
+// with save -v6 and -v7, and of version 4, which real-time targets write. It writes simple ones.
 package matfile
 
 import (
@@ -106,6 +106,11 @@ const headerSize = 128
 
 // Is reports whether a file that starts with head, of 128 bytes or all it has, claims to be a MAT file.
 func Is(head []byte) bool {
+	_, isV4 := parseV4Header(head)
+	return isV4 || hasV5Header(head)
+}
+
+func hasV5Header(head []byte) bool {
 	if len(head) >= headerSize {
 		switch string(head[124:128]) {
 		case "\x00\x01IM", "\x01\x00MI", "\x00\x02IM", "\x02\x00MI":

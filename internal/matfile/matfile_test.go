@@ -39,7 +39,8 @@ func TestRoundTrip(t *testing.T) {
 // scipyScript rewrites the file on its input, adding what our writer cannot make.
 const scipyScript = `
 import io, sys, numpy as np, scipy.io, scipy.sparse
-given = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), variable_names=["A", "Ts", "names"])
+given = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
+assert given["unit"][0] == "\u00b0C \U0001f321"
 out = {"A": given["A"], "name": given["names"][0, 0][0], "S": scipy.sparse.csc_matrix(np.array([[0, 2.5], [3, 0], [0, 0]])),
        "z": np.array([1j, 2]), "s": {"inner": {"x": 4.0}}, "rows": np.array(["ab", "cd"])}
 for kind in "i1 u1 i2 u2 i4 u4 i8 u8 f4 ?".split():
@@ -102,6 +103,42 @@ func TestBigEndian(t *testing.T) {
 	}
 }
 
+// version4File holds a variable of each class, in both byte orders, laid out as the format's specification says.
+func version4File() (file []byte) {
+	add := func(order binary.ByteOrder, code, rows, columns, imaginary int32, name string, values any) {
+		file, _ = binary.Append(file, order, []int32{code, rows, columns, imaginary, int32(len(name) + 1)})
+		file, _ = binary.Append(append(file, name+"\x00"...), order, values)
+	}
+	add(binary.LittleEndian, 0, 2, 3, 0, "log", []float64{0, 4, 0.5, 5, 1, 6})
+	add(binary.LittleEndian, 10, 1, 1, 1, "z", []float32{1, 2})
+	add(binary.LittleEndian, 51, 2, 2, 0, "names", []byte("ucv "))
+	add(binary.LittleEndian, 2, 1, 3, 0, "S", []float64{2, 2, 0})
+	add(binary.BigEndian, 1030, 1, 1, 0, "x", []int16{-2})
+	return file
+}
+
+func TestVersion4(t *testing.T) {
+	file := version4File()
+	got, err := Read(bytes.NewReader(file))
+	want := []*Array{
+		Matrix("log", mat.NewDense(2, 3, []float64{0, 0.5, 1, 4, 5, 6})),
+		{Name: "z", Dims: []int{1, 1}, Real: []float64{1}, Complex: true},
+		{Name: "names", Kind: Char, Dims: []int{2, 2}, Text: []string{"uv", "c"}},
+		{Name: "S", Kind: Object, Dims: []int{1, 3}, Text: []string{"sparse"}},
+		Vector("x", -2),
+	}
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	if _, err := Read(bytes.NewReader(file[:len(file)-1])); !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), `"S"`) {
+		t.Errorf("a cut file gives %v", err)
+	}
+	binary.LittleEndian.PutUint32(file[8:], 1<<30)
+	if _, err := Read(bytes.NewReader(file)); !errors.Is(err, sysidkit.ErrTooLarge) {
+		t.Errorf("a huge variable gives %v", err)
+	}
+}
+
 func TestClaimedSizeCostsNothing(t *testing.T) {
 	file := bigEndianFile(1e7, miDouble)
 	binary.BigEndian.PutUint32(file[len(file)-4:], 8e7)
@@ -147,6 +184,7 @@ func FuzzRead(f *testing.F) {
 	_, file := sampleFile(f)
 	f.Add(file)
 	f.Add(bigEndianFile(1, 2<<16|miInt16))
+	f.Add(version4File())
 	for _, class := range []byte{mxStruct, mxSparse, mxObject, mxOpaque} {
 		changed := bytes.Clone(file)
 		changed[headerSize+16] = class

@@ -20,28 +20,24 @@ import (
 func Read(r io.Reader) ([]*Array, error) {
 	in := bufio.NewReaderSize(r, 1<<16)
 	header, err := in.Peek(headerSize)
-	switch {
-	case err != nil && !errors.Is(err, io.EOF):
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
-	case !Is(header):
-		return nil, fault.Input("it is not a MAT file of version 5: save it again with save -v7")
-	case len(header) < headerSize:
-		return nil, errDamaged
 	}
 	d := &decoder{order: binary.LittleEndian, buffer: make([]byte, 1<<15)}
-	if string(header[126:]) == "MI" {
-		d.order = binary.BigEndian
+	next := d.v4Variable
+	if _, isV4 := parseV4Header(header); !isV4 {
+		if err := d.readV5Header(header); err != nil {
+			return nil, err
+		}
+		_, _ = in.Discard(headerSize) // It has been peeked.
+		next = d.variable
 	}
-	if d.order.Uint16(header[124:]) == 0x0200 || bytes.HasPrefix(header, []byte("MATLAB 7.3")) {
-		return nil, fault.Input("it is a MAT file of version 7.3, which is HDF5: load it in MATLAB and save it again with save('log.mat', '-v7')")
-	}
-	_, _ = in.Discard(headerSize) // It has been peeked.
 	var variables []*Array
 	for {
 		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
 			return variables, nil
 		}
-		variable, err := d.variable(in)
+		variable, err := next(in)
 		if err != nil {
 			return nil, explain(err, variables)
 		}
@@ -50,6 +46,26 @@ func Read(r io.Reader) ([]*Array, error) {
 			variables = append(variables, variable)
 		}
 	}
+}
+
+// convertHDF5 says how to turn a file of version 7.3 into one that can be read.
+const convertHDF5 = `convert it with octave --eval "load log.mat; save -v7 new.mat", ` +
+	`or in Python with scipy.io.savemat("new.mat", mat73.loadmat("log.mat")), or save it in MATLAB with '-v7'`
+
+func (d *decoder) readV5Header(header []byte) error {
+	switch {
+	case !hasV5Header(header):
+		return fault.Input("it is not a MAT file of version 4 or 5: save it again with save -v7")
+	case len(header) < headerSize:
+		return errDamaged
+	}
+	if string(header[126:]) == "MI" {
+		d.order = binary.BigEndian
+	}
+	if d.order.Uint16(header[124:]) == 0x0200 || bytes.HasPrefix(header, []byte("MATLAB 7.3")) {
+		return fault.Input("it is a MAT file of version 7.3, which is HDF5: %s", convertHDF5)
+	}
+	return nil
 }
 
 func explain(err error, before []*Array) error {
@@ -67,7 +83,7 @@ func explain(err error, before []*Array) error {
 }
 
 // variable reads a top-level array, which may be compressed.
-func (d *decoder) variable(r io.Reader) (*Array, error) {
+func (d *decoder) variable(r *bufio.Reader) (*Array, error) {
 	e, err := d.next(r)
 	if err != nil {
 		return nil, err
@@ -107,7 +123,7 @@ func (d *decoder) array(e *element, depth int) (*Array, error) {
 	case depth > MaxDepth:
 		return nil, fault.TooLarge("its structures are nested deeper than the limit of %d", MaxDepth)
 	case d.arrays > MaxArrays:
-		return nil, fault.TooLarge("it holds more than the limit of %d arrays", MaxArrays)
+		return nil, errManyArrays
 	case e.N == 0:
 		return &Array{Dims: []int{0, 0}}, nil
 	}
@@ -235,15 +251,25 @@ func (d *decoder) readChar(e *element, a *Array) error {
 	if err != nil {
 		return err
 	}
-	var runes []rune
+	runes := toRunes(values)
 	if kind == miUTF8 {
 		runes = []rune(string(toBytes(values)))
-	} else {
-		for _, v := range values {
-			runes = append(runes, rune(v))
-		}
 	}
-	rows := min(a.Dims[0], len(runes))
+	a.Text = textRows(runes, a.Dims[0])
+	return nil
+}
+
+func toRunes(values []float64) []rune {
+	runes := make([]rune, len(values))
+	for i, v := range values {
+		runes[i] = rune(v)
+	}
+	return runes
+}
+
+// textRows returns the rows of characters that are stored column by column.
+func textRows(runes []rune, rows int) (text []string) {
+	rows = min(rows, len(runes))
 	for i := range rows {
 		var units []uint16
 		for k := i; k < len(runes); k += rows {
@@ -257,9 +283,9 @@ func (d *decoder) readChar(e *element, a *Array) error {
 		if rows > 1 {
 			row = strings.TrimRight(row, " ")
 		}
-		a.Text = append(a.Text, row)
+		text = append(text, row)
 	}
-	return nil
+	return text
 }
 
 func (d *decoder) readStruct(r io.Reader, a *Array, depth int) error {

@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"unicode/utf16"
+	"slices"
+	"unicode/utf8"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -37,7 +38,7 @@ func Vector(name string, values ...float64) *Array {
 
 // String returns a variable that holds one row of characters.
 func String(name, text string) *Array {
-	return &Array{Name: name, Kind: Char, Dims: []int{min(1, len(text)), len(utf16.Encode([]rune(text)))}, Text: []string{text}}
+	return &Array{Name: name, Kind: Char, Dims: []int{min(1, len(text)), utf8.RuneCountInString(text)}, Text: []string{text}}
 }
 
 // Strings returns a variable that holds a column of cells with a string each.
@@ -79,10 +80,7 @@ func appendArray(file []byte, a *Array) []byte {
 	body = appendElement(body, miInt8, []byte(a.Name))
 	switch a.Kind {
 	case Char:
-		for _, unit := range utf16.Encode([]rune(a.Text[0])) {
-			data = order.AppendUint16(data, unit)
-		}
-		body = appendElement(body, miUTF16, data)
+		body = appendText(body, []rune(a.Text[0]))
 	case Cell:
 		for _, cell := range a.Cells {
 			body = appendArray(body, cell)
@@ -94,6 +92,22 @@ func appendArray(file []byte, a *Array) []byte {
 		body = appendElement(body, miDouble, data)
 	}
 	return appendElement(file, miMatrix, body)
+}
+
+// appendText writes one unit a character, because readers disagree on whether
+// a surrogate pair of UTF-16 counts as one character or as two.
+func appendText(file []byte, text []rune) []byte {
+	var data []byte
+	if slices.ContainsFunc(text, func(r rune) bool { return r > math.MaxUint16 }) {
+		for _, r := range text {
+			data = binary.LittleEndian.AppendUint32(data, uint32(r))
+		}
+		return appendElement(file, miUTF32, data)
+	}
+	for _, r := range text {
+		data = binary.LittleEndian.AppendUint16(data, uint16(r))
+	}
+	return appendElement(file, miUTF16, data)
 }
 
 func appendElement(file []byte, kind uint32, content []byte) []byte {
