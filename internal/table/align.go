@@ -28,6 +28,24 @@ func (t *Table) claimUnheadedRows(l *layout, rows []sampleRow) {
 	}
 }
 
+// warnOfUnusedHeadings reports a line of words just above columns that were left without names.
+func (t *Table) warnOfUnusedHeadings(l *layout, rows []sampleRow) {
+	for i := l.first - 1; i >= 0 && l.names == nil && l.delimiter != ' '; i-- {
+		words := 0
+		for _, c := range rows[i].classes {
+			if c == textCell {
+				words++
+			}
+		}
+		if _, _, _, core := l.census(rows[i]); words >= max(2, core) {
+			t.warn("header_mismatch", "the words on line %d do not line up with the columns, and are not used as their names", i+1)
+		}
+		if filled(rows[i].cells) > 0 {
+			return
+		}
+	}
+}
+
 // takeNumberedHeader recognises the 0,1,2,… that pandas writes above columns without names.
 func (t *Table) takeNumberedHeader(l *layout, rows []sampleRow) bool {
 	cells := rows[l.first].cells

@@ -82,6 +82,9 @@ func lookUp(tables []*Table, word string) ([]Ref, error) {
 		func(c *Column) bool { // a field of a structure
 			return strings.HasSuffix(strings.ToLower(c.Name), "."+strings.ToLower(name)) && sameUnit(c)
 		},
+		func(c *Column) bool { // a name without the remark that follows it in brackets
+			return strings.HasPrefix(strings.ToLower(c.Name), strings.ToLower(name)+" (") && sameUnit(c)
+		},
 	}
 	if first, last, ok := parseRange(word); ok {
 		return byNumber(tables[0], word, first, last)

@@ -12,7 +12,9 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 		return errNoData
 	}
 	if b.labels != nil {
-		b.mergeLabelledRows()
+		if rows := mergeLabelledRows(b.columns, len(b.columns)-len(b.labels), b.rows); rows < b.rows {
+			b.rows, b.anchors, b.blanks = rows, nil, nil
+		}
 	}
 	t.Rows, t.anchors = b.rows, b.anchors
 	for j := range t.Columns {
@@ -25,9 +27,14 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	if opts.Matrix {
 		return t.finishMatrix(b, opts)
 	}
+	if b.outgrowsSample() {
+		return errLongPreamble
+	}
 	t.warnOfLines(b)
 	if b.keyed {
-		t.readLVMSegments(b, preamble)
+		if err := t.readLVMSegments(b, preamble); err != nil {
+			return err
+		}
 	} else {
 		t.readSettings(b.layout, preamble)
 		t.breakAtHeaders(b.asides)
@@ -87,6 +94,14 @@ func (t *Table) dropTotals() {
 	for j := range t.Columns {
 		t.Columns[j].Values = t.Columns[j].Values[:last]
 	}
+}
+
+// outgrowsSample reports whether hardly any line after those that told the
+// layout fits it, as when those were all preamble.
+func (b *body) outgrowsSample() bool {
+	const least = 10
+	later := b.line - 1 - b.sampled
+	return !b.keyed && later > least && b.lateMisfits > later*9/10
 }
 
 func (t *Table) warnOfLines(b *body) {

@@ -73,7 +73,7 @@ func TestSimulinkStructure(t *testing.T) {
 	samples := record("log", []*matfile.Array{matfile.Vector("v", 5)}, []*matfile.Array{matfile.Vector("v", 6)}, []*matfile.Array{matfile.Vector("v", 7)})
 	var w workspace
 	for _, a := range []*matfile.Array{scope, samples} {
-		if err := w.add(a, a.Name, ""); err != nil {
+		if err := w.add(a, Column{Name: a.Name}); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -35,7 +35,7 @@ func (l *layout) findHeadings(above [][]byte) {
 	first, loneAt := -1, 0
 	for i, strays := len(above)-1, 0; i >= 0 && strays <= mostStrays && l.names == nil; i-- {
 		line, comment := l.uncomment(above[i])
-		row := l.headingCells(line)
+		row, indented := l.dedent(l.headingCells(line))
 		if filled(row.cells) == 0 {
 			continue
 		}
@@ -50,6 +50,7 @@ func (l *layout) findHeadings(above [][]byte) {
 			l.units, first = toStrings(row.cells), max(first, i+1)
 		case names:
 			l.names, l.headerLine, first = toStrings(row.cells), bytes.Clone(trim(above[i])), max(first, i+1)
+			l.indented = indented
 		case !comment:
 			strays++
 		}
@@ -64,6 +65,29 @@ func (l *layout) findHeadings(above [][]byte) {
 	if l.first = first; l.stamped && classify([]byte(l.names[0])).isValue() {
 		l.names[0] = ""
 	}
+}
+
+// dedent drops the empty cells before a row of words that reaches past the last
+// column, if that puts a word above each column that has cells.
+func (l *layout) dedent(row sampleRow) (_ sampleRow, moved bool) {
+	width := len(l.fields)
+	for width > 1 && l.fields[width-1].sparse {
+		width--
+	}
+	excess := filled(row.cells) - width
+	if excess <= 0 || filled(row.cells[:excess]) > 0 {
+		return row, false
+	}
+	for j, f := range l.fields[:width] {
+		if f.core && len(row.cells[excess+j]) == 0 {
+			return row, false
+		}
+	}
+	// A last column that is mostly blank has its own name, after an index that has none.
+	if filled(row.cells) <= len(l.fields) && excess == 1 {
+		return row, false
+	}
+	return sampleRow{cells: row.cells[excess:], classes: row.classes[excess:], values: row.values}, true
 }
 
 // findKeyedHeadings reads preambles in which a key in the margin is followed

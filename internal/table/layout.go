@@ -27,10 +27,16 @@ type layout struct {
 	usual int
 	// first is the index of the first line after the preamble and the headings.
 	first int
+	// sampled counts the lines that the layout was told from.
+	sampled int
 	// names and units are the cells of the headings, or nil.
 	names, units []string
 	// headerLine is the line of names as written, by which a repeat is known.
 	headerLine []byte
+	// decode turns a word of the file into UTF-8.
+	decode func([]byte) []byte
+	// indented means that the names follow more empty cells than the rows have.
+	indented bool
 	// matrix is Options.Matrix, and keyed means that a line that starts with text is a setting.
 	matrix, keyed bool
 }
@@ -65,6 +71,9 @@ func filled[Cell ~string | ~[]byte](cells []Cell) int {
 var (
 	errEmpty  = fault.Input("it is empty")
 	errNoData = fault.Input("it has no rows of numbers")
+
+	errLongPreamble = fault.TooLarge("no table starts within its first %d lines or %d KiB, which is the limit on a preamble: "+
+		"delete the lines above the headings", maxPreambleLines, maxPreambleBytes>>10)
 )
 
 // sampleRows takes the lines apart, leaving comments as empty rows.

@@ -14,6 +14,8 @@ const (
 	maxLine = 4 << 20
 	// batchSize is the usual batch, small enough to stay in cache until it is parsed.
 	batchSize = 1 << 20
+	// The layout is told from the start of a text, so the data must begin within these limits.
+	maxPreambleLines, maxPreambleBytes = 2000, 256 << 10
 )
 
 // batch is a run of whole lines that end in "\n".
@@ -30,6 +32,8 @@ type batcher struct {
 	// buffers take turns, so that one can be filled while the other is parsed.
 	buffers [2][]byte
 	rest    []byte // the start of a line that the last batch left over
+	// unquoted means that no quoted cell spans lines.
+	unquoted bool
 }
 
 // fill reads after the left-over text, and reads further if the lines are long.
@@ -76,7 +80,9 @@ func (b *batcher) next() (next batch) {
 		return batch{err: err}
 	}
 	replaceLoneReturns(text)
-	joinQuotedLines(text)
+	if !b.unquoted {
+		joinQuotedLines(text)
+	}
 	next.text = text
 	return next
 }
@@ -151,9 +157,9 @@ func cutLine(text []byte) (line, rest []byte) {
 
 // firstLines returns the lines from which the layout is told.
 func firstLines(text []byte) [][]byte {
-	const most, least, enoughBytes = 2000, 16, 256 << 10
+	const least = 16
 	var lines [][]byte
-	for size := len(text); len(text) > 0 && len(lines) < most && (len(lines) < least || size-len(text) < enoughBytes); {
+	for size := len(text); len(text) > 0 && len(lines) < maxPreambleLines && (len(lines) < least || size-len(text) < maxPreambleBytes); {
 		var line []byte
 		line, text = cutLine(text)
 		lines = append(lines, line)

@@ -2,14 +2,20 @@ package table
 
 import (
 	"bytes"
-	"math"
+	"cmp"
+	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
 // A LabVIEW measurement file is delimited text whose rows are interrupted by
 // segment headers: lines of a key and a value for each channel.
 const lvmMagic = "LabVIEW Measurement"
+
+// The headings that are not channels.
+const lvmX, lvmComment = "X_Value", "Comment"
 
 func lvmDelimiter(lines [][]byte) byte {
 	for _, line := range lines {
@@ -35,45 +41,101 @@ func blankSettings(rows []sampleRow) {
 }
 
 func (l *layout) findLVMHeadings(above [][]byte) {
+	var header lvmSegment
 	for _, line := range above {
-		switch cells := toStrings(l.split(nil, line)); cells[0] {
-		case "X_Value":
-			l.names = cells
-		case "Y_Unit_Label":
-			l.units = append([]string{""}, cells[1:]...)
-		}
+		header.read(toStrings(l.split(nil, line)))
 	}
+	l.names, l.units = header.names, header.units
 }
 
-// lvmSegment is what a segment's header says about its first channel.
+var lvmEscape = regexp.MustCompile(`\\[0-9A-Fa-f]{2}`)
+
+// unescapeLVM undoes the \2C with which LabVIEW writes a separator, a line end or a backslash in text.
+func unescapeLVM(cells []string) []string {
+	plain := make([]string, len(cells))
+	for j, cell := range cells {
+		plain[j] = lvmEscape.ReplaceAllStringFunc(cell, func(escape string) string {
+			code, _ := strconv.ParseUint(escape[1:], 16, 8) // The pattern has checked it.
+			return string(max(rune(code), ' '))
+		})
+	}
+	return plain
+}
+
+// lvmSegment is a segment's header. Each list is a line, with a cell for each column.
 type lvmSegment struct {
-	row                   int
-	x0, step, date, clock float64
-	dimension             string
+	row                                 int
+	names, units, x0, step, date, clock []string
+	dimension                           string
+	// places holds the table's column for each cell of a row, or is nil if they are the same.
+	places []int
 }
 
 func (s *lvmSegment) read(cells []string) {
 	if len(cells) < 2 {
 		return
 	}
-	number, _ := parseNumber([]byte(cells[1]), 0)
-	when, _ := parseStamp([]byte(cells[1]))
 	switch cells[0] {
+	case lvmX:
+		s.names = unescapeLVM(cells)
+	case "Y_Unit_Label":
+		s.units = append([]string{""}, unescapeLVM(cells[1:])...)
 	case "X0":
-		s.x0 = number.value
+		s.x0 = cells
 	case "Delta_X":
-		s.step = number.value
+		s.step = cells
 	case "Date":
-		s.date = when.seconds
+		s.date = cells
 	case "Time":
-		s.clock = when.seconds
+		s.clock = cells
 	case "X_Dimension":
 		s.dimension = cells[1]
 	}
 }
 
-// readLVMSegments fills an empty X column from the segments' headers.
-func (t *Table) readLVMSegments(b *body, preamble [][]string) {
+// channels returns the names up to the last channel's.
+func (s *lvmSegment) channels() []string {
+	names := s.names[:filled(s.names)]
+	if len(names) > 0 && names[len(names)-1] == lvmComment {
+		return names[:len(names)-1]
+	}
+	return names
+}
+
+// lvmTiming is when one channel's samples in a segment were taken: from x0 on,
+// step apart, after a trigger at the time stamp.
+type lvmTiming struct{ x0, step, stamp float64 }
+
+// timing returns that of a column, which is the first channel's where it has none.
+func (s *lvmSegment) timing(column int) lvmTiming {
+	cell := func(line []string) []byte {
+		if column < len(line) && line[column] != "" {
+			return []byte(line[column])
+		} else if len(line) > 1 {
+			return []byte(line[1])
+		}
+		return nil
+	}
+	x0, _ := parseNumber(cell(s.x0), 0)
+	step, _ := parseNumber(cell(s.step), 0)
+	date, _ := parseStamp(cell(s.date))
+	clock, _ := parseStamp(cell(s.clock))
+	return lvmTiming{x0: x0.value, step: step.value, stamp: date.seconds + clock.seconds}
+}
+
+// since returns how much later a segment or a channel starts than another.
+func (t lvmTiming) since(other lvmTiming) float64 {
+	return cmp.Or(t.x0-other.x0, t.stamp-other.stamp)
+}
+
+func (l *layout) decodeAll(cells []string) []string {
+	for j, cell := range cells {
+		cells[j] = string(l.decode([]byte(cell)))
+	}
+	return cells
+}
+
+func (t *Table) lvmSegments(b *body, preamble [][]string) []lvmSegment {
 	segments := []lvmSegment{{}}
 	for _, cells := range preamble {
 		segments[0].read(cells)
@@ -84,56 +146,44 @@ func (t *Table) readLVMSegments(b *body, preamble [][]string) {
 			segments = append(segments, last)
 		}
 		if line.row < t.Rows {
-			segments[len(segments)-1].read(line.cells)
+			segments[len(segments)-1].read(b.decodeAll(line.cells))
 		}
 	}
+	return segments
+}
+
+// readLVMSegments matches the channels of the segments by name, and gives each its time.
+func (t *Table) readLVMSegments(b *body, preamble [][]string) error {
+	segments := t.lvmSegments(b, preamble)
 	if len(segments) > 1 {
 		t.note("%d segments", len(segments))
 	}
-	x := &t.Columns[0]
+	if err := t.matchLVMChannels(b, segments); err != nil {
+		return err
+	}
+	dimension := cmp.Or(segments[0].dimension, "time")
+	isTime, group := strings.EqualFold(dimension, "time"), ""
 	for j := range t.Columns[1:] {
 		c := &t.Columns[j+1]
-		if c.Name == "Comment" && !slices.ContainsFunc(c.Values, isKnown) {
+		if c.Name == lvmComment && !slices.ContainsFunc(c.Values, isKnown) {
 			c.Name, b.fields[j+1].sparse = "", true
 		}
-		if c.Name == "X_Value" && !slices.EqualFunc(c.Values, x.Values, func(a, b float64) bool { return a == b || !isKnown(a) }) {
-			t.warn("rival_clock", "the X values in column %d differ from those in column 1", j+2)
+		if c.Name == lvmX && isTime && !slices.EqualFunc(c.Values, t.Columns[0].Values, func(a, b float64) bool { return a == b || !isKnown(a) }) {
+			group, c.Unit = fmt.Sprint("from column ", j+2), "s"
+		} else if c.Name == lvmX {
+			group = ""
 		}
+		c.Group = group
 	}
-	if dimension := segments[0].dimension; dimension != "" && !strings.EqualFold(dimension, "time") {
+	x := &t.Columns[0]
+	if !isTime {
 		t.warn("axis_not_time", "its X axis is %q, not time", dimension)
 		x.Name = dimension
-		return
+		return nil
 	}
-	if x.Unit = "s"; !slices.ContainsFunc(x.Values, isKnown) && segments[0].step > 0 {
-		t.note("the time comes from X0 and Delta_X")
-		t.fillLVMTime(x.Values, segments)
+	x.Unit = "s"
+	if severalX := slices.Contains(b.names[min(1, len(b.names)):], lvmX); !severalX && segments[0].timing(1).step > 0 {
+		t.timeLVMChannels(segments)
 	}
-}
-
-func (t *Table) fillLVMTime(x []float64, segments []lvmSegment) {
-	const rounding = 5e-7 // Delta_X is written with six decimals.
-	start := segments[0].x0
-	for k, s := range segments {
-		if k > 0 {
-			before := segments[k-1]
-			rows, elapsed := float64(s.row-before.row), s.x0-before.x0
-			if elapsed <= 0 {
-				elapsed = s.date - before.date + s.clock - before.clock
-			}
-			if math.Abs(elapsed-rows*before.step) <= before.step/2+rows*rounding {
-				elapsed = rows * before.step
-			} else if elapsed < rows*before.step {
-				t.addBreak(s.row)
-			}
-			start += elapsed
-		}
-		end := len(x)
-		if k+1 < len(segments) {
-			end = segments[k+1].row
-		}
-		for i := range x[s.row:end] {
-			x[s.row+i] = start + float64(i)*s.step
-		}
-	}
+	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"strings"
 
@@ -12,99 +11,69 @@ import (
 	"example.com/sysidkit/internal/matfile"
 )
 
-// workspace gathers the signals of a MAT file, however deeply they are nested.
-type workspace struct {
-	columns []Column
-	// settings receives the scalars, which may declare the sample time.
-	settings Table
-	unread   []string
-}
-
 func (t *Table) readMAT(r io.Reader, opts Options) error {
 	variables, err := matfile.Read(r)
 	if err != nil {
 		return err
 	}
+	const remedy = "save the data as real vectors, such as y = ts.Data, or as a structure"
+	return t.takeVariables(variables, make([]string, len(variables)), remedy, opts)
+}
+
+// takeVariables makes the table of arrays, each with its unit. The remedy is for those that cannot be read.
+func (t *Table) takeVariables(variables []*matfile.Array, units []string, remedy string, opts Options) error {
 	if opts.Matrix {
 		return t.takeMatrix(variables, opts)
 	}
 	var w workspace
-	for _, variable := range variables {
-		if err := w.add(variable, variable.Name, ""); err != nil {
+	for i, variable := range variables {
+		if err := w.add(variable, Column{Name: variable.Name, Unit: units[i], Group: OuterGroup(variable.Name)}); err != nil {
 			return err
 		}
 	}
 	unread := ""
 	if len(w.unread) > 0 {
-		unread = fmt.Sprintf("%s cannot be read: save the data as real vectors, such as y = ts.Data, or as a structure",
-			printable(strings.Join(w.unread[:min(len(w.unread), 5)], ", ")))
+		unread = fmt.Sprintf("%s cannot be read: %s", printable(strings.Join(w.unread[:min(len(w.unread), 5)], ", ")), remedy)
 	}
 	if len(w.columns) == 0 {
 		return fault.Input("%s", cmp.Or(unread, "it has no vector or matrix of numbers"))
 	}
-	groups := groupByLength(w.columns)
-	for i, columns := range groups {
-		part := t
-		if i > 0 {
-			part = &Table{Source: fmt.Sprintf("%s (its variables of length %d)", t.Source, len(columns[0].Values)), Format: t.Format}
-			t.Others = append(t.Others, part)
-		}
-		part.Columns, part.Rows, part.Step, part.Start = columns, len(columns[0].Values), w.settings.Step, w.settings.Start
-		part.nameColumns()
-		part.blankInfinities()
-		if i > 0 && i <= 10 {
-			t.note("%s of length %d, apart from the rest, from %q on", Count(len(columns), "column"), part.Rows, part.Columns[0].Name)
-		}
-	}
-	if t.Notes = append(t.Notes, w.settings.Notes...); unread != "" {
+	if t.takeWorkspace(&w); unread != "" {
 		t.note("%s", unread)
 	}
 	return nil
 }
 
-// groupByLength puts first the length that holds the most numbers, counting a lone column for less.
-func groupByLength(columns []Column) [][]Column {
-	var groups [][]Column
-	index := map[int]int{}
-	for _, c := range columns {
-		i, ok := index[len(c.Values)]
-		if !ok {
-			i, index[len(c.Values)], groups = len(groups), len(groups), append(groups, nil)
-		}
-		groups[i] = append(groups[i], c)
-	}
-	weight := func(group []Column) int { return len(group[0].Values) * (4*len(group) - 3) }
-	slices.SortStableFunc(groups, func(a, b []Column) int { return weight(b) - weight(a) })
-	return groups
-}
-
-func (w *workspace) add(a *matfile.Array, name, unit string) error {
+// add takes the signals in an array. They inherit the name, unit and group of like.
+func (w *workspace) add(a *matfile.Array, like Column) error {
 	switch a.Kind {
 	case matfile.Numeric:
-		return w.addNumbers(a, name, unit)
+		return w.addNumbers(a, like)
 	case matfile.Cell:
 		for i, cell := range a.Cells {
-			if err := w.add(cell, indexed(name, i, len(a.Cells)), unit); err != nil {
+			inner := like
+			inner.Name = indexed(like.Name, i, len(a.Cells))
+			if err := w.add(cell, inner); err != nil {
 				return err
 			}
 		}
 	case matfile.Struct:
 		if columns := transposeRecords(a.Records); columns != nil {
-			return w.addRecord(columns, name)
+			return w.addRecord(columns, like.Name)
 		}
 		for i, record := range a.Records {
-			if err := w.addRecord(record, indexed(name, i, len(a.Records))); err != nil {
+			if err := w.addRecord(record, indexed(like.Name, i, len(a.Records))); err != nil {
 				return err
 			}
 		}
 	case matfile.Object:
-		w.unread = append(w.unread, fmt.Sprintf("%s (%s)", name, a.Text[0]))
+		w.unread = append(w.unread, fmt.Sprintf("%s (%s)", cmp.Or(like.Name, "the array"), a.Text[0]))
 	}
 	return nil
 }
 
 func indexed(name string, i, count int) string {
-	if count == 1 {
+	if count == 1 || name == "" {
 		return name
 	}
 	return fmt.Sprintf("%s[%d]", name, i+1)
@@ -146,17 +115,18 @@ func (w *workspace) addRecord(record []*matfile.Array, path string) error {
 		return ""
 	}
 	for _, field := range record {
-		name, unit := path+"."+field.Name, ""
+		like := Column{Name: path + "." + field.Name, Group: path}
 		switch strings.ToLower(field.Name) {
 		case "values", "data":
-			name, unit = cmp.Or(text("label", "name"), text("title"), path), text("unit", "units")
-			if strings.HasSuffix(name, ".X") {
-				name = strings.TrimSuffix(name, "X") + "time"
+			like.Name, like.Unit = cmp.Or(text("label", "name"), text("title"), path), text("unit", "units")
+			// dSPACE's X is the time of the signals beside it.
+			if outer, index, found := strings.Cut(like.Name, ".X"); found && (index == "" || index[0] == '[') {
+				like.Name, like.Group = outer+".time"+index, outer
 			}
 		case "signals":
-			name = path
+			like.Name = path
 		}
-		if err := w.add(field, name, unit); err != nil {
+		if err := w.add(field, like); err != nil {
 			return err
 		}
 	}
@@ -164,15 +134,15 @@ func (w *workspace) addRecord(record []*matfile.Array, path string) error {
 }
 
 // addNumbers takes an array's longest dimension for the samples.
-func (w *workspace) addNumbers(a *matfile.Array, name, unit string) error {
+func (w *workspace) addNumbers(a *matfile.Array, like Column) error {
 	switch {
 	case a.Len() == 0:
 		return nil
 	case a.Complex || a.Real == nil:
-		w.unread = append(w.unread, name+" (complex or sparse)")
+		w.unread = append(w.unread, like.Name+" (complex or sparse)")
 		return nil
 	case a.Len() == 1:
-		w.settings.setting(name[strings.LastIndexByte(name, '.')+1:], string(appendNumber(nil, a.Real[0])))
+		w.declare(like.Group, like.Name, string(appendNumber(nil, a.Real[0])))
 		return nil
 	}
 	samples, stride := slices.Max(a.Dims), 1
@@ -192,20 +162,12 @@ func (w *workspace) addNumbers(a *matfile.Array, name, unit string) error {
 				values[i] = a.Real[first+i*stride]
 			}
 		}
-		label := indexed(name, j, width)
-		w.columns = append(w.columns, Column{Name: label, Label: label, Unit: unit, Values: values, Unnamed: width > 1})
+		c := like
+		c.Name, c.Values, c.Unnamed = indexed(like.Name, j, width), values, width > 1
+		if c.Label = c.Name; width > 1 && len(like.Name) > len(like.Group) && strings.HasPrefix(like.Name, like.Group) {
+			c.Group = like.Name // A matrix may have its time in its first column.
+		}
+		w.columns = append(w.columns, c)
 	}
 	return nil
-}
-
-func (t *Table) blankInfinities() {
-	for j := range t.Columns {
-		c := &t.Columns[j]
-		for i, v := range c.Values {
-			if math.IsInf(v, 0) {
-				c.Unreadable.add(i+1, appendNumber(nil, v))
-				c.Values[i], c.Unreadable.rows = math.NaN(), true
-			}
-		}
-	}
 }

@@ -14,10 +14,17 @@ func (l *layout) heading(j int) Column {
 		column.Label = unguard(l.names[j])
 		column.Name, column.Unit = SplitUnit(column.Label)
 	}
-	if j < len(l.units) && column.Unit == "" {
-		if unit, _ := unbracket(l.units[j]); !isFiller(unit) && classify([]byte(unit)) == textCell {
-			column.Unit = unit
-		}
+	if j >= len(l.units) {
+		return column
+	}
+	unit, _ := unbracket(l.units[j])
+	switch {
+	case isFiller(unit) || classify([]byte(unit)) != textCell || l.units[j] == column.Label:
+	case column.Unit == "":
+		column.Unit = unit
+	case unit != column.Unit && !isUnit(column.Unit) && (l.keyed || isUnit(unit)):
+		// The brackets hold a remark, as in "Voltage (Filtered)", which tells columns apart.
+		column.Name, column.Unit = column.Label, unit
 	}
 	return column
 }

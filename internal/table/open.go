@@ -3,7 +3,6 @@ package table
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/matfile"
+	"example.com/sysidkit/internal/table/npy"
 )
 
 // Measured data packs 3 to 50 times. A stream that has grown past
@@ -87,7 +87,8 @@ var foreign = []struct{ magic, advice string }{
 	{"TDSm", "it is a TDMS file: export it as .lvm or CSV"},
 	{"ULog\x01", "it is a ULog file: convert it with ulog2csv"},
 	{"PAR1", "it is a Parquet file: export it as CSV"},
-	{"\x93NUMPY", "it is a NumPy array: save it with numpy.savetxt"},
+	{"\x80\x04\x95", "it is a Python pickle: save the data as CSV or with numpy.savez"},
+	{"\x80\x05\x95", "it is a Python pickle: save the data as CSV or with numpy.savez"},
 	{"\xfd7zXZ", "it is packed with xz: unpack it first"},
 	{"\x28\xb5\x2f\xfd", "it is packed with zstd: unpack it first"},
 	{"\x1f\x8b", "it is packed with gzip twice: unpack it first"},
@@ -108,7 +109,7 @@ func (t *Table) read(ctx context.Context, r io.Reader, opts Options) error {
 	head, err := in.Peek(512)
 	if bytes.HasPrefix(head, []byte("\x1f\x8b")) {
 		var unpacked io.Reader
-		if unpacked, err = gzip.NewReader(in); err != nil {
+		if unpacked, err = newGunzipper(in); err != nil {
 			return fault.Input("its gzip header is damaged: %w", err)
 		}
 		t.note("unpacked from gzip")
@@ -128,11 +129,33 @@ func (t *Table) read(ctx context.Context, r io.Reader, opts Options) error {
 		t.Format = "mat"
 		return t.readMAT(in, opts)
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
-		t.Format = "xlsx"
-		return t.readWorkbook(ctx, in, size, opts)
+		return t.readArchive(ctx, in, size, opts)
+	case bytes.HasPrefix(head, []byte(npy.Magic)):
+		t.Format = "npy"
+		return t.readNPY(in, opts)
+	}
+	return t.readCharacters(ctx, t.unicode(in, head), size, opts)
+}
+
+// readCharacters tells JSON from delimited text.
+func (t *Table) readCharacters(ctx context.Context, r io.Reader, size int64, opts Options) error {
+	const enough = 64 << 10
+	in := bufio.NewReaderSize(r, enough)
+	head, err := in.Peek(enough)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	isFlat := bytes.Count(head, []byte("[")) == 1 && !bytes.Contains(head, []byte("{"))
+	switch layout := detectJSON(head); {
+	case layout == jsonLines:
+		t.Format = "json"
+		return t.readJSONLines(ctx, in, opts)
+	case layout == jsonDocument && (!opts.Matrix || !isFlat): // As a matrix, [1, 2, 3] is one row.
+		t.Format = "json"
+		return t.readJSON(ctx, in, size, opts)
 	}
 	t.Format = "text"
-	return t.readText(t.unicode(in, head), size, opts)
+	return t.readText(in, size, opts)
 }
 
 var errTooLong = fault.TooLarge("it is larger than the limit of %d GiB", MaxBytes>>30)

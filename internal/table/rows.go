@@ -14,8 +14,10 @@ type findings struct {
 	// blanks are the rows before which a row of bare separators was left out.
 	blanks                []int
 	skipped, short, extra Tally
-	unreadable            []Tally
-	orders                []dateOrder
+	// lateMisfits counts the lines after the sampled ones that are text or have too many cells.
+	lateMisfits int
+	unreadable  []Tally
+	orders      []dateOrder
 	// written holds the cells of a matrix's columns of text or times.
 	written [][]string
 }
@@ -41,6 +43,7 @@ func (f *findings) merge(later *findings, shift int) {
 	for _, row := range later.blanks {
 		f.blanks = append(f.blanks, row-shift)
 	}
+	f.lateMisfits += later.lateMisfits
 	f.skipped.merge(later.skipped)
 	f.short.merge(later.short)
 	f.extra.merge(later.extra)
@@ -194,7 +197,7 @@ func (p *piece) anyRow(line []byte) bool {
 	failed, isRow := p.store(cells)
 	if !isRow {
 		if !isRule(line) && !slices.Equal(toStrings(cells), p.units) {
-			p.skipped.add(p.line, line)
+			p.noteMisfit(&p.skipped, line)
 		}
 		return false
 	}
@@ -209,12 +212,18 @@ func (p *piece) anyRow(line []byte) bool {
 		p.short.add(p.line, line)
 	case slices.ContainsFunc(cells[min(width, len(cells)):], func(cell []byte) bool { return classify(cell).isValue() }):
 		// Two lines ran together or a cell was split, so no cell can be trusted.
-		p.extra.add(p.line, line)
+		p.noteMisfit(&p.extra, line)
 		for _, column := range p.columns {
 			column[p.row] = math.NaN()
 		}
 	}
 	return true
+}
+
+func (p *piece) noteMisfit(flaw *Tally, line []byte) {
+	if flaw.add(p.line, line); p.line > p.sampled {
+		p.lateMisfits++
+	}
 }
 
 func (p *piece) keepWritten(cells [][]byte) {

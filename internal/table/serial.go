@@ -149,8 +149,9 @@ func appendLabelled(cells [][]byte, line []byte, labels []string) [][]byte {
 
 // mergeLabelledRows makes one row of the lines of a log that prints each value
 // on a line of its own. A row ends when one of its labels comes again.
-func (b *body) mergeLabelledRows() {
-	labelled := b.columns[len(b.columns)-len(b.labels):]
+// The labelled columns are those from the given one on. It returns the rows that are left.
+func mergeLabelledRows(columns [][]float64, from, rows int) int {
+	labelled := columns[from:]
 	knownAt := func(row int) (known int) {
 		for _, column := range labelled {
 			if isKnown(column[row]) {
@@ -159,24 +160,24 @@ func (b *body) mergeLabelledRows() {
 		}
 		return known
 	}
-	for row := range b.rows {
+	for row := range rows {
 		if knownAt(row) == len(labelled) {
-			return
+			return rows
 		}
 	}
 	last := 0
-	for row := 1; row < b.rows; row++ {
+	for row := 1; row < rows; row++ {
 		repeats := slices.ContainsFunc(labelled, func(column []float64) bool { return isKnown(column[last]) && isKnown(column[row]) })
 		if repeats {
 			last++
 		}
-		for _, column := range b.columns {
+		for _, column := range columns {
 			if repeats || !isKnown(column[last]) {
 				column[last] = column[row]
 			}
 		}
 	}
-	b.rows, b.anchors, b.blanks = last+1, nil, nil
+	return last + 1
 }
 
 // nameByLabels names columns after a word that stands before them in every row.

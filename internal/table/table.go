@@ -1,5 +1,5 @@
-// Package table reads delimited text, LabVIEW files, workbooks and MAT files
-// into named numeric columns, and writes CSV.
+// Package table reads delimited text, LabVIEW files, workbooks, JSON, and MAT and
+// NumPy files into named numeric columns, and writes CSV.
 //
 // Nothing is passed over in silence: a table says how it was read in its
 // Notes, and what was doubtful in its Warnings.
@@ -69,6 +69,12 @@ type Column struct {
 	Unreadable Tally
 	// Cells holds a matrix's column of text or times as written.
 	Cells []string
+	// Group is the path of the structure or matrix that holds the column, or "".
+	// A time column belongs to the columns of its group and of the groups inside that.
+	Group string
+	// Times holds the time of each row in seconds if the file declares one for
+	// this column apart from the others. Columns may share it.
+	Times []float64
 }
 
 // Tally counts flaws of one kind and remembers the first.
@@ -115,7 +121,7 @@ func Count(n int, noun string) string {
 
 // Table is a set of columns of one length.
 type Table struct {
-	// Source names the file, and Format is "text", "lvm", "xlsx" or "mat".
+	// Source names the file, and Format is "text", "lvm", "xlsx", "mat", "npy", "npz" or "json".
 	Source, Format string
 	Columns        []Column
 	Rows           int
@@ -133,7 +139,7 @@ type Table struct {
 	Breaks []int
 	// BlankRows counts the rows of bare separators left out between data rows.
 	BlankRows int
-	// Others holds the variables of a MAT file that have other lengths.
+	// Others holds the arrays of the file that have other lengths.
 	Others []*Table
 	// Notes and Warnings do not repeat Source.
 	Notes, Warnings []string

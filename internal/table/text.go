@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"io"
 	"math"
 	"slices"
@@ -22,9 +23,13 @@ func (t *Table) readText(r io.Reader, size int64, opts Options) error {
 		return errEmpty
 	}
 	if isBinary(text) {
-		return fault.Input("it is not text, an xlsx workbook or a MAT file of version 5 (save -v7)")
+		return fault.Input("it is not text, an xlsx workbook, a NumPy file or a MAT file of version 4 or 5 (save -v7)")
 	}
-	l, preamble, err := t.detectLayout(firstLines(text), opts)
+	lines := firstLines(text)
+	l, preamble, err := t.detectLayout(lines, opts)
+	if errors.Is(err, errNoData) && (!current.last || len(lines) < bytes.Count(text, []byte("\n"))) {
+		return errLongPreamble
+	}
 	if err != nil {
 		return err
 	}
@@ -52,7 +57,7 @@ func (t *Table) readText(r io.Reader, size int64, opts Options) error {
 
 // detectLayout also returns the cells of the lines above the data.
 func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string, error) {
-	l := &layout{matrix: opts.Matrix}
+	l := &layout{matrix: opts.Matrix, sampled: len(lines)}
 	delimiter, _ := parseDelimiter(opts.Delimiter)
 	if named, ok := bytes.CutPrefix(bytes.Trim(lines[0], `"`), []byte("sep=")); ok && len(named) == 1 {
 		if lines[0] = nil; delimiter == 0 {
@@ -80,10 +85,10 @@ func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string,
 	if err := l.findData(rows); err != nil {
 		return nil, nil, err
 	}
-	decode := t.codePage(lines[:l.first], opts.Encoding)
+	l.decode = t.codePage(lines[:l.first], opts.Encoding)
 	above := make([][]byte, l.first)
 	for i := range above {
-		above[i] = decode(lines[i])
+		above[i] = l.decode(lines[i])
 	}
 	if l.keyed {
 		l.findLVMHeadings(above)
@@ -93,6 +98,10 @@ func (t *Table) detectLayout(lines [][]byte, opts Options) (*layout, [][]string,
 	if l.names == nil && !t.takeNumberedHeader(l, rows) {
 		t.claimUnheadedRows(l, rows)
 		l.nameByLabels(rows[l.first:])
+		t.warnOfUnusedHeadings(l, rows)
+	}
+	if l.indented && l.delimiter != '\t' {
+		t.warn("header_mismatch", "the header starts with empty cells that the rows lack, so its names are taken for the columns in their order")
 	}
 	for l.names != nil && !l.matrix && l.first < len(rows)-1 && isRule(lines[l.first]) {
 		l.first++

@@ -75,6 +75,7 @@ func lvmSegmentText(clock, x0 string, rows ...string) string {
 var quirks = []struct{ name, text, want, warning string }{
 	{"clean", clean, plain, ""},
 	{"gzip", gzipped(clean), plain, ""},
+	{"gzip in padded parts", gzipped(clean[:9]) + "\x00\x00" + gzipped(clean[9:]) + strings.Repeat("\x00", 5000), plain, ""},
 	{"byte-order mark", "\ufeff" + clean, plain, ""},
 	{"UTF-16", encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), clean), plain, ""},
 	{"UTF-16 without a mark", encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), clean), plain, ""},
@@ -98,6 +99,11 @@ var quirks = []struct{ name, text, want, warning string }{
 	{"whole lines quoted", "\"u,y\"\n\"1.5,-2\"\n\"2,30\"\n\"3,4\"\n", plain, ""},
 	{"semicolon ends each line", "u,y\n1.5,-2;\n2,30;\n3,4;\n", plain, ""},
 	{"commented header", "# run 3\n# u,y\n1.5 -2\n# pause\n2 30 # hot\n3 4\n", plain, ""},
+	{"indented header", "\t\t\tu\ty\n1.5\t-2\n2\t30\n3\t4\n", plain, ""},
+	{"header after one empty cell", ",u,y\n1.5,-2\n2,30\n3,4\n", plain, "header_mismatch"},
+	{"header after empty cells", ";;u;y\n1.5;-2;\n2;30;\n3;4;\n", plain, "header_mismatch"},
+	{"header out of line", ",,u,,y\n1.5,-2\n2,30\n3,4\n", unnamed, "header_mismatch"},
+	{"remarks in brackets", "u (left),u (filtered)\nV,V\n1,2\n", "u (left)|V=[1] u (filtered)|V=[2]", ""},
 	{"no header", "1.5,-2\n2,30\n3,4\n", unnamed, ""},
 	{"title without header", "Step test\n\n1.5,-2\n2,30\n3,4\n", unnamed, ""},
 	{"numbers in the preamble", "Run\n7,2024\nu,y\n1.5,-2\n2,30\n3,4\n", plain, ""},
@@ -164,11 +170,16 @@ var quirks = []struct{ name, text, want, warning string }{
 		"X_Value|s=[0 0.5 1 1.5] v|Volts=[1.5 2 3 4]", ""},
 	{"LabVIEW segments with a pause", lvmHead + lvmSegmentText("10:00:00", "0", "\t1", "\t2") + lvmSegmentText("10:00:00", "6,0E+1", "\t3", "\t4"),
 		"X_Value|s=[0 0.5 60 60.5] v|Volts=[1 2 3 4]", ""},
+	{"LabVIEW escapes and remarks", lvmHead + "Y_Unit_Label\tV\tm\\5Cs\nX_Value\tv (Trigger)\ta\\09b\\2C 1\n0\t1\t2\n",
+		`X_Value|s=[0] v (Trigger)|V=[1] a b, 1|m\s=[2]`, ""},
+	{"LabVIEW channels that change", lvmHead + "X0\t0\nDelta_X\t1\nX_Value\ta\tb\n\t1\t2\nX0\t1\nX_Value\tc\ta\n\t3\t4\n",
+		"X_Value|s=[0 1] a=[1 4] b=[2 NaN] c=[NaN 3]", "channels_change"},
+	{"LabVIEW channels that grow", lvmHead + "X_Value\ta\n" + strings.Repeat("0\t1\n", 9) + "X_Value\ta\tb\n1\t2\t3\n", "", "cannot be matched"},
 	{"LabVIEW with times", lvmHead + lvmSegmentText("10:00:00", "0", "0,000\t1", "0,250\t2"), "X_Value|s=[0 0.25] v|Volts=[1 2]", ""},
 }
 
 func TestQuirks(t *testing.T) {
-	for _, c := range quirks {
+	for _, c := range slices.Concat(quirks, jsonForms) {
 		t.Run(c.name, func(t *testing.T) {
 			table, err := Read(t.Context(), strings.NewReader(c.text), "log", Options{})
 			if err != nil {
@@ -263,9 +274,12 @@ func TestRefusals(t *testing.T) {
 		{"u,y\n", "no rows", sysidkit.ErrInput},
 		{strings.Repeat("\x01\x02a", 50), "not text", sysidkit.ErrInput},
 		{packed[:len(packed)-9], "cut short", sysidkit.ErrInput},
-		{fmt.Sprintf("%-124s\x00\x02IM", "MATLAB 7.3 MAT-file"), "'-v7'", sysidkit.ErrInput},
+		{fmt.Sprintf("%-124s\x00\x02IM", "MATLAB 7.3 MAT-file"), "octave", sysidkit.ErrInput},
 		{"\xd0\xcf\x11\xe0", ".xlsx", sysidkit.ErrInput},
 		{"PK\x03\x04", "damaged", sysidkit.ErrInput},
+		{strings.Repeat("# remark\n", 2001) + clean, "limit on a preamble", sysidkit.ErrTooLarge},
+		{strings.Repeat(strings.Repeat("x", 999)+"\n", 300) + clean, "limit on a preamble", sysidkit.ErrTooLarge},
+		{strings.Repeat("gain,3\n", 2001) + "t,u,y\n" + strings.Repeat("1,2,3\n", 50), "limit on a preamble", sysidkit.ErrTooLarge},
 		{strings.Repeat("1", maxLine+1), "line longer", sysidkit.ErrTooLarge},
 		{strings.Repeat("1,", MaxColumns+5), "columns", sysidkit.ErrTooLarge},
 		{gzipped("y\n1\n") + strings.Repeat(gzipped("#"+strings.Repeat(" ", 1<<20)+"\n"), 5000), "unpacks", sysidkit.ErrTooLarge},
@@ -283,21 +297,24 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(c.text), true)
 	}
 	f.Add([]byte(",1\n2,\n"), true)
-	f.Fuzz(func(t *testing.T, data []byte, matrix bool) {
-		table, err := Read(t.Context(), bytes.NewReader(data), "log", Options{Matrix: matrix})
-		if err != nil {
-			if !errors.Is(err, sysidkit.ErrInput) && !errors.Is(err, sysidkit.ErrTooLarge) {
-				t.Fatalf("error of no kind: %v", err)
-			}
-			return
+	f.Fuzz(checkAnyFile)
+}
+
+// checkAnyFile checks what must hold whatever the bytes are.
+func checkAnyFile(t *testing.T, data []byte, matrix bool) {
+	table, err := Read(t.Context(), bytes.NewReader(data), "log", Options{Matrix: matrix})
+	if err != nil {
+		if !errors.Is(err, sysidkit.ErrInput) && !errors.Is(err, sysidkit.ErrTooLarge) {
+			t.Fatalf("error of no kind: %v", err)
 		}
-		if table.Rows == 0 || len(table.Columns) == 0 {
-			t.Fatal("an empty table")
+		return
+	}
+	if table.Rows == 0 || len(table.Columns) == 0 {
+		t.Fatal("an empty table")
+	}
+	for _, c := range slices.Concat(table.Labels, table.Columns) {
+		if len(c.Values) != table.Rows || c.Cells != nil && len(c.Cells) != table.Rows || c.Name == "" || slices.ContainsFunc(c.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
+			t.Fatalf("column %+v in %d rows", c, table.Rows)
 		}
-		for _, c := range slices.Concat(table.Labels, table.Columns) {
-			if len(c.Values) != table.Rows || c.Cells != nil && len(c.Cells) != table.Rows || c.Name == "" || slices.ContainsFunc(c.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
-				t.Fatalf("column %+v in %d rows", c, table.Rows)
-			}
-		}
-	})
+	}
 }

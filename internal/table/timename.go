@@ -30,6 +30,7 @@ func Words(name string) []string {
 // them that are neither a word for time nor a unit of it. Named reports whether
 // there is a word for time.
 func TimeWords(name string) (all, others []string, named bool) {
+	name = strings.TrimRight(name, ".0123456789") // pandas numbers a repeated name as Time.1.
 	all = Words(name[strings.LastIndexByte(name, '.')+1:])
 	for _, word := range all {
 		if slices.Contains(timeWords, word) {

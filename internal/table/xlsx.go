@@ -1,7 +1,6 @@
 package table
 
 import (
-	"archive/zip"
 	"bufio"
 	"bytes"
 	"context"
@@ -19,23 +18,8 @@ import (
 	"example.com/sysidkit/internal/fault"
 )
 
-// MaxWorkbookBytes is the limit on a workbook, as stored and when unpacked.
-const MaxWorkbookBytes = 1 << 30
-
-var errLargeWorkbook = fault.TooLarge("the workbook unpacks to more than the limit of %d GiB, or %d times its size: save the sheet as CSV", MaxWorkbookBytes>>30, maxExpansion)
-
-// readWorkbook reads the sheet asked for, or the first one that holds a table.
-func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts Options) (err error) {
-	if size > MaxWorkbookBytes {
-		return errLargeWorkbook
-	}
-	packed, err := io.ReadAll(io.LimitReader(r, MaxWorkbookBytes+1))
-	if err != nil {
-		return err
-	}
-	if err := checkArchive(packed); err != nil {
-		return err
-	}
+// readWorkbook reads the sheet asked for, or the first visible one that holds a table.
+func (t *Table) readWorkbook(ctx context.Context, packed []byte, opts Options) (err error) {
 	defer recoverWorkbook(&err)
 	// With equal limits the library keeps everything in memory and makes no temporary file.
 	book, err := excelize.OpenReader(bytes.NewReader(packed), excelize.Options{UnzipSizeLimit: MaxWorkbookBytes, UnzipXMLSizeLimit: MaxWorkbookBytes})
@@ -43,19 +27,42 @@ func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts 
 		return fault.Input("the workbook is damaged: %w", err)
 	}
 	defer func() { _ = book.Close() }() // It was only read.
-	sheets, err := chooseSheets(book, opts.Sheet)
+	visible, hidden, err := chooseSheets(book, opts.Sheet)
 	if err != nil {
 		return err
 	}
+	chosen, name, err := t.readBestSheet(ctx, book, visible, opts)
+	if errors.Is(err, errNoData) && hidden != nil {
+		chosen, name, err = t.readBestSheet(ctx, book, slices.Concat(visible, hidden), opts)
+	}
+	if err != nil {
+		return err
+	}
+	switch *t = *chosen; {
+	case slices.Contains(hidden, name):
+		t.warn("chosen_sheet", "no visible sheet has rows of numbers, so the hidden sheet %q was read", name)
+	case len(visible) > 1:
+		t.warn("chosen_sheet", "sheet %q was read, one of %q", name, visible)
+	case hidden != nil:
+		t.note("the hidden sheets %q are not read", hidden)
+	}
+	return nil
+}
+
+func (t *Table) readBestSheet(ctx context.Context, book *excelize.File, sheets []string, opts Options) (chosen *Table, name string, err error) {
 	opts.Delimiter = "tab"
-	var chosen *Table
-	var name string
+	failure := fault.Of(errNoData, "none of the sheets %q has rows of numbers", sheets)
 	for _, sheet := range sheets {
 		trial := &Table{Source: t.Source, Format: t.Format, Notes: slices.Clone(t.Notes)}
 		trial.note("sheet %q", sheet)
-		if err := trial.readSheet(ctx, book, sheet, opts); err != nil && !errors.Is(err, errNoData) && !errors.Is(err, errEmpty) {
-			return fmt.Errorf("sheet %q: %w", sheet, err)
-		} else if err == nil && (chosen == nil || trial.Rows > chosen.Rows) {
+		err := trial.readSheet(ctx, book, sheet, opts)
+		switch {
+		case errors.Is(err, errLongPreamble), errors.Is(err, errUnsaved):
+			failure = fmt.Errorf("sheet %q: %w", sheet, err)
+		case errors.Is(err, errNoData), errors.Is(err, errEmpty):
+		case err != nil:
+			return nil, "", fmt.Errorf("sheet %q: %w", sheet, err)
+		case chosen == nil || trial.Rows > chosen.Rows:
 			chosen, name = trial, sheet
 		}
 		// A few numbers are more likely a cover sheet than the data.
@@ -64,12 +71,9 @@ func (t *Table) readWorkbook(ctx context.Context, r io.Reader, size int64, opts 
 		}
 	}
 	if chosen == nil {
-		return fault.Input("none of the sheets %q has rows of numbers", sheets)
+		return nil, "", failure
 	}
-	if *t = *chosen; len(sheets) > 1 {
-		t.warn("chosen_sheet", "sheet %q was read, one of %q", name, sheets)
-	}
-	return nil
+	return chosen, name, nil
 }
 
 // recoverWorkbook keeps a damaged file from crashing the program through the library.
@@ -79,78 +83,79 @@ func recoverWorkbook(err *error) {
 	}
 }
 
-// checkArchive judges a workbook by its directory, before anything is unpacked.
-func checkArchive(packed []byte) error {
-	if len(packed) > MaxWorkbookBytes {
-		return errLargeWorkbook
-	}
-	archive, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
-	if err != nil {
-		return fault.Input("it is a zip archive or a workbook that is damaged or cut short")
-	}
-	var total uint64
-	for _, file := range archive.File {
-		total += min(file.UncompressedSize64, MaxWorkbookBytes+1)
-	}
-	if total > MaxWorkbookBytes || total > freeExpansion && total > maxExpansion*uint64(len(packed)) {
-		return errLargeWorkbook
-	}
-	if !slices.ContainsFunc(archive.File, func(file *zip.File) bool { return strings.HasSuffix(file.Name, "workbook.xml") }) {
-		return fault.Input("it is a zip archive but not an xlsx workbook: unpack it, or save it as xlsx or CSV")
-	}
-	return nil
-}
-
-func chooseSheets(book *excelize.File, asked string) ([]string, error) {
+// chooseSheets returns the sheet asked for as the only visible one, or else all.
+func chooseSheets(book *excelize.File, asked string) (visible, hidden []string, err error) {
 	sheets := book.GetSheetList()
 	if asked == "" {
-		return sheets, nil
+		for _, sheet := range book.WorkBook.Sheets.Sheet {
+			if sheet.State == "" || sheet.State == "visible" {
+				visible = append(visible, sheet.Name)
+			} else {
+				hidden = append(hidden, sheet.Name)
+			}
+		}
+		return visible, hidden, nil
 	}
 	i := slices.IndexFunc(sheets, func(name string) bool { return strings.EqualFold(name, asked) })
 	if number, err := strconv.Atoi(asked); i < 0 && err == nil {
 		i = number - 1
 	}
 	if i < 0 || i >= len(sheets) {
-		return nil, fault.Input("it has no sheet %q, only %q", asked, sheets)
+		return nil, nil, fault.Input("it has no sheet %q, only %q", asked, sheets)
 	}
-	return sheets[i : i+1], nil
+	return sheets[i : i+1], nil, nil
 }
+
+// UnsavedFormulas is the code of the warning that says why a sheet's columns are empty.
+const UnsavedFormulas = "unsaved_formulas"
+
+var errUnsaved = fault.Input("have no saved results: open the workbook in a spreadsheet program and save it")
 
 // readSheet passes the sheet through the reader of text, a line for each row,
 // so that titles, units and missing values are understood in the same way.
 func (t *Table) readSheet(ctx context.Context, book *excelize.File, sheet string, opts Options) error {
+	survey, err := surveySheet(book, sheet)
+	if err != nil {
+		return err
+	}
 	reader, writer := io.Pipe()
 	finished := make(chan struct{})
 	go func() {
 		defer close(finished)
-		writer.CloseWithError(writeSheet(writer, book, sheet))
+		writer.CloseWithError(writeSheet(writer, book, sheet, survey))
 	}()
-	err := t.readText(&meter{ctx: ctx, r: reader}, 0, opts)
+	err = t.readText(&meter{ctx: ctx, r: reader}, 0, opts)
 	_ = reader.Close() // It always returns nil.
 	<-finished
+	if survey.unsaved != nil {
+		unsaved := fmt.Errorf("the formulas from %s down %w", printable(strings.Join(survey.unsaved[:min(len(survey.unsaved), 5)], ", ")), errUnsaved)
+		if errors.Is(err, errNoData) || errors.Is(err, errEmpty) {
+			return unsaved
+		}
+		t.warn(UnsavedFormulas, "%v", unsaved)
+	}
 	return err
 }
 
-func writeSheet(w io.Writer, book *excelize.File, sheet string) (err error) {
+func writeSheet(w io.Writer, book *excelize.File, sheet string, survey *sheetSurvey) (err error) {
 	defer recoverWorkbook(&err)
-	kinds, err := sheetKinds(book, sheet)
-	if err != nil {
-		return err
-	}
+	kinds, merged := survey.kinds, merger{waiting: survey.merged}
 	epoch := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
 	if props, err := book.GetWorkbookProps(); err == nil && props.Date1904 != nil && *props.Date1904 {
 		epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
 	out := bufio.NewWriter(w)
 	var line []byte
-	err = eachRow(book, sheet, true, func(cells []string) bool {
-		line = line[:0]
+	err = eachRow(book, sheet, func(cells []string) bool {
+		cells, line = merged.fill(cells), line[:0]
 		for j := range max(len(cells), len(kinds)) {
 			if j > 0 {
 				line = append(line, '\t')
 			}
-			if j < len(cells) {
-				line = appendCell(line, cells[j], kinds[min(j, len(kinds)-1)], epoch)
+			if j < min(len(cells), len(kinds)) {
+				line = appendCell(line, cells[j], kinds[j], epoch)
+			} else if j < len(cells) {
+				line = appendCell(line, cells[j], Number, epoch)
 			}
 		}
 		_, err := out.Write(append(line, '\n'))
@@ -159,14 +164,14 @@ func writeSheet(w io.Writer, book *excelize.File, sheet string) (err error) {
 	return errors.Join(err, out.Flush())
 }
 
-func eachRow(book *excelize.File, sheet string, raw bool, visit func(cells []string) bool) error {
+func eachRow(book *excelize.File, sheet string, visit func(cells []string) bool) error {
 	rows, err := book.Rows(sheet)
 	if err != nil {
 		return fault.Input("it is damaged: %w", err)
 	}
 	defer func() { _ = rows.Close() }() // It was only read.
 	for rows.Next() {
-		cells, err := rows.Columns(excelize.Options{RawCellValue: raw})
+		cells, err := rows.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return fault.Input("it is damaged: %w", err)
 		}
@@ -175,51 +180,6 @@ func eachRow(book *excelize.File, sheet string, raw bool, visit func(cells []str
 		}
 	}
 	return rows.Error()
-}
-
-// sheetKinds tells, from how the first rows are displayed, which columns hold
-// dates or times. A workbook stores both as a number of days.
-func sheetKinds(book *excelize.File, sheet string) ([]Kind, error) {
-	const enough = 200
-	votes := make([][Clock + 1]int, 1)
-	seen := 0
-	err := eachRow(book, sheet, false, func(cells []string) bool {
-		for j, cell := range cells {
-			if j == len(votes) {
-				votes = append(votes, [Clock + 1]int{})
-			}
-			switch classify([]byte(cell)) {
-			case numberCell:
-				votes[j][Number]++
-			case dateCell:
-				votes[j][Date]++
-			case clockCell:
-				votes[j][Clock]++
-			case textCell:
-				votes[j][kindOfDisplay(cell)]++
-			}
-		}
-		seen++
-		return seen < enough
-	})
-	kinds := make([]Kind, len(votes))
-	for j, count := range votes {
-		kinds[j] = Kind(slices.Index(count[:], slices.Max(count[:])))
-	}
-	return kinds, err
-}
-
-// kindOfDisplay recognises dates that are shown only in part, such as Mar-24 or 3/1 10:00.
-func kindOfDisplay(cell string) Kind {
-	for month := time.January; month <= time.December; month++ {
-		if strings.Contains(cell, month.String()[:3]) {
-			return Date
-		}
-	}
-	if strings.ContainsAny(cell, ":年月") {
-		return Date
-	}
-	return Number
 }
 
 var cellSpaces = strings.NewReplacer("\t", " ", "\r", " ", "\n", " ", `"`, `""`)
@@ -235,10 +195,14 @@ func appendCell(line []byte, cell string, kind Kind, epoch time.Time) []byte {
 		// The exponent keeps 1.234 from being read as thousands beside text with decimal commas.
 		return strconv.AppendFloat(line, days, 'e', -1, 64)
 	}
-	// A day number has about ten microseconds of precision when written with 15 digits.
-	elapsed := time.Duration(math.Round(days*secondsPerDay*1e4)) * 100 * time.Microsecond
+	// Fifteen digits hold a duration to a microsecond or better, and a date to about ten.
 	if kind == Clock && days < 1000 {
-		return fmt.Appendf(line, "%d:%02d:%07.4f", int(elapsed.Hours()), int(elapsed.Minutes())%60, (elapsed % time.Minute).Seconds())
+		elapsed := time.Duration(math.Round(days * secondsPerDay * 1e9))
+		if days >= 1 {
+			elapsed = elapsed.Round(time.Microsecond)
+		}
+		return fmt.Appendf(line, "%d:%02d:%012.9f", int(elapsed.Hours()), int(elapsed.Minutes())%60, (elapsed % time.Minute).Seconds())
 	}
+	elapsed := time.Duration(math.Round(days*secondsPerDay*1e4)) * 100 * time.Microsecond
 	return epoch.Add(elapsed).AppendFormat(line, "2006-01-02T15:04:05.0000")
 }
