@@ -27,8 +27,8 @@ func inspectCommand() *cobra.Command {
 sample time and gaps, channels that are constant or clipped, how exciting each
 channel is, and the fit command to try next.
 
-LOG is delimited text, LabVIEW .lvm, MAT version 5 or xlsx, each also packed
-with gzip, or - for standard input.`,
+LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
+.npz, each also packed with gzip, or - for standard input.`,
 		Example: `  sysid inspect log.csv
   sysid inspect flight.csv --time-unit us --report raw.html`,
 		Args: cobra.ExactArgs(1),
@@ -48,7 +48,10 @@ with gzip, or - for standard input.`,
 			if err != nil {
 				return err
 			}
-			seen := inspected{log, found, cmp.Or(opts.Dt, log.Dt), inspectNext(cmd, args[0], found)}
+			seen := inspected{log: log, found: found, dt: cmp.Or(opts.Dt, log.Dt), next: inspectNext(cmd, args[0], found)}
+			if found.Result != nil {
+				seen.dt = found.Result.Data.Dt
+			}
 			if err := writeFiles(cmd.Context(), outfile{page, seen.writePage}); err != nil {
 				return err
 			}
@@ -102,7 +105,7 @@ func (s inspected) warnings() fault.Warnings {
 
 func (s inspected) role(channel logfile.Channel) string {
 	switch {
-	case channel.Name == s.log.TimeChannel:
+	case channel.Name == channel.Clock:
 		return "time"
 	case channel.Values == nil:
 		return "text"
@@ -114,19 +117,12 @@ func (s inspected) role(channel logfile.Channel) string {
 	return ""
 }
 
-func (s inspected) experiments() int {
-	if s.found.Result == nil {
-		return 0
-	}
-	return len(s.found.Result.Data.Experiments)
-}
-
 func (s inspected) fields() object {
 	var columns, gaps []object
 	for j, channel := range s.log.Channels {
 		p := s.found.Profiles[j]
 		columns = append(columns, object{
-			"name": channel.Name, "unit": channel.Unit, "role": s.role(channel), "missing": p.Missing,
+			"name": channel.Name, "unit": channel.Unit, "role": s.role(channel), "clock": channel.Clock, "missing": p.Missing,
 			"min": p.Min, "max": p.Max, "constant": p.Min == p.Max, "clipped": p.Clipped, "excitation": p.Excitation,
 		})
 	}
@@ -135,7 +131,7 @@ func (s inspected) fields() object {
 	}
 	return object{
 		"format": s.log.Format, "samples": s.log.Samples, "dt": cmp.Or(s.dt, math.NaN()), "columns": columns, "gaps": gaps,
-		"experiments": s.experiments(), "notes": s.log.Notes, "next": s.next, "guessed": s.found.Guessed,
+		"experiments": s.found.Experiments, "notes": s.log.Notes, "next": s.next, "guessed": s.found.Guessed,
 	}
 }
 
@@ -157,8 +153,8 @@ func (s inspected) facts() []string {
 		}
 		facts = append(facts, "Gaps: "+strings.Join(list, ", "))
 	}
-	if s.experiments() > 1 {
-		facts = append(facts, fmt.Sprintf("Experiments: %d", s.experiments()))
+	if s.found.Experiments > 1 {
+		facts = append(facts, fmt.Sprintf("Experiments: %d", s.found.Experiments))
 	}
 	return append(facts, "Read as: "+strings.Join(append([]string{s.log.Format}, s.log.Notes...), "; "))
 }
@@ -176,6 +172,8 @@ func (s inspected) summary() *summary {
 		text.line("\nThe roles are a guess. If they are right, try next:\n  %s", s.next)
 	case s.next != "":
 		text.line("\nTry next:\n  %s", s.next)
+	case !slices.Contains(s.found.WarningCodes, "frequency_table") && !slices.Contains(s.found.WarningCodes, "nothing_varies"):
+		text.line("\nNeither the names nor the signals show which columns are inputs. Choose them with -u, and the outputs with -y.")
 	}
 	return text
 }
@@ -218,19 +216,6 @@ func (s inspected) writePage(w io.Writer) error {
 	if s.log.Dt == 0 {
 		label = "row"
 	}
-	times := s.log.Time()
-	// A missing value ends the line at each gap and each restart.
-	var cuts []int
-	gapEnds := map[float64]bool{}
-	for _, gap := range s.log.Gaps {
-		gapEnds[gap.To] = true
-	}
-	for i := 1; i < len(times); i++ {
-		if gapEnds[times[i]] || times[i] < times[i-1] && times[0] <= times[1] {
-			cuts = append(cuts, i)
-		}
-	}
-	x := inspectCut(times, cuts, func(i int) float64 { return times[i] })
 	for _, chosen := range []bool{true, false} {
 		for j, channel := range s.log.Channels {
 			role := s.role(channel)
@@ -241,6 +226,9 @@ func (s inspected) writePage(w io.Writer) error {
 				page.Facts = append(page.Facts, fmt.Sprintf("Only %d channels are plotted: -u and -y put others first.", mostCharts))
 				return report.Write(w, page)
 			}
+			times := s.log.ChannelTime(j)
+			cuts := s.cuts(times, channel.Clock == s.log.TimeChannel)
+			x := inspectCut(times, cuts, func(i int) float64 { return times[i] })
 			y := inspectCut(channel.Values, cuts, func(int) float64 { return math.NaN() })
 			page.Charts = append(page.Charts, report.Chart{
 				Title: channel.Name, XLabel: label, YLabel: channel.Unit, Series: []report.Series{{Name: channel.Name, X: x, Y: y}},
@@ -248,6 +236,20 @@ func (s inspected) writePage(w io.Writer) error {
 		}
 	}
 	return report.Write(w, page)
+}
+
+// cuts returns the rows before which a line is broken: at each restart, and at each gap of the main clock.
+func (s inspected) cuts(times []float64, onMainClock bool) (rows []int) {
+	gapEnds := map[float64]bool{}
+	for _, gap := range s.log.Gaps {
+		gapEnds[gap.To] = onMainClock
+	}
+	for i := 1; i < len(times); i++ {
+		if gapEnds[times[i]] || times[i] < times[i-1] && times[0] <= times[1] {
+			rows = append(rows, i)
+		}
+	}
+	return rows
 }
 
 // inspectCut returns values with a filler before each of the given rows.

@@ -13,7 +13,13 @@ import (
 // findTime chooses the source of the log's time and builds its timeline.
 func (l *Log) findTime(opts Options) error {
 	l.time = timeline{column: -1}
-	j, err := l.timeColumn(opts)
+	j, err := l.namedTimeColumn(opts)
+	if opts.Time == "" {
+		var clocks []clock
+		j, clocks = l.detectClocks(opts)
+		l.time.column = j
+		err = l.splitByClock(clocks, opts)
+	}
 	if err != nil {
 		return err
 	}
@@ -26,6 +32,11 @@ func (l *Log) findTime(opts Options) error {
 	}
 	c := &l.table.Columns[j]
 	l.time.column, l.TimeChannel = j, c.Name
+	for k := range l.Channels {
+		if opts.Time != "" {
+			l.Channels[k].Clock = c.Name
+		}
+	}
 	l.time.unit = l.timeUnit(c, opts)
 	if err := l.buildTimeline(c); err != nil {
 		return err
@@ -62,35 +73,39 @@ func (l *Log) spaceEvenly(dt float64) {
 	}
 }
 
-// timeColumn returns the index of the time column, or -1.
-func (l *Log) timeColumn(opts Options) (int, error) {
-	if strings.EqualFold(opts.Time, "none") {
+// namedTimeColumn returns the index of the time column that the options name, or -1.
+func (l *Log) namedTimeColumn(opts Options) (int, error) {
+	if opts.Time == "" || strings.EqualFold(opts.Time, "none") {
 		return -1, nil
 	}
-	if opts.Time != "" {
-		found, err := resolve([]*Log{l}, []string{opts.Time})
-		switch {
-		case err != nil:
-			return 0, err
-		case len(found) != 1:
-			return 0, fault.Option("%q names %d columns, and the time is one", opts.Time, len(found))
-		case !trendOf(found[0].raw().Values).advances():
-			return 0, fault.Input("%s: column %q cannot be the time, because it does not advance", l.Source, found[0].raw().Name)
-		}
-		return found[0].index, nil
+	found, err := resolve([]*Log{l}, []string{opts.Time})
+	switch {
+	case err != nil:
+		return 0, err
+	case len(found) != 1:
+		return 0, fault.Option("%q names %d columns, and the time is one", opts.Time, len(found))
+	case !trendOf(found[0].raw().Values).advances():
+		return 0, fault.Input("%s: column %q cannot be the time, because it does not advance", l.Source, found[0].raw().Name)
 	}
-	signals := map[column]bool{}
+	return found[0].index, nil
+}
+
+// detectClocks returns the index of the likeliest time column, or -1, and all
+// columns that may be the time of some channel, that one included.
+func (l *Log) detectClocks(opts Options) (best int, clocks []clock) {
+	signals := map[int]bool{}
 	for _, entry := range slices.Concat(opts.Inputs, opts.Outputs) {
 		found, _ := resolve([]*Log{l}, []string{entry}) // Absent columns may lie in another file.
 		for _, c := range found {
-			signals[c] = true
+			signals[c.index] = true
 		}
 	}
-	best, bestRank, stuck := -1, 0, ""
+	best = -1
+	bestRank, stuck := 0, ""
 	for j := range l.table.Columns {
 		c := &l.table.Columns[j]
 		rank := l.timeRank(j)
-		if rank == 0 || rank <= rankLetter && signals[column{l, j}] {
+		if rank == 0 || rank <= rankLetter && signals[j] {
 			continue
 		}
 		trend := trendOf(c.Values)
@@ -103,14 +118,36 @@ func (l *Log) timeColumn(opts Options) (int, error) {
 		if trend.repeats {
 			rank = max(rankPosition, rank-rankPart) // A finer clock is better.
 		}
-		if rank > bestRank {
+		if clocks = append(clocks, l.newClock(j, rank, trend)); rank > bestRank {
 			best, bestRank = j, rank
 		}
 	}
 	if best < 0 && stuck != "" && opts.Dt == 0 && l.table.Step == 0 {
 		l.warn("stuck_time", "column %q does not advance, so it is not used as the time", stuck)
 	}
-	return best, nil
+	return best, slices.DeleteFunc(clocks, func(k clock) bool { return k.index != best && (signals[k.index] || !l.mayBeClock(k, best)) })
+}
+
+// mayBeClock tells a further clock from what only resembles one beside the main
+// clock: a date without its hour, a timer that each phase resets, a rising temperature T.
+func (l *Log) mayBeClock(k clock, main int) bool {
+	c, other := &l.table.Columns[k.index], &l.table.Columns[main]
+	switch {
+	case c.Group != other.Group, c.Label == other.Label:
+		return true
+	case k.rank == rankLetter && strings.HasPrefix(c.Name, "T") && l.timeRank(main) != rankLetter:
+		return false
+	}
+	return !k.trend.repeats && (!restarts(c.Values) || restarts(other.Values))
+}
+
+func restarts(times []float64) bool {
+	for i := 1; i < len(times); i++ {
+		if times[i] < times[i-1] && times[i-1]-times[i] > disorder*math.Abs(times[min(i+1, len(times)-1)]-times[i]) {
+			return true
+		}
+	}
+	return false
 }
 
 // How strongly a column's place, name or kind suggests that it is the time.
@@ -148,11 +185,11 @@ func (l *Log) timeRank(j int) int {
 		return rankName
 	case named && j == 0, slices.Equal(parts, []string{"t"}) && strings.HasSuffix(c.Name, "t") && c.Unit == "":
 		return rankDate
-	case named, timed, unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
+	case named, timed, l.isTimeOf(c.Name), unitInName(c.Name) > 0 && (len(others) == 0 || slices.Equal(others, []string{"t"})):
 		return rankPart
 	case c.Unit == "" && l.table.Step > 0 && !table.CountsRows(c.Values) && math.Abs(trendOf(c.Values).step/l.table.Step-1) < 1e-3:
 		return rankPosition
-	case c.Unit != "" || l.table.Step > 0 && l.Format != "mat":
+	case c.Unit != "" || l.table.Step > 0 && l.hasColumnOrder():
 		return 0
 	case len(parts) > 0 && parts[0] == "t" && (len(parts) == 1 || j == 0), slices.Equal(parts, []string{"ts"}):
 		return rankLetter
@@ -160,8 +197,19 @@ func (l *Log) timeRank(j int) int {
 		return rankPosition
 	case j == 0 && len(l.Channels) > 1 && l.table.Step == 0 && (c.Unnamed || slices.Equal(parts, []string{"x"})) && !table.CountsRows(c.Values):
 		return rankPosition
+	case j > 0 && c.Unnamed && l.startsMatrix(j) && l.table.Step == 0 && !table.CountsRows(c.Values):
+		// A ramp is seldom as even as a clock, but a log's clock may jitter.
+		if l.table.Columns[0].Unnamed && l.timeRank(0) > 0 || trendOf(c.Values).steady {
+			return rankPosition
+		}
 	}
 	return 0
+}
+
+// startsMatrix reports whether a column is the first of several in a matrix of their own.
+func (l *Log) startsMatrix(j int) bool {
+	columns := l.table.Columns
+	return columns[j].Group != columns[j-1].Group && j+1 < len(columns) && columns[j].Group == columns[j+1].Group
 }
 
 // trend describes the steps between the first known values of a column.
@@ -170,8 +218,9 @@ type trend struct {
 	// first is the first value, and step the median of the steps that are not zero.
 	first, step float64
 	// whole means that all values are integers, even that all steps are the
-	// same, regular that most are near the median, and repeats that many are zero.
-	whole, even, regular, repeats bool
+	// same, steady that they are within 1%, regular that most are near the median,
+	// and repeats that many are zero.
+	whole, even, steady, regular, repeats bool
 }
 
 func trendOf(values []float64) trend {
@@ -201,6 +250,7 @@ func trendOf(values []float64) trend {
 	}
 	slices.Sort(steps)
 	t.step, t.even, t.repeats = steps[len(steps)/2], steps[0] == steps[len(steps)-1], 20*zeros > len(steps)
+	t.steady = zeros == 0 && steps[len(steps)-1]-steps[0] < 0.01*t.step
 	t.regular = !t.repeats && 20*t.down <= t.up && steps[len(steps)/5] > t.step/2 && steps[len(steps)*4/5] < 2.5*t.step
 	return t
 }

@@ -96,6 +96,8 @@ func choose(logs []*Log, opts Options) (s selection, err error) {
 	return s, nil
 }
 
+func (l *Log) isClock(j int) bool { return l.Channels[j].Clock == l.Channels[j].Name }
+
 // byInitial returns the columns named like u, u1, u_a or uEst. Words that
 // merely begin with the letter, such as udata or yaw, count only with anyWord.
 func byInitial(logs []*Log, initial rune, taken []column, anyWord bool) []column {
@@ -103,7 +105,7 @@ func byInitial(logs []*Log, initial rune, taken []column, anyWord bool) []column
 	for _, l := range logs {
 		for j, c := range l.table.Columns {
 			name, candidate := []rune(c.Name), column{l, j}
-			if unicode.ToLower(name[0]) != initial || c.Kind != table.Number || j == l.time.column || slices.Contains(taken, candidate) {
+			if unicode.ToLower(name[0]) != initial || c.Kind != table.Number || l.isClock(j) || slices.Contains(taken, candidate) {
 				continue
 			}
 			if anyWord || len(name) == 1 || !unicode.IsLetter(name[1]) || unicode.IsLower(name[0]) && unicode.IsUpper(name[1]) ||
@@ -126,6 +128,9 @@ func (c column) check() (warning string, err error) {
 	case raw.Kind != table.Number:
 		return "", fault.Input("%s: column %q holds dates or times, not a signal", c.log.Source, raw.Name)
 	case !slices.ContainsFunc(raw.Values, isKnown):
+		if i := slices.Index(c.log.table.WarningCodes, table.UnsavedFormulas); i >= 0 {
+			return "", fault.Input("%s: column %q has no values, and %s", c.log.Source, raw.Name, c.log.table.Warnings[i])
+		}
 		return "", fault.Input("%s: column %q has no values", c.log.Source, raw.Name)
 	case raw.Unreadable.Count > 0:
 		return fmt.Sprintf("%s: column %q has no finite number at %v, which counts as missing", c.log.Source, raw.Name, raw.Unreadable), nil

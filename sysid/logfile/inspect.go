@@ -36,11 +36,13 @@ type Inspection struct {
 	// Profiles has an entry for each channel of the log.
 	Profiles []Profile
 	// Inputs and Outputs name the channels that the options choose or, if Guessed,
-	// the likeliest ones. Outputs is empty when no channel varies.
+	// the likeliest ones. Both are empty if neither the names nor the signals tell.
 	Inputs, Outputs []string
 	Guessed         bool
 	// Result is what [Assemble] makes of those channels, or nil.
 	Result *Result
+	// Experiments counts those of Result or, without one, the stretches of the log.
+	Experiments int
 	// Warnings include those of the log, and WarningCodes names the kind of each.
 	Warnings, WarningCodes []string
 }
@@ -51,18 +53,20 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 	if err := opts.check(); err != nil {
 		return nil, err
 	}
-	in := &Inspection{Profiles: make([]Profile, len(l.Channels))}
+	in := &Inspection{Profiles: make([]Profile, len(l.Channels)), Experiments: len(l.time.runs)}
 	in.Warnings, in.WarningCodes = slices.Clone(l.Warnings), slices.Clone(l.WarningCodes)
 	parallel.For(len(l.Channels), func(j int) { in.Profiles[j] = l.profile(j) })
 	if l.isFrequencyTable(opts) {
 		in.warn(l, frequencyTableCode, frequencyTableText)
 		return in, nil
 	}
-	chosen := opts.Inputs != nil || opts.Outputs != nil
 	result, err := Assemble([]*Log{l}, opts)
 	if err != nil && opts.Outputs == nil && l.table != nil {
-		if opts.Inputs, opts.Outputs = l.guessRoles(in.Profiles, opts); len(opts.Outputs) == 0 && !chosen {
-			in.warn(l, "nothing_varies", "no channel varies, so no model can be identified")
+		candidates, chosen := l.candidates(in.Profiles, opts), opts.Inputs != nil
+		if opts.Inputs, opts.Outputs = l.guessRoles(candidates, opts); len(opts.Outputs) == 0 && !chosen {
+			if len(candidates) == 0 {
+				in.warn(l, "nothing_varies", "no channel varies, so no model can be identified")
+			}
 			in.warnOfChannels(l)
 			return in, nil
 		}
@@ -73,7 +77,7 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 		return nil, err
 	}
 	in.Result, in.Warnings, in.WarningCodes = result, slices.Clone(result.Warnings), slices.Clone(result.WarningCodes)
-	in.Inputs, in.Outputs = result.Data.Inputs, result.Data.Outputs
+	in.Inputs, in.Outputs, in.Experiments = result.Data.Inputs, result.Data.Outputs, len(result.Data.Experiments)
 	in.warnOfChannels(l)
 	return in, nil
 }
@@ -119,7 +123,7 @@ func (l *Log) profile(j int) Profile {
 	switch {
 	case p.Min > p.Max:
 		p.Min, p.Max = math.NaN(), math.NaN()
-	case j == l.time.column || l.table.Columns[j].Kind != table.Number:
+	case l.isClock(j) || l.table.Columns[j].Kind != table.Number:
 	case p.Min == p.Max:
 		p.Excitation = 1
 	default:
@@ -139,75 +143,4 @@ func excitation(values []float64, p Profile) int {
 	}
 	order, _ := hankel.ExcitationOrder(MaxExcitation, mat.NewDense(len(centred), 1, centred)) // An order of 0 goes with any error.
 	return order
-}
-
-var (
-	inputWords = []string{
-		"u", "in", "input", "cmd", "command", "commanded", "control", "ctrl", "pwm", "duty", "heater", "valve", "pump", "throttle", "force", "f",
-		"torque", "voltage", "vin", "drive", "actuator", "excitation", "stimulus", "prbs", "mv", "op",
-	}
-	referenceWords = []string{"setpoint", "set", "sp", "ref", "reference", "target"}
-	counterWords   = []string{"index", "idx", "sample", "row", "no", "record", "seq", "sequence"}
-)
-
-// guessRoles picks inputs by their names, or else the channel that changes
-// least often, and takes the next few for the outputs. It returns column numbers.
-func (l *Log) guessRoles(profiles []Profile, opts Options) (inputs, outputs []string) {
-	const mostOutputs = 4
-	given, _ := resolve([]*Log{l}, opts.Inputs) // Assemble reports what is wrong with them.
-	var named, references, rest []int
-	for j, p := range profiles {
-		isNamed := func(list []string) bool {
-			return slices.ContainsFunc(table.Words(l.Channels[j].Name), func(word string) bool { return slices.Contains(list, word) })
-		}
-		values := l.Channels[j].Values
-		switch {
-		case p.Excitation == 0 || p.Min == p.Max || 2*p.Missing > l.Samples || table.CountsRows(values) || slices.Contains(given, column{l, j}):
-		case (l.timeRank(j) > rankLetter || isNamed(counterWords)) && trendOf(values).advances():
-		case isNamed(inputWords):
-			named = append(named, j)
-		case isNamed(referenceWords):
-			references = append(references, j)
-		default:
-			rest = append(rest, j)
-		}
-	}
-	switch {
-	case opts.Inputs != nil:
-		named, rest = nil, slices.Concat(rest, named)
-	case len(named) == 2 && len(rest) == 0:
-		named, rest = nil, named
-	case len(named) == 0 && len(references) > 0:
-		named = references
-	}
-	if len(rest) == 0 {
-		return append([]string{}, opts.Inputs...), columnNumbers(named[:min(len(named), mostOutputs)])
-	}
-	if len(named) == 0 && opts.Inputs == nil && len(rest) > 1 {
-		// Only a clear difference overrules the order of the columns.
-		steadiest := slices.MinFunc(rest, func(a, b int) int { return changes(l.Channels[a].Values) - changes(l.Channels[b].Values) })
-		if 2*changes(l.Channels[steadiest].Values) > changes(l.Channels[rest[0]].Values) {
-			steadiest = rest[0]
-		}
-		named, rest = []int{steadiest}, slices.DeleteFunc(rest, func(j int) bool { return j == steadiest })
-	}
-	return append(columnNumbers(named), opts.Inputs...), columnNumbers(rest[:min(len(rest), mostOutputs)])
-}
-
-func columnNumbers(indices []int) []string {
-	numbers := []string{}
-	for _, j := range indices {
-		numbers = append(numbers, fmt.Sprint(j+1))
-	}
-	return numbers
-}
-
-func changes(values []float64) int {
-	n := 0
-	for i := 1; i < len(values); i++ {
-		if math.Abs(values[i]-values[i-1]) > 0 {
-			n++
-		}
-	}
-	return n
 }

@@ -120,6 +120,9 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 	if len(r.axes) == 0 {
 		return nil, fault.Input("decimating by %d leaves less than two samples", factor)
 	}
+	for _, s := range sources {
+		r.warnOfMissing(s)
+	}
 	if r.Data.Dt = tidy(dt*float64(factor), 1e-15*dt*float64(factor)); dt == 0 && factor > 1 {
 		r.warn("decimated_without_time", "the log has no time, so one step of the data is now %d rows", factor)
 	}
@@ -241,6 +244,7 @@ func (r *Result) dropScraps(pieces []piece) []piece {
 func (r *Result) add(p piece, factor int) {
 	l := p.source.logs[0]
 	signals := p.signals()
+	r.check(p, signals)
 	a := axis{grid: p.grid, unit: cmp.Or(l.time.unit, 1), origin: l.time.origin}
 	if factor > 1 {
 		for j := range signals {

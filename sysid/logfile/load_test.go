@@ -197,7 +197,7 @@ func TestPublicLogs(t *testing.T) {
 		{"rigol_step.csv", "CH1", "CH2", 2e-5, 1},
 		{"emps.mat", "vir", "qm", 0.001, 1},
 		{"labview_modal.lvm", "F", "m_1", 0.000977, 1},
-		{"px4_actuator_controls.csv px4_vehicle_attitude.csv", "control[0]", "rollspeed", 0.0107, 2},
+		{"px4_actuator_controls.csv px4_vehicle_attitude.csv", "control[0]", "rollspeed", 0.012, 2},
 	} {
 		var paths []string
 		for name := range strings.FieldsSeq(c.files) {

@@ -1,22 +1,27 @@
 // Package logfile reads logs as instruments and people save them, and turns
 // them into evenly sampled [sysid.Data].
 //
-// It reads delimited text in the common encodings, LabVIEW .lvm, MAT version 5
-// and xlsx, each also packed with gzip, and tells them apart by their content.
+// It reads delimited text in the common encodings, LabVIEW .lvm, xlsx, JSON, MAT
+// versions 4 and 5, and NumPy's .npy and .npz, each also packed with gzip, and
+// tells them apart by their content.
 // [Load] goes from file names to data in one step. [Read] returns the channels
 // of one file, which [Log.Inspect] describes and [Assemble] turns into data.
 //
 // An evenly sampled log comes through unchanged. Otherwise inputs are held and
 // outputs interpolated on an even grid, outputs are missing (NaN) in short
 // gaps, and a long gap or a restart of the time begins a new experiment.
+// Channels that have clocks of their own are aligned by them.
 // Whatever had to be guessed, repaired or left out is named in a warning.
 package logfile
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
@@ -91,6 +96,9 @@ type Channel struct {
 	// Values has an entry for each row, NaN where it is missing. It is nil for
 	// a column of text. Dates are seconds since 1970.
 	Values []float64
+	// Clock names the column that gives the channel's time, which for a time
+	// column is itself. It is empty if the time is declared or there is none.
+	Clock string
 }
 
 // Gap is a stretch of time without samples.
@@ -101,14 +109,15 @@ type Gap struct {
 
 // Log is one file as it was read. Its fields are for reading only.
 type Log struct {
-	// Source names the file, and Format is "text", "lvm", "xlsx" or "mat".
+	// Source names the file, and Format is "text", "lvm", "xlsx", "mat", "npy", "npz" or "json".
 	Source, Format string
 	// Samples counts the rows of data.
 	Samples  int
 	Channels []Channel
-	// TimeChannel is the name of the channel that gives the time, or empty.
+	// TimeChannel is the name of the channel that gives the time, or empty. If
+	// there are several clocks, it, Dt and Gaps describe the main one.
 	TimeChannel string
-	// Dt is the median time step in seconds, or 0 when the log has no time.
+	// Dt is the step in seconds at which the log is sampled evenly, or 0 when it has no time.
 	Dt   float64
 	Gaps []Gap
 	// Notes say how the file was read, and Warnings what is doubtful about it.
@@ -118,8 +127,13 @@ type Log struct {
 
 	table *table.Table
 	time  timeline
-	// others are the variables of a MAT file that have other lengths.
+	names map[string]bool
+	// others are the arrays of the file that have other lengths.
 	others []*Log
+	// homes has, for each channel on another clock, its place in the log of that
+	// clock, whose whole is this log. It is nil when there is only one clock.
+	homes []column
+	whole *Log
 }
 
 // Read reads the file at path, or standard input for "-".
@@ -146,16 +160,22 @@ func Decode(ctx context.Context, r io.Reader, name string, opts Options) (*Log, 
 	return newLog(t, opts)
 }
 
-func newLog(t *table.Table, opts Options) (*Log, error) {
-	l := &Log{Source: t.Source, Format: t.Format, Samples: t.Rows, Notes: t.Notes, table: t}
+// logOfTable returns a log that has no time yet. Whole is the log that it is a part of, or nil.
+func logOfTable(t *table.Table, whole *Log) *Log {
+	l := &Log{Source: t.Source, Format: t.Format, Samples: t.Rows, Notes: t.Notes, table: t, whole: whole, names: map[string]bool{}}
 	l.keepFileWarnings()
 	for _, c := range t.Columns {
 		channel := Channel{Name: c.Name, Unit: c.Unit}
 		if c.Kind != table.Text {
 			channel.Values = c.Values
 		}
-		l.Channels = append(l.Channels, channel)
+		l.Channels, l.names[c.Name] = append(l.Channels, channel), true
 	}
+	return l
+}
+
+func newLog(t *table.Table, opts Options) (*Log, error) {
+	l := logOfTable(t, nil)
 	err := l.findTime(opts)
 	for _, group := range t.Others {
 		// A group that lacks the time column asked for cannot serve.
@@ -192,6 +212,16 @@ func (l *Log) Time() []float64 {
 	return times
 }
 
+// ChannelTime is [Log.Time] for one channel, which may have a clock of its own.
+// It panics if there is no such channel.
+func (l *Log) ChannelTime(channel int) []float64 {
+	_ = l.Channels[channel]
+	own := column{l, channel}.home().log
+	times := own.Time()
+	floats.AddConst(own.time.origin*own.time.unit-l.time.origin*l.time.unit, times)
+	return times
+}
+
 func (l *Log) note(format string, args ...any) {
 	l.Notes = append(l.Notes, fmt.Sprintf(format, args...))
 }
@@ -200,7 +230,8 @@ func (l *Log) note(format string, args ...any) {
 func (l *Log) keepFileWarnings() {
 	l.Warnings, l.WarningCodes = nil, nil
 	for _, warning := range fault.Paired(l.table.Warnings, l.table.WarningCodes) {
-		l.warn(warning.Code, "%s", warning.Text)
+		l.Warnings = append(l.Warnings, cmp.Or(l.whole, l).Source+": "+warning.Text)
+		l.WarningCodes = append(l.WarningCodes, warning.Code)
 	}
 }
 

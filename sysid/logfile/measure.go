@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/table"
 )
 
@@ -48,7 +50,6 @@ func medianStep(times []float64) float64 {
 // measure finds the sample time and the gaps.
 func (l *Log) measure() {
 	t := &l.time
-	l.Dt = medianStep(t.times)
 	// The stamps carry the rounding error of the numbers that they were read as.
 	noise := 4e-16 * (math.Abs(t.origin*t.unit) + math.Abs(t.times[t.length-1]))
 	tick := resolution(t.times, noise)
@@ -84,12 +85,10 @@ func (l *Log) measure() {
 		t.step = sum / float64(ordinary)
 	}
 	even := t.settleStep(noise)
-	if math.Abs(l.Dt/t.step-1) < 1e-3 || l.Dt == 0 {
-		l.Dt = t.step
-	} else {
-		l.Dt = tidy(l.Dt, 2*noise+1e-9*l.Dt)
-	}
 	if !even {
+		t.preferUsualStep(steps, noise)
+	}
+	if l.Dt = t.step; !even {
 		l.note("the steps vary from %.3g to %.3g s, so the log is resampled to %.6g s: inputs held, outputs interpolated", shortest, longest, t.step)
 		if steps[len(steps)/10] < 0.75*median {
 			l.warn("uneven_steps", "the time steps are uneven (%.3g to %.3g s), so the log is resampled to %.6g s", shortest, longest, t.step)
@@ -165,6 +164,34 @@ func (t *timeline) settleStep(noise float64) (even bool) {
 	}
 	t.step = tidy(t.step, 0.05*t.step/float64(t.length))
 	return false
+}
+
+// preferUsualStep replaces the mean step by the one that most steps have, if
+// some odd ones, such as rows logged at events, have pulled the mean away from it.
+// The mean stays if the samples keep closer to its grid, as those of a coarse timer do.
+func (t *timeline) preferUsualStep(steps []float64, noise float64) {
+	const alike, exact, majority = 0.1, 1e-3, 0.6
+	median := steps[(len(steps)-1)/2]
+	near := func(share float64) []float64 {
+		from, _ := slices.BinarySearch(steps, median*(1-share))
+		to, _ := slices.BinarySearch(steps, median*(1+share))
+		return steps[from:to]
+	}
+	usual := near(exact)
+	if float64(len(usual)) < majority*float64(len(steps)) {
+		usual = near(alike)
+	}
+	if float64(len(usual)) < majority*float64(len(steps)) {
+		return
+	}
+	mean, deviation := stat.MeanStdDev(usual, nil)
+	step := tidy(mean, 2*noise+1e-9*mean+deviation/math.Sqrt(float64(len(usual))))
+	run := slices.MaxFunc(t.runs, func(a, b span) int { return (a.to - a.from) - (b.to - b.from) })
+	_, onMean := gridPhase(t.times[run.from:run.to], t.step)
+	_, onUsual := gridPhase(t.times[run.from:run.to], step)
+	if onUsual > max(onMean, inPhase) || onMean < inPhase && math.Abs(step/t.step-1) > onGrid/2 {
+		t.step = step
+	}
 }
 
 // miss returns the farthest that a sample lies from a grid that starts with its run.

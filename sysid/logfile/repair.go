@@ -44,6 +44,8 @@ func (s *stamps) repair() {
 	for i := range s.rows {
 		s.rows[i] = i
 	}
+	// Beside a faster clock, the rows that this one does not fill lose nothing.
+	s.drop(func(i int) bool { return !isKnown(s.times[i]) && !s.log.hasValueAt(i) })
 	if n, first := s.drop(func(i int) bool { return !isKnown(s.times[i]) }); n > 0 {
 		s.log.warn("rows_without_time", "%s without a time left out, first at %s", table.Count(n, "row"), first)
 	}

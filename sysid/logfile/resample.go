@@ -32,16 +32,25 @@ func gridOver(times []float64, dt float64) (g grid, same bool) {
 		return g, true
 	}
 	// The grid is shifted to meet most samples, since interpolation blurs the others.
+	if shift, agreement := gridPhase(times, dt); agreement > inPhase && math.Abs(shift) > 0.1 {
+		g.start += shift * dt
+	}
+	g.length = max(1, int(min((times[len(times)-1]-g.start)/dt+1.3, 1e15)))
+	return g, false
+}
+
+// Samples keep to a grid when their phases agree better than inPhase.
+const inPhase = 0.5
+
+// gridPhase returns the share of a step by which the times lag a grid from the
+// first one on, and how well they agree on that, from 0 to 1.
+func gridPhase(times []float64, dt float64) (shift, agreement float64) {
 	var sines, cosines, visited float64
 	for i := 0; i < len(times); i += len(times)/4096 + 1 {
 		sin, cos := math.Sincos(2 * math.Pi * (times[i] - times[0]) / dt)
 		sines, cosines, visited = sines+sin, cosines+cos, visited+1
 	}
-	if shift := math.Atan2(sines, cosines) / (2 * math.Pi); math.Hypot(sines, cosines) > visited/2 && math.Abs(shift) > 0.1 {
-		g.start += shift * dt
-	}
-	g.length = max(1, int(min((times[len(times)-1]-g.start)/dt+1.3, 1e15)))
-	return g, false
+	return math.Atan2(sines, cosines) / (2 * math.Pi), math.Hypot(sines, cosines) / visited
 }
 
 // series is the samples of one channel over one run.

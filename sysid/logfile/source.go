@@ -20,6 +20,8 @@ type source struct {
 	// values holds the samples of the inputs and then the outputs.
 	values [][]float64
 	step   float64
+	// missing has an entry for each of values, once a piece has been checked.
+	missing []missingData
 }
 
 // piece is a stretch of a source that becomes one experiment.
@@ -34,6 +36,11 @@ type piece struct {
 }
 
 func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
+	for _, columns := range [][]column{chosen.inputs, chosen.outputs} {
+		for i, c := range columns {
+			columns[i] = c.home()
+		}
+	}
 	if logs := chosen.logs(); len(logs) == 1 && opts.Dt > 0 && opts.Time == "" && logs[0].time.times != nil {
 		even := logs[0].withDt(opts.Dt)
 		for _, columns := range [][]column{chosen.inputs, chosen.outputs} {
@@ -65,6 +72,7 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 		if err := r.join(s, opts); err != nil {
 			return nil, err
 		}
+		r.warnOfOwnClocks(s)
 	}
 	for j, c := range s.inputs {
 		r.warnOfHiddenChanges(c, s.tracks[c.log], s.values[j])
@@ -103,7 +111,7 @@ func (r *Result) join(s *source, opts Options) error {
 			track.times[i] = l.time.at(i) + shift
 		}
 		if !slices.IsSorted(track.times) {
-			return fault.Input("%s cannot be joined with another log, because its time starts again", l.Source)
+			return fault.WithCode("rival_clock", fault.Input("%s cannot be joined with channels on another clock, because its time starts again", l.Source))
 		}
 		track.gapAbove = cmp.Or(track.gapAbove, math.Inf(1))
 		hasOutput := slices.ContainsFunc(s.outputs, func(c column) bool { return c.log == l })

@@ -14,7 +14,7 @@ func (l *Log) timeUnit(c *table.Column, opts Options) float64 {
 		l.note("the time is column %q, as text", c.Name)
 		return 1
 	}
-	if unit := cmp.Or(table.Seconds(opts.TimeUnit), table.Seconds(c.Unit), unitInName(c.Name)); unit > 0 {
+	if unit := statedUnit(c, opts); unit > 0 {
 		l.note("the time is column %q, in %s", c.Name, unitNames[unit])
 		return unit
 	}
@@ -25,6 +25,22 @@ func (l *Log) timeUnit(c *table.Column, opts Options) float64 {
 	l.note("the time is column %q, taken as %s%s", c.Name, unitNames[unit], reason)
 	if !sure {
 		l.warn("guessed_time_unit", "the unit of time column %q is not stated and was guessed to be %s", c.Name, unitNames[unit])
+	}
+	return unit
+}
+
+func statedUnit(c *table.Column, opts Options) float64 {
+	return cmp.Or(table.Seconds(opts.TimeUnit), table.Seconds(c.Unit), unitInName(c.Name))
+}
+
+// secondsIn is [Log.timeUnit] without the notes and warnings.
+func secondsIn(c *table.Column, opts Options) float64 {
+	if c.Kind != table.Number {
+		return 1
+	}
+	unit := statedUnit(c, opts)
+	if unit == 0 {
+		unit, _, _ = guessUnit(c.Name, trendOf(c.Values))
 	}
 	return unit
 }
