@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -31,23 +30,59 @@ func pair(first, second *Model) (s, t system, err error) {
 	return s, t, err
 }
 
-// mergedDoubts returns the doubts of both models, each once.
-func mergedDoubts(first, second *Model) []sysidkit.Warning {
-	doubts := slices.Clone(first.Doubts)
-	for _, doubt := range second.Doubts {
-		if !slices.Contains(doubts, doubt) {
-			doubts = append(doubts, doubt)
+// operand is one side of a connection.
+type operand struct {
+	model    *Model
+	dynamics system
+	// inside is the dead time of each input that has to become states.
+	inside []float64
+}
+
+// connecting returns the model with the channels of m that join makes of two sides.
+func (m *Model) connecting(sides [2]operand, join func(s, t system) (system, error)) (*Model, error) {
+	connect := func(sides [2]operand) (system, error) {
+		s, errFirst := sides[0].dynamics.delayed(sides[0].inside)
+		t, errSecond := sides[1].dynamics.delayed(sides[1].inside)
+		if err := cmp.Or(errFirst, errSecond); err != nil {
+			return s, err
+		}
+		return join(s, t)
+	}
+	s, err := connect(sides)
+	if err != nil {
+		return nil, err
+	}
+	joined := m.with(s)
+	for _, doubt := range sides[1].model.Doubts {
+		if !slices.Contains(joined.Doubts, doubt) {
+			joined.Doubts = append(joined.Doubts, doubt)
 		}
 	}
-	return doubts
+	var factors []dense.Mat
+	for i, side := range sides {
+		if side.model.uncertain() {
+			factors = append(factors, dense.Of(side.model.carried(part{system: s}, plain(func(moved system) (system, error) {
+				changed := sides
+				moved.dt = side.dynamics.dt
+				changed[i].dynamics = moved
+				return connect(changed)
+			}))))
+		}
+	}
+	// The uncertainty of only one of two uncertain sides would give false error bars.
+	if len(factors) > 0 && !slices.ContainsFunc(factors, dense.Mat.Empty) {
+		joined.CovarianceFactor = compacted(dense.Stack(factors...)).Dense()
+	}
+	return joined.checked()
 }
 
 // Series returns the model in which the outputs of first drive second. Its
 // states are those of first, then those of second. A dead time that the inputs
 // of second share moves to the inputs of the whole, and the rest becomes states.
 //
-// Like the other connections it joins deviations from the operating points, and
-// drops K and the covariances.
+// Like the other connections it joins deviations from the operating points, has
+// the Doubts of both models, carries their uncertainties as if they were
+// independent, and drops their noise models.
 func Series(first, second *Model) (*Model, error) {
 	s, t, err := pair(first, second)
 	if err != nil {
@@ -64,13 +99,10 @@ func Series(first, second *Model) (*Model, error) {
 	for j := range outer {
 		outer[j] += shared
 	}
-	if t, err = t.delayed(inner); err != nil {
-		return nil, err
-	}
 	channels := *first
 	channels.Delay, channels.Y0, channels.Outputs, channels.OutputUnits = outer, second.Y0, second.Outputs, second.OutputUnits
-	channels.Doubts = mergedDoubts(first, second)
-	return channels.with(s.then(t)).checked()
+	return channels.connecting([2]operand{{model: first, dynamics: s}, {model: second, dynamics: t, inside: inner}},
+		func(s, t system) (system, error) { return s.then(t), nil })
 }
 
 // then returns s followed by t.
@@ -104,13 +136,8 @@ func Parallel(first, second *Model) (*Model, error) {
 		shared := min(extraFirst[j], extraSecond[j])
 		channels.Delay[j], extraFirst[j], extraSecond[j] = shared, extraFirst[j]-shared, extraSecond[j]-shared
 	}
-	s, errFirst := s.delayed(extraFirst)
-	t, errSecond := t.delayed(extraSecond)
-	if err := cmp.Or(errFirst, errSecond); err != nil {
-		return nil, err
-	}
-	channels.Doubts = mergedDoubts(first, second)
-	return channels.with(s.plus(t)).checked()
+	return channels.connecting([2]operand{{model: first, dynamics: s, inside: extraFirst}, {model: second, dynamics: t, inside: extraSecond}},
+		func(s, t system) (system, error) { return s.plus(t), nil })
 }
 
 func (s system) plus(t system) system {
@@ -132,18 +159,16 @@ func Feedback(forward, back *Model) (*Model, error) {
 	if t.d.Cols != s.d.Rows || t.d.Rows != s.d.Cols {
 		return nil, fault.Input("the feedback is %d×%d (outputs × inputs) but must be %d×%d", t.d.Rows, t.d.Cols, s.d.Cols, s.d.Rows)
 	}
-	s, errForward := s.delayed(forward.Delay)
-	t, errBack := t.delayed(back.Delay)
-	if err := cmp.Or(errForward, errBack); err != nil {
-		return nil, err
-	}
-	closed, ok := s.closedBy(t)
-	if !ok {
-		return nil, fault.Input("the loop has no solution: its direct feedthrough cancels the input")
-	}
-	loop := forward.with(closed)
-	loop.Delay, loop.Doubts = nil, mergedDoubts(forward, back)
-	return loop.checked()
+	channels := *forward
+	channels.Delay = nil
+	return channels.connecting([2]operand{{model: forward, dynamics: s, inside: forward.Delay}, {model: back, dynamics: t, inside: back.Delay}},
+		func(s, t system) (system, error) {
+			closed, ok := s.closedBy(t)
+			if !ok {
+				return s, fault.Input("the loop has no solution: its direct feedthrough cancels the input")
+			}
+			return closed, nil
+		})
 }
 
 func (s system) closedBy(back system) (system, bool) {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -36,11 +37,13 @@ type ConvertOptions struct {
 // a sample rounds Delay up and is made good in B and D. On the way to
 // continuous time a negative real pole becomes a pair at the Nyquist frequency,
 // which adds a state and changes the coordinates, and a pole at z = 0 is an
-// error. K is converted as if e were held too, and kept if the predictor stays
-// stable; NoiseCovariance is an intensity in continuous time.
+// error. Tustin adds an all-pass state for a fraction of a sample's dead time,
+// and a pole at z = −1 is an error.
 //
-// Tustin drops K, and adds an all-pass state for a fraction of a sample's
-// dead time. A pole at z = −1 is an error.
+// The uncertainty is carried over. K and the Disturbance are converted as if e
+// were one more input, and then given the stable predictor of the same spectrum;
+// they are dropped if there is none. NoiseCovariance is an intensity in
+// continuous time, and so goes inversely with the sample time.
 func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	switch {
 	case !slices.Contains([]Method{"", Auto, ZeroOrderHold, Tustin}, opts.Method):
@@ -65,19 +68,58 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 			delays[j] = snap(delays[j] / dt)
 		}
 	}
-	var converted *Model
-	if opts.Method == Tustin {
-		converted, err = m.byTustin(s, dt, opts.Prewarp, delays)
-	} else {
-		converted, err = m.byHold(s, dt, delays)
-	}
+	noise := m.noise()
+	lags := slices.Clone(delays)
+	whole, err := s.besideGain(noise.gain).converted(dt, opts, lags)
 	if err != nil {
 		return nil, err
 	}
+	plant, shaping := whole.splitInputs(s.d.Cols)
+	converted := m.with(plant.system)
 	if len(m.Delay) > 0 {
-		converted.Delay = delays
+		converted.Delay = lags
+	}
+	converted.CovarianceFactor = m.carried(plant, func(s system) (part, error) { return s.converted(dt, opts, slices.Clone(delays)) })
+	// Noise is not constant between samples, so Tustin serves it as well where a hold has no inverse.
+	disturbance, err := noise.disturbance.converted(dt, opts, nil)
+	if err != nil {
+		disturbance, err = noise.disturbance.converted(dt, ConvertOptions{Method: Tustin}, nil)
+	}
+	if err == nil {
+		if !noise.gain.Empty() {
+			disturbance.d = disturbance.d.Plus(1, shaping.d)
+		}
+		covariance := noise.covariance.Times(cmp.Or(m.Dt, 1) / cmp.Or(dt, 1))
+		converted.setNoise(noiseModel{gain: shaping.b, disturbance: disturbance.system, covariance: covariance})
 	}
 	return converted.checked()
+}
+
+// converted returns s with the sample time dt. The delays are in the new unit.
+// It takes their fractions of a sample into the result, and leaves them whole.
+func (s system) converted(dt float64, opts ConvertOptions, delays []float64) (part, error) {
+	if opts.Method == Tustin {
+		s, err := s.byTustin(dt, opts.Prewarp, delays)
+		return part{system: s}, err
+	}
+	return s.byHold(dt, delays)
+}
+
+// besideGain returns s with the innovation as further inputs, if it has a gain.
+func (s system) besideGain(gain dense.Mat) system {
+	if !gain.Empty() {
+		s.b, s.d = dense.Beside(s.b, gain), dense.Beside(s.d, dense.New(s.d.Rows, gain.Cols))
+	}
+	return s
+}
+
+// splitInputs returns p with only its first inputs, and with only the others.
+func (p part) splitInputs(count int) (first, others part) {
+	n, inputs, outputs := p.dims()
+	first, others = p, p
+	first.b, first.d = p.b.View(0, 0, n, count), p.d.View(0, 0, outputs, count)
+	others.b, others.d = p.b.View(0, count, n, inputs-count), p.d.View(0, count, outputs, inputs-count)
+	return first, others
 }
 
 // snap rounds a ratio of times that is whole but for rounding.

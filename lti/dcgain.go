@@ -1,7 +1,9 @@
 package lti
 
 import (
+	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,34 +22,111 @@ func (m *Model) DCGain() (*mat.Dense, error) {
 	return gain.Dense(), err
 }
 
+// dcGain gives each channel only the states that lie on a path through it, so
+// that the rounding of an integrator elsewhere cannot leak in.
 func (s system) dcGain() (dense.Mat, error) {
+	gain, integrates, err := s.jointDCGain()
+	if err != nil || !integrates {
+		return gain, err
+	}
+	n, inputs, outputs := s.dims()
+	gains := map[string]dense.Mat{}
+	for i := range outputs {
+		for j := range inputs {
+			states := s.channel(i, j).connectedStates()
+			if len(states) == n {
+				continue
+			}
+			key := fmt.Sprint(states)
+			if _, known := gains[key]; !known {
+				if gains[key], _, err = s.restricted(states).jointDCGain(); err != nil {
+					return gain, err
+				}
+			}
+			gain.Set(i, j, gains[key].At(i, j))
+		}
+	}
+	return gain, nil
+}
+
+// jointDCGain returns the gains of all channels, and whether s has integrators.
+func (s system) jointDCGain() (gain dense.Mat, integrates bool, err error) {
 	s, _ = s.balanced()
-	drift, rest, err := s.split(system.integrators)
+	drift, rest, err := s.split(s.integrators)
 	if err != nil {
-		return dense.Mat{}, err
+		return gain, false, err
 	}
 	if drift.a.Rows == 0 {
-		rest = s // It has seen less rounding.
+		rest.system = s // It has seen less rounding.
 	}
 	gain, ok := rest.steadyGain()
 	if !ok {
-		return dense.Mat{}, errOverflow
+		return gain, false, errOverflow
 	}
-	// The last of the Markov parameters C NᵏB that is not zero decides the drift.
-	nilpotent, reached := drift.a.Shifted(-s.origin()), drift.b
-	rowUnits, colUnits, floor := unitRows(s.c), unitRows(s.b.Transposed()), 1e-11
-	for range drift.a.Rows {
-		markov := dense.Mul(drift.c, reached).Rescaled(rowUnits, colUnits)
-		for i := range markov.Rows {
-			for j, v := range markov.Row(i) {
-				if math.Abs(v) > floor {
-					gain.Set(i, j, math.Copysign(math.Inf(1), v))
-				}
+	// The last of the Markov parameters that is not zero decides the drift.
+	for _, markov := range s.driftRates(drift.system) {
+		for at, v := range markov.Data {
+			if v != 0 {
+				gain.Set(at/gain.Cols, at%gain.Cols, math.Copysign(math.Inf(1), v))
 			}
 		}
-		reached, floor = dense.Mul(nilpotent, reached), floor*s.a.MaxAbs()
 	}
-	return gain, nil
+	return gain, drift.a.Rows > 0, nil
+}
+
+// driftRates returns the Markov parameters of the integrating part of a balanced
+// system, with zeros for those that are no more than rounding.
+func (s system) driftRates(drift system) []dense.Mat {
+	rates := drift.markovAtOrigin(s.size())
+	if len(rates) == 0 {
+		return nil
+	}
+	noise := make([]dense.Mat, len(rates))
+	rowUnits, colUnits := dense.Reciprocals(unitRows(s.c)), dense.Reciprocals(unitRows(s.b.Transposed()))
+	floor := blur(s.a.Rows)
+	for k, rate := range rates {
+		noise[k] = dense.Wrap(rate.Rows, rate.Cols, slices.Repeat([]float64{floor}, len(rate.Data))).Rescaled(rowUnits, colUnits)
+		floor *= drift.a.Shifted(-s.origin()).MaxAbs()
+	}
+	// Slow poles beside the integrators magnify the rounding beyond that floor. The
+	// jitter that measures it must be slight enough to leave them integrators.
+	const slight, margin = entryRoundings / 4, 2 * entryRoundings
+	for trial := range jitterTrials {
+		twin := s
+		twin.a, twin.b, twin.c = jittered(s.a, trial, slight), jittered(s.b, trial, slight), jittered(s.c, trial, slight)
+		other, _, err := twin.split(twin.integrators)
+		if err != nil || other.a.Rows != drift.a.Rows {
+			continue
+		}
+		for k, rate := range other.markovAtOrigin(s.size()) {
+			for at, v := range rate.Data {
+				noise[k].Data[at] = max(noise[k].Data[at], margin*math.Abs(v-rates[k].Data[at]))
+			}
+		}
+	}
+	for k, rate := range rates {
+		for at, v := range rate.Data {
+			if math.Abs(v) <= noise[k].Data[at] {
+				rate.Data[at] = 0
+			}
+		}
+	}
+	return rates
+}
+
+// markovAtOrigin returns C NᵏB, with N = A − origin·I, for each k below the order
+// of a system of integrators. Entries of N that are rounding beside size are left out.
+func (s system) markovAtOrigin(size float64) (parameters []dense.Mat) {
+	nilpotent, reached := s.a.Shifted(-s.origin()), s.b
+	for at, v := range nilpotent.Data {
+		if math.Abs(v) <= blur(s.a.Rows)*size {
+			nilpotent.Data[at] = 0
+		}
+	}
+	for range s.a.Rows {
+		parameters, reached = append(parameters, dense.Mul(s.c, reached)), dense.Mul(nilpotent, reached)
+	}
+	return parameters
 }
 
 // steadyGain is the DC gain of a system without integrators.

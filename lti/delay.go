@@ -11,8 +11,9 @@ import (
 const maxStates = 5000
 
 // AbsorbDelay returns the same discrete model without Delay. After the states
-// of m come, input by input, v(t − 1) to v(t − Delay). It keeps K. A continuous
-// dead time has no such form, and is an error: see [Model.Pade].
+// of m come, input by input, v(t − 1) to v(t − Delay). It keeps the noise model
+// and the uncertainty. A continuous dead time has no such form, and is an error:
+// see [Model.Pade].
 func (m *Model) AbsorbDelay() (*Model, error) {
 	return m.withoutDelay(func(s system) (system, error) { return s.delayed(m.Delay) })
 }
@@ -40,7 +41,13 @@ func (m *Model) withoutDelay(absorb func(system) (system, error)) (*Model, error
 	if s, err = absorb(s); err != nil {
 		return nil, err
 	}
+	if n, _, _ := m.Dims(); n == s.a.Rows {
+		same := m.Clone()
+		same.Delay = nil
+		return same, nil
+	}
 	absorbed := m.with(s)
+	absorbed.CovarianceFactor = m.carried(part{system: s}, plain(absorb))
 	absorbed.Delay, absorbed.NoiseCovariance, absorbed.Disturbance = nil, cloneSymmetric(m.NoiseCovariance), m.Disturbance.clone()
 	if gain := dense.Of(m.K); !gain.Empty() {
 		absorbed.K = dense.Stack(gain, dense.New(s.a.Rows-gain.Rows, gain.Cols)).Dense()

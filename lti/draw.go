@@ -77,8 +77,13 @@ func (m *Model) covarianceFactor() (dense.Mat, error) {
 	if !ok {
 		return dense.Mat{}, errOverflow
 	}
+	// Directions that only rounding has made become zero rows, which cost nothing to carry.
+	rounding := 16 * eps * values[len(values)-1]
 	for i, value := range values {
-		values[i] = math.Sqrt(max(value, 0))
+		values[i] = 0
+		if value > rounding {
+			values[i] = math.Sqrt(value)
+		}
 	}
 	return vectors.Transposed().Rescaled(values, sizes), nil
 }

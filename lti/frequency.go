@@ -72,28 +72,41 @@ func (s system) point(omega float64) complex128 {
 	return complex(0, omega)
 }
 
-// hessenberg returns s in coordinates in which A is upper Hessenberg.
+// hessenberg returns s in coordinates in which A is upper Hessenberg. Ordering
+// the states by blocks first keeps the reflections within each link of a cascade.
 func (s system) hessenberg() system {
 	s, _ = s.balanced()
-	h, q := schur.Hessenberg(s.a)
-	return system{h, dense.MulTN(q, s.b), dense.Mul(s.c, q), s.d, s.dt}
+	var order []int
+	var units []float64
+	for _, states := range schur.Blocks(s.a) {
+		order, units = append(order, states...), append(units, s.evenUnits(s.a.Pick(states, states))...)
+	}
+	s = s.restricted(order).inStateUnits(units)
+	h, q := schur.Hessenberg(s.a.Shifted(-s.origin()))
+	return system{a: h.Shifted(s.origin()), b: dense.MulTN(q, s.b), c: dense.Mul(s.c, q), d: s.d, dt: s.dt}
 }
 
 // evaluator returns a function, for one goroutine, that gives the response of
 // a system in Hessenberg form row by row. It costs O(n²) for each input.
 func (s system) evaluator() func(omega float64) []complex128 {
+	resolve := s.resolver()
+	return func(omega float64) []complex128 { return resolve(s.point(omega)) }
+}
+
+// resolver is evaluator for any value of s or z.
+func (s system) resolver() func(point complex128) []complex128 {
 	n, inputs, outputs := s.dims()
 	storage := make([]complex128, n*(n+inputs))
 	rows := make([][]complex128, n) // Of [zI − A, B].
 	x := make([]complex128, n)
-	return func(omega float64) []complex128 {
+	return func(point complex128) []complex128 {
 		response := make([]complex128, outputs*inputs)
 		for i := range rows {
 			row := storage[i*(n+inputs) : (i+1)*(n+inputs)]
 			for j := max(i-1, 0); j < n; j++ {
 				row[j] = complex(-s.a.At(i, j), 0)
 			}
-			row[i] += s.point(omega)
+			row[i] += point
 			for j, v := range s.b.Row(i) {
 				row[n+j] = complex(v, 0)
 			}

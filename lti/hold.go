@@ -1,7 +1,6 @@
 package lti
 
 import (
-	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
@@ -12,38 +11,23 @@ import (
 )
 
 // byHold converts by zero-order hold and rounds the delays up.
-func (m *Model) byHold(s system, dt float64, delays []float64) (*Model, error) {
-	_, inputs, outputs := s.dims()
-	gain := dense.Of(m.K)
-	if !gain.Empty() {
-		s.b, s.d = dense.Beside(s.b, gain), dense.Beside(s.d, dense.New(outputs, outputs))
-	}
+func (s system) byHold(dt float64, delays []float64) (p part, err error) {
+	p.system = s
 	period := dt
 	if s.discrete() {
 		// A whole multiple of the sample time needs no logarithm, and so suits any pole.
 		if period = snap(dt / s.dt); period == 0 || period != math.Floor(period) || period > maxDelaySamples {
-			var err error
-			if s, err = s.unheld(); err != nil {
-				return nil, err
+			if p, err = s.unheld(); err != nil {
+				return p, err
 			}
 			period = dt
 		}
 	}
 	if dt > 0 {
-		s = s.sampled(period, delays)
-		s.dt = dt
+		p.system = p.sampled(period, delays)
+		p.dt = dt
 	}
-	n := s.a.Rows
-	gain = s.b.View(0, inputs, n, s.b.Cols-inputs)
-	s.b, s.d = s.b.View(0, 0, n, inputs), s.d.View(0, 0, outputs, inputs)
-	converted := m.with(s)
-	if !gain.Empty() {
-		if poles, err := s.roots(s.a.Plus(-1, dense.Mul(gain, s.c))); err == nil && s.growth(poles[0]) < 0 {
-			converted.K = gain.Clone().Dense()
-			converted.NoiseCovariance = dense.Of(m.NoiseCovariance).Times(cmp.Or(m.Dt, 1) / cmp.Or(dt, 1)).Sym()
-		}
-	}
-	return converted, nil
+	return p, nil
 }
 
 // sampled returns s as seen every period, in seconds or in its own samples.
@@ -78,10 +62,10 @@ func (s system) hold(time float64) (transition, effect dense.Mat) {
 }
 
 // unheld returns the continuous system that gives s under a zero-order hold.
-func (s system) unheld() (system, error) {
+func (s system) unheld() (p part, err error) {
 	errDeadBeat := fault.Input("a pole at or near z = 0 is a pure delay, which no continuous pole gives under a zero-order hold: " +
 		"use the method tustin, or reduce the model first")
-	negative, rest, err := s.split(func(_ system, poles []complex128) []bool {
+	negative, rest, err := s.split(func(poles []complex128, _ float64) []bool {
 		marked := make([]bool, len(poles))
 		for i, pole := range poles {
 			marked[i] = math.Abs(imag(pole)) < -1e-3*real(pole)
@@ -89,51 +73,55 @@ func (s system) unheld() (system, error) {
 		return marked
 	})
 	if err != nil {
-		return s, err
+		return p, err
 	}
 	if negative.a.Rows == 0 {
-		rest = s // Keep the coordinates.
+		rest = part{system: s} // Keep the coordinates.
 	}
 	continuous, ok := rest.logarithm()
 	if !ok {
-		return s, errDeadBeat
+		return p, errDeadBeat
 	}
 	if k := negative.a.Rows; k > 0 {
 		// With L = log(−A), the exponential of [L −πI; πI L] is A twice over.
 		l, ok := schur.Logarithm(negative.a.Times(-1))
 		steady, solved := dense.Solve(negative.a.Shifted(-1), negative.b)
 		if !ok || !solved {
-			return s, errDeadBeat
+			return p, errDeadBeat
 		}
 		turn := dense.Eye(k).Times(math.Pi)
 		a := dense.Stack(dense.Beside(l, turn.Times(-1)), dense.Beside(turn, l)).Times(1 / s.dt)
 		continuous = continuous.plus(system{a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.c, dense.New(s.c.Rows, k)), negative.d, 0})
+		// The added states are a second copy of those of the negative poles.
+		first := rest.joined(negative).frame
+		p.frame = frame{left: blockDiagonal(first.left, negative.frame.left), right: blockDiagonal(first.right, negative.frame.right)}
 	}
 	if !s.resembles(continuous.sampled(s.dt, nil)) {
-		return s, errDeadBeat
+		return p, errDeadBeat
 	}
-	return continuous, nil
+	p.system = continuous
+	return p, nil
 }
 
 // logarithm undoes the hold for a system without negative real poles, from
 // log [A B; 0 I], which needs no inverse of A − I and so suits integrators.
 func (s system) logarithm() (system, bool) {
 	n, inputs, _ := s.dims()
-	balanced, scale := s.balanced()
-	form, ok := schur.Decompose(balanced.a)
-	if !ok || slices.ContainsFunc(form.Eigenvalues(), func(pole complex128) bool { return cmplx.Abs(pole) < 64*eps }) {
+	p, _, err := s.triangular()
+	if err != nil || slices.ContainsFunc(schur.Form{T: p.a}.Eigenvalues(), func(pole complex128) bool { return cmplx.Abs(pole) < 64*eps }) {
 		return s, false
 	}
-	units := unitRows(balanced.b.Transposed())
+	units := unitRows(p.b.Transposed())
 	dense.Scal(0x1p-8, units) // B must not decide the number of square roots.
-	both := blockDiagonal(form.T, dense.Eye(inputs))
-	both.View(0, n, n, inputs).CopyFrom(dense.MulTN(form.Q, balanced.b.Rescaled(nil, units)))
-	if both, ok = schur.Logarithm(both); !ok {
+	both := blockDiagonal(p.a, dense.Eye(inputs))
+	both.View(0, n, n, inputs).CopyFrom(p.b.Rescaled(nil, units))
+	both, ok := schur.Logarithm(both)
+	if !ok {
 		return s, false
 	}
-	both = dense.Mul(form.Q, both.View(0, 0, n, n+inputs)).Times(1 / s.dt)
-	a := dense.MulNT(both.View(0, 0, n, n), form.Q).Rescaled(scale, dense.Reciprocals(scale))
-	return system{a, both.View(0, n, n, inputs).Rescaled(scale, dense.Reciprocals(units)), s.c, s.d, 0}, true
+	both = dense.Mul(p.frame.right, both.View(0, 0, n, n+inputs)).Times(1 / s.dt)
+	a, b := dense.MulNT(both.View(0, 0, n, n), p.frame.left), both.View(0, n, n, inputs).Rescaled(nil, dense.Reciprocals(units))
+	return system{a: a, b: b, c: s.c, d: s.d}, true
 }
 
 // resembles reports whether other has the first Markov parameters of s.

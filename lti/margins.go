@@ -6,8 +6,6 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -31,6 +29,9 @@ type Margins struct {
 
 // Margins returns the margins of a model with one input and one output, taken
 // as the open loop, dead time included.
+//
+// No crossing is missed for want of a finer grid: bounds from the poles and zeros
+// divide the frequencies into intervals on which gain and phase are monotonic.
 func (m *Model) Margins() (*Margins, error) {
 	s, err := m.driven()
 	if err != nil {
@@ -46,6 +47,7 @@ func (m *Model) Margins() (*Margins, error) {
 	}
 	evaluate := s.hessenberg().evaluator()
 	l := &locus{
+		roots:  factored{timeBase: s, zeros: zeros, poles: poles, delay: m.delaySeconds(0)},
 		system: s, delay: m.delaySeconds(0), response: func(omega float64) complex128 { return evaluate(omega)[0] },
 		Margins: Margins{
 			Gain: math.Inf(1), Phase: math.Inf(1), Delay: math.Inf(1),
@@ -60,12 +62,18 @@ func (m *Model) Margins() (*Margins, error) {
 		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.dt
 	}
 	// dcGain fails only on integrators that it cannot separate, and then there is no finite gain.
+	steady := math.Inf(1)
 	if gain, err := s.dcGain(); err == nil {
-		l.onNegativeAxis(0, -gain.At(0, 0))
+		steady = gain.At(0, 0)
 	}
-	l.sweep(l.grid(append(poles, zeros...)))
+	l.atEnd(0, -steady)
+	grid, err := l.roots.monotonicGrid(l.span(steady))
+	if err != nil {
+		return nil, err
+	}
+	l.sweep(grid)
 	l.lastPoint()
-	if closed, ok := l.closedBy(system{d: dense.Eye(1), b: dense.New(0, 1), c: dense.New(1, 0)}); ok {
+	if closed, ok := l.closedBy(static(dense.Eye(1), s.dt)); ok {
 		count, err := closed.unstableCount()
 		if err != nil {
 			return nil, err
@@ -81,6 +89,7 @@ func (m *Model) Margins() (*Margins, error) {
 type locus struct {
 	system
 	Margins
+	roots    factored
 	delay    float64
 	response func(omega float64) complex128
 	// destabilised is the net number of closed-loop poles that leave the stable
@@ -88,43 +97,30 @@ type locus struct {
 	destabilised float64
 }
 
-// grid returns frequencies between which the response changes little.
-func (l *locus) grid(roots []complex128) []float64 {
-	const pointsPerDecade, maxDecades = 50, 30
-	low, high := l.band(roots)
+// span returns frequencies beyond which the curve follows its asymptotes and
+// no longer crosses the unit circle. steady is the gain at frequency 0.
+func (l *locus) span(steady float64) (low, high float64) {
+	const pastRoots, maxDecades, extreme = 1e4, 30, 1e150
+	low, high = l.band(slices.Concat(l.roots.poles, l.roots.zeros))
 	if l.delay > 0 {
 		low, high = min(low, 1/l.delay), max(high, 1/l.delay)
 	}
-	low, high = low/1e3, high*1e3
-	// Beyond all roots the gain follows a slope, which may yet cross 1.
-	size := func(omega float64) float64 { return cmplx.Abs(l.response(omega)) }
-	extend := func(omega, step float64) float64 {
+	extend := func(omega, step, limit float64) float64 {
 		for range maxDecades {
-			here, next := size(omega), size(omega*step)
-			if (here <= 1 || next >= here/3) && (here >= 1 || next <= here*3) {
+			if (cmplx.Abs(l.response(omega)) > 1) == (math.Abs(limit) > 1) || math.Abs(math.Abs(limit)-1) <= graze {
 				break
 			}
 			omega *= step
 		}
 		return omega
 	}
-	if low = extend(low, 0.1); l.discrete() {
+	if l.discrete() {
 		high = math.Pi / l.dt
-		low = min(low, high/1e3)
 	} else {
-		high = extend(high, 10)
+		high = extend(high*pastRoots, 10, l.d.At(0, 0))
 	}
-	low, high = min(max(low, 1e-150), 1e150), min(max(high, 1e-150), 1e150)
-	grid := floats.LogSpan(make([]float64, 2+int(pointsPerDecade*math.Log10(high/low))), low, high)
-	grid[len(grid)-1] = high
-	for _, root := range roots {
-		root = l.continuousRoot(root)
-		for offset := max(math.Abs(real(root))/16, 1e-9*imag(root), 1e-160); offset < imag(root)/4; offset *= math.Sqrt2 {
-			grid = append(grid, min(high, imag(root)-offset), min(high, imag(root)), min(high, imag(root)+offset))
-		}
-	}
-	slices.Sort(grid)
-	return slices.Compact(grid)
+	low = extend(min(low, high)/pastRoots, 0.1, steady)
+	return min(max(low, 1/extreme), extreme), min(max(high, 1/extreme), extreme)
 }
 
 // sweep visits every crossing of the unit circle, and the crossings of the
@@ -173,17 +169,26 @@ func (l *locus) findPhaseCrossings(from, to float64) {
 	}
 	for _, level := range slices.Compact([]float64{low, high}) {
 		omega := bisect(from, to, func(omega float64) bool { return (turns(omega) > level) == (first > last) })
+		size, slack := cmplx.Abs(l.response(omega)), 1e-6*max(1, math.Abs(level))
 		// The jump in phase at an undamped pole or zero is no crossing.
-		if math.Abs(turns(omega)-level) < 1e-6*max(1, math.Abs(level)) {
-			l.onNegativeAxis(omega, cmplx.Abs(l.response(omega)))
+		continuous := math.Abs(turns(omega)-level) < slack
+		// Far from the unit circle the phase may be that of rounding errors, so the roots must confirm it.
+		if continuous && (size > 1e-6 && size < 1e6 || math.Abs(math.Sin(l.roots.phase(omega))) < slack) {
+			l.onNegativeAxis(omega, size)
 		}
 	}
 }
 
+// atEnd visits an end of the curve, which is real. Beyond these bounds its size is
+// what rounding has left of a zero or a pole there.
+func (l *locus) atEnd(omega, size float64) {
+	if size > 1e-12 && size < 1e10 {
+		l.onNegativeAxis(omega, size)
+	}
+}
+
 func (l *locus) onNegativeAxis(omega, size float64) {
-	// Beyond these bounds the phase is that of rounding errors.
 	switch factor := 1 / size; {
-	case !(factor > 1e-10 && factor < 1e12):
 	case factor >= 1 && factor < l.Gain:
 		l.Gain, l.GainFrequency = factor, omega
 	case factor < 1 && factor > l.LowerGain:
@@ -212,7 +217,7 @@ func (l *locus) lastPoint() {
 	if l.discrete() {
 		nyquist, samples := math.Pi/l.dt, math.Round(l.delay/l.dt)
 		value := real(l.response(nyquist))
-		l.onNegativeAxis(nyquist, -value*math.Pow(-1, samples))
+		l.atEnd(nyquist, -value*math.Pow(-1, samples))
 		if math.Abs(value) > 1 {
 			l.destabilised += samples
 			l.Delay = min(l.Delay, l.dt)
@@ -221,7 +226,7 @@ func (l *locus) lastPoint() {
 	}
 	direct := l.d.At(0, 0)
 	if direct < 0 || l.delay > 0 {
-		l.onNegativeAxis(math.Inf(1), math.Abs(direct))
+		l.atEnd(math.Inf(1), math.Abs(direct))
 	}
 	if math.Abs(direct) >= 1 {
 		if l.Delay = 0; l.delay > 0 {

@@ -41,7 +41,9 @@ type Model struct {
 	// NoiseCovariance is the covariance of e.
 	NoiseCovariance *mat.SymDense
 	// Covariance is that of the estimated entries of A, B, C and D, each row by
-	// row, in that order. Operations that change the matrices drop it.
+	// row, in that order. Operations that change the matrices carry it, to first
+	// order, into the CovarianceFactor of their result. They drop it where that
+	// would have over two million entries, or the result is not a smooth function of the plant.
 	Covariance *mat.SymDense
 	// CovarianceFactor stands in for a Covariance that would be too large, as
 	// the F, with few rows, for which that is FᵀF.

@@ -50,14 +50,14 @@ func (m *Model) H2Norm() (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	unstable, s, err := s.split(system.unstable)
+	unstable, stable, err := s.split(s.unstable)
 	if err != nil {
 		return 0, err
 	}
 	if unstable.a.Rows > 0 || !s.discrete() && s.d.MaxAbs() > 0 {
 		return math.Inf(1), nil
 	}
-	return math.Hypot(dense.Mul(s.c, schur.GramianFactor(s.a, s.b, s.discrete())).Norm(), s.d.Norm()), nil
+	return math.Hypot(dense.Mul(stable.c, schur.GramianFactor(stable.a, stable.b, s.discrete())).Norm(), s.d.Norm()), nil
 }
 
 // HInfNorm returns the largest gain over all frequencies and directions, which
@@ -86,7 +86,10 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 	if values, ok := dense.SingularValues(s.d); ok && values[0] > 0 {
 		norm, frequency = values[0], math.Inf(1)
 	}
-	for level := 0; level < maxLevels && err == nil; level++ {
+	for level := 0; err == nil; level++ {
+		if level == maxLevels {
+			return 0, 0, fault.Input("the search for the peak gain does not settle in working precision")
+		}
 		peak, at := s.peakAmong(crossings)
 		if level > 0 && peak <= norm*(1+tolerance) {
 			break
@@ -94,7 +97,7 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 		if peak >= norm {
 			norm, frequency = peak, at
 		}
-		if err = ctx.Err(); err == nil && norm > 0 {
+		if err = ctx.Err(); err == nil && norm > 0 && finite(norm) {
 			crossings, err = s.levelCrossings(norm * (1 + tolerance))
 		}
 	}
@@ -107,13 +110,13 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 // levelCrossings returns the eigenvalues of the Hamiltonian matrix whose
 // imaginary ones are the frequencies where a singular value equals level.
 func (s system) levelCrossings(level float64) ([]complex128, error) {
-	n, inputs, outputs := s.dims()
+	_, inputs, outputs := s.dims()
 	share := schur.PowerOfTwo(math.Sqrt(s.c.Norm() / (s.b.Norm() * level)))
 	b, c, d := s.b.Times(share), s.c.Times(1/(share*level)), s.d.Times(1/level)
 	coupling := dense.Stack(dense.Beside(d.Times(-1), dense.Eye(outputs)), dense.Beside(dense.Eye(inputs), d.Transposed().Times(-1)))
 	signals, ok := dense.Solve(coupling, blockDiagonal(c, b.Transposed()))
-	if !ok || n == 0 {
-		return nil, nil
+	if !ok {
+		return nil, errOverflow
 	}
 	h := blockDiagonal(s.a, s.a.Transposed().Times(-1))
 	dense.Gemm(false, false, 1, blockDiagonal(b, c.Transposed().Times(-1)), signals, 1, h)

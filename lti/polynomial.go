@@ -45,6 +45,17 @@ func (p polynomial) plus(q polynomial) polynomial {
 	return sum
 }
 
+// aboutOne returns the coefficients of p in powers of z − 1.
+func (p polynomial) aboutOne() polynomial {
+	shifted := slices.Clone(p)
+	for end := len(p); end > 1; end-- {
+		for i := 1; i < end; i++ {
+			shifted[i] += shifted[i-1]
+		}
+	}
+	return shifted
+}
+
 // logDistance is the mean logarithm of the distances from x to the roots of a monic p.
 func (p polynomial) logDistance(x float64) float64 {
 	value := 0.0

@@ -285,8 +285,13 @@ func (f fraction) sections() []section {
 	return sections
 }
 
-// companion returns the section in controllable canonical form.
+// companion returns the section in controllable canonical form. That of poles
+// near z = 1 is taken in z − 1, where it is far better conditioned.
 func (s section) companion(dt float64) system {
+	shift := 0.0
+	if dt > 0 && s.below.logDistance(1) < s.below.logDistance(0) {
+		s.above, s.below, shift = s.above.aboutOne(), s.below.aboutOne(), 1
+	}
 	n := s.below.degree()
 	above := slices.Concat(make(polynomial, s.room()), s.above)
 	form := system{a: dense.New(n, n), b: dense.New(n, 1), c: dense.Wrap(1, n, above[1:]), d: dense.Wrap(1, 1, above), dt: dt}
@@ -294,5 +299,6 @@ func (s section) companion(dt float64) system {
 	form.a.View(1, 0, n-1, n-1).CopyFrom(dense.Eye(n - 1))
 	form.b.Set(0, 0, 1)
 	dense.Axpy(-above[0], s.below[1:], form.c.Row(0))
+	form.a = form.a.Shifted(shift)
 	return form
 }

@@ -3,7 +3,6 @@ package lti
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -30,8 +29,8 @@ func newBalancing(s system) balancing {
 			b.reach = schur.GramianFactor(s.a, s.b, s.discrete())
 			return
 		}
-		// Reversing the states brings Aᵀ back to Schur form.
-		b.sight = upsideDown(schur.GramianFactor(schur.Flipped(s.a), upsideDown(s.c.Transposed()), s.discrete()))
+		dual := s.flippedDual()
+		b.sight = upsideDown(schur.GramianFactor(dual.a, dual.b, s.discrete()))
 	})
 	return b
 }
@@ -44,19 +43,22 @@ func upsideDown(a dense.Mat) dense.Mat {
 	return turned
 }
 
+// rounding is the size below which a Hankel singular value is noise. Where
+// everything cancels, that includes the largest.
+func (b balancing) rounding() float64 { return 4 * eps * b.sight.Norm() * b.reach.Norm() }
+
 // realise returns the Hankel singular values and the balanced realisation of
-// the states whose values are above rounding and tolerance times the largest.
-func (b balancing) realise(tolerance float64) (balanced system, values []float64, err error) {
+// the states whose values are above rounding.
+func (b balancing) realise() (balanced part, values []float64, err error) {
 	n := b.a.Rows
 	if n == 0 {
-		return b.system, nil, nil
+		return part{system: b.system}, nil, nil
 	}
 	u, values, v, ok := dense.SVD(dense.MulTN(b.sight, b.reach))
 	if !ok {
 		return balanced, nil, errOverflow
 	}
-	// Where everything cancels, the largest value is itself rounding.
-	k := countAbove(values, max(tolerance*values[0], max(4*eps, tolerance/100)*b.sight.Norm()*b.reach.Norm()))
+	k := countAbove(values, b.rounding())
 	scale := make([]float64, k)
 	for i := range scale {
 		scale[i] = 1 / math.Sqrt(values[i])
@@ -66,7 +68,7 @@ func (b balancing) realise(tolerance float64) (balanced system, values []float64
 	if inverse, ok := dense.Solve(dense.MulTN(left, right), left.Transposed()); ok {
 		left = inverse.Transposed()
 	}
-	return b.projected(left, right), values, nil
+	return part{system: b.projected(left, right), frame: frame{left: left, right: right}}, values, nil
 }
 
 func (s system) projected(left, right dense.Mat) system {
@@ -81,11 +83,11 @@ func (m *Model) HankelSingularValues() ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	unstable, stable, err := s.split(system.unstable)
+	unstable, stable, err := s.split(s.unstable)
 	if err != nil {
 		return nil, err
 	}
-	b := newBalancing(stable)
+	b := newBalancing(stable.system)
 	values, ok := dense.SingularValues(dense.MulTN(b.sight, b.reach))
 	if !ok {
 		return nil, errOverflow
@@ -113,18 +115,22 @@ type ReduceOptions struct {
 type ReduceResult struct {
 	Model *Model
 	// ErrorBound bounds the H∞ norm of the difference between the two models:
-	// twice the sum of the Hankel singular values left out.
+	// twice the sum of the Hankel singular values left out, and of their rounding.
 	ErrorBound float64
 	// HankelSingularValues are those of the original model.
 	HankelSingularValues []float64
 	// Unstable counts the unstable and integrating modes, which are all kept.
 	Unstable int
+	// Warnings are about the reduction itself; the Doubts are in Model.
 	Warnings []string
+	// WarningCodes has a stable code for each of the Warnings.
+	WarningCodes []string
 }
 
-// Reduce lowers the order by balanced truncation. Dead time and operating point
-// stay, and K and the covariances are dropped. The order is lower than asked
-// for if the remaining states have no effect to working precision.
+// Reduce lowers the order by balanced truncation. Dead time, operating point and
+// Disturbance stay, and K is dropped. The uncertainty becomes that of the reduced
+// plant, which leaves out the error of the reduction itself. The order is lower
+// than asked for if the remaining states have no effect to working precision.
 func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, error) {
 	if opts.Order < 0 || !(opts.Tolerance >= 0) {
 		return nil, fault.Option("the order and the tolerance cannot be negative")
@@ -136,43 +142,100 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, 
 	if opts.Order > s.a.Rows {
 		return nil, fault.Input("cannot reduce to order %d: the model has order %d", opts.Order, s.a.Rows)
 	}
-	unstable, stable, err := s.split(system.unstable)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
+	modes, err := s.ranked(ctx, s.unstable)
+	if err != nil {
 		return nil, err
 	}
-	fixed := unstable.a.Rows
+	fixed, values := modes.unstable.a.Rows, modes.values
 	if opts.Order > 0 && opts.Order < fixed {
 		return nil, fault.Input("cannot reduce to order %d: %d modes are unstable or integrating and must be kept", opts.Order, fixed)
 	}
-	balanced, values, err := newBalancing(stable).realise(0)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
+	kept, warnings := modes.statesToKeep(opts)
+	reduced, err := modes.reduced(kept, opts.MatchDC)
+	if err != nil {
 		return nil, err
 	}
-	result := &ReduceResult{HankelSingularValues: withInfinities(fixed, values), Unstable: fixed}
-	bound := func(kept int) float64 { return 2 * floats.Sum(values[kept:]) }
-	kept := opts.Order - fixed
-	if opts.Order == 0 {
-		for kept = 0; kept < balanced.a.Rows && bound(kept) > cmp.Or(opts.Tolerance, 0.01)*values[0]; {
-			kept++
+	result := &ReduceResult{
+		Model: m.with(reduced.system), HankelSingularValues: withInfinities(fixed, values), Unstable: fixed,
+		ErrorBound: 2 * (floats.Sum(values[kept:]) + float64(len(values))*modes.rounding),
+	}
+	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Model.setNoise(m.noise().withoutGain())
+	result.Model.CovarianceFactor = m.carried(reduced, func(moved system) (part, error) {
+		modes, err := moved.ranked(ctx, s.leastStable(fixed))
+		if err != nil {
+			return part{}, err
 		}
+		return modes.reduced(min(kept, modes.balanced.a.Rows), opts.MatchDC)
+	})
+	if _, err := result.Model.checked(); err != nil || ctx.Err() != nil {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
+	return result, nil
+}
+
+// leastStable is the marker of so many poles. An integrator that is moved a
+// little to the stable side is still among them.
+func (s system) leastStable(count int) marker {
+	return func(poles []complex128, _ float64) []bool {
+		sorted, marked := slices.Clone(poles), make([]bool, len(poles))
+		s.sortRoots(sorted)
+		for i, pole := range poles {
+			marked[i] = slices.Contains(sorted[:count], pole)
+		}
+		return marked
+	}
+}
+
+// rankedModes is a system as the modes that must stay, and the balanced states of the rest.
+type rankedModes struct {
+	unstable, balanced part
+	values             []float64
+	rounding           float64
+}
+
+func (s system) ranked(ctx context.Context, mustStay marker) (r rankedModes, err error) {
+	if err := ctx.Err(); err != nil {
+		return r, err
+	}
+	unstable, stable, err := s.split(mustStay)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return r, err
+	}
+	b := newBalancing(stable.system)
+	balanced, values, err := b.realise()
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return r, err
+	}
+	balanced.frame = stable.frame.then(balanced.frame)
+	return rankedModes{unstable: unstable, balanced: balanced, values: values, rounding: b.rounding()}, nil
+}
+
+// statesToKeep returns how many of the balanced states the options ask for.
+func (r rankedModes) statesToKeep(opts ReduceOptions) (kept int, warnings fault.Warnings) {
+	fixed, most := r.unstable.a.Rows, r.balanced.a.Rows
+	kept = max(opts.Order-fixed, 0)
+	for opts.Order == 0 && kept < most && 2*floats.Sum(r.values[kept:]) > cmp.Or(opts.Tolerance, 0.01)*r.values[0] {
+		kept++
 	}
 	switch {
-	case kept > balanced.a.Rows:
-		kept = balanced.a.Rows
-		result.Warnings = append(result.Warnings, fmt.Sprintf("the order is %d, not %d: the other states have no effect on the outputs", fixed+kept, opts.Order))
-	case kept > 0 && kept < balanced.a.Rows && values[kept] > (1-1e-6)*values[kept-1]:
-		result.Warnings = append(result.Warnings, fmt.Sprintf(
-			"order %d cuts between equal Hankel singular values, which can cost stability: take one state more or fewer", fixed+kept))
+	case kept > most:
+		kept = most
+		warnings.Add("reduced_further", "the order is %d, not %d: the other states have no effect on the outputs to working precision",
+			fixed+kept, opts.Order)
+	case kept > 0 && kept < most && r.values[kept] > (1-1e-6)*r.values[kept-1]:
+		warnings.Add("equal_hankel_values",
+			"order %d cuts between equal Hankel singular values, which can cost stability: take one state more or fewer", fixed+kept)
 	}
-	reduced, ok := balanced.truncated(kept, opts.MatchDC)
+	return kept, warnings
+}
+
+func (r rankedModes) reduced(kept int, matchDC bool) (part, error) {
+	stable, ok := r.balanced.truncated(kept, matchDC)
 	if !ok {
-		return nil, fault.Input("the DC gain cannot be matched at order %d: take one state more or fewer", fixed+kept)
+		return part{}, fault.Input("the DC gain cannot be matched at order %d: take one state more or fewer", r.unstable.a.Rows+kept)
 	}
-	if result.Model, err = m.with(unstable.plus(reduced)).checked(); err != nil {
-		return nil, err
-	}
-	result.ErrorBound = bound(kept)
-	return result, nil
+	return r.unstable.joined(part{system: stable, frame: r.balanced.frame.columns(0, kept)}), nil
 }
 
 // truncated keeps the first k states. The others are dropped, or with settle
@@ -191,50 +254,4 @@ func (s system) truncated(k int, settle bool) (system, bool) {
 		return kept, false
 	}
 	return system{all.View(0, 0, k, k), all.View(0, k, k, inputs), all.View(k, 0, outputs, k), all.View(k, k, outputs, inputs), s.dt}, true
-}
-
-// Minimal removes the states that the inputs cannot reach or the outputs cannot
-// see, to a relative tolerance; 0 stands for 1e-10. If there are none it returns
-// a copy of m. Otherwise K and the covariances are dropped.
-func (m *Model) Minimal(tolerance float64) (*Model, error) {
-	if !(tolerance >= 0) {
-		return nil, fault.Option("the tolerance cannot be negative")
-	}
-	tolerance = cmp.Or(tolerance, 1e-10)
-	s, err := m.driven()
-	if err != nil {
-		return nil, err
-	}
-	s, _ = s.balanced()
-	rows, cols := unitRows(s.c), unitRows(s.b.Transposed())
-	s.b, s.c = s.b.Rescaled(nil, cols), s.c.Rescaled(rows, nil)
-	unstable, stable, err := s.split(system.unstable)
-	if err != nil {
-		return nil, err
-	}
-	// Gramians tell the order far more reliably than Krylov spaces, where they exist.
-	if stable, _, err = newBalancing(stable).realise(tolerance); err != nil {
-		return nil, err
-	}
-	rate := s.a.MaxAbs()
-	minimal := unstable.reachable(tolerance, rate).dual().reachable(tolerance, rate).dual().plus(stable)
-	if minimal.a.Rows == s.a.Rows {
-		return m.Clone(), nil
-	}
-	minimal.b, minimal.c = minimal.b.Rescaled(nil, dense.Reciprocals(cols)), minimal.c.Rescaled(dense.Reciprocals(rows), nil)
-	return m.with(minimal).checked()
-}
-
-// reachable restricts s to the Krylov space of B, for a B of about unit size
-// and an A of about the size rate.
-func (s system) reachable(tolerance, rate float64) system {
-	basis, fresh := dense.New(s.a.Rows, 0), rangeOf(s.b, tolerance)
-	for fresh.Cols > 0 && basis.Cols+fresh.Cols <= s.a.Rows {
-		basis, fresh = dense.Beside(basis, fresh), dense.Mul(s.a, fresh)
-		for range 2 {
-			dense.Gemm(false, false, -1, basis, dense.MulTN(basis, fresh), 1, fresh)
-		}
-		fresh = rangeOf(fresh, tolerance*rate)
-	}
-	return s.projected(basis, basis)
 }

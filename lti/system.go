@@ -91,8 +91,14 @@ func (s system) balanced() (balanced system, scale []float64) {
 			scale[i] *= factors[i] / factors[n]
 		}
 	}
+	return s.inStateUnits(scale), scale
+}
+
+// inStateUnits returns s in the states x̃ for which x = diag(scale) x̃.
+func (s system) inStateUnits(scale []float64) system {
 	inverse := dense.Reciprocals(scale)
-	return system{s.a.Rescaled(inverse, scale), s.b.Rescaled(inverse, nil), s.c.Rescaled(nil, scale), s.d, s.dt}, scale
+	s.a, s.b, s.c = s.a.Rescaled(inverse, scale), s.b.Rescaled(inverse, nil), s.c.Rescaled(nil, scale)
+	return s
 }
 
 // unitRows returns the powers of two that bring the rows of a to about unit length.
@@ -105,7 +111,8 @@ func unitRows(a dense.Mat) []float64 {
 }
 
 // Poles returns the eigenvalues of A, the least stable first. The poles at
-// z = 0 that a dead time stands for are not listed.
+// z = 0 that a dead time stands for are not listed. Integrators are exact, however
+// far rounding in A has scattered them.
 func (m *Model) Poles() ([]complex128, error) {
 	s, err := m.system()
 	if err != nil {
@@ -113,8 +120,6 @@ func (m *Model) Poles() ([]complex128, error) {
 	}
 	return s.poles()
 }
-
-func (s system) poles() ([]complex128, error) { return s.roots(s.a) }
 
 // roots returns the eigenvalues of a, the least stable first.
 func (s system) roots(a dense.Mat) ([]complex128, error) {

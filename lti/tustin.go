@@ -8,7 +8,7 @@ import (
 )
 
 // byTustin converts by the bilinear map and makes the delays whole.
-func (m *Model) byTustin(s system, dt, prewarp float64, delays []float64) (*Model, error) {
+func (s system) byTustin(dt, prewarp float64, delays []float64) (system, error) {
 	rate := func(dt float64) float64 {
 		if prewarp > 0 {
 			return prewarp / math.Tan(prewarp*dt/2)
@@ -18,14 +18,14 @@ func (m *Model) byTustin(s system, dt, prewarp float64, delays []float64) (*Mode
 	var ok bool
 	if s.discrete() {
 		if s, ok = s.continuousByTustin(rate(s.dt)); !ok {
-			return nil, fault.Input("the method tustin maps the pole at z = -1 to infinity: use the method zoh")
+			return s, fault.Input("the method tustin maps the pole at z = -1 to infinity: use the method zoh")
 		}
 	}
 	if dt == 0 {
-		return m.with(s), nil
+		return s, nil
 	}
 	if s, ok = s.discreteByTustin(rate(dt), dt); !ok {
-		return nil, fault.Input("the method tustin maps the pole at s = %g to infinity: choose another sample time", rate(dt))
+		return s, fault.Input("the method tustin maps the pole at s = %g to infinity: choose another sample time", rate(dt))
 	}
 	inputs := s.d.Cols
 	for j, delay := range delays {
@@ -41,7 +41,7 @@ func (m *Model) byTustin(s system, dt, prewarp float64, delays []float64) (*Mode
 		filter.d.Set(j, j, p)
 		s = filter.then(s)
 	}
-	return m.with(s), nil
+	return s, nil
 }
 
 // discreteByTustin substitutes s = alpha (z − 1)/(z + 1).

@@ -13,7 +13,7 @@ import (
 )
 
 // ErrNoCovariance marks a question about the uncertainty of a model without a
-// Covariance. It also matches [sysidkit.ErrInput].
+// Covariance or CovarianceFactor. It also matches [sysidkit.ErrInput].
 var ErrNoCovariance = fault.Input("the model has no covariance, so its uncertainty is unknown")
 
 // deltaMethod propagates a model's covariance to first order. A quantity of one
@@ -64,16 +64,8 @@ func (d *deltaMethod) gather(first int) {
 
 // choose sets the channel that the next gradients belong to.
 func (d *deltaMethod) choose(output, input int) {
-	n, inputs, outputs := d.dims()
-	d.index = d.index[:n*n]
-	for k := range n {
-		d.index = append(d.index, n*n+k*inputs+input)
-	}
-	for k := range n {
-		d.index = append(d.index, n*(n+inputs)+output*n+k)
-	}
-	d.index = append(d.index, n*(n+inputs+outputs)+output*inputs+input)
-	d.gather(n * n)
+	d.index = d.channelParameters(output, input)
+	d.gather(d.a.Rows * d.a.Rows)
 }
 
 // errors returns the standard error for each row of gradients.

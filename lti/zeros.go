@@ -3,6 +3,7 @@ package lti
 import (
 	"cmp"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -36,13 +37,37 @@ func (s system) zeros() ([]complex128, error) {
 	}
 	n, inputs, outputs := s.dims()
 	tolerance := 8 * eps * float64(n+max(inputs, outputs)) * max(1, s.a.Norm())
-	s = s.deflated(tolerance).dual().deflated(tolerance)
-	zeros, err := s.regularZeros()
+	regular := s.deflated(tolerance).dual().deflated(tolerance)
+	zeros, err := regular.regularZeros()
+	// Rounding can bring a zero in from infinity, on either side.
+	if inputs == outputs && regular.d.Rows == outputs {
+		slices.SortStableFunc(zeros, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(p), cmplx.Abs(q)) })
+		most := n - max(s.zerosAtInfinity(), s.dual().zerosAtInfinity())
+		if most >= 0 && most < len(zeros) && (most == 0 || cmplx.Abs(zeros[most-1]) < cmplx.Abs(zeros[most])) {
+			zeros = zeros[:most]
+		}
+	}
 	for i, zero := range zeros {
 		zeros[i] = zero*complex(rate, 0) + s.point(0)
 	}
 	s.sortRoots(zeros)
 	return zeros, err
+}
+
+// zerosAtInfinity returns the least number of them that an invertible system can
+// have: the sum of its outputs' relative degrees.
+func (s system) zerosAtInfinity() (count int) {
+	_, inputs, outputs := s.dims()
+	for i := range outputs {
+		least := s.channel(i, 0).relativeDegree()
+		for j := 1; j < inputs && least > 1; j++ {
+			least = min(least, s.channel(i, j).relativeDegree())
+		}
+		if s.d.View(i, 0, 1, inputs).MaxAbs() == 0 {
+			count += least
+		}
+	}
+	return count
 }
 
 func (s system) dual() system {
@@ -148,26 +173,4 @@ func (s system) regularZeros() ([]complex128, error) {
 		}
 	}
 	return zeros, err
-}
-
-// Channel returns the model from one input to one output, counted from 0, with
-// all the states but without K and the covariances.
-func (m *Model) Channel(output, input int) (*Model, error) {
-	s, err := m.driven()
-	if err = cmp.Or(err, m.checkChannel(output, input)); err != nil {
-		return nil, err
-	}
-	channel := Model{
-		U0: only(m.U0, input), Delay: only(m.Delay, input), Inputs: only(m.Inputs, input), InputUnits: only(m.InputUnits, input),
-		Y0: only(m.Y0, output), Outputs: only(m.Outputs, output), OutputUnits: only(m.OutputUnits, output),
-	}
-	return channel.with(s.channel(output, input)), nil
-}
-
-// only keeps one entry of a list that may be absent.
-func only[T any](list []T, i int) []T {
-	if len(list) == 0 {
-		return nil
-	}
-	return list[i : i+1]
 }

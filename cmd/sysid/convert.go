@@ -21,7 +21,8 @@ func convertCommand() *cobra.Command {
 
 The zero-order hold (zoh) is exact for inputs that are constant between samples,
 whatever the dead time. Tustin's method keeps the frequency response instead,
-exactly so at the --prewarp frequency.`,
+exactly so at the --prewarp frequency. Error bars, the noise and disturbance
+models and the fit's doubts are carried over.`,
 		Example: `  sysid convert model.json --continuous -o continuous.json
   sysid convert plant.mat --dt 0.01 --method tustin -o sampled.json`,
 		Args: cobra.ExactArgs(1),
@@ -47,7 +48,7 @@ exactly so at the --prewarp frequency.`,
 			text.line("From: %s", modelHeadline(model))
 			text.line("To:   %s", modelHeadline(converted))
 			text.offerOutput(output, "model")
-			return emit(cmd, object{"model": converted}, &text, uncoded(convertWarnings(model, converted, opts.Method)))
+			return emit(cmd, object{"model": converted}, &text, convertWarnings(model, converted, opts.Method))
 		},
 	}
 	cmd.Flags().BoolVar(&continuous, "continuous", false, "convert to continuous time")
@@ -58,8 +59,8 @@ exactly so at the --prewarp frequency.`,
 	return cmd
 }
 
-func convertWarnings(before, after *lti.Model, method lti.Method) []string {
-	warnings := modelLosses(before, after)
+func convertWarnings(before, after *lti.Model, method lti.Method) fault.Warnings {
+	warnings := inheritedWarnings(after, before)
 	from, _, _ := before.Dims()
 	to, _, _ := after.Dims()
 	cause := "each negative real pole became a pair that rings at the Nyquist frequency; if it only fits noise, reduce the model first"
@@ -67,7 +68,7 @@ func convertWarnings(before, after *lti.Model, method lti.Method) []string {
 		cause = "an all-pass filter stands for each fraction of a sample of dead time"
 	}
 	if to > from {
-		warnings = append(warnings, fmt.Sprintf("the order rose from %d to %d: %s", from, to, cause))
+		warnings.Add("order_rose", "the order rose from %d to %d: %s", from, to, cause)
 	}
 	return warnings
 }

@@ -15,13 +15,16 @@ func inheritedWarnings(made *lti.Model, sources ...*lti.Model) fault.Warnings {
 	warnings := fault.Warnings(slices.Clone(made.Doubts))
 	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
 	if lost(hasErrorBars) {
-		warnings.Add("uncertainty_dropped", "the covariance is dropped: the new model has no error bars, and designs on it are not tried against its uncertainty")
+		warnings.Add("uncertainty_not_carried",
+			"the covariance is dropped: the new model has no error bars, and designs on it are not tried against its uncertainty")
 	}
-	if lost(func(m *lti.Model) bool { return m.K != nil }) {
-		warnings.Add("noise_model_dropped", "the noise model K is dropped: the new model simulates, and 'sysid design kalman' gives it an observer")
+	if i := slices.IndexFunc(sources, func(m *lti.Model) bool { return m.K != nil }); i >= 0 {
+		for _, text := range modelLosses(sources[i], made) {
+			warnings.Add("noise_gain_not_carried", "%s", text)
+		}
 	}
 	if lost(func(m *lti.Model) bool { return m.Disturbance != nil }) {
-		warnings.Add("disturbance_dropped", "the disturbance model is dropped: predictions and observers will not follow a drift")
+		warnings.Add("disturbance_not_carried", "the disturbance model is dropped: predictions and observers will not follow a drift")
 	}
 	return warnings
 }

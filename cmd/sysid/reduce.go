@@ -18,8 +18,9 @@ func reduceCommand() *cobra.Command {
 		Long: `Lower a model's order by balanced truncation.
 
 The error bound holds for the frequency response at every frequency. Unstable
-and integrating modes, dead time and the operating point are kept. Without
---order, the order is the lowest whose bound meets --tol.`,
+and integrating modes, dead time, the operating point, error bars, the
+disturbance model and the fit's doubts are kept. Without --order, the order
+is the lowest whose bound meets --tol.`,
 		Example: `  sysid reduce model.json --order 4 -o small.json
   sysid reduce plant.mat --tol 1e-3 --match-dc -o small.json`,
 		Args: cobra.ExactArgs(1),
@@ -58,7 +59,7 @@ and integrating modes, dead time and the operating point are kept. Without
 			return emit(cmd, object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
 				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
-			}, &text, uncoded(append(result.Warnings, modelLosses(model, result.Model)...)))
+			}, &text, append(inheritedWarnings(result.Model, model), fault.Paired(result.Warnings, result.WarningCodes)...))
 		},
 	}
 	cmd.Flags().IntVar(&opts.Order, "order", 0, "the number of states to keep, `N`")

@@ -1,0 +1,56 @@
+package lti
+
+import (
+	"cmp"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+// Channel returns the model from one input to one output, counted from 0, with
+// all the states and its share of the covariance. The noise model becomes that
+// of the one output, and is dropped if that output alone has no stable predictor.
+func (m *Model) Channel(output, input int) (*Model, error) {
+	s, err := m.driven()
+	if err = cmp.Or(err, m.checkChannel(output, input)); err != nil {
+		return nil, err
+	}
+	channel := (&Model{
+		U0: only(m.U0, input), Delay: only(m.Delay, input), Inputs: only(m.Inputs, input), InputUnits: only(m.InputUnits, input),
+		Y0: only(m.Y0, output), Outputs: only(m.Outputs, output), OutputUnits: only(m.OutputUnits, output), Doubts: m.Doubts,
+	}).with(s.channel(output, input))
+	channel.setNoise(m.noise().at(output))
+	index := s.channelParameters(output, input)
+	if factor := dense.Of(m.CovarianceFactor); !factor.Empty() {
+		channel.CovarianceFactor = factor.Transposed().PickRows(index).Transposed().Dense()
+	} else if m.uncertain() {
+		channel.Covariance = new(mat.SymDense)
+		channel.Covariance.SubsetSym(m.Covariance, index)
+	}
+	return channel, nil
+}
+
+// channelParameters returns the places in the covariance of what one channel
+// depends on: A, a column of B, a row of C and an entry of D.
+func (s system) channelParameters(output, input int) (index []int) {
+	n, inputs, outputs := s.dims()
+	for k := range n * n {
+		index = append(index, k)
+	}
+	for k := range n {
+		index = append(index, n*n+k*inputs+input)
+	}
+	for k := range n {
+		index = append(index, n*(n+inputs)+output*n+k)
+	}
+	return append(index, n*(n+inputs+outputs)+output*inputs+input)
+}
+
+// only keeps one entry of a list that may be absent.
+func only[T any](list []T, i int) []T {
+	if len(list) == 0 {
+		return nil
+	}
+	return list[i : i+1]
+}

@@ -1,0 +1,111 @@
+package lti
+
+import (
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/lyapunov"
+)
+
+// noiseModel is how white noise e reaches the outputs: through gain and the
+// states of the plant, and through disturbance, whose D is the direct path.
+type noiseModel struct {
+	// gain and covariance are empty where the model has none.
+	gain, covariance dense.Mat
+	disturbance      system
+}
+
+// noise returns the noise model of a valid m.
+func (m *Model) noise() noiseModel {
+	_, _, outputs := m.Dims()
+	n := noiseModel{gain: dense.Of(m.K), covariance: dense.Of(m.NoiseCovariance), disturbance: static(dense.Eye(outputs), m.Dt)}
+	if d := m.Disturbance; d != nil {
+		n.disturbance.a, n.disturbance.b, n.disturbance.c = dense.Of(d.A), dense.Of(d.K), dense.Of(d.C)
+	}
+	return n
+}
+
+// withoutGain returns what is left for a plant with other states. The covariance
+// of e would understate the noise if nothing else were left to colour it.
+func (n noiseModel) withoutGain() noiseModel {
+	if n.gain.MaxAbs() > 0 && n.disturbance.a.Rows == 0 {
+		n.covariance = dense.Mat{}
+	}
+	n.gain = dense.Mat{}
+	return n
+}
+
+// at returns the noise on one output, without the disturbances of the others.
+func (n noiseModel) at(output int) noiseModel {
+	d := n.disturbance
+	d.c, d.d = d.c.View(output, 0, 1, d.c.Cols), d.d.View(output, 0, 1, d.d.Cols)
+	var states []int
+	for state, seen := range schur.Reached(d.a, rowSizes(d.c.Transposed())) {
+		if seen {
+			states = append(states, state)
+		}
+	}
+	n.disturbance = d.restricted(states)
+	return n
+}
+
+// setNoise gives m the K, Disturbance and NoiseCovariance of a stable predictor
+// for that noise. If there is none, m is left without them.
+func (m *Model) setNoise(n noiseModel) {
+	s, err := m.system()
+	if err != nil {
+		return
+	}
+	shaping, own := n.disturbance, 0
+	if !n.gain.Empty() {
+		shaping, own = system{a: s.a, b: n.gain, c: s.c, d: shaping.d.Times(0), dt: s.dt}.plus(shaping), s.a.Rows
+	}
+	covariance := n.covariance
+	if covariance.Empty() {
+		covariance = dense.Eye(shaping.d.Cols)
+	}
+	gain, covariance, ok := shaping.innovationForm(covariance)
+	if !ok || !gain.Finite() || !covariance.Finite() {
+		return
+	}
+	m.K = gain.View(0, 0, own, gain.Cols).Clone().Dense()
+	if d := n.disturbance; d.a.Rows > 0 {
+		m.Disturbance = (&Disturbance{A: d.a.Dense(), K: gain.View(own, 0, d.a.Rows, gain.Cols).Dense(), C: d.c.Dense()}).clone()
+	}
+	if !n.covariance.Empty() {
+		m.NoiseCovariance = covariance.Sym()
+	}
+}
+
+// innovationForm returns the gain and the innovations' covariance of the Kalman
+// predictor for the outputs of s, when white noise of the given covariance drives it.
+func (s system) innovationForm(covariance dense.Mat) (gain, innovations dense.Mat, ok bool) {
+	n, inputs, outputs := s.dims()
+	innovations = dense.MulNT(dense.Mul(s.d, covariance), s.d)
+	if n == 0 {
+		return dense.New(0, outputs), innovations, true
+	}
+	// If the noise can be read back from the outputs, it is the innovation already.
+	if inputs == outputs {
+		if inverse, ok := dense.Solve(s.d, dense.Eye(outputs)); ok {
+			gain = dense.Mul(s.b, inverse)
+			poles, err := system{a: s.a.Plus(-1, dense.Mul(gain, s.c)), dt: s.dt}.poles()
+			if err == nil && !slices.ContainsFunc(poles, func(pole complex128) bool { return s.growth(pole) > 0 }) {
+				return gain, innovations, true
+			}
+		}
+	}
+	solve, weighted := lyapunov.ContinuousRiccati, dense.Mul(s.b, covariance)
+	if s.discrete() {
+		solve = lyapunov.DiscreteRiccati
+	}
+	filter, err := solve(s.a.Dense().T(), s.c.Dense().T(), dense.MulNT(weighted, s.b).Sym(), innovations.Sym(), dense.MulNT(weighted, s.d).Dense())
+	if err != nil {
+		return gain, innovations, false
+	}
+	if s.discrete() {
+		dense.Gemm(false, true, 1, dense.Mul(s.c, dense.Of(filter.X)), s.c, 1, innovations)
+	}
+	return dense.Of(filter.K).Transposed(), innovations, true
+}
