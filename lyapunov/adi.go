@@ -42,7 +42,10 @@ func (p *largeProblem) byADI(ctx context.Context, result *LowRankResult) (dense.
 		}
 		result.Iterations++
 	}
-	_, vectors, _ := dense.SymEig(dense.MulNT(zt.Mat, zt.Mat))
+	_, vectors, ok := dense.SymEig(dense.MulNT(zt.Mat, zt.Mat))
+	if !ok {
+		return dense.Mat{}, errOverflow
+	}
 	for i := range vectors.Rows {
 		slices.Reverse(vectors.Row(i))
 	}
@@ -67,7 +70,10 @@ func (p *largeProblem) nextShift(wt, zt dense.Mat) float64 {
 	if !h.Finite() {
 		return -1
 	}
-	values, _ := schur.Eigenvalues(h)
+	values, ok := schur.Eigenvalues(h)
+	if !ok {
+		return best // Any negative shift converges, if slowly.
+	}
 	for _, value := range values {
 		shift := -cmplx.Abs(value)
 		next, ok := w, shift < 0

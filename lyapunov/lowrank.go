@@ -3,7 +3,6 @@ package lyapunov
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -61,6 +60,8 @@ type LowRankResult struct {
 	// Residual is ‖A X + X Aᵀ + B Bᵀ‖ / ‖B Bᵀ‖ in the Frobenius norm, computed from Z.
 	Residual float64
 	Warnings []string
+	// WarningCodes has a stable code for each of the Warnings.
+	WarningCodes []string
 }
 
 // LowRank solves
@@ -93,15 +94,17 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts LowRankOptions)
 		zt = zt.View(0, 0, p.Rank, zt.Cols)
 	}
 	result.Residual, result.Z = p.residual(zt), zt.Transposed().Times(p.size).Dense()
+	var warnings fault.Warnings
 	switch {
 	case result.Residual <= p.Tolerance:
 	case result.Status == sysidkit.Converged && limited:
-		result.Warnings = append(result.Warnings, fmt.Sprintf("at rank %d the residual is %.2g, above the tolerance", p.Rank, result.Residual))
+		warnings.Add("rank_limits_residual", "at rank %d the residual is %.2g, above the tolerance", p.Rank, result.Residual)
 	case result.Status == sysidkit.Converged:
 		result.Status = sysidkit.Stalled
 	}
 	outcome := iterate.Outcome{Status: result.Status, Iterations: result.Iterations, Residual: result.Residual}
-	result.Warnings = append(result.Warnings, outcome.Warnings()...)
+	warnings = append(warnings, fault.Paired(outcome.Warnings(), []string{string(result.Status)})...)
+	result.Warnings, result.WarningCodes = warnings.Split()
 	return result, outcome.Err(ctx)
 }
 

@@ -2,6 +2,8 @@
 //
 //	[Continuous]         A X + X Aᵀ + Q = 0
 //	[Discrete]           A X Aᵀ − X + Q = 0
+//	[ContinuousGeneral]  as Continuous, for a Q that is not symmetric
+//	[DiscreteGeneral]    as Discrete, for a Q that is not symmetric
 //	[Sylvester]          A X + X B + C = 0
 //	[ContinuousFactor]   as Continuous with Q = B Bᵀ, for Z with X = Z Zᵀ
 //	[DiscreteFactor]     as Discrete with Q = B Bᵀ, for Z with X = Z Zᵀ
@@ -16,6 +18,7 @@
 package lyapunov
 
 import (
+	"fmt"
 	"math/cmplx"
 
 	"gonum.org/v1/gonum/mat"
@@ -37,6 +40,7 @@ var (
 	ErrNoStabilizing = fault.Input("the Riccati equation has no stabilising solution")
 
 	errEigenvalues = fault.Input("the eigenvalue iteration did not converge")
+	errOverflow    = fault.Input("the solution is too large to be represented")
 )
 
 // Result is the solution of a Lyapunov equation.
@@ -50,7 +54,8 @@ type Result struct {
 //	A X + X Aᵀ + Q = 0
 //
 // for a square A and a symmetric Q. A need not be stable. The error is
-// [ErrSingular] if two of its eigenvalues add up to zero.
+// [ErrSingular] if two of its eigenvalues add up to zero. For any other Q, see
+// [ContinuousGeneral].
 func Continuous(a, q mat.Matrix) (*Result, error) { return solve(a, q, false) }
 
 // Discrete solves
@@ -58,15 +63,20 @@ func Continuous(a, q mat.Matrix) (*Result, error) { return solve(a, q, false) }
 //	A X Aᵀ − X + Q = 0
 //
 // for a square A and a symmetric Q. A need not be stable. The error is
-// [ErrSingular] if the product of two of its eigenvalues is one.
+// [ErrSingular] if the product of two of its eigenvalues is one. For any other
+// Q, see [DiscreteGeneral].
 func Discrete(a, q mat.Matrix) (*Result, error) { return solve(a, q, true) }
 
 func solve(aMatrix, qMatrix mat.Matrix, discrete bool) (*Result, error) {
 	var args arguments
 	a := args.square("A", aMatrix)
-	q := args.symmetric("Q", qMatrix, a.Rows)
+	args.shaped("Q", qMatrix, a.Rows, a.Rows)
 	if args.err != nil {
 		return nil, args.err
+	}
+	q := args.symmetric("Q", qMatrix, a.Rows)
+	if args.err != nil {
+		return nil, fmt.Errorf("%w, so neither is X: call ContinuousGeneral or DiscreteGeneral", args.err)
 	}
 	x, _, err := solveLinear(a, q, discrete)
 	if err != nil {

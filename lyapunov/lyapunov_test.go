@@ -99,3 +99,16 @@ func TestNamedErrors(t *testing.T) {
 		}
 	}
 }
+
+func TestQThatIsNotSymmetric(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 9))
+	a, x := gaussian(rng, 7, 7), gaussian(rng, 7, 7)
+	continuous := must(ContinuousGeneral(a.Dense(), dense.Mul(a, x).Plus(1, dense.MulNT(x, a)).Times(-1).Dense()))
+	discrete := must(DiscreteGeneral(a.Dense(), x.Plus(-1, dense.MulNT(dense.Mul(a, x), a)).Dense()))
+	for _, result := range []*SylvesterResult{continuous, discrete} {
+		near(t, "X", result.X, x.Dense(), 1e-11)
+		if result.Residual > 1e-14 {
+			t.Errorf("the residual is %g", result.Residual)
+		}
+	}
+}

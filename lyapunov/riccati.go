@@ -86,7 +86,12 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 	}
 	if errors.Is(err, ErrNoStabilizing) && given.clearOfBoundary() {
 		problem, states, inputs, cost = given.balanced()
-		x, k, err = problem.solve(true)
+		var ok bool
+		if x, k, ok = problem.solveLopsided(); ok {
+			err = nil
+		} else {
+			x, k, err = problem.solve(true)
+		}
 	}
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -196,5 +197,54 @@ func BenchmarkDiscreteRiccati(b *testing.B) {
 				must(p.public())
 			}
 		})
+	}
+}
+
+// crowded returns a problem whose unstable poles lie so close that one input
+// barely tells them apart, in turned states, and the gain that mirrors them.
+func crowded(rng *rand.Rand, n int, spacing float64, discrete bool) (p riccati, gain dense.Mat) {
+	poles, modal := make([]float64, n), dense.New(1, n)
+	for i := range poles {
+		poles[i] = 1.5 + spacing*float64(i)
+	}
+	for i, pole := range poles {
+		residue := 1.0
+		for j, other := range poles {
+			if discrete {
+				residue *= pole - 1/other
+			} else {
+				residue *= pole + other
+			}
+			if j != i {
+				residue /= pole - other
+			}
+		}
+		modal.Set(0, i, residue)
+	}
+	turn, _ := dense.QR(gaussian(rng, n, n))
+	b := dense.MulTN(turn, dense.Wrap(n, 1, slices.Repeat([]float64{1}, n)))
+	a := dense.MulTN(turn, turn.Rescaled(poles, nil))
+	return riccati{a: a, b: b, q: dense.New(n, n), r: dense.Eye(1), s: dense.New(n, 1), discrete: discrete}, dense.Mul(modal, turn)
+}
+
+func TestRiccatiWithModesThatBBarelyTellsApart(t *testing.T) {
+	for seed := range uint64(24) {
+		p, want := crowded(rand.New(rand.NewPCG(seed, 8)), 5+int(seed%3), 0.04, seed%2 == 0)
+		result, err := p.public()
+		if err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+			continue
+		}
+		near(t, fmt.Sprint("K of seed ", seed), result.K, want.Dense(), 1e-3)
+	}
+}
+
+func TestUnreachedUnstableModeInAnyCoordinates(t *testing.T) {
+	for seed := range uint64(100) {
+		p, _ := crowded(rand.New(rand.NewPCG(seed, 9)), 2+int(seed%3), 0, seed%2 == 0)
+		p.q = dense.Eye(p.a.Rows)
+		if result, err := p.public(); !errors.Is(err, ErrNoStabilizing) {
+			t.Errorf("seed %d: got %v and %v", seed, result, err)
+		}
 	}
 }

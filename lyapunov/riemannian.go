@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -36,7 +37,11 @@ func (p *largeProblem) optimise(ctx context.Context, t, y, factor dense.Mat, res
 	for steps := 0; ; steps++ {
 		p.report("fixed rank", steps, math.Sqrt(energy))
 		step, ok := problem.gaussNewton(z, gradient)
-		if !ok || step.decrease <= floor() {
+		if !ok || math.IsNaN(step.decrease) {
+			result.Status = sysidkit.Stalled // Without a step, nothing shows that z is stationary.
+			break
+		}
+		if step.decrease <= floor() {
 			break
 		}
 		if status := stopReason(ctx, steps, p.MaxIterations); status != "" {
@@ -58,7 +63,10 @@ func (p *largeProblem) optimise(ctx context.Context, t, y, factor dense.Mat, res
 		}
 		result.Iterations++
 	}
-	u, lengths, _, _ := dense.SVD(z)
+	u, lengths, _, ok := dense.SVD(z)
+	if !ok {
+		return factor, errOverflow
+	}
 	return dense.Mul(modes, u.Rescaled(nil, lengths)), nil
 }
 
@@ -148,22 +156,13 @@ func (e energyProblem) gaussNewton(z, gradient dense.Mat) (step tangentStep, ok 
 // conjugateGradients solves apply(x) = b, preconditioned by apply's diagonal.
 func conjugateGradients(b dense.Mat, apply func(dense.Mat) dense.Mat, diagonal func(i, j int) float64) dense.Mat {
 	const maxSteps, reduction = 500, 1e-20
-	x, r, direction := dense.New(b.Rows, b.Cols), b.Clone(), dense.New(b.Rows, b.Cols)
-	first, last := 0.0, math.Inf(1)
-	for range maxSteps {
-		z := r.Clone()
-		for at := range z.Data {
-			z.Data[at] /= diagonal(at/z.Cols, at%z.Cols)
-		}
-		size := dense.Dot(r.Data, z.Data)
-		if first = max(first, size); !(size > reduction*first) {
-			break
-		}
-		direction, last = z.Plus(size/last, direction), size
-		image := apply(direction)
-		length := size / dense.Dot(direction.Data, image.Data)
-		x.AddScaled(length, direction)
-		r.AddScaled(-length, image)
+	inverse := make([]float64, b.Rows*b.Cols)
+	for at := range inverse {
+		inverse[at] = 1 / diagonal(at/b.Cols, at%b.Cols)
 	}
-	return x
+	solver := cg.Solver{
+		Apply:        func(direction []float64) []float64 { return apply(dense.Wrap(b.Rows, b.Cols, direction)).Data },
+		Precondition: cg.Diagonal(inverse), MaxSteps: maxSteps, Reduction: reduction,
+	}
+	return dense.Wrap(b.Rows, b.Cols, solver.Solve(b.Data))
 }

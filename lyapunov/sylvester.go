@@ -8,7 +8,8 @@ import (
 	"example.com/sysidkit/internal/schur"
 )
 
-// SylvesterResult is the solution of a Sylvester equation.
+// SylvesterResult is the solution of a Sylvester equation, or of a Lyapunov
+// equation whose Q need not be symmetric.
 type SylvesterResult struct {
 	X        *mat.Dense
 	Residual float64
@@ -27,21 +28,29 @@ func Sylvester(a, b, c mat.Matrix) (*SylvesterResult, error) {
 	if args.err != nil {
 		return nil, args.err
 	}
-	leftBalanced, rowScale := schur.Balance(left)
-	rightBalanced, colScale := schur.Balance(right.Transposed())
-	leftForm, leftOK := schur.Decompose(leftBalanced)
-	rightForm, rightOK := schur.Decompose(rightBalanced)
-	if !leftOK || !rightOK {
-		return nil, errEigenvalues
-	}
-	x, err := solveOnForms(leftForm, rightForm, constant.Rescaled(dense.Reciprocals(rowScale), dense.Reciprocals(colScale)), false)
+	x, err := solveTwoSided(left, right.Transposed(), constant, false)
 	if err != nil {
 		return nil, err
 	}
-	x = x.Rescaled(rowScale, colScale)
 	residual := constant.Plus(1, dense.Mul(left, x))
 	dense.Gemm(false, false, 1, x, right, 1, residual)
 	return &SylvesterResult{X: x.Dense(), Residual: ratio(residual.Norm(), (left.Norm()+right.Norm())*x.Norm()+constant.Norm())}, nil
+}
+
+// solveTwoSided solves a X + X bᵀ + c = 0 or a X bᵀ − X + c = 0.
+func solveTwoSided(a, b, c dense.Mat, discrete bool) (dense.Mat, error) {
+	a, rowScale := schur.Balance(a)
+	b, colScale := schur.Balance(b)
+	leftForm, leftOK := schur.Decompose(a)
+	rightForm, rightOK := schur.Decompose(b)
+	if !leftOK || !rightOK {
+		return dense.Mat{}, errEigenvalues
+	}
+	x, err := solveOnForms(leftForm, rightForm, c.Rescaled(dense.Reciprocals(rowScale), dense.Reciprocals(colScale)), discrete)
+	if err != nil {
+		return x, err
+	}
+	return x.Rescaled(rowScale, colScale), nil
 }
 
 // solveOnForms solves A X + X Bᵀ + c = 0 or A X Bᵀ − X + c = 0, given the
