@@ -191,10 +191,12 @@ func TestZerosOfAwkwardSystems(t *testing.T) {
 // realisations returns a continuous system as it is typed in, as other tools give it, and sampled.
 func realisations(k known, seed uint64) map[string]*Model {
 	sampled := must(k.cascade().Convert(0.1, ConvertOptions{}))
+	sampledCompanion := must(k.companion().Convert(0.1, ConvertOptions{}))
 	return map[string]*Model{
 		"cascade": k.cascade(), "companion": k.companion(), "rotated": disguised(k.companion(), seed),
-		"sampled": sampled, "sampled and rotated": disguised(must(k.companion().Convert(0.1, ConvertOptions{})), seed),
-		"sampled companion": must(k.companion().Convert(0.1, ConvertOptions{})), "there and back": must(sampled.Convert(0, ConvertOptions{})),
+		"sampled": sampled, "sampled companion": sampledCompanion, "sampled and rotated": disguised(sampledCompanion, seed),
+		"there and back": must(sampled.Convert(0, ConvertOptions{})), "companion and back": must(sampledCompanion.Convert(0, ConvertOptions{})),
+		"rotated and back": must(disguised(sampledCompanion, seed).Convert(0, ConvertOptions{})),
 	}
 }
 

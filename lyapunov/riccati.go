@@ -19,6 +19,26 @@ type RiccatiResult struct {
 	// K is the optimal gain: u = −K x, and A − B K is stable.
 	K        *mat.Dense
 	Residual float64
+	// loop is similar to A − B K.
+	loop *mat.Dense
+}
+
+// Poles returns the eigenvalues of A − B K, in no particular order. Where K is
+// huge they are far more accurate than those of that difference, in which
+// rounding has swamped A.
+func (r *RiccatiResult) Poles() ([]complex128, error) {
+	poles, ok := schur.Eigenvalues(dense.Of(r.loop))
+	if !ok {
+		return nil, errEigenvalues
+	}
+	return poles, nil
+}
+
+// closedLoop returns A − B K in states of which B drives only the first, so that K leaves the other rows alone.
+func (p riccati) closedLoop(k dense.Mat) dense.Mat {
+	n, m := p.b.Rows, p.b.Cols
+	turn, r := dense.QR(dense.Beside(p.b, dense.Eye(n)))
+	return dense.MulTN(turn, dense.Mul(p.a, turn)).Plus(-1, dense.Mul(r.View(0, 0, n, m), dense.Mul(k, turn)))
 }
 
 // ContinuousRiccati solves
@@ -96,10 +116,10 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 	if err != nil {
 		return nil, err
 	}
-	inverse := dense.Reciprocals(states)
+	inverse, loop := dense.Reciprocals(states), given.rescaled(states, inputs, cost).closedLoop(k)
 	x, k = x.Rescaled(inverse, inverse).Times(1/cost), k.Rescaled(inputs, inverse)
 	_, residual := given.evaluate(x, k)
-	return &RiccatiResult{X: x.Sym(), K: k.Dense(), Residual: residual}, nil
+	return &RiccatiResult{X: x.Sym(), K: k.Dense(), Residual: residual, loop: loop.Dense()}, nil
 }
 
 // rescaled returns the problem in new units: x = diag(states) x̃,

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -236,6 +237,15 @@ func TestRiccatiWithModesThatBBarelyTellsApart(t *testing.T) {
 			continue
 		}
 		near(t, fmt.Sprint("K of seed ", seed), result.K, want.Dense(), 1e-3)
+		for _, pole := range must(result.Poles()) {
+			if p.discrete {
+				pole = -1 / pole
+			}
+			// With more of them, rounding K alone scatters the poles further.
+			if p.a.Rows == 5 && cmplx.Abs(pole+1.58) > 0.1 {
+				t.Errorf("seed %d: the pole %v is not near the mirror images", seed, pole)
+			}
+		}
 	}
 }
 

@@ -9,11 +9,13 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
 func infoCommand() *cobra.Command {
-	return &cobra.Command{
+	var reportPath string
+	cmd := &cobra.Command{
 		Use:   "info MODEL",
 		Short: "Analyse a model: poles, zeros, gains, norms and margins",
 		Long: `Analyse a model file, or a MAT file with A, B, C and optionally D and Ts.
@@ -22,11 +24,16 @@ The summary lists the poles with their time constants and damping, the zeros,
 the DC gain, the Hankel singular values and the H2 and H-infinity norms. A model
 with one input and one output also gets its transfer function, and its margins
 under unit feedback. A figure after ± is a standard error, shown when the model
-has a covariance. The summary shortens long lists; --json has them in full.`,
+has a covariance. The summary shortens long lists; --json has them in full.
+The doubts of the fit that made the model are repeated as warnings.`,
 		Example: `  sysid info model.json
+  sysid info model.json --report model.html
   sysid info plant.mat --json`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := checkOutputs(args, reportPath); err != nil {
+				return err
+			}
 			model, err := lti.ReadFile(args[0])
 			if err != nil {
 				return err
@@ -38,9 +45,14 @@ has a covariance. The summary shortens long lists; --json has them in full.`,
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			return emit(cmd, facts.fields(), facts.summary(), uncoded(facts.warnings()))
+			if err := writeFiles(cmd.Context(), facts.reportFile(reportPath, args[0])); err != nil {
+				return err
+			}
+			return emit(cmd, facts.fields(), facts.summary(), facts.warnings())
 		},
 	}
+	cmd.Flags().StringVar(&reportPath, "report", "", "chart the frequency and step responses, poles and zeros in this `HTML` file")
+	return cmd
 }
 
 // infoFacts is what info says about a model. What does not apply is nil or NaN.
@@ -55,6 +67,7 @@ type infoFacts struct {
 	transfer          *lti.TransferFunction
 	margins           *lti.Margins
 	equation          string
+	disturbances      []infoDisturbance
 }
 
 // infoMaxPolynomial is the highest order at which polynomials are worth reading.
@@ -63,7 +76,7 @@ const infoMaxPolynomial = 12
 func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)) (err error) {
 	m := f.model
 	states, inputs, outputs := m.Dims()
-	single, short, uncertain := inputs == 1 && outputs == 1, states <= infoMaxPolynomial, m.Covariance != nil
+	single, short, uncertain := inputs == 1 && outputs == 1, states <= infoMaxPolynomial, hasErrorBars(m)
 	steps := []struct {
 		applies bool
 		run     func()
@@ -71,6 +84,7 @@ func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)
 		{true, func() { f.modes, err = m.Modes() }},
 		{true, func() { f.stable, err = m.Stable() }},
 		{uncertain, func() { f.modeErrors, err = m.ModeErrors() }},
+		{m.Disturbance != nil, func() { f.disturbances, err = infoDisturbances(m) }},
 		{inputs > 0, func() { f.zeros, err = m.Zeros() }},
 		{inputs > 0, func() { f.gain, err = m.DCGain() }},
 		{inputs > 0 && uncertain, func() { f.gainErrors, err = m.DCGainErrors() }},
@@ -95,14 +109,16 @@ func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)
 	return nil
 }
 
-func (f *infoFacts) warnings() []string {
-	if !f.stable {
-		return []string{"the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain"}
+func (f *infoFacts) warnings() fault.Warnings {
+	warnings := inheritedWarnings(f.model)
+	switch {
+	case !f.stable:
+		warnings.Add("model_not_stable", "the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain")
+	case len(f.modeErrors) > 0 && f.modeErrors[0].TimeConstant > f.modes[0].TimeConstant:
+		warnings.Add("slow_pole_undetermined", "the slowest time constant is smaller than its standard error: "+
+			"that pole, and any gain that rests on it, is not determined by the data")
 	}
-	if len(f.modeErrors) > 0 && f.modeErrors[0].TimeConstant > f.modes[0].TimeConstant {
-		return []string{"the slowest time constant is smaller than its standard error: that pole, and any gain that rests on it, is not determined by the data"}
-	}
-	return nil
+	return warnings
 }
 
 func (f *infoFacts) fields() object {
@@ -111,13 +127,16 @@ func (f *infoFacts) fields() object {
 	delay := make([]float64, inputs)
 	copy(delay, m.Delay)
 	fields := object{
-		"order": states, "dt": m.Dt, "delay": delay, "stable": f.stable,
+		"order": states, "dt": m.Dt, "delay": delay, "stable": f.stable, "trusted": len(m.Doubts) == 0,
 		"inputs": infoNames(m.Inputs, "u", inputs), "outputs": infoNames(m.Outputs, "y", outputs),
 		"zeros": f.zeros, "dc_gain": f.gain, "hankel_singular_values": f.hankel,
 		"h2_norm": f.h2, "hinf_norm": f.hInf, "hinf_frequency": f.peak,
 	}
 	infoAddModes(fields, f.modes)
-	if m.Covariance != nil {
+	if m.Disturbance != nil {
+		fields["disturbance"] = f.disturbanceFields()
+	}
+	if hasErrorBars(m) {
 		errors := object{"dc_gain": f.gainErrors}
 		infoAddModes(errors, f.modeErrors)
 		fields["standard_errors"] = errors

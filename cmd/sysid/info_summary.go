@@ -10,22 +10,21 @@ import (
 // infoMostItems is the length at which the summary cuts a list.
 const infoMostItems = 12
 
+const infoDistrust = "This model is not trusted: the fit that made it had doubts, which the warnings repeat."
+
 func (f *infoFacts) summary() *summary {
 	m, text := f.model, new(summary)
-	_, inputs, outputs := m.Dims()
-	inputNames, outputNames := modelLabels(m.Inputs, "u", inputs), modelLabels(m.Outputs, "y", outputs)
-	text.line("%s, %s", modelHeadline(m), infoStability(f.stable))
-	for j, delay := range m.Delay {
-		switch {
-		case delay > 0 && m.Dt > 0:
-			text.line("Dead time of %s: %s s (%.0f × dt)", inputNames[j], modelNumber(delay*m.Dt), delay)
-		case delay > 0:
-			text.line("Dead time of %s: %s s", inputNames[j], modelNumber(delay))
-		}
+	if len(m.Doubts) > 0 {
+		text.line("%s", infoDistrust)
 	}
-	f.describePoles(text)
+	for _, line := range f.headlines() {
+		text.line("%s", line)
+	}
+	if len(f.modes) > 0 {
+		infoTable(text, f.poleRows())
+	}
 	if f.gain != nil {
-		f.describeGain(text, inputNames, outputNames)
+		infoTable(text, f.gainRows())
 		f.describeResponse(text)
 	}
 	if f.transfer != nil {
@@ -40,6 +39,26 @@ func (f *infoFacts) summary() *summary {
 		f.describeMargins(text)
 	}
 	return text
+}
+
+// headlines give the model's size, dead times and disturbances.
+func (f *infoFacts) headlines() []string {
+	m := f.model
+	_, inputs, outputs := m.Dims()
+	inputNames, outputNames := modelLabels(m.Inputs, "u", inputs), modelLabels(m.Outputs, "y", outputs)
+	lines := []string{modelHeadline(m) + ", " + infoStability(f.stable)}
+	for j, delay := range m.Delay {
+		switch {
+		case delay > 0 && m.Dt > 0:
+			lines = append(lines, fmt.Sprintf("Dead time of %s: %s s (%.0f × dt)", inputNames[j], modelNumber(delay*m.Dt), delay))
+		case delay > 0:
+			lines = append(lines, fmt.Sprintf("Dead time of %s: %s s", inputNames[j], modelNumber(delay)))
+		}
+	}
+	for i, disturbance := range f.disturbances {
+		lines = append(lines, fmt.Sprintf("Disturbance on %s: %s", outputNames[i], disturbance))
+	}
+	return lines
 }
 
 func infoStability(stable bool) string {
@@ -75,7 +94,7 @@ func infoRoot(root, standardError complex128) string {
 	return fmt.Sprintf("%s ± %si", re, im)
 }
 
-func (f *infoFacts) describePoles(text *summary) {
+func (f *infoFacts) poleRows() [][]string {
 	rows := [][]string{{"Pole", "Time constant (s)", "Frequency (rad/s)", "Damping"}}
 	errors := slices.Grow(slices.Clone(f.modeErrors), len(f.modes))[:len(f.modes)]
 	for i, mode := range f.modes {
@@ -90,12 +109,11 @@ func (f *infoFacts) describePoles(text *summary) {
 			})
 		}
 	}
-	if len(f.modes) > 0 {
-		infoTable(text, rows)
-	}
+	return rows
 }
 
-func (f *infoFacts) describeGain(text *summary, inputNames, outputNames []string) {
+// labels returns the names of the channels with their units.
+func (f *infoFacts) labels() (inputs, outputs []string) {
 	withUnits := func(names, units []string) []string {
 		for i, unit := range units {
 			if unit != "" {
@@ -104,8 +122,15 @@ func (f *infoFacts) describeGain(text *summary, inputNames, outputNames []string
 		}
 		return names
 	}
-	rows := [][]string{append([]string{"DC gain"}, withUnits(inputNames, f.model.InputUnits)...)}
-	for i, name := range withUnits(outputNames, f.model.OutputUnits) {
+	m := f.model
+	_, inputCount, outputCount := m.Dims()
+	return withUnits(modelLabels(m.Inputs, "u", inputCount), m.InputUnits), withUnits(modelLabels(m.Outputs, "y", outputCount), m.OutputUnits)
+}
+
+func (f *infoFacts) gainRows() [][]string {
+	inputNames, outputNames := f.labels()
+	rows := [][]string{append([]string{"DC gain"}, inputNames...)}
+	for i, name := range outputNames {
 		row := []string{name}
 		for j := range inputNames {
 			var standardError float64
@@ -116,7 +141,7 @@ func (f *infoFacts) describeGain(text *summary, inputNames, outputNames []string
 		}
 		rows = append(rows, row)
 	}
-	infoTable(text, rows)
+	return rows
 }
 
 func (f *infoFacts) describeResponse(text *summary) {

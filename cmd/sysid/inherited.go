@@ -12,7 +12,10 @@ func hasErrorBars(m *lti.Model) bool { return m.Covariance != nil || m.Covarianc
 // inheritedWarnings repeats the doubts of a model that was made from others, and
 // says what of theirs it could not keep.
 func inheritedWarnings(made *lti.Model, sources ...*lti.Model) fault.Warnings {
-	warnings := fault.Warnings(slices.Clone(made.Doubts))
+	var warnings fault.Warnings
+	for _, doubt := range made.Doubts {
+		warnings.Add(doubt.Code, "%s", modelPrintable(doubt.Text)) // It comes from a file.
+	}
 	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
 	if lost(hasErrorBars) {
 		warnings.Add("uncertainty_not_carried",
