@@ -64,11 +64,11 @@ func TestCheckAgreesWithTheDesign(t *testing.T) {
 
 func TestCheckRefusesAControllerThatDoesNotFit(t *testing.T) {
 	for name, controller := range map[string]*lti.Model{
-		"inputs":      {D: number(1)},
+		"inputs":      {D: mat.NewDense(1, 4, nil)},
 		"commands":    {D: mat.NewDense(2, 2, nil)},
 		"sample time": {A: number(1), C: number(1), D: mat.NewDense(1, 2, nil), Dt: 1},
 		"continuous":  {A: number(0), C: number(1), D: mat.NewDense(1, 2, nil)},
-		"dead time":   {D: mat.NewDense(1, 2, nil), Dt: 2, Delay: []float64{0, 1}},
+		"dead time":   {D: mat.NewDense(1, 2, nil), Delay: []float64{0, 1}},
 		"none":        nil,
 	} {
 		if _, err := control.Check(t.Context(), lagWithGainError(0), controller, control.CheckOptions{}); !errors.Is(err, sysidkit.ErrInput) {

@@ -3,10 +3,8 @@ package control
 import (
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/optimize"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lyapunov"
@@ -19,28 +17,8 @@ func (g gainProblem) polish(ctx context.Context, gain dense.Mat, modelStates int
 	n := g.a.Rows
 	floor := padded(dense.Eye(modelStates).Times(0.01), n, n)
 	weight, spread := dense.MulTN(g.c, g.c).Plus(1, floor), floor.Plus(1/(g.speed*g.speed), dense.MulNT(g.b, g.b))
-	best, lowest := gain, math.Inf(1)
-	var lastX, lastGradient []float64
-	var lastCost float64
-	evaluate := func(x []float64) float64 {
-		if !slices.Equal(x, lastX) {
-			lastX = slices.Clone(x)
-			k := dense.Wrap(gain.Rows, gain.Cols, lastX)
-			if lastCost, lastGradient = g.logCost(k, weight, spread); lastCost < lowest {
-				best, lowest = k, lastCost
-			}
-		}
-		return lastCost
-	}
-	problem := optimize.Problem{
-		Func:   evaluate,
-		Grad:   func(gradient, x []float64) { evaluate(x); copy(gradient, lastGradient) },
-		Status: func() (optimize.Status, error) { return optimize.NotTerminated, ctx.Err() },
-	}
-	settings := &optimize.Settings{FuncEvaluations: 400, Converger: &optimize.FunctionConverge{Absolute: 1e-7, Iterations: 5}}
-	// The best gain is kept above, however the search ends.
-	_, _ = optimize.Minimize(problem, gain.Clone().Data, settings, &optimize.BFGS{Linesearcher: &optimize.Bisection{}})
-	return best, ctx.Err()
+	const evaluations = 400
+	return minimised(ctx, gain, evaluations, func(k dense.Mat) (float64, []float64) { return g.logCost(k, weight, spread) }), ctx.Err()
 }
 
 // logCost returns the logarithm of the loop's cost, and its gradient.

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -66,8 +67,9 @@ func (s *gainSearch) runIRM(ctx context.Context, g gainProblem) (gain dense.Mat,
 	n := g.a.Rows
 	var problem rankopt.Problem
 	x, y := problem.Symmetric(n), problem.Symmetric(n)
-	g.requireDecayWhereUnseen(&problem.Problem, y)
-	g.dual().requireDecayWhereUnseen(&problem.Problem, x)
+	if err := cmp.Or(g.requireDecayWhereUnseen(&problem.Problem, y), g.dual().requireDecayWhereUnseen(&problem.Problem, x)); err != nil {
+		return gain, false, err
+	}
 	problem.SemidefiniteRankAtMost(sdp.Block([]sdp.Expr{x, sdp.Identity(n)}, []sdp.Expr{sdp.Identity(n), y}), n)
 	problem.Minimize(x.Trace().Add(y.Trace()))
 	try := func(at *rankopt.Result) bool {
@@ -111,15 +113,8 @@ func (g gainProblem) transformed(basis dense.Mat) gainProblem {
 // stuckMode returns an unstable pole λ at which [A − λI, B] loses rank.
 func (g gainProblem) stuckMode() (pole complex128, stuck bool) {
 	poles, _ := polesOf(g.a, g.dt) // Without them nothing is proven.
-	n := g.a.Rows
 	for _, pole := range poles {
-		if real(root(pole, g.dt)) < 0 {
-			break
-		}
-		re := dense.Beside(g.a.Shifted(-real(pole)), g.b)
-		im := padded(dense.Eye(n).Times(imag(pole)), n, re.Cols)
-		values, ok := dense.SingularValues(dense.Stack(dense.Beside(re, im), dense.Beside(im.Times(-1), re)))
-		if ok && values[2*n-1] <= 1e-13*values[0] {
+		if real(root(pole, g.dt)) >= 0 && immovable(g.a, g.b, pole) {
 			return pole, true
 		}
 	}
@@ -127,18 +122,15 @@ func (g gainProblem) stuckMode() (pole complex128, stuck bool) {
 }
 
 // requireDecayWhereUnseen makes xᵀYx fall on the null space of C, where feedback cannot help.
-func (g gainProblem) requireDecayWhereUnseen(p *sdp.Problem, y sdp.Expr) {
-	n := g.a.Rows
-	_, values, v, _ := dense.SVD(padded(g.c, max(n, g.c.Rows), n))
-	rank := 0
-	for rank < len(values) && values[rank] > 1e-10*values[0] {
-		rank++
+func (g gainProblem) requireDecayWhereUnseen(p *sdp.Problem, y sdp.Expr) error {
+	unseen, ok := nullSpace(g.c)
+	if !ok {
+		return errOverflow
 	}
-	if rank == n {
-		return
+	if !unseen.Empty() {
+		p.Definite(congruent(lyapunovDecrease(y, g.a, g.dt > 0), unseen.Dense()).Scale(1/g.speed), lmiMargin)
 	}
-	unseen := v.View(0, rank, n, n-rank).Clone().Dense()
-	p.Definite(congruent(lyapunovDecrease(y, g.a, g.dt > 0), unseen).Scale(1/g.speed), lmiMargin)
+	return nil
 }
 
 // gainFor returns the gain under which xᵀYx falls fastest, or zero on failure.

@@ -77,7 +77,8 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 
 // filter is a Kalman filter for a plant that includes the disturbance's states.
 type filter struct {
-	plant        plant
+	plant plant
+	// gain and update are K and M of [KalmanResult].
 	gain, update dense.Mat
 	solution     *lyapunov.RiccatiResult
 	poles        []complex128

@@ -40,6 +40,12 @@ func lawOf(controller plant, outputs int) law {
 	}
 }
 
+// onError returns the law u = k (r − y).
+func onError(k plant) law {
+	k.b, k.d = dense.Beside(k.b, k.b.Times(-1)), dense.Beside(k.d, k.d.Times(-1))
+	return lawOf(k, k.inputs()/2)
+}
+
 func (k law) readsStates() bool { return k.dState.Cols > 0 }
 
 // onStatesOf returns k with a column of bState and dState for each state of p,
@@ -57,32 +63,10 @@ func (k law) model(plant *lti.Model) *lti.Model {
 		A: k.a.Clone().Dense(), B: dense.Beside(k.bSetpoint, k.bOutput, k.bState).Dense(),
 		C: k.c.Clone().Dense(), D: dense.Beside(k.dSetpoint, k.dOutput, k.dState).Dense(), Dt: k.dt,
 		U0: slices.Concat(y0, y0, make([]float64, states)), Y0: filled(plant.U0, inputs),
-		Inputs:      slices.Concat(suffixed(outputNames, " setpoint"), outputNames, named(nil, "x", states)),
+		Inputs:      slices.Concat(suffixed(outputNames, setpointSuffix), outputNames, named(nil, "x", states)),
 		Outputs:     named(plant.Inputs, "u", inputs),
 		InputUnits:  joinedUnits(slices.Concat(plant.OutputUnits, plant.OutputUnits), 2*outputs, nil, states),
 		OutputUnits: slices.Clone(plant.InputUnits),
 		Doubts:      slices.Clone(plant.Doubts),
 	}
-}
-
-// stateFeedback realises u = −gain·(x, past inputs, integrals) + feedforward·r
-// for the bare plant p. The law itself keeps the past inputs and the integrals.
-func stateFeedback(p plant, gain, feedforward dense.Mat, delays []float64, integrated []int) law {
-	n, inputs := p.states(), p.inputs()
-	stateless := plant{
-		b: dense.New(0, inputs), c: dense.New(p.outputs(), 0), d: dense.New(p.outputs(), inputs),
-		loadD: dense.New(p.outputs(), inputs), dt: p.dt,
-	}
-	memory := stateless.delayed(delays, exactOrder).integrating(integrated)
-	k := zeroLaw(p, memory.states())
-	k.c, k.dState = gain.View(0, n, inputs, gain.Cols-n).Times(-1), gain.View(0, 0, inputs, n).Times(-1)
-	k.dSetpoint = feedforward
-	k.a = memory.a.Plus(1, dense.Mul(memory.b, k.c))
-	k.bSetpoint, k.bState = dense.Mul(memory.b, feedforward), dense.Mul(memory.b, k.dState)
-	for i, output := range integrated {
-		row := k.a.Rows - len(integrated) + i
-		k.bOutput.Set(row, output, p.integralStep())
-		k.bSetpoint.Set(row, output, -p.integralStep())
-	}
-	return k
 }

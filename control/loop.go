@@ -29,6 +29,8 @@ type Loop struct {
 	Controller *lti.Model
 	// Robustness is nil if the loop is too large to compute it.
 	Robustness *Robustness
+	// Steps has the figures of each output. It is nil unless Robustness says that the loop is stable.
+	Steps []StepFigures
 	// Spread is nil if the model has no covariance or the loop is not stable.
 	Spread *Spread
 	// Trusted says that the model has no doubts, and that the loop is stable with
@@ -36,6 +38,11 @@ type Loop struct {
 	// plants of Spread. Otherwise the warnings begin with the reasons.
 	Trusted bool
 }
+
+// setpointSuffix ends the name of an input that is a setpoint.
+const setpointSuffix = " setpoint"
+
+var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
 
 // closedLoop has the states, inputs and outputs of [Loop.ClosedLoop].
 type closedLoop struct {
@@ -51,7 +58,7 @@ func (p plant) close(k law) (closedLoop, error) {
 	u := dense.Beside(k.dState, k.c, k.dSetpoint, dense.New(inputs, inputs)).Plus(1, dense.Mul(k.dOutput, y))
 	u, ok := dense.Solve(dense.Mul(k.dOutput, p.d).Times(-1).Shifted(1), u)
 	if !ok {
-		return closedLoop{}, fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
+		return closedLoop{}, errAlgebraicLoop
 	}
 	y.AddScaled(1, dense.Mul(p.d, u))
 	next := dense.Stack(
@@ -73,7 +80,7 @@ func (l closedLoop) model(plant *lti.Model) *lti.Model {
 	return &lti.Model{
 		A: l.a.Clone().Dense(), B: l.b.Clone().Dense(), C: l.c.Clone().Dense(), D: l.d.Clone().Dense(), Dt: l.dt,
 		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
-		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
+		Inputs: slices.Concat(suffixed(outputs, setpointSuffix), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
 		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
 	}
 }

@@ -3,19 +3,13 @@ package control
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/lyapunov"
 )
-
-// maxPastInputs bounds the states that dead time adds to an LQR design.
-const maxPastInputs = 1000
 
 // LQROptions sets the cost, the sum or integral of
 //
@@ -60,92 +54,55 @@ type LQRResult struct {
 // law on the states and the inputs that are still on their way. The error is
 // [ErrNotStabilized] if no stable loop has a finite cost.
 func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, error) {
+	r, err := newRegulator(ctx, model, opts)
+	if err != nil {
+		return nil, err
+	}
+	result := &LQRResult{
+		K: r.gain.Dense(), N: r.feedforward.Dense(), States: r.stateNames(0), Dt: r.bare.dt, Residual: r.solution.Residual,
+	}
+	warnings, err := r.finish(ctx, &result.Loop, model)
+	if err != nil {
+		return nil, err
+	}
+	result.Warnings, result.WarningCodes = warnings.Split()
+	return result, nil
+}
+
+// regulator is a linear-quadratic state feedback.
+type regulator struct {
+	*stateGain
+	cost     regulatorCost
+	solution *lyapunov.RiccatiResult
+}
+
+func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regulator, error) {
 	p, err := drivenPlantOf(model)
 	if err != nil {
 		return nil, err
 	}
-	cost, err := regulatorCostOf(p, opts)
-	if err != nil {
+	r := &regulator{}
+	if r.cost, err = regulatorCostOf(p, opts); err != nil {
 		return nil, err
 	}
-	result, given := &LQRResult{}, model
-	var warnings fault.Warnings
-	if !p.discrete() && slices.Max(filled(model.Delay, p.inputs())) > 0 {
-		if model, err = sampledForDelay(model, p, cost); err != nil {
+	speed := 0.0
+	if !p.discrete() && hasDeadTime(model) {
+		if speed, err = r.cost.speed(ctx, p); err != nil {
 			return nil, err
 		}
-		if p, err = plantOf(model); err != nil {
-			return nil, err
-		}
-		warnings.Add("law_sampled", "a law for dead time has to remember past inputs, so this one is sampled every %.6g s: "+
-			"convert the model first to choose the sample time", model.Dt)
 	}
-	delays := filled(model.Delay, p.inputs())
-	if total := floats.Sum(delays); total > maxPastInputs {
-		return nil, fault.TooLarge("the dead times add up to %.0f samples, past the limit of %d: convert the model to a longer sample time", total, maxPastInputs)
+	if r.stateGain, err = newStateGain(model, speed, opts.Integrate); err != nil {
+		return nil, err
 	}
-
-	// The dead time that all inputs share only shifts the problem in time, so
-	// the Riccati equation is solved without it and its gain applied to a prediction.
-	shared, rest := slices.Min(delays), slices.Clone(delays)
-	floats.AddConst(-shared, rest)
-	short := p.delayed(rest, exactOrder)
 	if len(opts.Integrate) > 0 {
-		if cost.integrals, err = integralWeight(ctx, short, cost, opts, shared*p.dt); err != nil {
+		if r.cost.integrals, err = integralWeight(ctx, r.short(), r.cost, opts, r.shared()*r.bare.dt); err != nil {
 			return nil, err
 		}
 	}
-	short = short.integrating(opts.Integrate)
-	solution, err := cost.minimise(ctx, short)
-	if err != nil {
+	if r.solution, err = r.cost.minimise(ctx, r.short().integrating(opts.Integrate)); err != nil {
 		return nil, err
 	}
-	gain := dense.Of(solution.K)
-	if result.Poles, err = stablePoles(short.a.Plus(-1, dense.Mul(short.b, gain)), p.dt); err != nil {
-		return nil, err
-	}
-	full := p.delayed(delays, exactOrder).integrating(opts.Integrate)
-	if shared > 0 {
-		gain = predictingGain(gain, full, p.states(), delays)
-	}
-	loop, err := result.closeLoop(full, gain, opts.Integrate, &warnings)
-	if err != nil {
-		return nil, err
-	}
-	if shared > 0 {
-		if err := verifyDecay(ctx, loop.a); err != nil {
-			return nil, err
-		}
-	}
-	result.K, result.Dt, result.Residual = gain.Dense(), p.dt, solution.Residual
-	result.States, result.ClosedLoop = regulatorStates(model, opts.Integrate), loop.model(model)
-	doubts, err := result.assess(ctx, subject{model: given}, stateFeedback(p, gain, dense.Of(result.N), delays, opts.Integrate))
-	if err != nil {
-		return nil, err
-	}
-	result.Warnings, result.WarningCodes = append(doubts, warnings...).Split()
-	return result, nil
-}
-
-// closeLoop sets N and closes the loop around a plant whose last states are integrals.
-func (r *LQRResult) closeLoop(p plant, gain dense.Mat, integrated []int, warnings *fault.Warnings) (closedLoop, error) {
-	feedback, first := zeroLaw(p, 0), p.states()-len(integrated)
-	feedback.dState = gain.Times(-1)
-	if len(integrated) == 0 {
-		var exact bool
-		if feedback.dSetpoint, exact = p.feedforward(gain); !exact {
-			*warnings = append(*warnings, inexactFeedforward)
-		}
-	}
-	r.N = feedback.dSetpoint.Dense()
-	loop, err := p.close(feedback)
-	if err != nil {
-		return loop, err
-	}
-	for k, output := range integrated {
-		loop.b.Set(first+k, output, -p.integralStep())
-	}
-	return loop, nil
+	return r, r.use(ctx, dense.Of(r.solution.K))
 }
 
 func (p plant) integralStep() float64 { return cmp.Or(p.dt, 1) }
@@ -163,18 +120,4 @@ func (p plant) integrating(outputs []int) plant {
 		}
 	}
 	return p
-}
-
-func regulatorStates(model *lti.Model, integrated []int) []string {
-	n, inputs, outputs := model.Dims()
-	states, inputNames, outputNames := named(nil, "x", n), named(model.Inputs, "u", inputs), named(model.Outputs, "y", outputs)
-	for j, delay := range model.Delay {
-		for age := range int(delay) {
-			states = append(states, fmt.Sprintf("%s[t-%d]", inputNames[j], age+1))
-		}
-	}
-	for _, output := range integrated {
-		states = append(states, "integral of "+outputNames[output])
-	}
-	return states
 }

@@ -68,6 +68,16 @@ func (c regulatorCost) minimise(ctx context.Context, p plant) (*lyapunov.Riccati
 	return solution, err
 }
 
+// speed returns the fastest pole of a continuous plant's regulator, or of the plant if it has none.
+func (c regulatorCost) speed(ctx context.Context, p plant) (float64, error) {
+	a := p.a
+	if solution, err := c.minimise(ctx, p); err == nil {
+		a = a.Plus(-1, dense.Mul(p.b, dense.Of(solution.K)))
+	}
+	poles, err := polesOf(a, 0)
+	return spectralRadius(poles), err
+}
+
 // integralWeight returns Qi. If holding an output at 1 costs c, its integral
 // decays at about √(Qi/c), which the default matches to the rest of the loop.
 func integralWeight(ctx context.Context, p plant, cost regulatorCost, opts LQROptions, deadTime float64) (dense.Mat, error) {

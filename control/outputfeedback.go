@@ -99,7 +99,7 @@ func (r *OutputFeedbackResult) verify(ctx context.Context, model *lti.Model, p p
 	feedthrough := dense.Mul(gain, p.d)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {
-		return nil, fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
+		return nil, errAlgebraicLoop
 	}
 	// Past the plant's poles, a dead time turns this loop gain through every angle.
 	if echo, err := polesOf(dense.Mul(k, p.d), 0); !p.discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {

@@ -13,6 +13,8 @@ import (
 	"example.com/sysidkit/lti"
 )
 
+func modelOf(p randomplant.Plant) *lti.Model { return &lti.Model{A: p.A, B: p.B, C: p.C, Dt: p.Dt} }
+
 func TestOutputFeedbackStabilisesRandomPlantsInAnyUnits(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for i := range 10 {
@@ -23,8 +25,8 @@ func TestOutputFeedbackStabilisesRandomPlantsInAnyUnits(t *testing.T) {
 			plant.B.Apply(func(i, j int, v float64) float64 { return v * units(i) * units(j) }, plant.B)
 			plant.C.Apply(func(i, j int, v float64) float64 { return v * units(i) / units(j) }, plant.C)
 		}
-		got, err := control.OutputFeedback(t.Context(), plant, control.OutputFeedbackOptions{})
-		if err != nil || !(randomplant.LoopGrowth(plant, got.K) < 0) {
+		got, err := control.OutputFeedback(t.Context(), modelOf(plant), control.OutputFeedbackOptions{})
+		if err != nil || !(plant.LoopGrowth(got.K) < 0) {
 			t.Errorf("plant %d: got %+v, %v", i, got, err)
 		}
 	}

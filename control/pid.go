@@ -99,8 +99,8 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if err != nil {
 		return nil, err
 	}
-	if result.Sensitivity = best.sensitivity; result.Robustness != nil {
-		result.Sensitivity = result.Robustness.Sensitivity
+	if result.Sensitivity = best.sensitivity; result.Steps != nil {
+		result.Sensitivity, result.Overshoot = result.Robustness.Sensitivity, result.Steps[0].Overshoot
 	}
 	result.Warnings, result.WarningCodes = append(doubts, warnings...).Split()
 	return result, nil
@@ -110,10 +110,6 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 // lie between two of them, and then the grid is refined there.
 func tuneExactly(ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions) (*loopGrid, tuning, error) {
 	const mostRounds, tolerance, spacing = 4, 1.001, 0.002
-	bare, err := plantOf(pair)
-	if err != nil {
-		return nil, tuning{}, err
-	}
 	var extra []float64
 	for round := 1; ; round++ {
 		grid, err := newLoopGrid(pair, poles, opts.Bandwidth, extra)
@@ -127,8 +123,8 @@ func tuneExactly(ctx context.Context, pair *lti.Model, poles []complex128, sensi
 		if !best.stable {
 			return nil, best, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
 		}
-		gains := PIDResult{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
-		loop, err := newFeedbackLoop(pair, gains.law(bare, 0))
+		gains := PIDGains{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
+		loop, err := newFeedbackLoop(pair, gains.law(pair.Dt))
 		if err != nil || loop.states() > maxLoopStates {
 			return grid, best, err
 		}
@@ -182,29 +178,8 @@ func unsettledModes(model *lti.Model) (count int) {
 	return count
 }
 
-// law realises the controller with the integral and the filtered output as states.
-func (r *PIDResult) law(p plant, setpointWeight float64) law {
-	states, dt := 1, p.dt
-	if r.Kd != 0 {
-		states = 2
-	}
-	k, onOutput := zeroLaw(p, states), -r.Kp-r.Ki*dt
-	k.bSetpoint.Set(0, 0, p.integralStep())
-	k.bOutput.Set(0, 0, -p.integralStep())
-	k.c.Set(0, 0, r.Ki)
-	k.dSetpoint.Set(0, 0, r.Kp*setpointWeight+r.Ki*dt)
-	if r.Kd != 0 {
-		rate := 1 / (r.Tf + dt)
-		k.a.Set(1, 1, -rate*p.integralStep())
-		k.bOutput.Set(1, 0, rate*p.integralStep())
-		k.c.Set(0, 1, r.Kd*rate)
-		onOutput -= r.Kd * rate
-	}
-	k.dOutput.Set(0, 0, onOutput)
-	if p.discrete() {
-		k.a = k.a.Shifted(1)
-	}
-	return k
+func (r *PIDResult) law(dt, setpointWeight float64) law {
+	return PIDGains{Kp: r.Kp, Ki: r.Ki, Kd: r.Kd, Tf: r.Tf, SetpointWeight: setpointWeight}.law(dt)
 }
 
 // closeLoop checks the loop's poles and margins, independently of the tuning's
@@ -214,7 +189,7 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 	if err != nil {
 		return k, err
 	}
-	open := brokenAtInputs(bare, r.law(bare, 0)).model()
+	open := brokenAtInputs(bare, r.law(pair.Dt, 0)).model()
 	open.Delay = pair.Delay
 	if r.Margins, err = open.Margins(); err != nil {
 		return k, err
@@ -225,7 +200,7 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 	p := bare.delayed(pair.Delay, faithfulOrder(poles, pair.Dt))
 	var responses [2][]float64
 	for weight := range responses {
-		loop, err := p.close(r.law(p, float64(weight)))
+		loop, err := p.close(r.law(pair.Dt, float64(weight)))
 		if err != nil {
 			return k, err
 		}
@@ -236,7 +211,7 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 		responses[weight] = dense.Of(step.Response[0]).Col(0)
 	}
 	r.chooseSetpointWeight(responses[0], responses[1])
-	k = r.law(p, r.SetpointWeight)
+	k = r.law(pair.Dt, r.SetpointWeight)
 	loop, err := p.close(k)
 	if err != nil {
 		return k, err

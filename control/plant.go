@@ -54,13 +54,6 @@ func (p plant) inputs() int    { return p.d.Cols }
 func (p plant) outputs() int   { return p.d.Rows }
 func (p plant) discrete() bool { return p.dt > 0 }
 
-// padded returns m in the top left corner of a zero matrix.
-func padded(m dense.Mat, rows, cols int) dense.Mat {
-	result := dense.New(rows, cols)
-	result.View(0, 0, m.Rows, m.Cols).CopyFrom(m)
-	return result
-}
-
 // grown returns p with extra states that nothing is connected to yet.
 func (p plant) grown(extra int) plant {
 	n := p.states() + extra
@@ -150,11 +143,7 @@ func chosen(kind string, channels []int, count int) ([]int, error) {
 	if len(channels) > 0 {
 		return channels, nil
 	}
-	all := make([]int, count)
-	for k := range all {
-		all[k] = k
-	}
-	return all, nil
+	return span(0, count), nil
 }
 
 // picked returns some entries of a list that may be absent.

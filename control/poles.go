@@ -1,8 +1,10 @@
 package control
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -10,6 +12,8 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
+
+var errOverflow = fault.Input("the design overflows: rescale the model or the weights")
 
 // root returns a pole's place in the s-plane, in radians a second.
 func root(pole complex128, dt float64) complex128 {
@@ -22,7 +26,7 @@ func root(pole complex128, dt float64) complex128 {
 // polesOf returns the eigenvalues of a, the least stable first.
 func polesOf(a dense.Mat, dt float64) ([]complex128, error) {
 	if !a.Finite() {
-		return nil, fault.Input("the design overflows: rescale the model or the weights")
+		return nil, errOverflow
 	}
 	return (&lti.Model{A: a.Dense(), C: mat.NewDense(1, a.Rows, nil), Dt: dt}).Poles()
 }
@@ -49,4 +53,9 @@ func spectralRadius(poles []complex128) (radius float64) {
 		radius = max(radius, cmplx.Abs(pole))
 	}
 	return radius
+}
+
+func leastStableFirst(poles []complex128, dt float64) []complex128 {
+	slices.SortStableFunc(poles, func(p, q complex128) int { return cmp.Compare(real(root(q, dt)), real(root(p, dt))) })
+	return poles
 }

@@ -51,21 +51,12 @@ func verifyDecay(ctx context.Context, a dense.Mat) error {
 	return fault.Of(ErrNotStabilized, "the closed loop is not stable: the plant diverges too far during its dead time to be predicted")
 }
 
-// sampledForDelay samples a continuous model fast enough for the regulator that
-// it would have without dead time, and if possible so that every dead time is
-// a whole number of samples.
-func sampledForDelay(model *lti.Model, p plant, cost regulatorCost) (*lti.Model, error) {
-	a := p.a
-	if solution, err := cost.minimise(context.Background(), p); err == nil {
-		a = a.Plus(-1, dense.Mul(p.b, dense.Of(solution.K)))
-	}
-	poles, err := polesOf(a, 0)
-	if err != nil {
-		return nil, err
-	}
+// sampledForDelay samples a continuous model fast enough for poles of the given
+// speed, and if possible so that every dead time is a whole number of samples.
+func sampledForDelay(model *lti.Model, speed float64) (*lti.Model, error) {
 	const samplesPerRadian, fewest, most = 5, 4, 50
 	longest := slices.Max(model.Delay)
-	first := min(max(math.Ceil(samplesPerRadian*spectralRadius(poles)*longest), fewest), most)
+	first := min(max(math.Ceil(samplesPerRadian*speed*longest), fewest), most)
 	for count := first; count <= 2*most; count++ {
 		fractional := func(delay float64) bool { return math.Abs(math.Remainder(delay/longest*count, 1)) > 1e-9 }
 		if !slices.ContainsFunc(model.Delay, fractional) {

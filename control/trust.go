@@ -77,6 +77,9 @@ func (l *Loop) assess(ctx context.Context, s subject, k law) (fault.Warnings, er
 		return nil, err
 	}
 	if l.Robustness = &robustness; robustness.Stable {
+		if l.Steps, err = stepFigures(l.ClosedLoop, loop.bare.outputs()); err != nil {
+			return nil, err
+		}
 		if l.Spread, err = s.spread(ctx, loop); err != nil {
 			return nil, err
 		}
@@ -131,7 +134,7 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 		return nil, err
 	}
 	stable := slices.DeleteFunc(results, func(r Robustness) bool { return !r.Stable })
-	span := func(figure func(Robustness) float64) [2]float64 {
+	ends := func(figure func(Robustness) float64) [2]float64 {
 		if len(stable) == 0 {
 			return [2]float64{math.NaN(), math.NaN()}
 		}
@@ -143,9 +146,9 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 	}
 	return &Spread{
 		Plants: plants, Unstable: len(plants) - len(stable),
-		Sensitivity: span(func(r Robustness) float64 { return r.Sensitivity }),
-		Gain:        span(func(r Robustness) float64 { return r.Gain }),
-		Phase:       span(func(r Robustness) float64 { return r.Phase }),
-		Delay:       span(func(r Robustness) float64 { return r.Delay }),
+		Sensitivity: ends(func(r Robustness) float64 { return r.Sensitivity }),
+		Gain:        ends(func(r Robustness) float64 { return r.Gain }),
+		Phase:       ends(func(r Robustness) float64 { return r.Phase }),
+		Delay:       ends(func(r Robustness) float64 { return r.Delay }),
 	}, nil
 }

@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/randomplant"
+	"example.com/sysidkit/lti"
 )
 
 const plants = 20
@@ -21,20 +22,22 @@ const plants = 20
 func main() {
 	seed := flag.Uint64("seed", 1, "seed of the plants")
 	margin := flag.Float64("margin", 0.02, "stability margin of the loop that each plant is built from")
+	states := flag.Int("states", 4, "the lowest of the five orders")
 	flag.Parse()
 	harness.Header("Plants", "Stabilised", "Median steps", "Most steps", "Median time", "Longest time")
 	for _, dt := range []float64{0, 1} {
 		for _, shape := range [][2]int{{1, 1}, {1, 2}, {2, 2}, {3, 2}} {
-			measure(rand.New(rand.NewPCG(*seed, uint64(shape[0]+shape[1]))), shape[0], shape[1], dt, *margin)
+			measure(rand.New(rand.NewPCG(*seed, uint64(shape[0]+shape[1]))), *states, shape[0], shape[1], dt, *margin)
 		}
 	}
 }
 
-func measure(rng *rand.Rand, inputs, outputs int, dt, margin float64) {
+func measure(rng *rand.Rand, states, inputs, outputs int, dt, margin float64) {
 	var steps []int
 	var times []float64
 	for i := range plants {
-		model := randomplant.Stabilizable(rng, 4+i%5, inputs, outputs, dt, margin)
+		plant := randomplant.Stabilizable(rng, states+i%5, inputs, outputs, dt, margin)
+		model := &lti.Model{A: plant.A, B: plant.B, C: plant.C, Dt: dt}
 		start := time.Now()
 		design, err := control.OutputFeedback(context.Background(), model, control.OutputFeedbackOptions{})
 		times = append(times, time.Since(start).Seconds())
@@ -42,7 +45,7 @@ func measure(rng *rand.Rand, inputs, outputs int, dt, margin float64) {
 			continue
 		}
 		harness.Check(err)
-		if !(randomplant.LoopGrowth(model, design.K) < 0) {
+		if !(plant.LoopGrowth(design.K) < 0) {
 			harness.Check(errors.New("a gain was returned whose loop is unstable"))
 		}
 		steps = append(steps, design.Iterations)

@@ -30,7 +30,8 @@ and is verified on the closed loop. A loop that is not stable is an error.
 
 The controller is also tried on plants drawn from the model's uncertainty. The
 design is trusted if the fit was, and the sensitivity peak stays below 3.`
-	cmd.AddCommand(designLQRCommand(), designKalmanCommand(), designPIDCommand(), designSOFCommand(), designLyapunovCommand())
+	cmd.AddCommand(designPIDCommand(), designLQGCommand(), designHInfCommand(), designLQRCommand(), designPlaceCommand(),
+		designKalmanCommand(), designSOFCommand(), designLyapunovCommand())
 	return cmd
 }
 
@@ -45,20 +46,30 @@ type designOutcome struct {
 	loop *control.Loop
 	// system is the closed loop or the observer.
 	system *lti.Model
+	// charts, if set, are shown after those that every loop has.
 	charts func() ([]report.Chart, error)
+	// verdict is the first line of a design that is not trusted.
+	verdict string
+	// own are the lines of text that come before the figures of the loop.
+	own []string
+	// tables and simulation are what `loop` adds to the report.
+	tables     []report.Table
+	simulation *control.Simulation
 }
 
 // designRun is the part that the designs for one model share.
 type designRun struct {
 	output, system, report string
 	weights                []*designWeight
+	// sources are further flags that may name a file which the design reads.
+	sources []*string
 }
 
 // attach makes cmd read a model, run design on it and write what was asked for.
 // systemFlag names the flag that saves the outcome's system.
 func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Model) (*designOutcome, error)) {
 	flags := cmd.Flags()
-	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, to `FILE`")
+	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, for loop and export, to `FILE`")
 	flags.StringVar(&r.system, systemFlag, "", "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
 	flags.StringVar(&r.report, "report", "", "chart the responses in this `HTML` file")
 	cmd.Args = cobra.ExactArgs(1)
@@ -66,6 +77,9 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 		inputs := []string{args[0]}
 		for _, weight := range r.weights {
 			inputs = append(inputs, weight.path)
+		}
+		for _, source := range r.sources {
+			inputs = append(inputs, *source)
 		}
 		if err := checkOutputs(inputs, r.output, r.system, r.report); err != nil {
 			return err
@@ -91,19 +105,12 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 	}
 }
 
-func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome) error {
+func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome, others ...outfile) error {
 	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(outcome.warnings).Split()
 	writeJSON := func(w io.Writer) error { return json.NewEncoder(w).Encode(jsonValue(outcome.fields)) }
-	writeReport := func(w io.Writer) error {
-		charts, err := outcome.charts()
-		if err != nil {
-			return err
-		}
-		facts := strings.Split(strings.TrimSpace(outcome.text.String()), "\n")
-		warnings, _ := advised(outcome.warnings).Split()
-		return report.Write(w, report.Page{Title: outcome.title, Facts: facts, Warnings: warnings, Charts: charts})
-	}
-	return writeFiles(cmd.Context(), outfile{r.output, writeJSON}, modelFile(r.system, outcome.system), outfile{r.report, writeReport})
+	writeReport := func(w io.Writer) error { return outcome.writeReport(cmd.Context(), w) }
+	files := []outfile{{r.output, writeJSON}, modelFile(r.system, outcome.system), {r.report, writeReport}}
+	return writeFiles(cmd.Context(), append(files, others...)...)
 }
 
 // designWeight is a flag that takes a number, a diagonal or a matrix file.
@@ -207,12 +214,12 @@ func designLabels(model *lti.Model) (inputs, outputs []string) {
 }
 
 // designOperatingPoint adds the point that a law works around, and its sample time.
-func designOperatingPoint(fields object, model *lti.Model, dt float64) {
+func designOperatingPoint(fields object, model *lti.Model) {
 	inputs, outputs := designLabels(model)
 	u0, y0 := make([]float64, len(inputs)), make([]float64, len(outputs))
 	copy(u0, model.U0)
 	copy(y0, model.Y0)
-	fields["u0"], fields["y0"], fields["dt"], fields["inputs"], fields["outputs"] = u0, y0, dt, inputs, outputs
+	fields["u0"], fields["y0"], fields["dt"], fields["inputs"], fields["outputs"] = u0, y0, model.Dt, inputs, outputs
 }
 
 // designList formats the first few of a list, and counts the rest.

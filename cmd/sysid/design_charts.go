@@ -1,82 +1,112 @@
 package main
 
 import (
+	"context"
+	"fmt"
+	"io"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/report"
 )
 
-// designMostChannels bounds the steps that a report charts, and the lines of a chart.
+// designMostChannels bounds the steps that an observer's report charts, and the lines of a chart.
 const designMostChannels = 8
 
-// designLoopCharts shows the outputs and the commands after a step on each
-// setpoint, and then on each load, of a closed loop with so many plant outputs.
-func designLoopCharts(loop *lti.Model, outputs int) func() ([]report.Chart, error) {
-	return func() (charts []report.Chart, err error) {
-		step, err := designStep(loop)
-		if err != nil {
-			return nil, err
+func (o *designOutcome) writeReport(ctx context.Context, w io.Writer) (err error) {
+	page := report.Page{Title: o.title, Facts: o.own, Verdict: o.verdict, Grade: report.Poor, Tables: o.tables}
+	page.Warnings, _ = advised(o.warnings).Split()
+	if o.charts != nil {
+		if page.Charts, err = o.charts(); err != nil {
+			return err
 		}
-		for j, name := range loop.Inputs {
-			if j < designMostChannels || j >= outputs && j < outputs+designMostChannels {
-				charts = append(charts,
-					designChart("Outputs after a unit step in "+name, loop, step, j, 0, outputs),
-					designChart("Commands after a unit step in "+name, loop, step, j, outputs, len(loop.Outputs)))
-			}
-		}
-		return charts, nil
 	}
+	if o.loop == nil {
+		if o.trusted {
+			page.Verdict, page.Grade = "Trusted: the model has no doubts, and the estimation error decays.", report.Good
+		}
+		return report.Write(w, page)
+	}
+	if o.trusted {
+		page.Verdict, page.Grade = trustedVerdict(o.loop)
+	}
+	if o.loop.Steps != nil {
+		page.Cards = loopCards(o.loop)
+		if !singleLoop(o.loop) {
+			page.Tables = append(page.Tables, report.Table{Section: "Margins", Rows: marginRows(o.loop)})
+		}
+	}
+	return report.Loop(ctx, w, page, o.loop, o.simulation)
 }
 
-// designObserverCharts shows how the estimates follow a step in each measured output.
-func designObserverCharts(observer *lti.Model, inputs, outputs int) func() ([]report.Chart, error) {
-	return func() (charts []report.Chart, err error) {
-		step, err := designStep(observer)
-		if err != nil {
-			return nil, err
-		}
-		for j := inputs; j < inputs+min(outputs, designMostChannels); j++ {
-			charts = append(charts,
-				designChart("Output estimates after a unit step in measured "+observer.Inputs[j], observer, step, j, 0, outputs),
-				designChart("State estimates after a unit step in measured "+observer.Inputs[j], observer, step, j, outputs, len(observer.Outputs)))
-		}
-		return charts, nil
+func trustedVerdict(loop *control.Loop) (string, report.Grade) {
+	// Textbooks ask for a sensitivity peak of at most 2.
+	const comfortablePeak = 2
+	peak := loop.Robustness.Sensitivity
+	verdict := fmt.Sprintf("Trusted: the closed loop is stable, with a sensitivity peak of %.2f.", peak)
+	if s := loop.Spread; s != nil {
+		verdict += fmt.Sprintf(" Within the model's uncertainty it reaches %.2f.", s.Sensitivity[1])
+	} else {
+		verdict += " The model has no error bars, so it is taken as exact."
 	}
+	if peak > comfortablePeak {
+		return verdict + " The margins are slim.", report.Fair
+	}
+	return verdict, report.Good
 }
 
-// designStep returns the step response up to a little after it has settled. The
-// poles alone would stretch it to suit modes that hardly show.
-func designStep(model *lti.Model) (*lti.StepResponse, error) {
-	step, err := model.StepResponse(0, 2000)
+func loopCards(loop *control.Loop) []report.Card {
+	r, step := loop.Robustness, slowestStep(loop.Steps)
+	disk := r.Inputs.Disk
+	if r.Outputs.Channels != nil && r.Outputs.Disk.Size < disk.Size {
+		disk = r.Outputs.Disk
+	}
+	cards := []report.Card{
+		{Label: "Sensitivity peak", Value: fmt.Sprintf("%.2f", r.Sensitivity), Detail: "above 3 is dangerous"},
+		{Label: "Gain margin", Value: loopFigure(r.Gain, "")},
+		{Label: "Phase margin", Value: loopFigure(r.Phase, "°")},
+		{Label: "Delay margin", Value: loopFigure(r.Delay, " s")},
+		{Label: "Disk margin", Value: fmt.Sprintf("%.2f", disk.Size), Detail: diskText(disk)},
+	}
+	if s := loop.Spread; s != nil && s.Unstable < len(s.Plants) {
+		for i, ends := range [][2]float64{s.Sensitivity, s.Gain, s.Phase, s.Delay} {
+			cards[i].Detail = "spread " + spanText(ends, []string{"", "", "°", " s"}[i])
+		}
+		if s.Unstable > 0 {
+			cards[0].Detail = fmt.Sprintf("%d of %d drawn plants unstable", s.Unstable, len(s.Plants))
+		}
+	}
+	if !math.IsNaN(step.Overshoot) {
+		cards = append(cards,
+			report.Card{Label: "Rise time", Value: loopFigure(step.Rise, " s"), Detail: fmt.Sprintf("%.0f%% overshoot", 100*step.Overshoot)},
+			report.Card{Label: "Settling time", Value: loopFigure(step.Settling, " s"), Detail: "to within 2%"})
+	}
+	return cards
+}
+
+// observerCharts shows how the estimates follow a step in each measured output.
+func observerCharts(observer *lti.Model, inputs, outputs int) (charts []report.Chart, err error) {
+	const points = 2000
+	step, err := observer.StepResponse(0, points)
 	if err != nil {
 		return nil, err
 	}
-	last, settled := len(step.Time)-1, 10
-	for _, response := range step.Response {
-		for i := range response.RawMatrix().Cols {
-			signal := mat.Col(nil, i, response)
-			band := 0.005 * (max(slices.Max(signal), 0) - min(slices.Min(signal), 0))
-			for t := settled; t < last; t++ {
-				if math.Abs(signal[t]-signal[last]) > band {
-					settled = t
-				}
-			}
-		}
+	for j := inputs; j < inputs+min(outputs, designMostChannels); j++ {
+		cause := " after a unit step in measured " + observer.Inputs[j]
+		charts = append(charts,
+			observerChart("Output estimates"+cause, observer, step, j, 0, outputs),
+			observerChart("State estimates"+cause, observer, step, j, outputs, len(observer.Outputs)))
 	}
-	return model.StepResponse(1.3*step.Time[min(settled, last)], 1000)
+	return charts, nil
 }
 
-func designChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) report.Chart {
+func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) report.Chart {
 	chart := report.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
 	for i := first; i < min(end, first+designMostChannels); i++ {
-		name := model.Outputs[i]
-		if len(model.OutputUnits) > 0 && model.OutputUnits[i] != "" {
-			name += " (" + model.OutputUnits[i] + ")"
-		}
+		name := labelWithUnit(model.Outputs[i], model.OutputUnits, i)
 		chart.Series = append(chart.Series, report.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
 	}
 	// A single line has no legend to name it.
@@ -84,4 +114,11 @@ func designChart(title string, model *lti.Model, step *lti.StepResponse, input, 
 		chart.YLabel = "change in " + chart.Series[0].Name
 	}
 	return chart
+}
+
+func labelWithUnit(name string, units []string, channel int) string {
+	if len(units) > 0 && units[channel] != "" {
+		return name + " (" + units[channel] + ")"
+	}
+	return name
 }

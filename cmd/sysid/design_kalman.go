@@ -6,6 +6,7 @@ import (
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/report"
 )
 
 func designKalmanCommand() *cobra.Command {
@@ -16,7 +17,8 @@ func designKalmanCommand() *cobra.Command {
 measured output less the predicted one.
 
 Without --q and --r, an identified model keeps the noise that was estimated with
-it. A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
+it, and x goes on with the states of its disturbance, such as a drift.
+A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		Example: "  sysid design kalman model.json --observer observer.json\n  sysid design kalman model.json --q 0.01 --r noise.csv",
 	}
 	var run designRun
@@ -30,13 +32,14 @@ it. A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		_, inputs, outputs := model.Dims()
 		outcome := &designOutcome{
 			title: "Kalman filter", warnings: fault.Paired(filter.Warnings, filter.WarningCodes), trusted: filter.Trusted,
-			system: filter.Observer, charts: designObserverCharts(filter.Observer, inputs, outputs),
+			system: filter.Observer,
+			charts: func() ([]report.Chart, error) { return observerCharts(filter.Observer, inputs, outputs) },
 			fields: object{
 				"K": filter.K, "M": filter.M, "P": filter.P, "states": filter.States,
 				"delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual,
 			},
 		}
-		designOperatingPoint(outcome.fields, model, model.Dt)
+		designOperatingPoint(outcome.fields, model)
 		text, next := &outcome.text, "dx/dt"
 		if model.Dt > 0 {
 			next = "x(t+1)"

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
@@ -23,48 +24,60 @@ I), a diagonal such as 1,10,0.5, or a file.`,
 		Example: "  sysid design lqr model.json --q 1 --r 0.1\n  sysid design lqr model.json --integral -y temperature --report loop.html",
 	}
 	var run designRun
+	regulator := regulatorFlags(cmd, &run)
+	run.attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
+		opts, err := regulator(model)
+		if err != nil {
+			return nil, err
+		}
+		lqr, err := control.LQR(cmd.Context(), model, opts)
+		if err != nil {
+			return nil, err
+		}
+		outcome := &designOutcome{
+			title: "Linear-quadratic regulator", warnings: fault.Paired(lqr.Warnings, lqr.WarningCodes), loop: &lqr.Loop,
+			fields: object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "residual": lqr.Residual},
+		}
+		regulatorSummary(&outcome.text, model, lqr.K, lqr.N, lqr.States, opts)
+		outcome.text.line("Closed-loop poles: %s", designPoles(lqr.Poles))
+		return outcome, nil
+	})
+	return cmd
+}
+
+// regulatorFlags adds the flags of a quadratic cost, and returns the function that reads them.
+func regulatorFlags(cmd *cobra.Command, run *designRun) func(*lti.Model) (control.LQROptions, error) {
 	q := run.weightFlag(cmd, "q", "weight on the model's states")
 	qy := run.weightFlag(cmd, "qy", "weight on the outputs (default 1 unless --q is given)")
 	r := run.weightFlag(cmd, "r", "weight on the inputs (default 1)")
 	qi := run.weightFlag(cmd, "qi", "weight on the integrals (default: matched to the loop's speed)")
 	integral := cmd.Flags().Bool("integral", false, "add integral action, which removes steady errors")
 	integrated := cmd.Flags().StringSliceP("outputs", "y", nil, "the `OUTPUTS` that get integral action: names, numbers or ranges (default all)")
-	run.attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
-		inputs, outputs := designLabels(model)
+	return func(model *lti.Model) (opts control.LQROptions, err error) {
+		_, outputs := designLabels(model)
 		chosen := *integrated
 		if !*integral && chosen != nil {
-			return nil, fault.Option("-y chooses the outputs for --integral, which was not given")
+			return opts, fault.Option("-y chooses the outputs for --integral, which was not given")
 		} else if *integral && chosen == nil {
 			chosen = []string{fmt.Sprint("1-", len(outputs))}
 		}
-		integrate, err := designChannels(chosen, outputs, "output")
-		if err != nil {
-			return nil, err
-		}
-		lqr, err := control.LQR(cmd.Context(), model, control.LQROptions{Q: q.matrix, Qy: qy.matrix, R: r.matrix, Qi: qi.matrix, Integrate: integrate})
-		if err != nil {
-			return nil, err
-		}
-		outcome := &designOutcome{
-			title: "Linear-quadratic regulator", warnings: fault.Paired(lqr.Warnings, lqr.WarningCodes), loop: &lqr.Loop,
-			system: lqr.ClosedLoop, charts: designLoopCharts(lqr.ClosedLoop, len(outputs)),
-			fields: object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "poles": lqr.Poles, "residual": lqr.Residual},
-		}
-		designOperatingPoint(outcome.fields, model, lqr.Dt)
-		text := &outcome.text
-		text.line("Model: %s", modelHeadline(model))
-		if *integral {
-			text.line("u = u0 - K x, where x ends with the integrals of y - r")
-		} else {
-			text.line("u = u0 - K x + N (r - y0)")
-		}
-		text.line("x: %s", designList(lqr.States, modelPrintable))
-		designMatrix(text, "K", lqr.K, inputs)
-		if !*integral {
-			designMatrix(text, "N", lqr.N, inputs)
-		}
-		text.line("Closed-loop poles: %s", designPoles(lqr.Poles))
-		return outcome, nil
-	})
-	return cmd
+		opts = control.LQROptions{Q: q.matrix, Qy: qy.matrix, R: r.matrix, Qi: qi.matrix}
+		opts.Integrate, err = designChannels(chosen, outputs, "output")
+		return opts, err
+	}
+}
+
+func regulatorSummary(text *summary, model *lti.Model, k, n mat.Matrix, states []string, opts control.LQROptions) {
+	inputs, _ := designLabels(model)
+	text.line("Model: %s", modelHeadline(model))
+	if opts.Integrate != nil {
+		text.line("u = u0 - K x, where x ends with the integrals of y - r")
+	} else {
+		text.line("u = u0 - K x + N (r - y0)")
+	}
+	text.line("x: %s", designList(states, modelPrintable))
+	designMatrix(text, "K", k, inputs)
+	if opts.Integrate == nil {
+		designMatrix(text, "N", n, inputs)
+	}
 }

@@ -43,7 +43,9 @@ and for a discrete model s is the backward difference (1 - 1/z)/dt.`,
 		if err != nil {
 			return nil, err
 		}
-		return designPIDOutcome(pid, inputs[opts.Input], outputs[opts.Output]), nil
+		outcome = designPIDOutcome(pid, inputs[opts.Input], outputs[opts.Output])
+		outcome.fields["partial"] = len(inputs)+len(outputs) > 2
+		return outcome, nil
 	})
 	return cmd
 }
@@ -64,16 +66,14 @@ func designOneChannel(choice string, labels []string, kind, flag string) (int, e
 }
 
 func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutcome {
-	m, loop := pid.Margins, pid.ClosedLoop
-	y0, u0 := loop.Y0[0], loop.Y0[1]
+	m, y0, u0 := pid.Margins, pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
 	outcome := &designOutcome{
 		title: "PID controller", warnings: fault.Paired(pid.Warnings, pid.WarningCodes), loop: &pid.Loop,
-		system: loop, charts: designLoopCharts(loop, 1),
 		fields: object{
 			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
 			"setpoint_weight": pid.SetpointWeight, "overshoot": pid.Overshoot, "sensitivity": pid.Sensitivity,
-			"gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase, "delay_margin": m.Delay, "crossover": m.PhaseFrequency,
-			"poles": pid.Poles, "dt": loop.Dt, "inputs": []string{input}, "outputs": []string{output}, "u0": []float64{u0}, "y0": []float64{y0},
+			"gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase, "delay_margin": m.Delay,
+			"crossover": m.PhaseFrequency,
 		},
 	}
 	text, number := &outcome.text, modelNumber
@@ -84,6 +84,5 @@ func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutco
 	if pid.Kp < 0 {
 		text.line("The gains are negative because the output falls as the input rises.")
 	}
-	text.line("A setpoint step overshoots by %.0f%%.", 100*pid.Overshoot)
 	return outcome
 }

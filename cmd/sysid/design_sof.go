@@ -34,16 +34,12 @@ gain exists.`,
 		if err != nil {
 			return nil, err
 		}
-		inputs, outputs := designLabels(model)
+		inputs, _ := designLabels(model)
 		outcome := &designOutcome{
-			title: "Static output feedback", warnings: fault.Paired(sof.Warnings, sof.WarningCodes), loop: &sof.Loop, system: sof.ClosedLoop,
-			fields: object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations, "poles": sof.Poles},
-			charts: func() ([]report.Chart, error) {
-				charts, err := designLoopCharts(sof.ClosedLoop, len(outputs))()
-				return append(charts, designConvergenceCharts(sof.History)...), err
-			},
+			title: "Static output feedback", warnings: fault.Paired(sof.Warnings, sof.WarningCodes), loop: &sof.Loop,
+			fields: object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations},
+			charts: func() ([]report.Chart, error) { return designConvergenceCharts(sof.History), nil },
 		}
-		designOperatingPoint(outcome.fields, model, model.Dt)
 		text := &outcome.text
 		text.line("Model: %s", modelHeadline(model))
 		text.line("u = u0 - K (y - y0) + N (r - y0)")
@@ -64,5 +60,7 @@ func designConvergenceCharts(history []rankopt.Step) []report.Chart {
 	for k, step := range history {
 		gaps.X, gaps.Y = append(gaps.X, float64(k+1)), append(gaps.Y, step.Gap)
 	}
-	return []report.Chart{{Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []report.Series{gaps}}}
+	return []report.Chart{{
+		Section: "Search", Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []report.Series{gaps},
+	}}
 }

@@ -17,7 +17,9 @@ const doubtedModel = "NOT TRUSTED: the model is in doubt, and so is all that fol
 // conclude adds what every design says in the same words: whether it is
 // trusted, the figures of its loop, and which test to run next.
 func (o *designOutcome) conclude(model *lti.Model) {
+	o.own = strings.Split(strings.TrimSpace(o.text.String()), "\n")
 	if o.loop != nil {
+		o.system = o.loop.ClosedLoop
 		o.trusted = o.loop.Trusted
 		loopFields(o.fields, o.loop)
 		loopSummary(&o.text, o.loop)
@@ -27,7 +29,8 @@ func (o *designOutcome) conclude(model *lti.Model) {
 	}
 	body := o.text.String()
 	o.text.Reset()
-	o.text.line("%s", o.distrust(model))
+	o.verdict = o.distrust(model)
+	o.text.line("%s", o.verdict)
 	o.text.WriteString(body)
 	uncertain := func(w sysidkit.Warning) bool { return w.Code == "loop_uncertain" }
 	namesTest := func(w sysidkit.Warning) bool { return strings.Contains(w.Text, "excite ") }
@@ -70,7 +73,8 @@ func exciteCall(model *lti.Model, test control.Test) string {
 
 // loopFields adds the figures that every design and `loop` have in their JSON.
 func loopFields(fields object, loop *control.Loop) {
-	fields["controller"], fields["spread"] = loop.Controller, nil
+	fields["controller"], fields["poles"], fields["spread"] = loop.Controller, loop.Poles, nil
+	designOperatingPoint(fields, loop.Plant)
 	r := loop.Robustness
 	if r == nil {
 		return
@@ -85,12 +89,34 @@ func loopFields(fields object, loop *control.Loop) {
 	}
 	inputs, outputs := designLabels(loop.Plant)
 	fields["margins"] = object{"inputs": sideFields(r.Inputs, inputs), "outputs": sideFields(r.Outputs, outputs)}
+	var steps []object
+	for i, step := range loop.Steps {
+		steps = append(steps, object{
+			"output": outputs[i], "final": step.Final, "rise_time": step.Rise, "settling_time": step.Settling, "overshoot": step.Overshoot,
+		})
+	}
+	worst := slowestStep(loop.Steps)
+	fields["steps"], fields["rise_time"], fields["settling_time"], fields["overshoot"] = steps, worst.Rise, worst.Settling, worst.Overshoot
 	if s := loop.Spread; s != nil {
 		fields["spread"] = object{
 			"plants": len(s.Plants), "unstable": s.Unstable,
 			"sensitivity": s.Sensitivity, "gain_margin": s.Gain, "phase_margin": s.Phase, "delay_margin": s.Delay,
 		}
 	}
+}
+
+// slowestStep has the largest of each figure over the outputs that follow their setpoints.
+func slowestStep(steps []control.StepFigures) control.StepFigures {
+	worst := steps[0]
+	for _, step := range steps[1:] {
+		if math.IsNaN(worst.Rise) {
+			worst = step
+		} else if !math.IsNaN(step.Rise) {
+			worst.Rise, worst.Settling = max(worst.Rise, step.Rise), max(worst.Settling, step.Settling)
+			worst.Overshoot = max(worst.Overshoot, step.Overshoot)
+		}
+	}
+	return worst
 }
 
 func sideFields(side control.Side, names []string) any {
@@ -110,10 +136,12 @@ func sideFields(side control.Side, names []string) any {
 
 // loopFigure formats a margin, which may have no limit.
 func loopFigure(value float64, unit string) string {
-	if math.IsInf(value, 0) {
+	switch {
+	case math.IsInf(value, 0):
 		return "unlimited"
-	}
-	if math.Abs(value) >= 1000 {
+	case math.IsNaN(value):
+		return "none"
+	case math.Abs(value) >= 999.5 && math.Abs(value) < 1e6:
 		return fmt.Sprintf("%.0f%s", value, unit)
 	}
 	return fmt.Sprintf("%.3g%s", value, unit)
@@ -126,6 +154,10 @@ func diskText(disk control.DiskMargin) string {
 	return fmt.Sprintf("gain %.3g to %s, ±%.0f°", 1/disk.Gain, loopFigure(disk.Gain, ""), disk.Phase)
 }
 
+func singleLoop(loop *control.Loop) bool {
+	return len(loop.Robustness.Inputs.Channels) == 1 && len(loop.Robustness.Outputs.Channels) <= 1
+}
+
 func loopSummary(text *summary, loop *control.Loop) {
 	r := loop.Robustness
 	switch {
@@ -136,7 +168,7 @@ func loopSummary(text *summary, loop *control.Loop) {
 	default:
 		text.line("On the model as it stands the sensitivity peaks at %.2f. On the real plant the loop may be unstable.", r.Sensitivity)
 	}
-	if len(r.Inputs.Channels) == 1 && len(r.Outputs.Channels) <= 1 {
+	if singleLoop(loop) {
 		m, crossover := r.Inputs.Channels[0], ""
 		if !math.IsNaN(m.PhaseFrequency) {
 			crossover = " at " + loopFigure(m.PhaseFrequency, " rad/s")
@@ -150,26 +182,44 @@ func loopSummary(text *summary, loop *control.Loop) {
 	if r.LowerGain > 0 {
 		text.line("The loop also turns unstable if its gain falls to %.3g of this, as it can when an input saturates.", r.LowerGain)
 	}
+	_, outputs := designLabels(loop.Plant)
+	for i, step := range loop.Steps {
+		text.line("A step in the setpoint of %s: %s", outputs[i], stepText(step))
+	}
 	if s := loop.Spread; s != nil {
 		text.line("On %d plants drawn from the model's uncertainty: %s", len(s.Plants), spreadText(s))
 	}
+}
+
+func stepText(step control.StepFigures) string {
+	if math.IsNaN(step.Overshoot) {
+		return "the output does not follow it"
+	}
+	figures := fmt.Sprintf("rise time %s, overshoot %.0f%%, settling time %s",
+		loopFigure(step.Rise, " s"), 100*step.Overshoot, loopFigure(step.Settling, " s"))
+	if final := fmt.Sprintf("%.1f", 100*step.Final); final != "100.0" {
+		figures += ", at " + final + "% of the step"
+	}
+	return figures
 }
 
 func spreadText(s *control.Spread) string {
 	if s.Unstable == len(s.Plants) {
 		return "all loops unstable"
 	}
-	span := func(name string, ends [2]float64, unit string) string {
-		if low, high := loopFigure(ends[0], unit), loopFigure(ends[1], unit); low != high {
-			return name + " " + low + " to " + high
-		}
-		return name + " " + loopFigure(ends[0], unit)
-	}
-	figures := span("sensitivity peak", s.Sensitivity, "") + ", " + span("gain margin", s.Gain, "") + ", " + span("phase margin", s.Phase, "°")
+	figures := fmt.Sprintf("sensitivity peak %s, gain margin %s, phase margin %s",
+		spanText(s.Sensitivity, ""), spanText(s.Gain, ""), spanText(s.Phase, "°"))
 	if s.Unstable > 0 {
 		return fmt.Sprintf("%d unstable, and otherwise %s", s.Unstable, figures)
 	}
 	return figures
+}
+
+func spanText(ends [2]float64, unit string) string {
+	if low, high := loopFigure(ends[0], unit), loopFigure(ends[1], unit); low != high {
+		return low + " to " + high
+	}
+	return loopFigure(ends[0], unit)
 }
 
 // marginRows is a table of the margins at each channel, with its header.

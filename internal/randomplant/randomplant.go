@@ -7,14 +7,18 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
-
-	"example.com/sysidkit/lti"
 )
+
+// Plant is a state-space model without feedthrough. Dt is 0 for continuous time.
+type Plant struct {
+	A, B, C *mat.Dense
+	Dt      float64
+}
 
 // Stabilizable returns an unstable plant that some static output gain makes
 // stable: a random stable loop, whose slowest pole is margin inside the edge,
-// from which a random gain has been taken out. dt is 0 for continuous time.
-func Stabilizable(rng *rand.Rand, states, inputs, outputs int, dt, margin float64) *lti.Model {
+// from which a random gain has been taken out.
+func Stabilizable(rng *rand.Rand, states, inputs, outputs int, dt, margin float64) Plant {
 	gaussian := func(rows, cols int, scale float64) *mat.Dense {
 		m := mat.NewDense(rows, cols, nil)
 		m.Apply(func(int, int, float64) float64 { return scale * rng.NormFloat64() }, m)
@@ -30,7 +34,7 @@ func Stabilizable(rng *rand.Rand, states, inputs, outputs int, dt, margin float6
 				a.Set(i, i, a.At(i, i)-growth-margin)
 			}
 		}
-		model := &lti.Model{A: a, B: gaussian(states, inputs, 1), C: gaussian(outputs, states, 1), Dt: dt}
+		model := Plant{A: a, B: gaussian(states, inputs, 1), C: gaussian(outputs, states, 1), Dt: dt}
 		var feedback mat.Dense
 		feedback.Product(model.B, gaussian(inputs, outputs, gainSize), model.C)
 		if a.Add(a, &feedback); Growth(a, dt) > 0.05 {
@@ -57,10 +61,10 @@ func Growth(a mat.Matrix, dt float64) float64 {
 	return growth
 }
 
-// LoopGrowth is the Growth of a plant without feedthrough under u = −gain·y.
-func LoopGrowth(model *lti.Model, gain mat.Matrix) float64 {
+// LoopGrowth is the Growth of the plant under u = −gain·y.
+func (p Plant) LoopGrowth(gain mat.Matrix) float64 {
 	var closed mat.Dense
-	closed.Product(model.B, gain, model.C)
-	closed.Sub(model.A, &closed)
-	return Growth(&closed, model.Dt)
+	closed.Product(p.B, gain, p.C)
+	closed.Sub(p.A, &closed)
+	return Growth(&closed, p.Dt)
 }

@@ -4,6 +4,7 @@ import (
 	_ "embed" // For go:embed.
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -21,6 +23,8 @@ var (
 	pythonTemplate string
 	//go:embed model.h.tmpl
 	cTemplate string
+	//go:embed controller.h.tmpl
+	cControllerTemplate string
 )
 
 // maxDelayed is the most samples of dead time, over all inputs, that a C state holds.
@@ -32,18 +36,28 @@ func Python(w io.Writer, model *lti.Model) error {
 	if err != nil {
 		return err
 	}
-	python := language{open: "[", close: "]", escape: func(r rune) string {
-		quoted := strconv.QuoteToASCII(string(r))
-		return quoted[1 : len(quoted)-1]
-	}}
 	return python.write(w, pythonTemplate, spelled)
 }
 
-// C writes a header with a step function for a discrete model. All its
-// identifiers begin with name.
+// ControllerPython writes the module of [Python] for the controller's model, with a
+// class Controller that runs as the stepper does.
+func ControllerPython(w io.Writer, stepper *control.Stepper) error {
+	spelled, err := spellOutStepper(stepper)
+	if err != nil {
+		return err
+	}
+	return python.write(w, pythonTemplate, spelled)
+}
+
+// C writes a header with a step function for a discrete model. All its identifiers
+// begin with name. The states of a disturbance follow those of the plant.
 func C(w io.Writer, model *lti.Model, name string) error {
-	if !regexp.MustCompile(`^[A-Za-z]\w{0,39}$`).MatchString(name) {
-		return fault.Option("the name %q must be a letter and up to 39 more letters, digits or underscores", name)
+	if err := checkName(name); err != nil {
+		return err
+	}
+	model, err := model.AbsorbDisturbance()
+	if err != nil {
+		return err
 	}
 	spelled, err := spellOut(model)
 	if err != nil {
@@ -52,16 +66,48 @@ func C(w io.Writer, model *lti.Model, name string) error {
 	delayed := floats.Sum(spelled.Delay)
 	switch {
 	case model.Dt == 0:
-		return fault.Input("a C step function needs a discrete model: sample this one first, with sysid convert --dt")
+		return fault.WithCode("export_continuous", fault.Input("a C step function needs a discrete model: sample this one first"))
 	case delayed > maxDelayed:
 		return fault.TooLarge("the dead times add up to %.0f samples, and a C state holds at most %d", delayed, maxDelayed)
 	}
-	c := language{open: "{", close: "}", empty: "0", escape: escapeC}
-	return c.write(w, cTemplate, struct {
-		spelledOut
-		Name    string
-		Delayed int
-	}{spelled, name, int(delayed)})
+	return c99.write(w, cTemplate, header{spelledOut: spelled, Name: name, Delayed: int(delayed)})
+}
+
+// ControllerC writes a header whose start and step functions run as the stepper's
+// do, without a library or a heap. All its identifiers begin with name.
+func ControllerC(w io.Writer, stepper *control.Stepper, name string) error {
+	if err := checkName(name); err != nil {
+		return err
+	}
+	spelled, err := spellOutStepper(stepper)
+	if err != nil {
+		return err
+	}
+	return c99.write(w, cControllerTemplate, header{spelledOut: spelled, Name: name})
+}
+
+// header is what the C templates see.
+type header struct {
+	spelledOut
+	Name    string
+	Delayed int
+}
+
+func checkName(name string) error {
+	if !regexp.MustCompile(`^[A-Za-z]\w{0,39}$`).MatchString(name) {
+		return fault.Option("the name %q must be a letter and up to 39 more letters, digits or underscores", name)
+	}
+	return nil
+}
+
+var (
+	python = language{open: "[", close: "]", infinity: "np.inf", escape: escapePython}
+	c99    = language{open: "{", close: "}", empty: "0", infinity: "FLT_MAX", escape: escapeC}
+)
+
+func escapePython(r rune) string {
+	quoted := strconv.QuoteToASCII(string(r))
+	return quoted[1 : len(quoted)-1]
 }
 
 // escapeC uses octal, since a hexadecimal escape would swallow the digits after
@@ -82,8 +128,10 @@ func escapeC(r rune) string {
 type language struct {
 	open, close string
 	// empty is what a list without items holds.
-	empty  string
-	escape func(rune) string
+	empty string
+	// infinity stands for a limit that is absent.
+	infinity string
+	escape   func(rune) string
 }
 
 // Lists longer than inlineWidth get lines of their own, of up to lineWidth.
@@ -92,7 +140,7 @@ const inlineWidth, lineWidth = 50, 100
 func (l language) write(w io.Writer, source string, data any) error {
 	parsed, err := template.New("model").Funcs(template.FuncMap{
 		"upper":  strings.ToUpper,
-		"number": number,
+		"number": l.number,
 		"texts":  func(texts []string) string { return l.list(each(texts, l.text)) },
 		"vector": l.vector,
 		"wholes": func(values []float64) string {
@@ -107,7 +155,13 @@ func (l language) write(w io.Writer, source string, data any) error {
 }
 
 // number is exact, and never looks like an integer.
-func number(v float64) string {
+func (l language) number(v float64) string {
+	switch {
+	case math.IsInf(v, 1):
+		return l.infinity
+	case math.IsInf(v, -1):
+		return "-" + l.infinity
+	}
 	text := strconv.FormatFloat(v, 'g', -1, 64)
 	if !strings.ContainsAny(text, ".e") {
 		text += ".0"
@@ -128,7 +182,7 @@ func (l language) text(s string) string {
 	return `"` + strings.Join(append(literals, literal), "\"\n\"") + `"`
 }
 
-func (l language) vector(values []float64) string { return l.list(each(values, number)) }
+func (l language) vector(values []float64) string { return l.list(each(values, l.number)) }
 
 func (l language) rows(a *mat.Dense) string {
 	rows := make([]string, a.RawMatrix().Rows)

@@ -3,17 +3,33 @@ package export
 import (
 	"io"
 
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/matfile"
 	"example.com/sysidkit/lti"
 )
 
 // MAT writes the variables A, B, C, D, K and Ts, the operating point u0 and y0,
-// the dead time as delay, and the channels' names and units.
+// the dead time as delay, the channels' names and units, the doubts, and any
+// disturbance as disturbance_A, disturbance_K and disturbance_C.
 func MAT(w io.Writer, model *lti.Model) error {
 	spelled, err := spellOut(model)
 	if err != nil {
 		return err
 	}
+	return writeMAT(w, spelled)
+}
+
+// ControllerMAT writes the controller's model as [MAT] does, and the other fields of
+// the stepper as setpoints, low, high, anti_windup and bumpless.
+func ControllerMAT(w io.Writer, stepper *control.Stepper) error {
+	spelled, err := spellOutStepper(stepper)
+	if err != nil {
+		return err
+	}
+	return writeMAT(w, spelled)
+}
+
+func writeMAT(w io.Writer, spelled spelledOut) error {
 	var variables []*matfile.Array
 	for _, m := range spelled.Matrices {
 		if m.Entries == nil {
@@ -22,10 +38,15 @@ func MAT(w io.Writer, model *lti.Model) error {
 			variables = append(variables, matfile.Matrix(m.Name, m.Entries))
 		}
 	}
+	if s := spelled.Stepper; s != nil {
+		variables = append(variables,
+			matfile.Vector("setpoints", float64(s.Setpoints)), matfile.Vector("low", s.Low...), matfile.Vector("high", s.High...))
+	}
 	return matfile.Write(w, append(variables,
 		matfile.Vector("Ts", spelled.Dt),
 		matfile.Vector("u0", spelled.U0...), matfile.Vector("y0", spelled.Y0...), matfile.Vector("delay", spelled.Delay...),
 		matfile.Strings("inputs", spelled.Inputs), matfile.Strings("outputs", spelled.Outputs),
 		matfile.Strings("input_units", spelled.InputUnits), matfile.Strings("output_units", spelled.OutputUnits),
+		matfile.Strings("doubts", spelled.Doubts), matfile.Strings("doubt_codes", spelled.DoubtCodes),
 	)...)
 }

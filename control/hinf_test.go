@@ -1,0 +1,113 @@
+package control_test
+
+import (
+	"errors"
+	"math"
+	"math/cmplx"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+func typed(expression string) *lti.Model {
+	if expression == "" {
+		return nil
+	}
+	return must(lti.Parse(expression, 0))
+}
+
+// gridPeak evaluates the weighted peak of a single loop from its frequency responses.
+func gridPeak(plant, controller *lti.Model, opts control.HInfOptions) (peak float64) {
+	omega := floats.LogSpan(make([]float64, 4000), 1e-5, min(1e5, math.Pi/plant.Dt))
+	at := func(model *lti.Model) []complex128 {
+		values := make([]complex128, len(omega))
+		if model != nil {
+			if model.Dt != plant.Dt {
+				model = must(model.Convert(plant.Dt, lti.ConvertOptions{Method: lti.Tustin}))
+			}
+			for k, response := range must(model.FrequencyResponse(omega)) {
+				values[k] = response.At(0, 0)
+			}
+		}
+		return values
+	}
+	g, k, w1, w2, w3 := at(plant), at(controller), at(opts.W1), at(opts.W2), at(opts.W3)
+	for i := range omega {
+		terms := []float64{cmplx.Abs(w1[i]), cmplx.Abs(w2[i] * k[i]), cmplx.Abs(w3[i] * g[i] * k[i])}
+		peak = max(peak, floats.Norm(terms, 2)/cmplx.Abs(1+g[i]*k[i]))
+	}
+	return peak
+}
+
+func TestHInfReachesKnownOptima(t *testing.T) {
+	const slow = "(0.5*s+1)/(s+0.01)"
+	for name, c := range map[string]struct {
+		plant, w1, w2, w3 string
+		dt                float64
+		method            string
+		// least is the optimum, or 0 if it is not known.
+		least float64
+	}{
+		// A zero at z in the right half plane holds W1 S at W1(z), and an unstable pole p raises that by (z + p)/(z − p).
+		"zero":           {plant: "(2-s)/((s+1)*(s+3))", w1: slow, method: "lmi", least: 2 / 2.01},
+		"zero and pole":  {plant: "(2-s)/((s-0.5)*(s+3))", w1: slow, method: "lmi", least: 2 / 2.01 * 2.5 / 1.5},
+		"nearly free":    {plant: "(2-s)/((s+1)*(s+3))", w1: slow, w2: "1e-4", method: "riccati", least: 2 / 2.01},
+		"integrator":     {plant: "1/(s*(s+1))", w1: slow, w2: "0.1", method: "lmi"},
+		"three weights":  {plant: "200/((10*s+1)*(0.05*s+1)^2)", w1: "(s/1.5+10)/(s+0.001)", w2: "1", w3: "(s+10)/(0.01*s+20)", method: "riccati"},
+		"textbook":       {plant: "200/((10*s+1)*(0.05*s+1)^2)", w1: "(s/1.5+10)/(s+0.001)", w2: "1", method: "riccati", least: 1.366},
+		"dead time":      {plant: "exp(-2*s)/(5*s+1)", w1: "(0.5*s+0.2)/(s+0.002)", w2: "0.1", method: "riccati"},
+		"sampled":        {plant: "exp(-2*s)/(5*s+1)", w1: "(0.5*s+0.2)/(s+0.002)", w2: "0.1", dt: 0.5, method: "riccati"},
+		"finely sampled": {plant: "exp(-2*s)/(s*(5*s+1))", w1: "(0.5*s+0.1)/(s+0.001)", w2: "0.5", dt: 0.05, method: "lmi"},
+	} {
+		plant, opts := typed(c.plant), control.HInfOptions{W1: typed(c.w1), W2: typed(c.w2), W3: typed(c.w3)}
+		if c.dt > 0 {
+			plant = sampled(plant, c.dt)
+		}
+		got, err := control.HInf(t.Context(), plant, opts)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		near(t, name+": gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
+		if got.Method != c.method || !got.Robustness.Stable || c.least > 0 && (got.Gamma < 0.999*c.least || got.Gamma > 1.035*c.least) {
+			t.Errorf("%s: %s gives %g, want %s and %g", name, got.Method, got.Gamma, c.method, c.least)
+		}
+	}
+}
+
+func TestHInfOfALowerOrder(t *testing.T) {
+	plant := typed("(s+4)/((s-1)*(s+2)*(0.1*s+1))")
+	opts := control.HInfOptions{W1: typed("(0.5*s+1)/(s+0.01)"), W2: typed("0.05")}
+	full := must(control.HInf(t.Context(), plant, opts))
+	for order, allowed := range map[int]float64{1: 1.7, 2: 1.05} {
+		opts.Order = order
+		got := must(control.HInf(t.Context(), plant, opts))
+		near(t, "gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
+		if states, _, _ := got.Controller.Dims(); states > order || order == 1 && got.Method != "rank" || got.Gamma > allowed*full.Gamma {
+			t.Errorf("order %d: %d states reach %g, and all of them %g", order, states, got.Gamma, full.Gamma)
+		}
+	}
+}
+
+func TestHInfRefusals(t *testing.T) {
+	lag, weight := typed("1/(s+1)"), typed("1/(s+0.1)")
+	hidden := &lti.Model{A: number(1), B: number(0), C: number(1)}
+	for name, c := range map[string]struct {
+		plant *lti.Model
+		opts  control.HInfOptions
+		want  error
+	}{
+		"no weight":        {lag, control.HInfOptions{}, sysidkit.ErrOption},
+		"integrator in W1": {lag, control.HInfOptions{W1: typed("1/s")}, sysidkit.ErrInput},
+		"discrete weight":  {lag, control.HInfOptions{W1: sampled(weight, 1)}, sysidkit.ErrInput},
+		"hidden mode":      {hidden, control.HInfOptions{W1: weight, W2: typed("1")}, control.ErrNotStabilized},
+	} {
+		if _, err := control.HInf(t.Context(), c.plant, c.opts); !errors.Is(err, c.want) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}

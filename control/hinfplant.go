@@ -1,0 +1,196 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/lti"
+)
+
+// generalPlant is the standard problem of H∞ control, in continuous time:
+//
+//	x' = a  x + b1  w + b2  u
+//	z  = c1 x + d11 w + d12 u
+//	e  = c2 x + d21 w
+//
+// A controller is one gain Θ = [D C; B A] from (e, its states) to (u, their rates).
+type generalPlant struct {
+	a, b1, b2, c1, c2, d11, d12, d21 dense.Mat
+	// d22 is the feedthrough from u to e, which the controller takes out of e.
+	d22 dense.Mat
+	// The plant's own time is this one's over speed, and its u is this one's times commandScale.
+	speed        float64
+	commandScale []float64
+}
+
+// newGeneralPlant puts a weighted plant in units that suit the solvers. A discrete
+// one is mapped by Tustin's rule, which changes neither stability nor any peak.
+func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, err error) {
+	if whole.Dt > 0 {
+		if whole, err = whole.Convert(0, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
+			return g, err
+		}
+	}
+	p, err := plantOf(whole)
+	if err != nil {
+		return g, err
+	}
+	poles, err := whole.Poles()
+	if err != nil {
+		return g, err
+	}
+	_, speeds := poleSpeeds(poles, 0)
+	logSpeed := 0.0
+	for _, speed := range speeds {
+		logSpeed += math.Log(speed) / float64(len(speeds))
+	}
+	g.speed = math.Exp(logSpeed)
+	n, setpoints, costs := p.states(), p.inputs()-commands, p.outputs()-errors
+	p.a, p.b = p.a.Times(1/g.speed), p.b.Times(1/g.speed)
+
+	// A unit command moves the outputs by about 1 just off the axis, where no pole is met.
+	scale := make([]float64, p.inputs())
+	reached, _ := dense.LeastSquares(p.a.Times(-1).Shifted(math.Phi), p.b)
+	response := dense.Mul(p.c, reached).Plus(1, p.d)
+	for j := range scale {
+		if scale[j] = 1; j >= setpoints {
+			scale[j] = schur.PowerOfTwo(1 / floats.Norm(response.Col(j), 2))
+		}
+	}
+	p.b, p.d, g.commandScale = p.b.Rescaled(nil, scale), p.d.Rescaled(nil, scale), scale[setpoints:]
+	bordered := padded(p.a, n+1, n+1)
+	for i := range n {
+		bordered.Set(i, i, 0)
+		bordered.Set(i, n, floats.Norm(p.b.Row(i), 2))
+		bordered.Set(n, i, floats.Norm(p.c.Col(i), 2))
+	}
+	_, states := schur.Balance(bordered)
+	floats.Scale(1/states[n], states)
+	inverse := dense.Reciprocals(states[:n])
+	g.a, p.b, p.c = p.a.Rescaled(inverse, states[:n]), p.b.Rescaled(inverse, nil), p.c.Rescaled(nil, states[:n])
+
+	g.b1, g.b2 = p.b.View(0, 0, n, setpoints), p.b.View(0, setpoints, n, commands)
+	g.c1, g.c2 = p.c.View(0, 0, costs, n), p.c.View(costs, 0, errors, n)
+	g.d11, g.d12 = p.d.View(0, 0, costs, setpoints), p.d.View(0, setpoints, costs, commands)
+	g.d21, g.d22 = p.d.View(costs, 0, errors, setpoints), p.d.View(costs, setpoints, errors, commands)
+	return g, nil
+}
+
+func (g generalPlant) states() int { return g.a.Rows }
+
+func (g generalPlant) dual() generalPlant {
+	return generalPlant{
+		a: g.a.Transposed(), b1: g.c1.Transposed(), b2: g.c2.Transposed(), c1: g.b1.Transposed(), c2: g.b2.Transposed(),
+		d11: g.d11.Transposed(), d12: g.d21.Transposed(), d21: g.d12.Transposed(),
+	}
+}
+
+// transformed returns the problem for the states x̃ of x = basis·x̃.
+func (g generalPlant) transformed(basis dense.Mat) (generalPlant, bool) {
+	inverse, ok := dense.Solve(basis, dense.Eye(basis.Rows))
+	if ok {
+		g.a, g.b1, g.b2 = dense.Mul(inverse, dense.Mul(g.a, basis)), dense.Mul(inverse, g.b1), dense.Mul(inverse, g.b2)
+		g.c1, g.c2 = dense.Mul(g.c1, basis), dense.Mul(g.c2, basis)
+	}
+	return g, ok
+}
+
+// augmented returns the problem in which a controller of this order is a static gain.
+func (g generalPlant) augmented(order int) generalPlant {
+	n, own := g.states()+order, dense.Eye(order)
+	return generalPlant{
+		a: padded(g.a, n, n), b1: padded(g.b1, n, g.b1.Cols), b2: blockDiagonal(g.b2, own),
+		c1: padded(g.c1, g.c1.Rows, n), c2: blockDiagonal(g.c2, own),
+		d11: g.d11, d12: padded(g.d12, g.d12.Rows, g.d12.Cols+order), d21: padded(g.d21, g.d21.Rows+order, g.d21.Cols),
+	}
+}
+
+// closed returns the problem that is left when u = Θ e + u′, for a Θ of any order.
+func (g generalPlant) closed(gain dense.Mat) generalPlant {
+	g = g.augmented(gain.Rows - g.b2.Cols)
+	onStates, onInputs := dense.Mul(gain, g.c2), dense.Mul(gain, g.d21)
+	g.a, g.b1 = g.a.Plus(1, dense.Mul(g.b2, onStates)), g.b1.Plus(1, dense.Mul(g.b2, onInputs))
+	g.c1, g.d11 = g.c1.Plus(1, dense.Mul(g.d12, onStates)), g.d11.Plus(1, dense.Mul(g.d12, onInputs))
+	return g
+}
+
+// performance returns the model from w to z.
+func (g generalPlant) performance() *lti.Model {
+	return &lti.Model{A: g.a.Dense(), B: g.b1.Dense(), C: g.c1.Dense(), D: g.d11.Dense()}
+}
+
+func (g generalPlant) peak(ctx context.Context, gain dense.Mat) float64 {
+	return peakOf(ctx, g.closed(gain).performance())
+}
+
+func (g generalPlant) split(gain dense.Mat) plant {
+	commands, errors := g.b2.Cols, g.c2.Rows
+	order := gain.Rows - commands
+	return plant{
+		a: gain.View(commands, errors, order, order), b: gain.View(commands, 0, order, errors),
+		c: gain.View(0, errors, commands, order), d: gain.View(0, 0, commands, errors),
+	}
+}
+
+func (p plant) asGain() dense.Mat { return dense.Stack(dense.Beside(p.d, p.c), dense.Beside(p.b, p.a)) }
+
+func (p plant) model() *lti.Model {
+	return &lti.Model{A: p.a.Dense(), B: p.b.Dense(), C: p.c.Dense(), D: p.d.Dense(), Dt: p.dt}
+}
+
+// controller returns the K of u = K e in the plant's own units, at the sample time dt.
+func (g generalPlant) controller(gain dense.Mat, dt float64) (plant, error) {
+	model, err := lti.Feedback(g.split(gain).model(), &lti.Model{D: g.d22.Dense()})
+	if err != nil {
+		return plant{}, err
+	}
+	k, err := plantOf(model)
+	if err != nil {
+		return k, err
+	}
+	k.a, k.b = k.a.Times(g.speed), k.b.Times(g.speed)
+	k.c, k.d = k.c.Rescaled(g.commandScale, nil), k.d.Rescaled(g.commandScale, nil)
+	if dt == 0 {
+		return k, nil
+	}
+	if model, err = k.model().Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
+		return k, err
+	}
+	return plantOf(model)
+}
+
+// regular reports whether the Riccati equations apply: every command has a price at
+// infinite frequency, and the plant has no pole on the imaginary axis.
+func (g generalPlant) regular() bool {
+	const tolerance = 1e-6
+	prices, ok := dense.SingularValues(g.d12)
+	if !ok || len(prices) < g.d12.Cols || prices[len(prices)-1] < tolerance {
+		return false
+	}
+	poles, err := polesOf(g.a, 0)
+	for _, pole := range poles {
+		if math.Abs(real(pole)) < tolerance*tolerance+tolerance*cmplx.Abs(pole) {
+			return false
+		}
+	}
+	return err == nil
+}
+
+// regularised adds a small price on the commands, and a small load beside them that
+// excites the poles on the axis. Its peak is never below that of g.
+func (g generalPlant) regularised() generalPlant {
+	const small = 1e-3
+	commands := g.b2.Cols
+	size := small * cmp.Or(g.d11.Norm(), 1)
+	g.b1 = dense.Beside(g.b1, g.b2.Times(small))
+	g.c1 = padded(g.c1, g.c1.Rows+commands, g.states())
+	g.d12 = dense.Stack(g.d12, dense.Eye(commands).Times(size))
+	g.d11, g.d21 = padded(g.d11, g.c1.Rows, g.b1.Cols), padded(g.d21, g.c2.Rows, g.b1.Cols)
+	return g
+}

@@ -1,0 +1,171 @@
+package control
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/lyapunov"
+)
+
+// LQGOptions sets the cost and the noise. Each has the defaults of its own design.
+type LQGOptions struct {
+	Regulator LQROptions
+	Filter    KalmanOptions
+}
+
+// LQGResult is the law u = U0 − K x̂ + N (r − Y0) on the estimate x̂ of a Kalman
+// filter. Its Controller holds the filter and the law together.
+type LQGResult struct {
+	// K has a column, and the filter's gain L a row, for each of States.
+	K, N, L *mat.Dense
+	// States names the controller's states: the model's, the past inputs of any
+	// dead time, those of the model's disturbance, and the integrals of y − r.
+	States []string
+	// Loop's poles are the regulator's, as in [LQRResult], and the filter's.
+	Loop
+	// WarningCodes has a stable code for each of Warnings.
+	Warnings, WarningCodes []string
+}
+
+// LQG designs the linear-quadratic-Gaussian controller: the regulator of [LQR] on
+// the estimate of [Kalman], which in discrete time includes the current sample. It
+// also estimates the model's disturbance, and counters it as far as the cost rewards.
+//
+// Unlike state feedback it has no guaranteed margins, so see Trusted. The error is
+// [ErrNotStabilized] if there is no stable regulator or no stable filter.
+func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, error) {
+	r, err := newRegulator(ctx, model, opts.Regulator)
+	if err != nil {
+		return nil, err
+	}
+	f, err := newFilter(ctx, r.model, opts.Filter.sampled(model, r.model.Dt))
+	if err != nil {
+		return nil, err
+	}
+	n := r.bare.states()
+	disturbances := f.plant.states() - n
+	// whole gives a plant the states that States names.
+	whole := func(p plant) plant {
+		first := p.states()
+		p = p.grown(disturbances)
+		p.a.View(first, first, disturbances, disturbances).CopyFrom(f.plant.a.View(n, n, disturbances, disturbances))
+		p.c.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.c.View(0, n, p.outputs(), disturbances))
+		return p.integrating(r.integrated)
+	}
+	gain, err := r.counteringGain(whole(r.short()), disturbances)
+	if err != nil {
+		return nil, err
+	}
+	p := whole(r.full())
+	gain = predictingGain(gain, p, n, r.delays)
+	k, correction, err := r.observerLaw(p, gain, f)
+	if err != nil {
+		return nil, err
+	}
+	result := &LQGResult{K: gain.Dense(), N: r.feedforward.Dense(), L: correction.Dense(), States: r.stateNames(disturbances)}
+	loop, err := r.full().close(k)
+	if err != nil {
+		return nil, err
+	}
+	result.ClosedLoop, result.Poles = loop.model(r.model), leastStableFirst(slices.Concat(r.poles, f.poles), p.dt)
+	doubts, err := result.assess(ctx, subject{model: model}, k)
+	if err != nil {
+		return nil, err
+	}
+	result.Warnings, result.WarningCodes = slices.Concat(doubts, r.warnings, f.warnings).Split()
+	return result, nil
+}
+
+// sampled turns the spectral densities of a continuous model into covariances at
+// the sample time dt. Only their ratio matters, so they follow the defaults' scale.
+func (o KalmanOptions) sampled(model *lti.Model, dt float64) KalmanOptions {
+	if model.Dt == dt {
+		return o
+	}
+	scale := 1.0
+	if model.NoiseCovariance != nil {
+		scale = 1 / dt
+	}
+	return KalmanOptions{Q: dense.From(o.Q).Times(scale * dt * dt).Dense(), R: dense.From(o.R).Times(scale).Dense()}
+}
+
+// counteringGain extends the regulator's gain to the states w of a disturbance,
+// which stand before the integrals of p. The inputs do not reach w, so the block of
+// the Riccati equation that couples it to the other states is a Sylvester equation.
+func (r *regulator) counteringGain(p plant, disturbances int) (dense.Mat, error) {
+	k, x := dense.Of(r.solution.K), dense.From(r.solution.X)
+	if disturbances == 0 {
+		return k, nil
+	}
+	first := p.states() - len(r.integrated) - disturbances
+	w, u := span(first, first+disturbances), span(p.states(), p.states()+p.inputs())
+	rest := slices.Concat(span(0, first), span(first+disturbances, p.states()))
+	cost, b, own, into := r.cost.on(p), p.b.PickRows(rest), p.a.Pick(w, w), p.a.Pick(rest, w)
+	closed := p.a.Pick(rest, rest).Plus(-1, dense.Mul(b, k)).Transposed()
+	source, pushed := cost.Pick(rest, w).Plus(-1, dense.MulTN(k, cost.Pick(u, w))), dense.Mul(x, into)
+	weight := cost.Pick(u, u)
+	if p.discrete() {
+		coupling := stein(closed, own, source.Plus(1, dense.Mul(closed, pushed)))
+		pushed.AddScaled(1, dense.Mul(coupling, own))
+		weight.AddScaled(1, dense.MulTN(b, dense.Mul(x, b)))
+	} else {
+		coupling, err := lyapunov.Sylvester(closed.Dense(), own.Dense(), source.Plus(1, pushed).Dense())
+		if err != nil {
+			return k, err
+		}
+		pushed = dense.Of(coupling.X)
+	}
+	onDisturbance, _ := dense.LeastSquares(weight, cost.Pick(u, w).Plus(1, dense.MulTN(b, pushed)))
+	if !pushed.Finite() {
+		return k, fault.Of(ErrNotStabilized, "the model's disturbance grows faster than the loop can follow")
+	}
+	return dense.Beside(k.View(0, 0, k.Rows, first), onDisturbance, k.View(0, first, k.Rows, len(r.integrated))), nil
+}
+
+// stein solves X = a X b + c by doubling the terms of the series Σ aᵏ c bᵏ.
+func stein(a, b, c dense.Mat) dense.Mat {
+	const mostDoublings, negligible = 60, 1e-18
+	for i := 0; i < mostDoublings && a.Norm()*b.Norm() > negligible; i++ {
+		c = c.Plus(1, dense.Mul(dense.Mul(a, c), b))
+		a, b = dense.Mul(a, a), dense.Mul(b, b)
+	}
+	return c
+}
+
+// observerLaw runs a copy of p, corrected by the innovation e = y − C ξ − D u, and
+// commands u = −gain (ξ + M e) + N r. It also returns the gain L on e.
+func (r *regulator) observerLaw(p plant, gain dense.Mat, f *filter) (k law, correction dense.Mat, err error) {
+	n, states, outputs := r.bare.states(), p.states(), p.outputs()
+	disturbances := f.plant.states() - n
+	scattered := func(m dense.Mat) dense.Mat {
+		all := dense.New(states, outputs)
+		if !m.Empty() {
+			all.View(0, 0, n, outputs).CopyFrom(m.View(0, 0, n, outputs))
+			all.View(states-len(r.integrated)-disturbances, 0, disturbances, outputs).CopyFrom(m.View(n, 0, disturbances, outputs))
+		}
+		return all
+	}
+	// The copy integrates its own outputs, and the innovation makes those the measured ones.
+	errors := r.integralInputs(states)
+	correction = scattered(f.gain).Plus(1, errors)
+	// Each signal is a matrix that acts on (ξ, r, y).
+	onInnovation := dense.Mul(gain, scattered(f.update)).Times(-1)
+	innovation := dense.Beside(p.c.Times(-1), dense.New(outputs, outputs), dense.Eye(outputs))
+	u := dense.Beside(gain.Times(-1), r.feedforward, dense.New(p.inputs(), outputs)).Plus(1, dense.Mul(onInnovation, innovation))
+	u, ok := dense.Solve(dense.Mul(onInnovation, p.d).Shifted(1), u)
+	if !ok {
+		return k, correction, errAlgebraicLoop
+	}
+	innovation.AddScaled(-1, dense.Mul(p.d, u))
+	next := dense.Beside(p.a, errors.Times(-1), dense.New(states, outputs))
+	next.AddScaled(1, dense.Mul(p.b, u).Plus(1, dense.Mul(correction, innovation)))
+	return lawOf(plant{
+		a: next.View(0, 0, states, states), b: next.View(0, states, states, 2*outputs),
+		c: u.View(0, 0, u.Rows, states), d: u.View(0, states, u.Rows, 2*outputs), dt: p.dt,
+	}, outputs), correction, nil
+}

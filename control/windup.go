@@ -1,0 +1,61 @@
+package control
+
+import (
+	"cmp"
+	"errors"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lyapunov"
+)
+
+// antiWindupGain returns the Kalman gain that estimates a controller's state from
+// its command, when the setpoints are taken for noise. For a PI controller that is
+// Hanus's conditioning, B D⁻¹. Unlike that, it is stable for any controller.
+func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
+	// The measurements count as noise too, by this share. Without it a controller whose
+	// setpoints only reach its integrator would reset that at every peak of noise that
+	// meets a limit, and drift away. With it the drift is at most 0.4/share deviations of the noise.
+	const measurementShare = 0.1
+	// A trace of noise on the states and the commands reaches what neither does.
+	const trace = 1e-10
+	n, commands := c.states(), c.outputs()
+	if n == 0 {
+		return dense.New(0, commands), nil
+	}
+	shares := make([]float64, c.inputs())
+	for j := range setpoints {
+		shares[j], shares[setpoints+j] = 1, measurementShare
+	}
+	b, d := c.b.Rescaled(nil, shares), c.d.Rescaled(nil, shares)
+	q, r := dense.MulNT(b, b).Plus(trace, dense.MulNT(c.b, c.b)), dense.MulNT(d, d)
+	moved := dense.Beside(c.d, dense.Mul(c.c, c.b))
+	for j := range commands {
+		r.Set(j, j, r.At(j, j)+trace*cmp.Or(dense.Dot(moved.Row(j), moved.Row(j)), 1))
+	}
+	solution, err := riccati(c.a.Transposed(), c.c.Transposed(), q, r, dense.MulNT(b, d), true)
+	if errors.Is(err, lyapunov.ErrNoStabilizing) {
+		return dense.Mat{}, fault.Input("the controller has an integrating or unstable mode that its inputs do not reach or its commands " +
+			"do not show, so nothing can keep it from winding up")
+	} else if err != nil {
+		return dense.Mat{}, err
+	}
+	return dense.Of(solution.K).Transposed(), nil
+}
+
+// bumplessState returns the map from a controller's inputs and commands to the
+// state that gives those commands and, of all such, changes least in a sample.
+func bumplessState(c plant) (state dense.Mat, ok bool) {
+	n, commands := c.states(), c.outputs()
+	if n == 0 {
+		return dense.New(0, c.inputs()+commands), true
+	}
+	state, _ = dense.LeastSquares(c.c, dense.Beside(c.d.Times(-1), dense.Eye(commands)))
+	free, ok := nullSpace(c.c)
+	if !ok || free.Empty() {
+		return state, ok
+	}
+	change := c.a.Shifted(-1)
+	settling, _ := dense.LeastSquares(dense.Mul(change, free), dense.Mul(change, state).Plus(1, padded(c.b, n, state.Cols)))
+	return state.Plus(-1, dense.Mul(free, settling)), true
+}

@@ -1,0 +1,261 @@
+package report
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
+)
+
+const (
+	// mostLoops bounds the channels of a loop that get charts of their own.
+	mostLoops = 4
+	// drawnName is the legend's entry for the spread over the model's uncertainty.
+	drawnName = "drawn plants"
+)
+
+// Loop writes the page with the charts of a closed loop before its own: the Nyquist
+// curve with the sensitivity circle, the sensitivity functions, and the responses to
+// setpoint and load steps. The plants of the loop's Spread stand behind each line.
+// A simulation, if there is one, is shown first.
+func Loop(ctx context.Context, w io.Writer, page Page, loop *control.Loop, simulation *control.Simulation) error {
+	if loop == nil || loop.Plant == nil {
+		return fault.Input("there is no loop")
+	}
+	c := loopCharts{loops: []*control.Loop{loop}, commands: loop.Controller.Outputs}
+	_, _, outputs := loop.Plant.Dims()
+	c.outputs = loop.Controller.Inputs[outputs:][:outputs]
+	if loop.Spread != nil {
+		for _, plant := range loop.Spread.Plants {
+			drawn := *loop
+			drawn.Plant = plant
+			c.loops = append(c.loops, &drawn)
+		}
+	}
+	if simulation != nil {
+		c.addSimulation(simulation)
+	}
+	// A loop without margins is too large to sweep.
+	if loop.Robustness != nil {
+		if err := c.addFrequencies(); err != nil {
+			return err
+		}
+	}
+	if loop.Steps != nil {
+		if err := c.addSteps(ctx); err != nil {
+			return err
+		}
+	}
+	page.Charts = append(c.charts, page.Charts...)
+	return Write(w, page)
+}
+
+// loopCharts collects the charts of a loop.
+type loopCharts struct {
+	// loops holds the loop on the model, and then those on the drawn plants.
+	loops             []*control.Loop
+	commands, outputs []string
+	charts            []Chart
+}
+
+func (c *loopCharts) outputLabel(i int) string {
+	return withUnit(c.outputs[i], unitOf(c.loops[0].Plant.OutputUnits, i))
+}
+
+func (c *loopCharts) commandLabel(j int) string {
+	return withUnit(c.commands[j], unitOf(c.loops[0].Plant.InputUnits, j))
+}
+
+func unitOf(units []string, channel int) string {
+	if len(units) == 0 {
+		return ""
+	}
+	return units[channel]
+}
+
+// spreadLine returns the line of the model, behind it the band that the drawn plants cover.
+func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []float64) []Series {
+	line := Series{Name: name, X: x, Y: of(0)}
+	if len(c.loops) == 1 {
+		return []Series{line}
+	}
+	band := Series{Name: drawnName, X: x, Y: slices.Clone(line.Y), Upper: slices.Clone(line.Y)}
+	for loop := 1; loop < len(c.loops); loop++ {
+		for k, value := range of(loop) {
+			band.Y[k], band.Upper[k] = min(band.Y[k], value), max(band.Upper[k], value)
+		}
+	}
+	return []Series{band, line}
+}
+
+func (c *loopCharts) addSimulation(s *control.Simulation) {
+	const section, time = "Simulation", "time since the setpoint step (s)"
+	for i := range min(len(c.outputs), mostLoops) {
+		c.charts = append(c.charts, Chart{
+			Section: section, Title: c.outputs[i] + ", with a load from " + significant(s.LoadTime, 3) + " s", XLabel: time, YLabel: c.outputLabel(i),
+			Series: []Series{
+				{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: Guide},
+				{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)},
+			},
+		})
+	}
+	for j := range min(len(c.commands), mostLoops) {
+		chart := Chart{Section: section, Title: c.commands[j], XLabel: time, YLabel: c.commandLabel(j)}
+		for _, limit := range []float64{s.Low[j], s.High[j]} {
+			if finite(limit) {
+				ends := []float64{0, s.Time[len(s.Time)-1]}
+				chart.Series = append(chart.Series, Series{Name: "limits", X: ends, Y: []float64{limit, limit}, Style: Guide})
+			}
+		}
+		chart.Series = append(chart.Series, Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: Stairs})
+		c.charts = append(c.charts, chart)
+	}
+}
+
+func (c *loopCharts) addFrequencies() (err error) {
+	const section, frequency = "Margins", "frequency (rad/s)"
+	// The charts show only this range of gain, as a loop's gain rises and falls without end.
+	const depth, aroundCrossover = 1e3, 1e2
+	responses := make([]*control.Responses, len(c.loops))
+	var omega []float64
+	for k, loop := range c.loops {
+		if responses[k], err = loop.Responses(omega); err != nil {
+			return err
+		}
+		omega = responses[k].Omega
+	}
+	gains := func(title string, series ...[]Series) Chart {
+		chart := Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true, Series: slices.Concat(series...)}
+		var all []float64
+		for _, s := range chart.Series {
+			all = slices.Concat(all, s.Y, s.Upper)
+		}
+		if lowest, highest := extent(all); highest > depth*lowest {
+			top := math.Pow(10, math.Ceil(math.Log10(highest)))
+			chart.YRange = [2]float64{top / depth, top}
+		}
+		return chart
+	}
+	whole := []Chart{gains("From a load to the outputs, G S", c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load }))}
+	if responses[0].Noise != nil {
+		whole = append(whole,
+			gains("From noise to the commands, K S", c.spreadLine("K S", omega, func(k int) []float64 { return responses[k].Noise })))
+	}
+	for j := range min(len(c.commands), mostLoops) {
+		size := func(name string, of func(l complex128) complex128) []Series {
+			return c.spreadLine(name, omega, func(k int) []float64 {
+				sizes := make([]float64, len(omega))
+				for t, l := range responses[k].Open[j] {
+					sizes[t] = cmplx.Abs(of(l))
+				}
+				return sizes
+			})
+		}
+		at := " at " + c.commands[j]
+		sensitivities := gains("Sensitivity S and its complement T"+at,
+			size("S", func(l complex128) complex128 { return 1 / (1 + l) }), size("T", func(l complex128) complex128 { return l / (1 + l) }))
+		open := gains("Loop gain"+at, size("L", func(l complex128) complex128 { return l }))
+		open.YRange = [2]float64{1 / aroundCrossover, aroundCrossover}
+		c.charts = append(c.charts, c.nyquist(section, "Nyquist curve"+at, responses, j), sensitivities, open)
+	}
+	c.charts = append(c.charts, whole...)
+	return nil
+}
+
+// nyquist draws the loop near −1, with the circle about that point which it just touches.
+func (c *loopCharts) nyquist(section, title string, responses []*control.Responses, input int) Chart {
+	// Points this far out are off the chart, and would coarsen the rounding of the rest.
+	const farOut, circlePoints = 20, 120
+	curve := func(name string, style Style, points []complex128) Series {
+		series := Series{Name: name, Style: style}
+		for _, point := range points {
+			if cmplx.Abs(point) > farOut {
+				point = cmplx.NaN()
+			}
+			series.X, series.Y = append(series.X, real(point)), append(series.Y, imag(point))
+		}
+		return series
+	}
+	chart := Chart{
+		Section: section, Title: title, XLabel: "real part", YLabel: "imaginary part",
+		Plane: true, XRange: [2]float64{-2.5, 1.5}, YRange: [2]float64{-2.5, 1.5},
+	}
+	for _, drawn := range responses[1:] {
+		chart.Series = append(chart.Series, curve(drawnName, Faint, drawn.Open[input]))
+	}
+	open := responses[0].Open[input]
+	nearest := slices.MinFunc(open, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(1+p), cmplx.Abs(1+q)) })
+	distance, circle := cmplx.Abs(1+nearest), make([]complex128, circlePoints+1)
+	for k := range circle {
+		circle[k] = cmplx.Rect(distance, 2*math.Pi*float64(k)/circlePoints) - 1
+	}
+	chart.Series = append(chart.Series, curve("L", Line, open), curve("−1", Crosses, []complex128{-1}))
+	if c.loops[0].Robustness.Stable {
+		chart.Series = append(chart.Series, curve("sensitivity "+significant(1/distance, 3), Guide, circle))
+	}
+	return chart
+}
+
+func (c *loopCharts) addSteps(ctx context.Context) error {
+	none := []float64{0}
+	unit := func(channel, count int) []float64 {
+		step := make([]float64, count)
+		step[channel] = 1
+		return step
+	}
+	for i := range min(len(c.outputs), mostLoops) {
+		if err := c.addStep(ctx, c.outputs[i]+" setpoint", control.Scenario{Step: unit(i, len(c.outputs)), Load: none}); err != nil {
+			return err
+		}
+	}
+	for j := range min(len(c.commands), mostLoops) {
+		if err := c.addStep(ctx, c.commands[j]+" load", control.Scenario{Step: none, Load: unit(j, len(c.commands))}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control.Scenario) (err error) {
+	runs := make([]*control.Simulation, len(c.loops))
+	for k, loop := range c.loops {
+		if runs[k], err = loop.Simulate(ctx, scenario); err != nil {
+			return err
+		}
+		scenario = runs[k].Scenario
+	}
+	add := func(title string, count int, label func(int) string, rest []float64, signals func(*control.Simulation) *mat.Dense) {
+		chart := Chart{Section: "Steps", Title: title + " after a unit step in " + cause, XLabel: "time (s)", YLabel: "change"}
+		var nominal []float64
+		for i := range min(count, len(seriesColors)) {
+			series := c.spreadLine(label(i), runs[0].Time, func(k int) []float64 {
+				change := mat.Col(nil, i, signals(runs[k]))
+				for t := range change {
+					change[t] -= rest[i]
+				}
+				return change
+			})
+			chart.Series, nominal = append(chart.Series, series...), append(nominal, series[len(series)-1].Y...)
+		}
+		if count == 1 {
+			chart.YLabel = "change in " + label(0)
+		}
+		// A drawn plant whose loop runs away must not flatten the rest.
+		if spread := c.loops[0].Spread; spread != nil && spread.Unstable > 0 {
+			lowest, highest := extent(append(nominal, 0))
+			chart.YRange = [2]float64{2*lowest - highest, 2*highest - lowest}
+		}
+		c.charts = append(c.charts, chart)
+	}
+	rest := c.loops[0].ClosedLoop.Y0
+	add("Outputs", len(c.outputs), c.outputLabel, rest, func(s *control.Simulation) *mat.Dense { return s.Outputs })
+	add("Commands", len(c.commands), c.commandLabel, rest[len(c.outputs):], func(s *control.Simulation) *mat.Dense { return s.Commands })
+	return nil
+}
