@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -10,15 +11,43 @@ import (
 	"example.com/sysidkit/lyapunov"
 )
 
-// polish moves a stabilising gain to a local minimum of the energy of y and u
-// after impulses on the inputs. That cost is infinite at the edge of stability.
-// The first modelStates states count a little too, so that no mode escapes it.
-func (g gainProblem) polish(ctx context.Context, gain dense.Mat, modelStates int) (dense.Mat, error) {
+// polish moves a stabilising gain to a local minimum of the energy of y, and of u at
+// a price, after impulses on the inputs. That cost is infinite at the edge of stability.
+func (g gainProblem) polish(ctx context.Context, gain dense.Mat, price float64, evaluations int) dense.Mat {
+	// The model's own states count a little too, so that no mode escapes the cost.
+	const stateShare = 0.01
 	n := g.a.Rows
-	floor := padded(dense.Eye(modelStates).Times(0.01), n, n)
+	floor := padded(dense.Eye(g.modelStates).Times(stateShare), n, n)
 	weight, spread := dense.MulTN(g.c, g.c).Plus(1, floor), floor.Plus(1/(g.speed*g.speed), dense.MulNT(g.b, g.b))
-	const evaluations = 400
-	return minimised(ctx, gain, evaluations, func(k dense.Mat) (float64, []float64) { return g.logCost(k, weight, spread) }), ctx.Err()
+	weight.Scale(1 / price)
+	return minimised(ctx, gain, evaluations, func(k dense.Mat) (float64, []float64) { return g.logCost(k, weight, spread) })
+}
+
+// byContinuation begins with no gain, on a plant that is damped until it is stable.
+// It polishes the gain, takes away the damping that this has made spare, and repeats.
+// So the gain grows only as far as it must, and a step costs n³ where IRM's costs n⁶.
+func (g gainProblem) byContinuation(ctx context.Context, works func(gain dense.Mat) bool) (gain dense.Mat, found bool) {
+	const mostRounds, evaluations = 80, 50
+	// Each round keeps this share of the spare damping, and ends the search if hardly any is left.
+	const kept, stuck = 0.25, 1e-6
+	gain = dense.New(g.b.Cols, g.c.Rows)
+	unit, damping := g.speed/cmp.Or(g.dt, 1), math.Inf(1)
+	for range mostRounds {
+		poles, err := polesOf(g.closed(gain), g.dt)
+		if err != nil || ctx.Err() != nil {
+			break
+		}
+		growth := real(root(poles[0], g.dt))
+		spare := min(damping-growth, unit)
+		if spare < stuck*unit {
+			break
+		}
+		damping = growth + kept*spare
+		if gain = g.demanding(-damping).polish(ctx, gain, 1, evaluations); works(gain) {
+			return gain, true
+		}
+	}
+	return gain, false
 }
 
 // logCost returns the logarithm of the loop's cost, and its gradient.

@@ -17,7 +17,11 @@ import (
 const (
 	// maxFeedbackStates bounds a step of IRM, whose cost grows as n⁶.
 	maxFeedbackStates = 40
-	stepsPerStart     = 40
+	// Above smallPlant states, continuation is tried before IRM.
+	smallPlant                  = 15
+	stepsPerStart, defaultSteps = 40, 600
+	// stepBudget over states⁶ is the number of steps of IRM that take about half a minute on one core.
+	stepBudget = 6e9
 	// lmiMargin makes the inequalities strict, on the scaled plant.
 	lmiMargin = 1e-3
 )
@@ -30,22 +34,47 @@ type gainSearch struct {
 	history       []rankopt.Step
 }
 
-func (s *gainSearch) find(ctx context.Context) (dense.Mat, error) {
+// each offers stabilising gains until one is enough. Its error says why there are no more.
+func (s *gainSearch) each(ctx context.Context, enough func(gain dense.Mat) bool) error {
 	gain, n := dense.New(s.exact.b.Cols, s.exact.c.Rows), s.coarse.a.Rows
 	if !s.exact.a.Finite() {
-		return gain, fault.Option("the decay rate is too high for the model's sample time")
+		return fault.Option("the decay rate is too high for the model's sample time")
 	}
 	if s.exact.stabilizedBy(gain) {
-		return gain, nil
+		enough(gain)
+		return nil
 	}
 	if n > maxFeedbackStates {
-		return gain, fault.TooLarge("output feedback takes at most %d states, and the model has %d with those for dead time: reduce it first", maxFeedbackStates, n)
+		return fault.TooLarge("output feedback takes at most %d states, and the model has %d with those for dead time: reduce it first",
+			maxFeedbackStates, n)
 	}
 	for _, side := range []gainProblem{s.exact, s.exact.dual()} {
 		if pole, stuck := side.stuckMode(); stuck {
-			return gain, fault.Of(ErrNotStabilized, "no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s", s.opts.Decay-real(root(pole, side.dt)))
+			return fault.Of(ErrNotStabilized, "no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s",
+				s.opts.Decay-real(root(pole, side.dt)))
 		}
 	}
+	affordable := int(stepBudget / math.Pow(float64(n), 6))
+	s.opts.MaxIterations = cmp.Or(s.opts.MaxIterations, min(defaultSteps, affordable))
+	if n > smallPlant {
+		// A second gain is not worth minutes.
+		if gain, found := s.coarse.byContinuation(ctx, s.exact.stabilizedBy); found {
+			enough(gain)
+			return nil
+		}
+	}
+	gain, err := s.byIRM(ctx)
+	if err == nil && enough(gain) || n > smallPlant {
+		return err
+	}
+	if gain, found := s.coarse.byContinuation(ctx, s.exact.stabilizedBy); found {
+		enough(gain)
+	}
+	return err
+}
+
+func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
+	n := s.coarse.a.Rows
 	// IRM's path depends on the coordinates, so new ones give a new start.
 	rng, basis := rand.New(rand.NewPCG(s.opts.Seed, 0x736f66)), dense.Eye(n)
 	for s.iterations < s.opts.MaxIterations {
@@ -58,7 +87,8 @@ func (s *gainSearch) find(ctx context.Context) (dense.Mat, error) {
 		}
 		basis = basis.Shifted(0.5)
 	}
-	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found in %d steps of IRM. That does not prove that none exists: try another seed, more iterations or less decay, or use lqr with kalman", s.iterations)
+	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found in %d steps of IRM. That does not prove that none exists: "+
+		"try another seed, more iterations or less decay, or use an LQG design", s.iterations)
 }
 
 // runIRM solves the rank-constrained LMI from one start. A gain usually works
@@ -98,7 +128,8 @@ func (s *gainSearch) runIRM(ctx context.Context, g gainProblem) (gain dense.Mat,
 }
 
 func (g gainProblem) dual() gainProblem {
-	return gainProblem{g.a.Transposed(), g.c.Transposed().Times(g.speed), g.b.Transposed().Times(1 / g.speed), g.dt, g.speed}
+	g.a, g.b, g.c = g.a.Transposed(), g.c.Transposed().Times(g.speed), g.b.Transposed().Times(1/g.speed)
+	return g
 }
 
 // transformed returns the problem for the states basis·x.
@@ -107,7 +138,8 @@ func (g gainProblem) transformed(basis dense.Mat) gainProblem {
 	if !ok {
 		return g
 	}
-	return gainProblem{dense.Mul(basis, dense.Mul(g.a, inverse)), dense.Mul(basis, g.b), dense.Mul(g.c, inverse), g.dt, g.speed}
+	g.a, g.b, g.c = dense.Mul(basis, dense.Mul(g.a, inverse)), dense.Mul(basis, g.b), dense.Mul(g.c, inverse)
+	return g
 }
 
 // stuckMode returns an unstable pole λ at which [A − λI, B] loses rank.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"math/cmplx"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -79,16 +80,18 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 	}
 }
 
+// The plant needs an unstable controller, which no truncation of the full one keeps.
 func TestHInfOfALowerOrder(t *testing.T) {
-	plant := typed("(s+4)/((s-1)*(s+2)*(0.1*s+1))")
+	plant := typed("(s-1)/((s-2)*(s+3))")
 	opts := control.HInfOptions{W1: typed("(0.5*s+1)/(s+0.01)"), W2: typed("0.05")}
 	full := must(control.HInf(t.Context(), plant, opts))
-	for order, allowed := range map[int]float64{1: 1.7, 2: 1.05} {
-		opts.Order = order
+	for _, opts.Order = range []int{1, 2} {
 		got := must(control.HInf(t.Context(), plant, opts))
 		near(t, "gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
-		if states, _, _ := got.Controller.Dims(); states > order || order == 1 && got.Method != "rank" || got.Gamma > allowed*full.Gamma {
-			t.Errorf("order %d: %d states reach %g, and all of them %g", order, states, got.Gamma, full.Gamma)
+		states, _, _ := got.Controller.Dims()
+		costly := slices.Contains(got.WarningCodes, "order_costs")
+		if states != opts.Order || got.Method != "rank" || costly != (states == 1) || !costly && got.Gamma > 1.02*full.Gamma {
+			t.Errorf("%d states reach %g by %s, and all of them %g", states, got.Gamma, got.Method, full.Gamma)
 		}
 	}
 }

@@ -21,7 +21,8 @@ import (
 type OutputFeedbackOptions struct {
 	// Decay is the rate, in 1/s, that every mode of the loop must exceed.
 	Decay float64
-	// MaxIterations limits the steps of IRM over all its starts. The default is 600.
+	// MaxIterations limits the steps of IRM over all its starts. The default is 600,
+	// and fewer for plants so large that those would take over half a minute.
 	MaxIterations int
 	// Seed chooses the starts after the first.
 	Seed uint64
@@ -35,7 +36,7 @@ type OutputFeedbackResult struct {
 	// Decay is the rate of the loop's slowest mode, in 1/s.
 	Decay float64
 	// Iterations counts the steps of IRM over all starts, and History holds
-	// those of the start that succeeded. A plant that is stable already needs none.
+	// those of the last start. A plant that is stable already needs none, and a large one seldom does.
 	Iterations int
 	History    []rankopt.Step
 	Loop
@@ -49,7 +50,11 @@ type OutputFeedbackResult struct {
 // and of C, have solutions X and Y with [X I; I Y] ⪰ 0 of rank n. That problem
 // is solved by [rankopt.IRM], from several starts if need be. The first stable
 // gain is then moved to a local minimum of a quadratic cost, away from the
-// edge of stability.
+// edge of stability. While the loop is fragile, the cost puts more weight on the
+// commands, which prefers a moderate gain.
+//
+// A second method raises the gain from zero, by continuation on that cost. It goes
+// first on large plants, and otherwise follows if IRM fails or its loop is fragile.
 //
 // The search is local. If it fails the error is [ErrNotStabilized], and its text
 // says whether it is proven that no gain exists.
@@ -60,7 +65,6 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	case opts.MaxIterations < 0:
 		return nil, fault.Option("the iteration limit must not be negative")
 	}
-	opts.MaxIterations = cmp.Or(opts.MaxIterations, 600)
 	bare, err := drivenPlantOf(model)
 	if err != nil {
 		return nil, err
@@ -74,24 +78,44 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	search := gainSearch{
 		opts: opts, coarse: scaled.problem(model.Delay, coarseOrder(bare.dt), opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
 	}
-	gain, err := search.find(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if gain, err = search.exact.polish(ctx, gain, bare.states()); err != nil {
-		return nil, err
-	}
-	result := &OutputFeedbackResult{Iterations: search.iterations, History: search.history}
 	p := bare.delayed(model.Delay, faithful)
-	warnings, err := result.verify(ctx, model, p, gain.Rescaled(scaled.inputScale, scaled.outputScale), opts.Decay)
-	if err != nil {
-		return nil, err
+	var best *OutputFeedbackResult
+	var warnings fault.Warnings
+	var refusal error
+	// A higher price on the commands lowers the gain. It has to buy a clearly lower peak, as it slows the loop.
+	const evaluations, clearlyLower = 400, 0.8
+	prices := []float64{1, 1e2, 1e4, 1e6, 1e8, 1e10}
+	err = search.each(ctx, func(start dense.Mat) (enough bool) {
+		for _, price := range prices {
+			gain := search.exact.polish(ctx, start, price, evaluations).Rescaled(scaled.inputScale, scaled.outputScale)
+			result := &OutputFeedbackResult{}
+			own, err := result.verify(ctx, model, p, gain, opts.Decay)
+			if refusal = err; err == nil && (best == nil || result.peak() < clearlyLower*best.peak()) {
+				best, warnings = result, own
+			}
+			if best != nil && !(best.peak() > dangerousSensitivity) {
+				return true
+			}
+		}
+		return false
+	})
+	if best == nil || ctx.Err() != nil {
+		return nil, cmp.Or(ctx.Err(), refusal, err)
 	}
-	if result.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
-		warnings.Add("slow_decay", "the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", result.Decay)
+	if best.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
+		warnings.Add("slow_decay", "the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
 	}
-	result.Warnings, result.WarningCodes = warnings.Split()
-	return result, nil
+	best.Iterations, best.History = search.iterations, search.history
+	best.Warnings, best.WarningCodes = warnings.Split()
+	return best, nil
+}
+
+// peak is the sensitivity's, or NaN if it is unknown.
+func (l *Loop) peak() float64 {
+	if l.Robustness == nil {
+		return math.NaN()
+	}
+	return l.Robustness.Sensitivity
 }
 
 // verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
@@ -185,16 +209,25 @@ func (s *scaledPlant) scaleChannels() {
 type gainProblem struct {
 	a, b, c   dense.Mat
 	dt, speed float64
+	// modelStates counts the states that come before those for dead time.
+	modelStates int
 }
 
 // problem adds the dead times, and shifts the poles so that stability means the given decay.
 func (s scaledPlant) problem(delays []float64, order delayOrder, decay float64) gainProblem {
 	p := s.delayed(delays, order)
-	if p.discrete() {
-		growth := math.Exp(decay * p.dt)
-		return gainProblem{p.a.Times(growth), p.b.Times(growth), p.c, p.dt, s.speed}
+	return gainProblem{a: p.a, b: p.b, c: p.c, dt: p.dt, speed: s.speed, modelStates: s.states()}.demanding(decay)
+}
+
+// demanding returns the problem that is stable if g decays at this rate.
+func (g gainProblem) demanding(decay float64) gainProblem {
+	if g.dt > 0 {
+		growth := math.Exp(decay * g.dt)
+		g.a, g.b = g.a.Times(growth), g.b.Times(growth)
+	} else {
+		g.a = g.a.Shifted(decay)
 	}
-	return gainProblem{p.a.Shifted(decay), p.b, p.c, 0, s.speed}
+	return g
 }
 
 func (g gainProblem) closed(gain dense.Mat) dense.Mat {

@@ -32,6 +32,24 @@ func TestOutputFeedbackStabilisesRandomPlantsInAnyUnits(t *testing.T) {
 	}
 }
 
+func TestOutputFeedbackOnALargePlantNeedsNoIRM(t *testing.T) {
+	plant := randomplant.Stabilizable(rand.New(rand.NewPCG(1, 2)), 24, 2, 2, 0, 0.05)
+	got := must(control.OutputFeedback(t.Context(), modelOf(plant), control.OutputFeedbackOptions{}))
+	if got.Iterations != 0 || !(plant.LoopGrowth(got.K) < 0) {
+		t.Errorf("%d steps of IRM leave a growth of %g", got.Iterations, plant.LoopGrowth(got.K))
+	}
+}
+
+// A fast actuator makes the commands look cheap, and the first gain nearly destabilises this stable plant.
+func TestOutputFeedbackPrefersAModerateGain(t *testing.T) {
+	plant := typed("1/((s+1)*(0.5*s+1)*(0.2*s+1)*(0.0001*s+1))")
+	got := must(control.OutputFeedback(t.Context(), plant, control.OutputFeedbackOptions{}))
+	t.Log(got.K, got.Robustness.Sensitivity)
+	if !got.Trusted || got.K.At(0, 0) < 0.1 {
+		t.Errorf("K is %g, with %q", got.K.At(0, 0), got.Warnings)
+	}
+}
+
 // For e^(−s/2)/(s − 1), the stable gains lie between 1 and 2.536.
 func TestOutputFeedbackAllowsForDeadTime(t *testing.T) {
 	plant := rational([]float64{1}, []float64{1, -1}, 0.5)

@@ -11,6 +11,9 @@ import (
 // settlingBand is the usual 2% of a step within which an output counts as settled.
 const settlingBand = 0.02
 
+// negligibleStep is the share of a step below which an output does not follow its setpoint at all.
+const negligibleStep = 1e-6
+
 // StepFigures describe how an output follows a step in its own setpoint, without
 // limits. All but Final are NaN if the output comes back to where it was.
 type StepFigures struct {
@@ -45,13 +48,20 @@ func settledStep(model *lti.Model) (step *lti.StepResponse, final dense.Mat, err
 			for i := range final.Rows {
 				signal := dense.Of(response).Col(i)
 				size := max(slices.Max(signal), 0) - min(slices.Min(signal), 0)
+				if level := math.Abs(final.At(i, j)); i == j && level > negligibleStep {
+					size = min(size, level)
+				}
 				settled = max(settled, lastOutside(signal, final.At(i, j), band*size))
 			}
 		}
-		if 3*settled > 2*last {
-			break
+		switch {
+		case settled == last:
+			duration = 2 * step.Time[last]
+		case 3*settled > 2*last:
+			return step, final, nil
+		default:
+			duration = 1.3 * step.Time[settled]
 		}
-		duration = 1.3 * step.Time[settled]
 	}
 	return step, final, nil
 }
@@ -103,8 +113,7 @@ func stepFigures(loop *lti.Model, outputs int) ([]StepFigures, error) {
 }
 
 func figuresOf(times, signal []float64, final float64) StepFigures {
-	const negligible = 1e-6
-	if math.Abs(final) < negligible {
+	if math.Abs(final) < negligibleStep {
 		return StepFigures{Final: final, Rise: math.NaN(), Settling: math.NaN(), Overshoot: math.NaN()}
 	}
 	dense.Scal(1/final, signal)

@@ -96,7 +96,7 @@ func (l *Loop) dangers() (dangers fault.Warnings) {
 	case !l.Robustness.Stable:
 		dangers.Add("loop_unstable", "the closed loop is unstable")
 	case peak > dangerousSensitivity:
-		dangers.Add("loop_fragile", "the loop is fragile: its sensitivity peaks at %.3g, and above %d is dangerous, "+
+		dangers.Add("loop_fragile", "the loop is fragile: its sensitivity peaks at %.4g, and above %d is dangerous, "+
 			"since an error of %.2g%% in the plant's response can make it unstable", peak, dangerousSensitivity, 100/peak)
 	case spread == nil:
 	case spread.Unstable > 0:

@@ -15,7 +15,9 @@ func designSOFCommand() *cobra.Command {
 		Use:   "sof MODEL",
 		Short: "Find a static gain on the outputs that stabilises the plant",
 		Long: `Find a law u = u0 - K (y - y0) + N (r - y0) that makes the loop stable, by
-iterative rank minimisation on a rank-constrained matrix inequality.
+iterative rank minimisation on a rank-constrained matrix inequality. If that fails
+or its loop is fragile, and first for large plants, the gain is raised from zero
+by continuation.
 
 The search is local. When it fails, the message says whether that proves that no
 gain exists.`,
@@ -24,7 +26,7 @@ gain exists.`,
 	var opts control.OutputFeedbackOptions
 	flags := cmd.Flags()
 	flags.Float64Var(&opts.Decay, "decay", 0, "`RATE` in 1/s that every mode of the loop must exceed")
-	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "stop after `N` iterations over all starts (default 600)")
+	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "stop after `N` iterations over all starts (default 600, fewer for large plants)")
 	flags.Uint64Var(&opts.Seed, "seed", 0, "`SEED` of the starts after the first")
 	new(designRun).attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
 		update, erase := progressBar()
