@@ -40,14 +40,14 @@ func minimised(ctx context.Context, start dense.Mat, evaluations int, cost func(
 // weakWolfe is the line search with which BFGS passes kinks, after Lewis and Overton.
 // gonum's own ask for a small slope, which a kink never has.
 type weakWolfe struct {
-	value, slope    float64
-	low, step, high float64
+	value, slope           float64
+	first, low, step, high float64
 }
 
 const valueAndSlope = optimize.FuncEvaluation | optimize.GradEvaluation
 
 func (w *weakWolfe) Init(value, slope, step float64) optimize.Operation {
-	*w = weakWolfe{value: value, slope: slope, step: step, high: math.Inf(1)}
+	*w = weakWolfe{value: value, slope: slope, first: step, step: step, high: math.Inf(1)}
 	return valueAndSlope
 }
 
@@ -64,7 +64,7 @@ func (w *weakWolfe) Iterate(value, slope float64) (optimize.Operation, float64, 
 	if w.step = (w.low + w.high) / 2; math.IsInf(w.high, 1) {
 		w.step = 2 * w.low
 	}
-	if w.high-w.low < shortest*max(1, w.low) {
+	if w.high-w.low < shortest*max(shortest*w.first, w.low) {
 		return optimize.NoOperation, w.step, optimize.ErrLinesearcherFailure
 	}
 	return valueAndSlope, w.step, nil

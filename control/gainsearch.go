@@ -20,8 +20,8 @@ const (
 	// Above smallPlant states, continuation is tried before IRM.
 	smallPlant                  = 15
 	stepsPerStart, defaultSteps = 40, 600
-	// stepBudget over states⁶ is the number of steps of IRM that take about half a minute on one core.
-	stepBudget = 6e9
+	// stepBudget over states⁶ is the number of steps of IRM that take about 20 s on one core.
+	stepBudget = 2e9
 	// lmiMargin makes the inequalities strict, on the scaled plant.
 	lmiMargin = 1e-3
 )
@@ -87,7 +87,7 @@ func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
 		}
 		basis = basis.Shifted(0.5)
 	}
-	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found in %d steps of IRM. That does not prove that none exists: "+
+	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found by continuation or in %d steps of IRM. That does not prove that none exists: "+
 		"try another seed, more iterations or less decay, or use an LQG design", s.iterations)
 }
 

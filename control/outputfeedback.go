@@ -22,7 +22,7 @@ type OutputFeedbackOptions struct {
 	// Decay is the rate, in 1/s, that every mode of the loop must exceed.
 	Decay float64
 	// MaxIterations limits the steps of IRM over all its starts. The default is 600,
-	// and fewer for plants so large that those would take over half a minute.
+	// and fewer for plants so large that those would take long.
 	MaxIterations int
 	// Seed chooses the starts after the first.
 	Seed uint64

@@ -40,11 +40,10 @@ func TestOutputFeedbackOnALargePlantNeedsNoIRM(t *testing.T) {
 	}
 }
 
-// A fast actuator makes the commands look cheap, and the first gain nearly destabilises this stable plant.
+// A fast sensor makes the commands look cheap, and the first gain nearly destabilises this stable plant.
 func TestOutputFeedbackPrefersAModerateGain(t *testing.T) {
 	plant := typed("1/((s+1)*(0.5*s+1)*(0.2*s+1)*(0.0001*s+1))")
 	got := must(control.OutputFeedback(t.Context(), plant, control.OutputFeedbackOptions{}))
-	t.Log(got.K, got.Robustness.Sensitivity)
 	if !got.Trusted || got.K.At(0, 0) < 0.1 {
 		t.Errorf("K is %g, with %q", got.K.At(0, 0), got.Warnings)
 	}
