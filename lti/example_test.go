@@ -58,3 +58,16 @@ func ExampleModel_Convert() {
 	fmt.Println(equation)
 	// Output: y[t] = 0.818731 y[t-1] + 0.362538 u[t-4]
 }
+
+func ExampleParse() {
+	plant, err := lti.Parse("2*exp(-0.5*s)/(s*(s+4))", 0)
+	if err != nil {
+		log.Fatal(err)
+	}
+	margins, err := plant.Margins()
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("gain margin %.2f, phase margin %.0f°\n", margins.Gain, margins.Phase)
+	// Output: gain margin 4.89, phase margin 69°
+}

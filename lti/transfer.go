@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"example.com/sysidkit/internal/dense"
@@ -57,7 +58,15 @@ func (m *Model) TransferFunction(output, input int) (*TransferFunction, error) {
 	for k := range s.relativeDegree() {
 		numerator[k] = 0
 	}
-	return &TransferFunction{padded(numerator, n+1), padded(trailing.Row(1), n+1), m.Dt, entry(m.Delay, input)}, nil
+	// Nor may it move a pole off 0.
+	poles, err := s.poles()
+	if err != nil {
+		return nil, err
+	}
+	denominator := trailing.Row(1)[:1+len(slices.DeleteFunc(poles, func(pole complex128) bool { return pole == 0 }))]
+	return &TransferFunction{
+		Numerator: padded(numerator, n+1), Denominator: padded(denominator, n+1), Dt: m.Dt, Delay: entry(m.Delay, input),
+	}, nil
 }
 
 // relativeDegree counts the leading Markov parameters of one channel that are

@@ -135,3 +135,11 @@ func BenchmarkDecompose(b *testing.B) {
 		})
 	}
 }
+
+func TestBlocksAndReached(t *testing.T) {
+	// 3 leads to the cycle of 0 and 2, and that leads to 1.
+	a := dense.Wrap(4, 4, []float64{0, 0, 1, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 0})
+	if got := fmt.Sprint(Blocks(a), Reached(a, []float64{0, 0, -1, 0})); got != "[[3] [0 2] [1]] [true true true false]" {
+		t.Errorf("got %s", got)
+	}
+}
