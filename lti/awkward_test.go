@@ -180,7 +180,7 @@ func TestPeaksOfAwkwardSensitivities(t *testing.T) {
 
 func TestZerosOfAwkwardSystems(t *testing.T) {
 	for seed := range *awkwardSeeds {
-		k := drawLoop(seeded(seed), 0)
+		k := drawLoop(seeded(200+seed), 0) // In system 211, rounding brings two zeros in from infinity.
 		want := slices.Clone(k.zeros)
 		system{}.sortRoots(want)
 		sameRoots(t, must(k.cascade().Zeros()), want, 1e-7)
@@ -285,5 +285,19 @@ func TestMinimalRemovesOnlyWhatCancels(t *testing.T) {
 	rod.a.View(0, 1, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
 	if got := [2]int{order(new(Model).with(rod)), order(new(Model).with(rod.plus(rod)))}; got != [2]int{cells, cells} {
 		t.Errorf("a rod and two rods have the orders %v", got)
+	}
+}
+
+// Both inputs are integrated on the way to the second output, but only the first reaches the other.
+func TestDCGainOfAChannelWithoutAPath(t *testing.T) {
+	m := &Model{
+		A: matrix(5, -2, 0, 0, 0, 0, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.7, -1, 0, 0.1, 0.3, 0, 1, -2e-3),
+		B: matrix(5, 1, 0, 0, 0, 0, 0.4, 0, 0, 0, 0), C: matrix(2, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1),
+	}
+	for seed := range uint64(10) {
+		shuffled := must(m.system()).restricted(seeded(seed).Perm(5))
+		for at, got := range must(m.with(shuffled).DCGain()).RawMatrix().Data {
+			nearValue(t, "gain", got, []float64{math.Inf(1), 0, math.Inf(1), math.Inf(1)}[at], 0)
+		}
 	}
 }
