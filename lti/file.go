@@ -66,7 +66,8 @@ func parse(data []byte) (*Model, error) {
 	case len(trimmed) == 0:
 		return nil, fault.Input("the file is empty")
 	case trimmed[0] != '{':
-		return nil, fault.Input("not a model: expected the JSON that 'sysid fit -o' writes, or a binary MAT file (save -v7) with A, B and C")
+		return nil, fault.WithCode("not_a_model_file",
+			fault.Input("not a model: expected a JSON model file, or a binary MAT file (save -v7) with A, B and C"))
 	}
 	model := new(Model)
 	return model, model.UnmarshalJSON(text)

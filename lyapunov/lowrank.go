@@ -103,7 +103,7 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts LowRankOptions)
 		result.Status = sysidkit.Stalled
 	}
 	outcome := iterate.Outcome{Status: result.Status, Iterations: result.Iterations, Residual: result.Residual}
-	warnings = append(warnings, fault.Paired(outcome.Warnings(), []string{string(result.Status)})...)
+	warnings = append(warnings, outcome.Doubts()...)
 	result.Warnings, result.WarningCodes = warnings.Split()
 	return result, outcome.Err(ctx)
 }
