@@ -26,6 +26,7 @@ var jsonForms = []struct{ name, text, want, warning string }{
 	{"missing values", `[{"u": NaN, "y": true}, {"y": "2.5"}, {"u": 1, "y": null}, {"u": -Infinity}]`, "u=[NaN NaN 1 NaN] y=[1 2.5 NaN NaN]", ""},
 	{"nested lines", `{"at": "1970-01-01T00:00:01Z", "pose": {"x": 1, "q": [2, 3]}}` + "\n" + `{"at": "1970-01-01T00:00:02Z", "pose": {"x": 4, "q": [5, 6]}}`,
 		"at=[1 2] pose.x=[1 4] pose.q[1]=[2 5] pose.q[2]=[3 6]", ""},
+	{"lines that end in returns", "{\"u\": 1}\r{\"u\": 2}\r", "u=[1 2]", ""},
 	{"a value a line", strings.Repeat("{\"u\": 1}\n{\"y\": 2}\n", 2), "u=[1 1] y=[2 2]", ""},
 	{"noise among the lines", "{\"u\": 1.5, \"y\": -2}\nreset\n{\"u\": 2, \"y\": 30}\n{\"u\": 3, \"y\": 4}\n{\"u\": 3", plain, "line 2"},
 	{"lines after a banner", "ready\n{\"u\": 1.5, \"y\": -2}\n{\"u\": 2, \"y\": 30}\n{\"u\": 3, \"y\": 4}\n", plain, "line 1"},

@@ -126,8 +126,8 @@ const (
 func detectJSON(head []byte) jsonLayout {
 	head = trim(head)
 	objects, others := 0, 0
-	for line := range bytes.Lines(head) {
-		if bytes.HasPrefix(line, []byte("{")) && json.Valid(quoteNonFinite(bytes.TrimRight(line, ", \r\n"))) {
+	for line := range bytes.FieldsFuncSeq(head, func(r rune) bool { return r == '\r' || r == '\n' }) {
+		if bytes.HasPrefix(line, []byte("{")) && json.Valid(quoteNonFinite(bytes.TrimRight(line, ", "))) {
 			objects++
 		} else if len(trim(line)) > 0 {
 			others++

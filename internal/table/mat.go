@@ -27,7 +27,9 @@ func (t *Table) takeVariables(variables []*matfile.Array, units []string, remedy
 	}
 	var w workspace
 	for i, variable := range variables {
-		if err := w.add(variable, Column{Name: variable.Name, Unit: units[i], Group: OuterGroup(variable.Name)}); err != nil {
+		like := Column{Name: variable.Name, Unit: units[i], Group: OuterGroup(variable.Name)}
+		like.Unnamed = strings.HasPrefix(like.Name, "arr_") // numpy.savez made the name up.
+		if err := w.add(variable, like); err != nil {
 			return err
 		}
 	}
@@ -163,7 +165,7 @@ func (w *workspace) addNumbers(a *matfile.Array, like Column) error {
 			}
 		}
 		c := like
-		c.Name, c.Values, c.Unnamed = indexed(like.Name, j, width), values, width > 1
+		c.Name, c.Values, c.Unnamed = indexed(like.Name, j, width), values, like.Unnamed || width > 1
 		if c.Label = c.Name; width > 1 && len(like.Name) > len(like.Group) && strings.HasPrefix(like.Name, like.Group) {
 			c.Group = like.Name // A matrix may have its time in its first column.
 		}

@@ -140,6 +140,11 @@ func TestClocksOfStructures(t *testing.T) {
 	}
 	file, _ := json.Marshal(object{"a": first, "b": object{"t": fast}, "u": slow, "y": slow})
 	expectWarning(t, mustLoad(t, Options{}, string(file)), `"b.t"`)
+	file, _ = json.Marshal(object{"a": first, "b": object{"u": slow, "y": slow}})
+	expectWarning(t, mustLoad(t, Options{Inputs: list("b.u"), Outputs: list("b.y")}, string(file)), `which clock "b.u" is on`)
+	expectWarning(t, mustLoad(t, Options{Inputs: list("a.u"), Outputs: list("a.y")}, string(file)), "")
+	file, _ = json.Marshal(object{"a": first, "b": object{"u": slow[:30], "y": slow[:30]}})
+	expectWarning(t, mustLoad(t, Options{Inputs: list("u"), Outputs: list("y")}, string(file)), `"b.y"], which match too`)
 }
 
 func TestClocksOfLabVIEW(t *testing.T) {

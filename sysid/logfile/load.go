@@ -82,11 +82,11 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 			return nil, fault.WithCode(frequencyTableCode, fault.Input("%s: %s", l.Source, frequencyTableText))
 		}
 	}
-	selections, err := group(logs, opts)
+	r := &Result{}
+	selections, err := r.group(logs, opts)
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{}
 	sources := make([]*source, len(selections))
 	for i, s := range selections {
 		if sources[i], err = r.newSource(s, opts); err != nil {
@@ -136,18 +136,14 @@ func (r *Result) warn(code, format string, args ...any) {
 }
 
 // group takes logs until they hold all the columns, and then starts again.
-func group(logs []*Log, opts Options) ([]selection, error) {
+func (r *Result) group(logs []*Log, opts Options) ([]selection, error) {
 	var selections []selection
 	var pending []*Log
 	var err error
 	for _, l := range logs {
 		var s selection
 		if len(pending) == 0 {
-			for _, part := range append([]*Log{l}, l.others...) {
-				if s, err = choose([]*Log{part}, opts); !errors.Is(err, table.ErrAbsent) {
-					break
-				}
-			}
+			s, err = r.chooseInOneLength(l, opts)
 		}
 		if pending = append(append(pending, l), l.others...); len(pending) > 1 && (s.all() == nil || errors.Is(err, table.ErrAbsent)) {
 			s, err = choose(pending, opts)
@@ -167,6 +163,30 @@ func group(logs []*Log, opts Options) ([]selection, error) {
 		}
 	}
 	return selections, err
+}
+
+// chooseInOneLength looks for the columns among a file's arrays of each length.
+func (r *Result) chooseInOneLength(l *Log, opts Options) (s selection, err error) {
+	parts := append([]*Log{l}, l.others...)
+	for i, part := range parts {
+		if s, err = choose([]*Log{part}, opts); errors.Is(err, table.ErrAbsent) {
+			continue
+		}
+		for _, later := range parts[i+1:] {
+			// A column's number means the first part, though it would fit any.
+			rival, rivalErr := choose([]*Log{later}, opts)
+			if err == nil && rivalErr == nil && len(rival.inputs) >= len(s.inputs) && !hasColumnNumber(opts) {
+				r.warn("variables_not_read", "%s: %q are used, and not %q, which match too", l.Source, names(s.all()), names(rival.all()))
+				break
+			}
+		}
+		break
+	}
+	return s, err
+}
+
+func hasColumnNumber(opts Options) bool {
+	return slices.ContainsFunc(slices.Concat(opts.Inputs, opts.Outputs), func(entry string) bool { return entry != "" && isNumber(entry) })
 }
 
 // label names the channels after the first source, and warns if others differ.

@@ -134,6 +134,8 @@ type Log struct {
 	// clock, whose whole is this log. It is nil when there is only one clock.
 	homes []column
 	whole *Log
+	// unsureClocks lists the channels for which nothing speaks for the clock that they were given.
+	unsureClocks []int
 }
 
 // Read reads the file at path, or standard input for "-".

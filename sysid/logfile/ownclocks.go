@@ -75,7 +75,8 @@ func (l *Log) assignClocks(clocks []clock) []int {
 	for group, members := range byGroup {
 		pools[group] = l.newPool(members)
 	}
-	used, unsure := map[int]bool{l.time.column: true}, -1
+	used := map[int]bool{}
+	var unsure []int
 	for j := range columns {
 		c := &columns[j]
 		group := c.Group
@@ -89,20 +90,21 @@ func (l *Log) assignClocks(clocks []clock) []int {
 		if pools[group] != nil {
 			owner, sure = pools[group].clockOf(c, j)
 		}
-		if owners[j], used[owner] = owner, true; !sure && unsure < 0 && c.Kind == table.Number {
-			unsure = j
+		if owners[j] = owner; sure {
+			used[owner] = true
+		} else if owner >= 0 {
+			unsure = append(unsure, j)
 		}
+	}
+	// A lone clock that has no channels of its own is plainly for the others.
+	differs := func(k clock) bool { return !agree(&columns[k.index], &columns[l.time.column], Options{}) }
+	if unsure != nil && (used[l.time.column] || slices.ContainsFunc(clocks, differs)) {
+		l.unsureClocks = unsure
 	}
 	for _, k := range clocks {
 		taken := pools[columns[k.index].Group].best.index
 		switch {
-		case unsure >= 0 && used[k.index]:
-			if owners[unsure] >= 0 && !agree(&columns[k.index], &columns[owners[unsure]], Options{}) {
-				l.warn("rival_clock", "nothing tells which clock %q is on: %q is taken, and not %q",
-					columns[unsure].Name, columns[owners[unsure]].Name, columns[k.index].Name)
-				unsure = -1
-			}
-		case used[k.index]:
+		case used[k.index], k.index == l.time.column:
 		case taken != k.index:
 			l.reportRival(k.index, taken, owners)
 		case l.time.column >= 0:
@@ -213,6 +215,17 @@ func (l *Log) hasValueAt(row int) bool {
 		}
 	}
 	return false
+}
+
+// warnOfUnsureClock reports the first chosen column that was given a clock for want of a better one.
+func (r *Result) warnOfUnsureClock(chosen selection) {
+	for _, c := range chosen.all() {
+		if slices.Contains(c.log.unsureClocks, c.index) {
+			r.warn("rival_clock", "%s: nothing tells which clock %q is on, and %q is taken for it",
+				c.log.Source, c.raw().Name, c.log.Channels[c.index].Clock)
+			return
+		}
+	}
 }
 
 // warnOfOwnClocks says when channels that share rows are aligned by their times instead.

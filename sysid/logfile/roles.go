@@ -61,6 +61,12 @@ func (l *Log) candidates(profiles []Profile, opts Options) (found []*candidate) 
 			found = append(found, c)
 		}
 	}
+	// Structures that each hold a time and several signals are separate runs.
+	if l.time.column >= 0 && l.table.Columns[l.time.column].Group != "" && opts.Inputs == nil {
+		if run := keep(found, func(c *candidate) bool { return l.Channels[c.index].Clock == l.TimeChannel }); len(run) > 1 {
+			return run
+		}
+	}
 	return found
 }
 

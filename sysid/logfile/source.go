@@ -36,6 +36,9 @@ type piece struct {
 }
 
 func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
+	if opts.Dt == 0 {
+		r.warnOfUnsureClock(chosen)
+	}
 	for _, columns := range [][]column{chosen.inputs, chosen.outputs} {
 		for i, c := range columns {
 			columns[i] = c.home()

@@ -101,6 +101,7 @@ func TestClocks(t *testing.T) {
 		{"epoch milliseconds", "time", func(i int) any { return 1700000000000 + 500*i }, 0.5, ""},
 		{"epoch nanoseconds", "%time", func(i int) any { return 1700000000000000000 + 10_000_000*i }, 0.01, ""},
 		{"spreadsheet days", "Date", func(i int) any { return fmt.Sprintf("%.10f", 45352+float64(i)/8640) }, 10, "days"},
+		{"days without a format", "t", func(i int) any { return float64(i) / 2880 }, 1.0 / 2880, "guessed to be seconds"},
 		{"dates", "when", func(i int) any { return after(i).Format(time.RFC3339Nano) }, 0.05, ""},
 		{"midnight", "when", func(i int) any { return after(i).Format("15:04:05.000") }, 0.05, "wraps"},
 		{"coarse clock", "when", func(i int) any { return after(i + 7).Format(time.DateTime) }, 0.05, "repeats"},
@@ -114,7 +115,7 @@ func TestClocks(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			r := mustLoad(t, Options{}, ramp(c.column, n, c.stamp))
 			expectWarning(t, r, c.warning)
-			if r.Data.Dt != c.dt || !slices.Equal(lengths(r), []int{n}) {
+			if math.Abs(r.Data.Dt-c.dt) > 1e-9*c.dt || !slices.Equal(lengths(r), []int{n}) {
 				t.Fatalf("dt %v, lengths %v", r.Data.Dt, lengths(r))
 			}
 			for i := range n {

@@ -74,7 +74,10 @@ func guessUnit(name string, t trend) (unit float64, reason string, sure bool) {
 		return 86400, " of a spreadsheet's date", false
 	}
 	planned := t.even && (t.first == 0 || t.first == step)
+	perMinute := 1 / (step * 1440)
 	switch {
+	case perMinute > 0.99 && perMinute < 1000 && math.Abs(perMinute-math.Round(perMinute)) < 1e-6:
+		return 1, "", false // As days, a whole number of steps makes a minute: a spreadsheet's duration without its format.
 	case !t.whole && step < 100 || step <= 1:
 		return 1, "", planned || step < 5 && (!t.whole || t.first < 100)
 	case planned && (step < 100 || math.Mod(step, 60) == 0 && step <= 3600 || step == 86400):
