@@ -19,8 +19,12 @@ func (t *Table) end(segments []lvmSegment, k int) int {
 // same in another order, to the columns of their names.
 func (t *Table) matchLVMChannels(b *body, segments []lvmSegment) error {
 	first := segments[0].channels()
-	other := slices.IndexFunc(segments, func(s lvmSegment) bool { return !slices.Equal(s.channels(), first) })
+	other := slices.IndexFunc(segments, func(s lvmSegment) bool { return !slices.Equal(s.channels(), first) || len(first) > len(t.Columns) })
 	if other < 0 {
+		units := func(s lvmSegment) []string { return s.units[:filled(s.units)] }
+		if k := slices.IndexFunc(segments, func(s lvmSegment) bool { return !slices.Equal(units(s), units(segments[0])) }); k >= 0 {
+			t.warn("column_units_differ", "the units change at %s, and the values are not converted", t.Place(segments[k].row))
+		}
 		return nil
 	}
 	var columns []Column

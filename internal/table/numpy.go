@@ -59,7 +59,7 @@ func (t *Table) readNPZ(ctx context.Context, archive *zip.Reader, opts Options) 
 }
 
 func (n *numpyArrays) read(r io.Reader, name string) error {
-	arrays, err := npy.Read(r, MaxCells)
+	arrays, err := npy.Read(r, n.numbers, MaxCells)
 	if err != nil {
 		return err
 	}
@@ -77,5 +77,5 @@ func (n *numpyArrays) read(r io.Reader, name string) error {
 		}
 		n.variables, n.units, n.numbers = append(n.variables, variable), append(n.units, unit), n.numbers+len(a.Values)
 	}
-	return checkSize(n.numbers, 1)
+	return nil
 }

@@ -50,6 +50,13 @@ type columnSurvey struct {
 func surveySheet(book *excelize.File, sheet string) (*sheetSurvey, error) {
 	content := sheetXML(book, sheet)
 	s := &sheetSurvey{merged: mergedRanges(content)}
+	area := 0
+	for _, r := range s.merged {
+		area += max(0, r.bottom-r.top+1) * max(0, r.right-r.left+1)
+	}
+	if area > freeExpansion+len(content) {
+		return nil, fault.TooLarge("its merged ranges cover %d cells, and the limit is %d million more than it has bytes", area, freeExpansion/1_000_000)
+	}
 	columns, err := surveyColumns(book, content)
 	if err != nil {
 		return nil, fault.Input("it is damaged: %w", err)

@@ -174,6 +174,7 @@ var quirks = []struct{ name, text, want, warning string }{
 		`X_Value|s=[0] v (Trigger)|V=[1] a b, 1|m\s=[2]`, ""},
 	{"LabVIEW channels that change", lvmHead + "X0\t0\nDelta_X\t1\nX_Value\ta\tb\n\t1\t2\nX0\t1\nX_Value\tc\ta\n\t3\t4\n",
 		"X_Value|s=[0 1] a=[1 4] b=[2 NaN] c=[NaN 3]", "channels_change"},
+	{"LabVIEW units that change", lvmHead + "Y_Unit_Label\tV\nX_Value\ta\n0\t1\nY_Unit_Label\tmV\n1\t2\n", "X_Value|s=[0 1] a|V=[1 2]", "units change"},
 	{"LabVIEW channels that grow", lvmHead + "X_Value\ta\n" + strings.Repeat("0\t1\n", 9) + "X_Value\ta\tb\n1\t2\t3\n", "", "cannot be matched"},
 	{"LabVIEW with times", lvmHead + lvmSegmentText("10:00:00", "0", "0,000\t1", "0,250\t2"), "X_Value|s=[0 0.25] v|Volts=[1 2]", ""},
 }

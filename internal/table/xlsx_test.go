@@ -3,10 +3,13 @@ package table
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
+
+	"example.com/sysidkit"
 )
 
 // zipped makes an archive of pairs of a name and a content.
@@ -83,6 +86,13 @@ func TestMergedCells(t *testing.T) {
 	table := mustRead(t, workbookOf("", mergedSheet), Options{})
 	if got := describe(table); got != "t=[1 2 3 4] u=[5 5 6 6] y=[7 8 6 6]" || table.Warnings != nil {
 		t.Errorf("got %s with %q", got, table.Warnings)
+	}
+}
+
+func TestHugeMergedRangeIsRefused(t *testing.T) {
+	file := workbookOf("", sheetOf("1")+`<mergeCells><mergeCell ref="A1:XFD1048576"/></mergeCells>`)
+	if _, err := Read(t.Context(), strings.NewReader(file), "log", Options{}); !errors.Is(err, sysidkit.ErrTooLarge) {
+		t.Error(err)
 	}
 }
 

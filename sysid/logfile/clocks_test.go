@@ -172,6 +172,8 @@ func TestClocksOfLabVIEW(t *testing.T) {
 		})
 	}
 	expectAligned(t, mustLoad(t, Options{}, head+segment(0)+segment(15)), 1, 0)
+	single := "X0\t0\t0\t0\nDelta_X\t0.5\t0.5\t1\nX_Value\tu\ty\tpeak\n\t0\t0\t7"
+	expectAligned(t, mustLoad(t, Options{}, head+rows(single, 30, func(i int) string { return fmt.Sprintf("\t%v\t%[1]v\t", float64(i+1)/2) })), 0.5, 0)
 }
 
 func TestUsualStep(t *testing.T) {

@@ -24,8 +24,9 @@ type clockPart struct {
 // log's, and makes a log of each such group, which is then joined with the
 // others like a file of its own.
 func (l *Log) splitByClock(clocks []clock, opts Options) error {
+	tooMany := fault.WithCode("rival_clock", fault.TooLarge("%s has more than the limit of %d clocks", l.Source, maxClocks))
 	if len(clocks) > maxClocks {
-		return fault.WithCode("rival_clock", fault.TooLarge("%s has more than the limit of %d time columns", l.Source, maxClocks))
+		return tooMany
 	}
 	owners := l.assignClocks(clocks)
 	var parts []*clockPart
@@ -51,13 +52,11 @@ func (l *Log) splitByClock(clocks []clock, opts Options) error {
 			part.channels = append(part.channels, j)
 		}
 		if len(parts) > maxClocks {
-			return fault.WithCode("rival_clock", fault.TooLarge("%s has more than the limit of %d clocks", l.Source, maxClocks))
+			return tooMany
 		}
 	}
 	for _, part := range parts {
-		if err := l.addPart(part, opts); err != nil {
-			return err
-		}
+		l.addPart(part, opts)
 	}
 	return nil
 }
@@ -174,7 +173,7 @@ func (l *Log) isOwnTime(c *table.Column, opts Options) bool {
 	return true
 }
 
-func (l *Log) addPart(part *clockPart, opts Options) error {
+func (l *Log) addPart(part *clockPart, opts Options) {
 	t := *l.table
 	t.Source = fmt.Sprintf("%s (on the clock %q)", l.Source, part.time.Name)
 	t.Columns, t.Others, t.Notes = []table.Column{part.time}, nil, nil
@@ -185,8 +184,10 @@ func (l *Log) addPart(part *clockPart, opts Options) error {
 		opts.TimeUnit = ""
 	}
 	own := logOfTable(&t, l)
-	if err := own.findTime(opts); err != nil {
-		return err
+	// A clock of no use, such as that of a single reading, must not keep the rest from being read.
+	if own.findTime(opts) != nil {
+		l.unsureClocks = append(l.unsureClocks, part.channels...)
+		return
 	}
 	if l.homes == nil {
 		l.homes = make([]column, len(l.Channels))
@@ -196,7 +197,6 @@ func (l *Log) addPart(part *clockPart, opts Options) error {
 	}
 	first := l.Channels[part.channels[0]].Name
 	l.note("%s on the clock %q, from %q on", table.Count(len(part.channels), "channel"), part.time.Name, first)
-	return nil
 }
 
 // home returns the column in the log that has its clock.
@@ -222,7 +222,7 @@ func (r *Result) warnOfUnsureClock(chosen selection) {
 	for _, c := range chosen.all() {
 		if slices.Contains(c.log.unsureClocks, c.index) {
 			r.warn("rival_clock", "%s: nothing tells which clock %q is on, and %q is taken for it",
-				c.log.Source, c.raw().Name, c.log.Channels[c.index].Clock)
+				c.log.Source, c.raw().Name, cmp.Or(c.home().log.TimeChannel, "the declared step"))
 			return
 		}
 	}

@@ -33,9 +33,9 @@ type Array struct {
 	Unread string
 }
 
-// Read returns the arrays of one file, and refuses one of more than most
-// numbers before it reads them. Its errors do not name the file.
-func Read(r io.Reader, most int) ([]Array, error) {
+// Read returns the arrays of one file, and refuses it before reading them if its
+// numbers and those already taken pass the limit. Its errors do not name the file.
+func Read(r io.Reader, taken, limit int) ([]Array, error) {
 	h, err := readHeader(r)
 	if err != nil {
 		return nil, orDamaged(err)
@@ -49,8 +49,8 @@ func Read(r io.Reader, most int) ([]Array, error) {
 		arrays[j] = Array{Field: f.name, Shape: slices.Concat(h.shape, f.shape), Seconds: f.seconds > 0, Unread: f.unread()}
 		numbers += records * product(f.shape)
 	}
-	if max(records, numbers) > float64(most) {
-		return nil, fault.TooLarge("it holds more than the limit of %d million numbers", (most+500_000)/1_000_000)
+	if max(records, numbers) > float64(limit-taken) {
+		return nil, fault.TooLarge("it holds more than the limit of %d million numbers", limit/1_000_000)
 	}
 	if err := h.readRecords(r, int(records), arrays); err != nil {
 		return nil, orDamaged(err)
