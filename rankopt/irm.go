@@ -37,7 +37,7 @@ func (s *rankSearch) solveIRM(ctx context.Context, from rankPoint, stiffness, li
 		if !slices.ContainsFunc(from.spectra, func(b boundSpectrum) bool { return b.nullity() > 0 }) {
 			q.Nonnegative(fraction)
 		}
-		return s.penalisedIn(q, fraction.Add(s.tether()).Scale(size))
+		return s.penalisedIn(q, fraction.Add(s.tether(q)).Scale(size))
 	})
 	if err != nil {
 		return next, err
@@ -48,15 +48,22 @@ func (s *rankSearch) solveIRM(ctx context.Context, from rankPoint, stiffness, li
 	return next, nil
 }
 
-// tether is a slight cost on the trace of each semidefinite matrix, as a share of e.
-// Where nothing else limits the leading eigenvalues, an interior-point method
-// would otherwise multiply them at each step.
-func (s *rankSearch) tether() sdp.Expr {
-	const share = 1e-4
+// tether is a cost, in shares of e, on the parts of the matrices that e does not
+// see. Where the problem hardly limits them either, as in a row with few known
+// entries, a step would otherwise make them huge for the slightest gain.
+func (s *rankSearch) tether(q *sdp.Problem) sdp.Expr {
+	// These are the costs of doubling a semidefinite and a rectangular matrix.
+	const traceShare, moveShare = 1e-4, 1
 	cost := sdp.Number(0)
 	for _, spectrum := range s.point.spectra {
-		if trace := floats.Sum(spectrum.values); spectrum.semidefinite && trace > 0 && !s.opts.Plain {
-			cost = cost.Add(spectrum.matrix.Trace().Scale(share / trace))
+		switch {
+		case s.opts.Plain || spectrum.values[0] == 0:
+		case spectrum.semidefinite:
+			cost = cost.Add(spectrum.matrix.Trace().Scale(traceShare / floats.Sum(spectrum.values)))
+		case s.feasible:
+			move := q.Scalar()
+			q.SquaresAtMost(spectrum.matrix.Sub(sdp.Const(spectrum.value)).Scale(1/floats.Norm(spectrum.values, 2)), move)
+			cost = cost.Add(move.Scale(moveShare))
 		}
 	}
 	return cost

@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/rankopt/correlation"
 	"example.com/sysidkit/sdp"
 )
 
@@ -209,6 +210,36 @@ func TestAltProjInSolveKeepsToTheConstraints(t *testing.T) {
 	want := bestRinging(t, moved, weights) + 0.3*0.3
 	got := mustSolve(t, &p, rankopt.Options{Method: rankopt.AltProj})
 	if got.Status != sysidkit.Converged || got.X[0] < moved[0]-1e-6 || math.Abs(got.Objective-want) > 5e-3*want {
+		t.Errorf("%s at %g after %d steps, want %g", got.Status, got.Objective, got.Iterations, want)
+	}
+}
+
+// A semidefinite bound is met at a finite weight, with the eigenvectors still turning.
+func TestIRMGoesOnToTheMinimumOnceTheRankIsMet(t *testing.T) {
+	const n = 7
+	root := gaussianMatrix(rand.New(rand.NewPCG(1, 7)), n, n)
+	var target mat.SymDense
+	target.SymOuterK(1, root)
+	for i := range n {
+		for j := range i {
+			target.SetSym(i, j, target.At(i, j)/math.Sqrt(target.At(i, i)*target.At(j, j)))
+		}
+	}
+	var p rankopt.Problem
+	x := p.Symmetric(n)
+	for i := range n {
+		target.SetSym(i, i, 1)
+		p.Equal(x.At(i, i), sdp.Number(1))
+	}
+	p.SemidefiniteRankAtMost(x, 2)
+	p.MinimizeSquares(x.Sub(sdp.Const(&target)))
+	nearest, err := correlation.Nearest(t.Context(), &target, correlation.Options{Rank: 2})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// So large a weight meets the rank at once, and would then freeze the eigenvectors.
+	got, want := mustSolve(t, &p, rankopt.Options{Weight: 20}), nearest.Distance*nearest.Distance
+	if got.Status != sysidkit.Converged || got.Objective > 1.001*want {
 		t.Errorf("%s at %g after %d steps, want %g", got.Status, got.Objective, got.Iterations, want)
 	}
 }

@@ -36,8 +36,8 @@ type rankSearch struct {
 	weight   float64
 	pace     pace
 
-	// dataNorms holds the norm of each matrix at the solution without the rank
-	// bounds, which is the scale of the data. It is nil if that was never solved.
+	// dataNorms holds the norm of each matrix at the first point that met the
+	// constraints, usually the solution without the rank bounds: the data's scale.
 	dataNorms []float64
 
 	// best is the point to return, once there is one that meets the constraints.
@@ -147,6 +147,9 @@ func (s *rankSearch) run(ctx context.Context) (sysidkit.Status, error) {
 			continue
 		case err != nil:
 			return sysidkit.Stalled, nil //nolint:nilerr // The best point stands, and the status tells why.
+		}
+		if s.dataNorms == nil {
+			s.dataNorms = next.norms()
 		}
 		s.moveTo(next, true)
 		s.keepIfBest()

@@ -57,8 +57,11 @@ func (s Size) fit(maxBytes int64) error {
 	}
 	switch {
 	case s.Bytes > limit.bytes:
-		return fault.TooLarge("%d variables and blocks up to order %d need about %s of memory, and %s is %s",
-			s.Variables, s.LargestBlock, formatBytes(s.Bytes), limit.name, formatBytes(limit.bytes))
+		what := fmt.Sprintf("%d variables", s.Variables)
+		if s.LargestBlock > 0 {
+			what += fmt.Sprintf(" and blocks up to order %d", s.LargestBlock)
+		}
+		return fault.TooLarge("%s need about %s of memory, and %s is %s", what, formatBytes(s.Bytes), limit.name, formatBytes(limit.bytes))
 	case s.LargestBlock > maxOrder:
 		return fault.TooLarge("a block of order %d is past the limit of %d", s.LargestBlock, maxOrder)
 	}

@@ -67,7 +67,7 @@ func (r *run) chooseLevel(most int) (best candidate, ok bool) {
 func (r *run) refit(best candidate, most int) lowrank.SVD {
 	r.stage = "fitting all entries"
 	path := newLogPath(r, r.Problem, most)
-	path.moveTo(best.x)
+	path.moveTo(r.withoutNoise(best))
 	// The path leaps over levels at which nothing enters, so the chosen one may
 	// shrink far more than the noise calls for.
 	noise := math.Sqrt(mean(best.squares) * float64(max(r.rows, r.cols)))
@@ -82,6 +82,23 @@ func (r *run) refit(best candidate, most int) lowrank.SVD {
 		r.status = sysidkit.Stalled
 	}
 	return path.x
+}
+
+// withoutNoise cuts from an accurate fit a tail of directions that lies far below
+// the others and is no stronger than noise would make it. On a small matrix such a
+// tail sometimes predicts better by chance.
+func (r *run) withoutNoise(best candidate) lowrank.SVD {
+	const accurate, gap = 0.05, 30
+	if r.Rank > 0 || !(best.reported < accurate) {
+		return best.x
+	}
+	// The largest singular value of a matrix of such errors.
+	edge := math.Sqrt(mean(best.squares)/r.density()) * (math.Sqrt(float64(r.rows)) + math.Sqrt(float64(r.cols)))
+	signal := best.x.Above(edge)
+	if rank := signal.Rank(); rank > 0 && rank < best.x.Rank() && signal.S[rank-1] > gap*best.x.S[rank] {
+		return signal
+	}
+	return best.x
 }
 
 // fitAll is auto for a problem in which no entry can be spared.

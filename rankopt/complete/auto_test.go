@@ -87,3 +87,24 @@ func TestAutoFillsColumnsInSmallUnitsAsWellAsTheOthers(t *testing.T) {
 		t.Errorf("rank %d, error %.1e", result.Rank, miss)
 	}
 }
+
+func TestAutoTakesRoundingForNoise(t *testing.T) {
+	for seed, digits := range []float64{1e3, 1e4, 1e5, 1e6, 1e6, 1e7, 1e7, 1e8} {
+		_, seen := plant(uint64(seed), 14, 8, 2, 97, 0)
+		for k, value := range seen.Data {
+			seen.Data[k] = math.Round(value*digits) / digits
+		}
+		if result := solve(t, seen, Options{}); result.Rank != 2 {
+			t.Errorf("rounded to %g: values %.2g", 1/digits, result.Values)
+		}
+	}
+}
+
+func TestAutoCutsATailThatOnlyChancePreferred(t *testing.T) {
+	for seed := range uint64(12) {
+		_, seen := plant(seed, 8, 8, 2, 64, 1e-3)
+		if result := solve(t, seen, Options{}); result.Rank != 2 {
+			t.Errorf("seed %d: values %.2g", seed, result.Values)
+		}
+	}
+}

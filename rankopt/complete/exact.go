@@ -13,6 +13,17 @@ func (r *run) worthSearching(residual float64) bool {
 	return len(r.b) <= tiny || r.heldBack > poor && r.Rank == 0 || r.heldBack > 2*residual
 }
 
+// beyondNoise reports that a fit which meets the tolerance, with some entries to
+// spare, cannot have done so by fitting noise. The error of another fit on held-back
+// entries, or NaN, bounds the noise. Rounded data has noise so near the tolerance
+// that a few more directions remove the difference.
+func (r *run) beyondNoise(spare int, heldBack float64) bool {
+	// A search over many local minima finds a residual well below the expected one.
+	const luck = 100
+	expected := heldBack * math.Sqrt(float64(spare)/float64(len(r.b)))
+	return r.Rank > 0 || !(expected < luck*r.Tolerance)
+}
+
 // searchExact follows the path on all entries, briskly and then carefully. It
 // looks for a matrix of rank most or less that fits them with some to spare,
 // exactly or so nearly that it must predict far better than the fit at hand. If
@@ -62,7 +73,7 @@ func (s *search) visit() bool {
 	switch {
 	case rank > s.highest:
 	case s.exact():
-		if spare > 0 || spare == 0 && rank == max(s.run.Rank, 1) {
+		if spare > 0 && s.run.beyondNoise(spare, s.run.heldBack) || spare == 0 && rank == max(s.run.Rank, 1) {
 			s.best, s.fitsExactly = s.x, true
 		}
 	case s.x.Norm()*math.Sqrt(s.density()) > 2*s.run.size:

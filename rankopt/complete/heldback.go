@@ -150,8 +150,9 @@ func (r *run) crossValidate(most int) (best candidate, ok bool) {
 			}
 		}
 		c := judge(folds, level)
+		convincing := c.exact && r.beyondNoise(folds[0].redundancy(c.x.Rank()), best.reported)
 		// A given rank is to be reached, even if a lower one predicts better.
-		if c.exact || c.beats(best) || best.x.Rank() < r.Rank && c.x.Rank() > best.x.Rank() {
+		if convincing || c.beats(best) || best.x.Rank() < r.Rank && c.x.Rank() > best.x.Rank() {
 			best, misses = c, 0
 		}
 		switch {

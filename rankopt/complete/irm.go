@@ -19,32 +19,41 @@ func checkIRM(p *Problem) error {
 	return nil
 }
 
+// smallestGap is the σᵣ₊₁/σ₁ below which the tolerance of IRM's steps decides the gap.
+const smallestGap = 1e-6
+
 // irm minimises ‖A(X) − b‖² subject to the rank bound with package rankopt,
 // from the solution of the nuclear-norm problem. The tolerance bounds σᵣ₊₁/σ₁.
 func irm(r *run) lowrank.SVD {
-	// Below this, the steps' own tolerance decides the gap.
-	const smallestGap = 1e-6
+	found := r.lowerRank(r.leastNuclearNorm())
+	if r.stopped() || found.Rank() == 0 {
+		return found
+	}
+	// IRM ends when the misfit has settled to a few digits. Alternation finds the rest.
+	return r.polish(newAlternation(r.Problem, &objective{}, found), 0)
+}
+
+func (r *run) leastNuclearNorm() lowrank.SVD {
+	return adal(newRun(r.ctx, r.orthonormal(), Options{Tolerance: smallestGap, MaxIterations: 1000}))
+}
+
+// lowerRank runs IRM from a matrix of any rank.
+func (r *run) lowerRank(from lowrank.SVD) lowrank.SVD {
 	var program rankopt.Problem
 	x := program.Matrix(r.rows, r.cols)
 	program.MinimizeSquares(r.measureExpr(x).Sub(sdp.Const(mat.NewVecDense(len(r.b), r.b))))
 	program.RankAtMost(x, r.Rank)
-
-	relaxed, start := newRun(r.ctx, r.orthonormal(), Options{Tolerance: smallestGap, MaxIterations: 1000}), dense.New(r.rows, r.cols)
-	adal(relaxed).Form(start)
+	start := dense.New(r.rows, r.cols)
+	from.Form(start)
 	solution, err := rankopt.Solve(r.ctx, &program, rankopt.Options{
-		Method: rankopt.IRM, Start: start.Data, Tolerance: max(r.Tolerance, smallestGap), MaxIterations: r.MaxIterations, Progress: r.Progress,
+		Method: rankopt.IRM, Start: start.Data, Seed: r.Seed,
+		Tolerance: max(r.Tolerance, smallestGap), MaxIterations: r.MaxIterations, Progress: r.Progress,
 	})
 	if solution == nil {
 		return r.fail(err)
 	}
 	r.iterations, r.status = solution.Iterations, solution.Status
-	found := trimmed(dense.From(solution.Value(x)), smallestGap).Truncate(r.Rank)
-	if r.stopped() || found.Rank() == 0 {
-		return found
-	}
-	// The growing weight freezes the singular vectors, so IRM ends at the rank
-	// but short of a stationary point. Alternation goes the rest of the way.
-	return r.polish(newAlternation(r.Problem, &objective{}, found), 0)
+	return trimmed(dense.From(solution.Value(x)), smallestGap).Truncate(r.Rank)
 }
 
 // measureExpr returns A(x) as a column.

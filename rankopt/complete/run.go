@@ -95,11 +95,14 @@ func (r *run) next(residual float64, done bool) bool {
 // a helpful step, although the gradient has a part along the matrices of that rank.
 // The descent is minus the gradient of the loss with respect to A(x).
 func (r *run) requireStationary(x lowrank.SVD, descent []float64) {
-	if r.stopped() || r.fitted(norm(descent)) || x.Rank() == 0 {
+	if r.stopped() || r.fitted(norm(descent)) {
 		return
 	}
 	pull := r.a.adjoint(descent)
 	along := math.Hypot(lowrank.Apply(pull, false, x.V).Norm(), lowrank.Apply(pull, true, x.U).Norm())
+	if x.Rank() == 0 {
+		along = r.leadingValue(descent) // Every direction leads away from zero.
+	}
 	// Comparing values of the loss places a minimum only to the root of their accuracy.
 	allowed := math.Sqrt(max(r.Tolerance, defaultTolerance))*norm(descent) + r.Tolerance*r.size
 	if !(along <= allowed*math.Sqrt(r.density())) {
