@@ -4,8 +4,9 @@
 // There are three entries, from the most general to the most structured:
 //
 //   - [Solve] takes a linear or least-squares objective, affine and LMI
-//     constraints and any number of rank bounds on affine matrix expressions.
-//     Its steps are dense semidefinite programs, so it suits small problems.
+//     constraints and any number of rank bounds on affine matrix expressions,
+//     or the rank itself as the objective, and runs IRM, alternating projection or
+//     the nuclear norm. Its steps are dense semidefinite programs, so it suits small problems.
 //   - [Approximate] finds a low-rank matrix of a given affine structure, such
 //     as Hankel, Toeplitz or Sylvester, near a given one.
 //   - [Denoise] finds the nearest trajectory of a linear system, at a cost a

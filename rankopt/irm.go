@@ -48,22 +48,19 @@ func (s *rankSearch) solveIRM(ctx context.Context, from rankPoint, stiffness, li
 	return next, nil
 }
 
-// tether is a cost, in shares of e, on the parts of the matrices that e does not
-// see. Where the problem hardly limits them either, as in a row with few known
-// entries, a step would otherwise make them huge for the slightest gain.
+// tether is a cost on moving the rectangular matrices, which is e for a move as
+// large as the matrix. Where the problem hardly limits the part that e does not see,
+// as in a row with few known entries, a step would make it huge for the slightest gain.
 func (s *rankSearch) tether(q *sdp.Problem) sdp.Expr {
-	// These are the costs of doubling a semidefinite and a rectangular matrix.
-	const traceShare, moveShare = 1e-4, 1
 	cost := sdp.Number(0)
+	if s.opts.Plain || !s.feasible {
+		return cost
+	}
 	for _, spectrum := range s.point.spectra {
-		switch {
-		case s.opts.Plain || spectrum.values[0] == 0:
-		case spectrum.semidefinite:
-			cost = cost.Add(spectrum.matrix.Trace().Scale(traceShare / floats.Sum(spectrum.values)))
-		case s.feasible:
+		if norm := floats.Norm(spectrum.values, 2); norm > 0 && spectrum.turns() {
 			move := q.Scalar()
-			q.SquaresAtMost(spectrum.matrix.Sub(sdp.Const(spectrum.value)).Scale(1/floats.Norm(spectrum.values, 2)), move)
-			cost = cost.Add(move.Scale(moveShare))
+			q.SquaresAtMost(spectrum.matrix.Sub(sdp.Const(spectrum.value)).Scale(1/norm), move)
+			cost = cost.Add(move)
 		}
 	}
 	return cost

@@ -64,6 +64,21 @@ func TestIRMFindsTheNearestCommonRoot(t *testing.T) {
 	}
 }
 
+// Here momentum is not enough: the singular vectors must be free to turn.
+func TestIRMAgreesWithAltProjOnTwoCommonRoots(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 0))
+	for trial := range 6 {
+		// Multiples of x² − 1, with noise.
+		data := []float64{1, -2, -1.25, 2.5, 0.25, -0.5, 1, 0.9, -2.4, -0.9, 1.4}
+		floats.AddScaled(data, 0.05, gaussianMatrix(rng, 1, len(data)).RawRowView(0))
+		want := mustApproximate(t, rankopt.Sylvester(5, 4), data, 7, rankopt.Options{}).Objective
+		got := mustApproximate(t, rankopt.Sylvester(5, 4), data, 7, rankopt.Options{Method: rankopt.IRM})
+		if got.Status != sysidkit.Converged || got.Objective > 1.0005*want {
+			t.Errorf("trial %d: %s at %g, want %g", trial, got.Status, got.Objective, want)
+		}
+	}
+}
+
 func TestIRMDoesNotShrinkASquareHankelMatrix(t *testing.T) {
 	data := noisyRinging(13, 0.1)
 	want := bestRinging(t, data, slices.Repeat([]float64{1}, 13))
@@ -172,7 +187,10 @@ func TestRankMetOnlyInTheLimitIsDoubted(t *testing.T) {
 	var p rankopt.Problem
 	one := sdp.Number(1)
 	p.RankAtMost(sdp.Block([]sdp.Expr{p.Scalar(), one}, []sdp.Expr{one, sdp.Number(0)}), 1)
-	if got := mustSolve(t, &p, rankopt.Options{}); got.Warnings == nil || got.RankMet && got.WarningCodes[0] != "rank_diverged" {
+	got := mustSolve(t, &p, rankopt.Options{})
+	// Beside that corner a value is soon negligible, but it must be so beside the data.
+	small := singularValuesOf(got.Matrices[0])[1] < 1.01e-4
+	if got.Warnings == nil || got.RankMet && (got.WarningCodes[0] != "rank_diverged" || !small) {
 		t.Errorf("%s at %v; %q", got.Status, got.X, got.Warnings)
 	}
 }

@@ -10,8 +10,8 @@ const (
 	// matrix that lay outside the leading eigenvectors of the last step, and
 	// adds ω·e to the objective with a weight ω that grows.
 	IRM Method = "irm"
-	// AltProj projects in turn onto the matrices of low rank and onto those of
-	// the right structure.
+	// AltProj projects in turn onto the matrices of low rank and onto those that
+	// have the right structure or meet the constraints.
 	AltProj Method = "altproj"
 	// Nuclear replaces the rank by its convex relaxation, the nuclear norm.
 	Nuclear Method = "nuclear"

@@ -45,6 +45,12 @@ func TestFirstStepsHaveTheirClosedForms(t *testing.T) {
 			left := s * math.Sqrt(s) / (s + top/2)
 			return s * left * left / (left*left + top/2)
 		}},
+		// The rows see a multiple of I, and the columns the Gram matrix of the new rows.
+		{method: RBR, steps: 1, rule: func(s float64) float64 {
+			first, twoMu := top/(8+6), top/4
+			gram := s*s*first/(first+twoMu)/(first+twoMu) + 1e-4*twoMu
+			return s * gram / (gram + twoMu)
+		}},
 		// One pair a step, fitted in full.
 		{method: GECO, steps: 2, rule: func(s float64) float64 {
 			if s < knownValues[1] {
@@ -102,6 +108,14 @@ func TestNonconvexSurrogatesRecoverWhatTheNuclearNormCannot(t *testing.T) {
 		if miss := relativeError(solve(t, seen, Options{Method: method, Tolerance: 1e-5}), truth); miss > 1e-3 {
 			t.Errorf("%s: error %.1e", method, miss)
 		}
+	}
+}
+
+// First-order methods take hundreds of steps on this matrix.
+func TestInteriorPointTakesFewSteps(t *testing.T) {
+	_, seen := plant(3, 12, 10, 3, 60, 0)
+	if result := solve(t, seen, Options{Method: SDP}); result.Status != sysidkit.Converged || result.Iterations > 30 {
+		t.Errorf("%s after %d steps", result.Status, result.Iterations)
 	}
 }
 
