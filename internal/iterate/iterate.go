@@ -116,12 +116,6 @@ func (o Outcome) Doubts() (doubts fault.Warnings) {
 	return doubts
 }
 
-// Warnings returns the texts of [Outcome.Doubts].
-func (o Outcome) Warnings() []string {
-	texts, _ := o.Doubts().Split()
-	return texts
-}
-
 // Method returns asked, or fallback if that is "" or "auto". It is an error if
 // asked is none of known.
 func Method[M ~string](asked, fallback M, known ...M) (M, error) {
