@@ -83,7 +83,7 @@ func HInf(ctx context.Context, model *lti.Model, opts HInfOptions) (*HInfResult,
 		return nil, err
 	}
 	if result.Robustness != nil && !result.Robustness.Stable {
-		return nil, fault.Of(ErrNotStabilized, "the loop is not stable with the exact dead time: ask for less bandwidth in W1")
+		return nil, fault.Of(ErrNotStabilized, "the loop is not stable with the exact dead time: raise W2, or ask for less bandwidth in W1")
 	}
 	result.Warnings, result.WarningCodes = append(doubts, search.warnings...).Split()
 	return result, nil

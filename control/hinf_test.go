@@ -80,6 +80,16 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 	}
 }
 
+func TestHInfOfADiscretePlantDoesNotRing(t *testing.T) {
+	plant := sampled(typed("1000*exp(-0.2*s)/(s-0.1)"), 0.1)
+	got := must(control.HInf(t.Context(), plant, control.HInfOptions{W1: typed("(0.5*s+0.5)/(s+0.005)"), W2: typed("0.1")}))
+	for _, pole := range must(got.Controller.Poles()) {
+		if real(pole) < -0.95 {
+			t.Errorf("the controller has a pole at %g", pole)
+		}
+	}
+}
+
 // The plant needs an unstable controller, which no truncation of the full one keeps.
 func TestHInfOfALowerOrder(t *testing.T) {
 	plant := typed("(s-1)/((s-2)*(s+3))")

@@ -7,7 +7,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 )
 
-// byRiccati bisects on the peak γ, and returns the central controller a little above the least.
+// byRiccati bisects on the peak γ, and returns the controller for a bound a little above the least.
 func (g generalPlant) byRiccati(ctx context.Context) (gain dense.Mat, ok bool) {
 	const least, most, precision = 1e-9, 1e12, 1.002
 	// A bound counts as reached only if its controller keeps it, as rounding can pass a false solution.
@@ -38,8 +38,7 @@ func (g generalPlant) byRiccati(ctx context.Context) (gain dense.Mat, ok bool) {
 	return g.central(high)
 }
 
-// central returns Glover and Doyle's central controller for the bound γ. Their
-// general feedthrough term is a least-squares solution here, as e sees all of w that z does.
+// central returns Glover and Doyle's controller for the bound γ.
 func (g generalPlant) central(gamma float64) (gain dense.Mat, ok bool) {
 	x, f, ok := g.fullInformation(gamma)
 	if !ok {
@@ -52,7 +51,7 @@ func (g generalPlant) central(gamma float64) (gain dense.Mat, ok bool) {
 	n, inputs, costs := g.states(), g.b1.Cols, g.c1.Rows
 	worstInput, command := f.View(0, 0, inputs, n), f.View(inputs, 0, g.b2.Cols, n)
 	onCosts, onErrors := l.View(0, 0, costs, n).Transposed(), l.View(costs, 0, g.c2.Rows, n).Transposed()
-	direct, _ := dense.LeastSquares(g.d12, dense.MulNT(g.d11, g.d21).Times(-1))
+	direct := g.feedthrough(gamma)
 	correction := dense.Mul(g.b2.Plus(1, dense.Mul(onCosts, g.d12)), direct).Plus(-1, onErrors)
 	if correction, ok = dense.Solve(dense.Mul(y, x).Times(-1/(gamma*gamma)).Shifted(1), correction); !ok {
 		return gain, false
@@ -62,6 +61,21 @@ func (g generalPlant) central(gamma float64) (gain dense.Mat, ok bool) {
 		a: g.a.Plus(1, dense.Mul(dense.Beside(g.b1, g.b2), f)).Plus(-1, dense.Mul(correction, expected)), b: correction,
 		c: command.Plus(-1, dense.Mul(direct, expected)), d: direct,
 	}.asGain(), true
+}
+
+// feedthrough returns a small D that keeps the bound at infinite frequency. The
+// textbook's takes the whole least-squares step. For a discrete plant that asks for no
+// error at the Nyquist frequency, and so for a controller that rings there.
+func (g generalPlant) feedthrough(gamma float64) dense.Mat {
+	const steps = 10
+	whole, _ := dense.LeastSquares(g.d12, dense.MulNT(g.d11, g.d21).Times(-1))
+	for step := range steps {
+		direct := whole.Times(float64(step) / steps)
+		if peakAllowance*largestGain(g.d11.Plus(1, dense.Mul(dense.Mul(g.d12, direct), g.d21))) < gamma {
+			return direct
+		}
+	}
+	return whole
 }
 
 // fullInformation solves the game in which u minimises and w maximises |z|² − γ²|w|².

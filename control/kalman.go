@@ -139,7 +139,7 @@ func solveFilter(ctx context.Context, model *lti.Model, plantStates int, opts Ka
 		return nil, err
 	}
 	f := &filter{plant: p, gain: dense.Of(dual.K).Transposed(), solution: dual}
-	if f.poles, err = stablePoles(p.a.Plus(-1, dense.Mul(f.gain, p.c)), p.dt); err != nil {
+	if f.poles, err = stablePoles(rotatedLoop(p.a, f.gain, p.c), p.dt); err != nil {
 		return nil, err
 	}
 	if p.discrete() {

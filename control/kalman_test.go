@@ -44,3 +44,17 @@ func TestKalmanRefusesAHiddenUnstableMode(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// With next to no noise on the states, the filter mirrors the unstable poles. When
+// they crowd together that takes a gain of millions, which must not blur the poles.
+func TestKalmanWithAHugeGainKnowsItsPoles(t *testing.T) {
+	const n = 6
+	var turn mat.QR
+	var q, a mat.Dense
+	turn.Factorize(gaussian(rand.New(rand.NewPCG(1, 1)), n, n, 1))
+	turn.QTo(&q)
+	a.Product(&q, mat.NewDiagDense(n, []float64{0.5, 0.54, 0.58, 0.62, 0.66, 0.7}), q.T())
+	plant := &lti.Model{A: &a, C: gaussian(rand.New(rand.NewPCG(2, 2)), 1, n, 1)}
+	got := must(control.Kalman(t.Context(), plant, control.KalmanOptions{Q: number(1e-12)}))
+	near(t, "slowest pole", real(got.Poles[0]), -0.5, 0.002)
+}

@@ -59,3 +59,15 @@ func leastStableFirst(poles []complex128, dt float64) []complex128 {
 	slices.SortStableFunc(poles, func(p, q complex128) int { return cmp.Compare(real(root(q, dt)), real(root(p, dt))) })
 	return poles
 }
+
+// rotatedLoop returns a matrix similar to a − b k. If b k dwarfs a, subtracting
+// it would round a away, so the states are first turned until it fills few rows.
+func rotatedLoop(a, b, k dense.Mat) dense.Mat {
+	const dwarfs = 1e3
+	product := dense.Mul(b, k)
+	if b.Cols >= b.Rows || product.Norm() <= dwarfs*a.Norm() {
+		return a.Plus(-1, product)
+	}
+	q, r := dense.QR(padded(b, b.Rows, b.Rows))
+	return dense.MulTN(q, dense.Mul(a, q)).Plus(-1, dense.Mul(r.View(0, 0, b.Rows, b.Cols), dense.Mul(k, q)))
+}

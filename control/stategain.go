@@ -65,7 +65,7 @@ func (s *stateGain) full() plant { return s.bare.delayed(s.delays, exactOrder) }
 // use takes the gain for the short plant with its integrals, and verifies the loop on the full one.
 func (s *stateGain) use(ctx context.Context, gain dense.Mat) (err error) {
 	short, full := s.short().integrating(s.integrated), s.full().integrating(s.integrated)
-	if s.poles, err = stablePoles(short.a.Plus(-1, dense.Mul(short.b, gain)), s.bare.dt); err != nil {
+	if s.poles, err = stablePoles(rotatedLoop(short.a, short.b, gain), s.bare.dt); err != nil {
 		return err
 	}
 	s.gain = predictingGain(gain, full, s.bare.states(), s.delays)

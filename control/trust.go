@@ -114,7 +114,7 @@ func (l *Loop) dangers() (dangers fault.Warnings) {
 func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, error) {
 	cost := math.Pow(float64(nominal.states()), 3) * float64(nominal.bare.inputs()+nominal.bare.outputs())
 	pairs := int(min(max(drawBudget/cost, fewestDraws), mostDraws) / 2)
-	plants, err := s.model.Draw(2 * pairs)
+	plants, err := drawnPlants(s.model, 2*pairs, nominal.law.readsStates())
 	if errors.Is(err, lti.ErrNoCovariance) {
 		return nil, nil
 	} else if err != nil {

@@ -107,3 +107,29 @@ func TestKalmanEstimatesTheDisturbance(t *testing.T) {
 		t.Errorf("an integrator beside a random walk gives %q, %v", got.WarningCodes, got.Poles)
 	}
 }
+
+// Errors that only turn the states change no response, however large they are.
+func TestUncertainCoordinatesAreNoUncertainty(t *testing.T) {
+	model := &lti.Model{
+		A: mat.NewDense(2, 2, []float64{0.9, 0, 0, 0.8}), B: mat.NewDense(2, 1, []float64{0.1, 0.1}), C: mat.NewDense(1, 2, []float64{2, -1}),
+		Dt: 1, Delay: []float64{3},
+		// The first row is A X − X A, −X B and C X for X = [0 1; 1 0], and the second 2% of the gain.
+		CovarianceFactor: mat.NewDense(2, 9, []float64{
+			0, 0.1, -0.1, 0, -0.1, -0.1, -1, 2, 0,
+			0, 0, 0, 0, 0.002, 0.002, 0, 0, 0,
+		}),
+	}
+	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+	if spread := pid.Spread.Gain[1] / pid.Spread.Gain[0]; !pid.Trusted || spread < 1.06 || spread > 1.14 {
+		t.Errorf("the gain margin spreads by %g, with %q", spread, pid.Warnings)
+	}
+}
+
+// However cautious a controller is, it fails on a plant whose gain has the other sign.
+func TestAnUncertainSignIsNotTrusted(t *testing.T) {
+	slow := must(control.PIDGains{Ki: 1e-4}.Controller(2))
+	got := must(control.Check(t.Context(), lagWithGainError(0.6), slow, control.CheckOptions{}))
+	if got.Trusted || got.Spread.Unstable == 0 {
+		t.Errorf("trusted %v, with %d unstable", got.Trusted, got.Spread.Unstable)
+	}
+}

@@ -2,11 +2,9 @@ package control
 
 import (
 	"cmp"
-	"errors"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/lyapunov"
 )
 
 // antiWindupGain returns the Kalman gain that estimates a controller's state from
@@ -17,8 +15,6 @@ func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
 	// setpoints only reach its integrator would reset that at every peak of noise that
 	// meets a limit, and drift away. With it the drift is at most 0.4/share deviations of the noise.
 	const measurementShare = 0.1
-	// A trace of noise on the states and the commands reaches what neither does.
-	const trace = 1e-10
 	n, commands := c.states(), c.outputs()
 	if n == 0 {
 		return dense.New(0, commands), nil
@@ -28,19 +24,21 @@ func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
 		shares[j], shares[setpoints+j] = 1, measurementShare
 	}
 	b, d := c.b.Rescaled(nil, shares), c.d.Rescaled(nil, shares)
-	q, r := dense.MulNT(b, b).Plus(trace, dense.MulNT(c.b, c.b)), dense.MulNT(d, d)
 	moved := dense.Beside(c.d, dense.Mul(c.c, c.b))
-	for j := range commands {
-		r.Set(j, j, r.At(j, j)+trace*cmp.Or(dense.Dot(moved.Row(j), moved.Row(j)), 1))
+	// A trace of noise on the other inputs and on the commands keeps the problem regular.
+	// A controller that is sampled very finely needs more of it.
+	for _, trace := range []float64{1e-10, 1e-6, 1e-2} {
+		q, r := dense.MulNT(b, b).Plus(trace, dense.MulNT(c.b, c.b)), dense.MulNT(d, d)
+		for j := range commands {
+			r.Set(j, j, r.At(j, j)+trace*cmp.Or(dense.Dot(moved.Row(j), moved.Row(j)), 1))
+		}
+		solution, err := riccati(c.a.Transposed(), c.c.Transposed(), q, r, dense.MulNT(b, d), true)
+		if err == nil {
+			return dense.Of(solution.K).Transposed(), nil
+		}
 	}
-	solution, err := riccati(c.a.Transposed(), c.c.Transposed(), q, r, dense.MulNT(b, d), true)
-	if errors.Is(err, lyapunov.ErrNoStabilizing) {
-		return dense.Mat{}, fault.Input("the controller has an integrating or unstable mode that its inputs do not reach or its commands " +
-			"do not show, so nothing can keep it from winding up")
-	} else if err != nil {
-		return dense.Mat{}, err
-	}
-	return dense.Of(solution.K).Transposed(), nil
+	return dense.Mat{}, fault.Input("the controller has an integrating or unstable mode that its inputs do not reach or its commands " +
+		"do not show, so nothing can keep it from winding up")
 }
 
 // bumplessState returns the map from a controller's inputs and commands to the

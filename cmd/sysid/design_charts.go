@@ -80,9 +80,8 @@ func loopCards(loop *control.Loop) []report.Card {
 		}
 	}
 	if !math.IsNaN(step.Overshoot) {
-		cards = append(cards,
-			report.Card{Label: "Rise time", Value: loopFigure(step.Rise, " s"), Detail: fmt.Sprintf("%.0f%% overshoot", 100*step.Overshoot)},
-			report.Card{Label: "Settling time", Value: loopFigure(step.Settling, " s"), Detail: "to within 2%"})
+		detail := fmt.Sprintf("rise %s, overshoot %.0f%%", loopFigure(step.Rise, " s"), 100*step.Overshoot)
+		cards = append(cards, report.Card{Label: "Settling time", Value: loopFigure(step.Settling, " s"), Detail: detail})
 	}
 	return cards
 }

@@ -181,6 +181,10 @@ func TestPagesInChromium(t *testing.T) {
 		b.waitFor(`document.body.innerText.includes("Error in y11") && !document.body.innerText.includes("Error in y1\n")`)
 	})
 
+	// Two of the simulation, five of frequency responses and four of steps.
+	loop, _ := loopPage(t, markup)
+	b.visit(loop, func() { b.wantDrawn(11) })
+
 	// Each value stands between two gaps.
 	gappy := Series{Y: slices.Repeat([]float64{1, math.NaN(), 2, math.Inf(1)}, 10)}
 	b.visit(html(t, func(w io.Writer) error {

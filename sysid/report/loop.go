@@ -135,12 +135,13 @@ func (c *loopCharts) addFrequencies() (err error) {
 		chart := Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true, Series: slices.Concat(series...)}
 		var all []float64
 		for _, s := range chart.Series {
-			all = slices.Concat(all, s.Y, s.Upper)
+			if s.Upper == nil {
+				all = append(all, s.Y...)
+			}
 		}
-		if lowest, highest := extent(all); highest > depth*lowest {
-			top := math.Pow(10, math.Ceil(math.Log10(highest)))
-			chart.YRange = [2]float64{top / depth, top}
-		}
+		lowest, highest := extent(all)
+		top, bottom := math.Pow(10, math.Ceil(math.Log10(1.2*highest))), math.Pow(10, math.Floor(math.Log10(lowest)))
+		chart.YRange = [2]float64{max(bottom, top/depth), top}
 		return chart
 	}
 	whole := []Chart{gains("From a load to the outputs, G S", c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load }))}
