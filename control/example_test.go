@@ -37,3 +37,24 @@ func ExamplePID() {
 	fmt.Printf("stable: %v, sensitivity peak: %.1f\n", design.Margins.Stable, design.Sensitivity)
 	// Output: stable: true, sensitivity peak: 1.4
 }
+
+func ExampleCheck() {
+	plant, err := lti.Parse("2*exp(-s)/(10*s+1)", 0)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, kp := range []float64{2, 6} {
+		pi, err := control.PIDGains{Kp: kp, Ki: kp / 10, SetpointWeight: 1}.Controller(0)
+		if err != nil {
+			log.Fatal(err)
+		}
+		loop, err := control.Check(context.Background(), plant, pi, control.CheckOptions{})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("Kp %g: gain margin %.2f, trusted %v\n", kp, loop.Robustness.Gain, loop.Trusted)
+	}
+	// Output:
+	// Kp 2: gain margin 3.93, trusted true
+	// Kp 6: gain margin 1.31, trusted false
+}

@@ -50,7 +50,8 @@ func (s *gainSearch) each(ctx context.Context, enough func(gain dense.Mat) bool)
 	}
 	for _, side := range []gainProblem{s.exact, s.exact.dual()} {
 		if pole, stuck := side.stuckMode(); stuck {
-			return fault.Of(ErrNotStabilized, "no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s",
+			return fault.Of(ErrNotStabilized,
+				"no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s",
 				s.opts.Decay-real(root(pole, side.dt)))
 		}
 	}
@@ -87,8 +88,9 @@ func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
 		}
 		basis = basis.Shifted(0.5)
 	}
-	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found by continuation or in %d steps of IRM. That does not prove that none exists: "+
-		"try another seed, more iterations or less decay, or use an LQG design", s.iterations)
+	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found by continuation or in %d steps of IRM. "+
+		"That does not prove that none exists: try another seed, more iterations or less decay, or use an LQG design",
+		s.iterations)
 }
 
 // runIRM solves the rank-constrained LMI from one start. A gain usually works

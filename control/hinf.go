@@ -223,7 +223,8 @@ func (s *peakSearch) lowerOrder(ctx context.Context) error {
 			order, full.law.a.Rows, full.peak))
 	}
 	if s.best.peak > notableLoss*full.peak {
-		s.warnings.Add("order_costs", "at order %d the peak is %.4g, where order %d reaches %.4g", order, s.best.peak, full.law.a.Rows, full.peak)
+		s.warnings.Add("order_costs", "at order %d the peak is %.4g, where order %d reaches %.4g",
+			order, s.best.peak, full.law.a.Rows, full.peak)
 	}
 	return ctx.Err()
 }

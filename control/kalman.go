@@ -100,15 +100,18 @@ func newFilter(ctx context.Context, model *lti.Model, opts KalmanOptions) (*filt
 	var warnings fault.Warnings
 	modelled := dense.Of(joint.K).MaxAbs() > 0
 	if !modelled && absent(opts.Q) {
-		warnings.Add("no_noise_model", "the model has no noise model, so unit noise on each input is assumed: give Q and R to suit the plant")
+		warnings.Add("no_noise_model",
+			"the model has no noise model, so unit noise on each input is assumed: give Q and R to suit the plant")
 	}
 	f, err := solveFilter(ctx, joint, n, opts, !modelled)
 	if errors.Is(err, ErrNotStabilized) && modelled && absent(opts.Q) {
-		warnings.Add("no_plant_noise", "the model's own noise gives no stable filter, so unit noise on each input is added: give Q to suit the plant")
+		warnings.Add("no_plant_noise",
+			"the model's own noise gives no stable filter, so unit noise on each input is added: give Q to suit the plant")
 		f, err = solveFilter(ctx, joint, n, opts, true)
 	}
 	if errors.Is(err, ErrNotStabilized) && model.Disturbance != nil {
-		warnings.Add("disturbance_dropped", "the outputs cannot tell the model's disturbance from the plant's own drift, so the filter leaves it out")
+		warnings.Add("disturbance_dropped",
+			"the outputs cannot tell the model's disturbance from the plant's own drift, so the filter leaves it out")
 		f, err = solveFilter(ctx, model, n, opts, true)
 	}
 	if err != nil {

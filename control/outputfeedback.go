@@ -101,7 +101,8 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 		return nil, cmp.Or(ctx.Err(), refusal, err)
 	}
 	if best.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
-		warnings.Add("slow_decay", "the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
+		warnings.Add("slow_decay",
+			"the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
 	}
 	best.Iterations, best.History = search.iterations, search.history
 	best.Warnings, best.WarningCodes = warnings.Split()
@@ -117,7 +118,9 @@ func (l *Loop) peak() float64 {
 }
 
 // verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
-func (r *OutputFeedbackResult) verify(ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64) (fault.Warnings, error) {
+func (r *OutputFeedbackResult) verify(
+	ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64,
+) (fault.Warnings, error) {
 	feedthrough := dense.Mul(gain, p.d)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {

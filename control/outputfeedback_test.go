@@ -40,12 +40,19 @@ func TestOutputFeedbackOnALargePlantNeedsNoIRM(t *testing.T) {
 	}
 }
 
-// A fast sensor makes the commands look cheap, and the first gain nearly destabilises this stable plant.
+// A fast sensor makes the commands look cheap, and the first gain, 500, leaves a damping of 0.01.
 func TestOutputFeedbackPrefersAModerateGain(t *testing.T) {
+	got := must(control.OutputFeedback(t.Context(), typed("1/(s*(s+1)*(0.001*s+1))"), control.OutputFeedbackOptions{}))
+	if k := got.K.At(0, 0); !got.Trusted || k < 0.1 || k > 10 {
+		t.Errorf("K is %g, with %q", k, got.Warnings)
+	}
+}
+
+// A lag of a ten-thousandth of the others makes the cost's first step far too long.
+func TestOutputFeedbackOnAStiffPlantLeavesZero(t *testing.T) {
 	plant := typed("1/((s+1)*(0.5*s+1)*(0.2*s+1)*(0.0001*s+1))")
-	got := must(control.OutputFeedback(t.Context(), plant, control.OutputFeedbackOptions{}))
-	if !got.Trusted || got.K.At(0, 0) < 0.1 {
-		t.Errorf("K is %g, with %q", got.K.At(0, 0), got.Warnings)
+	if k := must(control.OutputFeedback(t.Context(), plant, control.OutputFeedbackOptions{})).K.At(0, 0); k < 1 {
+		t.Errorf("K is %g", k)
 	}
 }
 

@@ -108,7 +108,9 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 
 // tuneExactly tunes on a grid of frequencies. A sharp peak of the sensitivity can
 // lie between two of them, and then the grid is refined there.
-func tuneExactly(ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions) (*loopGrid, tuning, error) {
+func tuneExactly(
+	ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions,
+) (*loopGrid, tuning, error) {
 	const mostRounds, tolerance, spacing = 4, 1.001, 0.002
 	var extra []float64
 	for round := 1; ; round++ {

@@ -145,8 +145,8 @@ func placingGain(ctx context.Context, p plant, poles []complex128) (dense.Mat, e
 	}
 	for _, pole := range own {
 		if immovable(a, b, pole) {
-			return dense.Mat{}, fault.Of(ErrNotStabilized, "the poles cannot be placed: the inputs do not reach the mode at %s, so it must be among them",
-				poleText(pole))
+			return dense.Mat{}, fault.Of(ErrNotStabilized,
+				"the poles cannot be placed: the inputs do not reach the mode at %s, so it must be among them", poleText(pole))
 		}
 	}
 	return dense.Mat{}, fault.Of(ErrNotStabilized, "the poles cannot be placed: they are so sensitive that rounding moves them. "+

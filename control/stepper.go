@@ -64,7 +64,8 @@ func plainStepper(controller *lti.Model, limits Limits) (*Stepper, plant, error)
 	s := &Stepper{Controller: controller.Clone(), Setpoints: cmp.Or(namedSetpoints(controller), c.inputs()/2)}
 	switch {
 	case c.dt == 0 && c.states() > 0:
-		return nil, c, fault.WithCode("controller_continuous", fault.Input("the controller is in continuous time, and needs a sample time to run"))
+		return nil, c, fault.WithCode("controller_continuous",
+			fault.Input("the controller is in continuous time, and needs a sample time to run"))
 	case hasDeadTime(controller):
 		return nil, c, errControllerDelay
 	case s.Setpoints == 0 || c.inputs() < 2*s.Setpoints || namedSetpoints(controller) == 0 && c.inputs()%2 != 0:

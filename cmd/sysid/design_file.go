@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
 
@@ -38,9 +37,15 @@ func readDesign(path string) (*designFile, error) {
 		return &designFile{model: model}, nil
 	}
 	design := &designFile{model: new(lti.Model), isDesign: true}
-	switch {
-	case !errors.Is(errModel, sysidkit.ErrInput) || !design.decode(path) || design.Controller == nil && design.Poles == nil:
+	if !errors.Is(errModel, sysidkit.ErrInput) {
 		return nil, errModel
+	}
+	wrongType, _ := errors.AsType[*json.UnmarshalTypeError](design.decode(path))
+	switch {
+	case design.Controller == nil && design.Poles == nil:
+		return nil, errModel
+	case wrongType != nil:
+		return nil, fault.Input("%s: %s cannot be a %s", path, wrongType.Field, wrongType.Value)
 	case design.Controller == nil:
 		return nil, fault.Input("%s: it holds no controller: write one with 'sysid design pid', lqg, hinf or sof, and -o", path)
 	}
@@ -50,21 +55,23 @@ func readDesign(path string) (*designFile, error) {
 	return design, nil
 }
 
-// decode reports whether the file is JSON that may be a design.
-func (d *designFile) decode(path string) bool {
+// decode reads as much of the file as is the JSON of a design.
+func (d *designFile) decode(path string) error {
 	// A pipe has been read already, and opening it again would wait for ever.
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() {
-		return false
+		return err
 	}
-	file, err := os.Open(path)
+	data, err := os.ReadFile(path)
 	if err != nil {
-		return false
+		return err
 	}
-	defer file.Close() //nolint:errcheck // It was only read.
 	// PowerShell redirects --json to UTF-16.
-	text, err := io.ReadAll(transform.NewReader(file, unicode.BOMOverride(transform.Nop)))
-	return err == nil && json.Unmarshal(text, d) == nil
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(text, d)
 }
 
 // sampledController gives a continuous controller the sample time dt, unless that is 0.

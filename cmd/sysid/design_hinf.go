@@ -82,7 +82,8 @@ func hinfWeight(text string, dt float64) (*lti.Model, error) {
 		}
 		return lti.Parse(text, dt)
 	}
-	if _, errFile := os.Stat(text); err != nil && (errFile == nil || slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(text)))) {
+	namesFile := slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(text)))
+	if _, errFile := os.Stat(text); err != nil && (errFile == nil || namesFile) {
 		return lti.ReadFile(text)
 	}
 	return weight, err

@@ -22,8 +22,10 @@ such as 1,10,0.5, or a file.`,
 	}
 	var run designRun
 	regulator := regulatorFlags(cmd, &run)
-	process := run.weightFlag(cmd, "process-noise", "covariance of the noise on the states (default: the model's, or unit noise on the inputs)")
-	measurement := run.weightFlag(cmd, "measurement-noise", "covariance of the noise on the outputs (default: the model's, or 1)")
+	process := run.weightFlag(cmd, "process-noise",
+		"covariance of the noise on the states (default: the model's, or unit noise on the inputs)")
+	measurement := run.weightFlag(cmd, "measurement-noise",
+		"covariance of the noise on the outputs (default: the model's, or 1)")
 	run.attach(cmd, "closed-loop", func(model *lti.Model) (*designOutcome, error) {
 		cost, err := regulator(model)
 		if err != nil {

@@ -132,7 +132,9 @@ func (f *exportFlags) check(cmd *cobra.Command) error {
 }
 
 // writeModel returns the model as it was written.
-func (f *exportFlags) writeModel(w io.Writer, model *lti.Model, text *summary, warnings *fault.Warnings) (written *lti.Model, err error) {
+func (f *exportFlags) writeModel(
+	w io.Writer, model *lti.Model, text *summary, warnings *fault.Warnings,
+) (written *lti.Model, err error) {
 	switch {
 	case f.dt != 0 || f.limits.Low != nil || f.limits.High != nil:
 		return nil, fault.Option("--low, --high and --dt are for a design, and this is a model")

@@ -148,7 +148,8 @@ func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, design *designF
 	inputs, outputs := designLabels(loop.model)
 	chosenInputs, chosenOutputs := f.inputs, f.outputs
 	// A PID for one pair of a larger plant finds that pair again by name.
-	if own, commands := designLabels(design.model); design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
+	own, commands := designLabels(design.model)
+	if design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
 		chosenInputs, chosenOutputs = commands, own[len(own)/2:]
 	}
 	var opts control.CheckOptions

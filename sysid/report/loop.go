@@ -99,7 +99,8 @@ func (c *loopCharts) addSimulation(s *control.Simulation) {
 	const section, time = "Simulation", "time since the setpoint step (s)"
 	for i := range min(len(c.outputs), mostLoops) {
 		c.charts = append(c.charts, Chart{
-			Section: section, Title: c.outputs[i] + ", with a load from " + significant(s.LoadTime, 3) + " s", XLabel: time, YLabel: c.outputLabel(i),
+			Section: section, Title: c.outputs[i] + ", with a load from " + significant(s.LoadTime, 3) + " s",
+			XLabel: time, YLabel: c.outputLabel(i),
 			Series: []Series{
 				{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: Guide},
 				{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)},
@@ -132,7 +133,8 @@ func (c *loopCharts) addFrequencies() (err error) {
 		omega = responses[k].Omega
 	}
 	gains := func(title string, series ...[]Series) Chart {
-		chart := Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true, Series: slices.Concat(series...)}
+		chart := Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true}
+		chart.Series = slices.Concat(series...)
 		var all []float64
 		for _, s := range chart.Series {
 			if s.Upper == nil {
@@ -144,7 +146,8 @@ func (c *loopCharts) addFrequencies() (err error) {
 		chart.YRange = [2]float64{max(bottom, top/depth), top}
 		return chart
 	}
-	whole := []Chart{gains("From a load to the outputs, G S", c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load }))}
+	load := c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load })
+	whole := []Chart{gains("From a load to the outputs, G S", load)}
 	if responses[0].Noise != nil {
 		whole = append(whole,
 			gains("From noise to the commands, K S", c.spreadLine("K S", omega, func(k int) []float64 { return responses[k].Noise })))
