@@ -1,0 +1,131 @@
+package freqfit
+
+import (
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/internal/rational"
+	"example.com/sysidkit/sysid/internal/spread"
+	"example.com/sysidkit/sysid/internal/verdict"
+)
+
+const (
+	// The systematic relative error that a controller's margins absorb: overall, and at any one frequency.
+	mostMisfit, mostLocalMisfit = 0.1, 0.3
+	// mostUncertainty bounds the typical relative standard error of the model's response.
+	mostUncertainty = 0.1
+)
+
+// relativeErrors returns the weighted root mean square of a series' relative error, and of its random part.
+func relativeErrors(fit *rational.Fit, series int) (total, noise float64) {
+	s, errors, size := fit.Series[series], fit.Errors(series), 0.0
+	for k, e := range errors {
+		size += math.Pow(cmplx.Abs(s.Y[k])*s.Weight[k], 2)
+		total += math.Pow(cmplx.Abs(e), 2)
+		if k > 0 {
+			noise += math.Pow(cmplx.Abs(e-errors[k-1]), 2) / 2
+		}
+	}
+	return math.Sqrt(total / size), math.Sqrt(min(noise, total) / size)
+}
+
+// misfit returns the size and the frequency of a systematic error too large to tolerate, or zeros.
+func misfit(fit *rational.Fit, series int) (size, omega float64) {
+	const half, sigmas = 2, 4
+	s, errors := fit.Series[series], fit.Errors(series)
+	total, noise := relativeErrors(fit, series)
+	scatter := rational.Roughness(errors, noiseWindow)
+	for k, square := range rational.LocalMeanSquare(errors, half) {
+		gain := max(cmplx.Abs(s.Y[k]), cmplx.Abs(fit.Fitted[series][k]))
+		// In a notch the relative error is large and harmless.
+		gain = max(gain, min(cmplx.Abs(s.Y[max(k-2*half, 0)]), cmplx.Abs(s.Y[min(k+2*half, len(s.Y)-1)])))
+		local := min(math.Sqrt(square), cmplx.Abs(errors[k])) / s.Weight[k] / gain
+		if square > sigmas*sigmas*scatter[k] && local > size {
+			size, omega = local, s.Omega[k]
+		}
+	}
+	if size > mostLocalMisfit {
+		return size, omega
+	}
+	if overall := math.Sqrt(total*total - noise*noise); overall > mostMisfit && total > 1.5*noise {
+		return overall, 0
+	}
+	return 0, 0
+}
+
+// judge adds the reasons to doubt the model of one input.
+func (s search) judge(ctx context.Context, estimate spread.Of[*rational.Fit], channels []Channel, found *verdict.Findings) {
+	fit, poor := estimate.Value, false
+	for i, channel := range channels {
+		size, omega := misfit(fit, i)
+		total, _ := relativeErrors(fit, i)
+		switch {
+		case omega > 0:
+			found.Doubt("response_misfit", "the model misses %s by %.0f%% near %s, far beyond the noise: "+
+				"check the units of the columns, or fit a narrower band", label(channel, i), 100*size, hertz(omega))
+		case size > 0:
+			found.Doubt("response_misfit", "the model misses %s by %.0f%% overall, beyond the noise: "+
+				"check the units of the columns, or fit a narrower band", label(channel, i), 100*size)
+		case total > 0.5 || total*math.Sqrt(float64(2*fit.Order()+1)/float64(2*len(fit.Series[i].Y))) > mostUncertainty:
+			found.Doubt("response_noisy", "%s scatters by %.0f%% around the model, too much to determine it: "+
+				"average more, drive the plant harder or measure at more frequencies", label(channel, i), 100*total)
+		default:
+			continue
+		}
+		poor = true
+	}
+	if !s.opts.Unstable && s.unstableFitsBetter(ctx, fit) {
+		found.Doubt("response_unstable", "an unstable model fits far better: either the plant is unstable, "+
+			"or the table counts a lag as positive phase")
+	} else if !poor {
+		judgePoles(estimate, found)
+	}
+	if s.opts.Order == 0 && fit.Order() >= s.mostOrder()-1 && fit.Correlation() > 0.5 && !fit.Exact() {
+		found.Warn("response_order_limit", "the search ended at %d poles, and more might fit better", fit.Order())
+	}
+	if fit.Status == sysidkit.IterationLimit {
+		found.Warn("response_not_converged", "the refinement was still improving slowly when it stopped, as it does with more poles than the data supports")
+	}
+}
+
+// unstableFitsBetter reports whether a model with a growing mode inside the band
+// leaves far smaller errors with no more poles.
+func (s search) unstableFitsBetter(ctx context.Context, stable *rational.Fit) bool {
+	if stable.Exact() || stable.Correlation() < 0.3 {
+		return false
+	}
+	problem := stable.Problem
+	problem.Unstable, problem.Excess = true, 0
+	sweep := problem.Thinned(leastSearchPoints).Sweep(ctx, min(stable.Order()+2, s.mostOrder()), patience, func(int) {})
+	best := sweep.Best()
+	best = problem.At(best.Poles(), best.Delay)
+	_, high := problem.Band()
+	return best.Cost < stable.Cost/4 &&
+		slices.ContainsFunc(best.Poles(), func(p complex128) bool { return real(p) > 0 && cmplx.Abs(p) < high })
+}
+
+func judgePoles(estimate spread.Of[*rational.Fit], found *verdict.Findings) {
+	low, high := estimate.Value.Band()
+	slowest := math.Inf(1)
+	for _, pole := range estimate.Value.Poles() {
+		speed := cmplx.Abs(pole)
+		if slowest = min(slowest, speed); speed < low || speed > high || math.Abs(real(pole)) > 0.1*speed {
+			continue
+		}
+		decay := estimate.Errors(func(f *rational.Fit) []float64 {
+			moved, _ := f.Residues(pole)
+			return []float64{real(moved)}
+		})[0]
+		if decay > math.Abs(real(pole))/2 {
+			found.Doubt("response_narrow_peak", "the damping of the resonance at %s, and so the height of its peak, is not determined: "+
+				"measure more finely around it", hertz(speed))
+		}
+	}
+	if slowest < low/3 {
+		found.Warn("response_slow_pole", "a pole lies below the lowest frequency, %s, so the plant acts as an integrator there "+
+			"and its steady-state gain is not determined", hertz(low))
+	}
+}
