@@ -1,0 +1,192 @@
+package modal
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/spread"
+)
+
+const (
+	// The past and the future each have at most so many values, and one for every so many samples.
+	mostPast, samplesPerPast = 200, 25
+	// jackknifeBlocks is how many parts of the log are left out in turn.
+	jackknifeBlocks = 16
+	// extraOrders is how far the stabilisation diagram goes beyond the chosen order.
+	extraOrders = 14
+	// Interpolating more than this share of the samples damps the fast modes visibly.
+	mostInterpolated = 0.02
+)
+
+// fitAmbient finds the modes as the states that carry the past of the outputs into their future.
+func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
+	outputs := len(s.Outputs)
+	record := s.record()
+	horizon := min(max(mostPast/outputs, 8), s.Samples()/(samplesPerPast*outputs), s.longest()/8)
+	past := horizon * outputs
+	if horizon < 3 || s.opts.Order > past-outputs {
+		return nil, fault.WithCode("modes_short_ambient",
+			fault.Input("the outputs do not die away, and %d samples are too few to find the modes of random vibration", s.Samples()))
+	}
+	most := min(cmp.Or(s.opts.Order, MaxOrder/2)+extraOrders, past-outputs)
+	decompose := func(r estimate.Record, order int) *estimate.Subspace {
+		structure := estimate.Structure{Centre: make([]float64, outputs), Offset: true}
+		return estimate.NewFactor(r, 2*horizon).Subspaces(structure, order, estimate.CVA)[0]
+	}
+	subspace := decompose(record, most)
+	if subspace == nil {
+		return nil, fault.Input("the outputs cannot be decomposed into modes")
+	}
+	order := cmp.Or(s.opts.Order, min(significant(subspace.Values, record.Windows(2*horizon)), most, MaxOrder/2))
+	plant := subspace.Plant(order)
+	all := spread.Of[[]term]{Value: termsOf(plant), Step: math.Sqrt(jackknifeBlocks / (jackknifeBlocks - 1.0))}
+	if all.Value == nil {
+		return nil, fault.Input("the outputs cannot be decomposed into modes")
+	}
+	form := &modalFit{samples: s.Samples(), ladder: make([][]complex128, min(order+extraOrders, most)+1)}
+	for n := 1; n < len(form.ladder); n++ {
+		for _, t := range termsOf(subspace.Plant(n)) {
+			form.ladder[n] = append(form.ladder[n], t.pole)
+		}
+	}
+	for block := 0; block < jackknifeBlocks && ctx.Err() == nil; block++ {
+		s.progress("finding the standard errors", block, jackknifeBlocks)
+		if rest := without(record, block); rest.Windows(2*horizon) > 0 {
+			all.Moved = append(all.Moved, matched(all.Value, termsOf(decompose(rest, order).Plant(order))))
+		}
+	}
+	s.result.Order = order
+	noise := estimate.NoiseCovariance(plant, record)
+	for _, t := range all.Value {
+		form.shares = append(form.shares, t.share(noise))
+	}
+	form.terms = s.normalised(all)
+	form.model = spread.Model(spread.Map(form.terms, func(terms []term) *lti.Model { return s.realise(all.Value, terms) }))
+	form.model.Y0 = slices.Clone(s.Mean)
+	if noise != nil {
+		form.model.NoiseCovariance = dense.From(noise).Rescaled(s.Scale, s.Scale).Sym()
+	}
+	s.judgeAmbient(form, horizon)
+	return form, nil
+}
+
+// significant counts the canonical correlations that chance does not reach, and at least one.
+func significant(correlations []float64, windows int) int {
+	// Those of white noise stay under 2√(past/windows), but for the Hankel structure's slightly longer tail.
+	chance := 2.9 * math.Sqrt(float64(len(correlations))/float64(windows))
+	n := 1
+	for n < len(correlations) && correlations[n] > chance {
+		n++
+	}
+	// The two of a mode are alike, and must not be parted.
+	if n < len(correlations) && correlations[n] > 0.85*correlations[n-1] {
+		n++
+	}
+	return n
+}
+
+// without returns the record less one of its blocks.
+func without(r estimate.Record, block int) estimate.Record {
+	from, to := r.Samples()*block/jackknifeBlocks, r.Samples()*(block+1)/jackknifeBlocks
+	var kept []estimate.Segment
+	for _, s := range r.Segments {
+		n := s.W.Rows
+		if from > 0 {
+			kept = append(kept, s.Slice(0, min(from, n)))
+		}
+		if to < n {
+			kept = append(kept, s.Slice(max(to, 0), n))
+		}
+		from, to = from-n, to-n
+	}
+	return r.With(kept)
+}
+
+// termsOf diagonalises a plant, or returns nil.
+func termsOf(p *estimate.Plant) (terms []term) {
+	var eigen mat.Eigen
+	if p == nil || !p.A.Finite() || !eigen.Factorize(p.A.Dense(), mat.EigenBoth) {
+		return nil
+	}
+	var lefts, rights mat.CDense
+	eigen.LeftVectorsTo(&lefts)
+	eigen.VectorsTo(&rights)
+	for k, pole := range eigen.Values(nil) {
+		if imag(pole) < 0 {
+			continue
+		}
+		t := term{pole: pole, shape: make([]complex128, p.C.Rows), gain: make([]complex128, p.K.Cols)}
+		var overlap complex128
+		for i := range p.A.Rows {
+			overlap += cmplx.Conj(lefts.At(i, k)) * rights.At(i, k)
+		}
+		for i := range p.A.Rows {
+			for j := range t.shape {
+				t.shape[j] += complex(p.C.At(j, i), 0) * rights.At(i, k)
+			}
+			for j := range t.gain {
+				t.gain[j] += cmplx.Conj(lefts.At(i, k)) / overlap * complex(p.K.At(i, j), 0)
+			}
+		}
+		terms = append(terms, t)
+	}
+	return terms
+}
+
+// matched returns, for each of the terms, the nearest of the others.
+func matched(terms, others []term) (nearest []term) {
+	if others == nil {
+		return terms
+	}
+	for _, t := range terms {
+		nearest = append(nearest, slices.MinFunc(others, func(a, b term) int {
+			return cmp.Compare(cmplx.Abs(a.pole-t.pole), cmplx.Abs(b.pole-t.pole))
+		}))
+	}
+	return nearest
+}
+
+// share returns the mean variance that innovations of the given covariance cause through a term.
+func (t term) share(noise *mat.SymDense) float64 {
+	drive := 0.0
+	for i := 0; noise != nil && i < len(t.gain); i++ {
+		for j, v := range t.gain {
+			drive += noise.At(i, j) * real(t.gain[i]*cmplx.Conj(v))
+		}
+	}
+	if imag(t.pole) != 0 {
+		drive *= 2
+	}
+	return drive / max(1-math.Pow(cmplx.Abs(t.pole), 2), 1e-9) * math.Pow(norm(t.shape), 2) / float64(len(t.shape))
+}
+
+func (s *study) judgeAmbient(form *modalFit, horizon int) {
+	missing := 0
+	for _, w := range s.Signals {
+		for _, v := range w.Data {
+			if math.IsNaN(v) {
+				missing++
+			}
+		}
+	}
+	if share := float64(missing) / float64(s.Samples()*len(s.Scale)); share > mostInterpolated {
+		s.found.Doubt("modes_gaps", "%.0f%% of the samples are missing and were interpolated, which distorts the faster modes", 100*share)
+	}
+	for k, t := range form.terms.Value {
+		// Within less than half a period, slow modes cannot be told apart.
+		if turn := cmplx.Abs(cmplx.Log(t.pole)); form.shares[k] > 0.1 && imag(t.pole) != 0 && turn*float64(horizon) < math.Pi/2 {
+			s.found.Doubt("modes_oversampled", "a period at %.3g Hz takes %.0f samples, too many for modes this slow to be told apart: "+
+				"sample more slowly", turn/(2*math.Pi*s.Dt), 2*math.Pi/turn)
+			return
+		}
+	}
+}

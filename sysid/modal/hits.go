@@ -1,0 +1,325 @@
+package modal
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"example.com/sysidkit/hankel"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/rational"
+)
+
+// stretch is the samples from first up to end of an experiment.
+type stretch struct{ experiment, first, end int }
+
+func (r stretch) length() int { return r.end - r.first }
+
+const (
+	// mostLags is the memory of the predictor that finds the hits: twenty modes.
+	mostLags = 40
+	// A hit is a prediction error of so many standard deviations, and so many times any just before it.
+	hitSigmas, hitJump = 7, 4
+	// The most stretches that are fitted.
+	mostDecays, mostDriven = 24, 8
+)
+
+// surprises says how badly the samples of an experiment follow from their
+// neighbours, which a free response does exactly and a hit does not.
+type surprises struct {
+	lags int
+	// forward and backward are the errors of prediction from the past and from the
+	// future, in standard deviations, for the output on which they are largest.
+	forward, backward []float64
+	// noise is the standard deviation of each output's errors.
+	noise []float64
+}
+
+// newSurprises takes the outputs with their gaps filled, and as they were logged.
+func newSurprises(y, logged dense.Mat) surprises {
+	s := surprises{lags: max(min(mostLags, y.Rows/12), 1)}
+	// The hits spoil the first predictor, so the second is fitted between them.
+	pieces := [][2]int{{0, y.Rows}}
+	columns := y.Transposed()
+	for range 2 {
+		s.forward, s.backward, s.noise = make([]float64, y.Rows), make([]float64, y.Rows), nil
+		for j := range y.Cols {
+			s.add(columns.Row(j), logged.Col(j), pieces)
+		}
+		pieces = nil
+		for _, piece := range s.between() {
+			pieces = append(pieces, [2]int{min(piece[0]+s.lags, piece[1]), piece[1]})
+		}
+		pieces[0][0] = 0
+	}
+	return s
+}
+
+// add predicts one output's steps, which have no level. Predictions replace its missing samples.
+func (s *surprises) add(y, logged []float64, pieces [][2]int) {
+	n, lags := len(y), s.lags
+	steps := make([]float64, n)
+	floats.SubTo(steps[1:], y[1:], y[:n-1])
+	var trajectories []mat.Matrix
+	for _, piece := range pieces {
+		if length := piece[1] - piece[0]; length > 0 {
+			trajectories = append(trajectories, mat.NewDense(length, 1, steps[piece[0]:piece[1]]))
+		}
+	}
+	ahead, behind := make([]float64, lags), make([]float64, lags)
+	if h, err := hankel.New(lags+1, trajectories...); err == nil {
+		gram := dense.From(h.Gram())
+		solve := func(given, wanted int) []float64 {
+			gains, _ := dense.LeastSquares(gram.View(given, given, lags, lags), gram.View(given, wanted, lags, 1))
+			return gains.Col(0)
+		}
+		ahead, behind = solve(0, lags), solve(1, 0)
+	}
+	forward, backward := make([]float64, n), make([]float64, n)
+	for t := range n {
+		known := min(t, lags)
+		predicted := dense.Dot(ahead[lags-known:], steps[t-known:t])
+		if t >= lags && t+1 < n && math.IsNaN(logged[t]) {
+			y[t], steps[t], steps[t+1] = y[t-1]+predicted, predicted, y[t+1]-y[t-1]-predicted
+		}
+		forward[t] = math.Abs(steps[t] - predicted)
+	}
+	for t := 1; t+lags < n; t++ {
+		backward[t] = math.Abs(steps[t] - dense.Dot(behind, steps[t+1:t+1+lags]))
+	}
+	// The upper quartile of |e| is 1.15 σ. The floor serves data without noise, and coarse quantisation.
+	sigma := max(slices.Sorted(slices.Values(forward))[n*3/4]/1.15, 1e-4*slices.Max(forward), leastStep(steps)/3)
+	s.noise = append(s.noise, sigma)
+	for t := range n {
+		s.forward[t], s.backward[t] = max(s.forward[t], forward[t]/sigma), max(s.backward[t], backward[t]/sigma)
+	}
+}
+
+// leastStep returns the size of the smallest step that is not zero.
+func leastStep(steps []float64) float64 {
+	least := math.Inf(1)
+	for _, step := range steps {
+		if step != 0 {
+			least = min(least, math.Abs(step))
+		}
+	}
+	return least
+}
+
+// between cuts the experiment at the start of each hit.
+func (s surprises) between() (pieces [][2]int) {
+	const rise = 6 // A soft hit takes a few samples to stand out.
+	first := 0
+	for t := 2*s.lags + rise; t < len(s.forward); t++ {
+		if s.forward[t] > hitSigmas && t > first+2*s.lags && s.forward[t] > hitJump/2*slices.Max(s.forward[t-s.lags-rise:t-rise]) &&
+			s.forward[t] > hitJump*stat.Mean(s.forward[t-2*s.lags-rise:t-rise], nil) {
+			cut := t
+			for cut > t-rise && s.forward[cut-1] > 3 {
+				cut--
+			}
+			pieces, first = append(pieces, [2]int{first, cut}), cut
+		}
+	}
+	return append(pieces, [2]int{first, len(s.forward)})
+}
+
+// decay is the clearest output of a stretch, less the level at which it ends, in units of its noise.
+type decay []float64
+
+func (s surprises) decay(y dense.Mat, r stretch) (clearest decay) {
+	for j := range y.Cols {
+		d := y.View(r.first, j, r.length(), 1).Col(0)
+		floats.AddConst(-stat.Mean(d[len(d)-len(d)/10-1:], nil), d)
+		if dense.Scal(1/s.noise[j], d); clearest == nil || dense.Dot(d, d) > dense.Dot(clearest, clearest) {
+			clearest = d
+		}
+	}
+	return clearest
+}
+
+func meanSquare(x []float64) float64 { return dense.Dot(x, x) / float64(max(len(x), 1)) }
+
+// diesAway reports whether the start stands far above the end, which random vibration seldom does.
+func (d decay) diesAway() bool {
+	n := len(d)
+	end := meanSquare(d[n-n/4:])
+	return meanSquare(d[:n/4]) > max(6*end-5*min(end, 1), 1.5*end) || meanSquare(d[:max(n/64, 4)]) > 20*end
+}
+
+// start returns the first sample of a stretch at which nothing drives the plant any more.
+func (s surprises) start(d decay, r stretch) int {
+	const sigmas = 6
+	peak := 0
+	for t, v := range d {
+		if math.Abs(v) > math.Abs(d[peak]) {
+			peak = t
+		}
+	}
+	height, side := math.Abs(d[peak]), math.Copysign(1, d[peak])
+	if !slices.ContainsFunc(d[peak:], func(v float64) bool { return -side*v > max(0.2*height, sigmas) }) {
+		// A curve that does not oscillate decays from the end of its highest plateau.
+		last := peak
+		for t := peak; t < len(d) && side*d[t] > height-2*sigmas; t++ {
+			if side*d[t] > height-sigmas/2 {
+				last = t
+			}
+		}
+		return r.first + last
+	}
+	quiet, sum := 1, d[0]
+	for ; quiet < peak && math.Abs(d[quiet]-sum/float64(quiet)) < sigmas; quiet++ {
+		sum += d[quiet]
+	}
+	forward := s.forward[r.first:r.end]
+	if r.first == 0 && quiet < 3 && floats.MaxIdx(forward) < 3 {
+		return 0 // The log begins after the hit.
+	}
+	// The force has ended where the samples begin to follow from those after them.
+	backward := s.backward[r.first:max(r.end-s.lags-1, r.first+1)]
+	backward = backward[:min(len(backward), max(quiet, floats.MaxIdx(forward))+2*s.lags)]
+	limit, start := max(sigmas, 0.2*slices.Max(backward)), quiet
+	for t, v := range backward {
+		if v > limit {
+			start = max(start, t)
+		}
+	}
+	return r.first + start
+}
+
+// plan is what is fitted to what.
+type plan struct {
+	// decays are free responses. Where there are any, they give the modes.
+	decays []stretch
+	// driven are responses to the inputs. Where there are any, they give the model.
+	driven []stretch
+}
+
+func (p plan) kind() Kind {
+	switch {
+	case len(p.driven) > 0:
+		return Forced
+	case len(p.decays) > 0:
+		return Free
+	}
+	return Ambient
+}
+
+// plan finds the stretches to fit. A hammer test has both kinds: its decays do
+// not depend on how well a pulse of a few samples was measured.
+func (s *study) plan(ctx context.Context) plan {
+	if s.opts.Kind == Ambient {
+		return plan{}
+	}
+	var dying, steady, driven []stretch
+	strength := map[stretch]float64{}
+	for e := range s.filled {
+		y := s.outputs(e)
+		if y.Rows < leastSamples {
+			continue
+		}
+		if !s.hammered(e) {
+			whole := stretch{experiment: e, end: y.Rows}
+			driven, strength[whole] = append(driven, whole), math.Pow(y.Norm(), 2)
+			continue
+		}
+		seen, pushes := newSurprises(y, s.Signals[e].View(0, s.inputs, y.Rows, y.Cols)), s.pushes(e)
+		for k, piece := range seen.between() {
+			r := stretch{experiment: e, first: piece[0], end: piece[1]}
+			// A jump that no input explains, as where two records were joined, needs a new initial state.
+			if k == 0 || !slices.Contains(pushes[r.first-seen.lags:min(r.first+8, r.end)], true) {
+				driven = append(driven, r)
+			}
+			last := &driven[len(driven)-1]
+			last.end = r.end
+			strength[*last] = math.Pow(y.View(last.first, 0, last.length(), y.Cols).Norm(), 2)
+			if r.length() < leastSamples {
+				continue
+			}
+			r.first = seen.start(seen.decay(y, r), r)
+			for t := r.first; t < r.end-seen.lags; t++ {
+				if pushes[t] {
+					r.first = t + 1
+				}
+			}
+			if r.length() < leastSamples {
+				continue
+			}
+			d := seen.decay(y, r)
+			if strength[r] = math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2); d.diesAway() {
+				dying = append(dying, r)
+			} else {
+				steady = append(steady, r)
+			}
+		}
+	}
+	dying, steady = strongest(dying, strength, mostDecays), strongest(steady, strength, mostDecays)
+	switch {
+	case s.inputs > 0:
+		return plan{decays: dying, driven: strongest(driven, strength, mostDriven)}
+	case len(dying) > 0:
+		return plan{decays: dying}
+	case s.opts.Kind == Free || len(steady) > 0 && s.deterministic(ctx, slices.MaxFunc(steady, byLength)):
+		return plan{decays: steady}
+	}
+	return plan{}
+}
+
+func byLength(a, b stretch) int { return cmp.Compare(a.length(), b.length()) }
+
+// hammered reports whether all inputs of an experiment, if it has any, are a few short pulses.
+func (s *study) hammered(experiment int) bool {
+	const leastKurtosis = 60
+	for j := range s.inputs {
+		if stat.ExKurtosis(s.filled[experiment].Col(j), nil) < leastKurtosis {
+			return false
+		}
+	}
+	return true
+}
+
+// pushes marks the samples at which a hammer is in contact.
+func (s *study) pushes(experiment int) []bool {
+	const contact = 0.1 // of the peak force
+	w := s.filled[experiment]
+	marked := make([]bool, w.Rows)
+	for j := range s.inputs {
+		force := w.Col(j)
+		floats.AddConst(-slices.Sorted(slices.Values(force))[w.Rows/2], force)
+		peak := floats.Norm(force, math.Inf(1))
+		for t, v := range force {
+			marked[t] = marked[t] || math.Abs(v) > contact*peak
+		}
+	}
+	return marked
+}
+
+// strongest returns, in their order, at most so many stretches, without the negligible ones.
+func strongest(stretches []stretch, strength map[stretch]float64, most int) []stretch {
+	var sizes []float64
+	for _, r := range stretches {
+		sizes = append(sizes, strength[r])
+	}
+	if len(sizes) == 0 {
+		return nil
+	}
+	slices.Sort(sizes)
+	least := max(sizes[max(len(sizes)-most, 0)], 1e-3*sizes[len(sizes)-1])
+	return slices.DeleteFunc(stretches, func(r stretch) bool { return strength[r] < least })
+}
+
+// deterministic reports whether a few modes explain nearly all of a stretch
+// without any force, as they do for a ring-down that has hardly begun to decay.
+func (s *study) deterministic(ctx context.Context, r stretch) bool {
+	const order, points, unexplained = 8, 600, 0.03
+	problem := rational.Problem{Series: s.spectra([]stretch{r}, false).series[:1]}
+	if len(problem.Series[0].Y) < 2*order {
+		return true
+	}
+	fit := problem.Thinned(points).Sweep(ctx, order, 0, func(int) {}).Best()
+	return problem.At(fit.Poles(), 0).Cost < unexplained*problem.At(nil, 0).Cost
+}

@@ -1,0 +1,313 @@
+package modal
+
+import (
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/rational"
+	"example.com/sysidkit/sysid/internal/spread"
+)
+
+const (
+	// patience is how many orders beyond the best are tried, which also fill the stabilisation diagram.
+	patience = 6
+	// firstOrders is enough to take the strongest modes out of the estimate of the noise.
+	firstOrders = 16
+	// About so many points of all series rank the orders, and so many give the final fit.
+	searchPoints, finalPoints = 4000, 200_000
+	// A fit is poor if it leaves more than this share of the signal unexplained, beyond the noise.
+	mostMisfit = 0.25
+)
+
+// fitSpectra fits a free or a forced response.
+func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
+	s.guessDelays()
+	for i, r := range p.driven {
+		// Until then the plant responds to inputs from before the log.
+		p.driven[i].first = max(r.first, slices.Max(append([]int{0}, s.delays...)))
+	}
+	short := func(r stretch) bool {
+		bins := float64(r.length()) * (min(s.opts.High*s.Dt, 0.5) - s.opts.Low*s.Dt)
+		return bins < float64(max(10, s.opts.Order*(s.inputs+1)+3))
+	}
+	p.decays, p.driven = slices.DeleteFunc(p.decays, short), slices.DeleteFunc(p.driven, short)
+	if s.inputs == 0 {
+		p.driven = nil
+	}
+	if p.kind() != s.result.Kind {
+		return nil, fault.Input("no part of the log is long enough for this order and band of frequencies")
+	}
+	all := s.spectra(p.decays, false)
+	if len(p.decays) == 0 {
+		all = s.spectra(p.driven, true)
+	}
+	all, fit, sweep := s.search(ctx, all)
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if math.IsInf(fit.Cost, 0) {
+		return nil, fault.Input("the response cannot be fitted")
+	}
+	s.score(all, fit)
+	estimate := fit.Spread()
+	form := s.modalForm(all, estimate, sweep)
+	if len(p.driven) == 0 {
+		form.model = spread.Model(spread.Map(form.terms, func(terms []term) *lti.Model { return s.realise(form.terms.Value, terms) }))
+	} else {
+		if !all.forced {
+			all = s.shortenDelays(ctx, s.spectra(p.driven, true), fit)
+			fit = all.thinned(finalPoints).At(fit.Poles(), 0)
+			estimate = fit.Spread()
+		}
+		form.model = spread.Model(spread.Map(estimate, s.forcedModel))
+		for _, delay := range s.delays {
+			form.model.Delay = append(form.model.Delay, float64(delay))
+		}
+	}
+	s.settle(form.model, all, fit)
+	return form, nil
+}
+
+// search finds the poles, and returns the spectra with their weights, the fit, and the fits of other orders.
+func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *rational.Fit, sweep rational.Sweep) {
+	most := MaxOrder / 2
+	for _, series := range all.series {
+		most = min(most, max(len(series.Y)/(2*max(len(series.U), 1)), 1))
+	}
+	// The first sweep serves to find the noise, and to fill gaps with more than a straight line.
+	for pass := range 2 {
+		all.weigh(fit)
+		limit, idle := most, patience
+		if pass == 0 {
+			limit, idle = min(most, firstOrders), patience/2
+		}
+		if s.opts.Order > 0 {
+			limit, idle = s.opts.Order+pass*min(patience, max(most-s.opts.Order, 0)), 0
+		}
+		sweep = all.thinned(searchPoints).Sweep(ctx, limit, idle, func(order int) { s.progress("trying orders", order, limit) })
+		if ctx.Err() != nil {
+			return all, nil, nil
+		}
+		if fit = sweep[s.opts.Order]; s.opts.Order == 0 {
+			fit = sweep.Best().Pruned(ctx)
+		}
+		if pass == 0 && all.forced {
+			all = s.shortenDelays(ctx, all, fit)
+		}
+		for round := 0; round < 4 && s.fillGaps(all, fit); round++ {
+			all = s.spectra(all.stretches, all.forced)
+			all.weigh(fit)
+			fit = all.thinned(searchPoints).At(fit.Poles(), 0).Refined(ctx, 3)
+		}
+	}
+	s.progress("refining", 0, 0)
+	if s.opts.Order == 0 {
+		s.linear = fit.Exact() || fit.Redundancy() < mostLinearRedundancy
+		if fit = s.withoutSatellites(ctx, fit); fit.Order() >= most-2 && fit.Correlation() > 0.2 && !fit.Exact() {
+			s.found.Warn("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
+		}
+	}
+	// A mode that the first sweep missed has counted as noise until now.
+	all.weigh(fit)
+	return all, all.thinned(finalPoints).At(fit.Poles(), 0).Refined(ctx, finalIterations), sweep
+}
+
+// finalIterations is enough, as only spurious poles still move by then.
+const finalIterations = 25
+
+// fillGaps replaces missing outputs by the fit, and reports whether there are any.
+func (s *study) fillGaps(all spectra, fit *rational.Fit) (missing bool) {
+	var responses [][][]float64
+	for i, r := range all.stretches {
+		for t := r.first; t < r.end; t++ {
+			for j, v := range s.Signals[r.experiment].Row(t)[s.inputs:] {
+				if !math.IsNaN(v) {
+					continue
+				}
+				if responses == nil {
+					responses = s.responses(all, fit)
+				}
+				s.filled[r.experiment].Set(t, s.inputs+j, responses[i][j][t-r.first])
+			}
+		}
+	}
+	return responses != nil
+}
+
+// score sets the fitted responses and their fit, and doubts a poor one.
+func (s *study) score(all spectra, fit *rational.Fit) {
+	errors, sizes := make([]float64, len(s.Outputs)), make([]float64, len(s.Outputs))
+	for i, response := range s.responses(all, fit) {
+		r := all.stretches[i]
+		for j, fitted := range response {
+			y := s.outputs(r.experiment).View(r.first, j, r.length(), 1).Col(0)
+			errors[j] += math.Pow(floats.Distance(y, fitted, 2), 2)
+			sizes[j] += stat.PopVariance(y, nil) * float64(len(y))
+			dense.Scal(s.Scale[s.inputs+j], fitted)
+			floats.AddConst(s.Mean[s.inputs+j], fitted)
+		}
+		s.result.Stretches = append(s.result.Stretches, Stretch{Experiment: r.experiment, First: r.first, Fitted: response})
+	}
+	for j := range errors {
+		s.result.Fit = append(s.result.Fit, 100*(1-math.Sqrt(errors[j]/sizes[j])))
+	}
+	var unexplained, signal float64
+	for i, series := range all.series {
+		for k, v := range fit.Predict(i, series) {
+			unexplained += math.Pow(cmplx.Abs(series.Y[k]-v), 2) - math.Pow(series.Weight[k], -2)
+			signal += math.Pow(cmplx.Abs(v), 2)
+		}
+	}
+	if unexplained > mostMisfit*mostMisfit*signal && fit.Correlation() > 0.1 {
+		s.found.Doubt("modes_misfit", "the modes leave %.0f%% of the response unexplained, beyond the noise: the plant may be nonlinear, "+
+			"or driven by forces that the log lacks", 100*math.Sqrt(unexplained/(unexplained+signal)))
+	}
+}
+
+// discrete maps a pole back from s = (z − 1)/(z + 1).
+func discrete(pole complex128) complex128 { return (1 + pole) / (1 - pole) }
+
+// residueMatrix returns the residues at a pole with a row for each output, and a
+// column for each hit or each input and transient.
+func (s *study) residueMatrix(fit *rational.Fit, near complex128) (pole complex128, rows [][]complex128) {
+	pole, residues := fit.Residues(near)
+	rows = make([][]complex128, len(s.Outputs))
+	for i, row := range residues {
+		rows[i%len(rows)] = append(rows[i%len(rows)], row...)
+	}
+	return pole, rows
+}
+
+// modalForm reads the modes off a fit.
+func (s *study) modalForm(all spectra, estimate spread.Of[*rational.Fit], sweep rational.Sweep) *modalFit {
+	fit := estimate.Value
+	form := &modalFit{samples: slices.MaxFunc(all.stretches, byLength).length()}
+	poles := fit.Poles()
+	mixes := make([][]complex128, len(poles))
+	for k, pole := range poles {
+		var share float64
+		mixes[k], share = s.mix(all, fit, pole)
+		form.shares = append(form.shares, share)
+	}
+	form.terms = s.normalised(spread.Map(estimate, func(f *rational.Fit) (terms []term) {
+		for k, near := range poles {
+			pole, rows := s.residueMatrix(f, near)
+			t := term{pole: discrete(pole)}
+			for _, row := range rows {
+				t.shape = append(t.shape, dot(row, mixes[k]))
+			}
+			terms = append(terms, t)
+		}
+		return terms
+	}))
+	form.ladder = make([][]complex128, len(sweep))
+	for n, f := range sweep {
+		for _, pole := range f.Poles() {
+			form.ladder[n] = append(form.ladder[n], discrete(pole))
+		}
+	}
+	s.result.Order = fit.Order()
+	return form
+}
+
+// mix returns the combination of the hits, or inputs, that shows a mode's shape
+// best, and the mode's share of the outputs' variance.
+func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []complex128, share float64) {
+	_, rows := s.residueMatrix(fit, pole)
+	own, total := make([]float64, len(rows)), make([]float64, len(rows))
+	// Each column counts by how much of the mode it shows at the clearest output.
+	mix = make([]complex128, len(rows[0]))
+	_, residues := fit.Residues(pole)
+	clearest := 0
+	for j, row := range rows {
+		if norm(row) > norm(rows[clearest]) {
+			clearest = j
+		}
+	}
+	for i, series := range all.series {
+		j := i % len(rows)
+		for k, omega := range series.Omega {
+			upper, lower := 1/(complex(0, omega)-pole), 1/(complex(0, omega)-cmplx.Conj(pole))
+			var part complex128
+			for c, r := range residues[i] {
+				u := complex(1, 0)
+				if all.forced && c >= s.inputs {
+					break // The inputs' part alone counts.
+				} else if all.forced {
+					u = series.U[c][k]
+				}
+				if part += r * upper * u; imag(pole) != 0 {
+					part += cmplx.Conj(r) * lower * u
+				}
+				if j == clearest {
+					mix[i/len(rows)+c] += cmplx.Conj(r*upper*u) * (upper * u)
+				}
+			}
+			own[j], total[j] = own[j]+real(part*cmplx.Conj(part)), total[j]+real(series.Y[k]*cmplx.Conj(series.Y[k]))
+		}
+	}
+	for j := range own {
+		share += own[j] / total[j] / float64(len(own))
+	}
+	return mix, share
+}
+
+func dot(a, b []complex128) (sum complex128) {
+	for i, v := range a {
+		sum += v * b[i]
+	}
+	return sum
+}
+
+func norm(a []complex128) (sum float64) {
+	for _, v := range a {
+		sum += real(v)*real(v) + imag(v)*imag(v)
+	}
+	return math.Sqrt(sum)
+}
+
+// forcedModel returns the discrete model from the inputs to the outputs, in the data's units.
+func (s *study) forcedModel(fit *rational.Fit) *lti.Model {
+	inputs := make([]int, s.inputs)
+	for j := range inputs {
+		inputs[j] = j
+	}
+	// With a sample time of 2, Tustin's map is the one of the spectra.
+	model, err := rational.Beside(slices.Repeat([]*rational.Fit{fit}, s.inputs), inputs).Convert(2, lti.ConvertOptions{Method: lti.Tustin})
+	if err != nil {
+		return &lti.Model{}
+	}
+	in, out := dense.Reciprocals(s.Scale[:s.inputs]), s.Scale[s.inputs:]
+	model.B, model.C = dense.Of(model.B).Rescaled(nil, in).Dense(), dense.Of(model.C).Rescaled(out, nil).Dense()
+	model.D, model.Dt = dense.Of(model.D).Rescaled(out, in).Dense(), s.Dt
+	return model
+}
+
+// settle sets the operating point, from the means of the longest stretch less its transient.
+func (s *study) settle(model *lti.Model, all spectra, fit *rational.Fit) {
+	r := slices.MaxFunc(all.stretches, byLength)
+	i := slices.Index(all.stretches, r)
+	origin := rational.Series{Omega: []float64{0}}
+	for c := 0; all.forced && c < s.inputs+len(all.stretches); c++ {
+		if origin.U = append(origin.U, []complex128{0}); c == s.inputs+i {
+			origin.U[c][0] = 1
+		}
+	}
+	point := make([]float64, len(s.Scale))
+	for j := range point {
+		point[j] = stat.Mean(s.delayed(r, j), nil)
+		if j >= s.inputs {
+			point[j] -= real(fit.Predict(all.seriesOf(i, j-s.inputs), origin)[0]) / math.Sqrt(float64(r.length()))
+		}
+		point[j] = s.Mean[j] + s.Scale[j]*point[j]
+	}
+	model.U0, model.Y0 = point[:s.inputs], point[s.inputs:]
+}

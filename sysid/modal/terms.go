@@ -1,0 +1,96 @@
+package modal
+
+import (
+	"math/cmplx"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/spread"
+)
+
+// term is a real pole in z, or the upper of a pair, with its shape.
+type term struct {
+	pole  complex128
+	shape []complex128
+	// gain, if known, is how the innovation of each output drives it.
+	gain []complex128
+}
+
+// modalFit is a model as a sum of terms, some of which may be spurious.
+type modalFit struct {
+	terms spread.Of[[]term]
+	// shares has each term's part of the outputs' variance.
+	shares []float64
+	// ladder has the poles of the models of each order.
+	ladder [][]complex128
+	// samples is the longest time for which the plant was watched.
+	samples int
+	model   *lti.Model
+}
+
+// normalised takes the terms from the scaled outputs to the data's units, with
+// shapes that are 1 at the output which moves most in the estimate.
+func (s *study) normalised(estimate spread.Of[[]term]) spread.Of[[]term] {
+	scale := s.Scale[s.inputs:]
+	references := make([]int, len(estimate.Value))
+	for k, t := range estimate.Value {
+		for j, v := range t.shape {
+			if best := references[k]; cmplx.Abs(v)*scale[j] > cmplx.Abs(t.shape[best])*scale[best] {
+				references[k] = j
+			}
+		}
+	}
+	return spread.Map(estimate, func(terms []term) (scaled []term) {
+		for k, t := range terms {
+			unit := t.shape[references[k]] * complex(scale[references[k]], 0)
+			if unit == 0 {
+				unit = 1
+			}
+			next := term{pole: t.pole}
+			for j, v := range t.shape {
+				next.shape = append(next.shape, v*complex(scale[j], 0)/unit)
+			}
+			next.shape[references[k]] = 1
+			for j, v := range t.gain {
+				next.gain = append(next.gain, v*unit/complex(scale[j], 0))
+			}
+			scaled = append(scaled, next)
+		}
+		return scaled
+	})
+}
+
+// realise returns the model without inputs in real modal form. A term is a pair where it is one in the layout.
+func (s *study) realise(layout, terms []term) *lti.Model {
+	n, outputs := s.result.Order, len(s.Outputs)
+	a, c, k := dense.New(n, n), dense.New(outputs, n), dense.New(n, outputs)
+	row := 0
+	for i, t := range terms {
+		a.Set(row, row, real(t.pole))
+		for j, v := range t.shape {
+			c.Set(j, row, real(v))
+		}
+		for j, v := range t.gain {
+			k.Set(row, j, real(v))
+		}
+		if row++; imag(layout[i].pole) == 0 {
+			continue
+		}
+		a.Set(row-1, row, -imag(t.pole))
+		a.Set(row, row-1, imag(t.pole))
+		a.Set(row, row, real(t.pole))
+		for j, v := range t.shape {
+			c.Set(j, row, -imag(v))
+		}
+		for j, v := range t.gain {
+			k.Set(row-1, j, 2*real(v))
+			k.Set(row, j, 2*imag(v))
+		}
+		row++
+	}
+	model := &lti.Model{A: a.Dense(), C: c.Dense(), Dt: s.Dt}
+	if k.MaxAbs() > 0 {
+		model.K = k.Dense()
+	}
+	return model
+}
