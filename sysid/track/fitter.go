@@ -1,0 +1,294 @@
+package track
+
+import (
+	"math"
+
+	"example.com/sysidkit/internal/dense"
+)
+
+const (
+	// noiseLags is the order of the autoregression that whitens the errors.
+	noiseLags = 8
+	// nudge is the step of the finite differences.
+	nudge = 1e-5
+	// The bounds of a path's T, in rows, and of its r, which stands for a damping ratio of 0.025.
+	leastTime, mostTime, mostShape = 0.05, 30 * windowRows, 400
+)
+
+// rows are those from lo up to hi of the window. Unless split is 0, the cutRows from that row on are left out,
+// and the state and the level are new after them.
+type rows struct{ lo, split, hi int }
+
+// fit is the parameters of all paths on some rows.
+type fit struct {
+	rows
+	x []float64
+	// zeros frees the L of each path.
+	zeros bool
+	// normal holds the Gram matrix of the slopes by x, and of the errors.
+	normal gram
+	// cost is the sum of the squared whitened errors, of which there are count.
+	cost  float64
+	count int
+}
+
+func newFit(inputs int) *fit {
+	return &fit{x: make([]float64, perPath*inputs), normal: newGram(perPath*inputs + 1)}
+}
+
+// startAt takes the parameters of another fit, for use on the given rows.
+func (f *fit) startAt(other *fit, r rows) {
+	copy(f.x, other.x)
+	f.rows, f.zeros = r, other.zeros
+}
+
+func (f *fit) path(input int) []float64 { return f.x[perPath*input:][:perPath] }
+
+func (f *fit) variance() float64 { return f.cost / float64(max(f.count-2*len(f.x), 1)) }
+
+// fitter minimises the prediction error over rows of a window, by the
+// Levenberg-Marquardt method, in storage that it allocates once. Each unbroken
+// span has a level and free responses of its own, which are projected out.
+type fitter struct {
+	*window
+	// hold is a sample's part of a row.
+	hold float64
+	// whitening predicts an error from the earlier ones.
+	whitening [noiseLags]float64
+	// signals has, for a span, its own ones, the slopes and the errors.
+	signals     [][]float64
+	own         int
+	span        gram
+	step, gains []float64
+	damped      gram
+	trial       *fit
+	// errors is a spare signal, and lagged has views of it.
+	errors []float64
+	lagged [][]float64
+	noise  gram
+}
+
+func newFitter(w *window, hold float64) *fitter {
+	inputs := len(w.inputs)
+	f := &fitter{window: w, hold: hold, own: 1 + 2*inputs, trial: newFit(inputs), damped: newGram(perPath*inputs + 1), noise: newGram(noiseLags + 1)}
+	for range f.own + perPath*inputs + 1 {
+		f.signals = append(f.signals, make([]float64, windowRows))
+	}
+	f.span, f.step, f.gains = newGram(len(f.signals)), make([]float64, perPath*inputs), make([]float64, len(f.signals)-1)
+	f.errors, f.lagged = make([]float64, windowRows), make([][]float64, noiseLags+1)
+	return f
+}
+
+// fill writes the signals of the span from lo up to hi. Without slopes, only the gains have any.
+func (f *fitter) fill(at *fit, lo, hi int, slopes bool) {
+	n, last := hi-lo, len(f.signals)-1
+	errors := f.signals[last][:n]
+	for t := range errors {
+		f.signals[0][t], errors[t] = 1, f.output[lo+t]-f.output[lo]
+	}
+	for j, u := range f.inputs {
+		path, signals := at.path(j), f.signals[f.own+perPath*j:]
+		base, response, lead := newFilter(path, f.hold), signals[gainAt][:n], signals[leadAt][:n]
+		base.free(f.signals[1+2*j][:n], 0)
+		base.free(f.signals[2+2*j][:n], 1)
+		base.respond(response, u, lo)
+		if clear(lead); at.zeros {
+			differentiate(lead, response, path)
+		}
+		for k := timeAt; k < perPath; k++ {
+			slope := signals[k][:n]
+			if clear(slope); slopes {
+				moved := [perPath]float64(path)
+				moved[k] += nudge
+				respondInFull(slope, f.errors[:n], moved[:], u, lo, f.hold)
+				dense.Axpy(-path[gainAt], response, slope)
+				dense.Axpy(-path[leadAt], lead, slope)
+				dense.Scal(1/nudge, slope)
+			}
+		}
+		// An operating point far from zero would cost digits.
+		for t, start := 0, response[0]; t < n; t++ {
+			response[t] -= start
+		}
+		dense.Axpy(-path[gainAt], response, errors)
+		dense.Axpy(-path[leadAt], lead, errors)
+	}
+}
+
+// whiten filters the first n values of each signal. The first noiseLags of them are of no use then.
+func (f *fitter) whiten(signals [][]float64, n int) {
+	for _, signal := range signals {
+		if dense.Dot(signal[:n], signal[:n]) == 0 {
+			continue
+		}
+		raw := f.errors[:n]
+		copy(raw, signal)
+		for lag, gain := range f.whitening {
+			dense.Axpy(-gain, raw[lag:n-noiseLags+lag], signal[noiseLags:n])
+		}
+	}
+}
+
+// usable reports whether a span is long enough to count.
+func (f *fitter) usable(lo, hi int) bool { return hi-lo > 2*(noiseLags+f.own) }
+
+// nextSpan returns the first usable span of some rows that begins at from or later. It is empty if there is none.
+func (f *fitter) nextSpan(r rows, from int) (lo, hi int) {
+	for lo = from; lo < r.hi; lo = hi {
+		switch hi = f.spanEnd(lo, r.hi); {
+		case lo == r.split && lo > 0:
+			hi = lo + cutRows
+		case lo < r.split:
+			hi = min(hi, r.split)
+		}
+		if f.usable(lo, hi) {
+			return lo, hi
+		}
+	}
+	return r.hi, r.hi
+}
+
+// evaluate sets the cost and the normal equations of a fit at its parameters.
+func (f *fitter) evaluate(at *fit, slopes bool) {
+	at.normal.reset()
+	at.count = 0
+	for lo, hi := f.nextSpan(at.rows, at.lo); lo < hi; lo, hi = f.nextSpan(at.rows, hi) {
+		f.fill(at, lo, hi, slopes)
+		f.whiten(f.signals, hi-lo)
+		f.span.reset()
+		f.span.add(f.signals, noiseLags, hi-lo)
+		f.span.eliminate(f.own)
+		at.normal.addCorner(f.span)
+		at.count += hi - lo - noiseLags - f.own
+	}
+	if at.cost = max(at.normal.At(len(at.x), len(at.x)), 0); math.IsNaN(at.cost) {
+		at.cost = math.Inf(1)
+	}
+}
+
+func bounds(k int) (lower, upper float64) {
+	switch k % perPath {
+	case timeAt:
+		return math.Log(leastTime), math.Log(mostTime)
+	case shapeAt:
+		return 0, mostShape
+	case delayAt:
+		return 0, longestDelay - 2
+	}
+	return math.Inf(-1), math.Inf(1)
+}
+
+// propose sets the trial to the damped Gauss-Newton step from a fit, and returns the fall in cost that it promises.
+func (f *fitter) propose(from *fit, damping float64) float64 {
+	n := len(from.x)
+	f.damped.set(from.normal)
+	for k, v := range from.x {
+		lower, upper := bounds(k)
+		factor := 1 + damping
+		if push := from.normal.At(k, n); v <= lower && push < 0 || v >= upper && push > 0 {
+			factor = 1e12
+		}
+		f.damped.Set(k, k, factor*from.normal.At(k, k))
+	}
+	left := f.damped.eliminate(n)
+	f.damped.solve(f.step, n)
+	f.trial.startAt(from, from.rows)
+	for k, v := range from.x {
+		lower, upper := bounds(k)
+		f.trial.x[k] = min(max(v+f.step[k], lower), upper)
+	}
+	return from.cost - left
+}
+
+// refine takes at most so many steps.
+func (f *fitter) refine(at *fit, steps int) {
+	const negligible, leastDamping = 0.3, 1e-6 // The first is in noise variances.
+	f.evaluate(at, true)
+	for damping := 1e-4; steps > 0 && f.propose(at, damping) > negligible*at.variance(); steps-- {
+		if f.evaluate(f.trial, true); f.trial.cost < at.cost {
+			*at, *f.trial = *f.trial, *at
+			damping = max(damping/10, leastDamping)
+		} else {
+			damping = max(damping*20, 0.01)
+		}
+	}
+}
+
+// scan moves each path in turn to the best of a grid of lags, shapes and dead times.
+func (f *fitter) scan(at *fit) {
+	n := float64(at.hi - at.lo)
+	for j := range f.inputs {
+		at.cost = math.Inf(1)
+		for total := 1.0; total < n; total *= 2.5 {
+			for _, shape := range [...]float64{0.1, 10} {
+				for delay := 0.0; delay < min(longestDelay-2, n/4); delay = max(1.6*delay, delay+total/2+1) {
+					f.trial.startAt(at, at.rows)
+					copy(f.trial.path(j), []float64{0, 0, math.Log(total / math.Sqrt(max(shape, 1))), shape, delay})
+					f.evaluate(f.trial, false)
+					if left := f.trial.normal.eliminate(len(at.x)); left < at.cost {
+						f.trial.normal.solve(f.step, len(at.x))
+						dense.Axpy(1, f.step, f.trial.x)
+						copy(at.x, f.trial.x)
+						at.cost = left
+					}
+				}
+			}
+		}
+	}
+}
+
+// learnNoise fits the whitening to what the fits leave unexplained.
+func (f *fitter) learnNoise(fits ...*fit) {
+	f.noise.reset()
+	for _, at := range fits {
+		for lo, hi := f.nextSpan(at.rows, at.lo); lo < hi; lo, hi = f.nextSpan(at.rows, hi) {
+			n := hi - lo
+			f.fill(at, lo, hi, false)
+			f.span.reset()
+			f.span.add(f.signals, 0, n)
+			f.span.eliminate(f.own)
+			clear(f.gains)
+			f.span.solve(f.gains, f.own)
+			copy(f.errors, f.signals[len(f.signals)-1][:n])
+			for k, gain := range f.gains[:f.own] {
+				dense.Axpy(-gain, f.signals[k][:n], f.errors[:n])
+			}
+			for lag := range f.lagged {
+				f.lagged[lag] = f.errors[lag:]
+			}
+			f.noise.add(f.lagged, 0, n-noiseLags)
+		}
+	}
+	// The ridge keeps errors that are smooth, for lack of any noise, from being predicted away.
+	for k := range noiseLags {
+		f.noise.Set(k, k, f.noise.At(k, k)*(1+1e-4))
+	}
+	f.noise.eliminate(noiseLags)
+	f.noise.solve(f.whitening[:], noiseLags)
+}
+
+// settle fits the parameters and the noise in turn.
+func (f *fitter) settle(fits ...*fit) {
+	const rounds, steps = 2, 12
+	for range rounds {
+		for _, at := range fits {
+			f.refine(at, steps)
+		}
+		f.learnNoise(fits...)
+	}
+	for _, at := range fits {
+		f.refine(at, steps)
+	}
+}
+
+// deviation returns the standard error of a function of a fit's parameters, and overwrites its gradient.
+func (f *fitter) deviation(at *fit, gradient []float64) float64 {
+	f.damped.set(at.normal)
+	for j := range f.inputs {
+		if k := perPath*j + shapeAt; !secondOrder(at.path(j)) {
+			f.damped.Set(k, k, 1e12*f.damped.At(k, k)) // It counts as known.
+		}
+	}
+	f.damped.eliminate(len(at.x))
+	return math.Sqrt(f.damped.whiten(gradient) * at.variance())
+}
