@@ -1,0 +1,256 @@
+package greybox
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/noise"
+	"example.com/sysidkit/sysid/internal/spread"
+	"example.com/sysidkit/sysid/internal/verdict"
+)
+
+const (
+	// The slopes come from steps of this share of a parameter, to second order.
+	differenceStep = 1e-4
+	// Slopes of unit size that cancel to this are dependent, but for the error of those steps.
+	cancelled = 2e-6
+	// A parameter takes part in such a cancellation if it has this share of it.
+	involved = 1e-3
+	// A parameter is determined if its standard error is under this share of its value.
+	mostError = 0.25
+	// Above this correlation, two parameters that are not determined stand in for each other.
+	tangled = 0.95
+)
+
+// magnitude is the size against which changes of the i-th free parameter are measured.
+func (p *problem) magnitude(values []float64, i int) float64 {
+	return max(math.Abs(values[p.free[i]]), 0.01*math.Abs(newAxis(p.structure.Parameters[p.free[i]]).unit))
+}
+
+// slopes returns the residuals and, a row each, their derivatives by the free parameters.
+func (p *problem) slopes(at *point) (residuals []float64, slopes dense.Mat) {
+	residuals = p.residuals(at.criterion, at.values)
+	slopes = dense.New(len(p.free), len(residuals))
+	for i, k := range p.free {
+		step := differenceStep * p.magnitude(at.values, i)
+		if _, upper := p.structure.Parameters[k].bounds(); at.values[k]+2*step > upper {
+			step = -step
+		}
+		near, far := slices.Clone(at.values), slices.Clone(at.values)
+		near[k], far[k] = near[k]+step, far[k]+2*step
+		if a, b := p.residuals(at.criterion, near), p.residuals(at.criterion, far); a != nil && b != nil {
+			for t, r := range residuals {
+				slopes.Set(i, t, (4*(a[t]-r)-(b[t]-r))/(2*step))
+			}
+		}
+	}
+	return residuals, slopes
+}
+
+// information is what the data says about the free parameters.
+type information struct {
+	// factor is the F for which FᵀF is their covariance, in the directions that the data sees.
+	factor dense.Mat
+	// idle marks those without any effect, and confounded those of which a combination has none.
+	idle, confounded []bool
+	// pull is the Gauss-Newton step of each on its own, in standard errors.
+	pull []float64
+}
+
+func (p *problem) information(at *point) information {
+	n := len(p.free)
+	residuals, slopes := p.slopes(at)
+	scored := -n
+	for _, c := range at.pieces {
+		for _, s := range c.series {
+			scored += s.Scored() - 1
+		}
+		scored -= p.states
+	}
+	deviation := math.Sqrt(dense.Dot(residuals, residuals) / float64(max(scored, 1)))
+	// The outputs have unit variance, so this is the size that a slope can have.
+	reference := slices.Max(at.weights) * math.Sqrt(float64(len(residuals)))
+	info := information{idle: make([]bool, n), confounded: make([]bool, n), pull: make([]float64, n)}
+	scales := make([]float64, n)
+	for i := range n {
+		size := math.Sqrt(dense.Dot(slopes.Row(i), slopes.Row(i)))
+		if info.idle[i] = size*p.magnitude(at.values, i) < 1e-8*reference; !info.idle[i] {
+			scales[i] = 1 / size
+		}
+		dense.Scal(scales[i], slopes.Row(i))
+		info.pull[i] = -dense.Dot(slopes.Row(i), residuals) / deviation
+	}
+	_, values, vectors, _ := dense.SVD(dense.QRTriangle(slopes.Transposed()))
+	info.factor = dense.New(len(values), n)
+	for k, value := range values {
+		for i := range n {
+			if value > cancelled {
+				info.factor.Set(k, i, deviation/value*vectors.At(i, k)*scales[i])
+			} else if math.Abs(vectors.At(i, k)) > involved && !info.idle[i] {
+				info.confounded[i] = true
+			}
+		}
+	}
+	return info
+}
+
+// conclude sets the parameters, their errors and the model, and says what the data leaves open.
+func (p *problem) conclude(at *point, result *Result, found *verdict.Findings) {
+	info := p.information(at)
+	covariance := dense.MulTN(info.factor, info.factor)
+	for k, parameter := range p.structure.Parameters {
+		result.Parameters = append(result.Parameters, Estimate{Name: parameter.Name, Value: at.values[k], Fixed: parameter.Fixed})
+	}
+	all := len(result.Parameters)
+	result.Correlation = mat.NewSymDense(all, slices.Repeat([]float64{math.NaN()}, all*all))
+	for i, k := range p.free {
+		if result.Parameters[k].StandardError = math.Sqrt(covariance.At(i, i)); info.idle[i] || info.confounded[i] {
+			result.Parameters[k].StandardError = math.Inf(1)
+			continue
+		}
+		for j, l := range p.free[:i+1] {
+			if !math.IsInf(result.Parameters[l].StandardError, 0) {
+				result.Correlation.SetSym(k, l, covariance.At(i, j)/math.Sqrt(covariance.At(i, i)*covariance.At(j, j)))
+			}
+		}
+	}
+	p.judge(at, info, result, found)
+	result.Model = p.finalModel(at, info)
+}
+
+func (p *problem) judge(at *point, info information, result *Result, found *verdict.Findings) {
+	var idle, confounded, vague []string
+	for i, k := range p.free {
+		e, parameter := result.Parameters[k], p.structure.Parameters[k]
+		lower, upper := parameter.bounds()
+		slack := 1e-5 * p.magnitude(at.values, i)
+		pressed := e.Value <= lower+slack && info.pull[i] < 0 || e.Value >= upper-slack && info.pull[i] > 0
+		switch {
+		case info.idle[i]:
+			idle = append(idle, e.Name)
+		case info.confounded[i]:
+			confounded = append(confounded, e.Name)
+		case pressed && math.Abs(info.pull[i]) > 3:
+			found.Doubt("structure_at_bound", "%s is held at its bound, and the data pulls it beyond: "+
+				"widen the bound, or look for a wrong sign or a missing term", e.Name)
+		case e.StandardError > mostError*math.Abs(e.Value) && e.StandardError < mostError*math.Abs(parameter.Start):
+			found.Warn("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
+		case e.StandardError > mostError*math.Abs(e.Value):
+			vague = append(vague, p.describeVague(result, k))
+		}
+	}
+	if len(idle) > 0 {
+		found.Doubt("structure_no_effect", "%s: no effect on the outputs is left once the initial state and the offsets are fitted, "+
+			"so the data says nothing about it", strings.Join(idle, ", "))
+	}
+	if len(confounded) > 0 {
+		found.Doubt("structure_confounded", "the data cannot tell %s apart, as only a combination of them affects the outputs: "+
+			"fix one at a known value, or measure another signal", strings.Join(confounded, " and "))
+	}
+	if len(vague) > 0 {
+		found.Doubt("structure_uncertain", "the data hardly determines %s: excite the plant more richly, or fix a parameter", strings.Join(vague, "; "))
+	}
+	if at.status == sysidkit.IterationLimit {
+		found.Doubt("structure_not_converged", "the search had not settled when it stopped: start it again from these values")
+	}
+	if length, _ := p.span(at.values); length < p.Samples() {
+		found.Warn("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
+			"noise that a controller fed back to the inputs biases it by more than the standard errors say", length)
+	}
+}
+
+func (p *problem) describeVague(result *Result, k int) string {
+	e := result.Parameters[k]
+	text := fmt.Sprintf("%s (%.3g ± %.2g)", e.Name, e.Value, e.StandardError)
+	var partners []string
+	for l, other := range result.Parameters {
+		if l != k && math.Abs(result.Correlation.At(k, l)) > tangled {
+			partners = append(partners, other.Name)
+		}
+	}
+	if len(partners) > 0 {
+		text += ", which it barely tells from " + strings.Join(partners, " and ")
+	}
+	return text
+}
+
+func (p *problem) finalModel(at *point, info information) *lti.Model {
+	const step = 1e-4
+	estimate := spread.Of[*lti.Model]{Value: p.model(at.values), Step: step}
+	for row := range info.factor.Rows {
+		values := slices.Clone(at.values)
+		for i, k := range p.free {
+			values[k] += step * info.factor.At(row, i)
+		}
+		if moved := p.model(values); moved != nil {
+			estimate.Moved = append(estimate.Moved, moved)
+		}
+	}
+	model := spread.Model(estimate)
+	p.Label(model)
+	if !p.opts.NoOffset {
+		model.U0, model.Y0 = p.offsets(at)
+	}
+	variances := dense.New(p.outputs, p.outputs)
+	for j, weight := range at.weights {
+		deviation := p.Scale[p.inputs+j] / weight
+		variances.Set(j, j, deviation*deviation*p.Dt)
+	}
+	model.NoiseCovariance = variances.Sym()
+	// The level of a single experiment is the operating point, and no disturbance.
+	models := slices.Clone(at.noise)
+	for j := range models {
+		if models[j].Baseline == noise.Levels && len(p.Signals) == 1 {
+			models[j].Baseline = noise.Offset
+		}
+	}
+	if d := noise.Disturbance(models, p.Samples()); d != nil {
+		// Noise too quick for a continuous filter is left to NoiseCovariance.
+		if m, err := (&lti.Model{A: d.A, B: d.K, C: d.C, Dt: p.Dt}).Convert(0, lti.ConvertOptions{}); err == nil {
+			model.Disturbance = &lti.Disturbance{A: m.A, K: m.B, C: m.C}
+		}
+	}
+	return model
+}
+
+// offsets returns the operating point that suits the longest piece. The inputs' is their first value, unless the plant integrates.
+func (p *problem) offsets(at *point) (u0, y0 []float64) {
+	c := slices.MaxFunc(at.pieces, func(a, b piece) int { return a.hi - a.lo - b.hi + b.lo })
+	s, _ := p.sample(at.values)
+	signals, n := p.signals(s, c), c.hi-c.lo
+	levels := dense.New(p.outputs, signals.Cols)
+	for j := range p.outputs {
+		copy(levels.Row(j)[j*n:], slices.Repeat([]float64{1}, n))
+	}
+	// Of terms that stand in for each other, the earlier is kept: states, then levels, then the inputs' offsets.
+	rows := dense.Stack(signals.View(0, 0, p.states, signals.Cols), levels, signals.View(p.states, 0, p.inputs+1, signals.Cols))
+	for k := range rows.Rows {
+		for j, series := range c.series {
+			series.Whiten(noise.Filter{}, rows.Row(k)[j*n:][:n])
+		}
+	}
+	count := rows.Rows - 1
+	basis := rows.View(0, 0, count, rows.Cols).Clone()
+	orthonormalise(basis, nil)
+	r, gains := dense.MulNT(basis, rows), make([]float64, count)
+	for k := count - 1; k >= 0; k-- {
+		if r.At(k, k) != 0 {
+			gains[k] = (r.At(k, count) - dense.Dot(r.Row(k)[k+1:count], gains[k+1:])) / r.At(k, k)
+		}
+	}
+	y0, u0 = gains[p.states:p.states+p.outputs:p.states+p.outputs], gains[p.states+p.outputs:]
+	for j := range y0 {
+		y0[j] *= p.Scale[p.inputs+j]
+	}
+	for j, gain := range u0 {
+		u0[j] = p.reference(c, j) - gain
+	}
+	return u0, y0
+}

@@ -1,0 +1,375 @@
+package greybox
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+)
+
+// maxFileBytes is far more than the largest structure needs.
+const maxFileBytes = 1 << 20
+
+// ReadFile reads a structure from a TOML file such as
+//
+//	inputs = ["force"]
+//	outputs = ["position"]
+//	A = [[0, 1], ["-k/m", "-c/m"]]
+//	B = [[0], ["1/m"]]
+//	C = [[1, 0]]
+//	[parameters]
+//	k = { start = 100, min = 0 }
+//	c = { start = 1, min = 0, max = 50 }
+//	m = 2.5    # a number is fixed
+//
+// D is optional, and so is delay, which lists each input's dead time in seconds.
+// An entry is a number or an arithmetic expression. An error names the line.
+func ReadFile(path string) (*Structure, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fault.Input("cannot read the structure: %w", err)
+	}
+	defer func() { _ = file.Close() }() // It was only read.
+	return Read(file, path)
+}
+
+// Read is [ReadFile] for a stream. The name appears in messages.
+func Read(r io.Reader, name string) (*Structure, error) {
+	// Windows editors write a byte order mark, or UTF-16.
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(unicode.UTF8.NewDecoder())), maxFileBytes+1))
+	if err != nil {
+		return nil, fault.Input("cannot read %s: %w", name, err)
+	}
+	if len(text) > maxFileBytes {
+		return nil, fault.TooLarge("%s is larger than the %d bytes that a structure may have", name, maxFileBytes)
+	}
+	d := &document{name: name, lines: map[string]int{}}
+	if err := toml.Unmarshal(text, &d.values); err != nil {
+		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
+			line, _ := syntax.Position()
+			return nil, fault.Input("%s, line %d: %s%s", name, line, strings.TrimPrefix(syntax.Error(), "toml: "), syntaxHint(text, line))
+		}
+		return nil, fault.Input("%s: %w", name, err)
+	}
+	d.locate(text)
+	return d.structure()
+}
+
+// bareExpression matches an entry of a list that is neither quoted nor a plain number.
+var bareExpression = regexp.MustCompile(`[\[,]\s*-?[\w.(]*([*/]|\b[a-zA-Z_])`)
+
+func syntaxHint(text []byte, line int) string {
+	lines := bytes.Split(text, []byte("\n"))
+	content := regexp.MustCompile(`"[^"]*"`).ReplaceAll(lines[min(max(line, 1), len(lines))-1], []byte(`""`))
+	if !bytes.Contains(content, []byte("{")) && !bytes.HasPrefix(content, []byte("[p")) && bareExpression.Match(content) {
+		return `; names and expressions go in quotes, as in "-k/m"`
+	}
+	return ""
+}
+
+// document is a structure file as it was parsed.
+type document struct {
+	name   string
+	values map[string]any
+	// lines has that of each key and entry, by a path such as "A/1/0".
+	lines map[string]int
+	// order lists the paths of the keys as they appear.
+	order []string
+}
+
+func (d *document) locate(text []byte) {
+	var parser unstable.Parser
+	parser.Reset(text)
+	var visit func(prefix string, node *unstable.Node) string
+	visit = func(path string, node *unstable.Node) string {
+		switch node.Kind {
+		case unstable.KeyValue, unstable.Table, unstable.ArrayTable:
+			for keys := node.Key(); keys.Next(); {
+				if path += "/" + string(keys.Node().Data); d.lines[path] == 0 {
+					d.lines[path], d.order = parser.Shape(keys.Node().Raw).Start.Line, append(d.order, path)
+				}
+			}
+			if node.Kind == unstable.KeyValue {
+				visit(path, node.Value())
+			}
+		case unstable.InlineTable:
+			for children := node.Children(); children.Next(); {
+				visit(path, children.Node())
+			}
+		case unstable.Array:
+			for k, children := 0, node.Children(); children.Next() && k <= MaxStates; k++ {
+				visit(fmt.Sprint(path, "/", k), children.Node())
+			}
+		default:
+			if node.Raw.Length > 0 {
+				d.lines[path] = parser.Shape(node.Raw).Start.Line
+			}
+		}
+		return path
+	}
+	// Finding a line takes a pass over the text, so a file of very many keys gets the first only.
+	const mostKeys = 2000
+	for table := ""; len(d.lines) < mostKeys && parser.NextExpression(); {
+		if node := parser.Expression(); node.Kind == unstable.KeyValue {
+			visit(table, node)
+		} else {
+			table = visit("", node)
+		}
+	}
+}
+
+// fail returns an error about what stands at a path.
+func (d *document) fail(path, format string, args ...any) error {
+	line := cmp.Or(d.lines[path], d.lines[path+"/0"])
+	for ; line == 0 && path != ""; line = d.lines[path] {
+		path = path[:strings.LastIndex(path, "/")]
+	}
+	if line == 0 {
+		return fault.Input("%s: %s", d.name, fmt.Sprintf(format, args...))
+	}
+	return fault.Input("%s, line %d: %s", d.name, line, fmt.Sprintf(format, args...))
+}
+
+// keys returns those of the table at a path, in the order of the file.
+func (d *document) keys(path string, table map[string]any) []string {
+	position := map[string]int{}
+	for k, key := range d.order {
+		position[key] = k - len(d.order)
+	}
+	return slices.SortedFunc(maps.Keys(table), func(a, b string) int {
+		return cmp.Or(position[path+"/"+a]-position[path+"/"+b], strings.Compare(a, b))
+	})
+}
+
+func (d *document) structure() (s *Structure, err error) {
+	for _, key := range d.keys("", d.values) {
+		if !slices.Contains([]string{"inputs", "outputs", "A", "B", "C", "D", "delay", "parameters"}, key) {
+			return nil, d.fail("/"+key, "unknown key %q: a structure has inputs, outputs, A, B, C, D, delay and [parameters]", key)
+		}
+	}
+	s = &Structure{}
+	if s.Parameters, err = d.parameters(); err != nil {
+		return nil, err
+	}
+	if s.Inputs, err = d.channels("inputs"); err != nil {
+		return nil, err
+	}
+	if s.Outputs, err = d.channels("outputs"); err != nil {
+		return nil, err
+	}
+	c := compiler{used: map[string]bool{}}
+	for _, p := range s.Parameters {
+		c.names = append(c.names, p.Name)
+	}
+	m, err := d.matrices(c, s)
+	if err != nil {
+		return nil, err
+	}
+	for _, p := range s.Parameters {
+		if !p.Fixed && !c.used[p.Name] {
+			return nil, d.fail("/parameters/"+p.Name, "%s appears in no matrix, so it cannot be fitted", p.Name)
+		}
+	}
+	s.Model = func(values []float64) *lti.Model {
+		model := &lti.Model{A: m["A"].at(values), B: m["B"].at(values), C: m["C"].at(values), D: m["D"].at(values)}
+		if delay := m["delay"].at(values); delay != nil {
+			model.Delay = delay.RawRowView(0)
+		}
+		return model
+	}
+	return s, nil
+}
+
+func (d *document) channels(key string) (names []string, err error) {
+	list, isList := d.values[key].([]any)
+	if value, given := d.values[key]; given && !isList {
+		list = []any{value}
+	}
+	for _, item := range list {
+		name, _ := item.(string)
+		if name == "" {
+			return nil, d.fail("/"+key, `%s must list names of columns, as in %s = ["speed"]`, key, key)
+		}
+		names = append(names, name)
+	}
+	return names, nil
+}
+
+func number(value any) (float64, bool) {
+	switch v := value.(type) {
+	case int64:
+		return float64(v), true
+	case float64:
+		return v, !math.IsNaN(v)
+	}
+	return 0, false
+}
+
+var identifier = regexp.MustCompile(`^[\pL_][\pL\d_]*$`)
+
+func (d *document) parameters() (all []Parameter, err error) {
+	table, _ := d.values["parameters"].(map[string]any)
+	if len(table) > 10*MaxParameters {
+		return nil, d.fail("/parameters", "there are %d parameters, and the limit is %d, fixed ones included", len(table), 10*MaxParameters)
+	}
+	for _, name := range d.keys("/parameters", table) {
+		path, p := "/parameters/"+name, Parameter{Name: name, Min: math.Inf(-1), Max: math.Inf(1)}
+		fields, isTable := table[name].(map[string]any)
+		if _, isList := table[name].([]any); isList {
+			return nil, d.fail(path, "%s is a list below [parameters]: the matrices and channels must stand above that line", name)
+		}
+		if !identifier.MatchString(name) {
+			return nil, d.fail(path, "%q cannot name a parameter: use letters, digits and _", name)
+		}
+		if p.Start, p.Fixed = number(table[name]); !p.Fixed && (!isTable || fields["start"] == nil) {
+			return nil, d.fail(path, "%s must be a number, which is fixed, or have a start, as in %s = { start = 1, min = 0 }", name, name)
+		}
+		for _, key := range d.keys(path, fields) {
+			target := map[string]*float64{"start": &p.Start, "min": &p.Min, "max": &p.Max}[key]
+			if target == nil {
+				return nil, d.fail(path+"/"+key, "%s has the unknown key %q: a parameter has start, min and max", name, key)
+			}
+			var isNumber bool
+			if *target, isNumber = number(fields[key]); !isNumber {
+				return nil, d.fail(path+"/"+key, "the %s of %s must be a number", key, name)
+			}
+		}
+		if p.Min == p.Max {
+			return nil, d.fail(path, "the min of %s must be below its max: to fix it, write %s = %g", name, name, p.Min)
+		}
+		if err := p.check(); err != nil {
+			return nil, d.fail(path, "%v", err)
+		}
+		all = append(all, p)
+	}
+	if !slices.ContainsFunc(all, func(p Parameter) bool { return !p.Fixed }) {
+		return nil, d.fail("/parameters", "no parameter is free: give one a start under [parameters], as in k = { start = 100, min = 0 }")
+	}
+	return all, nil
+}
+
+// matrix has an expression for each entry.
+type matrix [][]expression
+
+func (m matrix) at(values []float64) *mat.Dense {
+	if len(m) == 0 {
+		return nil
+	}
+	out := mat.NewDense(len(m), len(m[0]), nil)
+	for i, row := range m {
+		for j, entry := range row {
+			out.Set(i, j, entry(values))
+		}
+	}
+	return out
+}
+
+// extent is a size that some matrices share. It is 0 until the first of them, or a list of channels, settles it.
+type extent struct {
+	count int
+	each  string
+}
+
+func (d *document) matrices(c compiler, s *Structure) (map[string]matrix, error) {
+	states, inputs, outputs := &extent{each: "state"}, &extent{count: len(s.Inputs), each: "input"}, &extent{count: len(s.Outputs), each: "output"}
+	all := map[string]matrix{}
+	for _, want := range []struct {
+		key        string
+		rows, cols *extent
+		needed     bool
+	}{
+		{"A", states, states, true}, {"B", states, inputs, len(s.Inputs) > 0}, {"C", outputs, states, true},
+		{"D", outputs, inputs, false}, {"delay", &extent{count: 1, each: "list"}, inputs, false},
+	} {
+		value, given := d.values[want.key]
+		if !given && want.needed {
+			return nil, d.fail("", "the matrix %s is missing", want.key)
+		}
+		if !given {
+			continue
+		}
+		if (want.key == "D" || want.key == "delay") && all["B"] == nil {
+			return nil, d.fail("/"+want.key, "%s needs inputs, but the matrix B is missing", want.key)
+		}
+		var err error
+		if all[want.key], err = d.matrix(c, want.key, value, want.rows, want.cols, s.starts()); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+// matrix reads a list of rows. A plain list serves for a single row or column, and a plain entry for a single entry.
+func (d *document) matrix(c compiler, key string, value any, rows, cols *extent, starts []float64) (m matrix, err error) {
+	list, isList := value.([]any)
+	if !isList {
+		list = []any{value}
+	}
+	if len(list) == 0 {
+		return nil, d.fail("/"+key, "%s is empty", key)
+	}
+	path := func(i, j int) string { return fmt.Sprintf("/%s/%d/%d", key, i, j) }
+	if _, nested := list[0].([]any); !nested && key != "B" || !nested && rows.count == 1 {
+		list, path = []any{list}, func(_, j int) string { return fmt.Sprintf("/%s/%d", key, j) }
+	}
+	if rows.count = cmp.Or(rows.count, len(list)); len(list) != rows.count {
+		return nil, d.fail("/"+key, "%s has %s but needs %d, one for each %s", key, table.Count(len(list), "row"), rows.count, rows.each)
+	}
+	for i, item := range list {
+		row, isList := item.([]any)
+		if !isList {
+			row = []any{item}
+		}
+		if cols.count = cmp.Or(cols.count, len(row), 1); len(row) != cols.count {
+			return nil, d.fail(path(i, 0), "row %d of %s has %s but needs %d, one for each %s", i+1, key, table.Count(len(row), "column"), cols.count, cols.each)
+		}
+		if max(rows.count, cols.count) > MaxStates {
+			return nil, d.fail("/"+key, "%s has more than %d rows or columns", key, MaxStates)
+		}
+		m = append(m, make([]expression, len(row)))
+		for j, entry := range row {
+			if m[i][j], err = c.entry(entry, starts); err == nil && key == "delay" && m[i][j](starts) < 0 {
+				err = errors.New("a dead time cannot be negative")
+			}
+			if err != nil {
+				return nil, d.fail(path(i, j), "%s, row %d, column %d: %v", key, i+1, j+1, err)
+			}
+		}
+	}
+	return m, nil
+}
+
+func (c compiler) entry(value any, starts []float64) (expression, error) {
+	if v, isNumber := number(value); isNumber && !math.IsInf(v, 0) {
+		return constant(v), nil
+	}
+	text, isText := value.(string)
+	if !isText {
+		return nil, errors.New("an entry must be a finite number, or an expression in quotes")
+	}
+	e, err := c.compile(text)
+	if err != nil {
+		return nil, fmt.Errorf("in %.60q, %w", text, err)
+	}
+	if v := e(starts); math.IsNaN(v) || math.IsInf(v, 0) {
+		return nil, fmt.Errorf("%.60q is %v at the starting values", text, v)
+	}
+	return e, nil
+}

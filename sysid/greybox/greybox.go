@@ -1,0 +1,257 @@
+// Package greybox fits the physical parameters of a linear model whose equations are known.
+//
+// Write the equations as a [Structure], in Go or in a file for [ReadFile], and pass it to [Fit].
+package greybox
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/runs"
+	"example.com/sysidkit/sysid/internal/verdict"
+)
+
+// The limits of [Fit].
+const (
+	// MaxStates also bounds the inputs and the outputs.
+	MaxStates = 40
+	// MaxParameters bounds the free ones.
+	MaxParameters = 60
+	// MaxValues bounds the samples, times the outputs, times the states and free parameters together.
+	MaxValues = 100_000_000
+)
+
+// Parameter is a named number of a [Structure].
+type Parameter struct {
+	Name string
+	// Start is a guess, or the value itself if the parameter is Fixed.
+	Start float64
+	// Min and Max bound the value, unless both are 0. Either may be infinite.
+	Min, Max float64
+	Fixed    bool
+}
+
+func (p Parameter) bounds() (lower, upper float64) {
+	if p.Min == 0 && p.Max == 0 {
+		return math.Inf(-1), math.Inf(1)
+	}
+	return p.Min, p.Max
+}
+
+func (p Parameter) check() error {
+	switch lower, upper := p.bounds(); {
+	case math.IsNaN(p.Start) || math.IsInf(p.Start, 0):
+		return fmt.Errorf("%s must be a finite number", p.Name)
+	case p.Fixed:
+	case !(lower < upper):
+		return fmt.Errorf("the min of %s, %g, must be below its max, %g", p.Name, lower, upper)
+	case p.Start < lower || p.Start > upper:
+		return fmt.Errorf("%s starts at %g, outside its bounds %g and %g", p.Name, p.Start, lower, upper)
+	}
+	return nil
+}
+
+// Structure is a family of continuous-time models.
+type Structure struct {
+	// Inputs and Outputs name the columns of a log that a file asks for. [Fit] takes the data's channels in their order.
+	Inputs, Outputs []string
+	Parameters      []Parameter
+	// Model returns A, B, C, D and Delay for the values of all Parameters, in
+	// their order, or nil where there is no such model. Calls never overlap.
+	Model func(values []float64) *lti.Model
+}
+
+func (s *Structure) starts() []float64 {
+	values := make([]float64, len(s.Parameters))
+	for k, p := range s.Parameters {
+		values[k] = p.Start
+	}
+	return values
+}
+
+// Options steer [Fit]. The zero value is the best default.
+type Options struct {
+	// NoOffset says that the signals are exactly those of the equations. Otherwise
+	// each experiment's inputs and outputs may be off by a constant.
+	NoOffset bool
+	// NoComparison leaves out [sysid.Identify], which takes most of the time, and so the test of the structure.
+	NoComparison bool
+	// Holdout and Validation are as in [sysid.Options].
+	Holdout    float64
+	Validation *sysid.Data
+	Progress   func(sysidkit.Progress)
+}
+
+// Estimate is a fitted parameter.
+type Estimate struct {
+	Name string
+	// StandardError is 0 for a fixed parameter, and infinite for one that the data cannot determine.
+	Value, StandardError float64
+	Fixed                bool
+}
+
+// Scores says how well a model does on the data that it was fitted to, and on
+// the validation data if there is any.
+type Scores struct {
+	Training   sysid.Score
+	Validation *sysid.Score
+}
+
+// Result is the fitted parameters, their model and how well it does.
+type Result struct {
+	// Parameters are in the order of the structure's, and so are the rows of
+	// Correlation, which is NaN where a standard error is 0 or infinite.
+	Parameters  []Estimate
+	Correlation *mat.SymDense
+	// Model is in continuous time, with the structure's states.
+	Model *lti.Model
+	Scores
+	TrainingData, ValidationData sysid.Data
+	// Default is the model that [sysid.Identify] finds without any structure, or nil.
+	Default       *lti.Model
+	DefaultScores Scores
+
+	Status                 sysidkit.Status
+	Warnings, WarningCodes []string
+}
+
+// Fit minimises the prediction error of the structure over its free parameters,
+// with the disturbance model of [sysid.Identify]. The inputs are held between
+// samples, and each experiment has an initial state of its own. The search also
+// starts from points up to a factor of five from the given one.
+//
+// Errors match [sysidkit.ErrOption], [sysidkit.ErrInput] or [sysidkit.ErrTooLarge].
+// Parameters that cannot be told apart and a structure that does not suit the
+// data are no errors, but are among the model's Doubts.
+func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Options) (*Result, error) {
+	result := &Result{}
+	var err error
+	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
+		return nil, err
+	}
+	p, err := newProblem(result.TrainingData, structure, opts)
+	if err != nil {
+		return nil, err
+	}
+	best := p.search(ctx)
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if best == nil {
+		return nil, fault.Input("the structure's response overflows at and around the starting values")
+	}
+	var found verdict.Findings
+	result.Status = best.status
+	p.conclude(best, result, &found)
+	if err := p.compare(ctx, best, result, &found); err != nil {
+		return nil, err
+	}
+	result.Model.Doubts = found.Doubts
+	result.Warnings, result.WarningCodes = found.All.Split()
+	return result, nil
+}
+
+// problem is a structure with the data that it is fitted to.
+type problem struct {
+	*runs.Set
+	structure *Structure
+	opts      Options
+	// free has the index of each parameter that is fitted.
+	free                    []int
+	states, inputs, outputs int
+}
+
+func newProblem(data sysid.Data, s *Structure, opts Options) (*problem, error) {
+	if s == nil || s.Model == nil {
+		return nil, fault.Option("the structure has no model")
+	}
+	p := &problem{structure: s, opts: opts}
+	for k, parameter := range s.Parameters {
+		if err := parameter.check(); err != nil {
+			return nil, fault.Option("%w", err)
+		}
+		if !parameter.Fixed {
+			p.free = append(p.free, k)
+		}
+	}
+	model := s.Model(s.starts())
+	if err := model.Validate(); err != nil {
+		return nil, fault.Option("the structure is no model at its starting values: %w", err)
+	}
+	if p.states, p.inputs, p.outputs = model.Dims(); len(p.free) == 0 || model.Dt != 0 || p.states == 0 {
+		return nil, fault.Option("the structure must be in continuous time, and have states and a free parameter")
+	}
+	if data.Dt == 0 {
+		return nil, fault.WithCode("structure_no_time", fault.Input("physical parameters need the sample time, and the log has none"))
+	}
+	var err error
+	if p.Set, err = runs.New(data, true); err != nil {
+		return nil, err
+	}
+	unknowns := len(p.free) + len(p.Signals)*(p.states+p.outputs)
+	switch {
+	case len(p.Inputs) != p.inputs || len(p.Outputs) != p.outputs:
+		return nil, fault.Input("the structure has %d inputs and %d outputs, but the data has %d and %d", p.inputs, p.outputs, len(p.Inputs), len(p.Outputs))
+	case max(p.states, p.inputs, p.outputs) > MaxStates || len(p.free) > MaxParameters || p.Samples()*p.outputs*(p.states+len(p.free)) > MaxValues:
+		return nil, fault.TooLarge("%d states and %d free parameters on %d samples are too many: the limits are %d and %d, and %d for their sum "+
+			"times the samples of all outputs", p.states, len(p.free), p.Samples(), MaxStates, MaxParameters, MaxValues)
+	case p.Samples()*p.outputs < 3*unknowns:
+		return nil, fault.Input("%d samples are too few for %d unknowns, initial states included", p.Samples(), unknowns)
+	}
+	return p, nil
+}
+
+func (p *problem) progress(stage string, done, total int) {
+	if p.opts.Progress != nil {
+		p.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
+	}
+}
+
+// split keeps the end of the data for validation, as the options ask.
+func split(data sysid.Data, opts Options) (training, validation sysid.Data, err error) {
+	switch {
+	case !(opts.Holdout >= 0 && opts.Holdout < 1) || opts.Holdout > 0 && opts.Validation != nil:
+		return training, validation, fault.Option("the share kept for validation is %g, but must be from 0 to below 1, and 0 beside validation data", opts.Holdout)
+	case opts.Validation != nil:
+		return data, *opts.Validation, nil
+	case opts.Holdout == 0:
+		return data, validation, nil
+	}
+	set, err := runs.New(data, true)
+	if err != nil {
+		return training, validation, err
+	}
+	const leastPart = 10 // samples, below which a part of an experiment is not worth an initial state
+	training, validation = data, data
+	training.Experiments, validation.Experiments = nil, nil
+	left := int(math.Round((1 - opts.Holdout) * float64(set.Samples())))
+	for _, e := range data.Experiments {
+		u, y := dense.Of(e.U), dense.Of(e.Y)
+		part := func(lo, hi int) sysid.Experiment {
+			cut := sysid.Experiment{Y: y.View(lo, 0, hi-lo, y.Cols).Dense(), Start: e.Start + float64(lo)*data.Dt}
+			if !u.Empty() {
+				cut.U = u.View(lo, 0, hi-lo, u.Cols).Dense()
+			}
+			return cut
+		}
+		at := max(left, 0)
+		if left -= y.Rows; at > y.Rows-leastPart {
+			at = y.Rows
+		}
+		if at >= min(leastPart, y.Rows) {
+			training.Experiments = append(training.Experiments, part(0, at))
+		}
+		if at < y.Rows {
+			validation.Experiments = append(validation.Experiments, part(at, y.Rows))
+		}
+	}
+	return training, validation, nil
+}

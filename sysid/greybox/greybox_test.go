@@ -1,0 +1,196 @@
+package greybox
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid"
+)
+
+// The starts are off by a factor of three.
+const spring = `inputs = ["force"]
+outputs = ["position"]
+A = [[0, 1],
+     ["-k/m", "-c/m"]]
+B = [[0], ["1/m"]]
+C = [[1, 0]]
+[parameters]
+k = { start = 1200, min = 0 }
+c = { start = 0.5, min = 0 }
+m = { start = 0.83, min = 0 }
+`
+
+var truth = map[string]float64{"k": 400, "c": 1.5, "m": 2.5, "lag": 0.13}
+
+// bench is a test of the spring, which is integrated in small steps.
+type bench struct {
+	seed               uint64
+	runs               int
+	lag, drift, missed float64
+}
+
+func (b bench) data() sysid.Data {
+	const dt, substeps, samples = 0.02, 200, 500
+	random, data := rand.New(rand.NewPCG(b.seed, 1)), sysid.Data{Dt: dt}
+	for range max(b.runs, 1) {
+		u, y := mat.NewDense(samples, 1, nil), mat.NewDense(samples, 1, nil)
+		x, v, force, level := 0.01*random.NormFloat64(), 0.0, 1.0, random.NormFloat64()
+		for t := range samples {
+			if random.IntN(12) == 0 {
+				force = -force
+			}
+			level += b.drift * random.NormFloat64()
+			u.Set(t, 0, force)
+			if y.Set(t, 0, x+level+2e-4*random.NormFloat64()); random.Float64() < b.missed {
+				y.Set(t, 0, math.NaN())
+			}
+			for k := range substeps {
+				const h = dt / substeps
+				push := u.At(max(int(math.Floor(float64(t)+(float64(k)+0.5)/substeps-b.lag/dt)), 0), 0)
+				x += h / 2 * v
+				v += h * (push - truth["k"]*x - truth["c"]*v) / truth["m"]
+				x += h / 2 * v
+			}
+		}
+		data.Experiments = append(data.Experiments, sysid.Experiment{U: u, Y: y})
+	}
+	return data
+}
+
+func fit(t *testing.T, text string, data sysid.Data, opts Options) *Result {
+	t.Helper()
+	structure, err := Read(strings.NewReader(text), "spring.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	result, err := Fit(t.Context(), data, structure, opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result
+}
+
+func TestParametersComeBack(t *testing.T) {
+	delayed := strings.Replace(spring, "[parameters]", "delay = [\"lag\"]\n[parameters]\nlag = { start = 0.39, min = 0 }", 1)
+	for name, b := range map[string]bench{"runs": {runs: 3}, "drift": {drift: 1e-4}, "gaps": {missed: 0.1}, "dead time": {lag: truth["lag"]}} {
+		t.Run(name, func(t *testing.T) {
+			text := spring
+			if b.lag > 0 {
+				text = delayed
+			}
+			r := fit(t, text, b.data(), Options{NoComparison: true})
+			for _, p := range r.Parameters {
+				if want := truth[p.Name]; math.Abs(p.Value-want) > 4*p.StandardError || p.StandardError > 0.03*want {
+					t.Errorf("%+v, want %g", p, want)
+				}
+			}
+			if r.Model.Doubts != nil || r.Model.Covariance == nil || b.drift > 0 && r.Model.Disturbance == nil {
+				t.Errorf("warnings %v, disturbance %v", r.Warnings, r.Model.Disturbance)
+			}
+		})
+	}
+}
+
+func TestStandardErrorsHoldUnderDrift(t *testing.T) {
+	const trials = 10
+	squares := 0.0
+	for seed := range uint64(trials) {
+		for _, p := range fit(t, spring, bench{seed: seed, drift: 1e-4}.data(), Options{NoComparison: true}).Parameters {
+			miss := (p.Value - truth[p.Name]) / p.StandardError
+			squares += miss * miss / (3 * trials)
+		}
+	}
+	if squares < 0.3 || squares > 2.5 {
+		t.Errorf("the squared errors are %.2f of the claimed variances", squares)
+	}
+}
+
+func TestDoubts(t *testing.T) {
+	for code, c := range map[string]struct {
+		from, to, more, names string
+		bench                 bench
+	}{
+		"structure_confounded": {from: "-c/m", to: "-(c + air)/m", more: "air = { start = 0.1, min = 0 }", names: "c and air apart"},
+		"structure_no_effect":  {from: "-c/m", to: "-c/m + 0*q", more: "q = { start = 1 }", names: "q:"},
+		"structure_at_bound":   {from: "start = 0.5, min = 0", to: "start = 0.5, min = 0, max = 1", names: "c is"},
+		"structure_mismatch":   {bench: bench{lag: 0.04}, names: "y1"},
+	} {
+		t.Run(code, func(t *testing.T) {
+			r := fit(t, strings.Replace(spring, c.from, c.to, 1)+c.more, c.bench.data(), Options{NoComparison: c.from != ""})
+			if !slices.ContainsFunc(r.Model.Doubts, func(w sysidkit.Warning) bool { return w.Code == code && strings.Contains(w.Text, c.names) }) {
+				t.Error(r.Warnings)
+			}
+		})
+	}
+}
+
+func TestAStepFromBeforeTheLogNeedsKnownOffsets(t *testing.T) {
+	const lag = "A = \"-1/T\"\nB = \"K/T\"\nC = 1\n[parameters]\nK = { start = 1, min = 0 }\nT = { start = 10, min = 0 }"
+	u, y := mat.NewDense(200, 1, slices.Repeat([]float64{1}, 200)), mat.NewDense(200, 1, nil)
+	y.Apply(func(t, _ int, _ float64) float64 { return 2 - 2*math.Exp(-float64(t)/30) }, y)
+	data := sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}, Dt: 1}
+	if r := fit(t, lag, data, Options{NoComparison: true}); !slices.Contains(r.WarningCodes, "structure_no_effect") {
+		t.Errorf("the gain is %+v", r.Parameters[0])
+	}
+	if r := fit(t, lag, data, Options{NoComparison: true, NoOffset: true, Holdout: 0.3}); math.Abs(r.Parameters[0].Value-2) > 1e-6 || r.Validation == nil {
+		t.Errorf("the gain is %+v", r.Parameters[0])
+	}
+}
+
+func TestExpressions(t *testing.T) {
+	c := compiler{names: []string{"a", "ω"}, used: map[string]bool{}}
+	for text, want := range map[string]float64{
+		"-a^2": -9, "1/2": 0.5, "2^-1": 0.5, "2^3^2": 512, "a - ω - 1": -2, "a/ω*2": 1.5, "sqrt(ω)*cos(pi)": -2, "1e-1*+a": 0.3, "010": 10,
+	} {
+		if e, err := c.compile(text); err != nil || math.Abs(e([]float64{3, 4})-want) > 1e-12 {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+	for _, text := range []string{"", "a > 1", "len('x')", "a.b", "a % 2", "a ? 1 : 2", "2a", "a // 2", "[1]", "!a", "1..9", "sqrt(1, 2)"} {
+		if _, err := c.compile(text); err == nil {
+			t.Errorf("%q is accepted", text)
+		}
+	}
+}
+
+func TestMistakesNameTheirLine(t *testing.T) {
+	for _, c := range [][3]string{
+		{`"-c/m"`, `"-d/m"`, `line 4: A, row 2, column 2: in "-d/m", d is not among the parameters, which are k, c, m`},
+		{`"-c/m"`, `"-c/(m"`, "line 4: A, row 2, column 2"},
+		{`"-c/m"`, `-c/m`, "go in quotes"},
+		{`"-c/m"`, `"-c/(m-m)"`, "line 4: A, row 2, column 2: \"-c/(m-m)\" is -Inf"},
+		{`, "-c/m"`, ``, "line 4: row 2 of A has 1 column but needs 2"},
+		{`"-c/m"`, `0`, "line 9: c appears in no matrix"},
+		{"C = [[1, 0]]", "C = [[1, 0], [0, 1]]", "line 6: C has 2 rows but needs 1, one for each output"},
+		{"C = [[1, 0]]", "", "the matrix C is missing"},
+		{"outputs", "output", `line 2: unknown key "output"`},
+		{"start = 0.5", "start = -1", "line 9: c starts at -1, outside"},
+		{"0.5, min", "0.5, minimum", `line 9: c has the unknown key "minimum"`},
+		{"0.5, min = 0", "0.5, min = 0, max = 0", "line 9: the min of c"},
+		{"m = {", "k = {", "line 10"},
+	} {
+		_, err := Read(strings.NewReader("\ufeff"+strings.Replace(spring, c[0], c[1], 1)), "spring.toml")
+		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), c[2]) {
+			t.Errorf("%s: %v", c[1], err)
+		}
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add(spring)
+	f.Add("A = 'a'\nB = [1]\nC = 1\nD = [[0]]\ndelay = 'a'\n[parameters.a]\nstart = 1\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if s, err := Read(strings.NewReader(text), "fuzz"); err == nil {
+			if err := s.Model(s.starts()).Validate(); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+}
