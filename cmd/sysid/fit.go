@@ -15,6 +15,9 @@ import (
 )
 
 type fitFlags struct {
+	// structure is the path of a physical model's file.
+	structure string
+
 	logs                    logFlags
 	opts                    sysid.Options
 	validate, offset, delay string
@@ -49,10 +52,14 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
 	flags.StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
 	flags.StringVar(&f.report, "report", "", "write a verdict and charts to this `HTML` file")
+	f.registerStructure(cmd)
 	return cmd
 }
 
 func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
+	if cmd.Flags().Changed("structure") {
+		return f.runStructure(cmd, paths)
+	}
 	opts, validationLog, err := f.options(cmd)
 	if err != nil {
 		return err
