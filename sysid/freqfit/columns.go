@@ -93,7 +93,8 @@ func roleOf(c table.Column) role {
 	case frequency:
 		r.scale = frequencyScale(words, perSecond)
 	case magnitude:
-		if r.decibels = hasWord(words, "db dbv dbm dbr decibel decibels"); r.decibels || c.Unit != "" || hasWord(words, "abs linear lin ratio") {
+		unit := strings.ToLower(strings.ReplaceAll(c.Unit, " ", ""))
+		if r.decibels = hasWord(words, "db dbv dbm dbr decibel decibels") || strings.HasPrefix(unit, "db"); r.decibels || c.Unit != "" || hasWord(words, "abs linear lin ratio") {
 			r.scale = 1
 		}
 	case phase:

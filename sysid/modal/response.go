@@ -255,7 +255,7 @@ func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []comp
 		}
 	}
 	for j := range own {
-		share += own[j] / total[j] / float64(len(own))
+		share += own[j] / (total[j] + 1e-300) / float64(len(own))
 	}
 	return mix, share
 }

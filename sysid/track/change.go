@@ -9,6 +9,8 @@ import (
 const (
 	// cutRows is the spacing of the rows at which a change is looked for, and leastRows the fewest on either side.
 	cutRows, leastRows = 8, 64
+	// gapRows after a suspected cut are left out, as the change may lie anywhere in them.
+	gapRows = 2 * cutRows
 	// A change is suspected, and then confirmed, if two models lower the cost by
 	// so many noise variances. Chance stays under half as much for one input.
 	suspicion, evidence = 55, 60
@@ -119,7 +121,7 @@ func (d *detector) suspect(at *fit) (row int) {
 // date returns the samples at which a change at the suspected row may have happened at the earliest,
 // and most likely did. After a rest that is when it first showed.
 func (d *detector) date(row int) (earliest, likely int) {
-	first, last := d.plausible[0], d.plausible[1]+2*cutRows
+	first, last := d.plausible[0], d.plausible[1]+gapRows
 	for k := first; k < last; k++ {
 		if d.times[k+1]-d.times[k] > 2*(d.times[last+1]-d.times[last]) {
 			return d.times[first], d.times[last]
@@ -178,7 +180,7 @@ func (d *detector) confirm(at *fit, row int) finding {
 		d.whitening, start = d.calm.whitening, d.calm.fit
 	}
 	d.before.startAt(start, rows{lo: at.lo, hi: row})
-	d.after.startAt(start, rows{lo: row + cutRows, hi: at.hi})
+	d.after.startAt(start, rows{lo: row + gapRows, hi: at.hi})
 	d.settle(d.before, d.after)
 	d.joint.startAt(d.before, rows{lo: at.lo, split: row, hi: at.hi})
 	d.refine(d.joint, 20)

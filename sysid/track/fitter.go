@@ -15,7 +15,7 @@ const (
 	leastTime, mostTime, mostShape = 0.05, 30 * windowRows, 400
 )
 
-// rows are those from lo up to hi of the window. Unless split is 0, the cutRows from that row on are left out,
+// rows are those from lo up to hi of the window. Unless split is 0, the gapRows from that row on are left out,
 // and the state and the level are new after them.
 type rows struct{ lo, split, hi int }
 
@@ -137,7 +137,7 @@ func (f *fitter) nextSpan(r rows, from int) (lo, hi int) {
 	for lo = from; lo < r.hi; lo = hi {
 		switch hi = f.spanEnd(lo, r.hi); {
 		case lo == r.split && lo > 0:
-			hi = lo + cutRows
+			hi = lo + gapRows
 		case lo < r.split:
 			hi = min(hi, r.split)
 		}

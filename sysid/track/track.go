@@ -213,13 +213,13 @@ func (e *Estimator) examine(row int) (change Change, changed bool) {
 	case nothing:
 		return Change{}, false
 	case jump:
-		w.fresh[row], w.fresh[row+cutRows] = true, true
+		w.fresh[row], w.fresh[row+gapRows] = true, true
 		e.current.startAt(d.joint, e.current.rows)
 	case newPlant:
 		earliest, likely := d.date(row)
 		change, changed = Change{Time: float64(likely) * e.opts.Dt, Earliest: float64(earliest) * e.opts.Dt, Detected: e.now()}, true
 		// The rows next to the cut may lie on its wrong side.
-		w.first, e.unscanned, e.changed = min(d.plausible[1]+2*cutRows, w.end()-leastRows/2), windowRows, e.now()
+		w.first, e.unscanned, e.changed = min(d.plausible[1]+gapRows, w.end()-leastRows/2), windowRows, e.now()
 		e.current.startAt(d.after, rows{lo: w.first, hi: w.end()})
 		d.calm.startAt(e.current, e.current.rows)
 		d.latest.startAt(e.current, e.current.rows)
