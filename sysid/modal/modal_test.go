@@ -183,6 +183,21 @@ func TestForcedTests(t *testing.T) {
 	}
 }
 
+// With close modes, the few samples before the hit cannot determine an initial state.
+func TestHammerModelStartsFromRest(t *testing.T) {
+	pair := []trueMode{{20, 0.01, 0.5}, {21, 0.01, -0.5}}
+	u := column(2000, hits(1, 24))
+	y := shake(rand.New(rand.NewPCG(1, 1)), pair, 2000, 0.03, hits(1, 24))
+	r := identify(t, u, y, Options{})
+	simulated, err := r.Model.Simulate(u, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if simulated.Sub(simulated, y); mat.Norm(simulated, 2) > 1.1*0.03*math.Sqrt(4000) {
+		t.Errorf("the simulation from rest is off by %g", mat.Norm(simulated, 2))
+	}
+}
+
 func TestAmbientVibration(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	wind := func(int) float64 { return 0.1 * random.NormFloat64() }

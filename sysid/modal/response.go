@@ -63,6 +63,9 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 		form.model = spread.Model(spread.Map(form.terms, func(terms []term) *lti.Model { return s.realise(form.terms.Value, terms) }))
 	} else {
 		if !all.forced {
+			for i, r := range p.driven {
+				p.driven[i] = s.fromRest(r)
+			}
 			all = s.shortenDelays(ctx, s.spectra(p.driven, true), fit)
 			fit = all.thinned(finalPoints).At(fit.Poles(), 0)
 			estimate = fit.Spread()

@@ -1,0 +1,116 @@
+package modal
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"example.com/sysidkit/sysid/internal/rational"
+)
+
+// plan is what is fitted to what.
+type plan struct {
+	// decays are free responses. Where there are any, they give the modes.
+	decays []stretch
+	// driven are responses to the inputs. Where there are any, they give the model.
+	driven []stretch
+}
+
+func (p plan) kind() Kind {
+	switch {
+	case len(p.driven) > 0:
+		return Forced
+	case len(p.decays) > 0:
+		return Free
+	}
+	return Ambient
+}
+
+// plan finds the stretches to fit. A hammer test has both kinds: its decays do
+// not depend on how well a pulse of a few samples was measured.
+func (s *study) plan(ctx context.Context) plan {
+	if s.opts.Kind == Ambient {
+		return plan{}
+	}
+	var dying, steady, driven []stretch
+	strength := map[stretch]float64{}
+	for e := range s.filled {
+		y := s.outputs(e)
+		if y.Rows < leastSamples {
+			continue
+		}
+		if !s.hammered(e) {
+			whole := stretch{experiment: e, end: y.Rows}
+			driven, strength[whole] = append(driven, whole), math.Pow(y.Norm(), 2)
+			continue
+		}
+		seen, pushes := newSurprises(y, s.Signals[e].View(0, s.inputs, y.Rows, y.Cols)), s.pushes(e)
+		for k, piece := range seen.between() {
+			r := stretch{experiment: e, first: piece[0], end: piece[1]}
+			// A jump that no input explains, as where two records were joined, needs a new initial state.
+			if k == 0 || !slices.Contains(pushes[r.first-seen.lags:min(r.first+8, r.end)], true) {
+				driven = append(driven, r)
+			}
+			last := &driven[len(driven)-1]
+			last.end = r.end
+			strength[*last] = math.Pow(y.View(last.first, 0, last.length(), y.Cols).Norm(), 2)
+			if r.length() < leastSamples {
+				continue
+			}
+			r.first = seen.start(seen.decay(y, r), r)
+			for t := r.first; t < r.end-seen.lags; t++ {
+				if pushes[t] {
+					r.first = t + 1
+				}
+			}
+			if r.length() < leastSamples {
+				continue
+			}
+			d := seen.decay(y, r)
+			if strength[r] = math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2); d.diesAway() {
+				dying = append(dying, r)
+			} else {
+				steady = append(steady, r)
+			}
+		}
+	}
+	dying, steady = strongest(dying, strength, mostDecays), strongest(steady, strength, mostDecays)
+	switch {
+	case s.inputs > 0:
+		return plan{decays: dying, driven: strongest(driven, strength, mostDriven)}
+	case len(dying) > 0:
+		return plan{decays: dying}
+	case s.opts.Kind == Free || len(steady) > 0 && s.deterministic(ctx, slices.MaxFunc(steady, byLength)):
+		return plan{decays: steady}
+	}
+	return plan{}
+}
+
+func byLength(a, b stretch) int { return cmp.Compare(a.length(), b.length()) }
+
+// strongest returns, in their order, at most so many stretches, without the negligible ones.
+func strongest(stretches []stretch, strength map[stretch]float64, most int) []stretch {
+	var sizes []float64
+	for _, r := range stretches {
+		sizes = append(sizes, strength[r])
+	}
+	if len(sizes) == 0 {
+		return nil
+	}
+	slices.Sort(sizes)
+	least := max(sizes[max(len(sizes)-most, 0)], 1e-3*sizes[len(sizes)-1])
+	return slices.DeleteFunc(stretches, func(r stretch) bool { return strength[r] < least })
+}
+
+// deterministic reports whether a few modes explain nearly all of a stretch
+// without any force, as they do for a ring-down that has hardly begun to decay.
+func (s *study) deterministic(ctx context.Context, r stretch) bool {
+	const order, points, unexplained = 8, 600, 0.03
+	problem := rational.Problem{Series: s.spectra([]stretch{r}, false).series[:1]}
+	if len(problem.Series[0].Y) < 2*order {
+		return true
+	}
+	fit := problem.Thinned(points).Sweep(ctx, order, 0, func(int) {}).Best()
+	return problem.At(fit.Poles(), 0).Cost < unexplained*problem.At(nil, 0).Cost
+}
