@@ -43,8 +43,11 @@ func (f *fitFlags) registerStructure(cmd *cobra.Command) {
 // runStructure is fit with --structure.
 func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	var clash error
+	var ofLogs cobra.Command
+	new(logFlags).register(&ofLogs)
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if slices.Contains([]string{"order", "method", "horizon", "delay", "robust", "form", "before"}, flag.Name) {
+		if ofLogs.Flags().Lookup(flag.Name) == nil &&
+			!slices.Contains([]string{"structure", "validate", "offset", "output", "report", "json"}, flag.Name) {
 			clash = fault.Option("--%s does not go with --structure, whose file says what is fitted", flag.Name)
 		}
 	})

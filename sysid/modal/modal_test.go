@@ -210,6 +210,25 @@ func TestAmbientVibration(t *testing.T) {
 	}
 }
 
+func TestDoubts(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	wind := func(int) float64 { return 0.1 * random.NormFloat64() }
+	gappy := shake(random, beam[2:], 4000, 0.1, wind)
+	for k := 5; k < 4000; k += 10 {
+		gappy.Set(k, 0, math.NaN())
+	}
+	sweep := column(800, func(t int) float64 { return math.Exp(-float64(t)/250) * math.Sin(1e-3*float64(t*t)) })
+	for code, r := range map[string]*Result{
+		"modes_gaps":        identify(t, nil, gappy, Options{Kind: Ambient}),
+		"modes_oversampled": identify(t, nil, shake(random, []trueMode{{1, 0.1, 0.5}}, 20_000, 0.1, wind), Options{Kind: Ambient}),
+		"modes_misfit":      identify(t, nil, sweep, Options{Order: 4}),
+	} {
+		if !slices.Contains(r.WarningCodes, code) {
+			t.Errorf("want %s, got %v", code, r.Warnings)
+		}
+	}
+}
+
 func TestBadInput(t *testing.T) {
 	ramp := func(t int) float64 { return float64(t) }
 	for name, y := range map[string]*mat.Dense{

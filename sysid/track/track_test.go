@@ -141,6 +141,17 @@ func TestOtherPlants(t *testing.T) {
 	}
 }
 
+func TestAPlantWithAnEchoIsDoubted(t *testing.T) {
+	e, p := start(t, Options{})
+	for range 1500 {
+		p.load = 1.5 * p.past[50]
+		p.run(e, 1)
+	}
+	if doubts := e.Model().Doubts; len(doubts) == 0 || doubts[len(doubts)-1].Code != "track_misfit" {
+		t.Errorf("%+v has the doubts %v", e.Estimate(0), doubts)
+	}
+}
+
 func TestUpdateAllocatesNothing(t *testing.T) {
 	e, p := start(t, Options{})
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
