@@ -65,7 +65,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 		}
 	}
 	s.result.Order = order
-	noise := estimate.NoiseCovariance(plant, record)
+	noise := innovations(plant, record)
 	for _, t := range all.Value {
 		form.shares = append(form.shares, t.share(noise))
 	}
@@ -77,6 +77,16 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	}
 	s.judgeAmbient(form, horizon)
 	return form, nil
+}
+
+// innovations returns the covariance of a plant's prediction errors, or nil.
+func innovations(p *estimate.Plant, r estimate.Record) *mat.SymDense {
+	errors := estimate.Residuals(p, r, estimate.Prediction)
+	if errors == nil {
+		return nil
+	}
+	all := dense.Stack(errors...)
+	return dense.MulTN(all, all).Times(1 / float64(all.Rows)).Sym()
 }
 
 // significant counts the canonical correlations that chance does not reach, and at least one.

@@ -201,7 +201,11 @@ func TestHammerModelStartsFromRest(t *testing.T) {
 func TestAmbientVibration(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	wind := func(int) float64 { return 0.1 * random.NormFloat64() }
-	expect(t, identify(t, nil, shake(random, beam, 30_000, 0.1, wind), Options{}), Ambient, beam, 0.25)
+	long := identify(t, nil, shake(random, beam, 30_000, 0.1, wind), Options{})
+	expect(t, long, Ambient, beam, 0.25)
+	if total := long.Modes[0].Share + long.Modes[1].Share + long.Modes[2].Share; math.Abs(total-0.95) > 0.1 {
+		t.Errorf("the modes have %.2f of the variance", total)
+	}
 	if r := identify(t, nil, shake(random, beam, 2000, 0.1, wind), Options{Kind: Ambient}); r.Model != nil && r.Model.Doubts == nil {
 		t.Errorf("a few decay times are trusted: %+v", r.Modes)
 	}
