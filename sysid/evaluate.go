@@ -8,8 +8,10 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/estimate"
 )
 
 // Evaluation is a model's response to a data set.
@@ -19,10 +21,15 @@ type Evaluation struct {
 	// NaN where the inputs are unknown: in long holes and, through the dead
 	// time, at the first samples.
 	Simulated, Predicted []*mat.Dense
+	// Disturbance is the part of Predicted that the inputs do not cause. It is nil
+	// for a model without a Disturbance.
+	Disturbance []*mat.Dense
 }
 
 // Evaluate simulates and predicts the outputs of each experiment with a
-// discrete model, from the initial state that suits each best. Missing outputs
+// discrete model, from the initial state that suits each best. That includes the
+// state of its Disturbance, so the simulation of a model with a drift has the
+// level, or the line, that fits best. Missing outputs
 // are not scored. Short runs of missing inputs are interpolated, and after a
 // long one the state is estimated anew.
 //
@@ -35,6 +42,14 @@ func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
 	}
 	if err := suits(model, data); err != nil {
 		return nil, err
+	}
+	disturbed, plantStates, p := model.Disturbance != nil, dense.Of(model.A).Rows, len(data.Outputs)
+	simulate := simulate
+	if disturbed {
+		if model, err = model.AbsorbDisturbance(); err != nil {
+			return nil, err
+		}
+		simulate = simulateApart(plantStates)
 	}
 	count := len(data.Experiments)
 	out := &Evaluation{Simulated: make([]*mat.Dense, count), Predicted: make([]*mat.Dense, count)}
@@ -50,6 +65,11 @@ func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
 		if err != nil {
 			return nil, err
 		}
+	}
+	for i := 0; disturbed && i < count; i++ {
+		both := dense.Of(out.Simulated[i])
+		out.Simulated[i] = both.View(0, 0, both.Rows, p).Dense()
+		out.Disturbance = append(out.Disturbance, dense.Of(out.Predicted[i]).Plus(-1, both.View(0, both.Cols-p, both.Rows, p)).Dense())
 	}
 	parallel.For(2, func(task int) {
 		if task == 0 {
@@ -89,10 +109,10 @@ func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, er
 	stretches := [][2]int{{0, y.Rows}}
 	if !u.Finite() {
 		holes := make([]bool, u.Rows)
-		markHoles(holes, func(t int) bool { return slices.ContainsFunc(u.Row(t), math.IsNaN) })
-		stretches = runs(len(holes), func(t int) bool { return !holes[t] })
+		estimate.MarkHoles(holes, func(t int) bool { return slices.ContainsFunc(u.Row(t), math.IsNaN) })
+		stretches = estimate.Runs(len(holes), func(t int) bool { return !holes[t] })
 		u = u.Clone()
-		interpolate(u)
+		gaps.Interpolate(u)
 	}
 	prompt := *model
 	prompt.Delay = nil
@@ -100,7 +120,10 @@ func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, er
 	if skip == 0 && len(stretches) == 1 && stretches[0] == [2]int{0, y.Rows} {
 		return overflowAsInf(response(model, u, y))
 	}
-	padded := dense.Wrap(y.Rows, y.Cols, slices.Repeat([]float64{math.NaN()}, y.Rows*y.Cols))
+	unknown := func(cols int) dense.Mat {
+		return dense.Wrap(y.Rows, cols, slices.Repeat([]float64{math.NaN()}, y.Rows*cols))
+	}
+	var padded dense.Mat
 	for _, stretch := range stretches {
 		start, rows := stretch[0]+skip, stretch[1]-stretch[0]-skip
 		if rows < 1 {
@@ -114,7 +137,13 @@ func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, er
 		if err != nil {
 			return nil, err
 		}
-		padded.View(start, 0, rows, y.Cols).CopyFrom(dense.Of(part))
+		if padded.Empty() {
+			padded = unknown(dense.Of(part).Cols)
+		}
+		padded.View(start, 0, rows, padded.Cols).CopyFrom(dense.Of(part))
+	}
+	if padded.Empty() {
+		padded = unknown(y.Cols)
 	}
 	return padded.Dense(), nil
 }
@@ -147,6 +176,25 @@ func simulate(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 	return model.Simulate(inputsOr(u, y), x0)
 }
 
+// simulateApart is simulate for a model that has absorbed its disturbance after
+// so many states. Beside the outputs it returns those of the plant alone.
+func simulateApart(plantStates int) responder {
+	return func(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
+		x0, err := model.InitialState(inputsOr(u, y), y.Dense())
+		if err != nil {
+			return nil, err
+		}
+		n, m, p := model.Dims()
+		c, d := dense.Of(model.C), dense.OrZero(model.D, p, m)
+		plant := dense.Beside(c.View(0, 0, p, plantStates), dense.New(p, n-plantStates))
+		both := lti.Model{
+			A: model.A, B: model.B, C: dense.Stack(c, plant).Dense(), D: dense.Stack(d, d).Dense(),
+			Dt: model.Dt, U0: model.U0, Y0: slices.Repeat(model.Y0, 2), Delay: model.Delay,
+		}
+		return both.Simulate(inputsOr(u, y), x0)
+	}
+}
+
 func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 	if model.K == nil {
 		return simulate(model, u, y)
@@ -158,7 +206,7 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 		head.View(0, 0, rows, m).CopyFrom(u.View(0, 0, rows, m))
 	}
 	head.View(0, m, rows, y.Cols).CopyFrom(y.View(0, 0, rows, y.Cols))
-	interpolate(head)
+	gaps.Interpolate(head)
 	x0, err := predictor(model).InitialState(head.Dense(), y.View(0, 0, rows, y.Cols).Dense())
 	if err != nil {
 		return nil, err
@@ -191,7 +239,7 @@ func fits(data Data, responses []*mat.Dense) []float64 {
 	var measured, modelled []dense.Mat
 	for i, y := range data.outputs() {
 		response := dense.Of(responses[i])
-		for _, run := range runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
+		for _, run := range estimate.Runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
 			measured = append(measured, y.View(run[0], 0, run[1]-run[0], y.Cols))
 			modelled = append(modelled, response.View(run[0], 0, run[1]-run[0], y.Cols))
 		}

@@ -1,142 +1,106 @@
 package sysid
 
 import (
+	"cmp"
 	"context"
-	"math"
-	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/search"
 )
 
 // finding is a model with the way to it.
 type finding struct {
-	*study
-	fitted
-	scale        scaling
-	model        *lti.Model
-	trials       []*trial
-	best, chosen *trial
-	// adviser is the trial that gave a rank method its order, or nil.
-	adviser *trial
-	// passedOver is a first choice that failed on the whole data, or nil.
-	passedOver *trial
+	*search.Finding
+	opts  Options
+	scale scaling
+	loop  diagnose.Loop
+	model *lti.Model
+	// undelayed is the sample that the choices were made on, as it was logged.
+	undelayed estimate.Record
+	// samples counts those of the training data.
+	samples int
+	// validation is the response to the validation data, if there is any.
+	validation *Evaluation
 	// spikes are those that a robust fit left out, or that harm any other.
 	spikes []spike
 }
 
-// find chooses a recipe for the data and carries it out.
+// find scales the data, has a model chosen for it, and takes that back to the data's units.
 func find(ctx context.Context, data Data, opts Options) (*finding, error) {
-	if err := enoughSamples(data.samples(), len(data.Inputs), len(data.Outputs), opts); err != nil {
+	m, p := len(data.Inputs), len(data.Outputs)
+	if err := enoughSamples(data.samples(), m, p, opts); err != nil {
 		return nil, err
 	}
-	signals, scale, err := scaledCopy(data, !opts.NoOffset)
+	problem := search.Problem{
+		Method: search.Method(opts.Method), Kinds: formKinds[opts.Form], Order: opts.Order, Horizon: opts.Horizon, Delay: opts.Delay,
+		MaxOrder: min(maxOrder, (maxGains-m*p)/(m+p)), NoOffset: opts.NoOffset, Progress: opts.Progress,
+	}
+	var before []float64
+	for j, v := range opts.Before {
+		if before, problem.Lead = append(before, v), restSamples; opts.Actuators != nil {
+			before[j] = opts.Actuators[j].apply([]float64{v})[0]
+		}
+	}
+	signals, scale, err := scaledCopy(data.afterRest(before), !opts.NoOffset)
 	if err != nil {
 		return nil, err
 	}
-	record := newRecord(signals, len(data.Inputs))
-	if err := enoughSamples(record.Samples(), record.Inputs, record.Outputs, opts); err != nil {
+	problem.Record = estimate.NewRecord(signals, m)
+	if err := enoughSamples(problem.Record.Samples(), m, p, opts); err != nil {
 		return nil, fault.Input("%w, not counting those that are missing", err)
 	}
-	f := &finding{study: newStudy(ctx, record, opts), scale: scale}
-	if f.trials = f.gather(); len(f.trials) > 0 {
-		f.best, f.chosen = f.choose(f.trials)
-		if opts.Method.isRank() {
-			// A rank method is too slow to try at every order, so the others advise it.
-			advised := *f.chosen
-			advised.recipe = recipe{method: opts.Method, order: advised.order, offset: !opts.NoOffset, unstable: advised.unstable, timing: timing{advised.delay, true}}
-			f.adviser, f.chosen = f.chosen, &advised
-		}
-		f.fitted = f.fit(f.chosen, record)
-		f.fallBack(record)
+	problem.Sample = search.Sample(problem.Record)
+	f := &finding{opts: opts, scale: scale, loop: diagnose.FindLoop(problem.Sample), undelayed: problem.Sample, samples: problem.Record.Samples()}
+	problem.Feedback, problem.Coupled = f.loop.Closed, f.loop.Coupled
+	if f.Finding, err = search.Find(ctx, problem); err != nil {
+		return nil, err
 	}
-	switch {
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case f.err != nil:
-		return nil, f.err
-	case f.plant == nil:
-		return nil, fault.Input("no model could be fitted: the experiments are too short for the order, horizon or dead time, or the inputs move too little")
+	f.model = scale.model(f.Plant, f.Delay, data)
+	scale.setCovariance(f.model, f.Plant, f.Deviations)
+	f.model.NoiseCovariance = scale.noiseCovariance(f.innovations())
+	if !f.Innovates {
+		f.model.Disturbance = f.disturbanceModel()
 	}
-	f.model = scale.model(f.plant, f.chosen.delay, data)
 	return f, nil
 }
 
-// fallBack replaces a choice that simulates all the data much worse than it did
-// the blocks, as an estimate that this error does not steer can, by the best
-// output-error candidate if that does better.
-func (f *finding) fallBack(record estimate.Record) {
-	ranked := f.ranked(f.trials)
-	at := slices.IndexFunc(ranked, func(t *trial) bool { return t.method == OE })
-	if f.opts.Method != Auto || f.chosen.method == OE || at < 0 {
-		return
+// innovations returns the one-step prediction errors, a row for each output, or an empty matrix.
+func (f *finding) innovations() dense.Mat {
+	if f.Innovates || f.Noise == nil {
+		return dense.Stack(estimate.Residuals(f.Plant, f.Sample, estimate.Prediction)...).Transposed()
 	}
-	wholeError := func(fit fitted) float64 {
-		if fit.plant == nil {
-			return math.Inf(1)
-		}
-		return f.relativeError(fit.plant, excerpt(fit.record, f.sample.Samples()))
+	var rows []dense.Mat
+	for _, fit := range f.Noise {
+		rows = append(rows, dense.Wrap(1, len(fit.Innovations), fit.Innovations))
 	}
-	if miss := wholeError(f.fitted); miss > 1.3*ranked[at].meanError() {
-		if other := f.fit(ranked[at], record); wholeError(other) < 0.8*miss {
-			f.passedOver, f.chosen, f.fitted = f.chosen, ranked[at], other
-		}
-	}
+	return dense.Stack(rows...)
 }
-
-// The covariance is kept up to this many entries of A, B, C and D, where it
-// makes a model file of about 5 MB.
-const maxUncertainEntries = 500
 
 // describe fills in the model and how it was found.
-func (f *finding) describe(result *Result) {
-	f.model.NoiseCovariance = f.scale.noiseCovariance(estimate.NoiseCovariance(f.plant, excerpt(f.record, 4*f.sample.Samples())))
-	if n := f.plant.Order(); f.deviations != nil && (n+f.inputs)*(n+f.outputs) <= maxUncertainEntries {
-		f.report("estimating the uncertainty", 0, 0)
-		if draws := f.deviations(min(max(20_000_000/(f.record.Samples()*f.outputs), 48), 256)); !draws.Empty() {
-			f.model.Covariance = f.scale.covariance(f.plant, draws)
-		}
+func (f *finding) describe(r *Result) {
+	r.Model, r.Method, r.Choice, r.Feedback = f.model, Method(f.Method), f.Reason, f.Feedback
+	r.Criterion = [...]Criterion{search.Likelihood: ByLikelihood, search.HeldBack: ByHeldBackError, search.Training: ByTrainingError}[f.Criterion]
+	r.Status, r.Iterations, r.History, r.SingularValues = f.Status, f.Iterations, f.History, f.SingularValues
+	r.Process, r.Disturbances = f.paths(), f.disturbances()
+	for _, c := range f.Candidates {
+		r.Candidates = append(r.Candidates, Candidate{Method: Method(c.Method), Order: c.Order, Fit: 100 * (1 - c.Error), Chosen: c.Chosen})
 	}
-	result.Model, result.Method, result.Feedback = f.model, f.chosen.method, f.feedback
-	result.Status, result.Iterations, result.History = f.status, f.iterations, f.history
-	if len(f.trials) > 1 && f.adviser == nil {
-		result.Candidates = f.candidates(f.trials, f.chosen)
-	}
-	result.SingularValues, result.Choice = f.singularValues(), f.explanation()
-}
-
-// singularValues returns those of the chosen subspace method, or else of MOESP.
-func (f *finding) singularValues() []float64 {
-	values, wanted := f.values, max(2*f.plant.Order(), 20)
-	if values == nil {
-		r := excerpt(f.record, f.sample.Samples())
-		kind := recipe{method: MOESP, horizon: 1, offset: !f.opts.NoOffset}
-		for kind.horizon*f.outputs < wanted && fitsHorizon(r, kind.horizon+1, 2) {
-			kind.horizon++
-		}
-		if subspace := decompose(r, f.centre(r), []recipe{kind}, 1)[0]; subspace != nil {
-			values = subspace.Values
-		}
-	}
-	if len(values) == 0 || values[0] == 0 {
-		return nil
-	}
-	values = values[:min(len(values), wanted)]
-	dense.Scal(1/values[0], values)
-	return values
 }
 
 // score fills in the fits.
 func (f *finding) score(r *Result) error {
-	f.report("scoring the model", 0, 0)
+	f.opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
 	training, err := Evaluate(r.Model, r.TrainingData)
 	if err != nil {
 		return err
 	}
 	if r.Training = training.Score; !f.opts.Robust {
-		f.spikes = harmfulSpikes(r.TrainingData, training, f.byPrediction || !f.plant.Stable())
+		f.spikes = harmfulSpikes(r.TrainingData, training, r.ByPrediction() || !f.Plant.Stable())
 	}
 	if len(r.ValidationData.Experiments) == 0 {
 		r.ValidationData = Data{}
@@ -146,6 +110,19 @@ func (f *finding) score(r *Result) error {
 	if err != nil {
 		return fault.Input("validation data: %w", err)
 	}
-	r.Validation, r.QuietValidation = &validation.Score, f.inputs > 0 && !inputsMove(r.ValidationData, r.TrainingData)
+	f.validation = validation
+	r.Validation, r.QuietValidation = &validation.Score, len(r.Model.Inputs) > 0 && !inputsMove(r.ValidationData, r.TrainingData, f.scale)
 	return nil
+}
+
+// inputsMove reports whether any input's spread is a tenth or more of that in the training data.
+func inputsMove(data, training Data, scale scaling) bool {
+	usual := summarise(training.inputs()...)
+	for j, c := range summarise(data.inputs()...) {
+		// An input that only moved before the log has no spread but its scale.
+		if c.deviation >= 0.1*cmp.Or(usual[j].deviation, scale.size[j]) {
+			return true
+		}
+	}
+	return false
 }

@@ -4,26 +4,30 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid/internal/search"
 )
 
 // Identify fits the model
 //
 //	x(t+1) = A x(t) + B v(t) + K e(t),  v_j(t) = u_j(t − delay_j) − u0_j
-//	y(t)   = y0 + C x(t) + D v(t) + e(t)
+//	y(t)   = y0 + C x(t) + D v(t) + d(t) + e(t)
 //
-// to the data. Whatever the options leave open is chosen by cross-validation:
-// each candidate is fitted four times, each time without one quarter of the
-// training data, and scored on the quarter that it has not seen. The model is
-// unstable only if that fits clearly better than any stable one. The result
-// does not depend on the units of the channels or on the number of cores.
+// to the data, where d is a disturbance apart from the plant: a level for each
+// experiment, a trend, or coloured noise, as far as the data asks for them.
+//
+// By default the result is the process model or the model of few states with the
+// least information criterion, if that explains the data. Otherwise it is the
+// average of the candidates that simulate held-back data best. It does not depend
+// on the units of the channels or on the number of cores.
 //
 // The error matches [sysidkit.ErrOption] for an option that is wrong in itself,
 // [sysidkit.ErrInput] for data that cannot support the model, such as too few
 // samples or a constant input, and [sysidkit.ErrTooLarge] past a limit. A poor
-// model is no error, but comes with [Result.Warnings].
+// model is no error, but comes with [Result.Warnings] and is not [Result.Trusted].
 func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	data, err := data.checked()
 	if err != nil {
@@ -32,13 +36,15 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if opts, err = opts.checked(len(data.Inputs), len(data.Outputs)); err != nil {
 		return nil, err
 	}
-	if opts.Method == OE && len(data.Inputs) == 0 {
-		return nil, fault.Input("oe needs inputs: use pem for output-only data")
+	if len(data.Inputs) == 0 && slices.Contains([]Method{OE, Kernel, Process, Average}, opts.Method) {
+		return nil, fault.Input("%s needs inputs: use pem for output-only data", opts.Method)
 	}
 	result := &Result{}
 	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
 		return nil, err
 	}
+	result.TrainingData = result.TrainingData.through(opts.Actuators)
+	result.ValidationData = result.ValidationData.through(opts.Actuators)
 	var found *finding
 	if opts.Robust {
 		found, err = findRobustly(ctx, result, opts)
@@ -46,7 +52,7 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 		found, err = find(ctx, result.TrainingData, opts)
 	}
 	if opts.Holdout > 0 && errors.Is(err, sysidkit.ErrInput) && !usable(result.TrainingData, opts) && usable(data, opts) {
-		return nil, fmt.Errorf("%w; the whole log would do, so keep less of it for validation (--validate 0)", err)
+		return nil, fault.WithCode("holdout_too_large", fmt.Errorf("%w; the whole log would do, so keep less of it for validation", err))
 	}
 	if err != nil {
 		return nil, err
@@ -55,7 +61,7 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if err := found.score(result); err != nil {
 		return nil, err
 	}
-	result.Warnings = found.warnings(result)
+	found.judge(ctx, result)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -64,16 +70,16 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 
 // usable reports whether the data is long enough and all its channels move.
 func usable(data Data, opts Options) bool {
-	_, _, err := scaledCopy(data, true)
+	_, _, err := scaledCopy(data.afterRest(opts.Before), true)
 	return err == nil && enoughSamples(data.samples(), len(data.Inputs), len(data.Outputs), opts) == nil
 }
 
 // enoughSamples refuses data with fewer than about two values for each parameter.
 func enoughSamples(samples, m, p int, opts Options) error {
-	order := max(opts.Order, 1)
-	lag := leastHorizon(opts.Method, order, p)
-	needed := max(2*(order*(m+p+1)+p)/p, lag*(2*m+p+2)+1, 10) + longest(opts.Delay)
-	switch forHorizon := opts.Horizon*(2*m+p+2) + 1 + longest(opts.Delay); {
+	order, delay := max(opts.Order, 1), slices.Max(append([]int{0}, opts.Delay...))
+	lag := search.LeastHorizon(search.Method(opts.Method), order, p)
+	needed := max(2*(order*(m+p+1)+p)/p, lag*(2*m+p+2)+1, 10) + delay
+	switch forHorizon := opts.Horizon*(2*m+p+2) + 1 + delay; {
 	case samples < needed && opts.Order > 1:
 		return fault.Input("too few samples for order %d: there are %d to fit to, and it needs at least %d", order, samples, needed)
 	case samples < needed:

@@ -49,7 +49,7 @@ func TestNoiseFreeDataGivesBackTheSystem(t *testing.T) {
 			}
 			for k := range 4 {
 				if miss := plant[k/2][k%2].miss(t, result.Model, k/2, k%2); !(miss < 1e-8) {
-					t.Errorf("channel %d is off by %.1e", k, miss)
+					t.Errorf("channel %d is off by %.1e: %s", k, miss, result.Choice)
 				}
 			}
 			// The fit is perfect only if the operating point is right too.
@@ -104,6 +104,7 @@ func TestResultDependsOnNeitherTheCoresNorTheValidationData(t *testing.T) {
 	copy(y[210:], random.white(90, 5))
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	got := identify(t, siso(u, y), opts)
+	got.Model.Doubts = nil
 	if !reflect.DeepEqual(got.Model, want.Model) || got.Choice != want.Choice {
 		t.Errorf("got %s\nwant %s", got.Choice, want.Choice)
 	}
@@ -155,7 +156,7 @@ func TestBadCallsAreNamedErrors(t *testing.T) {
 		"lengths":         {siso(u[:50], y), sysid.Options{}, sysidkit.ErrInput, "50 samples of the inputs"},
 		"short":           {siso(u[:6], y[:6]), sysid.Options{}, sysidkit.ErrInput, "too few samples"},
 		"constant input":  {siso(affine(u, 0, 2), y), sysid.Options{}, sysidkit.ErrInput, `"u1" is constant`},
-		"late step":       {siso(append(make([]float64, 90), u[:10]...), y), sysid.Options{Holdout: 0.3}, sysidkit.ErrInput, "--validate 0"},
+		"late step":       {siso(append(make([]float64, 90), u[:10]...), y), sysid.Options{Holdout: 0.3}, sysidkit.ErrInput, "keep less of it"},
 		"constant output": {siso(u, affine(u, 0, 2)), sysid.Options{}, sysidkit.ErrInput, `"y1" is constant`},
 		"all missing":     {siso(u, nothing), sysid.Options{Robust: true}, sysidkit.ErrInput, "no values"},
 		"infinite":        {siso(u, append(y[:99:99], math.Inf(1))), sysid.Options{}, sysidkit.ErrInput, "infinite"},

@@ -1,17 +1,21 @@
 package sysid
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid/internal/process"
+	"example.com/sysidkit/sysid/internal/search"
 )
 
 // Method names an estimator. The empty string means Auto.
 type Method string
 
 const (
-	// Auto tries the others and chooses on held-back data.
+	// Auto returns a small model that explains the data, and otherwise the Average.
 	Auto Method = "auto"
 	// N4SID is the subspace method that decomposes the oblique projection.
 	N4SID Method = "n4sid"
@@ -36,15 +40,40 @@ const (
 	Nuclear Method = "nuclear"
 	// VarPro finds it by variable projection.
 	VarPro Method = "varpro"
+	// Kernel is an impulse response under a prior of smoothness and decay that is
+	// tuned by the marginal likelihood. It suits short and noisy logs.
+	Kernel Method = "kernel"
+	// Process fits gains, lags and dead times, of the [Form] that is asked for.
+	Process Method = "process"
+	// Average combines the candidates that simulate held-back data best, and
+	// reduces their mean to few states.
+	Average Method = "average"
 )
 
-func (m Method) isSubspace() bool { return m == N4SID || m == MOESP || m == CVA }
-func (m Method) isRefined() bool  { return m == OE || m == PEM }
-func (m Method) isRank() bool     { return m == IRM || m == AltProj || m == Nuclear || m == VarPro }
+// Form is the kind of process model for each pair of input and output.
+type Form string
+
+const (
+	// AnyForm lets the data choose for each pair, a zero and no effect included.
+	AnyForm Form = "process"
+	// FOPDT is one lag and a dead time.
+	FOPDT Form = "fopdt"
+	// SOPDT is two lags or an underdamped pair, and a dead time.
+	SOPDT Form = "sopdt"
+	// Integrating is an integrator and a dead time, with a lag if the data shows one.
+	Integrating Form = "integrating"
+)
+
+var formKinds = map[Form][]process.Kind{
+	"": nil, AnyForm: nil, FOPDT: {process.Lag}, SOPDT: {process.Second},
+	Integrating: {process.Integrator, process.IntegratorWithLag},
+}
 
 // Options steer [Identify]. The zero value chooses everything from the data.
 type Options struct {
 	Method Method
+	// Form, unless empty, asks for the method Process.
+	Form Form
 	// Order is the exact number of states, or 0 to choose it.
 	Order int
 	// Horizon is the number of past and of future samples that the subspace
@@ -57,6 +86,12 @@ type Options struct {
 	NoOffset bool
 	// Robust treats spikes in the outputs as missing samples.
 	Robust bool
+	// Before says that the plant was at rest at these inputs, one for each or one
+	// for all, until each experiment began. A log that starts at its step needs it.
+	Before []float64
+	// Actuators, one for each input or one for all, are applied to the inputs
+	// first. The model and the result's data then have what reached the plant.
+	Actuators []Actuator
 
 	// Holdout is the fraction at the end of the data that is only scored, for
 	// [Result.Validation], and takes no part in the fit or in any choice.
@@ -79,29 +114,34 @@ const (
 
 // checked returns o with its defaults for data with m inputs and p outputs.
 func (o Options) checked(m, p int) (Options, error) {
-	if o.Method == "" {
-		o.Method = Auto
+	if o.Method = cmp.Or(o.Method, Auto); o.Method == Auto && o.Form != "" {
+		o.Method = Process
 	}
-	if len(o.Delay) == 1 && m > 0 {
-		o.Delay = slices.Repeat(o.Delay, m)
+	o.Delay, o.Before, o.Actuators = forEach(o.Delay, m), forEach(o.Before, m), forEach(o.Actuators, m)
+	if err := o.checkInputs(m); err != nil {
+		return o, err
 	}
+	_, knownForm := formKinds[o.Form]
+	leastHorizon := search.LeastHorizon(search.Method(o.Method), o.Order, p)
 	if o.Progress == nil {
 		o.Progress = func(sysidkit.Progress) {}
 	}
-	known := []Method{Auto, N4SID, MOESP, CVA, ARX, OE, PEM, IRM, AltProj, Nuclear, VarPro}
+	known := []Method{Auto, N4SID, MOESP, CVA, ARX, OE, PEM, IRM, AltProj, Nuclear, VarPro, Kernel, Process, Average}
 	switch {
 	case !slices.Contains(known, o.Method):
 		return o, fault.UnknownMethod(o.Method, known...)
+	case !knownForm:
+		return o, fault.Option("unknown form %q: choose one of process, fopdt, sopdt, integrating", o.Form)
+	case o.Form != "" && o.Method != Process:
+		return o, fault.Option("the form %s cannot be fitted by %s: give only one of them", o.Form, o.Method)
+	case o.Method == Process && o.Order != 0:
+		return o, fault.Option("a process model has a form, not an order")
 	case o.Order < 0:
 		return o, fault.Option("the order is %d: it must be positive", o.Order)
 	case o.Horizon < 0:
 		return o, fault.Option("the horizon is %d: it must be positive", o.Horizon)
-	case o.Horizon > 0 && (o.Method == ARX || o.Method.isRank()):
+	case o.Horizon > 0 && (slices.Contains([]Method{ARX, Kernel, Process}, o.Method) || search.Method(o.Method).IsRank()):
 		return o, fault.Option("%s has no horizon", o.Method)
-	case len(o.Delay) != 0 && len(o.Delay) != m:
-		return o, fault.Option("%d dead times are given for %d inputs", len(o.Delay), m)
-	case len(o.Delay) != 0 && slices.Min(o.Delay) < 0:
-		return o, fault.Option("a dead time is %d samples: it cannot be negative", slices.Min(o.Delay))
 	case !(o.Holdout >= 0 && o.Holdout < 1):
 		return o, fault.Option("the fraction for validation is %v: it must be at least 0 and less than 1", o.Holdout)
 	case o.Holdout > 0 && o.Validation != nil:
@@ -114,18 +154,44 @@ func (o Options) checked(m, p int) (Options, error) {
 		return o, fault.TooLarge("B, C and D would have %d entries, past the limit of %d: fit the outputs in groups", m*p+max(o.Order, 1)*(m+p), maxGains)
 	case o.Horizon > maxWindow/(2*(m+p)):
 		return o, fault.TooLarge("horizon %d is past the limit of %d for %d channels", o.Horizon, maxWindow/(2*(m+p)), m+p)
-	case o.Horizon > 0 && o.Horizon < leastHorizon(o.Method, o.Order, p):
+	case o.Horizon > 0 && o.Horizon < leastHorizon:
 		return o, fault.Option("horizon %d is too short for order %d: it must be at least %d",
-			o.Horizon, max(o.Order, 1), leastHorizon(o.Method, o.Order, p))
+			o.Horizon, max(o.Order, 1), leastHorizon)
 	}
 	return o, nil
 }
 
-// leastHorizon is the shortest horizon in which the outputs can show the states.
-func leastHorizon(method Method, order, outputs int) int {
-	least := (max(order, 1) + outputs - 1) / outputs
-	if method == MOESP {
-		least++
+// forEach repeats a single value for each of m inputs.
+func forEach[T any](values []T, m int) []T {
+	switch {
+	case len(values) == 0:
+		return nil
+	case len(values) == 1 && m > 0:
+		return slices.Repeat(values, m)
 	}
-	return least
+	return values
+}
+
+// checkInputs checks the options that have an entry for each of m inputs.
+func (o Options) checkInputs(m int) error {
+	for _, list := range []struct {
+		what  string
+		count int
+	}{{"dead times", len(o.Delay)}, {"inputs before the log", len(o.Before)}, {"actuators", len(o.Actuators)}} {
+		if list.count != 0 && list.count != m {
+			return fault.Option("%d %s are given for %d inputs", list.count, list.what, m)
+		}
+	}
+	if o.Delay != nil && slices.Min(o.Delay) < 0 {
+		return fault.Option("a dead time is %d samples: it cannot be negative", slices.Min(o.Delay))
+	}
+	if slices.ContainsFunc(o.Before, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }) {
+		return fault.Option("the inputs before the log are %v: they must be finite", o.Before)
+	}
+	for _, actuator := range o.Actuators {
+		if err := actuator.check(); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -170,7 +170,7 @@ func TestWarnings(t *testing.T) {
 	u := random.steps(400)
 	twins := sysid.Data{Experiments: []sysid.Experiment{{U: columns(u, affine(u, 2, 1)), Y: columns(random.noisy(resonant.run(u)))}}}
 	for word, data := range map[string]sysid.Data{
-		"--robust":           spiky(random),
+		"spikes":             spiky(random),
 		"excites too little": siso(sine, random.noisy(resonant.run(sine))),
 		"move together":      twins,
 		"poor":               siso(u, random.white(400, 1)),
@@ -178,20 +178,6 @@ func TestWarnings(t *testing.T) {
 		result := identify(t, data, sysid.Options{Order: 2})
 		if stable, _ := result.Model.Stable(); !warns(result, word) || !stable {
 			t.Errorf("stable %v, warnings %q, want %q", stable, result.Warnings, word)
-		}
-	}
-}
-
-func TestAutoTriesVariableProjectionOnNoisyInputsOnly(t *testing.T) {
-	t.Parallel()
-	random := seeded(5)
-	u := transfer{[]float64{0.2}, []float64{1, -0.8}}.run(random.steps(400))
-	y := random.noisy(resonant.run(u))
-	for _, noise := range []float64{0, 0.1} {
-		result := identify(t, siso(sum(u, random.white(400, noise)), y), sysid.Options{Order: 2})
-		tried := slices.ContainsFunc(result.Candidates, func(c sysid.Candidate) bool { return c.Method == sysid.VarPro })
-		if tried != (noise > 0) {
-			t.Errorf("input noise %v: tried %v", noise, tried)
 		}
 	}
 }

@@ -14,6 +14,14 @@ type Result struct {
 	Method Method
 	// Choice says in plain sentences what was chosen and why.
 	Choice string
+	// Criterion is what it was chosen by.
+	Criterion Criterion
+	// Process lists the gain, lags and dead time of each pair of input and output,
+	// output by output, if the model is a process model.
+	Process []Path
+	// Disturbances lists the outputs that something moves apart from the inputs
+	// and white noise. The model's plant leaves that out.
+	Disturbances []Disturbance
 
 	// Training scores the model on TrainingData, to which it was fitted.
 	Training     Score
@@ -27,7 +35,6 @@ type Result struct {
 	QuietValidation bool
 
 	// Feedback is set when the inputs react to the outputs, as in closed loop.
-	// The prediction fit is then the figure to read.
 	Feedback bool
 	// SingularValues are those of a subspace projection, descending and
 	// relative to the first. A drop after the n-th suggests order n.
@@ -43,18 +50,54 @@ type Result struct {
 	// History is the convergence of a rank method, and nil for the others.
 	History []rankopt.Step
 
-	// Warnings say in plain words why the model may not deserve trust.
-	Warnings []string
+	// Trusted is false if the log cannot support the model. The model's Doubts
+	// then hold the warnings that say why, and NextTest the test that would help.
+	Trusted  bool
+	NextTest *Test
+	// Warnings say in plain words what to mind, the gravest first, and
+	// WarningCodes name their kinds.
+	Warnings, WarningCodes []string
+}
+
+// Criterion is a rule by which a model is chosen.
+type Criterion string
+
+const (
+	// ByLikelihood is the Bayesian information criterion on the one-step
+	// prediction error of the plant together with its disturbance.
+	ByLikelihood Criterion = "likelihood"
+	// ByHeldBackError is the simulation error on blocks of the training data that
+	// the candidates were not fitted to.
+	ByHeldBackError Criterion = "held_back_error"
+	// ByTrainingError is the simulation error with a charge for each parameter,
+	// where no block can be held back, as in a single step test.
+	ByTrainingError Criterion = "training_error"
+)
+
+// ByPrediction reports whether the prediction fit is the figure to read: without
+// inputs, and for a closed loop unless the model was chosen by its simulation.
+func (r *Result) ByPrediction() bool {
+	_, inputs, _ := r.Model.Dims()
+	return inputs == 0 || r.Feedback && r.Criterion != ByHeldBackError && r.Criterion != ByTrainingError
+}
+
+// Test is an experiment with a pseudo-random binary signal on every input.
+type Test struct {
+	// Dt is the sample time in seconds, and Band the highest frequency to excite, in hertz.
+	Dt, Band float64
+	Samples  int
+	// Low and High are each input's levels.
+	Low, High []float64
 }
 
 // Candidate is one of the models that [Identify] chose among.
 type Candidate struct {
 	Method Method
 	Order  int
-	// Fit is the figure that the choice was made on, in percent: the fit on
-	// held-back blocks of the training data, averaged over blocks and outputs.
+	// Fit is in percent, averaged over the outputs: that of the one-step
+	// prediction under [ByLikelihood], and otherwise that of the criterion's simulation.
 	Fit float64
-	// Chosen marks the candidate that became the model.
+	// Chosen marks the candidate that became the model, or those of an average.
 	Chosen bool
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
@@ -35,7 +36,8 @@ func scaledCopy(data Data, centred bool) ([]dense.Mat, scaling, error) {
 		case math.IsInf(c.high-c.low, 0) || math.IsInf(c.high, 0) || math.IsInf(c.low, 0):
 			return nil, s, fault.Input("the %s %q has infinite values: mark them as missing", role, names[j])
 		case c.low == c.high && j < m:
-			return nil, s, fault.Input("the input %q is constant (%v) in the training data, so its effect cannot be seen", names[j], c.low)
+			return nil, s, fault.WithCode("constant_input",
+				fault.Input("the input %q is constant (%v) in the training data, so its effect cannot be seen", names[j], c.low))
 		case c.low == c.high:
 			return nil, s, fault.Input("the output %q is constant (%v) in the training data, so there is nothing to model", names[j], c.low)
 		}
@@ -143,32 +145,40 @@ func (s scaling) restore(b, c, d dense.Mat) (_, _, _ dense.Mat) {
 	return b, c, d
 }
 
-// covariance returns that of draws of the entries of A, B, C and D in the units
-// of the data, or nil. It overwrites the draws.
-func (s scaling) covariance(p *estimate.Plant, draws dense.Mat) *mat.SymDense {
+// The covariance is stored in full up to this many entries of A, B, C and D,
+// where it makes a model file of about 5 MB, and as a factor beyond.
+const mostCovariedEntries = 500
+
+// setCovariance gives the model the covariance FᵀF of the scaled plant's entries.
+func (s scaling) setCovariance(model *lti.Model, p *estimate.Plant, factor dense.Mat) {
+	if factor.Empty() {
+		return
+	}
 	ones := func(like dense.Mat) dense.Mat {
 		return dense.Wrap(like.Rows, like.Cols, slices.Repeat([]float64{1}, like.Rows*like.Cols))
 	}
 	b, c, d := s.restore(ones(p.B), ones(p.C), ones(p.D))
-	for j, unit := range slices.Concat(ones(p.A).Data, b.Data, c.Data, d.Data)[:draws.Cols] {
-		draws.View(0, j, draws.Rows, 1).Scale(unit / math.Sqrt(float64(draws.Rows)))
+	factor = factor.Rescaled(nil, slices.Concat(ones(p.A).Data, b.Data, c.Data, d.Data))
+	if factor.Cols > mostCovariedEntries && factor.Finite() {
+		model.CovarianceFactor = factor.Dense()
+	} else if covariance := dense.MulTN(factor, factor); covariance.Finite() {
+		model.Covariance = covariance.Sym()
 	}
-	if covariance := dense.MulTN(draws, draws); covariance.Finite() {
-		return covariance.Sym()
-	}
-	return nil
 }
 
-// noiseCovariance returns that of the scaled innovations in the units of the data, or nil.
-func (s scaling) noiseCovariance(scaled *mat.SymDense) *mat.SymDense {
-	if scaled == nil {
+// noiseCovariance returns that of the scaled innovations, a row for each output,
+// in the units of the data; or nil.
+func (s scaling) noiseCovariance(innovations dense.Mat) *mat.SymDense {
+	if innovations.Empty() {
 		return nil
 	}
-	covariance := dense.From(scaled)
-	for i, size := range s.size[len(s.size)-covariance.Rows:] {
-		dense.Scal(size, covariance.Row(i))
-		covariance.View(0, i, covariance.Rows, 1).Scale(size)
+	scale := slices.Clone(s.size[len(s.size)-innovations.Rows:])
+	for i := range scale {
+		// A sample that was not scored has no innovation.
+		scored := floats.Count(func(e float64) bool { return e != 0 }, innovations.Row(i))
+		scale[i] /= math.Sqrt(float64(max(scored, 1)))
 	}
+	covariance := dense.MulNT(innovations, innovations).Rescaled(scale, scale)
 	if !covariance.Finite() {
 		return nil
 	}

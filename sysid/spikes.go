@@ -9,16 +9,11 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/diagnose"
 )
 
-const (
-	// A spike stands this many robust standard deviations off its neighbours.
-	spikeHeight = 5
-	// The neighbours are this many samples on each side, so a burst may be as long.
-	spikeReach = 4
-	// medianOfNormal is the median of |x| for a standard normal x.
-	medianOfNormal = 0.6745
-)
+// A spike stands this many robust standard deviations off its neighbours.
+const spikeHeight = 5
 
 // spike is an outlier in one output, with how far it stands off.
 type spike struct {
@@ -65,53 +60,21 @@ func residualSpikes(model *lti.Model, data Data, suspects []spike) []spike {
 	return findSpikes(data, evaluation.Simulated, spikeHeight)
 }
 
-// findSpikes returns the samples at which the outputs, less the responses if
-// there are any, stand more than height off the median of their neighbours.
+// findSpikes returns the spikes in the outputs, less the responses if there are any.
 func findSpikes(data Data, responses []*mat.Dense, height float64) []spike {
 	var spikes []spike
-	for output, whole := range summarise(data.outputs()...) {
-		var all []spike
-		var sizes []float64
+	for output := range data.Outputs {
+		var measured, modelled [][]float64
 		for i, y := range data.outputs() {
-			signal := y.Col(output)
-			if responses != nil {
-				dense.Axpy(-1, dense.Of(responses[i]).Col(output), signal)
-			}
-			for t, v := range signal {
-				// A lopsided window would take an output's slope at the ends for a spike.
-				reach := spikeReach
-				if responses == nil {
-					reach = min(reach, t, len(signal)-1-t)
-				}
-				// A sample is often its own median, and in quantised data mostly so.
-				if size := math.Abs(v - localMedian(signal, t, reach)); size > 1e-6*whole.deviation {
-					all, sizes = append(all, spike{i, t, output, size}), append(sizes, size)
-				}
+			if measured = append(measured, y.Col(output)); responses != nil {
+				modelled = append(modelled, dense.Of(responses[i]).Col(output))
 			}
 		}
-		if len(sizes) == 0 {
-			continue
+		for _, s := range diagnose.Spikes(measured, modelled, height) {
+			spikes = append(spikes, spike{experiment: s.Run, sample: s.Sample, output: output, size: s.Size})
 		}
-		slices.Sort(sizes)
-		limit := height * sizes[len(sizes)/2] / medianOfNormal
-		// Where the only departures are the spikes themselves, they set no scale.
-		if len(sizes) < whole.count/20 {
-			limit = min(limit, whole.deviation/2)
-		}
-		spikes = append(spikes, slices.DeleteFunc(all, func(s spike) bool { return s.size <= limit })...)
 	}
 	return spikes
-}
-
-// localMedian is that of the values around x[t] that are not missing, or NaN.
-func localMedian(x []float64, t, reach int) float64 {
-	var store [2*spikeReach + 1]float64
-	window := append(store[:0], x[max(t-reach, 0):min(t+reach+1, len(x))]...)
-	if window = slices.DeleteFunc(window, math.IsNaN); len(window) == 0 {
-		return math.NaN()
-	}
-	slices.Sort(window)
-	return window[len(window)/2]
 }
 
 // without returns a copy of d in which the spikes are missing.
@@ -134,7 +97,8 @@ func (d Data) without(spikes []spike) Data {
 // harmfulSpikes returns the spikes of the outputs in which they make up a fifth
 // or more of the squared error. It looks at a long log in part.
 func harmfulSpikes(data Data, evaluation *Evaluation, byPrediction bool) []spike {
-	head, fits := data.between(0, searchValues/len(data.Outputs)), evaluation.PredictionFit
+	const enough = 50_000
+	head, fits := data.between(0, enough/len(data.Outputs)), evaluation.PredictionFit
 	// Prediction errors also jump at every sudden disturbance, so without a
 	// simulation the outputs themselves are looked at.
 	var heads []*mat.Dense

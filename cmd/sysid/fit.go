@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid"
 )
@@ -19,9 +21,10 @@ type fitFlags struct {
 	structure string
 
 	logs                    logFlags
+	actuators               actuatorFlags
 	opts                    sysid.Options
 	validate, offset, delay string
-	output, report          string
+	before, output, report  string
 }
 
 func fitCommand() *cobra.Command {
@@ -29,22 +32,28 @@ func fitCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fit LOG...",
 		Short: "Identify a model from logs",
-		Long: `Identify a linear state-space model from logs. The dead time, the order, the
-operating point and the method are chosen from the data unless they are given.
+		Long: `Identify a linear model from logs, and say whether it can be trusted. The dead
+time, the order, the operating point and the method are chosen from the data
+unless they are given. A drift, a wandering load or a change of level between
+logs is modelled apart from the plant.
 
 Several logs are several experiments, or are joined on time when the inputs and
 outputs are in different files. The last 30% of the samples is only scored; once
 the model is trusted, --validate 0 fits it to all of them.`,
 		Example: `  sysid fit log.csv -u heater -y temperature -o model.json --report report.html
+  sysid fit step.csv -u valve -y flow --form fopdt --before 20 --validate 0
   sysid fit run1.csv run2.csv -u 1-2 -y 3 --validate run3.csv
   sysid fit log.csv --method moesp --order 4 --delay 2.5s --json`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: f.run,
 	}
 	f.logs.register(cmd)
+	f.actuators.register(cmd)
 	flags := cmd.Flags()
+	flags.StringVar((*string)(&f.opts.Form), "form", "", "fit gains, lags and dead times of this `FORM`: process (chosen for each pair), fopdt, sopdt or integrating")
+	flags.StringVar(&f.before, "before", "", "the plant was at rest at these input `VALUES` before the log")
 	flags.IntVar(&f.opts.Order, "order", 0, "the exact number of states, `N` (default: chosen)")
-	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, irm, altproj, nuclear or varpro")
+	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, kernel, average, irm, altproj, nuclear or varpro")
 	flags.IntVar(&f.opts.Horizon, "horizon", 0, "past and future `SAMPLES` of the subspace methods (default: chosen)")
 	flags.StringVar(&f.delay, "delay", "auto", "dead `TIMES`, one for all inputs or one each: samples (3,0) or seconds (1.5s, 20ms)")
 	flags.StringVar(&f.validate, "validate", "0.3", "`FRACTION` at the end to score and not fit, 0 for none, or another log")
@@ -71,15 +80,18 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	data, warnings := loaded.Data, loaded.Warnings
+	data, warnings := loaded.Data, fault.Paired(loaded.Warnings, loaded.WarningCodes)
 	if validationLog != "" {
 		other, err := f.logs.load(cmd, []string{validationLog})
 		if err != nil {
 			return err
 		}
-		opts.Validation, warnings = &other.Data, append(warnings, other.Warnings...)
+		opts.Validation, warnings = &other.Data, append(warnings, fault.Paired(other.Warnings, other.WarningCodes)...)
 	}
 	if opts.Delay, err = fitDelays(f.delay, data.Dt); err != nil {
+		return err
+	}
+	if opts.Actuators, err = f.actuators.actuators(data.Inputs); err != nil {
 		return err
 	}
 
@@ -89,19 +101,40 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	erase()
 	if err != nil {
 		// What was odd about the file often explains why it cannot be fitted.
-		printWarnings(cmd, uncoded(warnings))
+		printWarnings(cmd, warnings)
 		if !errors.Is(err, sysidkit.ErrOption) {
 			err = fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 		}
 		return err
 	}
-	result.Warnings = append(result.Warnings, warnings...)
+	all := fitWarnings(result, warnings)
+	result.Warnings, result.WarningCodes = advised(all).Split()
 	if err := writeFiles(cmd.Context(), modelFile(f.output, result.Model), fitReportFile(f.report, paths, result)); err != nil {
 		return err
 	}
 	text := fitSummary(result)
 	text.offerOutput(f.output, "model")
-	return emit(cmd, fitFields(result), text, uncoded(result.Warnings))
+	return emit(cmd, fitFields(result), text, all)
+}
+
+// fitWarnings returns those of the fit and of the logs. It adds the test to run
+// next to the model's doubts, so that later commands repeat it.
+func fitWarnings(r *sysid.Result, ofLogs fault.Warnings) fault.Warnings {
+	doubts, rest := fault.Warnings(r.Model.Doubts), fault.Paired(r.Warnings, r.WarningCodes)[len(r.Model.Doubts):]
+	if test := r.NextTest; test != nil {
+		levels := func(values []float64) string {
+			var texts []string
+			for _, value := range values {
+				texts = append(texts, fmt.Sprintf("%.5g", value))
+			}
+			return strings.Join(texts, ",")
+		}
+		call := exciteCall(r.Model, control.Test{Dt: test.Dt, Samples: test.Samples, Band: test.Band})
+		doubts.Add("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s --low=%s --high=%s",
+			call, levels(test.Low), levels(test.High))
+	}
+	r.Model.Doubts = doubts
+	return slices.Concat(doubts, rest, ofLogs)
 }
 
 // options checks the flags that need no data, and returns the log that --validate names, if any.
@@ -116,6 +149,12 @@ func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLo
 		return opts, "", fault.Option("--offset is %q, but must be auto or none", f.offset)
 	case f.validate == "":
 		return opts, "", fault.Option("--validate needs a fraction or a log")
+	}
+	if cmd.Flags().Changed("before") {
+		var ok bool
+		if opts.Before, ok = numberList(f.before); !ok {
+			return opts, "", fault.Option("--before is %q, but must be a number, or one for each input", f.before)
+		}
 	}
 	opts.NoOffset = f.offset == "none"
 	number, inPercent := strings.CutSuffix(f.validate, "%")

@@ -33,11 +33,32 @@ func fitFields(r *sysid.Result) object {
 		"model": r.Model, "order": order, "method": r.Method, "choice": r.Choice, "candidates": candidates,
 		"training": scoreFields(r.Training, r.TrainingData), "validation": nil,
 		"feedback": r.Feedback, "singular_values": r.SingularValues, "status": r.Status, "iterations": r.Iterations,
+		"trusted": r.Trusted, "criterion": r.Criterion,
+	}
+	disturbances := make([]object, len(r.Disturbances))
+	for i, d := range r.Disturbances {
+		disturbances[i] = object{"output": d.Output, "kind": d.Kind, "size": d.Size}
+	}
+	fields["disturbances"] = disturbances
+	if r.Process != nil {
+		fields["process"] = processFields(r.Process)
 	}
 	if r.Validation != nil {
 		fields["validation"] = scoreFields(*r.Validation, r.ValidationData)
 	}
 	return fields
+}
+
+func processFields(paths []sysid.Path) []object {
+	all := make([]object, len(paths))
+	for k, p := range paths {
+		all[k] = object{"input": p.Input, "output": p.Output, "integrating": p.Integrating, "expression": p.String()}
+		for suffix, f := range map[string]sysid.PathFigures{"": p.PathFigures, "_standard_error": p.Errors} {
+			all[k]["gain"+suffix], all[k]["time_constants"+suffix], all[k]["dead_time"+suffix] = f.Gain, f.TimeConstants, f.DeadTime
+			all[k]["damping"+suffix], all[k]["zero"+suffix] = f.Damping, f.Zero
+		}
+	}
+	return all
 }
 
 func percent(fit float64) string {
@@ -53,6 +74,9 @@ func percent(fit float64) string {
 func fitSummary(r *sysid.Result) *summary {
 	text := &summary{}
 	_, inputs, outputs := r.Model.Dims()
+	if !r.Trusted {
+		text.line("NOT TRUSTED: the log does not support this model. See the warnings.")
+	}
 	fits := func(title string, pick func(sysid.Score) []float64) {
 		switch {
 		case r.Validation == nil:
@@ -79,17 +103,25 @@ func fitSummary(r *sysid.Result) *summary {
 	}
 	fits("One-step prediction fit", func(s sysid.Score) []float64 { return s.PredictionFit })
 	switch {
-	case r.Feedback:
-		text.line("The log is from a closed loop, so the prediction fit is the figure to read: a simulation lacks the")
-		text.line("controller's reaction to disturbances, and drifts or runs away even for a right model.")
 	case inputs == 0:
 		text.line("Without inputs there is nothing to simulate, so the prediction fit is the figure to read.")
+	case r.ByPrediction():
+		text.line("The log is from a closed loop, so the prediction fit is the figure to read: a simulation lacks the")
+		text.line("controller's reaction to disturbances, and drifts or runs away even for a right model.")
 	default:
 		text.line("The prediction sees the measured outputs and flatters any model: judge by the simulation fit.")
 	}
+	if len(r.Disturbances) > 0 {
+		text.line("Apart from the inputs, %s.", modelPrintable(designList(r.Disturbances, sysid.Disturbance.String)))
+		text.line("That is kept out of the plant. The simulation takes its level and trend from the data; the prediction follows it.")
+	}
 	text.line("")
 	text.line("Model: %s", modelHeadline(r.Model))
-	text.table("  ", fitFacts(r.Model))
+	for _, path := range r.Process {
+		text.line("  %s → %s:  G(s) = %s", modelPrintable(path.Input), modelPrintable(path.Output), path)
+		text.table("    ", pathFacts(path))
+	}
+	text.table("  ", fitFacts(r.Model, r.Process != nil))
 	if r.TrainingData.Dt == 0 {
 		text.line("The log has no time, so a sample counts as 1 s: --dt gives the true step.")
 	}
@@ -97,8 +129,21 @@ func fitSummary(r *sysid.Result) *summary {
 	return text
 }
 
-// fitFacts lists what an engineer checks first.
-func fitFacts(model *lti.Model) [][]string {
+func pathFacts(path sysid.Path) (rows [][]string) {
+	for _, figure := range path.Figures() {
+		value := fmt.Sprintf("%.5g ± %.2g", figure.Value, figure.Error)
+		if figure.Seconds {
+			value += " s"
+		}
+		if path.Gain != 0 {
+			rows = append(rows, []string{figure.Name, value})
+		}
+	}
+	return rows
+}
+
+// fitFacts lists what an engineer checks first. A process model has stated its gains and dead times.
+func fitFacts(model *lti.Model, process bool) [][]string {
 	const mostItems, widest = 9, 76
 	_, m, p := model.Dims()
 	inputs, outputs := modelLabels(model.Inputs, "u", m), modelLabels(model.Outputs, "y", p)
@@ -123,6 +168,9 @@ func fitFacts(model *lti.Model) [][]string {
 			}
 			gains = append(gains, fmt.Sprintf("%s → %s %s", inputs[j], outputs[i], value))
 		}
+	}
+	if process {
+		delays, gains = nil, nil
 	}
 	var rows [][]string
 	for _, fact := range []struct {

@@ -7,14 +7,25 @@ import (
 	"example.com/sysidkit/internal/dense"
 )
 
-// Deviations returns draws, one a row, of the estimation error of the entries
-// of A, B, C and D, each row by row; or an empty matrix.
+// Deviations returns the plant in section form, or nil, and draws, one a row, of
+// the estimation error of its entries.
 //
 // A draw is the Gauss-Newton step that the residuals cause when they are shifted
 // in time against the data. They keep their spectrum that way, so the draws hold
 // for coloured noise, where the inverse Hessian would be far too confident.
-func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
-	r, f := t.Record, fit.filter
+func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
+	r := t.Record
+	f := newFilter(p, r, t.Criterion, t.Structure.Centre)
+	if f != nil {
+		level := freedom{}
+		if t.Structure.Offset && t.Criterion == Simulation {
+			level = freedom{gains: []int{r.Inputs}, directs: []int{r.Inputs}}
+		}
+		f = fitLinear(f, r, level, nil)
+	}
+	if f == nil {
+		return nil, dense.Mat{}
+	}
 	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), dense.Stack(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
 	addSquares(squares, noise)
@@ -24,7 +35,7 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 	// to. The response to one draw puts as much back.
 	eq, steps := j.shiftedSteps(r, noise, weights, 1)
 	if eq == nil {
-		return dense.Mat{}
+		return nil, dense.Mat{}
 	}
 	const nudge = 1e-4
 	nudged := func(sign float64) dense.Mat {
@@ -35,8 +46,10 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 	noise.AddScaled(0.5/nudge, nudged(1))
 	noise.AddScaled(-0.5/nudge, nudged(-1))
 	if eq, steps = j.shiftedSteps(r, noise, weights, draws); eq == nil {
-		return dense.Mat{}
+		return nil, dense.Mat{}
 	}
+
+	steps = j.withinLinearity(eq, r, steps)
 
 	// The matrices are bilinear in the parameters, so a central difference is exact.
 	rows := make([]dense.Mat, draws)
@@ -45,13 +58,43 @@ func (t Refinement) Deviations(fit *Refined, draws int) dense.Mat {
 			step := steps.Col(draw)
 			dense.Scal(sign/2, step)
 			p, _, _ := j.moved(eq, step).matrices()
-			all := slices.Concat(p.A.Data, p.B.Data, p.C.Data, p.D.Data)
-			return dense.Wrap(1, len(all), all)
+			return p.Entries()
 		}
 		rows[draw] = entries(1)
 		rows[draw].AddScaled(-1, entries(-1))
 	}
-	return dense.Stack(rows...)
+	sectioned, _, _ := f.matrices()
+	sectioned.Point = p.Point
+	return sectioned, dense.Stack(rows...)
+}
+
+// withinLinearity damps the steps until the response changes about as the
+// Jacobian says. A model with states to spare has directions that the data hardly
+// sees, and a long step in one would give a plant that the data plainly refutes.
+func (j jacobian) withinLinearity(eq *normal, r Record, steps dense.Mat) dense.Mat {
+	const probes, allowed = 5, 2
+	still, base := eq.withoutOwnStep(), dense.Stack(j.residuals(r)...)
+	change := func(step []float64, scale float64) float64 {
+		dense.Scal(scale, step)
+		return dense.Stack(j.moved(still, step).residuals(r)...).Plus(-1, base).Norm() / scale
+	}
+	for damping := 1e-9; damping < 1; damping *= 30 {
+		linear := 0
+		for draw := range probes {
+			if change(steps.Col(draw), 1) <= allowed*change(steps.Col(draw), 1e-3) {
+				linear++
+			}
+			if draw-linear >= 1 {
+				break
+			}
+		}
+		damped, ok := eq.solve(eq.damping(damping), nil)
+		if linear >= probes-1 || !ok {
+			break
+		}
+		steps = damped
+	}
+	return steps
 }
 
 // withoutOwnStep returns the equations with initial states that only follow the step.

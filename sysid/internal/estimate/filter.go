@@ -27,8 +27,10 @@ const (
 // with z = (u, 1) or (u, 1, y), and all channels less the centre.
 type filter struct {
 	sections
-	direct    dense.Mat
-	initial   dense.Mat // a row for each segment
+	direct dense.Mat
+	// initial has a row for each segment: its state, then for each signal of the
+	// record's basis the amount in each output.
+	initial   dense.Mat
 	centre    []float64
 	inputs    int
 	criterion Criterion
@@ -61,7 +63,7 @@ func newFilter(p *Plant, r Record, criterion Criterion, centre []float64) *filte
 	if form == nil {
 		return nil
 	}
-	return &filter{*form, direct, dense.New(len(r.Segments), n), centre, m, criterion}
+	return &filter{*form, direct, dense.New(len(r.Segments), n+r.Basis.Cols*r.Outputs), centre, m, criterion}
 }
 
 func (f *filter) clone() *filter {
@@ -111,6 +113,9 @@ func (f *filter) run(r Record, i int, visit func(start int, z, x, e dense.Mat)) 
 		f.load(block.W, z, e)
 		dense.Gemm(false, true, 1, z, f.gain, 0, states.View(1, 0, rows, n))
 		dense.Gemm(false, true, -1, z, f.direct, 1, e)
+		if count := r.Basis.Cols; count > 0 {
+			dense.Gemm(false, false, -1, r.Basis.View(start, 0, rows, count), dense.Wrap(count, outputs, f.initial.Row(i)[n:]), 1, e)
+		}
 		done := 0
 		if f.criterion == Prediction && block.Missing != nil {
 			done = f.bridge(block, ft, z, states, e)

@@ -28,7 +28,7 @@ func randomFit(t *rapid.T) (*Plant, Record, *rand.Rand) {
 	}
 	plant.A.Scale(0.7 / plant.Radius())
 	segments := []Segment{{W: gaussian(random, blockRows+9, m+p, 1)}, {W: gaussian(random, 30, m+p, 1)}}
-	return plant, Record{segments, m, p}, random
+	return plant, Record{Segments: segments, Inputs: m, Outputs: p}, random
 }
 
 func TestNormalEquationsMatchFiniteDifferences(t *testing.T) {
@@ -139,7 +139,7 @@ func TestImputeRecoversMissingInputsAndOutputs(t *testing.T) {
 	for _, k := range []int{2 * 500, 2*900 + 1, 2*901 + 1, 2 * 1500} {
 		s.W.Data[k], s.Missing[k] = 0, true
 	}
-	got := Impute(plant, Record{[]Segment{s}, 1, 1}).Segments[0].W
+	got := Impute(plant, Record{Segments: []Segment{s}, Inputs: 1, Outputs: 1}).Segments[0].W
 	for k, want := range truth.Data {
 		if math.Abs(got.Data[k]-want) > 0.01 {
 			t.Errorf("value %d is %v, want %v", k, got.Data[k], want)

@@ -17,12 +17,7 @@ func fitLinear(f *filter, r Record, free freedom, weights []float64) *filter {
 	}
 	for range 4 {
 		j := newJacobian(f, free)
-		all := j.moments(r, 1, nil)
-		before := 0.0
-		for _, sum := range all {
-			before += dense.Dot(sum.squares, weights)
-		}
-		eq := j.normal(all, weights)
+		eq := j.normal(j.moments(r, 1, nil), weights)
 		if eq == nil {
 			return nil
 		}
@@ -33,7 +28,7 @@ func fitLinear(f *filter, r Record, free freedom, weights []float64) *filter {
 		f = j.moved(eq, step.Data)
 		// The normal equations lose digits, which matters, and is mended by
 		// another pass, only when nearly all of the error was explained.
-		if after := before - eq.settled - dense.Dot(step.Data, eq.gradient.Data); !(after < 1e-7*before) {
+		if after := eq.squares - eq.settled - dense.Dot(step.Data, eq.gradient.Data); !(after < 1e-7*eq.squares) {
 			break
 		}
 	}
@@ -47,23 +42,6 @@ func started(p *Plant, r Record, criterion Criterion) *filter {
 		return nil
 	}
 	return fitLinear(f, r, freedom{}, nil)
-}
-
-// Errors returns the root mean square error of p on each output of r, with the
-// initial states fitted. It is +Inf where the response overflows.
-func Errors(p *Plant, r Record, criterion Criterion) []float64 {
-	errs := slices.Repeat([]float64{math.Inf(1)}, r.Outputs)
-	if f := started(p, r, criterion); f != nil {
-		// Each fitted initial state explains some error that the plant does not.
-		spent := float64(p.Order()*len(r.Segments)) / float64(r.Outputs)
-		counts := r.observed()
-		for i, sum := range f.squares(r) {
-			if !math.IsNaN(sum) {
-				errs[i] = math.Sqrt(sum / max(counts[i]-spent, counts[i]/4))
-			}
-		}
-	}
-	return errs
 }
 
 // Residuals returns the errors of p on each segment of r, with the initial
@@ -96,6 +74,36 @@ func FitGains(p *Plant, r Record, s Structure, criterion Criterion) *Plant {
 	return fitted
 }
 
+// Settled returns p at the operating point that suits the record best. Only its
+// first so many states can hold a level; the rest are delay lines.
+func Settled(p *Plant, r Record, states int) *Plant {
+	settled, centre := *p, r.Mean()
+	settled.Point = centre
+	rest := Record{Outputs: r.Outputs}
+	for _, s := range r.Segments {
+		part := Segment{W: s.W.View(0, r.Inputs, s.W.Rows, r.Outputs).Plus(-1, settled.Response(s))}
+		for t := 0; t < s.W.Rows && s.Missing != nil; t++ {
+			part.Missing = append(part.Missing, s.Missing[t*s.W.Cols+r.Inputs:(t+1)*s.W.Cols]...)
+		}
+		rest.Segments = append(rest.Segments, part)
+	}
+	free := &Plant{
+		A: p.A.View(0, 0, states, states), B: dense.New(states, 0), C: p.C.View(0, 0, r.Outputs, states),
+		D: dense.New(r.Outputs, 0), Point: make([]float64, r.Outputs),
+	}
+	f := newFilter(free, rest, Simulation, free.Point)
+	if f != nil {
+		f = fitLinear(f, rest, freedomOf(f, Structure{Offset: true}, false), nil)
+	}
+	if f != nil {
+		fitted, drift, bias := f.matrices()
+		padded := make([]float64, p.Order())
+		copy(padded, rebased(column(drift), fitted, free).Data)
+		settled.settle(centre, padded, bias)
+	}
+	return &settled
+}
+
 // within returns p without the terms that the structure forbids.
 func (p *Plant) within(s Structure) *Plant {
 	q := *p
@@ -111,14 +119,14 @@ func (p *Plant) within(s Structure) *Plant {
 // rebased carries a gain from the states of one plant to those of another that
 // has the same A and C in a different basis, keeping its effect on the outputs.
 func rebased(gain dense.Mat, from, to *Plant) dense.Mat {
-	observability := func(p *Plant) dense.Mat {
+	rows := func(p *Plant) dense.Mat {
 		blocks := []dense.Mat{p.C}
 		for k := range 2 * p.Order() {
 			blocks = append(blocks, dense.Mul(blocks[k], p.A))
 		}
 		return dense.Stack(blocks...)
 	}
-	moved, _ := dense.LeastSquares(observability(to), dense.Mul(observability(from), gain))
+	moved, _ := dense.LeastSquares(rows(to), dense.Mul(rows(from), gain))
 	return moved
 }
 

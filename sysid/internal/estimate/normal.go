@@ -79,7 +79,7 @@ type normal struct {
 	// The step of a segment's initial state is own − coupling·step.
 	own, coupling []dense.Mat
 	// settled is what the initial states alone take off the weighted squares.
-	settled float64
+	settled, squares float64
 }
 
 // ridge, relative to the diagonal, makes the equations definite: the basis of a
@@ -92,17 +92,15 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 	for i, weight := range weights {
 		weighted.View(0, i, weighted.Rows, 1).Scale(weight)
 	}
-	n, size, overlaps := len(j.poles), len(shared), overlapsOf(weighted, patterns, len(all[0].grams))
+	n, size, overlaps := j.initial.Cols, len(shared), overlapsOf(weighted, patterns, len(all[0].grams))
 	eq := &normal{own: make([]dense.Mat, len(all)), coupling: make([]dense.Mat, len(all))}
 	total := all[0]
 	whitened, whitenedGradient := dense.New(len(all)*n, size), dense.New(len(all)*n, total.cross.Cols/len(weights))
 	for i, sum := range all {
 		own := j.own(i)
-		factor := products(own, own, sum.grams, overlaps)
-		for s := range n {
-			factor.Row(s)[s] = factor.At(s, s)*(1+ridge) + math.SmallestNonzeroFloat64
-		}
-		if !dense.Cholesky(factor) {
+		eq.squares += dense.Dot(sum.squares, weights)
+		factor, ok := ridgedFactor(products(own, own, sum.grams, overlaps))
+		if !ok {
 			return nil
 		}
 		eliminate := func(half, block dense.Mat) dense.Mat {
@@ -129,6 +127,19 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 	dense.Gemm(true, false, -1, whitened, whitenedGradient, 1, eq.gradient)
 	eq.settled = dense.Dot(whitenedGradient.Data, whitenedGradient.Data)
 	return eq
+}
+
+// ridgedFactor returns the Cholesky factor of a semidefinite matrix, such as that
+// of a slow free response beside a level.
+func ridgedFactor(gram dense.Mat) (factor dense.Mat, ok bool) {
+	for floor := ridge; floor < 1e-6 && !ok; floor *= 100 {
+		factor = gram.Clone()
+		for s := range factor.Rows {
+			factor.Row(s)[s] = factor.At(s, s)*(1+floor) + math.SmallestNonzeroFloat64
+		}
+		ok = dense.Cholesky(factor)
+	}
+	return factor, ok
 }
 
 // overlapsOf returns the inner products of the patterns, over all outputs at once

@@ -66,6 +66,12 @@ func moduli(a dense.Mat) []float64 {
 	return all
 }
 
+// Entries returns one row with those of A, B, C and D, each row by row.
+func (p *Plant) Entries() dense.Mat {
+	all := slices.Concat(p.A.Clone().Data, p.B.Clone().Data, p.C.Clone().Data, p.D.Clone().Data)
+	return dense.Wrap(1, len(all), all)
+}
+
 // Finite reports whether all numbers of the plant are.
 func (p *Plant) Finite() bool {
 	return p.A.Finite() && p.B.Finite() && p.C.Finite() && p.D.Finite() && p.K.Finite() && column(p.Point).Finite()

@@ -7,8 +7,11 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/hankel"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // Segment is an unbroken stretch of samples with an initial state of its own.
@@ -36,6 +39,10 @@ func (s Segment) IsMissing(t, j int) bool { return s.Missing != nil && s.Missing
 type Record struct {
 	Segments        []Segment
 	Inputs, Outputs int
+	// Basis has a column for each signal, such as a level or a slope, of which
+	// every output of every segment may hold any amount. Its rows count from the
+	// start of a segment, and are at least as many as the longest has.
+	Basis dense.Mat
 }
 
 // With returns a record of the same channels with other segments.
@@ -57,6 +64,67 @@ func (r Record) Windows(depth int) int {
 		count += max(s.W.Rows-depth+1, 0)
 	}
 	return count
+}
+
+// Longest is the length of the longest segment.
+func (r Record) Longest() int {
+	longest := 0
+	for _, s := range r.Segments {
+		longest = max(longest, s.W.Rows)
+	}
+	return longest
+}
+
+// Channel returns one input or output, with its segments end to end.
+func (r Record) Channel(j int) []float64 {
+	values := make([]float64, 0, r.Samples())
+	for _, s := range r.Segments {
+		for t := range s.W.Rows {
+			values = append(values, s.W.Data[t*s.W.Stride+j])
+		}
+	}
+	return values
+}
+
+// Series returns one output, with its guesses skipped.
+func (r Record) Series(output int) noise.Series {
+	series, end := noise.Series{Values: r.Channel(r.Inputs + output)}, 0
+	for _, s := range r.Segments {
+		for t := 0; t < s.W.Rows && s.Missing != nil; t++ {
+			if s.IsMissing(t, r.Inputs+output) {
+				if series.Skipped == nil {
+					series.Skipped = make([]bool, len(series.Values))
+				}
+				series.Skipped[end+t] = true
+			}
+		}
+		end += s.W.Rows
+		series.Ends = append(series.Ends, end)
+	}
+	return series
+}
+
+// MostLags returns the most lags, up to limit, that leave r so many windows for
+// each lag and half of its samples in play.
+func (r Record) MostLags(limit, windowsPerLag int) int {
+	lags := limit
+	for lags > 0 && (r.Windows(lags+1) < windowsPerLag*(lags+1) || 2*r.Windows(lags+1) < r.Samples()) {
+		lags--
+	}
+	return lags
+}
+
+// ExcitationOrder returns the order of persistent excitation of the inputs, up to most.
+func (r Record) ExcitationOrder(most int) int {
+	inputs := make([]mat.Matrix, len(r.Segments))
+	for i, s := range r.Segments {
+		inputs[i] = s.W.View(0, 0, s.W.Rows, r.Inputs).Dense()
+	}
+	order, err := hankel.ExcitationOrder(most, inputs...)
+	if err != nil {
+		return 0
+	}
+	return order
 }
 
 // Mean returns the mean of each channel, guesses included.

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 )
 
 // Refinement minimises an error over all parameters of a plant, by the
@@ -43,8 +44,13 @@ func (t Refinement) limit() float64 {
 	return maxRadius
 }
 
-// An error this small is rounding.
-const exactLoss = 3e-14
+const (
+	// An error of exactLoss is rounding, and from roundingLoss down so is its gradient.
+	exactLoss, roundingLoss = 3e-14, 1e-9
+	// With this damping a step follows the scaled gradient, so that what it
+	// promises measures how far the point is from stationary.
+	gradientDamping = 1
+)
 
 // From refines the start that has the least error once its gains are fitted.
 // It returns nil if none is usable.
@@ -93,9 +99,9 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 			out.Status = sysidkit.Stalled
 			break
 		}
-		before := out.Loss
+		before, squares := out.Loss, eq.squares
 		for ; damping < 1e4; damping *= 8 {
-			trial := j.dampedStep(eq, damping, t.limit())
+			trial, _ := j.dampedStep(eq, damping, t.limit())
 			if trial == nil {
 				continue
 			}
@@ -112,7 +118,15 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 		if smallSteps++; out.Loss < before*(1-t.Tolerance) {
 			smallSteps = 0
 		}
-		if smallSteps == 3 || out.Loss == before || out.Loss < exactLoss {
+		if smallSteps >= 2 || out.Loss == before {
+			_, promised := j.dampedStep(eq, gradientDamping, t.limit())
+			if promised <= 2*t.Tolerance*squares || out.Loss < roundingLoss {
+				out.Status = sysidkit.Converged
+			} else if out.Loss == before {
+				out.Status = sysidkit.Stalled
+			}
+		}
+		if out.Loss < exactLoss {
 			out.Status = sysidkit.Converged
 		}
 		damping = max(damping/10, ridge)
@@ -121,24 +135,29 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 	return out
 }
 
-// dampedStep returns the filter after one step, or nil. Poles that the step
-// would take beyond the limit stop on it, and the other parameters are
-// solved for again with that known.
-func (j jacobian) dampedStep(eq *normal, damping, limit float64) *filter {
+// damping returns what a relative damping adds to the diagonal.
+func (eq *normal) damping(relative float64) []float64 {
 	extra := make([]float64, len(eq.diagonal))
 	for k := range extra {
-		extra[k] = damping * max(eq.matrix.At(k, k), 0)
+		extra[k] = relative * max(eq.matrix.At(k, k), 0)
 	}
-	pinned := map[int]float64{}
+	return extra
+}
+
+// dampedStep returns the filter after one step, or nil, and what the step
+// promises to take off the weighted squares. Poles that it would take beyond the
+// limit stop on it, and the other parameters are solved for again with that known.
+func (j jacobian) dampedStep(eq *normal, damping, limit float64) (_ *filter, promised float64) {
+	extra, pinned := eq.damping(damping), map[int]float64{}
 	for attempt := 0; ; attempt++ {
 		step, ok := eq.solve(extra, pinned)
 		if !ok {
-			return nil
+			return nil, math.Inf(1)
 		}
 		trial := j.moved(eq, step.Data)
 		fixed := trial.confine(limit, false)
 		if len(fixed) == 0 || attempt == 1 {
-			return trial
+			return trial, dense.Dot(step.Data, eq.gradient.Data)
 		}
 		for _, k := range fixed {
 			pinned[k] = trial.poles[k] - j.poles[k]

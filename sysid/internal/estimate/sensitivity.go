@@ -43,7 +43,8 @@ type parameter struct {
 // jacobian lays out the signals and patterns of a filter's free parameters.
 //
 // The signals are, for each state, its response to each free channel, to the
-// initial state and to its block's σ and δ; with dynamics the states; then z.
+// initial state and to its block's σ and δ; with dynamics the states; then z,
+// and the record's basis.
 // The patterns are the columns of the output matrix, the same times δ, the unit
 // vectors, and zero.
 type jacobian struct {
@@ -60,9 +61,11 @@ func newJacobian(f *filter, free freedom) jacobian {
 		j.perState += 2
 		j.signals = n
 	}
-	j.signals += n*j.perState + len(free.directs)
+	j.signals += n*j.perState + len(free.directs) + j.basisSize()
 	return j
 }
+
+func (f *filter) basisSize() int { return (f.initial.Cols - len(f.poles)) / f.output.Rows }
 
 func (j jacobian) patterns() dense.Mat {
 	n, outputs := len(j.poles), j.output.Rows
@@ -118,11 +121,16 @@ func (j jacobian) shared() []parameter {
 	return list
 }
 
-// own lists the initial state of a segment.
+// own lists the initial state of a segment, and its amounts of the basis.
 func (j jacobian) own(segment int) []parameter {
-	list := make([]parameter, len(j.poles))
-	for s := range list {
-		list[s] = j.driving(&j.initial.Row(segment)[s], s, len(j.free.gains))
+	n, outputs, values := len(j.poles), j.output.Rows, j.initial.Row(segment)
+	list := make([]parameter, len(values))
+	for s := range n {
+		list[s] = j.driving(&values[s], s, len(j.free.gains))
+	}
+	for k := range values[n:] {
+		signal := j.signals - j.basisSize() + k/outputs
+		list[n+k] = parameter{&values[n+k], [2]int{signal, signal}, [2]int{2*n + k%outputs, 2*n + outputs}}
 	}
 	return list
 }
@@ -141,6 +149,9 @@ func (j jacobian) run(r Record, i int, visit func(start int, signals, e dense.Ma
 	j.filter.run(r, i, func(start int, z, x, e dense.Mat) {
 		for t := range z.Rows {
 			j.advance(buffer.Row(t), buffer.Row(t+1), z.Row(t), x.Row(t), force)
+		}
+		if count := r.Basis.Cols; count > 0 {
+			buffer.View(0, j.signals-count, z.Rows, count).CopyFrom(r.Basis.View(start, 0, z.Rows, count))
 		}
 		visit(start, buffer.View(0, 0, z.Rows, j.signals), e)
 		// Responses that have died away are cut off before they turn subnormal and slow.

@@ -99,6 +99,13 @@ func (f Filter) Whiten(x []float64, skipped []bool) {
 	}
 }
 
+// notched reports whether H has less than half its usual gain at zero frequency.
+// Such a filter would only seem to fit: its inverse magnifies the few slowest
+// components of the error, which the baseline and the gains then remove for free.
+func (f Filter) notched() bool {
+	return 2*(1+f.C[0]+f.C[1]+f.C[2]) < 1+f.A[0]+f.A[1]+f.A[2]
+}
+
 // Inverse returns H⁻¹ as a filter, so that its Whiten colours.
 func (f Filter) Inverse() Filter { return Filter{A: f.C, C: f.A} }
 

@@ -18,7 +18,7 @@ func (r Regression) Best(ctx context.Context, least Baseline) *Fit {
 		r.Terms[i] = Term{Shared: term.Shared, Own: term.Own, Fill: func(_ []float64, signals dense.Mat) { term.Fill(term.Shape, signals) }}
 	}
 	best := r.bestBaseline(ctx, r.Fit(ctx, Model{Structure: Structure{Baseline: least}}), least)
-	for order, last := 1, best; order <= MaxOrder && best.Model.Order >= order-1 && best.Variance > leastVariance; order++ {
+	for order, last := 1, best; order <= MaxOrder-r.Spare && best.Model.Order >= order-1 && best.Variance > leastVariance; order++ {
 		last = r.bestStart(ctx, last, order)
 		best = Better(best, last)
 		if least > Zero {
@@ -55,13 +55,13 @@ func (r Regression) bestBaseline(ctx context.Context, best *Fit, least Baseline)
 // most promising of several starts.
 func (r Regression) bestStart(ctx context.Context, last *Fit, order int) *Fit {
 	structure := Structure{Baseline: last.Model.Baseline, Order: order}
-	best := r.descend(ctx, Model{Structure: structure, Filter: last.twoStage(order)}, 0)
+	best := r.At(Model{Structure: structure, Filter: last.twoStage(order)})
 	// Slow noise is hard to see in a few lags, so a slow pole is tried beside zeros of several speeds.
 	for _, memory := range []float64{3, 20, 120} {
 		start := Model{Structure: structure}
 		copy(start.A[:], times(last.Model.A[:order-1], math.Exp(-0.1/memory)))
 		copy(start.C[:], times(last.Model.C[:order-1], math.Exp(-1/memory)))
-		best = Better(best, r.descend(ctx, start, 0))
+		best = Better(best, r.At(start))
 	}
 	return r.Fit(ctx, best.Model)
 }

@@ -67,6 +67,15 @@ func (m Model) reflections() []float64 {
 	return append(reflectionsOf(a), reflectionsOf(m.C[:m.Order])...)
 }
 
+// Parameters counts the numbers that are fitted for the model on so many runs.
+func (m Model) Parameters(runs int) int {
+	count := len(m.reflections()) + runs*m.basisSize()
+	if m.Baseline == Offset && !m.Integrated {
+		count++
+	}
+	return count
+}
+
 // Basis returns, a row each, the signals of which each run of a whitened output
 // may hold any amount: its baseline, and the filter's start.
 func (m Model) Basis(samples int) dense.Mat {

@@ -38,6 +38,23 @@ func (s Series) Scored() int {
 	return count
 }
 
+// WithoutFirst returns the series with so many values skipped at the start of each run.
+func (s Series) WithoutFirst(count int) Series {
+	if count == 0 {
+		return s
+	}
+	skipped := make([]bool, len(s.Values))
+	copy(skipped, s.Skipped)
+	for k := range s.Ends {
+		start, end := s.Run(k)
+		for t := start; t < min(start+count, end); t++ {
+			skipped[t] = true
+		}
+	}
+	s.Skipped = skipped
+	return s
+}
+
 // scoredRun is Run less the skipped values at its start, with its part of Skipped or nil.
 func (s Series) scoredRun(k int) (start, end int, skipped []bool) {
 	start, end = s.Run(k)
@@ -63,6 +80,29 @@ func (s Series) Whiten(f Filter, x []float64) {
 	}
 }
 
+// Remove whitens each row of signals and projects the model's baseline and start out of it.
+func (s Series) Remove(model Model, signals dense.Mat) {
+	for j := range signals.Rows {
+		s.Whiten(model.Filter, signals.Row(j))
+	}
+	if model.Baseline == Offset {
+		model.Baseline = Levels
+	}
+	for k := range s.Ends {
+		start, end, skipped := s.scoredRun(k)
+		basis := model.Basis(end - start)
+		if basis.Empty() {
+			continue
+		}
+		for j := range basis.Rows {
+			Filter{}.Whiten(basis.Row(j), skipped)
+		}
+		part := signals.View(0, start, signals.Rows, end-start)
+		amounts, _ := dense.LeastSquares(dense.MulNT(basis, basis), dense.MulNT(basis, part))
+		dense.Gemm(true, false, -1, amounts, basis, 1, part)
+	}
+}
+
 // Term is a part of the plant's response: signals that enter linearly, and
 // whose shape depends on a few parameters of about unit size.
 type Term struct {
@@ -79,6 +119,8 @@ type Term struct {
 type Regression struct {
 	Series
 	Terms []Term
+	// Spare keeps the filters of [Regression.Best] so far below MaxOrder.
+	Spare int
 }
 
 // Fit is a regression at its least prediction error.
@@ -99,29 +141,32 @@ const leastVariance = 1e-14
 
 // Criterion is the Bayesian information criterion of a fit with this variance
 // and so many parameters, on a log of so many samples.
-func Criterion(variance float64, parameters, samples int) float64 {
-	if !(variance < math.Inf(1)) || parameters >= samples {
+func Criterion(variance float64, parameters float64, samples int) float64 {
+	if !(variance < math.Inf(1)) || parameters >= float64(samples) {
 		return math.Inf(1)
 	}
-	n, k := float64(samples), float64(parameters)
+	n, k := float64(samples), parameters
 	// The last factor only matters when the parameters rival the samples.
 	return n*math.Log(max(variance, leastVariance)) + k*math.Log(n)*n/(n-k)
 }
 
 // Criterion is the fit's Bayesian information criterion. Samples that were
 // skipped count as much as the others did on average.
-func (f *Fit) Criterion() float64 { return Criterion(f.Variance, f.Parameters, len(f.Values)) }
+func (f *Fit) Criterion() float64 { return Criterion(f.Variance, float64(f.Parameters), len(f.Values)) }
 
 const (
 	// A step that moves the criterion by less than this decides nothing.
-	negligibleGain = 0.02
-	maxIterations  = 30
+	negligibleGain = 0.05
+	maxIterations  = 20
 )
 
 // Fit descends from the shapes of the terms and the filter of the model.
 func (r Regression) Fit(ctx context.Context, model Model) *Fit {
 	return r.descend(ctx, model, maxIterations)
 }
+
+// At returns the fit of only the gains and the baseline.
+func (r Regression) At(model Model) *Fit { return r.descend(context.Background(), model, 0) }
 
 func (r Regression) descend(ctx context.Context, model Model, iterations int) *Fit {
 	w := newWork(r, model)
@@ -179,7 +224,48 @@ func (f *Fit) Disturbance() []float64 {
 	w := newWork(f.Regression, f.Model)
 	defer w.release()
 	w.cost(f.point())
-	return w.disturbance()
+	if f.Model.Order == 0 {
+		return w.disturbance()
+	}
+	// Beside a filter's start, a free response can take any size. It is fitted
+	// again to leave the least.
+	free := Regression{Series: f.Series}
+	free.Values = w.disturbance()
+	for i, term := range f.Terms {
+		free.Terms = append(free.Terms, Term{Own: term.Own, Fill: func(_ []float64, signals dense.Mat) {
+			signals.CopyFrom(w.raw[i].View(term.Shared, 0, term.Own, signals.Cols))
+		}})
+	}
+	return free.At(Model{Structure: Structure{Baseline: f.Model.Baseline}}).Disturbance()
+}
+
+// Alone returns the series less all fitted terms but one.
+func (f *Fit) Alone(term int) Series {
+	w := newWork(f.Regression, f.Model)
+	defer w.release()
+	w.cost(f.point())
+	series := f.Series
+	series.Values = w.disturbance()
+	w.addTerm(series.Values, 1, term, w.raw[term])
+	return series
+}
+
+// Slow returns the scored values of the disturbance as far as they can be predicted.
+func (f *Fit) Slow() []float64 {
+	var slow []float64
+	for t, v := range f.Disturbance() {
+		if f.Skipped == nil || !f.Skipped[t] {
+			slow = append(slow, v-f.Innovations[t])
+		}
+	}
+	return slow
+}
+
+// Colour is how many times the variance of the disturbance exceeds that of its innovations.
+func (f *Fit) Colour() float64 {
+	v := slices.Clone(f.Innovations)
+	f.Whiten(f.Model.Inverse(), v)
+	return dense.Dot(v, v) / (dense.Dot(f.Innovations, f.Innovations) + tiny)
 }
 
 func span(from, to int) []int {

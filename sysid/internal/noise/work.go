@@ -71,7 +71,7 @@ func (w *work) cost(x []float64) float64 {
 			dense.Axpy(-gain, w.rows.Row(j)[start:end], w.errors[start:end])
 		}
 	}
-	if w.squares = dense.Dot(w.errors, w.errors); math.IsNaN(w.squares) {
+	if w.squares = dense.Dot(w.errors, w.errors); math.IsNaN(w.squares) || w.model.notched() {
 		w.squares = math.Inf(1)
 	}
 	return w.squares
@@ -131,9 +131,12 @@ func (w *work) grams(rows int) (grams []dense.Mat, rank int) {
 	for k := range w.Ends {
 		start, end := w.Run(k)
 		gram := dense.New(rows, rows)
-		for i := range rows {
-			for j := range i + 1 {
-				gram.Set(i, j, dense.Dot(w.rows.Row(i)[start:end], w.rows.Row(j)[start:end]))
+		// Stretches of this length stay in the fastest cache.
+		const stretch = 256
+		for from := start; from < end; from += stretch {
+			part := w.rows.View(0, from, rows, min(stretch, end-from))
+			for i := range rows {
+				dense.Gemv(false, 1, part.View(0, 0, i+1, part.Cols), part.Row(i), 1, gram.Row(i)[:i+1])
 			}
 		}
 		gram.MirrorLower()

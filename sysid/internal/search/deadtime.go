@@ -1,4 +1,4 @@
-package sysid
+package search
 
 import (
 	"math"
@@ -6,6 +6,41 @@ import (
 
 	"example.com/sysidkit/sysid/internal/estimate"
 )
+
+// tuned returns the dead times at which a refined recipe fits the sample best.
+func (s *study) tuned(r recipe, starts ...*estimate.Plant) []int {
+	const margin, tolerance = 6, 1e-4
+	reach := r.longest() + margin
+	if s.rounds == 0 {
+		reach = max(reach, s.sample.Longest()/4)
+	}
+	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {
+		record := s.aligned(s.sample, timing{delay: delay}, reach)
+		if len(record.Segments) == 0 {
+			return nil
+		}
+		return bestDescent(s.ctx, s.refinement(r, record, tolerance, smallIterations), starts)
+	}
+	if s.Delay != nil || refinementWork(r.method, r.order, s.sample)*float64(len(r.delay)) > refinementBudget/4 {
+		return r.delay
+	}
+	delay, best := slices.Clone(r.delay), refit(r.delay, starts...)
+	if best == nil {
+		return delay
+	}
+	for j := range delay {
+		profile := delayProfile{reach: reach, fits: map[int]*estimate.Refined{delay[j]: best}}
+		profile.refit = func(samples int, start *estimate.Plant) *estimate.Refined {
+			moved := slices.Clone(delay)
+			moved[j] = samples
+			return refit(moved, start)
+		}
+		// The loss changes by this much for two standard deviations.
+		delay[j] = profile.settle(delay[j], 2/float64(s.sample.Samples()*s.sample.Outputs))
+		best = profile.fits[delay[j]]
+	}
+	return delay
+}
 
 // delayProfile is the loss of a refined plant as one input's dead time varies.
 type delayProfile struct {
@@ -54,45 +89,4 @@ func (p *delayProfile) settle(start int, doubt float64) int {
 		high++
 	}
 	return (low + high + 1) / 2
-}
-
-// tuneDelay moves each dead time to where the refined plant of the trial's order
-// fits the sample best.
-func (s *study) tuneDelay(t *trial) timing {
-	r := t.recipe
-	r.integrating = r.integrating || !r.method.isRefined()
-	if r.method = OE; s.byPrediction || t.unstable {
-		r.method = PEM
-	}
-	if refinementWork(r.method, r.order, s.sample)*float64(s.inputs) > refinementBudget/2 {
-		return t.timing
-	}
-	reach := longest(t.delay) + 4
-	if !s.heldBack() {
-		reach = max(reach, s.sample.Samples()/len(s.sample.Segments)/4)
-	}
-	refit := func(delay []int, starts ...*estimate.Plant) *estimate.Refined {
-		record := s.aligned(s.sample, timing{delay: delay}, reach)
-		if len(record.Segments) == 0 {
-			return nil
-		}
-		return bestDescent(s.ctx, r.refinement(record, s.centre(record), trialTolerance/10, trialIterations), starts)
-	}
-	delay, best := slices.Clone(t.delay), refit(t.delay, t.plants...)
-	// The loss changes by this much for two standard deviations.
-	doubt := 2 / s.samples
-	if !s.byPrediction {
-		doubt *= max(s.memory, 1)
-	}
-	for j := 0; j < s.inputs && best != nil; j++ {
-		profile := delayProfile{reach: reach, fits: map[int]*estimate.Refined{delay[j]: best}}
-		profile.refit = func(samples int, start *estimate.Plant) *estimate.Refined {
-			moved := slices.Clone(delay)
-			moved[j] = samples
-			return refit(moved, start)
-		}
-		delay[j] = profile.settle(delay[j], doubt)
-		best = profile.fits[delay[j]]
-	}
-	return timing{delay, t.direct}
 }

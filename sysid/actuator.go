@@ -1,0 +1,90 @@
+package sysid
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid/internal/diagnose"
+)
+
+// Actuator is what is known to happen to an input on its way to the plant, in the
+// order of the fields and in the input's units. The zero value changes nothing.
+type Actuator struct {
+	// Friction is how far the input has to turn back before the actuator follows.
+	Friction float64
+	// Limits, unless both are 0, are the least and the most that it passes. Either may be infinite.
+	Limits [2]float64
+	// DeadBand is the interval in which it does not move. It gives the middle of
+	// the band there, and so much less than the input beyond.
+	DeadBand [2]float64
+}
+
+func (a Actuator) check() error {
+	switch width := a.DeadBand[1] - a.DeadBand[0]; {
+	case !(a.Friction >= 0) || math.IsInf(a.Friction, 0):
+		return fault.Option("the friction is %v: it must be finite and not negative", a.Friction)
+	case a.Limits != [2]float64{} && !(a.Limits[0] < a.Limits[1]):
+		return fault.Option("the limits are %v and %v: the first must be the lower", a.Limits[0], a.Limits[1])
+	case !(width >= 0) || math.IsInf(width, 0):
+		return fault.Option("the dead band is from %v to %v: it must be finite, with the lower end first", a.DeadBand[0], a.DeadBand[1])
+	}
+	return nil
+}
+
+func (a Actuator) apply(u []float64) []float64 {
+	u = diagnose.Backlash(u, a.Friction)
+	for t, v := range u {
+		if a.Limits != [2]float64{} {
+			v = min(max(v, a.Limits[0]), a.Limits[1])
+		}
+		u[t] = v - min(max(v, a.DeadBand[0]), a.DeadBand[1]) + (a.DeadBand[0]+a.DeadBand[1])/2
+	}
+	return u
+}
+
+// through returns d with the inputs that the actuators, if there are any, pass on.
+func (d Data) through(actuators []Actuator) Data {
+	if actuators == nil {
+		return d
+	}
+	d.Experiments = slices.Clone(d.Experiments)
+	for i, e := range d.Experiments {
+		u := mat.DenseCopyOf(e.U)
+		for j, actuator := range actuators {
+			u.SetCol(j, actuator.apply(mat.Col(nil, j, u)))
+		}
+		d.Experiments[i].U = u
+	}
+	return d
+}
+
+// restSamples stand for the time before a log: enough to show that the plant
+// rested, and few beside the samples that were measured.
+const restSamples = 8
+
+// afterRest returns d with each experiment led by samples at rest, at the given
+// inputs and its first outputs. Without inputs it returns d.
+func (d Data) afterRest(inputs []float64) Data {
+	if inputs == nil {
+		return d
+	}
+	d.Experiments = slices.Clone(d.Experiments)
+	for i, e := range d.Experiments {
+		u, y := dense.Of(e.U), dense.Of(e.Y)
+		first := slices.Clone(y.Row(0))
+		for t := 1; t < y.Rows && slices.ContainsFunc(first, math.IsNaN); t++ {
+			for k, v := range first {
+				if math.IsNaN(v) {
+					first[k] = y.At(t, k)
+				}
+			}
+		}
+		d.Experiments[i].U = dense.Stack(dense.Wrap(restSamples, u.Cols, slices.Repeat(inputs, restSamples)), u).Dense()
+		d.Experiments[i].Y = dense.Stack(dense.Wrap(restSamples, y.Cols, slices.Repeat(first, restSamples)), y).Dense()
+	}
+	return d
+}

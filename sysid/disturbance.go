@@ -1,0 +1,93 @@
+package sysid
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/noise"
+)
+
+// Disturbance is what moves one output apart from the inputs and white noise.
+type Disturbance struct {
+	Output, Unit string
+	Kind         DisturbanceKind
+	// Size is its range over the training data, in the output's unit.
+	Size float64
+}
+
+// DisturbanceKind is the slowest part of a disturbance.
+type DisturbanceKind string
+
+const (
+	// Levels is a level of its own in each experiment.
+	Levels DisturbanceKind = "levels"
+	// Trend is a straight line in each experiment.
+	Trend DisturbanceKind = "trend"
+	// RandomWalk wanders without returning, as a changing load does.
+	RandomWalk DisturbanceKind = "random_walk"
+	// ColouredNoise is stationary, as a cycle or a filtered gust is.
+	ColouredNoise DisturbanceKind = "coloured_noise"
+)
+
+// String says in a clause what was found, such as "temperature drifts by 4 °C".
+func (d Disturbance) String() string {
+	verb := map[DisturbanceKind]string{
+		Levels: "differs in level between the experiments by", Trend: "drifts by",
+		RandomWalk: "wanders by", ColouredNoise: "has slow noise that ranges over",
+	}[d.Kind]
+	return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", d.Output, verb, rounded(d.Size, 2), d.Unit))
+}
+
+// rounded formats a value to so many significant digits, without an exponent where that is short.
+func rounded(value float64, digits int) string {
+	if value == 0 || math.IsInf(value, 0) || math.IsNaN(value) {
+		return fmt.Sprint(value)
+	}
+	step := math.Pow(10, math.Floor(math.Log10(math.Abs(value)))-float64(digits-1))
+	return fmt.Sprintf("%.*g", max(digits, 6), math.Round(value/step)*step)
+}
+
+func kindOf(m noise.Model) DisturbanceKind {
+	switch {
+	case m.Baseline == noise.Lines:
+		return Trend
+	case m.Integrated:
+		return RandomWalk
+	case m.Baseline == noise.Levels:
+		return Levels
+	case m.Order > 0:
+		return ColouredNoise
+	}
+	return ""
+}
+
+func (f *finding) disturbances() []Disturbance {
+	var all []Disturbance
+	for i, fit := range f.Noise {
+		kind := kindOf(fit.Model)
+		if kind == "" || f.Innovates {
+			continue
+		}
+		d := Disturbance{Output: f.model.Outputs[i], Kind: kind}
+		if len(f.model.OutputUnits) > 0 {
+			d.Unit = f.model.OutputUnits[i]
+		}
+		slow := fit.Slow()
+		d.Size = (floats.Max(slow) - floats.Min(slow)) * f.scale.size[len(f.model.Inputs)+i]
+		all = append(all, d)
+	}
+	return all
+}
+
+// disturbanceModel returns the disturbances in state-space form, or nil.
+func (f *finding) disturbanceModel() *lti.Disturbance {
+	var models []noise.Model
+	for _, fit := range f.Noise {
+		models = append(models, fit.Model)
+	}
+	return noise.Disturbance(models, f.Sample.Longest())
+}
