@@ -35,5 +35,3 @@ func advisedError(err error) error {
 	}
 	return err
 }
-
-func uncoded(texts []string) fault.Warnings { return fault.Paired(texts, nil) }

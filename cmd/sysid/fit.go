@@ -80,13 +80,13 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	data, warnings := loaded.Data, fault.Paired(loaded.Warnings, loaded.WarningCodes)
+	data, warnings := loaded.Data, warningsOfLogs(loaded)
 	if validationLog != "" {
 		other, err := f.logs.load(cmd, []string{validationLog})
 		if err != nil {
 			return err
 		}
-		opts.Validation, warnings = &other.Data, append(warnings, fault.Paired(other.Warnings, other.WarningCodes)...)
+		opts.Validation, warnings = &other.Data, append(warnings, warningsOfLogs(other)...)
 	}
 	if opts.Delay, err = fitDelays(f.delay, data.Dt); err != nil {
 		return err

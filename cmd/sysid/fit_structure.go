@@ -70,13 +70,13 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	opts, warnings := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout}, logWarnings(loaded)
+	opts, warnings := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout}, warningsOfLogs(loaded)
 	if validationLog != "" {
 		other, err := f.logs.load(cmd, []string{validationLog})
 		if err != nil {
 			return err
 		}
-		opts.Validation, warnings = &other.Data, append(warnings, logWarnings(other)...)
+		opts.Validation, warnings = &other.Data, append(warnings, warningsOfLogs(other)...)
 	}
 	var erase func()
 	opts.Progress, erase = progressBar()

@@ -111,11 +111,7 @@ func (f *modesFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, 
 	if err != nil {
 		return nil, nil, err
 	}
-	return loaded, append(notes, logWarnings(loaded)...), nil
-}
-
-func logWarnings(loaded *logfile.Result) fault.Warnings {
-	return fault.Paired(loaded.Warnings, loaded.WarningCodes)
+	return loaded, append(notes, warningsOfLogs(loaded)...), nil
 }
 
 // signals returns the channels of a log that vary, other than its time and a count of its rows.

@@ -118,7 +118,7 @@ func (f *trackFlags) replay(cmd *cobra.Command, paths []string) (*tracking, erro
 		}
 		const lagsPerWindow = 20
 		if f.window > 0 || lagsPerWindow*lag <= float64(window)*run.dt || 2*window > sampleCount(loaded.Data) {
-			best.warnings = append(best.warnings, logWarnings(loaded)...)
+			best.warnings = append(best.warnings, warningsOfLogs(loaded)...)
 			return best, nil
 		}
 	}
