@@ -21,7 +21,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 		if t.Structure.Offset && t.Criterion == Simulation {
 			level = freedom{gains: []int{r.Inputs}, directs: []int{r.Inputs}}
 		}
-		f = fitLinear(f, r, level, nil)
+		f = fitLinear(f, r, level)
 	}
 	if f == nil {
 		return nil, dense.Mat{}

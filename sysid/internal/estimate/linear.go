@@ -10,11 +10,9 @@ import (
 )
 
 // fitLinear returns f with the initial states and the free gains that minimise
-// the weighted squared errors, or nil if they overflow. Nil weights are all 1.
-func fitLinear(f *filter, r Record, free freedom, weights []float64) *filter {
-	if weights == nil {
-		weights = slices.Repeat([]float64{1}, r.Outputs)
-	}
+// the squared errors, or nil if they overflow.
+func fitLinear(f *filter, r Record, free freedom) *filter {
+	weights := slices.Repeat([]float64{1}, r.Outputs)
 	for range 4 {
 		j := newJacobian(f, free)
 		eq := j.normal(j.moments(r, 1, nil), weights)
@@ -41,7 +39,7 @@ func started(p *Plant, r Record, criterion Criterion) *filter {
 	if f == nil {
 		return nil
 	}
-	return fitLinear(f, r, freedom{}, nil)
+	return fitLinear(f, r, freedom{})
 }
 
 // Residuals returns the errors of p on each segment of r, with the initial
@@ -64,7 +62,7 @@ func FitGains(p *Plant, r Record, s Structure, criterion Criterion) *Plant {
 	if f == nil {
 		return nil
 	}
-	if f = fitLinear(f, r, freedomOf(f, s, false), nil); f == nil {
+	if f = fitLinear(f, r, freedomOf(f, s, false)); f == nil {
 		return nil
 	}
 	fitted := f.plant()
@@ -93,7 +91,7 @@ func Settled(p *Plant, r Record, states int) *Plant {
 	}
 	f := newFilter(free, rest, Simulation, free.Point)
 	if f != nil {
-		f = fitLinear(f, rest, freedomOf(f, Structure{Offset: true}, false), nil)
+		f = fitLinear(f, rest, freedomOf(f, Structure{Offset: true}, false))
 	}
 	if f != nil {
 		fitted, drift, bias := f.matrices()

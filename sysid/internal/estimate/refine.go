@@ -67,7 +67,7 @@ func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 			continue
 		}
 		f.confine(t.limit(), true)
-		if f = fitLinear(f, t.Record, freedomOf(f, t.Structure, false), nil); f == nil {
+		if f = fitLinear(f, t.Record, freedomOf(f, t.Structure, false)); f == nil {
 			continue
 		}
 		if loss, _ := objective(t.Criterion, f.squares(t.Record), counts); loss < bestLoss {
