@@ -1,9 +1,9 @@
 package estimate
 
 import (
-	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 )
@@ -109,30 +109,22 @@ func (f *filter) impute(r Record, i int, weights, priors []float64) dense.Mat {
 	}
 	guessed := *f
 	guessed.initial = f.initial.View(i, 0, 1, f.initial.Cols)
-	residual := pullBack(guessed.residuals(r.With([]Segment{{W: segment.W}}))[0])
+	gradient := pullBack(guessed.residuals(r.With([]Segment{{W: segment.W}}))[0])
 
-	w, direction := segment.W.Clone(), dense.New(rows, q)
-	first, last := 0.0, math.Inf(1)
-	for range 100 {
-		size := 0.0
-		for k, v := range residual.Data {
-			size += v * v * inverse[k]
-		}
-		if first = max(first, size); !(size > 1e-10*first) {
-			break
-		}
-		for k, v := range residual.Data {
-			direction.Data[k] = size/last*direction.Data[k] - v*inverse[k]
-		}
-		curved := pullBack(op.apply(direction))
-		for k, v := range direction.Data {
-			curved.Data[k] += priors[k%q] * v
-		}
-		length := size / dense.Dot(direction.Data, curved.Data)
-		w.AddScaled(length, direction)
-		residual.AddScaled(length, curved)
-		last = size
+	solver := cg.Solver{
+		Apply: func(direction []float64) []float64 {
+			curved := pullBack(op.apply(dense.Wrap(rows, q, direction)))
+			for k, v := range direction {
+				curved.Data[k] += priors[k%q] * v
+			}
+			return curved.Data
+		},
+		Precondition: cg.Diagonal(inverse),
+		MaxSteps:     100,
+		Reduction:    1e-10,
 	}
+	w := segment.W.Clone()
+	w.AddScaled(-1, dense.Wrap(rows, q, solver.Solve(gradient.Data)))
 	if !w.Finite() {
 		return segment.W
 	}
