@@ -1,10 +1,11 @@
 // Command sdp times "sysid sdp" beside CSDP and SDPA, each as a whole process,
 // on problems of SDPLIB or on the files that it is given:
 //
-//	go run ./bench/sdp [-runs N] [NAME or FILE.dat-s ...]
+//	go run ./bench/sdp [-runs N] [-dsdp] [NAME or FILE.dat-s ...]
 //
-// It needs csdp and sdpa on the PATH, and looks for SDPLIB in the folder sdplib
-// of $SYSID_DATA or ../shared/data.
+// With -dsdp it compares CPU time and peak memory with DSDP instead, on one thread.
+// It needs csdp and sdpa, or dsdp5, on the PATH, and looks for SDPLIB in the folder
+// sdplib of $SYSID_DATA or ../shared/data.
 package main
 
 import (
@@ -31,14 +32,18 @@ var defaultProblems = strings.Fields(
 
 func main() {
 	runs := flag.Int("runs", 3, "runs of each solver, of which the quickest counts")
+	dsdp := flag.Bool("dsdp", false, "compare with DSDP, by default on sparse max-cut problems")
 	flag.Parse()
-	problems := flag.Args()
-	if len(problems) == 0 {
-		problems = defaultProblems
+	table, problems := compare, defaultProblems
+	if *dsdp {
+		table, problems = compareWithDSDP, maxCutProblems
+	}
+	if flag.NArg() > 0 {
+		problems = flag.Args()
 	}
 	scratch, err := os.MkdirTemp("", "bench-sdp")
 	harness.Check(err)
-	harness.Check(errors.Join(compare(scratch, problems, max(*runs, 1)), os.RemoveAll(scratch)))
+	harness.Check(errors.Join(table(scratch, problems, max(*runs, 1)), os.RemoveAll(scratch)))
 }
 
 func compare(scratch string, problems []string, runs int) error {
