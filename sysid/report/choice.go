@@ -18,7 +18,7 @@ func (r *fitReport) choiceSection() section {
 		s.Figures = append(s.Figures, singularValueFigure(r.SingularValues, order))
 	}
 	if len(r.Candidates) > 0 {
-		s.Figures = append(s.Figures, candidateFigure(r.Candidates))
+		s.Figures = append(s.Figures, candidateFigure(r.Candidates, r.Criterion))
 	}
 	if len(r.History) > 0 {
 		s.Figures = append(s.Figures, r.convergenceFigures()...)
@@ -47,10 +47,16 @@ func singularValueFigure(values []float64, order int) figure {
 	}
 }
 
-func candidateFigure(candidates []sysid.Candidate) figure {
-	f := figure{
-		Title: "Candidates", Remark: "on held-back blocks of the training data", Size: half,
-		x: axis{name: "order", whole: true}, y: axis{name: "fit (%)"},
+// candidateFigure shows each candidate's fit, of the kind that the criterion rests on.
+func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) figure {
+	f := figure{Title: "Candidates", Size: half, x: axis{name: "order", whole: true}, y: axis{name: "simulation fit (%)"}}
+	switch criterion {
+	case sysid.ByLikelihood:
+		f.Remark, f.y.name = "chosen by BIC, which charges for each parameter", "one-step prediction fit (%)"
+	case sysid.ByHeldBackError:
+		f.Remark = "on held-back blocks of the training data"
+	case sysid.ByTrainingError:
+		f.Remark = "on the training data, with a charge for each parameter"
 	}
 	sorted := slices.SortedStableFunc(slices.Values(candidates), func(a, b sysid.Candidate) int {
 		return cmp.Or(cmp.Compare(a.Method, b.Method), cmp.Compare(a.Order, b.Order))
@@ -67,12 +73,22 @@ func candidateFigure(candidates []sysid.Candidate) figure {
 			chosen.x, chosen.y = append(chosen.x, float64(c.Order)), append(chosen.y, c.Fit)
 		}
 	}
+	if len(chosen.x) > 1 {
+		chosen.name = "averaged"
+	}
 	f.traces = append(f.traces, chosen)
+	// An impulse response of a hundred states would crowd the usual orders into a corner.
+	const mostLinear = 40
+	if slices.ContainsFunc(candidates, func(c sysid.Candidate) bool { return c.Order > mostLinear }) {
+		highest := slices.MaxFunc(candidates, func(a, b sysid.Candidate) int { return cmp.Compare(a.Order, b.Order) }).Order
+		f.x = axis{name: "order", log: true, low: 1, high: 1.2 * float64(highest)}
+	}
 	// Hopeless candidates would flatten the differences between the good ones.
 	const shownPoints = 30
 	if lowest, highest := extent(fits); highest-lowest > shownPoints {
 		f.y.high = 5 * math.Ceil(highest/5)
-		f.y.low = f.y.high - shownPoints
+		lowestChosen, _ := extent(chosen.y)
+		f.y.low = min(f.y.high-shownPoints, 5*math.Floor(lowestChosen/5))
 	}
 	return f
 }

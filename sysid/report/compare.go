@@ -32,7 +32,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	if len(models) == 0 {
 		return fault.Input("there is no model to compare")
 	}
-	doc := document{Warnings: warnings}
+	doc := document{Warnings: slices.Clone(warnings)}
 	var subjects []*subject
 	var names []string
 	var fits [][]float64
@@ -48,6 +48,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 		evaluation, err := sysid.Evaluate(named.Model, data)
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
+		}
+		for _, doubt := range unstatedDoubts(named.Model, warnings) {
+			doc.Warnings = append(doc.Warnings, name+": "+doubt)
 		}
 		order, inputs, _ := named.Model.Dims()
 		scores.Rows = append(scores.Rows, []cell{
@@ -70,10 +73,17 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	l, best := newTimeline(data, sysid.Data{}, models[0].Model), floats.MaxIdx(means)
 	doc.Title, doc.Source = "Models of "+l.relation(), source
 	doc.Verdict = comparisonVerdict(l, names, means)
-	if len(warnings) > 0 && doc.Verdict.Grade == good {
+	if len(models[best].Model.Doubts) > 0 {
+		doc.Verdict.Grade = poor
+		doc.Verdict.Text = fmt.Sprintf("Not trusted: %s has doubts from its own fit. %s", names[best], doc.Verdict.Text)
+	}
+	if len(doc.Warnings) > 0 && doc.Verdict.Grade == good {
 		doc.Verdict.Grade = fair
 	}
 	doc.Facts = []string{l.description()}
+	if len(l.inputs) > 0 && slices.ContainsFunc(models, func(m NamedModel) bool { return m.Model.Disturbance != nil }) {
+		doc.Facts = append(doc.Facts, levelNote)
+	}
 	if len(models) > mostModels {
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
 	}

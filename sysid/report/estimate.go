@@ -148,7 +148,10 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 		figures[place].traces = []trace{measured}
 	}
 	for _, subject := range subjects {
-		m := subject.model
+		m, err := subject.model.AbsorbDisturbance()
+		if err != nil {
+			return s, err
+		}
 		if m.K == nil || m.NoiseCovariance == nil {
 			continue
 		}

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
 
@@ -32,8 +33,8 @@ type fitReport struct {
 }
 
 // Fit writes the report of an identified model: a verdict, the measured and
-// simulated outputs, the residuals and their correlations, the frequency and
-// step responses, the poles and zeros, and how the order was chosen. The result
+// simulated outputs, the disturbance, the residuals and their correlations, the frequency
+// and step responses, the poles and zeros, and how the order was chosen. The result
 // carries its data. The source, which may be empty, says where that came from.
 func Fit(w io.Writer, source string, result *sysid.Result) error {
 	if result == nil || result.Model == nil {
@@ -44,16 +45,36 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 		return err
 	}
 	l := r.timeline
-	doc := document{Title: "Model of " + l.relation(), Source: source, Warnings: result.Warnings}
+	doc := document{Title: "Model of " + l.relation(), Source: source}
+	doc.Warnings = append(unstatedDoubts(result.Model, result.Warnings), result.Warnings...)
 	detailed := doc.detail(l, r.headlineFits(), 1)
 	dynamics, err := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
 	if err != nil {
 		return err
 	}
-	doc.add(r.signalSection(detailed), r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
+	disturbance, err := r.disturbanceSection(detailed)
+	if err != nil {
+		return err
+	}
+	doc.add(r.processSection(), r.signalSection(detailed), disturbance)
+	doc.add(r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
 	doc.Facts = append([]string{strings.TrimSpace(r.Choice + " " + l.description())}, doc.Facts...)
+	if found := r.disturbanceFact(); found != "" {
+		doc.Facts = slices.Insert(doc.Facts, 0, found)
+	}
 	return doc.write(w)
+}
+
+// unstatedDoubts returns those doubts of a model that the warnings do not state already.
+func unstatedDoubts(model *lti.Model, warnings []string) []string {
+	var unstated []string
+	for _, doubt := range model.Doubts {
+		if !slices.ContainsFunc(warnings, func(warning string) bool { return strings.Contains(warning, doubt.Text) }) {
+			unstated = append(unstated, doubt.Text)
+		}
+	}
+	return unstated
 }
 
 func newFitReport(result *sysid.Result) (*fitReport, error) {
@@ -82,9 +103,6 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 	return r, nil
 }
 
-// byPrediction reports whether a simulation cannot judge the model.
-func (r *fitReport) byPrediction() bool { return r.Feedback || len(r.timeline.inputs) == 0 }
-
 // validated reports whether there is validation data that can judge the model.
 func (r *fitReport) validated() bool { return r.Validation != nil && !r.QuietValidation }
 
@@ -110,7 +128,7 @@ func (r *fitReport) headlineFits() []float64 {
 
 // telling returns the kind of fit that judges the model.
 func (r *fitReport) telling(score *sysid.Score) []float64 {
-	if r.byPrediction() {
+	if r.ByPrediction() {
 		return score.PredictionFit
 	}
 	return score.SimulationFit
@@ -145,16 +163,19 @@ func (d *document) detail(l *timeline, fits []float64, models int) []int {
 func (r *fitReport) signalSection(detailed []int) section {
 	l := r.timeline
 	s := section{Title: "Fit", Note: "The simulation gets the inputs and an initial state, and never sees the measured outputs."}
-	if r.byPrediction() {
+	switch {
+	case r.ByPrediction():
 		s.Note = "The prediction is one step ahead, from the outputs measured so far."
+	case r.Model.Disturbance != nil:
+		s.Note = "The simulation gets the inputs and an initial state, and does not follow the measured outputs. " + levelNote
 	}
 	fits := r.headlineFits()
 	var outcomes []outcome
-	if r.byPrediction() {
+	if r.ByPrediction() {
 		outcomes = append(outcomes, outcome{"predicted", orange, r.predicted})
 	}
 	// Without its controller, an unstable plant's simulation would only cover the chart.
-	if len(l.inputs) > 0 && (r.subject.stable || !r.Feedback) {
+	if len(l.inputs) > 0 && (r.subject.stable || !r.ByPrediction()) {
 		outcomes = append(outcomes, outcome{"simulated", blue, r.subject.simulated})
 	}
 	for _, i := range worst(fits, mostSignals) {
@@ -224,7 +245,7 @@ func (r *fitReport) residualSection(outputs []int) section {
 		r.diagnoses[i] = d
 
 		var errors []trace
-		if !r.byPrediction() && r.Model.K != nil {
+		if !r.ByPrediction() && (r.Model.K != nil || r.Model.Disturbance != nil) {
 			errors = append(errors, l.trace("simulation", grey, l.residuals(r.subject.simulated, i)))
 		}
 		errors = append(errors, l.trace("one-step prediction", blue, oneStep))

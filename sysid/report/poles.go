@@ -52,6 +52,10 @@ func newSubject(name, color string, model *lti.Model) (s *subject, err error) {
 	return s, nil
 }
 
+func (s *subject) hasErrorBars() bool {
+	return s.model.Covariance != nil || s.model.CovarianceFactor != nil
+}
+
 // Zeros further out than this would shrink the unit circle to a dot.
 const farthestZero = 2
 
@@ -101,7 +105,7 @@ func poleSection(l *timeline, subjects ...*subject) section {
 				s.Tables = append(s.Tables, t)
 			}
 		}
-		if subject.model.Covariance != nil {
+		if subject.hasErrorBars() {
 			s.Note = "± is one standard error."
 		}
 	}

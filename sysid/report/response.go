@@ -149,7 +149,7 @@ func respond(l *timeline, subjects []*subject, estimate estimate, count int) ([]
 		if r.step, err = s.model.StepResponse(duration, points); err != nil {
 			return nil, err
 		}
-		if s.model.Covariance != nil {
+		if s.hasErrorBars() {
 			if r.magnitudeErrors, r.phaseErrors, err = s.model.FrequencyResponseErrors(r.omega); err != nil {
 				return nil, err
 			}

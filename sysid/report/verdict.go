@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -39,7 +40,7 @@ func (r *fitReport) verdict() *verdict {
 	fit := meanFit(fits)
 	v := &verdict{Grade: gradeOf(fit)}
 	deed, where := "simulates "+listed(r.timeline.outputs, "outputs"), "data that it was not fitted to"
-	if r.byPrediction() {
+	if r.ByPrediction() {
 		deed = "predicts " + listed(r.timeline.outputs, "outputs") + " one step ahead"
 	}
 	if len(fits) > 1 {
@@ -52,20 +53,25 @@ func (r *fitReport) verdict() *verdict {
 	}
 	opening := map[grade]string{good: "Good", fair: "Fair", poor: "Poor"}[v.Grade]
 	v.Text = fmt.Sprintf("%s fit: the model %s of %s on %s.", opening, deed, percent(fit), where)
-	if math.IsNaN(fit) {
+	doubted := len(r.Model.Doubts) > 0
+	switch {
+	case doubted:
+		v.Grade = poor
+		v.Text = fmt.Sprintf("Not trusted: the log does not support this model. It %s of %s on %s.", deed, percent(fit), where)
+	case math.IsNaN(fit):
 		v.Text = "No verdict: the outputs do not vary on " + where + "."
 	}
 	lowest := worst(fits, 1)[0]
 	if len(fits) > 1 {
 		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, percent(fits[lowest]))
 	}
-	if r.Feedback {
+	if r.ByPrediction() && len(r.timeline.inputs) > 0 {
 		v.Text += " In simulation the fit is " + percent(meanFit(r.score().SimulationFit)) + "."
 	}
 	if !r.subject.stable {
 		v.Text += " The model is not stable."
 	}
-	if len(r.Warnings) > 0 {
+	if len(r.Warnings) > 0 || doubted {
 		v.Text += " Mind the warnings."
 	}
 	if v.Grade == good && (len(r.Warnings) > 0 || !r.validated() || gradeOf(fits[lowest]) == poor) {
@@ -86,7 +92,7 @@ func (r *fitReport) cards() []card {
 	cards := []card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
 	if len(l.inputs) > 0 {
 		cards = append(cards, fitCard("Simulation fit", r.score().SimulationFit, r.Training.SimulationFit))
-		if !r.Feedback {
+		if !r.ByPrediction() {
 			slices.Reverse(cards)
 		}
 	}
@@ -94,7 +100,8 @@ func (r *fitReport) cards() []card {
 	if !r.subject.stable {
 		stability = "not stable"
 	}
-	cards = append(cards, card{"Order", fmt.Sprint(order), strings.TrimSuffix(stability+", by "+string(r.Method), ", by ")})
+	origin := cmp.Or(map[sysid.Method]string{sysid.Process: "a process model", sysid.Average: "an average"}[r.Method], "by "+string(r.Method))
+	cards = append(cards, card{"Order", fmt.Sprint(order), strings.TrimSuffix(stability+", "+origin, ", by ")})
 	if len(l.inputs) > 0 {
 		cards = append(cards, r.delayCard())
 	}
@@ -121,6 +128,9 @@ func estimateCard(label, text string, value, standardError float64) card {
 }
 
 func (r *fitReport) delayCard() card {
+	if len(r.Process) > 0 {
+		return r.processDelayCard()
+	}
 	c := card{Label: "Dead time", Value: "none"}
 	shortest, longest := extent(r.Model.Delay)
 	switch {
@@ -169,11 +179,24 @@ func (r *fitReport) errorsGrow() bool {
 	return false
 }
 
+// searched reports whether several methods and orders competed, so that no other
+// choice of them is likely to do better.
+func (r *fitReport) searched() bool {
+	methods, orders := map[sysid.Method]bool{}, map[int]bool{}
+	for _, c := range r.Candidates {
+		methods[c.Method], orders[c.Order] = true, true
+	}
+	return len(methods) > 1 && len(orders) > 1
+}
+
 // advice says what to try next, the most promising first.
 func (r *fitReport) advice() []string {
 	var lines []string
 	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
 	fit, training := meanFit(r.headlineFits()), meanFit(r.telling(&r.Training))
+	if len(r.Model.Doubts) > 0 {
+		say("Do not tune a controller on this model yet: deal with the warnings first, and fit again.")
+	}
 	switch {
 	case r.Validation == nil:
 		say("Hold data back with --validate 0.3: a fit on training data flatters the model.")
@@ -182,7 +205,7 @@ func (r *fitReport) advice() []string {
 	case training-fit > notableDrop && !r.errorsGrow():
 		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", percent(training))
 	case training-fit > notableDrop:
-		say("The fit falls from %s in training to %s in validation. Look for drift or another operating point there, or try a lower --order.",
+		say("The fit falls from %s in training to %s in validation. Look for a disturbance or another operating point there.",
 			percent(training), percent(fit))
 	}
 	found := r.findings()
@@ -190,16 +213,15 @@ func (r *fitReport) advice() []string {
 		say("The errors in %s have isolated spikes. If those are faults of the sensor, try --robust.", listed(found.spiky, "outputs"))
 	}
 	if len(found.followInputs) > 0 {
-		say("The errors in %s still follow the inputs. Try a higher --order; if that does not help, the plant may be nonlinear over this range.",
+		say("The errors in %s still follow the inputs. The plant may be nonlinear over this range, or an input may be missing.",
 			listed(found.followInputs, "outputs"))
 	}
 	if len(found.coloured) > 0 {
-		remedy := "--method pem or a higher --order"
-		if r.Method == sysid.PEM {
-			remedy = "a higher --order"
-		}
-		say("The one-step errors in %s are not white. That matters for prediction or a Kalman filter: try %s.",
-			listed(found.coloured, "outputs"), remedy)
+		say("The one-step errors in %s are not white. That matters for prediction or a Kalman filter, and less for the plant's response.",
+			listed(found.coloured, "outputs"))
+	}
+	if len(found.followInputs)+len(found.coloured) > 0 && !r.searched() {
+		say("If you set --order, --method, --form or --delay, fit again without them and compare.")
 	}
 	switch {
 	case r.Feedback:

@@ -1,0 +1,67 @@
+package report
+
+import "example.com/sysidkit/sysid"
+
+// processSection writes out each path of a process model, with its standard errors.
+func (r *fitReport) processSection() section {
+	s := section{Title: "Process model", Note: "In continuous time. ± is one standard error."}
+	for _, path := range r.Process[:min(len(r.Process), mostPairs)] {
+		t := table{Header: []string{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
+		if path.Gain == 0 {
+			t.Rows = [][]cell{{{Text: "gain"}, {Text: "no effect was found"}}}
+			s.Tables = append(s.Tables, t)
+			continue
+		}
+		for k, f := range path.Figures() {
+			value := plusMinus(number(f.Value), f.Error)
+			switch {
+			case f.Seconds:
+				value += " " + r.timeline.timeUnit
+			case k == 0:
+				value += " " + r.pathUnit(path)
+			}
+			t.Rows = append(t.Rows, []cell{{Text: f.Name}, {Text: value}})
+		}
+		s.Tables = append(s.Tables, t)
+	}
+	return s
+}
+
+// pathUnit is that of a path's gain.
+func (r *fitReport) pathUnit(path sysid.Path) string {
+	for i, output := range r.timeline.outputs {
+		for j, input := range r.timeline.inputs {
+			if output.name == path.Output && input.name == path.Input {
+				return r.timeline.gainUnit(i, j)
+			}
+		}
+	}
+	return ""
+}
+
+// processDelayCard shows the dead times as estimated, not cut to whole samples.
+func (r *fitReport) processDelayCard() card {
+	var shortest, longest sysid.Path
+	found := 0
+	for _, path := range r.Process {
+		if path.Gain == 0 {
+			continue
+		}
+		if found++; found == 1 || path.DeadTime < shortest.DeadTime {
+			shortest = path
+		}
+		if found == 1 || path.DeadTime > longest.DeadTime {
+			longest = path
+		}
+	}
+	c := card{Label: "Dead time", Value: r.timeline.duration(longest.DeadTime)}
+	switch {
+	case longest.DeadTime == 0:
+		c.Value = "none"
+	case found > 1:
+		c.Value, c.Detail = number(shortest.DeadTime)+" to "+c.Value, "longest from "+longest.Input+" to "+longest.Output
+	case longest.Errors.DeadTime > 0:
+		c.Detail = "standard error " + roughly(longest.Errors.DeadTime)
+	}
+	return c
+}
