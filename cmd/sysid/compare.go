@@ -39,7 +39,15 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 			data := loaded.Data
 			rows := [][]string{{"model", "order", "output", "simulation fit", "one-step prediction fit"}}
 			var scores []object
+			var warnings fault.Warnings
+			var disturbed []string
 			for i, path := range paths {
+				for _, doubt := range models[i].Doubts {
+					warnings.Add(doubt.Code, "%s is not trusted: %s", path, modelPrintable(doubt.Text))
+				}
+				if models[i].Disturbance != nil {
+					disturbed = append(disturbed, path)
+				}
 				var evaluation *sysid.Evaluation
 				if models[i], err = loaded.MatchModel(models[i]); err == nil {
 					evaluation, err = sysid.Evaluate(models[i], data)
@@ -55,14 +63,18 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
 				}
 			}
-			shown, _ := advised(warningsOfLogs(loaded)).Split()
+			warnings = append(warnings, warningsOfLogs(loaded)...)
+			shown, _ := advised(warnings).Split()
 			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, shown)); err != nil {
 				return err
 			}
 			text := &summary{}
 			text.line("Fits on the %d samples of %s:", sampleCount(data), log)
 			text.table("  ", rows)
-			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, warningsOfLogs(loaded))
+			if len(disturbed) > 0 {
+				text.line("With a disturbance model (%s), the simulation fit takes any level and trend from this log.", strings.Join(disturbed, ", "))
+			}
+			return emit(cmd, object{"models": scores, "outputs": data.Outputs}, text, warnings)
 		},
 	}
 	logs.register(cmd)

@@ -23,7 +23,8 @@ func simulateCommand() *cobra.Command {
 		Short: "Write a model's response to a log's inputs as CSV",
 		Long: `Write a model's response to a log's inputs as CSV: the time column, if the log has
 one, and the outputs. The model starts at rest at its operating point, or with
---initial fit from the state that best suits the log's own outputs.`,
+--initial fit from the state that best suits the log's own outputs, which includes
+the level and trend of a disturbance model.`,
 		Example: "  sysid simulate model.json plan.csv -o response.csv",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -75,7 +76,7 @@ one, and the outputs. The model starts at rest at its operating point, or with
 			if err != nil {
 				return err
 			}
-			return emit(cmd, fields, text, warnings)
+			return emit(cmd, fields, text, append(inheritedWarnings(model), warnings...))
 		},
 	}
 	logs.register(cmd)
