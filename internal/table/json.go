@@ -38,15 +38,9 @@ type jsonReader struct {
 }
 
 func (t *Table) readJSON(ctx context.Context, r io.Reader, size int64, opts Options) error {
-	if size > maxJSONBytes {
-		return errLargeJSON
-	}
-	text, err := io.ReadAll(io.LimitReader(r, maxJSONBytes+1))
+	text, err := readWhole(r, size, maxJSONBytes, errLargeJSON)
 	if err != nil {
 		return err
-	}
-	if len(text) > maxJSONBytes {
-		return errLargeJSON
 	}
 	text = quoteNonFinite(bytes.TrimPrefix(text, []byte(byteOrderMark)))
 	text = bytes.TrimRight(text, "\x00\x1a")

@@ -185,3 +185,16 @@ func (m *meter) Read(p []byte) (int, error) {
 	}
 	return n, err
 }
+
+// readWhole returns all of r, or tooLarge if that is more than limit bytes.
+// The stated size allows an early refusal, but a pipe may hold more.
+func readWhole(r io.Reader, size, limit int64, tooLarge error) ([]byte, error) {
+	if size > limit {
+		return nil, tooLarge
+	}
+	all, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if err == nil && int64(len(all)) > limit {
+		return nil, tooLarge
+	}
+	return all, err
+}

@@ -23,15 +23,9 @@ var errLargeArchive = fault.TooLarge("it unpacks to more than the limit of %d Gi
 // readArchive reads the formats that are zip archives. It judges one by its
 // directory, before anything is unpacked.
 func (t *Table) readArchive(ctx context.Context, r io.Reader, size int64, opts Options) error {
-	if size > MaxWorkbookBytes {
-		return errLargeArchive
-	}
-	packed, err := io.ReadAll(io.LimitReader(r, MaxWorkbookBytes+1))
+	packed, err := readWhole(r, size, MaxWorkbookBytes, errLargeArchive)
 	if err != nil {
 		return err
-	}
-	if len(packed) > MaxWorkbookBytes {
-		return errLargeArchive
 	}
 	archive, err := zip.NewReader(bytes.NewReader(packed), int64(len(packed)))
 	if err != nil {
