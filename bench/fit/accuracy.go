@@ -2,70 +2,50 @@ package main
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
-	"maps"
 	"os"
-	"slices"
 	"time"
 
 	"example.com/sysidkit/bench/internal/harness"
+	"example.com/sysidkit/internal/records"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/logfile"
 )
 
-func readJSON(name string, into any) error {
-	text, err := os.ReadFile(harness.Data("daisy", name))
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal(text, into)
-}
+// farBehind is the gap to the best peer, in points, past which a record is counted as lost.
+const farBehind = 5
 
-// accuracy fits the first 70% of each record, at the peers' order and at its own.
+// accuracy fits the first 70% of each record with no options, and scores the rest.
 func accuracy() {
-	var index map[string]struct{ Order int }
-	var peers map[string]map[string]*float64
-	if err := readJSON("index.json", &index); err != nil {
-		fmt.Fprintln(os.Stderr, "no accuracy figures, for want of the DaISy records:", err)
+	all, err := records.Read(harness.Data("", ""))
+	if errors.Is(err, os.ErrNotExist) {
+		fmt.Fprintln(os.Stderr, "no accuracy figures, for want of the public records:", err)
 		return
 	}
-	harness.Check(readJSON("reference.json", &peers))
-	harness.Header("Record", "Order", "Octave", "SIPPY", "slra", "sysid", "SIPPY, its order", "sysid, its order", "Order", "Time")
-	var fixedSum, autoSum, fixedPeers, autoPeers, count float64
-	for _, name := range slices.Sorted(maps.Keys(index)) {
-		log, err := logfile.Load(context.Background(), []string{harness.Data("daisy", name+".csv")}, logfile.Options{})
+	harness.Check(err)
+	harness.Header("Record", "sysid", "Best peer", "Lead", "Method", "Order", "Time")
+	ours, peers, lost := 0.0, 0.0, 0
+	for _, record := range all {
+		u, y := record.Training()
+		start := time.Now()
+		result, err := sysid.Identify(context.Background(), sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}}, sysid.Options{})
 		harness.Check(err)
-		best := 0.0
-		peer := func(key string) string {
-			fit := peers[name][key]
-			if fit == nil {
-				return "–"
-			}
-			best = max(best, *fit)
-			return fmt.Sprintf("%.1f", *fit)
-		}
-		fixed, _, _ := validationFit(log.Data, index[name].Order)
-		auto, order, seconds := validationFit(log.Data, 0)
-		row := []string{name, fmt.Sprint(index[name].Order), peer("octave"), peer("sippy"), peer("slra"), fmt.Sprintf("%.1f", fixed)}
-		bestFixed := best
-		harness.Row(append(row, peer("sippy_auto"), fmt.Sprintf("%.1f", auto), fmt.Sprint(order), harness.Seconds(seconds))...)
-		if peers[name]["sippy"] != nil {
-			fixedSum, autoSum, fixedPeers, autoPeers, count = fixedSum+fixed, autoSum+auto, fixedPeers+bestFixed, autoPeers+best, count+1
+		seconds, m := time.Since(start).Seconds(), result.Model
+		score := record.Score(records.Plant{A: m.A, B: m.B, C: m.C, D: m.D, U0: m.U0, Delay: m.Delay})
+		states, _, _ := m.Dims()
+		scoreRow(record.Name, score, record.BestPeer, string(result.Method), fmt.Sprint(states), harness.Seconds(seconds))
+		ours, peers = ours+score, peers+record.BestPeer
+		if score < record.BestPeer-farBehind {
+			lost++
 		}
 	}
-	fmt.Printf("\nMeans over the records that more than one peer ran on, against the best peer on each: %.1f against %.1f at the given order, %.1f against %.1f at a chosen one.\n\n",
-		fixedSum/count, fixedPeers/count, autoSum/count, autoPeers/count)
+	scoreRow("Mean", ours/float64(len(all)), peers/float64(len(all)), "", "", "")
+	fmt.Printf("\nThe score is the simulation fit in percent on the last 30%% of a record, less a straight line. "+
+		"sysid is more than %d points behind on %d of %d records.\n", farBehind, lost, len(all))
+	fmt.Print("The best peer is the best of up to seven settings of SIPPY and Octave on each record, picked with hindsight. " +
+		"The peers were held to order 10, and sysid was not. These records were at hand when its defaults were designed.\n\n")
 }
 
-// validationFit is the simulation fit, floored at 0 and averaged over the outputs.
-func validationFit(data sysid.Data, order int) (fit float64, states int, seconds float64) {
-	start := time.Now()
-	result, err := sysid.Identify(context.Background(), data, sysid.Options{Order: order, Holdout: 0.3})
-	harness.Check(err)
-	states, _, outputs := result.Model.Dims()
-	for _, each := range result.Validation.SimulationFit {
-		fit += max(each, 0) / float64(outputs)
-	}
-	return fit, states, time.Since(start).Seconds()
+func scoreRow(name string, score, peer float64, rest ...string) {
+	harness.Row(append([]string{name, fmt.Sprintf("%.1f", score), fmt.Sprintf("%.1f", peer), fmt.Sprintf("%+.1f", score-peer)}, rest...)...)
 }

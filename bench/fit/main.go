@@ -1,5 +1,5 @@
-// Command fit measures "sysid fit": its accuracy on the DaISy records beside the
-// figures recorded for other tools, and its time and memory on long logs beside
+// Command fit measures "sysid fit": its accuracy on the public records beside the
+// best figure recorded for other tools, and its time and memory on long logs beside
 // Octave's moen4.
 //
 //	go run ./bench/fit [-part accuracy|long] [-samples N]
