@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -93,6 +94,11 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	if opts.Actuators, err = f.actuators.actuators(data.Inputs); err != nil {
 		return err
+	}
+	// The heap of a long log is a few huge slices: cheap to collect, and costly to let double.
+	const manyValues = 10_000_000
+	if sampleCount(data)*(len(data.Inputs)+len(data.Outputs)) > manyValues {
+		debug.SetGCPercent(10)
 	}
 
 	var erase func()

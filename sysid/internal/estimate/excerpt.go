@@ -48,6 +48,15 @@ func (r Record) Excerpt(samples int) Record {
 	return r.With(parts)
 }
 
+// Clone returns a record that holds none of the memory of r.
+func (r Record) Clone() Record {
+	r.Segments = slices.Clone(r.Segments)
+	for i, s := range r.Segments {
+		r.Segments[i] = Segment{W: s.W.Clone(), Missing: slices.Clone(s.Missing)}
+	}
+	return r
+}
+
 // Variances returns each channel's variance about the mean of its segment.
 func (r Record) Variances() []float64 {
 	variances := make([]float64, r.Channels())

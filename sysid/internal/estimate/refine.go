@@ -135,6 +135,31 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 	return out
 }
 
+// Step returns the plant after one Gauss-Newton step from a start near the
+// optimum, or nil if that does not lower the error. From an estimate on part of a
+// long record, one step is as accurate as any number.
+func (t Refinement) Step(start *Plant) *Plant {
+	f := newFilter(start.within(t.Structure), t.Record, t.Criterion, t.Structure.Centre)
+	if f == nil {
+		return nil
+	}
+	j, counts := newJacobian(f, freedomOf(f, t.Structure, true)), t.Record.observed()
+	all, squares := j.moments(t.Record, 1, nil), make([]float64, t.Record.Outputs)
+	for _, sum := range all {
+		dense.Axpy(1, sum.squares, squares)
+	}
+	before, weights := objective(t.Criterion, squares, counts)
+	eq := j.normal(all, weights)
+	for damping := 1e-8; eq != nil && damping < 1; damping *= 300 {
+		if trial, _ := j.dampedStep(eq, damping, t.limit()); trial != nil {
+			if after, _ := objective(t.Criterion, trial.squares(t.Record), counts); after < before {
+				return trial.plant()
+			}
+		}
+	}
+	return nil
+}
+
 // damping returns what a relative damping adds to the diagonal.
 func (eq *normal) damping(relative float64) []float64 {
 	extra := make([]float64, len(eq.diagonal))

@@ -50,7 +50,7 @@ func (s *study) average(c *contest, b blend) *Finding {
 	}
 	r := recipe{method: OE, order: found.Plant.Order(), offset: !s.NoOffset, disturbance: b.members[0].disturbance, timing: c.timing}
 	// An excerpt leaves errors of chance that the rest of a long log can remove.
-	if s.Record.Samples() > s.sample.Samples() && s.Method != Kernel {
+	if s.excerpted() && s.Method != Kernel {
 		s.refineOnRecord(found, r, found.Plant)
 	}
 	s.finish(found, r)

@@ -14,8 +14,7 @@ import (
 // criterion falls, and then again at the dead time that suits the best order.
 func (s *study) climbSmall(l *league, r recipe, highest int) {
 	own := s.climbAt(r, highest, *l)
-	if len(own) > 0 {
-		best := own[0]
+	if best := own.winner(s.Order); best != nil {
 		if delay := s.tuned(best.recipe, best.plant); !slices.Equal(delay, r.delay) {
 			r.delay, r.disturbance = delay, best.disturbance
 			own = append(own, s.climbAt(r, best.order, nil)...)
@@ -39,17 +38,20 @@ func (s *study) climbAt(r recipe, highest int, rivals league) (own league) {
 		if r.order != s.Order && (refinementWork(r.method, r.order, record) > refinementBudget || r.order < s.Order-s.smallOrder) {
 			continue
 		}
-		m := s.fitSmall(r, record, starts(r.order), grown(last, r.order, record))
+		var known []*estimate.Plant
+		if at := slices.IndexFunc(rivals, func(m *smallModel) bool { return m.order == r.order && m.method != Process }); at >= 0 {
+			known = append(known, rivals[at].plant)
+		}
+		m := s.fitSmall(r, record, starts(r.order), grown(last, r.order, record), known)
 		if misses++; m == nil || r.order != s.Order && !m.reached() {
 			continue
 		}
 		if m.criterion() < least {
 			least, misses, r.disturbance = m.criterion(), 0, m.disturbance
 		}
-		if last = m.plant; s.Order == 0 || r.order == s.Order {
-			own.enter(m)
-		}
-		if misses > 0 && len(rivals) > 0 && r.order > max(rivals[0].order, 2) && least > rivals[0].criterion() {
+		last = m.plant
+		own.enter(m)
+		if s.Order == 0 && misses > 0 && len(rivals) > 0 && r.order > max(rivals[0].order, 2) && least > rivals[0].criterion() {
 			break
 		}
 	}
@@ -80,8 +82,13 @@ func (s *study) fitSmall(r recipe, record estimate.Record, starts ...[]*estimate
 	const mostTurns, worthATurn = 3, 2
 	// A step of this size moves the criterion by less than a half.
 	tolerance := 0.2 / float64(record.Samples()*record.Outputs)
+	iterations := smallIterations
+	// A free response is all exponentials, which are cheap to fit but slow to tell apart.
+	if record.Inputs == 0 && r.method == OE {
+		iterations *= 5
+	}
 	descend := func(r recipe, like *smallModel, starts ...[]*estimate.Plant) *smallModel {
-		if fit := bestDescent(s.ctx, s.refinement(r, record, tolerance, smallIterations), starts...); fit != nil {
+		if fit := bestDescent(s.ctx, s.refinement(r, record, tolerance, iterations), starts...); fit != nil {
 			return s.judged(r, fit.Plant, record, like)
 		}
 		return nil

@@ -13,7 +13,10 @@ func (c *contest) refine(drifts bool) {
 	if len(c.folds) == 0 {
 		return
 	}
-	c.tryKernel()
+	// Of a long record, the average only has to give an order and a start.
+	if !c.excerpted() {
+		c.tryKernel()
+	}
 	plain := noise.Model{Structure: noise.Structure{Baseline: c.baseline()}}
 	if c.NoOffset || c.rounds == 0 {
 		c.climb(OE, plain)
@@ -42,6 +45,9 @@ func (c *contest) affordable(method Method) []int {
 		}
 	}
 	budget := refinementBudget
+	if c.Record.Samples() > 10*c.sample.Samples() && !c.named() {
+		budget /= 200
+	}
 	for _, n := range append(wanted, low...) {
 		work := refinementWork(method, n, c.folds[0].train)
 		// The most promising order is worth a much higher cost.

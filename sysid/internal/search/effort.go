@@ -12,6 +12,8 @@ const (
 	// A longer record is searched on an excerpt of about this many values, within
 	// these numbers of samples. Only the chosen model sees all of it.
 	searchValues, fewestSearched, mostSearched = 50_000, 4000, 12000
+	// Process models are first tried on so many samples.
+	glanceSamples = 1600
 	// A process model has so few parameters that more samples than these add nothing.
 	mostProcessSamples = 1 << 18
 	// mostDelayStates bounds the delay lines of a process model that was asked for.

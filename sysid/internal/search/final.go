@@ -1,8 +1,10 @@
 package search
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -42,12 +44,12 @@ func (s *study) finishSmall(m *smallModel) *Finding {
 	if found.Reason += "."; m.explains {
 		found.Reason += " What it leaves does not depend on the inputs."
 	}
-	if s.Record.Samples() == s.sample.Samples() {
+	if !s.excerpted() {
 		s.Record = s.sample
 	}
 	if m.method == Process {
 		fits := m.paths
-		for i := 0; i < len(fits) && s.Record.Samples() > s.sample.Samples(); i++ {
+		for i := 0; i < len(fits) && s.excerpted(); i++ {
 			fits[i] = s.processProblem(s.Record.Excerpt(mostProcessSamples), i).Refit(s.ctx, fits[i])
 		}
 		return s.finishProcess(found, fits)
@@ -117,28 +119,32 @@ func (s *study) fitRecord(found *Finding, r recipe, starts []*estimate.Plant) {
 	}
 }
 
-// refineOnRecord descends on ever longer excerpts, so that the whole of a long record needs few passes.
+// refineOnRecord descends on the sample, and from there on the whole record.
 func (s *study) refineOnRecord(found *Finding, r recipe, starts ...*estimate.Plant) {
-	whole := s.aligned(s.Record, r.timing, r.longest())
-	const growth = 12
-	for samples, done := s.sample.Samples(), false; !done && len(whole.Segments) > 0; samples *= growth {
-		record := whole.Excerpt(samples)
-		done = record.Samples() == whole.Samples()
-		work := refinementWork(r.method, r.order, record)
-		iterations := int(min(max(20*refinementBudget/work, 1), 200))
+	records := []estimate.Record{s.aligned(s.Record, r.timing, r.longest())}
+	if s.excerpted() {
+		records = slices.Insert(records, 0, s.sampleAt(r.timing))
+	}
+	for i, record := range records {
+		const fewestIterations, mostIterations = 20, 200
+		iterations := int(min(20*refinementBudget/refinementWork(r.method, r.order, record), mostIterations))
 		// Noise alone moves the loss by about 1/samples, so much finer steps mean nothing.
-		refinement := s.refinement(r, record, min(max(0.1/float64(record.Samples()), 1e-5), 5e-4), iterations)
+		tolerance := min(max(0.1/float64(record.Samples()), 1e-5), 5e-4)
+		refinement := s.refinement(r, record, tolerance, max(iterations, fewestIterations))
 		refinement.Progress = func(iteration int, loss float64) {
-			s.Progress(sysidkit.Progress{Stage: "refining the chosen model", Done: iteration, Total: iterations, Residual: loss})
+			s.Progress(sysidkit.Progress{Stage: "refining the chosen model", Done: iteration, Total: refinement.MaxIterations, Residual: loss})
 		}
-		if fit := bestDescent(s.ctx, refinement, starts); fit != nil {
-			starts, found.Plant, found.Iterations = []*estimate.Plant{fit.Plant}, fit.Plant, found.Iterations+fit.Iterations
-			if samples == s.sample.Samples() || fit.Status == sysidkit.Converged {
-				found.Status = fit.Status
-			}
+		if i > 0 && found.Plant != nil && iterations < fewestIterations {
+			found.Plant = cmp.Or(refinement.Step(found.Plant), found.Plant)
+		} else if fit := bestDescent(s.ctx, refinement, starts); fit != nil {
+			starts, found.Plant, found.Status = []*estimate.Plant{fit.Plant}, fit.Plant, fit.Status
+			found.Iterations += fit.Iterations
 		}
 	}
 }
+
+// excerpted reports whether the sample is only a part of the record.
+func (s *study) excerpted() bool { return s.Record.Samples() > s.sample.Samples() }
 
 // sampleAt returns the sample as a timing sees it, whole if nothing else would be left.
 func (s *study) sampleAt(t timing) estimate.Record {

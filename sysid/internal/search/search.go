@@ -141,7 +141,7 @@ var errNoModel = fault.Input("no model could be fitted: the experiments are too 
 
 // Sample returns the part of a record that [Find] makes its choices on.
 func Sample(r estimate.Record) estimate.Record {
-	return r.Excerpt(min(max(searchValues/r.Channels(), fewestSearched), mostSearched))
+	return r.Excerpt(min(max(searchValues/r.Channels(), fewestSearched), mostSearched)).Clone()
 }
 
 // Find chooses a model and fits it to the record.

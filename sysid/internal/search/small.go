@@ -53,7 +53,9 @@ func (l *league) enter(m *smallModel) {
 }
 
 // winner returns the model of the least criterion with its rivals listed, or nil.
-func (l league) winner() *smallModel {
+// Unless order is 0, only models of that order count.
+func (l league) winner(order int) *smallModel {
+	l = slices.DeleteFunc(slices.Clone(l), func(m *smallModel) bool { return order > 0 && m.order != order })
 	if len(l) == 0 {
 		return nil
 	}
@@ -121,12 +123,13 @@ func (s *study) bestSmall(c *contest, closed bool) *smallModel {
 	}
 	var l league
 	s.report("fitting process models", 0, 0)
-	paths := s.processModel(closed, false)
-	if paths != nil && (s.Order == 0 || paths.order == s.Order) {
-		l.enter(paths)
+	var paths *smallModel
+	if s.Method == Process || s.processMayDo(closed, c.longest()) {
+		paths = s.processModel(closed, false)
 	}
+	l.enter(paths)
 	if s.Method == Process || c.hopeless(0) {
-		return l.winner()
+		return l.winner(s.Order)
 	}
 	s.report("fitting small models", 0, 0)
 	// Under feedback a direct term would predict the output from the controller's reaction to it.
@@ -153,7 +156,7 @@ func (s *study) bestSmall(c *contest, closed bool) *smallModel {
 		r.method, r.disturbance = PEM, noise.Model{}
 		s.climbSmall(&l, r, highest)
 	}
-	return l.winner()
+	return l.winner(s.Order)
 }
 
 // hopeless reports whether the trials of a small order, or of up to so many
@@ -161,6 +164,21 @@ func (s *study) bestSmall(c *contest, closed bool) *smallModel {
 func (c *contest) hopeless(order int) bool {
 	small := c.ranked(func(t *trial) bool { return t.order <= max(c.smallOrder+1, c.Order, order) })
 	return c.rounds > 0 && len(small) > 0 && small[0].error > hopelessRatio*c.ranked(nil)[0].error+5*resolution
+}
+
+// processMayDo tries a process model on the first output at the start of a long sample.
+func (s *study) processMayDo(closed bool, deadTime int) bool {
+	part := *s
+	part.sample = s.sample.With(s.sample.Between(0, glanceSamples+10*deadTime))
+	if part.sample.Samples() > s.sample.Samples()/2 {
+		return true
+	}
+	fit := part.processProblem(part.sample, 0).Solve(s.ctx)
+	if fit == nil {
+		return true
+	}
+	m := &smallModel{recipe: recipe{method: Process, closedLoop: closed}, record: part.sample}
+	return part.impulseFitFor(m).evidence(fit.Fit) < 2*s.leftoverOfLikely
 }
 
 // processModel returns the best process model of every output, or nil once one of
@@ -243,7 +261,8 @@ func (s *study) byLikelihood() (*Finding, error) {
 		free.method, free.disturbance.Baseline = OE, s.baseline()
 		s.climbSmall(&l, free, highest)
 	}
-	if len(c.record.Segments) > 0 && (len(l) == 0 && s.Method != PEM || s.Method == Auto && l[0].method == PEM) {
+	// Refinement may have been too costly, or not have been asked for.
+	if best := l.winner(s.Order); len(c.record.Segments) > 0 && s.Method != PEM && (best == nil || s.Method == Auto && best.method == PEM) {
 		kinds := s.directKinds(r.timing, s.horizons(c.record))
 		for i := range kinds {
 			kinds[i].unstable = s.Feedback
@@ -256,7 +275,7 @@ func (s *study) byLikelihood() (*Finding, error) {
 			}
 		}
 	}
-	best := l.winner()
+	best := l.winner(s.Order)
 	switch {
 	case best == nil:
 		return nil, nil
