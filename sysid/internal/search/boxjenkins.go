@@ -62,7 +62,7 @@ func (s *study) climbAt(r recipe, highest int, rivals league) (own league) {
 func (s *study) quickStarts(r recipe, record estimate.Record, highest int) func(order int) []*estimate.Plant {
 	var kinds []recipe
 	for _, horizon := range s.horizons(record) {
-		if len(kinds) < 2 || horizon*record.Outputs < 2*highest {
+		if len(kinds) < 2 || record.Inputs == 0 || horizon*record.Outputs < 2*highest {
 			kinds = append(kinds, recipe{method: CVA, horizon: horizon, closedLoop: r.closedLoop, offset: r.offset, unstable: true, timing: r.timing})
 		}
 	}

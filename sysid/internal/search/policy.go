@@ -47,8 +47,8 @@ type policy struct {
 	// error, which adds about 1% to that. In a noisy log the error is mostly noise,
 	// so it may never differ by more than mostReduction of the output.
 	reduction, mostReduction float64
-	// slowMode is how many times that squared difference a mode has to be worth if
-	// it is slower than a quarter of the log. Its gain is a guess.
+	// slowMode is how many times that squared difference a mode has to be worth to
+	// stay slow beside the log's length. Its gain is largely a guess.
 	slowMode float64
 }
 

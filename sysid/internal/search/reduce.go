@@ -91,18 +91,26 @@ func (r reducer) polished(order int, starts ...*estimate.Plant) *estimate.Plant 
 	return p
 }
 
-// contained returns p without modes slower than a quarter of the log, unless the response needs them.
+// contained returns p with its slow modes sped up as far as the response allows.
+// A mode that follows a disturbance changes that response little, and the gain much.
 func (r reducer) contained(p *estimate.Plant) *estimate.Plant {
-	refinement := r.toTarget()
-	refinement.Lifetime = float64(r.record.Longest()) / 4
-	if p == nil || slices.Max(p.Lifetimes()) <= refinement.Lifetime {
-		return p
+	if p == nil {
+		return nil
 	}
-	if refinementWork(OE, p.Order(), refinement.Record) > refinementBudget/3 {
-		refinement.MaxIterations = 0
-	}
-	if fit := refinement.From(r.ctx, p); fit != nil && r.excess(fit.Plant) < r.excess(p)+r.slowMode {
-		return fit.Plant
+	refinement, worth := r.toTarget(), r.slowMode
+	refinement.MaxIterations = min(int(refinementBudget/refinementWork(OE, p.Order(), refinement.Record)), raceIterations)
+	// The faster a mode, the better the log knows it, and the less it has to be worth.
+	const step = 4
+	for parts := float64(step); parts <= step*step; parts, worth = parts*step, worth/(2*step) {
+		refinement.Lifetime = float64(r.record.Longest()) / parts
+		if slices.Max(p.Lifetimes()) <= refinement.Lifetime {
+			continue
+		}
+		fit := refinement.From(r.ctx, p)
+		if fit == nil || !(r.excess(fit.Plant) < r.excess(p)+worth) {
+			break
+		}
+		p = fit.Plant
 	}
 	return p
 }
