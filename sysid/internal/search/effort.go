@@ -12,10 +12,12 @@ const (
 	// A longer record is searched on an excerpt of about this many values, within
 	// these numbers of samples. Only the chosen model sees all of it.
 	searchValues, fewestSearched, mostSearched = 50_000, 4000, 12000
-	// Process models are first tried on so many samples.
+	// Process models and low-rank reductions are first tried on so many samples.
 	glanceSamples = 1600
 	// A process model has so few parameters that more samples than these add nothing.
 	mostProcessSamples = 1 << 18
+	// Above this order, a low-rank Hankel approximation is too slow to help with a reduction.
+	mostLowRankOrder = 12
 	// mostDelayStates bounds the delay lines of a process model that was asked for.
 	mostDelayStates = 400
 	// mostSmallParameters ends the search for a small model of many channels.

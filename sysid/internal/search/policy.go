@@ -62,5 +62,5 @@ var standard = policy{
 	charge:      0.25, trainingCharge: 0.01,
 	votes: 8, kernelVotes: 3,
 	reduction: 0.15, mostReduction: 0.03,
-	slowMode: 4,
+	slowMode: 1.5,
 }

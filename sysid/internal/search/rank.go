@@ -17,21 +17,8 @@ func (s *study) byRank(advice recipe, criterion Criterion) (*Finding, error) {
 	r := recipe{method: s.Method, order: advice.order, offset: !s.NoOffset, unstable: advice.unstable, timing: timing{advice.delay, true}}
 	record := s.aligned(s.Record, r.timing, r.longest())
 	lag := LeastHorizon(r.method, r.order, record.Outputs)
-	var trajectories []mat.Matrix
-	for _, segment := range record.Segments {
-		if segment.W.Rows <= 2*lag {
-			continue
-		}
-		w := segment.W.Clone()
-		for k, missing := range segment.Missing {
-			if missing {
-				w.Data[k] = math.NaN()
-			}
-		}
-		trajectories = append(trajectories, w.Dense())
-	}
 	opts := rankopt.DenoiseOptions{Method: rankopt.Method(r.method), NoOffset: s.NoOffset, Progress: s.Progress}
-	clean, err := rankopt.Denoise(s.ctx, trajectories, record.Inputs, lag, opts)
+	clean, err := rankopt.Denoise(s.ctx, trajectoriesOf(record, lag), record.Inputs, lag, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -67,4 +54,22 @@ func (s *study) dominant(r recipe, record estimate.Record, trajectories []*mat.D
 		r.horizon++
 	}
 	return s.estimators([]recipe{r}, exact, r.order)[0].plant(r.order)
+}
+
+// trajectoriesOf returns the segments that are long enough for a lag, with NaN for their guesses.
+func trajectoriesOf(record estimate.Record, lag int) []mat.Matrix {
+	var trajectories []mat.Matrix
+	for _, segment := range record.Segments {
+		if segment.W.Rows <= 2*lag {
+			continue
+		}
+		w := segment.W.Clone()
+		for k, missing := range segment.Missing {
+			if missing {
+				w.Data[k] = math.NaN()
+			}
+		}
+		trajectories = append(trajectories, w.Dense())
+	}
+	return trajectories
 }

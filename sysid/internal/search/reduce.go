@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -22,7 +23,7 @@ type reducer struct {
 // within the allowance; or nil.
 func (r reducer) reduced() *estimate.Plant {
 	if r.Order > 0 {
-		return r.contained(r.polished(r.Order, r.starts(r.Order, 0, 2)...))
+		return r.contained(r.polished(r.Order, append(r.starts(r.Order, 0, 2), r.lowRank(r.Order))...))
 	}
 	const mostStates = 40
 	highest := min(r.balanced.Order(), r.MaxOrder, max(mostStates, 2*r.record.Outputs))
@@ -36,7 +37,13 @@ func (r reducer) reduced() *estimate.Plant {
 		}
 		p := r.polished(order)
 		if r.excess(p) > 1 {
-			break
+			// Of a higher order, one state more or less is not worth the time.
+			if order > r.smallOrder {
+				break
+			}
+			if p = r.refined(r.lowRank(order)); r.excess(p) > 1 {
+				break
+			}
 		}
 		best = p
 	}
@@ -85,10 +92,38 @@ func (r reducer) polished(order int, starts ...*estimate.Plant) *estimate.Plant 
 	if order > r.balanced.Order() {
 		return p
 	}
-	if fit := bestDescent(r.ctx, r.toTarget(), []*estimate.Plant{p}, starts); fit != nil {
+	return cmp.Or(r.refined(append(starts, p)...), p)
+}
+
+// refined returns the best descent towards the balanced plant's response, or nil.
+func (r reducer) refined(starts ...*estimate.Plant) *estimate.Plant {
+	var groups [][]*estimate.Plant
+	for _, start := range starts {
+		groups = append(groups, []*estimate.Plant{start})
+	}
+	if fit := bestDescent(r.ctx, r.toTarget(), groups...); fit != nil {
 		return fit.Plant
 	}
-	return p
+	return nil
+}
+
+// lowRank returns the plant of the nearest response whose Hankel matrix has the
+// rank of that order, or nil. It at times finds a better minimum than truncation
+// leads to. Its lag is shared, so it serves one output.
+func (r reducer) lowRank(order int) *estimate.Plant {
+	target := r.balanced.Target.Excerpt(glanceSamples)
+	if target.Outputs > 1 || order > mostLowRankOrder {
+		return nil
+	}
+	opts := rankopt.DenoiseOptions{Method: rankopt.VarPro, MaxIterations: smallIterations, Tolerance: trialTolerance}
+	for j := range target.Inputs {
+		opts.Exact = append(opts.Exact, j)
+	}
+	clean, err := rankopt.Denoise(r.ctx, trajectoriesOf(target, order), target.Inputs, order, opts)
+	if err != nil {
+		return nil
+	}
+	return estimate.FromKernel(dense.Of(clean.Kernel), clean.Offset, target.Inputs)
 }
 
 // contained returns p with its slow modes sped up as far as the response allows.
@@ -97,17 +132,15 @@ func (r reducer) contained(p *estimate.Plant) *estimate.Plant {
 	if p == nil {
 		return nil
 	}
-	refinement, worth := r.toTarget(), r.slowMode
+	refinement := r.toTarget()
 	refinement.MaxIterations = min(int(refinementBudget/refinementWork(OE, p.Order(), refinement.Record)), raceIterations)
-	// The faster a mode, the better the log knows it, and the less it has to be worth.
-	const step = 4
-	for parts := float64(step); parts <= step*step; parts, worth = parts*step, worth/(2*step) {
+	for _, parts := range []float64{4, 16} {
 		refinement.Lifetime = float64(r.record.Longest()) / parts
 		if slices.Max(p.Lifetimes()) <= refinement.Lifetime {
 			continue
 		}
 		fit := refinement.From(r.ctx, p)
-		if fit == nil || !(r.excess(fit.Plant) < r.excess(p)+worth) {
+		if fit == nil || !(r.excess(fit.Plant) < r.excess(p)+r.slowMode) {
 			break
 		}
 		p = fit.Plant
