@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -90,4 +91,33 @@ func (f *finding) disturbanceModel() *lti.Disturbance {
 		models = append(models, fit.Model)
 	}
 	return noise.Disturbance(models, f.Sample.Longest())
+}
+
+// driftOf returns the levels and trends of a disturbance, which are its modes at 1, or nil.
+func driftOf(d *lti.Disturbance) *lti.Disturbance {
+	a := dense.Of(d.A)
+	change := a.Shifted(-1)
+	levels := nullSpace(change)
+	if levels.Empty() {
+		return nil
+	}
+	// A trend is a state whose change is a level.
+	basis := nullSpace(change.Plus(-1, dense.Mul(levels, dense.MulTN(levels, change))))
+	if basis.Empty() {
+		basis = levels
+	}
+	return &lti.Disturbance{
+		A: dense.MulTN(basis, dense.Mul(a, basis)).Dense(), K: dense.MulTN(basis, dense.Of(d.K)).Dense(), C: dense.Mul(dense.Of(d.C), basis).Dense(),
+	}
+}
+
+// nullSpace returns orthonormal columns that span it, for a square matrix of about unit size.
+func nullSpace(a dense.Mat) dense.Mat {
+	const rounding = 1e-11
+	_, values, v, ok := dense.SVD(a)
+	if !ok {
+		return dense.Mat{}
+	}
+	count := floats.Count(func(value float64) bool { return value < rounding }, values)
+	return v.View(0, v.Cols-count, v.Rows, count).Clone()
 }

@@ -2,8 +2,8 @@
 // outputs.
 //
 // [Identify] is the entry: with zero [Options] it estimates the dead time, the
-// order and the operating point, tries subspace and refined estimators, and
-// keeps the simplest model that does best on data that it was not fitted to.
+// order and the operating point, keeps a drift apart from the plant, and says
+// whether the log supports the model.
 // [Evaluate] scores any model on any data.
 //
 // Package [example.com/sysidkit/sysid/logfile] reads [Data] from files, and

@@ -8,10 +8,10 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/gaps"
 )
 
 // Evaluation is a model's response to a data set.
@@ -27,11 +27,10 @@ type Evaluation struct {
 }
 
 // Evaluate simulates and predicts the outputs of each experiment with a
-// discrete model, from the initial state that suits each best. That includes the
-// state of its Disturbance, so the simulation of a model with a drift has the
-// level, or the line, that fits best. Missing outputs
-// are not scored. Short runs of missing inputs are interpolated, and after a
-// long one the state is estimated anew.
+// discrete model, from the initial state that suits each best. Where its Disturbance
+// has a level or a trend, the simulation takes the one that fits best. Missing
+// outputs are not scored. Short runs of missing inputs are interpolated, and
+// after a long one the state is estimated anew.
 //
 // The error matches [sysidkit.ErrInput] if the model and the data differ in
 // their numbers of channels or by more than 2% in their sample times.
@@ -43,20 +42,25 @@ func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
 	if err := suits(model, data); err != nil {
 		return nil, err
 	}
-	disturbed, plantStates, p := model.Disturbance != nil, dense.Of(model.A).Rows, len(data.Outputs)
-	simulate := simulate
+	disturbed, p := model.Disturbance != nil, len(data.Outputs)
+	simulator, simulate := model, simulate
 	if disturbed {
-		if model, err = model.AbsorbDisturbance(); err != nil {
+		simulate = simulateApart(dense.Of(model.A).Rows)
+		drifting := *model
+		drifting.Disturbance = driftOf(model.Disturbance)
+		if simulator, err = drifting.AbsorbDisturbance(); err == nil {
+			model, err = model.AbsorbDisturbance()
+		}
+		if err != nil {
 			return nil, err
 		}
-		simulate = simulateApart(plantStates)
 	}
 	count := len(data.Experiments)
 	out := &Evaluation{Simulated: make([]*mat.Dense, count), Predicted: make([]*mat.Dense, count)}
 	errs := make([]error, 2*count)
 	parallel.For(2*count, func(task int) {
 		if i := task / 2; task%2 == 0 {
-			out.Simulated[i], errs[task] = respond(model, data.Experiments[i], simulate)
+			out.Simulated[i], errs[task] = respond(simulator, data.Experiments[i], simulate)
 		} else {
 			out.Predicted[i], errs[task] = respond(model, data.Experiments[i], predict)
 		}

@@ -82,7 +82,7 @@ func (f *finding) checkInputs(ctx context.Context, v *verdict) {
 		}
 	}
 	if f.Single {
-		v.remarks.Add("single_step", "the inputs move too seldom to hold any of the log back, as in a single step test: "+
+		v.remarks.Add("single_step", "the inputs move too seldom to cross-validate on the training data, as in a single step test: "+
 			"only another test can confirm the model")
 	}
 }

@@ -35,6 +35,10 @@ func (f *finding) judge(ctx context.Context, r *Result) {
 	f.checkSpikes(&v)
 	f.checkFits(ctx, &v, r)
 	f.checkGains(&v)
+	if f.opts.Method == Process && !f.Explains {
+		v.remarks.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
+			"and their standard errors leave out what it misses")
+	}
 	if f.Status != sysidkit.Converged && f.Status != "" {
 		v.remarks.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Iterations, f.Status)
 	}

@@ -1,6 +1,7 @@
 package main
 
 var fitAdvice = advice{
+	"approximate_form":  "compare it with a fit without --form",
 	"constant_input":    "if it was stepped as the log began, --before gives its earlier value",
 	"dead_band":         "if that is right, fit again with --dead-band LOW,HIGH",
 	"drift_unmodelled":  "leave out --method",

@@ -112,8 +112,8 @@ func fitSummary(r *sysid.Result) *summary {
 		text.line("The prediction sees the measured outputs and flatters any model: judge by the simulation fit.")
 	}
 	if len(r.Disturbances) > 0 {
-		text.line("Apart from the inputs, %s.", modelPrintable(designList(r.Disturbances, sysid.Disturbance.String)))
-		text.line("That is kept out of the plant. The simulation takes its level and trend from the data; the prediction follows it.")
+		text.line("Apart from the inputs, %s in the training data.", modelPrintable(designList(r.Disturbances, sysid.Disturbance.String)))
+		text.line("That is kept out of the plant. The prediction follows it, and the simulation takes any level and trend from the data.")
 	}
 	text.line("")
 	text.line("Model: %s", modelHeadline(r.Model))

@@ -8,9 +8,9 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/gaps"
 	"example.com/sysidkit/sysid/internal/verdict"
 )
 

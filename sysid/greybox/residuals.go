@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/gaps"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/gaps"
+	"example.com/sysidkit/sysid/internal/gaps"
 )
 
 // antiAlias returns the taps of a symmetric low-pass filter that passes half

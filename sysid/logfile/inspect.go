@@ -9,9 +9,9 @@ import (
 
 	"example.com/sysidkit/hankel"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/gaps"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/sysid/internal/gaps"
 )
 
 // MaxExcitation is the highest order of excitation that [Log.Inspect] tests for.

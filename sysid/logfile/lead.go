@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/gaps"
+	"example.com/sysidkit/sysid/internal/gaps"
 )
 
 // leadTest tells which of several signals lead which, by Granger's test: x leads

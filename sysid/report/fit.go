@@ -28,6 +28,8 @@ type fitReport struct {
 	subject  *subject
 	// predicted holds the one-step prediction of each stretch.
 	predicted []*mat.Dense
+	// disturbance holds the part of it that the inputs do not cause, or is nil.
+	disturbance []*mat.Dense
 	// diagnoses has an entry for each output that is shown in detail.
 	diagnoses map[int]diagnosis
 }
@@ -52,11 +54,7 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 	if err != nil {
 		return err
 	}
-	disturbance, err := r.disturbanceSection(detailed)
-	if err != nil {
-		return err
-	}
-	doc.add(r.processSection(), r.signalSection(detailed), disturbance)
+	doc.add(r.processSection(), r.signalSection(detailed), r.disturbanceSection(detailed))
 	doc.add(r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
 	doc.Facts = append([]string{strings.TrimSpace(r.Choice + " " + l.description())}, doc.Facts...)
@@ -100,6 +98,9 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 	}
 	r.subject.simulated = r.timeline.arrange(training.Simulated, validation.Simulated)
 	r.predicted = r.timeline.arrange(training.Predicted, validation.Predicted)
+	if training.Disturbance != nil {
+		r.disturbance = r.timeline.arrange(training.Disturbance, validation.Disturbance)
+	}
 	return r, nil
 }
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/gaps"
+	"example.com/sysidkit/sysid/internal/gaps"
 )
 
 const (

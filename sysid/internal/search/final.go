@@ -42,7 +42,7 @@ func (s *study) finishSmall(m *smallModel) *Finding {
 		found.Candidates = nil
 	}
 	if found.Reason += "."; m.explains {
-		found.Reason += " What it leaves does not depend on the inputs."
+		found.Reason += " Its residuals show no trace of the inputs."
 	}
 	if !s.excerpted() {
 		s.Record = s.sample
