@@ -177,9 +177,9 @@ func (o Options) checkInputs(m int) error {
 	for _, list := range []struct {
 		what  string
 		count int
-	}{{"dead times", len(o.Delay)}, {"inputs before the log", len(o.Before)}, {"actuators", len(o.Actuators)}} {
+	}{{"dead times", len(o.Delay)}, {"values from before the log", len(o.Before)}, {"actuators", len(o.Actuators)}} {
 		if list.count != 0 && list.count != m {
-			return fault.Option("%d %s are given for %d inputs", list.count, list.what, m)
+			return fault.Option("%d %s are given, but the number of inputs is %d", list.count, list.what, m)
 		}
 	}
 	if o.Delay != nil && slices.Min(o.Delay) < 0 {

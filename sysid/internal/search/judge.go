@@ -46,15 +46,15 @@ func (s *study) simulates(m *smallModel, c *contest) bool {
 	if len(c.trials) == 0 || s.rounds == 0 {
 		return true
 	}
-	best := c.ranked(nil)[0].error + resolution
+	best, predicted := c.ranked(nil)[0].error+resolution, c.predictionError(m)
 	// The true plant of a closed loop predicts better than anything simulates.
-	if m.closedLoop && c.predictionError(m) > 1.1*best {
+	if m.closedLoop && predicted > 1.1*best {
 		return false
 	}
 	switch {
 	case !m.plant.Stable():
 		return true
-	case m.parameters > s.fewParameters:
+	case m.parameters > s.fewParameters || predicted > s.slowError*best:
 		return c.simulationError(m) < s.simulationRatio*best
 	}
 	return m.closedLoop && best > s.biasedError || c.simulationError(m) < s.ratioOfFew*best

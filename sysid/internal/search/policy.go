@@ -18,13 +18,14 @@ type policy struct {
 	margin float64
 
 	// A noise filter can absorb a plant's misfit, so a small model must simulate
-	// within simulationRatio of the best candidate's error. Where a disturbance
-	// dominates that error, the ratio is itself noisy, so a model of up to
-	// fewParameters, which has little room to be wrong, is allowed ratioOfFew.
-	simulationRatio, ratioOfFew float64
-	fewParameters               int
+	// within simulationRatio of the best candidate's error. That ratio is itself
+	// noisy where the error is slow, so that a prediction leaves less than slowError
+	// of it. A model of up to fewParameters, which has little room to be wrong, is
+	// then allowed ratioOfFew.
+	simulationRatio, slowError, ratioOfFew float64
+	fewParameters                          int
 
-	// biasedError is the error above which the best simulation of a closed loop may
+	// biasedError is the slow error above which the best simulation of a closed loop may
 	// owe more to the controller than to the plant, and is no yardstick.
 	biasedError float64
 
@@ -56,7 +57,7 @@ var standard = policy{
 	smallOrder: 5,
 	leftover:   4, leftoverOfLikely: 15,
 	margin:          15,
-	simulationRatio: 1.3, ratioOfFew: 2.5, fewParameters: 8,
+	simulationRatio: 1.3, slowError: 0.35, ratioOfFew: 2.5, fewParameters: 8,
 	biasedError: 0.25,
 	plainRatio:  2.5,
 	charge:      0.25, trainingCharge: 0.01,
