@@ -73,7 +73,7 @@ func TestEachPairOfTwoByTwoHasItsOwnDeadTime(t *testing.T) {
 	// The paths are listed output by output.
 	gains, deadTimes, lags := []float64{2, -1.2, 0.8, 1.5}, []float64{1.3, 6.5, 8.6, 3.4}, []float64{8, 12, 6, 10}
 	random := testplant.Seeded(1)
-	u := [][]float64{afterRest(random.Switching(n, 8)), afterRest(random.Switching(n, 11))}
+	u := [][]float64{random.Switching(n, 8), random.Switching(n, 11)}
 	y := [][]float64{random.White(n, 0.03), random.White(n, 0.03)}
 	for k, gain := range gains {
 		y[k/2] = sum(y[k/2], testplant.Lags(gain, deadTimes[k], lags[k]).Run(u[k%2]))

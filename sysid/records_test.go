@@ -24,7 +24,7 @@ var recordedScores = map[string]float64{
 	"gas_furnace":         43.0,
 	"glass_furnace":       76.4,
 	"hair_dryer":          91.9,
-	"heat_exchanger":      28.4,
+	"heat_exchanger":      66.0,
 	"helicopter":          39.5,
 	"hydraulic_actuator":  32.7,
 	"hydraulic_cylinders": 90.1,

@@ -56,5 +56,5 @@ func Changed(ctx context.Context, measured, simulated [][]float64) bool {
 	for k, gain := range with.Gains[0] {
 		dense.Axpy(gain, alike[k], change)
 	}
-	return with.Criterion() < without.Criterion() && stat.PopStdDev(change, nil) > leastChange
+	return with.Criterion() < without.Criterion()-leastEvidence/2 && stat.PopStdDev(change, nil) > leastChange
 }

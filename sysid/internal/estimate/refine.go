@@ -50,6 +50,9 @@ const (
 	// With this damping a step follows the scaled gradient, so that what it
 	// promises measures how far the point is from stationary.
 	gradientDamping = 1
+	// After so many small steps in a row, the error has settled along a curved
+	// valley or a bound, where the gradient overstates what is left.
+	creeping = 8
 )
 
 // From refines the start that has the least error once its gains are fitted.
@@ -124,6 +127,8 @@ func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 				out.Status = sysidkit.Converged
 			} else if out.Loss == before {
 				out.Status = sysidkit.Stalled
+			} else if smallSteps >= creeping {
+				out.Status = sysidkit.Converged
 			}
 		}
 		if out.Loss < exactLoss {

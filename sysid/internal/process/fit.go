@@ -88,9 +88,6 @@ func (f *fitter) least(from Fit) noise.Baseline {
 		return noise.Zero
 	case from.integrates():
 		return noise.Lines
-	case !from.moving && len(f.series.Ends) > 1:
-		// Responses are counted from each run's first input.
-		return noise.Levels
 	}
 	return f.Baseline
 }
@@ -242,12 +239,7 @@ func (f *fitter) bestStart(best *Fit) *Fit {
 			other.skip = max(other.skip, min(int(1.25*path.Shape[0])+2, f.Record.Longest()/3))
 		}
 	}
-	model := best.Model
-	if model.Baseline == noise.Levels {
-		model.Baseline = noise.Offset
-		best = better(best, f.refit(other, model))
-	}
-	return better(best, f.refit(other, model))
+	return better(best, f.refit(other, best.Model))
 }
 
 // bestKind tries every other kind for one path.

@@ -6,6 +6,8 @@ package process
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -96,7 +98,7 @@ func (p Path) term(u input, moving bool, limits limits) noise.Term {
 // limits bound the dead time and the lags.
 type limits struct{ soonest, latest, slowest float64 }
 
-// respond fills in the response from rest for a gain of 1 and, if there is a
+// respond fills in the response from rest at the first input for a gain of 1 and, if there is a
 // second row, its derivative. The states run on the input delayed by whole
 // samples, and are read so much later as that exceeds the dead time.
 func (p Path) respond(u []float64, signals dense.Mat) {
@@ -105,6 +107,10 @@ func (p Path) respond(u []float64, signals dense.Mat) {
 	whole = min(whole, len(u))
 	signals.View(0, 0, signals.Rows, whole).Zero()
 	rest, f, g := u[0], step.transition, step.input
+	// An integrator has no level of its own. Its slope is left to the baseline.
+	if !p.Kind.Integrates() {
+		defer floats.AddConst(rest, signals.Row(0))
+	}
 	u = u[:len(u)-whole]
 	out := signals.Row(0)[whole:][:len(u)]
 	// The constant keeps a state that decays out of the subnormal numbers.

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -42,21 +44,21 @@ func (f *fitter) commonLag(model noise.Model) []Path {
 // The grids of lags and dead times are geometric.
 const shortestLag, lagStep, delayStep = 0.7, 2.5, 1.12
 
-// whitened filters x in place, from rest at the start of each run, and centres the runs.
-func (f *fitter) whitened(model noise.Model, x []float64) []float64 {
+// fromRest whitens x in place, counting each run from its first value.
+func (f *fitter) fromRest(model noise.Model, x []float64) {
 	for run := range f.series.Ends {
 		start, end := f.series.Run(run)
-		part, first, sum := x[start:end], x[start], 0.0
-		for t := range part {
-			part[t] -= first
-		}
-		model.Whiten(part, nil)
-		for _, v := range part {
-			sum += v
-		}
-		for t := range part {
-			part[t] -= sum / float64(len(part))
-		}
+		floats.AddConst(-x[start], x[start:end])
+		model.Whiten(x[start:end], nil)
+	}
+}
+
+// whitened is fromRest, and then centres the runs.
+func (f *fitter) whitened(model noise.Model, x []float64) []float64 {
+	f.fromRest(model, x)
+	for run := range f.series.Ends {
+		start, end := f.series.Run(run)
+		floats.AddConst(-floats.Sum(x[start:end])/float64(end-start), x[start:end])
 	}
 	return x
 }
@@ -70,7 +72,7 @@ func (f *fitter) match(model noise.Model, input int, target []float64) (best Pat
 	for lag := shortestLag; lag < limits.slowest/2; lag *= lagStep {
 		path := Path{Kind: Lag, Shape: []float64{0, math.Log(lag)}}
 		path.term(f.inputs[input], false, limits).Fill(path.Shape, dense.Wrap(1, n, response))
-		noise.Series{Ends: f.series.Ends}.Whiten(model.Filter, response)
+		f.fromRest(model, response)
 		for t, v := range response {
 			squares[t+1], sums[t+1] = squares[t]+v*v, sums[t]+v
 		}

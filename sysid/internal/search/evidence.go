@@ -77,6 +77,11 @@ func (c *contest) simulationError(m *smallModel) float64 {
 		c.score(t, k, func(b block) dense.Mat {
 			// The two skip different numbers of samples, but end together.
 			start, end := m.noise[0].Run(b.segment)
+			for _, fit := range m.noise {
+				for fit.Skipped != nil && start < end-1 && fit.Skipped[start] {
+					start++
+				}
+			}
 			rows := make([]int, b.hi-b.lo)
 			for row := range rows {
 				rows[row] = max(end-c.record.Segments[b.segment].W.Rows+b.lo+row, start)

@@ -31,7 +31,7 @@ func (s *study) leavesNothing(m *smallModel, output int) bool {
 		return true
 	}
 	impulse, limit := s.impulseFitFor(m), s.leftover
-	if m.method == Process || m.closedLoop {
+	if m.method == Process || m.closedLoop || m.parameters <= s.fewParameters {
 		limit = s.leftoverOfLikely
 	}
 	if impulse.evidence(fit) > limit {
@@ -51,13 +51,28 @@ func (s *study) simulates(m *smallModel, c *contest) bool {
 	if m.closedLoop && predicted > 1.1*best {
 		return false
 	}
-	switch {
-	case !m.plant.Stable():
+	if !m.plant.Stable() {
 		return true
-	case m.parameters > s.fewParameters || predicted > s.slowError*best:
-		return c.simulationError(m) < s.simulationRatio*best
 	}
-	return m.closedLoop && best > s.biasedError || c.simulationError(m) < s.ratioOfFew*best
+	miss, few := c.simulationError(m), m.parameters <= s.fewParameters
+	integrates := slices.Max(m.plant.Lifetimes()) > float64(c.record.Samples())
+	switch {
+	case miss > s.poorError && (!few || integrates && !m.closedLoop):
+		return miss < best
+	case !few || predicted > s.slowError*best:
+		return miss < s.simulationRatio*best
+	}
+	return m.closedLoop && best > s.biasedError || miss < s.ratioOfFew*best
+}
+
+// closedIsBetter reports whether a small model of a closed loop beats one with a
+// direct term, which may be nil. Their likelihoods cannot be compared, as the
+// second predicts from the present input, but their simulations can.
+func (c *contest) closedIsBetter(closed, direct *smallModel) bool {
+	if direct == nil || !closed.plant.Stable() {
+		return true
+	}
+	return closed.explains && c.simulationError(closed) < c.simulationError(direct)
 }
 
 // plainIsBetter reports whether a process model without a disturbance beats both

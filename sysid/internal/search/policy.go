@@ -8,8 +8,9 @@ type policy struct {
 	smallOrder int
 
 	// leftover bounds the evidence, as twice the log of a Bayes factor, that what a
-	// small model leaves depends on the inputs. A process model has physics on its
-	// side, and under feedback the only alternative is biased, so those get leftoverOfLikely.
+	// small model leaves depends on the inputs. A process model or one of
+	// fewParameters is likely beforehand, and under feedback the only alternative
+	// is biased, so those get leftoverOfLikely.
 	leftover, leftoverOfLikely float64
 
 	// margin is the evidence by which a small model has to beat a regularised
@@ -24,6 +25,11 @@ type policy struct {
 	// then allowed ratioOfFew.
 	simulationRatio, slowError, ratioOfFew float64
 	fewParameters                          int
+
+	// Above poorError the disturbance does most of the explaining, and could cover
+	// for any plant. One that integrates, or has more than fewParameters, is then
+	// allowed no more error than the best candidate.
+	poorError float64
 
 	// biasedError is the slow error above which the best simulation of a closed loop may
 	// owe more to the controller than to the plant, and is no yardstick.
@@ -57,10 +63,10 @@ var standard = policy{
 	smallOrder: 5,
 	leftover:   4, leftoverOfLikely: 15,
 	margin:          15,
-	simulationRatio: 1.3, slowError: 0.35, ratioOfFew: 2.5, fewParameters: 8,
-	biasedError: 0.25,
-	plainRatio:  2.5,
-	charge:      0.25, trainingCharge: 0.01,
+	simulationRatio: 1.3, slowError: 0.55, ratioOfFew: 2.5, fewParameters: 8,
+	poorError: 0.4, biasedError: 0.25,
+	plainRatio: 2.5,
+	charge:     0.25, trainingCharge: 0.01,
 	votes: 8, kernelVotes: 3,
 	reduction: 0.15, mostReduction: 0.03,
 	slowMode: 1.5,

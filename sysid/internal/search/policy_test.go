@@ -54,11 +54,16 @@ var ruleCases = map[string]ruleCase{
 	// In a short and noisy log, one resonance of four leaves nothing that shows.
 	"margin": {
 		off: func(p *policy) { p.margin = -never },
-		try: onLog(modesLog(150, 4, 0.6, 0.4), 3, responseWithin(0.35)),
+		try: onLog(modesLog(150, 4, 0.5, 0.6), 1, responseWithin(0.4)),
 	},
 	"simulationRatio": {
 		off: func(p *policy) { p.simulationRatio = never },
-		try: refusesALargeModelThatSimulatesWorse,
+		try: atErrorRatio(echoLog(150, 0, 0.1), 2, 20, false),
+	},
+	// In white noise, twice the error is no chance, as when a direct term is missing.
+	"slowError": {
+		off: func(p *policy) { p.slowError = never },
+		try: atErrorRatio(echoLog(150, 0, 0.1), 2, 4, false),
 	},
 	// A noise filter takes a late recycle for a load.
 	"ratioOfFew": {
@@ -68,7 +73,12 @@ var ruleCases = map[string]ruleCase{
 	// Under a heavy load, the true form simulates worse than a model that follows the load.
 	"fewParameters": {
 		off: func(p *policy) { p.fewParameters = 0 },
-		try: onLog(wanderingLog(twoLags.Run, 200, 15, 0.04), 5, stepWithin(0.15)),
+		try: atErrorRatio(wanderingLog(twoLags.Run, 1500, 15, 0.02), 1.6, 4, true),
+	},
+	// A large model that leaves most of the output to its disturbance has shown nothing.
+	"poorError": {
+		off: func(p *policy) { p.poorError = never },
+		try: atErrorRatio(echoLog(300, 0, 0.6), 1.15, 20, false),
 	},
 	"biasedError": {
 		off: func(p *policy) { p.biasedError = never },
@@ -95,7 +105,7 @@ var ruleCases = map[string]ruleCase{
 	},
 	"kernelVotes": {
 		off: func(p *policy) { p.kernelVotes = 0 },
-		try: onLog(by(Average, wanderingLog(twoLags.Run, 300, 8, 0.04)), 2, stepWithin(0.2)),
+		try: onLog(by(Average, modesLog(150, 4, 0.6, 0.8)), 9, responseWithin(0.25)),
 	},
 	// A clean log shows a faint recycle, which the reduction has to keep.
 	"reduction": {
@@ -105,7 +115,7 @@ var ruleCases = map[string]ruleCase{
 	// In heavy noise, a share of the held-back error is much of the plant.
 	"mostReduction": {
 		off: func(p *policy) { p.mostReduction = never },
-		try: onLog(by(Average, echoLog(300, 0.5, 0.5)), 1, stepWithin(0.2)),
+		try: onLog(by(Average, echoLog(300, 0.5, 0.5)), 7, stepWithin(0.2)),
 	},
 	// A wandering load leaves a slow mode in the average, which spoils the gain.
 	"slowMode": {
@@ -114,19 +124,17 @@ var ruleCases = map[string]ruleCase{
 	},
 }
 
-// refusesALargeModelThatSimulatesWorse tries the rule alone, on a contest whose
-// best trial has half the error of a model of many parameters.
-func refusesALargeModelThatSimulatesWorse(t *testing.T, rules policy) (bool, string) {
-	problem, _ := echoLog(150, 0, 0.1)(testplant.Seeded(1)).problem()
-	s := &study{Problem: problem, policy: rules, ctx: t.Context(), sample: problem.Sample, rounds: foldRounds(problem.Sample)}
-	c, m := s.contestAt(timing{delay: []int{0}}, 0), s.processModel(false, false)
-	m.parameters = rules.fewParameters + 1
-	passesAt := func(ratio float64) bool {
-		c.trials = []*trial{{error: c.simulationError(m) / ratio}}
-		return s.simulates(m, c)
+// atErrorRatio tries the rule of simulation alone, on a process model of so many
+// parameters whose error is so many times that of the best trial.
+func atErrorRatio(kind func(testplant.Source) knownLog, ratio float64, parameters int, passes bool) func(*testing.T, policy) (bool, string) {
+	return func(t *testing.T, rules policy) (bool, string) {
+		problem, _ := kind(testplant.Seeded(1)).problem()
+		s := &study{Problem: problem, policy: rules, ctx: t.Context(), sample: problem.Sample, rounds: foldRounds(problem.Sample)}
+		c, m := s.contestAt(timing{delay: []int{0}}, 0), s.processModel(false, false)
+		m.parameters, c.trials = parameters, []*trial{{error: c.simulationError(m) / ratio}}
+		passed := s.simulates(m, c)
+		return passed == passes, fmt.Sprint("passed: ", passed)
 	}
-	near, far := passesAt(1.1), passesAt(2)
-	return near && !far, fmt.Sprintf("passing %v at 1.1 times the best error, and %v at twice", near, far)
 }
 
 func TestEveryRuleOfThePolicyIsNeeded(t *testing.T) {

@@ -79,29 +79,32 @@ func (m *smallModel) reported() Method {
 	return m.method
 }
 
-// small returns the first small model that explains the data, or else the best of
-// them, or nil. Inputs that move with the outputs are first put down to a
-// controller, and then to a direct term.
-func (s *study) small(c *contest) (best *smallModel) {
-	readings := []bool{s.Feedback}
+// small returns a small model that explains the data, or else the best of them,
+// or nil. Inputs that move with the outputs, yet show no other sign of feedback,
+// may be a controller's or act through a direct term, so both readings compete.
+func (s *study) small(c *contest) *smallModel {
+	m := s.smallUnder(c, s.Feedback)
 	if s.Coupled && !s.Feedback && s.Method != Process {
-		readings = []bool{true, false}
-	}
-	for _, closed := range readings {
-		m := s.bestSmall(c, closed)
-		// Inputs that were guessed badly leave bursts, which more states would seem to explain.
-		for round := 0; round < 2 && m != nil && m.plant.Stable() && s.sample.Misses(0, s.sample.Inputs); round++ {
-			plant, t := s.placed(m)
-			s.sample = imputed(s.sample, plant, t)
-			m = s.bestSmall(c, closed)
+		if closed := s.smallUnder(c, true); closed != nil && c.closedIsBetter(closed, m) {
+			m, s.Feedback = closed, closed.explains
 		}
-		if m != nil && s.explains(m, c) {
-			m.explains, s.Feedback = true, closed
-			return m
-		}
-		best = cmp.Or(best, m)
 	}
-	return best
+	return m
+}
+
+// smallUnder returns the best small model for an open or a closed loop, or nil.
+func (s *study) smallUnder(c *contest, closed bool) *smallModel {
+	m := s.bestSmall(c, closed)
+	// Inputs that were guessed badly leave bursts, which more states would seem to explain.
+	for round := 0; round < 2 && m != nil && m.plant.Stable() && s.sample.Misses(0, s.sample.Inputs); round++ {
+		plant, t := s.placed(m)
+		s.sample = imputed(s.sample, plant, t)
+		m = s.bestSmall(c, closed)
+	}
+	if m != nil {
+		m.explains = s.explains(m, c)
+	}
+	return m
 }
 
 // placed returns the model's plant at its operating point, and its timing.
