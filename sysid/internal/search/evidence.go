@@ -58,39 +58,54 @@ func gramOf(rows dense.Mat) dense.Mat {
 
 // simulationError returns that of a stable small model, scored as a trial's is.
 func (c *contest) simulationError(m *smallModel) float64 {
-	if len(m.noise[0].Ends) != len(c.record.Segments) {
+	parts, t := c.outputErrors(m), c.newTrial(m.recipe)
+	if len(parts) != len(c.record.Segments) {
 		return 0
 	}
-	var parts []dense.Mat
-	if m.innovates() {
-		for _, segment := range m.record.Segments {
-			parts = append(parts, m.plant.OutputErrors(segment, 0, segment.W.Rows))
-		}
-		parts = []dense.Mat{dense.Stack(parts...)}
-	} else {
-		for _, fit := range m.noise {
-			parts = append(parts, dense.Wrap(len(fit.Values), 1, fit.Disturbance()))
-		}
-	}
-	errors, t := dense.Beside(parts...), c.newTrial(m.recipe)
 	for k := range c.folds {
 		c.score(t, k, func(b block) dense.Mat {
 			// The two skip different numbers of samples, but end together.
-			start, end := m.noise[0].Run(b.segment)
-			for _, fit := range m.noise {
-				for fit.Skipped != nil && start < end-1 && fit.Skipped[start] {
-					start++
-				}
-			}
-			rows := make([]int, b.hi-b.lo)
+			errors, rows := parts[b.segment], make([]int, b.hi-b.lo)
 			for row := range rows {
-				rows[row] = max(end-c.record.Segments[b.segment].W.Rows+b.lo+row, start)
+				rows[row] = max(errors.Rows-c.record.Segments[b.segment].W.Rows+b.lo+row, 0)
 			}
 			return errors.PickRows(rows)
 		})
 	}
 	c.removeSlopes(t)
 	return meanNorm(t.errors)
+}
+
+// outputErrors returns what the plant leaves of each segment, from its first scored sample on.
+func (s *study) outputErrors(m *smallModel) (parts []dense.Mat) {
+	// The free response of a very slow plant could follow any disturbance, so it is held in as a trial's is.
+	if m.innovates() || m.integrates() {
+		plant, t := s.placed(m)
+		for _, segment := range s.sampleAt(t).Segments {
+			parts = append(parts, plant.OutputErrors(segment, 0, segment.W.Rows))
+		}
+		return parts
+	}
+	var columns []dense.Mat
+	for _, fit := range m.noise {
+		columns = append(columns, dense.Wrap(len(fit.Values), 1, fit.Disturbance()))
+	}
+	errors := dense.Beside(columns...)
+	for run := range m.noise[0].Ends {
+		start, end := m.noise[0].Run(run)
+		for _, fit := range m.noise {
+			for fit.Skipped != nil && start < end-1 && fit.Skipped[start] {
+				start++
+			}
+		}
+		parts = append(parts, errors.View(start, 0, end-start, errors.Cols))
+	}
+	return parts
+}
+
+// integrates reports whether the plant has a mode slower than its record is long.
+func (m *smallModel) integrates() bool {
+	return slices.Max(m.plant.Lifetimes()) > float64(m.record.Samples())
 }
 
 // predictionError returns that of a small model, in the units of a trial's error.

@@ -55,9 +55,8 @@ func (s *study) simulates(m *smallModel, c *contest) bool {
 		return true
 	}
 	miss, few := c.simulationError(m), m.parameters <= s.fewParameters
-	integrates := slices.Max(m.plant.Lifetimes()) > float64(c.record.Samples())
 	switch {
-	case miss > s.poorError && (!few || integrates && !m.closedLoop):
+	case miss > s.poorError && (!few || m.integrates() && !m.closedLoop):
 		return miss < best
 	case !few || predicted > s.slowError*best:
 		return miss < s.simulationRatio*best
