@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -137,19 +138,29 @@ func better(a, b *Fit) *Fit {
 	return a
 }
 
+// bestOf returns the best of a fit, which may be nil, and of so many more.
+func bestOf(best *Fit, count int, fit func(k int) *Fit) *Fit {
+	fits := make([]*Fit, count)
+	parallel.For(count, func(k int) { fits[k] = fit(k) })
+	for _, other := range fits {
+		best = better(best, other)
+	}
+	return best
+}
+
 // Solve returns the structure with the least information criterion that changing
 // one thing at a time can find: the start of the runs, the kind of a path, or the
 // disturbance. It returns nil if none can be fitted.
 func (p Problem) Solve(ctx context.Context) *Fit {
 	f := p.fitter(ctx)
-	var best *Fit
-	for _, model := range f.firstDisturbances() {
-		start := f.refit(Fit{Paths: f.scan(model)}, model)
+	models := f.firstDisturbances()
+	best := bestOf(nil, len(models), func(k int) *Fit {
+		start := f.refit(Fit{Paths: f.scan(models[k])}, models[k])
 		if len(f.inputs) > 1 {
-			start = better(start, f.refit(Fit{Paths: f.commonLag(model)}, model))
+			start = better(start, f.refit(Fit{Paths: f.commonLag(models[k])}, models[k]))
 		}
-		best = better(best, f.bestStart(start))
-	}
+		return f.bestStart(start)
+	})
 	const mostRounds, worthARound = 3, 2
 	for round, before := 0, math.Inf(1); round < mostRounds && best.Criterion() < before-worthARound; round++ {
 		if round > 0 {
@@ -271,16 +282,21 @@ func (f *fitter) bestOfKinds(from *Fit) (best *Fit) {
 	if slices.Contains(f.Kinds, from.Paths[0].Kind) {
 		best = from
 	}
-	for _, kind := range f.Kinds {
-		// A third lag is only sought beside a second.
-		if kind == Third && best != nil {
-			from = best
+	try := func(from *Fit, kinds ...Kind) {
+		var starts []Path
+		for _, kind := range kinds {
+			starts = append(starts, from.Paths[0].startsFor(kind)...)
 		}
-		for _, path := range from.Paths[0].startsFor(kind) {
+		best = bestOf(best, len(starts), func(k int) *Fit {
 			other := *from
-			other.Paths = []Path{path}
-			best = better(best, f.refit(other, from.Model))
-		}
+			other.Paths = starts[k : k+1]
+			return f.refit(other, from.Model)
+		})
+	}
+	try(from, slices.DeleteFunc(slices.Clone(f.Kinds), func(kind Kind) bool { return kind == Third })...)
+	// A third lag is only sought beside a second.
+	if slices.Contains(f.Kinds, Third) {
+		try(best, Third)
 	}
 	return best
 }

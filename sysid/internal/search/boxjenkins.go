@@ -10,19 +10,17 @@ import (
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
-// climbSmall enters a refined recipe at one order after another while the
+// climbSmall fits a refined recipe at one order after another while the
 // criterion falls, and then again at the dead time that suits the best order.
-func (s *study) climbSmall(l *league, r recipe, highest int) {
-	own := s.climbAt(r, highest, *l)
+func (s *study) climbSmall(r recipe, highest int, rivals league) league {
+	own := s.climbAt(r, highest, rivals)
 	if best := own.winner(s.Order); best != nil {
 		if delay := s.tuned(best.recipe, best.plant); !slices.Equal(delay, r.delay) {
 			r.delay, r.disturbance = delay, best.disturbance
 			own = append(own, s.climbAt(r, best.order, nil)...)
 		}
 	}
-	for _, m := range own {
-		l.enter(m)
-	}
+	return own
 }
 
 // climbAt is climbSmall at one timing. It gives up sooner when it is behind its rivals.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
@@ -14,13 +15,16 @@ func (s *study) explains(m *smallModel, c *contest) bool {
 	if m.method != Process && m.order != s.Order && (m.order > s.smallOrder || m.parameters > mostSmallParameters) {
 		return false
 	}
+	if !s.simulates(m, c) {
+		return false
+	}
 	for output := range m.noise {
 		if !s.leavesNothing(m, output) {
 			return false
 		}
 	}
 	// A form that was asked for is kept, and its nonlinearity is reported.
-	return s.simulates(m, c) && (s.Method == Process || !s.distorted(m))
+	return s.Method == Process || !s.distorted(m)
 }
 
 // leavesNothing reports whether a regularised impulse response finds nothing in
@@ -34,11 +38,16 @@ func (s *study) leavesNothing(m *smallModel, output int) bool {
 	if m.method == Process || m.closedLoop || m.parameters <= s.fewParameters {
 		limit = s.leftoverOfLikely
 	}
-	if impulse.evidence(fit) > limit {
-		return false
-	}
-	// Under feedback an impulse response in white noise is biased, and no rival.
-	return m.closedLoop || impulse.criterion(fit, output, s.sample.Samples()) > m.criteria[output]+s.margin
+	passed := [2]bool{}
+	parallel.For(len(passed), func(test int) {
+		if test == 0 {
+			passed[0] = impulse.evidence(fit) <= limit
+		} else {
+			// Under feedback an impulse response in white noise is biased, and no rival.
+			passed[1] = m.closedLoop || impulse.criterion(fit, output, s.sample.Samples()) > m.criteria[output]+s.margin
+		}
+	})
+	return passed[0] && passed[1]
 }
 
 // simulates reports whether the model's simulation is about as good as the best trial's.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -116,11 +117,14 @@ const raceIterations = 4
 func bestDescent(ctx context.Context, refinement estimate.Refinement, groups ...[]*estimate.Plant) *estimate.Refined {
 	race := refinement
 	if groups = slices.DeleteFunc(groups, func(g []*estimate.Plant) bool { return len(g) == 0 }); len(groups) > 1 {
-		race.MaxIterations = raceIterations
+		// Progress must not be reported from several races at once.
+		race.MaxIterations, race.Progress = raceIterations, nil
 	}
+	fits := make([]*estimate.Refined, len(groups))
+	parallel.For(len(groups), func(k int) { fits[k] = race.From(ctx, groups[k]...) })
 	var best *estimate.Refined
-	for _, starts := range groups {
-		if fit := race.From(ctx, starts...); fit != nil && fit.Finite() && (best == nil || fit.Loss < best.Loss) {
+	for _, fit := range fits {
+		if fit != nil && fit.Finite() && (best == nil || fit.Loss < best.Loss) {
 			best = fit
 		}
 	}

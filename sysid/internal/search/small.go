@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
@@ -45,11 +46,13 @@ func (m *smallModel) criterion() float64 {
 // league is the small models that have been fitted.
 type league []*smallModel
 
-func (l *league) enter(m *smallModel) {
-	if m != nil && m.criterion() < math.Inf(1) {
-		*l = append(*l, m)
-		slices.SortStableFunc(*l, func(a, b *smallModel) int { return cmp.Compare(a.criterion(), b.criterion()) })
+func (l *league) enter(models ...*smallModel) {
+	for _, m := range models {
+		if m != nil && m.criterion() < math.Inf(1) {
+			*l = append(*l, m)
+		}
 	}
+	slices.SortStableFunc(*l, func(a, b *smallModel) int { return cmp.Compare(a.criterion(), b.criterion()) })
 }
 
 // winner returns the model of the least criterion with its rivals listed, or nil.
@@ -153,12 +156,15 @@ func (s *study) bestSmall(c *contest, closed bool) *smallModel {
 			break
 		}
 	}
-	s.climbSmall(&l, r, highest)
+	recipes := []recipe{r}
 	// Only a plant that shares its poles with its noise model can be unstable.
 	if closed {
 		r.method, r.disturbance = PEM, noise.Model{}
-		s.climbSmall(&l, r, highest)
+		recipes = append(recipes, r)
 	}
+	found := make([]league, len(recipes))
+	parallel.For(len(recipes), func(k int) { found[k] = s.climbSmall(recipes[k], highest, l) })
+	l.enter(slices.Concat(found...)...)
 	return l.winner(s.Order)
 }
 
@@ -256,13 +262,13 @@ func (s *study) byLikelihood() (*Finding, error) {
 		orders, highest = []int{s.Order}, s.Order
 	}
 	if s.Method == Auto || s.Method == PEM || s.Method.IsRank() {
-		s.climbSmall(&l, r, highest)
+		l.enter(s.climbSmall(r, highest, l)...)
 	}
 	if s.Method == Auto {
 		// A free response, such as a cooling curve, is all initial state.
 		free := r
 		free.method, free.disturbance.Baseline = OE, s.baseline()
-		s.climbSmall(&l, free, highest)
+		l.enter(s.climbSmall(free, highest, l)...)
 	}
 	// Refinement may have been too costly, or not have been asked for.
 	if best := l.winner(s.Order); len(c.record.Segments) > 0 && s.Method != PEM && (best == nil || s.Method == Auto && best.method == PEM) {
