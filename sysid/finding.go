@@ -72,7 +72,11 @@ func find(ctx context.Context, data Data, opts Options) (*finding, error) {
 // innovations returns the one-step prediction errors, a row for each output, or an empty matrix.
 func (f *finding) innovations() dense.Mat {
 	if f.Innovates || f.Noise == nil {
-		return dense.Stack(estimate.Residuals(f.Plant, f.Sample, estimate.Prediction)...).Transposed()
+		residuals := estimate.Residuals(f.Plant, f.Sample, estimate.Prediction)
+		if len(residuals) == 0 {
+			return dense.Mat{}
+		}
+		return dense.Stack(residuals...).Transposed()
 	}
 	var rows []dense.Mat
 	for _, fit := range f.Noise {

@@ -218,6 +218,15 @@ func TestAnySmallDataGivesAModelOrAnError(t *testing.T) {
 		if m > 0 && random.IntN(3) == 0 {
 			opts.Delay = []int{random.IntN(20)}
 		}
+		if example%2 == 0 {
+			opts.Method = []sysid.Method{sysid.Auto, sysid.Kernel, sysid.Average, sysid.Process}[example/2%4]
+		}
+		if opts.Method == sysid.Process {
+			opts.Order = 0
+		}
+		if m > 0 && example%5 == 0 {
+			opts.Before = []float64{0.5}
+		}
 		result, err := sysid.Identify(t.Context(), data, opts)
 		if err != nil {
 			if !errors.Is(err, sysidkit.ErrInput) {

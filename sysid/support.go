@@ -92,7 +92,10 @@ func (f *finding) distortion(ctx context.Context) *diagnose.Distortion {
 	if f.Noise == nil {
 		return nil
 	}
-	found := diagnose.FindDistortion(ctx, f.Plant, f.Sample, f.Noise)
+	found := f.Distortion
+	if found == nil {
+		found = diagnose.FindDistortion(ctx, f.Plant, f.Sample, f.Noise)
+	}
 	// The smooth misfit of a plant with one input may be a rate limit's.
 	if f.undelayed.Channels() == 2 && f.Noise[0].Model.Order > 0 {
 		found = diagnose.Strongest(found, diagnose.FindRateLimit(ctx, f.undelayed))

@@ -40,6 +40,8 @@ const (
 	exactError, resolution = 1e-7, 0.002
 	// A loss has to fall by this much to be worth more states, a dead time or a direct term.
 	worthwhile = 0.005
+	// A dead time has to take off as much error as so many samples hold.
+	deadTimeSamples = 20
 )
 
 // refinementWork estimates the operations of one Gauss-Newton iteration.

@@ -79,7 +79,7 @@ func (c *contest) simulationError(m *smallModel) float64 {
 // outputErrors returns what the plant leaves of each segment, from its first scored sample on.
 func (s *study) outputErrors(m *smallModel) (parts []dense.Mat) {
 	// The free response of a very slow plant could follow any disturbance, so it is held in as a trial's is.
-	if m.innovates() || m.integrates() {
+	if m.innovates() || m.integrates() && !m.plain {
 		plant, t := s.placed(m)
 		for _, segment := range s.sampleAt(t).Segments {
 			parts = append(parts, plant.OutputErrors(segment, 0, segment.W.Rows))
@@ -117,13 +117,16 @@ func (c *contest) predictionError(m *smallModel) float64 {
 	return sum / float64(len(m.noise))
 }
 
-// distorted reports whether a nonlinearity shows in what the model leaves.
-func (s *study) distorted(m *smallModel) bool {
-	if m.innovates() {
-		return false
+// distortion returns the nonlinearity that shows in what a model, which may be nil, leaves; or nil.
+func (s *study) distortion(m *smallModel) *diagnose.Distortion {
+	if m == nil || m.innovates() {
+		return nil
 	}
-	plant, t := s.placed(m)
-	return diagnose.FindDistortion(s.ctx, plant, s.sampleAt(t), m.noise) != nil
+	if !m.sought {
+		plant, t := s.placed(m)
+		m.distortion, m.sought = diagnose.FindDistortion(s.ctx, plant, s.sampleAt(t), m.noise), true
+	}
+	return m.distortion
 }
 
 // reached reports whether the inputs move every mode of the plant by more than

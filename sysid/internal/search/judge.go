@@ -24,7 +24,7 @@ func (s *study) explains(m *smallModel, c *contest) bool {
 		}
 	}
 	// A form that was asked for is kept, and its nonlinearity is reported.
-	return s.Method == Process || !s.distorted(m)
+	return s.Method == Process || s.distortion(m) == nil
 }
 
 // leavesNothing reports whether a regularised impulse response finds nothing in

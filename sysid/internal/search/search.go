@@ -18,6 +18,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
@@ -103,6 +104,8 @@ type Finding struct {
 	Criterion Criterion
 	// Explains is set if the model and its disturbance leave nothing that depends on the inputs.
 	Explains bool
+	// Distortion is a nonlinearity that showed on the way, or nil.
+	Distortion *diagnose.Distortion
 	// Single is set if the inputs move too seldom to hold any block back.
 	Single bool
 	// Reason says in a sentence or two what was chosen and why.
@@ -196,7 +199,12 @@ func (s *study) choose() (*Finding, error) {
 	case len(c.trials) == 0:
 		return nil, nil
 	}
-	return s.average(c, c.bestBlend()), nil
+	found := s.average(c, c.bestBlend())
+	// A small model bends less than an average, and shows a nonlinearity more plainly.
+	if found != nil && small != nil && c.simulationError(small) < s.ratioOfFew*c.ranked(nil)[0].error {
+		found.Distortion = s.distortion(small)
+	}
+	return found, nil
 }
 
 func (s *study) report(stage string, done, total int) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
@@ -24,12 +25,16 @@ type smallModel struct {
 	paths      []*process.Fit
 	plantDelay []int
 	modes      int
+	plain      bool
 	// parameters counts those of the plant, and criteria has each output's information criterion.
 	parameters int
 	criteria   []float64
 
 	rivals   []Candidate
 	explains bool
+	// distortion is known once sought is set.
+	distortion *diagnose.Distortion
+	sought     bool
 }
 
 // innovates reports whether the plant's K is its noise model.
@@ -193,7 +198,7 @@ func (s *study) processMayDo(closed bool, deadTime int) bool {
 // processModel returns the best process model of every output, or nil once one of
 // them fails. A plain one is fitted without a disturbance.
 func (s *study) processModel(closed, plain bool) *smallModel {
-	m := &smallModel{recipe: recipe{method: Process, closedLoop: closed}, record: s.sample}
+	m := &smallModel{recipe: recipe{method: Process, closedLoop: closed}, record: s.sample, plain: plain}
 	for i := range s.sample.Outputs {
 		problem := s.processProblem(s.sample, i)
 		if problem.Plain = plain; plain && s.Kinds == nil {

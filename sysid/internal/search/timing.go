@@ -31,7 +31,13 @@ func (s *study) newContest() *contest {
 				continue
 			}
 			c := s.contestAt(timing{delay, direct}, skip)
-			if c.glance(); best == nil || c.leastLoss(c.trials) < best.leastLoss(best.trials)-worthwhile {
+			// States can make up for a dead time that is too short, but nothing for one
+			// that is too long, so a longer one has to win by more than chance.
+			margin := worthwhile
+			if best != nil && !slices.Equal(delay, best.delay) {
+				margin += deadTimeSamples / float64(s.sample.Samples())
+			}
+			if c.glance(); best == nil || c.leastLoss(c.trials) < best.leastLoss(best.trials)-margin {
 				best = c
 			}
 		}
