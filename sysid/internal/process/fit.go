@@ -322,7 +322,9 @@ func (p Path) startsFor(kind Kind) []Path {
 	}
 	// A second lag takes a share of the dead time, and with a zero it may take all.
 	second := func(share float64) Path {
-		return Path{Kind: kind, Shape: []float64{(1 - share) * late, math.Log(lag + share*late), math.Log(share*late + 0.3)}}
+		// Of a long dead time, no more than a few lags can have been a rise.
+		taken := min(share*late, 6*share*(lag+1))
+		return Path{Kind: kind, Shape: []float64{late - taken, math.Log(lag + taken), math.Log(taken + 0.3)}}
 	}
 	switch kind {
 	case Lag:

@@ -14,11 +14,24 @@ import (
 // criterion falls, and then again at the dead time that suits the best order.
 func (s *study) climbSmall(r recipe, highest int, rivals league) league {
 	own := s.climbAt(r, highest, rivals)
-	if best := own.winner(s.Order); best != nil {
-		if delay := s.tuned(best.recipe, best.plant); !slices.Equal(delay, r.delay) {
-			r.delay, r.disturbance = delay, best.disturbance
-			own = append(own, s.climbAt(r, best.order, nil)...)
+	// retuned reports whether the criterion falls at the dead time that suits a model.
+	retuned := func(m *smallModel) bool {
+		before := own.winner(s.Order)
+		if r.delay, r.disturbance = s.tuned(m.recipe, m.plant), m.disturbance; !slices.Equal(r.delay, m.delay) {
+			own.enter(s.climbAt(r, m.order, nil)...)
 		}
+		return own.winner(s.Order) != before
+	}
+	best := own.winner(s.Order)
+	if best == nil {
+		return own
+	}
+	retuned(best)
+	// States can stand in for a dead time, so the model of one state fewer is tuned too.
+	for more := s.Order == 0; more; {
+		best = own[0]
+		at := slices.IndexFunc(own, func(m *smallModel) bool { return m.order == best.order-1 && slices.Equal(m.delay, best.delay) })
+		more = best.order > 2 && best.longest() > 0 && at >= 0 && retuned(own[at])
 	}
 	return own
 }

@@ -65,7 +65,7 @@ var standard = policy{
 	margin:          15,
 	simulationRatio: 1.3, slowError: 0.55, ratioOfFew: 2.5, fewParameters: 8,
 	poorError: 0.4, biasedError: 0.25,
-	plainRatio: 2.5,
+	plainRatio: 2,
 	charge:     0.25, trainingCharge: 0.01,
 	votes: 8, kernelVotes: 3,
 	reduction: 0.15, mostReduction: 0.03,
