@@ -41,8 +41,9 @@ func (f *fitter) commonLag(model noise.Model) []Path {
 	return best.Paths
 }
 
-// The grids of lags and dead times are geometric.
-const shortestLag, lagStep, delayStep = 0.7, 2.5, 1.12
+// The grid of lags is geometric. Dead times lie this share of themselves apart,
+// or closer behind a short lag, whose response matches only within its own length.
+const shortestLag, lagStep, delayShare = 0.7, 2.5, 0.12
 
 // fromRest whitens x in place, counting each run from its first value.
 func (f *fitter) fromRest(model noise.Model, x []float64) {
@@ -76,7 +77,7 @@ func (f *fitter) match(model noise.Model, input int, target []float64) (best Pat
 		for t, v := range response {
 			squares[t+1], sums[t+1] = squares[t]+v*v, sums[t]+v
 		}
-		for delay := int(limits.soonest); delay <= int(limits.latest); delay = int(float64(delay)*delayStep) + 1 {
+		for delay := int(limits.soonest); delay <= int(limits.latest); delay += 1 + int(min(delayShare*float64(delay), lag/2+float64(delay)/200)) {
 			var cross, power float64
 			for run := range f.series.Ends {
 				if start, end := f.series.Run(run); start+delay < end {

@@ -146,7 +146,8 @@ func (s *study) bestSmall(c *contest, closed bool) *smallModel {
 	// Under feedback a direct term would predict the output from the controller's reaction to it.
 	r := recipe{method: OE, closedLoop: closed, offset: !s.NoOffset, timing: timing{c.delay, c.direct && !closed}}
 	r.disturbance.Baseline = s.baseline()
-	if paths != nil {
+	// A process model that has missed the plant is no guide to its dead time.
+	if paths != nil && (c.longest() == 0 || s.leavesNothing(paths, 0)) {
 		r.disturbance = sharedDisturbance(paths.noise)
 		if s.Delay == nil && !r.direct {
 			r.delay = paths.delay
