@@ -37,10 +37,13 @@ func (f *impulseFit) evidence(fit *noise.Fit) float64 {
 
 // criterion returns what stands for the information criterion of an impulse
 // response in white noise, on the baseline of a fit to the same output.
-func (f *impulseFit) criterion(fit *noise.Fit, output, samples int) float64 {
-	// The first samples answer to inputs before the log.
+func (f *impulseFit) criterion(fit *noise.Fit, output, samples int, fromRest bool) float64 {
+	// The first samples answer to inputs before the log, but in a step test they hold the step.
 	const mostSkipped = 100
-	series := fit.WithoutFirst(min(f.record.Longest()/4, mostSkipped))
+	series := fit.Series
+	if !fromRest {
+		series = fit.WithoutFirst(min(f.record.Longest()/4, mostSkipped))
+	}
 	white := noise.Model{Structure: noise.Structure{Baseline: fit.Model.Baseline}}
 	rows := dense.Stack(f.signals, dense.Wrap(1, f.signals.Cols, f.record.Channel(f.record.Inputs+output)))
 	series.Remove(white, rows)

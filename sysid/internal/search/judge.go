@@ -44,7 +44,7 @@ func (s *study) leavesNothing(m *smallModel, output int) bool {
 			passed[0] = impulse.evidence(fit) <= limit
 		} else {
 			// Under feedback an impulse response in white noise is biased, and no rival.
-			passed[1] = m.closedLoop || impulse.criterion(fit, output, s.sample.Samples()) > m.criteria[output]+s.margin
+			passed[1] = m.closedLoop || impulse.criterion(fit, output, s.sample.Samples(), s.rounds == 0) > m.criteria[output]+s.margin
 		}
 	})
 	return passed[0] && passed[1]

@@ -101,7 +101,7 @@ var ruleCases = map[string]ruleCase{
 	},
 	"votes": {
 		off: func(p *policy) { p.votes = 1 },
-		try: onLog(by(Average, wanderingLog(twoLags.Run, 300, 8, 0.04)), 2, stepWithin(0.2)),
+		try: onLog(by(Average, modesLog(200, 3, 0.6, 0.5)), 10, responseWithin(0.18)),
 	},
 	"kernelVotes": {
 		off: func(p *policy) { p.kernelVotes = 0 },
