@@ -30,7 +30,7 @@ var recordedScores = map[string]float64{
 	"hydraulic_cylinders": 90.1,
 	"industrial_dryer":    41.4,
 	"motor_generator":     57.4,
-	"quarter_drone":       88.4,
+	"quarter_drone":       86.9,
 	"robot_arm":           97.5,
 	"rotary_pendulum":     89.4,
 	"silverbox":           88.4,

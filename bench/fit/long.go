@@ -76,7 +76,7 @@ func longLogs(scratch string, longest int) {
 			if peer > 0 {
 				ratio = fmt.Sprintf("%.2f", seconds/peer)
 			}
-			harness.Row("`"+options+"`", fmt.Sprint(samples), harness.Seconds(seconds), peakMemory(cmd.ProcessState), ratio)
+			harness.Row("`"+options+"`", fmt.Sprint(samples), harness.Seconds(seconds), harness.PeakMemory(cmd.ProcessState), ratio)
 		}
 	}
 }
