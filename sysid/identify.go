@@ -39,17 +39,13 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if len(data.Inputs) == 0 && slices.Contains([]Method{OE, Kernel, Process, Average}, opts.Method) {
 		return nil, fault.Input("%s needs inputs: use pem for output-only data", opts.Method)
 	}
-	if opts.Validation != nil && opts.Actuators != nil {
-		validation, err := opts.Validation.checked()
-		if err == nil && len(validation.Inputs) == len(data.Inputs) {
-			validation = validation.through(opts.Actuators)
-			opts.Validation = &validation
-		}
-	}
 	result := &Result{}
 	data = data.through(opts.Actuators)
 	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
 		return nil, err
+	}
+	if opts.Validation != nil {
+		result.ValidationData = result.ValidationData.through(opts.Actuators)
 	}
 	var found *finding
 	if opts.Robust {

@@ -8,8 +8,8 @@ import (
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
-// FullExcitation is the most that [Excitation] counts.
-const FullExcitation = 8
+// fullExcitation is the most that [Excitation] counts.
+const fullExcitation = 8
 
 // Below these shares of the strongest, a pattern in an input is its sensor's
 // noise, and one in a response is rounding.
@@ -24,9 +24,9 @@ func Excitation(p *estimate.Plant, r estimate.Record, input int, noise []float64
 		responses, inputs = append(responses, steadyResponse(p, s, input)), append(inputs, s.W.View(0, input, s.W.Rows, 1))
 	}
 	// Patterns show in windows of a length that suits them, so several are tried.
-	const window, growth = 2 * FullExcitation, 3
+	const window, growth = 2 * fullExcitation, 3
 	most := 0
-	for block := 1; most < FullExcitation && (block == 1 || 2*block*window <= r.Longest()); block *= growth {
+	for block := 1; most < fullExcitation && (block == 1 || 2*block*window <= r.Longest()); block *= growth {
 		length := min(window, r.Longest()/2)
 		// A model can seem to respond to the mere noise of its input, so that has to hold the patterns too.
 		offered := patterns(inputs, 0, block, length, 0, faint)
@@ -34,7 +34,7 @@ func Excitation(p *estimate.Plant, r estimate.Record, input int, noise []float64
 			most = max(most, min(offered, patterns(responses, i, block, length, noise[i]/float64(block), rounding)))
 		}
 	}
-	return min(most, FullExcitation)
+	return min(most, fullExcitation)
 }
 
 // steadyResponse returns the response to one input from the initial state that

@@ -123,13 +123,13 @@ func (r Record) Detrended() Record {
 	r.Segments = slices.Clone(r.Segments)
 	for i, s := range r.Segments {
 		r.Segments[i].W = s.W.Clone()
-		Detrend(r.Segments[i].W)
+		detrend(r.Segments[i].W)
 	}
 	return r
 }
 
-// Detrend takes the best straight line from each column of w.
-func Detrend(w dense.Mat) {
+// detrend takes the best straight line from each column of w.
+func detrend(w dense.Mat) {
 	n := float64(w.Rows)
 	middle := (n - 1) / 2
 	for j := range w.Cols {

@@ -48,11 +48,13 @@ func (s *study) finishSmall(m *smallModel) *Finding {
 		s.Record = s.sample
 	}
 	if m.method == Process {
-		fits := m.paths
-		for i := 0; i < len(fits) && s.excerpted(); i++ {
-			fits[i] = s.processProblem(s.Record.Excerpt(mostProcessSamples), i).Refit(s.ctx, fits[i])
+		if s.excerpted() {
+			record := s.Record.Excerpt(mostProcessSamples)
+			for i, fit := range m.paths {
+				m.paths[i] = s.processProblem(record, i).Refit(s.ctx, fit)
+			}
 		}
-		return s.finishProcess(found, fits)
+		return s.finishProcess(found, m.paths)
 	}
 	if s.fitRecord(found, m.recipe, []*estimate.Plant{m.plant}); found.Plant == nil {
 		found.Plant = m.plant
