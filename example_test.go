@@ -27,3 +27,15 @@ func Example() {
 	// the call is at fault
 	// the data is at fault: too few samples: there are 3 to fit to, and even the smallest model needs 10
 }
+
+// Only a doubt withdraws trust.
+func ExampleWarnings() {
+	var warnings sysidkit.Warnings
+	warnings.Add("gaps", "%d samples are missing", 3)
+	fmt.Println(warnings.Trusted(), warnings.Has("poor_fit"))
+	warnings.Doubt("poor_fit", "the fit is %d%%", 12)
+	fmt.Println(warnings.Trusted(), warnings.Codes(), warnings.Doubts())
+	// Output:
+	// true false
+	// false [gaps poor_fit] [the fit is 12%]
+}

@@ -56,13 +56,3 @@ type Progress struct {
 	// Residual is the figure that the stage drives down, or 0 when it has none.
 	Residual float64
 }
-
-// Warning is a reason to doubt a result. Results list the texts of theirs in
-// Warnings and the codes, in the same order, in WarningCodes.
-type Warning struct {
-	// Code names the kind in snake case, such as "poor_fit". It stays the same
-	// in all releases, while the text may change.
-	Code string
-	// Text says what is wrong and what to do, in plain words.
-	Text string
-}

@@ -38,9 +38,8 @@ type CommonLyapunovResult struct {
 	// Decay is, for each model, the rate in 1/s at which √(xᵀPx) at least falls.
 	Decay []float64
 	// Trusted says that no model has doubts. Otherwise the warnings begin with them.
-	Trusted bool
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Trusted  bool
+	Warnings sysidkit.Warnings
 }
 
 // CommonLyapunov finds one P ≻ 0 with AᵀP + PA ≺ 0, or AᵀPA − P ≺ 0 in discrete
@@ -93,19 +92,19 @@ func CommonLyapunov(ctx context.Context, models []*lti.Model, opts CommonLyapuno
 	if certificate.Decay == nil {
 		return nil, fault.Of(ErrNoCertificate, "each model is stable, but no quadratic Lyapunov function suits them all: switching among them may be unstable, or their states may not mean the same")
 	}
-	var warnings fault.Warnings
+	var warnings sysidkit.Warnings
 	for i, model := range models {
 		for _, doubt := range model.Doubts {
-			warnings.Add(doubt.Code, "model %d: %s", i+1, doubt.Text)
+			warnings.Doubt(doubt.Code, "model %d: %s", i+1, doubt.Text)
 		}
 	}
-	certificate.Trusted = len(warnings) == 0
+	certificate.Trusted = warnings.Trusted()
 	identified := func(m *lti.Model) bool { return m.K != nil || m.NoiseCovariance != nil }
 	if slices.ContainsFunc(models, identified) && len(models) > 1 {
 		warnings.Add("unrelated_states", "models that were identified separately have unrelated states, "+
 			"and the certificate holds only if the states mean the same")
 	}
-	certificate.Warnings, certificate.WarningCodes = warnings.Split()
+	certificate.Warnings = warnings
 	return certificate, nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -22,8 +23,7 @@ type CheckOptions struct {
 // CheckResult is a controller's loop on a model.
 type CheckResult struct {
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Check closes the loop of any controller, laid out as [Loop.Controller], around
@@ -43,7 +43,7 @@ func Check(ctx context.Context, model, controller *lti.Model, opts CheckOptions)
 	if err != nil {
 		return nil, err
 	}
-	var notes fault.Warnings
+	var notes sysidkit.Warnings
 	if s.inputs == nil && s.outputs == nil && !k.readsStates() {
 		s, notes = s.matchedTo(controller)
 	}
@@ -55,12 +55,12 @@ func Check(ctx context.Context, model, controller *lti.Model, opts CheckOptions)
 	if own := result.Controller; len(controller.U0) == len(own.U0) {
 		own.U0, own.Y0 = slices.Clone(controller.U0), filled(controller.Y0, len(own.Y0))
 	}
-	result.Warnings, result.WarningCodes = append(warnings, notes...).Split()
+	result.Warnings = append(warnings, notes...)
 	return result, nil
 }
 
 // matchedTo puts the channels in the order in which a design's controller names them.
-func (s subject) matchedTo(controller *lti.Model) (matched subject, notes fault.Warnings) {
+func (s subject) matchedTo(controller *lti.Model) (matched subject, notes sysidkit.Warnings) {
 	_, inputs, outputs := s.model.Dims()
 	if namedSetpoints(controller) == 0 {
 		return s, nil
@@ -85,7 +85,7 @@ func (s subject) matchedTo(controller *lti.Model) (matched subject, notes fault.
 }
 
 // complete is assess for a loop whose ClosedLoop and Poles are not yet known.
-func (l *Loop) complete(ctx context.Context, s subject, k law) (fault.Warnings, error) {
+func (l *Loop) complete(ctx context.Context, s subject, k law) (sysidkit.Warnings, error) {
 	seen, err := s.seenBy(k, s.model)
 	if err != nil {
 		return nil, err

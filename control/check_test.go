@@ -23,7 +23,7 @@ func TestCheckFindsTheUltimateGain(t *testing.T) {
 	near(t, "gain margin", below.Robustness.Gain, math.Pi, 1e-8)
 	near(t, "phase margin", below.Robustness.Phase, 90-0.5*180/math.Pi, 1e-8)
 	above := must(control.Check(t.Context(), plant, proportional(1.58), control.CheckOptions{}))
-	if !below.Trusted || above.Trusted || above.Robustness.Stable || above.WarningCodes[0] != "loop_unstable" {
+	if !below.Trusted || above.Trusted || above.Robustness.Stable || above.Warnings.Codes()[0] != "loop_unstable" {
 		t.Errorf("trusted: %v below, and %v above with %q", below.Trusted, above.Trusted, above.Warnings)
 	}
 }

@@ -45,8 +45,7 @@ type HInfResult struct {
 	// order "rank" or "truncation".
 	Method string
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // HInf designs the mixed-sensitivity controller. With S = (I + G K)⁻¹ and T = I − S
@@ -85,7 +84,7 @@ func HInf(ctx context.Context, model *lti.Model, opts HInfOptions) (*HInfResult,
 	if result.Robustness != nil && !result.Robustness.Stable {
 		return nil, fault.Of(ErrNotStabilized, "the loop is not stable with the exact dead time: raise W2, or ask for less bandwidth in W1")
 	}
-	result.Warnings, result.WarningCodes = append(doubts, search.warnings...).Split()
+	result.Warnings = append(doubts, search.warnings...)
 	return result, nil
 }
 
@@ -108,7 +107,7 @@ type peakSearch struct {
 	design   generalPlant
 	exact    *lti.Model
 	best     candidate
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 func (s *peakSearch) run(ctx context.Context) (err error) {

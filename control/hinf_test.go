@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math"
 	"math/cmplx"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -99,7 +98,7 @@ func TestHInfOfALowerOrder(t *testing.T) {
 		got := must(control.HInf(t.Context(), plant, opts))
 		near(t, "gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
 		states, _, _ := got.Controller.Dims()
-		costly := slices.Contains(got.WarningCodes, "order_costs")
+		costly := got.Warnings.Has("order_costs")
 		if states != opts.Order || got.Method != "rank" || costly != (states == 1) || !costly && got.Gamma > 1.02*full.Gamma {
 			t.Errorf("%d states reach %g by %s, and all of them %g", states, got.Gamma, got.Method, full.Gamma)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -51,9 +52,8 @@ type KalmanResult struct {
 	// Residual is the relative residual of the Riccati equation.
 	Residual float64
 	// Trusted says that the model has no doubts. Otherwise the warnings begin with them.
-	Trusted bool
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Trusted  bool
+	Warnings sysidkit.Warnings
 }
 
 // Kalman designs the steady-state Kalman filter of a model. The error is
@@ -68,10 +68,10 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 	result := &KalmanResult{
 		States: slices.Concat(named(nil, "x", n), named(nil, "w", p.states()-n)),
 		K:      gain.Dense(), M: filter.update.Dense(), P: filter.solution.X, Residual: filter.solution.Residual,
-		Poles: filter.poles, Trusted: len(model.Doubts) == 0,
+		Poles: filter.poles, Trusted: model.Doubts.Trusted(),
 	}
 	result.Observer = observerOf(model, p, result.States, gain)
-	result.Warnings, result.WarningCodes = slices.Concat(fault.Warnings(model.Doubts), filter.warnings).Split()
+	result.Warnings = slices.Concat(model.Doubts, filter.warnings)
 	return result, nil
 }
 
@@ -82,7 +82,7 @@ type filter struct {
 	gain, update dense.Mat
 	solution     *lyapunov.RiccatiResult
 	poles        []complex128
-	warnings     fault.Warnings
+	warnings     sysidkit.Warnings
 }
 
 // noise holds the covariances on the states, on the outputs and between the two.
@@ -97,7 +97,7 @@ func newFilter(ctx context.Context, model *lti.Model, opts KalmanOptions) (*filt
 		return nil, err
 	}
 	n, _, _ := model.Dims()
-	var warnings fault.Warnings
+	var warnings sysidkit.Warnings
 	modelled := dense.Of(joint.K).MaxAbs() > 0
 	if !modelled && absent(opts.Q) {
 		warnings.Add("no_noise_model",

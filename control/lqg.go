@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -28,8 +29,7 @@ type LQGResult struct {
 	States []string
 	// Loop's poles are the regulator's, as in [LQRResult], and the filter's.
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // LQG designs the linear-quadratic-Gaussian controller: the regulator of [LQR] on
@@ -77,7 +77,7 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 	if err != nil {
 		return nil, err
 	}
-	result.Warnings, result.WarningCodes = slices.Concat(doubts, r.warnings, f.warnings).Split()
+	result.Warnings = slices.Concat(doubts, r.warnings, f.warnings)
 	return result, nil
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lyapunov"
@@ -46,8 +47,7 @@ type LQRResult struct {
 	Residual float64
 	// Loop's poles leave out those at z = 0 of a dead time that all inputs share.
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // LQR designs the linear-quadratic regulator. With dead time it is the optimal
@@ -65,7 +65,7 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 	if err != nil {
 		return nil, err
 	}
-	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Warnings = warnings
 	return result, nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -94,7 +93,7 @@ func TestLQRRunsAsDocumented(t *testing.T) {
 
 func TestLQRSamplesAContinuousDeadTime(t *testing.T) {
 	got := must(control.LQR(t.Context(), rational([]float64{1}, []float64{1, -1}, 0.9), control.LQROptions{}))
-	if _, cols := got.K.Dims(); got.Dt == 0 || !slices.Contains(got.WarningCodes, "law_sampled") || cols != len(got.States) {
+	if _, cols := got.K.Dims(); got.Dt == 0 || !got.Warnings.Has("law_sampled") || cols != len(got.States) {
 		t.Fatalf("got %+v", got)
 	}
 	near(t, "remembered time", float64(len(got.States)-1)*got.Dt, 0.9, 1e-12)

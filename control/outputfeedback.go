@@ -38,8 +38,7 @@ type OutputFeedbackResult struct {
 	Iterations int
 	History    []rankopt.Step
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // OutputFeedback finds a static gain on the outputs that makes the loop stable.
@@ -78,7 +77,7 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	}
 	p := bare.delayed(model.Delay, faithful)
 	var best *OutputFeedbackResult
-	var warnings fault.Warnings
+	var warnings sysidkit.Warnings
 	var refusal error
 	// A higher price on the commands lowers the gain. It has to buy a clearly lower peak, as it slows the loop.
 	const evaluations, clearlyLower = 400, 0.8
@@ -105,7 +104,7 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 			"the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
 	}
 	best.Iterations, best.History = search.iterations, search.history
-	best.Warnings, best.WarningCodes = warnings.Split()
+	best.Warnings = warnings
 	return best, nil
 }
 
@@ -120,7 +119,7 @@ func (l *Loop) peak() float64 {
 // verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
 func (r *OutputFeedbackResult) verify(
 	ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64,
-) (fault.Warnings, error) {
+) (sysidkit.Warnings, error) {
 	feedthrough := dense.Mul(gain, p.d)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {

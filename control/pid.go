@@ -8,6 +8,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -52,8 +53,7 @@ type PIDResult struct {
 	Margins *lti.Margins
 	// Loop is that of the chosen input and output alone.
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // PID tunes a controller for the best rejection of a load: it minimises the
@@ -102,7 +102,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if result.Sensitivity = best.sensitivity; result.Steps != nil {
 		result.Sensitivity, result.Overshoot = result.Robustness.Sensitivity, result.Steps[0].Overshoot
 	}
-	result.Warnings, result.WarningCodes = append(doubts, warnings...).Split()
+	result.Warnings = append(doubts, warnings...)
 	return result, nil
 }
 
@@ -142,7 +142,7 @@ func tuneExactly(
 }
 
 // pairOf returns a minimal model of the chosen input and output, with one Delay.
-func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings fault.Warnings, err error) {
+func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
 	channel, err := channelsOf(model, []int{opts.Input}, []int{opts.Output})
 	if err != nil {
 		return nil, nil, err

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
@@ -32,8 +33,7 @@ type PlaceResult struct {
 	K, N *mat.Dense
 	// Loop's poles leave out those at z = 0 of a dead time that all inputs share.
 	Loop
-	// WarningCodes has a stable code for each of Warnings.
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Place finds a state feedback that gives A − B K these poles: one for each state,
@@ -81,7 +81,7 @@ func Place(ctx context.Context, model *lti.Model, poles []complex128) (*PlaceRes
 	if err != nil {
 		return nil, err
 	}
-	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Warnings = warnings
 	return result, nil
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -28,7 +29,7 @@ type stateGain struct {
 	gain, feedforward dense.Mat
 	closed            closedLoop
 	poles             []complex128
-	warnings          fault.Warnings
+	warnings          sysidkit.Warnings
 }
 
 // newStateGain prepares a design whose fastest pole has about the given speed.
@@ -112,7 +113,7 @@ func (s *stateGain) law() law {
 }
 
 // finish fills in the loop of the law on the model that the caller gave, and returns all warnings.
-func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) (fault.Warnings, error) {
+func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) (sysidkit.Warnings, error) {
 	loop.ClosedLoop, loop.Poles = s.closed.model(s.model), s.poles
 	doubts, err := loop.assess(ctx, subject{model: given}, s.law())
 	return append(doubts, s.warnings...), err

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 )
@@ -55,7 +55,7 @@ func (s subject) seenBy(k law, model *lti.Model) (seen *lti.Model, err error) {
 
 // assess is the one check that every controller goes through. It fills in all of
 // l but ClosedLoop and Poles, and returns the reasons not to trust the loop.
-func (l *Loop) assess(ctx context.Context, s subject, k law) (fault.Warnings, error) {
+func (l *Loop) assess(ctx context.Context, s subject, k law) (sysidkit.Warnings, error) {
 	model, err := s.seenBy(k, s.model)
 	if err != nil {
 		return nil, err
@@ -65,9 +65,9 @@ func (l *Loop) assess(ctx context.Context, s subject, k law) (fault.Warnings, er
 	if err != nil {
 		return nil, err
 	}
-	doubts := fault.Warnings(slices.Clone(s.model.Doubts))
+	doubts := slices.Clone(s.model.Doubts)
 	if loop.states() > maxLoopStates {
-		doubts.Add("loop_too_large", "the loop has %d states with its dead time, and margins are computed for at most %d, "+
+		doubts.Doubt("loop_too_large", "the loop has %d states with its dead time, and margins are computed for at most %d, "+
 			"so its robustness is unknown: reduce the model or give it a longer sample time", loop.states(), maxLoopStates)
 		l.Controller.Doubts = doubts
 		return doubts, nil
@@ -85,26 +85,26 @@ func (l *Loop) assess(ctx context.Context, s subject, k law) (fault.Warnings, er
 		}
 	}
 	doubts = append(doubts, l.dangers()...)
-	l.Trusted, l.Controller.Doubts = len(doubts) == 0, slices.Clone(doubts)
+	l.Trusted, l.Controller.Doubts = doubts.Trusted(), slices.Clone(doubts)
 	return doubts, nil
 }
 
 // dangers says how the loop is unsafe on the model or within its uncertainty.
-func (l *Loop) dangers() (dangers fault.Warnings) {
+func (l *Loop) dangers() (dangers sysidkit.Warnings) {
 	peak, spread := l.Robustness.Sensitivity, l.Spread
 	switch {
 	case !l.Robustness.Stable:
-		dangers.Add("loop_unstable", "the closed loop is unstable")
+		dangers.Doubt("loop_unstable", "the closed loop is unstable")
 	case peak > dangerousSensitivity:
-		dangers.Add("loop_fragile", "the loop is fragile: its sensitivity peaks at %.4g, and above %d is dangerous, "+
+		dangers.Doubt("loop_fragile", "the loop is fragile: its sensitivity peaks at %.4g, and above %d is dangerous, "+
 			"since an error of %.2g%% in the plant's response can make it unstable", peak, dangerousSensitivity, 100/peak)
 	case spread == nil:
 	case spread.Unstable > 0:
-		dangers.Add("loop_uncertain", "the model is too uncertain for this controller: the loop is unstable on %d of %d "+
+		dangers.Doubt("loop_uncertain", "the model is too uncertain for this controller: the loop is unstable on %d of %d "+
 			"plants that fit the data as well", spread.Unstable, len(spread.Plants))
 	// 1/Ms is the distance from the Nyquist curve to −1, which errors in the plant change in proportion.
 	case 1/peak-uncertaintyRoom*(1/peak-1/spread.Sensitivity[1]) < 1.0/dangerousSensitivity:
-		dangers.Add("loop_uncertain", "the model is too uncertain for this controller: on plants that fit the data as well, "+
+		dangers.Doubt("loop_uncertain", "the model is too uncertain for this controller: on plants that fit the data as well, "+
 			"the sensitivity peak rises from %.3g to %.3g, and above %d is dangerous", peak, spread.Sensitivity[1], dangerousSensitivity)
 	}
 	return dangers

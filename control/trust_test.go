@@ -28,7 +28,7 @@ func TestTrustFollowsTheUncertainty(t *testing.T) {
 	}{{0.05, true, false}, {0.24, false, false}, {0.9, false, true}} {
 		pid := must(control.PID(t.Context(), lagWithGainError(c.relative), control.PIDOptions{}))
 		spread := pid.Spread
-		if pid.Trusted != c.trusted || slices.Contains(pid.WarningCodes, "loop_uncertain") == c.trusted || (spread.Unstable > 0) != c.unstable {
+		if pid.Trusted != c.trusted || pid.Warnings.Has("loop_uncertain") == c.trusted || (spread.Unstable > 0) != c.unstable {
 			t.Errorf("error %g: trusted %v, %q, peaks %v, %d unstable", c.relative, pid.Trusted, pid.Warnings, spread.Sensitivity, spread.Unstable)
 		}
 		if c.unstable {
@@ -47,7 +47,7 @@ func TestTrustFollowsTheUncertainty(t *testing.T) {
 }
 
 func TestEveryDesignRepeatsTheModelsDoubts(t *testing.T) {
-	for _, doubts := range [][]sysidkit.Warning{nil, {{Code: "poor_excitation", Text: "one sine"}}} {
+	for _, doubts := range [][]sysidkit.Warning{nil, {{Code: "poor_excitation", Text: "one sine", Doubt: true}}} {
 		model := lagWithGainError(0.01)
 		model.Doubts = doubts
 		check := func(name string, trusted bool, codes []string) {
@@ -56,15 +56,15 @@ func TestEveryDesignRepeatsTheModelsDoubts(t *testing.T) {
 			}
 		}
 		pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
-		check("pid", pid.Trusted, pid.WarningCodes)
+		check("pid", pid.Trusted, pid.Warnings.Codes())
 		lqr := must(control.LQR(t.Context(), model, control.LQROptions{Integrate: []int{0}}))
-		check("lqr", lqr.Trusted, lqr.WarningCodes)
+		check("lqr", lqr.Trusted, lqr.Warnings.Codes())
 		sof := must(control.OutputFeedback(t.Context(), model, control.OutputFeedbackOptions{}))
-		check("sof", sof.Trusted, sof.WarningCodes)
+		check("sof", sof.Trusted, sof.Warnings.Codes())
 		kalman := must(control.Kalman(t.Context(), model, control.KalmanOptions{}))
-		check("kalman", kalman.Trusted, kalman.WarningCodes)
+		check("kalman", kalman.Trusted, kalman.Warnings.Codes())
 		proof := must(control.CommonLyapunov(t.Context(), []*lti.Model{model}, control.CommonLyapunovOptions{}))
-		check("lyapunov", proof.Trusted, proof.WarningCodes)
+		check("lyapunov", proof.Trusted, proof.Warnings.Codes())
 		if !slices.Equal(pid.Controller.Doubts, doubts) {
 			t.Errorf("the controller has the doubts %v", pid.Controller.Doubts)
 		}
@@ -74,8 +74,8 @@ func TestEveryDesignRepeatsTheModelsDoubts(t *testing.T) {
 func TestAFragileLoopIsNotTrusted(t *testing.T) {
 	plant := rational([]float64{1}, []float64{1, -1}, 0.7)
 	pid := must(control.PID(t.Context(), plant, control.PIDOptions{}))
-	if pid.Trusted || pid.WarningCodes[0] != "loop_fragile" || pid.Spread != nil {
-		t.Errorf("trusted %v with %q at Ms %g", pid.Trusted, pid.WarningCodes, pid.Sensitivity)
+	if pid.Trusted || pid.Warnings.Codes()[0] != "loop_fragile" || pid.Spread != nil {
+		t.Errorf("trusted %v with %q at Ms %g", pid.Trusted, pid.Warnings.Codes(), pid.Sensitivity)
 	}
 	peak := 0.0
 	for omega := 0.01; omega < 100; omega *= 1.0002 {
@@ -103,8 +103,8 @@ func TestKalmanEstimatesTheDisturbance(t *testing.T) {
 		t.Errorf("with Q, K is %v", mat.Formatted(given.K.T()))
 	}
 	model.A = number(1)
-	if got := must(control.Kalman(t.Context(), model, control.KalmanOptions{})); !slices.Contains(got.WarningCodes, "disturbance_dropped") {
-		t.Errorf("an integrator beside a random walk gives %q, %v", got.WarningCodes, got.Poles)
+	if got := must(control.Kalman(t.Context(), model, control.KalmanOptions{})); !got.Warnings.Has("disturbance_dropped") {
+		t.Errorf("an integrator beside a random walk gives %q, %v", got.Warnings.Codes(), got.Poles)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -40,7 +41,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		U0: d.numbers("u0", d.fields["u0"]), Y0: d.numbers("y0", d.fields["y0"]), Delay: d.numbers("delay", d.fields["delay"]),
 		Inputs: d.names("inputs"), Outputs: d.names("outputs"), InputUnits: d.names("input_units"), OutputUnits: d.names("output_units"),
 		NoiseCovariance: d.symmetric("noise_covariance"), Covariance: d.symmetric("covariance"),
-		CovarianceFactor: d.matrix("covariance_factor").Dense(), Doubts: fault.Paired(d.names("doubts"), d.names("doubt_codes")),
+		CovarianceFactor: d.matrix("covariance_factor").Dense(), Doubts: doubtsOf(d.names("doubts"), d.names("doubt_codes")),
 	}
 	noise := Disturbance{A: d.matrix("disturbance_A").Dense(), K: d.matrix("disturbance_K").Dense(), C: d.matrix("disturbance_C").Dense()}
 	if noise != (Disturbance{}) {
@@ -228,4 +229,16 @@ func (d *decoder) names(key string) []string {
 		return nil
 	}
 	return names
+}
+
+// doubtsOf joins the two lists of a file. A text without a code gets "other".
+func doubtsOf(texts, codes []string) (doubts sysidkit.Warnings) {
+	for i, text := range texts {
+		code := "other"
+		if i < len(codes) {
+			code = codes[i]
+		}
+		doubts.Doubt(code, "%s", text)
+	}
+	return doubts
 }

@@ -19,7 +19,7 @@ func disturbedLag() *lti.Model {
 		A: scalar(0.8), B: scalar(0.2), C: scalar(1), D: scalar(0), Dt: 1,
 		Disturbance:      &lti.Disturbance{A: scalar(1), K: scalar(0.5), C: scalar(1)},
 		CovarianceFactor: mat.NewDense(2, 4, []float64{0.002, 0, 0, 0, 0, 0.001, 0, 0}),
-		Doubts:           []sysidkit.Warning{{Code: "poor_fit", Text: "the fit is poor"}},
+		Doubts:           []sysidkit.Warning{{Code: "poor_fit", Text: "the fit is poor", Doubt: true}},
 	}
 }
 

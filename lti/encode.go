@@ -7,8 +7,6 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
-
-	"example.com/sysidkit/internal/fault"
 )
 
 const (
@@ -55,7 +53,7 @@ func (m Model) MarshalJSON() ([]byte, error) {
 		e.optional("disturbance_C", m.Disturbance.C)
 	}
 	if len(m.Doubts) > 0 {
-		texts, codes := fault.Warnings(m.Doubts).Split()
+		texts, codes := m.Doubts.Texts(), m.Doubts.Codes()
 		e.names("doubts", texts, "", len(texts))
 		e.names("doubt_codes", codes, "", len(codes))
 	}

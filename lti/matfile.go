@@ -34,7 +34,7 @@ func parseMAT(data []byte) (*Model, error) {
 		model.K, model.Inputs, model.Outputs = d.matrix("K").Dense(), d.names("inputs"), d.names("outputs")
 		model.InputUnits, model.OutputUnits = d.names("input_units"), d.names("output_units")
 	}
-	model.Doubts = fault.Paired(d.names("doubts"), d.names("doubt_codes"))
+	model.Doubts = doubtsOf(d.names("doubts"), d.names("doubt_codes"))
 	noise := Disturbance{A: d.matrix("disturbance_A").Dense(), K: d.matrix("disturbance_K").Dense(), C: d.matrix("disturbance_C").Dense()}
 	if noise != (Disturbance{}) {
 		model.Disturbance = &noise

@@ -50,9 +50,9 @@ type Model struct {
 	CovarianceFactor *mat.Dense
 	// Disturbance models what moves the outputs apart from the plant.
 	Disturbance *Disturbance
-	// Doubts are the reasons why the fit that made the model was not trusted.
+	// Doubts are the reasons why the fit that made the model was not trusted, each with Doubt set.
 	// Every operation passes them on. A model without any is trusted.
-	Doubts []sysidkit.Warning
+	Doubts sysidkit.Warnings
 }
 
 // maxDelaySamples keeps a delay within an int on every platform.

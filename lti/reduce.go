@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/parallel"
@@ -122,9 +123,7 @@ type ReduceResult struct {
 	// Unstable counts the unstable and integrating modes, which are all kept.
 	Unstable int
 	// Warnings are about the reduction itself; the Doubts are in Model.
-	Warnings []string
-	// WarningCodes has a stable code for each of the Warnings.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Reduce lowers the order by balanced truncation. Dead time, operating point and
@@ -159,7 +158,7 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, 
 		Model: m.with(reduced.system), HankelSingularValues: withInfinities(fixed, values), Unstable: fixed,
 		ErrorBound: 2 * (floats.Sum(values[kept:]) + float64(len(values))*modes.rounding),
 	}
-	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Warnings = warnings
 	result.Model.setNoise(m.noise().withoutGain())
 	result.Model.CovarianceFactor = m.carried(reduced, func(moved system) (part, error) {
 		modes, err := moved.ranked(ctx, s.leastStable(fixed))
@@ -212,7 +211,7 @@ func (s system) ranked(ctx context.Context, mustStay marker) (r rankedModes, err
 }
 
 // statesToKeep returns how many of the balanced states the options ask for.
-func (r rankedModes) statesToKeep(opts ReduceOptions) (kept int, warnings fault.Warnings) {
+func (r rankedModes) statesToKeep(opts ReduceOptions) (kept int, warnings sysidkit.Warnings) {
 	fixed, most := r.unstable.a.Rows, r.balanced.a.Rows
 	kept = max(opts.Order-fixed, 0)
 	for opts.Order == 0 && kept < most && 2*floats.Sum(r.values[kept:]) > cmp.Or(opts.Tolerance, 0.01)*r.values[0] {

@@ -59,9 +59,7 @@ type LowRankResult struct {
 	Iterations int
 	// Residual is ‖A X + X Aᵀ + B Bᵀ‖ / ‖B Bᵀ‖ in the Frobenius norm, computed from Z.
 	Residual float64
-	Warnings []string
-	// WarningCodes has a stable code for each of the Warnings.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // LowRank solves
@@ -94,7 +92,7 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts LowRankOptions)
 		zt = zt.View(0, 0, p.Rank, zt.Cols)
 	}
 	result.Residual, result.Z = p.residual(zt), zt.Transposed().Times(p.size).Dense()
-	var warnings fault.Warnings
+	var warnings sysidkit.Warnings
 	switch {
 	case result.Residual <= p.Tolerance:
 	case result.Status == sysidkit.Converged && limited:
@@ -104,7 +102,7 @@ func LowRank(ctx context.Context, a Operator, b mat.Matrix, opts LowRankOptions)
 	}
 	outcome := iterate.Outcome{Status: result.Status, Iterations: result.Iterations, Residual: result.Residual}
 	warnings = append(warnings, outcome.Doubts()...)
-	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Warnings = warnings
 	return result, outcome.Err(ctx)
 }
 

@@ -14,7 +14,7 @@ func (s *rankSearch) addDoubts(status sysidkit.Status) {
 		return
 	}
 	if status != sysidkit.Converged {
-		s.result.warn("rank_objective_unsettled",
+		s.result.Warnings.Doubt("rank_objective_unsettled",
 			"the rank bound is met, but the objective had not settled (%s): the point may be far from a minimum", status)
 	}
 	if s.dataNorms == nil {
@@ -25,10 +25,10 @@ func (s *rankSearch) addDoubts(status sysidkit.Status) {
 		switch {
 		case spectrum.nullity() == 0:
 		case s.problem.hasSquares() && spectrum.rank > 0 && is < was/suspectResize:
-			s.result.warn("rank_collapsed", "the matrix of rank bound %d met it by shrinking from a norm of %.3g to %.3g: "+
+			s.result.Warnings.Doubt("rank_collapsed", "the matrix of rank bound %d met it by shrinking from a norm of %.3g to %.3g: "+
 				"try another method or a higher rank", i+1, was, is)
 		case was > 0 && is > was*suspectResize:
-			s.result.warn(codeDiverged, "the matrix of rank bound %d met it by growing from a norm of %.3g to %.3g, "+
+			s.result.Warnings.Doubt(codeDiverged, "the matrix of rank bound %d met it by growing from a norm of %.3g to %.3g, "+
 				"so no finite point may have this rank: bound the variables", i+1, was, is)
 		}
 	}

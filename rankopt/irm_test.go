@@ -98,7 +98,7 @@ func TestPlainIRMKeepsItsBestPointAndAdmitsItsDoubt(t *testing.T) {
 	}
 	got := mustApproximate(t, rankopt.Sylvester(3, 2), nearlyCommonRoot, 4, plain)
 	if !got.RankMet || got.Objective != best || got.Status != sysidkit.Stalled ||
-		!slices.Equal(got.WarningCodes, []string{"rank_objective_unsettled"}) {
+		!slices.Equal(got.Warnings.Codes(), []string{"rank_objective_unsettled"}) {
 		t.Errorf("%s at %g after passing %g; %q", got.Status, got.Objective, best, got.Warnings)
 	}
 	for k := 1; k < len(got.History); k++ {
@@ -111,7 +111,7 @@ func TestPlainIRMKeepsItsBestPointAndAdmitsItsDoubt(t *testing.T) {
 // The nuclear norm shrinks equal singular values together.
 func TestRankMetByVanishingIsDoubted(t *testing.T) {
 	got := mustSolve(t, nearestOfRank(mat.NewDense(2, 2, []float64{1, 0, 0, 1}), 1), rankopt.Options{Method: rankopt.Nuclear})
-	if !slices.Contains(got.WarningCodes, "rank_collapsed") {
+	if !got.Warnings.Has("rank_collapsed") {
 		t.Errorf("%s at %v; %q", got.Status, got.X, got.Warnings)
 	}
 }
@@ -190,7 +190,7 @@ func TestRankMetOnlyInTheLimitIsDoubted(t *testing.T) {
 	got := mustSolve(t, &p, rankopt.Options{})
 	// Beside that corner a value is soon negligible, but it must be so beside the data.
 	small := singularValuesOf(got.Matrices[0])[1] < 1.01e-4
-	if got.Warnings == nil || got.RankMet && (got.WarningCodes[0] != "rank_diverged" || !small) {
+	if got.Warnings == nil || got.RankMet && (got.Warnings.Codes()[0] != "rank_diverged" || !small) {
 		t.Errorf("%s at %v; %q", got.Status, got.X, got.Warnings)
 	}
 }

@@ -51,8 +51,8 @@ func (d *rankDescent) descend(ctx context.Context) (*Result, error) {
 		var lower *Result
 		lower, err = d.search(ctx, best.Rank-1, false, best.X)
 		switch {
-		case err == nil && slices.Contains(lower.WarningCodes, codeDiverged):
-			best.warn("rank_lower_in_the_limit", "rank %d was approached only as the variables grew very large, "+
+		case err == nil && lower.Warnings.Has(codeDiverged):
+			best.Warnings.Add("rank_lower_in_the_limit", "rank %d was approached only as the variables grew very large, "+
 				"and was not taken: bound them to decide", lower.Rank)
 		case lower != nil && (lower.RankMet || lower.Status == Accepted):
 			best = lower
@@ -64,7 +64,7 @@ func (d *rankDescent) descend(ctx context.Context) (*Result, error) {
 		case err != nil:
 			return nil, err
 		case lower.Status == sysidkit.IterationLimit:
-			best.warn("rank_search_cut_short", "the steps ran out at a gap of %.2g in the search for rank %d, "+
+			best.Warnings.Add("rank_search_cut_short", "the steps ran out at a gap of %.2g in the search for rank %d, "+
 				"which more steps may reach", lower.RankGap, best.Rank-1)
 		}
 		break
@@ -102,7 +102,6 @@ func (d *rankDescent) minimiseAt(ctx context.Context, feasible *Result) (*Result
 		switch {
 		case result != nil && (result.RankMet || result.Status == Accepted):
 			result.Warnings = append(feasible.Warnings, result.Warnings...)
-			result.WarningCodes = append(feasible.WarningCodes, result.WarningCodes...)
 			return result, err
 		case ctx.Err() != nil:
 			feasible.Status = sysidkit.Canceled
@@ -112,7 +111,7 @@ func (d *rankDescent) minimiseAt(ctx context.Context, feasible *Result) (*Result
 		}
 	}
 	feasible.Status = sysidkit.Stalled
-	feasible.warn("rank_objective_unsettled", "a point of rank %d was found, but the search for the least objective "+
+	feasible.Warnings.Doubt("rank_objective_unsettled", "a point of rank %d was found, but the search for the least objective "+
 		"at that rank failed: the point may be far from a minimum", feasible.Rank)
 	return feasible, nil
 }

@@ -83,7 +83,7 @@ func TestLeastRankSaysWhatStoppedIt(t *testing.T) {
 	}
 	p.MinimizeSemidefiniteRank(x)
 	got := mustSolve(t, &p, rankopt.Options{Method: rankopt.AltProj, MaxIterations: 1})
-	if !slices.Equal(got.WarningCodes, []string{"rank_search_cut_short"}) {
+	if !slices.Equal(got.Warnings.Codes(), []string{"rank_search_cut_short"}) {
 		t.Errorf("rank %d after one step; %q", got.Rank, got.Warnings)
 	}
 

@@ -2,7 +2,6 @@ package rankopt
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -83,8 +82,8 @@ type Result struct {
 	// first bound: σᵣ₊₁² of a rectangular matrix and λᵣ₊₁ of a semidefinite one,
 	// or for IRM the e that bounds them.
 	History []Step
-	// Warnings gives the reasons to doubt the result, and WarningCodes their codes.
-	Warnings, WarningCodes []string
+	// Warnings gives the reasons to doubt the result.
+	Warnings sysidkit.Warnings
 
 	evaluator *sdp.Result
 }
@@ -142,14 +141,10 @@ func (r *Result) record(step Step, opts Options) (accepted bool) {
 func (r *Result) conclude(status sysidkit.Status, opts Options) *Result {
 	r.Status, r.RankMet = status, r.RankGap <= opts.Tolerance
 	if !r.RankMet && status != Accepted {
-		r.warn("rank_not_met", "the rank bound is not met: the gap is %.2g against a tolerance of %.2g (%s)",
+		r.Warnings.Doubt("rank_not_met", "the rank bound is not met: the gap is %.2g against a tolerance of %.2g (%s)",
 			r.RankGap, opts.Tolerance, status)
 	}
 	return r
-}
-
-func (r *Result) warn(code, format string, args ...any) {
-	r.Warnings, r.WarningCodes = append(r.Warnings, fmt.Sprintf(format, args...)), append(r.WarningCodes, code)
 }
 
 // relativeGap is [Result.RankGap] for descending singular values. A matrix that

@@ -86,9 +86,7 @@ type DenoiseResult struct {
 	// History has the steps from Start to the result. Objective is the misfit and
 	// Gap the rank gap, which is 0 during variable projection.
 	History  []Step
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Denoise finds the trajectories w nearest to the data d among those of one
@@ -237,6 +235,6 @@ func (r *scaledRecord) result(final *hankelfit.Problem, fit hankelfit.Fit, metho
 		warnings.Add(iterate.CodeStalled, "progress stalled short of the tolerance, "+
 			"as it can when the lag is higher or the sampling faster than the system needs")
 	}
-	result.Warnings, result.WarningCodes = warnings.Split()
+	result.Warnings = warnings
 	return result, nil
 }

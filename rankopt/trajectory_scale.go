@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt/internal/hankelfit"
@@ -27,7 +28,7 @@ type scaledRecord struct {
 	centre, scale []float64
 	// weight turns the scaled problem's misfit into the caller's.
 	weight   float64
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 func newScaledRecord(trajectories []mat.Matrix, inputs, lag int, opts DenoiseOptions) (*scaledRecord, error) {

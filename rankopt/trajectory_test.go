@@ -249,7 +249,7 @@ func TestDenoiseWarnsOfDullInputs(t *testing.T) {
 	for i := range 60 {
 		data.SetRow(i, []float64{math.Sin(float64(i)), rng.NormFloat64()})
 	}
-	if warnings := denoised(t, 1, 2, rankopt.DenoiseOptions{Method: rankopt.VarPro}, data).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "inputs vary") {
+	if warnings := denoised(t, 1, 2, rankopt.DenoiseOptions{Method: rankopt.VarPro}, data).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0].Text, "inputs vary") {
 		t.Errorf("warnings %q", warnings)
 	}
 }

@@ -46,9 +46,7 @@ type Result struct {
 	Iterations int
 	// History describes the starting point and the point after each iteration.
 	History  []Iteration
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 
 	problem      *Problem
 	constraints  []constraint

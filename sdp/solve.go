@@ -3,7 +3,6 @@ package sdp
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 
 	"example.com/sysidkit"
@@ -93,9 +92,7 @@ func (r *Result) explain(tolerance float64) {
 	default:
 		return
 	}
-	r.WarningCodes = append(r.WarningCodes, code)
-	r.Warnings = append(r.Warnings,
-		fmt.Sprintf("the best point has an error of %.1e, against a tolerance of %.1e: %s", r.Residual, tolerance, cause))
+	r.Warnings.Doubt(code, "the best point has an error of %.1e, against a tolerance of %.1e: %s", r.Residual, tolerance, cause)
 }
 
 func largestMagnitude(values []float64) (largest float64) {

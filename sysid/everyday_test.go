@@ -277,7 +277,7 @@ func TestOnlySpikesAreCalledSpikes(t *testing.T) {
 		"ring-down":          {data: sysid.Data{Experiments: []sysid.Experiment{{Y: columns(ringing)}}}},
 		"spikes":             {data: logged(bump, spiked), spikes: true},
 	} {
-		if r := identify(t, c.data, sysid.Options{}); slices.Contains(r.WarningCodes, "spikes") != c.spikes {
+		if r := identify(t, c.data, sysid.Options{}); r.Warnings.Has("spikes") != c.spikes {
 			t.Errorf("%s: the warnings are %q", name, r.Warnings)
 		}
 	}

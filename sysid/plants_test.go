@@ -12,7 +12,7 @@ import (
 )
 
 func warns(r *sysid.Result, word string) bool {
-	return slices.ContainsFunc(r.Warnings, func(warning string) bool { return strings.Contains(warning, word) })
+	return slices.ContainsFunc(r.Warnings.Texts(), func(warning string) bool { return strings.Contains(warning, word) })
 }
 
 // closedLoop logs a first-order plant under proportional control.

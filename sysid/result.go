@@ -54,9 +54,8 @@ type Result struct {
 	// then hold the warnings that say why, and NextTest the test that would help.
 	Trusted  bool
 	NextTest *Test
-	// Warnings say in plain words what to mind, the gravest first, and
-	// WarningCodes name their kinds.
-	Warnings, WarningCodes []string
+	// Warnings say in plain words what to mind, the gravest first.
+	Warnings sysidkit.Warnings
 }
 
 // Criterion is a rule by which a model is chosen.

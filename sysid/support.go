@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/diagnose"
@@ -13,7 +14,7 @@ import (
 )
 
 // checkLoop says what a controller in the log means for the model.
-func (f *finding) checkLoop(v *verdict, r *Result) {
+func (f *finding) checkLoop(v *sysidkit.Warnings, r *Result) {
 	const found = "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "
 	switch {
 	case len(f.loop.OnOff) > 0:
@@ -21,17 +22,17 @@ func (f *finding) checkLoop(v *verdict, r *Result) {
 		for _, j := range f.loop.OnOff {
 			names = append(names, f.model.Inputs[j])
 		}
-		v.doubts.Add("on_off_control", "%s is under on-off control, which only cycles the plant around one point and "+
+		v.Doubt("on_off_control", "%s is under on-off control, which only cycles the plant around one point and "+
 			"says little about its gain: run a test in open loop", listed(names))
 	case f.Feedback && f.Criterion != search.Likelihood:
-		v.doubts.Add("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
+		v.Doubt("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
 			"add a test signal to the input or the set point")
 	case f.Feedback && f.opts.Method == Auto && !f.Explains:
-		v.doubts.Add("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
+		v.Doubt("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
 	case f.Feedback:
-		v.remarks.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
+		v.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
 	case f.loop.Coupled && f.mirrorsController(r):
-		v.doubts.Add("controller_inverse", "the outputs follow the inputs almost exactly and at once. If a controller set the inputs, "+
+		v.Doubt("controller_inverse", "the outputs follow the inputs almost exactly and at once. If a controller set the inputs, "+
 			"the model is that controller turned round and not the plant: add a test signal to the input or the set point")
 	}
 }
@@ -50,7 +51,7 @@ func (f *finding) mirrorsController(r *Result) bool {
 }
 
 // checkInputs says whether the inputs excite the plant, and reach it unchanged.
-func (f *finding) checkInputs(ctx context.Context, v *verdict) {
+func (f *finding) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 	m, plant := len(f.model.Inputs), f.Plant
 	if !plant.Stable() {
 		plant = plant.Stabilised()
@@ -59,7 +60,7 @@ func (f *finding) checkInputs(ctx context.Context, v *verdict) {
 		return
 	}
 	if diagnose.Collinear(f.Sample) {
-		v.doubts.Add("collinear_inputs", "the inputs %s move together, so their effects cannot be told apart: vary them independently", listed(f.model.Inputs))
+		v.Doubt("collinear_inputs", "the inputs %s move together, so their effects cannot be told apart: vary them independently", listed(f.model.Inputs))
 	}
 	variances := make([]float64, len(f.model.Outputs))
 	if innovations := f.innovations(); !innovations.Empty() {
@@ -71,18 +72,18 @@ func (f *finding) checkInputs(ctx context.Context, v *verdict) {
 	parallel.For(m, func(j int) { orders[j] = diagnose.Excitation(plant, f.Sample, j, variances) })
 	if d := f.distortion(ctx); d != nil {
 		code, text := f.describeDistortion(d)
-		v.doubts.Add(code, "%s", text)
+		v.Doubt(code, "%s", text)
 	}
 	// A gain, a lag and a dead time take three patterns, and a fourth has to confirm them.
 	const needed = 4
 	for j, order := range orders {
 		if order < needed && (order > 0 || m == 1) {
-			v.doubts.Add("weak_excitation", "the input %s excites too little: only %d independent patterns of the response stand above "+
+			v.Doubt("weak_excitation", "the input %s excites too little: only %d independent patterns of the response stand above "+
 				"the noise, where a model needs %d; use a richer or larger signal, such as a PRBS", f.model.Inputs[j], order, needed)
 		}
 	}
 	if f.Single {
-		v.remarks.Add("single_step", "the inputs move too seldom to cross-validate on the training data, as in a single step test: "+
+		v.Add("single_step", "the inputs move too seldom to cross-validate on the training data, as in a single step test: "+
 			"only another test can confirm the model")
 	}
 }

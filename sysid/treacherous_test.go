@@ -15,17 +15,17 @@ import (
 // wantDoubt checks that a fit is not trusted, for a reason that it returns, and says what to test next.
 func wantDoubt(t *testing.T, r *sysid.Result, code string) (warning string) {
 	t.Helper()
-	at := slices.Index(r.WarningCodes, code)
+	at := slices.Index(r.Warnings.Codes(), code)
 	if r.Trusted || at < 0 || at >= len(r.Model.Doubts) {
-		t.Fatalf("trusted %v with %v %q, want the doubt %s", r.Trusted, r.WarningCodes, r.Warnings, code)
+		t.Fatalf("trusted %v with %v %q, want the doubt %s", r.Trusted, r.Warnings.Codes(), r.Warnings, code)
 	}
 	if next := r.NextTest; next == nil || next.Samples <= 0 || !(next.Band > 0 && next.Band < 0.5/next.Dt && next.Low[0] < next.High[0]) {
 		t.Errorf("the next test is %+v", next)
 	}
-	if code != "controller_inverse" && !strings.Contains(r.Warnings[at], "u1") {
-		t.Errorf("%q does not name the input", r.Warnings[at])
+	if code != "controller_inverse" && !strings.Contains(r.Warnings[at].Text, "u1") {
+		t.Errorf("%q does not name the input", r.Warnings[at].Text)
 	}
-	return r.Warnings[at]
+	return r.Warnings[at].Text
 }
 
 func clamp(v, low, high float64) float64 { return min(max(v, low), high) }

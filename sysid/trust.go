@@ -9,7 +9,6 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/search"
 )
@@ -24,26 +23,23 @@ const (
 	fitDrop, errorGrowth = 20, 1.5
 )
 
-// verdict collects the warnings that withdraw trust, and those that do not.
-type verdict struct{ doubts, remarks fault.Warnings }
-
 // judge says whether the log supports the model.
 func (f *finding) judge(ctx context.Context, r *Result) {
-	var v verdict
+	var v sysidkit.Warnings
 	f.checkLoop(&v, r)
 	f.checkInputs(ctx, &v)
 	f.checkSpikes(&v)
 	f.checkFits(ctx, &v, r)
 	f.checkGains(&v)
 	if f.opts.Method == Process && !f.Explains {
-		v.remarks.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
+		v.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
 			"and their standard errors leave out what it misses")
 	}
 	if f.Status != sysidkit.Converged && f.Status != "" {
-		v.remarks.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Iterations, f.Status)
+		v.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Iterations, f.Status)
 	}
-	r.Trusted, r.Model.Doubts = len(v.doubts) == 0, v.doubts
-	r.Warnings, r.WarningCodes = slices.Concat(v.doubts, v.remarks).Split()
+	r.Trusted, r.Model.Doubts = v.Trusted(), v.Doubts()
+	r.Warnings = append(v.Doubts(), slices.DeleteFunc(v, func(w sysidkit.Warning) bool { return w.Doubt })...)
 	if !r.Trusted && len(f.model.Inputs) > 0 {
 		r.NextTest = f.nextTest(r.TrainingData)
 	}
@@ -57,7 +53,7 @@ func listed(items []string) string {
 	return strings.Join(items, ", ")
 }
 
-func (f *finding) checkFits(ctx context.Context, v *verdict, r *Result) {
+func (f *finding) checkFits(ctx context.Context, v *sysidkit.Warnings, r *Result) {
 	figure, pick := "simulation", func(s Score) []float64 { return s.SimulationFit }
 	if r.ByPrediction() {
 		figure, pick = "prediction", func(s Score) []float64 { return s.PredictionFit }
@@ -84,22 +80,22 @@ func (f *finding) checkFits(ctx context.Context, v *verdict, r *Result) {
 		}
 	}
 	if len(poor) > 0 {
-		v.doubts.Add("poor_fit", "the %s fit on the %s data is poor for %s: look for an input that was left out or nonlinear behaviour, "+
+		v.Doubt("poor_fit", "the %s fit on the %s data is poor for %s: look for an input that was left out or nonlinear behaviour, "+
 			"or excite the plant more", figure, data, listed(poor))
 	}
 	if len(changed) > 0 {
-		v.doubts.Add("validation_drop", "the simulation fit is much lower on the validation data than on the training data for %s: "+
+		v.Doubt("validation_drop", "the simulation fit is much lower on the validation data than on the training data for %s: "+
 			"the plant or its operating range may have changed", listed(changed))
 	}
 	if len(noisy) > 0 {
-		v.remarks.Add("large_disturbance", "the %s fit on the %s data is low for %s, but what is left does not depend on the inputs, "+
+		v.Add("large_disturbance", "the %s fit on the %s data is low for %s, but what is left does not depend on the inputs, "+
 			"and the error bars allow for it", figure, data, listed(noisy))
 	}
 	if len(unscored) > 0 {
-		v.remarks.Add("not_validated", "there is no fit on the %s data for %s, which is missing or constant there", data, listed(unscored))
+		v.Add("not_validated", "there is no fit on the %s data for %s, which is missing or constant there", data, listed(unscored))
 	}
 	if r.QuietValidation {
-		v.remarks.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
+		v.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
 			"read the training fit, or validate on another test")
 	}
 }
@@ -128,27 +124,27 @@ func (f *finding) changed(ctx context.Context, r *Result, output int) bool {
 	return diagnose.Changed(ctx, measured, simulated)
 }
 
-func (f *finding) checkGains(v *verdict) {
+func (f *finding) checkGains(v *sysidkit.Warnings) {
 	length, radius := float64(f.samples), f.Plant.Radius()
 	integrates := f.Process != nil && radius > 1-1e-12
 	switch slow := math.Pow(radius, length/2) > 1/math.E; {
 	case !f.Plant.Stable() && math.Pow(radius, length) > math.E:
-		v.remarks.Add("unstable", "the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than "+
+		v.Add("unstable", "the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than "+
 			"any stable one: its simulation runs away", radius)
 	case len(f.model.Inputs) == 0:
 	case integrates && f.opts.Form == Integrating:
 	case integrates || slow && f.Explains:
-		v.remarks.Add("integrator", "the model has an integrator, or a mode about as slow as the log is long: "+
+		v.Add("integrator", "the model has an integrator, or a mode about as slow as the log is long: "+
 			"its steady-state gain is not well determined")
 	case f.gainInDoubt() || slow && f.Deviations.Empty():
-		v.doubts.Add("gain_unsure", "the steady-state gain is not well determined: hold the inputs for longer")
+		v.Doubt("gain_unsure", "the steady-state gain is not well determined: hold the inputs for longer")
 	}
 	if !f.Innovates || f.Criterion == search.Likelihood {
 		return
 	}
 	for i, fit := range f.Noise {
 		if kind := kindOf(fit.Model); kind != "" && kind != ColouredNoise && f.slowShare(i) > leastDrift {
-			v.doubts.Add("drift_unmodelled", "%s seems to drift, which %s cannot tell from a slow mode of the plant", f.model.Outputs[i], f.Method)
+			v.Doubt("drift_unmodelled", "%s seems to drift, which %s cannot tell from a slow mode of the plant", f.model.Outputs[i], f.Method)
 			return
 		}
 	}
@@ -187,7 +183,7 @@ func (f *finding) gainInDoubt() bool {
 	return false
 }
 
-func (f *finding) checkSpikes(v *verdict) {
+func (f *finding) checkSpikes(v *sysidkit.Warnings) {
 	counts := make([]int, len(f.model.Outputs))
 	for _, s := range f.spikes {
 		counts[s.output]++
@@ -201,8 +197,8 @@ func (f *finding) checkSpikes(v *verdict) {
 	switch {
 	case len(names) == 0:
 	case f.opts.Robust:
-		v.remarks.Add("spikes_removed", "spikes were left out of the model and its fits in %s", listed(names))
+		v.Add("spikes_removed", "spikes were left out of the model and its fits in %s", listed(names))
 	default:
-		v.doubts.Add("spikes", "there are spikes in %s, which distort the model and its fits", listed(names))
+		v.Doubt("spikes", "there are spikes in %s, which distort the model and its fits", listed(names))
 	}
 }

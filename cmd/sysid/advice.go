@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -21,7 +22,7 @@ func adviceFor(code string) string {
 }
 
 // advised returns the warnings as the command shows them.
-func advised(warnings fault.Warnings) fault.Warnings {
+func advised(warnings sysidkit.Warnings) sysidkit.Warnings {
 	warnings = slices.Clone(warnings)
 	for i, warning := range warnings {
 		warnings[i].Text += adviceFor(warning.Code)

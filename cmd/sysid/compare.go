@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
@@ -39,7 +40,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 			data := loaded.Data
 			rows := [][]string{{"model", "order", "output", "simulation fit", "one-step prediction fit"}}
 			var scores []object
-			var warnings fault.Warnings
+			var warnings sysidkit.Warnings
 			var disturbed []string
 			for i, path := range paths {
 				for _, doubt := range models[i].Doubts {
@@ -64,7 +65,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 				}
 			}
 			warnings = append(warnings, warningsOfLogs(loaded)...)
-			shown, _ := advised(warnings).Split()
+			shown := advised(warnings).Texts()
 			if err := writeFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, shown)); err != nil {
 				return err
 			}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -59,7 +60,7 @@ models and the fit's doubts are carried over.`,
 	return cmd
 }
 
-func convertWarnings(before, after *lti.Model, method lti.Method) fault.Warnings {
+func convertWarnings(before, after *lti.Model, method lti.Method) sysidkit.Warnings {
 	warnings := inheritedWarnings(after, before)
 	from, _, _ := before.Dims()
 	to, _, _ := after.Dims()

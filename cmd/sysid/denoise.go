@@ -81,7 +81,7 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
 	}
-	d.warnings = append(d.warnings, fault.Paired(d.result.Warnings, d.result.WarningCodes)...)
+	d.warnings = append(d.warnings, d.result.Warnings...)
 	if err := writeFiles(cmd.Context(), outfile{f.output, d.writeCSV}, outfile{f.page, d.writePage}); err != nil {
 		return err
 	}
@@ -134,7 +134,7 @@ func (f *denoiseFlags) options(inputs int, names []string) (rankopt.DenoiseOptio
 // leave pieces too short for the lag, which are left out unless all are.
 func newDenoised(loaded *logfile.Result, paths []string, lag int) *denoised {
 	data := loaded.Data
-	d := &denoised{loaded: loaded, paths: paths, lag: lag, warnings: fault.Paired(loaded.Warnings, loaded.WarningCodes),
+	d := &denoised{loaded: loaded, paths: paths, lag: lag, warnings: loaded.Warnings,
 		names: slices.Concat(data.Inputs, data.Outputs), units: make([]string, len(data.Inputs)+len(data.Outputs))}
 	copy(d.units, data.InputUnits)
 	copy(d.units[len(data.Inputs):], data.OutputUnits)

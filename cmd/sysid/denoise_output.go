@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/logfile"
@@ -27,7 +27,7 @@ type denoised struct {
 	// numbered says that nothing but a column of their own would tell them apart.
 	numbered bool
 	result   *rankopt.DenoiseResult
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 func (d *denoised) writeCSV(w io.Writer) error {
@@ -141,7 +141,7 @@ func (d *denoised) summary(output string) *summary {
 }
 
 func (d *denoised) writePage(w io.Writer) error {
-	warnings, _ := advised(d.warnings).Split()
+	warnings := advised(d.warnings).Texts()
 	page := report.Page{Title: reportSource(d.paths), Facts: d.facts(), Warnings: warnings}
 	// Experiments follow one another, with a missing value to end each line.
 	label, step := "time (s)", d.loaded.Data.Dt

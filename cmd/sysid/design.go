@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
@@ -40,7 +41,7 @@ type designOutcome struct {
 	title    string
 	fields   object
 	text     summary
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 	trusted  bool
 	// loop is nil for an observer.
 	loop *control.Loop
@@ -106,7 +107,7 @@ func (r *designRun) attach(cmd *cobra.Command, systemFlag string, design func(*l
 }
 
 func (r *designRun) save(cmd *cobra.Command, outcome *designOutcome, others ...outfile) error {
-	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(outcome.warnings).Split()
+	outcome.fields["warnings"], outcome.fields["warning_codes"] = advised(outcome.warnings).Texts(), outcome.warnings.Codes()
 	writeJSON := func(w io.Writer) error { return json.NewEncoder(w).Encode(jsonValue(outcome.fields)) }
 	writeReport := func(w io.Writer) error { return outcome.writeReport(cmd.Context(), w) }
 	files := []outfile{{r.output, writeJSON}, modelFile(r.system, outcome.system), {r.report, writeReport}}

@@ -18,7 +18,7 @@ const designMostChannels = 8
 
 func (o *designOutcome) writeReport(ctx context.Context, w io.Writer) (err error) {
 	page := report.Page{Title: o.title, Facts: o.own, Verdict: o.verdict, Grade: report.Poor, Tables: o.tables}
-	page.Warnings, _ = advised(o.warnings).Split()
+	page.Warnings = advised(o.warnings).Texts()
 	if o.charts != nil {
 		if page.Charts, err = o.charts(); err != nil {
 			return err

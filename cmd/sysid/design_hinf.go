@@ -54,7 +54,7 @@ W1 = (s/M + B)/(s + B*E). For W2 take 1 over the largest gain that K may have.`,
 		}
 		order, _, _ := hinf.Controller.Dims()
 		outcome = &designOutcome{
-			title: "H∞ controller", warnings: fault.Paired(hinf.Warnings, hinf.WarningCodes), loop: &hinf.Loop,
+			title: "H∞ controller", warnings: hinf.Warnings, loop: &hinf.Loop,
 			fields: object{"gamma": hinf.Gamma, "method": hinf.Method, "order": order},
 		}
 		text, meaning := &outcome.text, "the weights are met"

@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/report"
 )
@@ -31,7 +30,7 @@ A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		}
 		_, inputs, outputs := model.Dims()
 		outcome := &designOutcome{
-			title: "Kalman filter", warnings: fault.Paired(filter.Warnings, filter.WarningCodes), trusted: filter.Trusted,
+			title: "Kalman filter", warnings: filter.Warnings, trusted: filter.Trusted,
 			system: filter.Observer,
 			charts: func() ([]report.Chart, error) { return observerCharts(filter.Observer, inputs, outputs) },
 			fields: object{

@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -37,7 +36,7 @@ such as 1,10,0.5, or a file.`,
 			return nil, err
 		}
 		outcome := &designOutcome{
-			title: "LQG controller", warnings: fault.Paired(lqg.Warnings, lqg.WarningCodes), loop: &lqg.Loop,
+			title: "LQG controller", warnings: lqg.Warnings, loop: &lqg.Loop,
 			fields: object{"K": lqg.K, "N": lqg.N, "L": lqg.L, "states": lqg.States},
 		}
 		regulatorSummary(&outcome.text, model, lqg.K, lqg.N, lqg.States, cost)

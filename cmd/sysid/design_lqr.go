@@ -35,7 +35,7 @@ I), a diagonal such as 1,10,0.5, or a file.`,
 			return nil, err
 		}
 		outcome := &designOutcome{
-			title: "Linear-quadratic regulator", warnings: fault.Paired(lqr.Warnings, lqr.WarningCodes), loop: &lqr.Loop,
+			title: "Linear-quadratic regulator", warnings: lqr.Warnings, loop: &lqr.Loop,
 			fields: object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "residual": lqr.Residual},
 		}
 		regulatorSummary(&outcome.text, model, lqr.K, lqr.N, lqr.States, opts)

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -45,7 +44,7 @@ code is 1 if there is no such P.`,
 				text.line("%s: decays at %s/s or faster", modelPrintable(path), modelNumber(certificate.Decay[i]))
 			}
 			return emit(cmd, object{"P": certificate.P, "decay": certificate.Decay, "trusted": certificate.Trusted},
-				&text, fault.Paired(certificate.Warnings, certificate.WarningCodes))
+				&text, certificate.Warnings)
 		},
 	}
 }

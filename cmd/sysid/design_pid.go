@@ -68,7 +68,7 @@ func designOneChannel(choice string, labels []string, kind, flag string) (int, e
 func designPIDOutcome(pid *control.PIDResult, input, output string) *designOutcome {
 	m, y0, u0 := pid.Margins, pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
 	outcome := &designOutcome{
-		title: "PID controller", warnings: fault.Paired(pid.Warnings, pid.WarningCodes), loop: &pid.Loop,
+		title: "PID controller", warnings: pid.Warnings, loop: &pid.Loop,
 		fields: object{
 			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
 			"setpoint_weight": pid.SetpointWeight, "overshoot": pid.Overshoot, "sensitivity": pid.Sensitivity,

@@ -35,7 +35,7 @@ With dead time, the controller applies K to the state that it predicts.`,
 			return nil, err
 		}
 		outcome := &designOutcome{
-			title: "Pole placement", warnings: fault.Paired(placed.Warnings, placed.WarningCodes), loop: &placed.Loop,
+			title: "Pole placement", warnings: placed.Warnings, loop: &placed.Loop,
 			fields: object{"K": placed.K, "N": placed.N},
 		}
 		inputs, _ := designLabels(model)

@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/report"
@@ -38,7 +37,7 @@ gain exists.`,
 		}
 		inputs, _ := designLabels(model)
 		outcome := &designOutcome{
-			title: "Static output feedback", warnings: fault.Paired(sof.Warnings, sof.WarningCodes), loop: &sof.Loop,
+			title: "Static output feedback", warnings: sof.Warnings, loop: &sof.Loop,
 			fields: object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations},
 			charts: func() ([]report.Chart, error) { return designConvergenceCharts(sof.History), nil },
 		}

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 )
 
 // object is a JSON object. In its values NaN and Inf become null, a complex
@@ -50,7 +50,7 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return asked
 }
 
-func printWarnings(cmd *cobra.Command, warnings fault.Warnings) {
+func printWarnings(cmd *cobra.Command, warnings sysidkit.Warnings) {
 	for _, warning := range advised(warnings) {
 		cmd.PrintErrln("warning:", warning.Text)
 	}
@@ -58,7 +58,7 @@ func printWarnings(cmd *cobra.Command, warnings fault.Warnings) {
 
 // emit ends a command: warnings go to standard error, and either the fields
 // or the summary to standard output. The summary ends with the files written.
-func emit(cmd *cobra.Command, fields object, text *summary, warnings fault.Warnings) error {
+func emit(cmd *cobra.Command, fields object, text *summary, warnings sysidkit.Warnings) error {
 	printWarnings(cmd, warnings)
 	if !wantsJSON(cmd) {
 		for _, path := range writesOf(cmd.Context()).files() {
@@ -67,7 +67,7 @@ func emit(cmd *cobra.Command, fields object, text *summary, warnings fault.Warni
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text.String())
 		return err
 	}
-	fields["warnings"], fields["warning_codes"] = advised(warnings).Split()
+	fields["warnings"], fields["warning_codes"] = advised(warnings).Texts(), warnings.Codes()
 	return json.NewEncoder(cmd.OutOrStdout()).Encode(jsonValue(fields))
 }
 

@@ -103,7 +103,7 @@ func exciteKind(kind excite.Kind, opts *excite.Options, cmd *cobra.Command) *cob
 		if err != nil {
 			return err
 		}
-		return emit(cmd, fields, &text, fault.Paired(signal.Warnings, signal.WarningCodes))
+		return emit(cmd, fields, &text, signal.Warnings)
 	}
 	return cmd
 }

@@ -75,7 +75,7 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	var content bytes.Buffer
 	var text summary
-	model, warnings := file.model, fault.Warnings(slices.Clone(file.model.Doubts))
+	model, warnings := file.model, slices.Clone(file.model.Doubts)
 	if len(warnings) > 0 && f.output != "" {
 		text.line("NOT TRUSTED: see the warnings, which the exported file repeats.")
 	}
@@ -133,7 +133,7 @@ func (f *exportFlags) check(cmd *cobra.Command) error {
 
 // writeModel returns the model as it was written.
 func (f *exportFlags) writeModel(
-	w io.Writer, model *lti.Model, text *summary, warnings *fault.Warnings,
+	w io.Writer, model *lti.Model, text *summary, warnings *sysidkit.Warnings,
 ) (written *lti.Model, err error) {
 	switch {
 	case f.dt != 0 || f.limits.Low != nil || f.limits.High != nil:
@@ -159,7 +159,7 @@ func (f *exportFlags) writeModel(
 }
 
 // writeController returns the controller as it was written.
-func (f *exportFlags) writeController(w io.Writer, design *designFile, text *summary, warnings *fault.Warnings) (*lti.Model, error) {
+func (f *exportFlags) writeController(w io.Writer, design *designFile, text *summary, warnings *sysidkit.Warnings) (*lti.Model, error) {
 	// Beyond this share of the delay margin, the hold's half a sample changes the loop visibly.
 	const harmlessDelay = 0.1
 	controller, err := sampledController(design.model, f.dt)

@@ -114,7 +114,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	all := fitWarnings(result, warnings)
-	result.Warnings, result.WarningCodes = advised(all).Split()
+	result.Warnings = advised(all)
 	if err := writeFiles(cmd.Context(), modelFile(f.output, result.Model), fitReportFile(f.report, paths, result)); err != nil {
 		return err
 	}
@@ -125,8 +125,8 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 
 // fitWarnings returns those of the fit and of the logs. It adds the test to run
 // next to the model's doubts, so that later commands repeat it.
-func fitWarnings(r *sysid.Result, ofLogs fault.Warnings) fault.Warnings {
-	doubts, rest := fault.Warnings(r.Model.Doubts), fault.Paired(r.Warnings, r.WarningCodes)[len(r.Model.Doubts):]
+func fitWarnings(r *sysid.Result, ofLogs sysidkit.Warnings) sysidkit.Warnings {
+	doubts, rest := r.Model.Doubts, r.Warnings[len(r.Model.Doubts):]
 	if test := r.NextTest; test != nil {
 		levels := func(values []float64) string {
 			var texts []string
@@ -136,7 +136,7 @@ func fitWarnings(r *sysid.Result, ofLogs fault.Warnings) fault.Warnings {
 			return strings.Join(texts, ",")
 		}
 		call := exciteCall(r.Model, control.Test{Dt: test.Dt, Samples: test.Samples, Band: test.Band})
-		doubts.Add("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s --low=%s --high=%s",
+		doubts.Doubt("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s --low=%s --high=%s",
 			call, levels(test.Low), levels(test.High))
 	}
 	r.Model.Doubts = doubts

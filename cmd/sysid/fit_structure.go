@@ -86,7 +86,7 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 		return fitFailure(cmd, paths, warnings, err)
 	}
 	found := structureFinding(result)
-	found.warnings = append(fault.Paired(result.Warnings, result.WarningCodes), warnings...)
+	found.warnings = append(result.Warnings, warnings...)
 	return found.deliver(cmd, paths, findingFiles{output: f.output, report: f.report})
 }
 

@@ -78,7 +78,7 @@ func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if err != nil {
 		return err
 	}
-	response, warnings := withinBand(read.Response, f.band), fault.Paired(read.Warnings, read.WarningCodes)
+	response, warnings := withinBand(read.Response, f.band), read.Warnings
 	response.Inputs = cmp.Or(f.inputs, response.Inputs, 1)
 
 	var erase func()
@@ -94,12 +94,12 @@ func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	}
 	found.fact("Columns: %s.", modelPrintable(strings.Join(read.Notes[:min(len(read.Notes), 7)], ", ")))
 	found.fields["columns"] = read.Notes
-	found.warnings = append(warnings, fault.Paired(result.Warnings, result.WarningCodes)...)
+	found.warnings = append(warnings, result.Warnings...)
 	return found.deliver(cmd, paths, f.files)
 }
 
 // fitFailure shows what was odd about the files, which often explains the error, and names them in it.
-func fitFailure(cmd *cobra.Command, paths []string, warnings fault.Warnings, err error) error {
+func fitFailure(cmd *cobra.Command, paths []string, warnings sysidkit.Warnings, err error) error {
 	printWarnings(cmd, warnings)
 	if errors.Is(err, sysidkit.ErrOption) {
 		return err

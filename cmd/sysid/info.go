@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -109,7 +108,7 @@ func (f *infoFacts) gather(ctx context.Context, progress func(sysidkit.Progress)
 	return nil
 }
 
-func (f *infoFacts) warnings() fault.Warnings {
+func (f *infoFacts) warnings() sysidkit.Warnings {
 	warnings := inheritedWarnings(f.model)
 	switch {
 	case !f.stable:

@@ -55,7 +55,7 @@ func (f *infoFacts) reportFile(path, source string) outfile {
 
 func (f *infoFacts) pageText(name string) report.Page {
 	page := report.Page{Title: "Model " + name, Verdict: "The model is stable.", Facts: f.headlines()}
-	page.Warnings, _ = advised(f.warnings()).Split()
+	page.Warnings = advised(f.warnings()).Texts()
 	switch {
 	case len(f.model.Doubts) > 0:
 		page.Verdict, page.Grade = infoDistrust, report.Poor

@@ -3,7 +3,7 @@ package main
 import (
 	"slices"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
 )
 
@@ -11,10 +11,10 @@ func hasErrorBars(m *lti.Model) bool { return m.Covariance != nil || m.Covarianc
 
 // inheritedWarnings repeats the doubts of a model that was made from others, and
 // says what of theirs it could not keep.
-func inheritedWarnings(made *lti.Model, sources ...*lti.Model) fault.Warnings {
-	var warnings fault.Warnings
+func inheritedWarnings(made *lti.Model, sources ...*lti.Model) sysidkit.Warnings {
+	var warnings sysidkit.Warnings
 	for _, doubt := range made.Doubts {
-		warnings.Add(doubt.Code, "%s", modelPrintable(doubt.Text)) // It comes from a file.
+		warnings.Doubt(doubt.Code, "%s", modelPrintable(doubt.Text)) // It comes from a file.
 	}
 	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
 	if lost(hasErrorBars) {

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/sysid/logfile"
 	"example.com/sysidkit/sysid/report"
 )
@@ -99,8 +99,8 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 	return strings.Join(words, " ")
 }
 
-func (s inspected) warnings() fault.Warnings {
-	return fault.Paired(s.found.Warnings, s.found.WarningCodes)
+func (s inspected) warnings() sysidkit.Warnings {
+	return s.found.Warnings
 }
 
 func (s inspected) role(channel logfile.Channel) string {
@@ -172,7 +172,7 @@ func (s inspected) summary() *summary {
 		text.line("\nThe roles are a guess. If they are right, try next:\n  %s", s.next)
 	case s.next != "":
 		text.line("\nTry next:\n  %s", s.next)
-	case !slices.Contains(s.found.WarningCodes, "frequency_table") && !slices.Contains(s.found.WarningCodes, "nothing_varies"):
+	case !s.found.Warnings.Has("frequency_table") && !s.found.Warnings.Has("nothing_varies"):
 		text.line("\nNeither the names nor the signals show which columns are inputs. Choose them with -u, and the outputs with -y.")
 	}
 	return text
@@ -208,7 +208,7 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 func (s inspected) writePage(w io.Writer) error {
 	const mostCharts = 48
 	page := report.Page{Title: reportSource([]string{s.log.Source}), Facts: s.facts()}
-	page.Warnings, _ = advised(s.warnings()).Split()
+	page.Warnings = advised(s.warnings()).Texts()
 	if s.next != "" {
 		page.Facts = append(page.Facts, "Try next: "+s.next)
 	}

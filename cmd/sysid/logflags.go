@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/logfile"
@@ -76,6 +77,6 @@ func (f *logFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, er
 	return loaded, err
 }
 
-func warningsOfLogs(loaded *logfile.Result) fault.Warnings {
-	return fault.Paired(loaded.Warnings, loaded.WarningCodes)
+func warningsOfLogs(loaded *logfile.Result) sysidkit.Warnings {
+	return loaded.Warnings
 }

@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/report"
@@ -34,14 +33,14 @@ func (l checkedLoop) peak() float64 {
 
 func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *designOutcome {
 	outcome := &designOutcome{
-		title: "Closed loop", warnings: fault.Paired(worst.Warnings, worst.WarningCodes), loop: &worst.Loop, simulation: simulation,
+		title: "Closed loop", warnings: worst.Warnings, loop: &worst.Loop, simulation: simulation,
 		fields: object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)},
 	}
 	text := &outcome.text
 	var models []object
 	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}
 	for _, loop := range loops {
-		fields := object{"file": loop.path, "trusted": loop.Trusted, "warnings": loop.Warnings, "warning_codes": loop.WarningCodes}
+		fields := object{"file": loop.path, "trusted": loop.Trusted, "warnings": loop.Warnings.Texts(), "warning_codes": loop.Warnings.Codes()}
 		loopFields(fields, &loop.Loop)
 		delete(fields, "controller")
 		row := []string{modelPrintable(loop.path), map[bool]string{false: "no", true: "yes"}[loop.Trusted], "unknown", "", ""}

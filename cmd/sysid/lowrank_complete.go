@@ -127,5 +127,5 @@ func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *com
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations,
 		"rank": result.Rank, "singular_values": result.Values,
 		"residual": result.Residual, "held_back_error": result.HeldBackError,
-	}, &text, file.warningsWith(result.Warnings, result.WarningCodes))
+	}, &text, file.warningsWith(result.Warnings))
 }

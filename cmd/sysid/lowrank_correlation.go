@@ -55,7 +55,7 @@ each sample, as a log has; its time is left out.`,
 			return emit(cmd, object{
 				"columns": job.Cols, "rank": result.Rank, "distance": result.Distance,
 				"status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
+			}, &text, job.warningsWith(result.Warnings))
 		},
 	}
 	job.register(cmd, "", "the correlation matrix")

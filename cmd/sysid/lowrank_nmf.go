@@ -52,7 +52,7 @@ and W has their amounts. Every cell must be known and not negative.`,
 			return emit(cmd, object{
 				"rows": job.Rows, "columns": job.Cols, "rank": rank, "misfit": result.Misfit,
 				"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
+			}, &text, job.warningsWith(result.Warnings))
 		},
 	}
 	job.register(cmd, "auto, hals or anls", "the product W·H")

@@ -87,5 +87,5 @@ func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Resul
 	return emit(cmd, object{
 		"columns": job.Cols, "lambda": result.Lambda, "links": links,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
+	}, &text, job.warningsWith(result.Warnings))
 }

@@ -98,5 +98,5 @@ func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
 		"rows": job.Rows, "columns": job.Cols, "rank": result.Rank,
 		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, job.warningsWith(result.Warnings, result.WarningCodes))
+	}, &text, job.warningsWith(result.Warnings))
 }

@@ -11,7 +11,6 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt/sparse"
 	"example.com/sysidkit/sysid"
 )
@@ -64,7 +63,7 @@ which under feedback need not be what causes.`,
 			if err := writeFiles(cmd.Context(), matrixOutput(output, append([]string{"lambda"}, names...), path)); err != nil {
 				return err
 			}
-			return selectReport(cmd, names, lags, selection, fault.Paired(loaded.Warnings, loaded.WarningCodes))
+			return selectReport(cmd, names, lags, selection, loaded.Warnings)
 		},
 	}
 	logs.register(cmd)
@@ -93,7 +92,7 @@ func selectJoined(data sysid.Data) (u, y mat.Matrix) {
 	return join(func(e sysid.Experiment) mat.Matrix { return e.U }), join(func(e sysid.Experiment) mat.Matrix { return e.Y })
 }
 
-func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings fault.Warnings) error {
+func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings sysidkit.Warnings) error {
 	var text summary
 	text.line("samples   %d, with %d lags", selection.Samples, lags)
 	text.line("method    %s, %s, lambda %.3g", selection.Method, selection.Status, selection.Lambda)
@@ -119,5 +118,5 @@ func selectReport(cmd *cobra.Command, names []string, lags int, selection *spars
 		"inputs": names, "selected": selected, "importance": selection.Importance,
 		"lags": lags, "samples": selection.Samples, "lambda": selection.Lambda, "path": path,
 		"method": selection.Method, "status": selection.Status, "iterations": selection.Iterations, "residual": selection.Residual,
-	}, &text, append(warnings, fault.Paired(selection.Warnings, selection.WarningCodes)...))
+	}, &text, append(warnings, selection.Warnings...))
 }

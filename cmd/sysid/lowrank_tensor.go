@@ -73,7 +73,7 @@ keeps the layout, the header and the known cells.`,
 			if err != nil {
 				return err
 			}
-			return tensorReport(cmd, array, result, job.warningsWith(result.Warnings, result.WarningCodes))
+			return tensorReport(cmd, array, result, job.warningsWith(result.Warnings))
 		},
 	}
 	job.register(cmd, "auto, nuclear or cp", "the filled array")
@@ -113,7 +113,7 @@ func tensorWriteFactors(w io.Writer, factors []*mat.Dense) error {
 	return table.WriteCSV(w, header, mat.NewDense(all.Rows, 2, places), all.Dense())
 }
 
-func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings fault.Warnings) error {
+func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings sysidkit.Warnings) error {
 	missing := len(array.Data) - len(slices.DeleteFunc(array.Data, math.IsNaN))
 	var text summary
 	text.line("shape    %v, %d cells filled", array.Shape, missing)

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt/matrixfile"
@@ -35,7 +36,7 @@ func (f *matrixFlags) register(cmd *cobra.Command) {
 // matrixFile is a matrix as read, with the warnings that the command will print.
 type matrixFile struct {
 	*matrixfile.Matrix
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 // read reads the matrix at path, where "-" is standard input.
@@ -53,12 +54,12 @@ func (f *matrixFlags) read(cmd *cobra.Command, path string) (*matrixFile, error)
 	if m.Shape != nil && !f.arrays {
 		return nil, fault.Input("%s holds an array of shape %v, not a matrix: see 'sysid lowrank tensor'", path, m.Shape)
 	}
-	return &matrixFile{Matrix: m, warnings: fault.Paired(m.Warnings, m.WarningCodes)}, nil
+	return &matrixFile{Matrix: m, warnings: m.Warnings}, nil
 }
 
 // warningsWith returns the file's warnings and then a result's.
-func (f *matrixFile) warningsWith(texts, codes []string) fault.Warnings {
-	return append(f.warnings, fault.Paired(texts, codes)...)
+func (f *matrixFile) warningsWith(more sysidkit.Warnings) sysidkit.Warnings {
+	return append(f.warnings, more...)
 }
 
 // blame names the file in an error about its contents.

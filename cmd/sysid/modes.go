@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
@@ -79,12 +80,12 @@ func (f *modesFlags) run(cmd *cobra.Command, paths []string) error {
 		return fitFailure(cmd, paths, warnings, err)
 	}
 	found := modesFinding(loaded.Data, result)
-	found.warnings = append(fault.Paired(result.Warnings, result.WarningCodes), warnings...)
+	found.warnings = append(result.Warnings, warnings...)
 	return found.deliver(cmd, paths, f.files)
 }
 
 // load reads the logs. Where no outputs are named, it takes every signal that is no input.
-func (f *modesFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, fault.Warnings, error) {
+func (f *modesFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, sysidkit.Warnings, error) {
 	opts, err := f.logs.options(cmd)
 	if err != nil {
 		return nil, nil, err
@@ -95,7 +96,7 @@ func (f *modesFlags) load(cmd *cobra.Command, paths []string) (*logfile.Result, 
 			return nil, nil, err
 		}
 	}
-	var notes fault.Warnings
+	var notes sysidkit.Warnings
 	loaded, err := logfile.Assemble(logs, opts)
 	if opts.Outputs == nil && errors.Is(err, table.ErrAbsent) {
 		if opts.Inputs == nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/report"
@@ -24,7 +25,7 @@ type finding struct {
 	// tables each have a header row.
 	tables   [][][]string
 	charts   func() ([]report.Chart, error)
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 // findingFiles are the files that a finding may be written to.
@@ -78,7 +79,7 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 
 func (f *finding) writeReport(w io.Writer, title string) (err error) {
 	page := report.Page{Title: title, Verdict: f.verdict(), Facts: f.facts}
-	page.Warnings, _ = advised(f.warnings).Split()
+	page.Warnings = advised(f.warnings).Texts()
 	if !f.trusted() {
 		page.Grade = report.Poor
 	} else if len(f.warnings) > 0 {

@@ -59,7 +59,7 @@ is the lowest whose bound meets --tol.`,
 			return emit(cmd, object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
 				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
-			}, &text, append(inheritedWarnings(result.Model, model), fault.Paired(result.Warnings, result.WarningCodes)...))
+			}, &text, append(inheritedWarnings(result.Model, model), result.Warnings...))
 		},
 	}
 	cmd.Flags().IntVar(&opts.Order, "order", 0, "the number of states to keep, `N`")

@@ -66,7 +66,7 @@ func sdpRun(cmd *cobra.Command, path, output string, opts sdp.Options) error {
 		"dimacs": result.DIMACS, "residual": result.Residual, "iterations": result.Iterations,
 		"variables": size.Variables, "blocks": size.Constraints, "x": result.X,
 	}
-	if err := emit(cmd, fields, sdpSummary(size, result), fault.Paired(result.Warnings, result.WarningCodes)); err != nil {
+	if err := emit(cmd, fields, sdpSummary(size, result), result.Warnings); err != nil {
 		return err
 	}
 	if result.Status == sysidkit.Stalled || result.Status == sysidkit.IterationLimit {

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
@@ -86,7 +87,7 @@ the level and trend of a disturbance model.`,
 }
 
 // simulateAll returns the response in each experiment, and all warnings.
-func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, fault.Warnings, error) {
+func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, sysidkit.Warnings, error) {
 	model, err := loaded.MatchModel(model)
 	if err != nil {
 		return nil, nil, err

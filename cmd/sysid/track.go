@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
@@ -137,7 +138,7 @@ type tracking struct {
 	trace        []tracePoint
 	every, waits int
 	latest       float64
-	warnings     fault.Warnings
+	warnings     sysidkit.Warnings
 	// onEstimate and onChange, if set, hear of each at once.
 	onEstimate func(tracePoint)
 	onChange   func(track.Change)

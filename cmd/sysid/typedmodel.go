@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -111,7 +112,7 @@ func (t *typedModel) finished(cmd *cobra.Command, model *lti.Model) (*lti.Model,
 }
 
 // emitNewModel ends a command that has made a model.
-func emitNewModel(cmd *cobra.Command, model *lti.Model, path string, warnings fault.Warnings) error {
+func emitNewModel(cmd *cobra.Command, model *lti.Model, path string, warnings sysidkit.Warnings) error {
 	if err := writeFiles(cmd.Context(), modelFile(path, model)); err != nil {
 		return err
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"testing"
 
 	"example.com/sysidkit"
@@ -30,13 +29,5 @@ func TestCodesSurviveWrapping(t *testing.T) {
 	err := fmt.Errorf("log.csv: %w", WithCode("no_time", Input("the log has no time")))
 	if Code(err) != "no_time" || !errors.Is(err, sysidkit.ErrInput) || err.Error() != "log.csv: the log has no time" {
 		t.Errorf("got %q with code %q", err, Code(err))
-	}
-}
-
-func TestWarningsSplitAndPair(t *testing.T) {
-	var warnings Warnings
-	warnings.Add("poor_fit", "the fit is %d%%", 12)
-	if again := Paired(warnings.Split()); !slices.Equal(again, warnings) || again[0].Text != "the fit is 12%" {
-		t.Errorf("got %v from %v", again, warnings)
 	}
 }

@@ -106,12 +106,12 @@ func (o Outcome) Err(ctx context.Context) error {
 }
 
 // Doubts warns that the loop stopped short, if it did.
-func (o Outcome) Doubts() (doubts fault.Warnings) {
+func (o Outcome) Doubts() (doubts sysidkit.Warnings) {
 	switch o.Status {
 	case sysidkit.IterationLimit:
-		doubts.Add(CodeIterationLimit, "the iterations ran out at a residual of %.2g, above the tolerance", o.Residual)
+		doubts.Doubt(CodeIterationLimit, "the iterations ran out at a residual of %.2g, above the tolerance", o.Residual)
 	case sysidkit.Stalled:
-		doubts.Add(CodeStalled, "progress stalled at a residual of %.2g, above the tolerance", o.Residual)
+		doubts.Doubt(CodeStalled, "progress stalled at a residual of %.2g, above the tolerance", o.Residual)
 	}
 	return doubts
 }

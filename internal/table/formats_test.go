@@ -37,7 +37,7 @@ func TestWorkbook(t *testing.T) {
 	must(err)
 	table := mustRead(t, file.String(), Options{})
 	want := "When=[1.7092872e+09 1.7092872015e+09 1.709287203e+09] Heater|%=[1.234 2.5 1] y=[0.123456789012345 NaN NaN]"
-	if got := describe(table); got != want || table.Place(2) != "line 6" || !strings.Contains(strings.Join(table.WarningCodes, ""), "chosen_sheet") {
+	if got := describe(table); got != want || table.Place(2) != "line 6" || !strings.Contains(strings.Join(table.Warnings.Codes(), ""), "chosen_sheet") {
 		t.Errorf("got %s to %s with %q", got, table.Place(2), table.Warnings)
 	}
 	if _, err := Read(t.Context(), file, "log", Options{Sheet: "3"}); err == nil || !strings.Contains(err.Error(), `"Run"`) {

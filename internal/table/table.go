@@ -11,6 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/parallel"
@@ -142,9 +143,8 @@ type Table struct {
 	// Others holds the arrays of the file that have other lengths.
 	Others []*Table
 	// Notes and Warnings do not repeat Source.
-	Notes, Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Notes    []string
+	Warnings sysidkit.Warnings
 
 	anchors []anchor
 }
@@ -196,8 +196,7 @@ func (t *Table) note(format string, args ...any) {
 }
 
 func (t *Table) warn(code, format string, args ...any) {
-	t.WarningCodes = append(t.WarningCodes, code)
-	t.Warnings = append(t.Warnings, fmt.Sprintf(format, args...))
+	t.Warnings.Add(code, format, args...)
 }
 
 func checkSize(rows, columns int) error {

@@ -192,7 +192,7 @@ func TestQuirks(t *testing.T) {
 			if got := describe(table); got != c.want {
 				t.Errorf("got  %s\nwant %s", got, c.want)
 			}
-			if all := strings.Join(slices.Concat(table.Warnings, table.WarningCodes), "\n"); !strings.Contains(all, c.warning) || c.warning == "" && all != "" {
+			if all := strings.Join(slices.Concat(table.Warnings.Texts(), table.Warnings.Codes()), "\n"); !strings.Contains(all, c.warning) || c.warning == "" && all != "" {
 				t.Errorf("warnings %q, want %q", all, c.warning)
 			}
 		})

@@ -50,7 +50,7 @@ func spellOut(model *lti.Model) (spelledOut, error) {
 		Inputs: named(model.Inputs, "u", m), Outputs: named(model.Outputs, "y", p),
 		InputUnits: padded(model.InputUnits, m), OutputUnits: padded(model.OutputUnits, p),
 	}
-	spelled.Doubts, spelled.DoubtCodes = fault.Warnings(model.Doubts).Split()
+	spelled.Doubts, spelled.DoubtCodes = model.Doubts.Texts(), model.Doubts.Codes()
 	if d := model.Disturbance; d != nil {
 		w, _ := d.A.Dims()
 		spelled.Matrices = append(spelled.Matrices,

@@ -9,7 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lti/export"
 )
@@ -18,7 +18,7 @@ func TestMATKeepsDoubtsAndDisturbance(t *testing.T) {
 	one := func(v float64) *mat.Dense { return mat.NewDense(1, 1, []float64{v}) }
 	plain := lti.Model{A: one(0.5), B: one(1), C: one(2), Dt: 1}
 	doubted := plain
-	doubted.Doubts = fault.Paired([]string{"it drifts by 4 °C", "the log is short"}, []string{"drift", "short"})
+	doubted.Doubts = sysidkit.Warnings{{Code: "drift", Text: "it drifts by 4 °C", Doubt: true}, {Code: "short", Text: "the log is short", Doubt: true}}
 	doubted.Disturbance = &lti.Disturbance{
 		A: mat.NewDense(2, 2, []float64{1, 1, 0, 1}), K: mat.NewDense(2, 1, []float64{0.1, 0.01}), C: mat.NewDense(1, 2, []float64{1, 0}),
 	}

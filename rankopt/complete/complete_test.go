@@ -211,7 +211,7 @@ func TestWarningsNameWhatIsNotDetermined(t *testing.T) {
 		"degrees of freedom": solve(t, dense.Wrap(2, 2, []float64{1, 2, nan, 9}), Options{Method: ADAL}),
 		"far from low rank":  solve(t, gaussian(rand.New(rand.NewPCG(7, 1)), 12, 12), Options{}),
 	} {
-		if !strings.Contains(strings.Join(result.Warnings, "\n"), want) {
+		if !strings.Contains(strings.Join(result.Warnings.Texts(), "\n"), want) {
 			t.Errorf("no %q in %q", want, result.Warnings)
 		}
 	}

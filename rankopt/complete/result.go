@@ -10,7 +10,6 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
@@ -35,9 +34,7 @@ type Result struct {
 	// fit, and so estimates the error of the filled entries. It is NaN when
 	// none were: only [Auto] holds any back.
 	HeldBackError float64
-	Warnings      []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings      sysidkit.Warnings
 
 	rows, cols int
 }
@@ -90,7 +87,7 @@ func (r *run) result(problem *Problem, x lowrank.SVD) *Result {
 }
 
 func (r *Result) warn(problem *Problem) {
-	var warnings fault.Warnings
+	var warnings sysidkit.Warnings
 	switch r.Status {
 	case sysidkit.IterationLimit:
 		warnings.Add(iterate.CodeIterationLimit, "%s stopped at its limit of %d iterations, with a residual of %.2g",
@@ -120,7 +117,7 @@ func (r *Result) warn(problem *Problem) {
 		warnings.Add("completion_poor_prediction", "the error on held-back entries is %.0f%% of their size: "+
 			"the matrix is far from low rank, or too little of it is known", 100*r.HeldBackError)
 	}
-	r.Warnings, r.WarningCodes = warnings.Split()
+	r.Warnings = warnings
 }
 
 // tooFew names the rows or columns with fewer entries than determine them.

@@ -48,9 +48,7 @@ type Result struct {
 	Iterations int
 	// Residual is the relative violation of the optimality conditions.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 var errNoFactors = fault.Input("the matrix could not be factored: its entries may be far from those of any correlation")
@@ -100,11 +98,10 @@ func Nearest(ctx context.Context, c mat.Matrix, opts Options) (*Result, error) {
 	for i := range x.Rows {
 		x.Set(i, i, 1)
 	}
-	texts, codes := outcome.Doubts().Split()
 	return &Result{
 		Correlation: x.Sym(), Factor: factor.Dense(), Rank: factor.Cols, Distance: x.Plus(-1, target).Norm(),
 		Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: outcome.Doubts(),
 	}, outcome.Err(ctx)
 }
 

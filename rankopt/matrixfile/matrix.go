@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
@@ -25,8 +26,8 @@ type Matrix struct {
 	Shape []int
 	// Entries is nil for a table. It spares forming a large matrix of which little is known.
 	Entries *Entries
-	// Warnings says what was guessed or left out, and WarningCodes names the kind of each.
-	Warnings, WarningCodes []string
+	// Warnings says what was guessed or left out.
+	Warnings sysidkit.Warnings
 
 	cells  *mat.Dense
 	labels []table.Column

@@ -116,7 +116,7 @@ func readMatrixMarket(ctx context.Context, source io.Reader, name string) (*Matr
 }
 
 func fromTable(t *table.Table, name string, opts Options) *Matrix {
-	warnings := fault.Paired(t.Warnings, t.WarningCodes)
+	warnings := t.Warnings
 	rows, cols := t.Rows, len(t.Columns)
 	if !opts.KeepTotals && t.Shape == nil {
 		warnings = slices.Concat(warnings, dropTotals(t, opts.Columns == nil))
@@ -125,7 +125,7 @@ func fromTable(t *table.Table, name string, opts Options) *Matrix {
 		warnings[i].Text = name + ": " + warnings[i].Text
 	}
 	m := &Matrix{Name: name, Rows: t.Rows, Cols: len(t.Columns), Header: t.Header, Shape: t.Shape, labels: t.Labels, cells: t.Dense()}
-	m.Warnings, m.WarningCodes = warnings.Split()
+	m.Warnings = warnings
 	switch {
 	case opts.Columns != nil:
 		m.Name += " (the chosen columns)"

@@ -43,7 +43,7 @@ func Example() {
 	if err := m.WriteCSV(os.Stdout, m.Header, cells); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(m.WarningCodes)
+	fmt.Println(m.Warnings.Codes())
 	// Output:
 	// shop,tea,coffee,cocoa
 	// north,1,2,4
@@ -79,7 +79,7 @@ func TestTotals(t *testing.T) {
 		}
 		cells, _ := m.Dense()
 		rows, cols := cells.Dims()
-		codes := slices.Compact(slices.DeleteFunc(m.WarningCodes, func(code string) bool { return code != left && code != doubted }))
+		codes := slices.Compact(slices.DeleteFunc(m.Warnings.Codes(), func(code string) bool { return code != left && code != doubted }))
 		if rows != c.rows || cols != c.cols || m.Rows != rows || m.Cols != cols || strings.Join(codes, " ") != c.code {
 			t.Errorf("%s: %d×%d with %q", name, rows, cols, m.Warnings)
 		}

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -33,7 +33,7 @@ type lines struct {
 
 // dropTotals removes the rows, and the columns if it may, that are both named as
 // totals and add up. It warns of those, and of lines that show only one of the signs.
-func dropTotals(t *table.Table, columnsToo bool) (warnings fault.Warnings) {
+func dropTotals(t *table.Table, columnsToo bool) (warnings sysidkit.Warnings) {
 	if isSymmetric(t) {
 		return nil // A variable that is the sum of others is still a variable of a covariance.
 	}
@@ -71,7 +71,7 @@ func dropTotals(t *table.Table, columnsToo bool) (warnings fault.Warnings) {
 }
 
 // totals returns, in ascending order, the lines that are surely totals.
-func (l lines) totals(warnings *fault.Warnings) (sure []int) {
+func (l lines) totals(warnings *sysidkit.Warnings) (sure []int) {
 	var named, data []int
 	for i := range l.count {
 		if slices.ContainsFunc(l.names(i), mentionsTotal) {

@@ -61,9 +61,7 @@ type Result struct {
 	// Residual is the size of the projected gradient, as a change of WH, over
 	// ‖A − WH‖ or over 1e-5·‖A‖ if that is larger.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Factorize minimises ‖A − WH‖ over W ≥ 0 and H ≥ 0, starting from the positive
@@ -93,11 +91,10 @@ func Factorize(ctx context.Context, a mat.Matrix, opts Options) (*Result, error)
 	w, h := arrange(f.bestW, f.bestH)
 	dense.Gemm(false, false, -1, w, h, 1, data)
 	w.Scale(scale)
-	texts, codes := outcome.Doubts().Split()
 	return &Result{
 		W: w.Dense(), H: h.Dense(), Misfit: data.Norm() / math.Sqrt(f.energy),
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: outcome.Doubts(),
 	}, outcome.Err(ctx)
 }
 

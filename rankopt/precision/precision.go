@@ -72,9 +72,7 @@ type Result struct {
 	Iterations int
 	// Residual is the largest violation of an optimality condition.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Estimate returns a sparse inverse of cov, which must be symmetric and
@@ -121,11 +119,10 @@ func Estimate(ctx context.Context, cov mat.Matrix, samples int, opts Options) (*
 		warnings.Add("precision_indefinite", "the estimate is not positive definite")
 	}
 	scales := dense.Reciprocals(deviations)
-	texts, codes := warnings.Split()
 	return &Result{
 		Precision: theta.Rescaled(scales, scales).Sym(), Links: links(theta), Lambda: lambda,
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: warnings,
 	}, outcome.Err(ctx)
 }
 

@@ -97,9 +97,7 @@ type Result struct {
 	// Residual is the larger of PCP's relative primal and dual residuals, or
 	// the last relative change of LowRank, discounted when far below the noise.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Split separates m, in which NaN marks a missing entry, into a low-rank part
@@ -148,11 +146,10 @@ func Split(ctx context.Context, m mat.Matrix, opts Options) (*Result, error) {
 		}
 		return full
 	}
-	texts, codes := warnings.Split()
 	return &Result{
 		LowRank: restore(s.low, math.NaN()), Sparse: restore(s.sparse, 0), Rank: s.rank,
 		Method: method, Status: outcome.Status, Iterations: outcome.Iterations, Residual: outcome.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: warnings,
 	}, outcome.Err(ctx)
 }
 

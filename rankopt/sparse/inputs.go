@@ -32,9 +32,7 @@ type Selection struct {
 	Status     sysidkit.Status
 	Iterations int
 	Residual   float64
-	Warnings   []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings   sysidkit.Warnings
 }
 
 // SelectInputs finds the inputs that help to predict the outputs. It regresses
@@ -74,11 +72,10 @@ func SelectInputs(ctx context.Context, u, y mat.Matrix, lags int, opts Options) 
 	if problem.energy == 0 {
 		warnings.Add("selection_nothing_to_explain", "the outputs are constant or follow exactly from their own past, so no input can be judged")
 	}
-	texts, codes := warnings.Split()
 	return &Selection{
 		Inputs: selected, Importance: importance, Lambda: path.chosen.Lambda, Path: path.steps, Samples: samples,
 		Method: opts.Method, Status: path.Status, Iterations: path.Iterations, Residual: path.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: warnings,
 	}, nil
 }
 

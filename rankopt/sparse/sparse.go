@@ -82,9 +82,7 @@ type Result struct {
 	Iterations int
 	// Residual is the duality gap at Lambda, over the objective at zero.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Regress minimises, over the coefficients B and an intercept b,
@@ -126,12 +124,11 @@ func Regress(ctx context.Context, x, y mat.Matrix, opts Options) (*Result, error
 	path := problem.follow(ctx, loop, opts)
 	coefficients, intercept := problem.unscale(path.coefficients), mean[p:]
 	dense.Gemv(true, -1, coefficients, mean[:p], 1, intercept)
-	texts, codes := path.Doubts().Split()
 	return &Result{
 		Coefficients: coefficients.Dense(), Intercept: intercept,
 		Selected: inUse(path.chosen.Norms), Lambda: path.chosen.Lambda, Path: path.steps, Samples: count,
 		Method: opts.Method, Status: path.Status, Iterations: path.Iterations, Residual: path.Residual,
-		Warnings: texts, WarningCodes: codes,
+		Warnings: path.Doubts(),
 	}, path.Err(ctx)
 }
 

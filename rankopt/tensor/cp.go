@@ -59,9 +59,9 @@ func decompose(ctx context.Context, loop iterate.Loop, t Tensor, opts Options, r
 		free += n - 1
 	}
 	if free*opts.Rank > len(entries) {
-		result.warn("tensor_underdetermined", "the model has more free values than there are known entries: lower the rank")
+		result.Warnings.Add("tensor_underdetermined", "the model has more free values than there are known entries: lower the rank")
 	} else if floats.Norm(result.Weights, 2) > 10*best.values.Norm() {
-		result.warn("tensor_degenerate", "large terms nearly cancel, so they mean little one by one: try a lower rank")
+		result.Warnings.Add("tensor_degenerate", "large terms nearly cancel, so they mean little one by one: try a lower rank")
 	}
 	return outcome
 }

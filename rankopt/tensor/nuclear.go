@@ -37,7 +37,7 @@ func complete(ctx context.Context, loop iterate.Loop, t Tensor, result *Result) 
 		}
 	}
 	if len(missing) == 0 {
-		result.warn("tensor_nothing_missing", "no entry is missing: give a rank to decompose the array")
+		result.Warnings.Add("tensor_nothing_missing", "no entry is missing: give a rank to decompose the array")
 	}
 	copies := make([]modeCopy, len(t.Shape))
 	for mode := range copies {

@@ -70,13 +70,7 @@ type Result struct {
 	// Residual is the larger of ADMM's relative primal and dual residuals, or
 	// the last relative change of CP's model.
 	Residual float64
-	Warnings []string
-	// WarningCodes names the kind of each warning.
-	WarningCodes []string
-}
-
-func (r *Result) warn(code, text string) {
-	r.Warnings, r.WarningCodes = append(r.Warnings, text), append(r.WarningCodes, code)
+	Warnings sysidkit.Warnings
 }
 
 const (
@@ -117,9 +111,7 @@ func Fit(ctx context.Context, t Tensor, opts Options) (*Result, error) {
 		result.Filled.Data[i] = v
 	}
 	result.Status, result.Iterations, result.Residual = outcome.Status, outcome.Iterations, outcome.Residual
-	for _, doubt := range outcome.Doubts() {
-		result.warn(doubt.Code, doubt.Text)
-	}
+	result.Warnings = append(result.Warnings, outcome.Doubts()...)
 	return result, outcome.Err(ctx)
 }
 

@@ -7,13 +7,13 @@ package excite
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -73,12 +73,8 @@ type Signal struct {
 	Crest float64
 	// Correlation is the largest magnitude of the correlation of two inputs.
 	Correlation float64
-	// Warnings say where the signal falls short of the options, and WarningCodes names the kind of each.
-	Warnings, WarningCodes []string
-}
-
-func (s *Signal) warn(code, format string, args ...any) {
-	s.Warnings, s.WarningCodes = append(s.Warnings, fmt.Sprintf(format, args...)), append(s.WarningCodes, code)
+	// Warnings say where the signal falls short of the options.
+	Warnings sysidkit.Warnings
 }
 
 // A generator fills s.U with values in [-1, 1] and records the band and period.
@@ -108,7 +104,7 @@ func Design(ctx context.Context, opts Options) (*Signal, error) {
 		return nil, err
 	}
 	if duration := opts.duration(); opts.From > 0 && opts.From*duration < 1-1e-9 {
-		s.warn("signal_too_short",
+		s.Warnings.Add("signal_too_short",
 			"a cycle at %g Hz takes %.4g s but the signal lasts %.4g s: ask for more samples", opts.From, 1/opts.From, duration)
 	}
 	s.measure()
@@ -188,7 +184,7 @@ func (s *Signal) measure() {
 		}
 	}
 	if s.Correlation > 0.2 {
-		s.warn("signals_correlate",
+		s.Warnings.Add("signals_correlate",
 			"two inputs correlate by %.2f, which makes their effects harder to tell apart: ask for more samples or a wider band", s.Correlation)
 	}
 }

@@ -45,7 +45,7 @@ func prbs(_ context.Context, opts Options, s *Signal) error {
 	s.Period = len(sequence) * hold
 	s.From, s.To = lowest(length), halfPower/(float64(hold)*opts.Dt)
 	if opts.From > 0 && s.From > opts.From && opts.From*opts.duration() >= 1 {
-		s.warn("signal_too_short", "the sequence reaches down to %.3g Hz only: ask for more samples", s.From)
+		s.Warnings.Add("signal_too_short", "the sequence reaches down to %.3g Hz only: ask for more samples", s.From)
 	}
 	return nil
 }

@@ -14,7 +14,6 @@ import (
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/rational"
 	"example.com/sysidkit/sysid/internal/spread"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 // The limits of [Fit].
@@ -68,7 +67,7 @@ type Result struct {
 	// DelayErrors has the standard error of each input's dead time, 0 unless it was fitted.
 	DelayErrors []float64
 
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // Fit minimises the relative error |G(iω) − H(ω)|/|H(ω)| between a model G and
@@ -89,7 +88,7 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	inputs := max(response.Inputs, 1)
 	outputs := len(response.Channels) / inputs
 	result := &Result{}
-	var found verdict.Findings
+	var found sysidkit.Warnings
 	var columns []spread.Of[*rational.Fit]
 	for j := range inputs {
 		channels := response.Channels[j*outputs:][:outputs]
@@ -128,8 +127,8 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	if err := model.Validate(); err != nil {
 		return nil, fault.Input("the response is too large or too small to be fitted: %w", err)
 	}
-	result.Model, model.Doubts = model, found.Doubts
-	result.Warnings, result.WarningCodes = found.All.Split()
+	result.Model, model.Doubts = model, found.Doubts()
+	result.Warnings = found
 	return result, nil
 }
 

@@ -101,7 +101,7 @@ func TestStabilityIsKeptUnlessAsked(t *testing.T) {
 	g := func(s complex128) complex128 { return 3 / ((s - 1) * (0.1*s + 1)) }
 	r := measure(1, 0.01, 0, g)
 	result, _ := fit(t, r, Options{Order: 2})
-	if stable, _ := result.Model.Stable(); !stable || !slices.Equal(result.WarningCodes, []string{"response_misfit", "response_unstable"}) {
+	if stable, _ := result.Model.Stable(); !stable || !slices.Equal(result.Warnings.Codes(), []string{"response_misfit", "response_unstable"}) {
 		t.Errorf("stable: %v, warnings %v", stable, result.Warnings)
 	}
 	if result, worst := fit(t, r, Options{Unstable: true}, g); worst > 0.01 || result.Model.Doubts != nil {
@@ -129,7 +129,7 @@ func TestBadPointsCountLittle(t *testing.T) {
 	}
 	c.Values[100], c.Values[20] = 3*c.Values[100], cmplx.NaN()
 	result, worst := fit(t, r, Options{}, lags)
-	if worst > 0.004 || !slices.Equal(result.WarningCodes, []string{"response_spikes"}) {
+	if worst > 0.004 || !slices.Equal(result.Warnings.Codes(), []string{"response_spikes"}) {
 		t.Errorf("error %g, warnings %v", worst, result.Warnings)
 	}
 }

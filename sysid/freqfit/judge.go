@@ -9,7 +9,6 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/sysid/internal/rational"
 	"example.com/sysidkit/sysid/internal/spread"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 const (
@@ -57,7 +56,7 @@ func misfit(fit *rational.Fit, series int) (size, omega float64) {
 }
 
 // judge adds the reasons to doubt the model of one input.
-func (s search) judge(ctx context.Context, estimate spread.Of[*rational.Fit], channels []Channel, found *verdict.Findings) {
+func (s search) judge(ctx context.Context, estimate spread.Of[*rational.Fit], channels []Channel, found *sysidkit.Warnings) {
 	fit, poor := estimate.Value, false
 	for i, channel := range channels {
 		size, omega := misfit(fit, i)
@@ -84,10 +83,10 @@ func (s search) judge(ctx context.Context, estimate spread.Of[*rational.Fit], ch
 		judgePoles(estimate, found)
 	}
 	if s.opts.Order == 0 && fit.Order() >= s.mostOrder()-1 && fit.Correlation() > 0.5 && !fit.Exact() {
-		found.Warn("response_order_limit", "the search ended at %d poles, and more might fit better", fit.Order())
+		found.Add("response_order_limit", "the search ended at %d poles, and more might fit better", fit.Order())
 	}
 	if fit.Status == sysidkit.IterationLimit {
-		found.Warn("response_not_converged", "the refinement was still improving slowly when it stopped, as it does with more poles than the data supports")
+		found.Add("response_not_converged", "the refinement was still improving slowly when it stopped, as it does with more poles than the data supports")
 	}
 }
 
@@ -107,7 +106,7 @@ func (s search) unstableFitsBetter(ctx context.Context, stable *rational.Fit) bo
 		slices.ContainsFunc(best.Poles(), func(p complex128) bool { return real(p) > 0 && cmplx.Abs(p) < high })
 }
 
-func judgePoles(estimate spread.Of[*rational.Fit], found *verdict.Findings) {
+func judgePoles(estimate spread.Of[*rational.Fit], found *sysidkit.Warnings) {
 	low, high := estimate.Value.Band()
 	slowest := math.Inf(1)
 	for _, pole := range estimate.Value.Poles() {
@@ -125,7 +124,7 @@ func judgePoles(estimate spread.Of[*rational.Fit], found *verdict.Findings) {
 		}
 	}
 	if slowest < low/3 {
-		found.Warn("response_slow_pole", "a pole lies below the lowest frequency, %s, so the plant acts as an integrator there "+
+		found.Add("response_slow_pole", "a pole lies below the lowest frequency, %s, so the plant acts as an integrator there "+
 			"and its steady-state gain is not determined", hertz(low))
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 )
@@ -27,8 +28,8 @@ type ReadOptions struct {
 type Table struct {
 	Response
 	// Notes say which columns were used, and in which units.
-	Notes                  []string
-	Warnings, WarningCodes []string
+	Notes    []string
+	Warnings sysidkit.Warnings
 }
 
 // ReadFile reads the table at path, or standard input for "-". It takes
@@ -63,12 +64,12 @@ type reader struct {
 	roles    []role
 	used     []bool
 	notes    []string
-	warnings fault.Warnings
+	warnings sysidkit.Warnings
 }
 
 func interpret(t *table.Table, opts ReadOptions) (*Table, error) {
 	r := &reader{Table: t, used: make([]bool, len(t.Columns))}
-	for _, w := range fault.Paired(t.Warnings, t.WarningCodes) {
+	for _, w := range t.Warnings {
 		r.warnings.Add(w.Code, "%s: %s", t.Source, w.Text)
 	}
 	response, err := r.response(opts.Columns)
@@ -81,7 +82,7 @@ func interpret(t *table.Table, opts ReadOptions) (*Table, error) {
 		}
 	}
 	read := &Table{Response: response, Notes: r.notes}
-	read.Warnings, read.WarningCodes = r.warnings.Split()
+	read.Warnings = r.warnings
 	return read, nil
 }
 

@@ -6,10 +6,10 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid/internal/rational"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 
 // prepare returns the usable points of each channel, less any given dead time.
 // Their weights are those of the coherence alone.
-func prepare(omega []float64, channels []Channel, opts Options, found *verdict.Findings) ([]rational.Series, error) {
+func prepare(omega []float64, channels []Channel, opts Options, found *sysidkit.Warnings) ([]rational.Series, error) {
 	order := make([]int, len(omega))
 	for k := range order {
 		order[k] = k
@@ -52,7 +52,7 @@ func prepare(omega []float64, channels []Channel, opts Options, found *verdict.F
 		}
 		kept, spikes := withoutSpikes(s.Y)
 		if len(spikes) > 0 {
-			found.Warn("response_spikes", "%s has %s far from their neighbours, the first at %s: they are left out. "+
+			found.Add("response_spikes", "%s has %s far from their neighbours, the first at %s: they are left out. "+
 				"If that is a resonance and not hum, measure more finely there", label(c, i), table.Count(len(spikes), "point"), hertz(s.Omega[spikes[0]]))
 		}
 		series[i] = s.Pick(kept)

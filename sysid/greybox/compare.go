@@ -6,12 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/gaps"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 const (
@@ -39,7 +39,7 @@ func score(model *lti.Model, result *Result) (Scores, *sysid.Evaluation, error) 
 }
 
 // compare scores the model, and doubts the structure if a model without any does clearly better.
-func (p *problem) compare(ctx context.Context, at *point, result *Result, found *verdict.Findings) error {
+func (p *problem) compare(ctx context.Context, at *point, result *Result, found *sysidkit.Warnings) error {
 	model, err := result.Model.Convert(p.Dt, lti.ConvertOptions{})
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (p *problem) compare(ctx context.Context, at *point, result *Result, found 
 		}
 		if err != nil {
 			result.Default = nil
-			found.Warn("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
+			found.Add("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
 		}
 	}
 	length, _ := p.span(at.values)

@@ -13,7 +13,6 @@ import (
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/spread"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 const (
@@ -102,7 +101,7 @@ func (p *problem) information(at *point) information {
 }
 
 // conclude sets the parameters, their errors and the model, and says what the data leaves open.
-func (p *problem) conclude(at *point, result *Result, found *verdict.Findings) {
+func (p *problem) conclude(at *point, result *Result, found *sysidkit.Warnings) {
 	info := p.information(at)
 	covariance := dense.MulTN(info.factor, info.factor)
 	for k, parameter := range p.structure.Parameters {
@@ -125,7 +124,7 @@ func (p *problem) conclude(at *point, result *Result, found *verdict.Findings) {
 	result.Model = p.finalModel(at, info)
 }
 
-func (p *problem) judge(at *point, info information, result *Result, found *verdict.Findings) {
+func (p *problem) judge(at *point, info information, result *Result, found *sysidkit.Warnings) {
 	var idle, confounded, vague []string
 	for i, k := range p.free {
 		e, parameter := result.Parameters[k], p.structure.Parameters[k]
@@ -141,7 +140,7 @@ func (p *problem) judge(at *point, info information, result *Result, found *verd
 			found.Doubt("structure_at_bound", "%s is held at its bound, and the data pulls it beyond: "+
 				"widen the bound, or look for a wrong sign or a missing term", e.Name)
 		case e.StandardError > mostError*math.Abs(e.Value) && e.StandardError < mostError*math.Abs(parameter.Start):
-			found.Warn("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
+			found.Add("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
 		case e.StandardError > mostError*math.Abs(e.Value):
 			vague = append(vague, p.describeVague(result, k))
 		}
@@ -161,7 +160,7 @@ func (p *problem) judge(at *point, info information, result *Result, found *verd
 		found.Doubt("structure_not_converged", "the search had not settled when it stopped: start it again from these values")
 	}
 	if length, _ := p.span(at.values); length < p.Samples() {
-		found.Warn("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
+		found.Add("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
 			"noise that a controller fed back to the inputs biases it by more than the standard errors say", length)
 	}
 }

@@ -16,7 +16,6 @@ import (
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/runs"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 // The limits of [Fit].
@@ -119,8 +118,8 @@ type Result struct {
 	Default       *lti.Model
 	DefaultScores Scores
 
-	Status                 sysidkit.Status
-	Warnings, WarningCodes []string
+	Status   sysidkit.Status
+	Warnings sysidkit.Warnings
 }
 
 // Fit minimises the prediction error of the structure over its free parameters,
@@ -148,14 +147,14 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if best == nil {
 		return nil, fault.Input("the structure's response overflows at and around the starting values")
 	}
-	var found verdict.Findings
+	var found sysidkit.Warnings
 	result.Status = best.status
 	p.conclude(best, result, &found)
 	if err := p.compare(ctx, best, result, &found); err != nil {
 		return nil, err
 	}
-	result.Model.Doubts = found.Doubts
-	result.Warnings, result.WarningCodes = found.All.Split()
+	result.Model.Doubts = found.Doubts()
+	result.Warnings = found
 	return result, nil
 }
 

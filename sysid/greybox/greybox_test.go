@@ -136,7 +136,7 @@ func TestAStepFromBeforeTheLogNeedsKnownOffsets(t *testing.T) {
 	u, y := mat.NewDense(200, 1, slices.Repeat([]float64{1}, 200)), mat.NewDense(200, 1, nil)
 	y.Apply(func(t, _ int, _ float64) float64 { return 2 - 2*math.Exp(-float64(t)/30) }, y)
 	data := sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}, Dt: 1}
-	if r := fit(t, lag, data, Options{NoComparison: true}); !slices.Contains(r.WarningCodes, "structure_no_effect") {
+	if r := fit(t, lag, data, Options{NoComparison: true}); !r.Warnings.Has("structure_no_effect") {
 		t.Errorf("the gain is %+v", r.Parameters[0])
 	}
 	if r := fit(t, lag, data, Options{NoComparison: true, NoOffset: true, Holdout: 0.3}); math.Abs(r.Parameters[0].Value-2) > 1e-6 || r.Validation == nil {

@@ -52,7 +52,7 @@ func TestPairedTimeColumns(t *testing.T) {
 				opts = Options{Inputs: list("raw"), Outputs: list("value")}
 			}
 			r := mustLoad(t, opts, text)
-			if expectAligned(t, r, 0.5, 3); !slices.Equal(r.WarningCodes, []string{"own_clocks"}) {
+			if expectAligned(t, r, 0.5, 3); !slices.Equal(r.Warnings.Codes(), []string{"own_clocks"}) {
 				t.Errorf("warnings %q", r.Warnings)
 			}
 		})
@@ -67,14 +67,14 @@ func TestSlowerClockEndsEarlier(t *testing.T) {
 		return fmt.Sprint(i, ",", i, ",", 250*i, ",", float64(i)/4)
 	})
 	r := mustLoad(t, Options{}, text)
-	if expectAligned(t, r, 1, 0); !slices.Equal(r.WarningCodes, []string{"own_clocks"}) {
+	if expectAligned(t, r, 1, 0); !slices.Equal(r.Warnings.Codes(), []string{"own_clocks"}) {
 		t.Errorf("warnings %q", r.Warnings)
 	}
 	l, _ := Decode(t.Context(), strings.NewReader(text), "log", Options{})
 	if y, u := l.ChannelTime(1), l.ChannelTime(3); y[8] != 8 || u[8] != 2 || l.Channels[3].Clock != "time_2" {
 		t.Errorf("the channels are at %v and %v", y[8], u[8])
 	}
-	if r = mustLoad(t, Options{Time: "3"}, text); r.Data.Dt != 0.25 || slices.Contains(r.WarningCodes, "own_clocks") {
+	if r = mustLoad(t, Options{Time: "3"}, text); r.Data.Dt != 0.25 || r.Warnings.Has("own_clocks") {
 		t.Errorf("a named time gives dt %v and %q", r.Data.Dt, r.Warnings)
 	}
 }
@@ -98,7 +98,7 @@ func TestRivalClocks(t *testing.T) {
 			x := float64(i) / 2
 			return strings.Join(slices.Insert(slices.Repeat([]string{fmt.Sprint(x)}, 3), at, fmt.Sprint(c.rival(x))), ",")
 		}))
-		if expectAligned(t, r, 0.5, 0); (len(r.Warnings) > 0) != c.warns || c.warns && r.WarningCodes[0] != "rival_clock" {
+		if expectAligned(t, r, 0.5, 0); (len(r.Warnings) > 0) != c.warns || c.warns && r.Warnings.Codes()[0] != "rival_clock" {
 			t.Errorf("%s: warnings %q", header, r.Warnings)
 		}
 	}

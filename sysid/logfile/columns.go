@@ -128,7 +128,7 @@ func (c column) check() (warning string, err error) {
 	case raw.Kind != table.Number:
 		return "", fault.Input("%s: column %q holds dates or times, not a signal", c.log.Source, raw.Name)
 	case !slices.ContainsFunc(raw.Values, isKnown):
-		if i := slices.Index(c.log.table.WarningCodes, table.UnsavedFormulas); i >= 0 {
+		if i := slices.Index(c.log.table.Warnings.Codes(), table.UnsavedFormulas); i >= 0 {
 			return "", fault.Input("%s: column %q has no values, and %s", c.log.Source, raw.Name, c.log.table.Warnings[i])
 		}
 		return "", fault.Input("%s: column %q has no values", c.log.Source, raw.Name)

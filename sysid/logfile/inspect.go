@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/hankel"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
@@ -43,8 +44,8 @@ type Inspection struct {
 	Result *Result
 	// Experiments counts those of Result or, without one, the stretches of the log.
 	Experiments int
-	// Warnings include those of the log, and WarningCodes names the kind of each.
-	Warnings, WarningCodes []string
+	// Warnings include those of the log.
+	Warnings sysidkit.Warnings
 }
 
 // Inspect describes the channels and tries the options on the log. It fails
@@ -54,7 +55,7 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 		return nil, err
 	}
 	in := &Inspection{Profiles: make([]Profile, len(l.Channels)), Experiments: len(l.time.runs)}
-	in.Warnings, in.WarningCodes = slices.Clone(l.Warnings), slices.Clone(l.WarningCodes)
+	in.Warnings = slices.Clone(l.Warnings)
 	parallel.For(len(l.Channels), func(j int) { in.Profiles[j] = l.profile(j) })
 	if l.isFrequencyTable(opts) {
 		in.warn(l, frequencyTableCode, frequencyTableText)
@@ -76,15 +77,14 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 	if err != nil {
 		return nil, err
 	}
-	in.Result, in.Warnings, in.WarningCodes = result, slices.Clone(result.Warnings), slices.Clone(result.WarningCodes)
+	in.Result, in.Warnings = result, slices.Clone(result.Warnings)
 	in.Inputs, in.Outputs, in.Experiments = result.Data.Inputs, result.Data.Outputs, len(result.Data.Experiments)
 	in.warnOfChannels(l)
 	return in, nil
 }
 
 func (in *Inspection) warn(l *Log, code, format string, args ...any) {
-	in.WarningCodes = append(in.WarningCodes, code)
-	in.Warnings = append(in.Warnings, l.Source+": "+fmt.Sprintf(format, args...))
+	in.Warnings.Add(code, "%s: %s", l.Source, fmt.Sprintf(format, args...))
 }
 
 func (in *Inspection) warnOfChannels(l *Log) {
@@ -94,8 +94,8 @@ func (in *Inspection) warnOfChannels(l *Log) {
 	}
 	for j, p := range in.Profiles {
 		name := l.Channels[j].Name
-		if warning, _ := (column{l, j}).check(); warning != "" && !slices.Contains(in.Warnings, warning) {
-			in.Warnings, in.WarningCodes = append(in.Warnings, warning), append(in.WarningCodes, unreadableCode)
+		if warning, _ := (column{l, j}).check(); warning != "" && !slices.Contains(in.Warnings.Texts(), warning) {
+			in.Warnings.Add(unreadableCode, "%s", warning)
 		}
 		isInput := slices.Contains(in.Inputs, name)
 		if !isInput && !slices.Contains(in.Outputs, name) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
@@ -20,8 +21,8 @@ type Result struct {
 	Data sysid.Data
 	// TimeLabel is the heading of the time column, unit included, or empty when there is none.
 	TimeLabel string
-	// Warnings name what was guessed, repaired or left out, and WarningCodes the kind of each.
-	Warnings, WarningCodes []string
+	// Warnings name what was guessed, repaired or left out.
+	Warnings sysidkit.Warnings
 
 	axes []axis
 }
@@ -130,8 +131,8 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 }
 
 func (r *Result) warn(code, format string, args ...any) {
-	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.Warnings, warning) {
-		r.Warnings, r.WarningCodes = append(r.Warnings, warning), append(r.WarningCodes, code)
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.Warnings.Texts(), warning) {
+		r.Warnings.Add(code, "%s", warning)
 	}
 }
 

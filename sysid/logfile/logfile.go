@@ -23,6 +23,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 )
@@ -121,9 +122,8 @@ type Log struct {
 	Dt   float64
 	Gaps []Gap
 	// Notes say how the file was read, and Warnings what is doubtful about it.
-	Notes, Warnings []string
-	// WarningCodes names the kind of each warning; the codes stay the same in all releases.
-	WarningCodes []string
+	Notes    []string
+	Warnings sysidkit.Warnings
 
 	table *table.Table
 	time  timeline
@@ -230,16 +230,14 @@ func (l *Log) note(format string, args ...any) {
 
 // keepFileWarnings drops the warnings about the time, and leaves those about the reading of the file.
 func (l *Log) keepFileWarnings() {
-	l.Warnings, l.WarningCodes = nil, nil
-	for _, warning := range fault.Paired(l.table.Warnings, l.table.WarningCodes) {
-		l.Warnings = append(l.Warnings, cmp.Or(l.whole, l).Source+": "+warning.Text)
-		l.WarningCodes = append(l.WarningCodes, warning.Code)
+	l.Warnings = nil
+	for _, warning := range l.table.Warnings {
+		l.Warnings.Add(warning.Code, "%s: %s", cmp.Or(l.whole, l).Source, warning.Text)
 	}
 }
 
 func (l *Log) warn(code, format string, args ...any) {
-	l.WarningCodes = append(l.WarningCodes, code)
-	l.Warnings = append(l.Warnings, l.Source+": "+fmt.Sprintf(format, args...))
+	l.Warnings.Add(code, "%s: %s", l.Source, fmt.Sprintf(format, args...))
 }
 
 func isKnown(v float64) bool { return !math.IsNaN(v) }

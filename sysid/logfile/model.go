@@ -37,7 +37,7 @@ func (r *Result) MatchModel(model *lti.Model) (*lti.Model, error) {
 func (r *Result) HoldInputs(before []float64) *Result {
 	held, count := *r, 0
 	held.Data.Experiments = slices.Clone(r.Data.Experiments)
-	held.Warnings, held.WarningCodes = slices.Clone(r.Warnings), slices.Clone(r.WarningCodes)
+	held.Warnings = slices.Clone(r.Warnings)
 	for i, e := range held.Data.Experiments {
 		if e.U == nil {
 			continue

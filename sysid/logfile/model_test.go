@@ -36,10 +36,10 @@ func TestMatchModel(t *testing.T) {
 func TestHoldInputs(t *testing.T) {
 	r := mustLoad(t, Options{}, "u,y\nNaN,0\n1,0\nNaN,0\n2,0\n")
 	held := r.HoldInputs([]float64{7})
-	if u := mat.Col(nil, 0, held.Data.Experiments[0].U); !slices.Equal(u, []float64{7, 1, 1, 2}) || !slices.Contains(held.WarningCodes, "held_inputs") {
+	if u := mat.Col(nil, 0, held.Data.Experiments[0].U); !slices.Equal(u, []float64{7, 1, 1, 2}) || !held.Warnings.Has("held_inputs") {
 		t.Errorf("inputs %v, warnings %q", u, held.Warnings)
 	}
-	if isKnown(r.Data.Experiments[0].U.At(0, 0)) || slices.Contains(r.WarningCodes, "held_inputs") {
+	if isKnown(r.Data.Experiments[0].U.At(0, 0)) || r.Warnings.Has("held_inputs") {
 		t.Error("the receiver was changed")
 	}
 }
@@ -57,7 +57,7 @@ func TestFrequencyTables(t *testing.T) {
 		_, err := load(t, Options{}, text)
 		l, _ := Decode(t.Context(), strings.NewReader(text), "log", Options{})
 		in, _ := l.Inspect(Options{})
-		if (fault.Code(err) == "frequency_table") != want || slices.Contains(in.WarningCodes, "frequency_table") != want {
+		if (fault.Code(err) == "frequency_table") != want || in.Warnings.Has("frequency_table") != want {
 			t.Errorf("%s: error %v, warnings %q", header, err, in.Warnings)
 		}
 	}

@@ -54,7 +54,7 @@ func (r *Result) newSource(chosen selection, opts Options) (*source, error) {
 	}
 	s := &source{selection: chosen, logs: chosen.logs(), tracks: map[*Log]*timeline{}}
 	for _, l := range s.logs {
-		for _, warning := range fault.Paired(l.Warnings, l.WarningCodes) {
+		for _, warning := range l.Warnings {
 			r.warn(warning.Code, "%s", warning.Text)
 		}
 		s.tracks[l] = &l.time

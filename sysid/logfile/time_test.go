@@ -58,7 +58,7 @@ func mustLoad(t *testing.T, opts Options, texts ...string) *Result {
 
 func expectWarning(t *testing.T, r *Result, want string) {
 	t.Helper()
-	if all := strings.Join(r.Warnings, "\n"); !strings.Contains(all, want) || want == "" && all != "" {
+	if all := strings.Join(r.Warnings.Texts(), "\n"); !strings.Contains(all, want) || want == "" && all != "" {
 		t.Errorf("warnings %q, want %q", all, want)
 	}
 }

@@ -16,7 +16,6 @@ import (
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/gaps"
 	"example.com/sysidkit/sysid/internal/runs"
-	"example.com/sysidkit/sysid/internal/verdict"
 )
 
 // Kind says what set the plant in motion.
@@ -108,7 +107,7 @@ type Result struct {
 	Diagram            []Pole
 	Frequencies, Power []float64
 
-	Warnings, WarningCodes []string
+	Warnings sysidkit.Warnings
 }
 
 // study is the state of one call of [Identify].
@@ -123,7 +122,7 @@ type study struct {
 	// linear is set unless the best fit leaves systematic errors, and misshapen lists the frequencies at which it does.
 	linear    bool
 	misshapen []float64
-	found     verdict.Findings
+	found     sysidkit.Warnings
 	result    Result
 }
 
@@ -158,13 +157,13 @@ func Identify(ctx context.Context, data sysid.Data, opts Options) (*Result, erro
 	if len(s.result.Modes) > 0 {
 		s.result.Model = model.model
 		s.Label(model.model)
-		model.model.Doubts = s.found.Doubts
+		model.model.Doubts = s.found.Doubts()
 		if err := model.model.Validate(); err != nil {
 			return nil, fault.Input("the modes cannot be represented: %w", err)
 		}
 	}
 	s.spectrum()
-	s.result.Warnings, s.result.WarningCodes = s.found.All.Split()
+	s.result.Warnings = s.found
 	return &s.result, nil
 }
 
@@ -199,7 +198,7 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 		return nil, fault.Input("modes need at least %d samples in a row", leastSamples)
 	}
 	if data.Dt == 0 {
-		s.found.Warn("modes_no_time", "the log has no time, so a sample counts as 1 s")
+		s.found.Add("modes_no_time", "the log has no time, so a sample counts as 1 s")
 	}
 	for _, w := range set.Signals {
 		filled := w.Clone()

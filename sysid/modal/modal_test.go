@@ -97,7 +97,7 @@ func TestFreeDecays(t *testing.T) {
 			return v + 0.03*math.Sin(2*math.Pi*50*dt*float64(t))
 		}, y)
 		r := identify(t, nil, y, Options{})
-		if expect(t, r, Free, beam, 0.01); !slices.Contains(r.WarningCodes, "modes_steady_tone") {
+		if expect(t, r, Free, beam, 0.01); !r.Warnings.Has("modes_steady_tone") {
 			t.Error(r.Warnings)
 		}
 	})
@@ -209,7 +209,7 @@ func TestAmbientVibration(t *testing.T) {
 	if r := identify(t, nil, shake(random, beam, 2000, 0.1, wind), Options{Kind: Ambient}); r.Model != nil && r.Model.Doubts == nil {
 		t.Errorf("a few decay times are trusted: %+v", r.Modes)
 	}
-	if r := identify(t, nil, shake(random, nil, 1000, 1, wind), Options{}); r.Model != nil || !slices.Contains(r.WarningCodes, "modes_none") {
+	if r := identify(t, nil, shake(random, nil, 1000, 1, wind), Options{}); r.Model != nil || !r.Warnings.Has("modes_none") {
 		t.Errorf("white noise has the modes %+v", r.Modes)
 	}
 }
@@ -227,7 +227,7 @@ func TestDoubts(t *testing.T) {
 		"modes_oversampled": identify(t, nil, shake(random, []trueMode{{1, 0.1, 0.5}}, 20_000, 0.1, wind), Options{Kind: Ambient}),
 		"modes_misfit":      identify(t, nil, sweep, Options{Order: 4}),
 	} {
-		if !slices.Contains(r.WarningCodes, code) {
+		if !r.Warnings.Has(code) {
 			t.Errorf("want %s, got %v", code, r.Warnings)
 		}
 	}

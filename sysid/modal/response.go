@@ -115,7 +115,7 @@ func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *ration
 	if s.opts.Order == 0 {
 		s.linear = fit.Exact() || fit.Redundancy() < mostLinearRedundancy
 		if fit = s.withoutSatellites(ctx, fit); fit.Order() >= most-2 && fit.Correlation() > 0.2 && !fit.Exact() {
-			s.found.Warn("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
+			s.found.Add("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
 		}
 	}
 	// A mode that the first sweep missed has counted as noise until now.

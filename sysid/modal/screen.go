@@ -128,11 +128,11 @@ func (s *study) screen(form *modalFit) {
 		}
 	}
 	if len(misshapen) > 0 {
-		s.found.Warn("modes_misshapen_peak", "the peak at %s Hz is not quite that of one linear mode: "+
+		s.found.Add("modes_misshapen_peak", "the peak at %s Hz is not quite that of one linear mode: "+
 			"it changes with the amplitude, or hides a second mode", listed(misshapen))
 	}
 	if len(steady) > 0 {
-		s.found.Warn("modes_steady_tone", "the tone at %s Hz does not decay measurably, and is not listed: "+
+		s.found.Add("modes_steady_tone", "the tone at %s Hz does not decay measurably, and is not listed: "+
 			"it is hum or a running machine, or a mode that needs a longer log", listed(steady))
 	}
 	switch {

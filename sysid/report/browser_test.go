@@ -19,6 +19,7 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/testtool"
 )
 
@@ -150,7 +151,7 @@ func TestPagesInChromium(t *testing.T) {
 
 	single := result(t, plant(1, 1), 600)
 	data := &single.TrainingData
-	data.Inputs, data.Outputs, data.OutputUnits, single.Warnings = []string{markup}, []string{markup}, []string{markup}, []string{markup}
+	data.Inputs, data.Outputs, data.OutputUnits, single.Warnings = []string{markup}, []string{markup}, []string{markup}, sysidkit.Warnings{{Text: markup}}
 	b.visit(fitPage(t, single), func() {
 		// Two of signals, three of residuals, three responses, the poles, and four of the choice.
 		b.wantDrawn(13)

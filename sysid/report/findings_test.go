@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -38,7 +37,7 @@ func TestTheCriterionNamesTheFitToRead(t *testing.T) {
 
 func TestADoubtedModelIsNeverGood(t *testing.T) {
 	r := result(t, plant(1, 1), 500)
-	r.Model.Doubts = fault.Paired([]string{"the log is short"}, []string{"short"})
+	r.Model.Doubts.Doubt("short", "the log is short")
 	expect(t, fitPage(t, r), `"verdict poor">Not trusted`, "<li>the log is short</li>", "Do not tune", "!Good fit", "!go on to sysid design")
 	compared := html(t, func(w io.Writer) error {
 		return Compare(w, "", r.TrainingData, []NamedModel{{Name: "a", Model: r.Model}})

@@ -48,7 +48,7 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 	}
 	l := r.timeline
 	doc := document{Title: "Model of " + l.relation(), Source: source}
-	doc.Warnings = append(unstatedDoubts(result.Model, result.Warnings), result.Warnings...)
+	doc.Warnings = append(unstatedDoubts(result.Model, result.Warnings.Texts()), result.Warnings.Texts()...)
 	detailed := doc.detail(l, r.headlineFits(), 1)
 	dynamics, err := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
 	if err != nil {

@@ -119,7 +119,7 @@ func TestVerdictAndAdviceFollowTheEvidence(t *testing.T) {
 		}, []string{"the outputs vary less there"}},
 		"step test": {func(r *sysid.Result) { r.QuietValidation = true }, []string{
 			`"verdict fair">Good fit`, "own training data", "Log a second test"}},
-		"warning":   {func(r *sysid.Result) { r.Warnings = []string{"Beware."} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
+		"warning":   {func(r *sysid.Result) { r.Warnings = sysidkit.Warnings{{Text: "Beware."}} }, []string{`"verdict fair"`, "<li>Beware.</li>"}},
 		"feedback":  {func(r *sysid.Result) { r.Feedback = true }, []string{"y1 one step ahead", "closed loop"}},
 		"constant":  {func(r *sysid.Result) { measured(r).Zero() }, []string{"No verdict"}},
 		"uncertain": {func(r *sysid.Result) { r.Model.Covariance.ScaleSym(1e6, r.Model.Covariance) }, []string{">unclear<"}},

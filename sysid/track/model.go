@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/leastsq"
 	"example.com/sysidkit/sysid/internal/spread"
@@ -91,23 +91,23 @@ func (e *Estimator) realise(x []float64, second []bool) *lti.Model {
 	return model
 }
 
-func (e *Estimator) doubts() (doubts fault.Warnings) {
+func (e *Estimator) doubts() (doubts sysidkit.Warnings) {
 	const mostGainError, leastLags, mostMisfit = 0.1, 8, 0.1
 	span := float64(e.Window()) * e.opts.Dt
 	for j, estimate := range e.estimates {
 		switch {
 		case leastLags*estimate.Lag > span || 5*estimate.DeadTime > span:
-			doubts.Add("track_short_window", "the response to input %d does not settle well within the window of %.4g s, "+
+			doubts.Doubt("track_short_window", "the response to input %d does not settle well within the window of %.4g s, "+
 				"so its gain and lag are not determined: the plant integrates, or the window must be longer", j+1, span)
 		case estimate.GainError > mostGainError*math.Abs(estimate.Gain):
-			doubts.Add("track_uncertain", "the gain of input %d is known only to %.0f%%: move that input further, or wait for more data",
+			doubts.Doubt("track_uncertain", "the gain of input %d is known only to %.0f%%: move that input further, or wait for more data",
 				j+1, 100*estimate.GainError/math.Abs(estimate.Gain))
 		case estimate.Time < e.changed:
-			doubts.Add("track_stale", "input %d has hardly moved since the last change, or has lost its effect, so its figures are those from before", j+1)
+			doubts.Doubt("track_stale", "input %d has hardly moved since the last change, or has lost its effect, so its figures are those from before", j+1)
 		}
 	}
 	if share := e.unexplained(); share > mostMisfit {
-		doubts.Add("track_misfit", "two poles, a zero and a dead time leave %.0f%% of the response in errors that follow the inputs: "+
+		doubts.Doubt("track_misfit", "two poles, a zero and a dead time leave %.0f%% of the response in errors that follow the inputs: "+
 			"the plant is more complex than that, so take the figures as a guide to change only", 100*share)
 	}
 	return doubts
