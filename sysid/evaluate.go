@@ -10,8 +10,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/estimate"
-	"example.com/sysidkit/sysid/internal/gaps"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Evaluation is a model's response to a data set.
@@ -109,15 +108,8 @@ type responder func(model *lti.Model, u, y dense.Mat) (*mat.Dense, error)
 // respond returns the response to each stretch of the experiment in which the
 // inputs are known, and NaN elsewhere. An overflow becomes +Inf.
 func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, error) {
-	u, y := dense.Of(e.U), dense.Of(e.Y)
-	stretches := [][2]int{{0, y.Rows}}
-	if !u.Finite() {
-		holes := make([]bool, u.Rows)
-		estimate.MarkHoles(holes, func(t int) bool { return slices.ContainsFunc(u.Row(t), math.IsNaN) })
-		stretches = estimate.Runs(len(holes), func(t int) bool { return !holes[t] })
-		u = u.Clone()
-		gaps.Interpolate(u)
-	}
+	y := dense.Of(e.Y)
+	u, stretches := dataset.Bridged(dense.OrZero(dense.Of(e.U).Dense(), y.Rows, 0))
 	prompt := *model
 	prompt.Delay = nil
 	skip := int(min(slices.Max(append([]float64{0}, model.Delay...)), float64(y.Rows)))
@@ -210,7 +202,7 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 		head.View(0, 0, rows, m).CopyFrom(u.View(0, 0, rows, m))
 	}
 	head.View(0, m, rows, y.Cols).CopyFrom(y.View(0, 0, rows, y.Cols))
-	gaps.Interpolate(head)
+	dataset.Interpolate(head)
 	x0, err := predictor(model).InitialState(head.Dense(), y.View(0, 0, rows, y.Cols).Dense())
 	if err != nil {
 		return nil, err
@@ -243,7 +235,7 @@ func fits(data Data, responses []*mat.Dense) []float64 {
 	var measured, modelled []dense.Mat
 	for i, y := range data.outputs() {
 		response := dense.Of(responses[i])
-		for _, run := range estimate.Runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
+		for _, run := range dataset.Runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
 			measured = append(measured, y.View(run[0], 0, run[1]-run[0], y.Cols))
 			modelled = append(modelled, response.View(run[0], 0, run[1]-run[0], y.Cols))
 		}

@@ -8,6 +8,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/search"
@@ -21,7 +22,7 @@ type finding struct {
 	loop  diagnose.Loop
 	model *lti.Model
 	// undelayed is the sample that the choices were made on, as it was logged.
-	undelayed estimate.Record
+	undelayed dataset.Record
 	// samples counts those of the training data.
 	samples int
 	// validation is the response to the validation data, if there is any.
@@ -50,7 +51,7 @@ func find(ctx context.Context, data Data, opts Options) (*finding, error) {
 	if err != nil {
 		return nil, err
 	}
-	problem.Record = estimate.NewRecord(signals, m)
+	problem.Record = dataset.NewRecord(signals, m)
 	if err := enoughSamples(problem.Record.Samples(), m, p, opts); err != nil {
 		return nil, fault.Input("%w, not counting those that are missing", err)
 	}

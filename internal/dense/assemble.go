@@ -77,3 +77,14 @@ func Reciprocals(x []float64) []float64 {
 	}
 	return inverse
 }
+
+// ColumnSums returns the sum of each column.
+func (m Mat) ColumnSums() []float64 {
+	sums := make([]float64, m.Cols)
+	for i := range m.Rows {
+		for j, v := range m.Row(i) {
+			sums[j] += v
+		}
+	}
+	return sums
+}

@@ -11,7 +11,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/internal/gaps"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 const (
@@ -109,7 +109,7 @@ func (p *problem) beyondChance(at *point, result *Result, rival *sysid.Evaluatio
 		last := signals.Row(signals.Rows - 1)
 		for j, series := range c.series {
 			response := mat.Col(nil, j, rival.Simulated[c.experiment])[c.lo:c.hi]
-			gaps.Interpolate(dense.Wrap(n, 1, response))
+			dataset.Interpolate(dense.Wrap(n, 1, response))
 			dense.Axpy(1/p.Scale[p.inputs+j], response, last[j*n:][:n])
 			dense.Axpy(-1, series.Values, last[j*n:][:n])
 		}

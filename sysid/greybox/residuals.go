@@ -8,7 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/gaps"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
@@ -37,7 +37,7 @@ const longestHole = 5
 func (p *problem) cut(length, total, delay int) (pieces []piece) {
 	for e, w := range p.Signals {
 		u := w.View(0, 0, w.Rows, p.inputs).Clone()
-		gaps.Interpolate(u)
+		dataset.Interpolate(u)
 		for _, known := range knownInputs(w, p.inputs) {
 			first, end := known[0]+min(delay, (known[1]-known[0])/2), known[1]
 			count := (end - first + length - 1) / length
@@ -95,7 +95,7 @@ func (p *problem) series(values []float64, output int) noise.Series {
 		}
 		s.Skipped[t] = true
 	}
-	gaps.Interpolate(dense.Wrap(len(values), 1, values))
+	dataset.Interpolate(dense.Wrap(len(values), 1, values))
 	return s
 }
 

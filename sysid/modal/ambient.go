@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/spread"
 )
@@ -38,7 +39,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 			fault.Input("the outputs do not die away, and %d samples are too few to find the modes of random vibration", s.Samples()))
 	}
 	most := min(cmp.Or(s.opts.Order, MaxOrder/2)+extraOrders, past-outputs)
-	decompose := func(r estimate.Record, order int) *estimate.Subspace {
+	decompose := func(r dataset.Record, order int) *estimate.Subspace {
 		structure := estimate.Structure{Centre: make([]float64, outputs), Offset: true}
 		return estimate.NewFactor(r, 2*horizon).Subspaces(structure, order, estimate.CVA)[0]
 	}
@@ -80,7 +81,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 }
 
 // innovations returns the covariance of a plant's prediction errors, or nil.
-func innovations(p *estimate.Plant, r estimate.Record) *mat.SymDense {
+func innovations(p *estimate.Plant, r dataset.Record) *mat.SymDense {
 	errors := estimate.Residuals(p, r, estimate.Prediction)
 	if errors == nil {
 		return nil
@@ -105,9 +106,9 @@ func significant(correlations []float64, windows int) int {
 }
 
 // without returns the record less one of its blocks.
-func without(r estimate.Record, block int) estimate.Record {
+func without(r dataset.Record, block int) dataset.Record {
 	from, to := r.Samples()*block/jackknifeBlocks, r.Samples()*(block+1)/jackknifeBlocks
-	var kept []estimate.Segment
+	var kept []dataset.Segment
 	for _, s := range r.Segments {
 		n := s.W.Rows
 		if from > 0 {

@@ -5,15 +5,16 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
 // record returns the experiments as the estimators take them.
-func (s *study) record() estimate.Record {
-	record := estimate.Record{Inputs: s.inputs, Outputs: len(s.Outputs)}
+func (s *study) record() dataset.Record {
+	record := dataset.Record{Inputs: s.inputs, Outputs: len(s.Outputs)}
 	for _, w := range s.filled {
-		record.Segments = append(record.Segments, estimate.Segment{W: w})
+		record.Segments = append(record.Segments, dataset.Segment{W: w})
 	}
 	return record
 }

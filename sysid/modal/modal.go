@@ -14,7 +14,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/internal/gaps"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/runs"
 )
 
@@ -206,7 +206,7 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 			dense.Axpy(-1, set.Mean, filled.Row(t))
 		}
 		filled = filled.Rescaled(nil, dense.Reciprocals(set.Scale))
-		gaps.Interpolate(filled)
+		dataset.Interpolate(filled)
 		s.filled = append(s.filled, filled)
 	}
 	return s, nil

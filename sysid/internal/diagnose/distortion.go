@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -62,7 +63,7 @@ const (
 //
 // A noise filter can take a nonlinearity's effect for a disturbance, so it is
 // sought both with the filter and without, and judged with the filter fitted anew.
-func FindDistortion(ctx context.Context, p *estimate.Plant, r estimate.Record, fits []*noise.Fit) *Distortion {
+func FindDistortion(ctx context.Context, p *estimate.Plant, r dataset.Record, fits []*noise.Fit) *Distortion {
 	const enough = 3000
 	r = r.Excerpt(enough)
 	var parts []dense.Mat

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -18,7 +19,7 @@ const faint, rounding = 1e-3, 1e-9
 // Excitation returns the order of persistent excitation of one input as the
 // outputs see it: the number of independent patterns in the plant's response to
 // it that stand above noise of the given variances. A sine has two.
-func Excitation(p *estimate.Plant, r estimate.Record, input int, noise []float64) int {
+func Excitation(p *estimate.Plant, r dataset.Record, input int, noise []float64) int {
 	var responses, inputs []dense.Mat
 	for _, s := range r.Segments {
 		responses, inputs = append(responses, steadyResponse(p, s, input)), append(inputs, s.W.View(0, input, s.W.Rows, 1))
@@ -39,9 +40,9 @@ func Excitation(p *estimate.Plant, r estimate.Record, input int, noise []float64
 
 // steadyResponse returns the response to one input from the initial state that
 // leaves it least, as a start from a wrong state is a pattern that the log does not have.
-func steadyResponse(p *estimate.Plant, s estimate.Segment, input int) dense.Mat {
+func steadyResponse(p *estimate.Plant, s dataset.Segment, input int) dense.Mat {
 	m := p.D.Cols
-	alone := estimate.Segment{W: dense.New(s.W.Rows, s.W.Cols)}
+	alone := dataset.Segment{W: dense.New(s.W.Rows, s.W.Cols)}
 	for t := range s.W.Rows {
 		copy(alone.W.Row(t), p.Point[:m])
 		alone.W.Set(t, input, s.W.At(t, input))
@@ -91,7 +92,7 @@ func centre(x []float64) {
 }
 
 // Collinear reports whether some mix of the standardised inputs is nearly constant.
-func Collinear(r estimate.Record) bool {
+func Collinear(r dataset.Record) bool {
 	if r.Inputs < 2 {
 		return false
 	}

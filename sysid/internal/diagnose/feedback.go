@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -28,7 +29,7 @@ type Loop struct {
 }
 
 // FindLoop looks for a controller.
-func FindLoop(r estimate.Record) Loop {
+func FindLoop(r dataset.Record) Loop {
 	loop := granger(r)
 	for j := range r.Inputs {
 		for i := range r.Outputs {
@@ -46,12 +47,12 @@ func FindLoop(r estimate.Record) Loop {
 // Samples at which an input jumps are left out. Steps of a set point would drown
 // the controller's small reactions, and the outputs, as a longer memory of the
 // input, can foretell the steps of a clocked test signal.
-func granger(r estimate.Record) (loop Loop) {
+func granger(r dataset.Record) (loop Loop) {
 	lags := r.MostLags(min(40, 400/r.Channels()), 5*r.Channels())
 	if lags == 0 || r.Inputs == 0 {
 		return loop
 	}
-	change := func(s estimate.Segment, t, j int) float64 { return math.Abs(s.W.At(t, j) - s.W.At(t-1, j)) }
+	change := func(s dataset.Segment, t, j int) float64 { return math.Abs(s.W.At(t, j) - s.W.At(t-1, j)) }
 	limits := make([]float64, r.Inputs)
 	for j := range limits {
 		var changes []float64
@@ -64,9 +65,9 @@ func granger(r estimate.Record) (loop Loop) {
 		slices.Sort(changes)
 		limits[j] = 5 * changes[len(changes)*3/4]
 	}
-	var calm []estimate.Segment
+	var calm []dataset.Segment
 	for _, s := range r.Segments {
-		for _, run := range estimate.Runs(s.W.Rows, func(t int) bool {
+		for _, run := range dataset.Runs(s.W.Rows, func(t int) bool {
 			for j, limit := range limits {
 				if t < lags || change(s, t, j) > limit || s.IsMissing(t, j) {
 					return false

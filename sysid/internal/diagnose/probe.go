@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -29,7 +30,7 @@ type site struct {
 	starts []noise.Term
 }
 
-func newSite(p *estimate.Plant, r estimate.Record, errors dense.Mat, fits []*noise.Fit, channel int) *site {
+func newSite(p *estimate.Plant, r dataset.Record, errors dense.Mat, fits []*noise.Fit, channel int) *site {
 	s := &site{channel: channel, atInput: channel < r.Inputs, signal: r.Channel(channel)}
 	for i, fit := range fits {
 		if channel < r.Inputs || channel == r.Inputs+i {
@@ -58,7 +59,7 @@ func newSite(p *estimate.Plant, r estimate.Record, errors dense.Mat, fits []*noi
 const mostFreeStates = 8
 
 // through returns the response to a signal at one input, from rest at its first value in each segment.
-func through(p *estimate.Plant, r estimate.Record, input int) func([]float64) dense.Mat {
+func through(p *estimate.Plant, r dataset.Record, input int) func([]float64) dense.Mat {
 	path := &estimate.Plant{
 		A: p.A, B: p.B.View(0, input, p.B.Rows, 1), C: p.C, D: p.D.View(0, input, p.D.Rows, 1), Point: make([]float64, 1+r.Outputs),
 	}
@@ -66,7 +67,7 @@ func through(p *estimate.Plant, r estimate.Record, input int) func([]float64) de
 		var parts []dense.Mat
 		for _, s := range r.Segments {
 			path.Point[0] = u[0]
-			parts, u = append(parts, path.Response(estimate.Segment{W: dense.Wrap(s.W.Rows, 1, u[:s.W.Rows])})), u[s.W.Rows:]
+			parts, u = append(parts, path.Response(dataset.Segment{W: dense.Wrap(s.W.Rows, 1, u[:s.W.Rows])})), u[s.W.Rows:]
 		}
 		return dense.Stack(parts...).Transposed()
 	}

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
 )
@@ -15,7 +15,7 @@ import (
 // FindRateLimit returns the limit on the speed of a record's one input with which a
 // process model does clearly better, or nil. A linear model mimics most of
 // such a limit by a further lag, so the plant has to be fitted anew for each rate.
-func FindRateLimit(ctx context.Context, r estimate.Record) *Distortion {
+func FindRateLimit(ctx context.Context, r dataset.Record) *Distortion {
 	const input, enough = 0, 2000
 	problem := process.Problem{Record: r.Excerpt(enough), Kinds: []process.Kind{process.Lag, process.Second}, Baseline: noise.Offset, Plain: true}
 	u := problem.Record.Channel(input)
@@ -69,7 +69,7 @@ func stepped(u []float64) bool {
 	return moves > 0 && moves < len(u)/10
 }
 
-func rateLimited(r estimate.Record, input int, rate float64) estimate.Record {
+func rateLimited(r dataset.Record, input int, rate float64) dataset.Record {
 	r.Segments = slices.Clone(r.Segments)
 	for i, s := range r.Segments {
 		w := s.W.Clone()

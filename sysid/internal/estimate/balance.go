@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Balanced is a plant whose states are sorted by how much they carry from the
@@ -11,7 +12,7 @@ import (
 type Balanced struct {
 	plant *Plant
 	// Target is the record with the plant's response for its outputs.
-	Target Record
+	Target dataset.Record
 }
 
 // Balance takes the weighted sum of the plants' responses and sorts its states as
@@ -19,7 +20,7 @@ type Balanced struct {
 // for the controllability Gramian, and the observability Gramian ends at the
 // record's length, so that integrators need no care. It returns nil if the
 // response is zero or overflows.
-func Balance(plants []*Plant, weights []float64, r Record) *Balanced {
+func Balance(plants []*Plant, weights []float64, r dataset.Record) *Balanced {
 	p := sumOf(plants, weights, r)
 	reached, target := p.reach(plants, r)
 	seen := observability(plants, p.C, r.Longest())
@@ -47,7 +48,7 @@ func Balance(plants []*Plant, weights []float64, r Record) *Balanced {
 }
 
 // sumOf returns the plant with all their states, around the record's mean inputs.
-func sumOf(plants []*Plant, weights []float64, r Record) *Plant {
+func sumOf(plants []*Plant, weights []float64, r dataset.Record) *Plant {
 	n := 0
 	for _, p := range plants {
 		n += p.Order()
@@ -67,10 +68,10 @@ func sumOf(plants []*Plant, weights []float64, r Record) *Plant {
 }
 
 // reach returns the Gram matrix of the states of a sum of plants, and the record of its response.
-func (p *Plant) reach(parts []*Plant, r Record) (gram dense.Mat, response Record) {
+func (p *Plant) reach(parts []*Plant, r dataset.Record) (gram dense.Mat, response dataset.Record) {
 	// So many samples of the states are plenty for their covariance.
 	const enough = 2000
-	gram, response = dense.New(p.Order(), p.Order()), Record{Inputs: r.Inputs, Outputs: r.Outputs}
+	gram, response = dense.New(p.Order(), p.Order()), dataset.Record{Inputs: r.Inputs, Outputs: r.Outputs}
 	stride := max(r.Samples()/enough, 1)
 	for _, s := range r.Segments {
 		var work dense.Workspace
@@ -85,7 +86,7 @@ func (p *Plant) reach(parts []*Plant, r Record) (gram dense.Mat, response Record
 			own.Release()
 		}
 		dense.Syrk(true, 1, some, 1, gram)
-		response.Segments = append(response.Segments, Segment{W: dense.Beside(s.W.View(0, 0, v.Rows, r.Inputs), y)})
+		response.Segments = append(response.Segments, dataset.Segment{W: dense.Beside(s.W.View(0, 0, v.Rows, r.Inputs), y)})
 		work.Release()
 	}
 	return gram, response

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // lagMoments answers which lags of which channels help to predict others. One
@@ -15,7 +16,7 @@ type lagMoments struct {
 	windows         float64
 }
 
-func newLagMoments(r Record, lags int) lagMoments {
+func newLagMoments(r dataset.Record, lags int) lagMoments {
 	return lagMoments{momentMatrix(r, lags+1), lags + 1, r.Channels(), float64(r.Windows(lags + 1))}
 }
 
@@ -67,7 +68,7 @@ func (m lagMoments) evidence(given, tested, targets []int) []float64 {
 // Onsets returns, for each input, the first lag at which it shows in the
 // outputs, from earliest up to latest; or -1 where it shows at none. It errs
 // towards late, as a response that starts slowly is at first lost in the noise.
-func Onsets(r Record, earliest, latest int) []int {
+func Onsets(r dataset.Record, earliest, latest int) []int {
 	m, p := r.Inputs, r.Outputs
 	moments := newLagMoments(r, latest)
 	onsets := slices.Repeat([]int{-1}, m)
@@ -102,7 +103,7 @@ func Onsets(r Record, earliest, latest int) []int {
 //
 // A controller acts on the last digits of a smooth output, so this needs the
 // accuracy of a [Factor].
-func Feedback(r Record, lags int) (past, present float64) {
+func Feedback(r dataset.Record, lags int) (past, present float64) {
 	m, p := r.Inputs, r.Outputs
 	c := NewFactor(r, lags+1).centred(Structure{Centre: make([]float64, r.Channels()), Offset: true})
 	rows := []dense.Mat{c.constant(), c.u(0, lags)}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Deviations returns the plant in section form, or nil, and draws, one a row, of
@@ -29,7 +30,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), dense.Stack(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
 	addSquares(squares, noise)
-	_, weights := objective(t.Criterion, squares, r.observed())
+	_, weights := objective(t.Criterion, squares, r.Observed())
 
 	// The fit has taken from the noise just the part that it is most sensitive
 	// to. The response to one draw puts as much back.
@@ -71,7 +72,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 // withinLinearity damps the steps until the response changes about as the
 // Jacobian says. A model with states to spare has directions that the data hardly
 // sees, and a long step in one would give a plant that the data plainly refutes.
-func (j jacobian) withinLinearity(eq *normal, r Record, steps dense.Mat) dense.Mat {
+func (j jacobian) withinLinearity(eq *normal, r dataset.Record, steps dense.Mat) dense.Mat {
 	const probes, allowed = 5, 2
 	still, base := eq.withoutOwnStep(), dense.Stack(j.residuals(r)...)
 	change := func(step []float64, scale float64) float64 {
@@ -105,13 +106,13 @@ func (eq normal) withoutOwnStep() *normal {
 
 // shiftedSteps returns the steps, one a column, that so many circular shifts of
 // the noise cause; or nil equations.
-func (j jacobian) shiftedSteps(r Record, noise dense.Mat, weights []float64, draws int) (*normal, dense.Mat) {
+func (j jacobian) shiftedSteps(r dataset.Record, noise dense.Mat, weights []float64, draws int) (*normal, dense.Mat) {
 	first := []int{0}
 	for i, s := range r.Segments {
 		first = append(first, first[i]+s.W.Rows)
 	}
 	// The noise has gaps of its own, which the scale makes up for.
-	scale := r.observed()
+	scale := r.Observed()
 	for i, count := range scale {
 		scale[i] = math.Sqrt(float64(noise.Rows) / count)
 	}

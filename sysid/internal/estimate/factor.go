@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/hankel"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Factor is a record compressed for regressions between its lags: the lower
@@ -27,7 +28,7 @@ const (
 )
 
 // NewFactor compresses the windows of the given depth, of which r must have one.
-func NewFactor(r Record, depth int) *Factor {
+func NewFactor(r dataset.Record, depth int) *Factor {
 	l := momentMatrix(r, depth)
 	scale := make([]float64, l.Rows)
 	for i := range scale {
@@ -44,7 +45,7 @@ func NewFactor(r Record, depth int) *Factor {
 }
 
 // momentMatrix returns HHᵀ/windows without forming H.
-func momentMatrix(r Record, depth int) dense.Mat {
+func momentMatrix(r dataset.Record, depth int) dense.Mat {
 	q := r.Channels()
 	size := 1 + depth*q
 	gram := dense.New(size, size)
@@ -55,7 +56,7 @@ func momentMatrix(r Record, depth int) dense.Mat {
 			continue
 		}
 		trajectories = append(trajectories, s.W.Dense())
-		sums := columnSums(s.W.View(0, 0, windows, q))
+		sums := s.W.View(0, 0, windows, q).ColumnSums()
 		for lag := range depth {
 			if lag > 0 {
 				dense.Axpy(1, s.W.Row(windows+lag-1), sums)
@@ -76,7 +77,7 @@ func momentMatrix(r Record, depth int) dense.Mat {
 }
 
 // factorByQR folds the windows into a triangle, a block of them at a time.
-func factorByQR(r Record, depth int) dense.Mat {
+func factorByQR(r dataset.Record, depth int) dense.Mat {
 	q := r.Channels()
 	size, root := 1+depth*q, math.Sqrt(float64(r.Windows(depth)))
 	triangle := dense.Eye(size)

@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Criterion is the error by which a plant is fitted or judged.
@@ -41,7 +42,7 @@ const blockRows = 256
 
 // newFilter returns the filter of p for the record, with zero initial states,
 // or nil if p has no section form.
-func newFilter(p *Plant, r Record, criterion Criterion, centre []float64) *filter {
+func newFilter(p *Plant, r dataset.Record, criterion Criterion, centre []float64) *filter {
 	n, m := p.Order(), r.Inputs
 	f, gain := p.A.Clone(), dense.Beside(p.B, dense.New(n, 1))
 	direct := dense.Beside(p.D, dense.New(r.Outputs, 1))
@@ -97,7 +98,7 @@ func (f *filter) plant() *Plant {
 // run filters segment i of r. For each block of samples from start on, it shows
 // visit the channels z, the states x and the errors e, which are 0 where the
 // output is missing.
-func (f *filter) run(r Record, i int, visit func(start int, z, x, e dense.Mat)) {
+func (f *filter) run(r dataset.Record, i int, visit func(start int, z, x, e dense.Mat)) {
 	segment := r.Segments[i]
 	n, m, outputs := len(f.poles), r.Inputs, r.Outputs
 	size := min(blockRows, segment.W.Rows)
@@ -153,7 +154,7 @@ func (f *filter) load(w, z, y dense.Mat) {
 
 // bridge runs the states up to the last missing output of the block, feeding
 // the predictor its own prediction in place of each, and returns that row.
-func (f *filter) bridge(block Segment, ft, z, states, e dense.Mat) (done int) {
+func (f *filter) bridge(block dataset.Segment, ft, z, states, e dense.Mat) (done int) {
 	n, m := len(f.poles), f.inputs
 	for t := range block.W.Rows {
 		for i := range e.Cols {
@@ -173,12 +174,12 @@ func (f *filter) bridge(block Segment, ft, z, states, e dense.Mat) (done int) {
 }
 
 // squares returns the sum of squared errors of each output.
-func (f *filter) squares(r Record) []float64 {
+func (f *filter) squares(r dataset.Record) []float64 {
 	sums := dense.New(len(r.Segments), r.Outputs)
 	parallel.For(len(r.Segments), func(i int) {
 		f.run(r, i, func(_ int, _, _, e dense.Mat) { addSquares(sums.Row(i), e) })
 	})
-	return columnSums(sums)
+	return sums.ColumnSums()
 }
 
 func addSquares(sums []float64, e dense.Mat) {
@@ -192,7 +193,7 @@ func addSquares(sums []float64, e dense.Mat) {
 }
 
 // residuals returns the errors of each segment.
-func (f *filter) residuals(r Record) []dense.Mat {
+func (f *filter) residuals(r dataset.Record) []dense.Mat {
 	all := make([]dense.Mat, len(r.Segments))
 	parallel.For(len(all), func(i int) {
 		all[i] = dense.New(r.Segments[i].W.Rows, r.Outputs)

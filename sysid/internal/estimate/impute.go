@@ -6,17 +6,18 @@ import (
 	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Impute returns r with each missing value replaced by the one that makes the
 // data likeliest under p. The present guesses are the prior: an input's counts
 // as much as interpolation is seen to deserve, an output's next to nothing.
-func Impute(p *Plant, r Record) Record {
+func Impute(p *Plant, r dataset.Record) dataset.Record {
 	f := started(p, r, Prediction)
 	if f == nil {
 		return r
 	}
-	weights, counts := f.squares(r), r.observed()
+	weights, counts := f.squares(r), r.Observed()
 	for i, sum := range weights {
 		weights[i] = 1 / (sum/counts[i] + 1e-12)
 	}
@@ -35,7 +36,7 @@ func Impute(p *Plant, r Record) Record {
 
 // interpolationVariance is the mean squared error of guessing a measured sample
 // of the channel from its two neighbours.
-func interpolationVariance(r Record, j int) float64 {
+func interpolationVariance(r dataset.Record, j int) float64 {
 	sum, count := 0.0, 0
 	for _, s := range r.Segments {
 		for t := 1; t+1 < s.W.Rows; t++ {
@@ -86,7 +87,7 @@ func reversed(a dense.Mat) dense.Mat {
 }
 
 // impute solves one segment's least-squares problem by conjugate gradients.
-func (f *filter) impute(r Record, i int, weights, priors []float64) dense.Mat {
+func (f *filter) impute(r dataset.Record, i int, weights, priors []float64) dense.Mat {
 	segment, op := r.Segments[i], f.innovations()
 	rows, q := segment.W.Rows, segment.W.Cols
 	pullBack := func(e dense.Mat) dense.Mat {
@@ -109,7 +110,7 @@ func (f *filter) impute(r Record, i int, weights, priors []float64) dense.Mat {
 	}
 	guessed := *f
 	guessed.initial = f.initial.View(i, 0, 1, f.initial.Cols)
-	gradient := pullBack(guessed.residuals(r.With([]Segment{{W: segment.W}}))[0])
+	gradient := pullBack(guessed.residuals(r.With([]dataset.Segment{{W: segment.W}}))[0])
 
 	solver := cg.Solver{
 		Apply: func(direction []float64) []float64 {

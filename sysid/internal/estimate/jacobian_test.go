@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 func gaussian(random *rand.Rand, rows, cols int, size float64) dense.Mat {
@@ -19,7 +20,7 @@ func gaussian(random *rand.Rand, rows, cols int, size float64) dense.Mat {
 }
 
 // randomFit draws a plant with a stable predictor, and unrelated data for it.
-func randomFit(t *rapid.T) (*Plant, Record, *rand.Rand) {
+func randomFit(t *rapid.T) (*Plant, dataset.Record, *rand.Rand) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 1))
 	n, m, p := rapid.IntRange(1, 5).Draw(t, "n"), rapid.IntRange(0, 2).Draw(t, "m"), rapid.IntRange(1, 3).Draw(t, "p")
 	plant := &Plant{
@@ -27,8 +28,8 @@ func randomFit(t *rapid.T) (*Plant, Record, *rand.Rand) {
 		D: gaussian(random, p, m, 1), K: gaussian(random, n, p, 0.01), Point: gaussian(random, 1, m+p, 1).Data,
 	}
 	plant.A.Scale(0.7 / plant.Radius())
-	segments := []Segment{{W: gaussian(random, blockRows+9, m+p, 1)}, {W: gaussian(random, 30, m+p, 1)}}
-	return plant, Record{Segments: segments, Inputs: m, Outputs: p}, random
+	segments := []dataset.Segment{{W: gaussian(random, blockRows+9, m+p, 1)}, {W: gaussian(random, 30, m+p, 1)}}
+	return plant, dataset.Record{Segments: segments, Inputs: m, Outputs: p}, random
 }
 
 func TestNormalEquationsMatchFiniteDifferences(t *testing.T) {
@@ -71,7 +72,7 @@ func TestNormalEquationsMatchFiniteDifferences(t *testing.T) {
 }
 
 // plainErrors runs the plant's own equations from x = 0, skipping missing outputs.
-func plainErrors(p *Plant, r Record, criterion Criterion) dense.Mat {
+func plainErrors(p *Plant, r dataset.Record, criterion Criterion) dense.Mat {
 	s, m := r.Segments[0], r.Inputs
 	errs, x := dense.New(s.W.Rows, r.Outputs), make([]float64, p.Order())
 	for t := range s.W.Rows {
@@ -135,11 +136,11 @@ func TestImputeRecoversMissingInputsAndOutputs(t *testing.T) {
 	for k := 1; k < truth.Rows; k++ {
 		truth.Set(k, 1, 0.8*truth.At(k-1, 1)+truth.At(k-1, 0))
 	}
-	s := Segment{truth.Clone(), make([]bool, len(truth.Data))}
+	s := dataset.Segment{W: truth.Clone(), Missing: make([]bool, len(truth.Data))}
 	for _, k := range []int{2 * 500, 2*900 + 1, 2*901 + 1, 2 * 1500} {
 		s.W.Data[k], s.Missing[k] = 0, true
 	}
-	got := Impute(plant, Record{Segments: []Segment{s}, Inputs: 1, Outputs: 1}).Segments[0].W
+	got := Impute(plant, dataset.Record{Segments: []dataset.Segment{s}, Inputs: 1, Outputs: 1}).Segments[0].W
 	for k, want := range truth.Data {
 		if math.Abs(got.Data[k]-want) > 0.01 {
 			t.Errorf("value %d is %v, want %v", k, got.Data[k], want)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Taps is a delay line for each input, whose signals span a long impulse response
@@ -35,7 +36,7 @@ func NewTaps(inputs, count, reach int) Taps {
 // Signals returns the running sums of the taps under the inputs of a segment, a
 // row each: the responses to boxes of growing length. Before the segment an input
 // is taken to return to zero as fast as its autocorrelation does.
-func (taps Taps) Signals(s Segment, direct bool) dense.Mat {
+func (taps Taps) Signals(s dataset.Segment, direct bool) dense.Mat {
 	count, rows := len(taps.ends), s.W.Rows
 	signals := dense.New(taps.inputs*count, rows)
 	for j := range taps.inputs {

@@ -7,11 +7,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // fitLinear returns f with the initial states and the free gains that minimise
 // the squared errors, or nil if they overflow.
-func fitLinear(f *filter, r Record, free freedom) *filter {
+func fitLinear(f *filter, r dataset.Record, free freedom) *filter {
 	weights := slices.Repeat([]float64{1}, r.Outputs)
 	for range 4 {
 		j := newJacobian(f, free)
@@ -34,7 +35,7 @@ func fitLinear(f *filter, r Record, free freedom) *filter {
 }
 
 // started returns the filter of p with its initial states fitted, or nil.
-func started(p *Plant, r Record, criterion Criterion) *filter {
+func started(p *Plant, r dataset.Record, criterion Criterion) *filter {
 	f := newFilter(p, r, criterion, p.Point)
 	if f == nil {
 		return nil
@@ -44,7 +45,7 @@ func started(p *Plant, r Record, criterion Criterion) *filter {
 
 // Residuals returns the errors of p on each segment of r, with the initial
 // states fitted and 0 where an output is missing, or nil if they overflow.
-func Residuals(p *Plant, r Record, criterion Criterion) []dense.Mat {
+func Residuals(p *Plant, r dataset.Record, criterion Criterion) []dense.Mat {
 	f := started(p, r, criterion)
 	if f == nil {
 		return nil
@@ -54,7 +55,7 @@ func Residuals(p *Plant, r Record, criterion Criterion) []dense.Mat {
 
 // FitGains returns p with the B, D and operating point that minimise the error,
 // which for an unstable p is always that of prediction; or nil.
-func FitGains(p *Plant, r Record, s Structure, criterion Criterion) *Plant {
+func FitGains(p *Plant, r dataset.Record, s Structure, criterion Criterion) *Plant {
 	if !p.Stable() {
 		criterion = Prediction
 	}
@@ -74,12 +75,12 @@ func FitGains(p *Plant, r Record, s Structure, criterion Criterion) *Plant {
 
 // Settled returns p at the operating point that suits the record best. Only its
 // first so many states can hold a level; the rest are delay lines.
-func Settled(p *Plant, r Record, states int) *Plant {
+func Settled(p *Plant, r dataset.Record, states int) *Plant {
 	settled, centre := *p, r.Mean()
 	settled.Point = centre
-	rest := Record{Outputs: r.Outputs}
+	rest := dataset.Record{Outputs: r.Outputs}
 	for _, s := range r.Segments {
-		part := Segment{W: s.W.View(0, r.Inputs, s.W.Rows, r.Outputs).Plus(-1, settled.Response(s))}
+		part := dataset.Segment{W: s.W.View(0, r.Inputs, s.W.Rows, r.Outputs).Plus(-1, settled.Response(s))}
 		for t := 0; t < s.W.Rows && s.Missing != nil; t++ {
 			part.Missing = append(part.Missing, s.Missing[t*s.W.Cols+r.Inputs:(t+1)*s.W.Cols]...)
 		}

@@ -5,6 +5,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // moments are the sums over one segment that the normal equations are made of.
@@ -23,7 +24,7 @@ type surrogate func(segment, start int, e dense.Mat)
 
 // moments passes over the record once. With a surrogate there are sides
 // right-hand sides, and otherwise one.
-func (j jacobian) moments(r Record, sides int, other surrogate) []moments {
+func (j jacobian) moments(r dataset.Record, sides int, other surrogate) []moments {
 	groups := 1
 	if r.Misses(r.Inputs, r.Channels()) {
 		groups = r.Outputs
@@ -59,7 +60,7 @@ func (j jacobian) moments(r Record, sides int, other surrogate) []moments {
 }
 
 // measuredRows gathers in buffer the rows at which the block has the channel.
-func measuredRows(buffer, rows dense.Mat, block Segment, channel int) dense.Mat {
+func measuredRows(buffer, rows dense.Mat, block dataset.Segment, channel int) dense.Mat {
 	count := 0
 	for t := range rows.Rows {
 		if !block.IsMissing(t, channel) {

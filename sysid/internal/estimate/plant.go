@@ -1,3 +1,6 @@
+// Package estimate holds the estimators behind package sysid: subspace methods,
+// ARX, and output-error and prediction-error refinement. It works on channels
+// of about unit size, with dead time already taken out, and makes no choices.
 package estimate
 
 import (
@@ -8,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Plant is a model in innovation form around an operating point:
@@ -124,7 +128,7 @@ func (p *Plant) Stabilised() *Plant {
 
 // Grown returns the plant with one more state, which has the given pole and no
 // effect until its gains are fitted. A nil plant grows into a first-order one.
-func (p *Plant) Grown(pole float64, r Record) *Plant {
+func (p *Plant) Grown(pole float64, r dataset.Record) *Plant {
 	n := 0
 	if p != nil {
 		n = p.Order()

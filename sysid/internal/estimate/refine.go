@@ -6,13 +6,14 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Refinement minimises an error over all parameters of a plant, by the
 // Levenberg-Marquardt method with analytic Jacobians. It keeps the plant stable
 // for Simulation, and its predictor stable for Prediction.
 type Refinement struct {
-	Record    Record
+	Record    dataset.Record
 	Structure Structure
 	Criterion Criterion
 	// Lifetime, unless 0, bounds the time constants of those poles, in samples.
@@ -60,7 +61,7 @@ const (
 func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 	var best *filter
 	bestLoss := math.Inf(1)
-	counts := t.Record.observed()
+	counts := t.Record.Observed()
 	for _, start := range starts {
 		if start == nil || ctx.Err() != nil {
 			continue
@@ -86,7 +87,7 @@ func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 // Resume goes on from an earlier outcome on the same record.
 func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
 	f := earlier.filter
-	counts, free := t.Record.observed(), freedomOf(f, t.Structure, true)
+	counts, free := t.Record.Observed(), freedomOf(f, t.Structure, true)
 	out := &Refined{Status: sysidkit.IterationLimit, Iterations: earlier.Iterations}
 	var weights []float64
 	out.Loss, weights = objective(t.Criterion, f.squares(t.Record), counts)
@@ -148,7 +149,7 @@ func (t Refinement) Step(start *Plant) *Plant {
 	if f == nil {
 		return nil
 	}
-	j, counts := newJacobian(f, freedomOf(f, t.Structure, true)), t.Record.observed()
+	j, counts := newJacobian(f, freedomOf(f, t.Structure, true)), t.Record.Observed()
 	all, squares := j.moments(t.Record, 1, nil), make([]float64, t.Record.Outputs)
 	for _, sum := range all {
 		dense.Axpy(1, sum.squares, squares)

@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
@@ -18,7 +19,7 @@ func (p *Plant) states(work *dense.Workspace, v dense.Mat) dense.Mat {
 
 // Response returns the outputs of p under the inputs of a segment, from rest at
 // the operating point.
-func (p *Plant) Response(s Segment) dense.Mat {
+func (p *Plant) Response(s dataset.Segment) dense.Mat {
 	var work dense.Workspace
 	defer work.Release()
 	v := p.deviations(&work, s)
@@ -34,7 +35,7 @@ func (p *Plant) Response(s Segment) dense.Mat {
 }
 
 // deviations returns the inputs of a segment less the operating point.
-func (p *Plant) deviations(work *dense.Workspace, s Segment) dense.Mat {
+func (p *Plant) deviations(work *dense.Workspace, s dataset.Segment) dense.Mat {
 	v := work.Matrix(s.W.Rows, p.D.Cols)
 	for j, level := range p.Point[:v.Cols] {
 		for t := range v.Rows {
@@ -74,7 +75,7 @@ func (p *Plant) FreeTerm(output int, series noise.Series) noise.Term {
 // The plant runs from the start of the segment. Its initial state is estimated
 // there, but only within the spread that the inputs give the states. A mode that
 // they hardly move therefore cannot pass a disturbance off as its free response.
-func (p *Plant) OutputErrors(s Segment, lo, hi int) dense.Mat {
+func (p *Plant) OutputErrors(s dataset.Segment, lo, hi int) dense.Mat {
 	var work dense.Workspace
 	defer work.Release()
 	m, outputs := p.D.Cols, p.C.Rows

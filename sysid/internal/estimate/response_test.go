@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/testplant"
 )
@@ -21,8 +22,8 @@ func unitLag(lag float64) *Plant {
 	}
 }
 
-func recordOf(u, y []float64) Record {
-	return NewRecord([]dense.Mat{dense.Beside(column(u), column(y))}, 1)
+func recordOf(u, y []float64) dataset.Record {
+	return dataset.NewRecord([]dense.Mat{dense.Beside(column(u), column(y))}, 1)
 }
 
 func relativeMiss(got, want []float64) float64 {
@@ -54,7 +55,7 @@ func TestBalanceKeepsTheWeightedSumAndSortsItsStates(t *testing.T) {
 func TestPlantOfTapsRespondsAsTheirSignalsDo(t *testing.T) {
 	const n, inputs, outputs = 150, 2, 3
 	random := testplant.Seeded(1)
-	s := Segment{W: dense.Wrap(n, inputs+outputs, random.White(n*(inputs+outputs), 1))}
+	s := dataset.Segment{W: dense.Wrap(n, inputs+outputs, random.White(n*(inputs+outputs), 1))}
 	// The signals guess the past from the first sample, and the plant starts at rest.
 	clear(s.W.Row(0))
 	for _, reach := range []int{5, 11, 80} {
@@ -71,7 +72,7 @@ func TestPlantOfTapsRespondsAsTheirSignalsDo(t *testing.T) {
 }
 
 func TestBasisTakesTheDriftOfEachSegment(t *testing.T) {
-	var r Record
+	var r dataset.Record
 	for k, slope := range []float64{0.02, -0.01} {
 		n := 200 - 50*k
 		u := testplant.Seeded(uint64(k)).Switching(n, 6)
@@ -80,7 +81,7 @@ func TestBasisTakesTheDriftOfEachSegment(t *testing.T) {
 		r = part.With(slices.Concat(r.Segments, part.Segments))
 	}
 	lines := r.Whitened(noise.Model{Structure: noise.Structure{Baseline: noise.Lines}})
-	left := func(r Record) (miss, gain float64) {
+	left := func(r dataset.Record) (miss, gain float64) {
 		p := FitGains(unitLag(5), r, Structure{Centre: make([]float64, 2)}, Simulation)
 		return dense.Stack(Residuals(p, r, Simulation)...).MaxAbs(), p.C.At(0, 0) * p.B.At(0, 0) / (1 - p.A.At(0, 0))
 	}

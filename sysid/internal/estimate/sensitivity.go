@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // freedom says which parameters of a filter are fitted. Initial states always are.
@@ -136,7 +137,7 @@ func (j jacobian) own(segment int) []parameter {
 }
 
 // run is [filter.run] that shows the signals in place of z and x.
-func (j jacobian) run(r Record, i int, visit func(start int, signals, e dense.Mat)) {
+func (j jacobian) run(r dataset.Record, i int, visit func(start int, signals, e dense.Mat)) {
 	n := len(j.poles)
 	var work dense.Workspace
 	defer work.Release()

@@ -6,13 +6,13 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/parallel"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // Problem asks for the process model of one output of a record.
 type Problem struct {
-	Record estimate.Record
+	Record dataset.Record
 	Output int
 	// Kinds are those that a path may have, the simplest first.
 	Kinds []Kind

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/testplant"
 )
 
@@ -71,7 +71,7 @@ func realisedResponse(all paths, inputs ...[]float64) dense.Mat {
 			w.Set(t, j, inputs[j][t-delay])
 		}
 	}
-	return m.Plant().Response(estimate.Segment{W: w})
+	return m.Plant().Response(dataset.Segment{W: w})
 }
 
 func TestEveryKindMatchesAFineStepSimulation(t *testing.T) {

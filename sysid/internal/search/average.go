@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
@@ -60,14 +61,14 @@ func (s *study) average(c *contest, b blend) *Finding {
 // fitProcessTo gives found the process model that is closest to the response of
 // another. Fitted to the data, its noise filter would take the misfit and leave
 // the plant right only at high frequencies. It returns nil if that fails.
-func (s *study) fitProcessTo(found *Finding, target estimate.Record, c *contest) *Finding {
+func (s *study) fitProcessTo(found *Finding, target dataset.Record, c *contest) *Finding {
 	// The target's inputs have had their dead time taken out.
 	record := s.aligned(s.sample, timing{delay: make([]int, target.Inputs)}, c.longest())
 	clean := record.With(nil)
 	for i, segment := range record.Segments {
 		w := segment.W.Clone()
 		w.View(0, target.Inputs, w.Rows, target.Outputs).CopyFrom(target.Segments[i].W.View(0, target.Inputs, w.Rows, target.Outputs))
-		clean.Segments = append(clean.Segments, estimate.Segment{W: w})
+		clean.Segments = append(clean.Segments, dataset.Segment{W: w})
 	}
 	var fits []*process.Fit
 	for i := range target.Outputs {

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -70,7 +71,7 @@ func (s *study) climbAt(r recipe, highest int, rivals league) (own league) {
 }
 
 // quickStarts returns the subspace estimates of any order that suit a refined recipe.
-func (s *study) quickStarts(r recipe, record estimate.Record, highest int) func(order int) []*estimate.Plant {
+func (s *study) quickStarts(r recipe, record dataset.Record, highest int) func(order int) []*estimate.Plant {
 	var kinds []recipe
 	for _, horizon := range s.horizons(record) {
 		if len(kinds) < 2 || record.Inputs == 0 || horizon*record.Outputs < 2*highest {
@@ -89,7 +90,7 @@ func (s *study) quickStarts(r recipe, record estimate.Record, highest int) func(
 }
 
 // fitSmall fits the plant and the disturbance in turn, and returns nil if that fails.
-func (s *study) fitSmall(r recipe, record estimate.Record, starts ...[]*estimate.Plant) *smallModel {
+func (s *study) fitSmall(r recipe, record dataset.Record, starts ...[]*estimate.Plant) *smallModel {
 	const mostTurns, worthATurn = 3, 2
 	// A step of this size moves the criterion by less than a half.
 	tolerance := 0.2 / float64(record.Samples()*record.Outputs)
@@ -121,7 +122,7 @@ func (s *study) fitSmall(r recipe, record estimate.Record, starts ...[]*estimate
 
 // judged returns a plant with the disturbance that suits it best and their
 // criterion, or nil. If there is a model like it, the disturbance keeps the structure of that.
-func (s *study) judged(r recipe, p *estimate.Plant, record estimate.Record, like *smallModel) *smallModel {
+func (s *study) judged(r recipe, p *estimate.Plant, record dataset.Record, like *smallModel) *smallModel {
 	if p == nil {
 		return nil
 	}

@@ -49,7 +49,7 @@ func (c *contest) affordable(method Method) []int {
 		budget /= 200
 	}
 	for _, n := range append(wanted, low...) {
-		work := refinementWork(method, n, c.folds[0].train)
+		work := refinementWork(method, n, c.folds[0].Train)
 		// The most promising order is worth a much higher cost.
 		needed := len(orders) == 0 && (work <= 30*budget || c.named())
 		if !slices.Contains(orders, n) && (work <= budget || needed) {
@@ -74,7 +74,7 @@ func (c *contest) climb(method Method, disturbance noise.Model, others ...noise.
 			last = trials[0].plants
 		}
 		for k, other := range others {
-			if len(trials) == 0 || behind[k] >= chances || refinementWork(method, order, c.folds[0].train) > refinementBudget/4 {
+			if len(trials) == 0 || behind[k] >= chances || refinementWork(method, order, c.folds[0].Train) > refinementBudget/4 {
 				continue
 			}
 			r.disturbance, behind[k] = other, behind[k]+1
@@ -95,7 +95,7 @@ func (c *contest) climb(method Method, disturbance noise.Model, others ...noise.
 // tryRefined enters a refined recipe. Unless smaller is nil, its plants are grown for further starts.
 func (c *contest) tryRefined(r recipe, smaller []*estimate.Plant) []*trial {
 	return c.try([]recipe{r}, func(_, k int) *estimate.Plant {
-		train := c.folds[k].train
+		train := c.folds[k].Train
 		groups := [][]*estimate.Plant{c.starts(r.order, k, 2)}
 		if smaller != nil {
 			groups = append(groups, grown(smaller[k], r.order, train))

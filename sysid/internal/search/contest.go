@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -16,8 +17,8 @@ import (
 type contest struct {
 	*study
 	timing
-	record estimate.Record
-	folds  []fold
+	record dataset.Record
+	folds  []dataset.Fold
 	// size is the norm of each output on the held-back blocks, less their levels and slope.
 	size   []float64
 	trials []*trial
@@ -35,7 +36,7 @@ type trial struct {
 
 // aligned returns r as the timing sees it, less the first skip samples, whose
 // delayed inputs are unknown. A step test starts at rest and cannot spare them.
-func (s *study) aligned(r estimate.Record, t timing, skip int) estimate.Record {
+func (s *study) aligned(r dataset.Record, t timing, skip int) dataset.Record {
 	if s.rounds == 0 {
 		skip = 0
 	}
@@ -47,11 +48,11 @@ func (s *study) contestAt(t timing, skip int) *contest {
 	if len(c.record.Segments) == 0 {
 		return c
 	}
-	c.folds, c.size = cutFolds(c.record, s.rounds), slices.Repeat([]float64{1}, c.record.Outputs)
+	c.folds, c.size = c.record.Folds(s.rounds), slices.Repeat([]float64{1}, c.record.Outputs)
 	outputs := c.newTrial(recipe{})
 	for k := range c.folds {
-		c.score(outputs, k, func(b block) dense.Mat {
-			return c.record.Segments[b.segment].W.View(b.lo, c.record.Inputs, b.hi-b.lo, c.record.Outputs).Clone()
+		c.score(outputs, k, func(b dataset.Block) dense.Mat {
+			return c.record.Segments[b.Segment].W.View(b.Lo, c.record.Inputs, b.Hi-b.Lo, c.record.Outputs).Clone()
 		})
 	}
 	c.removeSlopes(outputs)
@@ -67,14 +68,14 @@ func (c *contest) newTrial(r recipe) *trial {
 }
 
 // score enters a trial's errors on the blocks of one fold, each less its level.
-func (c *contest) score(t *trial, fold int, errors func(block) dense.Mat) {
-	for _, b := range c.folds[fold].blocks {
-		e, segment := errors(b), c.record.Segments[b.segment]
+func (c *contest) score(t *trial, fold int, errors func(dataset.Block) dense.Mat) {
+	for _, b := range c.folds[fold].Blocks {
+		e, segment := errors(b), c.record.Segments[b.Segment]
 		for i, size := range c.size {
-			row, column := t.errors.Row(i)[b.first:], e.Col(i)
+			row, column := t.errors.Row(i)[b.First:], e.Col(i)
 			level := floats.Sum(column) / float64(len(column))
 			for k, v := range column {
-				if !segment.IsMissing(b.lo+k, c.record.Inputs+i) {
+				if !segment.IsMissing(b.Lo+k, c.record.Inputs+i) {
 					row[k] = (v - level) / size
 				}
 			}
@@ -89,12 +90,12 @@ func (c *contest) removeSlopes(t *trial) {
 		products, squares := make([]float64, len(c.record.Segments)), make([]float64, len(c.record.Segments))
 		each := func(visit func(segment int, time float64, value *float64)) {
 			for _, f := range c.folds {
-				for _, b := range f.blocks {
-					row := t.errors.Row(i)[b.first:][:b.hi-b.lo]
+				for _, b := range f.Blocks {
+					row := t.errors.Row(i)[b.First:][:b.Hi-b.Lo]
 					for k := range row {
 						// A missing sample has no error.
 						if row[k] != 0 {
-							visit(b.segment, float64(k)-float64(len(row)-1)/2, &row[k])
+							visit(b.Segment, float64(k)-float64(len(row)-1)/2, &row[k])
 						}
 					}
 				}
@@ -125,7 +126,9 @@ func (c *contest) try(recipes []recipe, fit func(recipe, fold int) *estimate.Pla
 			return
 		}
 		if t.plants[k] = fit(task/count, k); t.plants[k] != nil {
-			c.score(t, k, func(b block) dense.Mat { return t.plants[k].OutputErrors(c.record.Segments[b.segment], b.lo, b.hi) })
+			c.score(t, k, func(b dataset.Block) dense.Mat {
+				return t.plants[k].OutputErrors(c.record.Segments[b.Segment], b.Lo, b.Hi)
+			})
 		}
 	})
 	return c.enter(slices.DeleteFunc(trials, func(t *trial) bool { return count == 0 || slices.Contains(t.plants, nil) })...)

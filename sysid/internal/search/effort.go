@@ -3,7 +3,7 @@ package search
 import (
 	"math"
 
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // These bound the work, and are meant to change no choice. Counting operations
@@ -25,8 +25,6 @@ const (
 	// Small models are not sought where the best of their order screens this many times worse than the best of all.
 	hopelessRatio = 1.5
 
-	// Choosing on one block is too noisy, and more than this adds time but little else.
-	foldCount = 4
 	// Candidates for the average are refined loosely, and a small model more closely.
 	trialTolerance, trialIterations = 3e-3, 10
 	smallIterations                 = 20
@@ -45,7 +43,7 @@ const (
 )
 
 // refinementWork estimates the operations of one Gauss-Newton iteration.
-func refinementWork(method Method, order int, r estimate.Record) float64 {
+func refinementWork(method Method, order int, r dataset.Record) float64 {
 	n, channels, p := float64(order), float64(r.Inputs+1), float64(r.Outputs)
 	if method == PEM {
 		channels += p

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -66,11 +67,11 @@ func (c *contest) simulationError(m *smallModel) float64 {
 		return 0
 	}
 	for k := range c.folds {
-		c.score(t, k, func(b block) dense.Mat {
+		c.score(t, k, func(b dataset.Block) dense.Mat {
 			// The two skip different numbers of samples, but end together.
-			errors, rows := parts[b.segment], make([]int, b.hi-b.lo)
+			errors, rows := parts[b.Segment], make([]int, b.Hi-b.Lo)
 			for row := range rows {
-				rows[row] = max(errors.Rows-c.record.Segments[b.segment].W.Rows+b.lo+row, 0)
+				rows[row] = max(errors.Rows-c.record.Segments[b.Segment].W.Rows+b.Lo+row, 0)
 			}
 			return errors.PickRows(rows)
 		})
@@ -162,7 +163,7 @@ func (m *smallModel) reached() bool {
 
 // disturbances returns the best model of what a stable plant leaves of each
 // output, with filters up to an order, or nil.
-func (s *study) disturbances(p *estimate.Plant, r estimate.Record, order int) []*noise.Fit {
+func (s *study) disturbances(p *estimate.Plant, r dataset.Record, order int) []*noise.Fit {
 	r = r.Excerpt(fewestSearched)
 	residuals := estimate.Residuals(p, r, estimate.Simulation)
 	if residuals == nil {

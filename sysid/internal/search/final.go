@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/process"
@@ -123,7 +124,7 @@ func (s *study) fitRecord(found *Finding, r recipe, starts []*estimate.Plant) {
 
 // refineOnRecord descends on the sample, and from there on the whole record.
 func (s *study) refineOnRecord(found *Finding, r recipe, starts ...*estimate.Plant) {
-	records := []estimate.Record{s.aligned(s.Record, r.timing, r.longest())}
+	records := []dataset.Record{s.aligned(s.Record, r.timing, r.longest())}
 	if s.excerpted() {
 		records = slices.Insert(records, 0, s.sampleAt(r.timing))
 	}
@@ -149,7 +150,7 @@ func (s *study) refineOnRecord(found *Finding, r recipe, starts ...*estimate.Pla
 func (s *study) excerpted() bool { return s.Record.Samples() > s.sample.Samples() }
 
 // sampleAt returns the sample as a timing sees it, whole if nothing else would be left.
-func (s *study) sampleAt(t timing) estimate.Record {
+func (s *study) sampleAt(t timing) dataset.Record {
 	if r := s.aligned(s.sample, t, t.longest()); len(r.Segments) > 0 {
 		return r
 	}

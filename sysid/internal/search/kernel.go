@@ -3,6 +3,7 @@ package search
 import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -10,12 +11,12 @@ import (
 // impulseFit holds the signals of a regularised impulse response on a record.
 type impulseFit struct {
 	estimate.Taps
-	record estimate.Record
+	record dataset.Record
 	// signals has a row for each tap, with the segments end to end.
 	signals dense.Mat
 }
 
-func newImpulseFit(r estimate.Record, direct bool, taps int) *impulseFit {
+func newImpulseFit(r dataset.Record, direct bool, taps int) *impulseFit {
 	f := &impulseFit{Taps: estimate.NewTaps(r.Inputs, min(taps, mostTaps/r.Inputs), r.Longest()/3), record: r}
 	var parts []dense.Mat
 	for _, segment := range r.Segments {
@@ -50,8 +51,8 @@ func (c *contest) tryKernel() {
 	gram, held := dense.New(rows.Rows, rows.Rows), make([]dense.Mat, len(c.folds))
 	for k, fold := range c.folds {
 		held[k] = dense.New(rows.Rows, rows.Rows)
-		for _, b := range fold.blocks {
-			dense.Syrk(false, 1, rows.View(0, b.first, rows.Rows, b.hi-b.lo), 1, held[k])
+		for _, b := range fold.Blocks {
+			dense.Syrk(false, 1, rows.View(0, b.First, rows.Rows, b.Hi-b.Lo), 1, held[k])
 		}
 		gram.AddScaled(1, held[k])
 	}
@@ -64,9 +65,9 @@ func (c *contest) tryKernel() {
 		if c.rounds > 0 {
 			gains = whole.Refit(gram.Plus(-1, held[k]))
 		}
-		c.score(t, k, func(b block) dense.Mat {
-			e := r.Segments[b.segment].W.View(b.lo, r.Inputs, b.hi-b.lo, r.Outputs).Clone()
-			dense.Gemm(true, true, -1, f.signals.View(0, b.first, f.signals.Rows, e.Rows), gains, 1, e)
+		c.score(t, k, func(b dataset.Block) dense.Mat {
+			e := r.Segments[b.Segment].W.View(b.Lo, r.Inputs, b.Hi-b.Lo, r.Outputs).Clone()
+			dense.Gemm(true, true, -1, f.signals.View(0, b.First, f.signals.Rows, e.Rows), gains, 1, e)
 			return e
 		})
 	})

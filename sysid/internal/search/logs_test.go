@@ -10,7 +10,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/testplant"
 )
 
@@ -40,7 +40,7 @@ func (l knownLog) problem() (problem Problem, unit float64) {
 		}
 		sizes[j] = deviation
 	}
-	record := estimate.NewRecord([]dense.Mat{w}, 1)
+	record := dataset.NewRecord([]dense.Mat{w}, 1)
 	return Problem{
 		Record: record, Sample: Sample(record), Method: l.method, MaxOrder: 100,
 		Feedback: l.feedback, Coupled: l.feedback, Progress: func(sysidkit.Progress) {},

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"testing"
 
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/testplant"
 )
 
@@ -129,7 +130,7 @@ var ruleCases = map[string]ruleCase{
 func atErrorRatio(kind func(testplant.Source) knownLog, ratio float64, parameters int, passes bool) func(*testing.T, policy) (bool, string) {
 	return func(t *testing.T, rules policy) (bool, string) {
 		problem, _ := kind(testplant.Seeded(1)).problem()
-		s := &study{Problem: problem, policy: rules, ctx: t.Context(), sample: problem.Sample, rounds: foldRounds(problem.Sample)}
+		s := &study{Problem: problem, policy: rules, ctx: t.Context(), sample: problem.Sample, rounds: dataset.NewSet(problem.Sample).Rounds}
 		c, m := s.contestAt(timing{delay: []int{0}}, 0), s.processModel(false, false)
 		m.parameters, c.trials = parameters, []*trial{{error: c.simulationError(m) / ratio}}
 		passed := s.simulates(m, c)

@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -43,8 +44,8 @@ func (s *study) byRank(advice recipe, criterion Criterion) (*Finding, error) {
 }
 
 // dominant reads a plant of fewer states than the kernel has off its noise-free trajectories.
-func (s *study) dominant(r recipe, record estimate.Record, trajectories []*mat.Dense, lag int) *estimate.Plant {
-	exact := record.With(make([]estimate.Segment, len(trajectories)))
+func (s *study) dominant(r recipe, record dataset.Record, trajectories []*mat.Dense, lag int) *estimate.Plant {
+	exact := record.With(make([]dataset.Segment, len(trajectories)))
 	for i, w := range trajectories {
 		exact.Segments[i].W = dense.From(w)
 	}
@@ -57,7 +58,7 @@ func (s *study) dominant(r recipe, record estimate.Record, trajectories []*mat.D
 }
 
 // trajectoriesOf returns the segments that are long enough for a lag, with NaN for their guesses.
-func trajectoriesOf(record estimate.Record, lag int) []mat.Matrix {
+func trajectoriesOf(record dataset.Record, lag int) []mat.Matrix {
 	var trajectories []mat.Matrix
 	for _, segment := range record.Segments {
 		if segment.W.Rows <= 2*lag {

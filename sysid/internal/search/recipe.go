@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -80,7 +81,7 @@ func (r recipe) describe() string {
 }
 
 // refinement returns the optimiser of an OE or PEM recipe.
-func (s *study) refinement(r recipe, record estimate.Record, tolerance float64, iterations int) estimate.Refinement {
+func (s *study) refinement(r recipe, record dataset.Record, tolerance float64, iterations int) estimate.Refinement {
 	record = record.Whitened(r.disturbance)
 	refinement := estimate.Refinement{Record: record, Structure: r.structure(s.centre(record)), Tolerance: tolerance, MaxIterations: iterations}
 	if r.method == PEM {
@@ -90,7 +91,7 @@ func (s *study) refinement(r recipe, record estimate.Record, tolerance float64, 
 }
 
 // complete turns a fresh estimate into the recipe's plant, or nil.
-func (s *study) complete(r recipe, p *estimate.Plant, record estimate.Record) *estimate.Plant {
+func (s *study) complete(r recipe, p *estimate.Plant, record dataset.Record) *estimate.Plant {
 	if p == nil {
 		return nil
 	}
@@ -138,7 +139,7 @@ func bestDescent(ctx context.Context, refinement estimate.Refinement, groups ...
 
 // grown returns p with states added up to the order, for new poles of several
 // speeds; or nothing if that takes more than two.
-func grown(p *estimate.Plant, order int, r estimate.Record) []*estimate.Plant {
+func grown(p *estimate.Plant, order int, r dataset.Record) []*estimate.Plant {
 	have := 0
 	if p != nil {
 		have = p.Order()

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -20,7 +21,7 @@ func LeastHorizon(method Method, order, outputs int) int {
 }
 
 // fitsHorizon reports whether r has two windows for each regressor of a subspace method.
-func fitsHorizon(r estimate.Record, horizon int) bool {
+func fitsHorizon(r dataset.Record, horizon int) bool {
 	return r.Windows(2*horizon) >= 2*(horizon*(r.Inputs+r.Channels())+2)
 }
 
@@ -48,7 +49,7 @@ func (s *study) orders() []int {
 }
 
 // horizons returns the longest few that the records have room for, ascending.
-func (s *study) horizons(records ...estimate.Record) []int {
+func (s *study) horizons(records ...dataset.Record) []int {
 	if s.Horizon > 0 {
 		return []int{s.Horizon}
 	}
@@ -56,7 +57,7 @@ func (s *study) horizons(records ...estimate.Record) []int {
 	least := LeastHorizon(s.Method, s.Order, s.sample.Outputs)
 	horizons := []int{least}
 	for _, h := range []int{2, 3, 5, 10, 20, 40} {
-		roomy := !slices.ContainsFunc(records, func(r estimate.Record) bool { return !fitsHorizon(r, h) })
+		roomy := !slices.ContainsFunc(records, func(r dataset.Record) bool { return !fitsHorizon(r, h) })
 		if h > least && roomy && 2*h*s.sample.Channels() <= widestWindow {
 			horizons = append(horizons, h)
 		}
@@ -107,7 +108,7 @@ type estimator struct {
 }
 
 // estimators prepares the recipes on a record. Neighbours of one horizon share their factor.
-func (s *study) estimators(kinds []recipe, record estimate.Record, highest int) []estimator {
+func (s *study) estimators(kinds []recipe, record dataset.Record, highest int) []estimator {
 	var all []estimator
 	for len(kinds) > 0 {
 		count := 1
@@ -129,7 +130,7 @@ func (s *study) estimators(kinds []recipe, record estimate.Record, highest int) 
 	return all
 }
 
-func (s *study) decompose(group []recipe, record estimate.Record, highest int) []estimator {
+func (s *study) decompose(group []recipe, record dataset.Record, highest int) []estimator {
 	structure := group[0].structure(s.centre(record))
 	if group[0].method == ARX {
 		return []estimator{{plant: func(order int) *estimate.Plant {
@@ -156,10 +157,10 @@ func (s *study) decompose(group []recipe, record estimate.Record, highest int) [
 	return all
 }
 
-func (c *contest) trains() []estimate.Record {
-	var records []estimate.Record
+func (c *contest) trains() []dataset.Record {
+	var records []dataset.Record
 	for _, f := range c.folds {
-		records = append(records, f.train)
+		records = append(records, f.Train)
 	}
 	return records
 }
@@ -174,7 +175,7 @@ func (c *contest) screen() {
 // screenKinds tries the kinds order by order, while more states pay.
 func (c *contest) screenKinds(kinds []recipe, orders []int) {
 	estimators := make([][]estimator, len(c.folds))
-	parallel.For(len(c.folds), func(k int) { estimators[k] = c.estimators(kinds, c.folds[k].train, slices.Max(orders)) })
+	parallel.For(len(c.folds), func(k int) { estimators[k] = c.estimators(kinds, c.folds[k].Train, slices.Max(orders)) })
 	try := func(order int) []*trial {
 		recipes := slices.Clone(kinds)
 		for i := range recipes {

@@ -18,6 +18,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -51,9 +52,9 @@ func (m Method) IsRank() bool {
 
 // Problem is a record of about unit size, and what the caller has fixed.
 type Problem struct {
-	Record estimate.Record
+	Record dataset.Record
 	// Sample is that of the record.
-	Sample estimate.Record
+	Sample dataset.Record
 	Method Method
 	// Order and Horizon are 0, and Delay and Kinds nil, where they are open.
 	Order, Horizon int
@@ -112,7 +113,7 @@ type Finding struct {
 	Reason     string
 	Candidates []Candidate
 	// Sample is the part of the record that the choice was made on, with the dead time taken out.
-	Sample         estimate.Record
+	Sample         dataset.Record
 	SingularValues []float64
 
 	Status     sysidkit.Status
@@ -135,7 +136,7 @@ type study struct {
 	policy
 	ctx context.Context
 	// sample is the part of the record that all choices are made on.
-	sample estimate.Record
+	sample dataset.Record
 	// rounds is the number of blocks that each fold holds back, which may be 0.
 	rounds int
 }
@@ -143,7 +144,7 @@ type study struct {
 var errNoModel = fault.Input("no model could be fitted: the experiments are too short for the order, horizon or dead time, or the inputs move too little")
 
 // Sample returns the part of a record that [Find] makes its choices on.
-func Sample(r estimate.Record) estimate.Record {
+func Sample(r dataset.Record) dataset.Record {
 	return r.Excerpt(min(max(searchValues/r.Channels(), fewestSearched), mostSearched)).Clone()
 }
 
@@ -154,7 +155,7 @@ func Find(ctx context.Context, problem Problem) (*Finding, error) {
 
 func find(ctx context.Context, problem Problem, rules policy) (*Finding, error) {
 	s := &study{Problem: problem, policy: rules, ctx: ctx, sample: problem.Sample}
-	s.rounds = foldRounds(s.sample)
+	s.rounds = dataset.NewSet(s.sample).Rounds
 	found, err := s.choose()
 	switch {
 	case ctx.Err() != nil:
@@ -220,7 +221,7 @@ func (s *study) baseline() noise.Baseline {
 }
 
 // centre returns the point that r is taken around before any offset is fitted.
-func (s *study) centre(r estimate.Record) []float64 {
+func (s *study) centre(r dataset.Record) []float64 {
 	if s.NoOffset {
 		return make([]float64, r.Channels())
 	}

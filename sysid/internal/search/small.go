@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -17,7 +18,7 @@ type smallModel struct {
 	recipe
 	plant *estimate.Plant
 	// record is the sample as the noise fits see it.
-	record estimate.Record
+	record dataset.Record
 	// noise has a fit for each output. Where the plant's K is the noise model,
 	// those are of white noise to its innovations.
 	noise []*noise.Fit
@@ -225,7 +226,7 @@ func (s *study) processModel(closed, plain bool) *smallModel {
 	return m
 }
 
-func (s *study) processProblem(r estimate.Record, output int) process.Problem {
+func (s *study) processProblem(r dataset.Record, output int) process.Problem {
 	kinds := s.Kinds
 	if kinds == nil {
 		kinds = []process.Kind{process.Lag, process.Second, process.SecondWithZero, process.Integrator, process.IntegratorWithLag, process.Third}

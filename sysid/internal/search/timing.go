@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -68,7 +69,7 @@ func (c *contest) glance() {
 }
 
 // imputed returns r with its missing values as the plant makes them likeliest.
-func imputed(r estimate.Record, p *estimate.Plant, t timing) estimate.Record {
+func imputed(r dataset.Record, p *estimate.Plant, t timing) dataset.Record {
 	filled := estimate.Impute(p, r.Delayed(t.delay, 0))
 	r.Segments = slices.Clone(r.Segments)
 	for i, segment := range r.Segments {
@@ -121,7 +122,7 @@ func (s *study) onsetDelays() []int {
 }
 
 // onsets returns the first lag at which each input shows in the outputs, or -1.
-func (s *study) onsets(r estimate.Record) []int {
+func (s *study) onsets(r dataset.Record) []int {
 	const mostLags, widestWindow = 250, 800
 	latest := r.MostLags(min(mostLags, widestWindow/r.Channels()), 3*(r.Inputs+1))
 	if s.rounds == 0 {
@@ -143,8 +144,8 @@ func (s *study) onsets(r estimate.Record) []int {
 }
 
 // atRestBefore returns r with the first sample of each segment repeated before it.
-func atRestBefore(r estimate.Record, samples int) estimate.Record {
-	segments := make([]estimate.Segment, len(r.Segments))
+func atRestBefore(r dataset.Record, samples int) dataset.Record {
+	segments := make([]dataset.Segment, len(r.Segments))
 	for i, s := range r.Segments {
 		segments[i].W = dense.New(samples+s.W.Rows, s.W.Cols)
 		for t := range segments[i].W.Rows {
@@ -155,15 +156,15 @@ func atRestBefore(r estimate.Record, samples int) estimate.Record {
 }
 
 // coarsened returns the means of runs of so many samples.
-func coarsened(r estimate.Record, factor int) estimate.Record {
-	var segments []estimate.Segment
+func coarsened(r dataset.Record, factor int) dataset.Record {
+	var segments []dataset.Segment
 	for _, s := range r.Segments {
 		w := dense.New(s.W.Rows/factor, s.W.Cols)
 		for t := range w.Rows * factor {
 			dense.Axpy(1/float64(factor), s.W.Row(t), w.Row(t/factor))
 		}
 		if w.Rows > 1 {
-			segments = append(segments, estimate.Segment{W: w})
+			segments = append(segments, dataset.Segment{W: w})
 		}
 	}
 	return r.With(segments)

@@ -1,4 +1,4 @@
-package estimate
+package dataset
 
 import (
 	"math"
@@ -61,7 +61,7 @@ func (r Record) Clone() Record {
 func (r Record) Variances() []float64 {
 	variances := make([]float64, r.Channels())
 	for _, s := range r.Segments {
-		mean := columnSums(s.W)
+		mean := s.W.ColumnSums()
 		dense.Scal(1/float64(s.W.Rows), mean)
 		for t := range s.W.Rows {
 			for j, v := range s.W.Row(t) {

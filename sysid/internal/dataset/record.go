@@ -1,7 +1,4 @@
-// Package estimate holds the estimators behind package sysid: subspace methods,
-// ARX, and output-error and prediction-error refinement. It works on channels
-// of about unit size, with dead time already taken out, and makes no choices.
-package estimate
+package dataset
 
 import (
 	"slices"
@@ -35,7 +32,7 @@ func (s Segment) Slice(lo, hi int) Segment {
 // IsMissing reports whether channel j of sample t is a guess.
 func (s Segment) IsMissing(t, j int) bool { return s.Missing != nil && s.Missing[t*s.W.Cols+j] }
 
-// Record is the data of one fit.
+// Record is scaled signals, cut at their holes. Its methods return views or copies, and never change it.
 type Record struct {
 	Segments        []Segment
 	Inputs, Outputs int
@@ -131,20 +128,10 @@ func (r Record) ExcitationOrder(most int) int {
 func (r Record) Mean() []float64 {
 	mean := make([]float64, r.Channels())
 	for _, s := range r.Segments {
-		floats.Add(mean, columnSums(s.W))
+		floats.Add(mean, s.W.ColumnSums())
 	}
 	floats.Scale(1/float64(r.Samples()), mean)
 	return mean
-}
-
-func columnSums(w dense.Mat) []float64 {
-	sums := make([]float64, w.Cols)
-	for t := range w.Rows {
-		for j, v := range w.Row(t) {
-			sums[j] += v
-		}
-	}
-	return sums
 }
 
 // missingCounts returns how many samples of each channel are guesses.
@@ -165,8 +152,8 @@ func (r Record) Misses(lo, hi int) bool {
 	return slices.ContainsFunc(r.missingCounts()[lo:hi], func(count int) bool { return count > 0 })
 }
 
-// observed returns how many samples of each output were measured, at least 1.
-func (r Record) observed() []float64 {
+// Observed returns how many samples of each output were measured, at least 1.
+func (r Record) Observed() []float64 {
 	counts := make([]float64, r.Outputs)
 	for i, missing := range r.missingCounts()[r.Inputs:] {
 		counts[i] = float64(max(r.Samples()-missing, 1))

@@ -1,0 +1,49 @@
+package dataset
+
+// A longer record is searched on an excerpt of about this many values, within
+// these numbers of samples. Only the chosen model sees all of it.
+const (
+	excerptValues, longestExcerpt = 50_000, 12_000
+	// ShortestExcerpt is enough samples for any choice.
+	ShortestExcerpt = 4000
+)
+
+// Set is the data of one search for a model.
+type Set struct {
+	// Whole is all of the data, and Sample the part of it that every choice is made on.
+	Whole, Sample Record
+	// Rounds is the number of blocks that each fold holds back. It is 0 if
+	// none can be spared, as in a single step test.
+	Rounds int
+}
+
+// NewSet picks the sample of a record, and how to fold it.
+func NewSet(r Record) Set {
+	sample := r.Excerpt(min(max(excerptValues/r.Channels(), ShortestExcerpt), longestExcerpt))
+	if sample.Samples() < r.Samples() {
+		sample = sample.Clone()
+	}
+	return Set{Whole: r, Sample: sample, Rounds: foldRounds(sample)}
+}
+
+// Excerpted reports whether the sample is only a part of the data.
+func (s Set) Excerpted() bool { return s.Whole.Samples() > s.Sample.Samples() }
+
+// WithSample returns the set with other guesses for the missing values of its sample.
+func (s Set) WithSample(filled Record) Set {
+	if !s.Excerpted() {
+		s.Whole = filled
+	}
+	s.Sample = filled
+	return s
+}
+
+// Aligned returns r behind the dead times, less the first skip samples of each
+// segment, whose delayed inputs are unknown. They stay if nothing else would be left,
+// and in a step test, which starts at rest and cannot spare them.
+func (s Set) Aligned(r Record, delay []int, skip int) Record {
+	if s.Rounds == 0 || r.Longest() < skip+2 {
+		skip = 0
+	}
+	return r.Delayed(delay, skip)
+}
