@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/excite"
 )
 
 const doubtedModel = "NOT TRUSTED: the model is in doubt, and so is all that follows from it. See the warnings."
@@ -35,7 +36,7 @@ func (o *designOutcome) conclude(model *lti.Model) {
 	uncertain := func(w sysidkit.Warning) bool { return w.Code == "loop_uncertain" }
 	namesTest := func(w sysidkit.Warning) bool { return strings.Contains(w.Text, "excite ") }
 	if (len(model.Doubts) > 0 || slices.ContainsFunc(o.warnings, uncertain)) && !slices.ContainsFunc(o.warnings, namesTest) {
-		if test, err := control.NextTest(model); err == nil {
+		if test, err := excite.NextTest(model, 0); err == nil {
 			o.warnings.Add("next_test", "run a longer test, with --low and --high as far apart as the plant allows, and fit again: %s",
 				exciteCall(model, test))
 		}
@@ -60,7 +61,7 @@ func (o *designOutcome) distrust(model *lti.Model) string {
 
 var plainShellWord = regexp.MustCompile(`^[\w.,]+$`)
 
-func exciteCall(model *lti.Model, test control.Test) string {
+func exciteCall(model *lti.Model, test *excite.Test) string {
 	inputs, _ := designLabels(model)
 	names := ""
 	if list := strings.Join(inputs, ","); plainShellWord.MatchString(list) {

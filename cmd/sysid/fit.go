@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/excite"
 )
 
 type fitFlags struct {
@@ -135,7 +135,7 @@ func fitWarnings(r *sysid.Result, ofLogs sysidkit.Warnings) sysidkit.Warnings {
 			}
 			return strings.Join(texts, ",")
 		}
-		call := exciteCall(r.Model, control.Test{Dt: test.Dt, Samples: test.Samples, Band: test.Band})
+		call := exciteCall(r.Model, &excite.Test{Dt: test.Dt, Samples: test.Samples, Band: test.Band})
 		doubts.Doubt("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s --low=%s --high=%s",
 			call, levels(test.Low), levels(test.High))
 	}
