@@ -17,6 +17,9 @@ import (
 	"time"
 )
 
+// exitInterrupted is what shells give for Ctrl-C.
+const exitInterrupted = 130
+
 func TestCtrlCStopsAFitAndWritesNothing(t *testing.T) {
 	folder := t.TempDir()
 	cmd := exec.Command("sysid", "fit", "-", "-o", filepath.Join(folder, "model.json"))

@@ -4,114 +4,19 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"os"
-	"os/signal"
-	"runtime"
-	"strings"
-	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/cmd/sysid/internal/design"
+	"example.com/sysidkit/cmd/sysid/internal/identify"
+	"example.com/sysidkit/cmd/sysid/internal/model"
+	"example.com/sysidkit/cmd/sysid/internal/solve"
 )
 
-const (
-	exitData        = 1
-	exitUsage       = 2
-	exitInterrupted = 130
-)
+func main() { os.Exit(cli.Run(rootCommand())) }
 
-// gracePeriod is how long a command has to end by itself after a signal.
-const gracePeriod = 400 * time.Millisecond
-
-func main() {
-	// Never touched, so never resident: it only spares a small heap from being
-	// collected hundreds of times a second.
-	ballast := make([]byte, 32<<20)
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	if !signal.Ignored(syscall.SIGHUP) { // It stays ignored under nohup.
-		signal.Notify(signals, syscall.SIGHUP)
-	}
-	code := supervise(signals)
-	runtime.KeepAlive(ballast)
-	os.Exit(code)
-}
-
-// supervise runs the command and returns its exit code. A signal cancels the
-// command's context. Work that does not watch it, such as a read from an idle
-// pipe or one long factorisation, is abandoned soon after, or at a second signal.
-func supervise(signals <-chan os.Signal) int {
-	ctx, cancel := context.WithCancel(recordWrites(context.Background()))
-	defer cancel()
-	done := make(chan int, 1)
-	go func() { done <- run(ctx) }()
-	select {
-	case code := <-done:
-		return code
-	case <-signals:
-		cancel()
-	}
-	select {
-	case code := <-done:
-		return code
-	case <-signals:
-	case <-time.After(gracePeriod):
-	}
-	// Standard error may be a full pipe, so even this is not waited for.
-	go func() { done <- interrupted(ctx) }()
-	select {
-	case <-done:
-	case <-time.After(gracePeriod):
-	}
-	return exitInterrupted
-}
-
-// interrupted removes the drafts and says what became of the output files.
-func interrupted(ctx context.Context) int {
-	record := writesOf(ctx)
-	record.discardDrafts()
-	outcome := "no file was written"
-	if written := record.files(); len(written) > 0 {
-		outcome = "already written: " + strings.Join(written, ", ")
-	}
-	fmt.Fprintln(os.Stderr, "sysid: interrupted;", outcome)
-	return exitInterrupted
-}
-
-func run(ctx context.Context) int {
-	root := rootCommand()
-	started := false
-	markStart(root, &started)
-	cmd, err := root.ExecuteContextC(ctx)
-	err = advisedError(err)
-	switch {
-	case err == nil:
-		return 0
-	case errors.Is(err, context.Canceled):
-		return interrupted(ctx)
-	case !started || errors.Is(err, sysidkit.ErrOption):
-		fmt.Fprintf(os.Stderr, "sysid: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
-		return exitUsage
-	}
-	fmt.Fprintf(os.Stderr, "sysid: %v\n", err)
-	return exitData
-}
-
-// markStart records when a command's own code begins: cobra's errors about
-// flags and arguments have no type, but all of them come earlier.
-func markStart(cmd *cobra.Command, started *bool) {
-	if body := cmd.RunE; body != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			*started = true
-			return body(cmd, args)
-		}
-	}
-	for _, child := range cmd.Commands() {
-		markStart(child, started)
-	}
+func rootCommand() *cobra.Command {
+	return cli.Root(identify.Group(), model.Group(), design.Group(), solve.Group())
 }

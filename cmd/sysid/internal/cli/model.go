@@ -1,0 +1,88 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/excite"
+)
+
+// ModelFile is the output file of a model.
+func ModelFile(path string, model *lti.Model) File { return File{Path: path, Write: model.WriteJSON} }
+
+// Headline gives a model's size and time base in a line.
+func Headline(model *lti.Model) string {
+	states, inputs, outputs := model.Dims()
+	timeBase := "continuous time"
+	if model.Dt > 0 {
+		timeBase = fmt.Sprintf("sample time %g s", model.Dt)
+	}
+	return strings.Join([]string{table.Count(states, "state"), table.Count(inputs, "input"), table.Count(outputs, "output"), timeBase}, ", ")
+}
+
+// Names returns a name for each channel, safe to print on a terminal.
+func Names(names []string, prefix string, count int) []string {
+	labels := make([]string, count)
+	for i := range labels {
+		labels[i] = fmt.Sprint(prefix, i+1)
+		if len(names) > 0 && names[i] != "" {
+			labels[i] = Printable(names[i])
+		}
+	}
+	return labels
+}
+
+// Labels returns the printable names of a model's channels.
+func Labels(model *lti.Model) (inputs, outputs []string) {
+	_, inputCount, outputCount := model.Dims()
+	return Names(model.Inputs, "u", inputCount), Names(model.Outputs, "y", outputCount)
+}
+
+// Channels turns names, 1-based numbers and ranges into indices from 0.
+func Channels(list []string, labels []string, kind string) (indices []int, err error) {
+	for _, item := range list {
+		item = strings.TrimSpace(item)
+		bare, _ := table.SplitUnit(item)
+		named := func(label string) bool { return strings.EqualFold(label, item) || strings.EqualFold(label, bare) }
+		if index := slices.IndexFunc(labels, named); index >= 0 {
+			indices = append(indices, index)
+			continue
+		}
+		from, to, isRange := strings.Cut(item, "-")
+		if !isRange {
+			to = from
+		}
+		first, errFirst := strconv.Atoi(from)
+		last, errLast := strconv.Atoi(to)
+		if errFirst != nil || errLast != nil || first < 1 || last < first || last > len(labels) {
+			return nil, fault.Input("there is no %s %q: the model has %s", kind, item, cmp.Or(strings.Join(labels, ", "), "none"))
+		}
+		for number := first; number <= last; number++ {
+			indices = append(indices, number-1)
+		}
+	}
+	return indices, nil
+}
+
+// ExciteCall is the command that writes the signal of a test of the model's plant.
+func ExciteCall(model *lti.Model, test *excite.Test) string {
+	inputs, _ := Labels(model)
+	call := "sysid excite prbs"
+	if len(inputs) > 0 {
+		call += " -u " + ShellWord(strings.Join(inputs, ","))
+	}
+	call += fmt.Sprintf(" --dt %.6g --samples %d --band 0,%.2g -o plan.csv", test.Dt, test.Samples, test.Band)
+	levels := func(values []float64) string {
+		return strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.5g", values), "[]"), " ", ",")
+	}
+	if test.Low != nil {
+		call += " --low=" + levels(test.Low) + " --high=" + levels(test.High)
+	}
+	return call
+}

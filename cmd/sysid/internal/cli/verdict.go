@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/report"
+)
+
+// Verdict says whether a result is trusted. Only its warnings decide that.
+type Verdict struct {
+	Warnings sysidkit.Warnings
+	// Distrust opens the summary and the report if a warning withdraws trust.
+	Distrust string
+	// Headline, if there is one, follows in either case.
+	Headline string
+}
+
+func (v Verdict) opening() string {
+	if v.Warnings.Trusted() {
+		return v.Headline
+	}
+	return strings.TrimSpace(v.Distrust + " " + v.Headline)
+}
+
+// AddFields adds the verdict to the JSON of a result.
+func (v Verdict) AddFields(cmd *cobra.Command, fields Object) {
+	fields["trusted"] = v.Warnings.Trusted()
+	fields.addWarnings(cmd, v.Warnings)
+}
+
+// Stamp puts the warnings on a page. A doubt replaces the page's own verdict.
+func (v Verdict) Stamp(cmd *cobra.Command, page *report.Page) {
+	page.Warnings = Advised(cmd, v.Warnings).Texts()
+	if !v.Warnings.Trusted() {
+		page.Verdict, page.Grade = v.opening(), report.Poor
+	}
+}
+
+// Emit is [Emit] for a result that has a verdict.
+func (v Verdict) Emit(cmd *cobra.Command, fields Object, text *Summary) error {
+	var whole Summary
+	if opening := v.opening(); opening != "" {
+		whole.Line("%s", opening)
+	}
+	whole.WriteString(text.String())
+	v.AddFields(cmd, fields)
+	return Emit(cmd, fields, &whole, v.Warnings)
+}

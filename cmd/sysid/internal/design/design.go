@@ -1,0 +1,141 @@
+package design
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/excite"
+	"example.com/sysidkit/sysid/report"
+)
+
+func designCommand() *cobra.Command {
+	cmd := cli.Parent("design", "Design a controller or an observer for a model",
+		"  sysid design pid model.json --report loop.html\n  sysid design lqr model.json --integral")
+	cmd.Long = `Design a controller or an observer for a model.
+
+Every design allows for the model's dead time, works around its operating point,
+and is verified on the closed loop. A loop that is not stable is an error.
+
+The controller is also tried on plants drawn from the model's uncertainty. The
+design is trusted if the fit was, and the sensitivity peak stays below 3.`
+	cmd.AddCommand(pidCommand(), lqgCommand(), hinfCommand(), lqrCommand(), placeCommand(),
+		kalmanCommand(), sofCommand(), lyapunovCommand())
+	return cmd
+}
+
+// outcome is a finished design, ready to be shown and saved.
+type outcome struct {
+	title    string
+	fields   cli.Object
+	text     cli.Summary
+	warnings sysidkit.Warnings
+	// loop is nil for an observer.
+	loop *control.Loop
+	// system is the closed loop or the observer.
+	system *lti.Model
+	// charts, if set, are shown after those that every loop has.
+	charts func() ([]report.Chart, error)
+	// own are the lines of text that come before the figures of the loop.
+	own []string
+	// tables and simulation are what `loop` adds to the report.
+	tables     []report.Table
+	simulation *control.Simulation
+}
+
+// job is the part that the designs for one model share.
+type job struct {
+	output, system, report string
+	weights                []*weight
+	// sources are further flags that may name a file which the design reads.
+	sources []*string
+}
+
+// attach makes cmd read a model, run design on it and write what was asked for.
+// systemFlag names the flag that saves the outcome's system.
+func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Model) (*outcome, error)) {
+	flags := cmd.Flags()
+	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, for loop and export, to `FILE`")
+	flags.StringVar(&r.system, systemFlag, "", "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
+	flags.StringVar(&r.report, "report", "", "chart the responses in this `HTML` file")
+	cmd.Args = cobra.ExactArgs(1)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		inputs := []string{args[0]}
+		for _, w := range r.weights {
+			inputs = append(inputs, w.path)
+		}
+		for _, source := range r.sources {
+			inputs = append(inputs, *source)
+		}
+		if err := cli.CheckOutputs(inputs, r.output, r.system, r.report); err != nil {
+			return err
+		}
+		model, err := lti.ReadFile(args[0])
+		if err != nil {
+			return err
+		}
+		for _, w := range r.weights {
+			if err := w.load(cmd); err != nil {
+				return err
+			}
+		}
+		result, err := design(model)
+		if err != nil {
+			return fmt.Errorf("%s: %w", args[0], err)
+		}
+		result.conclude(model)
+		if err := r.save(cmd, result); err != nil {
+			return err
+		}
+		return verdictOf(result.warnings).Emit(cmd, result.fields, &result.text)
+	}
+}
+
+func (r *job) save(cmd *cobra.Command, result *outcome, others ...cli.File) error {
+	verdictOf(result.warnings).AddFields(cmd, result.fields)
+	writeReport := func(w io.Writer) error { return result.writeReport(cmd, w) }
+	files := []cli.File{{Path: r.output, Write: result.fields.WriteJSON}, cli.ModelFile(r.system, result.system), {Path: r.report, Write: writeReport}}
+	return cli.WriteFiles(cmd.Context(), append(files, others...)...)
+}
+
+// conclude adds what every design says in the same words: the figures of its loop, and which test to run next.
+func (o *outcome) conclude(model *lti.Model) {
+	o.own = strings.Split(strings.TrimSpace(o.text.String()), "\n")
+	if o.loop != nil {
+		o.system = o.loop.ClosedLoop
+		loopFields(o.fields, o.loop)
+		loopSummary(&o.text, o.loop)
+	}
+	needsData := !model.Doubts.Trusted() || o.warnings.Has("loop_uncertain")
+	if !needsData || o.warnings.Has("next_test") {
+		return
+	}
+	test, err := excite.NextTest(model, 0)
+	if err == nil { // The design stands without this advice.
+		o.warnings.Add("next_test", "run a longer test, with --low and --high as far apart as the plant allows, and fit again: %s",
+			cli.ExciteCall(model, test))
+	}
+}
+
+// verdictOf names the gravest doubt about a design.
+func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
+	reason := "the model is in doubt, and so is all that follows from it. See the warnings."
+	switch {
+	case warnings.Has("loop_too_large"):
+		reason = "the loop is too large for its margins to be checked."
+	case warnings.Has("loop_unstable"):
+		reason = "the closed loop is unstable."
+	case warnings.Has("loop_fragile"):
+		reason = "a small error in the model can make this loop unstable. See the warnings."
+	case slices.Equal(warnings.Doubts().Codes(), []string{"loop_uncertain"}):
+		reason = "the model is too uncertain for this controller. See the warnings."
+	}
+	return cli.Verdict{Warnings: warnings, Distrust: "NOT TRUSTED: " + reason}
+}

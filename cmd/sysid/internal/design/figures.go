@@ -1,0 +1,191 @@
+package design
+
+import (
+	"fmt"
+	"math"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+// loopFields adds the figures that every design and `loop` have in their JSON.
+func loopFields(fields cli.Object, loop *control.Loop) {
+	fields["controller"], fields["poles"], fields["spread"] = loop.Controller, loop.Poles, nil
+	addOperatingPoint(fields, loop.Plant)
+	r := loop.Robustness
+	if r == nil {
+		return
+	}
+	if fields["stable"] = r.Stable; !r.Stable {
+		return
+	}
+	fields["sensitivity"], fields["gain_margin"], fields["lower_gain_margin"] = r.Sensitivity, r.Gain, r.LowerGain
+	fields["delay_margin"] = r.Delay
+	if _, signed := fields["phase_margin"]; !signed {
+		fields["phase_margin"] = r.Phase
+	}
+	inputs, outputs := cli.Labels(loop.Plant)
+	fields["margins"] = cli.Object{"inputs": sideFields(r.Inputs, inputs), "outputs": sideFields(r.Outputs, outputs)}
+	var steps []cli.Object
+	for i, step := range loop.Steps {
+		steps = append(steps, cli.Object{
+			"output": outputs[i], "final": step.Final, "rise_time": step.Rise, "settling_time": step.Settling, "overshoot": step.Overshoot,
+		})
+	}
+	worst := slowestStep(loop.Steps)
+	fields["steps"], fields["rise_time"], fields["settling_time"], fields["overshoot"] = steps, worst.Rise, worst.Settling, worst.Overshoot
+	if s := loop.Spread; s != nil {
+		fields["spread"] = cli.Object{
+			"plants": len(s.Plants), "unstable": s.Unstable,
+			"sensitivity": s.Sensitivity, "gain_margin": s.Gain, "phase_margin": s.Phase, "delay_margin": s.Delay,
+		}
+	}
+}
+
+// slowestStep has the largest of each figure over the outputs that follow their setpoints.
+func slowestStep(steps []control.StepFigures) control.StepFigures {
+	worst := steps[0]
+	for _, step := range steps[1:] {
+		if math.IsNaN(worst.Rise) {
+			worst = step
+		} else if !math.IsNaN(step.Rise) {
+			worst.Rise, worst.Settling = max(worst.Rise, step.Rise), max(worst.Settling, step.Settling)
+			worst.Overshoot = max(worst.Overshoot, step.Overshoot)
+		}
+	}
+	return worst
+}
+
+func sideFields(side control.Side, names []string) any {
+	if side.Channels == nil {
+		return nil
+	}
+	disk := func(d control.DiskMargin) cli.Object {
+		return cli.Object{"size": d.Size, "gain": d.Gain, "phase": d.Phase}
+	}
+	var channels []cli.Object
+	for j, m := range side.Channels {
+		channels = append(channels, cli.Object{
+			"name": names[j], "gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase,
+			"delay_margin": m.Delay, "crossover": m.PhaseFrequency, "disk_margin": disk(m.Disk),
+		})
+	}
+	return cli.Object{"channels": channels, "disk_margin": disk(side.Disk)}
+}
+
+// figure formats a margin, which may have no limit.
+func figure(value float64, unit string) string {
+	switch {
+	case math.IsInf(value, 0):
+		return "unlimited"
+	case math.IsNaN(value):
+		return "none"
+	case math.Abs(value) >= 999.5 && math.Abs(value) < 1e6:
+		return fmt.Sprintf("%.0f%s", value, unit)
+	}
+	return fmt.Sprintf("%.3g%s", value, unit)
+}
+
+func diskText(disk control.DiskMargin) string {
+	if math.IsInf(disk.Gain, 0) {
+		return fmt.Sprintf("any gain, ±%.0f°", disk.Phase)
+	}
+	return fmt.Sprintf("gain %.3g to %s, ±%.0f°", 1/disk.Gain, figure(disk.Gain, ""), disk.Phase)
+}
+
+func singleLoop(loop *control.Loop) bool {
+	return len(loop.Robustness.Inputs.Channels) == 1 && len(loop.Robustness.Outputs.Channels) <= 1
+}
+
+func loopSummary(text *cli.Summary, loop *control.Loop) {
+	r := loop.Robustness
+	switch {
+	case r == nil || !r.Stable:
+		return
+	case loop.Trusted:
+		text.Line("The closed loop is stable, with a sensitivity peak of %.2f.", r.Sensitivity)
+	default:
+		text.Line("On the model as it stands the sensitivity peaks at %.2f. On the real plant the loop may be unstable.", r.Sensitivity)
+	}
+	if singleLoop(loop) {
+		m, crossover := r.Inputs.Channels[0], ""
+		if !math.IsNaN(m.PhaseFrequency) {
+			crossover = " at " + figure(m.PhaseFrequency, " rad/s")
+		}
+		text.Line("Gain margin %s, phase margin %s%s, delay margin %s",
+			figure(r.Gain, ""), figure(r.Phase, "°"), crossover, figure(r.Delay, " s"))
+		text.Line("Disk margin: %s", diskText(m.Disk))
+	} else {
+		text.Table("  ", marginRows(loop))
+	}
+	if r.LowerGain > 0 {
+		text.Line("The loop also turns unstable if its gain falls to %.3g of this, as it can when an input saturates.", r.LowerGain)
+	}
+	_, outputs := cli.Labels(loop.Plant)
+	for i, step := range loop.Steps {
+		text.Line("A step in the setpoint of %s: %s", outputs[i], stepText(step))
+	}
+	if s := loop.Spread; s != nil {
+		text.Line("On %d plants drawn from the model's uncertainty: %s", len(s.Plants), spreadText(s))
+	}
+}
+
+func stepText(step control.StepFigures) string {
+	if math.IsNaN(step.Overshoot) {
+		return "the output does not follow it"
+	}
+	figures := fmt.Sprintf("rise time %s, overshoot %.0f%%, settling time %s",
+		figure(step.Rise, " s"), 100*step.Overshoot, figure(step.Settling, " s"))
+	if final := fmt.Sprintf("%.1f", 100*step.Final); final != "100.0" {
+		figures += ", at " + final + "% of the step"
+	}
+	return figures
+}
+
+func spreadText(s *control.Spread) string {
+	if s.Unstable == len(s.Plants) {
+		return "all loops unstable"
+	}
+	figures := fmt.Sprintf("sensitivity peak %s, gain margin %s, phase margin %s",
+		spanText(s.Sensitivity, ""), spanText(s.Gain, ""), spanText(s.Phase, "°"))
+	if s.Unstable > 0 {
+		return fmt.Sprintf("%d unstable, and otherwise %s", s.Unstable, figures)
+	}
+	return figures
+}
+
+func spanText(ends [2]float64, unit string) string {
+	if low, high := figure(ends[0], unit), figure(ends[1], unit); low != high {
+		return low + " to " + high
+	}
+	return figure(ends[0], unit)
+}
+
+// marginRows is a table of the margins at each channel, with its header.
+func marginRows(loop *control.Loop) [][]string {
+	rows := [][]string{{"Loop broken at", "Gain margin", "Phase margin", "Delay margin", "Disk margin"}}
+	add := func(side control.Side, names []string, all string) {
+		for j, m := range side.Channels {
+			rows = append(rows, []string{
+				names[j], figure(m.Gain, ""), figure(math.Abs(m.Phase), "°"), figure(m.Delay, " s"), diskText(m.Disk),
+			})
+		}
+		if len(side.Channels) > 1 {
+			rows = append(rows, []string{all, "", "", "", diskText(side.Disk)})
+		}
+	}
+	inputs, outputs := cli.Labels(loop.Plant)
+	add(loop.Robustness.Inputs, inputs, "all inputs at once")
+	add(loop.Robustness.Outputs, outputs, "all outputs at once")
+	return rows
+}
+
+// addOperatingPoint adds the point that a law works around, and its sample time.
+func addOperatingPoint(fields cli.Object, model *lti.Model) {
+	inputs, outputs := cli.Labels(model)
+	u0, y0 := make([]float64, len(inputs)), make([]float64, len(outputs))
+	copy(u0, model.U0)
+	copy(y0, model.Y0)
+	fields["u0"], fields["y0"], fields["dt"], fields["inputs"], fields["outputs"] = u0, y0, model.Dt, inputs, outputs
+}

@@ -1,0 +1,98 @@
+package design
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+// designFile is a model, or what `loop` and `export` need of a design's JSON.
+type designFile struct {
+	// model is the controller, in a design.
+	model    *lti.Model
+	isDesign bool
+
+	Controller json.RawMessage `json:"controller"`
+	// Poles tells a design without a controller from any other JSON.
+	Poles json.RawMessage `json:"poles"`
+	// Partial says that the controller uses only some channels of its plant.
+	Partial     bool     `json:"partial"`
+	DelayMargin *float64 `json:"delay_margin"`
+}
+
+func readDesign(path string) (*designFile, error) {
+	model, errModel := lti.ReadFile(path)
+	if errModel == nil {
+		return &designFile{model: model}, nil
+	}
+	design := &designFile{model: new(lti.Model), isDesign: true}
+	if !errors.Is(errModel, sysidkit.ErrInput) {
+		return nil, errModel
+	}
+	wrongType, _ := errors.AsType[*json.UnmarshalTypeError](design.decode(path))
+	switch {
+	case design.Controller == nil && design.Poles == nil:
+		return nil, errModel
+	case wrongType != nil:
+		return nil, fault.Input("%s: %s cannot be a %s", path, wrongType.Field, wrongType.Value)
+	case design.Controller == nil:
+		return nil, fault.Input("%s: it holds no controller: write one with 'sysid design pid', lqg, hinf or sof, and -o", path)
+	}
+	if err := design.model.UnmarshalJSON(design.Controller); err != nil {
+		return nil, fmt.Errorf("%s: the controller: %w", path, err)
+	}
+	return design, nil
+}
+
+// decode reads as much of the file as is the JSON of a design.
+func (d *designFile) decode(path string) error {
+	// A pipe has been read already, and opening it again would wait for ever.
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() {
+		return err
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	// PowerShell redirects --json to UTF-16.
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(text, d)
+}
+
+// sampledController gives a continuous controller the sample time dt, unless that is 0.
+func sampledController(controller *lti.Model, dt float64) (*lti.Model, error) {
+	switch {
+	case !(dt >= 0) || math.IsInf(dt, 0):
+		return nil, fault.Option("--dt must be a positive number of seconds")
+	case dt == 0 || math.Abs(controller.Dt-dt) <= 1e-9*dt:
+		return controller, nil
+	case controller.Dt > 0:
+		return nil, fault.Input("the controller's sample time is %g s: for %g s, convert the plant and design again", controller.Dt, dt)
+	}
+	return controller.Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
+}
+
+func limitFlags(cmd *cobra.Command, limits *control.Limits) {
+	listFlag(cmd, &limits.Low, "low", "the actuator's lowest `LEVEL`, or one for each input")
+	listFlag(cmd, &limits.High, "high", "the actuator's highest `LEVEL`, or one for each input")
+}
+
+// listFlag adds a list of numbers that is nil unless it is given.
+func listFlag(cmd *cobra.Command, list *[]float64, name, usage string) {
+	cmd.Flags().Float64SliceVar(list, name, nil, usage)
+}

@@ -1,0 +1,166 @@
+package design
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+type loopFlags struct {
+	job
+	gains           control.PIDGains
+	ti, td, dt      float64
+	inputs, outputs []string
+	scenario        control.Scenario
+	signals         string
+}
+
+func loopCommand() *cobra.Command {
+	var f loopFlags
+	cmd := &cobra.Command{
+		Use:   "loop MODEL... DESIGN",
+		Short: "Check and simulate a controller on a plant",
+		Long: `Close a controller's loop around a model, and report its stability, margins and
+step response, and whether it can be trusted. Then simulate a setpoint step and a
+load step, with the actuator's limits and the sensor's noise.
+
+DESIGN is what 'sysid design -o' wrote, or a model that acts on r - y. For PID gains
+of your own, give --kp and so on in its place. Given several models, such as those of
+several operating points, it lists them all and shows the worst.
+
+An unstable loop is a result: the exit code is 0, and "stable" is false.`,
+		Example: `  sysid loop model.json design.json --step 20 --low 0 --high 100 --report loop.html
+  sysid loop model.json --kp 4 --ti 90 --td 10
+  sysid loop empty.json half.json full.json design.json`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.Float64Var(&f.gains.Kp, "kp", 0, "PID: the proportional `GAIN`")
+	flags.Float64Var(&f.gains.Ki, "ki", 0, "PID: the integral `GAIN`, a second")
+	flags.Float64Var(&f.gains.Kd, "kd", 0, "PID: the derivative `GAIN`, which acts on the measurement")
+	flags.Float64Var(&f.ti, "ti", 0, "PID: the integral time in `SECONDS`, in place of --ki")
+	flags.Float64Var(&f.td, "td", 0, "PID: the derivative time in `SECONDS`, in place of --kd")
+	flags.Float64Var(&f.gains.Tf, "tf", 0, "PID: the derivative's filter time in `SECONDS` (default: a tenth of the derivative time)")
+	flags.Float64Var(&f.gains.SetpointWeight, "setpoint-weight", 1, "PID: the `SHARE` of the setpoint in the proportional term")
+	flags.Float64Var(&f.dt, "dt", 0, "run a continuous controller, or the PID, every so many `SECONDS`")
+	flags.StringSliceVarP(&f.inputs, "inputs", "u", nil, "the plant's `INPUTS` that the controller drives (default all)")
+	flags.StringSliceVarP(&f.outputs, "outputs", "y", nil, "the plant's `OUTPUTS` that it controls (default all)")
+	listFlag(cmd, &f.scenario.Step, "step", "`CHANGE` of the setpoints, or one for each output (default 1)")
+	listFlag(cmd, &f.scenario.Load, "load", "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
+	listFlag(cmd, &f.scenario.Noise, "noise", "standard `DEVIATION` of the sensors' noise, or one for each output")
+	limitFlags(cmd, &f.scenario.Limits)
+	flags.Uint64Var(&f.scenario.Seed, "seed", 0, "`SEED` of the noise")
+	flags.Float64Var(&f.scenario.Duration, "duration", 0, "simulate so many `SECONDS` (default: until the loop has settled)")
+	flags.StringVarP(&f.output, "output", "o", "", "write the result, as --json prints it, for export, to `FILE`")
+	flags.StringVar(&f.signals, "signals", "", "write the simulation to this `CSV` file")
+	flags.StringVar(&f.system, "closed-loop", "", "write the closed loop as a model to `FILE`")
+	flags.StringVar(&f.report, "report", "", "chart the loop in this `HTML` file")
+	return cmd
+}
+
+// checkedLoop is the controller on one of the models.
+type checkedLoop struct {
+	*control.CheckResult
+	path    string
+	model   *lti.Model
+	partial bool
+}
+
+func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
+	if err := cli.CheckOutputs(paths, f.output, f.signals, f.system, f.report); err != nil {
+		return err
+	}
+	design, loops, err := f.read(cmd, paths)
+	if err != nil {
+		return err
+	}
+	for i := range loops {
+		if err := f.check(cmd, &loops[i], design); err != nil {
+			return fmt.Errorf("%s: %w", loops[i].path, err)
+		}
+	}
+	worst := slices.MaxFunc(loops, func(a, b checkedLoop) int { return slices.Compare(a.danger(), b.danger()) })
+	simulation, err := worst.Simulate(cmd.Context(), f.scenario)
+	if err != nil {
+		return fmt.Errorf("%s: %w", worst.path, err)
+	}
+	result := loopOutcome(loops, worst, simulation)
+	if err := f.save(cmd, result, signalsFile(f.signals, worst.Plant, simulation)); err != nil {
+		return err
+	}
+	return verdictOf(result.warnings).Emit(cmd, result.fields, &result.text)
+}
+
+// read returns the controller and the models. The design may stand anywhere among
+// them, but a controller that is a plain model comes last.
+func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile, loops []checkedLoop, err error) {
+	for _, path := range paths {
+		file, err := readDesign(path)
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case !file.isDesign:
+			loops = append(loops, checkedLoop{path: path, model: file.model})
+		case design != nil:
+			return nil, nil, fault.Option("%s is a second design: give one design, and one or more models", path)
+		default:
+			design = file
+		}
+	}
+	hasGains := slices.ContainsFunc([]string{"kp", "ki", "kd", "ti", "td", "tf", "setpoint-weight"}, cmd.Flags().Changed)
+	switch {
+	case hasGains && design != nil:
+		return nil, nil, fault.Option("give a design or PID gains, not both")
+	case hasGains:
+		controller, err := f.pid(cmp.Or(f.dt, loops[0].model.Dt))
+		return &designFile{model: controller}, loops, err
+	case len(paths) == 1:
+		return nil, nil, fault.Option("give a model and a design, or a model and PID gains such as --kp 2 --ti 60")
+	case design == nil:
+		design, loops = &designFile{model: loops[len(loops)-1].model}, loops[:len(loops)-1]
+	}
+	design.model, err = sampledController(design.model, f.dt)
+	return design, loops, err
+}
+
+func (f *loopFlags) pid(dt float64) (*lti.Model, error) {
+	gains := f.gains
+	switch {
+	case f.ti != 0 && gains.Ki != 0, f.td != 0 && gains.Kd != 0:
+		return nil, fault.Option("--ti stands in place of --ki, and --td in place of --kd")
+	case !(f.ti >= 0 && f.td >= 0):
+		return nil, fault.Option("--ti and --td must not be negative: a reverse-acting loop has a negative --kp")
+	case f.ti > 0:
+		gains.Ki = gains.Kp / f.ti
+	}
+	gains.Kd += gains.Kp * f.td
+	return gains.Controller(dt)
+}
+
+func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, design *designFile) (err error) {
+	inputs, outputs := cli.Labels(loop.model)
+	chosenInputs, chosenOutputs := f.inputs, f.outputs
+	// A PID for one pair of a larger plant finds that pair again by name.
+	own, commands := cli.Labels(design.model)
+	if design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
+		chosenInputs, chosenOutputs = commands, own[len(own)/2:]
+	}
+	var opts control.CheckOptions
+	if opts.Inputs, err = cli.Channels(chosenInputs, inputs, "input"); err != nil {
+		return err
+	}
+	if opts.Outputs, err = cli.Channels(chosenOutputs, outputs, "output"); err != nil {
+		return err
+	}
+	loop.partial = opts.Inputs != nil || opts.Outputs != nil
+	loop.CheckResult, err = control.Check(cmd.Context(), loop.model, design.model, opts)
+	return err
+}

@@ -1,0 +1,118 @@
+package design
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/report"
+)
+
+// danger orders loops: by whether they are untrusted, and then by their sensitivity peak.
+func (l checkedLoop) danger() []float64 {
+	danger := []float64{1, l.peak()}
+	if l.Trusted {
+		danger[0] = 0
+	}
+	return danger
+}
+
+// peak is infinite for an unstable loop, and NaN if it is unknown.
+func (l checkedLoop) peak() float64 {
+	if l.Robustness == nil {
+		return math.NaN()
+	}
+	return l.Robustness.Sensitivity
+}
+
+func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *outcome {
+	result := &outcome{
+		title: "Closed loop", warnings: worst.Warnings, loop: &worst.Loop, simulation: simulation,
+		fields: cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)},
+	}
+	text := &result.text
+	var models []cli.Object
+	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}
+	for _, loop := range loops {
+		fields := cli.Object{"file": loop.path, "trusted": loop.Trusted, "warnings": loop.Warnings.Texts(), "warning_codes": loop.Warnings.Codes()}
+		loopFields(fields, &loop.Loop)
+		delete(fields, "controller")
+		row := []string{cli.Printable(loop.path), map[bool]string{false: "no", true: "yes"}[loop.Trusted], "unknown", "", ""}
+		if r := loop.Robustness; r != nil && r.Stable {
+			row = append(row[:2], fmt.Sprintf("%.2f", r.Sensitivity), figure(r.Gain, ""), figure(r.Phase, "°"))
+		} else if r != nil {
+			row[2] = "unstable"
+		}
+		models, rows = append(models, fields), append(rows, row)
+	}
+	if result.fields["models"] = models; len(loops) > 1 {
+		text.Table("", rows)
+		text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
+		result.tables = []report.Table{{Section: "Margins", Rows: rows}}
+	}
+	text.Line("Model: %s", cli.Headline(worst.model))
+	text.Line("Controller: %s", cli.Headline(worst.Controller))
+	text.Line("Closed-loop poles: %s", poleText(worst.Poles))
+	result.conclude(worst.model)
+	if len(loops) > 1 {
+		result.own = result.own[len(rows):]
+	}
+	simulationSummary(text, worst.Plant, simulation)
+	return result
+}
+
+// columnRanges returns the lowest and the highest value of each column.
+func columnRanges(signals *mat.Dense) (ranges [][2]float64) {
+	for j := range signals.RawMatrix().Cols {
+		column := mat.Col(nil, j, signals)
+		ranges = append(ranges, [2]float64{slices.Min(column), slices.Max(column)})
+	}
+	return ranges
+}
+
+func simulationFields(s *control.Simulation) cli.Object {
+	last := len(s.Time) - 1
+	return cli.Object{
+		"duration": s.Time[last], "step": s.Step, "load": s.Load, "load_time": s.LoadTime, "saturated": s.Saturated,
+		"output_ranges": columnRanges(s.Outputs), "command_ranges": columnRanges(s.Commands),
+		"setpoints": s.Setpoints.RawRowView(last), "final_outputs": s.Outputs.RawRowView(last),
+	}
+}
+
+func simulationSummary(text *cli.Summary, plant *lti.Model, s *control.Simulation) {
+	inputs, outputs := cli.Labels(plant)
+	last := len(s.Time) - 1
+	short := func(v float64) string { return figure(v, "") }
+	text.Line("Simulated for %s: a setpoint step of %s, and from %s a load of %s",
+		figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), cli.List(s.Load, short))
+	for i, ends := range columnRanges(s.Outputs) {
+		text.Line("  %s: %s to %s, and ends at %s for a setpoint of %s", outputs[i],
+			cli.Number(ends[0]), cli.Number(ends[1]), cli.Number(s.Outputs.At(last, i)), cli.Number(s.Setpoints.At(last, i)))
+	}
+	for j, ends := range columnRanges(s.Commands) {
+		limited := ""
+		if s.Saturated[j] > 0 {
+			limited = fmt.Sprintf(", at a limit for %s of the time", figure(100*s.Saturated[j], "%"))
+		}
+		text.Line("  %s: %s to %s%s", inputs[j], cli.Number(ends[0]), cli.Number(ends[1]), limited)
+	}
+}
+
+func signalsFile(path string, plant *lti.Model, s *control.Simulation) cli.File {
+	inputs, outputs := cli.Labels(plant)
+	header := []string{"time (s)"}
+	for i, name := range outputs {
+		header = append(header, cli.WithUnit(name+" setpoint", plant.OutputUnits, i))
+	}
+	header = slices.Concat(header, cli.WithUnits(outputs, plant.OutputUnits), cli.WithUnits(inputs, plant.InputUnits))
+	return cli.File{Path: path, Write: func(w io.Writer) error {
+		return table.WriteCSV(w, header, mat.NewVecDense(len(s.Time), s.Time), s.Setpoints, s.Outputs, s.Commands)
+	}}
+}

@@ -1,0 +1,44 @@
+package design
+
+import (
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+)
+
+func lyapunovCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "lyapunov MODEL...",
+		Short: "Prove several models stable with one Lyapunov function",
+		Long: `Find one matrix P such that x'Px falls along the free response of every model.
+The state then decays however the plant switches among the models or blends them.
+
+The models need the same sample time and states of the same meaning. The exit
+code is 1 if there is no such P.`,
+		Example: "  sysid design lyapunov empty.json half.json full.json",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) (err error) {
+			models := make([]*lti.Model, len(paths))
+			for i, path := range paths {
+				if models[i], err = lti.ReadFile(path); err != nil {
+					return err
+				}
+			}
+			update, erase := cli.ProgressBar()
+			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: update})
+			erase()
+			if err != nil {
+				return cli.Blame(err, paths...)
+			}
+			var text cli.Summary
+			text.Line("x'Px falls along every model, so any switching among them is stable.")
+			printMatrix(&text, "P", certificate.P, cli.Names(nil, "x", certificate.P.SymmetricDim()))
+			for i, path := range paths {
+				text.Line("%s: decays at %s/s or faster", cli.Printable(path), cli.Number(certificate.Decay[i]))
+			}
+			return verdictOf(certificate.Warnings).Emit(cmd, cli.Object{"P": certificate.P, "decay": certificate.Decay}, &text)
+		},
+	}
+}

@@ -1,0 +1,114 @@
+package design
+
+import (
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/report"
+)
+
+// mostChannels bounds the steps that an observer's report charts, and the lines of a chart.
+const mostChannels = 8
+
+func (o *outcome) writeReport(cmd *cobra.Command, w io.Writer) (err error) {
+	page := report.Page{Title: o.title, Facts: o.own, Tables: o.tables, Verdict: "Trusted: the model has no doubts, and the estimation error decays."}
+	if o.loop != nil && o.loop.Steps != nil {
+		page.Verdict, page.Grade = trustedVerdict(o.loop)
+	}
+	verdictOf(o.warnings).Stamp(cmd, &page)
+	if o.charts != nil {
+		if page.Charts, err = o.charts(); err != nil {
+			return err
+		}
+	}
+	if o.loop == nil {
+		return report.Write(w, page)
+	}
+	if o.loop.Steps != nil {
+		page.Cards = loopCards(o.loop)
+		if !singleLoop(o.loop) {
+			page.Tables = append(page.Tables, report.Table{Section: "Margins", Rows: marginRows(o.loop)})
+		}
+	}
+	return report.Loop(cmd.Context(), w, page, o.loop, o.simulation)
+}
+
+func trustedVerdict(loop *control.Loop) (string, report.Grade) {
+	// Textbooks ask for a sensitivity peak of at most 2.
+	const comfortablePeak = 2
+	peak := loop.Robustness.Sensitivity
+	verdict := fmt.Sprintf("Trusted: the closed loop is stable, with a sensitivity peak of %.2f.", peak)
+	if s := loop.Spread; s != nil {
+		verdict += fmt.Sprintf(" Within the model's uncertainty it reaches %.2f.", s.Sensitivity[1])
+	} else {
+		verdict += " The model has no error bars, so it is taken as exact."
+	}
+	if peak > comfortablePeak {
+		return verdict + " The margins are slim.", report.Fair
+	}
+	return verdict, report.Good
+}
+
+func loopCards(loop *control.Loop) []report.Card {
+	r, step := loop.Robustness, slowestStep(loop.Steps)
+	disk := r.Inputs.Disk
+	if r.Outputs.Channels != nil && r.Outputs.Disk.Size < disk.Size {
+		disk = r.Outputs.Disk
+	}
+	cards := []report.Card{
+		{Label: "Sensitivity peak", Value: fmt.Sprintf("%.2f", r.Sensitivity), Detail: "above 3 is dangerous"},
+		{Label: "Gain margin", Value: figure(r.Gain, "")},
+		{Label: "Phase margin", Value: figure(r.Phase, "°")},
+		{Label: "Delay margin", Value: figure(r.Delay, " s")},
+		{Label: "Disk margin", Value: fmt.Sprintf("%.2f", disk.Size), Detail: diskText(disk)},
+	}
+	if s := loop.Spread; s != nil && s.Unstable < len(s.Plants) {
+		for i, ends := range [][2]float64{s.Sensitivity, s.Gain, s.Phase, s.Delay} {
+			cards[i].Detail = "spread " + spanText(ends, []string{"", "", "°", " s"}[i])
+		}
+		if s.Unstable > 0 {
+			cards[0].Detail = fmt.Sprintf("%d of %d drawn plants unstable", s.Unstable, len(s.Plants))
+		}
+	}
+	if !math.IsNaN(step.Overshoot) {
+		detail := fmt.Sprintf("rise %s, overshoot %.0f%%", figure(step.Rise, " s"), 100*step.Overshoot)
+		cards = append(cards, report.Card{Label: "Settling time", Value: figure(step.Settling, " s"), Detail: detail})
+	}
+	return cards
+}
+
+// observerCharts shows how the estimates follow a step in each measured output.
+func observerCharts(observer *lti.Model, inputs, outputs int) (charts []report.Chart, err error) {
+	const points = 2000
+	step, err := observer.StepResponse(0, points)
+	if err != nil {
+		return nil, err
+	}
+	for j := inputs; j < inputs+min(outputs, mostChannels); j++ {
+		cause := " after a unit step in measured " + observer.Inputs[j]
+		charts = append(charts,
+			observerChart("Output estimates"+cause, observer, step, j, 0, outputs),
+			observerChart("State estimates"+cause, observer, step, j, outputs, len(observer.Outputs)))
+	}
+	return charts, nil
+}
+
+func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) report.Chart {
+	chart := report.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
+	for i := first; i < min(end, first+mostChannels); i++ {
+		name := cli.WithUnit(model.Outputs[i], model.OutputUnits, i)
+		chart.Series = append(chart.Series, report.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
+	}
+	// A single line has no legend to name it.
+	if len(chart.Series) == 1 {
+		chart.YLabel = "change in " + chart.Series[0].Name
+	}
+	return chart
+}

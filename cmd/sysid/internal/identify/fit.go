@@ -1,0 +1,204 @@
+package identify
+
+import (
+	"io"
+	"math"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/excite"
+	"example.com/sysidkit/sysid/report"
+)
+
+type fitFlags struct {
+	// structure is the path of a physical model's file.
+	structure string
+
+	logs                    cli.LogFlags
+	actuators               actuatorFlags
+	opts                    sysid.Options
+	validate, offset, delay string
+	before, output, report  string
+}
+
+func fitCommand() *cobra.Command {
+	var f fitFlags
+	cmd := &cobra.Command{
+		Use:   "fit LOG...",
+		Short: "Identify a model from logs",
+		Long: `Identify a linear model from logs, and say whether it can be trusted. The dead
+time, the order, the operating point and the method are chosen from the data
+unless they are given. A drift, a wandering load or a change of level between
+logs is modelled apart from the plant.
+
+Several logs are several experiments, or are joined on time when the inputs and
+outputs are in different files. The last 30% of the samples is only scored; once
+the model is trusted, --validate 0 fits it to all of them.`,
+		Example: `  sysid fit log.csv -u heater -y temperature -o model.json --report report.html
+  sysid fit step.csv -u valve -y flow --form fopdt --before 20 --validate 0
+  sysid fit run1.csv run2.csv -u 1-2 -y 3 --validate run3.csv
+  sysid fit log.csv --method moesp --order 4 --delay 2.5s --json`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: f.run,
+	}
+	f.logs.Register(cmd)
+	f.actuators.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar((*string)(&f.opts.Form), "form", "", "fit gains, lags and dead times of this `FORM`: process (chosen for each pair), fopdt, sopdt or integrating")
+	flags.StringVar(&f.before, "before", "", "the plant was at rest at these input `VALUES` before the log")
+	flags.IntVar(&f.opts.Order, "order", 0, "the exact number of states, `N` (default: chosen)")
+	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, kernel, average, irm, altproj, nuclear or varpro")
+	flags.IntVar(&f.opts.Horizon, "horizon", 0, "past and future `SAMPLES` of the subspace methods (default: chosen)")
+	flags.StringVar(&f.delay, "delay", "auto", "dead `TIMES`, one for all inputs or one each: samples (3,0) or seconds (1.5s, 20ms)")
+	flags.StringVar(&f.validate, "validate", "0.3", "`FRACTION` at the end to score and not fit, 0 for none, or another log")
+	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
+	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
+	flags.StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
+	flags.StringVar(&f.report, "report", "", "write a verdict and charts to this `HTML` file")
+	f.registerStructure(cmd)
+	return cmd
+}
+
+func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
+	if cmd.Flags().Changed("structure") {
+		return f.runStructure(cmd, paths)
+	}
+	opts, validationLog, err := f.options(cmd)
+	if err != nil {
+		return err
+	}
+	if err := cli.CheckOutputs(append([]string{validationLog}, paths...), f.output, f.report); err != nil {
+		return err
+	}
+	data, warnings, err := f.load(cmd, paths, validationLog, &opts)
+	if err != nil {
+		return err
+	}
+	if opts.Delay, err = fitDelays(f.delay, data.Dt); err != nil {
+		return err
+	}
+	if opts.Actuators, err = f.actuators.actuators(data.Inputs); err != nil {
+		return err
+	}
+	// The heap of a long log is a few huge slices: cheap to collect, and costly to let double.
+	const manyValues = 10_000_000
+	if sampleCount(data)*(len(data.Inputs)+len(data.Outputs)) > manyValues {
+		debug.SetGCPercent(10)
+	}
+
+	var erase func()
+	opts.Progress, erase = cli.ProgressBar()
+	result, err := sysid.Identify(cmd.Context(), data, opts)
+	erase()
+	if err != nil {
+		return fitFailure(cmd, paths, warnings, err)
+	}
+	adviseNextTest(result)
+	verdict := cli.Verdict{
+		Warnings: slices.Concat(result.Warnings, warnings),
+		Distrust: "NOT TRUSTED: the log does not support this model. See the warnings.",
+	}
+	result.Warnings = cli.Advised(cmd, verdict.Warnings)
+	writeReport := func(w io.Writer) error { return report.Fit(w, cli.ReportSource(paths), result) }
+	if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(f.output, result.Model), cli.File{Path: f.report, Write: writeReport}); err != nil {
+		return err
+	}
+	text := fitSummary(result)
+	text.OfferOutput(f.output, "model")
+	return verdict.Emit(cmd, fitFields(result), text)
+}
+
+// load reads the logs to fit, and into opts any log to validate on.
+func (f *fitFlags) load(cmd *cobra.Command, paths []string, validationLog string, opts *sysid.Options) (sysid.Data, sysidkit.Warnings, error) {
+	loaded, err := f.logs.Load(cmd, paths)
+	if err != nil {
+		return sysid.Data{}, nil, err
+	}
+	if validationLog == "" {
+		return loaded.Data, loaded.Warnings, nil
+	}
+	other, err := f.logs.Load(cmd, []string{validationLog})
+	if err != nil {
+		return sysid.Data{}, nil, err
+	}
+	opts.Validation = &other.Data
+	return loaded.Data, append(loaded.Warnings, other.Warnings...), nil
+}
+
+// adviseNextTest adds the test to run next to the doubts, the model's too, so that later commands repeat it.
+func adviseNextTest(r *sysid.Result) {
+	if r.NextTest == nil {
+		return
+	}
+	var advice sysidkit.Warnings
+	advice.Doubt("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s",
+		cli.ExciteCall(r.Model, (*excite.Test)(r.NextTest)))
+	r.Warnings = slices.Insert(r.Warnings, len(r.Warnings.Doubts()), advice...)
+	r.Model.Doubts = r.Warnings.Doubts()
+}
+
+// options checks the flags that need no data, and returns the log that --validate names, if any.
+func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLog string, err error) {
+	opts = f.opts
+	switch given := cmd.Flags().Changed; {
+	case given("order") && opts.Order < 1:
+		return opts, "", fault.Option("--order is %d, but must be at least 1", opts.Order)
+	case given("horizon") && opts.Horizon < 1:
+		return opts, "", fault.Option("--horizon is %d, but must be at least 1", opts.Horizon)
+	case f.offset != "auto" && f.offset != "none":
+		return opts, "", fault.Option("--offset is %q, but must be auto or none", f.offset)
+	case f.validate == "":
+		return opts, "", fault.Option("--validate needs a fraction or a log")
+	}
+	if cmd.Flags().Changed("before") {
+		var ok bool
+		if opts.Before, ok = numberList(f.before); !ok {
+			return opts, "", fault.Option("--before is %q, but must be a number, or one for each input", f.before)
+		}
+	}
+	opts.NoOffset = f.offset == "none"
+	number, inPercent := strings.CutSuffix(f.validate, "%")
+	if fraction, err := strconv.ParseFloat(number, 64); err == nil {
+		if inPercent {
+			fraction /= 100
+		}
+		opts.Holdout = fraction
+		return opts, "", nil
+	}
+	return opts, f.validate, nil
+}
+
+// fitDelays reads --delay, rounding seconds to samples.
+func fitDelays(list string, dt float64) ([]int, error) {
+	if list == "auto" {
+		return nil, nil
+	}
+	var delays []int
+	for item := range strings.SplitSeq(list, ",") {
+		number, inSeconds := strings.CutSuffix(strings.TrimSpace(item), "s")
+		unit := 1.0
+		if rest, milli := strings.CutSuffix(number, "m"); milli && inSeconds {
+			number, unit = rest, 1e-3
+		}
+		samples, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+		if inSeconds && dt == 0 {
+			return nil, fault.Option("--delay %s is in seconds, but the log has no time: give samples, or --dt", item)
+		}
+		if inSeconds {
+			samples = math.Round(samples * unit / dt)
+		}
+		if err != nil || samples != math.Floor(samples) || samples < 0 || samples > 1e9 {
+			return nil, fault.Option("--delay has %q: write whole samples such as 3, or seconds such as 1.5s or 20ms", item)
+		}
+		delays = append(delays, int(samples))
+	}
+	return delays, nil
+}

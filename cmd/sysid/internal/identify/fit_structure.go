@@ -1,0 +1,209 @@
+package identify
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/greybox"
+	"example.com/sysidkit/sysid/report"
+)
+
+// structureHelp is the part of the help of fit that explains --structure.
+const structureHelp = `
+
+With --structure, it fits the parameters of your own equations, dx/dt = A x + B u
+and y = C x + D u, and gives their standard errors. The file looks like this:
+
+  inputs = ["force"]            # columns of the log
+  outputs = ["position"]
+  A = [[0, 1], ["-k/m", "-c/m"]]
+  B = [[0], ["1/m"]]
+  C = [[1, 0]]                  # D and delay = ["lag"] are optional
+  [parameters]
+  k = { start = 100, min = 0 }
+  c = { start = 1, min = 0, max = 50 }
+  m = 2.5                       # a number is fixed`
+
+func (f *fitFlags) registerStructure(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.structure, "structure", "", "fit the physical parameters of the equations in this `TOML` file")
+	cmd.Long += structureHelp
+	cmd.Example += "\n  sysid fit motor.csv --structure motor.toml -o motor.json"
+}
+
+// runStructure is fit with --structure.
+func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
+	var clash error
+	var ofLogs cobra.Command
+	new(cli.LogFlags).Register(&ofLogs)
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if ofLogs.Flags().Lookup(flag.Name) == nil &&
+			!slices.Contains([]string{"structure", "validate", "offset", "output", "report", "json"}, flag.Name) {
+			clash = fault.Option("--%s does not go with --structure, whose file says what is fitted", flag.Name)
+		}
+	})
+	if clash != nil {
+		return clash
+	}
+	common, validationLog, err := f.options(cmd)
+	if err != nil {
+		return err
+	}
+	if err := cli.CheckOutputs(append([]string{validationLog, f.structure}, paths...), f.output, f.report); err != nil {
+		return err
+	}
+	structure, err := greybox.ReadFile(f.structure)
+	if err != nil {
+		return err
+	}
+	f.defaultToStructure(structure)
+	data, warnings, err := f.load(cmd, paths, validationLog, &common)
+	if err != nil {
+		return err
+	}
+	opts := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout, Validation: common.Validation}
+	var erase func()
+	opts.Progress, erase = cli.ProgressBar()
+	result, err := greybox.Fit(cmd.Context(), data, structure, opts)
+	erase()
+	if err != nil {
+		return fitFailure(cmd, paths, warnings, err)
+	}
+	found := structureFinding(result)
+	found.warnings = append(result.Warnings, warnings...)
+	return found.deliver(cmd, paths, findingFiles{output: f.output, report: f.report})
+}
+
+// defaultToStructure uses the structure's channels where -u or -y is not given.
+func (f *fitFlags) defaultToStructure(structure *greybox.Structure) {
+	var starts []float64
+	for _, p := range structure.Parameters {
+		starts = append(starts, p.Start)
+	}
+	model := structure.Model(starts)
+	model.Inputs, model.Outputs = structure.Inputs, structure.Outputs
+	f.logs.DefaultToModel(model, true)
+}
+
+func structureFinding(r *greybox.Result) *finding {
+	parameters, names, free := cli.Object{}, []string{}, []int{}
+	rows := [][]string{{"Parameter", "Value", "Relative error"}}
+	for k, p := range r.Parameters {
+		parameters[p.Name] = cli.Object{"value": p.Value, "standard_error": p.StandardError, "fixed": p.Fixed}
+		share := fmt.Sprintf("%.2f%%", 100*p.StandardError/math.Abs(p.Value))
+		switch {
+		case p.Fixed:
+			share = "fixed"
+		case !(p.StandardError < 10*math.Abs(p.Value)):
+			share = ""
+		}
+		if rows = append(rows, []string{p.Name, plusMinus(p.Value, p.StandardError), share}); !p.Fixed {
+			names, free = append(names, p.Name), append(free, k)
+		}
+	}
+	correlation := mat.NewDense(len(free), len(free), nil)
+	correlationRows := [][]string{append([]string{"Correlation"}, names...)}
+	for i, k := range free {
+		row := []string{names[i]}
+		for j, l := range free {
+			correlation.Set(i, j, r.Correlation.At(k, l))
+			if row = append(row, fmt.Sprintf("%5.2f", r.Correlation.At(k, l))); math.IsNaN(r.Correlation.At(k, l)) {
+				row[j+1] = "  n/a"
+			}
+		}
+		correlationRows = append(correlationRows, row)
+	}
+	order, _, _ := r.Model.Dims()
+	found := &finding{
+		model: r.Model, headline: fmt.Sprintf("Fitted %s.", table.Count(len(free), "parameter")),
+		fields: structureScores(r, r.Scores), tables: [][][]string{rows, structureFits(r)},
+		charts: func() ([]report.Chart, error) { return structureCharts(r) },
+	}
+	const widestTable = 10
+	if len(free) > 1 && len(free) <= widestTable {
+		found.tables = slices.Insert(found.tables, 1, correlationRows)
+	}
+	found.fields["parameters"], found.fields["correlation"] = parameters, cli.Object{"names": names, "matrix": correlation}
+	found.fields["order"], found.fields["status"], found.fields["default"] = order, r.Status, nil
+	if r.Default != nil {
+		fields := structureScores(r, r.DefaultScores)
+		states, _, _ := r.Default.Dims()
+		fields["order"], found.fields["default"] = states, fields
+		found.fact("The default is what fit finds without a structure, here with %s.", table.Count(states, "state"))
+	}
+	return found
+}
+
+func structureScores(r *greybox.Result, scores greybox.Scores) cli.Object {
+	fields := cli.Object{"training": scoreFields(scores.Training, r.TrainingData), "validation": nil}
+	if scores.Validation != nil {
+		fields["validation"] = scoreFields(*scores.Validation, r.ValidationData)
+	}
+	return fields
+}
+
+func structureFits(r *greybox.Result) [][]string {
+	rows := [][]string{{"Simulation fit", "Data", "Structure", "Default"}}
+	add := func(data string, ours, theirs *sysid.Score) {
+		for j, name := range cli.Names(r.Model.Outputs, "y", len(r.Model.Outputs)) {
+			row := []string{name, data, percent(ours.SimulationFit[j]), "n/a"}
+			if r.Default != nil {
+				row[3] = percent(theirs.SimulationFit[j])
+			}
+			rows = append(rows, row)
+		}
+	}
+	if add("training", &r.Training, &r.DefaultScores.Training); r.Validation != nil {
+		add("validation", r.Validation, r.DefaultScores.Validation)
+	}
+	return rows
+}
+
+func structureCharts(r *greybox.Result) (charts []report.Chart, err error) {
+	sampled, err := r.Model.Convert(r.TrainingData.Dt, lti.ConvertOptions{})
+	if err != nil {
+		return nil, err
+	}
+	for k, data := range []sysid.Data{r.TrainingData, r.ValidationData} {
+		var responses []*sysid.Evaluation
+		for _, model := range []*lti.Model{sampled, r.Default} {
+			if model != nil && len(data.Experiments) > 0 {
+				response, err := sysid.Evaluate(model, data)
+				if err != nil {
+					return nil, err
+				}
+				responses = append(responses, response)
+			}
+		}
+		for e, experiment := range data.Experiments[:min(len(data.Experiments), mostCharted/2)] {
+			section := []string{"Training data", "Validation data"}[k]
+			if len(data.Experiments) > 1 {
+				section += fmt.Sprint(", experiment ", e+1)
+			}
+			for j, name := range cli.Names(r.Model.Outputs, "y", min(len(r.Model.Outputs), mostCharted)) {
+				y := mat.Col(nil, j, experiment.Y)
+				times := sampleTimes(data, e, 0, len(y))
+				outputs := report.Chart{Section: section, Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
+				errors := outputs
+				errors.Title, outputs.Series = "Error in "+name, []report.Series{{Name: "measured", X: times, Y: y, Style: report.Faint}}
+				for m, response := range responses {
+					label, simulated := []string{"structure", "default"}[m], mat.Col(nil, j, response.Simulated[e])
+					outputs.Series = append(outputs.Series, report.Series{Name: label, X: times, Y: simulated})
+					errors.Series = append(errors.Series, report.Series{Name: label, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
+				}
+				charts = append(charts, outputs, errors)
+			}
+		}
+	}
+	return charts, nil
+}

@@ -1,0 +1,245 @@
+package identify
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/cmplx"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/freqfit"
+	"example.com/sysidkit/sysid/report"
+)
+
+type freqfitFlags struct {
+	read   freqfit.ReadOptions
+	opts   freqfit.Options
+	files  findingFiles
+	delay  string
+	band   []float64
+	inputs int
+}
+
+func freqfitCommand() *cobra.Command {
+	var f freqfitFlags
+	cmd := &cobra.Command{
+		Use:   "freqfit TABLE",
+		Short: "Fit a continuous model to a measured frequency response",
+		Long: `Fit a continuous-time model to a frequency response, as an analyser saves it.
+
+The table has a column of frequencies and, for each channel, either magnitude and
+phase or real and imaginary part, and perhaps a coherence. The headings give the
+units, as in "Frequency (Hz), Magnitude (dB), Phase (deg)"; where they do not,
+--columns does. The phase may be wrapped or not, and a lag is negative.
+
+The fit minimises the relative error. The order and a dead time are chosen from
+the data unless they are given, and the model is stable unless --unstable is.`,
+		Example: `  sysid freqfit bode.csv -o model.json --report report.html
+  sysid freqfit sweep.txt --columns hz,db,deg --band 2,400 --order 6 --delay none`,
+		Args: cobra.ExactArgs(1),
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&f.opts.Order, "order", 0, "the number of poles, `N`, for each input (default: chosen)")
+	flags.StringVar(&f.delay, "delay", "auto", "the dead `TIME`, such as 1.5s or 20ms; none; or auto to fit one if the phase shows it")
+	flags.BoolVar(&f.opts.Unstable, "unstable", false, "allow unstable poles")
+	flags.Float64SliceVar(&f.band, "band", nil, "fit only the frequencies from `LOW,HIGH`, in Hz")
+	flags.StringSliceVar(&f.read.Columns, "columns", nil,
+		"`LIST` of what each column holds: hz, khz, rad/s, rpm, db, gain, deg, rad, re, im, coherence or skip")
+	flags.IntVar(&f.inputs, "inputs", 0, "the channels belong to `N` inputs, all outputs of the first input first (default: 1, or by names like H21)")
+	cli.TableFlags(cmd, &f.read.Delimiter, &f.read.Decimal, &f.read.Encoding, &f.read.Sheet)
+	f.files.register(cmd, "Bode plots")
+	return cmd
+}
+
+func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
+	if cmd.Flags().Changed("order") && f.opts.Order < 1 || cmd.Flags().Changed("inputs") && f.inputs < 1 {
+		return fault.Option("--order and --inputs must be at least 1")
+	}
+	if f.opts.Delay, err = freqfitDelay(f.delay); err != nil {
+		return err
+	}
+	if err := errors.Join(checkBand(f.band), cli.CheckOutputs(paths, f.files.output, f.files.report)); err != nil {
+		return err
+	}
+	read, err := freqfit.ReadFile(cmd.Context(), paths[0], f.read)
+	if err != nil {
+		return err
+	}
+	response, warnings := withinBand(read.Response, f.band), read.Warnings
+	response.Inputs = cmp.Or(f.inputs, response.Inputs, 1)
+
+	var erase func()
+	f.opts.Progress, erase = cli.ProgressBar()
+	result, err := freqfit.Fit(cmd.Context(), response, f.opts)
+	erase()
+	if err != nil {
+		return fitFailure(cmd, paths, warnings, err)
+	}
+	found, err := freqfitFinding(response, result)
+	if err != nil {
+		return err
+	}
+	found.fact("Columns: %s.", cli.Printable(strings.Join(read.Notes[:min(len(read.Notes), 7)], ", ")))
+	found.fields["columns"] = read.Notes
+	found.warnings = append(warnings, result.Warnings...)
+	return found.deliver(cmd, paths, f.files)
+}
+
+func checkBand(band []float64) error {
+	if band != nil && (len(band) != 2 || !(band[0] >= 0 && band[0] < band[1])) {
+		return fault.Option("--band needs two rising frequencies in Hz, such as 2,400")
+	}
+	return nil
+}
+
+func freqfitDelay(text string) (*float64, error) {
+	switch text = strings.ToLower(strings.TrimSpace(text)); text {
+	case "auto":
+		return nil, nil
+	case "none":
+		return new(float64), nil
+	}
+	number := strings.TrimRight(text, "mnuµs")
+	value, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	unit := table.Seconds(cmp.Or(text[len(number):], "s"))
+	if err != nil || unit == 0 {
+		return nil, fault.Option("--delay is %q, but must be auto, none or a time such as 1.5s or 20ms", text)
+	}
+	return new(value * unit), nil
+}
+
+// withinBand returns the response at its frequencies in the band, ascending and without 0.
+func withinBand(r freqfit.Response, band []float64) freqfit.Response {
+	const slack = 1e-9 // The edges count, whatever the rounding in rad/s.
+	var rows []int
+	for k, omega := range r.Omega {
+		if hertz := omega / (2 * math.Pi); omega > 0 && (band == nil || hertz >= band[0]*(1-slack) && hertz <= band[1]*(1+slack)) {
+			rows = append(rows, k)
+		}
+	}
+	slices.SortStableFunc(rows, func(a, b int) int { return cmp.Compare(r.Omega[a], r.Omega[b]) })
+	part := freqfit.Response{Omega: pickRows(r.Omega, rows), Inputs: r.Inputs}
+	for _, c := range r.Channels {
+		part.Channels = append(part.Channels, freqfit.Channel{Name: c.Name, Values: pickRows(c.Values, rows), Coherence: pickRows(c.Coherence, rows)})
+	}
+	return part
+}
+
+func pickRows[T any](list []T, rows []int) (picked []T) {
+	for k := 0; list != nil && k < len(rows); k++ {
+		picked = append(picked, list[rows[k]])
+	}
+	return picked
+}
+
+func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding, error) {
+	model := result.Model
+	order, inputs, _ := model.Dims()
+	poles, err := poleRows(model)
+	if err != nil {
+		return nil, err
+	}
+	names := make([]string, len(response.Channels))
+	errorRows, channels := [][]string{{"Channel", "Relative error", "Noise alone"}}, []cli.Object{}
+	for k, c := range response.Channels {
+		names[k] = cmp.Or(cli.Printable(c.Name), fmt.Sprint("channel ", k+1))
+		errorRows = append(errorRows, []string{names[k], fmt.Sprintf("%.2g%%", 100*result.Errors[k]), fmt.Sprintf("%.2g%%", 100*result.Noise[k])})
+		channels = append(channels, cli.Object{"name": names[k], "relative_error": result.Errors[k], "noise": result.Noise[k]})
+	}
+	found := &finding{
+		model:  model,
+		fields: cli.Object{"order": order, "channels": channels, "dead_time": model.Delay, "dead_time_error": result.DelayErrors},
+		headline: fmt.Sprintf("A model with %s fits the %d frequencies from %.4g to %.4g Hz to %.3g%%.", table.Count(order, "pole"),
+			len(response.Omega), slices.Min(response.Omega)/(2*math.Pi), slices.Max(response.Omega)/(2*math.Pi), 100*slices.Max(result.Errors)),
+		tables: [][][]string{poles, errorRows},
+		charts: func() ([]report.Chart, error) { return bodeCharts(response, names, model) },
+	}
+	for j, name := range cli.Names(nil, "u", inputs) {
+		if model.Delay[j] > 0 {
+			found.fact("Dead time of %s: %s s.", name, plusMinus(model.Delay[j], result.DelayErrors[j]))
+		}
+	}
+	return found, nil
+}
+
+// poleRows lists the poles by rising frequency, a pair as one.
+func poleRows(model *lti.Model) ([][]string, error) {
+	modes, err := model.Modes()
+	if err != nil {
+		return nil, err
+	}
+	errs, err := model.ModeErrors()
+	if err != nil {
+		errs = make([]lti.Mode, len(modes))
+	}
+	var order []int
+	for k, mode := range modes {
+		if imag(mode.Pole) >= 0 {
+			order = append(order, k)
+		}
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(modes[a].Frequency, modes[b].Frequency) })
+	rows := [][]string{{"Pole", "Frequency (Hz)", "Damping", "Time constant (s)"}}
+	for _, k := range order {
+		mode, e := modes[k], errs[k]
+		kind, damping := "real", ""
+		if imag(mode.Pole) > 0 {
+			kind, damping = "pair", plusMinus(mode.Damping, e.Damping)
+		}
+		if real(mode.Pole) > 0 {
+			kind += ", unstable"
+		}
+		rows = append(rows, []string{kind, plusMinus(mode.Frequency/(2*math.Pi), e.Frequency/(2*math.Pi)), damping, plusMinus(mode.TimeConstant, e.TimeConstant)})
+	}
+	return rows, nil
+}
+
+func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (charts []report.Chart, err error) {
+	fitted, err := model.FrequencyResponse(response.Omega)
+	if err != nil {
+		return nil, err
+	}
+	_, _, outputs := model.Dims()
+	hertz := make([]float64, len(response.Omega))
+	for k, omega := range response.Omega {
+		hertz[k] = omega / (2 * math.Pi)
+	}
+	for c, channel := range response.Channels[:min(len(names), mostCharted)] {
+		var gains, phases [2][]float64
+		var misses []float64
+		turned, last := 0.0, complex(1, 0)
+		for k, measured := range channel.Values {
+			// The measured phase is unwrapped along the model's, so that noise cannot slip it by a turn.
+			value := fitted[k].At(c%outputs, c/outputs)
+			lag := response.Omega[k] * model.Delay[c/outputs]
+			plain := value * cmplx.Rect(1, lag)
+			turned, last = turned+cmplx.Phase(plain/last), plain
+			gains[0], gains[1] = append(gains[0], 20*math.Log10(cmplx.Abs(measured))), append(gains[1], 20*math.Log10(cmplx.Abs(value)))
+			phases[0] = append(phases[0], (turned-lag+cmplx.Phase(measured/value))*180/math.Pi)
+			phases[1] = append(phases[1], (turned-lag)*180/math.Pi)
+			misses = append(misses, 100*cmplx.Abs(value/measured-1))
+		}
+		chart := func(title, label string, series ...report.Series) report.Chart {
+			return report.Chart{Section: names[c], Title: title, XLabel: "frequency (Hz)", YLabel: label, LogX: true, Series: series}
+		}
+		both := func(values [2][]float64) []report.Series {
+			return []report.Series{{Name: "measured", X: hertz, Y: values[0], Style: report.Dots}, {Name: "model", X: hertz, Y: values[1]}}
+		}
+		charts = append(charts, chart("Magnitude", "dB", both(gains)...), chart("Phase", "degrees", both(phases)...),
+			chart("Relative error", "%", report.Series{Name: "error", X: hertz, Y: misses}))
+		if channel.Coherence != nil {
+			charts = append(charts, chart("Coherence", "coherence", report.Series{Name: "coherence", X: hertz, Y: channel.Coherence}))
+		}
+	}
+	return charts, nil
+}

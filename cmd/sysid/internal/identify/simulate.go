@@ -1,0 +1,132 @@
+package identify
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/logfile"
+)
+
+func simulateCommand() *cobra.Command {
+	var logs cli.LogFlags
+	var output, initial string
+	cmd := &cobra.Command{
+		Use:   "simulate MODEL LOG",
+		Short: "Write a model's response to a log's inputs as CSV",
+		Long: `Write a model's response to a log's inputs as CSV: the time column, if the log has
+one, and the outputs. The model starts at rest at its operating point, or with
+--initial fit from the state that best suits the log's own outputs, which includes
+the level and trend of a disturbance model.`,
+		Example: "  sysid simulate model.json plan.csv -o response.csv",
+		Args:    cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if initial != "rest" && initial != "fit" {
+				return fault.Option("--initial is %q, but must be rest or fit", initial)
+			}
+			if err := cli.CheckOutputs(args, output); err != nil {
+				return err
+			}
+			model, err := lti.ReadFile(args[0])
+			if err != nil {
+				return err
+			}
+			if _, inputs, _ := model.Dims(); inputs == 0 && initial == "rest" {
+				return fmt.Errorf("%s: %w, so it stays at rest", args[0], lti.ErrNoInputs)
+			}
+			logs.DefaultToModel(model, initial == "fit")
+			loaded, err := logs.Load(cmd, args[1:])
+			if err != nil {
+				return err
+			}
+			responses, warnings, err := simulateAll(model, loaded, initial == "fit")
+			if err != nil {
+				return fmt.Errorf("%s on %s: %w", args[0], args[1], err)
+			}
+			_, _, outputs := model.Dims()
+			names, values := cli.Names(model.Outputs, "y", outputs), stacked(responses)
+			rows, _ := values.Dims()
+			header, fields := names, cli.Object{"outputs": names, "samples": rows}
+			var times mat.Matrix
+			var flat []float64
+			if loaded.TimeLabel != "" {
+				for i := range responses {
+					flat = append(flat, loaded.Time(i)...)
+				}
+				header, times = append([]string{loaded.TimeLabel}, names...), mat.NewDense(rows, 1, flat)
+			}
+			write := func(w io.Writer) error { return table.WriteCSV(w, header, times, values) }
+			text := &cli.Summary{}
+			switch {
+			case output != "":
+				err = cli.WriteFiles(cmd.Context(), cli.File{Path: output, Write: write})
+				text.Line("Simulated %s of %s.", table.Count(rows, "sample"), table.Count(outputs, "output"))
+			case cli.WantsJSON(cmd):
+				fields["time"], fields["values"] = flat, values
+			default:
+				err = write(cmd.OutOrStdout())
+			}
+			if err != nil {
+				return err
+			}
+			return cli.Emit(cmd, fields, text, append(cli.InheritedWarnings(model), warnings...))
+		},
+	}
+	logs.Register(cmd)
+	cmd.Flags().StringVar(&initial, "initial", "rest", "initial `STATE`: rest, or fit to the log's outputs")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the CSV to `FILE` (default: standard output)")
+	return cmd
+}
+
+// simulateAll returns the response in each experiment, and all warnings.
+func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, sysidkit.Warnings, error) {
+	model, err := loaded.MatchModel(model)
+	if err != nil {
+		return nil, nil, err
+	}
+	if fitInitial {
+		evaluation, err := sysid.Evaluate(model, loaded.Data)
+		if err != nil {
+			return nil, nil, err
+		}
+		return evaluation.Simulated, loaded.Warnings, nil
+	}
+	loaded = loaded.HoldInputs(model.U0)
+	var responses []*mat.Dense
+	for _, e := range loaded.Data.Experiments {
+		if e.U == nil {
+			return nil, nil, fault.Input("no input is chosen")
+		}
+		y, err := model.Simulate(e.U, nil)
+		if err != nil {
+			return nil, nil, err
+		}
+		responses = append(responses, y)
+	}
+	warnings := loaded.Warnings
+	if len(responses) > 1 {
+		warnings.Add("restarted_at_rest", "the log has %d parts, and the model starts each at rest", len(responses))
+	}
+	return responses, warnings, nil
+}
+
+// stacked returns the blocks one below the other.
+func stacked(blocks []*mat.Dense) *mat.Dense {
+	if len(blocks) == 1 {
+		return blocks[0]
+	}
+	views := make([]dense.Mat, len(blocks))
+	for i, block := range blocks {
+		views[i] = dense.Of(block)
+	}
+	return dense.Stack(views...).Dense()
+}

@@ -1,0 +1,76 @@
+package model
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+func convertCommand() *cobra.Command {
+	var opts lti.ConvertOptions
+	var dt float64
+	var continuous bool
+	var output string
+	cmd := &cobra.Command{
+		Use:   "convert MODEL --continuous|--dt SECONDS",
+		Short: "Change a model's time base",
+		Long: `Convert a model to continuous time, to discrete time, or to another sample time.
+
+The zero-order hold (zoh) is exact for inputs that are constant between samples,
+whatever the dead time. Tustin's method keeps the frequency response instead,
+exactly so at the --prewarp frequency. Error bars, the noise and disturbance
+models and the fit's doubts are carried over.`,
+		Example: `  sysid convert model.json --continuous -o continuous.json
+  sysid convert plant.mat --dt 0.01 --method tustin -o sampled.json`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if continuous == cmd.Flags().Changed("dt") {
+				return fault.Option("give either --continuous or --dt SECONDS")
+			}
+			if err := cli.CheckOutputs(args, output); err != nil {
+				return err
+			}
+			model, err := lti.ReadFile(args[0])
+			if err != nil {
+				return err
+			}
+			converted, err := model.Convert(dt, opts)
+			if err != nil {
+				return fmt.Errorf("%s: %w", args[0], err)
+			}
+			if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(output, converted)); err != nil {
+				return err
+			}
+			var text cli.Summary
+			text.Line("From: %s", cli.Headline(model))
+			text.Line("To:   %s", cli.Headline(converted))
+			text.OfferOutput(output, "model")
+			return cli.Emit(cmd, cli.Object{"model": converted}, &text, convertWarnings(model, converted, opts.Method))
+		},
+	}
+	cmd.Flags().BoolVar(&continuous, "continuous", false, "convert to continuous time")
+	cmd.Flags().Float64Var(&dt, "dt", 0, "convert to this sample time, in `SECONDS`")
+	cmd.Flags().StringVar((*string)(&opts.Method), "method", string(lti.ZeroOrderHold), "`METHOD`: zoh or tustin")
+	cmd.Flags().Float64Var(&opts.Prewarp, "prewarp", 0, "`FREQUENCY` in rad/s at which tustin is exact")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the converted model to `FILE`")
+	return cmd
+}
+
+func convertWarnings(before, after *lti.Model, method lti.Method) sysidkit.Warnings {
+	warnings := cli.InheritedWarnings(after, before)
+	from, _, _ := before.Dims()
+	to, _, _ := after.Dims()
+	cause := "each negative real pole became a pair that rings at the Nyquist frequency; if it only fits noise, reduce the model first"
+	if method == lti.Tustin {
+		cause = "an all-pass filter stands for each fraction of a sample of dead time"
+	}
+	if to > from {
+		warnings.Add("order_rose", "the order rose from %d to %d: %s", from, to, cause)
+	}
+	return warnings
+}
