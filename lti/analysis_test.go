@@ -17,8 +17,8 @@ import (
 // disguised returns m in rotated and badly scaled coordinates.
 func disguised(m *Model, seed uint64) *Model {
 	s, rng := must(m.system()), seeded(seed)
-	q, _ := dense.QR(gaussian(rng, s.a.Rows, s.a.Rows))
-	units := make([]float64, s.a.Rows)
+	q, _ := dense.QR(gaussian(rng, s.A.Rows, s.A.Rows))
+	units := make([]float64, s.A.Rows)
 	for i := range units {
 		units[i] = math.Pow(10, 8*rng.Float64()-4)
 	}
@@ -44,8 +44,8 @@ func TestZeros(t *testing.T) {
 	siso := rational(0, []float64{0, 0, 1, 1, -6}, []float64{5, 10, 10, 5, 1})
 	other := rational(0, []float64{1, 7}, []float64{3, 2})
 	s, o := must(siso.system()), must(other.system())
-	mixing := system{a: dense.New(0, 0), b: dense.New(0, 2), c: dense.New(2, 0), d: dense.Of(matrix(2, 1, 2, -1, 1e-3))}
-	diagonal := system{blockDiagonal(s.a, o.a), blockDiagonal(s.b, o.b), blockDiagonal(s.c, o.c), dense.New(2, 2), 0}
+	mixing := newSystem(dense.New(0, 0), dense.New(0, 2), dense.New(2, 0), dense.Of(matrix(2, 1, 2, -1, 1e-3)), 0)
+	diagonal := newSystem(blockDiagonal(s.A, o.A), blockDiagonal(s.B, o.B), blockDiagonal(s.C, o.C), dense.New(2, 2), 0)
 	tall := must(Series(siso, randomModel(seeded(1), 2, 1, 3, 0)))
 	for seed := range uint64(20) {
 		sameRoots(t, must(disguised(siso, seed).Zeros()), []complex128{2, -3}, 1e-8)

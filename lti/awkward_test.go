@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 )
 
 // These tests draw systems by their roots, so that the product formula is an
@@ -26,7 +27,7 @@ type known struct {
 }
 
 func (k known) at(omega float64) complex128 {
-	value, point := complex(k.gain, 0), system{dt: k.dt}.point(omega)
+	value, point := complex(k.gain, 0), system{ss.System{Dt: k.dt}}.point(omega)
 	for _, zero := range k.zeros {
 		value *= point - zero
 	}
@@ -240,11 +241,11 @@ func TestDCGainOfChannelsBesideIntegrators(t *testing.T) {
 		for i, text := range []string{"-1/(s^2*(s+%g))", "%g/(s+%[1]g)", "%g/(s*(s+1))"} {
 			parts[i] = must(must(Parse(fmt.Sprintf(text, slow*float64(1+i)), 0)).system())
 		}
-		s := system{d: dense.New(3, 3)}
+		s := system{ss.System{D: dense.New(3, 3)}}
 		for _, p := range parts {
-			s.a, s.b, s.c = blockDiagonal(s.a, p.a), blockDiagonal(s.b, p.b), blockDiagonal(s.c, p.c)
+			s.A, s.B, s.C = blockDiagonal(s.A, p.A), blockDiagonal(s.B, p.B), blockDiagonal(s.C, p.C)
 		}
-		s.c.View(0, 0, 1, s.c.Cols).AddScaled(1, s.c.View(1, 0, 1, s.c.Cols))
+		s.C.View(0, 0, 1, s.C.Cols).AddScaled(1, s.C.View(1, 0, 1, s.C.Cols))
 		for _, m := range []*Model{new(Model).with(s), disguised(new(Model).with(s), seed)} {
 			got := must(m.DCGain()).RawMatrix().Data
 			for at, want := range []float64{math.Inf(-1), 1, 0, 0, 1, 0, 0, 0, math.Inf(1)} {
@@ -280,9 +281,9 @@ func TestMinimalRemovesOnlyWhatCancels(t *testing.T) {
 	}
 	// The Hankel singular values of a heated rod soon fall below rounding, yet every mode counts.
 	const cells = 40
-	rod := system{a: dense.Eye(cells).Times(-2), b: dense.Eye(cells).View(0, 0, cells, 1), c: dense.Eye(cells).View(0, 0, 1, cells), d: dense.New(1, 1)}
-	rod.a.View(1, 0, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
-	rod.a.View(0, 1, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
+	rod := newSystem(dense.Eye(cells).Times(-2), dense.Eye(cells).View(0, 0, cells, 1), dense.Eye(cells).View(0, 0, 1, cells), dense.New(1, 1), 0)
+	rod.A.View(1, 0, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
+	rod.A.View(0, 1, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
 	if got := [2]int{order(new(Model).with(rod)), order(new(Model).with(rod.plus(rod)))}; got != [2]int{cells, cells} {
 		t.Errorf("a rod and two rods have the orders %v", got)
 	}

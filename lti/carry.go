@@ -2,13 +2,13 @@ package lti
 
 import (
 	"math"
-	"slices"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/ss"
 )
 
 // maxFactorEntries keeps a carried covariance factor, and the file that holds it, to some tens of megabytes.
@@ -43,11 +43,11 @@ func (m *Model) carried(result part, change operation) *mat.Dense {
 			rows = append(rows, i)
 		}
 	}
-	n, inputs, outputs := result.dims()
+	n, inputs, outputs := result.Dims()
 	if len(rows)*(n+inputs)*(n+outputs) > maxFactorEntries {
 		return nil
 	}
-	centre := dense.Wrap(1, (n+inputs)*(n+outputs), result.parameters())
+	centre := dense.Wrap(1, (n+inputs)*(n+outputs), result.Entries())
 	carried, stepFor := dense.New(max(len(rows), 1), centre.Cols), s.stepChooser()
 	var failed atomic.Bool
 	parallel.For(len(rows), func(k int) {
@@ -55,13 +55,13 @@ func (m *Model) carried(result part, change operation) *mat.Dense {
 		step := stepFor(direction.Row(0))
 		var sides [2]dense.Mat
 		for side, length := range []float64{step, -step} {
-			moved, err := change(s.moved(direction.Times(length).Data))
+			moved, err := change(system{s.Moved(direction.Times(length).Data)})
 			aligned, ok := moved.inStatesOf(result)
 			if err != nil || !ok {
 				failed.Store(true)
 				return
 			}
-			sides[side] = dense.Wrap(1, centre.Cols, aligned.parameters())
+			sides[side] = dense.Wrap(1, centre.Cols, aligned.Entries())
 		}
 		if bend := sides[0].Plus(1, sides[1]).Plus(-2, centre); !(bend.MaxAbs() <= jump*centre.MaxAbs()) && centre.MaxAbs() > 0 {
 			failed.Store(true)
@@ -88,14 +88,14 @@ func compacted(factor dense.Mat) dense.Mat {
 func (s system) stepChooser() func(direction []float64) float64 {
 	const shareOfError, leastChange, mostChange = 1e-3, 1e-9, 1e-6
 	balanced, scale := s.balanced()
-	balanced.a = balanced.a.Shifted(-s.origin())
+	balanced.A = balanced.A.Shifted(-s.origin())
 	inverse := dense.Reciprocals(scale)
-	zero := system{a: s.a.Times(0), b: s.b.Times(0), c: s.c.Times(0), d: s.d.Times(0)}
+	zero := ss.Zero(s.Order(), s.D.Cols, s.D.Rows, s.Dt)
 	return func(direction []float64) float64 {
-		e, change := zero.moved(direction), 0.0
+		e, change := zero.Moved(direction), 0.0
 		for _, pair := range [][2]dense.Mat{
-			{e.a.Rescaled(inverse, scale), balanced.a}, {e.b.Rescaled(inverse, nil), balanced.b},
-			{e.c.Rescaled(nil, scale), balanced.c}, {e.d, balanced.d},
+			{e.A.Rescaled(inverse, scale), balanced.A}, {e.B.Rescaled(inverse, nil), balanced.B},
+			{e.C.Rescaled(nil, scale), balanced.C}, {e.D, balanced.D},
 		} {
 			if size := pair[1].MaxAbs(); size > 0 {
 				change = math.Max(change, pair[0].MaxAbs()/size)
@@ -112,7 +112,7 @@ func (s system) stepChooser() func(direction []float64) float64 {
 // form are free to flip, swap and scale states, which is no change in the plant.
 func (p part) inStatesOf(other part) (system, bool) {
 	switch {
-	case p.a.Rows != other.a.Rows || p.frame.right.Rows != other.frame.right.Rows:
+	case p.A.Rows != other.A.Rows || p.frame.right.Rows != other.frame.right.Rows:
 		return p.system, false
 	case p.frame.right.Empty():
 		return p.system, true
@@ -123,9 +123,4 @@ func (p part) inStatesOf(other part) (system, bool) {
 		return p.system, false
 	}
 	return p.projected(change.Transposed(), inverse), true
-}
-
-// parameters returns the entries of A, B, C and D, each row by row.
-func (s system) parameters() []float64 {
-	return slices.Concat(s.a.Clone().Data, s.b.Clone().Data, s.c.Clone().Data, s.d.Clone().Data)
 }

@@ -59,7 +59,7 @@ func TestOperationsCarryUncertaintyAndDoubts(t *testing.T) {
 			result, want := must(operate(m)), make([]float64, len(omega))
 			factor, nominal := must(m.covarianceFactor()), must(result.FrequencyResponse(omega))
 			for row := range factor.Rows {
-				moved := must(operate(plant.with(must(plant.system()).moved(factor.Row(row)))))
+				moved := must(operate(plant.with(system{must(plant.system()).Moved(factor.Row(row))})))
 				for k, response := range must(moved.FrequencyResponse(omega)) {
 					want[k] = math.Hypot(want[k], cmplx.Abs(response.At(0, 0))-cmplx.Abs(nominal[k].At(0, 0)))
 				}

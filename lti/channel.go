@@ -34,7 +34,7 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 // channelParameters returns the places in the covariance of what one channel
 // depends on: A, a column of B, a row of C and an entry of D.
 func (s system) channelParameters(output, input int) (index []int) {
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	for k := range n * n {
 		index = append(index, k)
 	}

@@ -16,16 +16,16 @@ func pair(first, second *Model) (s, t system, err error) {
 	if err := cmp.Or(errFirst, errSecond); err != nil {
 		return s, t, err
 	}
-	timeless := func(m *Model, s system) bool { return s.a.Rows == 0 && slices.Max(padded(m.Delay, s.d.Cols)) == 0 }
+	timeless := func(m *Model, s system) bool { return s.A.Rows == 0 && slices.Max(padded(m.Delay, s.D.Cols)) == 0 }
 	switch {
-	case timeless(second, t) && s.dt > 0:
-		t.dt = s.dt
+	case timeless(second, t) && s.Dt > 0:
+		t.Dt = s.Dt
 	case timeless(first, s):
-		s.dt = t.dt
-	case timeless(second, t), max(s.dt, t.dt)-min(s.dt, t.dt) <= 1e-9*s.dt:
-		t.dt = s.dt
+		s.Dt = t.Dt
+	case timeless(second, t), max(s.Dt, t.Dt)-min(s.Dt, t.Dt) <= 1e-9*s.Dt:
+		t.Dt = s.Dt
 	default:
-		err = fault.Input("the models have the sample times %g and %g: convert one of them first", s.dt, t.dt)
+		err = fault.Input("the models have the sample times %g and %g: convert one of them first", s.Dt, t.Dt)
 	}
 	return s, t, err
 }
@@ -63,7 +63,7 @@ func (m *Model) connecting(sides [2]operand, join func(s, t system) (system, err
 		if side.model.uncertain() {
 			factors = append(factors, dense.Of(side.model.carried(part{system: s}, plain(func(moved system) (system, error) {
 				changed := sides
-				moved.dt = side.dynamics.dt
+				moved.Dt = side.dynamics.Dt
 				changed[i].dynamics = moved
 				return connect(changed)
 			}))))
@@ -88,10 +88,10 @@ func Series(first, second *Model) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.d.Rows != t.d.Cols {
-		return nil, fault.Input("the outputs of the first model (%d) do not match the inputs of the second (%d)", s.d.Rows, t.d.Cols)
+	if s.D.Rows != t.D.Cols {
+		return nil, fault.Input("the outputs of the first model (%d) do not match the inputs of the second (%d)", s.D.Rows, t.D.Cols)
 	}
-	inner, outer := padded(second.Delay, t.d.Cols), padded(first.Delay, s.d.Cols)
+	inner, outer := padded(second.Delay, t.D.Cols), padded(first.Delay, s.D.Cols)
 	shared := slices.Min(inner)
 	for j := range inner {
 		inner[j] -= shared
@@ -107,9 +107,9 @@ func Series(first, second *Model) (*Model, error) {
 
 // then returns s followed by t.
 func (s system) then(t system) system {
-	a := blockDiagonal(s.a, t.a)
-	a.View(s.a.Rows, 0, t.a.Rows, s.a.Rows).CopyFrom(dense.Mul(t.b, s.c))
-	return system{a, dense.Stack(s.b, dense.Mul(t.b, s.d)), dense.Beside(dense.Mul(t.d, s.c), t.c), dense.Mul(t.d, s.d), s.dt}
+	a := blockDiagonal(s.A, t.A)
+	a.View(s.A.Rows, 0, t.A.Rows, s.A.Rows).CopyFrom(dense.Mul(t.B, s.C))
+	return newSystem(a, dense.Stack(s.B, dense.Mul(t.B, s.D)), dense.Beside(dense.Mul(t.D, s.C), t.C), dense.Mul(t.D, s.D), s.Dt)
 }
 
 func blockDiagonal(a, b dense.Mat) dense.Mat {
@@ -124,9 +124,9 @@ func Parallel(first, second *Model) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.dims()
-	if t.d.Cols != inputs || t.d.Rows != outputs {
-		return nil, fault.Input("the models are %d×%d and %d×%d (outputs × inputs) but must be alike", outputs, inputs, t.d.Rows, t.d.Cols)
+	_, inputs, outputs := s.Dims()
+	if t.D.Cols != inputs || t.D.Rows != outputs {
+		return nil, fault.Input("the models are %d×%d and %d×%d (outputs × inputs) but must be alike", outputs, inputs, t.D.Rows, t.D.Cols)
 	}
 	channels := *first
 	channels.Delay, channels.Y0 = make([]float64, inputs), padded(first.Y0, outputs)
@@ -141,7 +141,7 @@ func Parallel(first, second *Model) (*Model, error) {
 }
 
 func (s system) plus(t system) system {
-	return system{blockDiagonal(s.a, t.a), dense.Stack(s.b, t.b), dense.Beside(s.c, t.c), s.d.Plus(1, t.d), s.dt}
+	return newSystem(blockDiagonal(s.A, t.A), dense.Stack(s.B, t.B), dense.Beside(s.C, t.C), s.D.Plus(1, t.D), s.Dt)
 }
 
 // Feedback returns the loop y = forward(u − back(y)), with the channels of
@@ -156,8 +156,8 @@ func Feedback(forward, back *Model) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.d.Cols != s.d.Rows || t.d.Rows != s.d.Cols {
-		return nil, fault.Input("the feedback is %d×%d (outputs × inputs) but must be %d×%d", t.d.Rows, t.d.Cols, s.d.Cols, s.d.Rows)
+	if t.D.Cols != s.D.Rows || t.D.Rows != s.D.Cols {
+		return nil, fault.Input("the feedback is %d×%d (outputs × inputs) but must be %d×%d", t.D.Rows, t.D.Cols, s.D.Cols, s.D.Rows)
 	}
 	channels := *forward
 	channels.Delay = nil
@@ -173,13 +173,13 @@ func Feedback(forward, back *Model) (*Model, error) {
 
 func (s system) closedBy(back system) (system, bool) {
 	open := s.then(back)
-	n, inputs, _ := open.dims()
+	n, inputs, _ := open.Dims()
 	// The input of s in terms of the states and the input of the loop.
-	drive, ok := dense.Solve(open.d.Shifted(1), dense.Beside(open.c.Times(-1), dense.Eye(inputs)))
+	drive, ok := dense.Solve(open.D.Shifted(1), dense.Beside(open.C.Times(-1), dense.Eye(inputs)))
 	if !ok {
 		return s, false
 	}
 	byState, byInput := drive.View(0, 0, inputs, n), drive.View(0, n, inputs, inputs)
-	c := dense.Beside(s.c, dense.New(s.c.Rows, back.a.Rows))
-	return system{open.a.Plus(1, dense.Mul(open.b, byState)), dense.Mul(open.b, byInput), c.Plus(1, dense.Mul(s.d, byState)), dense.Mul(s.d, byInput), s.dt}, true
+	c := dense.Beside(s.C, dense.New(s.C.Rows, back.A.Rows))
+	return newSystem(open.A.Plus(1, dense.Mul(open.B, byState)), dense.Mul(open.B, byInput), c.Plus(1, dense.Mul(s.D, byState)), dense.Mul(s.D, byInput), s.Dt), true
 }

@@ -61,7 +61,7 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	if nyquist := math.Pi / max(dt, m.Dt); opts.Prewarp >= nyquist {
 		return nil, fault.Option("the prewarp frequency %g must be below the Nyquist frequency, %g rad/s", opts.Prewarp, nyquist)
 	}
-	delays := make([]float64, s.d.Cols) // In the unit of the new model.
+	delays := make([]float64, s.D.Cols) // In the unit of the new model.
 	for j := range delays {
 		delays[j] = m.delaySeconds(j)
 		if dt > 0 {
@@ -74,7 +74,7 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	plant, shaping := whole.splitInputs(s.d.Cols)
+	plant, shaping := whole.splitInputs(s.D.Cols)
 	converted := m.with(plant.system)
 	if len(m.Delay) > 0 {
 		converted.Delay = lags
@@ -87,10 +87,10 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	}
 	if err == nil {
 		if !noise.gain.Empty() {
-			disturbance.d = disturbance.d.Plus(1, shaping.d)
+			disturbance.D = disturbance.D.Plus(1, shaping.D)
 		}
 		covariance := noise.covariance.Times(cmp.Or(m.Dt, 1) / cmp.Or(dt, 1))
-		converted.setNoise(noiseModel{gain: shaping.b, disturbance: disturbance.system, covariance: covariance})
+		converted.setNoise(noiseModel{gain: shaping.B, disturbance: disturbance.system, covariance: covariance})
 	}
 	return converted.checked()
 }
@@ -108,17 +108,17 @@ func (s system) converted(dt float64, opts ConvertOptions, delays []float64) (pa
 // besideGain returns s with the innovation as further inputs, if it has a gain.
 func (s system) besideGain(gain dense.Mat) system {
 	if !gain.Empty() {
-		s.b, s.d = dense.Beside(s.b, gain), dense.Beside(s.d, dense.New(s.d.Rows, gain.Cols))
+		s.B, s.D = dense.Beside(s.B, gain), dense.Beside(s.D, dense.New(s.D.Rows, gain.Cols))
 	}
 	return s
 }
 
 // splitInputs returns p with only its first inputs, and with only the others.
 func (p part) splitInputs(count int) (first, others part) {
-	n, inputs, outputs := p.dims()
+	n, inputs, outputs := p.Dims()
 	first, others = p, p
-	first.b, first.d = p.b.View(0, 0, n, count), p.d.View(0, 0, outputs, count)
-	others.b, others.d = p.b.View(0, count, n, inputs-count), p.d.View(0, count, outputs, inputs-count)
+	first.B, first.D = p.B.View(0, 0, n, count), p.D.View(0, 0, outputs, count)
+	others.B, others.D = p.B.View(0, count, n, inputs-count), p.D.View(0, count, outputs, inputs-count)
 	return first, others
 }
 

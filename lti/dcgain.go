@@ -29,7 +29,7 @@ func (s system) dcGain() (dense.Mat, error) {
 	if err != nil || !integrates {
 		return gain, err
 	}
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	gains := map[string]dense.Mat{}
 	for i := range outputs {
 		for j := range inputs {
@@ -56,7 +56,7 @@ func (s system) jointDCGain() (gain dense.Mat, integrates bool, err error) {
 	if err != nil {
 		return gain, false, err
 	}
-	if drift.a.Rows == 0 {
+	if drift.A.Rows == 0 {
 		rest.system = s // It has seen less rounding.
 	}
 	gain, ok := rest.steadyGain()
@@ -71,7 +71,7 @@ func (s system) jointDCGain() (gain dense.Mat, integrates bool, err error) {
 			}
 		}
 	}
-	return gain, drift.a.Rows > 0, nil
+	return gain, drift.A.Rows > 0, nil
 }
 
 // driftRates returns the Markov parameters of the integrating part of a balanced
@@ -82,20 +82,20 @@ func (s system) driftRates(drift system) []dense.Mat {
 		return nil
 	}
 	noise := make([]dense.Mat, len(rates))
-	rowUnits, colUnits := dense.Reciprocals(unitRows(s.c)), dense.Reciprocals(unitRows(s.b.Transposed()))
-	floor := blur(s.a.Rows)
+	rowUnits, colUnits := dense.Reciprocals(unitRows(s.C)), dense.Reciprocals(unitRows(s.B.Transposed()))
+	floor := blur(s.A.Rows)
 	for k, rate := range rates {
 		noise[k] = dense.Wrap(rate.Rows, rate.Cols, slices.Repeat([]float64{floor}, len(rate.Data))).Rescaled(rowUnits, colUnits)
-		floor *= drift.a.Shifted(-s.origin()).MaxAbs()
+		floor *= drift.A.Shifted(-s.origin()).MaxAbs()
 	}
 	// Slow poles beside the integrators magnify the rounding beyond that floor. The
 	// jitter that measures it must be slight enough to leave them integrators.
 	const slight, margin = entryRoundings / 4, 2 * entryRoundings
 	for trial := range jitterTrials {
 		twin := s
-		twin.a, twin.b, twin.c = jittered(s.a, trial, slight), jittered(s.b, trial, slight), jittered(s.c, trial, slight)
+		twin.A, twin.B, twin.C = jittered(s.A, trial, slight), jittered(s.B, trial, slight), jittered(s.C, trial, slight)
 		other, _, err := twin.split(twin.integrators)
-		if err != nil || other.a.Rows != drift.a.Rows {
+		if err != nil || other.A.Rows != drift.A.Rows {
 			continue
 		}
 		for k, rate := range other.markovAtOrigin(s.size()) {
@@ -117,23 +117,23 @@ func (s system) driftRates(drift system) []dense.Mat {
 // markovAtOrigin returns C NᵏB, with N = A − origin·I, for each k below the order
 // of a system of integrators. Entries of N that are rounding beside size are left out.
 func (s system) markovAtOrigin(size float64) (parameters []dense.Mat) {
-	nilpotent, reached := s.a.Shifted(-s.origin()), s.b
+	nilpotent, reached := s.A.Shifted(-s.origin()), s.B
 	for at, v := range nilpotent.Data {
-		if math.Abs(v) <= blur(s.a.Rows)*size {
+		if math.Abs(v) <= blur(s.A.Rows)*size {
 			nilpotent.Data[at] = 0
 		}
 	}
-	for range s.a.Rows {
-		parameters, reached = append(parameters, dense.Mul(s.c, reached)), dense.Mul(nilpotent, reached)
+	for range s.A.Rows {
+		parameters, reached = append(parameters, dense.Mul(s.C, reached)), dense.Mul(nilpotent, reached)
 	}
 	return parameters
 }
 
 // steadyGain is the DC gain of a system without integrators.
 func (s system) steadyGain() (dense.Mat, bool) {
-	x, ok := dense.Solve(s.a.Shifted(-s.origin()), s.b)
+	x, ok := dense.Solve(s.A.Shifted(-s.origin()), s.B)
 	if !ok {
 		return x, false
 	}
-	return s.d.Plus(-1, dense.Mul(s.c, x)), true
+	return s.D.Plus(-1, dense.Mul(s.C, x)), true
 }

@@ -5,6 +5,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // maxStates bounds the models that a small file or a long delay can expand to.
@@ -41,7 +42,7 @@ func (m *Model) withoutDelay(absorb func(system) (system, error)) (*Model, error
 	if s, err = absorb(s); err != nil {
 		return nil, err
 	}
-	if n, _, _ := m.Dims(); n == s.a.Rows {
+	if n, _, _ := m.Dims(); n == s.A.Rows {
 		same := m.Clone()
 		same.Delay = nil
 		return same, nil
@@ -50,7 +51,7 @@ func (m *Model) withoutDelay(absorb func(system) (system, error)) (*Model, error
 	absorbed.CovarianceFactor = m.carried(part{system: s}, plain(absorb))
 	absorbed.Delay, absorbed.NoiseCovariance, absorbed.Disturbance = nil, cloneSymmetric(m.NoiseCovariance), m.Disturbance.clone()
 	if gain := dense.Of(m.K); !gain.Empty() {
-		absorbed.K = dense.Stack(gain, dense.New(s.a.Rows-gain.Rows, gain.Cols)).Dense()
+		absorbed.K = dense.Stack(gain, dense.New(s.A.Rows-gain.Rows, gain.Cols)).Dense()
 	}
 	return absorbed.checked()
 }
@@ -58,7 +59,7 @@ func (m *Model) withoutDelay(absorb func(system) (system, error)) (*Model, error
 // delayed returns s behind a shift register for each input's delay.
 func (s system) delayed(delays []float64) (system, error) {
 	for _, delay := range delays {
-		if delay > 0 && !s.discrete() {
+		if delay > 0 && !s.Discrete() {
 			return s, fault.WithCode("continuous_dead_time", fault.Input("a continuous dead time cannot be moved into the states: "+
 				"take its Padé approximation, or convert the models to discrete time first"))
 		}
@@ -68,11 +69,11 @@ func (s system) delayed(delays []float64) (system, error) {
 
 // behindLines returns s behind a delay line of at most so many states for each input.
 func (s system) behindLines(delays []float64, most float64) (system, error) {
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	orders, total := make([]float64, len(delays)), float64(n)
 	for j, delay := range delays {
 		orders[j] = most
-		if s.discrete() || delay == 0 {
+		if s.Discrete() || delay == 0 {
 			orders[j] = min(delay, most)
 		}
 		total += orders[j]
@@ -85,24 +86,25 @@ func (s system) behindLines(delays []float64, most float64) (system, error) {
 			"take a Padé approximation of lower order, or a longer sample time", total, maxStates)
 	}
 	size := int(total)
-	grown := system{a: dense.New(size, size), b: dense.New(size, inputs), c: dense.New(outputs, size), d: s.d.Clone(), dt: s.dt}
-	grown.a.View(0, 0, n, n).CopyFrom(s.a)
-	grown.b.View(0, 0, n, inputs).CopyFrom(s.b)
-	grown.c.View(0, 0, outputs, n).CopyFrom(s.c)
+	grown := system{ss.Zero(size, inputs, outputs, s.Dt)}
+	grown.D.CopyFrom(s.D)
+	grown.A.View(0, 0, n, n).CopyFrom(s.A)
+	grown.B.View(0, 0, n, inputs).CopyFrom(s.B)
+	grown.C.View(0, 0, outputs, n).CopyFrom(s.C)
 	next := n
 	for j, delay := range delays {
 		k := int(orders[j])
 		if k == 0 {
 			continue
 		}
-		line := delayLine(delay, k, s.dt)
-		toStates, toOutputs := grown.b.View(0, j, n, 1), grown.d.View(0, j, outputs, 1)
-		grown.a.View(0, next, n, k).CopyFrom(dense.Mul(toStates, line.c))
-		grown.c.View(0, next, outputs, k).CopyFrom(dense.Mul(toOutputs, line.c))
-		toStates.Scale(line.d.At(0, 0))
-		toOutputs.Scale(line.d.At(0, 0))
-		grown.a.View(next, next, k, k).CopyFrom(line.a)
-		grown.b.View(next, j, k, 1).CopyFrom(line.b)
+		line := delayLine(delay, k, s.Dt)
+		toStates, toOutputs := grown.B.View(0, j, n, 1), grown.D.View(0, j, outputs, 1)
+		grown.A.View(0, next, n, k).CopyFrom(dense.Mul(toStates, line.C))
+		grown.C.View(0, next, outputs, k).CopyFrom(dense.Mul(toOutputs, line.C))
+		toStates.Scale(line.D.At(0, 0))
+		toOutputs.Scale(line.D.At(0, 0))
+		grown.A.View(next, next, k, k).CopyFrom(line.A)
+		grown.B.View(next, j, k, 1).CopyFrom(line.B)
 		next += k
 	}
 	return grown, nil
@@ -111,11 +113,11 @@ func (s system) behindLines(delays []float64, most float64) (system, error) {
 // delayLine realises a dead time with so many states: as a shift register, the
 // newest sample first, if it has that many samples, and otherwise as the Padé approximant.
 func delayLine(delay float64, order int, dt float64) system {
-	line := system{a: dense.New(order, order), b: dense.New(order, 1), c: dense.New(1, order), d: dense.New(1, 1), dt: dt}
-	if line.discrete() && float64(order) == delay {
-		line.a.View(1, 0, order-1, order-1).CopyFrom(dense.Eye(order - 1))
-		line.b.Set(0, 0, 1)
-		line.c.Set(0, order-1, 1)
+	line := system{ss.Zero(order, 1, 1, dt)}
+	if line.Discrete() && float64(order) == delay {
+		line.A.View(1, 0, order-1, order-1).CopyFrom(dense.Eye(order - 1))
+		line.B.Set(0, 0, 1)
+		line.C.Set(0, order-1, 1)
 		return line
 	}
 	// The delay is (1 − T)/(1 + T) with T = tanh(sτ/2). T's continued fraction
@@ -125,17 +127,17 @@ func delayLine(delay float64, order int, dt float64) system {
 	ladder.Set(0, 0, -1)
 	for k := 1; k < order; k++ {
 		rung := 1 / math.Sqrt(float64(4*k*k-1))
-		if line.discrete() {
+		if line.Discrete() {
 			rung *= math.Sqrt(1 - float64(k*k)/(delay*delay))
 		}
 		ladder.Set(k-1, k, rung)
 		ladder.Set(k, k-1, -rung)
 	}
 	inverse, _ := dense.Solve(ladder, dense.Eye(order)) // Its eigenvalues have negative real parts.
-	line.a, line.c = inverse.Times(2/delay), inverse.View(0, 0, 1, order).Times(2)
-	line.b = line.a.View(0, 0, order, 1)
-	line.d.Set(0, 0, 1+2*inverse.At(0, 0))
-	if line.discrete() {
+	line.A, line.C = inverse.Times(2/delay), inverse.View(0, 0, 1, order).Times(2)
+	line.B = line.A.View(0, 0, order, 1)
+	line.D.Set(0, 0, 1+2*inverse.At(0, 0))
+	if line.Discrete() {
 		line, _ = line.discreteByTustin(2, dt) // A stable system has no pole at s = 2.
 	}
 	return line

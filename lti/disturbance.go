@@ -42,10 +42,10 @@ func (m *Model) AbsorbDisturbance() (*Model, error) {
 	if m.Disturbance == nil {
 		return m.Clone(), nil
 	}
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	a := dense.Of(m.Disturbance.A)
-	s.a, s.b = blockDiagonal(s.a, a), dense.Stack(s.b, dense.New(a.Rows, inputs))
-	s.c = dense.Beside(s.c, dense.Of(m.Disturbance.C))
+	s.A, s.B = blockDiagonal(s.A, a), dense.Stack(s.B, dense.New(a.Rows, inputs))
+	s.C = dense.Beside(s.C, dense.Of(m.Disturbance.C))
 	joint := m.with(s)
 	joint.K = dense.Stack(dense.OrZero(m.K, n, outputs), dense.Of(m.Disturbance.K)).Dense()
 	joint.NoiseCovariance = cloneSymmetric(m.NoiseCovariance)

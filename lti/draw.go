@@ -41,19 +41,9 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 			}
 		}
 		dense.Gemv(true, 1, factor, normals, 0, errors)
-		plants[k] = m.with(s.moved(errors))
+		plants[k] = m.with(system{s.Moved(errors)})
 	}
 	return plants, nil
-}
-
-// moved returns s with errors added to the entries of A, B, C and D, each row by row.
-func (s system) moved(errors []float64) system {
-	for _, matrix := range []*dense.Mat{&s.a, &s.b, &s.c, &s.d} {
-		size := matrix.Rows * matrix.Cols
-		*matrix = matrix.Plus(1, dense.Wrap(matrix.Rows, matrix.Cols, errors[:size]))
-		errors = errors[size:]
-	}
-	return s
 }
 
 // covarianceFactor returns an F for which the covariance is FᵀF.

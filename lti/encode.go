@@ -21,7 +21,7 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.dims()
+	_, inputs, outputs := s.Dims()
 	e := encoder(fmt.Sprintf("{\n  \"format\": %q,\n  \"version\": %d", formatName, formatVersion))
 	e.key("dt")
 	e.number(m.Dt)
@@ -33,10 +33,10 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	if len(m.OutputUnits) > 0 {
 		e.names("output_units", m.OutputUnits, "", outputs)
 	}
-	e.matrix("A", s.a.Rows, s.a.Row)
-	e.matrix("B", s.b.Rows, s.b.Row)
-	e.matrix("C", s.c.Rows, s.c.Row)
-	e.matrix("D", s.d.Rows, s.d.Row)
+	e.matrix("A", s.A.Rows, s.A.Row)
+	e.matrix("B", s.B.Rows, s.B.Row)
+	e.matrix("C", s.C.Rows, s.C.Row)
+	e.matrix("D", s.D.Rows, s.D.Row)
 	e.optional("K", m.K)
 	e.key("u0")
 	e.numbers(padded(m.U0, inputs))

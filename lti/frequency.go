@@ -21,7 +21,7 @@ var ErrNoInputs = fault.Input("the model has no inputs")
 // driven is system for the operations that need inputs.
 func (m *Model) driven() (system, error) {
 	s, err := m.system()
-	if err == nil && s.d.Cols == 0 {
+	if err == nil && s.D.Cols == 0 {
 		err = ErrNoInputs
 	}
 	return s, err
@@ -38,7 +38,7 @@ func (m *Model) FrequencyResponse(omega []float64) ([]*mat.CDense, error) {
 	if err := checkFrequencies(omega); err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.dims()
+	_, inputs, outputs := s.Dims()
 	form := s.hessenberg()
 	responses := make([]*mat.CDense, len(omega))
 	parallel.Chunks(len(omega), 32, func(lo, hi int) {
@@ -66,8 +66,8 @@ func checkFrequencies(omega []float64) error {
 
 // point returns the value of s or z at a frequency.
 func (s system) point(omega float64) complex128 {
-	if s.discrete() {
-		return cmplx.Rect(1, omega*s.dt)
+	if s.Discrete() {
+		return cmplx.Rect(1, omega*s.Dt)
 	}
 	return complex(0, omega)
 }
@@ -78,12 +78,12 @@ func (s system) hessenberg() system {
 	s, _ = s.balanced()
 	var order []int
 	var units []float64
-	for _, states := range schur.Blocks(s.a) {
-		order, units = append(order, states...), append(units, s.evenUnits(s.a.Pick(states, states))...)
+	for _, states := range schur.Blocks(s.A) {
+		order, units = append(order, states...), append(units, s.evenUnits(s.A.Pick(states, states))...)
 	}
 	s = s.restricted(order).inStateUnits(units)
-	h, q := schur.Hessenberg(s.a.Shifted(-s.origin()))
-	return system{a: h.Shifted(s.origin()), b: dense.MulTN(q, s.b), c: dense.Mul(s.c, q), d: s.d, dt: s.dt}
+	h, q := schur.Hessenberg(s.A.Shifted(-s.origin()))
+	return newSystem(h.Shifted(s.origin()), dense.MulTN(q, s.B), dense.Mul(s.C, q), s.D, s.Dt)
 }
 
 // evaluator returns a function, for one goroutine, that gives the response of
@@ -95,7 +95,7 @@ func (s system) evaluator() func(omega float64) []complex128 {
 
 // resolver is evaluator for any value of s or z.
 func (s system) resolver() func(point complex128) []complex128 {
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	storage := make([]complex128, n*(n+inputs))
 	rows := make([][]complex128, n) // Of [zI − A, B].
 	x := make([]complex128, n)
@@ -104,10 +104,10 @@ func (s system) resolver() func(point complex128) []complex128 {
 		for i := range rows {
 			row := storage[i*(n+inputs) : (i+1)*(n+inputs)]
 			for j := max(i-1, 0); j < n; j++ {
-				row[j] = complex(-s.a.At(i, j), 0)
+				row[j] = complex(-s.A.At(i, j), 0)
 			}
 			row[i] += point
-			for j, v := range s.b.Row(i) {
+			for j, v := range s.B.Row(i) {
 				row[n+j] = complex(v, 0)
 			}
 			rows[i] = row
@@ -124,8 +124,8 @@ func (s system) resolver() func(point complex128) []complex128 {
 				x[i] = sum / rows[i][i]
 			}
 			for i := range outputs {
-				sum := complex(s.d.At(i, j), 0)
-				for k, v := range s.c.Row(i) {
+				sum := complex(s.D.At(i, j), 0)
+				for k, v := range s.C.Row(i) {
 					sum += complex(v*real(x[k]), v*imag(x[k]))
 				}
 				response[i*inputs+j] = sum
@@ -158,18 +158,18 @@ func eliminate(rows [][]complex128) bool {
 
 // continuousRoot returns the point of the s-plane that a pole or zero stands for.
 func (s system) continuousRoot(root complex128) complex128 {
-	if !s.discrete() {
+	if !s.Discrete() {
 		return root
 	}
 	logarithm := cmplx.Log(root)
-	return complex(real(logarithm)/s.dt, imag(logarithm)/s.dt)
+	return complex(real(logarithm)/s.Dt, imag(logarithm)/s.Dt)
 }
 
 // band returns the frequencies of the slowest and the fastest root, leaving
 // out integrators and pure delays. Without any, both are a rate that suits dt.
 func (s system) band(roots []complex128) (low, high float64) {
-	floor := 1e-7 / s.dt
-	if !s.discrete() {
+	floor := 1e-7 / s.Dt
+	if !s.Discrete() {
 		floor = 0
 		for _, root := range roots {
 			floor = max(floor, 1e-12*cmplx.Abs(root))
@@ -184,8 +184,8 @@ func (s system) band(roots []complex128) (low, high float64) {
 	switch {
 	case high > 0:
 		return low, high
-	case s.discrete():
-		return 0.1 / s.dt, 0.1 / s.dt
+	case s.Discrete():
+		return 0.1 / s.Dt, 0.1 / s.Dt
 	}
 	return 1, 1
 }
@@ -210,8 +210,8 @@ func (m *Model) Frequencies(count int) ([]float64, error) {
 	}
 	low, high := s.band(poles)
 	low, high = low/30, high*30
-	if s.discrete() {
-		high = math.Pi / s.dt
+	if s.Discrete() {
+		high = math.Pi / s.Dt
 		low = min(low, high/100)
 	}
 	omega := floats.LogSpan(make([]float64, count), low, high)

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/internal/synth"
 )
 
@@ -20,7 +21,7 @@ func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 7)) }
 // randomModel returns a stable model.
 func randomModel(rng *rand.Rand, n, inputs, outputs int, dt float64) *Model {
 	a := gaussian(rng, n, n)
-	a.Scale(0.9 / cmplx.Abs(must(system{a: a, dt: 1}.poles())[0]))
+	a.Scale(0.9 / cmplx.Abs(must(system{ss.System{A: a, Dt: 1}}.poles())[0]))
 	if dt == 0 {
 		a = a.Shifted(-1)
 	}

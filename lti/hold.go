@@ -14,9 +14,9 @@ import (
 func (s system) byHold(dt float64, delays []float64) (p part, err error) {
 	p.system = s
 	period := dt
-	if s.discrete() {
+	if s.Discrete() {
 		// A whole multiple of the sample time needs no logarithm, and so suits any pole.
-		if period = snap(dt / s.dt); period == 0 || period != math.Floor(period) || period > maxDelaySamples {
+		if period = snap(dt / s.Dt); period == 0 || period != math.Floor(period) || period > maxDelaySamples {
 			if p, err = s.unheld(); err != nil {
 				return p, err
 			}
@@ -25,7 +25,7 @@ func (s system) byHold(dt float64, delays []float64) (p part, err error) {
 	}
 	if dt > 0 {
 		p.system = p.sampled(period, delays)
-		p.dt = dt
+		p.Dt = dt
 	}
 	return p, nil
 }
@@ -33,31 +33,31 @@ func (s system) byHold(dt float64, delays []float64) (p part, err error) {
 // sampled returns s as seen every period, in seconds or in its own samples.
 // Each delay, in periods, is rounded up, and its input advanced to match.
 func (s system) sampled(period float64, delays []float64) system {
-	n, _, outputs := s.dims()
+	n, _, outputs := s.Dims()
 	a, b := s.hold(period)
-	d := s.d.Clone()
+	d := s.D.Clone()
 	for j, delay := range delays {
 		delays[j] = math.Ceil(delay)
 		lead := (delays[j] - delay) * period
-		if s.discrete() {
+		if s.Discrete() {
 			lead = math.Round(lead)
 		}
 		if lead > 0 {
 			transition, effect := s.hold(lead)
 			column := b.View(0, j, n, 1)
 			column.CopyFrom(dense.Mul(transition, column))
-			dense.Gemm(false, false, 1, s.c, effect.View(0, j, n, 1), 1, d.View(0, j, outputs, 1))
+			dense.Gemm(false, false, 1, s.C, effect.View(0, j, n, 1), 1, d.View(0, j, outputs, 1))
 		}
 	}
-	return system{a, b, s.c, d, s.dt}
+	return newSystem(a, b, s.C, d, s.Dt)
 }
 
 // hold returns how the state and constant inputs move the state over a time.
 func (s system) hold(time float64) (transition, effect dense.Mat) {
-	n, inputs, _ := s.dims()
-	units := unitRows(s.b.Transposed())
+	n, inputs, _ := s.Dims()
+	units := unitRows(s.B.Transposed())
 	constant := dense.Beside(dense.New(inputs, n), dense.Eye(inputs).Times(s.origin()))
-	both := s.flow(dense.Stack(dense.Beside(s.a, s.b.Rescaled(nil, units)), constant), time)
+	both := s.flow(dense.Stack(dense.Beside(s.A, s.B.Rescaled(nil, units)), constant), time)
 	return both.View(0, 0, n, n), both.View(0, n, n, inputs).Rescaled(nil, dense.Reciprocals(units))
 }
 
@@ -75,28 +75,28 @@ func (s system) unheld() (p part, err error) {
 	if err != nil {
 		return p, err
 	}
-	if negative.a.Rows == 0 {
+	if negative.A.Rows == 0 {
 		rest = part{system: s} // Keep the coordinates.
 	}
 	continuous, ok := rest.logarithm()
 	if !ok {
 		return p, errDeadBeat
 	}
-	if k := negative.a.Rows; k > 0 {
+	if k := negative.A.Rows; k > 0 {
 		// With L = log(−A), the exponential of [L −πI; πI L] is A twice over.
-		l, ok := schur.Logarithm(negative.a.Times(-1))
-		steady, solved := dense.Solve(negative.a.Shifted(-1), negative.b)
+		l, ok := schur.Logarithm(negative.A.Times(-1))
+		steady, solved := dense.Solve(negative.A.Shifted(-1), negative.B)
 		if !ok || !solved {
 			return p, errDeadBeat
 		}
 		turn := dense.Eye(k).Times(math.Pi)
-		a := dense.Stack(dense.Beside(l, turn.Times(-1)), dense.Beside(turn, l)).Times(1 / s.dt)
-		continuous = continuous.plus(system{a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.c, dense.New(s.c.Rows, k)), negative.d, 0})
+		a := dense.Stack(dense.Beside(l, turn.Times(-1)), dense.Beside(turn, l)).Times(1 / s.Dt)
+		continuous = continuous.plus(newSystem(a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.C, dense.New(s.C.Rows, k)), negative.D, 0))
 		// The added states are a second copy of those of the negative poles.
 		first := rest.joined(negative).frame
 		p.frame = frame{left: blockDiagonal(first.left, negative.frame.left), right: blockDiagonal(first.right, negative.frame.right)}
 	}
-	if !s.resembles(continuous.sampled(s.dt, nil)) {
+	if !s.resembles(continuous.sampled(s.Dt, nil)) {
 		return p, errDeadBeat
 	}
 	p.system = continuous
@@ -106,35 +106,35 @@ func (s system) unheld() (p part, err error) {
 // logarithm undoes the hold for a system without negative real poles, from
 // log [A B; 0 I], which needs no inverse of A − I and so suits integrators.
 func (s system) logarithm() (system, bool) {
-	n, inputs, _ := s.dims()
+	n, inputs, _ := s.Dims()
 	p, _, err := s.triangular()
-	if err != nil || slices.ContainsFunc(schur.Form{T: p.a}.Eigenvalues(), func(pole complex128) bool { return cmplx.Abs(pole) < 64*eps }) {
+	if err != nil || slices.ContainsFunc(schur.Form{T: p.A}.Eigenvalues(), func(pole complex128) bool { return cmplx.Abs(pole) < 64*eps }) {
 		return s, false
 	}
-	units := unitRows(p.b.Transposed())
+	units := unitRows(p.B.Transposed())
 	dense.Scal(0x1p-8, units) // B must not decide the number of square roots.
-	both := blockDiagonal(p.a, dense.Eye(inputs))
-	both.View(0, n, n, inputs).CopyFrom(p.b.Rescaled(nil, units))
+	both := blockDiagonal(p.A, dense.Eye(inputs))
+	both.View(0, n, n, inputs).CopyFrom(p.B.Rescaled(nil, units))
 	both, ok := schur.Logarithm(both)
 	if !ok {
 		return s, false
 	}
-	both = dense.Mul(p.frame.right, both.View(0, 0, n, n+inputs)).Times(1 / s.dt)
+	both = dense.Mul(p.frame.right, both.View(0, 0, n, n+inputs)).Times(1 / s.Dt)
 	a, b := dense.MulNT(both.View(0, 0, n, n), p.frame.left), both.View(0, n, n, inputs).Rescaled(nil, dense.Reciprocals(units))
-	return system{a: a, b: b, c: s.c, d: s.d}, true
+	return newSystem(a, b, s.C, s.D, 0), true
 }
 
 // resembles reports whether other has the first Markov parameters of s.
 func (s system) resembles(other system) bool {
 	s, _ = s.balanced()
-	rows, cols := unitRows(s.c), unitRows(s.b.Transposed())
-	ours, theirs := s.b, other.b
-	for range min(s.a.Rows, 8) {
+	rows, cols := unitRows(s.C), unitRows(s.B.Transposed())
+	ours, theirs := s.B, other.B
+	for range min(s.A.Rows, 8) {
 		size := max(1, ours.Rescaled(nil, cols).MaxAbs())
-		if miss := dense.Mul(s.c, ours).Plus(-1, dense.Mul(other.c, theirs)).Rescaled(rows, cols); !(miss.MaxAbs() <= 1e-7*size) {
+		if miss := dense.Mul(s.C, ours).Plus(-1, dense.Mul(other.C, theirs)).Rescaled(rows, cols); !(miss.MaxAbs() <= 1e-7*size) {
 			return false
 		}
-		ours, theirs = dense.Mul(s.a, ours), dense.Mul(other.a, theirs)
+		ours, theirs = dense.Mul(s.A, ours), dense.Mul(other.A, theirs)
 	}
 	return true
 }

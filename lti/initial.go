@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 )
 
 // InitialState returns the x0 from which [Model.Simulate] follows y best in
@@ -19,7 +20,7 @@ func (m *Model) InitialState(u, y mat.Matrix) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, inputs, outputs := r.dims()
+	n, inputs, outputs := r.Dims()
 	if n == 0 {
 		return nil, nil
 	}
@@ -29,14 +30,16 @@ func (m *Model) InitialState(u, y mat.Matrix) ([]float64, error) {
 	}
 	weights := spreadWeights(r.y)
 	length := min(samples, max(32, blockRows/outputs))
-	free := newFreeResponse(r.a, r.c.Rescaled(weights, nil), length)
-	states, inputBuffer, forced := newStepper(r.a, r.b, nil, length), dense.New(length, inputs), dense.New(length, outputs)
+	free := newFreeResponse(r.A, r.C.Rescaled(weights, nil), length)
+	var work dense.Workspace
+	defer work.Release()
+	states, inputBuffer, forced := r.Start(&work, nil, length), dense.New(length, inputs), dense.New(length, outputs)
 	triangle, equations := dense.New(n+1, n+1), dense.New(length*outputs, n+1)
 	for start := 0; start < samples && (start == 0 || free.advance()); start += length {
 		usable := min(length, samples-start)
 		v := inputBuffer.View(0, 0, usable, inputs)
 		r.fillInputs(v, start)
-		r.output(states.advance(v), v, forced.View(0, 0, usable, outputs))
+		r.output(states.Advance(v), v, forced.View(0, 0, usable, outputs))
 		count := 0
 		for t := range usable {
 			for i, measured := range r.y.Row(start + t) {
@@ -108,7 +111,7 @@ func newFreeResponse(a, c dense.Mat, length int) *freeResponse {
 	for t := 1; t < length; t++ {
 		dense.Gemm(false, false, 1, rows.View((t-1)*outputs, 0, outputs, n), a, 0, rows.View(t*outputs, 0, outputs, n))
 	}
-	return &freeResponse{rows, rows.Clone(), power(a, length), make([]float64, n)}
+	return &freeResponse{rows, rows.Clone(), ss.Power(a, length), make([]float64, n)}
 }
 
 // advance moves on to the next block, unless this one has died out.

@@ -37,7 +37,7 @@ func (m *Model) Margins() (*Margins, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, inputs, outputs := s.dims(); inputs != 1 || outputs != 1 {
+	if _, inputs, outputs := s.Dims(); inputs != 1 || outputs != 1 {
 		return nil, fault.Input("margins need one input and one output, but the model has %d and %d", inputs, outputs)
 	}
 	poles, errPoles := s.poles()
@@ -54,12 +54,12 @@ func (m *Model) Margins() (*Margins, error) {
 			GainFrequency: math.NaN(), LowerGainFrequency: math.NaN(), PhaseFrequency: math.NaN(),
 		},
 	}
-	if l.delay > 0 && s.discrete() {
+	if l.delay > 0 && s.Discrete() {
 		// One sample moves into the states, so that the loop is solvable without the rest.
 		if l.system, err = s.delayed([]float64{1}); err != nil {
 			return nil, err
 		}
-		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.dt
+		evaluate, l.delay = l.hessenberg().evaluator(), (m.Delay[0]-1)*s.Dt
 	}
 	// dcGain fails only on integrators that it cannot separate, and then there is no finite gain.
 	steady := math.Inf(1)
@@ -73,7 +73,7 @@ func (m *Model) Margins() (*Margins, error) {
 	}
 	l.sweep(grid)
 	l.lastPoint()
-	if closed, ok := l.closedBy(static(dense.Eye(1), s.dt)); ok {
+	if closed, ok := l.closedBy(static(dense.Eye(1), s.Dt)); ok {
 		count, err := closed.unstableCount()
 		if err != nil {
 			return nil, err
@@ -114,10 +114,10 @@ func (l *locus) span(steady float64) (low, high float64) {
 		}
 		return omega
 	}
-	if l.discrete() {
-		high = math.Pi / l.dt
+	if l.Discrete() {
+		high = math.Pi / l.Dt
 	} else {
-		high = extend(high*pastRoots, 10, l.d.At(0, 0))
+		high = extend(high*pastRoots, 10, l.D.At(0, 0))
 	}
 	low = extend(min(low, high)/pastRoots, 0.1, steady)
 	return min(max(low, 1/extreme), extreme), min(max(high, 1/extreme), extreme)
@@ -214,17 +214,17 @@ func (l *locus) onUnitCircle(omega float64, falling bool) {
 
 // lastPoint visits the end of the curve, at the Nyquist frequency or infinity.
 func (l *locus) lastPoint() {
-	if l.discrete() {
-		nyquist, samples := math.Pi/l.dt, math.Round(l.delay/l.dt)
+	if l.Discrete() {
+		nyquist, samples := math.Pi/l.Dt, math.Round(l.delay/l.Dt)
 		value := real(l.response(nyquist))
 		l.atEnd(nyquist, -value*math.Pow(-1, samples))
 		if math.Abs(value) > 1 {
 			l.destabilised += samples
-			l.Delay = min(l.Delay, l.dt)
+			l.Delay = min(l.Delay, l.Dt)
 		}
 		return
 	}
-	direct := l.d.At(0, 0)
+	direct := l.D.At(0, 0)
 	if direct < 0 || l.delay > 0 {
 		l.atEnd(math.Inf(1), math.Abs(direct))
 	}

@@ -52,15 +52,15 @@ func parseMAT(data []byte) (*Model, error) {
 // withoutMass divides the descriptor form E dx/dt = A x + B u by E.
 func (m *Model) withoutMass(e dense.Mat) (*Model, error) {
 	s, _ := m.system()
-	n, inputs, _ := s.dims()
+	n, inputs, _ := s.Dims()
 	if e.Rows != n || e.Cols != n {
 		return nil, fault.Input("E is %d×%d but must be %d×%d, like A", e.Rows, e.Cols, n, n)
 	}
-	solved, ok := dense.Solve(e, dense.Beside(s.a, s.b))
+	solved, ok := dense.Solve(e, dense.Beside(s.A, s.B))
 	if !ok {
 		return nil, fault.Input("E is singular: descriptor models with algebraic equations are not supported")
 	}
-	s.a, s.b = solved.View(0, 0, n, n), solved.View(0, n, n, inputs)
+	s.A, s.B = solved.View(0, 0, n, n), solved.View(0, n, n, inputs)
 	return m.with(s), nil
 }
 

@@ -7,20 +7,6 @@ import (
 	"example.com/sysidkit/internal/schur"
 )
 
-// power returns aᵏ for k ≥ 0.
-func power(a dense.Mat, k int) dense.Mat {
-	result := dense.Eye(a.Rows)
-	for ; k > 0; k /= 2 {
-		if k%2 == 1 {
-			result = dense.Mul(result, a)
-		}
-		if k > 1 {
-			a = dense.Mul(a, a)
-		}
-	}
-	return result
-}
-
 // exponential returns eᵃ by scaling and squaring a Padé approximant. It squares
 // eᵃ − I, which keeps the digits of slow modes beside fast ones. The result is
 // not finite if it overflows.

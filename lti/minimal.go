@@ -29,36 +29,30 @@ func (m *Model) Minimal(tolerance float64) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	rows, cols := unitRows(p.c), unitRows(p.b.Transposed())
-	whole = whole.inUnits(rows, cols)
-	limits := rankLimits{tolerance: tolerance, rate: p.a.Shifted(-s.origin()).MaxAbs()}
-	seen := p.inUnits(rows, cols).observablePart(newReference(whole), limits)
+	rows, cols := unitRows(p.C), unitRows(p.B.Transposed())
+	whole = system{whole.Rescaled(rows, cols)}
+	limits := rankLimits{tolerance: tolerance, rate: p.A.Shifted(-s.origin()).MaxAbs()}
+	seen := system{p.Rescaled(rows, cols)}.observablePart(newReference(whole), limits)
 	reached := seen.flippedDual().observablePart(newReference(whole.dual()), limits).flippedDual()
-	if reached.a.Rows == s.a.Rows {
+	if reached.A.Rows == s.A.Rows {
 		return m.Clone(), nil
 	}
-	if reached.a.Rows == whole.a.Rows {
+	if reached.A.Rows == whole.A.Rows {
 		reached = whole // It has seen no rounding.
 	}
-	minimal := m.with(reached.inUnits(dense.Reciprocals(rows), dense.Reciprocals(cols)))
+	minimal := m.with(system{reached.Rescaled(dense.Reciprocals(rows), dense.Reciprocals(cols))})
 	minimal.setNoise(m.noise().withoutGain())
 	return minimal.checked()
 }
 
-// inUnits returns s with its outputs and inputs multiplied by factors.
-func (s system) inUnits(outputs, inputs []float64) system {
-	s.b, s.c, s.d = s.b.Rescaled(nil, inputs), s.c.Rescaled(outputs, nil), s.d.Rescaled(outputs, inputs)
-	return s
-}
-
 // flippedDual returns the dual with its states reversed, which keeps a Schur form.
 func (s system) flippedDual() system {
-	return system{a: schur.Flipped(s.a), b: upsideDown(s.c.Transposed()), c: upsideDown(s.b).Transposed(), d: s.d.Transposed(), dt: s.dt}
+	return newSystem(schur.Flipped(s.A), upsideDown(s.C.Transposed()), upsideDown(s.B).Transposed(), s.D.Transposed(), s.Dt)
 }
 
 // connectedStates returns the states on a path of nonzero entries from an input to an output.
 func (s system) connectedStates() (states []int) {
-	reached, seen := schur.Reached(s.a.Transposed(), rowSizes(s.b)), schur.Reached(s.a, rowSizes(s.c.Transposed()))
+	reached, seen := schur.Reached(s.A.Transposed(), rowSizes(s.B)), schur.Reached(s.A, rowSizes(s.C.Transposed()))
 	for i := range reached {
 		if reached[i] && seen[i] {
 			states = append(states, i)
@@ -77,7 +71,7 @@ func rowSizes(a dense.Mat) []float64 {
 
 // restricted returns s with only the given states.
 func (s system) restricted(states []int) system {
-	return system{a: s.a.Pick(states, states), b: s.b.PickRows(states), c: s.c.Transposed().PickRows(states).Transposed(), d: s.d, dt: s.dt}
+	return newSystem(s.A.Pick(states, states), s.B.PickRows(states), s.C.Transposed().PickRows(states).Transposed(), s.D, s.Dt)
 }
 
 // observablePart follows Varga. Poles that are moved to the top of the Schur form
@@ -85,12 +79,12 @@ func (s system) restricted(states []int) system {
 // small problem, on which a Krylov space is reliable.
 // The system is in Schur form, with rows of C of about unit size or less.
 func (s system) observablePart(original *reference, limits rankLimits) system {
-	sieve := modeSieve{start: s, form: schur.Form{T: s.a.Clone(), Q: dense.Eye(s.a.Rows)}, original: original, rankLimits: limits}
+	sieve := modeSieve{start: s, form: schur.Form{T: s.A.Clone(), Q: dense.Eye(s.A.Rows)}, original: original, rankLimits: limits}
 	// Rounding scatters a repeated pole the further, the longer its Jordan chain.
 	for pass, radius := range []float64{1e-9, 1e-5, 1e-2, 0.3} {
 		for centres := sieve.form.Eigenvalues()[sieve.hidden:]; len(centres) > 0; {
 			centre := centres[0]
-			reach := radius*cmplx.Abs(centre-s.point(0)) + blur(s.a.Rows)*original.size()
+			reach := radius*cmplx.Abs(centre-s.point(0)) + blur(s.A.Rows)*original.size()
 			near := func(pole complex128) bool {
 				return cmplx.Abs(complex(real(pole)-real(centre), math.Abs(imag(pole))-math.Abs(imag(centre)))) <= reach
 			}
@@ -124,10 +118,9 @@ type modeSieve struct {
 func (v *modeSieve) after(count int) system {
 	n := v.form.T.Rows
 	q := v.form.Q.View(0, count, n, n-count)
-	return system{
-		a: v.form.T.View(count, count, n-count, n-count),
-		b: dense.MulTN(q, v.start.b), c: dense.Mul(v.start.c, q), d: v.start.d, dt: v.start.dt,
-	}
+	return newSystem(
+		v.form.T.View(count, count, n-count, n-count), dense.MulTN(q, v.start.B), dense.Mul(v.start.C, q), v.start.D, v.start.Dt,
+	)
 }
 
 // sift hides what the outputs cannot see of the poles that are near a centre.
@@ -140,7 +133,7 @@ func (v *modeSieve) sift(centre complex128, near func(complex128) bool) {
 	end, _ := v.form.Reorder(marked) // After a failed swap, those before end are still a cluster.
 	k := end - first
 	cluster := v.form.T.View(first, first, k, k)
-	outputs := dense.Mul(v.start.c, v.form.Q.View(0, first, n, k))
+	outputs := dense.Mul(v.start.C, v.form.Q.View(0, first, n, k))
 	seen := krylovBasis(cluster.Transposed(), outputs.Transposed(), v.rankLimits)
 	gone := k - seen.Cols
 	kept, ok := schur.Decompose(dense.MulTN(seen, dense.Mul(cluster, seen)))
@@ -197,11 +190,11 @@ func (r *reference) agrees(candidate system, pole complex128, tolerance float64)
 	const leastShare = 1e-4
 	frequency := cmplx.Abs(r.continuousRoot(pole))
 	if cmplx.Abs(pole-r.point(0)) <= math.Sqrt(eps)*r.size() {
-		poles := schur.Form{T: candidate.a}.Eigenvalues()
+		poles := schur.Form{T: candidate.A}.Eigenvalues()
 		frequency, _ = r.band(poles) // An integrator has no frequency of its own.
 	}
-	if r.discrete() {
-		frequency = min(frequency, 2/r.dt)
+	if r.Discrete() {
+		frequency = min(frequency, 2/r.Dt)
 	}
 	want := r.probe(schur.PowerOfTwo(frequency))
 	for at, got := range candidate.resolver()(want.point) {
@@ -220,14 +213,14 @@ func (r *reference) probe(frequency float64) probe {
 		return p
 	}
 	p := probe{point: complex(offAxis*frequency, frequency)}
-	if r.discrete() {
-		p.point = cmplx.Exp(p.point * complex(r.dt, 0))
+	if r.Discrete() {
+		p.point = cmplx.Exp(p.point * complex(r.Dt, 0))
 	}
 	re, im, right := r.statesAt(p.point)
 	_, _, left := r.dual().statesAt(p.point)
-	p.re, p.im = r.d.Plus(1, dense.Mul(r.c, re)), dense.Mul(r.c, im)
+	p.re, p.im = r.D.Plus(1, dense.Mul(r.C, re)), dense.Mul(r.C, im)
 	// This is how far relative changes in the entries of A, B, C and D could move the response.
-	entries := system{a: r.a.Shifted(-r.origin()), b: r.b, c: r.c, d: r.d}.matrix()
+	entries := newSystem(r.A.Shifted(-r.origin()), r.B, r.C, r.D, 0).Matrix()
 	for at, v := range entries.Data {
 		entries.Data[at] = math.Abs(v)
 	}
@@ -239,9 +232,9 @@ func (r *reference) probe(frequency float64) probe {
 // statesAt returns the parts and the sizes of (point·I − A)⁻¹B, or NaN at a pole.
 // Elimination in the given states keeps small entries, which a rotation would swamp.
 func (s system) statesAt(point complex128) (re, im, sizes dense.Mat) {
-	n, inputs, _ := s.dims()
-	shifted, turn := s.a.Times(-1).Shifted(real(point)), dense.Eye(n).Times(imag(point))
-	drive := dense.Stack(s.b, dense.New(n, inputs))
+	n, inputs, _ := s.Dims()
+	shifted, turn := s.A.Times(-1).Shifted(real(point)), dense.Eye(n).Times(imag(point))
+	drive := dense.Stack(s.B, dense.New(n, inputs))
 	x, ok := dense.Solve(dense.Stack(dense.Beside(shifted, turn.Times(-1)), dense.Beside(turn, shifted)), drive)
 	if !ok {
 		x = drive.Times(math.NaN())

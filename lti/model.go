@@ -181,7 +181,7 @@ func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
 // the noise model and the covariances.
 func (m *Model) with(s system) *Model {
 	next := *m
-	next.A, next.B, next.C, next.D, next.Dt = s.a.Dense(), s.b.Dense(), s.c.Dense(), s.d.Dense(), s.dt
+	next.A, next.B, next.C, next.D, next.Dt = s.A.Dense(), s.B.Dense(), s.C.Dense(), s.D.Dense(), s.Dt
 	next.K, next.NoiseCovariance, next.Disturbance = nil, nil, nil
 	next.Covariance, next.CovarianceFactor = nil, nil
 	return next.Clone()

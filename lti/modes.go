@@ -3,6 +3,8 @@ package lti
 import (
 	"math"
 	"math/cmplx"
+
+	"example.com/sysidkit/internal/ss"
 )
 
 // Mode describes a pole by the point s that it stands for in continuous time.
@@ -25,7 +27,7 @@ func (m *Model) Modes() ([]Mode, error) {
 	}
 	modes := make([]Mode, len(poles))
 	for i, pole := range poles {
-		root := system{dt: m.Dt}.continuousRoot(pole)
+		root := system{ss.System{Dt: m.Dt}}.continuousRoot(pole)
 		modes[i] = Mode{pole, cmplx.Abs(root), -real(root) / cmplx.Abs(root), -1 / real(root)}
 		switch {
 		case real(root) == 0:

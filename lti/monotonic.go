@@ -66,8 +66,8 @@ func (f factored) trends(from, to float64) (gain, phase trend, turn float64) {
 	s := f.timeBase
 	half, point := (to-from)/2, s.point((from+to)/2)
 	phase.first = -half * f.delay
-	if s.discrete() {
-		half *= s.dt
+	if s.Discrete() {
+		half *= s.Dt
 	}
 	for root, power := range f.terms {
 		offset := math.Abs(s.growth(root))
@@ -76,7 +76,7 @@ func (f factored) trends(from, to float64) (gain, phase trend, turn float64) {
 		cube, share := near*near*near, offset/distance
 		first, bend := 1i*inverse, inverse*inverse
 		gainRest, phaseRest, rate := 2*cube, 6*cube*share, near*share
-		if s.discrete() {
+		if s.Discrete() {
 			radius := cmplx.Abs(root)
 			first, bend = first*point, bend*point*root
 			gainRest, phaseRest, rate = cube*radius*(1+radius), 5*cube*share*radius*(1+radius), (half+rate*(1+radius))/2

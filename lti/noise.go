@@ -5,6 +5,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lyapunov"
 )
 
@@ -21,7 +22,7 @@ func (m *Model) noise() noiseModel {
 	_, _, outputs := m.Dims()
 	n := noiseModel{gain: dense.Of(m.K), covariance: dense.Of(m.NoiseCovariance), disturbance: static(dense.Eye(outputs), m.Dt)}
 	if d := m.Disturbance; d != nil {
-		n.disturbance.a, n.disturbance.b, n.disturbance.c = dense.Of(d.A), dense.Of(d.K), dense.Of(d.C)
+		n.disturbance.A, n.disturbance.B, n.disturbance.C = dense.Of(d.A), dense.Of(d.K), dense.Of(d.C)
 	}
 	return n
 }
@@ -29,7 +30,7 @@ func (m *Model) noise() noiseModel {
 // withoutGain returns what is left for a plant with other states. The covariance
 // of e would understate the noise if nothing else were left to colour it.
 func (n noiseModel) withoutGain() noiseModel {
-	if n.gain.MaxAbs() > 0 && n.disturbance.a.Rows == 0 {
+	if n.gain.MaxAbs() > 0 && n.disturbance.A.Rows == 0 {
 		n.covariance = dense.Mat{}
 	}
 	n.gain = dense.Mat{}
@@ -39,9 +40,9 @@ func (n noiseModel) withoutGain() noiseModel {
 // at returns the noise on one output, without the disturbances of the others.
 func (n noiseModel) at(output int) noiseModel {
 	d := n.disturbance
-	d.c, d.d = d.c.View(output, 0, 1, d.c.Cols), d.d.View(output, 0, 1, d.d.Cols)
+	d.C, d.D = d.C.View(output, 0, 1, d.C.Cols), d.D.View(output, 0, 1, d.D.Cols)
 	var states []int
-	for state, seen := range schur.Reached(d.a, rowSizes(d.c.Transposed())) {
+	for state, seen := range schur.Reached(d.A, rowSizes(d.C.Transposed())) {
 		if seen {
 			states = append(states, state)
 		}
@@ -59,19 +60,19 @@ func (m *Model) setNoise(n noiseModel) {
 	}
 	shaping, own := n.disturbance, 0
 	if !n.gain.Empty() {
-		shaping, own = system{a: s.a, b: n.gain, c: s.c, d: shaping.d.Times(0), dt: s.dt}.plus(shaping), s.a.Rows
+		shaping, own = newSystem(s.A, n.gain, s.C, shaping.D.Times(0), s.Dt).plus(shaping), s.A.Rows
 	}
 	covariance := n.covariance
 	if covariance.Empty() {
-		covariance = dense.Eye(shaping.d.Cols)
+		covariance = dense.Eye(shaping.D.Cols)
 	}
 	gain, covariance, ok := shaping.innovationForm(covariance)
 	if !ok || !gain.Finite() || !covariance.Finite() {
 		return
 	}
 	m.K = gain.View(0, 0, own, gain.Cols).Clone().Dense()
-	if d := n.disturbance; d.a.Rows > 0 {
-		m.Disturbance = (&Disturbance{A: d.a.Dense(), K: gain.View(own, 0, d.a.Rows, gain.Cols).Dense(), C: d.c.Dense()}).clone()
+	if d := n.disturbance; d.A.Rows > 0 {
+		m.Disturbance = (&Disturbance{A: d.A.Dense(), K: gain.View(own, 0, d.A.Rows, gain.Cols).Dense(), C: d.C.Dense()}).clone()
 	}
 	if !n.covariance.Empty() {
 		m.NoiseCovariance = covariance.Sym()
@@ -81,31 +82,31 @@ func (m *Model) setNoise(n noiseModel) {
 // innovationForm returns the gain and the innovations' covariance of the Kalman
 // predictor for the outputs of s, when white noise of the given covariance drives it.
 func (s system) innovationForm(covariance dense.Mat) (gain, innovations dense.Mat, ok bool) {
-	n, inputs, outputs := s.dims()
-	innovations = dense.MulNT(dense.Mul(s.d, covariance), s.d)
+	n, inputs, outputs := s.Dims()
+	innovations = dense.MulNT(dense.Mul(s.D, covariance), s.D)
 	if n == 0 {
 		return dense.New(0, outputs), innovations, true
 	}
 	// If the noise can be read back from the outputs, it is the innovation already.
 	if inputs == outputs {
-		if inverse, ok := dense.Solve(s.d, dense.Eye(outputs)); ok {
-			gain = dense.Mul(s.b, inverse)
-			poles, err := system{a: s.a.Plus(-1, dense.Mul(gain, s.c)), dt: s.dt}.poles()
+		if inverse, ok := dense.Solve(s.D, dense.Eye(outputs)); ok {
+			gain = dense.Mul(s.B, inverse)
+			poles, err := system{ss.System{A: s.A.Plus(-1, dense.Mul(gain, s.C)), Dt: s.Dt}}.poles()
 			if err == nil && !slices.ContainsFunc(poles, func(pole complex128) bool { return s.growth(pole) > 0 }) {
 				return gain, innovations, true
 			}
 		}
 	}
-	solve, weighted := lyapunov.ContinuousRiccati, dense.Mul(s.b, covariance)
-	if s.discrete() {
+	solve, weighted := lyapunov.ContinuousRiccati, dense.Mul(s.B, covariance)
+	if s.Discrete() {
 		solve = lyapunov.DiscreteRiccati
 	}
-	filter, err := solve(s.a.Dense().T(), s.c.Dense().T(), dense.MulNT(weighted, s.b).Sym(), innovations.Sym(), dense.MulNT(weighted, s.d).Dense())
+	filter, err := solve(s.A.Dense().T(), s.C.Dense().T(), dense.MulNT(weighted, s.B).Sym(), innovations.Sym(), dense.MulNT(weighted, s.D).Dense())
 	if err != nil {
 		return gain, innovations, false
 	}
-	if s.discrete() {
-		dense.Gemm(false, true, 1, dense.Mul(s.c, dense.Of(filter.X)), s.c, 1, innovations)
+	if s.Discrete() {
+		dense.Gemm(false, true, 1, dense.Mul(s.C, dense.Of(filter.X)), s.C, 1, innovations)
 	}
 	return dense.Of(filter.K).Transposed(), innovations, true
 }

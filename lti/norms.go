@@ -21,19 +21,19 @@ import (
 // [lyapunov.ErrUnstable] unless the model is stable.
 func (m *Model) Gramians() (controllability, observability *mat.SymDense, err error) {
 	s, err := m.driven()
-	if err != nil || s.a.Rows == 0 {
+	if err != nil || s.A.Rows == 0 {
 		return nil, nil, err
 	}
 	if count, err := s.unstableCount(); err != nil || count > 0 {
 		return nil, nil, cmp.Or(err, fault.Of(lyapunov.ErrUnstable, "the model is not stable, so it has no Gramians"))
 	}
 	solve := lyapunov.ContinuousFactor
-	if s.discrete() {
+	if s.Discrete() {
 		solve = lyapunov.DiscreteFactor
 	}
 	var gramians [2]*mat.SymDense
 	for i, side := range []system{s, s.dual()} {
-		factor, err := solve(side.a.Dense(), side.b.Dense())
+		factor, err := solve(side.A.Dense(), side.B.Dense())
 		if err != nil {
 			return nil, nil, err
 		}
@@ -54,10 +54,10 @@ func (m *Model) H2Norm() (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if unstable.a.Rows > 0 || !s.discrete() && s.d.MaxAbs() > 0 {
+	if unstable.A.Rows > 0 || !s.Discrete() && s.D.MaxAbs() > 0 {
 		return math.Inf(1), nil
 	}
-	return math.Hypot(dense.Mul(stable.c, schur.GramianFactor(stable.a, stable.b, s.discrete())).Norm(), s.d.Norm()), nil
+	return math.Hypot(dense.Mul(stable.C, schur.GramianFactor(stable.A, stable.B, s.Discrete())).Norm(), s.D.Norm()), nil
 }
 
 // HInfNorm returns the largest gain over all frequencies and directions, which
@@ -75,7 +75,7 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 	if count, err := s.unstableCount(); err != nil || count > 0 {
 		return math.Inf(1), math.NaN(), err
 	}
-	if s.discrete() {
+	if s.Discrete() {
 		var ok bool
 		if s, ok = s.continuousByTustin(1); !ok {
 			return 0, 0, errOverflow
@@ -83,7 +83,7 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 	}
 	s = s.hessenberg()
 	crossings, err := s.poles()
-	if values, ok := dense.SingularValues(s.d); ok && values[0] > 0 {
+	if values, ok := dense.SingularValues(s.D); ok && values[0] > 0 {
 		norm, frequency = values[0], math.Inf(1)
 	}
 	for level := 0; err == nil; level++ {
@@ -110,15 +110,15 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 // levelCrossings returns the eigenvalues of the Hamiltonian matrix whose
 // imaginary ones are the frequencies where a singular value equals level.
 func (s system) levelCrossings(level float64) ([]complex128, error) {
-	_, inputs, outputs := s.dims()
-	share := schur.PowerOfTwo(math.Sqrt(s.c.Norm() / (s.b.Norm() * level)))
-	b, c, d := s.b.Times(share), s.c.Times(1/(share*level)), s.d.Times(1/level)
+	_, inputs, outputs := s.Dims()
+	share := schur.PowerOfTwo(math.Sqrt(s.C.Norm() / (s.B.Norm() * level)))
+	b, c, d := s.B.Times(share), s.C.Times(1/(share*level)), s.D.Times(1/level)
 	coupling := dense.Stack(dense.Beside(d.Times(-1), dense.Eye(outputs)), dense.Beside(dense.Eye(inputs), d.Transposed().Times(-1)))
 	signals, ok := dense.Solve(coupling, blockDiagonal(c, b.Transposed()))
 	if !ok {
 		return nil, errOverflow
 	}
-	h := blockDiagonal(s.a, s.a.Transposed().Times(-1))
+	h := blockDiagonal(s.A, s.A.Transposed().Times(-1))
 	dense.Gemm(false, false, 1, blockDiagonal(b, c.Transposed().Times(-1)), signals, 1, h)
 	return s.roots(h)
 }
@@ -169,7 +169,7 @@ func (s system) peakAmong(roots []complex128) (peak, frequency float64) {
 
 // largestGain is evaluator for the largest singular value of the response.
 func (s system) largestGain() func(omega float64) float64 {
-	_, inputs, outputs := s.dims()
+	_, inputs, outputs := s.Dims()
 	evaluate := s.evaluator()
 	embedded := dense.New(2*outputs, 2*inputs)
 	return func(omega float64) float64 {

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/ss"
 )
 
 // sameResponse compares a model of one channel with a function of s or z.
@@ -16,7 +17,7 @@ func sameResponse(t reporter, name string, m *Model, want func(complex128) compl
 	t.Helper()
 	omega := []float64{1e-3, 0.03, 0.7, 2.9}
 	for k, response := range must(m.FrequencyResponse(omega)) {
-		expected := want(system{dt: m.Dt}.point(omega[k]))
+		expected := want(system{ss.System{Dt: m.Dt}}.point(omega[k]))
 		if got := response.At(0, 0); !(cmplx.Abs(got-expected) <= tolerance*cmplx.Abs(expected)) {
 			t.Errorf("%s at %g rad/s: got %v, want %v", name, omega[k], got, expected)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // Predict returns, for each sample t, the output of a discrete model as
@@ -46,45 +47,37 @@ func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error
 	return predicted.Dense(), nil
 }
 
-// predictOneStep runs the predictor x⁺ = (A − KC) x + (B − KD) v + K (y − Y0).
+// predictOneStep runs the predictor, which takes its own prediction for a missing output.
 func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
-	n, inputs, outputs := r.dims()
-	predicted := dense.New(r.samples, outputs)
-	states := newStepper(r.a.Plus(-1, dense.Mul(gain, r.c)), dense.Beside(r.b.Plus(-1, dense.Mul(gain, r.d)), gain), r.x0, r.samples)
-	buffer := dense.New(min(r.samples, blockRows), inputs+outputs)
-	y0, estimate, next := padded(r.model.Y0, outputs), make([]float64, outputs), make([]float64, n)
-	cd := dense.Beside(r.c, r.d)
-	xv := make([]float64, n+inputs)
+	var work dense.Workspace
+	defer work.Release()
+	_, inputs, outputs := r.Dims()
+	predicted, y0 := dense.New(r.samples, outputs), padded(r.model.Y0, outputs)
+	states, buffer := r.Predictor(gain).Start(&work, r.x0, blockRows), work.Matrix(blockRows, inputs+outputs)
 	for start := 0; start < r.samples; start += blockRows {
 		block := rowsOf(predicted, start)
 		drive := buffer.View(0, 0, block.Rows, buffer.Cols)
 		r.fillInputs(drive, start)
+		var incomplete []int
 		for t := range block.Rows {
-			deviation := drive.Row(t)[inputs:]
+			deviation, complete := drive.Row(t)[inputs:], true
 			for i, v := range r.y.Row(start + t) {
 				deviation[i] = v - y0[i]
+				complete = complete && finite(deviation[i])
+			}
+			if !complete {
+				incomplete = append(incomplete, t)
 			}
 		}
-		v := drive.View(0, 0, block.Rows, inputs)
-		if drive.Finite() {
-			r.output(states.advance(drive), v, block)
-			continue
-		}
-		// A missing output is replaced by its own prediction, a sample at a time.
-		for t := range block.Rows {
+		x := states.AdvanceFilling(drive, incomplete, func(t int, x []float64) {
 			row := drive.Row(t)
-			copy(xv[copy(xv, states.state):], row[:inputs])
-			dense.Gemv(false, 1, cd, xv, 0, estimate)
-			for i, value := range estimate {
-				block.Set(t, i, value+y0[i])
-				if !finite(row[inputs+i]) {
-					row[inputs+i] = value
+			for i, v := range row[inputs:] {
+				if !finite(v) {
+					row[inputs+i] = dense.Dot(r.C.Row(i), x) + dense.Dot(r.D.Row(i), row[:inputs])
 				}
 			}
-			dense.Gemv(false, 1, states.b, row, 0, next)
-			dense.Gemv(true, 1, states.at, states.state, 1, next)
-			copy(states.state, next)
-		}
+		})
+		r.output(x, drive.View(0, 0, block.Rows, inputs), block)
 	}
 	return predicted
 }
@@ -105,21 +98,23 @@ func (r *run) forget(predicted, gain dense.Mat, lags int) {
 	}
 	// A long window is cheaper as a running sum that drops its oldest term, but
 	// an unstable A would amplify what rounding leaves of that term.
-	if lags*outputs > 8*r.a.Rows {
+	if lags*outputs > 8*r.A.Rows {
 		if poles, err := r.poles(); err == nil && r.growth(poles[0]) < 0 {
-			sums := newStepper(r.a, dense.Beside(gain, dense.Mul(power(r.a, lags), gain).Times(-1)), nil, r.samples)
+			var work dense.Workspace
+			defer work.Release()
+			sums := ss.System{A: r.A, B: dense.Beside(gain, dense.Mul(ss.Power(r.A, lags), gain).Times(-1))}.Start(&work, nil, blockRows)
 			for start := 0; start < r.samples; start += blockRows {
 				block := rowsOf(predicted, start)
 				ends := dense.Beside(innovations.View(lags+start, 0, block.Rows, outputs), innovations.View(start, 0, block.Rows, outputs))
-				dense.Gemm(false, true, -1, sums.advance(ends), r.c, 1, block)
+				dense.Gemm(false, true, -1, sums.Advance(ends), r.C, 1, block)
 			}
 			return
 		}
 	}
 	weights := dense.New(outputs, lags*outputs)
 	for j := lags - 1; j >= 0; j-- {
-		dense.Gemm(false, false, 1, r.c, gain, 0, weights.View(0, j*outputs, outputs, outputs))
-		gain = dense.Mul(r.a, gain)
+		dense.Gemm(false, false, 1, r.C, gain, 0, weights.View(0, j*outputs, outputs, outputs))
+		gain = dense.Mul(r.A, gain)
 	}
 	windows := dense.Mat{Rows: r.samples, Cols: lags * outputs, Stride: outputs, Data: innovations.Data}
 	dense.Gemm(false, true, -1, windows, weights, 1, predicted)

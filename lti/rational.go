@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // maxTypedOrder bounds the degrees of a transfer function that is typed in.
@@ -227,7 +228,7 @@ func (f fraction) model() (*Model, error) {
 		return nil, fault.Input("the dead time is %g s, so the output would need future inputs: a delay is exp(-T*s)", f.delay)
 	}
 	s := f.realised()
-	if !s.matrix().Finite() {
+	if !s.Matrix().Finite() {
 		return nil, errTypedRange
 	}
 	s, _ = s.balanced()
@@ -265,7 +266,7 @@ func (f fraction) sections() []section {
 	for _, factor := range f.below {
 		sections = append(sections, section{above: polynomial{1}, below: factor})
 	}
-	origin := system{dt: f.dt}.origin()
+	origin := system{ss.System{Dt: f.dt}}.origin()
 	highestFirst := slices.SortedStableFunc(slices.Values(f.above), func(p, q polynomial) int { return len(q) - len(p) })
 	for _, factor := range highestFirst {
 		for !slices.ContainsFunc(sections, func(s section) bool { return s.room() >= factor.degree() }) {
@@ -294,11 +295,11 @@ func (s section) companion(dt float64) system {
 	}
 	n := s.below.degree()
 	above := slices.Concat(make(polynomial, s.room()), s.above)
-	form := system{a: dense.New(n, n), b: dense.New(n, 1), c: dense.Wrap(1, n, above[1:]), d: dense.Wrap(1, 1, above), dt: dt}
-	dense.Axpy(-1, s.below[1:], form.a.Row(0))
-	form.a.View(1, 0, n-1, n-1).CopyFrom(dense.Eye(n - 1))
-	form.b.Set(0, 0, 1)
-	dense.Axpy(-above[0], s.below[1:], form.c.Row(0))
-	form.a = form.a.Shifted(shift)
+	form := newSystem(dense.New(n, n), dense.New(n, 1), dense.Wrap(1, n, above[1:]), dense.Wrap(1, 1, above), dt)
+	dense.Axpy(-1, s.below[1:], form.A.Row(0))
+	form.A.View(1, 0, n-1, n-1).CopyFrom(dense.Eye(n - 1))
+	form.B.Set(0, 0, 1)
+	dense.Axpy(-above[0], s.below[1:], form.C.Row(0))
+	form.A = form.A.Shifted(shift)
 	return form
 }

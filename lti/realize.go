@@ -70,14 +70,14 @@ func Realize(ctx context.Context, responses []mat.Matrix, dt float64, opts Reali
 	n := cmp.Or(opts.Order, min(most, clearOfNoise(values)))
 	observability := v.View(0, 0, lags*outputs, n)
 	a, _ := dense.LeastSquares(observability.View(0, 0, (lags-1)*outputs, n), observability.View(outputs, 0, (lags-1)*outputs, n))
-	s := system{a, dense.New(n, len(signals)), observability.View(0, 0, outputs, n), dense.New(outputs, len(signals)), dt}
+	s := newSystem(a, dense.New(n, len(signals)), observability.View(0, 0, outputs, n), dense.New(outputs, len(signals)), dt)
 	var misfit, size float64
 	for j, signal := range signals {
 		misfit = math.Hypot(misfit, s.fitInput(j, signal, opts.Step).Rescaled(nil, dense.Reciprocals(weights)).Norm())
 		size = math.Hypot(size, dense.Of(responses[j]).Norm())
 	}
-	s.c, s.d = s.c.Rescaled(dense.Reciprocals(weights), nil), s.d.Rescaled(dense.Reciprocals(weights), nil)
-	if !s.matrix().Finite() {
+	s.C, s.D = s.C.Rescaled(dense.Reciprocals(weights), nil), s.D.Rescaled(dense.Reciprocals(weights), nil)
+	if !s.Matrix().Finite() {
 		return nil, fault.Input("the model of order %d diverges over the response: choose a lower order", n)
 	}
 	return &RealizeResult{(&Model{Delay: delays}).with(s), values, misfit / cmp.Or(size, 1)}, nil
@@ -141,21 +141,21 @@ func clearOfNoise(values []float64) int {
 
 // fitInput sets one input's columns of B and D to fit its response, and returns the misfit.
 func (s system) fitInput(input int, response dense.Mat, step bool) dense.Mat {
-	n, _, outputs := s.dims()
+	n, _, outputs := s.Dims()
 	regressors := dense.New(response.Rows*outputs, n+outputs)
 	regressors.View(0, n, outputs, outputs).CopyFrom(dense.Eye(outputs))
-	seen := s.c
+	seen := s.C
 	for t := 1; t < response.Rows; t++ {
 		rows := regressors.View(t*outputs, 0, outputs, n+outputs)
 		rows.View(0, 0, outputs, n).CopyFrom(seen)
 		if step {
 			rows.AddScaled(1, regressors.View((t-1)*outputs, 0, outputs, n+outputs))
 		}
-		seen = dense.Mul(seen, s.a)
+		seen = dense.Mul(seen, s.A)
 	}
 	target := dense.Wrap(regressors.Rows, 1, response.Data)
 	solution, _ := dense.LeastSquares(regressors, target)
-	s.b.View(0, input, n, 1).CopyFrom(solution.View(0, 0, n, 1))
-	s.d.View(0, input, outputs, 1).CopyFrom(solution.View(n, 0, outputs, 1))
+	s.B.View(0, input, n, 1).CopyFrom(solution.View(0, 0, n, 1))
+	s.D.View(0, input, outputs, 1).CopyFrom(solution.View(n, 0, outputs, 1))
 	return dense.Wrap(response.Rows, outputs, target.Plus(-1, dense.Mul(regressors, solution)).Data)
 }

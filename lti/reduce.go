@@ -13,6 +13,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 )
 
 // balancing holds what the square-root method needs to balance a stable system.
@@ -27,11 +28,11 @@ func newBalancing(s system) balancing {
 	b := balancing{system: s}
 	parallel.For(2, func(side int) {
 		if side == 0 {
-			b.reach = schur.GramianFactor(s.a, s.b, s.discrete())
+			b.reach = schur.GramianFactor(s.A, s.B, s.Discrete())
 			return
 		}
 		dual := s.flippedDual()
-		b.sight = upsideDown(schur.GramianFactor(dual.a, dual.b, s.discrete()))
+		b.sight = upsideDown(schur.GramianFactor(dual.A, dual.B, s.Discrete()))
 	})
 	return b
 }
@@ -51,7 +52,7 @@ func (b balancing) rounding() float64 { return 4 * eps * b.sight.Norm() * b.reac
 // realise returns the Hankel singular values and the balanced realisation of
 // the states whose values are above rounding.
 func (b balancing) realise() (balanced part, values []float64, err error) {
-	n := b.a.Rows
+	n := b.A.Rows
 	if n == 0 {
 		return part{system: b.system}, nil, nil
 	}
@@ -73,7 +74,7 @@ func (b balancing) realise() (balanced part, values []float64, err error) {
 }
 
 func (s system) projected(left, right dense.Mat) system {
-	return system{dense.MulTN(left, dense.Mul(s.a, right)), dense.MulTN(left, s.b), dense.Mul(s.c, right), s.d, s.dt}
+	return newSystem(dense.MulTN(left, dense.Mul(s.A, right)), dense.MulTN(left, s.B), dense.Mul(s.C, right), s.D, s.Dt)
 }
 
 // HankelSingularValues returns, in descending order, how much each state of a
@@ -93,7 +94,7 @@ func (m *Model) HankelSingularValues() ([]float64, error) {
 	if !ok {
 		return nil, errOverflow
 	}
-	return withInfinities(unstable.a.Rows, values), nil
+	return withInfinities(unstable.A.Rows, values), nil
 }
 
 func withInfinities(count int, values []float64) []float64 {
@@ -138,14 +139,14 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, 
 	if err != nil {
 		return nil, err
 	}
-	if opts.Order > s.a.Rows {
-		return nil, fault.Input("cannot reduce to order %d: the model has order %d", opts.Order, s.a.Rows)
+	if opts.Order > s.A.Rows {
+		return nil, fault.Input("cannot reduce to order %d: the model has order %d", opts.Order, s.A.Rows)
 	}
 	modes, err := s.ranked(ctx, s.unstable)
 	if err != nil {
 		return nil, err
 	}
-	fixed, values := modes.unstable.a.Rows, modes.values
+	fixed, values := modes.unstable.A.Rows, modes.values
 	if opts.Order > 0 && opts.Order < fixed {
 		return nil, fault.Input("cannot reduce to order %d: %d modes are unstable or integrating and must be kept", opts.Order, fixed)
 	}
@@ -165,7 +166,7 @@ func (m *Model) Reduce(ctx context.Context, opts ReduceOptions) (*ReduceResult, 
 		if err != nil {
 			return part{}, err
 		}
-		return modes.reduced(min(kept, modes.balanced.a.Rows), opts.MatchDC)
+		return modes.reduced(min(kept, modes.balanced.A.Rows), opts.MatchDC)
 	})
 	if _, err := result.Model.checked(); err != nil || ctx.Err() != nil {
 		return nil, cmp.Or(ctx.Err(), err)
@@ -212,7 +213,7 @@ func (s system) ranked(ctx context.Context, mustStay marker) (r rankedModes, err
 
 // statesToKeep returns how many of the balanced states the options ask for.
 func (r rankedModes) statesToKeep(opts ReduceOptions) (kept int, warnings sysidkit.Warnings) {
-	fixed, most := r.unstable.a.Rows, r.balanced.a.Rows
+	fixed, most := r.unstable.A.Rows, r.balanced.A.Rows
 	kept = max(opts.Order-fixed, 0)
 	for opts.Order == 0 && kept < most && 2*floats.Sum(r.values[kept:]) > cmp.Or(opts.Tolerance, 0.01)*r.values[0] {
 		kept++
@@ -232,7 +233,7 @@ func (r rankedModes) statesToKeep(opts ReduceOptions) (kept int, warnings sysidk
 func (r rankedModes) reduced(kept int, matchDC bool) (part, error) {
 	stable, ok := r.balanced.truncated(kept, matchDC)
 	if !ok {
-		return part{}, fault.Input("the DC gain cannot be matched at order %d: take one state more or fewer", r.unstable.a.Rows+kept)
+		return part{}, fault.Input("the DC gain cannot be matched at order %d: take one state more or fewer", r.unstable.A.Rows+kept)
 	}
 	return r.unstable.joined(part{system: stable, frame: r.balanced.frame.columns(0, kept)}), nil
 }
@@ -240,17 +241,17 @@ func (r rankedModes) reduced(kept int, matchDC bool) (part, error) {
 // truncated keeps the first k states. The others are dropped, or with settle
 // replaced by their steady state.
 func (s system) truncated(k int, settle bool) (system, bool) {
-	n, inputs, outputs := s.dims()
-	kept := system{s.a.View(0, 0, k, k), s.b.View(0, 0, k, inputs), s.c.View(0, 0, outputs, k), s.d, s.dt}
+	n, inputs, outputs := s.Dims()
+	kept := system{s.Truncated(k)}
 	if !settle {
 		return kept, true
 	}
-	all, ok := system{
-		s.a.View(k, k, n-k, n-k), dense.Beside(s.a.View(k, 0, n-k, k), s.b.View(k, 0, n-k, inputs)),
-		dense.Stack(s.a.View(0, k, k, n-k), s.c.View(0, k, outputs, n-k)), kept.matrix(), s.dt,
-	}.steadyGain()
+	all, ok := newSystem(
+		s.A.View(k, k, n-k, n-k), dense.Beside(s.A.View(k, 0, n-k, k), s.B.View(k, 0, n-k, inputs)),
+		dense.Stack(s.A.View(0, k, k, n-k), s.C.View(0, k, outputs, n-k)), kept.Matrix(), s.Dt,
+	).steadyGain()
 	if !ok {
 		return kept, false
 	}
-	return system{all.View(0, 0, k, k), all.View(0, k, k, inputs), all.View(k, 0, outputs, k), all.View(k, k, outputs, inputs), s.dt}, true
+	return system{ss.Split(all, k, s.Dt)}, true
 }

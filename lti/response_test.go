@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/ss"
 )
 
 func polynomialAt(coefficients []float64, z complex128) (value complex128) {
@@ -26,7 +27,7 @@ func TestFrequencyResponseMatchesTransferFunction(t *testing.T) {
 		m.Delay = []float64{0, 3}
 		const omega = 1.7
 		got, f := must(m.FrequencyResponse([]float64{omega}))[0].At(2, 1), must(m.TransferFunction(2, 1))
-		z := system{dt: dt}.point(omega)
+		z := system{ss.System{Dt: dt}}.point(omega)
 		want := polynomialAt(f.Numerator, z) / polynomialAt(f.Denominator, z) * cmplx.Rect(1, -omega*m.delaySeconds(1))
 		if cmplx.Abs(got-want) > 1e-9*cmplx.Abs(want) {
 			t.Errorf("got %v, want %v", got, want)

@@ -28,10 +28,10 @@ func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, 
 	if err != nil {
 		return nil, err
 	}
-	if !s.discrete() {
+	if !s.Discrete() {
 		return nil, fault.Input("the model is in continuous time: convert it to the sample time of the signals first")
 	}
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	r := &run{system: s, model: m, u: dense.Of(u), y: dense.Of(y), x0: padded(x0, n)}
 	r.samples = max(r.u.Rows, r.y.Rows)
 	if inputs == 0 {
@@ -88,31 +88,7 @@ func (r *run) output(x, v, y dense.Mat) {
 			y.Data[t*y.Stride+i] = offset
 		}
 	}
-	dense.Gemm(false, true, 1, x, r.c, 1, y)
-	dense.Gemm(false, true, 1, v, r.d, 1, y)
-}
-
-// stepper runs x(t+1) = A x(t) + B v(t) a block at a time.
-type stepper struct {
-	at, b, buffer dense.Mat
-	state         []float64
-}
-
-func newStepper(a, b dense.Mat, x0 []float64, samples int) *stepper {
-	return &stepper{a.Transposed(), b, dense.New(min(samples, blockRows)+1, a.Rows), padded(x0, a.Rows)}
-}
-
-// advance returns the states at the samples of v, valid until the next call.
-func (s *stepper) advance(v dense.Mat) dense.Mat {
-	n := s.at.Rows
-	x := s.buffer.View(0, 0, v.Rows+1, n)
-	if n > 0 {
-		copy(x.Row(0), s.state)
-		dense.Gemm(false, true, 1, v, s.b, 0, x.View(1, 0, v.Rows, n))
-		dense.Recurrence(s.at, x)
-		copy(s.state, x.Row(v.Rows))
-	}
-	return x.View(0, 0, v.Rows, n)
+	r.AddOutputs(y, 1, x, v)
 }
 
 // rowsOf returns the block of a signal that begins at sample start.
@@ -129,13 +105,15 @@ func (m *Model) Simulate(u mat.Matrix, x0 []float64) (*mat.Dense, error) {
 	if err != nil {
 		return nil, err
 	}
-	y := dense.New(r.samples, r.d.Rows)
-	states, buffer := newStepper(r.a, r.b, r.x0, r.samples), dense.New(min(r.samples, blockRows), r.u.Cols)
+	y := dense.New(r.samples, r.D.Rows)
+	var work dense.Workspace
+	defer work.Release()
+	states, buffer := r.Start(&work, r.x0, blockRows), dense.New(min(r.samples, blockRows), r.u.Cols)
 	for start := 0; start < r.samples; start += blockRows {
 		block := rowsOf(y, start)
 		v := buffer.View(0, 0, block.Rows, buffer.Cols)
 		r.fillInputs(v, start)
-		r.output(states.advance(v), v, block)
+		r.output(states.Advance(v), v, block)
 	}
 	return y.Dense(), nil
 }

@@ -16,7 +16,7 @@ import (
 // sample t − k and simulates from there.
 func naivePredict(m *Model, u, y dense.Mat, x0 []float64, k int) *mat.Dense {
 	s := must(m.system())
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	advance := func(x dense.Mat, t int) (next, output dense.Mat) {
 		v := dense.New(inputs, 1)
 		for j := range inputs {
@@ -24,7 +24,7 @@ func naivePredict(m *Model, u, y dense.Mat, x0 []float64, k int) *mat.Dense {
 				v.Set(j, 0, u.At(at, j)-entry(m.U0, j))
 			}
 		}
-		both := dense.Mul(s.matrix(), dense.Stack(x, v))
+		both := dense.Mul(s.Matrix(), dense.Stack(x, v))
 		return both.View(0, 0, n, 1), both.View(n, 0, outputs, 1).Plus(1, dense.Wrap(outputs, 1, padded(m.Y0, outputs)))
 	}
 	filtered := []dense.Mat{dense.Wrap(n, 1, padded(x0, n))}

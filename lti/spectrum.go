@@ -49,8 +49,8 @@ type block struct {
 }
 
 func (s system) blocks() (blocks []block) {
-	for _, states := range schur.Blocks(s.a) {
-		b := block{states: states, t: s.a.Pick(states, states), scale: []float64{1}}
+	for _, states := range schur.Blocks(s.A) {
+		b := block{states: states, t: s.A.Pick(states, states), scale: []float64{1}}
 		if len(states) > 1 {
 			b.scale = s.evenUnits(b.t)
 			b.t = b.t.Rescaled(dense.Reciprocals(b.scale), b.scale)
@@ -93,7 +93,7 @@ func (s system) poles() (poles []complex128, err error) {
 // exact integrators. size is that of the entries whose rounding blurs the poles.
 func (s system) triangular() (p part, size float64, err error) {
 	balanced, units := s.balanced()
-	n, first := s.a.Rows, 0
+	n, first := s.A.Rows, 0
 	f := frame{left: dense.New(n, n), right: dense.New(n, n)}
 	blocks := balanced.blocks()
 	for _, b := range blocks {
@@ -116,10 +116,10 @@ func (s system) triangular() (p part, size float64, err error) {
 	}
 	p, first = part{system: s.projected(f.left, f.right), frame: f}, 0
 	for _, b := range blocks {
-		p.a.View(first, first, b.t.Rows, b.t.Rows).CopyFrom(b.t)
+		p.A.View(first, first, b.t.Rows, b.t.Rows).CopyFrom(b.t)
 		first += b.t.Rows
 	}
-	if !p.matrix().Finite() {
+	if !p.Matrix().Finite() {
 		return p, 0, errOverflow
 	}
 	return p, balanced.size(), nil
@@ -135,23 +135,23 @@ func (s system) split(mark marker) (chosen, rest part, err error) {
 	if err != nil {
 		return chosen, rest, err
 	}
-	n, inputs, outputs := s.dims()
-	form := schur.Form{T: p.a, Q: dense.Eye(n)}
+	n, inputs, outputs := s.Dims()
+	form := schur.Form{T: p.A, Q: dense.Eye(n)}
 	k, ok := form.Reorder(mark(form.Eigenvalues(), size))
 	if k > 0 {
-		p.b, p.c, p.frame = dense.MulTN(form.Q, p.b), dense.Mul(p.c, form.Q), p.frame.then(frame{left: form.Q, right: form.Q})
+		p.B, p.C, p.frame = dense.MulTN(form.Q, p.B), dense.Mul(p.C, form.Q), p.frame.then(frame{left: form.Q, right: form.Q})
 	}
-	chosen.system = system{a: p.a.View(0, 0, k, k), b: p.b.View(0, 0, k, inputs), c: p.c.View(0, 0, outputs, k), d: dense.New(outputs, inputs), dt: s.dt}
-	rest.system = system{a: p.a.View(k, k, n-k, n-k), b: p.b.View(k, 0, n-k, inputs), c: p.c.View(0, k, outputs, n-k), d: s.d, dt: s.dt}
+	chosen.system = newSystem(p.A.View(0, 0, k, k), p.B.View(0, 0, k, inputs), p.C.View(0, 0, outputs, k), dense.New(outputs, inputs), s.Dt)
+	rest.system = newSystem(p.A.View(k, k, n-k, n-k), p.B.View(k, 0, n-k, inputs), p.C.View(0, k, outputs, n-k), s.D, s.Dt)
 	chosen.frame, rest.frame = p.frame.columns(0, k), p.frame.columns(k, n-k)
-	coupling := p.a.View(0, k, k, n-k)
-	schur.PlainSylvester(chosen.a, rest.a.Times(-1), coupling)
+	coupling := p.A.View(0, k, k, n-k)
+	schur.PlainSylvester(chosen.A, rest.A.Times(-1), coupling)
 	if !ok || !coupling.Finite() {
 		return chosen, rest, fault.Input("the model's poles are too close together to be separated")
 	}
-	dense.Gemm(false, false, 1, coupling, rest.b, 1, chosen.b)
+	dense.Gemm(false, false, 1, coupling, rest.B, 1, chosen.B)
 	dense.Gemm(false, true, 1, rest.frame.left, coupling, 1, chosen.frame.left)
-	dense.Gemm(false, false, -1, chosen.c, coupling, 1, rest.c)
+	dense.Gemm(false, false, -1, chosen.C, coupling, 1, rest.C)
 	dense.Gemm(false, false, -1, chosen.frame.right, coupling, 1, rest.frame.right)
 	return chosen, rest, nil
 }

@@ -33,7 +33,7 @@ func (s system) unstableCount() (count int, err error) {
 func (s system) origin() float64 { return real(s.point(0)) }
 
 // size is what rounding in the poles of a balanced system is relative to.
-func (s system) size() float64 { return max(s.a.MaxAbs(), s.origin()) }
+func (s system) size() float64 { return max(s.A.MaxAbs(), s.origin()) }
 
 // blur is the relative error to expect of a well-conditioned eigenvalue among so many.
 func blur(states int) float64 { return 16 * eps * float64(states+8) }

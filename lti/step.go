@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // StepResponse is the response to a unit step at time 0 on each input in turn.
@@ -31,7 +32,7 @@ func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error
 	if err != nil {
 		return nil, err
 	}
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	step := &StepResponse{Time: grid.times()}
 	for j := range inputs {
 		y := dense.New(grid.points, outputs)
@@ -40,7 +41,7 @@ func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error
 			x := dense.New(grid.points-first, n+1)
 			copy(x.Row(0), s.flow(held, lead).Col(n))
 			dense.Recurrence(s.flow(held, grid.spacing).Transposed(), x)
-			dense.Gemm(false, true, 1, x, dense.Beside(s.c, s.d.View(0, j, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
+			dense.Gemm(false, true, 1, x, dense.Beside(s.C, s.D.View(0, j, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
 		}
 		step.Response = append(step.Response, y.Dense())
 	}
@@ -49,9 +50,9 @@ func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error
 
 // held returns the A of the system that has one constant input as a last state.
 func (s system) held(input int) dense.Mat {
-	n := s.a.Rows
-	a := dense.Stack(dense.Beside(s.a, s.b.View(0, input, n, 1)), dense.New(1, n+1))
-	if s.discrete() {
+	n := s.A.Rows
+	a := dense.Stack(dense.Beside(s.A, s.B.View(0, input, n, 1)), dense.New(1, n+1))
+	if s.Discrete() {
 		a.Set(n, n, 1)
 	}
 	return a
@@ -60,8 +61,8 @@ func (s system) held(input int) dense.Mat {
 // flow returns the transition matrix of a over a time in samples, or in
 // seconds if s is continuous.
 func (s system) flow(a dense.Mat, time float64) dense.Mat {
-	if s.discrete() {
-		return power(a, int(time))
+	if s.Discrete() {
+		return ss.Power(a, int(time))
 	}
 	return exponential(a.Times(time))
 }
@@ -107,12 +108,12 @@ func (m *Model) stepGrid(s system, duration float64, points int) (timeGrid, erro
 		}
 		duration = delay + max(s.settlingTime(poles), delay/2)
 	}
-	if !s.discrete() {
+	if !s.Discrete() {
 		return timeGrid{points, duration / float64(points-1), 1}, nil
 	}
-	samples := max(1, math.Ceil(min(duration/s.dt, 1e15)-1e-9))
+	samples := max(1, math.Ceil(min(duration/s.Dt, 1e15)-1e-9))
 	spacing := math.Ceil(samples / float64(points-1))
-	return timeGrid{int(math.Ceil(samples/spacing)) + 1, spacing, s.dt}, nil
+	return timeGrid{int(math.Ceil(samples/spacing)) + 1, spacing, s.Dt}, nil
 }
 
 // settlingTime returns a time in seconds that shows what the poles do: decay,
@@ -133,7 +134,7 @@ func (s system) settlingTime(poles []complex128) float64 {
 	if finite(diverged) {
 		settled = diverged
 	}
-	return max(settled, float64(len(poles)+10)*s.dt)
+	return max(settled, float64(len(poles)+10)*s.Dt)
 }
 
 func checkPoints(count int) error {

@@ -9,47 +9,37 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 )
 
 const eps = 0x1p-52
 
 var errOverflow = fault.Input("the model's numbers are too large or too small to compute with: rescale its states, inputs or time")
 
-// system is a model's dynamics without offsets and dead time. Its matrices
-// always have their full shapes, in which any size may be zero. They may be
-// the caller's, so they are never written to.
-type system struct {
-	a, b, c, d dense.Mat
-	dt         float64
-}
+// system is a model's dynamics without offsets and dead time. The wrapper only lets this package add methods.
+type system struct{ ss.System }
+
+func newSystem(a, b, c, d dense.Mat, dt float64) system { return system{ss.New(a, b, c, d, dt)} }
+
+func (s system) dual() system { return system{s.Dual()} }
 
 // system validates m and returns its dynamics.
 func (m *Model) system() (system, error) {
 	if err := m.Validate(); err != nil {
 		return system{}, err
 	}
-	n, inputs, outputs := m.Dims()
-	return system{dense.OrZero(m.A, n, n), dense.OrZero(m.B, n, inputs), dense.OrZero(m.C, outputs, n), dense.OrZero(m.D, outputs, inputs), m.Dt}, nil
+	return system{ss.Of(m.A, m.B, m.C, m.D, m.Dt)}, nil
 }
 
 // static returns the system without states that has the gain d.
 func static(d dense.Mat, dt float64) system {
-	return system{b: dense.New(0, d.Cols), c: dense.New(d.Rows, 0), d: d, dt: dt}
-}
-
-func (s system) dims() (states, inputs, outputs int) { return s.a.Rows, s.d.Cols, s.d.Rows }
-
-func (s system) discrete() bool { return s.dt > 0 }
-
-// matrix returns [A B; C D].
-func (s system) matrix() dense.Mat {
-	return dense.Stack(dense.Beside(s.a, s.b), dense.Beside(s.c, s.d))
+	return newSystem(dense.Mat{}, dense.New(0, d.Cols), dense.New(d.Rows, 0), d, dt)
 }
 
 // channel returns the dynamics from one input to one output.
 func (s system) channel(output, input int) system {
-	n := s.a.Rows
-	return system{s.a, s.b.View(0, input, n, 1), s.c.View(output, 0, 1, n), s.d.View(output, input, 1, 1), s.dt}
+	n := s.A.Rows
+	return newSystem(s.A, s.B.View(0, input, n, 1), s.C.View(output, 0, 1, n), s.D.View(output, input, 1, 1), s.Dt)
 }
 
 func (m *Model) checkChannel(output, input int) error {
@@ -62,9 +52,9 @@ func (m *Model) checkChannel(output, input int) error {
 // balanced returns s in the state units x = diag(scale) x̃ that even out the
 // rows and columns of [A B; C 0], whatever the units of inputs and outputs.
 func (s system) balanced() (balanced system, scale []float64) {
-	n := s.a.Rows
-	a := s.a
-	if s.discrete() {
+	n := s.A.Rows
+	a := s.A
+	if s.Discrete() {
 		a = a.Shifted(-1) // With fast sampling, the identity would hide the dynamics.
 	}
 	size := a.MaxAbs()
@@ -78,8 +68,8 @@ func (s system) balanced() (balanced system, scale []float64) {
 	scale = slices.Repeat([]float64{1}, n)
 	// The channels' sizes depend on the states' units, so a second pass corrects the first.
 	for range 2 {
-		b := s.b.Rescaled(dense.Reciprocals(scale), nil)
-		c := s.c.Rescaled(nil, scale)
+		b := s.B.Rescaled(dense.Reciprocals(scale), nil)
+		c := s.C.Rescaled(nil, scale)
 		b, c = b.Rescaled(nil, unitRows(b.Transposed())), c.Rescaled(unitRows(c), nil).Transposed()
 		for i := range n {
 			bordered.Set(i, n, size*b.View(i, 0, 1, b.Cols).MaxAbs())
@@ -97,7 +87,7 @@ func (s system) balanced() (balanced system, scale []float64) {
 // inStateUnits returns s in the states x̃ for which x = diag(scale) x̃.
 func (s system) inStateUnits(scale []float64) system {
 	inverse := dense.Reciprocals(scale)
-	s.a, s.b, s.c = s.a.Rescaled(inverse, scale), s.b.Rescaled(inverse, nil), s.c.Rescaled(nil, scale)
+	s.A, s.B, s.C = s.A.Rescaled(inverse, scale), s.B.Rescaled(inverse, nil), s.C.Rescaled(nil, scale)
 	return s
 }
 
@@ -140,7 +130,7 @@ func (s system) sortRoots(values []complex128) {
 
 // growth is how far a pole lies outside the region of stability.
 func (s system) growth(pole complex128) float64 {
-	if s.discrete() {
+	if s.Discrete() {
 		return cmplx.Abs(pole) - 1
 	}
 	return real(pole)

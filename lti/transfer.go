@@ -32,11 +32,11 @@ func (m *Model) TransferFunction(output, input int) (*TransferFunction, error) {
 		return nil, err
 	}
 	s, _ = s.channel(output, input).balanced()
-	n := s.a.Rows
+	n := s.A.Rows
 	// The reduction leaves the first coordinate alone, so it gives
 	// [d c; β·e₁ H], and Cramer's rule for (zI − H)⁻¹e₁ needs only the
 	// characteristic polynomials of the trailing blocks of H.
-	h, _ := schur.Hessenberg(dense.Stack(dense.Beside(s.d, s.c), dense.Beside(s.b, s.a)))
+	h, _ := schur.Hessenberg(dense.Stack(dense.Beside(s.D, s.C), dense.Beside(s.B, s.A)))
 	trailing := dense.New(n+2, n+1)
 	trailing.Set(n+1, n, 1)
 	expand := func(row int, sign float64) []float64 {
@@ -72,21 +72,21 @@ func (m *Model) TransferFunction(output, input int) (*TransferFunction, error) {
 // relativeDegree counts the leading Markov parameters of one channel that are
 // zero to rounding.
 func (s system) relativeDegree() int {
-	if s.d.At(0, 0) != 0 {
+	if s.D.At(0, 0) != 0 {
 		return 0
 	}
-	x := s.b
-	for k := range s.a.Rows {
+	x := s.B
+	for k := range s.A.Rows {
 		var sum, size float64
-		for i, v := range s.c.Row(0) {
+		for i, v := range s.C.Row(0) {
 			sum, size = sum+v*x.At(i, 0), size+math.Abs(v*x.At(i, 0))
 		}
 		if !(math.Abs(sum) <= 8*eps*size) {
 			return k + 1
 		}
-		x = dense.Mul(s.a, x)
+		x = dense.Mul(s.A, x)
 	}
-	return s.a.Rows + 1
+	return s.A.Rows + 1
 }
 
 // String formats the function with six digits, in powers of s or of z⁻¹.
@@ -144,8 +144,8 @@ func (m *Model) DifferenceEquation(output int) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	n, inputs, outputs := s.dims()
-	if !s.discrete() {
+	n, inputs, outputs := s.Dims()
+	if !s.Discrete() {
 		return "", fault.Input("the model is in continuous time and has no difference equation")
 	}
 	if output < 0 || output >= outputs {

@@ -88,7 +88,7 @@ func TestRoundTripsKeepIntegratorsAndCoordinates(t *testing.T) {
 	m := disguised(rational(0, []float64{0, 1, 2, 3}, []float64{2, 5, 0, 0}), 1)
 	for _, opts := range []ConvertOptions{{}, {Method: Tustin}, {Method: Tustin, Prewarp: 4}} {
 		back := must(must(m.Convert(0.1, opts)).Convert(0, opts))
-		near(t, string(opts.Method), must(back.system()).matrix().Dense(), must(m.system()).matrix().Dense(), 1e-11)
+		near(t, string(opts.Method), must(back.system()).Matrix().Dense(), must(m.system()).Matrix().Dense(), 1e-11)
 	}
 	noisy := &Model{A: matrix(1, 0.9), C: matrix(1, 1), K: matrix(1, 0.3), Dt: 2, NoiseCovariance: mat.NewSymDense(1, []float64{5})}
 	back := must(must(noisy.Convert(0, ConvertOptions{})).Convert(2, ConvertOptions{}))

@@ -34,7 +34,7 @@ func (m *Model) deltaMethod(s system) (*deltaMethod, error) {
 	if !m.uncertain() {
 		return nil, ErrNoCovariance
 	}
-	n := s.a.Rows
+	n := s.A.Rows
 	size := (n + 1) * (n + 1)
 	d := &deltaMethod{system: s, factor: dense.Of(m.CovarianceFactor).Transposed()}
 	if d.factor.Empty() {
@@ -65,7 +65,7 @@ func (d *deltaMethod) gather(first int) {
 // choose sets the channel that the next gradients belong to.
 func (d *deltaMethod) choose(output, input int) {
 	d.index = d.channelParameters(output, input)
-	d.gather(d.a.Rows * d.a.Rows)
+	d.gather(d.A.Rows * d.A.Rows)
 }
 
 // errors returns the standard error for each row of gradients.
@@ -131,8 +131,8 @@ func (m *Model) ModeErrors() ([]Mode, error) {
 			overlap += left[a] * right[a]
 		}
 		byRoot := 1 / overlap
-		if s.discrete() {
-			byRoot /= mode.Pole * complex(s.dt, 0)
+		if s.Discrete() {
+			byRoot /= mode.Pole * complex(s.Dt, 0)
 		}
 		for f, factor := range []complex128{1 / overlap, byRoot, byRoot / s.continuousRoot(mode.Pole)} {
 			setOuter(gradients.Row(figures*i+2*f), gradients.Row(figures*i+2*f+1), factor, left, right)
@@ -175,7 +175,7 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 	if err := checkFrequencies(omega); err != nil {
 		return nil, nil, err
 	}
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	// With R = (zI − A)⁻¹B and L = C(zI − A)⁻¹, dG = L dA R + L dB + dC R + dD.
 	rights, lefts := s.stateResponses(omega), s.dual().stateResponses(omega)
 	for range omega {
@@ -186,8 +186,8 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 		for j := range inputs {
 			for k := range omega {
 				left, right := lefts[k][i*n:(i+1)*n], rights[k][j*n:(j+1)*n]
-				response := complex(s.d.At(i, j), 0)
-				for a, v := range s.c.Row(i) {
+				response := complex(s.D.At(i, j), 0)
+				for a, v := range s.C.Row(i) {
 					response += complex(v, 0) * right[a]
 				}
 				// Turned back by the phase, the real part of dG is the change in magnitude.
@@ -211,8 +211,8 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 
 // stateResponses returns (zI − A)⁻¹B at each frequency, column by column.
 func (s system) stateResponses(omega []float64) [][]complex128 {
-	n, inputs, _ := s.dims()
-	evaluate := system{s.a, s.b, dense.Eye(n), dense.New(n, inputs), s.dt}.hessenberg().evaluator()
+	n, inputs, _ := s.Dims()
+	evaluate := newSystem(s.A, s.B, dense.Eye(n), dense.New(n, inputs), s.Dt).hessenberg().evaluator()
 	responses := make([][]complex128, len(omega))
 	for k := range omega {
 		responses[k] = make([]complex128, n*inputs)
@@ -238,7 +238,7 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse,
 	if err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.dims()
+	_, inputs, outputs := s.Dims()
 	step := &StepResponse{Time: grid.times()}
 	for j := range inputs {
 		errors := mat.NewDense(grid.points, outputs, nil)
@@ -258,10 +258,10 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse,
 // [Fᵀ cᵀeᵀ; 0 Fᵀ] has its gradient by F at the top right, and the state, which
 // is its gradient by c, in the last row.
 func (s system) stepGradients(start, spacing float64, count int) dense.Mat {
-	n := s.a.Rows
+	n := s.A.Rows
 	size, transposed := n+1, s.held(0).Transposed()
 	joint := blockDiagonal(transposed, transposed)
-	joint.View(0, 2*size-1, size, 1).TransposeFrom(dense.Beside(s.c, s.d))
+	joint.View(0, 2*size-1, size, 1).TransposeFrom(dense.Beside(s.C, s.D))
 	leap, current := s.flow(joint, spacing), s.flow(joint, start).View(0, size, 2*size, size).Clone()
 	next, gradients := current.Clone(), dense.New(count, size*size)
 	for k := range count {

@@ -28,19 +28,19 @@ func (m *Model) Zeros() ([]complex128, error) {
 // system of its structure at infinity until D is square and invertible.
 func (s system) zeros() ([]complex128, error) {
 	s, _ = s.balanced()
-	s.a = s.a.Shifted(-s.origin())
-	rate := schur.PowerOfTwo(s.a.MaxAbs())
-	rows, cols := unitRows(s.c), unitRows(s.b.Transposed())
-	s = system{s.a.Times(1 / rate), s.b.Rescaled(nil, cols), s.c.Rescaled(rows, nil), s.d.Rescaled(rows, cols).Times(rate), s.dt}
-	if !s.matrix().Finite() {
+	s.A = s.A.Shifted(-s.origin())
+	rate := schur.PowerOfTwo(s.A.MaxAbs())
+	rows, cols := unitRows(s.C), unitRows(s.B.Transposed())
+	s = newSystem(s.A.Times(1/rate), s.B.Rescaled(nil, cols), s.C.Rescaled(rows, nil), s.D.Rescaled(rows, cols).Times(rate), s.Dt)
+	if !s.Matrix().Finite() {
 		return nil, errOverflow
 	}
-	n, inputs, outputs := s.dims()
-	tolerance := 8 * eps * float64(n+max(inputs, outputs)) * max(1, s.a.Norm())
+	n, inputs, outputs := s.Dims()
+	tolerance := 8 * eps * float64(n+max(inputs, outputs)) * max(1, s.A.Norm())
 	regular := s.deflated(tolerance).dual().deflated(tolerance)
 	zeros, err := regular.regularZeros()
 	// Rounding can bring a zero in from infinity, on either side.
-	if inputs == outputs && regular.d.Rows == outputs {
+	if inputs == outputs && regular.D.Rows == outputs {
 		slices.SortStableFunc(zeros, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(p), cmplx.Abs(q)) })
 		most := n - max(s.zerosAtInfinity(), s.dual().zerosAtInfinity())
 		if most >= 0 && most < len(zeros) && (most == 0 || cmplx.Abs(zeros[most-1]) < cmplx.Abs(zeros[most])) {
@@ -57,42 +57,38 @@ func (s system) zeros() ([]complex128, error) {
 // zerosAtInfinity returns the least number of them that an invertible system can
 // have: the sum of its outputs' relative degrees.
 func (s system) zerosAtInfinity() (count int) {
-	_, inputs, outputs := s.dims()
+	_, inputs, outputs := s.Dims()
 	for i := range outputs {
 		least := s.channel(i, 0).relativeDegree()
 		for j := 1; j < inputs && least > 1; j++ {
 			least = min(least, s.channel(i, j).relativeDegree())
 		}
-		if s.d.View(i, 0, 1, inputs).MaxAbs() == 0 {
+		if s.D.View(i, 0, 1, inputs).MaxAbs() == 0 {
 			count += least
 		}
 	}
 	return count
 }
 
-func (s system) dual() system {
-	return system{s.a.Transposed(), s.c.Transposed(), s.b.Transposed(), s.d.Transposed(), s.dt}
-}
-
 // deflated returns a system with the same zeros whose D has full row rank.
 func (s system) deflated(tolerance float64) system {
 	for {
-		n, inputs, outputs := s.dims()
-		u, rank := rowBasis(s.d, max(tolerance, 8*eps*s.d.Norm()))
-		c, d := dense.MulTN(u, s.c), dense.MulTN(u, s.d).View(0, 0, rank, inputs)
+		n, inputs, outputs := s.Dims()
+		u, rank := rowBasis(s.D, max(tolerance, 8*eps*s.D.Norm()))
+		c, d := dense.MulTN(u, s.C), dense.MulTN(u, s.D).View(0, 0, rank, inputs)
 		// Outputs without feedthrough can only be zero if the states that they
 		// see are. The derivatives of those states become the new outputs.
 		seen := rangeOf(c.View(rank, 0, outputs-rank, n).Transposed(), tolerance)
-		s = system{s.a.Clone(), s.b.Clone(), c.View(0, 0, rank, n), d, s.dt}
+		s = newSystem(s.A.Clone(), s.B.Clone(), c.View(0, 0, rank, n), d, s.Dt)
 		k := seen.Cols
 		if k == 0 {
 			return s
 		}
 		s.moveFirst(seen)
-		s = system{
-			s.a.View(k, k, n-k, n-k), s.b.View(k, 0, n-k, inputs),
-			dense.Stack(s.a.View(0, k, k, n-k), s.c.View(0, k, rank, n-k)), dense.Stack(s.b.View(0, 0, k, inputs), d), s.dt,
-		}
+		s = newSystem(
+			s.A.View(k, k, n-k, n-k), s.B.View(k, 0, n-k, inputs),
+			dense.Stack(s.A.View(0, k, k, n-k), s.C.View(0, k, rank, n-k)), dense.Stack(s.B.View(0, 0, k, inputs), d), s.Dt,
+		)
 	}
 }
 
@@ -132,10 +128,10 @@ func (s system) moveFirst(basis dense.Mat) {
 		clear(v.Data[:k])
 		v.Data[k] += math.Copysign(v.Norm(), v.Data[k])
 		factor := -2 / dense.Dot(v.Data, v.Data)
-		for _, a := range []dense.Mat{s.a, s.b, basis} {
+		for _, a := range []dense.Mat{s.A, s.B, basis} {
 			dense.Gemm(false, false, factor, v, dense.MulTN(v, a), 1, a)
 		}
-		for _, a := range []dense.Mat{s.a, s.c} {
+		for _, a := range []dense.Mat{s.A, s.C} {
 			dense.Gemm(false, true, factor, dense.Mul(a, v), v, 1, a)
 		}
 	}
@@ -143,12 +139,12 @@ func (s system) moveFirst(basis dense.Mat) {
 
 // regularZeros returns the zeros of a system scaled to unit size whose D is invertible.
 func (s system) regularZeros() ([]complex128, error) {
-	n, inputs, outputs := s.dims()
+	n, inputs, outputs := s.Dims()
 	if n == 0 || inputs != outputs {
 		return nil, nil
 	}
-	if feedback, ok := dense.Solve(s.d, s.c); ok && feedback.MaxAbs() < 1e4 {
-		return s.roots(s.a.Plus(-1, dense.Mul(s.b, feedback)))
+	if feedback, ok := dense.Solve(s.D, s.C); ok && feedback.MaxAbs() < 1e4 {
+		return s.roots(s.A.Plus(-1, dense.Mul(s.B, feedback)))
 	}
 	// A small D makes some zeros huge, and their rounding would swamp the
 	// others. The reciprocals of the distances to a shift have no such trouble.
@@ -156,8 +152,8 @@ func (s system) regularZeros() ([]complex128, error) {
 	var shift float64
 	for _, trial := range []float64{0.618, -1.371, 2.203} {
 		shifted := s
-		shifted.a = s.a.Shifted(-trial)
-		inverse, ok := dense.Solve(shifted.matrix(), dense.Eye(n+inputs).View(0, 0, n+inputs, n))
+		shifted.A = s.A.Shifted(-trial)
+		inverse, ok := dense.Solve(shifted.Matrix(), dense.Eye(n+inputs).View(0, 0, n+inputs, n))
 		if ok && (best.Empty() || inverse.View(0, 0, n, n).Norm() < best.Norm()) {
 			best, shift = inverse.View(0, 0, n, n), trial
 		}

@@ -3,10 +3,10 @@ package greybox
 import (
 	"cmp"
 	"math"
-	"math/cmplx"
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -114,8 +114,8 @@ func (p *problem) leastBaseline() noise.Baseline {
 
 // sampled is a model at the log's sample time, with outputs in units of their scales.
 type sampled struct {
-	a, b, c, d dense.Mat
-	delay      []int
+	ss.System
+	delay []int
 }
 
 // model returns the plant for the values of the parameters, or nil.
@@ -136,9 +136,7 @@ func (p *problem) sample(values []float64) (s sampled, ok bool) {
 	if err != nil {
 		return s, false
 	}
-	scales := dense.Reciprocals(p.Scale[p.inputs:])
-	s = sampled{a: dense.Of(m.A), b: dense.OrZero(m.B, p.states, p.inputs), delay: make([]int, p.inputs),
-		c: dense.Of(m.C).Rescaled(scales, nil), d: dense.OrZero(m.D, p.outputs, p.inputs).Rescaled(scales, nil)}
+	s = sampled{ss.Of(m.A, m.B, m.C, m.D, m.Dt).Rescaled(dense.Reciprocals(p.Scale[p.inputs:]), nil), make([]int, p.inputs)}
 	for j, delay := range m.Delay {
 		s.delay[j] = int(delay)
 	}
@@ -153,43 +151,14 @@ func (p *problem) span(values []float64) (length, delay int) {
 	if !ok {
 		return length, 0
 	}
-	poles, _ := (&lti.Model{A: s.a.Dense(), C: s.c.Dense(), Dt: p.Dt}).Poles()
-	for _, pole := range poles {
-		if growth := math.Log(cmplx.Abs(pole)); growth*float64(length) > mostGrowth {
-			length = max(int(mostGrowth/growth), p.shortestPiece())
-		}
+	growth := math.Log(s.Radius())
+	if growth*float64(length) > mostGrowth {
+		length = max(int(mostGrowth/growth), p.shortestPiece())
 	}
 	return length, slices.Max(append(s.delay, 0))
 }
 
 func (p *problem) shortestPiece() int { return 6 * (p.states + p.inputs + 2) }
-
-// respond writes the outputs, one after the other, for an initial state and the
-// inputs in the rows of u, which may be empty. The states' storage is overwritten.
-func (s sampled) respond(out []float64, states dense.Mat, initial []float64, u dense.Mat) {
-	n := states.Rows
-	states.Zero()
-	if !u.Empty() && n > 1 {
-		dense.Gemm(false, true, 1, u.View(0, 0, n-1, u.Cols), s.b, 0, states.View(1, 0, n-1, states.Cols))
-	}
-	copy(states.Row(0), initial)
-	size := s.a.Rows
-	for t := 1; t < n; t++ {
-		last, next := states.Data[(t-1)*size:t*size], states.Data[t*size:(t+1)*size]
-		for i := range next {
-			// The constant keeps a decay out of the subnormal numbers, which are slow.
-			sum := next[i] + 1e-150
-			for j, v := range s.a.Row(i) {
-				sum += v * last[j]
-			}
-			next[i] = sum
-		}
-	}
-	y := dense.Wrap(s.c.Rows, n, out)
-	if dense.Gemm(false, true, 1, s.c, states, 0, y); !u.Empty() {
-		dense.Gemm(false, true, 1, s.d, u, 1, y)
-	}
-}
 
 // signals returns, a row each with the outputs one after the other, the
 // responses to each initial state and to each input's offset, and last the
@@ -199,16 +168,17 @@ func (p *problem) signals(s sampled, c piece) dense.Mat {
 	if p.opts.NoOffset {
 		offsets = 0
 	}
-	rows, states, u := dense.New(p.states+offsets+1, p.outputs*n), dense.New(n, p.states), dense.New(n, p.inputs)
-	for k, unit := 0, dense.Eye(p.states); k < p.states; k++ {
-		s.respond(rows.Row(k), states, unit.Row(k), dense.Mat{})
+	rows, u := dense.New(p.states+offsets+1, p.outputs*n), dense.New(n, p.inputs)
+	for j := range p.outputs {
+		rows.View(0, j*n, p.states, n).CopyFrom(s.FreeResponses(j, n))
 	}
+	respond := func(row []float64) { dense.Wrap(p.outputs, n, row).TransposeFrom(s.Simulate(nil, u)) }
 	for j := range offsets {
 		u.Zero()
 		for t := range n {
 			u.Set(t, j, 1)
 		}
-		s.respond(rows.Row(p.states+j), states, nil, u)
+		respond(rows.Row(p.states + j))
 	}
 	for t := range n {
 		for j, delay := range s.delay {
@@ -216,7 +186,7 @@ func (p *problem) signals(s sampled, c piece) dense.Mat {
 		}
 	}
 	errors := rows.Row(rows.Rows - 1)
-	s.respond(errors, states, nil, u)
+	respond(errors)
 	dense.Scal(-1, errors)
 	for j, series := range c.series {
 		dense.Axpy(1, series.Values, errors[j*n:][:n])

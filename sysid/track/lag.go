@@ -60,6 +60,7 @@ func newFilter(path []float64, hold float64) filter {
 }
 
 // respond writes the response to u from index first on, starting at rest. Before its first value u is constant.
+// The simulator of package ss would allocate, and take three times as long on a window.
 func (f filter) respond(out, u []float64, first int) {
 	whole := int(f.shift)
 	part, gain := f.shift-float64(whole), 1-f.a1-f.a2

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -60,9 +61,7 @@ const mostFreeStates = 8
 
 // through returns the response to a signal at one input, from rest at its first value in each segment.
 func through(p *estimate.Plant, r dataset.Record, input int) func([]float64) dense.Mat {
-	path := &estimate.Plant{
-		A: p.A, B: p.B.View(0, input, p.B.Rows, 1), C: p.C, D: p.D.View(0, input, p.D.Rows, 1), Point: make([]float64, 1+r.Outputs),
-	}
+	path := estimate.NewPlant(ss.New(p.A, p.B.View(0, input, p.B.Rows, 1), p.C, p.D.View(0, input, p.D.Rows, 1), 1))
 	return func(u []float64) dense.Mat {
 		var parts []dense.Mat
 		for _, s := range r.Segments {

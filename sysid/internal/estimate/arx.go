@@ -1,6 +1,9 @@
 package estimate
 
-import "example.com/sysidkit/internal/dense"
+import (
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
+)
 
 // ARXDepth returns the depth of the factor that [Factor.ARX] needs.
 func ARXDepth(order, outputs int) int { return (order+outputs-1)/outputs + 1 }
@@ -63,7 +66,7 @@ func observerForm(equations [][]float64, m int, centre []float64) *Plant {
 	k, gain := history.View(0, m, n, p).Clone(), dense.Beside(history.View(0, 0, n, m), dense.New(n, 1))
 	dense.Gemm(false, false, 1, k, c, 1, a)
 	dense.Gemm(false, false, 1, k, present, 1, gain)
-	plant := &Plant{A: a, B: gain.View(0, 0, n, m).Clone(), C: c, D: present.View(0, 0, p, m).Clone(), K: k}
+	plant := &Plant{System: ss.New(a, gain.View(0, 0, n, m).Clone(), c, present.View(0, 0, p, m).Clone(), 1), K: k}
 	if !a.Finite() || !gain.Finite() {
 		return nil
 	}

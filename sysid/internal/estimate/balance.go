@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -43,7 +44,7 @@ func Balance(plants []*Plant, weights []float64, r dataset.Record) *Balanced {
 	}
 	to := dense.MulTN(u.View(0, 0, u.Rows, len(scale)), left).Rescaled(scale, nil)
 	from := dense.MulTN(right, v.View(0, 0, v.Rows, len(scale))).Rescaled(nil, scale)
-	sorted := &Plant{A: dense.Mul(to, dense.Mul(p.A, from)), B: dense.Mul(to, p.B), C: dense.Mul(p.C, from), D: p.D, Point: p.Point}
+	sorted := &Plant{System: ss.New(dense.Mul(to, dense.Mul(p.A, from)), dense.Mul(to, p.B), dense.Mul(p.C, from), p.D, 1), Point: p.Point}
 	return &Balanced{plant: sorted, Target: target}
 }
 
@@ -53,8 +54,8 @@ func sumOf(plants []*Plant, weights []float64, r dataset.Record) *Plant {
 	for _, p := range plants {
 		n += p.Order()
 	}
-	sum := &Plant{A: dense.New(n, n), B: dense.New(n, r.Inputs), C: dense.New(r.Outputs, n), D: dense.New(r.Outputs, r.Inputs), Point: r.Mean()}
-	clear(sum.Point[r.Inputs:])
+	sum := NewPlant(ss.Zero(n, r.Inputs, r.Outputs, 1))
+	copy(sum.Point, r.Mean()[:r.Inputs])
 	first := 0
 	for k, p := range plants {
 		size := p.Order()
@@ -79,7 +80,7 @@ func (p *Plant) reach(parts []*Plant, r dataset.Record) (gram dense.Mat, respons
 		some, y, first := work.Matrix(v.Rows/stride, p.Order()), dense.MulNT(v, p.D), 0
 		for _, part := range parts {
 			var own dense.Workspace
-			x := part.states(&own, v)
+			x := part.States(&own, nil, v)
 			dense.Gemm(false, true, 1, x, p.C.View(0, first, r.Outputs, x.Cols), 1, y)
 			some.View(0, first, some.Rows, x.Cols).CopyFrom(dense.Mat{Rows: some.Rows, Cols: x.Cols, Stride: stride * x.Stride, Data: x.Data})
 			first += x.Cols
@@ -110,7 +111,7 @@ func observability(parts []*Plant, c dense.Mat, samples int) dense.Mat {
 		first = 0
 		for k, leap := range leaps {
 			dense.Gemm(true, false, 1, leap, half.View(first, 0, leap.Rows, n), 1, gram.View(first, 0, leap.Rows, n))
-			leaps[k], first = power(leap, 2), first+leap.Rows
+			leaps[k], first = ss.Power(leap, 2), first+leap.Rows
 		}
 	}
 	return gram
@@ -154,11 +155,8 @@ func (b *Balanced) Order() int { return b.plant.Order() }
 
 // Plant returns the stable plant of the first n states, or nil.
 func (b *Balanced) Plant(n int) *Plant {
-	p := b.plant
-	cut := &Plant{
-		A: p.A.View(0, 0, n, n).Clone(), B: p.B.View(0, 0, n, p.B.Cols).Clone(), C: p.C.View(0, 0, p.C.Rows, n).Clone(),
-		D: p.D, K: dense.New(n, p.C.Rows), Point: p.Point,
-	}
+	cut := NewPlant(ss.Split(b.plant.Truncated(n).Matrix(), n, 1))
+	cut.Point = b.plant.Point
 	if cut.Stable() {
 		return cut
 	}

@@ -59,7 +59,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 			step := steps.Col(draw)
 			dense.Scal(sign/2, step)
 			p, _, _ := j.moved(eq, step).matrices()
-			return p.Entries()
+			return dense.Wrap(1, len(p.Entries()), p.Entries())
 		}
 		rows[draw] = entries(1)
 		rows[draw].AddScaled(-1, entries(-1))

@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -44,13 +45,11 @@ const blockRows = 256
 // or nil if p has no section form.
 func newFilter(p *Plant, r dataset.Record, criterion Criterion, centre []float64) *filter {
 	n, m := p.Order(), r.Inputs
-	f, gain := p.A.Clone(), dense.Beside(p.B, dense.New(n, 1))
-	direct := dense.Beside(p.D, dense.New(r.Outputs, 1))
+	s := ss.New(p.A, dense.Beside(p.B, dense.New(n, 1)), p.C, dense.Beside(p.D, dense.New(r.Outputs, 1)), 1)
 	if criterion == Prediction {
-		dense.Gemm(false, false, -1, p.K, p.C, 1, f)
-		dense.Gemm(false, false, -1, p.K, direct, 1, gain)
-		gain, direct = dense.Beside(gain, p.K), dense.Beside(direct, dense.New(r.Outputs, r.Outputs))
+		s = s.Predictor(p.K)
 	}
+	gain, direct := s.B, s.D
 	// The constant channel carries the way from the centre to the operating point.
 	shift := floats.SubTo(make([]float64, len(centre)), centre, p.Point)
 	z := slices.Insert(slices.Clone(shift), m, 0)[:gain.Cols]
@@ -60,7 +59,7 @@ func newFilter(p *Plant, r dataset.Record, criterion Criterion, centre []float64
 	for i := range r.Outputs {
 		direct.Set(i, m, dense.Dot(direct.Row(i), z)-shift[m+i])
 	}
-	form := toSections(f, gain, p.C)
+	form := toSections(s.A, gain, p.C)
 	if form == nil {
 		return nil
 	}
@@ -85,7 +84,7 @@ func (f *filter) matrices() (p *Plant, drift, bias []float64) {
 		dense.Gemm(false, false, 1, k, f.output, 1, a)
 		dense.Gemm(false, false, 1, k, direct, 1, gain)
 	}
-	p = &Plant{A: a, B: gain.View(0, 0, n, m).Clone(), C: f.output.Clone(), D: direct.View(0, 0, outputs, m).Clone(), K: k}
+	p = &Plant{System: ss.New(a, gain.View(0, 0, n, m).Clone(), f.output.Clone(), direct.View(0, 0, outputs, m).Clone(), 1), K: k}
 	return p, gain.Col(m), direct.Col(m)
 }
 
@@ -104,24 +103,18 @@ func (f *filter) run(r dataset.Record, i int, visit func(start int, z, x, e dens
 	size := min(blockRows, segment.W.Rows)
 	var work dense.Workspace
 	defer work.Release()
-	channels, states, errs := work.Matrix(size, f.gain.Cols), work.Matrix(size+1, n), work.Matrix(size, outputs)
-	ft := f.transition().Transposed()
-	copy(states.Row(0), f.initial.Row(i))
+	channels, errs := work.Matrix(size, f.gain.Cols), work.Matrix(size, outputs)
+	simulator := ss.New(f.transition(), f.gain, f.output, f.direct, 1).Start(&work, f.initial.Row(i)[:n], size)
 	for start := 0; start < segment.W.Rows; start += size {
 		rows := min(size, segment.W.Rows-start)
 		block := segment.Slice(start, start+rows)
-		z, x, e := channels.View(0, 0, rows, channels.Cols), states.View(0, 0, rows, n), errs.View(0, 0, rows, outputs)
+		z, e := channels.View(0, 0, rows, channels.Cols), errs.View(0, 0, rows, outputs)
 		f.load(block.W, z, e)
-		dense.Gemm(false, true, 1, z, f.gain, 0, states.View(1, 0, rows, n))
 		dense.Gemm(false, true, -1, z, f.direct, 1, e)
 		if count := r.Basis.Cols; count > 0 {
 			dense.Gemm(false, false, -1, r.Basis.View(start, 0, rows, count), dense.Wrap(count, outputs, f.initial.Row(i)[n:]), 1, e)
 		}
-		done := 0
-		if f.criterion == Prediction && block.Missing != nil {
-			done = f.bridge(block, ft, z, states, e)
-		}
-		dense.Recurrence(ft, states.View(done, 0, rows+1-done, n))
+		x := f.states(simulator, block, z, e)
 		dense.Gemm(false, true, -1, x, f.output, 1, e)
 		for k, missing := range block.Missing {
 			if missing && k%(m+outputs) >= m {
@@ -129,7 +122,6 @@ func (f *filter) run(r dataset.Record, i int, visit func(start int, z, x, e dens
 			}
 		}
 		visit(start, z, x, e)
-		copy(states.Row(0), states.Row(rows))
 	}
 }
 
@@ -152,25 +144,27 @@ func (f *filter) load(w, z, y dense.Mat) {
 	}
 }
 
-// bridge runs the states up to the last missing output of the block, feeding
-// the predictor its own prediction in place of each, and returns that row.
-func (f *filter) bridge(block dataset.Segment, ft, z, states, e dense.Mat) (done int) {
-	n, m := len(f.poles), f.inputs
+// states advances over a block, in which e is the outputs less all but the states'
+// part. The predictor is fed its own prediction in place of a missing output.
+func (f *filter) states(simulator *ss.Simulator, block dataset.Segment, z, e dense.Mat) dense.Mat {
+	if f.criterion == Simulation || block.Missing == nil {
+		return simulator.Advance(z)
+	}
+	m, q := f.inputs, block.W.Cols
+	incomplete := make([]int, 0, blockRows)
 	for t := range block.W.Rows {
-		for i := range e.Cols {
-			if !block.IsMissing(t, m+i) {
-				continue
-			}
-			dense.Recurrence(ft, states.View(done, 0, t+1-done, n))
-			done = t
-			surprise := e.At(t, i) - dense.Dot(f.output.Row(i), states.Row(t))
-			z.Row(t)[m+1+i] -= surprise
-			for s := range n {
-				states.Row(t + 1)[s] -= surprise * f.gain.At(s, m+1+i)
-			}
+		if slices.Contains(block.Missing[t*q+m:(t+1)*q], true) {
+			incomplete = append(incomplete, t)
 		}
 	}
-	return done
+	return simulator.AdvanceFilling(z, incomplete, func(t int, x []float64) {
+		for i := range e.Cols {
+			if block.IsMissing(t, m+i) {
+				innovation := e.At(t, i) - dense.Dot(f.output.Row(i), x)
+				z.Row(t)[m+1+i] -= innovation
+			}
+		}
+	})
 }
 
 // squares returns the sum of squared errors of each output.

@@ -6,6 +6,7 @@ import (
 	"example.com/sysidkit/internal/cg"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -52,30 +53,11 @@ func interpolationVariance(r dataset.Record, j int) float64 {
 	return sum / float64(count)
 }
 
-// innovations is the linear map from changes of the samples to changes of the
-// prediction errors: x(t+1) = F x(t) + gain w(t), e(t) = through w(t) − output x(t).
-type innovations struct{ transition, gain, output, through dense.Mat }
-
-func (f *filter) innovations() innovations {
+// innovations returns the system from changes of the samples to changes of the prediction errors.
+func (f *filter) innovations() ss.System {
 	n, m, p := len(f.poles), f.inputs, f.output.Rows
-	through := dense.Beside(f.direct.View(0, 0, p, m), dense.Eye(p))
-	through.View(0, 0, p, m).Scale(-1)
-	return innovations{f.transition(), dense.Beside(f.gain.View(0, 0, n, m), f.gain.View(0, m+1, n, p)), f.output, through}
-}
-
-func (op innovations) apply(w dense.Mat) dense.Mat {
-	x := dense.New(w.Rows+1, op.gain.Rows)
-	dense.Gemm(false, true, 1, w, op.gain, 0, x.View(1, 0, w.Rows, x.Cols))
-	dense.Recurrence(op.transition.Transposed(), x)
-	e := dense.MulNT(w, op.through)
-	dense.Gemm(false, true, -1, x.View(0, 0, w.Rows, x.Cols), op.output, 1, e)
-	return e
-}
-
-// adjoint is the dual system run backwards in time.
-func (op innovations) adjoint(e dense.Mat) dense.Mat {
-	dual := innovations{op.transition.Transposed(), op.output.Transposed(), op.gain.Transposed(), op.through.Transposed()}
-	return reversed(dual.apply(reversed(e)))
+	gain, through := dense.Beside(f.gain.View(0, 0, n, m), f.gain.View(0, m+1, n, p)), dense.Beside(f.direct.View(0, 0, p, m).Times(-1), dense.Eye(p))
+	return ss.New(f.transition(), gain, f.output.Times(-1), through, 1)
 }
 
 func reversed(a dense.Mat) dense.Mat {
@@ -94,14 +76,15 @@ func (f *filter) impute(r dataset.Record, i int, weights, priors []float64) dens
 		for j, weight := range weights {
 			e.View(0, j, e.Rows, 1).Scale(weight)
 		}
-		return op.adjoint(e)
+		// The adjoint is the dual system run backwards in time.
+		return reversed(op.Dual().Simulate(nil, reversed(e)))
 	}
 	// The preconditioner is each channel's diagonal entry, zero on measured values.
 	inverse := make([]float64, rows*q)
 	for j := range q {
 		pulse := dense.New(min(rows, 200), q)
 		pulse.Set(0, j, 1)
-		diagonal := pullBack(op.apply(pulse)).At(0, j) + priors[j]
+		diagonal := pullBack(op.Simulate(nil, pulse)).At(0, j) + priors[j]
 		for k := j; k < len(inverse); k += q {
 			if segment.Missing[k] {
 				inverse[k] = 1 / diagonal
@@ -114,7 +97,7 @@ func (f *filter) impute(r dataset.Record, i int, weights, priors []float64) dens
 
 	solver := cg.Solver{
 		Apply: func(direction []float64) []float64 {
-			curved := pullBack(op.apply(dense.Wrap(rows, q, direction)))
+			curved := pullBack(op.Simulate(nil, dense.Wrap(rows, q, direction)))
 			for k, v := range direction {
 				curved.Data[k] += priors[k%q] * v
 			}

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -24,8 +25,9 @@ func randomFit(t *rapid.T) (*Plant, dataset.Record, *rand.Rand) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 1))
 	n, m, p := rapid.IntRange(1, 5).Draw(t, "n"), rapid.IntRange(0, 2).Draw(t, "m"), rapid.IntRange(1, 3).Draw(t, "p")
 	plant := &Plant{
-		A: gaussian(random, n, n, 1), B: gaussian(random, n, m, 1), C: gaussian(random, p, n, 1),
-		D: gaussian(random, p, m, 1), K: gaussian(random, n, p, 0.01), Point: gaussian(random, 1, m+p, 1).Data,
+		System: ss.New(gaussian(random, n, n, 1), gaussian(random, n, m, 1), gaussian(random, p, n, 1), gaussian(random, p, m, 1), 1),
+		K:      gaussian(random, n, p, 0.01),
+		Point:  gaussian(random, 1, m+p, 1).Data,
 	}
 	plant.A.Scale(0.7 / plant.Radius())
 	segments := []dataset.Segment{{W: gaussian(random, blockRows+9, m+p, 1)}, {W: gaussian(random, 30, m+p, 1)}}
@@ -131,7 +133,7 @@ func TestGramAndQRFactorsAgree(t *testing.T) {
 
 func TestImputeRecoversMissingInputsAndOutputs(t *testing.T) {
 	one := func(v float64) dense.Mat { return dense.Wrap(1, 1, []float64{v}) }
-	plant := &Plant{A: one(0.8), B: one(1), C: one(1), D: one(0), K: one(0.5), Point: []float64{0, 0}}
+	plant := &Plant{System: ss.New(one(0.8), one(1), one(1), one(0), 1), K: one(0.5), Point: []float64{0, 0}}
 	truth := gaussian(rand.New(rand.NewPCG(1, 1)), 2000, 2, 1)
 	for k := 1; k < truth.Rows; k++ {
 		truth.Set(k, 1, 0.8*truth.At(k-1, 1)+truth.At(k-1, 0))

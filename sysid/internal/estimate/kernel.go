@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -62,7 +63,7 @@ func (taps Taps) Signals(s dataset.Segment, direct bool) dense.Mat {
 func (taps Taps) Plant(gains dense.Mat, direct bool) *Plant {
 	stages, m, p := len(taps.poles), taps.inputs, gains.Rows
 	n := stages * m
-	plant := &Plant{A: dense.New(n, n), B: dense.New(n, m), C: dense.New(p, n), D: dense.New(p, m), K: dense.New(n, p), Point: make([]float64, m+p)}
+	plant := NewPlant(ss.Zero(n, m, p, 1))
 	for j := range m {
 		first := j * stages
 		plant.B.Set(first, j, 1-taps.poles[0])

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -86,10 +87,8 @@ func Settled(p *Plant, r dataset.Record, states int) *Plant {
 		}
 		rest.Segments = append(rest.Segments, part)
 	}
-	free := &Plant{
-		A: p.A.View(0, 0, states, states), B: dense.New(states, 0), C: p.C.View(0, 0, r.Outputs, states),
-		D: dense.New(r.Outputs, 0), Point: make([]float64, r.Outputs),
-	}
+	free := NewPlant(ss.Zero(states, 0, r.Outputs, 1))
+	free.A, free.C = p.Truncated(states).A, p.Truncated(states).C
 	f := newFilter(free, rest, Simulation, free.Point)
 	if f != nil {
 		f = fitLinear(f, rest, freedomOf(f, Structure{Offset: true}, false))

@@ -5,12 +5,10 @@ package estimate
 
 import (
 	"math"
-	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -19,9 +17,16 @@ import (
 //	x(t+1) = A x(t) + B (u(t) − u0) + K e(t)
 //	y(t)   = y0 + C x(t) + D (u(t) − u0) + e(t)
 type Plant struct {
-	A, B, C, D, K dense.Mat
+	ss.System
+	K dense.Mat
 	// Point is u0 followed by y0.
 	Point []float64
+}
+
+// NewPlant returns the plant of a system, around zero and with white noise on its outputs.
+func NewPlant(s ss.System) *Plant {
+	n, inputs, outputs := s.Dims()
+	return &Plant{System: s, K: dense.New(n, outputs), Point: make([]float64, inputs+outputs)}
 }
 
 // Structure says which terms an estimator may use beside the dynamics.
@@ -38,47 +43,21 @@ type Structure struct {
 // A pole this close to the unit circle is an integrator, not an instability.
 const circleTolerance = 1e-9
 
-// Order returns the number of states.
-func (p *Plant) Order() int { return p.A.Rows }
-
-// Radius returns the largest modulus of a pole.
-func (p *Plant) Radius() float64 { return spectralRadius(p.A) }
-
 // Stable reports whether no pole lies outside the unit circle.
 func (p *Plant) Stable() bool { return p.Radius() <= 1+circleTolerance }
 
 // Lifetimes returns the time constant of each pole in samples, +Inf if it does not decay.
 func (p *Plant) Lifetimes() []float64 {
-	lifetimes := moduli(p.A)
+	lifetimes := p.Moduli()
 	for i, modulus := range lifetimes {
 		lifetimes[i] = 1 / max(-math.Log(modulus), 0)
 	}
 	return lifetimes
 }
 
-func spectralRadius(a dense.Mat) float64 { return slices.Max(moduli(a)) }
-
-// moduli returns those of the eigenvalues of a, or +Inf if they cannot be found.
-func moduli(a dense.Mat) []float64 {
-	all := slices.Repeat([]float64{math.Inf(1)}, a.Rows)
-	var eigen mat.Eigen
-	if a.Finite() && eigen.Factorize(a.Dense(), mat.EigenNone) {
-		for i, pole := range eigen.Values(nil) {
-			all[i] = cmplx.Abs(pole)
-		}
-	}
-	return all
-}
-
-// Entries returns one row with those of A, B, C and D, each row by row.
-func (p *Plant) Entries() dense.Mat {
-	all := slices.Concat(p.A.Clone().Data, p.B.Clone().Data, p.C.Clone().Data, p.D.Clone().Data)
-	return dense.Wrap(1, len(all), all)
-}
-
 // Finite reports whether all numbers of the plant are.
 func (p *Plant) Finite() bool {
-	return p.A.Finite() && p.B.Finite() && p.C.Finite() && p.D.Finite() && p.K.Finite() && column(p.Point).Finite()
+	return p.System.Finite() && p.K.Finite() && column(p.Point).Finite()
 }
 
 // settle sets the operating point of a plant that was fitted around centre
@@ -121,8 +100,9 @@ func (p *Plant) Stabilised() *Plant {
 	form.confine(maxRadius, true)
 	n, m := p.B.Rows, p.B.Cols
 	return &Plant{
-		A: form.transition(), B: form.gain.View(0, 0, n, m).Clone(), C: form.output, D: p.D,
-		K: form.gain.View(0, m, n, p.K.Cols).Clone(), Point: p.Point,
+		System: ss.New(form.transition(), form.gain.View(0, 0, n, m).Clone(), form.output, p.D, 1),
+		K:      form.gain.View(0, m, n, p.K.Cols).Clone(),
+		Point:  p.Point,
 	}
 }
 
@@ -133,10 +113,7 @@ func (p *Plant) Grown(pole float64, r dataset.Record) *Plant {
 	if p != nil {
 		n = p.Order()
 	}
-	grown := &Plant{
-		A: dense.New(n+1, n+1), B: dense.New(n+1, r.Inputs), C: dense.New(r.Outputs, n+1),
-		D: dense.New(r.Outputs, r.Inputs), K: dense.New(n+1, r.Outputs), Point: make([]float64, r.Channels()),
-	}
+	grown := NewPlant(ss.Zero(n+1, r.Inputs, r.Outputs, 1))
 	if p != nil {
 		grown.A.View(0, 0, n, n).CopyFrom(p.A)
 		grown.B.View(0, 0, n, r.Inputs).CopyFrom(p.B)

@@ -4,27 +4,17 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 )
-
-// states returns those of p from rest under the deviations v, a row for each sample.
-func (p *Plant) states(work *dense.Workspace, v dense.Mat) dense.Mat {
-	x := work.Matrix(v.Rows+1, p.Order())
-	clear(x.Row(0))
-	dense.Gemm(false, true, 1, v, p.B, 0, x.View(1, 0, v.Rows, x.Cols))
-	dense.Recurrence(p.A.Transposed(), x)
-	return x.View(0, 0, v.Rows, x.Cols)
-}
 
 // Response returns the outputs of p under the inputs of a segment, from rest at
 // the operating point.
 func (p *Plant) Response(s dataset.Segment) dense.Mat {
 	var work dense.Workspace
 	defer work.Release()
-	v := p.deviations(&work, s)
-	y := dense.MulNT(p.states(&work, v), p.C)
-	dense.Gemm(false, true, 1, v, p.D, 1, y)
+	y := p.Simulate(nil, p.deviations(&work, s))
 	for t := range y.Rows {
 		row := y.Row(t)
 		for i, level := range p.Point[p.D.Cols:] {
@@ -43,14 +33,6 @@ func (p *Plant) deviations(work *dense.Workspace, s dataset.Segment) dense.Mat {
 		}
 	}
 	return v
-}
-
-// FreeResponses returns how each state, a row each, shows in one output over so many samples.
-func (p *Plant) FreeResponses(output, samples int) dense.Mat {
-	rows := dense.New(samples, p.Order())
-	copy(rows.Row(0), p.C.Row(output))
-	dense.Recurrence(p.A, rows)
-	return rows.Transposed()
 }
 
 // FreeTerm is the term for the plant's initial state in each run of an output.
@@ -81,26 +63,23 @@ func (p *Plant) OutputErrors(s dataset.Segment, lo, hi int) dense.Mat {
 	m, outputs := p.D.Cols, p.C.Rows
 	// The head is the stretch that shows the initial state.
 	const faded, forgotten = 0.2, 1e-4
-	head, skip := min(s.W.Rows, max(s.W.Rows/16, 20*p.Order()/outputs, 40)), power(p.A, lo)
+	head, skip := min(s.W.Rows, max(s.W.Rows/16, 20*p.Order()/outputs, 40)), ss.Power(p.A, lo)
 	remembered := skip.MaxAbs() > forgotten
-	for leap := power(p.A, head); remembered && head < s.W.Rows && leap.MaxAbs() > faded; leap = dense.Mul(leap, leap) {
+	for leap := ss.Power(p.A, head); remembered && head < s.W.Rows && leap.MaxAbs() > faded; leap = dense.Mul(leap, leap) {
 		head = min(2*head, s.W.Rows)
 	}
 	v := p.deviations(&work, s.Slice(0, max(hi, head)))
-	x := p.states(&work, v)
+	x := p.States(&work, nil, v)
 	misses := func(lo, hi int) dense.Mat {
 		e := s.W.View(lo, m, hi-lo, outputs).Clone()
-		dense.Gemm(false, true, -1, x.View(lo, 0, hi-lo, x.Cols), p.C, 1, e)
-		dense.Gemm(false, true, -1, v.View(lo, 0, hi-lo, m), p.D, 1, e)
+		p.AddOutputs(e, -1, x.View(lo, 0, hi-lo, x.Cols), v.View(lo, 0, hi-lo, m))
 		return e
 	}
 	e := misses(lo, hi)
 	if remembered {
-		free := work.Matrix(hi-lo, x.Cols)
-		free.Zero()
-		dense.Gemv(false, 1, skip, p.likelyStart(x, misses(0, head)), 0, free.Row(0))
-		dense.Recurrence(p.A.Transposed(), free)
-		dense.Gemm(false, true, -1, free, p.C, 1, e)
+		start := dense.Mul(skip, column(p.likelyStart(x, misses(0, head))))
+		rest := dense.New(hi-lo, m)
+		p.AddOutputs(e, -1, p.States(&work, start.Data, rest), rest)
 	}
 	return e
 }
@@ -142,17 +121,4 @@ func (p *Plant) likelyStart(x, misses dense.Mat) []float64 {
 func centred(x []float64) []float64 {
 	floats.AddConst(-floats.Sum(x)/float64(len(x)), x)
 	return x
-}
-
-func power(a dense.Mat, exponent int) dense.Mat {
-	product := dense.Eye(a.Rows)
-	for ; exponent > 0; exponent /= 2 {
-		if exponent%2 == 1 {
-			product = dense.Mul(product, a)
-		}
-		if a = dense.Mul(a, a); a.MaxAbs() < 1e-30 {
-			a.Zero()
-		}
-	}
-	return product
 }

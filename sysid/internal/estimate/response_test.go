@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/testplant"
@@ -17,8 +18,9 @@ import (
 func unitLag(lag float64) *Plant {
 	pole := math.Exp(-1 / lag)
 	return &Plant{
-		A: column([]float64{pole}), B: column([]float64{1 - pole}), C: column([]float64{1}),
-		D: dense.New(1, 1), K: dense.New(1, 1), Point: make([]float64, 2),
+		System: ss.New(column([]float64{pole}), column([]float64{1 - pole}), column([]float64{1}), dense.New(1, 1), 1),
+		K:      dense.New(1, 1),
+		Point:  make([]float64, 2),
 	}
 }
 

@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/internal/subspace"
 )
 
@@ -101,8 +102,7 @@ func (s *Subspace) Plant(n int) *Plant {
 	state, process := regress(next, dense.Stack(now, c.present(horizon, true)))
 	output, measurement := regress(c.y(horizon, horizon+1), dense.Stack(now, c.present(horizon, c.Direct)))
 	plant := &Plant{
-		A: state.View(0, 0, n, n).Clone(), B: state.View(0, n, n, m).Clone(),
-		C: output.View(0, 0, p, n).Clone(), D: output.View(0, n, p, m).Clone(),
+		System: ss.New(state.View(0, 0, n, n).Clone(), state.View(0, n, n, m).Clone(), output.View(0, 0, p, n).Clone(), output.View(0, n, p, m).Clone(), 1),
 	}
 	if s.weighting == MOESP {
 		rows := (horizon - 1) * p

@@ -101,6 +101,9 @@ type limits struct{ soonest, latest, slowest float64 }
 // respond fills in the response from rest at the first input for a gain of 1 and, if there is a
 // second row, its derivative. The states run on the input delayed by whole
 // samples, and are read so much later as that exceeds the dead time.
+//
+// The recursion is written out, as it is the inner loop of a process fit: on 4,000
+// samples, package ss takes 3.6 times as long for one state and twice for two or three.
 func (p Path) respond(u []float64, signals dense.Mat) {
 	whole := int(math.Floor(p.Shape[0])) + 1
 	step, ahead := p.over(1), p.over(float64(whole)-p.Shape[0])

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
@@ -100,10 +101,7 @@ func (m *Model) realised(near paths) *estimate.Plant {
 			state += path.Kind.states()
 		}
 	}
-	return &estimate.Plant{
-		A: system.View(0, 0, n, n).Clone(), B: system.View(0, n, n, inputs).Clone(), C: system.View(n, 0, outputs, n).Clone(),
-		D: system.View(n, n, outputs, inputs).Clone(), K: dense.New(n, outputs), Point: make([]float64, inputs+outputs),
-	}
+	return estimate.NewPlant(ss.Split(system, n, 1))
 }
 
 // Deviations returns an F for which FᵀF is the covariance of the entries of the plant.
@@ -111,9 +109,9 @@ func (m *Model) Deviations() dense.Mat {
 	rows := make([]dense.Mat, m.errors.Rows)
 	for k := range rows {
 		scale := m.nudge(k)
-		rows[k] = m.realised(m.sampled.plus(scale, m.errors.Row(k))).Entries()
-		rows[k].AddScaled(-1, m.realised(m.sampled.plus(-scale, m.errors.Row(k))).Entries())
-		rows[k].Scale(0.5 / scale)
+		entries := m.realised(m.sampled.plus(scale, m.errors.Row(k))).Entries()
+		dense.Axpy(-1, m.realised(m.sampled.plus(-scale, m.errors.Row(k))).Entries(), entries)
+		rows[k] = dense.Wrap(1, len(entries), entries).Times(0.5 / scale)
 	}
 	return dense.Stack(rows...)
 }
