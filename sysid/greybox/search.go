@@ -9,7 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/leastsq"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
@@ -67,7 +67,7 @@ func (p *problem) descend(ctx context.Context, cr criterion, values []float64, i
 		count += p.outputs * (c.hi - c.lo)
 	}
 	// A step that gains a hundredth of a noise variance decides nothing.
-	solver := leastsq.Problem{MaxIterations: iterations, Tolerance: 0.01 / float64(count),
+	solver := lsq.Bounded{MaxIterations: iterations, Tolerance: 0.01 / float64(count),
 		Floor: leastVariance * float64(count) * math.Pow(slices.Min(cr.weights), 2)}
 	var axes []axis
 	var start []float64

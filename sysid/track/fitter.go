@@ -1,9 +1,11 @@
 package track
 
 import (
+	"context"
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 )
 
 const (
@@ -46,8 +48,8 @@ func (f *fit) path(input int) []float64 { return f.x[perPath*input:][:perPath] }
 
 func (f *fit) variance() float64 { return f.cost / float64(max(f.count-2*len(f.x), 1)) }
 
-// fitter minimises the prediction error over rows of a window, by the
-// Levenberg-Marquardt method, in storage that it allocates once. Each unbroken
+// fitter minimises the prediction error over rows of a window, as an
+// [lsq.Problem], in storage that it allocates once. Each unbroken
 // span has a level and free responses of its own, which are projected out.
 type fitter struct {
 	*window
@@ -61,7 +63,8 @@ type fitter struct {
 	span        gram
 	step, gains []float64
 	damped      gram
-	trial       *fit
+	// refining is the fit that is being refined, and trial its next candidate.
+	refining, trial *fit
 	// errors is a spare signal, and lagged has views of it.
 	errors []float64
 	lagged [][]float64
@@ -202,17 +205,30 @@ func (f *fitter) propose(from *fit, damping float64) float64 {
 
 // refine takes at most so many steps.
 func (f *fitter) refine(at *fit, steps int) {
-	const negligible, leastDamping = 0.3, 1e-6 // The first is in noise variances.
+	f.refining = at
 	f.evaluate(at, true)
-	for damping := 1e-4; steps > 0 && f.propose(at, damping) > negligible*at.variance(); steps-- {
-		if f.evaluate(f.trial, true); f.trial.cost < at.cost {
-			*at, *f.trial = *f.trial, *at
-			damping = max(damping/10, leastDamping)
-		} else {
-			damping = max(damping*20, 0.01)
-		}
-	}
+	lsq.Minimise(context.Background(), f, lsq.Damping{First: 1e-4, Least: 1e-6, Most: 1e4, Growth: 100}, steps)
 }
+
+// Linearise has only to test the equations, as a fit comes with them.
+func (f *fitter) Linearise(damping float64) (stationary, ok bool) {
+	const negligible = 0.3 // noise variances
+	return !(f.propose(f.refining, damping) > negligible*f.refining.variance()), true
+}
+
+func (f *fitter) Try(damping float64) (moved bool) {
+	if stationary, _ := f.Linearise(damping); stationary {
+		return false
+	}
+	f.evaluate(f.trial, true)
+	moved = f.trial.cost < f.refining.cost
+	if moved {
+		*f.refining, *f.trial = *f.trial, *f.refining
+	}
+	return moved
+}
+
+func (f *fitter) Settled() bool { return false }
 
 // scan moves each path in turn to the best of a grid of lags, shapes and dead times.
 func (f *fitter) scan(at *fit) {

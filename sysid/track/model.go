@@ -9,8 +9,8 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/leastsq"
 	"example.com/sysidkit/sysid/internal/spread"
 )
 
@@ -37,7 +37,7 @@ func (e *Estimator) Model() *lti.Model {
 	normal := e.known.normal.Transposed()
 	normal.MirrorLower()
 	estimate := spread.Of[[]float64]{Value: x, Step: step}
-	directions, _ := leastsq.Deviations(normal.Pick(free, free), e.known.variance())
+	directions, _ := lsq.Deviations(normal.Pick(free, free), e.known.variance())
 	for i := range directions.Rows {
 		moved := slices.Clone(x)
 		for at, k := range free {

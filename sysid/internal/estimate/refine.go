@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -81,64 +82,14 @@ func (t Refinement) From(ctx context.Context, starts ...*Plant) *Refined {
 	if best == nil {
 		return nil
 	}
-	return t.Resume(ctx, &Refined{filter: best, damping: 1e-3})
+	return t.Resume(ctx, &Refined{filter: best, Loss: bestLoss, damping: 1e-3})
 }
 
 // Resume goes on from an earlier outcome on the same record.
 func (t Refinement) Resume(ctx context.Context, earlier *Refined) *Refined {
-	f := earlier.filter
-	counts, free := t.Record.Observed(), freedomOf(f, t.Structure, true)
-	out := &Refined{Status: sysidkit.IterationLimit, Iterations: earlier.Iterations}
-	var weights []float64
-	out.Loss, weights = objective(t.Criterion, f.squares(t.Record), counts)
-	damping, smallSteps := earlier.damping, 0
-	for out.Iterations < t.MaxIterations && out.Status == sysidkit.IterationLimit {
-		if ctx.Err() != nil {
-			out.Status = sysidkit.Canceled
-			break
-		}
-		j := newJacobian(f, free)
-		eq := j.normal(j.moments(t.Record, 1, nil), weights)
-		if eq == nil {
-			out.Status = sysidkit.Stalled
-			break
-		}
-		before, squares := out.Loss, eq.squares
-		for ; damping < 1e4; damping *= 8 {
-			trial, _ := j.dampedStep(eq, damping, t.limit())
-			if trial == nil {
-				continue
-			}
-			if loss, w := objective(t.Criterion, trial.squares(t.Record), counts); loss < before {
-				f, out.Loss, weights = trial, loss, w
-				break
-			}
-		}
-		out.Iterations++
-		if t.Progress != nil {
-			t.Progress(out.Iterations, out.Loss)
-		}
-		// One small step may only mean that the damping was still high.
-		if smallSteps++; out.Loss < before*(1-t.Tolerance) {
-			smallSteps = 0
-		}
-		if smallSteps >= 2 || out.Loss == before {
-			_, promised := j.dampedStep(eq, gradientDamping, t.limit())
-			if promised <= 2*t.Tolerance*squares || out.Loss < roundingLoss {
-				out.Status = sysidkit.Converged
-			} else if out.Loss == before {
-				out.Status = sysidkit.Stalled
-			} else if smallSteps >= creeping {
-				out.Status = sysidkit.Converged
-			}
-		}
-		if out.Loss < exactLoss {
-			out.Status = sysidkit.Converged
-		}
-		damping = max(damping/10, ridge)
-	}
-	out.filter, out.damping, out.Plant = f, damping, f.plant()
-	return out
+	d := &descent{Refinement: t, Refined: *earlier, counts: t.Record.Observed()}
+	out := lsq.Minimise(ctx, d, lsq.Damping{First: earlier.damping, Least: ridge, Most: 1e4, Growth: 8}, t.MaxIterations-earlier.Iterations)
+	return &Refined{Plant: d.filter.plant(), Loss: d.Loss, Status: out.Status, Iterations: d.Iterations, filter: d.filter, damping: out.Damping}
 }
 
 // Step returns the plant after one Gauss-Newton step from a start near the
@@ -149,21 +100,71 @@ func (t Refinement) Step(start *Plant) *Plant {
 	if f == nil {
 		return nil
 	}
-	j, counts := newJacobian(f, freedomOf(f, t.Structure, true)), t.Record.Observed()
-	all, squares := j.moments(t.Record, 1, nil), make([]float64, t.Record.Outputs)
+	d := &descent{Refinement: t, Refined: Refined{filter: f}, counts: t.Record.Observed()}
+	d.Progress = nil
+	// Each try is a pass over the record, so there are few.
+	lsq.Minimise(context.Background(), d, lsq.Damping{First: 1e-8, Most: 1, Growth: 300}, 1)
+	if d.filter == f {
+		return nil
+	}
+	return d.filter.plant()
+}
+
+// descent is a refinement under way, as an [lsq.Problem].
+type descent struct {
+	Refinement
+	Refined
+	counts []float64
+	// The equations belong to the filter of the jacobian, whose loss was before.
+	jacobian  jacobian
+	equations *normal
+	before    float64
+	// smallSteps counts the latest steps that each gained less than the tolerance.
+	smallSteps int
+}
+
+// Linearise leaves the test of convergence to Settled, which spares the last pass over the record.
+func (d *descent) Linearise(float64) (stationary, ok bool) {
+	d.jacobian = newJacobian(d.filter, freedomOf(d.filter, d.Structure, true))
+	all, squares := d.jacobian.moments(d.Record, 1, nil), make([]float64, d.Record.Outputs)
 	for _, sum := range all {
 		dense.Axpy(1, sum.squares, squares)
 	}
-	before, weights := objective(t.Criterion, squares, counts)
-	eq := j.normal(all, weights)
-	for damping := 1e-8; eq != nil && damping < 1; damping *= 300 {
-		if trial, _ := j.dampedStep(eq, damping, t.limit()); trial != nil {
-			if after, _ := objective(t.Criterion, trial.squares(t.Record), counts); after < before {
-				return trial.plant()
-			}
-		}
+	loss, weights := objective(d.Criterion, squares, d.counts)
+	d.Loss, d.before, d.equations = loss, loss, d.jacobian.normal(all, weights)
+	return false, d.equations != nil
+}
+
+func (d *descent) Try(damping float64) (moved bool) {
+	trial, _ := d.jacobian.dampedStep(d.equations, damping, d.limit())
+	if trial == nil {
+		return false
 	}
-	return nil
+	loss, _ := objective(d.Criterion, trial.squares(d.Record), d.counts)
+	moved = loss < d.before
+	if moved {
+		d.filter, d.Loss = trial, loss
+	}
+	return moved
+}
+
+func (d *descent) Settled() bool {
+	d.Iterations++
+	if d.Progress != nil {
+		d.Progress(d.Iterations, d.Loss)
+	}
+	d.smallSteps++
+	if d.Loss < d.before*(1-d.Tolerance) {
+		d.smallSteps = 0
+	}
+	// One small step may only mean that the damping was still high.
+	moved := d.Loss < d.before
+	if moved && d.smallSteps < 2 {
+		return d.Loss < exactLoss
+	}
+	_, promised := d.jacobian.dampedStep(d.equations, gradientDamping, d.limit())
+	stationary := promised <= 2*d.Tolerance*d.equations.squares || d.Loss < roundingLoss
+	return stationary || moved && d.smallSteps >= creeping
 }
 
 // damping returns what a relative damping adds to the diagonal.

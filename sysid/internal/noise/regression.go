@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/leastsq"
+	"example.com/sysidkit/internal/lsq"
 )
 
 // Series is one output, of about unit size, with its runs end to end.
@@ -171,7 +171,7 @@ func (r Regression) At(model Model) *Fit { return r.descend(context.Background()
 func (r Regression) descend(ctx context.Context, model Model, iterations int) *Fit {
 	w := newWork(r, model)
 	defer w.release()
-	problem := leastsq.Problem{
+	problem := lsq.Bounded{
 		Cost: w.cost, Normal: w.shapeEquations, MaxIterations: iterations,
 		Tolerance: negligibleGain / float64(len(r.Values)), Floor: leastVariance * float64(len(r.Values)),
 	}
@@ -207,7 +207,7 @@ func (f *Fit) Deviations() dense.Mat {
 	sweep(gram, nuisance)
 	scored := float64(f.Scored())
 	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters), 1)
-	factor, _ := leastsq.Deviations(gram.View(nuisance, nuisance, shapes+gains, shapes+gains).Clone(), variance)
+	factor, _ := lsq.Deviations(gram.View(nuisance, nuisance, shapes+gains, shapes+gains).Clone(), variance)
 	return factor
 }
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/leastsq"
+	"example.com/sysidkit/internal/lsq"
 )
 
 // work evaluates a regression at one point after another.
@@ -219,12 +219,12 @@ func (w *work) withSlopes(x []float64) int {
 		for k := range term.Shape {
 			row++
 			moved := slices.Clone(x[:len(term.Shape)])
-			moved[k] += leastsq.Nudge
+			moved[k] += lsq.Nudge
 			change := w.spare.View(0, 0, w.raw[i].Rows, len(w.Values))
 			term.Fill(moved, change)
 			change.AddScaled(-1, w.raw[i])
 			clear(w.rows.Row(row))
-			w.addTerm(w.rows.Row(row), 1/leastsq.Nudge, i, change)
+			w.addTerm(w.rows.Row(row), 1/lsq.Nudge, i, change)
 			w.Whiten(w.model.Filter, w.rows.Row(row))
 		}
 		x = x[len(term.Shape):]

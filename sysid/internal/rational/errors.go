@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/leastsq"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/sysid/internal/spread"
 )
 
@@ -65,7 +65,7 @@ func (f *Fit) Spread() spread.Of[*Fit] {
 	centre := cautious.solve(f.basis, f.Delay)
 	out := spread.Of[*Fit]{Value: f, Step: step}
 	normal, _ := centre.normal()
-	directions, _ := leastsq.Deviations(normal, variance)
+	directions, _ := lsq.Deviations(normal, variance)
 	for k := range directions.Rows {
 		x := f.point()
 		dense.Axpy(step, directions.Row(k), x)

@@ -14,9 +14,9 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/leastsq"
 )
 
 // Series is one spectrum, with numerators of its own.
@@ -396,7 +396,7 @@ func (f *Fit) Refined(ctx context.Context, iterations int) *Fit {
 		}
 		return latest
 	}
-	problem := leastsq.Problem{
+	problem := lsq.Bounded{
 		Cost:      func(x []float64) float64 { return at(x).Cost },
 		Normal:    func(x []float64) (dense.Mat, []float64) { return at(x).normal() },
 		Tolerance: negligibleGain / float64(f.Values()), Floor: 1e-6 * f.floor(), MaxIterations: iterations,

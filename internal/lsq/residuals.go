@@ -1,4 +1,4 @@
-package leastsq
+package lsq
 
 import (
 	"math"
@@ -13,7 +13,7 @@ const Nudge = 1e-6
 // WithResiduals returns p with the Cost and Normal of a function that returns a
 // fresh r(x), or nil where that is not defined. The Jacobian comes from forward
 // differences, so the parameters should be of about unit size.
-func (p Problem) WithResiduals(residuals func(x []float64) []float64) Problem {
+func (p Bounded) WithResiduals(residuals func(x []float64) []float64) Bounded {
 	var r []float64
 	p.Cost = func(x []float64) float64 {
 		if r = residuals(x); r == nil {
