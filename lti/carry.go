@@ -2,17 +2,12 @@ package lti
 
 import (
 	"math"
-	"sync/atomic"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/ss"
 )
-
-// maxFactorEntries keeps a carried covariance factor, and the file that holds it, to some tens of megabytes.
-const maxFactorEntries = 2 << 20
 
 // operation makes new dynamics from old ones. It may be called from several goroutines.
 type operation func(system) (part, error)
@@ -27,7 +22,7 @@ func plain(change func(system) (system, error)) operation {
 
 // carried returns the covariance factor of result, which change has made from the
 // dynamics of m. Each row of the factor of m is a direction in which the plant is
-// uncertain, and a central difference finds where change takes it. The factor is
+// uncertain, and the slopes to both sides show where change takes it. The factor is
 // nil if m has none, if it would be too large, or if change is not smooth at m.
 func (m *Model) carried(result part, change operation) *mat.Dense {
 	// A smooth change bends by about the square of the step, and a jump by its own size.
@@ -44,34 +39,33 @@ func (m *Model) carried(result part, change operation) *mat.Dense {
 		}
 	}
 	n, inputs, outputs := result.Dims()
-	if len(rows)*(n+inputs)*(n+outputs) > maxFactorEntries {
+	if len(rows)*(n+inputs)*(n+outputs) > ss.MostStored {
 		return nil
 	}
-	centre := dense.Wrap(1, (n+inputs)*(n+outputs), result.Entries())
-	carried, stepFor := dense.New(max(len(rows), 1), centre.Cols), s.stepChooser()
-	var failed atomic.Bool
-	parallel.For(len(rows), func(k int) {
-		direction := factor.View(rows[k], 0, 1, factor.Cols)
-		step := stepFor(direction.Row(0))
-		var sides [2]dense.Mat
-		for side, length := range []float64{step, -step} {
-			moved, err := change(system{s.Moved(direction.Times(length).Data)})
-			aligned, ok := moved.inStatesOf(result)
-			if err != nil || !ok {
-				failed.Store(true)
-				return
-			}
-			sides[side] = dense.Wrap(1, centre.Cols, aligned.Entries())
+	entries := func(errors []float64) []float64 {
+		moved, err := change(system{s.Moved(errors)})
+		aligned, ok := moved.inStatesOf(result)
+		if err != nil || !ok {
+			return nil
 		}
-		if bend := sides[0].Plus(1, sides[1]).Plus(-2, centre); !(bend.MaxAbs() <= jump*centre.MaxAbs()) && centre.MaxAbs() > 0 {
-			failed.Store(true)
-		}
-		carried.View(k, 0, 1, centre.Cols).AddScaled(1/(2*step), sides[0].Plus(-1, sides[1]))
-	})
-	if failed.Load() || !carried.Finite() {
+		return aligned.Entries()
+	}
+	if len(rows) == 0 {
+		return mat.NewDense(1, len(result.Entries()), nil)
+	}
+	factor, step := factor.PickRows(rows), s.stepChooser()
+	ahead, behind := ss.Propagate(factor, step, entries), ss.Propagate(factor.Times(-1), step, entries)
+	size := result.Matrix().MaxAbs()
+	if ahead.Empty() || !ahead.Finite() || !behind.Finite() {
 		return nil
 	}
-	return compacted(carried).Dense()
+	for k := range rows {
+		bend := step(factor.Row(k)) * ahead.View(k, 0, 1, ahead.Cols).Plus(1, behind.View(k, 0, 1, ahead.Cols)).MaxAbs()
+		if size > 0 && bend > jump*size {
+			return nil
+		}
+	}
+	return compacted(ahead.Plus(-1, behind).Times(0.5)).Dense()
 }
 
 // compacted returns a factor of the same covariance with no more rows than columns.
@@ -85,7 +79,7 @@ func compacted(factor dense.Mat) dense.Mat {
 // stepChooser returns a function that says how far to move along a direction of
 // one standard error: far enough to stand clear of rounding, and otherwise so
 // little that neither the matrices nor a well-determined slow pole change much.
-func (s system) stepChooser() func(direction []float64) float64 {
+func (s system) stepChooser() ss.Step {
 	const shareOfError, leastChange, mostChange = 1e-3, 1e-9, 1e-6
 	balanced, scale := s.balanced()
 	balanced.A = balanced.A.Shifted(-s.origin())

@@ -94,7 +94,7 @@ func TestConnectionsMergeDoubtsAndErrors(t *testing.T) {
 
 func TestTooLargeAnUncertaintyIsDropped(t *testing.T) {
 	m := fitted(randomModel(seeded(1), 1, 1, 1, 1), 1, true)
-	m.Delay = []float64{1000}
+	m.Delay = []float64{1500}
 	if absorbed := must(m.AbsorbDelay()); absorbed.uncertain() || absorbed.Disturbance == nil {
 		t.Error("the factor was kept, or the disturbance was not")
 	}

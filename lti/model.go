@@ -43,7 +43,7 @@ type Model struct {
 	// Covariance is that of the estimated entries of A, B, C and D, each row by
 	// row, in that order. Operations that change the matrices carry it, to first
 	// order, into the CovarianceFactor of their result. They drop it where that
-	// would have over two million entries, or the result is not a smooth function of the plant.
+	// would have over four million entries, or the result is not a smooth function of the plant.
 	Covariance *mat.SymDense
 	// CovarianceFactor stands in for a Covariance that would be too large, as
 	// the F, with few rows, for which that is FᵀF.
@@ -181,7 +181,8 @@ func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
 // the noise model and the covariances.
 func (m *Model) with(s system) *Model {
 	next := *m
-	next.A, next.B, next.C, next.D, next.Dt = s.A.Dense(), s.B.Dense(), s.C.Dense(), s.D.Dense(), s.Dt
+	next.A, next.B, next.C, next.D = s.Matrices()
+	next.Dt = s.Dt
 	next.K, next.NoiseCovariance, next.Disturbance = nil, nil, nil
 	next.Covariance, next.CovarianceFactor = nil, nil
 	return next.Clone()

@@ -11,6 +11,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
@@ -145,10 +146,6 @@ func (s scaling) restore(b, c, d dense.Mat) (_, _, _ dense.Mat) {
 	return b, c, d
 }
 
-// The covariance is stored in full up to this many entries of A, B, C and D,
-// where it makes a model file of about 5 MB, and as a factor beyond.
-const mostCovariedEntries = 500
-
 // setCovariance gives the model the covariance FᵀF of the scaled plant's entries.
 func (s scaling) setCovariance(model *lti.Model, p *estimate.Plant, factor dense.Mat) {
 	if factor.Empty() {
@@ -159,11 +156,7 @@ func (s scaling) setCovariance(model *lti.Model, p *estimate.Plant, factor dense
 	}
 	b, c, d := s.restore(ones(p.B), ones(p.C), ones(p.D))
 	factor = factor.Rescaled(nil, slices.Concat(ones(p.A).Data, b.Data, c.Data, d.Data))
-	if factor.Cols > mostCovariedEntries && factor.Finite() {
-		model.CovarianceFactor = factor.Dense()
-	} else if covariance := dense.MulTN(factor, factor); covariance.Finite() {
-		model.Covariance = covariance.Sym()
-	}
+	model.Covariance, model.CovarianceFactor = ss.Stored(factor)
 }
 
 // noiseCovariance returns that of the scaled innovations, a row for each output,

@@ -68,10 +68,10 @@ func TestAWrongGradientStalls(t *testing.T) {
 	}
 }
 
-func TestDeviationsFactorTheInverse(t *testing.T) {
+func TestCovarianceFactorInvertsTheNormalMatrix(t *testing.T) {
 	normal := dense.Wrap(2, 2, []float64{4e6, 1e3, 1e3, 1})
-	factor, ok := Deviations(normal, 3)
-	if product := dense.Mul(dense.MulTN(factor, factor), normal); !ok || product.Shifted(-3).MaxAbs() > 1e-9 {
+	factor, err := CovarianceFactor(normal, 3)
+	if product := dense.Mul(dense.MulTN(factor, factor), normal); err != nil || product.Shifted(-3).MaxAbs() > 1e-9 {
 		t.Errorf("the covariance times the normal matrix is %v", product)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
 )
 
 // Nudge is the step of a forward difference in a parameter of about unit size.
@@ -40,19 +41,19 @@ func (p Bounded) WithResiduals(residuals func(x []float64) []float64) Bounded {
 	return p
 }
 
-// Deviations returns an F for which FᵀF is variance·(JᵀJ)⁻¹, the covariance of
-// the estimate. Directions that J does not see get a huge but finite spread.
-func Deviations(normal dense.Mat, variance float64) (factor dense.Mat, ok bool) {
+// CovarianceFactor returns an F for which FᵀF is variance·(JᵀJ)⁻¹, the covariance
+// of the estimate. Directions that J does not see get a huge but finite spread.
+func CovarianceFactor(normal dense.Mat, variance float64) (dense.Mat, error) {
 	scale := make([]float64, normal.Rows)
 	for k := range scale {
 		scale[k] = 1 / math.Sqrt(max(normal.At(k, k), 1e-30))
 	}
 	values, vectors, ok := dense.SymEig(normal.Rescaled(scale, scale))
 	if !ok {
-		return dense.Mat{}, false
+		return dense.Mat{}, fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
 	}
 	for k, value := range values {
 		values[k] = math.Sqrt(variance / max(value, 1e-14))
 	}
-	return vectors.Transposed().Rescaled(values, scale), true
+	return vectors.Transposed().Rescaled(values, scale), nil
 }

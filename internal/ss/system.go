@@ -42,6 +42,11 @@ func Of(a, b, c, d *mat.Dense, dt float64) System {
 	return System{dense.OrZero(a, n, n), dense.OrZero(b, n, inputs), dense.OrZero(c, outputs, n), dense.OrZero(d, outputs, inputs), dt}
 }
 
+// Matrices undoes [Of]. They share the entries of s, and are nil where they have none.
+func (s System) Matrices() (a, b, c, d *mat.Dense) {
+	return s.A.Dense(), s.B.Dense(), s.C.Dense(), s.D.Dense()
+}
+
 // Split returns a copy of the system whose [System.Matrix] is m.
 func Split(m dense.Mat, states int, dt float64) System {
 	n, inputs, outputs := states, m.Cols-states, m.Rows-states

@@ -8,12 +8,14 @@ import (
 	"fmt"
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/rational"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 // The limits of [Fit].
@@ -89,7 +91,7 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	outputs := len(response.Channels) / inputs
 	result := &Result{}
 	var found sysidkit.Warnings
-	var columns []spread.Of[*rational.Fit]
+	var columns []rational.Estimate
 	for j := range inputs {
 		channels := response.Channels[j*outputs:][:outputs]
 		series, err := prepare(response.Omega, channels, opts, &found)
@@ -101,9 +103,13 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 		if err != nil {
 			return nil, err
 		}
-		column := fit.Spread()
+		column, err := fit.Estimate()
+		if err != nil {
+			return nil, err
+		}
 		columns = append(columns, column)
-		result.DelayErrors = append(result.DelayErrors, column.Errors(func(f *rational.Fit) []float64 { return []float64{f.Delay} })...)
+		delay := column.Propagate(func(f *rational.Fit) []float64 { return []float64{f.Delay} })
+		result.DelayErrors = append(result.DelayErrors, ss.StandardErrors(delay)...)
 		for i := range channels {
 			total, noise := relativeErrors(fit, i)
 			result.Errors, result.Noise = append(result.Errors, total), append(result.Noise, noise)
@@ -113,7 +119,7 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	model := spread.Model(spread.Map(spread.Join(columns), assemble))
+	model := assemble(columns)
 	for j := range model.Delay {
 		if opts.Delay != nil {
 			model.Delay[j] = *opts.Delay
@@ -178,11 +184,19 @@ func check(r Response, opts Options) error {
 
 func hertz(omega float64) string { return fmt.Sprintf("%.4g Hz", omega/(2*math.Pi)) }
 
-// assemble joins the fits of all inputs.
-func assemble(columns []*rational.Fit) *lti.Model {
-	model := rational.Beside(columns, make([]int, len(columns)))
-	for _, column := range columns {
-		model.Delay = append(model.Delay, column.Delay)
+// assemble joins the fits of all inputs, whose errors are independent.
+func assemble(columns []rational.Estimate) *lti.Model {
+	model, fits, first := &lti.Model{}, make([]*rational.Fit, len(columns)), make([]int, len(columns))
+	for j, column := range columns {
+		fits[j], model.Delay = column.Fit, append(model.Delay, column.Delay)
 	}
+	factors := make([]dense.Mat, len(columns))
+	for j, column := range columns {
+		factors[j] = column.Propagate(func(moved *rational.Fit) []float64 {
+			return rational.Beside(slices.Replace(slices.Clone(fits), j, j+1, moved), first).Entries()
+		})
+	}
+	model.A, model.B, model.C, model.D = rational.Beside(fits, first).Matrices()
+	model.Covariance, model.CovarianceFactor = ss.Stored(dense.Stack(factors...))
 	return model
 }

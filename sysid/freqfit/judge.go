@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/rational"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 const (
@@ -56,8 +56,8 @@ func misfit(fit *rational.Fit, series int) (size, omega float64) {
 }
 
 // judge adds the reasons to doubt the model of one input.
-func (s search) judge(ctx context.Context, estimate spread.Of[*rational.Fit], channels []Channel, found *sysidkit.Warnings) {
-	fit, poor := estimate.Value, false
+func (s search) judge(ctx context.Context, estimate rational.Estimate, channels []Channel, found *sysidkit.Warnings) {
+	fit, poor := estimate.Fit, false
 	for i, channel := range channels {
 		size, omega := misfit(fit, i)
 		total, _ := relativeErrors(fit, i)
@@ -106,19 +106,20 @@ func (s search) unstableFitsBetter(ctx context.Context, stable *rational.Fit) bo
 		slices.ContainsFunc(best.Poles(), func(p complex128) bool { return real(p) > 0 && cmplx.Abs(p) < high })
 }
 
-func judgePoles(estimate spread.Of[*rational.Fit], found *sysidkit.Warnings) {
-	low, high := estimate.Value.Band()
+func judgePoles(estimate rational.Estimate, found *sysidkit.Warnings) {
+	low, high := estimate.Band()
 	slowest := math.Inf(1)
-	for _, pole := range estimate.Value.Poles() {
+	for _, pole := range estimate.Poles() {
 		speed := cmplx.Abs(pole)
 		if slowest = min(slowest, speed); speed < low || speed > high || math.Abs(real(pole)) > 0.1*speed {
 			continue
 		}
-		decay := estimate.Errors(func(f *rational.Fit) []float64 {
+		decay := ss.StandardErrors(estimate.Propagate(func(f *rational.Fit) []float64 {
 			moved, _ := f.Residues(pole)
 			return []float64{real(moved)}
-		})[0]
-		if decay > math.Abs(real(pole))/2 {
+		}))[0]
+		determined := decay <= math.Abs(real(pole))/2
+		if !determined {
 			found.Doubt("response_narrow_peak", "the damping of the resonance at %s, and so the height of its peak, is not determined: "+
 				"measure more finely around it", hertz(speed))
 		}

@@ -5,14 +5,15 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 const (
@@ -55,7 +56,7 @@ func (p *problem) slopes(at *point) (residuals []float64, slopes dense.Mat) {
 
 // information is what the data says about the free parameters.
 type information struct {
-	// factor is the F for which FᵀF is their covariance, in the directions that the data sees.
+	// factor is their covariance factor, in the directions that the data sees.
 	factor dense.Mat
 	// idle marks those without any effect, and confounded those of which a combination has none.
 	idle, confounded []bool
@@ -181,18 +182,23 @@ func (p *problem) describeVague(result *Result, k int) string {
 }
 
 func (p *problem) finalModel(at *point, info information) *lti.Model {
-	const step = 1e-4
-	estimate := spread.Of[*lti.Model]{Value: p.model(at.values), Step: step}
-	for row := range info.factor.Rows {
-		values := slices.Clone(at.values)
-		for i, k := range p.free {
-			values[k] += step * info.factor.At(row, i)
+	var oneCall sync.Mutex // The structure is promised that its calls never overlap.
+	model := p.model(at.values)
+	model.Covariance, model.CovarianceFactor = ss.Stored(ss.Propagate(info.factor, ss.ShareOfError, func(change []float64) []float64 {
+		oneCall.Lock()
+		defer oneCall.Unlock()
+		// The sign of a row is arbitrary, so at the edge of the structure the other side serves.
+		for _, side := range []float64{1, -1} {
+			values := slices.Clone(at.values)
+			for i, k := range p.free {
+				values[k] += side * change[i]
+			}
+			if m := p.model(values); m != nil {
+				return ss.Of(m.A, m.B, m.C, m.D, 0).Entries()
+			}
 		}
-		if moved := p.model(values); moved != nil {
-			estimate.Moved = append(estimate.Moved, moved)
-		}
-	}
-	model := spread.Model(estimate)
+		return nil
+	}))
 	p.Label(model)
 	if !p.opts.NoOffset {
 		model.U0, model.Y0 = p.offsets(at)

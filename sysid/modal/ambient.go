@@ -7,14 +7,13 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 const (
@@ -49,8 +48,8 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	}
 	order := cmp.Or(s.opts.Order, min(significant(subspace.Values, record.Windows(2*horizon)), most, MaxOrder/2))
 	plant := subspace.Plant(order)
-	all := spread.Of[[]term]{Value: termsOf(plant), Step: math.Sqrt(jackknifeBlocks / (jackknifeBlocks - 1.0))}
-	if all.Value == nil {
+	terms := termsOf(plant)
+	if terms == nil {
 		return nil, fault.Input("the outputs cannot be decomposed into modes")
 	}
 	form := &modalFit{samples: s.Samples(), ladder: make([][]complex128, min(order+extraOrders, most)+1)}
@@ -59,25 +58,44 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 			form.ladder[n] = append(form.ladder[n], t.pole)
 		}
 	}
+	normalised := s.normaliser(terms)
+	var replicates [][]term
 	for block := 0; block < jackknifeBlocks && ctx.Err() == nil; block++ {
 		s.progress("finding the standard errors", block, jackknifeBlocks)
-		if rest := without(record, block); rest.Windows(2*horizon) > 0 {
-			all.Moved = append(all.Moved, matched(all.Value, termsOf(decompose(rest, order).Plant(order))))
+		rest := without(record, block)
+		if rest.Windows(2*horizon) == 0 {
+			continue
 		}
+		others := termsOf(decompose(rest, order).Plant(order))
+		if others == nil {
+			return nil, fault.Input("the standard errors cannot be found, as a part of the outputs cannot be decomposed into modes")
+		}
+		replicates = append(replicates, normalised(matched(terms, others)))
 	}
+	form.terms = normalised(terms)
+	form.propagate = func(figures func([]term) []float64) dense.Mat { return jackknife(form.terms, replicates, figures) }
 	s.result.Order = order
 	noise := innovations(plant, record)
-	for _, t := range all.Value {
+	for _, t := range terms {
 		form.shares = append(form.shares, t.share(noise))
 	}
-	form.terms = s.normalised(all)
-	form.model = spread.Model(spread.Map(form.terms, func(terms []term) *lti.Model { return s.realise(all.Value, terms) }))
+	form.model = s.freeModel(form)
 	form.model.Y0 = slices.Clone(s.Mean)
 	if noise != nil {
 		form.model.NoiseCovariance = dense.From(noise).Rescaled(s.Scale, s.Scale).Sym()
 	}
 	s.judgeAmbient(form, horizon)
 	return form, nil
+}
+
+// jackknife returns the covariance factor of some figures, from their scatter over the replicates.
+func jackknife(terms []term, replicates [][]term, figures func([]term) []float64) dense.Mat {
+	centre := figures(terms)
+	factor := dense.New(len(replicates), len(centre))
+	for k, replicate := range replicates {
+		floats.SubTo(factor.Row(k), figures(replicate), centre)
+	}
+	return factor.Times(math.Sqrt((jackknifeBlocks - 1.0) / jackknifeBlocks))
 }
 
 // innovations returns the covariance of a plant's prediction errors, or nil.
@@ -155,9 +173,6 @@ func termsOf(p *estimate.Plant) (terms []term) {
 
 // matched returns, for each of the terms, the nearest of the others.
 func matched(terms, others []term) (nearest []term) {
-	if others == nil {
-		return terms
-	}
 	for _, t := range terms {
 		nearest = append(nearest, slices.MinFunc(others, func(a, b term) int {
 			return cmp.Compare(cmplx.Abs(a.pole-t.pole), cmplx.Abs(b.pole-t.pole))
@@ -192,7 +207,7 @@ func (s *study) judgeAmbient(form *modalFit, horizon int) {
 	if share := float64(missing) / float64(s.Samples()*len(s.Scale)); share > mostInterpolated {
 		s.found.Doubt("modes_gaps", "%.0f%% of the samples are missing and were interpolated, which distorts the faster modes", 100*share)
 	}
-	for k, t := range form.terms.Value {
+	for k, t := range form.terms {
 		// Within less than half a period, slow modes cannot be told apart.
 		if turn := cmplx.Abs(cmplx.Log(t.pole)); form.shares[k] > 0.1 && imag(t.pole) != 0 && turn*float64(horizon) < math.Pi/2 {
 			s.found.Doubt("modes_oversampled", "a period at %.3g Hz takes %.0f samples, too many for modes this slow to be told apart: "+

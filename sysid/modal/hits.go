@@ -26,9 +26,9 @@ const (
 	mostDecays, mostDriven = 24, 8
 )
 
-// surprises says how badly the samples of an experiment follow from their
+// predictionErrors says how badly the samples of an experiment follow from their
 // neighbours, which a free response does exactly and a hit does not.
-type surprises struct {
+type predictionErrors struct {
 	lags int
 	// forward and backward are the errors of prediction from the past and from the
 	// future, in standard deviations, for the output on which they are largest.
@@ -37,9 +37,9 @@ type surprises struct {
 	noise []float64
 }
 
-// newSurprises takes the outputs with their gaps filled, and as they were logged.
-func newSurprises(y, logged dense.Mat) surprises {
-	s := surprises{lags: max(min(mostLags, y.Rows/12), 1)}
+// newPredictionErrors takes the outputs with their gaps filled, and as they were logged.
+func newPredictionErrors(y, logged dense.Mat) predictionErrors {
+	s := predictionErrors{lags: max(min(mostLags, y.Rows/12), 1)}
 	// The hits spoil the first predictor, so the second is fitted between them.
 	pieces := [][2]int{{0, y.Rows}}
 	columns := y.Transposed()
@@ -58,7 +58,7 @@ func newSurprises(y, logged dense.Mat) surprises {
 }
 
 // add predicts one output's steps, which have no level. Predictions replace its missing samples.
-func (s *surprises) add(y, logged []float64, pieces [][2]int) {
+func (s *predictionErrors) add(y, logged []float64, pieces [][2]int) {
 	n, lags := len(y), s.lags
 	steps := make([]float64, n)
 	floats.SubTo(steps[1:], y[1:], y[:n-1])
@@ -109,7 +109,7 @@ func leastStep(steps []float64) float64 {
 }
 
 // between cuts the experiment at the start of each hit.
-func (s surprises) between() (pieces [][2]int) {
+func (s predictionErrors) between() (pieces [][2]int) {
 	const rise = 6 // A soft hit takes a few samples to stand out.
 	first := 0
 	for t := 2*s.lags + rise; t < len(s.forward); t++ {
@@ -128,7 +128,7 @@ func (s surprises) between() (pieces [][2]int) {
 // decay is the clearest output of a stretch, less the level at which it ends, in units of its noise.
 type decay []float64
 
-func (s surprises) decay(y dense.Mat, r stretch) (clearest decay) {
+func (s predictionErrors) decay(y dense.Mat, r stretch) (clearest decay) {
 	for j := range y.Cols {
 		d := y.View(r.first, j, r.length(), 1).Col(0)
 		floats.AddConst(-stat.Mean(d[len(d)-len(d)/10-1:], nil), d)
@@ -149,7 +149,7 @@ func (d decay) diesAway() bool {
 }
 
 // start returns the first sample of a stretch at which nothing drives the plant any more.
-func (s surprises) start(d decay, r stretch) int {
+func (s predictionErrors) start(d decay, r stretch) int {
 	const sigmas = 6
 	peak := 0
 	for t, v := range d {

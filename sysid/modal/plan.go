@@ -45,7 +45,7 @@ func (s *study) plan(ctx context.Context) plan {
 			driven, strength[whole] = append(driven, whole), math.Pow(y.Norm(), 2)
 			continue
 		}
-		seen, pushes := newSurprises(y, s.Signals[e].View(0, s.inputs, y.Rows, y.Cols)), s.pushes(e)
+		seen, pushes := newPredictionErrors(y, s.Signals[e].View(0, s.inputs, y.Rows, y.Cols)), s.pushes(e)
 		for k, piece := range seen.between() {
 			r := stretch{experiment: e, first: piece[0], end: piece[1]}
 			// A jump that no input explains, as where two records were joined, needs a new initial state.

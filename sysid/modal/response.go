@@ -11,9 +11,9 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/rational"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 const (
@@ -57,25 +57,30 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 		return nil, fault.Input("the response cannot be fitted")
 	}
 	s.score(all, fit)
-	estimate := fit.Spread()
+	estimate, err := fit.Estimate()
+	if err != nil {
+		return nil, err
+	}
 	form := s.modalForm(all, estimate, sweep)
-	if len(p.driven) == 0 {
-		form.model = spread.Model(spread.Map(form.terms, func(terms []term) *lti.Model { return s.realise(form.terms.Value, terms) }))
-	} else {
-		if !all.forced {
-			for i, r := range p.driven {
-				p.driven[i] = s.fromRest(r)
-			}
-			all = s.shortenDelays(ctx, s.spectra(p.driven, true), fit)
-			fit = all.thinned(finalPoints).At(fit.Poles(), 0)
-			estimate = fit.Spread()
+	if len(p.driven) > 0 && !all.forced {
+		for i, r := range p.driven {
+			p.driven[i] = s.fromRest(r)
 		}
-		form.model = spread.Model(spread.Map(estimate, s.forcedModel))
-		for _, delay := range s.delays {
-			form.model.Delay = append(form.model.Delay, float64(delay))
+		all = s.shortenDelays(ctx, s.spectra(p.driven, true), fit)
+		estimate, err = all.thinned(finalPoints).At(fit.Poles(), 0).Estimate()
+		if err != nil {
+			return nil, err
 		}
 	}
-	s.settle(form.model, all, fit)
+	if all.forced {
+		form.model, err = s.forcedModel(estimate)
+	} else {
+		form.model = s.freeModel(form)
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.settle(form.model, all, estimate.Fit)
 	return form, nil
 }
 
@@ -190,8 +195,8 @@ func (s *study) residueMatrix(fit *rational.Fit, near complex128) (pole complex1
 }
 
 // modalForm reads the modes off a fit.
-func (s *study) modalForm(all spectra, estimate spread.Of[*rational.Fit], sweep rational.Sweep) *modalFit {
-	fit := estimate.Value
+func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rational.Sweep) *modalFit {
+	fit := estimate.Fit
 	form := &modalFit{samples: slices.MaxFunc(all.stretches, byLength).length()}
 	poles := fit.Poles()
 	mixes := make([][]complex128, len(poles))
@@ -200,7 +205,7 @@ func (s *study) modalForm(all spectra, estimate spread.Of[*rational.Fit], sweep 
 		mixes[k], share = s.mix(all, fit, pole)
 		form.shares = append(form.shares, share)
 	}
-	form.terms = s.normalised(spread.Map(estimate, func(f *rational.Fit) (terms []term) {
+	termsOf := func(f *rational.Fit) (terms []term) {
 		for k, near := range poles {
 			pole, rows := s.residueMatrix(f, near)
 			t := term{pole: discrete(pole)}
@@ -210,7 +215,12 @@ func (s *study) modalForm(all spectra, estimate spread.Of[*rational.Fit], sweep 
 			terms = append(terms, t)
 		}
 		return terms
-	}))
+	}
+	normalised := s.normaliser(termsOf(fit))
+	form.terms = normalised(termsOf(fit))
+	form.propagate = func(figures func([]term) []float64) dense.Mat {
+		return estimate.Propagate(func(moved *rational.Fit) []float64 { return figures(normalised(termsOf(moved))) })
+	}
 	form.ladder = make([][]complex128, len(sweep))
 	for n, f := range sweep {
 		for _, pole := range f.Poles() {
@@ -278,20 +288,33 @@ func norm(a []complex128) (sum float64) {
 }
 
 // forcedModel returns the discrete model from the inputs to the outputs, in the data's units.
-func (s *study) forcedModel(fit *rational.Fit) *lti.Model {
-	inputs := make([]int, s.inputs)
-	for j := range inputs {
-		inputs[j] = j
+func (s *study) forcedModel(estimate rational.Estimate) (*lti.Model, error) {
+	model, inputs := &lti.Model{Dt: s.Dt}, make([]int, s.inputs)
+	for j, delay := range s.delays {
+		inputs[j], model.Delay = j, append(model.Delay, float64(delay))
 	}
-	// With a sample time of 2, Tustin's map is the one of the spectra.
-	model, err := rational.Beside(slices.Repeat([]*rational.Fit{fit}, s.inputs), inputs).Convert(2, lti.ConvertOptions{Method: lti.Tustin})
+	sampled := func(fit *rational.Fit) (ss.System, error) {
+		a, b, c, d := rational.Beside(slices.Repeat([]*rational.Fit{fit}, s.inputs), inputs).Matrices()
+		// With a sample time of 2, Tustin's map is the one of the spectra.
+		m, err := (&lti.Model{A: a, B: b, C: c, D: d}).Convert(2, lti.ConvertOptions{Method: lti.Tustin})
+		if err != nil {
+			return ss.System{}, fault.Input("the modes cannot be represented: %w", err)
+		}
+		return ss.Of(m.A, m.B, m.C, m.D, s.Dt).Rescaled(s.Scale[s.inputs:], dense.Reciprocals(s.Scale[:s.inputs])), nil
+	}
+	system, err := sampled(estimate.Fit)
 	if err != nil {
-		return &lti.Model{}
+		return nil, err
 	}
-	in, out := dense.Reciprocals(s.Scale[:s.inputs]), s.Scale[s.inputs:]
-	model.B, model.C = dense.Of(model.B).Rescaled(nil, in).Dense(), dense.Of(model.C).Rescaled(out, nil).Dense()
-	model.D, model.Dt = dense.Of(model.D).Rescaled(out, in).Dense(), s.Dt
-	return model
+	model.A, model.B, model.C, model.D = system.Matrices()
+	model.Covariance, model.CovarianceFactor = ss.Stored(estimate.Propagate(func(moved *rational.Fit) []float64 {
+		system, err := sampled(moved)
+		if err != nil {
+			return nil
+		}
+		return system.Entries()
+	}))
+	return model, nil
 }
 
 // settle sets the operating point, from the means of the longest stretch less its transient.

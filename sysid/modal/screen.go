@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/sysidkit/sysid/internal/spread"
+	"example.com/sysidkit/internal/ss"
 )
 
 const (
@@ -29,24 +29,31 @@ const (
 // continuous returns the s of a pole z, in units of the sample rate.
 func continuous(z complex128) complex128 { return cmplx.Log(z) }
 
-func (s *study) describe(estimate spread.Of[[]term], k int) Mode {
-	figures := func(terms []term) []float64 {
-		pole := continuous(terms[k].pole) / complex(s.Dt, 0)
-		all := []float64{cmplx.Abs(pole) / (2 * math.Pi), -real(pole) / cmplx.Abs(pole), -real(pole)}
-		for _, v := range terms[k].shape {
-			all = append(all, real(v), imag(v))
+// describe returns each term as a mode.
+func (s *study) describe(form *modalFit) (modes []Mode) {
+	figures := func(terms []term) (all []float64) {
+		for _, t := range terms {
+			pole := continuous(t.pole) / complex(s.Dt, 0)
+			all = append(all, cmplx.Abs(pole)/(2*math.Pi), -real(pole)/cmplx.Abs(pole), -real(pole))
+			for _, v := range t.shape {
+				all = append(all, real(v), imag(v))
+			}
 		}
 		return all
 	}
-	values, errors := figures(estimate.Value), estimate.Errors(figures)
-	mode := Mode{
-		Frequency: values[0], FrequencyError: errors[0], Damping: values[1], DampingError: errors[1],
-		TimeConstant: 1 / values[2], TimeConstantError: errors[2] / (values[2] * values[2]), Shape: estimate.Value[k].shape,
+	allValues, allErrors, each := figures(form.terms), ss.StandardErrors(form.propagate(figures)), 3+2*len(s.Outputs)
+	for k, t := range form.terms {
+		values, errors := allValues[k*each:], allErrors[k*each:][:each]
+		mode := Mode{
+			Frequency: values[0], FrequencyError: errors[0], Damping: values[1], DampingError: errors[1],
+			TimeConstant: 1 / values[2], TimeConstantError: errors[2] / (values[2] * values[2]), Shape: t.shape, Share: min(form.shares[k], 1),
+		}
+		for pair := range slices.Chunk(errors[3:], 2) {
+			mode.ShapeError = append(mode.ShapeError, math.Hypot(pair[0], pair[1]))
+		}
+		modes = append(modes, mode)
 	}
-	for pair := range slices.Chunk(errors[3:], 2) {
-		mode.ShapeError = append(mode.ShapeError, math.Hypot(pair[0], pair[1]))
-	}
-	return mode
+	return modes
 }
 
 // decayError is the relative standard error of the decay rate.
@@ -84,17 +91,16 @@ func (s *study) recurs(form *modalFit, z complex128, mode Mode) bool {
 
 // screen lists the terms that are modes of the plant, and says what speaks against them.
 func (s *study) screen(form *modalFit) {
-	modes, duration := make([]Mode, len(form.shares)), float64(form.samples)*s.Dt
+	modes, duration := s.describe(form), float64(form.samples)*s.Dt
 	for k := range modes {
-		modes[k] = s.describe(form.terms, k)
-		if modes[k].Share = min(form.shares[k], 1); s.result.Kind == Ambient {
+		if s.result.Kind == Ambient {
 			modes[k].boundErrors(duration)
 		}
 	}
 	ringing := slices.ContainsFunc(modes, func(m Mode) bool { return m.Damping < heavyDamping && m.Share > majorShare })
 	var steady, vague []float64
 	for k, mode := range modes {
-		z := form.terms.Value[k].pole
+		z := form.terms[k].pole
 		background := mode.Damping > heavyDamping && ringing && (mode.Share < leastBackgroundShare || s.result.Kind == Ambient)
 		// What is gone within a sample, or alternates with each, is an artefact of sampling.
 		artefact := !(mode.TimeConstant > s.Dt/2 || mode.TimeConstant < 0) || imag(continuous(z)) > 0.98*math.Pi

@@ -4,8 +4,8 @@ import (
 	"math/cmplx"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 // term is a real pole in z, or the upper of a pair, with its shape.
@@ -18,7 +18,9 @@ type term struct {
 
 // modalFit is a model as a sum of terms, some of which may be spurious.
 type modalFit struct {
-	terms spread.Of[[]term]
+	terms []term
+	// propagate returns the covariance factor of any figures of the terms.
+	propagate func(figures func([]term) []float64) dense.Mat
 	// shares has each term's part of the outputs' variance.
 	shares []float64
 	// ladder has the poles of the models of each order.
@@ -28,19 +30,19 @@ type modalFit struct {
 	model   *lti.Model
 }
 
-// normalised takes the terms from the scaled outputs to the data's units, with
-// shapes that are 1 at the output which moves most in the estimate.
-func (s *study) normalised(estimate spread.Of[[]term]) spread.Of[[]term] {
+// normaliser returns the function that takes terms from the scaled outputs to the data's
+// units, with shapes that are 1 at the output which moves most in the estimate.
+func (s *study) normaliser(estimate []term) func([]term) []term {
 	scale := s.Scale[s.inputs:]
-	references := make([]int, len(estimate.Value))
-	for k, t := range estimate.Value {
+	references := make([]int, len(estimate))
+	for k, t := range estimate {
 		for j, v := range t.shape {
 			if best := references[k]; cmplx.Abs(v)*scale[j] > cmplx.Abs(t.shape[best])*scale[best] {
 				references[k] = j
 			}
 		}
 	}
-	return spread.Map(estimate, func(terms []term) (scaled []term) {
+	return func(terms []term) (scaled []term) {
 		for k, t := range terms {
 			unit := t.shape[references[k]] * complex(scale[references[k]], 0)
 			if unit == 0 {
@@ -57,13 +59,28 @@ func (s *study) normalised(estimate spread.Of[[]term]) spread.Of[[]term] {
 			scaled = append(scaled, next)
 		}
 		return scaled
-	})
+	}
 }
 
-// realise returns the model without inputs in real modal form. A term is a pair where it is one in the layout.
-func (s *study) realise(layout, terms []term) *lti.Model {
+// freeModel returns the model of the terms, which has no inputs.
+func (s *study) freeModel(form *modalFit) *lti.Model {
+	system, gain := s.realise(form.terms, form.terms)
+	model := &lti.Model{A: system.A.Dense(), C: system.C.Dense(), Dt: s.Dt}
+	if gain.MaxAbs() > 0 {
+		model.K = gain.Dense()
+	}
+	model.Covariance, model.CovarianceFactor = ss.Stored(form.propagate(func(moved []term) []float64 {
+		system, _ := s.realise(form.terms, moved)
+		return system.Entries()
+	}))
+	return model
+}
+
+// realise returns the real modal form, and its predictor's gain. A term is a pair where it is one in the layout.
+func (s *study) realise(layout, terms []term) (ss.System, dense.Mat) {
 	n, outputs := s.result.Order, len(s.Outputs)
-	a, c, k := dense.New(n, n), dense.New(outputs, n), dense.New(n, outputs)
+	system, k := ss.Zero(n, 0, outputs, s.Dt), dense.New(n, outputs)
+	a, c := system.A, system.C
 	row := 0
 	for i, t := range terms {
 		a.Set(row, row, real(t.pole))
@@ -88,9 +105,5 @@ func (s *study) realise(layout, terms []term) *lti.Model {
 		}
 		row++
 	}
-	model := &lti.Model{A: a.Dense(), C: c.Dense(), Dt: s.Dt}
-	if k.MaxAbs() > 0 {
-		model.K = k.Dense()
-	}
-	return model
+	return system, k
 }

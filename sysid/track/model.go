@@ -10,8 +10,8 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lsq"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/spread"
 )
 
 // Model returns the latest estimate as a continuous model with its covariance,
@@ -21,8 +21,6 @@ func (e *Estimator) Model() *lti.Model {
 	if slices.ContainsFunc(e.estimates, func(estimate Estimate) bool { return math.IsNaN(estimate.Gain) }) {
 		return nil
 	}
-	const step = 1e-4
-	x := e.known.x
 	var free []int
 	second := make([]bool, len(e.estimates))
 	for j := range second {
@@ -36,59 +34,54 @@ func (e *Estimator) Model() *lti.Model {
 	}
 	normal := e.known.normal.Transposed()
 	normal.MirrorLower()
-	estimate := spread.Of[[]float64]{Value: x, Step: step}
-	directions, _ := lsq.Deviations(normal.Pick(free, free), e.known.variance())
-	for i := range directions.Rows {
-		moved := slices.Clone(x)
-		for at, k := range free {
-			moved[k] += step * directions.At(i, at)
-		}
-		estimate.Moved = append(estimate.Moved, moved)
+	model := &lti.Model{Y0: []float64{stat.Mean(e.window.output[e.window.first:], nil)}, Doubts: e.doubts()}
+	model.A, model.B, model.C, model.D = e.realise(e.known.x, second).Matrices()
+	for j, u := range e.window.inputs {
+		model.Delay = append(model.Delay, max(deadTime(e.known.path(j)), 0)*e.rowTime())
+		model.U0 = append(model.U0, stat.Mean(u[e.window.first:], nil))
 	}
-	model := spread.Model(spread.Map(estimate, func(x []float64) *lti.Model { return e.realise(x, second) }))
-	model.Doubts = e.doubts()
+	// A model without a covariance says that its errors are unknown.
+	if factor, err := lsq.CovarianceFactor(normal.Pick(free, free), e.known.variance()); err == nil {
+		model.Covariance, model.CovarianceFactor = ss.Stored(ss.Propagate(factor, ss.ShareOfError, func(change []float64) []float64 {
+			moved := slices.Clone(e.known.x)
+			for at, k := range free {
+				moved[k] += change[at]
+			}
+			return e.realise(moved, second).Entries()
+		}))
+	}
 	return model
 }
 
-func (e *Estimator) realise(x []float64, second []bool) *lti.Model {
-	unit, states := float64(e.stride)*e.opts.Dt, len(second)
+func (e *Estimator) realise(x []float64, second []bool) ss.System {
+	unit, states := e.rowTime(), len(second)
 	for _, has := range second {
 		if has {
 			states++
 		}
 	}
-	a, b, c := dense.New(states, states), dense.New(states, len(second)), dense.New(1, states)
-	d := dense.New(1, len(second))
-	model, w, row := &lti.Model{}, &e.window, 0
-	mean := func(values []float64) (sum float64) {
-		for _, v := range values[w.first:] {
-			sum += v / float64(len(values)-w.first)
-		}
-		return sum
-	}
+	s, row := ss.Zero(states, len(second), 1, 0), 0
 	for j := range second {
 		path := x[perPath*j:]
 		total := math.Exp(path[timeAt]) * unit
-		c.Set(0, row, path[gainAt])
+		s.C.Set(0, row, path[gainAt])
 		if second[j] {
 			// The states are the output and T times its slope.
 			fast := 1 / (path[shapeAt] * total)
-			a.Set(row, row+1, 1/total)
-			copy(a.Row(row + 1)[row:], []float64{-fast, -fast})
-			b.Set(row+1, j, fast)
-			c.Set(0, row+1, path[leadAt])
+			s.A.Set(row, row+1, 1/total)
+			copy(s.A.Row(row + 1)[row:], []float64{-fast, -fast})
+			s.B.Set(row+1, j, fast)
+			s.C.Set(0, row+1, path[leadAt])
 			row++
 		} else {
-			a.Set(row, row, -1/(slowest(path)*unit))
-			b.Set(row, j, 1/(slowest(path)*unit))
-			c.Set(0, row, path[gainAt]-path[leadAt])
-			d.Set(0, j, path[leadAt])
+			s.A.Set(row, row, -1/(slowest(path)*unit))
+			s.B.Set(row, j, 1/(slowest(path)*unit))
+			s.C.Set(0, row, path[gainAt]-path[leadAt])
+			s.D.Set(0, j, path[leadAt])
 		}
-		model.Delay, model.U0 = append(model.Delay, max(deadTime(path), 0)*unit), append(model.U0, mean(w.inputs[j]))
 		row++
 	}
-	model.A, model.B, model.C, model.D, model.Y0 = a.Dense(), b.Dense(), c.Dense(), d.Dense(), []float64{mean(w.output)}
-	return model
+	return s
 }
 
 func (e *Estimator) doubts() (doubts sysidkit.Warnings) {

@@ -228,6 +228,9 @@ func (e *Estimator) examine(row int) (change Change, changed bool) {
 	return change, changed
 }
 
+// rowTime is the duration of a row in seconds.
+func (e *Estimator) rowTime() float64 { return float64(e.stride) * e.opts.Dt }
+
 func (e *Estimator) now() float64 { return float64(e.samples-1) * e.opts.Dt }
 
 // worthTrying spaces out the tries at a row that has failed before, as a change too small to report does for a whole window.
@@ -304,7 +307,7 @@ func (e *Estimator) resting() bool {
 // publish takes over the figures of the paths that a fit determines.
 func (e *Estimator) publish(at *fit) {
 	const mostError = 0.3
-	unit, gradient := float64(e.stride)*e.opts.Dt, e.fitter.step
+	unit, gradient := e.rowTime(), e.fitter.step
 	for j := range e.estimates {
 		path, first := at.path(j), perPath*j
 		if at.signalOf(j) < leastSignal/4*at.variance() || path[gainAt] == 0 {

@@ -95,7 +95,7 @@ func Onsets(r dataset.Record, earliest, latest int) []int {
 	return onsets
 }
 
-// Feedback returns the largest share of an input's surprise, given the inputs'
+// Feedback returns the largest share of an input's innovation, given the inputs'
 // own past, that the past outputs explain, or 0 if that could be chance. In open
 // loop they know nothing of the coming input that its own past does not. It also
 // returns the largest share of the rest that the present outputs explain, which

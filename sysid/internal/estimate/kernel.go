@@ -92,9 +92,9 @@ func (taps Taps) Plant(gains dense.Mat, direct bool) *Plant {
 type Regularised struct {
 	// Gains has those of the signals, a row for each output.
 	Gains dense.Mat
-	// Surprise is, for each output, −2 log of the marginal likelihood, less
+	// Deviance is, for each output, −2 log of the marginal likelihood, less
 	// that of no response at all.
-	Surprise []float64
+	Deviance []float64
 	// spreads has the prior's standard deviations, a row for each output.
 	spreads dense.Mat
 }
@@ -148,26 +148,27 @@ func (taps Taps) prior(lifetime, size float64) []float64 {
 func (taps Taps) Regularise(gram dense.Mat, samples float64) Regularised {
 	size := taps.inputs * len(taps.ends)
 	p := gram.Rows - size
-	out := Regularised{Gains: dense.New(p, size), Surprise: make([]float64, p), spreads: dense.New(p, size)}
+	out := Regularised{Gains: dense.New(p, size), Deviance: make([]float64, p), spreads: dense.New(p, size)}
 	// A point of the grid is a lifetime and a size, in steps of these factors.
 	const lifetimeStep, sizeStep, smallest, largest = 1.4, 2.5, -20, 24
-	surprises := map[[2]int][]float64{}
+	deviances := map[[2]int][]float64{}
 	try := func(at [2]int) []float64 {
-		if known, ok := surprises[at]; ok {
+		if known, ok := deviances[at]; ok {
 			return known
 		}
 		spread := taps.prior(math.Pow(lifetimeStep, float64(at[0])), math.Pow(sizeStep, float64(at[1])))
 		gains, complexity := ridgeRegression(gram, spread)
-		surprises[at] = slices.Repeat([]float64{complexity}, p)
+		deviances[at] = slices.Repeat([]float64{complexity}, p)
 		for i := range gains.Cols {
 			left := 1 - dense.Dot(gains.Col(i), gram.Row(size + i)[:size])/gram.At(size+i, size+i)
-			if surprises[at][i] += samples * math.Log(max(left, 1e-12)); surprises[at][i] < out.Surprise[i] {
-				out.Surprise[i] = surprises[at][i]
+			deviances[at][i] += samples * math.Log(max(left, 1e-12))
+			if deviances[at][i] < out.Deviance[i] {
+				out.Deviance[i] = deviances[at][i]
 				copy(out.Gains.Row(i), gains.Col(i))
 				copy(out.spreads.Row(i), spread)
 			}
 		}
-		return surprises[at]
+		return deviances[at]
 	}
 	longest := int(math.Log(taps.ends[len(taps.ends)-1]) / math.Log(lifetimeStep))
 	at := [2]int{longest / 2, 2}

@@ -68,7 +68,10 @@ func TestStandardErrorsHoldUnderAWanderingLoad(t *testing.T) {
 			s.Skipped[k] = k < 9 || random.IntN(20) == 0
 		}
 		fit := Regression{Series: s, Terms: []Term{wave}}.Fit(t.Context(), Wandering(Offset, 20))
-		factor := fit.Deviations()
+		factor, err := fit.CovarianceFactor()
+		if err != nil {
+			t.Fatal(err)
+		}
 		covariance := dense.MulTN(factor, factor)
 		scores = append(scores, fit.Terms[0].Shape[0]/math.Sqrt(covariance.At(0, 0)), (fit.Gains[0][0]-4)/math.Sqrt(covariance.At(1, 1)))
 	}

@@ -191,9 +191,8 @@ func (r Regression) descend(ctx context.Context, model Model, iterations int) *F
 	return w.fit(start)
 }
 
-// Deviations returns an F for which FᵀF is the covariance of the shapes of all
-// terms followed by their gains, or an empty matrix.
-func (f *Fit) Deviations() dense.Mat {
+// CovarianceFactor returns that of the shapes of all terms, followed by their gains.
+func (f *Fit) CovarianceFactor() (dense.Mat, error) {
 	w := newWork(f.Regression, f.Model)
 	defer w.release()
 	x := f.point()
@@ -207,8 +206,7 @@ func (f *Fit) Deviations() dense.Mat {
 	sweep(gram, nuisance)
 	scored := float64(f.Scored())
 	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters), 1)
-	factor, _ := lsq.Deviations(gram.View(nuisance, nuisance, shapes+gains, shapes+gains).Clone(), variance)
-	return factor
+	return lsq.CovarianceFactor(gram.View(nuisance, nuisance, shapes+gains, shapes+gains).Clone(), variance)
 }
 
 func (f *Fit) point() []float64 {

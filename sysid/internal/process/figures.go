@@ -3,6 +3,8 @@ package process
 import (
 	"math"
 	"slices"
+
+	"example.com/sysidkit/internal/ss"
 )
 
 // Figures are the numbers of a path as an engineer states them.
@@ -53,16 +55,9 @@ func (p Path) numbers(pair bool) []float64 {
 func (m *Model) Figures(output, input int) (values, errors Figures) {
 	path := m.Paths[output][input]
 	pair := path.underdamped()
-	numbers := path.numbers(pair)
-	spread := make([]float64, len(numbers))
-	for row := range m.errors.Rows {
-		scale := m.nudge(row)
-		for k, moved := range m.Paths.plus(scale, m.errors.Row(row))[output][input].numbers(pair) {
-			spread[k] = math.Hypot(spread[k], (moved-numbers[k])/scale)
-		}
-	}
+	factor := ss.Propagate(m.factor, ss.UnitSize, func(change []float64) []float64 { return m.Paths.plus(change)[output][input].numbers(pair) })
 	figures := func(n []float64) Figures {
 		return Figures{Gain: n[0], Zero: n[1], DeadTime: n[2], Damping: n[3], Lags: slices.Clone(n[4:])}
 	}
-	return figures(numbers), figures(spread)
+	return figures(path.numbers(pair)), figures(ss.StandardErrors(factor))
 }

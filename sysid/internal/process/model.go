@@ -11,9 +11,8 @@ import (
 type Model struct {
 	// Paths has a row for each output, with a path for each input.
 	Paths paths
-	// errors has a row for each independent error of one standard deviation, and a
-	// column for each number of Paths: output by output, the shapes and then the gains.
-	errors dense.Mat
+	// factor is the covariance factor of the numbers of Paths: output by output, the shapes and then the gains.
+	factor dense.Mat
 	// sampled is Paths with the dead times that are within doubt of a whole sample
 	// put on it, and whole is each path's dead time rounded up.
 	sampled paths
@@ -27,28 +26,31 @@ type paths [][]Path
 const wholeWithinErrors, wholeWithinSample = 2.5, 0.25
 
 // Join returns the model of the fits, one for each output.
-func Join(fits []*Fit) *Model {
+func Join(fits []*Fit) (*Model, error) {
 	m, size := &Model{}, 0
-	factors := make([]dense.Mat, len(fits))
-	for i, fit := range fits {
-		factors[i] = fit.Deviations()
+	for _, fit := range fits {
 		size += fit.numbers()
 		m.Paths = append(m.Paths, fit.Paths)
 	}
-	m.errors, m.sampled, size = dense.New(size, size), m.Paths, 0
+	m.factor, m.sampled = dense.New(size, size), m.Paths
+	first := 0
 	for i, fit := range fits {
-		m.errors.View(size, size, factors[i].Rows, factors[i].Cols).CopyFrom(factors[i])
+		factor, err := fit.CovarianceFactor()
+		if err != nil {
+			return nil, err
+		}
+		m.factor.View(first, first, factor.Rows, factor.Cols).CopyFrom(factor)
 		m.whole = append(m.whole, make([]int, len(fit.Paths)))
-		column := size
+		column := first
 		for j, path := range fit.Paths {
 			if path.Kind != None {
 				m.round(i, j, column)
 			}
 			column += len(path.Shape)
 		}
-		size += fit.numbers()
+		first += fit.numbers()
 	}
-	return m
+	return m, nil
 }
 
 func (f *Fit) numbers() int {
@@ -62,22 +64,22 @@ func (f *Fit) numbers() int {
 // round settles the whole dead time of a path. If that lies a little below the
 // estimate, the other numbers follow as their covariance with it says.
 func (m *Model) round(output, input, column int) {
-	deadTime, errors := m.sampled[output][input].Shape[0], m.errors.Col(column)
+	deadTime, errors := m.sampled[output][input].Shape[0], m.factor.Col(column)
 	variance := dense.Dot(errors, errors)
 	whole := math.Ceil(deadTime - min(wholeWithinErrors*math.Sqrt(variance), wholeWithinSample))
 	if m.whole[output][input] = max(int(whole), 0); whole < deadTime {
-		change := make([]float64, m.errors.Cols)
-		dense.Gemv(true, (whole-deadTime)/variance, m.errors, errors, 0, change)
-		m.sampled = m.sampled.plus(1, change)
+		change := make([]float64, m.factor.Cols)
+		dense.Gemv(true, (whole-deadTime)/variance, m.factor, errors, 0, change)
+		m.sampled = m.sampled.plus(change)
 		m.sampled[output][input].Shape[0] = whole
 	}
 }
 
-// plus returns a copy with scale times a change added to the numbers.
-func (all paths) plus(scale float64, change []float64) paths {
+// plus returns a copy with a change added to the numbers.
+func (all paths) plus(change []float64) paths {
 	add := func(values *[]float64) {
 		*values = slices.Clone(*values)
-		dense.Axpy(scale, change[:len(*values)], *values)
+		dense.Axpy(1, change[:len(*values)], *values)
 		change = change[len(*values):]
 	}
 	var moved paths
@@ -92,10 +94,4 @@ func (all paths) plus(scale float64, change []float64) paths {
 		moved = append(moved, row)
 	}
 	return moved
-}
-
-// nudge returns the multiple of a row of errors that is small enough to take a slope over.
-func (m *Model) nudge(row int) float64 {
-	const small = 1e-5
-	return small / max(m.errors.View(row, 0, 1, m.errors.Cols).MaxAbs(), small)
 }

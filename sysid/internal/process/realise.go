@@ -55,7 +55,7 @@ func (m *Model) Order() int {
 }
 
 // Parameters counts the numbers of all paths.
-func (m *Model) Parameters() int { return m.errors.Cols }
+func (m *Model) Parameters() int { return m.factor.Cols }
 
 // Modes counts its first states, those that are no delay line.
 func (m *Model) Modes() int {
@@ -104,14 +104,7 @@ func (m *Model) realised(near paths) *estimate.Plant {
 	return estimate.NewPlant(ss.Split(system, n, 1))
 }
 
-// Deviations returns an F for which FᵀF is the covariance of the entries of the plant.
-func (m *Model) Deviations() dense.Mat {
-	rows := make([]dense.Mat, m.errors.Rows)
-	for k := range rows {
-		scale := m.nudge(k)
-		entries := m.realised(m.sampled.plus(scale, m.errors.Row(k))).Entries()
-		dense.Axpy(-1, m.realised(m.sampled.plus(-scale, m.errors.Row(k))).Entries(), entries)
-		rows[k] = dense.Wrap(1, len(entries), entries).Times(0.5 / scale)
-	}
-	return dense.Stack(rows...)
+// CovarianceFactor returns that of the entries of [Model.Plant].
+func (m *Model) CovarianceFactor() dense.Mat {
+	return ss.Propagate(m.factor, ss.UnitSize, func(change []float64) []float64 { return m.realised(m.sampled.plus(change)).Entries() })
 }

@@ -4,9 +4,11 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lsq"
-	"example.com/sysidkit/sysid/internal/spread"
+	"example.com/sysidkit/internal/ss"
 )
 
 // Roughness returns the local variance of the noise in a spectrum, from the
@@ -40,15 +42,21 @@ func Roughness(values []complex128, half int) []float64 {
 	return local
 }
 
-const (
-	leastHalf = 8
-	// step is how many standard deviations a copy of a fit is moved: few enough to be linear.
-	step = 1e-4
-)
+const leastHalf = 8
 
-// Spread returns the fit with its error. Errors that stand out locally, as a
+// Estimate is a fit with its error. The covariance factor is kept in blocks, as
+// there may be very many series, and given the poles their gains are independent.
+type Estimate struct {
+	*Fit
+	// ofPoles is the factor of the point followed by all gains, as far as those move
+	// with it. ofGains has that of the rest of each series' gains.
+	ofPoles dense.Mat
+	ofGains []dense.Mat
+}
+
+// Estimate returns the fit with its error. Errors that stand out locally, as a
 // slightly nonlinear resonance leaves them, count as noise of that size there.
-func (f *Fit) Spread() spread.Of[*Fit] {
+func (f *Fit) Estimate() (Estimate, error) {
 	free := float64(max(f.Values()-f.Parameters(f.Order()), 1))
 	variance := max(f.Cost, 1e-6*f.floor()) / free
 	cautious := f.Problem
@@ -63,33 +71,45 @@ func (f *Fit) Spread() spread.Of[*Fit] {
 	}
 	variance *= f.Redundancy()
 	centre := cautious.solve(f.basis, f.Delay)
-	out := spread.Of[*Fit]{Value: f, Step: step}
 	normal, _ := centre.normal()
-	directions, _ := lsq.Deviations(normal, variance)
-	for k := range directions.Rows {
-		x := f.point()
-		dense.Axpy(step, directions.Row(k), x)
-		moved := centre.movedTo(x)
-		for i, gains := range moved.gains {
-			// The rounding that the two solutions share cancels.
-			dense.Axpy(-1, centre.gains[i], gains)
-			dense.Axpy(1, f.gains[i], gains)
-		}
-		moved.Fitted, moved.triangles = nil, nil
-		out.Moved = append(out.Moved, moved)
+	factor, err := lsq.CovarianceFactor(normal, variance)
+	if err != nil {
+		return Estimate{}, err
 	}
+	e := Estimate{Fit: f, ofPoles: ss.Propagate(factor, ss.ShareOfError, func(x []float64) []float64 {
+		floats.Add(x, f.point())
+		return slices.Concat(x, slices.Concat(centre.movedTo(x).gains...))
+	})}
 	for i, r := range centre.triangles {
-		inverse := dense.Eye(r.Rows)
-		dense.Trsm(dense.Left, dense.Upper, true, step*math.Sqrt(variance), r, inverse)
+		inverse, gains := dense.Eye(r.Rows), dense.New(r.Rows, len(f.gains[i]))
+		dense.Trsm(dense.Left, dense.Upper, true, math.Sqrt(variance), r, inverse)
 		for k := range inverse.Rows {
-			moved := *f
-			moved.gains = slices.Clone(f.gains)
-			moved.gains[i] = f.expanded(inverse.Row(k))
-			dense.Axpy(1, f.gains[i], moved.gains[i])
-			out.Moved = append(out.Moved, &moved)
+			copy(gains.Row(k), f.expanded(inverse.Row(k)))
 		}
+		e.ofGains = append(e.ofGains, gains)
 	}
-	return out
+	return e, nil
+}
+
+// Propagate returns the covariance factor of figures that are read off the poles,
+// the dead time and the gains of a fit, as [ss.Propagate] does.
+func (e Estimate) Propagate(figures func(*Fit) []float64) dense.Mat {
+	blocks := []dense.Mat{ss.Propagate(e.ofPoles, ss.ShareOfError, func(change []float64) []float64 {
+		moved, x := *e.Fit, e.point()
+		floats.Add(change, slices.Concat(x, slices.Concat(e.gains...)))
+		moved.basis, moved.Delay = e.decode(change[:len(x)])
+		moved.gains = slices.Collect(slices.Chunk(change[len(x):], len(e.gains[0])))
+		return figures(&moved)
+	})}
+	for i, factor := range e.ofGains {
+		blocks = append(blocks, ss.Propagate(factor, ss.ShareOfError, func(change []float64) []float64 {
+			moved := *e.Fit
+			moved.gains = slices.Clone(e.gains)
+			moved.gains[i] = floats.AddTo(change, change, e.gains[i])
+			return figures(&moved)
+		}))
+	}
+	return dense.Stack(blocks...)
 }
 
 // LocalMeanSquare returns the mean square of the values within half points of each.

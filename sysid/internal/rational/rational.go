@@ -16,7 +16,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/parallel"
-	"example.com/sysidkit/lti"
+	"example.com/sysidkit/internal/ss"
 )
 
 // Series is one spectrum, with numerators of its own.
@@ -158,29 +158,27 @@ func (f *Fit) Residues(near complex128) (pole complex128, residues [][]complex12
 	return pole, residues
 }
 
-// Beside returns the continuous model whose j-th input is the given input of the
+// Beside returns the continuous system whose j-th input is the given input of the
 // j-th fit, with states of its own. It has an output for each series.
-func Beside(fits []*Fit, inputs []int) *lti.Model {
+func Beside(fits []*Fit, inputs []int) ss.System {
 	states, outputs := 0, len(fits[0].Series)
 	for _, f := range fits {
 		states += f.Order()
 	}
-	a, b := dense.New(states, states), dense.New(states, len(fits))
-	c, d := dense.New(outputs, states), dense.New(outputs, len(fits))
-	first := 0
+	s, first := ss.Zero(states, len(fits), outputs, 0), 0
 	for j, f := range fits {
 		block, column := f.basis.realise()
 		n := block.Rows
-		a.View(first, first, n, n).CopyFrom(block)
-		b.View(first, j, n, 1).CopyFrom(column)
+		s.A.View(first, first, n, n).CopyFrom(block)
+		s.B.View(first, j, n, 1).CopyFrom(column)
 		for i, gains := range f.gains {
 			numerator := gains[inputs[j]*(n+1):]
-			copy(c.Row(i)[first:], numerator[:n])
-			d.Set(i, j, numerator[n])
+			copy(s.C.Row(i)[first:], numerator[:n])
+			s.D.Set(i, j, numerator[n])
 		}
 		first += n
 	}
-	return &lti.Model{A: a.Dense(), B: b.Dense(), C: c.Dense(), D: d.Dense()}
+	return s
 }
 
 // Predict returns what the functions of a series make of other spectra, without the dead time.
@@ -339,13 +337,15 @@ func (f *Fit) point() []float64 {
 	return f.basis.coefficients()
 }
 
-func (f *Fit) movedTo(x []float64) *Fit {
-	delay := f.Delay
+// decode returns the denominator and the dead time of a point.
+func (f *Fit) decode(x []float64) (b basis, delay float64) {
 	if f.FreeDelay {
-		delay = x[len(x)-1]
+		return f.basis.withCoefficients(x), x[len(x)-1]
 	}
-	return f.solve(f.basis.withCoefficients(x), delay)
+	return f.basis.withCoefficients(x), f.Delay
 }
+
+func (f *Fit) movedTo(x []float64) *Fit { return f.solve(f.decode(x)) }
 
 // normal returns Kaufman's normal equations for variable projection.
 func (f *Fit) normal() (dense.Mat, []float64) {

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/lti"
 )
 
 // The realisation, the residues and the roll-off are checked against partial fractions.
@@ -37,7 +39,8 @@ func TestFitOfKnownPoles(t *testing.T) {
 				t.Errorf("the residue at %v is %v, want %v", p, residues[0][0], g(p, p))
 			}
 		}
-		response, err := Beside([]*Fit{fit}, []int{0}).FrequencyResponse([]float64{4})
+		a, b, c, d := Beside([]*Fit{fit}, []int{0}).Matrices()
+		response, err := (&lti.Model{A: a, B: b, C: c, D: d}).FrequencyResponse([]float64{4})
 		if err != nil || cmplx.Abs(response[0].At(0, 0)/g(4i, 0)-1) > 1e-8 {
 			t.Errorf("the realisation has the response %v (%v), want %v", response, err, g(4i, 0))
 		}

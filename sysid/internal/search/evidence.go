@@ -33,7 +33,7 @@ func (s *study) impulseFitFor(m *smallModel) *impulseFit {
 func (f *impulseFit) evidence(fit *noise.Fit) float64 {
 	rows := dense.Stack(f.signals, dense.Wrap(1, len(fit.Innovations), fit.Innovations))
 	fit.Remove(fit.Model, rows.View(0, 0, f.signals.Rows, rows.Cols))
-	return -f.Regularise(gramOf(rows), float64(fit.Scored())).Surprise[0]
+	return -f.Regularise(gramOf(rows), float64(fit.Scored())).Deviance[0]
 }
 
 // criterion returns what stands for the information criterion of an impulse
@@ -50,7 +50,7 @@ func (f *impulseFit) criterion(fit *noise.Fit, output, samples int, fromRest boo
 	series.Remove(white, rows)
 	gram, scored := gramOf(rows), float64(max(series.Scored(), 1))
 	variance := gram.At(rows.Rows-1, rows.Rows-1) / scored
-	gain := f.Regularise(gram, scored).Surprise[0] * float64(samples) / scored
+	gain := f.Regularise(gram, scored).Deviance[0] * float64(samples) / scored
 	return noise.Criterion(variance, float64(white.Parameters(len(fit.Ends))), samples) + gain
 }
 

@@ -76,12 +76,15 @@ func (s *study) finishPlain(m *smallModel) *Finding {
 
 // finishProcess gives found the process model of the fits, or returns nil if it is empty or too large.
 func (s *study) finishProcess(found *Finding, fits []*process.Fit) *Finding {
-	model := process.Join(fits)
+	model, err := process.Join(fits)
+	if err != nil {
+		return nil
+	}
 	found.Method, found.Process, found.Status = Process, model, sysidkit.Converged
 	if model.Order() > mostDelayStates || model.Order() == 0 {
 		return nil
 	}
-	found.Plant, found.Delay, found.Deviations = model.Plant(), model.Delay(), model.Deviations()
+	found.Plant, found.Delay, found.Deviations = model.Plant(), model.Delay(), model.CovarianceFactor()
 	found.Sample = s.sampleAt(timing{delay: found.Delay})
 	if !s.NoOffset {
 		found.Plant = estimate.Settled(found.Plant, found.Sample, model.Modes())
@@ -181,8 +184,8 @@ func (s *study) finish(found *Finding, r recipe) {
 	}
 	const mostDraws, fewestDraws, drawnValues = 128, 32, 2_000_000
 	draws := min(max(drawnValues/(found.Sample.Samples()*s.sample.Outputs), fewestDraws), mostDraws)
-	if plant, deviations := s.refinement(r, found.Sample, 0, 0).Deviations(found.Plant, draws); plant != nil {
+	if plant, deviations, err := s.refinement(r, found.Sample, 0, 0).CovarianceFactor(found.Plant, draws); err == nil {
 		found.Plant, found.Deviations = plant, deviations
-		found.Deviations.Scale(math.Sqrt(float64(s.sample.Samples()) / float64(s.Record.Samples()) / float64(draws)))
+		found.Deviations.Scale(math.Sqrt(float64(s.sample.Samples()) / float64(s.Record.Samples())))
 	}
 }

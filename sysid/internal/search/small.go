@@ -218,7 +218,10 @@ func (s *study) processModel(closed, plain bool) *smallModel {
 			return nil
 		}
 	}
-	model := process.Join(m.paths)
+	model, err := process.Join(m.paths)
+	if err != nil {
+		return nil
+	}
 	if m.order = model.Order(); m.order == 0 || m.order > mostDelayStates || m.order > s.MaxOrder && s.Method != Process {
 		return nil
 	}

@@ -5,16 +5,20 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
-// Deviations returns the plant in section form, or nil, and draws, one a row, of
-// the estimation error of its entries.
+var errNoCovariance = fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
+
+// CovarianceFactor returns the plant in section form, and the covariance factor of
+// its entries, with a row for each of so many draws of the estimation error.
 //
 // A draw is the Gauss-Newton step that the residuals cause when they are shifted
 // in time against the data. They keep their spectrum that way, so the draws hold
 // for coloured noise, where the inverse Hessian would be far too confident.
-func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
+func (t Refinement) CovarianceFactor(p *Plant, draws int) (*Plant, dense.Mat, error) {
 	r := t.Record
 	f := newFilter(p, r, t.Criterion, t.Structure.Centre)
 	if f != nil {
@@ -25,7 +29,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 		f = fitLinear(f, r, level)
 	}
 	if f == nil {
-		return nil, dense.Mat{}
+		return nil, dense.Mat{}, errNoCovariance
 	}
 	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), dense.Stack(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
@@ -36,7 +40,7 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 	// to. The response to one draw puts as much back.
 	eq, steps := j.shiftedSteps(r, noise, weights, 1)
 	if eq == nil {
-		return nil, dense.Mat{}
+		return nil, dense.Mat{}, errNoCovariance
 	}
 	const nudge = 1e-4
 	nudged := func(sign float64) dense.Mat {
@@ -46,27 +50,19 @@ func (t Refinement) Deviations(p *Plant, draws int) (*Plant, dense.Mat) {
 	}
 	noise.AddScaled(0.5/nudge, nudged(1))
 	noise.AddScaled(-0.5/nudge, nudged(-1))
-	if eq, steps = j.shiftedSteps(r, noise, weights, draws); eq == nil {
-		return nil, dense.Mat{}
+	eq, steps = j.shiftedSteps(r, noise, weights, draws)
+	if eq == nil {
+		return nil, dense.Mat{}, errNoCovariance
 	}
-
-	steps = j.withinLinearity(eq, r, steps)
-
-	// The matrices are bilinear in the parameters, so a central difference is exact.
-	rows := make([]dense.Mat, draws)
-	for draw := range rows {
-		entries := func(sign float64) dense.Mat {
-			step := steps.Col(draw)
-			dense.Scal(sign/2, step)
-			p, _, _ := j.moved(eq, step).matrices()
-			return dense.Wrap(1, len(p.Entries()), p.Entries())
-		}
-		rows[draw] = entries(1)
-		rows[draw].AddScaled(-1, entries(-1))
-	}
+	factor := j.withinLinearity(eq, r, steps).Transposed()
+	factor.Scale(1 / math.Sqrt(float64(draws)))
+	factor = ss.Propagate(factor, ss.UnitSize, func(change []float64) []float64 {
+		moved, _, _ := j.moved(eq, change).matrices()
+		return moved.Entries()
+	})
 	sectioned, _, _ := f.matrices()
 	sectioned.Point = p.Point
-	return sectioned, dense.Stack(rows...)
+	return sectioned, factor, nil
 }
 
 // withinLinearity damps the steps until the response changes about as the
