@@ -115,17 +115,17 @@ func freeDynamics(models []*lti.Model) ([]dense.Mat, error) {
 	var dynamics []dense.Mat
 	for i, model := range models {
 		p, err := plantOf(model)
-		dynamics = append(dynamics, p.a)
+		dynamics = append(dynamics, p.A)
 		switch {
 		case err != nil:
-		case p.states() == 0:
+		case p.Order() == 0:
 			err = errNoStates
-		case p.states() > maxCertificateStates:
-			err = fault.TooLarge("it has %d states, past the limit of %d", p.states(), maxCertificateStates)
-		case p.states() != dynamics[0].Rows:
-			err = fault.Input("it has %d states, and the first model has %d", p.states(), dynamics[0].Rows)
-		case math.Abs(p.dt-models[0].Dt) > 1e-9*p.dt:
-			err = fault.Input("its sample time is %g, and that of the first model is %g", p.dt, models[0].Dt)
+		case p.Order() > maxCertificateStates:
+			err = fault.TooLarge("it has %d states, past the limit of %d", p.Order(), maxCertificateStates)
+		case p.Order() != dynamics[0].Rows:
+			err = fault.Input("it has %d states, and the first model has %d", p.Order(), dynamics[0].Rows)
+		case math.Abs(p.Dt-models[0].Dt) > 1e-9*p.Dt:
+			err = fault.Input("its sample time is %g, and that of the first model is %g", p.Dt, models[0].Dt)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("model %d: %w", i+1, err)

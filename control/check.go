@@ -102,7 +102,7 @@ func (l *Loop) complete(ctx context.Context, s subject, k law) (sysidkit.Warning
 	if err != nil {
 		return nil, err
 	}
-	l.ClosedLoop = loop.model(seen)
+	l.ClosedLoop = closedModel(loop, seen)
 	if l.Poles, err = l.ClosedLoop.Poles(); err != nil {
 		return nil, err
 	}
@@ -134,21 +134,21 @@ func (s subject) lawFor(controller *lti.Model) (law, error) {
 		return law{}, fault.WithCode("controller_channels", fault.Input(
 			"the controller's inputs (%d) do not match the plant: it needs a setpoint and a measurement for each output (%d in all), "+
 				"and for state feedback the states too (%d in all)", c.inputs(), 2*outputs, 2*outputs+states))
-	case hasDeadTime(controller) && !c.discrete():
+	case hasDeadTime(controller) && !c.Discrete():
 		return law{}, errControllerDelay
-	case c.states() == 0 && c.dt == 0:
-		c.dt = part.Dt
-	case part.Dt > 0 && math.Abs(c.dt-part.Dt) > 1e-9*part.Dt:
+	case c.Order() == 0 && c.Dt == 0:
+		c.Dt = part.Dt
+	case part.Dt > 0 && math.Abs(c.Dt-part.Dt) > 1e-9*part.Dt:
 		return law{}, fault.WithCode("controller_sample_time", fault.Input(
-			"the controller is %s, but the plant is %s: convert one of them first", timeBase(c.dt), timeBase(part.Dt)))
+			"the controller is %s, but the plant is %s: convert one of them first", timeBase(c.Dt), timeBase(part.Dt)))
 	}
 	if floats.Sum(controller.Delay) > maxPastInputs {
 		return law{}, fault.TooLarge("the controller's dead times add up to more than %d samples", maxPastInputs)
 	}
 	if c = c.delayed(controller.Delay, exactOrder); actsOnError {
-		return onError(c), nil
+		return onError(c.System), nil
 	}
-	return lawOf(c, outputs), nil
+	return lawOf(c.System, outputs), nil
 }
 
 var errControllerDelay = fault.Input("the controller has a dead time: move it to the plant")

@@ -20,16 +20,16 @@ func (p plant) delayed(delays []float64, order delayOrder) plant {
 		if delay == 0 {
 			continue
 		}
-		a, b, c, d := delayLine(delay, order(j, delay), p.discrete())
-		n, k := p.states(), a.Rows
+		a, b, c, d := delayLine(delay, order(j, delay), p.Discrete())
+		n, k := p.Order(), a.Rows
 		p = p.grown(k)
-		intoState, intoOutput := p.b.View(0, j, n, 1), p.d.View(0, j, p.outputs(), 1)
-		p.a.View(0, n, n, k).CopyFrom(dense.Mul(intoState, c))
-		p.c.View(0, n, p.outputs(), k).CopyFrom(dense.Mul(intoOutput, c))
+		intoState, intoOutput := p.B.View(0, j, n, 1), p.D.View(0, j, p.outputs(), 1)
+		p.A.View(0, n, n, k).CopyFrom(dense.Mul(intoState, c))
+		p.C.View(0, n, p.outputs(), k).CopyFrom(dense.Mul(intoOutput, c))
 		intoState.Scale(d)
 		intoOutput.Scale(d)
-		p.a.View(n, n, k, k).CopyFrom(a)
-		p.b.View(n, j, k, 1).CopyFrom(b)
+		p.A.View(n, n, k, k).CopyFrom(a)
+		p.B.View(n, j, k, 1).CopyFrom(b)
 	}
 	return p
 }

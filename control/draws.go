@@ -19,10 +19,10 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 		return nil, err
 	}
 	p, err := plantOf(model)
-	if n := p.states(); err != nil || n == 0 || n > mostStates {
+	if n := p.Order(); err != nil || n == 0 || n > mostStates {
 		return plants, err
 	}
-	s, n := newScaledPlant(p, nil), p.states()
+	s, n := newScaledPlant(p, nil), p.Order()
 	inverse := dense.Reciprocals(s.stateScale)
 	// stacked lists the errors in the scaled A, B and C. The response is linear in B, so
 	// errors there count little. A gain's error then stays in one factor, and can reverse it.
@@ -44,8 +44,8 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 		if drawn[k], err = plantOf(plants[k]); err != nil {
 			return nil, err
 		}
-		stacked(errors.Row(k), drawn[k].a.Plus(-1, p.a).Rescaled(inverse, s.stateScale),
-			drawn[k].b.Plus(-1, p.b).Rescaled(inverse, s.inputScale), drawn[k].c.Plus(-1, p.c).Rescaled(s.outputScale, s.stateScale))
+		stacked(errors.Row(k), drawn[k].A.Plus(-1, p.A).Rescaled(inverse, s.stateScale),
+			drawn[k].B.Plus(-1, p.B).Rescaled(inverse, s.inputScale), drawn[k].C.Plus(-1, p.C).Rescaled(s.outputScale, s.stateScale))
 	}
 	const ridge = 1e-12
 	normal, fitted := dense.MulNT(changes, changes).Shifted(ridge*s.speed*s.speed), dense.MulNT(changes, errors)
@@ -57,12 +57,12 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 	}
 	for k, q := range drawn {
 		a, b, c := p.changedBy(dense.Wrap(n, n, fitted.Col(k)).Rescaled(s.stateScale, inverse))
-		plants[k].A, plants[k].B, plants[k].C = q.a.Plus(-1, a).Dense(), q.b.Plus(-1, b).Dense(), q.c.Plus(-1, c).Dense()
+		plants[k].A, plants[k].B, plants[k].C = q.A.Plus(-1, a).Dense(), q.B.Plus(-1, b).Dense(), q.C.Plus(-1, c).Dense()
 	}
 	return plants, nil
 }
 
 // changedBy returns the first-order changes of A, B and C in the coordinates I + x.
 func (p plant) changedBy(x dense.Mat) (a, b, c dense.Mat) {
-	return dense.Mul(p.a, x).Plus(-1, dense.Mul(x, p.a)), dense.Mul(x, p.b).Times(-1), dense.Mul(p.c, x)
+	return dense.Mul(p.A, x).Plus(-1, dense.Mul(x, p.A)), dense.Mul(x, p.B).Times(-1), dense.Mul(p.C, x)
 }

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -102,7 +103,7 @@ type peakSearch struct {
 	opts    HInfOptions
 	model   *lti.Model
 	bare    plant
-	weights [3]plant
+	weights [3]ss.System
 	// design is the plant that the methods work on, and exact the one that judges.
 	design   generalPlant
 	exact    *lti.Model
@@ -113,7 +114,7 @@ type peakSearch struct {
 func (s *peakSearch) run(ctx context.Context) (err error) {
 	channels := [3]int{s.bare.outputs(), s.bare.inputs(), s.bare.outputs()}
 	for i, weight := range []*lti.Model{s.opts.W1, s.opts.W2, s.opts.W3} {
-		if s.weights[i], err = weightPlant(weight, channels[i], s.bare.dt); err != nil {
+		if s.weights[i], err = weightSystem(weight, channels[i], s.bare.Dt); err != nil {
 			return fmt.Errorf("the weight W%d: %w", i+1, err)
 		}
 	}
@@ -121,7 +122,7 @@ func (s *peakSearch) run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	s.exact = weighted(s.bare.delayed(s.model.Delay, faithfulOrder(poles, s.bare.dt)), s.weights)
+	s.exact = weighted(s.bare.delayed(s.model.Delay, faithfulOrder(poles, s.bare.Dt)), s.weights)
 	// A finer approximant is tried only if the loop is fast enough to tell the difference.
 	for _, order := range []int{4, 10, 20} {
 		expected, err := s.designFor(ctx, order)
@@ -146,7 +147,7 @@ func (s *peakSearch) run(ctx context.Context) (err error) {
 // states. It returns the peak that is to be expected if those stand in well.
 func (s *peakSearch) designFor(ctx context.Context, most int) (expected float64, err error) {
 	order := func(_ int, delay float64) int {
-		if s.bare.discrete() {
+		if s.bare.Discrete() {
 			return min(int(delay), most)
 		}
 		return most
@@ -192,7 +193,7 @@ func (s *peakSearch) designFor(ctx context.Context, most int) (expected float64,
 
 // offer keeps a gain for g if it is the best so far.
 func (s *peakSearch) offer(ctx context.Context, g generalPlant, gain dense.Mat, method string) {
-	k, err := g.controller(gain, s.bare.dt)
+	k, err := g.controller(gain, s.bare.Dt)
 	if err != nil {
 		return
 	}
@@ -228,14 +229,16 @@ func (s *peakSearch) lowerOrder(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// weightPlant returns a weight with an input for each channel, on the plant's time base.
-func weightPlant(weight *lti.Model, channels int, dt float64) (w plant, err error) {
+// weightSystem returns a weight with an input for each channel, on the plant's time base.
+func weightSystem(weight *lti.Model, channels int, dt float64) (w ss.System, err error) {
 	if weight == nil {
-		return plant{b: dense.New(0, channels), d: dense.New(0, channels)}, nil
+		return ss.Zero(0, channels, 0, dt), nil
 	}
-	if w, err = plantOf(weight); err != nil {
+	given, err := plantOf(weight)
+	if err != nil {
 		return w, err
 	}
+	w = given.System
 	stable, err := weight.Stable()
 	switch {
 	case err != nil:
@@ -244,56 +247,49 @@ func weightPlant(weight *lti.Model, channels int, dt float64) (w plant, err erro
 		return w, fault.Input("it is not stable: for an integrator take a slow lag, such as 1/(s+0.0001) for 1/s")
 	case hasDeadTime(weight):
 		return w, fault.Input("it has a dead time, which has no meaning in a weight")
-	case w.states() == 0 || math.Abs(w.dt-dt) <= 1e-9*dt:
-	case w.discrete():
-		return w, fault.Input("it is %s, but the plant is %s", timeBase(w.dt), timeBase(dt))
+	case w.Order() == 0 || math.Abs(w.Dt-dt) <= 1e-9*dt:
+	case w.Discrete():
+		return w, fault.Input("it is %s, but the plant is %s", timeBase(w.Dt), timeBase(dt))
 	default:
 		if weight, err = weight.Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
 			return w, err
 		}
-		return weightPlant(weight, channels, dt)
+		return weightSystem(weight, channels, dt)
 	}
-	if w.inputs() == 1 {
-		each := func(m dense.Mat) dense.Mat { return blockDiagonal(slices.Repeat([]dense.Mat{m}, channels)...) }
-		return plant{a: each(w.a), b: each(w.b), c: each(w.c), d: each(w.d)}, nil
+	if w.D.Cols == 1 {
+		return sideBySide(slices.Repeat([]ss.System{w}, channels)...), nil
 	}
-	if w.inputs() != channels {
-		return w, fault.Input("it has %d inputs, but needs 1 or one for each of %d channels", w.inputs(), channels)
+	if w.D.Cols != channels {
+		return w, fault.Input("it has %d inputs, but needs 1 or one for each of %d channels", w.D.Cols, channels)
 	}
 	return w, nil
 }
 
 // weighted returns the model from (r, u) to (W1 e, W2 u, W3 y, e), where e = r − y.
-func weighted(p plant, weights [3]plant) *lti.Model {
+func weighted(p plant, weights [3]ss.System) *lti.Model {
 	inputs, outputs := p.inputs(), p.outputs()
-	w := plant{
-		a: blockDiagonal(weights[0].a, weights[1].a, weights[2].a), b: blockDiagonal(weights[0].b, weights[1].b, weights[2].b),
-		c: blockDiagonal(weights[0].c, weights[1].c, weights[2].c), d: blockDiagonal(weights[0].d, weights[1].d, weights[2].d),
-	}
+	w := sideBySide(weights[:]...)
 	// Each signal is a matrix that acts on the states of the plant and the weights, then r and u.
-	n := p.states() + w.states()
+	n := p.Order() + w.Order()
 	all := dense.Eye(n + outputs + inputs)
 	rows := func(from, count int) dense.Mat { return all.View(from, 0, count, all.Cols) }
-	x, inner, r, u := rows(0, p.states()), rows(p.states(), w.states()), rows(n, outputs), rows(n+outputs, inputs)
-	y := dense.Mul(p.c, x).Plus(1, dense.Mul(p.d, u))
+	x, inner, r, u := rows(0, p.Order()), rows(p.Order(), w.Order()), rows(n, outputs), rows(n+outputs, inputs)
+	y := dense.Mul(p.C, x).Plus(1, dense.Mul(p.D, u))
 	e := r.Plus(-1, y)
 	signals := dense.Stack(e, u, y)
-	next := dense.Stack(dense.Mul(p.a, x).Plus(1, dense.Mul(p.b, u)), dense.Mul(w.a, inner).Plus(1, dense.Mul(w.b, signals)))
-	seen := dense.Stack(dense.Mul(w.c, inner).Plus(1, dense.Mul(w.d, signals)), e)
-	return &lti.Model{
-		A: next.View(0, 0, n, n).Dense(), B: next.View(0, n, n, outputs+inputs).Dense(),
-		C: seen.View(0, 0, seen.Rows, n).Dense(), D: seen.View(0, n, seen.Rows, outputs+inputs).Dense(), Dt: p.dt,
-	}
+	next := dense.Stack(dense.Mul(p.A, x).Plus(1, dense.Mul(p.B, u)), dense.Mul(w.A, inner).Plus(1, dense.Mul(w.B, signals)))
+	seen := dense.Stack(dense.Mul(w.C, inner).Plus(1, dense.Mul(w.D, signals)), e)
+	return modelOf(ss.Split(dense.Stack(next, seen), n, p.Dt))
 }
 
 // weightedPeak closes u = k e around a weighted plant. It is +Inf unless the loop is stable.
-func weightedPeak(ctx context.Context, whole *lti.Model, k plant) float64 {
+func weightedPeak(ctx context.Context, whole *lti.Model, k ss.System) float64 {
 	_, inputs, outputs := whole.Dims()
-	setpoints, costs := inputs-k.outputs(), outputs-k.inputs()
+	setpoints, costs := inputs-k.D.Rows, outputs-k.D.Cols
 	back := &lti.Model{
-		A: k.a.Dense(), B: dense.Beside(dense.New(k.states(), costs), k.b).Dense(),
-		C: dense.Stack(dense.New(setpoints, k.states()), k.c.Times(-1)).Dense(),
-		D: blockDiagonal(dense.New(setpoints, costs), k.d.Times(-1)).Dense(), Dt: whole.Dt,
+		A: k.A.Dense(), B: dense.Beside(dense.New(k.Order(), costs), k.B).Dense(),
+		C: dense.Stack(dense.New(setpoints, k.Order()), k.C.Times(-1)).Dense(),
+		D: blockDiagonal(dense.New(setpoints, costs), k.D.Times(-1)).Dense(), Dt: whole.Dt,
 	}
 	loop, err := lti.Feedback(whole, back)
 	if err == nil {

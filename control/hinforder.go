@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -15,12 +16,12 @@ import (
 // at high frequency and at rest.
 func (g generalPlant) truncations(ctx context.Context, gain dense.Mat, order int) (gains []dense.Mat) {
 	for _, matchDC := range []bool{false, true} {
-		reduced, err := g.split(gain).model().Reduce(ctx, lti.ReduceOptions{Order: order, MatchDC: matchDC})
+		reduced, err := modelOf(g.split(gain)).Reduce(ctx, lti.ReduceOptions{Order: order, MatchDC: matchDC})
 		if err != nil {
 			continue
 		}
-		if k, err := plantOf(reduced.Model); err == nil && k.states() <= order {
-			gains = append(gains, k.asGain())
+		if k, err := plantOf(reduced.Model); err == nil && k.Order() <= order {
+			gains = append(gains, asGain(k.System))
 		}
 	}
 	return gains
@@ -43,12 +44,10 @@ func (g generalPlant) logPeak(ctx context.Context, gain dense.Mat) (float64, []f
 	if err != nil || math.IsInf(peak, 0) {
 		return math.Inf(1), unstable
 	}
-	whole := plant{
-		a: g.a, b: dense.Beside(g.b1, g.b2), c: dense.Stack(g.c1, g.c2),
-		d: dense.Stack(dense.Beside(g.d11, g.d12), padded(g.d21, gain.Cols, g.b1.Cols+gain.Rows)),
-	}
+	whole := ss.New(g.a, dense.Beside(g.b1, g.b2), dense.Stack(g.c1, g.c2),
+		dense.Stack(dense.Beside(g.d11, g.d12), padded(g.d21, gain.Cols, g.b1.Cols+gain.Rows)), 0)
 	const nearlyInfinite = 1e12
-	responses, err := whole.model().FrequencyResponse([]float64{min(frequency, nearlyInfinite)})
+	responses, err := modelOf(whole).FrequencyResponse([]float64{min(frequency, nearlyInfinite)})
 	if err != nil {
 		return math.Inf(1), unstable
 	}

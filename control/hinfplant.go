@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -51,34 +52,34 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 		logSpeed += math.Log(speed) / float64(len(speeds))
 	}
 	g.speed = math.Exp(logSpeed)
-	n, setpoints, costs := p.states(), p.inputs()-commands, p.outputs()-errors
-	p.a, p.b = p.a.Times(1/g.speed), p.b.Times(1/g.speed)
+	n, setpoints, costs := p.Order(), p.inputs()-commands, p.outputs()-errors
+	p.A, p.B = p.A.Times(1/g.speed), p.B.Times(1/g.speed)
 
 	// A unit command moves the outputs by about 1 just off the axis, where no pole is met.
 	scale := make([]float64, p.inputs())
-	reached, _ := dense.LeastSquares(p.a.Times(-1).Shifted(math.Phi), p.b)
-	response := dense.Mul(p.c, reached).Plus(1, p.d)
+	reached, _ := dense.LeastSquares(p.A.Times(-1).Shifted(math.Phi), p.B)
+	response := dense.Mul(p.C, reached).Plus(1, p.D)
 	for j := range scale {
 		if scale[j] = 1; j >= setpoints {
 			scale[j] = schur.PowerOfTwo(1 / floats.Norm(response.Col(j), 2))
 		}
 	}
-	p.b, p.d, g.commandScale = p.b.Rescaled(nil, scale), p.d.Rescaled(nil, scale), scale[setpoints:]
-	bordered := padded(p.a, n+1, n+1)
+	p.B, p.D, g.commandScale = p.B.Rescaled(nil, scale), p.D.Rescaled(nil, scale), scale[setpoints:]
+	bordered := padded(p.A, n+1, n+1)
 	for i := range n {
 		bordered.Set(i, i, 0)
-		bordered.Set(i, n, floats.Norm(p.b.Row(i), 2))
-		bordered.Set(n, i, floats.Norm(p.c.Col(i), 2))
+		bordered.Set(i, n, floats.Norm(p.B.Row(i), 2))
+		bordered.Set(n, i, floats.Norm(p.C.Col(i), 2))
 	}
 	_, states := schur.Balance(bordered)
 	floats.Scale(1/states[n], states)
 	inverse := dense.Reciprocals(states[:n])
-	g.a, p.b, p.c = p.a.Rescaled(inverse, states[:n]), p.b.Rescaled(inverse, nil), p.c.Rescaled(nil, states[:n])
+	g.a, p.B, p.C = p.A.Rescaled(inverse, states[:n]), p.B.Rescaled(inverse, nil), p.C.Rescaled(nil, states[:n])
 
-	g.b1, g.b2 = p.b.View(0, 0, n, setpoints), p.b.View(0, setpoints, n, commands)
-	g.c1, g.c2 = p.c.View(0, 0, costs, n), p.c.View(costs, 0, errors, n)
-	g.d11, g.d12 = p.d.View(0, 0, costs, setpoints), p.d.View(0, setpoints, costs, commands)
-	g.d21, g.d22 = p.d.View(costs, 0, errors, setpoints), p.d.View(costs, setpoints, errors, commands)
+	g.b1, g.b2 = p.B.View(0, 0, n, setpoints), p.B.View(0, setpoints, n, commands)
+	g.c1, g.c2 = p.C.View(0, 0, costs, n), p.C.View(costs, 0, errors, n)
+	g.d11, g.d12 = p.D.View(0, 0, costs, setpoints), p.D.View(0, setpoints, costs, commands)
+	g.d21, g.d22 = p.D.View(costs, 0, errors, setpoints), p.D.View(costs, setpoints, errors, commands)
 	return g, nil
 }
 
@@ -129,40 +130,33 @@ func (g generalPlant) peak(ctx context.Context, gain dense.Mat) float64 {
 	return peakOf(ctx, g.closed(gain).performance())
 }
 
-func (g generalPlant) split(gain dense.Mat) plant {
+func (g generalPlant) split(gain dense.Mat) ss.System {
 	commands, errors := g.b2.Cols, g.c2.Rows
 	order := gain.Rows - commands
-	return plant{
-		a: gain.View(commands, errors, order, order), b: gain.View(commands, 0, order, errors),
-		c: gain.View(0, errors, commands, order), d: gain.View(0, 0, commands, errors),
-	}
+	return ss.New(gain.View(commands, errors, order, order), gain.View(commands, 0, order, errors),
+		gain.View(0, errors, commands, order), gain.View(0, 0, commands, errors), 0)
 }
 
-func (p plant) asGain() dense.Mat { return dense.Stack(dense.Beside(p.d, p.c), dense.Beside(p.b, p.a)) }
-
-func (p plant) model() *lti.Model {
-	return &lti.Model{A: p.a.Dense(), B: p.b.Dense(), C: p.c.Dense(), D: p.d.Dense(), Dt: p.dt}
+func asGain(p ss.System) dense.Mat {
+	return dense.Stack(dense.Beside(p.D, p.C), dense.Beside(p.B, p.A))
 }
 
 // controller returns the K of u = K e in the plant's own units, at the sample time dt.
-func (g generalPlant) controller(gain dense.Mat, dt float64) (plant, error) {
-	model, err := lti.Feedback(g.split(gain).model(), &lti.Model{D: g.d22.Dense()})
+func (g generalPlant) controller(gain dense.Mat, dt float64) (ss.System, error) {
+	model, err := lti.Feedback(modelOf(g.split(gain)), &lti.Model{D: g.d22.Dense()})
 	if err != nil {
-		return plant{}, err
+		return ss.System{}, err
 	}
-	k, err := plantOf(model)
-	if err != nil {
-		return k, err
-	}
-	k.a, k.b = k.a.Times(g.speed), k.b.Times(g.speed)
-	k.c, k.d = k.c.Rescaled(g.commandScale, nil), k.d.Rescaled(g.commandScale, nil)
+	k := ss.Of(model.A, model.B, model.C, model.D, 0)
+	k.A, k.B = k.A.Times(g.speed), k.B.Times(g.speed)
+	k.C, k.D = k.C.Rescaled(g.commandScale, nil), k.D.Rescaled(g.commandScale, nil)
 	if dt == 0 {
 		return k, nil
 	}
-	if model, err = k.model().Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
+	if model, err = modelOf(k).Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
 		return k, err
 	}
-	return plantOf(model)
+	return ss.Of(model.A, model.B, model.C, model.D, dt), nil
 }
 
 // regular reports whether the Riccati equations apply: every command has a price at

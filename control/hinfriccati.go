@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 )
 
 // byRiccati bisects on the peak γ, and returns the controller for a bound a little above the least.
@@ -57,10 +58,8 @@ func (g generalPlant) central(gamma float64) (gain dense.Mat, ok bool) {
 		return gain, false
 	}
 	expected := g.c2.Plus(1, dense.Mul(g.d21, worstInput))
-	return plant{
-		a: g.a.Plus(1, dense.Mul(dense.Beside(g.b1, g.b2), f)).Plus(-1, dense.Mul(correction, expected)), b: correction,
-		c: command.Plus(-1, dense.Mul(direct, expected)), d: direct,
-	}.asGain(), true
+	a := g.a.Plus(1, dense.Mul(dense.Beside(g.b1, g.b2), f)).Plus(-1, dense.Mul(correction, expected))
+	return asGain(ss.New(a, correction, command.Plus(-1, dense.Mul(direct, expected)), direct, 0)), true
 }
 
 // feedthrough returns a small D that keeps the bound at infinite frequency. The

@@ -66,7 +66,7 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 	p, gain := filter.plant, filter.gain
 	n, _, _ := model.Dims()
 	result := &KalmanResult{
-		States: slices.Concat(named(nil, "x", n), named(nil, "w", p.states()-n)),
+		States: slices.Concat(named(nil, "x", n), named(nil, "w", p.Order()-n)),
 		K:      gain.Dense(), M: filter.update.Dense(), P: filter.solution.X, Residual: filter.solution.Residual,
 		Poles: filter.poles, Trusted: model.Doubts.Trusted(),
 	}
@@ -127,14 +127,14 @@ func solveFilter(ctx context.Context, model *lti.Model, plantStates int, opts Ka
 	if err != nil {
 		return nil, err
 	}
-	if p.states() == 0 {
+	if p.Order() == 0 {
 		return nil, errNoStates
 	}
 	w, err := noiseOf(model, p, plantStates, opts, onInputs)
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	dual, err := riccati(p.a.Transposed(), p.c.Transposed(), w.q, w.r, w.cross, p.discrete())
+	dual, err := riccati(p.A.Transposed(), p.C.Transposed(), w.q, w.r, w.cross, p.Discrete())
 	if errors.Is(err, lyapunov.ErrNoStabilizing) {
 		return nil, fault.Of(ErrNotStabilized, "no Kalman filter is stable: the outputs do not show an unstable mode, "+
 			"Q puts no noise on an integrating or undamped one, or R is too small beside Q for working precision")
@@ -142,12 +142,12 @@ func solveFilter(ctx context.Context, model *lti.Model, plantStates int, opts Ka
 		return nil, err
 	}
 	f := &filter{plant: p, gain: dense.Of(dual.K).Transposed(), solution: dual}
-	if f.poles, err = stablePoles(rotatedLoop(p.a, f.gain, p.c), p.dt); err != nil {
+	if f.poles, err = stablePoles(rotatedLoop(p.A, f.gain, p.C), p.Dt); err != nil {
 		return nil, err
 	}
-	if p.discrete() {
-		seen := dense.Mul(p.c, dense.Of(dual.X))
-		update, _ := dense.LeastSquares(dense.MulNT(seen, p.c).Plus(1, w.r), seen)
+	if p.Discrete() {
+		seen := dense.Mul(p.C, dense.Of(dual.X))
+		update, _ := dense.LeastSquares(dense.MulNT(seen, p.C).Plus(1, w.r), seen)
 		f.update = update.Transposed()
 	}
 	return f, nil
@@ -159,11 +159,11 @@ func noiseOf(model *lti.Model, p plant, plantStates int, opts KalmanOptions, onI
 	if model.NoiseCovariance != nil && dense.Cholesky(dense.From(model.NoiseCovariance)) {
 		w.r = dense.From(model.NoiseCovariance)
 	}
-	k := dense.OrZero(model.K, p.states(), p.outputs())
+	k := dense.OrZero(model.K, p.Order(), p.outputs())
 	w.cross = dense.Mul(k, w.r)
 	w.q = dense.MulNT(w.cross, k)
 	if onInputs {
-		w.q.AddScaled(1, dense.MulNT(p.b, p.b))
+		w.q.AddScaled(1, dense.MulNT(p.B, p.B))
 	}
 	w.q.Symmetrize()
 	if !absent(opts.Q) || !absent(opts.R) {
@@ -174,8 +174,8 @@ func noiseOf(model *lti.Model, p plant, plantStates int, opts KalmanOptions, onI
 		if err != nil {
 			return w, err
 		}
-		w.q.View(0, 0, plantStates, p.states()).Zero()
-		w.q.View(0, 0, p.states(), plantStates).Zero()
+		w.q.View(0, 0, plantStates, p.Order()).Zero()
+		w.q.View(0, 0, p.Order(), plantStates).Zero()
 		w.q.View(0, 0, plantStates, plantStates).CopyFrom(given)
 	}
 	w.r, err = weightOr("R", opts.R, w.r, true)
@@ -183,11 +183,11 @@ func noiseOf(model *lti.Model, p plant, plantStates int, opts KalmanOptions, onI
 }
 
 func observerOf(model *lti.Model, p plant, states []string, gain dense.Mat) *lti.Model {
-	n, inputs, outputs := p.states(), p.inputs(), p.outputs()
+	n, inputs, outputs := p.Order(), p.inputs(), p.outputs()
 	outputNames, y0 := named(model.Outputs, "y", outputs), filled(model.Y0, outputs)
 	return &lti.Model{
-		A: p.a.Plus(-1, dense.Mul(gain, p.c)).Dense(), B: dense.Beside(p.b.Plus(-1, dense.Mul(gain, p.d)), gain).Dense(),
-		C: dense.Stack(p.c, dense.Eye(n)).Dense(), D: padded(p.d, outputs+n, inputs+outputs).Dense(), Dt: p.dt,
+		A: p.A.Plus(-1, dense.Mul(gain, p.C)).Dense(), B: dense.Beside(p.B.Plus(-1, dense.Mul(gain, p.D)), gain).Dense(),
+		C: dense.Stack(p.C, dense.Eye(n)).Dense(), D: padded(p.D, outputs+n, inputs+outputs).Dense(), Dt: p.Dt,
 		U0: slices.Concat(filled(model.U0, inputs), y0), Y0: slices.Concat(y0, make([]float64, n)),
 		Delay:       slices.Concat(filled(model.Delay, inputs), make([]float64, outputs)),
 		Inputs:      slices.Concat(named(model.Inputs, "u", inputs), outputNames),

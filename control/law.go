@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -23,27 +24,32 @@ type law struct {
 func zeroLaw(p plant, states int) law {
 	inputs, outputs := p.inputs(), p.outputs()
 	return law{
-		a: dense.New(states, states), c: dense.New(inputs, states), dt: p.dt,
+		a: dense.New(states, states), c: dense.New(inputs, states), dt: p.Dt,
 		bSetpoint: dense.New(states, outputs), bOutput: dense.New(states, outputs), bState: dense.New(states, 0),
 		dSetpoint: dense.New(inputs, outputs), dOutput: dense.New(inputs, outputs), dState: dense.New(inputs, 0),
 	}
 }
 
 // lawOf splits the inputs of a controller into setpoints, outputs and states.
-func lawOf(controller plant, outputs int) law {
+func lawOf(controller ss.System, outputs int) law {
 	columns := func(m dense.Mat, from, to int) dense.Mat { return m.View(0, from, m.Rows, to-from) }
-	b, d, end := controller.b, controller.d, controller.inputs()
+	b, d, end := controller.B, controller.D, controller.D.Cols
 	return law{
-		a: controller.a, c: controller.c, dt: controller.dt,
+		a: controller.A, c: controller.C, dt: controller.Dt,
 		bSetpoint: columns(b, 0, outputs), bOutput: columns(b, outputs, 2*outputs), bState: columns(b, 2*outputs, end),
 		dSetpoint: columns(d, 0, outputs), dOutput: columns(d, outputs, 2*outputs), dState: columns(d, 2*outputs, end),
 	}
 }
 
 // onError returns the law u = k (r − y).
-func onError(k plant) law {
-	k.b, k.d = dense.Beside(k.b, k.b.Times(-1)), dense.Beside(k.d, k.d.Times(-1))
-	return lawOf(k, k.inputs()/2)
+func onError(k ss.System) law {
+	k.B, k.D = dense.Beside(k.B, k.B.Times(-1)), dense.Beside(k.D, k.D.Times(-1))
+	return lawOf(k, k.D.Cols/2)
+}
+
+// system is the inverse of lawOf.
+func (k law) system() ss.System {
+	return ss.New(k.a.Clone(), dense.Beside(k.bSetpoint, k.bOutput, k.bState), k.c.Clone(), dense.Beside(k.dSetpoint, k.dOutput, k.dState), k.dt)
 }
 
 func (k law) readsStates() bool { return k.dState.Cols > 0 }
@@ -51,7 +57,7 @@ func (k law) readsStates() bool { return k.dState.Cols > 0 }
 // onStatesOf returns k with a column of bState and dState for each state of p,
 // of which the model's own come first.
 func (k law) onStatesOf(p plant) law {
-	k.bState, k.dState = padded(k.bState, k.a.Rows, p.states()), padded(k.dState, p.inputs(), p.states())
+	k.bState, k.dState = padded(k.bState, k.a.Rows, p.Order()), padded(k.dState, p.inputs(), p.Order())
 	return k
 }
 

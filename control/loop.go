@@ -7,6 +7,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -44,41 +45,32 @@ const setpointSuffix = " setpoint"
 
 var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
 
-// closedLoop has the states, inputs and outputs of [Loop.ClosedLoop].
-type closedLoop struct {
-	a, b, c, d dense.Mat
-	dt         float64
-}
-
-func (p plant) close(k law) (closedLoop, error) {
-	n, inner, inputs, outputs := p.states(), k.a.Rows, p.inputs(), p.outputs()
+// close returns the system of [Loop.ClosedLoop].
+func (p plant) close(k law) (ss.System, error) {
+	n, inner, inputs, outputs := p.Order(), k.a.Rows, p.inputs(), p.outputs()
 	k = k.onStatesOf(p)
 	// Each signal is a matrix that acts on (x, ξ, r, load).
-	y := dense.Beside(p.c, dense.New(outputs, inner+outputs), p.loadD)
+	y := dense.Beside(p.C, dense.New(outputs, inner+outputs), p.loadD)
 	u := dense.Beside(k.dState, k.c, k.dSetpoint, dense.New(inputs, inputs)).Plus(1, dense.Mul(k.dOutput, y))
-	u, ok := dense.Solve(dense.Mul(k.dOutput, p.d).Times(-1).Shifted(1), u)
+	u, ok := dense.Solve(dense.Mul(k.dOutput, p.D).Times(-1).Shifted(1), u)
 	if !ok {
-		return closedLoop{}, errAlgebraicLoop
+		return ss.System{}, errAlgebraicLoop
 	}
-	y.AddScaled(1, dense.Mul(p.d, u))
+	y.AddScaled(1, dense.Mul(p.D, u))
 	next := dense.Stack(
-		dense.Beside(p.a, dense.New(n, inner+outputs), p.loadB).Plus(1, dense.Mul(p.b, u)),
+		dense.Beside(p.A, dense.New(n, inner+outputs), p.loadB).Plus(1, dense.Mul(p.B, u)),
 		dense.Beside(k.bState, k.a, k.bSetpoint, dense.New(inner, inputs)).Plus(1, dense.Mul(k.bOutput, y)))
-	states, channels, seen := n+inner, inputs+outputs, dense.Stack(y, u)
-	return closedLoop{
-		next.View(0, 0, states, states), next.View(0, states, states, channels),
-		seen.View(0, 0, channels, states), seen.View(0, states, channels, channels), p.dt,
-	}, nil
+	return ss.Split(dense.Stack(next, y, u), n+inner, p.Dt), nil
 }
 
-// model names the loop's channels and sets its operating point after those of the plant.
-func (l closedLoop) model(plant *lti.Model) *lti.Model {
+// closedModel names a loop's channels and sets its operating point after those of the plant.
+func closedModel(l ss.System, plant *lti.Model) *lti.Model {
 	_, inputCount, outputCount := plant.Dims()
 	inputs, outputs := named(plant.Inputs, "u", inputCount), named(plant.Outputs, "y", outputCount)
 	y0 := filled(plant.Y0, outputCount)
 	units := joinedUnits(plant.OutputUnits, outputCount, plant.InputUnits, inputCount)
 	return &lti.Model{
-		A: l.a.Clone().Dense(), B: l.b.Clone().Dense(), C: l.c.Clone().Dense(), D: l.d.Clone().Dense(), Dt: l.dt,
+		A: l.A.Dense(), B: l.B.Dense(), C: l.C.Dense(), D: l.D.Dense(), Dt: l.Dt,
 		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
 		Inputs: slices.Concat(suffixed(outputs, setpointSuffix), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
 		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
@@ -107,19 +99,19 @@ func (p plant) feedforward(stateGain dense.Mat) (n dense.Mat, exact bool) {
 // restingPoint returns where states and outputs settle under u = −K x + v, for
 // a unit step on each entry of v. Outputs that only rounding moves are zero.
 func (p plant) restingPoint(stateGain dense.Mat) (states, outputs dense.Mat) {
-	decay := dense.Mul(p.b, stateGain).Plus(-1, p.a)
-	if p.discrete() {
+	decay := dense.Mul(p.B, stateGain).Plus(-1, p.A)
+	if p.Discrete() {
 		decay = decay.Shifted(1)
 	}
-	states, ok := dense.Solve(decay, p.b)
+	states, ok := dense.Solve(decay, p.B)
 	if !ok {
-		return dense.New(p.states(), p.inputs()), dense.New(p.outputs(), p.inputs())
+		return dense.New(p.Order(), p.inputs()), dense.New(p.outputs(), p.inputs())
 	}
-	c := p.c.Plus(-1, dense.Mul(p.d, stateGain))
-	outputs = dense.Mul(c, states).Plus(1, p.d)
+	c := p.C.Plus(-1, dense.Mul(p.D, stateGain))
+	outputs = dense.Mul(c, states).Plus(1, p.D)
 	for i := range outputs.Rows {
 		for j := range outputs.Cols {
-			terms := math.Abs(p.d.At(i, j))
+			terms := math.Abs(p.D.At(i, j))
 			for k, value := range c.Row(i) {
 				terms += math.Abs(value * states.At(k, j))
 			}

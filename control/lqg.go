@@ -9,6 +9,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lyapunov"
 )
@@ -47,14 +48,14 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 	if err != nil {
 		return nil, err
 	}
-	n := r.bare.states()
-	disturbances := f.plant.states() - n
+	n := r.bare.Order()
+	disturbances := f.plant.Order() - n
 	// whole gives a plant the states that States names.
 	whole := func(p plant) plant {
-		first := p.states()
+		first := p.Order()
 		p = p.grown(disturbances)
-		p.a.View(first, first, disturbances, disturbances).CopyFrom(f.plant.a.View(n, n, disturbances, disturbances))
-		p.c.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.c.View(0, n, p.outputs(), disturbances))
+		p.A.View(first, first, disturbances, disturbances).CopyFrom(f.plant.A.View(n, n, disturbances, disturbances))
+		p.C.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.C.View(0, n, p.outputs(), disturbances))
 		return p.integrating(r.integrated)
 	}
 	gain, err := r.counteringGain(whole(r.short()), disturbances)
@@ -72,7 +73,7 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 	if err != nil {
 		return nil, err
 	}
-	result.ClosedLoop, result.Poles = loop.model(r.model), leastStableFirst(slices.Concat(r.poles, f.poles), p.dt)
+	result.ClosedLoop, result.Poles = closedModel(loop, r.model), leastStableFirst(slices.Concat(r.poles, f.poles), p.Dt)
 	doubts, err := result.assess(ctx, subject{model: model}, k)
 	if err != nil {
 		return nil, err
@@ -102,14 +103,14 @@ func (r *regulator) counteringGain(p plant, disturbances int) (dense.Mat, error)
 	if disturbances == 0 {
 		return k, nil
 	}
-	first := p.states() - len(r.integrated) - disturbances
-	w, u := span(first, first+disturbances), span(p.states(), p.states()+p.inputs())
-	rest := slices.Concat(span(0, first), span(first+disturbances, p.states()))
-	cost, b, own, into := r.cost.on(p), p.b.PickRows(rest), p.a.Pick(w, w), p.a.Pick(rest, w)
-	closed := p.a.Pick(rest, rest).Plus(-1, dense.Mul(b, k)).Transposed()
+	first := p.Order() - len(r.integrated) - disturbances
+	w, u := span(first, first+disturbances), span(p.Order(), p.Order()+p.inputs())
+	rest := slices.Concat(span(0, first), span(first+disturbances, p.Order()))
+	cost, b, own, into := r.cost.on(p), p.B.PickRows(rest), p.A.Pick(w, w), p.A.Pick(rest, w)
+	closed := p.A.Pick(rest, rest).Plus(-1, dense.Mul(b, k)).Transposed()
 	source, pushed := cost.Pick(rest, w).Plus(-1, dense.MulTN(k, cost.Pick(u, w))), dense.Mul(x, into)
 	weight := cost.Pick(u, u)
-	if p.discrete() {
+	if p.Discrete() {
 		coupling := stein(closed, own, source.Plus(1, dense.Mul(closed, pushed)))
 		pushed.AddScaled(1, dense.Mul(coupling, own))
 		weight.AddScaled(1, dense.MulTN(b, dense.Mul(x, b)))
@@ -140,8 +141,8 @@ func stein(a, b, c dense.Mat) dense.Mat {
 // observerLaw runs a copy of p, corrected by the innovation e = y − C ξ − D u, and
 // commands u = −gain (ξ + M e) + N r. It also returns the gain L on e.
 func (r *regulator) observerLaw(p plant, gain dense.Mat, f *filter) (k law, correction dense.Mat, err error) {
-	n, states, outputs := r.bare.states(), p.states(), p.outputs()
-	disturbances := f.plant.states() - n
+	n, states, outputs := r.bare.Order(), p.Order(), p.outputs()
+	disturbances := f.plant.Order() - n
 	scattered := func(m dense.Mat) dense.Mat {
 		all := dense.New(states, outputs)
 		if !m.Empty() {
@@ -155,17 +156,14 @@ func (r *regulator) observerLaw(p plant, gain dense.Mat, f *filter) (k law, corr
 	correction = scattered(f.gain).Plus(1, errors)
 	// Each signal is a matrix that acts on (ξ, r, y).
 	onInnovation := dense.Mul(gain, scattered(f.update)).Times(-1)
-	innovation := dense.Beside(p.c.Times(-1), dense.New(outputs, outputs), dense.Eye(outputs))
+	innovation := dense.Beside(p.C.Times(-1), dense.New(outputs, outputs), dense.Eye(outputs))
 	u := dense.Beside(gain.Times(-1), r.feedforward, dense.New(p.inputs(), outputs)).Plus(1, dense.Mul(onInnovation, innovation))
-	u, ok := dense.Solve(dense.Mul(onInnovation, p.d).Shifted(1), u)
+	u, ok := dense.Solve(dense.Mul(onInnovation, p.D).Shifted(1), u)
 	if !ok {
 		return k, correction, errAlgebraicLoop
 	}
-	innovation.AddScaled(-1, dense.Mul(p.d, u))
-	next := dense.Beside(p.a, errors.Times(-1), dense.New(states, outputs))
-	next.AddScaled(1, dense.Mul(p.b, u).Plus(1, dense.Mul(correction, innovation)))
-	return lawOf(plant{
-		a: next.View(0, 0, states, states), b: next.View(0, states, states, 2*outputs),
-		c: u.View(0, 0, u.Rows, states), d: u.View(0, states, u.Rows, 2*outputs), dt: p.dt,
-	}, outputs), correction, nil
+	innovation.AddScaled(-1, dense.Mul(p.D, u))
+	next := dense.Beside(p.A, errors.Times(-1), dense.New(states, outputs))
+	next.AddScaled(1, dense.Mul(p.B, u).Plus(1, dense.Mul(correction, innovation)))
+	return lawOf(ss.Split(dense.Stack(next, u), states, p.Dt), outputs), correction, nil
 }

@@ -59,7 +59,7 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 		return nil, err
 	}
 	result := &LQRResult{
-		K: r.gain.Dense(), N: r.feedforward.Dense(), States: r.stateNames(0), Dt: r.bare.dt, Residual: r.solution.Residual,
+		K: r.gain.Dense(), N: r.feedforward.Dense(), States: r.stateNames(0), Dt: r.bare.Dt, Residual: r.solution.Residual,
 	}
 	warnings, err := r.finish(ctx, &result.Loop, model)
 	if err != nil {
@@ -86,7 +86,7 @@ func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regu
 		return nil, err
 	}
 	speed := 0.0
-	if !p.discrete() && hasDeadTime(model) {
+	if !p.Discrete() && hasDeadTime(model) {
 		if speed, err = r.cost.speed(ctx, p); err != nil {
 			return nil, err
 		}
@@ -95,7 +95,7 @@ func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regu
 		return nil, err
 	}
 	if len(opts.Integrate) > 0 {
-		if r.cost.integrals, err = integralWeight(ctx, r.short(), r.cost, opts, r.shared()*r.bare.dt); err != nil {
+		if r.cost.integrals, err = integralWeight(ctx, r.short(), r.cost, opts, r.shared()*r.bare.Dt); err != nil {
 			return nil, err
 		}
 	}
@@ -105,18 +105,18 @@ func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regu
 	return r, r.use(ctx, dense.Of(r.solution.K))
 }
 
-func (p plant) integralStep() float64 { return cmp.Or(p.dt, 1) }
+func (p plant) integralStep() float64 { return cmp.Or(p.Dt, 1) }
 
 // integrating returns p with the integrals of some outputs as its last states.
 func (p plant) integrating(outputs []int) plant {
-	n := p.states()
+	n := p.Order()
 	p = p.grown(len(outputs))
 	for k, output := range outputs {
-		dense.Axpy(p.integralStep(), p.c.Row(output), p.a.Row(n+k))
-		dense.Axpy(p.integralStep(), p.d.Row(output), p.b.Row(n+k))
+		dense.Axpy(p.integralStep(), p.C.Row(output), p.A.Row(n+k))
+		dense.Axpy(p.integralStep(), p.D.Row(output), p.B.Row(n+k))
 		dense.Axpy(p.integralStep(), p.loadD.Row(output), p.loadB.Row(n+k))
-		if p.discrete() {
-			p.a.Set(n+k, n+k, 1)
+		if p.Discrete() {
+			p.A.Set(n+k, n+k, 1)
 		}
 	}
 	return p

@@ -33,16 +33,16 @@ func regulatorCostOf(p plant, opts LQROptions) (cost regulatorCost, err error) {
 		cost.outputs = dense.Eye(p.outputs())
 	}
 	var errs [3]error
-	cost.states, errs[0] = weightOr("Q", opts.Q, dense.New(p.states(), p.states()), false)
+	cost.states, errs[0] = weightOr("Q", opts.Q, dense.New(p.Order(), p.Order()), false)
 	cost.outputs, errs[1] = weightOr("Qy", opts.Qy, cost.outputs, false)
-	cost.inputs, errs[2] = weightOr("R", opts.R, dense.Eye(p.inputs()), !p.discrete())
+	cost.inputs, errs[2] = weightOr("R", opts.R, dense.Eye(p.inputs()), !p.Discrete())
 	return cost, cmp.Or(errs[:]...)
 }
 
 // on returns the cost as one symmetric matrix on the states and inputs of p.
 func (c regulatorCost) on(p plant) dense.Mat {
-	n, count := p.states(), c.integrals.Rows
-	seen := dense.Beside(p.c, p.d)
+	n, count := p.Order(), c.integrals.Rows
+	seen := dense.Beside(p.C, p.D)
 	w := dense.MulTN(seen, dense.Mul(c.outputs, seen))
 	w.View(0, 0, c.states.Rows, c.states.Rows).AddScaled(1, c.states)
 	w.View(n-count, n-count, count, count).AddScaled(1, c.integrals)
@@ -55,8 +55,8 @@ func (c regulatorCost) minimise(ctx context.Context, p plant) (*lyapunov.Riccati
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	w, n, m := c.on(p), p.states(), p.inputs()
-	solution, err := riccati(p.a, p.b, w.View(0, 0, n, n), w.View(n, n, m, m), w.View(0, n, n, m), p.discrete())
+	w, n, m := c.on(p), p.Order(), p.inputs()
+	solution, err := riccati(p.A, p.B, w.View(0, 0, n, n), w.View(n, n, m, m), w.View(0, n, n, m), p.Discrete())
 	if errors.Is(err, lyapunov.ErrNoStabilizing) {
 		cause := "the inputs cannot move an unstable mode, the weights put no cost on an integrating or undamped one, " +
 			"or R is too small beside the other weights for working precision"
@@ -70,9 +70,9 @@ func (c regulatorCost) minimise(ctx context.Context, p plant) (*lyapunov.Riccati
 
 // speed returns the fastest pole of a continuous plant's regulator, or of the plant if it has none.
 func (c regulatorCost) speed(ctx context.Context, p plant) (float64, error) {
-	a := p.a
+	a := p.A
 	if solution, err := c.minimise(ctx, p); err == nil {
-		a = a.Plus(-1, dense.Mul(p.b, dense.Of(solution.K)))
+		a = a.Plus(-1, dense.Mul(p.B, dense.Of(solution.K)))
 	}
 	poles, err := polesOf(a, 0)
 	return spectralRadius(poles), err
@@ -106,8 +106,8 @@ func integralWeight(ctx context.Context, p plant, cost regulatorCost, opts LQROp
 	point := dense.Stack(states, drive.Plus(-1, dense.Mul(gain, states)))
 	holding := dense.MulTN(point, dense.Mul(cost.on(p), point))
 	step, err := (&lti.Model{
-		A: p.a.Plus(-1, dense.Mul(p.b, gain)).Dense(), B: dense.Mul(p.b, drive).Dense(),
-		C: p.c.Plus(-1, dense.Mul(p.d, gain)).Dense(), D: dense.Mul(p.d, drive).Dense(), Dt: p.dt,
+		A: p.A.Plus(-1, dense.Mul(p.B, gain)).Dense(), B: dense.Mul(p.B, drive).Dense(),
+		C: p.C.Plus(-1, dense.Mul(p.D, gain)).Dense(), D: dense.Mul(p.D, drive).Dense(), Dt: p.Dt,
 	}).StepResponse(0, 2000)
 	if err != nil {
 		return weight, err

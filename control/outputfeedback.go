@@ -66,14 +66,14 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	if err != nil {
 		return nil, err
 	}
-	poles, err := polesOf(bare.a, bare.dt)
+	poles, err := polesOf(bare.A, bare.Dt)
 	if err != nil {
 		return nil, err
 	}
 	scaled := newScaledPlant(bare, model.Delay)
-	faithful := faithfulOrder(poles, bare.dt)
+	faithful := faithfulOrder(poles, bare.Dt)
 	search := gainSearch{
-		opts: opts, coarse: scaled.problem(model.Delay, coarseOrder(bare.dt), opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
+		opts: opts, coarse: scaled.problem(model.Delay, coarseOrder(bare.Dt), opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
 	}
 	p := bare.delayed(model.Delay, faithful)
 	var best *OutputFeedbackResult
@@ -99,7 +99,7 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	if best == nil || ctx.Err() != nil {
 		return nil, cmp.Or(ctx.Err(), refusal, err)
 	}
-	if best.Decay*cmp.Or(p.dt, 1) < 1e-4*scaled.speed {
+	if best.Decay*cmp.Or(p.Dt, 1) < 1e-4*scaled.speed {
 		warnings.Add("slow_decay",
 			"the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
 	}
@@ -120,29 +120,29 @@ func (l *Loop) peak() float64 {
 func (r *OutputFeedbackResult) verify(
 	ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64,
 ) (sysidkit.Warnings, error) {
-	feedthrough := dense.Mul(gain, p.d)
+	feedthrough := dense.Mul(gain, p.D)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {
 		return nil, errAlgebraicLoop
 	}
 	// Past the plant's poles, a dead time turns this loop gain through every angle.
-	if echo, err := polesOf(dense.Mul(k, p.d), 0); !p.discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
+	if echo, err := polesOf(dense.Mul(k, p.D), 0); !p.Discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
 		return nil, fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
 	}
 	feedback := zeroLaw(p, 0)
-	feedforward, exact := p.feedforward(dense.Mul(gain, p.c))
-	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.d).Shifted(1), feedforward)
+	feedforward, exact := p.feedforward(dense.Mul(gain, p.C))
+	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.D).Shifted(1), feedforward)
 	loop, err := p.close(feedback)
 	if err != nil {
 		return nil, err
 	}
-	if r.Poles, err = stablePoles(loop.a, p.dt); err != nil {
+	if r.Poles, err = stablePoles(loop.A, p.Dt); err != nil {
 		return nil, err
 	}
-	if r.Decay = -real(root(r.Poles[0], p.dt)); r.Decay < decay {
+	if r.Decay = -real(root(r.Poles[0], p.Dt)); r.Decay < decay {
 		return nil, fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
 	}
-	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), loop.model(model)
+	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), closedModel(loop, model)
 	warnings, err := r.assess(ctx, subject{model: model}, feedback)
 	if !exact {
 		warnings = append(warnings, inexactFeedforward)
@@ -172,7 +172,7 @@ type gainProblem struct {
 // problem adds the dead times, and shifts the poles so that stability means the given decay.
 func (s scaledPlant) problem(delays []float64, order delayOrder, decay float64) gainProblem {
 	p := s.delayed(delays, order)
-	return gainProblem{a: p.a, b: p.b, c: p.c, dt: p.dt, speed: s.speed, modelStates: s.states()}.demanding(decay)
+	return gainProblem{a: p.A, b: p.B, c: p.C, dt: p.Dt, speed: s.speed, modelStates: s.Order()}.demanding(decay)
 }
 
 // demanding returns the problem that is stable if g decays at this rate.

@@ -206,7 +206,7 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 		if err != nil {
 			return k, err
 		}
-		step, err := loop.model(pair).StepResponse(r.transientTime(), 2000)
+		step, err := closedModel(loop, pair).StepResponse(r.transientTime(), 2000)
 		if err != nil {
 			return k, err
 		}
@@ -218,8 +218,8 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 	if err != nil {
 		return k, err
 	}
-	r.ClosedLoop = loop.model(pair)
-	r.Poles, err = stablePoles(loop.a, p.dt)
+	r.ClosedLoop = closedModel(loop, pair)
+	r.Poles, err = stablePoles(loop.A, p.Dt)
 	return k, err
 }
 

@@ -3,8 +3,8 @@ package control
 import (
 	"cmp"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -31,7 +31,7 @@ func (g PIDGains) Controller(dt float64) (*lti.Model, error) {
 	}
 	g.Tf = cmp.Or(g.Tf, pidGains{kp: g.Kp, ki: g.Ki, kd: g.Kd}.filter())
 	k := g.law(dt)
-	return plant{a: k.a, b: dense.Beside(k.bSetpoint, k.bOutput), c: k.c, d: dense.Beside(k.dSetpoint, k.dOutput), dt: dt}.model(), nil
+	return modelOf(k.system()), nil
 }
 
 // law has the integral and the filtered output as states, if it has those terms.
@@ -42,7 +42,7 @@ func (g PIDGains) law(dt float64) law {
 			states++
 		}
 	}
-	k, step, onOutput := zeroLaw(plant{d: dense.New(1, 1), dt: dt}, states), cmp.Or(dt, 1), -g.Kp-g.Ki*dt
+	k, step, onOutput := zeroLaw(loaded(ss.Zero(0, 1, 1, dt)), states), cmp.Or(dt, 1), -g.Kp-g.Ki*dt
 	if g.Ki != 0 {
 		k.bSetpoint.Set(0, 0, step)
 		k.bOutput.Set(0, 0, -step)

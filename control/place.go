@@ -59,14 +59,14 @@ func Place(ctx context.Context, model *lti.Model, poles []complex128) (*PlaceRes
 		return nil, err
 	}
 	short := s.short()
-	if short.states() > maxPlacedPoles {
+	if short.Order() > maxPlacedPoles {
 		return nil, fault.TooLarge("the model has %d states with those for dead time, and at most %d poles are placed: reduce it first",
-			short.states(), maxPlacedPoles)
+			short.Order(), maxPlacedPoles)
 	}
-	wanted := make([]complex128, short.states())
+	wanted := make([]complex128, short.Order())
 	for i, pole := range poles {
-		if wanted[i] = pole; short.dt != p.dt {
-			wanted[i] = cmplx.Exp(pole * complex(short.dt, 0))
+		if wanted[i] = pole; short.Dt != p.Dt {
+			wanted[i] = cmplx.Exp(pole * complex(short.Dt, 0))
 		}
 	}
 	gain, err := placingGain(ctx, short, wanted)
@@ -86,8 +86,8 @@ func Place(ctx context.Context, model *lti.Model, poles []complex128) (*PlaceRes
 }
 
 func checkPoles(poles []complex128, p plant) error {
-	if len(poles) != p.states() {
-		return fault.Input("the model needs a pole for each state: %d, not %d", p.states(), len(poles))
+	if len(poles) != p.Order() {
+		return fault.Input("the model needs a pole for each state: %d, not %d", p.Order(), len(poles))
 	}
 	for _, pole := range poles {
 		switch {
@@ -95,10 +95,10 @@ func checkPoles(poles []complex128, p plant) error {
 			return fault.Input("a pole is not finite")
 		case occurrences(poles, pole) != occurrences(poles, cmplx.Conj(pole)):
 			return fault.Input("the pole %s needs its conjugate %s", poleText(pole), poleText(cmplx.Conj(pole)))
-		case p.discrete() && cmplx.Abs(pole) >= 1:
+		case p.Discrete() && cmplx.Abs(pole) >= 1:
 			return fault.Input("the pole %s is not stable: the model is discrete, so its poles z = exp(s·%g) must lie inside the unit circle",
-				poleText(pole), p.dt)
-		case !p.discrete() && real(pole) >= 0:
+				poleText(pole), p.Dt)
+		case !p.Discrete() && real(pole) >= 0:
 			return fault.Input("the pole %s is not stable: a continuous model's poles need negative real parts", poleText(pole))
 		}
 	}
@@ -123,8 +123,8 @@ func poleText(pole complex128) string {
 
 // placingGain prefers independent eigenvectors, which repeated poles may not allow.
 func placingGain(ctx context.Context, p plant, poles []complex128) (dense.Mat, error) {
-	a, states := schur.Balance(p.a)
-	b, inputs := p.b.Rescaled(dense.Reciprocals(states), nil), make([]float64, p.inputs())
+	a, states := schur.Balance(p.A)
+	b, inputs := p.B.Rescaled(dense.Reciprocals(states), nil), make([]float64, p.inputs())
 	for j := range inputs {
 		inputs[j] = schur.PowerOfTwo(max(a.Norm(), spectralRadius(poles)) / b.View(0, j, b.Rows, 1).Norm())
 	}
@@ -135,11 +135,11 @@ func placingGain(ctx context.Context, p plant, poles []complex128) (dense.Mat, e
 		if err := ctx.Err(); err != nil {
 			return gain, err
 		}
-		if ok && hasPoles(a.Plus(-1, dense.Mul(b, gain)), p.dt, poles) {
+		if ok && hasPoles(a.Plus(-1, dense.Mul(b, gain)), p.Dt, poles) {
 			return gain.Rescaled(inputs, dense.Reciprocals(states)), nil
 		}
 	}
-	own, err := polesOf(a, p.dt)
+	own, err := polesOf(a, p.Dt)
 	if err != nil {
 		return dense.Mat{}, err
 	}

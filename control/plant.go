@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -16,9 +17,16 @@ var ErrNotStabilized = fault.Input("the plant was not stabilised")
 // plant is a model's dynamics with every matrix at its full shape. A load
 // disturbance enters through loadB and loadD: like an input, but without dead time.
 type plant struct {
-	a, b, c, d   dense.Mat
+	ss.System
 	loadB, loadD dense.Mat
-	dt           float64
+}
+
+// loaded returns the plant whose loads enter as its inputs do.
+func loaded(s ss.System) plant { return plant{s, s.B, s.D} }
+
+// modelOf shares the matrices of s where it can.
+func modelOf(s ss.System) *lti.Model {
+	return &lti.Model{A: s.A.Dense(), B: s.B.Dense(), C: s.C.Dense(), D: s.D.Dense(), Dt: s.Dt}
 }
 
 func plantOf(model *lti.Model) (plant, error) {
@@ -28,9 +36,7 @@ func plantOf(model *lti.Model) (plant, error) {
 	if err := model.Validate(); err != nil {
 		return plant{}, err
 	}
-	n, inputs, outputs := model.Dims()
-	b, d := dense.OrZero(model.B, n, inputs), dense.OrZero(model.D, outputs, inputs)
-	return plant{dense.OrZero(model.A, n, n), b, dense.OrZero(model.C, outputs, n), d, b, d, model.Dt}, nil
+	return loaded(ss.Of(model.A, model.B, model.C, model.D, model.Dt)), nil
 }
 
 // drivenPlantOf is plantOf for a design that needs both inputs and states.
@@ -41,7 +47,7 @@ func drivenPlantOf(model *lti.Model) (plant, error) {
 		return p, err
 	case p.inputs() == 0:
 		return p, lti.ErrNoInputs
-	case p.states() == 0:
+	case p.Order() == 0:
 		return p, errNoStates
 	}
 	return p, nil
@@ -49,17 +55,15 @@ func drivenPlantOf(model *lti.Model) (plant, error) {
 
 var errNoStates = fault.Input("the model is a static gain: it has no states")
 
-func (p plant) states() int    { return p.a.Rows }
-func (p plant) inputs() int    { return p.d.Cols }
-func (p plant) outputs() int   { return p.d.Rows }
-func (p plant) discrete() bool { return p.dt > 0 }
+func (p plant) inputs() int  { return p.D.Cols }
+func (p plant) outputs() int { return p.D.Rows }
 
 // grown returns p with extra states that nothing is connected to yet.
 func (p plant) grown(extra int) plant {
-	n := p.states() + extra
+	n := p.Order() + extra
 	return plant{
-		padded(p.a, n, n), padded(p.b, n, p.inputs()), padded(p.c, p.outputs(), n), p.d.Clone(),
-		padded(p.loadB, n, p.inputs()), p.loadD, p.dt,
+		ss.New(padded(p.A, n, n), padded(p.B, n, p.inputs()), padded(p.C, p.outputs(), n), p.D.Clone(), p.Dt),
+		padded(p.loadB, n, p.inputs()), p.loadD,
 	}
 }
 
@@ -120,8 +124,8 @@ func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
 		return nil, err
 	}
 	return &lti.Model{
-		A: p.a.Clone().Dense(), B: p.b.Transposed().PickRows(inputs).Transposed().Dense(),
-		C: p.c.PickRows(outputs).Dense(), D: p.d.Pick(outputs, inputs).Dense(), Dt: p.dt,
+		A: p.A.Clone().Dense(), B: p.B.Transposed().PickRows(inputs).Transposed().Dense(),
+		C: p.C.PickRows(outputs).Dense(), D: p.D.Pick(outputs, inputs).Dense(), Dt: p.Dt,
 		U0: picked(model.U0, inputs), Y0: picked(model.Y0, outputs), Delay: picked(filled(model.Delay, p.inputs()), inputs),
 		Inputs:     picked(named(model.Inputs, "u", p.inputs()), inputs),
 		Outputs:    picked(named(model.Outputs, "y", p.outputs()), outputs),

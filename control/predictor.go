@@ -16,7 +16,7 @@ import (
 // on commands still to come.
 func predictingGain(short dense.Mat, full plant, modelStates int, delays []float64) dense.Mat {
 	shared := int(slices.Min(delays))
-	gain := dense.New(short.Rows, full.states())
+	gain := dense.New(short.Rows, full.Order())
 	from, to := 0, 0
 	keep := func(count int) {
 		gain.View(0, to, gain.Rows, count).CopyFrom(short.View(0, from, gain.Rows, count))
@@ -29,7 +29,7 @@ func predictingGain(short dense.Mat, full plant, modelStates int, delays []float
 	}
 	keep(short.Cols - from)
 	for range shared {
-		gain = dense.Mul(gain, full.a)
+		gain = dense.Mul(gain, full.A)
 	}
 	return gain
 }

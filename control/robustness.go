@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -58,61 +59,56 @@ func diskOfSize(size float64) DiskMargin {
 }
 
 // openLoop is a square L, which negative unit feedback closes.
-type openLoop struct {
-	a, b, c, d dense.Mat
-	dt         float64
-}
+type openLoop struct{ ss.System }
 
 // brokenAtInputs returns L = −K G.
 func brokenAtInputs(p plant, k law) openLoop {
 	k = k.onStatesOf(p)
-	return openLoop{
-		a: dense.Stack(
-			padded(p.a, p.states(), p.states()+k.a.Rows),
-			dense.Beside(dense.Mul(k.bOutput, p.c).Plus(1, k.bState), k.a)),
-		b:  dense.Stack(p.b, dense.Mul(k.bOutput, p.d)),
-		c:  dense.Beside(dense.Mul(k.dOutput, p.c).Plus(1, k.dState), k.c).Times(-1),
-		d:  dense.Mul(k.dOutput, p.d).Times(-1),
-		dt: p.dt,
-	}
+	return openLoop{ss.New(
+		dense.Stack(
+			padded(p.A, p.Order(), p.Order()+k.a.Rows),
+			dense.Beside(dense.Mul(k.bOutput, p.C).Plus(1, k.bState), k.a)),
+		dense.Stack(p.B, dense.Mul(k.bOutput, p.D)),
+		dense.Beside(dense.Mul(k.dOutput, p.C).Plus(1, k.dState), k.c).Times(-1),
+		dense.Mul(k.dOutput, p.D).Times(-1),
+		p.Dt,
+	)}
 }
 
 // brokenAtOutputs returns L = −G K, for a law that reads no states.
 func brokenAtOutputs(p plant, k law) openLoop {
-	return openLoop{
-		a:  dense.Stack(dense.Beside(p.a, dense.Mul(p.b, k.c)), dense.Beside(dense.New(k.a.Rows, p.states()), k.a)),
-		b:  dense.Stack(dense.Mul(p.b, k.dOutput), k.bOutput),
-		c:  dense.Beside(p.c, dense.Mul(p.d, k.c)).Times(-1),
-		d:  dense.Mul(p.d, k.dOutput).Times(-1),
-		dt: p.dt,
-	}
+	return openLoop{ss.New(
+		dense.Stack(dense.Beside(p.A, dense.Mul(p.B, k.c)), dense.Beside(dense.New(k.a.Rows, p.Order()), k.a)),
+		dense.Stack(dense.Mul(p.B, k.dOutput), k.bOutput),
+		dense.Beside(p.C, dense.Mul(p.D, k.c)).Times(-1),
+		dense.Mul(p.D, k.dOutput).Times(-1),
+		p.Dt,
+	)}
 }
 
-func (l openLoop) model() *lti.Model {
-	return &lti.Model{A: l.a.Dense(), B: l.b.Dense(), C: l.c.Dense(), D: l.d.Dense(), Dt: l.dt}
-}
+func (l openLoop) model() *lti.Model { return modelOf(l.System) }
 
 // channel returns the part of l from one input to the same output.
 func (l openLoop) channel(j int) openLoop {
-	n := l.a.Rows
-	l.b, l.c, l.d = l.b.View(0, j, n, 1), l.c.View(j, 0, 1, n), l.d.View(j, j, 1, 1)
+	n := l.A.Rows
+	l.B, l.C, l.D = l.B.View(0, j, n, 1), l.C.View(j, 0, 1, n), l.D.View(j, j, 1, 1)
 	return l
 }
 
 // sensitivity returns (I + F L)⁻¹, where F closes all channels but open, which may be −1.
 func (l openLoop) sensitivity(open int) (s openLoop, solvable bool) {
-	n, channels := l.a.Rows, l.d.Rows
+	n, channels := l.A.Rows, l.D.Rows
 	closing := dense.Eye(channels)
 	if open >= 0 {
 		closing.Set(open, open, 0)
 	}
-	sources := dense.Beside(dense.Mul(closing, l.c).Times(-1), dense.Eye(channels))
-	drive, solvable := dense.Solve(dense.Mul(closing, l.d).Shifted(1), sources)
+	sources := dense.Beside(dense.Mul(closing, l.C).Times(-1), dense.Eye(channels))
+	drive, solvable := dense.Solve(dense.Mul(closing, l.D).Shifted(1), sources)
 	if !solvable {
 		return s, false
 	}
 	c, d := drive.View(0, 0, channels, n), drive.View(0, n, channels, channels)
-	return openLoop{a: l.a.Plus(1, dense.Mul(l.b, c)), b: dense.Mul(l.b, d), c: c, d: d, dt: l.dt}, true
+	return openLoop{ss.New(l.A.Plus(1, dense.Mul(l.B, c)), dense.Mul(l.B, d), c, d, l.Dt)}, true
 }
 
 // seenAt returns the loop at one channel while the others are closed.
@@ -121,7 +117,7 @@ func (l openLoop) seenAt(j int) (loop openLoop, solvable bool) {
 	if !solvable {
 		return s, false
 	}
-	s.c, s.d = l.c.Plus(1, dense.Mul(l.d, s.c)), dense.Mul(l.d, s.d)
+	s.C, s.D = l.C.Plus(1, dense.Mul(l.D, s.C)), dense.Mul(l.D, s.D)
 	return s.channel(j), true
 }
 
@@ -131,7 +127,7 @@ func (l openLoop) evened() (openLoop, error) {
 	const points, sweeps = 60, 20
 	// A coupling that goes one way only is scaled down to about the root of this share.
 	const leastShare = 1e-8
-	channels, model := l.d.Rows, l.model()
+	channels, model := l.D.Rows, l.model()
 	if channels == 1 {
 		return l, nil
 	}
@@ -159,14 +155,12 @@ func (l openLoop) evened() (openLoop, error) {
 		}
 		scale[i] *= math.Sqrt(column / row)
 	}
-	inverse := dense.Reciprocals(scale)
-	l.b, l.c, l.d = l.b.Rescaled(nil, inverse), l.c.Rescaled(scale, nil), l.d.Rescaled(scale, inverse)
-	return l, nil
+	return openLoop{l.Rescaled(scale, dense.Reciprocals(scale))}, nil
 }
 
 // disk returns the disk margin of the loop whose sensitivity is l.
 func (l openLoop) disk(ctx context.Context) (DiskMargin, error) {
-	l.d = l.d.Shifted(-0.5)
+	l.D = l.D.Shifted(-0.5)
 	peak, _, err := l.model().HInfNorm(ctx)
 	return diskOfSize(1 / peak), err
 }
@@ -185,7 +179,7 @@ func (f feedbackLoop) delayed() plant {
 }
 
 func (f feedbackLoop) states() int {
-	count := f.bare.states() + f.law.a.Rows
+	count := f.bare.Order() + f.law.a.Rows
 	for _, order := range f.orders {
 		count += order
 	}
@@ -235,7 +229,7 @@ func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, d
 	if peak > worst.Sensitivity {
 		worst.Sensitivity, worst.PeakFrequency = peak, frequency
 	}
-	for j := range l.d.Rows {
+	for j := range l.D.Rows {
 		margins, err := f.marginsAt(l, j)
 		if err != nil {
 			return side, err
@@ -250,7 +244,7 @@ func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, d
 		worst.Gain, worst.LowerGain = min(worst.Gain, margins.Gain), max(worst.LowerGain, margins.LowerGain)
 		worst.Phase, worst.Delay = min(worst.Phase, math.Abs(margins.Phase)), min(worst.Delay, margins.Delay)
 	}
-	if disks && l.d.Rows > 1 {
+	if disks && l.D.Rows > 1 {
 		side.Disk, err = s.disk(ctx)
 	}
 	return side, err
@@ -258,11 +252,11 @@ func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, d
 
 // marginsAt breaks l at one channel. A single loop keeps its exact dead time.
 func (f feedbackLoop) marginsAt(l openLoop, j int) (*lti.Margins, error) {
-	if l.d.Rows == 1 && f.bare.inputs() == 1 && f.delays[0] > 0 {
+	if l.D.Rows == 1 && f.bare.inputs() == 1 && f.delays[0] > 0 {
 		exact := brokenAtInputs(f.bare, f.law).model()
 		exact.Delay = f.delays
 		margins, err := exact.Margins()
-		approximated := !f.bare.discrete() || float64(f.orders[0]) < f.delays[0]
+		approximated := !f.bare.Discrete() || float64(f.orders[0]) < f.delays[0]
 		if err == nil && approximated && !margins.Stable {
 			err = errUnstable
 		}
@@ -320,7 +314,7 @@ func newFeedbackLoop(model *lti.Model, k law) (feedbackLoop, error) {
 			}
 		}
 		order := math.Min(leastOrder+statesPerRadian*reach*delay*bare.integralStep(), maxDelayOrder)
-		if delay == 0 || bare.discrete() && delay <= order {
+		if delay == 0 || bare.Discrete() && delay <= order {
 			order = delay
 		}
 		f.orders[j] = int(order)

@@ -22,38 +22,38 @@ type scaledPlant struct {
 }
 
 func newScaledPlant(p plant, delays []float64) scaledPlant {
-	n, shift := p.states(), 0.0
-	if p.discrete() {
+	n, shift := p.Order(), 0.0
+	if p.Discrete() {
 		shift = 1
 	}
 	s := scaledPlant{plant: p, inputScale: make([]float64, p.inputs()), outputScale: make([]float64, p.outputs())}
 	s.stateScale = slices.Repeat([]float64{1}, n)
 	// The channels' sizes depend on the states' units, so a second pass corrects the first.
 	for range 2 {
-		change := s.a.Shifted(-shift)
+		change := s.A.Shifted(-shift)
 		evened, _ := schur.Balance(change)
 		s.speed = cmp.Or(evened.Norm()/math.Sqrt(float64(n)), 1/cmp.Or(slices.Max(filled(delays, 1)), 1))
 		s.scaleChannels()
 		bordered := padded(change, n+1, n+1)
 		for i := range n {
-			bordered.Set(i, n, floats.Norm(s.b.Rescaled(nil, s.inputScale).Row(i), 2))
-			bordered.Set(n, i, s.speed*floats.Norm(s.c.Rescaled(s.outputScale, nil).Col(i), 2))
+			bordered.Set(i, n, floats.Norm(s.B.Rescaled(nil, s.inputScale).Row(i), 2))
+			bordered.Set(n, i, s.speed*floats.Norm(s.C.Rescaled(s.outputScale, nil).Col(i), 2))
 		}
 		_, scale := schur.Balance(bordered)
 		floats.Mul(s.stateScale, scale[:n])
 		inverse := dense.Reciprocals(scale[:n])
-		s.a, s.b, s.c = s.a.Rescaled(inverse, scale[:n]), s.b.Rescaled(inverse, nil), s.c.Rescaled(nil, scale[:n])
+		s.A, s.B, s.C = s.A.Rescaled(inverse, scale[:n]), s.B.Rescaled(inverse, nil), s.C.Rescaled(nil, scale[:n])
 	}
 	s.scaleChannels()
-	s.b, s.c, s.d = s.b.Rescaled(nil, s.inputScale), s.c.Rescaled(s.outputScale, nil), s.d.Rescaled(s.outputScale, s.inputScale)
+	s.System = s.Rescaled(s.outputScale, s.inputScale)
 	return s
 }
 
 func (s *scaledPlant) scaleChannels() {
 	for j := range s.inputScale {
-		s.inputScale[j] = s.speed / cmp.Or(floats.Norm(s.b.Col(j), 2), s.speed)
+		s.inputScale[j] = s.speed / cmp.Or(floats.Norm(s.B.Col(j), 2), s.speed)
 	}
 	for i := range s.outputScale {
-		s.outputScale[i] = 1 / cmp.Or(floats.Norm(s.c.Row(i), 2), 1)
+		s.outputScale[i] = 1 / cmp.Or(floats.Norm(s.C.Row(i), 2), 1)
 	}
 }

@@ -74,7 +74,7 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	if err != nil {
 		return nil, err
 	}
-	trial := trial{Scenario: scenario, model: model, plant: p, stepper: stepper, onOutputs: lawOf(c, p.outputs()).dOutput}
+	trial := trial{Scenario: scenario, model: model, plant: p, stepper: stepper, onOutputs: lawOf(c.System, p.outputs()).dOutput}
 	return trial.run(ctx, int(samples))
 }
 
@@ -169,7 +169,7 @@ func (t trial) run(ctx context.Context, samples int) (*Simulation, error) {
 	inputs, outputs := p.inputs(), p.outputs()
 	u0, y0, delays := filled(t.model.U0, inputs), filled(t.model.Y0, outputs), filled(t.model.Delay, inputs)
 	// The inputs without dead time reach the outputs in the sample in which they are decided.
-	immediate := p.d.Clone()
+	immediate := p.D.Clone()
 	for j, delay := range delays {
 		if delay > 0 {
 			immediate.View(0, j, outputs, 1).Zero()
@@ -186,14 +186,14 @@ func (t trial) run(ctx context.Context, samples int) (*Simulation, error) {
 
 	result := &Simulation{Scenario: t.Scenario, Saturated: make([]float64, inputs)}
 	r, y, u := dense.New(samples, outputs), dense.New(samples, outputs), dense.New(samples, inputs)
-	x, next, v := make([]float64, p.states()), make([]float64, p.states()), make([]float64, inputs)
+	x, next, v := make([]float64, p.Order()), make([]float64, p.Order()), make([]float64, inputs)
 	// arrived sets v to what reaches the plant in sample k, by the commands so far.
 	arrived := func(k int) {
 		for j, delay := range delays {
 			if v[j] = 0; k >= int(delay) {
 				v[j] = u.At(k-int(delay), j) - u0[j]
 			}
-			if float64(k)*p.dt >= t.LoadTime {
+			if float64(k)*p.Dt >= t.LoadTime {
 				v[j] += t.Load[j]
 			}
 		}
@@ -206,8 +206,8 @@ func (t trial) run(ctx context.Context, samples int) (*Simulation, error) {
 		copy(u.Row(k), u0)
 		copy(y.Row(k), y0)
 		arrived(k)
-		dense.Gemv(false, 1, p.c, x, 1, y.Row(k))
-		dense.Gemv(false, 1, p.d, v, 1, y.Row(k))
+		dense.Gemv(false, 1, p.C, x, 1, y.Row(k))
+		dense.Gemv(false, 1, p.D, v, 1, y.Row(k))
 		for i := range outputs {
 			measured[i] = y.At(k, i) + t.Noise[i]*rng.NormFloat64()
 		}
@@ -219,15 +219,15 @@ func (t trial) run(ctx context.Context, samples int) (*Simulation, error) {
 		}
 		t.stepper.Step(setpoints, measured, u.Row(k))
 		arrived(k)
-		dense.Gemv(false, 1, p.a, x, 0, next)
-		dense.Gemv(false, 1, p.b, v, 1, next)
+		dense.Gemv(false, 1, p.A, x, 0, next)
+		dense.Gemv(false, 1, p.B, v, 1, next)
 		x, next = next, x
 		for j, command := range u.Row(k) {
 			if command == t.Low[j] || command == t.High[j] {
 				result.Saturated[j] += 1 / float64(samples)
 			}
 		}
-		result.Time = append(result.Time, float64(k)*p.dt)
+		result.Time = append(result.Time, float64(k)*p.Dt)
 	}
 	done := len(result.Time)
 	result.Setpoints, result.Outputs = r.View(0, 0, done, outputs).Dense(), y.View(0, 0, done, outputs).Dense()

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -27,7 +28,7 @@ type stateGain struct {
 	integrated []int
 
 	gain, feedforward dense.Mat
-	closed            closedLoop
+	closed            ss.System
 	poles             []complex128
 	warnings          sysidkit.Warnings
 }
@@ -66,10 +67,10 @@ func (s *stateGain) full() plant { return s.bare.delayed(s.delays, exactOrder) }
 // use takes the gain for the short plant with its integrals, and verifies the loop on the full one.
 func (s *stateGain) use(ctx context.Context, gain dense.Mat) (err error) {
 	short, full := s.short().integrating(s.integrated), s.full().integrating(s.integrated)
-	if s.poles, err = stablePoles(rotatedLoop(short.a, short.b, gain), s.bare.dt); err != nil {
+	if s.poles, err = stablePoles(rotatedLoop(short.A, short.B, gain), s.bare.Dt); err != nil {
 		return err
 	}
-	s.gain = predictingGain(gain, full, s.bare.states(), s.delays)
+	s.gain = predictingGain(gain, full, s.bare.Order(), s.delays)
 	feedback := zeroLaw(full, 0)
 	feedback.dState = s.gain.Times(-1)
 	if len(s.integrated) == 0 {
@@ -82,9 +83,9 @@ func (s *stateGain) use(ctx context.Context, gain dense.Mat) (err error) {
 	if s.closed, err = full.close(feedback); err != nil {
 		return err
 	}
-	s.closed.b.View(0, 0, full.states(), full.outputs()).AddScaled(-1, s.integralInputs(full.states()))
+	s.closed.B.View(0, 0, full.Order(), full.outputs()).AddScaled(-1, s.integralInputs(full.Order()))
 	if s.shared() > 0 {
-		return verifyDecay(ctx, s.closed.a)
+		return verifyDecay(ctx, s.closed.A)
 	}
 	return nil
 }
@@ -101,20 +102,20 @@ func (s *stateGain) integralInputs(states int) dense.Mat {
 // law measures the model's states, and keeps the past inputs and the integrals itself.
 func (s *stateGain) law() law {
 	p := s.bare
-	n, inputs, direct := p.states(), p.inputs(), dense.New(p.outputs(), p.inputs())
-	stateless := plant{b: dense.New(0, inputs), c: dense.New(p.outputs(), 0), d: direct, loadD: direct, dt: p.dt}
+	n, inputs := p.Order(), p.inputs()
+	stateless := loaded(ss.Zero(0, inputs, p.outputs(), p.Dt))
 	memory := stateless.delayed(s.delays, exactOrder).integrating(s.integrated)
-	k := zeroLaw(p, memory.states())
+	k := zeroLaw(p, memory.Order())
 	k.c, k.dState = s.gain.View(0, n, inputs, s.gain.Cols-n).Times(-1), s.gain.View(0, 0, inputs, n).Times(-1)
-	k.dSetpoint, k.bOutput = s.feedforward, s.integralInputs(memory.states())
-	k.a = memory.a.Plus(1, dense.Mul(memory.b, k.c))
-	k.bSetpoint, k.bState = dense.Mul(memory.b, k.dSetpoint).Plus(-1, k.bOutput), dense.Mul(memory.b, k.dState)
+	k.dSetpoint, k.bOutput = s.feedforward, s.integralInputs(memory.Order())
+	k.a = memory.A.Plus(1, dense.Mul(memory.B, k.c))
+	k.bSetpoint, k.bState = dense.Mul(memory.B, k.dSetpoint).Plus(-1, k.bOutput), dense.Mul(memory.B, k.dState)
 	return k
 }
 
 // finish fills in the loop of the law on the model that the caller gave, and returns all warnings.
 func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) (sysidkit.Warnings, error) {
-	loop.ClosedLoop, loop.Poles = s.closed.model(s.model), s.poles
+	loop.ClosedLoop, loop.Poles = closedModel(s.closed, s.model), s.poles
 	doubts, err := loop.assess(ctx, subject{model: given}, s.law())
 	return append(doubts, s.warnings...), err
 }
@@ -122,7 +123,7 @@ func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) (s
 // stateNames names the model's states, the past inputs, so many states of a disturbance, and the integrals.
 func (s *stateGain) stateNames(disturbances int) []string {
 	inputs, outputs := named(s.model.Inputs, "u", s.bare.inputs()), named(s.model.Outputs, "y", s.bare.outputs())
-	states := named(nil, "x", s.bare.states())
+	states := named(nil, "x", s.bare.Order())
 	for j, delay := range s.delays {
 		for age := range int(delay) {
 			states = append(states, fmt.Sprintf("%s[t-%d]", inputs[j], age+1))

@@ -63,7 +63,7 @@ func plainStepper(controller *lti.Model, limits Limits) (*Stepper, plant, error)
 	}
 	s := &Stepper{Controller: controller.Clone(), Setpoints: cmp.Or(namedSetpoints(controller), c.inputs()/2)}
 	switch {
-	case c.dt == 0 && c.states() > 0:
+	case c.Dt == 0 && c.Order() > 0:
 		return nil, c, fault.WithCode("controller_continuous",
 			fault.Input("the controller is in continuous time, and needs a sample time to run"))
 	case hasDeadTime(controller):
@@ -75,8 +75,8 @@ func plainStepper(controller *lti.Model, limits Limits) (*Stepper, plant, error)
 		return nil, c, err
 	}
 	s.Controller.U0, s.Controller.Y0 = filled(controller.U0, c.inputs()), filled(controller.Y0, c.outputs())
-	s.advance, s.output = dense.Beside(c.a, c.b, dense.New(c.states(), c.outputs())), dense.Beside(c.c, c.d)
-	s.signals, s.next, s.last = make([]float64, s.advance.Cols), make([]float64, c.states()), slices.Clone(s.Controller.Y0)
+	s.advance, s.output = dense.Beside(c.A, c.B, dense.New(c.Order(), c.outputs())), dense.Beside(c.C, c.D)
+	s.signals, s.next, s.last = make([]float64, s.advance.Cols), make([]float64, c.Order()), slices.Clone(s.Controller.Y0)
 	bumpless, ok := bumplessState(c)
 	if !ok {
 		return nil, c, errOverflow
@@ -89,7 +89,7 @@ func (s *Stepper) protect(c plant) error {
 	gain, err := antiWindupGain(c, s.Setpoints)
 	if err == nil {
 		s.AntiWindup = gain.Dense()
-		s.advance = dense.Beside(c.a, c.b, gain)
+		s.advance = dense.Beside(c.A, c.B, gain)
 	}
 	return err
 }

@@ -15,7 +15,7 @@ func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
 	// setpoints only reach its integrator would reset that at every peak of noise that
 	// meets a limit, and drift away. With it the drift is at most 0.4/share deviations of the noise.
 	const measurementShare = 0.1
-	n, commands := c.states(), c.outputs()
+	n, commands := c.Order(), c.outputs()
 	if n == 0 {
 		return dense.New(0, commands), nil
 	}
@@ -23,16 +23,16 @@ func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
 	for j := range setpoints {
 		shares[j], shares[setpoints+j] = 1, measurementShare
 	}
-	b, d := c.b.Rescaled(nil, shares), c.d.Rescaled(nil, shares)
-	moved := dense.Beside(c.d, dense.Mul(c.c, c.b))
+	b, d := c.B.Rescaled(nil, shares), c.D.Rescaled(nil, shares)
+	moved := dense.Beside(c.D, dense.Mul(c.C, c.B))
 	// A trace of noise on the other inputs and on the commands keeps the problem regular.
 	// A controller that is sampled very finely needs more of it.
 	for _, trace := range []float64{1e-10, 1e-6, 1e-2} {
-		q, r := dense.MulNT(b, b).Plus(trace, dense.MulNT(c.b, c.b)), dense.MulNT(d, d)
+		q, r := dense.MulNT(b, b).Plus(trace, dense.MulNT(c.B, c.B)), dense.MulNT(d, d)
 		for j := range commands {
 			r.Set(j, j, r.At(j, j)+trace*cmp.Or(dense.Dot(moved.Row(j), moved.Row(j)), 1))
 		}
-		solution, err := riccati(c.a.Transposed(), c.c.Transposed(), q, r, dense.MulNT(b, d), true)
+		solution, err := riccati(c.A.Transposed(), c.C.Transposed(), q, r, dense.MulNT(b, d), true)
 		if err == nil {
 			return dense.Of(solution.K).Transposed(), nil
 		}
@@ -44,16 +44,16 @@ func antiWindupGain(c plant, setpoints int) (dense.Mat, error) {
 // bumplessState returns the map from a controller's inputs and commands to the
 // state that gives those commands and, of all such, changes least in a sample.
 func bumplessState(c plant) (state dense.Mat, ok bool) {
-	n, commands := c.states(), c.outputs()
+	n, commands := c.Order(), c.outputs()
 	if n == 0 {
 		return dense.New(0, c.inputs()+commands), true
 	}
-	state, _ = dense.LeastSquares(c.c, dense.Beside(c.d.Times(-1), dense.Eye(commands)))
-	free, ok := nullSpace(c.c)
+	state, _ = dense.LeastSquares(c.C, dense.Beside(c.D.Times(-1), dense.Eye(commands)))
+	free, ok := nullSpace(c.C)
 	if !ok || free.Empty() {
 		return state, ok
 	}
-	change := c.a.Shifted(-1)
-	settling, _ := dense.LeastSquares(dense.Mul(change, free), dense.Mul(change, state).Plus(1, padded(c.b, n, state.Cols)))
+	change := c.A.Shifted(-1)
+	settling, _ := dense.LeastSquares(dense.Mul(change, free), dense.Mul(change, state).Plus(1, padded(c.B, n, state.Cols)))
 	return state.Plus(-1, dense.Mul(free, settling)), true
 }

@@ -1,6 +1,9 @@
 package control
 
-import "example.com/sysidkit/internal/dense"
+import (
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
+)
 
 // rankTolerance is the share of the largest singular value below which one counts as zero.
 const rankTolerance = 1e-12
@@ -46,6 +49,14 @@ func blockDiagonal(blocks ...dense.Mat) (joined dense.Mat) {
 		joined.View(rows, cols, block.Rows, block.Cols).CopyFrom(block)
 	}
 	return joined
+}
+
+// sideBySide joins systems that share no signal.
+func sideBySide(systems ...ss.System) (all ss.System) {
+	for _, s := range systems {
+		all = ss.New(blockDiagonal(all.A, s.A), blockDiagonal(all.B, s.B), blockDiagonal(all.C, s.C), blockDiagonal(all.D, s.D), s.Dt)
+	}
+	return all
 }
 
 // span returns from, from + 1 and so on, up to but without to.
