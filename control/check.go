@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -20,49 +18,63 @@ type CheckOptions struct {
 	Inputs, Outputs []int
 }
 
-// CheckResult is a controller's loop on a model.
-type CheckResult struct {
-	Loop
-	Warnings sysidkit.Warnings
-}
-
-// Check closes the loop of any controller, laid out as [Loop.Controller], around
-// a model, and judges it as the designs judge their own. A loop that is not stable
-// is a result here, not an error. The controller's own Doubts are not repeated,
-// as they are about another model.
+// Check closes the loop of any controller around a model, and judges it as the designs
+// judge their own. A loop that is not stable is a result here, not an error. One whose
+// controller is not [Linear] has no margins, and so is not trusted. The controller's
+// own doubts are not repeated, as they are about another model.
 //
-// A controller with only as many inputs as the plant has outputs acts on r − y. Such a
-// one, like one without an operating point, works around the plant's. Channels are
-// connected by name if they have the same names, and otherwise in their order.
+// Channels are connected by name if they have the same names, and otherwise in their
+// order. A [Stepper] without an operating point works around the plant's.
 //
 // A discrete controller samples a continuous model and holds its commands.
 // Otherwise the two must have the same sample time.
-func Check(ctx context.Context, model, controller *lti.Model, opts CheckOptions) (*CheckResult, error) {
+func Check(ctx context.Context, model *lti.Model, controller Controller, opts CheckOptions) (*Loop, error) {
 	s := subject{model: model, inputs: opts.Inputs, outputs: opts.Outputs}
-	k, err := s.lawFor(controller)
+	if err := s.fits(controller); err != nil {
+		return nil, err
+	}
+	s, notes := s.matchedTo(controller.Signals())
+	loop, err := s.closedBy(ctx, controller)
 	if err != nil {
 		return nil, err
 	}
-	var notes sysidkit.Warnings
-	if s.inputs == nil && s.outputs == nil && !k.readsStates() {
-		s, notes = s.matchedTo(controller)
-	}
-	result := &CheckResult{}
-	warnings, err := result.complete(ctx, s, k)
-	if err != nil {
-		return nil, err
-	}
-	if own := result.Controller; len(controller.U0) == len(own.U0) {
-		own.U0, own.Y0 = slices.Clone(controller.U0), filled(controller.Y0, len(own.Y0))
-	}
-	result.Warnings = append(warnings, notes...)
-	return result, nil
+	loop.Warnings = append(loop.Warnings, notes...)
+	return loop, nil
 }
 
-// matchedTo puts the channels in the order in which a design's controller names them.
-func (s subject) matchedTo(controller *lti.Model) (matched subject, notes sysidkit.Warnings) {
+func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, error) {
+	linear, ok := controller.(Linear)
+	if !ok {
+		seen, err := s.seenBy(controller.Signals().Dt, s.model)
+		loop := &Loop{Plant: seen, Controller: controller, Warnings: slices.Clone(s.model.Doubts)}
+		loop.Warnings.Doubt("loop_nonlinear", "the controller is not linear, so its loop has no margins: judge it by simulation")
+		return loop, err
+	}
+	k, err := s.lawFor(linear)
+	if err != nil {
+		return nil, err
+	}
+	loop := &Loop{}
+	if err := loop.complete(ctx, s, k); err != nil {
+		return nil, err
+	}
+	// A stepper is nothing but its law, so it gives way to the one with the plant's names and this loop's doubts.
+	given, plain := controller.(*Stepper)
+	if !plain {
+		loop.Controller = controller
+	} else if len(given.model.U0) > 0 {
+		own := loop.Controller.(*Stepper)
+		own.model.U0, own.model.Y0 = given.origin, given.rest
+		loop.Controller = newStepper(own.model, own.signals)
+	}
+	return loop, nil
+}
+
+// matchedTo puts the channels in the order in which a controller names them, unless they were chosen.
+func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.Warnings) {
 	_, inputs, outputs := s.model.Dims()
-	if namedSetpoints(controller) == 0 {
+	chosen, readsStates := s.inputs != nil || s.outputs != nil, len(signals.Measurements) > outputs
+	if chosen || readsStates {
 		return s, nil
 	}
 	order := func(wanted, own []string, unnamed []string) []int {
@@ -71,7 +83,7 @@ func (s subject) matchedTo(controller *lti.Model) (matched subject, notes sysidk
 			indices[i] = slices.Index(own, name)
 		}
 		switch inOrder := span(0, len(own)); {
-		case slices.Equal(wanted, own):
+		case slices.Equal(wanted, own), slices.Contains(wanted, ""):
 		case slices.Equal(slices.Sorted(slices.Values(indices)), inOrder):
 			return indices
 		case !slices.Equal(wanted, unnamed) && !slices.Equal(own, unnamed):
@@ -79,79 +91,87 @@ func (s subject) matchedTo(controller *lti.Model) (matched subject, notes sysidk
 		}
 		return nil
 	}
-	s.inputs = order(named(controller.Outputs, "u", inputs), named(s.model.Inputs, "u", inputs), named(nil, "u", inputs))
-	s.outputs = order(controller.Inputs[outputs:], named(s.model.Outputs, "y", outputs), named(nil, "y", outputs))
+	s.inputs = order(signals.Commands, named(s.model.Inputs, "u", inputs), named(nil, "u", inputs))
+	s.outputs = order(signals.Measurements, named(s.model.Outputs, "y", outputs), named(nil, "y", outputs))
 	return s, notes
 }
 
 // complete is assess for a loop whose ClosedLoop and Poles are not yet known.
-func (l *Loop) complete(ctx context.Context, s subject, k law) (sysidkit.Warnings, error) {
-	seen, err := s.seenBy(k, s.model)
+func (l *Loop) complete(ctx context.Context, s subject, k law) error {
+	seen, err := s.seenBy(k.dt, s.model)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	bare, err := plantOf(seen)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	poles, err := seen.Poles()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	loop, err := bare.delayed(seen.Delay, faithfulOrder(poles, seen.Dt)).close(k)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	l.ClosedLoop = closedModel(loop, seen)
 	if l.Poles, err = l.ClosedLoop.Poles(); err != nil {
-		return nil, err
+		return err
 	}
 	return l.assess(ctx, s, k)
 }
 
-// lawFor checks that a controller fits the subject's channels and sample time.
-func (s subject) lawFor(controller *lti.Model) (law, error) {
+// fits checks a controller against the subject's channels and sample time.
+func (s subject) fits(controller Controller) error {
 	part, err := channelsOf(s.model, s.inputs, s.outputs)
 	if err != nil {
-		return law{}, err
+		return err
 	}
-	c, err := plantOf(controller)
-	if err != nil {
-		return law{}, fmt.Errorf("the controller: %w", err)
+	if controller == nil {
+		return fault.Input("there is no controller")
 	}
 	states, inputs, outputs := part.Dims()
-	whole := s.inputs == nil && s.outputs == nil
-	setpoints := namedSetpoints(controller)
-	actsOnError := c.inputs() == outputs && setpoints == 0
+	signals := controller.Signals()
+	setpoints, measurements, commands := len(signals.Setpoints), len(signals.Measurements), len(signals.Commands)
+	readsStates := s.inputs == nil && s.outputs == nil && measurements == outputs+states
 	switch {
-	case c.outputs() != inputs:
-		return law{}, fault.WithCode("controller_channels",
-			fault.Input("the controller's commands (%d) do not match the plant's inputs (%d)", c.outputs(), inputs))
-	case setpoints > 0 && setpoints != outputs:
-		return law{}, fault.WithCode("controller_channels",
+	case commands != inputs:
+		return fault.WithCode("controller_channels",
+			fault.Input("the controller's commands (%d) do not match the plant's inputs (%d)", commands, inputs))
+	case setpoints != outputs:
+		return fault.WithCode("controller_channels",
 			fault.Input("the controller's setpoints (%d) do not match the plant's outputs (%d)", setpoints, outputs))
-	case !actsOnError && c.inputs() != 2*outputs && (!whole || c.inputs() != 2*outputs+states):
-		return law{}, fault.WithCode("controller_channels", fault.Input(
-			"the controller's inputs (%d) do not match the plant: it needs a setpoint and a measurement for each output (%d in all), "+
-				"and for state feedback the states too (%d in all)", c.inputs(), 2*outputs, 2*outputs+states))
-	case hasDeadTime(controller) && !c.Discrete():
-		return law{}, errControllerDelay
-	case c.Order() == 0 && c.Dt == 0:
-		c.Dt = part.Dt
-	case part.Dt > 0 && math.Abs(c.Dt-part.Dt) > 1e-9*part.Dt:
-		return law{}, fault.WithCode("controller_sample_time", fault.Input(
-			"the controller is %s, but the plant is %s: convert one of them first", timeBase(c.Dt), timeBase(part.Dt)))
+	case measurements != outputs && !readsStates:
+		return inputsMismatch(setpoints+measurements, outputs)
+	case signals.Dt > 0 && part.Dt > 0 && !sameSampleTime(signals.Dt, part.Dt):
+		return timeMismatch(signals.Dt, part.Dt)
 	}
-	if floats.Sum(controller.Delay) > maxPastInputs {
-		return law{}, fault.TooLarge("the controller's dead times add up to more than %d samples", maxPastInputs)
-	}
-	if c = c.delayed(controller.Delay, exactOrder); actsOnError {
-		return onError(c.System), nil
-	}
-	return lawOf(c.System, outputs), nil
+	return nil
 }
 
-var errControllerDelay = fault.Input("the controller has a dead time: move it to the plant")
+// lawFor returns the law of a controller that fits the subject. A static gain takes the plant's sample time.
+func (s subject) lawFor(controller Linear) (law, error) {
+	c := systemOf(controller.Model())
+	if !c.Discrete() && s.model.Dt > 0 {
+		if c.Order() > 0 {
+			return law{}, timeMismatch(0, s.model.Dt)
+		}
+		c.Dt = s.model.Dt
+	}
+	return lawOf(c, len(controller.Signals().Setpoints)), nil
+}
+
+func inputsMismatch(inputs, outputs int) error {
+	return fault.WithCode("controller_channels", fault.Input("the controller's inputs (%d) do not match the plant: it needs a setpoint "+
+		"and a measurement for each output (%d in all), and for state feedback the states too", inputs, 2*outputs))
+}
+
+func timeMismatch(controller, plant float64) error {
+	return fault.WithCode("controller_sample_time",
+		fault.Input("the controller is %s, but the plant is %s: convert one of them first", timeBase(controller), timeBase(plant)))
+}
+
+func sameSampleTime(dt, wanted float64) bool { return math.Abs(dt-wanted) <= 1e-9*wanted }
 
 func timeBase(dt float64) string {
 	if dt == 0 {

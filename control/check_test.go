@@ -12,8 +12,8 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-func proportional(gain float64) *lti.Model {
-	return &lti.Model{D: mat.NewDense(1, 2, []float64{gain, -gain})}
+func proportional(gain float64) control.Controller {
+	return must(control.FromModel(&lti.Model{D: mat.NewDense(1, 2, []float64{gain, -gain})}, 0))
 }
 
 func TestCheckFindsTheUltimateGain(t *testing.T) {
@@ -37,7 +37,7 @@ func TestCheckSeesChannelsThatFailTogether(t *testing.T) {
 			C: mat.NewDense(2, 2, []float64{1, 10, -10 * unit, unit}),
 		}
 		controller := &lti.Model{D: mat.NewDense(2, 4, []float64{1, 0, -1, 0, 0, 1 / unit, 0, -1 / unit})}
-		got := must(control.Check(t.Context(), plant, controller, control.CheckOptions{}))
+		got := must(control.Check(t.Context(), plant, must(control.FromModel(controller, 2)), control.CheckOptions{}))
 		for _, side := range []control.Side{got.Robustness.Inputs, got.Robustness.Outputs} {
 			near(t, "phase margin of one loop", side.Channels[1].Phase, 90, 1e-6)
 			near(t, "disk of one loop", side.Channels[1].Disk.Size, 2, 1e-6)
@@ -63,7 +63,7 @@ func TestCheckAgreesWithTheDesign(t *testing.T) {
 }
 
 func TestCheckRefusesAControllerThatDoesNotFit(t *testing.T) {
-	for name, controller := range map[string]*lti.Model{
+	for name, model := range map[string]*lti.Model{
 		"inputs":      {D: mat.NewDense(1, 4, nil)},
 		"commands":    {D: mat.NewDense(2, 2, nil)},
 		"sample time": {A: number(1), C: number(1), D: mat.NewDense(1, 2, nil), Dt: 1},
@@ -71,7 +71,11 @@ func TestCheckRefusesAControllerThatDoesNotFit(t *testing.T) {
 		"dead time":   {D: mat.NewDense(1, 2, nil), Delay: []float64{0, 1}},
 		"none":        nil,
 	} {
-		if _, err := control.Check(t.Context(), lagWithGainError(0), controller, control.CheckOptions{}); !errors.Is(err, sysidkit.ErrInput) {
+		controller, err := control.FromModel(model, 1)
+		if err == nil {
+			_, err = control.Check(t.Context(), lagWithGainError(0), controller, control.CheckOptions{})
+		}
+		if !errors.Is(err, sysidkit.ErrInput) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -12,8 +12,9 @@
 // Every design allows for the model's dead time and works around its operating
 // point (U0, Y0). It is checked on the closed loop before it is returned: a
 // loop that is not stable is an error, never a result. It is also tried on
-// plants drawn from the model's uncertainty, and [Loop.Trusted] is the verdict.
+// plants drawn from the model's uncertainty, and [Loop.Warnings] is the verdict.
 //
-// A controller is a model too. [Check] judges any controller on any plant,
-// [Loop.Simulate] tries it with limits and noise, and a [Stepper] runs it.
+// A [Controller] starts and steps. One that is [Linear], as all designs here are, has
+// margins too. [Check] judges any controller on any plant, and [Loop.Simulate] tries it
+// with limits and noise. [FromModel] makes one of a model that was typed or stored.
 package control

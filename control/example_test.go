@@ -34,7 +34,7 @@ func ExamplePID() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("stable: %v, sensitivity peak: %.1f\n", design.Margins.Stable, design.Sensitivity)
+	fmt.Printf("stable: %v, sensitivity peak: %.1f\n", design.Robustness.Stable, design.Robustness.Sensitivity)
 	// Output: stable: true, sensitivity peak: 1.4
 }
 

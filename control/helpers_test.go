@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/control"
 	"example.com/sysidkit/lti"
 )
 
@@ -88,4 +89,11 @@ func (r *rig) send(u ...float64) {
 		next.AddScaledVec(&next, r.past(j, int(entry(r.model.Delay, j))+1), r.model.B.ColView(j))
 	}
 	r.x = &next
+}
+
+func linearModel(controller control.Controller) *lti.Model { return controller.(control.Linear).Model() }
+
+// onError is the controller u = K (r − y) of a single loop.
+func onError(expression string) control.Controller {
+	return must(control.FromModel(typed(expression), 1))
 }

@@ -46,7 +46,6 @@ type HInfResult struct {
 	// order "rank" or "truncation".
 	Method string
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // HInf designs the mixed-sensitivity controller. With S = (I + G K)⁻¹ and T = I − S
@@ -78,14 +77,13 @@ func HInf(ctx context.Context, model *lti.Model, opts HInfOptions) (*HInfResult,
 		return nil, err
 	}
 	result := &HInfResult{Gamma: search.best.peak, Method: search.best.method}
-	doubts, err := result.complete(ctx, subject{model: model}, search.best.law)
-	if err != nil {
+	if err := result.complete(ctx, subject{model: model}, search.best.law); err != nil {
 		return nil, err
 	}
 	if result.Robustness != nil && !result.Robustness.Stable {
 		return nil, fault.Of(ErrNotStabilized, "the loop is not stable with the exact dead time: raise W2, or ask for less bandwidth in W1")
 	}
-	result.Warnings = append(doubts, search.warnings...)
+	result.Warnings = append(result.Warnings, search.warnings...)
 	return result, nil
 }
 
@@ -247,7 +245,7 @@ func weightSystem(weight *lti.Model, channels int, dt float64) (w ss.System, err
 		return w, fault.Input("it is not stable: for an integrator take a slow lag, such as 1/(s+0.0001) for 1/s")
 	case hasDeadTime(weight):
 		return w, fault.Input("it has a dead time, which has no meaning in a weight")
-	case w.Order() == 0 || math.Abs(w.Dt-dt) <= 1e-9*dt:
+	case w.Order() == 0 || sameSampleTime(w.Dt, dt):
 	case w.Discrete():
 		return w, fault.Input("it is %s, but the plant is %s", timeBase(w.Dt), timeBase(dt))
 	default:

@@ -72,7 +72,7 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		near(t, name+": gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
+		near(t, name+": gamma", got.Gamma, gridPeak(plant, linearModel(got.Controller), opts), 2e-3)
 		if got.Method != c.method || !got.Robustness.Stable || c.least > 0 && (got.Gamma < 0.999*c.least || got.Gamma > 1.035*c.least) {
 			t.Errorf("%s: %s gives %g, want %s and %g", name, got.Method, got.Gamma, c.method, c.least)
 		}
@@ -82,7 +82,7 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 func TestHInfOfADiscretePlantDoesNotRing(t *testing.T) {
 	plant := sampled(typed("1000*exp(-0.2*s)/(s-0.1)"), 0.1)
 	got := must(control.HInf(t.Context(), plant, control.HInfOptions{W1: typed("(0.5*s+0.5)/(s+0.005)"), W2: typed("0.1")}))
-	for _, pole := range must(got.Controller.Poles()) {
+	for _, pole := range must(linearModel(got.Controller).Poles()) {
 		if real(pole) < -0.95 {
 			t.Errorf("the controller has a pole at %g", pole)
 		}
@@ -96,8 +96,8 @@ func TestHInfOfALowerOrder(t *testing.T) {
 	full := must(control.HInf(t.Context(), plant, opts))
 	for _, opts.Order = range []int{1, 2} {
 		got := must(control.HInf(t.Context(), plant, opts))
-		near(t, "gamma", got.Gamma, gridPeak(plant, got.Controller, opts), 2e-3)
-		states, _, _ := got.Controller.Dims()
+		near(t, "gamma", got.Gamma, gridPeak(plant, linearModel(got.Controller), opts), 2e-3)
+		states, _, _ := linearModel(got.Controller).Dims()
 		costly := got.Warnings.Has("order_costs")
 		if states != opts.Order || got.Method != "rank" || costly != (states == 1) || !costly && got.Gamma > 1.02*full.Gamma {
 			t.Errorf("%d states reach %g by %s, and all of them %g", states, got.Gamma, got.Method, full.Gamma)

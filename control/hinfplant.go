@@ -147,7 +147,7 @@ func (g generalPlant) controller(gain dense.Mat, dt float64) (ss.System, error) 
 	if err != nil {
 		return ss.System{}, err
 	}
-	k := ss.Of(model.A, model.B, model.C, model.D, 0)
+	k := systemOf(model)
 	k.A, k.B = k.A.Times(g.speed), k.B.Times(g.speed)
 	k.C, k.D = k.C.Rescaled(g.commandScale, nil), k.D.Rescaled(g.commandScale, nil)
 	if dt == 0 {
@@ -156,7 +156,7 @@ func (g generalPlant) controller(gain dense.Mat, dt float64) (ss.System, error) 
 	if model, err = modelOf(k).Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
 		return k, err
 	}
-	return ss.Of(model.A, model.B, model.C, model.D, dt), nil
+	return systemOf(model), nil
 }
 
 // regular reports whether the Riccati equations apply: every command has a price at

@@ -3,6 +3,7 @@ package control
 import (
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
@@ -61,18 +62,17 @@ func (k law) onStatesOf(p plant) law {
 	return k
 }
 
-// model returns [Loop.Controller], with the names and operating point of the plant.
-func (k law) model(plant *lti.Model) *lti.Model {
+// controller returns the law with the names, the operating point and the doubts of a loop on the plant.
+func (k law) controller(plant *lti.Model, doubts sysidkit.Warnings) *Stepper {
 	_, inputs, outputs := plant.Dims()
 	outputNames, y0, states := named(plant.Outputs, "y", outputs), filled(plant.Y0, outputs), k.dState.Cols
-	return &lti.Model{
-		A: k.a.Clone().Dense(), B: dense.Beside(k.bSetpoint, k.bOutput, k.bState).Dense(),
-		C: k.c.Clone().Dense(), D: dense.Beside(k.dSetpoint, k.dOutput, k.dState).Dense(), Dt: k.dt,
-		U0: slices.Concat(y0, y0, make([]float64, states)), Y0: filled(plant.U0, inputs),
-		Inputs:      slices.Concat(suffixed(outputNames, setpointSuffix), outputNames, named(nil, "x", states)),
-		Outputs:     named(plant.Inputs, "u", inputs),
-		InputUnits:  joinedUnits(slices.Concat(plant.OutputUnits, plant.OutputUnits), 2*outputs, nil, states),
-		OutputUnits: slices.Clone(plant.InputUnits),
-		Doubts:      slices.Clone(plant.Doubts),
+	signals := Signals{
+		Setpoints: outputNames, Measurements: slices.Concat(outputNames, named(nil, "x", states)), Commands: named(plant.Inputs, "u", inputs),
 	}
+	model := modelOf(k.system())
+	model.U0, model.Y0 = slices.Concat(y0, y0, make([]float64, states)), filled(plant.U0, inputs)
+	model.Inputs, model.Outputs = signals.storedInputs(), slices.Clone(signals.Commands)
+	model.InputUnits = joinedUnits(slices.Concat(plant.OutputUnits, plant.OutputUnits), 2*outputs, nil, states)
+	model.OutputUnits, model.Doubts = slices.Clone(plant.InputUnits), doubts
+	return newStepper(model, signals)
 }

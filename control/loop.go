@@ -11,7 +11,8 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-// Loop is the closed loop on which a design was verified.
+// Loop is the closed loop on which a controller was verified. One whose controller
+// is not [Linear] has only Plant, Controller and Warnings, and can be simulated.
 type Loop struct {
 	// ClosedLoop has as inputs a setpoint for each output of the plant, then a
 	// load added to each of its inputs after the dead time. Its outputs are the
@@ -24,24 +25,20 @@ type Loop struct {
 	Poles []complex128
 	// Plant is the model as the controller sees it: its channels, at its sample time.
 	Plant *lti.Model
-	// Controller has as inputs a setpoint for each output of the plant, then those
-	// outputs as measured and, for state feedback, the model's states. Its outputs
-	// are the commands. Its Doubts are the reasons why the loop is not trusted.
-	Controller *lti.Model
+	// Controller has no limits. Its With gives a copy that has them.
+	Controller Controller
 	// Robustness is nil if the loop is too large to compute it.
 	Robustness *Robustness
 	// Steps has the figures of each output. It is nil unless Robustness says that the loop is stable.
 	Steps []StepFigures
 	// Spread is nil if the model has no covariance or the loop is not stable.
 	Spread *Spread
-	// Trusted says that the model has no doubts, and that the loop is stable with
-	// a sensitivity peak of at most 3, on the model and with room to spare on the
-	// plants of Spread. Otherwise the warnings begin with the reasons.
+	// Warnings begin with any doubts. There are none if the model has none, and the loop is stable
+	// with a sensitivity peak of at most 3, on the model and with room to spare on the plants of Spread.
+	Warnings sysidkit.Warnings
+	// Trusted is Warnings.Trusted().
 	Trusted bool
 }
-
-// setpointSuffix ends the name of an input that is a setpoint.
-const setpointSuffix = " setpoint"
 
 var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
 
@@ -72,7 +69,7 @@ func closedModel(l ss.System, plant *lti.Model) *lti.Model {
 	return &lti.Model{
 		A: l.A.Dense(), B: l.B.Dense(), C: l.C.Dense(), D: l.D.Dense(), Dt: l.Dt,
 		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
-		Inputs: slices.Concat(suffixed(outputs, setpointSuffix), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
+		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
 		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
 	}
 }

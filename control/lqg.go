@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/ss"
@@ -30,7 +29,6 @@ type LQGResult struct {
 	States []string
 	// Loop's poles are the regulator's, as in [LQRResult], and the filter's.
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // LQG designs the linear-quadratic-Gaussian controller: the regulator of [LQR] on
@@ -74,11 +72,10 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 		return nil, err
 	}
 	result.ClosedLoop, result.Poles = closedModel(loop, r.model), leastStableFirst(slices.Concat(r.poles, f.poles), p.Dt)
-	doubts, err := result.assess(ctx, subject{model: model}, k)
-	if err != nil {
+	if err := result.assess(ctx, subject{model: model}, k); err != nil {
 		return nil, err
 	}
-	result.Warnings = slices.Concat(doubts, r.warnings, f.warnings)
+	result.Warnings = slices.Concat(result.Warnings, r.warnings, f.warnings)
 	return result, nil
 }
 

@@ -79,8 +79,8 @@ func TestLQGSamplesAContinuousDeadTime(t *testing.T) {
 	opts := control.LQGOptions{Regulator: control.LQROptions{Integrate: []int{0}}, Filter: control.KalmanOptions{Q: number(0.04), R: number(1)}}
 	plant := &lti.Model{A: number(-0.1), B: number(0.2), C: number(1), Delay: []float64{1}}
 	got, filter := must(control.LQG(t.Context(), plant, opts)), must(control.Kalman(t.Context(), plant, opts.Filter))
-	if !got.Trusted || got.Controller.Dt == 0 {
-		t.Fatalf("trusted %v at dt %g", got.Trusted, got.Controller.Dt)
+	if !got.Trusted || got.Controller.Signals().Dt == 0 {
+		t.Fatalf("trusted %v at dt %g", got.Trusted, got.Controller.Signals().Dt)
 	}
-	near(t, "filter gain", got.L.At(0, 0)/got.Controller.Dt, filter.K.At(0, 0), 0.005)
+	near(t, "filter gain", got.L.At(0, 0)/got.Controller.Signals().Dt, filter.K.At(0, 0), 0.005)
 }

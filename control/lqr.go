@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lyapunov"
@@ -47,7 +46,6 @@ type LQRResult struct {
 	Residual float64
 	// Loop's poles leave out those at z = 0 of a dead time that all inputs share.
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // LQR designs the linear-quadratic regulator. With dead time it is the optimal
@@ -61,11 +59,9 @@ func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, er
 	result := &LQRResult{
 		K: r.gain.Dense(), N: r.feedforward.Dense(), States: r.stateNames(0), Dt: r.bare.Dt, Residual: r.solution.Residual,
 	}
-	warnings, err := r.finish(ctx, &result.Loop, model)
-	if err != nil {
+	if err := r.finish(ctx, &result.Loop, model); err != nil {
 		return nil, err
 	}
-	result.Warnings = warnings
 	return result, nil
 }
 

@@ -38,7 +38,6 @@ type OutputFeedbackResult struct {
 	Iterations int
 	History    []rankopt.Step
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // OutputFeedback finds a static gain on the outputs that makes the loop stable.
@@ -77,7 +76,6 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 	}
 	p := bare.delayed(model.Delay, faithful)
 	var best *OutputFeedbackResult
-	var warnings sysidkit.Warnings
 	var refusal error
 	// A higher price on the commands lowers the gain. It has to buy a clearly lower peak, as it slows the loop.
 	const evaluations, clearlyLower = 400, 0.8
@@ -86,9 +84,9 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 		for _, price := range prices {
 			gain := search.exact.polish(ctx, start, price, evaluations).Rescaled(scaled.inputScale, scaled.outputScale)
 			result := &OutputFeedbackResult{}
-			own, err := result.verify(ctx, model, p, gain, opts.Decay)
-			if refusal = err; err == nil && (best == nil || result.peak() < clearlyLower*best.peak()) {
-				best, warnings = result, own
+			refusal = result.verify(ctx, model, p, gain, opts.Decay)
+			if refusal == nil && (best == nil || result.peak() < clearlyLower*best.peak()) {
+				best = result
 			}
 			if best != nil && !(best.peak() > dangerousSensitivity) {
 				return true
@@ -100,11 +98,10 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 		return nil, cmp.Or(ctx.Err(), refusal, err)
 	}
 	if best.Decay*cmp.Or(p.Dt, 1) < 1e-4*scaled.speed {
-		warnings.Add("slow_decay",
+		best.Warnings.Add("slow_decay",
 			"the loop's slowest mode decays at only %.2g/s: ask for more decay, or use an LQG design", best.Decay)
 	}
 	best.Iterations, best.History = search.iterations, search.history
-	best.Warnings = warnings
 	return best, nil
 }
 
@@ -117,37 +114,35 @@ func (l *Loop) peak() float64 {
 }
 
 // verify turns the gain on C x into the one on y = C x + D u, and checks its loop.
-func (r *OutputFeedbackResult) verify(
-	ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64,
-) (sysidkit.Warnings, error) {
+func (r *OutputFeedbackResult) verify(ctx context.Context, model *lti.Model, p plant, gain dense.Mat, decay float64) error {
 	feedthrough := dense.Mul(gain, p.D)
 	k, ok := dense.Solve(feedthrough.Times(-1).Shifted(1), gain)
 	if !ok {
-		return nil, errAlgebraicLoop
+		return errAlgebraicLoop
 	}
 	// Past the plant's poles, a dead time turns this loop gain through every angle.
 	if echo, err := polesOf(dense.Mul(k, p.D), 0); !p.Discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
-		return nil, fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
+		return fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
 	}
 	feedback := zeroLaw(p, 0)
 	feedforward, exact := p.feedforward(dense.Mul(gain, p.C))
 	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.D).Shifted(1), feedforward)
 	loop, err := p.close(feedback)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if r.Poles, err = stablePoles(loop.A, p.Dt); err != nil {
-		return nil, err
+		return err
 	}
 	if r.Decay = -real(root(r.Poles[0], p.Dt)); r.Decay < decay {
-		return nil, fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
+		return fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
 	}
 	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), closedModel(loop, model)
-	warnings, err := r.assess(ctx, subject{model: model}, feedback)
+	err = r.assess(ctx, subject{model: model}, feedback)
 	if !exact {
-		warnings = append(warnings, inexactFeedforward)
+		r.Warnings = append(r.Warnings, inexactFeedforward)
 	}
-	return warnings, err
+	return err
 }
 
 // coarseOrder keeps the semidefinite programs small. Their gains are always

@@ -45,15 +45,8 @@ type PIDResult struct {
 	// SetpointWeight is the largest, up to 1, that overshoots a step by at most
 	// 5%, or failing that the one that overshoots least.
 	SetpointWeight float64
-	// Overshoot is that of a setpoint step, as a fraction of the step.
-	Overshoot float64
-	// Sensitivity is the peak of |1/(1 + L)|.
-	Sensitivity float64
-	// Margins are those of the loop with its exact dead time.
-	Margins *lti.Margins
 	// Loop is that of the chosen input and output alone.
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // PID tunes a controller for the best rejection of a load: it minimises the
@@ -95,14 +88,10 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if err != nil {
 		return nil, err
 	}
-	doubts, err := result.assess(ctx, subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}, k)
-	if err != nil {
+	if err := result.assess(ctx, subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}, k); err != nil {
 		return nil, err
 	}
-	if result.Sensitivity = best.sensitivity; result.Steps != nil {
-		result.Sensitivity, result.Overshoot = result.Robustness.Sensitivity, result.Steps[0].Overshoot
-	}
-	result.Warnings = append(doubts, warnings...)
+	result.Warnings = append(result.Warnings, warnings...)
 	return result, nil
 }
 
@@ -193,10 +182,11 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 	}
 	open := brokenAtInputs(bare, r.law(pair.Dt, 0)).model()
 	open.Delay = pair.Delay
-	if r.Margins, err = open.Margins(); err != nil {
+	margins, err := open.Margins()
+	if err != nil {
 		return k, err
 	}
-	if !r.Margins.Stable {
+	if !margins.Stable {
 		return k, fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
 	}
 	p := bare.delayed(pair.Delay, faithfulOrder(poles, pair.Dt))
@@ -206,7 +196,7 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 		if err != nil {
 			return k, err
 		}
-		step, err := closedModel(loop, pair).StepResponse(r.transientTime(), 2000)
+		step, err := closedModel(loop, pair).StepResponse(r.transientTime(margins.PhaseFrequency), 2000)
 		if err != nil {
 			return k, err
 		}
@@ -224,8 +214,8 @@ func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err e
 }
 
 // transientTime covers a step's peak, or is 0 to leave the choice to the poles.
-func (r *PIDResult) transientTime() float64 {
-	if crossover := r.Margins.PhaseFrequency; crossover > 0 {
+func (r *PIDResult) transientTime(crossover float64) float64 {
+	if crossover > 0 {
 		return 40/crossover + 10*min(r.Kp/r.Ki, 20/crossover)
 	}
 	return 0
@@ -234,14 +224,14 @@ func (r *PIDResult) transientTime() float64 {
 // chooseSetpointWeight blends the step responses at the weights 0 and 1.
 func (r *PIDResult) chooseSetpointWeight(without, with []float64) {
 	const steps = 20
-	r.Overshoot = math.Inf(1)
-	for k := steps; k >= 0 && r.Overshoot > allowedOvershoot; k-- {
+	least := math.Inf(1)
+	for k := steps; k >= 0 && least > allowedOvershoot; k-- {
 		weight, overshoot := float64(k)/steps, 0.0
 		for t := range with {
 			overshoot = max(overshoot, without[t]+weight*(with[t]-without[t])-1)
 		}
-		if overshoot < r.Overshoot {
-			r.SetpointWeight, r.Overshoot = weight, overshoot
+		if overshoot < least {
+			r.SetpointWeight, least = weight, overshoot
 		}
 	}
 }

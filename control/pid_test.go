@@ -44,8 +44,8 @@ func TestPIDOnEveryKindOfPlant(t *testing.T) {
 				t.Errorf("%s, dt %g: %v", name, dt, err)
 				continue
 			}
-			if math.Abs(got.Ki) < c.leastKi || got.Sensitivity > 1.605 || got.Margins.Gain < 2.6 || math.Abs(got.Margins.Phase) < 36 {
-				t.Errorf("%s, dt %g: Ki %g, Ms %g, margins %+v", name, dt, got.Ki, got.Sensitivity, got.Margins)
+			if math.Abs(got.Ki) < c.leastKi || got.Robustness.Sensitivity > 1.605 || got.Robustness.Gain < 2.6 || math.Abs(got.Robustness.Phase) < 36 {
+				t.Errorf("%s, dt %g: Ki %g, Ms %g, margins %+v", name, dt, got.Ki, got.Robustness.Sensitivity, got.Robustness)
 			}
 			step := must(got.ClosedLoop.StepResponse(1e6, 2))
 			near(t, name+": output after a setpoint step", step.Response[0].At(1, 0), 1, 1e-6)
@@ -83,12 +83,12 @@ func TestPIDRunsAsDocumentedOnAChosenPair(t *testing.T) {
 func TestPIDKeepsToItsOptions(t *testing.T) {
 	plant := rational([]float64{1}, []float64{1, 3, 3, 1}, 0.5)
 	got := must(control.PID(t.Context(), plant, control.PIDOptions{NoDerivative: true, Sensitivity: 1.3, Bandwidth: 0.1}))
-	if got.Kd != 0 || got.Sensitivity > 1.31 || got.Margins.PhaseFrequency > 0.103 {
-		t.Errorf("got %+v with %+v", got, got.Margins)
+	if got.Kd != 0 || got.Robustness.Sensitivity > 1.31 || got.Robustness.Inputs.Channels[0].PhaseFrequency > 0.103 {
+		t.Errorf("got %+v with %+v", got, got.Robustness)
 	}
 	hard := must(control.PID(t.Context(), rational([]float64{1}, []float64{1, -1}, 0.7), control.PIDOptions{}))
-	if hard.Sensitivity < 1.7 || len(hard.Warnings) == 0 {
-		t.Errorf("Ms is %g with warnings %q", hard.Sensitivity, hard.Warnings)
+	if hard.Robustness.Sensitivity < 1.7 || len(hard.Warnings) == 0 {
+		t.Errorf("Ms is %g with warnings %q", hard.Robustness.Sensitivity, hard.Warnings)
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/ss"
-	"example.com/sysidkit/lti"
 )
 
 // PIDGains are those of the law in [PIDResult], for a controller of one's own.
@@ -16,9 +15,9 @@ type PIDGains struct {
 	SetpointWeight float64
 }
 
-// Controller returns the law as a model for [Check] or [NewStepper], with the sample
-// time dt or in continuous time. It has no operating point.
-func (g PIDGains) Controller(dt float64) (*lti.Model, error) {
+// Controller returns the law with the sample
+// time dt or in continuous time. It has no names and no operating point.
+func (g PIDGains) Controller(dt float64) (Controller, error) {
 	switch {
 	case !finite(g.Kp + g.Ki + g.Kd + g.Tf + g.SetpointWeight + dt):
 		return nil, fault.Option("the gains and times must be finite")
@@ -30,8 +29,7 @@ func (g PIDGains) Controller(dt float64) (*lti.Model, error) {
 		return nil, fault.Option("the gains must all have the same sign")
 	}
 	g.Tf = cmp.Or(g.Tf, pidGains{kp: g.Kp, ki: g.Ki, kd: g.Kd}.filter())
-	k := g.law(dt)
-	return modelOf(k.system()), nil
+	return newStepper(modelOf(g.law(dt).system()), Signals{Setpoints: []string{""}, Measurements: []string{""}, Commands: []string{""}}), nil
 }
 
 // law has the integral and the filtered output as states, if it has those terms.

@@ -9,7 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
@@ -33,7 +32,6 @@ type PlaceResult struct {
 	K, N *mat.Dense
 	// Loop's poles leave out those at z = 0 of a dead time that all inputs share.
 	Loop
-	Warnings sysidkit.Warnings
 }
 
 // Place finds a state feedback that gives A − B K these poles: one for each state,
@@ -77,11 +75,9 @@ func Place(ctx context.Context, model *lti.Model, poles []complex128) (*PlaceRes
 		return nil, err
 	}
 	result := &PlaceResult{K: gain.Dense(), N: s.feedforward.Dense()}
-	warnings, err := s.finish(ctx, &result.Loop, model)
-	if err != nil {
+	if err := s.finish(ctx, &result.Loop, model); err != nil {
 		return nil, err
 	}
-	result.Warnings = warnings
 	return result, nil
 }
 

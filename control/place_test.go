@@ -50,7 +50,7 @@ func TestPlaceChoosesOrthogonalEigenvectors(t *testing.T) {
 func TestPlacePredictsThroughDeadTime(t *testing.T) {
 	plant := typed("exp(-2*s)/(s*(s+1))")
 	got := must(control.Place(t.Context(), plant, []complex128{-0.3, -0.8}))
-	dt := complex(got.Controller.Dt, 0)
+	dt := complex(got.Controller.Signals().Dt, 0)
 	loop := must(control.Check(t.Context(), plant, got.Controller, control.CheckOptions{}))
 	wantPoles(t, loop.ClosedLoop, []complex128{cmplx.Exp(-0.3 * dt), cmplx.Exp(-0.8 * dt)}, 1e-6)
 }

@@ -24,6 +24,8 @@ type plant struct {
 // loaded returns the plant whose loads enter as its inputs do.
 func loaded(s ss.System) plant { return plant{s, s.B, s.D} }
 
+func systemOf(model *lti.Model) ss.System { return ss.Of(model.A, model.B, model.C, model.D, model.Dt) }
+
 // modelOf shares the matrices of s where it can.
 func modelOf(s ss.System) *lti.Model {
 	return &lti.Model{A: s.A.Dense(), B: s.B.Dense(), C: s.C.Dense(), D: s.D.Dense(), Dt: s.Dt}
@@ -36,7 +38,7 @@ func plantOf(model *lti.Model) (plant, error) {
 	if err := model.Validate(); err != nil {
 		return plant{}, err
 	}
-	return loaded(ss.Of(model.A, model.B, model.C, model.D, model.Dt)), nil
+	return loaded(systemOf(model)), nil
 }
 
 // drivenPlantOf is plantOf for a design that needs both inputs and states.

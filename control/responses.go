@@ -25,10 +25,15 @@ type Responses struct {
 // Responses evaluates l's Controller on l's Plant. To try another plant, set it in a
 // copy of l. With nil for omega it chooses frequencies that show the loop.
 func (l *Loop) Responses(omega []float64) (*Responses, error) {
-	if l.Plant == nil || l.ClosedLoop == nil {
-		return nil, errEmptyLoop
+	linear, ok := l.Controller.(Linear)
+	if !ok || l.Plant == nil {
+		return nil, fault.Input("only a loop with a plant and a linear controller has frequency responses")
 	}
-	k, err := subject{model: l.Plant}.lawFor(l.Controller)
+	s := subject{model: l.Plant}
+	if err := s.fits(linear); err != nil {
+		return nil, err
+	}
+	k, err := s.lawFor(linear)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +56,7 @@ func (l *Loop) Responses(omega []float64) (*Responses, error) {
 	if err != nil {
 		return nil, err
 	}
-	controllers, err := l.Controller.FrequencyResponse(omega)
+	controllers, err := linear.Model().FrequencyResponse(omega)
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +77,6 @@ func (l *Loop) Responses(omega []float64) (*Responses, error) {
 	}
 	return r, nil
 }
-
-var errEmptyLoop = fault.Input("the loop is empty: take it from a design or from Check")
 
 func largestGain(m dense.Mat) float64 {
 	if values, ok := dense.SingularValues(m); ok {

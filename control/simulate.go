@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -47,15 +45,21 @@ type Simulation struct {
 	Saturated []float64
 }
 
-// Simulate runs l's Controller, as a [Stepper], on l's Plant with its exact dead
+// Simulate runs l's Controller on l's Plant with its exact dead
 // time. To try another plant, set it in a copy of l. A continuous loop is sampled
 // so finely that the sampling hardly shows. An unstable one ends when it has run away.
 func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, error) {
+	if l.Plant == nil {
+		return nil, fault.Input("the loop is empty: take it from a design or from Check")
+	}
+	if err := (subject{model: l.Plant}).fits(l.Controller); err != nil {
+		return nil, err
+	}
 	scenario, err := l.spelledOut(scenario)
 	if err != nil {
 		return nil, err
 	}
-	model, controller, err := l.sampled(scenario.Duration)
+	model, err := l.sampledPlant(scenario.Duration)
 	if err != nil {
 		return nil, err
 	}
@@ -63,25 +67,18 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	if samples > maxSimulatedSamples {
 		return nil, fault.TooLarge("the simulation would take %.0f samples, past the limit of %d", samples, maxSimulatedSamples)
 	}
-	stepper, c, err := plainStepper(controller, scenario.Limits)
-	if err == nil && slices.ContainsFunc(slices.Concat(scenario.Low, scenario.High), finite) {
-		err = stepper.protect(c)
-	}
+	controller, err := l.Controller.With(model.Dt, scenario.Limits)
 	if err != nil {
 		return nil, err
 	}
-	p, err := plantOf(model)
+	t, err := newTrial(scenario, model, controller, int(samples))
 	if err != nil {
 		return nil, err
 	}
-	trial := trial{Scenario: scenario, model: model, plant: p, stepper: stepper, onOutputs: lawOf(c.System, p.outputs()).dOutput}
-	return trial.run(ctx, int(samples))
+	return t.run(ctx)
 }
 
 func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
-	if l.Plant == nil || l.ClosedLoop == nil {
-		return s, errEmptyLoop
-	}
 	_, inputs, outputs := l.Plant.Dims()
 	defaultLoad := s.Load == nil
 	var errs [4]error
@@ -112,10 +109,11 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 	}
 	// A load is kept to a tenth of the actuator's range, so that it can be countered.
 	const shareOfStep, shareOfRange = 0.25, 0.1
+	toLoads := response.Response[len(response.Response)-inputs:]
 	for j := range s.Load {
 		s.Load[j] = shareOfRange * (s.High[j] - s.Low[j])
 		for i, step := range s.Step {
-			if peak := floats.Norm(mat.Col(nil, i, response.Response[outputs+j]), math.Inf(1)); step != 0 && peak > 0 {
+			if peak := floats.Norm(mat.Col(nil, i, toLoads[j]), math.Inf(1)); step != 0 && peak > 0 {
 				s.Load[j] = min(s.Load[j], shareOfStep*math.Abs(step)/peak)
 			}
 		}
@@ -127,7 +125,11 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 }
 
 // typicalStep is the closed loop's response until it has settled, or visibly grown.
+// Without a linear closed loop it is the plant's own.
 func (l *Loop) typicalStep() (*lti.StepResponse, error) {
+	if l.ClosedLoop == nil {
+		return l.Plant.StepResponse(0, stepPoints)
+	}
 	if l.Robustness != nil && !l.Robustness.Stable {
 		return l.ClosedLoop.StepResponse(0, stepPoints)
 	}
@@ -135,118 +137,16 @@ func (l *Loop) typicalStep() (*lti.StepResponse, error) {
 	return response, err
 }
 
-// sampled returns the plant and the controller in discrete time.
-func (l *Loop) sampled(duration float64) (model, controller *lti.Model, err error) {
+// sampledPlant returns the plant in discrete time.
+func (l *Loop) sampledPlant(duration float64) (*lti.Model, error) {
 	// A hold delays by half a sample, which should use up little of the delay margin.
 	const fewestSamples, mostSamples, samplesPerMargin = 2000, 100_000, 100
 	if l.Plant.Dt > 0 {
-		return l.Plant, l.Controller, nil
+		return l.Plant, nil
 	}
 	dt := duration / fewestSamples
 	if r := l.Robustness; r != nil && r.Stable {
 		dt = max(min(dt, r.Delay/samplesPerMargin), duration/mostSamples)
 	}
-	if model, err = l.Plant.Convert(dt, lti.ConvertOptions{}); err != nil {
-		return nil, nil, err
-	}
-	controller, err = l.Controller.Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
-	return model, controller, err
-}
-
-// trial is a scenario on a discrete plant.
-type trial struct {
-	Scenario
-	model   *lti.Model
-	plant   plant
-	stepper *Stepper
-	// onOutputs is the controller's direct gain on the measured outputs.
-	onOutputs dense.Mat
-}
-
-func (t trial) run(ctx context.Context, samples int) (*Simulation, error) {
-	const runaway, samplesPerCheck = 1e30, 1024
-	p, rng := t.plant, rand.New(rand.NewPCG(t.Seed, 0x6c6f6f70))
-	inputs, outputs := p.inputs(), p.outputs()
-	u0, y0, delays := filled(t.model.U0, inputs), filled(t.model.Y0, outputs), filled(t.model.Delay, inputs)
-	// The inputs without dead time reach the outputs in the sample in which they are decided.
-	immediate := p.D.Clone()
-	for j, delay := range delays {
-		if delay > 0 {
-			immediate.View(0, j, outputs, 1).Zero()
-		}
-	}
-	echo, ok := dense.Solve(dense.Mul(t.onOutputs, immediate).Times(-1).Shifted(1), dense.Eye(inputs))
-	if !ok {
-		return nil, errAlgebraicLoop
-	}
-	measured := make([]float64, len(t.stepper.Controller.U0)-outputs)
-	copy(measured, y0)
-	t.stepper.Start(y0, measured, u0)
-	setpoints := floats.AddTo(make([]float64, outputs), y0, t.Step)
-
-	result := &Simulation{Scenario: t.Scenario, Saturated: make([]float64, inputs)}
-	r, y, u := dense.New(samples, outputs), dense.New(samples, outputs), dense.New(samples, inputs)
-	x, next, v := make([]float64, p.Order()), make([]float64, p.Order()), make([]float64, inputs)
-	// arrived sets v to what reaches the plant in sample k, by the commands so far.
-	arrived := func(k int) {
-		for j, delay := range delays {
-			if v[j] = 0; k >= int(delay) {
-				v[j] = u.At(k-int(delay), j) - u0[j]
-			}
-			if float64(k)*p.Dt >= t.LoadTime {
-				v[j] += t.Load[j]
-			}
-		}
-	}
-	for k := 0; k < samples && floats.Norm(x, 1) < runaway; k++ {
-		if k%samplesPerCheck == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-		copy(r.Row(k), setpoints)
-		copy(u.Row(k), u0)
-		copy(y.Row(k), y0)
-		arrived(k)
-		dense.Gemv(false, 1, p.C, x, 1, y.Row(k))
-		dense.Gemv(false, 1, p.D, v, 1, y.Row(k))
-		for i := range outputs {
-			measured[i] = y.At(k, i) + t.Noise[i]*rng.NormFloat64()
-		}
-		copy(measured[outputs:], x)
-		if immediate.MaxAbs() > 0 {
-			change := t.foresee(echo, setpoints, measured, u0)
-			dense.Gemv(false, 1, immediate, change, 1, y.Row(k))
-			dense.Gemv(false, 1, immediate, change, 1, measured[:outputs])
-		}
-		t.stepper.Step(setpoints, measured, u.Row(k))
-		arrived(k)
-		dense.Gemv(false, 1, p.A, x, 0, next)
-		dense.Gemv(false, 1, p.B, v, 1, next)
-		x, next = next, x
-		for j, command := range u.Row(k) {
-			if command == t.Low[j] || command == t.High[j] {
-				result.Saturated[j] += 1 / float64(samples)
-			}
-		}
-		result.Time = append(result.Time, float64(k)*p.Dt)
-	}
-	done := len(result.Time)
-	result.Setpoints, result.Outputs = r.View(0, 0, done, outputs).Dense(), y.View(0, 0, done, outputs).Dense()
-	result.Commands = u.View(0, 0, done, inputs).Dense()
-	return result, nil
-}
-
-// foresee solves the algebraic loop through the plant's feedthrough, and returns the
-// limited commands less u0. With several commands at their limits it is approximate.
-func (t trial) foresee(echo dense.Mat, setpoints, measured, u0 []float64) []float64 {
-	s := t.stepper
-	open, closed := make([]float64, len(u0)), make([]float64, len(u0))
-	s.read(setpoints, measured, open)
-	for j := range open {
-		open[j] = s.wanted(j) - u0[j]
-	}
-	dense.Gemv(false, 1, echo, open, 0, closed)
-	for j := range closed {
-		closed[j] = min(max(closed[j], s.Low[j]-u0[j]), s.High[j]-u0[j])
-	}
-	return closed
+	return l.Plant.Convert(cmp.Or(l.Controller.Signals().Dt, dt), lti.ConvertOptions{})
 }

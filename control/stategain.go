@@ -113,11 +113,12 @@ func (s *stateGain) law() law {
 	return k
 }
 
-// finish fills in the loop of the law on the model that the caller gave, and returns all warnings.
-func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) (sysidkit.Warnings, error) {
+// finish fills in the loop of the law on the model that the caller gave.
+func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) error {
 	loop.ClosedLoop, loop.Poles = closedModel(s.closed, s.model), s.poles
-	doubts, err := loop.assess(ctx, subject{model: given}, s.law())
-	return append(doubts, s.warnings...), err
+	err := loop.assess(ctx, subject{model: given}, s.law())
+	loop.Warnings = append(loop.Warnings, s.warnings...)
+	return err
 }
 
 // stateNames names the model's states, the past inputs, so many states of a disturbance, and the integrals.

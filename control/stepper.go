@@ -4,174 +4,193 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 
-	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
-// Limits bound the commands, in the plant's own units. Each list has one value for
-// all commands or one for each. An absent list or an infinite value is no limit.
-type Limits struct{ Low, High []float64 }
-
-// Stepper runs a discrete controller sample by sample. With w the setpoints and
-// measurements less the controller's U0, it computes
+// Stepper is the [Linear] controller that every design gives. With w the setpoints
+// and measurements less its model's U0, it computes
 //
 //	wanted  = Y0 + C x + D w
 //	command = wanted, held within Low and High
-//	x(t+1)  = A x + B w + AntiWindup (command − wanted)
+//	x(t+1)  = A x + B w + anti_windup (command − wanted)
 //
-// Its methods do not allocate. They serve one goroutine at a time, and panic on
-// slices of the wrong length. Low and High may be changed between steps.
+// The anti-windup gain moves the state as would the smallest change of the setpoints, and
+// a little of the measurements, that explains the limited command. For a PI controller
+// that is back-calculation. An observer gets the command that was really sent.
+//
+// One that is in continuous time has no steps: its Start and Step report false. Both
+// panic on slices of the wrong length, and after [NewStepper] they do not allocate.
 type Stepper struct {
-	Controller *lti.Model
-	// Setpoints is the number of the controller's inputs that are setpoints.
-	Setpoints int
-	// Low and High have a value for each command.
+	// Low and High have a value for each command. After [NewStepper] they may be changed between steps.
 	Low, High []float64
-	// AntiWindup moves the state as would the smallest change of the setpoints, and a
-	// little of the measurements, that explains the limited command. For a PI controller
-	// that is back-calculation. An observer gets the command that was really sent.
-	AntiWindup *mat.Dense
-	// Bumpless gives the state of [Stepper.Start] from w and then the commands less
-	// Y0. Like AntiWindup, it is nil for a controller without states.
-	Bumpless *mat.Dense
 
-	// advance acts on signals, which holds x, w and the commands' excess, and output on x and w.
-	advance, output     dense.Mat
-	signals, next, last []float64
+	model   *lti.Model
+	system  ss.System
+	signals Signals
+	// origin and rest are the model's U0 and Y0, spelled out.
+	origin, rest []float64
+	// advance acts on known, which holds x, w and the commands' excess, and output on x and w.
+	advance, output dense.Mat
+	// bumpless gives the state of Start from w and then the commands less Y0.
+	bumpless          dense.Mat
+	known, next, last []float64
 }
 
-// NewStepper prepares a controller, laid out as [Loop.Controller], to run. It
-// begins at rest at its operating point. Sample a continuous one first, best by [lti.Tustin].
-func NewStepper(controller *lti.Model, limits Limits) (*Stepper, error) {
-	s, c, err := plainStepper(controller, limits)
+// newStepper has no limits, and leaves out what is costly for a large controller and may never be needed.
+func newStepper(model *lti.Model, signals Signals) *Stepper {
+	c := systemOf(model)
+	states, inputs, commands := c.Dims()
+	signals.Dt = c.Dt
+	return &Stepper{
+		Low: slices.Repeat([]float64{math.Inf(-1)}, commands), High: slices.Repeat([]float64{math.Inf(1)}, commands),
+		model: model, system: c, signals: signals, origin: filled(model.U0, inputs), rest: filled(model.Y0, commands),
+		advance: dense.Beside(c.A, c.B, dense.New(states, commands)), output: dense.Beside(c.C, c.D),
+		known: make([]float64, states+inputs+commands), next: make([]float64, states), last: filled(model.Y0, commands),
+	}
+}
+
+// NewStepper prepares a [Linear] controller to run within limits that may change as it runs.
+// Give one in continuous time a sample time first, by [Controller.With].
+func NewStepper(controller Controller, limits Limits) (*Stepper, error) {
+	linear, ok := controller.(Linear)
+	if !ok {
+		return nil, fault.Input("a stepper needs a linear controller")
+	}
+	s := newStepper(linear.Model(), linear.Signals())
+	if err := s.limit(limits); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(s.protect(), s.prepareStart()); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// With implements [Controller]. It samples a continuous controller by [lti.Tustin].
+func (s *Stepper) With(dt float64, limits Limits) (_ Controller, err error) {
+	model := s.model
+	switch {
+	case dt == 0 || sameSampleTime(model.Dt, dt):
+	case model.Dt > 0:
+		return nil, fault.Input("the controller's sample time is %g s: for %g s, convert the plant and design again", model.Dt, dt)
+	default:
+		model, err = model.Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
+		if err != nil {
+			return nil, err
+		}
+	}
+	fresh := newStepper(model, s.signals)
+	err = fresh.limit(limits)
+	if err == nil && slices.ContainsFunc(slices.Concat(fresh.Low, fresh.High), finite) {
+		err = fresh.protect()
+	}
 	if err != nil {
 		return nil, err
 	}
-	return s, s.protect(c)
+	return fresh, nil
 }
 
-// plainStepper is a stepper without anti-windup, which is costly for a large controller.
-func plainStepper(controller *lti.Model, limits Limits) (*Stepper, plant, error) {
-	c, err := plantOf(controller)
+// Signals implements [Controller].
+func (s *Stepper) Signals() Signals { return s.signals }
+
+// Model implements [Linear].
+func (s *Stepper) Model() *lti.Model { return s.model }
+
+// Listing implements [Portable]. Its kind is "linear", and its tables are anti_windup and bumpless.
+func (s *Stepper) Listing() (*Listing, error) {
+	ready, err := NewStepper(s, Limits{Low: s.Low, High: s.High})
 	if err != nil {
-		return nil, c, err
+		return nil, err
 	}
-	s := &Stepper{Controller: controller.Clone(), Setpoints: cmp.Or(namedSetpoints(controller), c.inputs()/2)}
-	switch {
-	case c.Dt == 0 && c.Order() > 0:
-		return nil, c, fault.WithCode("controller_continuous",
-			fault.Input("the controller is in continuous time, and needs a sample time to run"))
-	case hasDeadTime(controller):
-		return nil, c, errControllerDelay
-	case s.Setpoints == 0 || c.inputs() < 2*s.Setpoints || namedSetpoints(controller) == 0 && c.inputs()%2 != 0:
-		return nil, c, fault.Input("a controller's inputs are setpoints and then as many measurements, but this one has %d", c.inputs())
-	}
-	if s.Low, s.High, err = limits.forEach(c.outputs()); err != nil {
-		return nil, c, err
-	}
-	s.Controller.U0, s.Controller.Y0 = filled(controller.U0, c.inputs()), filled(controller.Y0, c.outputs())
-	s.advance, s.output = dense.Beside(c.A, c.B, dense.New(c.Order(), c.outputs())), dense.Beside(c.C, c.D)
-	s.signals, s.next, s.last = make([]float64, s.advance.Cols), make([]float64, c.Order()), slices.Clone(s.Controller.Y0)
-	bumpless, ok := bumplessState(c)
-	if !ok {
-		return nil, c, errOverflow
-	}
-	s.Bumpless = bumpless.Dense()
-	return s, c, nil
+	table := func(name string, m dense.Mat) Table { return Table{name, m.Rows, m.Cols, m.Clone().Dense()} }
+	return &Listing{
+		Kind: "linear", Model: s.model, Limits: Limits{Low: ready.Low, High: ready.High},
+		Tables: []Table{table("anti_windup", ready.antiWindup()), table("bumpless", ready.bumpless)},
+	}, nil
 }
 
-func (s *Stepper) protect(c plant) error {
-	gain, err := antiWindupGain(c, s.Setpoints)
+func (s *Stepper) continuous() bool { return !s.system.Discrete() && s.system.Order() > 0 }
+
+func (s *Stepper) limit(limits Limits) (err error) {
+	if s.continuous() {
+		return fault.WithCode("controller_continuous", fault.Input("the controller is in continuous time, and needs a sample time to run"))
+	}
+	s.Low, s.High, err = limits.forEach(len(s.last))
+	return err
+}
+
+func (s *Stepper) antiWindup() dense.Mat {
+	return s.advance.View(0, s.output.Cols, len(s.next), len(s.last))
+}
+
+func (s *Stepper) protect() error {
+	gain, err := antiWindupGain(loaded(s.system), len(s.signals.Setpoints))
 	if err == nil {
-		s.AntiWindup = gain.Dense()
-		s.advance = dense.Beside(c.A, c.B, gain)
+		s.antiWindup().CopyFrom(gain)
 	}
 	return err
 }
 
-// namedSetpoints counts the inputs that a design has named as setpoints.
-func namedSetpoints(controller *lti.Model) (count int) {
-	for count < len(controller.Inputs)/2 && strings.HasSuffix(controller.Inputs[count], setpointSuffix) {
-		count++
+func (s *Stepper) prepareStart() error {
+	if s.bumpless.Cols > 0 {
+		return nil
 	}
-	return count
+	state, ok := bumplessState(loaded(s.system))
+	if !ok {
+		return errOverflow
+	}
+	s.bumpless = state
+	return nil
 }
 
-func (l Limits) forEach(commands int) (low, high []float64, err error) {
-	low, errLow := eachOf("lower limits", l.Low, commands, math.Inf(-1))
-	high, errHigh := eachOf("upper limits", l.High, commands, math.Inf(1))
-	if err := cmp.Or(errLow, errHigh); err != nil {
-		return nil, nil, err
-	}
-	for j := range low {
-		if !(low[j] < high[j]) {
-			return nil, nil, fault.Option("the lower limit %g must be below the upper limit %g", low[j], high[j])
-		}
-	}
-	return low, high, nil
-}
-
-// eachOf spells out a list that may hold one value for all channels, or none.
-func eachOf(name string, values []float64, count int, absent float64) ([]float64, error) {
-	switch len(values) {
-	case 0:
-		return slices.Repeat([]float64{absent}, count), nil
-	case 1:
-		return slices.Repeat(values, count), nil
-	case count:
-		return slices.Clone(values), nil
-	}
-	return nil, fault.Option("there are %d %s: give one for all, or one for each of %d channels", len(values), name, count)
-}
-
-// read stores w, and reports whether it is finite.
+// read stores w, and reports whether the controller can act on it.
 func (s *Stepper) read(setpoints, measurements, commands []float64) bool {
-	origin := s.Controller.U0
-	if len(setpoints) != s.Setpoints || len(measurements) != len(origin)-s.Setpoints || len(commands) != len(s.last) {
+	if len(setpoints) != len(s.signals.Setpoints) || len(measurements) != len(s.signals.Measurements) || len(commands) != len(s.last) {
 		panic("control: a slice has the wrong length for the controller")
 	}
-	w, sum := s.signals[len(s.next):], 0.0
+	w, sum := s.known[len(s.next):], 0.0
 	copy(w[copy(w, setpoints):], measurements)
-	for j := range origin {
-		w[j] -= origin[j]
+	for j, level := range s.origin {
+		w[j] -= level
 		sum += w[j]
 	}
-	return finite(sum)
+	return finite(sum) && !s.continuous()
 }
 
 // wanted returns a command before its limits, for the w that was last read.
 func (s *Stepper) wanted(command int) float64 {
-	return s.Controller.Y0[command] + dense.Dot(s.output.Row(command), s.signals[:s.output.Cols])
+	return s.rest[command] + dense.Dot(s.output.Row(command), s.known[:s.output.Cols])
 }
 
-// Start takes over from manual control, or from another controller, without a bump:
-// a Step on these setpoints and measurements then gives these commands. A controller
-// with too few states for that comes as near as it can. Start reports false, and
-// does nothing, if a value is not finite.
+// Start implements [Controller]. Of all states that give the commands, it takes the one nearest to rest.
 func (s *Stepper) Start(setpoints, measurements, commands []float64) bool {
-	if !s.read(setpoints, measurements, commands) || slices.ContainsFunc(commands, func(v float64) bool { return !finite(v) }) {
+	valid := s.read(setpoints, measurements, commands)
+	if !valid || !finite(floats.Sum(commands)) {
 		return false
 	}
-	known := s.signals[len(s.next):]
+	if err := s.prepareStart(); err != nil {
+		return false
+	}
+	given := s.known[len(s.next):]
 	for j, command := range commands {
-		known[len(s.Controller.U0)+j], s.last[j] = command-s.Controller.Y0[j], command
+		given[len(s.origin)+j], s.last[j] = command-s.rest[j], command
 	}
 	for i := range s.next {
-		s.signals[i] = dense.Dot(s.Bumpless.RawRowView(i), known)
+		s.known[i] = dense.Dot(s.bumpless.Row(i), given)
 	}
 	return true
 }
 
-// Step takes one sample and stores its commands. If a setpoint or measurement is not
-// finite, as from a failed sensor, it keeps its state, repeats the last commands and reports false.
+// Step implements [Controller].
 func (s *Stepper) Step(setpoints, measurements, commands []float64) bool {
 	valid := s.read(setpoints, measurements, commands)
-	excess := s.signals[s.output.Cols:]
+	excess := s.known[s.output.Cols:]
 	for j := range commands {
 		wanted := s.last[j]
 		if valid {
@@ -182,9 +201,9 @@ func (s *Stepper) Step(setpoints, measurements, commands []float64) bool {
 	}
 	if valid {
 		for i := range s.next {
-			s.next[i] = dense.Dot(s.advance.Row(i), s.signals)
+			s.next[i] = dense.Dot(s.advance.Row(i), s.known)
 		}
-		copy(s.signals, s.next)
+		copy(s.known, s.next)
 	}
 	return valid
 }

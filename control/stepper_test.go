@@ -71,7 +71,7 @@ func TestSteppersStartWithoutABumpAndDoNotWindUp(t *testing.T) {
 func TestAntiWindupOfAPIIsBackCalculation(t *testing.T) {
 	const kp, ki, dt = 2.0, 0.1, 0.5
 	stepper := must(control.NewStepper(must(control.PIDGains{Kp: kp, Ki: ki, SetpointWeight: 1}.Controller(dt)), control.Limits{}))
-	near(t, "tracking gain", stepper.AntiWindup.At(0, 0), dt/(kp+ki*dt), 1e-6)
+	near(t, "tracking gain", must(stepper.Listing()).Tables[0].Entries.At(0, 0), dt/(kp+ki*dt), 1e-6)
 }
 
 // The derivative makes the sensor's noise meet the limit every few samples.
@@ -129,11 +129,11 @@ func TestSimulationKeepsItsLimitsAndAddsNoise(t *testing.T) {
 
 func TestStepFiguresOfKnownLoops(t *testing.T) {
 	// L = 1/s closes to a lag of 1 s, and 1/(s(s + 1)) to a damping of 0.5.
-	lag := must(control.Check(t.Context(), typed("1/s"), typed("1"), control.CheckOptions{})).Steps[0]
+	lag := must(control.Check(t.Context(), typed("1/s"), onError("1"), control.CheckOptions{})).Steps[0]
 	near(t, "rise", lag.Rise, math.Log(9), 1e-4)
 	near(t, "settling", lag.Settling, math.Log(50), 1e-4)
-	pair := must(control.Check(t.Context(), typed("1/(s+1)"), typed("1/s"), control.CheckOptions{})).Steps[0]
+	pair := must(control.Check(t.Context(), typed("1/(s+1)"), onError("1/s"), control.CheckOptions{})).Steps[0]
 	near(t, "overshoot", pair.Overshoot, math.Exp(-math.Pi/math.Sqrt(3)), 1e-5)
-	offset := must(control.Check(t.Context(), typed("1/(s+1)"), typed("3"), control.CheckOptions{})).Steps[0]
+	offset := must(control.Check(t.Context(), typed("1/(s+1)"), onError("3"), control.CheckOptions{})).Steps[0]
 	near(t, "final value", offset.Final, 0.75, 1e-9)
 }

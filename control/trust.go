@@ -45,48 +45,54 @@ type subject struct {
 }
 
 // seenBy returns the chosen channels of the subject's model, or of a plant drawn
-// from it, on the time base of k.
-func (s subject) seenBy(k law, model *lti.Model) (seen *lti.Model, err error) {
-	if seen, err = selected(model, s.inputs, s.outputs); err != nil || seen.Dt > 0 || k.dt == 0 {
+// from it, as a controller with the sample time dt sees them.
+func (s subject) seenBy(dt float64, model *lti.Model) (seen *lti.Model, err error) {
+	if seen, err = selected(model, s.inputs, s.outputs); err != nil || seen.Dt > 0 || dt == 0 {
 		return seen, err
 	}
-	return seen.Convert(k.dt, lti.ConvertOptions{})
+	return seen.Convert(dt, lti.ConvertOptions{})
 }
 
-// assess is the one check that every controller goes through. It fills in all of
-// l but ClosedLoop and Poles, and returns the reasons not to trust the loop.
-func (l *Loop) assess(ctx context.Context, s subject, k law) (sysidkit.Warnings, error) {
-	model, err := s.seenBy(k, s.model)
+// assess is the one check that every linear law goes through. It fills in all of l but ClosedLoop and Poles.
+func (l *Loop) assess(ctx context.Context, s subject, k law) (err error) {
+	l.Plant, err = s.seenBy(k.dt, s.model)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	l.Plant, l.Controller = model, k.model(model)
-	loop, err := newFeedbackLoop(model, k)
+	loop, err := newFeedbackLoop(l.Plant, k)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	doubts := slices.Clone(s.model.Doubts)
+	l.Warnings = slices.Clone(s.model.Doubts)
 	if loop.states() > maxLoopStates {
-		doubts.Doubt("loop_too_large", "the loop has %d states with its dead time, and margins are computed for at most %d, "+
+		l.Warnings.Doubt("loop_too_large", "the loop has %d states with its dead time, and margins are computed for at most %d, "+
 			"so its robustness is unknown: reduce the model or give it a longer sample time", loop.states(), maxLoopStates)
-		l.Controller.Doubts = doubts
-		return doubts, nil
+	} else if err := l.measure(ctx, s, loop); err != nil {
+		return err
 	}
+	l.Trusted, l.Controller = l.Warnings.Trusted(), k.controller(l.Plant, l.Warnings.Doubts())
+	return nil
+}
+
+// measure finds the figures of a loop, and adds the doubts that they raise.
+func (l *Loop) measure(ctx context.Context, s subject, loop feedbackLoop) error {
 	robustness, err := loop.robustness(ctx, true)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if l.Robustness = &robustness; robustness.Stable {
-		if l.Steps, err = stepFigures(l.ClosedLoop, loop.bare.outputs()); err != nil {
-			return nil, err
+	l.Robustness = &robustness
+	if robustness.Stable {
+		l.Steps, err = stepFigures(l.ClosedLoop, loop.bare.outputs())
+		if err != nil {
+			return err
 		}
-		if l.Spread, err = s.spread(ctx, loop); err != nil {
-			return nil, err
+		l.Spread, err = s.spread(ctx, loop)
+		if err != nil {
+			return err
 		}
 	}
-	doubts = append(doubts, l.dangers()...)
-	l.Trusted, l.Controller.Doubts = doubts.Trusted(), slices.Clone(doubts)
-	return doubts, nil
+	l.Warnings = append(l.Warnings, l.dangers()...)
+	return nil
 }
 
 // dangers says how the loop is unsafe on the model or within its uncertainty.
@@ -123,7 +129,7 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 	results, errs := make([]Robustness, len(plants)), make([]error, len(plants))
 	parallel.For(len(plants), func(i int) {
 		loop := nominal
-		if plants[i], errs[i] = s.seenBy(loop.law, plants[i]); errs[i] == nil {
+		if plants[i], errs[i] = s.seenBy(loop.law.dt, plants[i]); errs[i] == nil {
 			loop.bare, errs[i] = plantOf(plants[i])
 		}
 		if errs[i] == nil {

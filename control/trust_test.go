@@ -42,7 +42,7 @@ func TestTrustFollowsTheUncertainty(t *testing.T) {
 		for _, plant := range spread.Plants {
 			highest = max(highest, plant.B.At(0, 0)*plant.C.At(0, 0)/0.2)
 		}
-		near(t, "least gain margin", spread.Gain[0], pid.Margins.Gain/highest, 1e-6)
+		near(t, "least gain margin", spread.Gain[0], pid.Robustness.Gain/highest, 1e-6)
 	}
 }
 
@@ -65,8 +65,8 @@ func TestEveryDesignRepeatsTheModelsDoubts(t *testing.T) {
 		check("kalman", kalman.Trusted, kalman.Warnings.Codes())
 		proof := must(control.CommonLyapunov(t.Context(), []*lti.Model{model}, control.CommonLyapunovOptions{}))
 		check("lyapunov", proof.Trusted, proof.Warnings.Codes())
-		if !slices.Equal(pid.Controller.Doubts, doubts) {
-			t.Errorf("the controller has the doubts %v", pid.Controller.Doubts)
+		if !slices.Equal(linearModel(pid.Controller).Doubts, doubts) {
+			t.Errorf("the controller has the doubts %v", linearModel(pid.Controller).Doubts)
 		}
 	}
 }
@@ -75,7 +75,7 @@ func TestAFragileLoopIsNotTrusted(t *testing.T) {
 	plant := rational([]float64{1}, []float64{1, -1}, 0.7)
 	pid := must(control.PID(t.Context(), plant, control.PIDOptions{}))
 	if pid.Trusted || pid.Warnings.Codes()[0] != "loop_fragile" || pid.Spread != nil {
-		t.Errorf("trusted %v with %q at Ms %g", pid.Trusted, pid.Warnings.Codes(), pid.Sensitivity)
+		t.Errorf("trusted %v with %q at Ms %g", pid.Trusted, pid.Warnings.Codes(), pid.Robustness.Sensitivity)
 	}
 	peak := 0.0
 	for omega := 0.01; omega < 100; omega *= 1.0002 {
@@ -83,7 +83,7 @@ func TestAFragileLoopIsNotTrusted(t *testing.T) {
 		k := complex(pid.Kp, 0) + complex(pid.Ki, 0)/s + complex(pid.Kd, 0)*s/(1+complex(pid.Tf, 0)*s)
 		peak = max(peak, 1/cmplx.Abs(1+k*cmplx.Exp(-0.7*s)/(s-1)))
 	}
-	near(t, "sensitivity peak", pid.Sensitivity, peak, 1e-5)
+	near(t, "sensitivity peak", pid.Robustness.Sensitivity, peak, 1e-5)
 }
 
 func TestKalmanEstimatesTheDisturbance(t *testing.T) {

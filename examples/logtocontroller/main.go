@@ -44,10 +44,10 @@ func run(ctx context.Context, w io.Writer) ([]float64, error) {
 	if err != nil {
 		return nil, fmt.Errorf("tuning: %w", err)
 	}
-	say("PID: Kp %.3g, Ki %.3g, Kd %.3g; gain margin %.1f, phase margin %.0f°.", pid.Kp, pid.Ki, pid.Kd, pid.Margins.Gain, pid.Margins.Phase)
 	if !pid.Trusted {
 		return nil, fmt.Errorf("the design is not trusted: %s", pid.Warnings[0])
 	}
+	say("PID: Kp %.3g, Ki %.3g, Kd %.3g; gain margin %.1f, phase margin %.0f°.", pid.Kp, pid.Ki, pid.Kd, pid.Robustness.Gain, pid.Robustness.Phase)
 
 	// The real test is on the oven itself, which the controller has never seen.
 	say("\nThe setpoint goes to %d °C, and at 600 s a door is left open.\n%8s %16s %10s", setpoint, "time (s)", "temperature (°C)", "heater (%)")

@@ -28,7 +28,7 @@ func twoLags() *lti.Model {
 	return &lti.Model{
 		A: mat.NewDense(2, 2, []float64{0.9, 0, 0, 0.8}), B: mat.NewDense(2, 2, []float64{0.1, 0.05, 0, 0.2}),
 		C: mat.NewDense(2, 2, []float64{1, 0, 0, 1}), Dt: 1, U0: []float64{1, 1}, Y0: []float64{1.5, 1},
-		Inputs: plant().Inputs[:2], Doubts: []sysidkit.Warning{{Code: "other", Text: plant().Inputs[0]}},
+		Inputs: plant().Inputs[:2], Doubts: sysidkit.Warnings{{Code: "other", Text: plant().Inputs[0], Doubt: true}},
 	}
 }
 

@@ -17,25 +17,19 @@ import (
 type spelledOut struct {
 	Dt                                       float64
 	States                                   int
-	Matrices                                 []matrix
+	Matrices                                 []control.Table
 	U0, Y0, Delay                            []float64
 	Inputs, Outputs, InputUnits, OutputUnits []string
 	Doubts, DoubtCodes                       []string
-	// Stepper is nil except in a controller.
-	Stepper *stepping
+	// Controller is nil in a plain model.
+	Controller *stepping
 }
 
-// stepping is what a [control.Stepper] adds to its model, apart from its matrices.
+// stepping is what a controller adds to its model, apart from its matrices.
 type stepping struct {
+	Kind                    string
 	Setpoints, Measurements int
 	Low, High               []float64
-}
-
-type matrix struct {
-	Name          string
-	Rows, Columns int
-	// Entries is nil in a matrix that is all zero or empty.
-	Entries *mat.Dense
 }
 
 func spellOut(model *lti.Model) (spelledOut, error) {
@@ -45,8 +39,10 @@ func spellOut(model *lti.Model) (spelledOut, error) {
 	n, m, p := model.Dims()
 	spelled := spelledOut{
 		Dt: model.Dt, States: n,
-		Matrices: []matrix{{"A", n, n, model.A}, {"B", n, m, model.B}, {"C", p, n, model.C}, {"D", p, m, model.D}, {"K", n, p, model.K}},
-		U0:       padded(model.U0, m), Y0: padded(model.Y0, p), Delay: padded(model.Delay, m),
+		Matrices: []control.Table{
+			table("A", n, n, model.A), table("B", n, m, model.B), table("C", p, n, model.C), table("D", p, m, model.D), table("K", n, p, model.K),
+		},
+		U0: padded(model.U0, m), Y0: padded(model.Y0, p), Delay: padded(model.Delay, m),
 		Inputs: named(model.Inputs, "u", m), Outputs: named(model.Outputs, "y", p),
 		InputUnits: padded(model.InputUnits, m), OutputUnits: padded(model.OutputUnits, p),
 	}
@@ -54,24 +50,34 @@ func spellOut(model *lti.Model) (spelledOut, error) {
 	if d := model.Disturbance; d != nil {
 		w, _ := d.A.Dims()
 		spelled.Matrices = append(spelled.Matrices,
-			matrix{"disturbance_A", w, w, d.A}, matrix{"disturbance_K", w, p, d.K}, matrix{"disturbance_C", p, w, d.C})
+			table("disturbance_A", w, w, d.A), table("disturbance_K", w, p, d.K), table("disturbance_C", p, w, d.C))
 	}
 	return spelled, nil
 }
 
-func spellOutStepper(s *control.Stepper) (spelledOut, error) {
-	if s == nil {
-		return spelledOut{}, fault.Input("there is no controller")
+func spellOutController(controller control.Controller) (spelledOut, error) {
+	portable, ok := controller.(control.Portable)
+	if !ok {
+		return spelledOut{}, fault.Input("there is no code for a controller of this kind")
 	}
-	spelled, err := spellOut(s.Controller)
+	listing, err := portable.Listing()
+	if err != nil {
+		return spelledOut{}, err
+	}
+	spelled, err := spellOut(listing.Model)
 	if err != nil {
 		return spelled, err
 	}
-	n, inputs, commands := s.Controller.Dims()
-	spelled.Matrices = append(spelled.Matrices[:len("ABCD")],
-		matrix{"anti_windup", n, commands, s.AntiWindup}, matrix{"bumpless", n, inputs + commands, s.Bumpless})
-	spelled.Stepper = &stepping{Setpoints: s.Setpoints, Measurements: inputs - s.Setpoints, Low: s.Low, High: s.High}
+	signals := controller.Signals()
+	spelled.Matrices = append(spelled.Matrices[:len("ABCD")], listing.Tables...)
+	spelled.Controller = &stepping{
+		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Low: listing.Low, High: listing.High,
+	}
 	return spelled, nil
+}
+
+func table(name string, rows, columns int, entries *mat.Dense) control.Table {
+	return control.Table{Name: name, Rows: rows, Columns: columns, Entries: entries}
 }
 
 func padded[T any](values []T, count int) []T {

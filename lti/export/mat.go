@@ -19,10 +19,10 @@ func MAT(w io.Writer, model *lti.Model) error {
 	return writeMAT(w, spelled)
 }
 
-// ControllerMAT writes the controller's model as [MAT] does, and the other fields of
-// the stepper as setpoints, low, high, anti_windup and bumpless.
-func ControllerMAT(w io.Writer, stepper *control.Stepper) error {
-	spelled, err := spellOutStepper(stepper)
+// ControllerMAT writes the controller's model as [MAT] does, and beside it setpoints
+// (their number), low, high and the tables of its [control.Listing].
+func ControllerMAT(w io.Writer, controller control.Controller) error {
+	spelled, err := spellOutController(controller)
 	if err != nil {
 		return err
 	}
@@ -38,7 +38,7 @@ func writeMAT(w io.Writer, spelled spelledOut) error {
 			variables = append(variables, matfile.Matrix(m.Name, m.Entries))
 		}
 	}
-	if s := spelled.Stepper; s != nil {
+	if s := spelled.Controller; s != nil {
 		variables = append(variables,
 			matfile.Vector("setpoints", float64(s.Setpoints)), matfile.Vector("low", s.Low...), matfile.Vector("high", s.High...))
 	}

@@ -1,7 +1,7 @@
 package export
 
 import (
-	_ "embed" // For go:embed.
+	"embed"
 	"fmt"
 	"io"
 	"math"
@@ -18,14 +18,10 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-var (
-	//go:embed model.py.tmpl
-	pythonTemplate string
-	//go:embed model.h.tmpl
-	cTemplate string
-	//go:embed controller.h.tmpl
-	cControllerTemplate string
-)
+// templates has model.h.tmpl and model.py.tmpl, and the two for each kind of [control.Listing].
+//
+//go:embed *.tmpl
+var templates embed.FS
 
 // maxDelayed is the most samples of dead time, over all inputs, that a C state holds.
 const maxDelayed = 10_000_000
@@ -36,17 +32,17 @@ func Python(w io.Writer, model *lti.Model) error {
 	if err != nil {
 		return err
 	}
-	return python.write(w, pythonTemplate, spelled)
+	return python.write(w, spelled, "model.py.tmpl")
 }
 
 // ControllerPython writes the module of [Python] for the controller's model, with a
-// class Controller that runs as the stepper does.
-func ControllerPython(w io.Writer, stepper *control.Stepper) error {
-	spelled, err := spellOutStepper(stepper)
+// class Controller that runs as the controller does.
+func ControllerPython(w io.Writer, controller control.Controller) error {
+	spelled, err := spellOutController(controller)
 	if err != nil {
 		return err
 	}
-	return python.write(w, pythonTemplate, spelled)
+	return python.write(w, spelled, "model.py.tmpl", spelled.Controller.Kind+".py.tmpl")
 }
 
 // C writes a header with a step function for a discrete model. All its identifiers
@@ -70,20 +66,20 @@ func C(w io.Writer, model *lti.Model, name string) error {
 	case delayed > maxDelayed:
 		return fault.TooLarge("the dead times add up to %.0f samples, and a C state holds at most %d", delayed, maxDelayed)
 	}
-	return c99.write(w, cTemplate, header{spelledOut: spelled, Name: name, Delayed: int(delayed)})
+	return c99.write(w, header{spelledOut: spelled, Name: name, Delayed: int(delayed)}, "model.h.tmpl")
 }
 
-// ControllerC writes a header whose start and step functions run as the stepper's
-// do, without a library or a heap. All its identifiers begin with name.
-func ControllerC(w io.Writer, stepper *control.Stepper, name string) error {
+// ControllerC writes a header whose start and step functions run as the controller's
+// own do, without a library or a heap. All its identifiers begin with name.
+func ControllerC(w io.Writer, controller control.Controller, name string) error {
 	if err := checkName(name); err != nil {
 		return err
 	}
-	spelled, err := spellOutStepper(stepper)
+	spelled, err := spellOutController(controller)
 	if err != nil {
 		return err
 	}
-	return c99.write(w, cControllerTemplate, header{spelledOut: spelled, Name: name})
+	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl")
 }
 
 // header is what the C templates see.
@@ -137,8 +133,9 @@ type language struct {
 // Lists longer than inlineWidth get lines of their own, of up to lineWidth.
 const inlineWidth, lineWidth = 50, 100
 
-func (l language) write(w io.Writer, source string, data any) error {
-	parsed, err := template.New("model").Funcs(template.FuncMap{
+// write runs the first of the templates, which may call on the others.
+func (l language) write(w io.Writer, data any, files ...string) error {
+	parsed, err := template.New(files[0]).Funcs(template.FuncMap{
 		"upper":  strings.ToUpper,
 		"number": l.number,
 		"texts":  func(texts []string) string { return l.list(each(texts, l.text)) },
@@ -147,7 +144,7 @@ func (l language) write(w io.Writer, source string, data any) error {
 			return l.list(each(values, func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) }))
 		},
 		"rows": l.rows,
-	}).Parse(source)
+	}).ParseFS(templates, files...)
 	if err != nil {
 		return err
 	}

@@ -29,9 +29,8 @@ func Loop(ctx context.Context, w io.Writer, page Page, loop *control.Loop, simul
 	if loop == nil || loop.Plant == nil {
 		return fault.Input("there is no loop")
 	}
-	c := loopCharts{loops: []*control.Loop{loop}, commands: loop.Controller.Outputs}
-	_, _, outputs := loop.Plant.Dims()
-	c.outputs = loop.Controller.Inputs[outputs:][:outputs]
+	signals := loop.Controller.Signals()
+	c := loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints}
 	if loop.Spread != nil {
 		for _, plant := range loop.Spread.Plants {
 			drawn := *loop
@@ -42,7 +41,7 @@ func Loop(ctx context.Context, w io.Writer, page Page, loop *control.Loop, simul
 	if simulation != nil {
 		c.addSimulation(simulation)
 	}
-	// A loop without margins is too large to sweep.
+	// A loop without margins is not linear, or too large to sweep.
 	if loop.Robustness != nil {
 		if err := c.addFrequencies(); err != nil {
 			return err

@@ -130,6 +130,8 @@ func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
 	switch {
 	case warnings.Has("loop_too_large"):
 		reason = "the loop is too large for its margins to be checked."
+	case warnings.Has("loop_nonlinear"):
+		reason = "the controller is not linear, so its loop has no margins to check."
 	case warnings.Has("loop_unstable"):
 		reason = "the closed loop is unstable."
 	case warnings.Has("loop_fragile"):

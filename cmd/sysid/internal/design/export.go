@@ -62,7 +62,7 @@ Without --to, the format follows from the name of the output: .mat, .py or .h.`,
 }
 
 func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
-	if err := f.check(cmd); err != nil {
+	if err := cmp.Or(f.check(cmd), checkSampleTime(f.dt)); err != nil {
 		return err
 	}
 	if err := cli.CheckOutputs(args, f.output); err != nil {
@@ -154,25 +154,25 @@ func (f *exportFlags) writeModel(
 	return model, export.MAT(w, model)
 }
 
-// writeController returns the controller as it was written.
+// writeController returns the size and the time base of what was written, as a model.
 func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli.Summary, warnings *sysidkit.Warnings) (*lti.Model, error) {
 	// Beyond this share of the delay margin, the hold's half a sample changes the loop visibly.
 	const harmlessDelay = 0.1
-	controller, err := sampledController(design.model, f.dt)
+	stored, err := design.controller(0)
 	if err != nil {
 		return nil, err
 	}
-	if margin := design.DelayMargin; margin != nil && design.model.Dt == 0 && f.dt/2 > harmlessDelay**margin {
+	if margin := design.DelayMargin; margin != nil && stored.Signals().Dt == 0 && f.dt/2 > harmlessDelay**margin {
 		warnings.Add("coarse_sampling",
 			"sampling every %g s delays the loop by half of that, and its delay margin is %.3g s: sample faster, or check this loop first",
 			f.dt, *margin)
 	}
 	limited := f.limits.Low != nil || f.limits.High != nil
-	if states, _, _ := controller.Dims(); controller.Dt == 0 && states > 0 && f.format != "c" && !limited {
+	controller, err := stored.With(f.dt, f.limits)
+	if fault.Code(err) == "controller_continuous" && f.format != "c" && !limited {
 		warnings.Add("controller_continuous", "the controller is in continuous time, so it is written as a model that has no step function")
-		return f.writeModel(w, controller, text, warnings)
+		return f.writeModel(w, design.model, text, warnings)
 	}
-	stepper, err := control.NewStepper(controller, f.limits)
 	if err != nil {
 		return nil, err
 	}
@@ -181,9 +181,13 @@ func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli
 	}
 	switch f.format {
 	case "mat":
-		return controller, export.ControllerMAT(w, stepper)
+		err = export.ControllerMAT(w, controller)
 	case "python":
-		return controller, export.ControllerPython(w, stepper)
+		err = export.ControllerPython(w, controller)
+	default:
+		err = export.ControllerC(w, controller, cmp.Or(f.name, "controller"))
 	}
-	return controller, export.ControllerC(w, stepper, cmp.Or(f.name, "controller"))
+	written := design.model.Clone()
+	written.Dt = controller.Signals().Dt
+	return written, err
 }

@@ -74,17 +74,21 @@ func (d *designFile) decode(path string) error {
 	return json.Unmarshal(text, d)
 }
 
-// sampledController gives a continuous controller the sample time dt, unless that is 0.
-func sampledController(controller *lti.Model, dt float64) (*lti.Model, error) {
-	switch {
-	case !(dt >= 0) || math.IsInf(dt, 0):
-		return nil, fault.Option("--dt must be a positive number of seconds")
-	case dt == 0 || math.Abs(controller.Dt-dt) <= 1e-9*dt:
-		return controller, nil
-	case controller.Dt > 0:
-		return nil, fault.Input("the controller's sample time is %g s: for %g s, convert the plant and design again", controller.Dt, dt)
+// controller is the one place where a stored controller is read. A model that
+// no design wrote needs the number of the plant's outputs to be understood.
+func (d *designFile) controller(outputs int) (control.Controller, error) {
+	controller, err := control.FromModel(d.model, outputs)
+	if err != nil {
+		return nil, err
 	}
-	return controller.Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
+	return controller, nil
+}
+
+func checkSampleTime(dt float64) error {
+	if !(dt >= 0) || math.IsInf(dt, 0) {
+		return fault.Option("--dt must be a positive number of seconds")
+	}
+	return nil
 }
 
 func limitFlags(cmd *cobra.Command, limits *control.Limits) {

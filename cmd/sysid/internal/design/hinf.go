@@ -53,7 +53,7 @@ W1 = (s/M + B)/(s + B*E). For W2 take 1 over the largest gain that K may have.`,
 		if err != nil {
 			return nil, err
 		}
-		order, _, _ := hinf.Controller.Dims()
+		order, _, _ := hinf.Controller.(control.Linear).Model().Dims()
 		result = &outcome{
 			title: "H∞ controller", warnings: hinf.Warnings, loop: &hinf.Loop,
 			fields: cli.Object{"gamma": hinf.Gamma, "method": hinf.Method, "order": order},

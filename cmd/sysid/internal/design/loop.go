@@ -68,22 +68,27 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 
 // checkedLoop is the controller on one of the models.
 type checkedLoop struct {
-	*control.CheckResult
+	*control.Loop
 	path    string
 	model   *lti.Model
 	partial bool
 }
 
 func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
-	if err := cli.CheckOutputs(paths, f.output, f.signals, f.system, f.report); err != nil {
+	if err := cmp.Or(checkSampleTime(f.dt), cli.CheckOutputs(paths, f.output, f.signals, f.system, f.report)); err != nil {
 		return err
 	}
 	design, loops, err := f.read(cmd, paths)
 	if err != nil {
 		return err
 	}
+	controller, err := f.controller(design, loops[0])
+	if err != nil {
+		return err
+	}
+	partial := design != nil && design.Partial
 	for i := range loops {
-		if err := f.check(cmd, &loops[i], design); err != nil {
+		if err := f.check(cmd, &loops[i], controller, partial); err != nil {
 			return fmt.Errorf("%s: %w", loops[i].path, err)
 		}
 	}
@@ -99,7 +104,7 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	return verdictOf(result.warnings).Emit(cmd, result.fields, &result.text)
 }
 
-// read returns the controller and the models. The design may stand anywhere among
+// read returns the file of the controller, or nil for PID gains, and the models. The design may stand anywhere among
 // them, but a controller that is a plain model comes last.
 func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile, loops []checkedLoop, err error) {
 	for _, path := range paths {
@@ -120,18 +125,32 @@ func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile
 	case hasGains && design != nil:
 		return nil, nil, fault.Option("give a design or PID gains, not both")
 	case hasGains:
-		controller, err := f.pid(cmp.Or(f.dt, loops[0].model.Dt))
-		return &designFile{model: controller}, loops, err
 	case len(paths) == 1:
 		return nil, nil, fault.Option("give a model and a design, or a model and PID gains such as --kp 2 --ti 60")
 	case design == nil:
 		design, loops = &designFile{model: loops[len(loops)-1].model}, loops[:len(loops)-1]
 	}
-	design.model, err = sampledController(design.model, f.dt)
-	return design, loops, err
+	return design, loops, nil
 }
 
-func (f *loopFlags) pid(dt float64) (*lti.Model, error) {
+// controller returns that of the file or of the gains, for plants like the first, at any sample time that was given.
+func (f *loopFlags) controller(design *designFile, first checkedLoop) (control.Controller, error) {
+	if design == nil {
+		return f.pid(cmp.Or(f.dt, first.model.Dt))
+	}
+	_, outputs := cli.Labels(first.model)
+	chosen, err := cli.Channels(f.outputs, outputs, "output")
+	if err != nil {
+		return nil, cli.Blame(err, first.path)
+	}
+	controller, err := design.controller(cmp.Or(len(chosen), len(outputs)))
+	if err != nil || f.dt == 0 {
+		return controller, cli.Blame(err, first.path)
+	}
+	return controller.With(f.dt, control.Limits{})
+}
+
+func (f *loopFlags) pid(dt float64) (control.Controller, error) {
 	gains := f.gains
 	switch {
 	case f.ti != 0 && gains.Ki != 0, f.td != 0 && gains.Kd != 0:
@@ -145,13 +164,12 @@ func (f *loopFlags) pid(dt float64) (*lti.Model, error) {
 	return gains.Controller(dt)
 }
 
-func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, design *designFile) (err error) {
+func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, controller control.Controller, partial bool) (err error) {
 	inputs, outputs := cli.Labels(loop.model)
 	chosenInputs, chosenOutputs := f.inputs, f.outputs
 	// A PID for one pair of a larger plant finds that pair again by name.
-	own, commands := cli.Labels(design.model)
-	if design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
-		chosenInputs, chosenOutputs = commands, own[len(own)/2:]
+	if partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
+		chosenInputs, chosenOutputs = controller.Signals().Commands, controller.Signals().Setpoints
 	}
 	var opts control.CheckOptions
 	if opts.Inputs, err = cli.Channels(chosenInputs, inputs, "input"); err != nil {
@@ -161,6 +179,6 @@ func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, design *designF
 		return err
 	}
 	loop.partial = opts.Inputs != nil || opts.Outputs != nil
-	loop.CheckResult, err = control.Check(cmd.Context(), loop.model, design.model, opts)
+	loop.Loop, err = control.Check(cmd.Context(), loop.model, controller, opts)
 	return err
 }

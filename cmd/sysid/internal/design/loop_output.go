@@ -34,7 +34,7 @@ func (l checkedLoop) peak() float64 {
 
 func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *outcome {
 	result := &outcome{
-		title: "Closed loop", warnings: worst.Warnings, loop: &worst.Loop, simulation: simulation,
+		title: "Closed loop", warnings: worst.Warnings, loop: worst.Loop, simulation: simulation,
 		fields: cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)},
 	}
 	text := &result.text
@@ -42,7 +42,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}
 	for _, loop := range loops {
 		fields := cli.Object{"file": loop.path, "trusted": loop.Trusted, "warnings": loop.Warnings.Texts(), "warning_codes": loop.Warnings.Codes()}
-		loopFields(fields, &loop.Loop)
+		loopFields(fields, loop.Loop)
 		delete(fields, "controller")
 		row := []string{cli.Printable(loop.path), map[bool]string{false: "no", true: "yes"}[loop.Trusted], "unknown", "", ""}
 		if r := loop.Robustness; r != nil && r.Stable {
@@ -58,8 +58,10 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 		result.tables = []report.Table{{Section: "Margins", Rows: rows}}
 	}
 	text.Line("Model: %s", cli.Headline(worst.model))
-	text.Line("Controller: %s", cli.Headline(worst.Controller))
-	text.Line("Closed-loop poles: %s", poleText(worst.Poles))
+	text.Line("Controller: %s", controllerHeadline(worst.Controller))
+	if worst.ClosedLoop != nil {
+		text.Line("Closed-loop poles: %s", poleText(worst.Poles))
+	}
 	result.conclude(worst.model)
 	if len(loops) > 1 {
 		result.own = result.own[len(rows):]

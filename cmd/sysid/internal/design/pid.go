@@ -67,15 +67,18 @@ func oneChannel(choice string, labels []string, kind, flag string) (int, error) 
 }
 
 func pidOutcome(pid *control.PIDResult, input, output string) *outcome {
-	m, y0, u0 := pid.Margins, pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
+	y0, u0 := pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
 	result := &outcome{
 		title: "PID controller", warnings: pid.Warnings, loop: &pid.Loop,
 		fields: cli.Object{
 			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
-			"setpoint_weight": pid.SetpointWeight, "overshoot": pid.Overshoot, "sensitivity": pid.Sensitivity,
-			"gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase, "delay_margin": m.Delay,
-			"crossover": m.PhaseFrequency,
+			"setpoint_weight": pid.SetpointWeight,
 		},
+	}
+	// The loop's own phase margin has no sign.
+	if pid.Steps != nil {
+		margins := pid.Robustness.Inputs.Channels[0]
+		result.fields["phase_margin"], result.fields["crossover"] = margins.Phase, margins.PhaseFrequency
 	}
 	text, number := &result.text, cli.Number
 	text.Line("%s controls %s, around u0 = %s and y0 = %s", input, output, number(u0), number(y0))

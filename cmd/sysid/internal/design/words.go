@@ -6,6 +6,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/table"
 )
 
 // printMatrix prints a matrix with a label for each row.
@@ -33,4 +35,13 @@ func poleText(poles []complex128) string {
 		}
 		return text + " ± " + cli.Number(imag(pole)) + "i"
 	})
+}
+
+// controllerHeadline gives a controller's size and time base in a line.
+func controllerHeadline(controller control.Controller) string {
+	if linear, ok := controller.(control.Linear); ok {
+		return cli.Headline(linear.Model())
+	}
+	signals := controller.Signals()
+	return "not linear, " + table.Count(len(signals.Measurements), "measurement") + ", " + table.Count(len(signals.Commands), "command")
 }

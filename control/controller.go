@@ -1,0 +1,107 @@
+package control
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+// Controller computes a plant's commands sample by sample. All values are in the
+// plant's own units, in the order of its [Signals]. It begins at rest at its
+// operating point, and serves one goroutine at a time.
+type Controller interface {
+	Signals() Signals
+	// With returns a copy, at rest, that keeps its commands within limits and steps
+	// every dt seconds. With 0 for dt it keeps its own sample time.
+	With(dt float64, limits Limits) (Controller, error)
+	// Start takes over from manual control, or from another controller, without a bump:
+	// a Step on these setpoints and measurements then gives these commands, or as near
+	// as the controller can come. It reports false, and does nothing, if a value is not finite.
+	Start(setpoints, measurements, commands []float64) bool
+	// Step takes one sample and stores its commands. If a setpoint or measurement is not
+	// finite, as from a failed sensor, it keeps its state, repeats the last commands and reports false.
+	Step(setpoints, measurements, commands []float64) bool
+}
+
+// Signals names what a controller reads and drives, after the channels of the plant
+// that it was made for. The names are empty if it was made for none.
+type Signals struct {
+	// Setpoints names the outputs that the controller holds.
+	Setpoints []string
+	// Measurements are those outputs and then, for state feedback, the states of the plant's model.
+	Measurements []string
+	// Commands names the inputs that it drives.
+	Commands []string
+	// Dt is the sample time in seconds, or 0 until [Controller.With] gives one.
+	Dt float64
+}
+
+// Linear is a controller that is linear while no limit binds, so that its loop has margins.
+type Linear interface {
+	Controller
+	// Model leads from the setpoints and then the measurements to the commands. Its
+	// Doubts are those of the loop that it was made for. The caller must not change it.
+	Model() *lti.Model
+}
+
+// Portable is a controller that package export can write in other languages.
+type Portable interface {
+	Controller
+	Listing() (*Listing, error)
+}
+
+// Listing is all that the code of a controller's step needs.
+type Listing struct {
+	// Kind names that code among the templates of package export.
+	Kind string
+	// Model is the controller's linear part, with its names, operating point and doubts.
+	Model *lti.Model
+	// Limits has a value for each command.
+	Limits
+	// Tables are any further matrices.
+	Tables []Table
+}
+
+// Table is a matrix of a [Listing].
+type Table struct {
+	Name          string
+	Rows, Columns int
+	// Entries is nil in a matrix that is all zero or empty.
+	Entries *mat.Dense
+}
+
+// Limits bound the commands, in the plant's own units. Each list has one value for
+// all commands or one for each. An absent list or an infinite value is no limit.
+type Limits struct{ Low, High []float64 }
+
+func (l Limits) forEach(commands int) (low, high []float64, err error) {
+	low, errLow := eachOf("lower limits", l.Low, commands, math.Inf(-1))
+	high, errHigh := eachOf("upper limits", l.High, commands, math.Inf(1))
+	if err := cmp.Or(errLow, errHigh); err != nil {
+		return nil, nil, err
+	}
+	for j := range low {
+		if !(low[j] < high[j]) {
+			return nil, nil, fault.Option("the lower limit %g must be below the upper limit %g", low[j], high[j])
+		}
+	}
+	return low, high, nil
+}
+
+// eachOf spells out a list that may hold one value for all channels, or none.
+func eachOf(name string, values []float64, count int, absent float64) ([]float64, error) {
+	switch len(values) {
+	case 0:
+		return slices.Repeat([]float64{absent}, count), nil
+	case 1:
+		return slices.Repeat(values, count), nil
+	case count:
+		return slices.Clone(values), nil
+	}
+	return nil, fault.Option("there are %d %s: give one for all, or one for each of %d channels", len(values), name, count)
+}

@@ -1,0 +1,75 @@
+package control
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+// A linear controller is stored as a model whose inputs are the setpoints and then the
+// measurements. Only their names say where the setpoints end: each is that of its
+// measurement with this suffix. Nothing outside this file relies on that.
+const setpointSuffix = " setpoint"
+
+func (s Signals) storedInputs() []string {
+	return slices.Concat(suffixed(s.Setpoints, setpointSuffix), s.Measurements)
+}
+
+// storedSetpoints counts the setpoints among the names of [Signals.storedInputs].
+// It is 0 if they are other names.
+func storedSetpoints(inputs []string) int {
+	for count := len(inputs) / 2; count > 0; count-- {
+		if slices.Equal(inputs[:count], suffixed(inputs[count:2*count], setpointSuffix)) {
+			return count
+		}
+	}
+	return 0
+}
+
+// MarshalJSON writes the controller's model, which [FromModel] reads.
+func (s *Stepper) MarshalJSON() ([]byte, error) { return s.model.MarshalJSON() }
+
+// FromModel returns the controller that a model describes, for a plant with so many
+// outputs. A model that a design wrote names its signals, and then outputs is not used.
+// Any other acts on r − y if it has an input for each output. Otherwise its inputs are a
+// setpoint for each output and then the measurements, and 0 for outputs stands for half of them.
+func FromModel(model *lti.Model, outputs int) (*Stepper, error) {
+	if err := model.Validate(); err != nil {
+		return nil, fmt.Errorf("the controller: %w", err)
+	}
+	model = model.Clone()
+	c := loaded(systemOf(model))
+	switch {
+	case hasDeadTime(model) && !c.Discrete():
+		return nil, fault.Input("the controller has a dead time: move it to the plant")
+	case floats.Sum(model.Delay) > maxPastInputs:
+		return nil, fault.TooLarge("the controller's dead times add up to more than %d samples", maxPastInputs)
+	}
+	system := c.delayed(model.Delay, exactOrder).System
+	named := storedSetpoints(model.Inputs)
+	setpoints := cmp.Or(named, outputs, (c.inputs()+1)/2)
+	actsOnError := named == 0 && outputs > 0 && c.inputs() == outputs
+	if actsOnError {
+		system = onError(system).system()
+	}
+	if setpoints < 1 || system.D.Cols < 2*setpoints {
+		return nil, inputsMismatch(c.inputs(), setpoints)
+	}
+	own := modelOf(system)
+	own.Doubts = model.Doubts
+	if !actsOnError {
+		own.U0, own.Inputs, own.InputUnits = model.U0, model.Inputs, model.InputUnits
+		own.Y0, own.Outputs, own.OutputUnits = model.Y0, model.Outputs, model.OutputUnits
+	}
+	inputs, commands := make([]string, system.D.Cols), make([]string, c.outputs())
+	if named > 0 {
+		copy(inputs, model.Inputs)
+		copy(commands, model.Outputs)
+	}
+	return newStepper(own, Signals{Setpoints: inputs[setpoints : 2*setpoints], Measurements: inputs[setpoints:], Commands: commands}), nil
+}
