@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
@@ -39,7 +38,7 @@ func score(model *lti.Model, result *Result) (Scores, *sysid.Evaluation, error) 
 }
 
 // compare scores the model, and doubts the structure if a model without any does clearly better.
-func (p *problem) compare(ctx context.Context, at *point, result *Result, found *sysidkit.Warnings) error {
+func (p *problem) compare(ctx context.Context, at *point, result *Result) error {
 	model, err := result.Model.Convert(p.Dt, lti.ConvertOptions{})
 	if err != nil {
 		return err
@@ -59,7 +58,7 @@ func (p *problem) compare(ctx context.Context, at *point, result *Result, found 
 		}
 		if err != nil {
 			result.Default = nil
-			found.Add("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
+			result.Warnings.Add("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
 		}
 	}
 	length, _ := p.span(at.values)
@@ -71,13 +70,13 @@ func (p *problem) compare(ctx context.Context, at *point, result *Result, found 
 		if rival != nil {
 			theirs := rival.SimulationFit[j]
 			if theirs > fit+clearPoints && 100-fit > clearRatio*(100-theirs) && p.beyondChance(at, result, rival, j) {
-				found.Doubt("structure_mismatch", "the structure fits %s to %.1f%%, where a model without one reaches %.1f%%: "+
+				result.Warnings.Doubt("structure_mismatch", "the structure fits %s to %.1f%%, where a model without one reaches %.1f%%: "+
 					"a term or a dead time is missing, a fixed value is wrong, or the starts are too far off", name, fit, theirs)
 				continue
 			}
 		}
 		if fit < leastFit && p.explained(at, j) < 0.5 {
-			found.Doubt("structure_poor_fit", "the structure fits %s to only %.1f%%: the equations do not describe it, or noise swamps it", name, fit)
+			result.Warnings.Doubt("structure_poor_fit", "the structure fits %s to only %.1f%%: the equations do not describe it, or noise swamps it", name, fit)
 		}
 	}
 	return nil
@@ -110,7 +109,7 @@ func (p *problem) beyondChance(at *point, result *Result, rival *sysid.Evaluatio
 		for j, series := range c.series {
 			response := mat.Col(nil, j, rival.Simulated[c.experiment])[c.lo:c.hi]
 			dataset.Interpolate(dense.Wrap(n, 1, response))
-			dense.Axpy(1/p.Scale[p.inputs+j], response, last[j*n:][:n])
+			dense.Axpy(1/p.sizes[j], response, last[j*n:][:n])
 			dense.Axpy(-1, series.Values, last[j*n:][:n])
 		}
 		gap = append(gap, at.innovations(signals, c)[output*n:][:n]...)

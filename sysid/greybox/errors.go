@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -64,7 +65,7 @@ type information struct {
 	pull []float64
 }
 
-func (p *problem) information(at *point) information {
+func (p *problem) information(at *point) (information, error) {
 	n := len(p.free)
 	residuals, slopes := p.slopes(at)
 	scored := -n
@@ -87,7 +88,10 @@ func (p *problem) information(at *point) information {
 		dense.Scal(scales[i], slopes.Row(i))
 		info.pull[i] = -dense.Dot(slopes.Row(i), residuals) / deviation
 	}
-	_, values, vectors, _ := dense.SVD(dense.QRTriangle(slopes.Transposed()))
+	_, values, vectors, ok := dense.SVD(dense.QRTriangle(slopes.Transposed()))
+	if !ok {
+		return info, fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
+	}
 	info.factor = dense.New(len(values), n)
 	for k, value := range values {
 		for i := range n {
@@ -98,12 +102,15 @@ func (p *problem) information(at *point) information {
 			}
 		}
 	}
-	return info
+	return info, nil
 }
 
 // conclude sets the parameters, their errors and the model, and says what the data leaves open.
-func (p *problem) conclude(at *point, result *Result, found *sysidkit.Warnings) {
-	info := p.information(at)
+func (p *problem) conclude(at *point, result *Result) error {
+	info, err := p.information(at)
+	if err != nil {
+		return err
+	}
 	covariance := dense.MulTN(info.factor, info.factor)
 	for k, parameter := range p.structure.Parameters {
 		result.Parameters = append(result.Parameters, Estimate{Name: parameter.Name, Value: at.values[k], Fixed: parameter.Fixed})
@@ -121,11 +128,12 @@ func (p *problem) conclude(at *point, result *Result, found *sysidkit.Warnings) 
 			}
 		}
 	}
-	p.judge(at, info, result, found)
+	p.judge(at, info, result)
 	result.Model = p.finalModel(at, info)
+	return nil
 }
 
-func (p *problem) judge(at *point, info information, result *Result, found *sysidkit.Warnings) {
+func (p *problem) judge(at *point, info information, result *Result) {
 	var idle, confounded, vague []string
 	for i, k := range p.free {
 		e, parameter := result.Parameters[k], p.structure.Parameters[k]
@@ -138,30 +146,30 @@ func (p *problem) judge(at *point, info information, result *Result, found *sysi
 		case info.confounded[i]:
 			confounded = append(confounded, e.Name)
 		case pressed && math.Abs(info.pull[i]) > 3:
-			found.Doubt("structure_at_bound", "%s is held at its bound, and the data pulls it beyond: "+
+			result.Warnings.Doubt("structure_at_bound", "%s is held at its bound, and the data pulls it beyond: "+
 				"widen the bound, or look for a wrong sign or a missing term", e.Name)
 		case e.StandardError > mostError*math.Abs(e.Value) && e.StandardError < mostError*math.Abs(parameter.Start):
-			found.Add("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
+			result.Warnings.Add("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
 		case e.StandardError > mostError*math.Abs(e.Value):
 			vague = append(vague, p.describeVague(result, k))
 		}
 	}
 	if len(idle) > 0 {
-		found.Doubt("structure_no_effect", "%s: no effect on the outputs is left once the initial state and the offsets are fitted, "+
+		result.Warnings.Doubt("structure_no_effect", "%s: no effect on the outputs is left once the initial state and the offsets are fitted, "+
 			"so the data says nothing about it", strings.Join(idle, ", "))
 	}
 	if len(confounded) > 0 {
-		found.Doubt("structure_confounded", "the data cannot tell %s apart, as only a combination of them affects the outputs: "+
+		result.Warnings.Doubt("structure_confounded", "the data cannot tell %s apart, as only a combination of them affects the outputs: "+
 			"fix one at a known value, or measure another signal", strings.Join(confounded, " and "))
 	}
 	if len(vague) > 0 {
-		found.Doubt("structure_uncertain", "the data hardly determines %s: excite the plant more richly, or fix a parameter", strings.Join(vague, "; "))
+		result.Warnings.Doubt("structure_uncertain", "the data hardly determines %s: excite the plant more richly, or fix a parameter", strings.Join(vague, "; "))
 	}
 	if at.status == sysidkit.IterationLimit {
-		found.Doubt("structure_not_converged", "the search had not settled when it stopped: start it again from these values")
+		result.Warnings.Doubt("structure_not_converged", "the search had not settled when it stopped: start it again from these values")
 	}
 	if length, _ := p.span(at.values); length < p.Samples() {
-		found.Add("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
+		result.Warnings.Add("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
 			"noise that a controller fed back to the inputs biases it by more than the standard errors say", length)
 	}
 }
@@ -205,14 +213,14 @@ func (p *problem) finalModel(at *point, info information) *lti.Model {
 	}
 	variances := dense.New(p.outputs, p.outputs)
 	for j, weight := range at.weights {
-		deviation := p.Scale[p.inputs+j] / weight
+		deviation := p.sizes[j] / weight
 		variances.Set(j, j, deviation*deviation*p.Dt)
 	}
 	model.NoiseCovariance = variances.Sym()
 	// The level of a single experiment is the operating point, and no disturbance.
 	models := slices.Clone(at.noise)
 	for j := range models {
-		if models[j].Baseline == noise.Levels && len(p.Signals) == 1 {
+		if models[j].Baseline == noise.Levels && len(p.Y) == 1 {
 			models[j].Baseline = noise.Offset
 		}
 	}
@@ -252,7 +260,7 @@ func (p *problem) offsets(at *point) (u0, y0 []float64) {
 	}
 	y0, u0 = gains[p.states:p.states+p.outputs:p.states+p.outputs], gains[p.states+p.outputs:]
 	for j := range y0 {
-		y0[j] *= p.Scale[p.inputs+j]
+		y0[j] *= p.sizes[j]
 	}
 	for j, gain := range u0 {
 		u0[j] = p.reference(c, j) - gain

@@ -11,11 +11,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/internal/runs"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // The limits of [Fit].
@@ -131,12 +130,15 @@ type Result struct {
 // Parameters that cannot be told apart and a structure that does not suit the
 // data are no errors, but are among the model's Doubts.
 func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Options) (*Result, error) {
-	result := &Result{}
-	var err error
-	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
+	log, err := dataset.Check(data)
+	if err != nil {
 		return nil, err
 	}
-	p, err := newProblem(result.TrainingData, structure, opts)
+	training, validation, err := dataset.Split(log, opts.Holdout, opts.Validation)
+	if err != nil {
+		return nil, err
+	}
+	p, err := newProblem(training, structure, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -147,20 +149,22 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if best == nil {
 		return nil, fault.Input("the structure's response overflows at and around the starting values")
 	}
-	var found sysidkit.Warnings
-	result.Status = best.status
-	p.conclude(best, result, &found)
-	if err := p.compare(ctx, best, result, &found); err != nil {
+	result := &Result{TrainingData: dataset.As[sysid.Data](training), ValidationData: dataset.As[sysid.Data](validation), Status: best.status}
+	if err := p.conclude(best, result); err != nil {
 		return nil, err
 	}
-	result.Model.Doubts = found.Doubts()
-	result.Warnings = found
+	if err := p.compare(ctx, best, result); err != nil {
+		return nil, err
+	}
+	result.Model.Doubts = result.Warnings.Doubts()
 	return result, nil
 }
 
 // problem is a structure with the data that it is fitted to.
 type problem struct {
-	*runs.Set
+	dataset.Log
+	// sizes has the standard deviation of each output.
+	sizes     []float64
 	structure *Structure
 	opts      Options
 	// free has the index of each parameter that is fitted.
@@ -168,11 +172,11 @@ type problem struct {
 	states, inputs, outputs int
 }
 
-func newProblem(data sysid.Data, s *Structure, opts Options) (*problem, error) {
+func newProblem(log dataset.Log, s *Structure, opts Options) (*problem, error) {
 	if s == nil || s.Model == nil {
 		return nil, fault.Option("the structure has no model")
 	}
-	p := &problem{structure: s, opts: opts}
+	p := &problem{Log: log, structure: s, opts: opts}
 	for k, parameter := range s.Parameters {
 		if err := parameter.check(); err != nil {
 			return nil, fault.Option("%w", err)
@@ -185,17 +189,19 @@ func newProblem(data sysid.Data, s *Structure, opts Options) (*problem, error) {
 	if err := model.Validate(); err != nil {
 		return nil, fault.Option("the structure is no model at its starting values: %w", err)
 	}
-	if p.states, p.inputs, p.outputs = model.Dims(); len(p.free) == 0 || model.Dt != 0 || p.states == 0 {
+	p.states, p.inputs, p.outputs = model.Dims()
+	if len(p.free) == 0 || model.Dt != 0 || p.states == 0 {
 		return nil, fault.Option("the structure must be in continuous time, and have states and a free parameter")
 	}
-	if data.Dt == 0 {
+	if log.Dt == 0 {
 		return nil, fault.WithCode("structure_no_time", fault.Input("physical parameters need the sample time, and the log has none"))
 	}
-	var err error
-	if p.Set, err = runs.New(data, true); err != nil {
+	scaling, err := log.Scaling(dataset.Needs{SteadyInputs: true})
+	if err != nil {
 		return nil, err
 	}
-	unknowns := len(p.free) + len(p.Signals)*(p.states+p.outputs)
+	p.sizes = scaling.Size[len(log.Inputs):]
+	unknowns := len(p.free) + len(p.Y)*(p.states+p.outputs)
 	switch {
 	case len(p.Inputs) != p.inputs || len(p.Outputs) != p.outputs:
 		return nil, fault.Input("the structure has %d inputs and %d outputs, but the data has %d and %d", p.inputs, p.outputs, len(p.Inputs), len(p.Outputs))
@@ -212,45 +218,4 @@ func (p *problem) progress(stage string, done, total int) {
 	if p.opts.Progress != nil {
 		p.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
 	}
-}
-
-// split keeps the end of the data for validation, as the options ask.
-func split(data sysid.Data, opts Options) (training, validation sysid.Data, err error) {
-	switch {
-	case !(opts.Holdout >= 0 && opts.Holdout < 1) || opts.Holdout > 0 && opts.Validation != nil:
-		return training, validation, fault.Option("the share kept for validation is %g, but must be from 0 to below 1, and 0 beside validation data", opts.Holdout)
-	case opts.Validation != nil:
-		return data, *opts.Validation, nil
-	case opts.Holdout == 0:
-		return data, validation, nil
-	}
-	set, err := runs.New(data, true)
-	if err != nil {
-		return training, validation, err
-	}
-	const leastPart = 10 // samples, below which a part of an experiment is not worth an initial state
-	training, validation = data, data
-	training.Experiments, validation.Experiments = nil, nil
-	left := int(math.Round((1 - opts.Holdout) * float64(set.Samples())))
-	for _, e := range data.Experiments {
-		u, y := dense.Of(e.U), dense.Of(e.Y)
-		part := func(lo, hi int) sysid.Experiment {
-			cut := sysid.Experiment{Y: y.View(lo, 0, hi-lo, y.Cols).Dense(), Start: e.Start + float64(lo)*data.Dt}
-			if !u.Empty() {
-				cut.U = u.View(lo, 0, hi-lo, u.Cols).Dense()
-			}
-			return cut
-		}
-		at := max(left, 0)
-		if left -= y.Rows; at > y.Rows-leastPart {
-			at = y.Rows
-		}
-		if at >= min(leastPart, y.Rows) {
-			training.Experiments = append(training.Experiments, part(0, at))
-		}
-		if at < y.Rows {
-			validation.Experiments = append(validation.Experiments, part(at, y.Rows))
-		}
-	}
-	return training, validation, nil
 }

@@ -98,6 +98,22 @@ func TestParametersComeBack(t *testing.T) {
 	}
 }
 
+func TestAHoleInTheInputIsNotGuessed(t *testing.T) {
+	data := bench{}.data()
+	for k := range 45 {
+		data.Experiments[0].U.(*mat.Dense).Set(110*(1+k/15)+k%15, 0, math.NaN())
+	}
+	r := fit(t, spring, data, Options{NoComparison: true, Holdout: 0.2})
+	for _, p := range r.Parameters {
+		if math.Abs(p.Value/truth[p.Name]-1) > 0.02 {
+			t.Errorf("%+v, want %g", p, truth[p.Name])
+		}
+	}
+	if held, _ := r.ValidationData.Experiments[0].Y.Dims(); held != 100 || r.Validation.SimulationFit[0] < 90 {
+		t.Errorf("%d samples are held back, with the score %+v", held, r.Validation)
+	}
+}
+
 func TestStandardErrorsHoldUnderDrift(t *testing.T) {
 	const trials = 10
 	squares := 0.0

@@ -29,22 +29,18 @@ type criterion struct {
 	weights []float64
 }
 
-// longestHole is the most missing samples of an input that are interpolated.
-const longestHole = 5
-
 // cut returns the pieces of at most the given length, up to a total, of which the outputs move most.
 // Outputs are not scored while they depend on inputs from before the log, by up to the delay.
 func (p *problem) cut(length, total, delay int) (pieces []piece) {
-	for e, w := range p.Signals {
-		u := w.View(0, 0, w.Rows, p.inputs).Clone()
-		dataset.Interpolate(u)
-		for _, known := range knownInputs(w, p.inputs) {
+	for e, y := range p.Y {
+		u, _ := dataset.Bridged(p.U[e])
+		for _, known := range knownInputs(p.U[e]) {
 			first, end := known[0]+min(delay, (known[1]-known[0])/2), known[1]
 			count := (end - first + length - 1) / length
 			for k := range count {
 				next := piece{u: u, experiment: e, lo: first + (end-first)*k/count, hi: first + (end-first)*(k+1)/count}
 				for j := range p.outputs {
-					next.series = append(next.series, p.series(w.View(next.lo, p.inputs+j, next.hi-next.lo, 1).Col(0), j))
+					next.series = append(next.series, p.series(y.View(next.lo, j, next.hi-next.lo, 1).Col(0), j))
 				}
 				pieces = append(pieces, next)
 			}
@@ -69,17 +65,19 @@ func (c piece) motion() (sum float64) {
 	return sum
 }
 
-// knownInputs returns the ranges of samples between the long holes in the inputs.
-func knownInputs(w dense.Mat, inputs int) (ranges [][2]int) {
-	last := -longestHole - 2
-	for t := range w.Rows {
-		if slices.ContainsFunc(w.Row(t)[:inputs], math.IsNaN) {
-			continue
+// longestBridge is less than [dataset.LongestBridge], as nothing here makes up for a wrong
+// guess of an input. On a lightly damped spring with three gaps of 8 or 15 samples,
+// bridging puts the parameters 14% or 21% off, and cutting 0.5% (rms over ten seeds).
+const longestBridge = 5
+
+// knownInputs returns the ranges of samples between the holes in the inputs.
+func knownInputs(u dense.Mat) (ranges [][2]int) {
+	for _, run := range dataset.Runs(u.Rows, func(t int) bool { return !slices.ContainsFunc(u.Row(t), math.IsNaN) }) {
+		if last := len(ranges) - 1; last >= 0 && run[0]-ranges[last][1] <= longestBridge {
+			ranges[last][1] = run[1]
+		} else {
+			ranges = append(ranges, run)
 		}
-		if t-last > longestHole+1 {
-			ranges = append(ranges, [2]int{t, t})
-		}
-		ranges[len(ranges)-1][1], last = t+1, t
 	}
 	return ranges
 }
@@ -87,7 +85,7 @@ func knownInputs(w dense.Mat, inputs int) (ranges [][2]int) {
 func (p *problem) series(values []float64, output int) noise.Series {
 	s := noise.Series{Values: values, Ends: []int{len(values)}}
 	for t, v := range values {
-		if values[t] = v / p.Scale[p.inputs+output]; !math.IsNaN(v) {
+		if values[t] = v / p.sizes[output]; !math.IsNaN(v) {
 			continue
 		}
 		if s.Skipped == nil {
@@ -136,7 +134,7 @@ func (p *problem) sample(values []float64) (s sampled, ok bool) {
 	if err != nil {
 		return s, false
 	}
-	s = sampled{ss.Of(m.A, m.B, m.C, m.D, m.Dt).Rescaled(dense.Reciprocals(p.Scale[p.inputs:]), nil), make([]int, p.inputs)}
+	s = sampled{ss.Of(m.A, m.B, m.C, m.D, m.Dt).Rescaled(dense.Reciprocals(p.sizes), nil), make([]int, p.inputs)}
 	for j, delay := range m.Delay {
 		s.delay[j] = int(delay)
 	}

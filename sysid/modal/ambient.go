@@ -31,11 +31,11 @@ const (
 func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	outputs := len(s.Outputs)
 	record := s.record()
-	horizon := min(max(mostPast/outputs, 8), s.Samples()/(samplesPerPast*outputs), s.longest()/8)
+	horizon := min(max(mostPast/outputs, 8), record.Samples()/(samplesPerPast*outputs), record.Longest()/8)
 	past := horizon * outputs
 	if horizon < 3 || s.opts.Order > past-outputs {
 		return nil, fault.WithCode("modes_short_ambient",
-			fault.Input("the outputs do not die away, and %d samples are too few to find the modes of random vibration", s.Samples()))
+			fault.Input("the outputs do not die away, and %d samples are too few to find the modes of random vibration", record.Samples()))
 	}
 	most := min(cmp.Or(s.opts.Order, MaxOrder/2)+extraOrders, past-outputs)
 	decompose := func(r dataset.Record, order int) *estimate.Subspace {
@@ -52,7 +52,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	if terms == nil {
 		return nil, fault.Input("the outputs cannot be decomposed into modes")
 	}
-	form := &modalFit{samples: s.Samples(), ladder: make([][]complex128, min(order+extraOrders, most)+1)}
+	form := &modalFit{samples: record.Samples(), ladder: make([][]complex128, min(order+extraOrders, most)+1)}
 	for n := 1; n < len(form.ladder); n++ {
 		for _, t := range termsOf(subspace.Plant(n)) {
 			form.ladder[n] = append(form.ladder[n], t.pole)
@@ -75,16 +75,17 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	form.terms = normalised(terms)
 	form.propagate = func(figures func([]term) []float64) dense.Mat { return jackknife(form.terms, replicates, figures) }
 	s.result.Order = order
-	noise := innovations(plant, record)
+	noise, err := innovations(plant, record)
+	if err != nil {
+		return nil, err
+	}
 	for _, t := range terms {
 		form.shares = append(form.shares, t.share(noise))
 	}
 	form.model = s.freeModel(form)
-	form.model.Y0 = slices.Clone(s.Mean)
-	if noise != nil {
-		form.model.NoiseCovariance = dense.From(noise).Rescaled(s.Scale, s.Scale).Sym()
-	}
-	s.judgeAmbient(form, horizon)
+	form.model.Y0 = slices.Clone(s.Centre)
+	form.model.NoiseCovariance = noise.Rescaled(s.Size, s.Size).Sym()
+	s.judgeAmbient(form, record, horizon)
 	return form, nil
 }
 
@@ -98,14 +99,14 @@ func jackknife(terms []term, replicates [][]term, figures func([]term) []float64
 	return factor.Times(math.Sqrt((jackknifeBlocks - 1.0) / jackknifeBlocks))
 }
 
-// innovations returns the covariance of a plant's prediction errors, or nil.
-func innovations(p *estimate.Plant, r dataset.Record) *mat.SymDense {
+// innovations returns the covariance of a plant's prediction errors.
+func innovations(p *estimate.Plant, r dataset.Record) (dense.Mat, error) {
 	errors := estimate.Residuals(p, r, estimate.Prediction)
 	if errors == nil {
-		return nil
+		return dense.Mat{}, fault.Input("the modes cannot be scored, as their prediction errors overflow")
 	}
 	all := dense.Stack(errors...)
-	return dense.MulTN(all, all).Times(1 / float64(all.Rows)).Sym()
+	return dense.MulTN(all, all).Times(1 / float64(all.Rows)), nil
 }
 
 // significant counts the canonical correlations that chance does not reach, and at least one.
@@ -182,9 +183,9 @@ func matched(terms, others []term) (nearest []term) {
 }
 
 // share returns the mean variance that innovations of the given covariance cause through a term.
-func (t term) share(noise *mat.SymDense) float64 {
+func (t term) share(noise dense.Mat) float64 {
 	drive := 0.0
-	for i := 0; noise != nil && i < len(t.gain); i++ {
+	for i := range t.gain {
 		for j, v := range t.gain {
 			drive += noise.At(i, j) * real(t.gain[i]*cmplx.Conj(v))
 		}
@@ -195,22 +196,14 @@ func (t term) share(noise *mat.SymDense) float64 {
 	return drive / max(1-math.Pow(cmplx.Abs(t.pole), 2), 1e-9) * math.Pow(norm(t.shape), 2) / float64(len(t.shape))
 }
 
-func (s *study) judgeAmbient(form *modalFit, horizon int) {
-	missing := 0
-	for _, w := range s.Signals {
-		for _, v := range w.Data {
-			if math.IsNaN(v) {
-				missing++
-			}
-		}
-	}
-	if share := float64(missing) / float64(s.Samples()*len(s.Scale)); share > mostInterpolated {
-		s.found.Doubt("modes_gaps", "%.0f%% of the samples are missing and were interpolated, which distorts the faster modes", 100*share)
+func (s *study) judgeAmbient(form *modalFit, r dataset.Record, horizon int) {
+	if share := 1 - floats.Sum(r.Observed())/float64(r.Samples()*r.Outputs); share > mostInterpolated {
+		s.result.Warnings.Doubt("modes_gaps", "%.0f%% of the samples are missing and were interpolated, which distorts the faster modes", 100*share)
 	}
 	for k, t := range form.terms {
 		// Within less than half a period, slow modes cannot be told apart.
 		if turn := cmplx.Abs(cmplx.Log(t.pole)); form.shares[k] > 0.1 && imag(t.pole) != 0 && turn*float64(horizon) < math.Pi/2 {
-			s.found.Doubt("modes_oversampled", "a period at %.3g Hz takes %.0f samples, too many for modes this slow to be told apart: "+
+			s.result.Warnings.Doubt("modes_oversampled", "a period at %.3g Hz takes %.0f samples, too many for modes this slow to be told apart: "+
 				"sample more slowly", turn/(2*math.Pi*s.Dt), 2*math.Pi/turn)
 			return
 		}

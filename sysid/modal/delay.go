@@ -2,34 +2,26 @@ package modal
 
 import (
 	"context"
-	"slices"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
-// record returns the experiments as the estimators take them.
-func (s *study) record() dataset.Record {
-	record := dataset.Record{Inputs: s.inputs, Outputs: len(s.Outputs)}
-	for _, w := range s.filled {
-		record.Segments = append(record.Segments, dataset.Segment{W: w})
-	}
-	return record
-}
-
-func (s *study) longest() int {
-	return slices.MaxFunc(s.filled, func(a, b dense.Mat) int { return a.Rows - b.Rows }).Rows
-}
+// record returns the experiments cut at their holes, as the estimators take them.
+func (s *study) record() dataset.Record { return dataset.NewRecord(s.Scaled(s.Scaling), s.inputs) }
 
 // guessDelays sets each input's dead time, which would otherwise be imitated
 // with poles. The direct term holds the sample that any plant takes to respond.
 func (s *study) guessDelays() {
 	const longest = 200
 	s.delays = make([]int, s.inputs)
-	if latest := min(longest, s.longest()/(10*max(s.inputs, 1))); s.inputs > 0 && latest > 1 {
-		for j, onset := range estimate.Onsets(s.record(), 0, latest) {
+	if s.inputs == 0 {
+		return
+	}
+	record := s.record()
+	if latest := min(longest, record.Longest()/(10*s.inputs)); latest > 1 {
+		for j, onset := range estimate.Onsets(record, 0, latest) {
 			s.delays[j] = max(onset-1, 0)
 		}
 	}

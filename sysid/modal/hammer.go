@@ -42,7 +42,7 @@ func (s *study) pushes(experiment int) []bool {
 // time, too few to tell the hammer's effect on close modes from an initial state.
 func (s *study) fromRest(r stretch) stretch {
 	const leastQuiet, still = 4, 0.15
-	w := s.filled[r.experiment].View(r.first, 0, r.length(), len(s.Scale))
+	w := s.filled[r.experiment].View(r.first, 0, r.length(), len(s.Size))
 	hit := slices.Index(s.pushes(r.experiment)[r.first:r.end], true)
 	// A converter's filter rings ahead of the pulse, so only the first half counts as quiet.
 	quiet := hit / 2

@@ -15,7 +15,6 @@ import (
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
-	"example.com/sysidkit/sysid/internal/runs"
 )
 
 // Kind says what set the plant in motion.
@@ -112,7 +111,8 @@ type Result struct {
 
 // study is the state of one call of [Identify].
 type study struct {
-	*runs.Set
+	dataset.Log
+	dataset.Scaling
 	opts   Options
 	inputs int
 	// filled has the experiments with channels of unit variance, and gaps interpolated.
@@ -122,7 +122,6 @@ type study struct {
 	// linear is set unless the best fit leaves systematic errors, and misshapen lists the frequencies at which it does.
 	linear    bool
 	misshapen []float64
-	found     sysidkit.Warnings
 	result    Result
 }
 
@@ -157,13 +156,12 @@ func Identify(ctx context.Context, data sysid.Data, opts Options) (*Result, erro
 	if len(s.result.Modes) > 0 {
 		s.result.Model = model.model
 		s.Label(model.model)
-		model.model.Doubts = s.found.Doubts()
+		model.model.Doubts = s.result.Warnings.Doubts()
 		if err := model.model.Validate(); err != nil {
 			return nil, fault.Input("the modes cannot be represented: %w", err)
 		}
 	}
 	s.spectrum()
-	s.result.Warnings = s.found
 	return &s.result, nil
 }
 
@@ -182,32 +180,32 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 			data.Experiments[i].U = nil
 		}
 	}
-	set, err := runs.New(data, false)
+	log, err := dataset.Check(data)
 	if err != nil {
 		return nil, err
 	}
-	s := &study{Set: set, opts: opts, inputs: len(set.Inputs), linear: true}
+	scaling, err := log.Scaling(dataset.Needs{})
+	if err != nil {
+		return nil, err
+	}
+	s := &study{Log: log, Scaling: scaling, opts: opts, inputs: len(log.Inputs), linear: true}
+	s.Dt = log.Step()
 	s.opts.High = cmp.Or(opts.High, math.Inf(1))
-	switch channels := len(set.Scale); {
+	switch channels := len(s.Size); {
 	case opts.Kind == Forced && s.inputs == 0:
 		return nil, fault.WithCode("modes_no_input", fault.Input("a forced test needs an input"))
-	case channels > MaxChannels || channels*set.Samples() > MaxValues:
+	case channels > MaxChannels || channels*s.Samples() > MaxValues:
 		return nil, fault.TooLarge("the data has %d channels of %d samples, and the limits are %d channels and %d values",
-			channels, set.Samples(), MaxChannels, MaxValues)
-	case !slices.ContainsFunc(set.Signals, func(w dense.Mat) bool { return w.Rows >= leastSamples }):
+			channels, s.Samples(), MaxChannels, MaxValues)
+	case !slices.ContainsFunc(s.Y, func(y dense.Mat) bool { return y.Rows >= leastSamples }):
 		return nil, fault.Input("modes need at least %d samples in a row", leastSamples)
 	}
 	if data.Dt == 0 {
-		s.found.Add("modes_no_time", "the log has no time, so a sample counts as 1 s")
+		s.result.Warnings.Add("modes_no_time", "the log has no time, so a sample counts as 1 s")
 	}
-	for _, w := range set.Signals {
-		filled := w.Clone()
-		for t := range w.Rows {
-			dense.Axpy(-1, set.Mean, filled.Row(t))
-		}
-		filled = filled.Rescaled(nil, dense.Reciprocals(set.Scale))
-		dataset.Interpolate(filled)
-		s.filled = append(s.filled, filled)
+	s.filled = s.Scaled(scaling)
+	for _, w := range s.filled {
+		dataset.Interpolate(w)
 	}
 	return s, nil
 }

@@ -183,6 +183,21 @@ func TestForcedTests(t *testing.T) {
 	}
 }
 
+func TestHolesAreLeftOut(t *testing.T) {
+	random, blank := rand.New(rand.NewPCG(1, 1)), []float64{math.NaN(), math.NaN()}
+	u := column(3000, func(int) float64 { return 0.1 * random.NormFloat64() })
+	forced := shake(random, beam, 3000, 0.02, func(t int) float64 { return u.At(t, 0) })
+	ambient := shake(random, beam, 30_000, 0.1, func(int) float64 { return 0.1 * random.NormFloat64() })
+	for k := range 60 {
+		u.Set(1400+k, 0, math.NaN())
+	}
+	for k := range 2000 {
+		ambient.SetRow(9000+k, blank)
+	}
+	expect(t, identify(t, u, forced, Options{}), Forced, beam, 0.01)
+	expect(t, identify(t, nil, ambient, Options{}), Ambient, beam, 0.25)
+}
+
 // With close modes, the few samples before the hit cannot determine an initial state.
 func TestHammerModelStartsFromRest(t *testing.T) {
 	pair := []trueMode{{20, 0.01, 0.5}, {21, 0.01, -0.5}}

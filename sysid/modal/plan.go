@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
@@ -41,11 +42,16 @@ func (s *study) plan(ctx context.Context) plan {
 			continue
 		}
 		if !s.hammered(e) {
-			whole := stretch{experiment: e, end: y.Rows}
-			driven, strength[whole] = append(driven, whole), math.Pow(y.Norm(), 2)
+			// Only a hole in the inputs ends a stretch. The fit fills one in the outputs, which on
+			// 15 holes of 30 samples leaves the damping a third of the error that cutting does.
+			_, unbroken := dataset.Bridged(s.U[e])
+			for _, ends := range unbroken {
+				r := stretch{experiment: e, first: ends[0], end: ends[1]}
+				driven, strength[r] = append(driven, r), math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2)
+			}
 			continue
 		}
-		seen, pushes := newPredictionErrors(y, s.Signals[e].View(0, s.inputs, y.Rows, y.Cols)), s.pushes(e)
+		seen, pushes := newPredictionErrors(y, s.Y[e]), s.pushes(e)
 		for k, piece := range seen.between() {
 			r := stretch{experiment: e, first: piece[0], end: piece[1]}
 			// A jump that no input explains, as where two records were joined, needs a new initial state.

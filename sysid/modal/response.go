@@ -120,7 +120,7 @@ func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *ration
 	if s.opts.Order == 0 {
 		s.linear = fit.Exact() || fit.Redundancy() < mostLinearRedundancy
 		if fit = s.withoutSatellites(ctx, fit); fit.Order() >= most-2 && fit.Correlation() > 0.2 && !fit.Exact() {
-			s.found.Add("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
+			s.result.Warnings.Add("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
 		}
 	}
 	// A mode that the first sweep missed has counted as noise until now.
@@ -136,7 +136,7 @@ func (s *study) fillGaps(all spectra, fit *rational.Fit) (missing bool) {
 	var responses [][][]float64
 	for i, r := range all.stretches {
 		for t := r.first; t < r.end; t++ {
-			for j, v := range s.Signals[r.experiment].Row(t)[s.inputs:] {
+			for j, v := range s.Y[r.experiment].Row(t) {
 				if !math.IsNaN(v) {
 					continue
 				}
@@ -159,8 +159,8 @@ func (s *study) score(all spectra, fit *rational.Fit) {
 			y := s.outputs(r.experiment).View(r.first, j, r.length(), 1).Col(0)
 			errors[j] += math.Pow(floats.Distance(y, fitted, 2), 2)
 			sizes[j] += stat.PopVariance(y, nil) * float64(len(y))
-			dense.Scal(s.Scale[s.inputs+j], fitted)
-			floats.AddConst(s.Mean[s.inputs+j], fitted)
+			dense.Scal(s.Size[s.inputs+j], fitted)
+			floats.AddConst(s.Centre[s.inputs+j], fitted)
 		}
 		s.result.Stretches = append(s.result.Stretches, Stretch{Experiment: r.experiment, First: r.first, Fitted: response})
 	}
@@ -175,7 +175,7 @@ func (s *study) score(all spectra, fit *rational.Fit) {
 		}
 	}
 	if unexplained > mostMisfit*mostMisfit*signal && fit.Correlation() > 0.1 {
-		s.found.Doubt("modes_misfit", "the modes leave %.0f%% of the response unexplained, beyond the noise: the plant may be nonlinear, "+
+		s.result.Warnings.Doubt("modes_misfit", "the modes leave %.0f%% of the response unexplained, beyond the noise: the plant may be nonlinear, "+
 			"or driven by forces that the log lacks", 100*math.Sqrt(unexplained/(unexplained+signal)))
 	}
 }
@@ -300,7 +300,7 @@ func (s *study) forcedModel(estimate rational.Estimate) (*lti.Model, error) {
 		if err != nil {
 			return ss.System{}, fault.Input("the modes cannot be represented: %w", err)
 		}
-		return ss.Of(m.A, m.B, m.C, m.D, s.Dt).Rescaled(s.Scale[s.inputs:], dense.Reciprocals(s.Scale[:s.inputs])), nil
+		return ss.Of(m.A, m.B, m.C, m.D, s.Dt).Rescaled(s.Size[s.inputs:], dense.Reciprocals(s.Size[:s.inputs])), nil
 	}
 	system, err := sampled(estimate.Fit)
 	if err != nil {
@@ -327,13 +327,13 @@ func (s *study) settle(model *lti.Model, all spectra, fit *rational.Fit) {
 			origin.U[c][0] = 1
 		}
 	}
-	point := make([]float64, len(s.Scale))
+	point := make([]float64, len(s.Size))
 	for j := range point {
 		point[j] = stat.Mean(s.delayed(r, j), nil)
 		if j >= s.inputs {
 			point[j] -= real(fit.Predict(all.seriesOf(i, j-s.inputs), origin)[0]) / math.Sqrt(float64(r.length()))
 		}
-		point[j] = s.Mean[j] + s.Scale[j]*point[j]
+		point[j] = s.Centre[j] + s.Size[j]*point[j]
 	}
 	model.U0, model.Y0 = point[:s.inputs], point[s.inputs:]
 }

@@ -134,18 +134,18 @@ func (s *study) screen(form *modalFit) {
 		}
 	}
 	if len(misshapen) > 0 {
-		s.found.Add("modes_misshapen_peak", "the peak at %s Hz is not quite that of one linear mode: "+
+		s.result.Warnings.Add("modes_misshapen_peak", "the peak at %s Hz is not quite that of one linear mode: "+
 			"it changes with the amplitude, or hides a second mode", listed(misshapen))
 	}
 	if len(steady) > 0 {
-		s.found.Add("modes_steady_tone", "the tone at %s Hz does not decay measurably, and is not listed: "+
+		s.result.Warnings.Add("modes_steady_tone", "the tone at %s Hz does not decay measurably, and is not listed: "+
 			"it is hum or a running machine, or a mode that needs a longer log", listed(steady))
 	}
 	switch {
 	case len(s.result.Modes) == 0:
-		s.found.Doubt("modes_none", "no mode stands out from the noise: excite the plant harder, or log for longer")
+		s.result.Warnings.Doubt("modes_none", "no mode stands out from the noise: excite the plant harder, or log for longer")
 	case len(vague) > 0:
-		s.found.Doubt("modes_uncertain", "much of the response lies in poles near %s Hz whose decay the data does not determine: "+
+		s.result.Warnings.Doubt("modes_uncertain", "much of the response lies in poles near %s Hz whose decay the data does not determine: "+
 			"log for longer, or excite the plant harder", listed(vague))
 	}
 	s.diagram(form.ladder)

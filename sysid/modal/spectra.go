@@ -60,7 +60,7 @@ func (s *study) spectra(stretches []stretch, forced bool) spectra {
 		n := quickLength(r.length())
 		all.stretches[i].end = r.first + n
 		fft := fourier.NewFFT(n)
-		for j := range len(s.Scale) {
+		for j := range len(s.Size) {
 			transform := fft.Coefficients(nil, s.delayed(all.stretches[i], j))
 			for k := range transform {
 				transform[k] /= complex(math.Sqrt(float64(n)), 0)

@@ -33,7 +33,7 @@ type modalFit struct {
 // normaliser returns the function that takes terms from the scaled outputs to the data's
 // units, with shapes that are 1 at the output which moves most in the estimate.
 func (s *study) normaliser(estimate []term) func([]term) []term {
-	scale := s.Scale[s.inputs:]
+	scale := s.Size[s.inputs:]
 	references := make([]int, len(estimate))
 	for k, t := range estimate {
 		for j, v := range t.shape {
