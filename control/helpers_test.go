@@ -91,7 +91,9 @@ func (r *rig) send(u ...float64) {
 	r.x = &next
 }
 
-func linearModel(controller control.Controller) *lti.Model { return controller.(control.Linear).Model() }
+func linearModel(controller control.Controller) *lti.Model {
+	return controller.(control.Linear).Model()
+}
 
 // onError is the controller u = K (r − y) of a single loop.
 func onError(expression string) control.Controller {

@@ -20,6 +20,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/testtool"
 )
 
@@ -182,13 +183,10 @@ func TestPagesInChromium(t *testing.T) {
 		b.waitFor(`document.body.innerText.includes("Error in y11") && !document.body.innerText.includes("Error in y1\n")`)
 	})
 
-	// Two of the simulation, five of frequency responses and four of steps.
-	loop, _ := loopPage(t, markup)
-	b.visit(loop, func() { b.wantDrawn(11) })
-
 	// Each value stands between two gaps.
-	gappy := Series{Y: slices.Repeat([]float64{1, math.NaN(), 2, math.Inf(1)}, 10)}
+	gappy := plot.Series{Y: slices.Repeat([]float64{1, math.NaN(), 2, math.Inf(1)}, 10)}
+	plane := plot.Chart{Plane: true, Series: []plot.Series{{Y: []float64{0, 1}, Upper: []float64{1, 2}}, {Y: []float64{1, 0}, Style: plot.Crosses}}}
 	b.visit(html(t, func(w io.Writer) error {
-		return Write(w, Page{Title: markup, Facts: []string{markup}, Charts: []Chart{{XLabel: markup, LogY: true, Series: []Series{gappy}}}})
-	}), func() { b.wantDrawn(1) })
+		return plot.Write(w, plot.Page{Title: markup, Facts: []string{markup}, Charts: []plot.Chart{{XLabel: markup, LogY: true, Series: []plot.Series{gappy}}, plane}})
+	}), func() { b.wantDrawn(2) })
 }

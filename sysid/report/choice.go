@@ -7,12 +7,13 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/sysid"
 )
 
 // choiceSection shows how the model came about.
-func (r *fitReport) choiceSection() section {
-	s := section{Title: "Order and method"}
+func (r *fitReport) choiceSection() plot.Section {
+	s := plot.Section{Title: "Order and method"}
 	order, _, _ := r.Model.Dims()
 	if len(r.SingularValues) > 1 {
 		s.Figures = append(s.Figures, singularValueFigure(r.SingularValues, order))
@@ -34,25 +35,25 @@ func counting(count int) []float64 {
 	return numbers
 }
 
-func singularValueFigure(values []float64, order int) figure {
+func singularValueFigure(values []float64, order int) plot.Figure {
 	values = values[:min(len(values), max(20, 2*order))]
 	x, kept := counting(len(values)), min(order, len(values))
-	return figure{
-		Title: "Singular values", Remark: "a drop after the n-th suggests order n", Size: half,
-		x: axis{name: "number", whole: true}, y: axis{name: "relative to the first", log: true},
-		traces: []trace{
-			{name: fmt.Sprint("order ", order), color: blue, style: linked, x: x[:kept], y: values[:kept]},
-			{name: "left out", color: grey, style: linked, x: x[kept:], y: values[kept:]},
+	return plot.Figure{
+		Title: "Singular values", Remark: "a drop after the n-th suggests order n", Size: plot.Half,
+		X: plot.Axis{Name: "number", Whole: true}, Y: plot.Axis{Name: "relative to the first", Log: true},
+		Traces: []plot.Trace{
+			{Name: fmt.Sprint("order ", order), Color: plot.Blue, Style: plot.Linked, X: x[:kept], Y: values[:kept]},
+			{Name: "left out", Color: plot.Grey, Style: plot.Linked, X: x[kept:], Y: values[kept:]},
 		},
 	}
 }
 
 // candidateFigure shows each candidate's fit, of the kind that the criterion rests on.
-func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) figure {
-	f := figure{Title: "Candidates", Size: half, x: axis{name: "order", whole: true}, y: axis{name: "simulation fit (%)"}}
+func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) plot.Figure {
+	f := plot.Figure{Title: "Candidates", Size: plot.Half, X: plot.Axis{Name: "order", Whole: true}, Y: plot.Axis{Name: "simulation fit (%)"}}
 	switch criterion {
 	case sysid.ByLikelihood:
-		f.Remark, f.y.name = "chosen by BIC, which charges for each parameter", "one-step prediction fit (%)"
+		f.Remark, f.Y.Name = "chosen by BIC, which charges for each parameter", "one-step prediction fit (%)"
 	case sysid.ByHeldBackError:
 		f.Remark = "on held-back blocks of the training data"
 	case sysid.ByTrainingError:
@@ -61,60 +62,60 @@ func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) fi
 	sorted := slices.SortedStableFunc(slices.Values(candidates), func(a, b sysid.Candidate) int {
 		return cmp.Or(cmp.Compare(a.Method, b.Method), cmp.Compare(a.Order, b.Order))
 	})
-	chosen := trace{name: "chosen", color: ink, style: rings}
+	chosen := plot.Trace{Name: "chosen", Color: plot.Ink, Style: plot.Rings}
 	var fits []float64
 	for i, c := range sorted {
 		if i == 0 || c.Method != sorted[i-1].Method {
-			f.traces = append(f.traces, trace{name: string(c.Method), color: seriesColor(len(f.traces)), style: linked})
+			f.Traces = append(f.Traces, plot.Trace{Name: string(c.Method), Color: plot.SeriesColor(len(f.Traces)), Style: plot.Linked})
 		}
-		t := &f.traces[len(f.traces)-1]
-		t.x, t.y, fits = append(t.x, float64(c.Order)), append(t.y, c.Fit), append(fits, c.Fit)
+		t := &f.Traces[len(f.Traces)-1]
+		t.X, t.Y, fits = append(t.X, float64(c.Order)), append(t.Y, c.Fit), append(fits, c.Fit)
 		if c.Chosen {
-			chosen.x, chosen.y = append(chosen.x, float64(c.Order)), append(chosen.y, c.Fit)
+			chosen.X, chosen.Y = append(chosen.X, float64(c.Order)), append(chosen.Y, c.Fit)
 		}
 	}
-	if len(chosen.x) > 1 {
-		chosen.name = "averaged"
+	if len(chosen.X) > 1 {
+		chosen.Name = "averaged"
 	}
-	f.traces = append(f.traces, chosen)
+	f.Traces = append(f.Traces, chosen)
 	// An impulse response of a hundred states would crowd the usual orders into a corner.
 	const mostLinear = 40
 	if slices.ContainsFunc(candidates, func(c sysid.Candidate) bool { return c.Order > mostLinear }) {
 		highest := slices.MaxFunc(candidates, func(a, b sysid.Candidate) int { return cmp.Compare(a.Order, b.Order) }).Order
-		f.x = axis{name: "order", log: true, low: 1, high: 1.2 * float64(highest)}
+		f.X = plot.Axis{Name: "order", Log: true, Low: 1, High: 1.2 * float64(highest)}
 	}
 	// Hopeless candidates would flatten the differences between the good ones.
 	const shownPoints = 30
-	if lowest, highest := extent(fits); highest-lowest > shownPoints {
-		f.y.high = 5 * math.Ceil(highest/5)
-		lowestChosen, _ := extent(chosen.y)
-		f.y.low = min(f.y.high-shownPoints, 5*math.Floor(lowestChosen/5))
+	if lowest, highest := plot.Extent(fits); highest-lowest > shownPoints {
+		f.Y.High = 5 * math.Ceil(highest/5)
+		lowestChosen, _ := plot.Extent(chosen.Y)
+		f.Y.Low = min(f.Y.High-shownPoints, 5*math.Floor(lowestChosen/5))
 	}
 	return f
 }
 
-func (r *fitReport) convergenceFigures() []figure {
+func (r *fitReport) convergenceFigures() []plot.Figure {
 	var gap, weight, objective []float64
 	for _, step := range r.History {
 		gap, weight, objective = append(gap, step.Gap), append(weight, step.Weight), append(objective, step.Objective)
 	}
-	steps, x := counting(len(gap)), axis{name: "iteration", whole: true}
-	misfit := figure{
-		Title: "Misfit", Size: half, x: x, y: axis{name: "objective"},
-		traces: []trace{{name: "objective", color: blue, style: linked, x: steps, y: objective}},
+	steps, x := counting(len(gap)), plot.Axis{Name: "iteration", Whole: true}
+	misfit := plot.Figure{
+		Title: "Misfit", Size: plot.Half, X: x, Y: plot.Axis{Name: "objective"},
+		Traces: []plot.Trace{{Name: "objective", Color: plot.Blue, Style: plot.Linked, X: steps, Y: objective}},
 	}
 	if slices.Max(gap) <= 0 {
 		misfit.Title, misfit.Remark = "Convergence of "+string(r.Method), strings.ReplaceAll(string(r.Status), "_", " ")
-		return []figure{misfit}
+		return []plot.Figure{misfit}
 	}
-	rank := figure{
-		Title: "Convergence of " + string(r.Method), Remark: strings.ReplaceAll(string(r.Status), "_", " "), Size: half,
-		x: x, y: axis{name: "rank gap", log: true},
-		traces: []trace{{name: "rank gap", color: blue, style: linked, x: steps, y: gap}},
+	rank := plot.Figure{
+		Title: "Convergence of " + string(r.Method), Remark: strings.ReplaceAll(string(r.Status), "_", " "), Size: plot.Half,
+		X: x, Y: plot.Axis{Name: "rank gap", Log: true},
+		Traces: []plot.Trace{{Name: "rank gap", Color: plot.Blue, Style: plot.Linked, X: steps, Y: gap}},
 	}
 	if slices.Max(weight) > 0 {
-		rank.right = axis{name: "weight ω", log: true}
-		rank.traces = append(rank.traces, trace{name: "weight ω", color: orange, onRight: true, x: steps, y: weight})
+		rank.Right = plot.Axis{Name: "weight ω", Log: true}
+		rank.Traces = append(rank.Traces, plot.Trace{Name: "weight ω", Color: plot.Orange, OnRight: true, X: steps, Y: weight})
 	}
-	return []figure{rank, misfit}
+	return []plot.Figure{rank, misfit}
 }

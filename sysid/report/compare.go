@@ -9,13 +9,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
 
 // mostModels is as many as have a colour of their own.
-const mostModels = len(seriesColors)
+const mostModels = len(plot.SeriesColors)
 
 // NamedModel is one of the models that [Compare] overlays.
 type NamedModel struct {
@@ -28,16 +30,16 @@ type NamedModel struct {
 // must suit the data as for [sysid.Evaluate]. All are scored, and the first
 // eight are drawn. The source, which may be empty, says where the data came from,
 // and the warnings, such as those from reading it, are shown under the verdict.
-func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, warnings ...string) error {
+func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, warnings ...sysidkit.Warning) error {
 	if len(models) == 0 {
 		return fault.Input("there is no model to compare")
 	}
-	doc := document{Warnings: slices.Clone(warnings)}
+	doc := plot.Document{Warnings: slices.Clone(warnings)}
 	var subjects []*subject
 	var names []string
 	var fits [][]float64
 	var means []float64
-	scores := table{Header: []string{"Model", "Order", "Simulation fit", "One-step prediction fit"}}
+	scores := plot.Grid{Header: []string{"Model", "Order", "Simulation fit", "One-step prediction fit"}}
 	taken := map[string]bool{"measured": true}
 	for k, named := range models {
 		name := cmp.Or(named.Name, fmt.Sprint("model ", k+1))
@@ -50,10 +52,10 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		for _, doubt := range unstatedDoubts(named.Model, warnings) {
-			doc.Warnings = append(doc.Warnings, name+": "+doubt)
+			doc.Warnings.Doubt(doubt.Code, "%s: %s", name, doubt.Text)
 		}
 		order, inputs, _ := named.Model.Dims()
-		scores.Rows = append(scores.Rows, []cell{
+		scores.Rows = append(scores.Rows, []plot.Cell{
 			{Text: name}, {Text: fmt.Sprint(order)}, fitCell(meanFit(evaluation.SimulationFit)), fitCell(meanFit(evaluation.PredictionFit)),
 		})
 		responses, fit := evaluation.Simulated, evaluation.SimulationFit
@@ -62,7 +64,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 		}
 		names, fits, means = append(names, name), append(fits, fit), append(means, meanFit(fit))
 		if k < mostModels {
-			s, err := newSubject(name, seriesColor(k), named.Model)
+			s, err := newSubject(name, plot.SeriesColor(k), named.Model)
 			if err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
@@ -73,12 +75,12 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	l, best := newTimeline(data, sysid.Data{}, models[0].Model), floats.MaxIdx(means)
 	doc.Title, doc.Source = "Models of "+l.relation(), source
 	doc.Verdict = comparisonVerdict(l, names, means)
-	if len(models[best].Model.Doubts) > 0 {
-		doc.Verdict.Grade = poor
+	if !models[best].Model.Doubts.Trusted() {
+		doc.Verdict.Grade = plot.Poor
 		doc.Verdict.Text = fmt.Sprintf("Not trusted: %s has doubts from its own fit. %s", names[best], doc.Verdict.Text)
 	}
-	if len(doc.Warnings) > 0 && doc.Verdict.Grade == good {
-		doc.Verdict.Grade = fair
+	if len(doc.Warnings) > 0 && doc.Verdict.Grade == plot.Good {
+		doc.Verdict.Grade = plot.Fair
 	}
 	doc.Facts = []string{l.description()}
 	if len(l.inputs) > 0 && slices.ContainsFunc(models, func(m NamedModel) bool { return m.Model.Disturbance != nil }) {
@@ -87,41 +89,41 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	if len(models) > mostModels {
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
 	}
-	detailed := doc.detail(l, fits[best], len(subjects))
+	detailed := detail(&doc, l, fits[best], len(subjects))
 	dynamics, err := responseSection(l, subjects, detailed, false)
 	if err != nil {
 		return err
 	}
-	overview := section{Title: "Scores", Tables: []table{scores}}
+	overview := plot.Section{Title: "Scores", Tables: []plot.Grid{scores}}
 	if len(l.outputs) > 1 {
 		overview.Tables = append(overview.Tables, l.fitTable(names, fits))
 	}
 	signals, errors := overlays(l, subjects, worst(fits[best], mostSignals), detailed)
-	doc.add(overview, signals, errors, dynamics, poleSection(l, subjects...))
-	return doc.write(w)
+	doc.Add(overview, signals, errors, dynamics, poleSection(l, subjects...))
+	return doc.Write(w)
 }
 
-func comparisonVerdict(l *timeline, names []string, fits []float64) *verdict {
+func comparisonVerdict(l *timeline, names []string, fits []float64) *plot.Verdict {
 	best := floats.MaxIdx(fits)
 	kind := "simulation"
 	if len(l.inputs) == 0 {
 		kind = "one-step prediction"
 	}
 	if math.IsNaN(fits[best]) {
-		return &verdict{poor, "No verdict: the outputs do not vary in this data."}
+		return &plot.Verdict{Grade: plot.Poor, Text: "No verdict: the outputs do not vary in this data."}
 	}
 	if len(fits) == 1 {
-		return &verdict{gradeOf(fits[0]), fmt.Sprintf("%s has a %s fit of %s on this data.", names[0], kind, percent(fits[0]))}
+		return &plot.Verdict{Grade: gradeOf(fits[0]), Text: fmt.Sprintf("%s has a %s fit of %s on this data.", names[0], kind, percent(fits[0]))}
 	}
 	names, fits = slices.Clone(names), slices.Clone(fits)
-	v := &verdict{gradeOf(fits[best]), fmt.Sprintf("%s does best on this data, with a %s fit of %s.", names[best], kind, percent(fits[best]))}
+	v := &plot.Verdict{Grade: gradeOf(fits[best]), Text: fmt.Sprintf("%s does best on this data, with a %s fit of %s.", names[best], kind, percent(fits[best]))}
 	names, fits = slices.Delete(names, best, best+1), slices.Delete(fits, best, best+1)
 	next := floats.MaxIdx(fits)
 	v.Text += fmt.Sprintf(" Next is %s, with %s.", names[next], percent(fits[next]))
 	return v
 }
 
-func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors section) {
+func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors plot.Section) {
 	signals.Title, errors.Title = "Fit", "Errors"
 	var outcomes []outcome
 	for _, s := range subjects {
@@ -131,16 +133,16 @@ func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals,
 		signals.Figures = append(signals.Figures, l.outputFigure(i, outcomes))
 	}
 	signals.Figures = append(signals.Figures, l.inputFigures()...)
-	signals.addCloseUps(l, detailed, outcomes)
+	addCloseUps(&signals, l, detailed, outcomes)
 	for place, i := range detailed {
 		f := l.figure("Error in "+l.outputs[i].name, withUnit("error", l.outputs[i].unit))
 		for _, s := range subjects {
-			f.traces = append(f.traces, l.trace(s.name, s.color, l.residuals(s.simulated, i)))
+			f.Traces = append(f.Traces, l.trace(s.name, s.color, l.residuals(s.simulated, i)))
 		}
 		// Where a model runs away, the scale stays that of the output.
-		lowest, highest := extent(l.measured(i).y)
-		f.confine(lowest-highest, highest-lowest)
-		errors.addDetails(place, f)
+		lowest, highest := plot.Extent(l.measured(i).Y)
+		f.Confine(lowest-highest, highest-lowest)
+		addDetails(&errors, place, f)
 	}
 	return signals, errors
 }

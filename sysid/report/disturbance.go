@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -41,9 +42,9 @@ func (r *fitReport) disturbanceIn(output channel) *sysid.Disturbance {
 }
 
 // disturbanceSection draws what moves each output apart from the inputs.
-func (r *fitReport) disturbanceSection(outputs []int) section {
+func (r *fitReport) disturbanceSection(outputs []int) plot.Section {
 	l := r.timeline
-	s := section{Title: "Disturbance", Note: "The part of the one-step prediction that the inputs do not cause. The prediction fit follows it " +
+	s := plot.Section{Title: "Disturbance", Note: "The part of the one-step prediction that the inputs do not cause. The prediction fit follows it " +
 		"sample by sample; the simulation fit allows only for a level and a trend. If it mirrors an input, the plant may be nonlinear."}
 	// Without inputs the disturbance is the output over again, and an unstable plant's part runs away.
 	if r.disturbance == nil || len(r.Disturbances) == 0 || len(l.inputs) == 0 || r.runsAway() {
@@ -56,14 +57,14 @@ func (r *fitReport) disturbanceSection(outputs []int) section {
 			continue
 		}
 		estimated := func(index int) []float64 { return mat.Col(nil, i, r.disturbance[index]) }
-		left := l.trace("measured less the plant", pale, func(index int) []float64 {
+		left := l.trace("measured less the plant", plot.Pale, func(index int) []float64 {
 			values := l.residuals(r.predicted, i)(index)
 			floats.Add(values, estimated(index))
 			return values
 		})
-		f := l.figure("Disturbance in "+output.name, withUnit("disturbance", output.unit), left, l.trace("estimated", green, estimated))
+		f := l.figure("Disturbance in "+output.name, withUnit("disturbance", output.unit), left, l.trace("estimated", plot.Green, estimated))
 		f.Remark = found.String() + " in the training data"
-		s.addDetails(place, f)
+		addDetails(&s, place, f)
 	}
 	return s
 }

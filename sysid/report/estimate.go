@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/spectrum"
 )
@@ -104,48 +105,48 @@ func bridgeGaps(signal []float64) bool {
 func (e estimate) omega(p spectrum.Point) float64 { return 2 * math.Pi * p.Frequency / e.dt }
 
 // draw adds the dots and the coherence of one channel to its Bode charts.
-func (e estimate) draw(gain, phase *figure, place, input int) {
+func (e estimate) draw(gain, phase *plot.Figure, place, input int) {
 	if len(e.points) == 0 {
 		return
 	}
-	gains := trace{name: "spectral estimate", color: ink, style: dots}
-	angles, coherence, model := gains, trace{name: "coherence", color: grey, style: dashed, onRight: true}, phase.traces[0]
+	gains := plot.Trace{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
+	angles, coherence, model := gains, plot.Trace{Name: "coherence", Color: plot.Grey, Style: plot.Dashed, OnRight: true}, phase.Traces[0]
 	for _, p := range e.points {
 		omega, value := e.omega(p), p.Response[place][input]
-		coherence.x, coherence.y = append(coherence.x, omega), append(coherence.y, p.Coherence[place][input])
+		coherence.X, coherence.Y = append(coherence.X, omega), append(coherence.Y, p.Coherence[place][input])
 		if !(p.Error[place][input] < roughestDot*cmplx.Abs(value)) {
 			continue
 		}
 		// A phase is known only up to whole turns, so take the turn nearest the model.
-		at, _ := slices.BinarySearch(model.x, omega)
-		near := model.y[min(at, len(model.y)-1)]
+		at, _ := slices.BinarySearch(model.X, omega)
+		near := model.Y[min(at, len(model.Y)-1)]
 		angle := (cmplx.Phase(value) - omega*e.dt*float64(e.delay[input])) * degrees
-		gains.x, gains.y = append(gains.x, omega), append(gains.y, decibels(cmplx.Abs(value)))
-		angles.x, angles.y = gains.x, append(angles.y, near+math.Remainder(angle-near, 360))
+		gains.X, gains.Y = append(gains.X, omega), append(gains.Y, decibels(cmplx.Abs(value)))
+		angles.X, angles.Y = gains.X, append(angles.Y, near+math.Remainder(angle-near, 360))
 	}
-	gain.right = axis{name: "coherence", high: 1}
-	gain.traces, phase.traces = append(gain.traces, gains, coherence), append(phase.traces, angles)
+	gain.Right = plot.Axis{Name: "coherence", High: 1}
+	gain.Traces, phase.Traces = append(gain.Traces, gains, coherence), append(phase.Traces, angles)
 }
 
 // spectrumSection stands in for the Bode charts when there are no inputs.
-func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate, count int) (section, error) {
-	s := section{Title: "Spectrum", Note: "The dots are estimated from the data without a model."}
+func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate, count int) (plot.Section, error) {
+	s := plot.Section{Title: "Spectrum", Note: "The dots are estimated from the data without a model."}
 	// The density of white noise of variance 1, counted over positive frequencies in hertz.
 	white := 2 * l.dt
-	figures := make([]figure, len(outputs))
+	figures := make([]plot.Figure, len(outputs))
 	for place, i := range outputs {
-		figures[place] = figure{
-			Title: "Spectrum of " + l.outputs[i].name, Size: wide,
-			x: axis{name: l.frequencyLabel("frequency"), log: true}, y: axis{name: "power density (dB)"},
+		figures[place] = plot.Figure{
+			Title: "Spectrum of " + l.outputs[i].name, Size: plot.Wide,
+			X: plot.Axis{Name: l.frequencyLabel("frequency"), Log: true}, Y: plot.Axis{Name: "power density (dB)"},
 		}
 		if unit := l.outputs[i].unit; unit != "" && l.timeUnit == "s" {
-			figures[place].y.name = "power density (dB of " + unit + "²/Hz)"
+			figures[place].Y.Name = "power density (dB of " + unit + "²/Hz)"
 		}
-		measured := trace{name: "spectral estimate", color: ink, style: dots}
+		measured := plot.Trace{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
 		for _, p := range e.points {
-			measured.x, measured.y = append(measured.x, e.omega(p)), append(measured.y, decibels(white*p.Noise[place])/2)
+			measured.X, measured.Y = append(measured.X, e.omega(p)), append(measured.Y, decibels(white*p.Noise[place])/2)
 		}
-		figures[place].traces = []trace{measured}
+		figures[place].Traces = []plot.Trace{measured}
 	}
 	for _, subject := range subjects {
 		m, err := subject.model.AbsorbDisturbance()
@@ -165,15 +166,15 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 			return s, err
 		}
 		for place, i := range outputs {
-			t := trace{name: subject.name, color: subject.color, x: omega}
+			t := plot.Trace{Name: subject.name, Color: subject.color, X: omega}
 			for _, value := range values {
-				t.y = append(t.y, decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
+				t.Y = append(t.Y, decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
 			}
-			figures[place].traces = append(figures[place].traces, t)
+			figures[place].Traces = append(figures[place].Traces, t)
 		}
 	}
 	for place, f := range figures {
-		s.addDetails(place, f)
+		addDetails(&s, place, f)
 	}
 	return s, nil
 }

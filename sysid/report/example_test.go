@@ -1,32 +1,33 @@
 package report_test
 
 import (
-	"bytes"
 	"fmt"
 	"log"
-	"math"
 	"strings"
 
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/report"
 )
 
-func ExampleWrite() {
-	speed := make([]float64, 1_000_000)
-	for t := range speed {
-		speed[t] = 1500 + 20*math.Sin(float64(t)/2e4)
+func ExampleCompare() {
+	u := mat.NewDense(8, 1, []float64{0, 1, 1, 1, 0, 0, 1, 0})
+	y := mat.NewDense(8, 1, []float64{0, 0, 1, 1.5, 1.75, 0.875, 0.4375, 1.21875})
+	data := sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}, Dt: 1}
+	var models []report.NamedModel
+	for _, expression := range []string{"1/(z-0.8)", "1/(z-0.5)"} {
+		model, err := lti.Parse(expression, 1)
+		if err != nil {
+			log.Fatal(err)
+		}
+		models = append(models, report.NamedModel{Name: expression, Model: model})
 	}
-	var page bytes.Buffer // Or a file.
-	err := report.Write(&page, report.Page{
-		Title: "Spindle",
-		Facts: []string{"A million samples at 1 kHz."},
-		Charts: []report.Chart{{
-			Title: "Speed", XLabel: "time (ms)", YLabel: "speed (rpm)",
-			Series: []report.Series{{Name: "measured", Y: speed}},
-		}},
-	})
-	if err != nil {
+	var page strings.Builder // Or a file.
+	if err := report.Compare(&page, "bench test", data, models); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(strings.Contains(page.String(), "<h1>Spindle</h1>"), page.Len() < 3e6)
-	// Output: true true
+	fmt.Println(strings.Contains(page.String(), "1/(z-0.5) does best on this data, with a simulation fit of 100.0%"))
+	// Output: true
 }

@@ -109,7 +109,7 @@ func TestCandidatesOfAnAverageAllShow(t *testing.T) {
 		{Method: sysid.OE, Order: 2, Fit: 90, Chosen: true}, {Method: sysid.ARX, Order: 1, Fit: -50},
 		{Method: sysid.Kernel, Order: 130, Fit: 52, Chosen: true},
 	}, sysid.ByHeldBackError)
-	if members := f.traces[len(f.traces)-1]; members.name != "averaged" || len(members.x) != 2 || !f.x.log || f.y.low > 52 {
+	if members := f.Traces[len(f.Traces)-1]; members.Name != "averaged" || len(members.X) != 2 || !f.X.Log || f.Y.Low > 52 {
 		t.Errorf("%+v", f)
 	}
 }

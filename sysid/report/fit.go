@@ -12,7 +12,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -47,32 +49,25 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 		return err
 	}
 	l := r.timeline
-	doc := document{Title: "Model of " + l.relation(), Source: source}
-	doc.Warnings = append(unstatedDoubts(result.Model, result.Warnings.Texts()), result.Warnings.Texts()...)
-	detailed := doc.detail(l, r.headlineFits(), 1)
+	doc := plot.Document{Title: "Model of " + l.relation(), Source: source, Warnings: r.Warnings}
+	detailed := detail(&doc, l, r.headlineFits(), 1)
 	dynamics, err := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
 	if err != nil {
 		return err
 	}
-	doc.add(r.processSection(), r.signalSection(detailed), r.disturbanceSection(detailed))
-	doc.add(r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
+	doc.Add(r.processSection(), r.signalSection(detailed), r.disturbanceSection(detailed))
+	doc.Add(r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
 	doc.Facts = append([]string{strings.TrimSpace(r.Choice + " " + l.description())}, doc.Facts...)
 	if found := r.disturbanceFact(); found != "" {
 		doc.Facts = slices.Insert(doc.Facts, 0, found)
 	}
-	return doc.write(w)
+	return doc.Write(w)
 }
 
-// unstatedDoubts returns those doubts of a model that the warnings do not state already.
-func unstatedDoubts(model *lti.Model, warnings []string) []string {
-	var unstated []string
-	for _, doubt := range model.Doubts {
-		if !slices.ContainsFunc(warnings, func(warning string) bool { return strings.Contains(warning, doubt.Text) }) {
-			unstated = append(unstated, doubt.Text)
-		}
-	}
-	return unstated
+// unstatedDoubts returns those doubts of a model whose codes are not among the warnings already.
+func unstatedDoubts(model *lti.Model, warnings sysidkit.Warnings) sysidkit.Warnings {
+	return slices.DeleteFunc(model.Doubts.Doubts(), func(doubt sysidkit.Warning) bool { return warnings.Has(doubt.Code) })
 }
 
 func newFitReport(result *sysid.Result) (*fitReport, error) {
@@ -82,6 +77,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 	}
 	// The scores are taken afresh, so that they are those of the lines drawn.
 	own := *result
+	own.Warnings = append(unstatedDoubts(result.Model, result.Warnings), result.Warnings...)
 	own.Training = training.Score
 	validation := &sysid.Evaluation{}
 	if result.Validation == nil {
@@ -93,7 +89,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 		own.Validation = &validation.Score
 	}
 	r := &fitReport{Result: &own, timeline: newTimeline(own.TrainingData, own.ValidationData, own.Model)}
-	if r.subject, err = newSubject("model", blue, own.Model); err != nil {
+	if r.subject, err = newSubject("model", plot.Blue, own.Model); err != nil {
 		return nil, err
 	}
 	r.subject.simulated = r.timeline.arrange(training.Simulated, validation.Simulated)
@@ -147,13 +143,13 @@ func worst(fits []float64, count int) []int {
 
 // detail returns the outputs to show in detail, and offers a choice among them
 // if they are too many to scroll through.
-func (d *document) detail(l *timeline, fits []float64, models int) []int {
+func detail(d *plot.Document, l *timeline, fits []float64, models int) []int {
 	inputs := max(1, len(l.inputs))
 	outputs := worst(fits, min(mostSignals, max(1, mostPairs/inputs/models)))
 	if len(outputs) < len(fits) {
 		d.Facts = append(d.Facts, fmt.Sprintf("To keep the page small, the %d outputs that fit worst are shown in detail.", len(outputs)))
 	}
-	if len(outputs) > 1 && len(outputs)*inputs > fewCharts {
+	if len(outputs) > 1 && len(outputs)*inputs > plot.FewCharts {
 		for _, i := range outputs {
 			d.Choices = append(d.Choices, l.outputs[i].name+": "+percent(fits[i]))
 		}
@@ -161,9 +157,9 @@ func (d *document) detail(l *timeline, fits []float64, models int) []int {
 	return outputs
 }
 
-func (r *fitReport) signalSection(detailed []int) section {
+func (r *fitReport) signalSection(detailed []int) plot.Section {
 	l := r.timeline
-	s := section{Title: "Fit", Note: "The simulation gets the inputs and an initial state, and never sees the measured outputs."}
+	s := plot.Section{Title: "Fit", Note: "The simulation gets the inputs and an initial state, and never sees the measured outputs."}
 	switch {
 	case r.ByPrediction():
 		s.Note = "The prediction is one step ahead, from the outputs measured so far."
@@ -173,11 +169,11 @@ func (r *fitReport) signalSection(detailed []int) section {
 	fits := r.headlineFits()
 	var outcomes []outcome
 	if r.ByPrediction() {
-		outcomes = append(outcomes, outcome{"predicted", orange, r.predicted})
+		outcomes = append(outcomes, outcome{"predicted", plot.Orange, r.predicted})
 	}
 	// Without its controller, an unstable plant's simulation would only cover the chart.
 	if len(l.inputs) > 0 && (r.subject.stable || !r.ByPrediction()) {
-		outcomes = append(outcomes, outcome{"simulated", blue, r.subject.simulated})
+		outcomes = append(outcomes, outcome{"simulated", plot.Blue, r.subject.simulated})
 	}
 	for _, i := range worst(fits, mostSignals) {
 		f := l.outputFigure(i, outcomes)
@@ -185,14 +181,14 @@ func (r *fitReport) signalSection(detailed []int) section {
 		s.Figures = append(s.Figures, f)
 	}
 	s.Figures = append(s.Figures, l.inputFigures()...)
-	s.addCloseUps(l, detailed, outcomes)
+	addCloseUps(&s, l, detailed, outcomes)
 	if len(l.outputs) > 1 {
-		s.Tables = []table{r.fitTable()}
+		s.Tables = []plot.Grid{r.fitTable()}
 	}
 	return s
 }
 
-func (r *fitReport) fitTable() table {
+func (r *fitReport) fitTable() plot.Grid {
 	var names []string
 	var fits [][]float64
 	add := func(part string, score *sysid.Score) {
@@ -209,10 +205,10 @@ func (r *fitReport) fitTable() table {
 }
 
 // fitTable has a row for each output and a column for each list of fits.
-func (l *timeline) fitTable(names []string, fits [][]float64) table {
-	t := table{Header: append([]string{"Output"}, names...)}
+func (l *timeline) fitTable(names []string, fits [][]float64) plot.Grid {
+	t := plot.Grid{Header: append([]string{"Output"}, names...)}
 	for i, output := range l.outputs {
-		row := []cell{{Text: output.label()}}
+		row := []plot.Cell{{Text: output.label()}}
 		for _, column := range fits {
 			row = append(row, fitCell(column[i]))
 		}
@@ -221,22 +217,22 @@ func (l *timeline) fitTable(names []string, fits [][]float64) table {
 	return t
 }
 
-func fitCell(fit float64) cell {
-	c := cell{Text: percent(fit), Grade: gradeOf(fit)}
+func fitCell(fit float64) plot.Cell {
+	c := plot.Cell{Text: percent(fit), Grade: gradeOf(fit)}
 	if fit > 0 {
 		c.Bar = int(math.Round(fit))
 	}
 	return c
 }
 
-func (r *fitReport) residualSection(outputs []int) section {
+func (r *fitReport) residualSection(outputs []int) plot.Section {
 	l := r.timeline
 	c := newCorrelator(l)
-	s := section{Title: "Residuals", Note: "What the model misses. The correlations are those of the one-step prediction error on the " +
+	s := plot.Section{Title: "Residuals", Note: "What the model misses. The correlations are those of the one-step prediction error on the " +
 		partName(c.validation) + " data; about 1 in 20 may leave the band by chance."}
-	size := half
+	size := plot.Half
 	if len(l.inputs)%3 == 2 {
-		size = third
+		size = plot.Third
 	}
 	r.diagnoses = map[int]diagnosis{}
 	for place, i := range outputs {
@@ -245,24 +241,24 @@ func (r *fitReport) residualSection(outputs []int) section {
 		d := c.diagnose(oneStep)
 		r.diagnoses[i] = d
 
-		var errors []trace
+		var errors []plot.Trace
 		if !r.ByPrediction() && (r.Model.K != nil || r.Model.Disturbance != nil) {
-			errors = append(errors, l.trace("simulation", grey, l.residuals(r.subject.simulated, i)))
+			errors = append(errors, l.trace("simulation", plot.Grey, l.residuals(r.subject.simulated, i)))
 		}
-		errors = append(errors, l.trace("one-step prediction", blue, oneStep))
+		errors = append(errors, l.trace("one-step prediction", plot.Blue, oneStep))
 		overTime := l.figure("Error in "+output.name, withUnit("error", output.unit), errors...)
-		overTime.Size += low
-		figures := []figure{overTime, d.own.figure("Autocorrelation", "not white", size)}
+		overTime.Size += plot.Low
+		figures := []plot.Figure{overTime, d.own.figure("Autocorrelation", "not white", size)}
 		for j, cross := range d.withInputs[:min(len(d.withInputs), mostPairs)] {
 			figures = append(figures, cross.figure("Correlation with "+l.inputs[j].name, "dynamics missed", size))
 		}
-		s.addDetails(place, figures...)
+		addDetails(&s, place, figures...)
 	}
 	return s
 }
 
 // addDetails adds figures of the output at that place among the page's choices.
-func (s *section) addDetails(place int, figures ...figure) {
+func addDetails(s *plot.Section, place int, figures ...plot.Figure) {
 	for _, f := range figures {
 		f.Output = place + 1
 		s.Figures = append(s.Figures, f)

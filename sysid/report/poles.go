@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 )
 
@@ -59,21 +60,21 @@ func (s *subject) hasErrorBars() bool {
 // Zeros further out than this would shrink the unit circle to a dot.
 const farthestZero = 2
 
-func poleSection(l *timeline, subjects ...*subject) section {
-	circle := trace{color: grey, style: dashed}
+func poleSection(l *timeline, subjects ...*subject) plot.Section {
+	circle := plot.Trace{Color: plot.Grey, Style: plot.Dashed}
 	for k := range 121 {
 		sin, cos := math.Sincos(2 * math.Pi * float64(k) / 120)
-		circle.x, circle.y = append(circle.x, cos), append(circle.y, sin)
+		circle.X, circle.Y = append(circle.X, cos), append(circle.Y, sin)
 	}
-	f := figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: square, ZoomsAlone: true, traces: []trace{circle}}
+	f := plot.Figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: plot.Square, ZoomsAlone: true, Traces: []plot.Trace{circle}}
 	reach, far := 1.0, 0
-	mark := func(t *trace, root complex128) {
-		t.x, t.y, reach = append(t.x, real(root)), append(t.y, imag(root)), max(reach, cmplx.Abs(root))
+	mark := func(t *plot.Trace, root complex128) {
+		t.X, t.Y, reach = append(t.X, real(root)), append(t.Y, imag(root)), max(reach, cmplx.Abs(root))
 	}
 	for _, s := range subjects {
-		poles, zeros := trace{name: "poles", color: s.color, style: crosses}, trace{name: "zeros", color: orange, style: rings}
+		poles, zeros := plot.Trace{Name: "poles", Color: s.color, Style: plot.Crosses}, plot.Trace{Name: "zeros", Color: plot.Orange, Style: plot.Rings}
 		if len(subjects) > 1 {
-			poles.name, zeros.name, zeros.color = s.name, s.name, s.color
+			poles.Name, zeros.Name, zeros.Color = s.name, s.name, s.color
 		}
 		for _, mode := range s.modes {
 			mark(&poles, mode.Pole)
@@ -85,22 +86,22 @@ func poleSection(l *timeline, subjects ...*subject) section {
 				mark(&zeros, zero)
 			}
 		}
-		f.traces = append(f.traces, poles)
-		if len(zeros.x) > 0 {
-			f.traces = append(f.traces, zeros)
+		f.Traces = append(f.Traces, poles)
+		if len(zeros.X) > 0 {
+			f.Traces = append(f.Traces, zeros)
 		}
 	}
 	if far > 0 {
 		f.Remark += "; " + counted(far, "zero") + " further out"
 	}
-	f.x, f.y = axis{name: "real part", low: -1.1 * reach, high: 1.1 * reach}, axis{name: "imaginary part", low: -1.1 * reach, high: 1.1 * reach}
-	s := section{Title: "Poles and zeros", Figures: []figure{f}, Beside: true}
+	f.X, f.Y = plot.Axis{Name: "real part", Low: -1.1 * reach, High: 1.1 * reach}, plot.Axis{Name: "imaginary part", Low: -1.1 * reach, High: 1.1 * reach}
+	s := plot.Section{Title: "Poles and zeros", Figures: []plot.Figure{f}, Beside: true}
 	for _, subject := range subjects {
 		poles, gains := subject.modeTable(l), subject.gainTable(l)
 		if len(subjects) > 1 {
 			poles.Header[0], gains.Header[0] = "Poles of "+subject.name, "Gains of "+subject.name
 		}
-		for _, t := range []table{poles, gains} {
+		for _, t := range []plot.Grid{poles, gains} {
 			if len(t.Rows) > 0 {
 				s.Tables = append(s.Tables, t)
 			}
@@ -112,8 +113,8 @@ func poleSection(l *timeline, subjects ...*subject) section {
 	return s
 }
 
-func (s *subject) modeTable(l *timeline) table {
-	t := table{Header: []string{"Pole", withUnit("Time constant", l.timeUnit), l.frequencyLabel("Frequency"), "Damping"}}
+func (s *subject) modeTable(l *timeline) plot.Grid {
+	t := plot.Grid{Header: []string{"Pole", withUnit("Time constant", l.timeUnit), l.frequencyLabel("Frequency"), "Damping"}}
 	for i, mode := range s.modes {
 		deviation := s.modeErrors[i]
 		pole := plusMinus(significant(real(mode.Pole), 5), real(deviation.Pole))
@@ -123,7 +124,7 @@ func (s *subject) modeTable(l *timeline) table {
 		case imag(mode.Pole) > 0:
 			pole = fmt.Sprintf("%s ± %si", number(real(mode.Pole)), number(imag(mode.Pole)))
 		}
-		t.Rows = append(t.Rows, []cell{
+		t.Rows = append(t.Rows, []plot.Cell{
 			{Text: pole}, {Text: plusMinus(number(mode.TimeConstant), deviation.TimeConstant)},
 			{Text: plusMinus(number(mode.Frequency), deviation.Frequency)}, {Text: plusMinus(significant(mode.Damping, 3), deviation.Damping)},
 		})
@@ -131,8 +132,8 @@ func (s *subject) modeTable(l *timeline) table {
 	return t
 }
 
-func (s *subject) gainTable(l *timeline) table {
-	t := table{Header: []string{"Steady-state gain"}}
+func (s *subject) gainTable(l *timeline) plot.Grid {
+	t := plot.Grid{Header: []string{"Steady-state gain"}}
 	if s.gain == nil {
 		return t
 	}
@@ -141,9 +142,9 @@ func (s *subject) gainTable(l *timeline) table {
 		t.Header = append(t.Header, "from "+input.label())
 	}
 	for i, output := range l.outputs[:min(len(l.outputs), mostSignals)] {
-		row := []cell{{Text: output.label()}}
+		row := []plot.Cell{{Text: output.label()}}
 		for j := range inputs {
-			row = append(row, cell{Text: plusMinus(number(s.gain.At(i, j)), s.gainErrors.At(i, j))})
+			row = append(row, plot.Cell{Text: plusMinus(number(s.gain.At(i, j)), s.gainErrors.At(i, j))})
 		}
 		t.Rows = append(t.Rows, row)
 	}

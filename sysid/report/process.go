@@ -1,14 +1,17 @@
 package report
 
-import "example.com/sysidkit/sysid"
+import (
+	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/sysid"
+)
 
 // processSection writes out each path of a process model, with its standard errors.
-func (r *fitReport) processSection() section {
-	s := section{Title: "Process model", Note: "In continuous time. ± is one standard error."}
+func (r *fitReport) processSection() plot.Section {
+	s := plot.Section{Title: "Process model", Note: "In continuous time. ± is one standard error."}
 	for _, path := range r.Process[:min(len(r.Process), mostPairs)] {
-		t := table{Header: []string{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
+		t := plot.Grid{Header: []string{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
 		if path.Gain == 0 {
-			t.Rows = [][]cell{{{Text: "gain"}, {Text: "no effect was found"}}}
+			t.Rows = [][]plot.Cell{{{Text: "gain"}, {Text: "no effect was found"}}}
 			s.Tables = append(s.Tables, t)
 			continue
 		}
@@ -20,7 +23,7 @@ func (r *fitReport) processSection() section {
 			case k == 0:
 				value += " " + r.pathUnit(path)
 			}
-			t.Rows = append(t.Rows, []cell{{Text: f.Name}, {Text: value}})
+			t.Rows = append(t.Rows, []plot.Cell{{Text: f.Name}, {Text: value}})
 		}
 		s.Tables = append(s.Tables, t)
 	}
@@ -40,7 +43,7 @@ func (r *fitReport) pathUnit(path sysid.Path) string {
 }
 
 // processDelayCard shows the dead times as estimated, not cut to whole samples.
-func (r *fitReport) processDelayCard() card {
+func (r *fitReport) processDelayCard() plot.Card {
 	var shortest, longest sysid.Path
 	found := 0
 	for _, path := range r.Process {
@@ -54,7 +57,7 @@ func (r *fitReport) processDelayCard() card {
 			longest = path
 		}
 	}
-	c := card{Label: "Dead time", Value: r.timeline.duration(longest.DeadTime)}
+	c := plot.Card{Label: "Dead time", Value: r.timeline.duration(longest.DeadTime)}
 	switch {
 	case longest.DeadTime == 0:
 		c.Value = "none"

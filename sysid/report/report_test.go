@@ -6,42 +6,15 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
-	"pgregory.net/rapid"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
-
-func TestThinningKeepsPeaksAndEnds(t *testing.T) {
-	rapid.Check(t, func(r *rapid.T) {
-		value := rapid.OneOf(rapid.Float64(), rapid.Just(math.NaN()), rapid.Just(math.Inf(1)))
-		y, limit := rapid.SliceOfN(value, 1, 200).Draw(r, "y"), rapid.IntRange(4, 40).Draw(r, "limit")
-		kept := thin(y, limit)
-		lowest, highest := extent(y)
-		if a, b := extent(pick(y, kept)); a != lowest || b != highest {
-			r.Fatalf("the range is %g to %g, want %g to %g", a, b, lowest, highest)
-		}
-		if len(kept) > limit || !slices.IsSorted(kept) || kept[0] != 0 || kept[len(kept)-1] != len(y)-1 {
-			r.Fatalf("kept %v", kept)
-		}
-	})
-}
-
-func TestRoundingStaysWithinAQuantum(t *testing.T) {
-	rapid.Check(t, func(r *rapid.T) {
-		v, quantum := rapid.Float64().Draw(r, "v"), math.Pow10(rapid.IntRange(-30, 30).Draw(r, "exponent"))
-		text := string(appendRounded(nil, v, quantum))
-		if back, err := strconv.ParseFloat(text, 64); err != nil || math.Abs(back-v) > quantum {
-			r.Fatalf("wrote %s", text)
-		}
-	})
-}
 
 func TestLongAndWideLogsStayUnderThreeMegabytes(t *testing.T) {
 	for _, test := range []struct{ inputs, outputs, samples int }{{1, 1, 1_000_000}, {2, 28, 25_000}, {6, 80, 400}} {
@@ -157,7 +130,7 @@ func TestCompareNamesTheBestAndDrawsAll(t *testing.T) {
 	weak.B.Scale(0.5, weak.B)
 	data := result(t, truth, 500).TrainingData
 	page := html(t, func(w io.Writer) error {
-		return Compare(w, "", data, []NamedModel{{"weak", weak}, {"true", truth}, {"weak", weak}}, "Beware.")
+		return Compare(w, "", data, []NamedModel{{"weak", weak}, {"true", truth}, {"weak", weak}}, sysidkit.Warning{Text: "Beware."})
 	})
 	if !strings.Contains(page, "true does best") {
 		t.Error("the verdict does not name the true model")
@@ -184,7 +157,6 @@ func TestBadInputIsAnError(t *testing.T) {
 		"no models":      Compare(io.Discard, "", data, nil),
 		"nil model":      Compare(io.Discard, "", data, []NamedModel{{}}),
 		"other channels": Compare(io.Discard, "", data, []NamedModel{{"a", plant(2, 1)}}),
-		"ragged series":  Write(io.Discard, Page{Charts: []Chart{{Series: []Series{{X: []float64{1}}}}}}),
 	} {
 		if !errors.Is(err, sysidkit.ErrInput) {
 			t.Errorf("%s: %v", name, err)

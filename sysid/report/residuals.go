@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/plot"
 )
 
 const (
@@ -37,18 +38,18 @@ func (c correlation) significant() bool {
 }
 
 // figure remarks that the correlation is significant with finding, and otherwise that it is not.
-func (c correlation) figure(title, finding string, size size) figure {
+func (c correlation) figure(title, finding string, size plot.Size) plot.Figure {
 	remark := "no clear pattern"
 	if c.significant() {
 		remark = finding
 	}
 	edges := []float64{c.lags[0] - 1, c.lags[len(c.lags)-1] + 1}
-	return figure{
-		Title: title, Remark: remark, Size: size + low,
-		x: axis{name: "lag (samples)", low: edges[0], high: edges[1]}, y: axis{name: "correlation"},
-		traces: []trace{
-			{name: "95% if independent", color: green, style: band, x: edges, y: []float64{-c.bound, -c.bound}, upper: []float64{c.bound, c.bound}},
-			{name: "correlation", color: blue, style: linked, x: c.lags, y: c.values},
+	return plot.Figure{
+		Title: title, Remark: remark, Size: size + plot.Low,
+		X: plot.Axis{Name: "lag (samples)", Low: edges[0], High: edges[1]}, Y: plot.Axis{Name: "correlation"},
+		Traces: []plot.Trace{
+			{Name: "95% if independent", Color: plot.Green, Style: plot.Band, X: edges, Y: []float64{-c.bound, -c.bound}, Upper: []float64{c.bound, c.bound}},
+			{Name: "correlation", Color: plot.Blue, Style: plot.Linked, X: c.lags, Y: c.values},
 		},
 	}
 }

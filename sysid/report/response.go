@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 )
 
@@ -30,9 +31,9 @@ type response struct {
 func decibels(magnitude float64) float64 { return 20 * math.Log10(magnitude) }
 
 // responseSection holds the Bode and step charts of each input and detailed output.
-func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop bool) (section, error) {
+func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop bool) (plot.Section, error) {
 	count := 240
-	if len(outputs)*len(l.inputs)*len(subjects) > 3*fewCharts {
+	if len(outputs)*len(l.inputs)*len(subjects) > 3*plot.FewCharts {
 		count = 120
 	}
 	estimate := l.estimate(outputs, subjects[0].model.Delay, count/4)
@@ -41,9 +42,9 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	}
 	responses, err := respond(l, subjects, estimate, count)
 	if err != nil {
-		return section{}, err
+		return plot.Section{}, err
 	}
-	s := section{Title: "Frequency and step response"}
+	s := plot.Section{Title: "Frequency and step response"}
 	if len(estimate.points) > 0 {
 		s.Note = "The dots are estimated from the data without a model. Where the coherence is low, the data says little. "
 		if closedLoop {
@@ -55,15 +56,15 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	}
 	for place, i := range outputs {
 		for j, input := range l.inputs[:min(len(l.inputs), mostPairs)] {
-			pair, frequency := input.name+" → "+l.outputs[i].name, axis{name: l.frequencyLabel("frequency"), log: true}
-			gain := figure{Title: "Gain", Remark: pair, Size: half, x: frequency, y: axis{name: "gain (dB)"}}
+			pair, frequency := input.name+" → "+l.outputs[i].name, plot.Axis{Name: l.frequencyLabel("frequency"), Log: true}
+			gain := plot.Figure{Title: "Gain", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "gain (dB)"}}
 			if unit := l.gainUnit(i, j); unit != "" {
-				gain.y.name = "gain (dB of " + unit + ")"
+				gain.Y.Name = "gain (dB of " + unit + ")"
 			}
-			phase := figure{Title: "Phase", Remark: pair, Size: half + low, x: frequency, y: axis{name: "phase (°)"}}
-			step := figure{
-				Title: "Step response", Remark: input.name + " up by 1 " + input.unit, Size: tall,
-				x: axis{name: withUnit("time", l.timeUnit)}, y: axis{name: "change in " + l.outputs[i].label()},
+			phase := plot.Figure{Title: "Phase", Remark: pair, Size: plot.Half + plot.Low, X: frequency, Y: plot.Axis{Name: "phase (°)"}}
+			step := plot.Figure{
+				Title: "Step response", Remark: input.name + " up by 1 " + input.unit, Size: plot.Tall,
+				X: plot.Axis{Name: withUnit("time", l.timeUnit)}, Y: plot.Axis{Name: "change in " + l.outputs[i].label()},
 			}
 			for _, r := range responses {
 				r.draw(&gain, &phase, &step, i, j)
@@ -71,31 +72,31 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 			estimate.draw(&gain, &phase, place, j)
 			tickInAngles(&phase)
 			confineBands(&step)
-			s.addDetails(place, gain, step, phase)
+			addDetails(&s, place, gain, step, phase)
 		}
 	}
 	return s, nil
 }
 
 // tickInAngles puts the ticks and limits of a phase chart on multiples of 45°.
-func tickInAngles(f *figure) {
-	lowest, highest := f.extent()
+func tickInAngles(f *plot.Figure) {
+	lowest, highest := f.Extent()
 	lowest = max(lowest, highest-mostPhaseLag)
-	f.y.tick = 45
-	for highest-lowest > 5*f.y.tick {
-		f.y.tick *= 2
+	f.Y.Tick = 45
+	for highest-lowest > 5*f.Y.Tick {
+		f.Y.Tick *= 2
 	}
 	// A slight overshoot is not worth another tick.
 	const slack = 0.05
-	f.y.low = f.y.tick * math.Floor(lowest/f.y.tick+slack)
-	f.y.high = max(f.y.tick*math.Ceil(highest/f.y.tick-slack), f.y.low+f.y.tick)
+	f.Y.Low = f.Y.Tick * math.Floor(lowest/f.Y.Tick+slack)
+	f.Y.High = max(f.Y.Tick*math.Ceil(highest/f.Y.Tick-slack), f.Y.Low+f.Y.Tick)
 }
 
 // confineBands keeps a very wide band from flattening the lines in it.
-func confineBands(f *figure) {
-	lines := figure{traces: slices.DeleteFunc(slices.Clone(f.traces), func(t trace) bool { return t.style == band })}
-	lowest, highest := lines.extent()
-	f.confine(lowest-(highest-lowest), highest+(highest-lowest))
+func confineBands(f *plot.Figure) {
+	lines := plot.Figure{Traces: slices.DeleteFunc(slices.Clone(f.Traces), func(t plot.Trace) bool { return t.Style == plot.Band })}
+	lowest, highest := lines.Extent()
+	f.Confine(lowest-(highest-lowest), highest+(highest-lowest))
 }
 
 // stepPoints gives ringing enough points a cycle not to look like something slower.
@@ -163,15 +164,15 @@ func respond(l *timeline, subjects []*subject, estimate estimate, count int) ([]
 }
 
 // draw adds the lines of one channel, each followed by its band.
-func (r response) draw(gain, phase, step *figure, output, input int) {
+func (r response) draw(gain, phase, step *plot.Figure, output, input int) {
 	magnitudes, angles := make([]float64, len(r.omega)), r.angles(output, input)
 	for k, value := range r.values {
 		magnitudes[k] = decibels(cmplx.Abs(value.At(output, input)))
 	}
 	rise := mat.Col(nil, output, r.step.Response[input])
-	gain.traces = append(gain.traces, trace{name: r.name, color: r.color, x: r.omega, y: magnitudes})
-	phase.traces = append(phase.traces, trace{name: r.name, color: r.color, x: r.omega, y: angles})
-	step.traces = append(step.traces, trace{name: r.name, color: r.color, x: r.step.Time, y: rise})
+	gain.Traces = append(gain.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.omega, Y: magnitudes})
+	phase.Traces = append(phase.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.omega, Y: angles})
+	step.Traces = append(step.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.step.Time, Y: rise})
 	if r.stepErrors == nil {
 		return
 	}
@@ -191,14 +192,14 @@ func (r response) draw(gain, phase, step *figure, output, input int) {
 }
 
 // addBand puts a band round the last line of a figure.
-func (r response) addBand(f *figure, widths func(k int) (below, above float64)) {
-	centre := f.traces[len(f.traces)-1]
-	t := trace{name: r.bandName, color: r.color, style: band, x: centre.x}
-	for k, y := range centre.y {
+func (r response) addBand(f *plot.Figure, widths func(k int) (below, above float64)) {
+	centre := f.Traces[len(f.Traces)-1]
+	t := plot.Trace{Name: r.bandName, Color: r.color, Style: plot.Band, X: centre.X}
+	for k, y := range centre.Y {
 		below, above := widths(k)
-		t.y, t.upper = append(t.y, y-below), append(t.upper, y+above)
+		t.Y, t.Upper = append(t.Y, y-below), append(t.Upper, y+above)
 	}
-	f.traces = append(f.traces, t)
+	f.Traces = append(f.Traces, t)
 }
 
 // angles returns the phase in degrees without jumps. The dead time is set aside

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -116,31 +117,31 @@ func (l *timeline) count(validation bool) int {
 
 // trace joins a signal of each stretch, thinned already so that a report never
 // holds many long signals at once.
-func (l *timeline) trace(name, color string, signal func(index int) []float64) trace {
-	t := trace{name: name, color: color}
+func (l *timeline) trace(name, color string, signal func(index int) []float64) plot.Trace {
+	t := plot.Trace{Name: name, Color: color}
 	for index, s := range l.stretches {
 		if index > 0 {
-			t.x, t.y = append(t.x, s.from), append(t.y, math.NaN())
+			t.X, t.Y = append(t.X, s.from), append(t.Y, math.NaN())
 		}
 		values := signal(index)
 		share := float64(len(values)) / float64(l.samples)
-		for _, k := range thin(values, max(4, int(4*mostPoints*share))) {
-			t.x, t.y = append(t.x, s.from+float64(k)*l.dt), append(t.y, values[k])
+		for _, k := range plot.Thin(values, max(4, int(4*plot.MostPoints*share))) {
+			t.X, t.Y = append(t.X, s.from+float64(k)*l.dt), append(t.Y, values[k])
 		}
 	}
 	return t
 }
 
 // figure returns a chart over time with the validation stretches marked.
-func (l *timeline) figure(title, yName string, traces ...trace) figure {
-	f := figure{Title: title, Size: wide, x: axis{name: withUnit("time", l.timeUnit)}, y: axis{name: yName}, traces: traces}
+func (l *timeline) figure(title, yName string, traces ...plot.Trace) plot.Figure {
+	f := plot.Figure{Title: title, Size: plot.Wide, X: plot.Axis{Name: withUnit("time", l.timeUnit)}, Y: plot.Axis{Name: yName}, Traces: traces}
 	for _, s := range l.stretches {
-		if s.validation && len(f.shades) < mostShades {
-			f.shades = append(f.shades, shade{from: s.from, to: s.from + float64(s.samples()-1)*l.dt})
+		if s.validation && len(f.Shades) < mostShades {
+			f.Shades = append(f.Shades, plot.Shade{From: s.from, To: s.from + float64(s.samples()-1)*l.dt})
 		}
 	}
-	if len(f.shades) > 0 {
-		f.shades[0].name = "validation"
+	if len(f.Shades) > 0 {
+		f.Shades[0].Name = "validation"
 	}
 	return f
 }
@@ -148,21 +149,21 @@ func (l *timeline) figure(title, yName string, traces ...trace) figure {
 const mostShades = 100
 
 // inputFigures shows each input.
-func (l *timeline) inputFigures() []figure {
-	var figures []figure
+func (l *timeline) inputFigures() []plot.Figure {
+	var figures []plot.Figure
 	for j, input := range l.inputs[:min(len(l.inputs), mostSignals)] {
-		t := l.trace(input.name, violet, func(index int) []float64 { return l.stretches[index].input(j) })
-		t.style = stairs
+		t := l.trace(input.name, plot.Violet, func(index int) []float64 { return l.stretches[index].input(j) })
+		t.Style = plot.Stairs
 		f := l.figure(input.name, input.label(), t)
-		f.Remark, f.Size = "input", l.signalSize()+low
+		f.Remark, f.Size = "input", l.signalSize()+plot.Low
 		figures = append(figures, f)
 	}
 	return figures
 }
 
-func (l *timeline) measured(output int) trace {
-	t := l.trace("measured", pale, func(index int) []float64 { return l.stretches[index].output(output) })
-	t.style = thick
+func (l *timeline) measured(output int) plot.Trace {
+	t := l.trace("measured", plot.Pale, func(index int) []float64 { return l.stretches[index].output(output) })
+	t.Style = plot.Thick
 	return t
 }
 
@@ -174,24 +175,24 @@ type outcome struct {
 
 // outputFigure shows outcomes over a measured output. The scale stays near that
 // of the measurement when a model runs away.
-func (l *timeline) outputFigure(i int, outcomes []outcome) figure {
+func (l *timeline) outputFigure(i int, outcomes []outcome) plot.Figure {
 	f := l.figure(l.outputs[i].name, l.outputs[i].label(), l.measured(i))
 	f.Size = l.signalSize()
 	for _, o := range outcomes {
-		f.traces = append(f.traces, l.trace(o.name, o.color, func(index int) []float64 { return mat.Col(nil, i, o.outputs[index]) }))
+		f.Traces = append(f.Traces, l.trace(o.name, o.color, func(index int) []float64 { return mat.Col(nil, i, o.outputs[index]) }))
 	}
-	lowest, highest := extent(f.traces[0].y)
-	f.confine(lowest-(highest-lowest)/2, highest+(highest-lowest)/2)
+	lowest, highest := plot.Extent(f.Traces[0].Y)
+	f.Confine(lowest-(highest-lowest)/2, highest+(highest-lowest)/2)
 	return f
 }
 
 // addCloseUps shows a few samples of a long log one by one, which zooming into
 // a thinned line cannot. They are from the middle of the last stretch.
-func (s *section) addCloseUps(l *timeline, outputs []int, outcomes []outcome) {
+func addCloseUps(s *plot.Section, l *timeline, outputs []int, outcomes []outcome) {
 	const samples = 300
 	index := len(l.stretches) - 1
 	last := l.stretches[index]
-	if l.samples <= mostPoints || last.samples() < samples {
+	if l.samples <= plot.MostPoints || last.samples() < samples {
 		return
 	}
 	first := (last.samples() - samples) / 2
@@ -211,8 +212,8 @@ func (s *section) addCloseUps(l *timeline, outputs []int, outcomes []outcome) {
 		if last.validation {
 			f.Remark += " of the validation data"
 		}
-		f.Size, f.ZoomsAlone = wide, true
-		s.addDetails(place, f)
+		f.Size, f.ZoomsAlone = plot.Wide, true
+		addDetails(s, place, f)
 	}
 }
 
@@ -229,23 +230,12 @@ func (l *timeline) arrange(training, validation []*mat.Dense) []*mat.Dense {
 	return arranged
 }
 
-func (l *timeline) signalSize() size {
+func (l *timeline) signalSize() plot.Size {
 	switch count := len(l.outputs) + len(l.inputs); {
-	case count > 3*fewCharts:
-		return third
-	case count > fewCharts:
-		return half
+	case count > 3*plot.FewCharts:
+		return plot.Third
+	case count > plot.FewCharts:
+		return plot.Half
 	}
-	return wide
-}
-
-// extent returns the lowest and highest finite value.
-func extent(values []float64) (lowest, highest float64) {
-	lowest, highest = math.Inf(1), math.Inf(-1)
-	for _, v := range values {
-		if finite(v) {
-			lowest, highest = min(lowest, v), max(highest, v)
-		}
-	}
-	return lowest, highest
+	return plot.Wide
 }

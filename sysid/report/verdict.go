@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/sysid"
 )
 
@@ -19,14 +20,14 @@ const goodFit, fairFit = 80, 50
 // A fit that falls by more points than this from training to validation is remarked on.
 const notableDrop = 10
 
-func gradeOf(fit float64) grade {
+func gradeOf(fit float64) plot.Grade {
 	switch {
 	case fit >= goodFit:
-		return good
+		return plot.Good
 	case fit >= fairFit:
-		return fair
+		return plot.Fair
 	}
-	return poor
+	return plot.Poor
 }
 
 // meanFit leaves out the outputs that have no fit.
@@ -35,10 +36,10 @@ func meanFit(fits []float64) float64 {
 	return floats.Sum(known) / float64(len(known))
 }
 
-func (r *fitReport) verdict() *verdict {
+func (r *fitReport) verdict() *plot.Verdict {
 	fits := r.headlineFits()
 	fit := meanFit(fits)
-	v := &verdict{Grade: gradeOf(fit)}
+	v := &plot.Verdict{Grade: gradeOf(fit)}
 	deed, where := "simulates "+listed(r.timeline.outputs, "outputs"), "data that it was not fitted to"
 	if r.ByPrediction() {
 		deed = "predicts " + listed(r.timeline.outputs, "outputs") + " one step ahead"
@@ -51,12 +52,11 @@ func (r *fitReport) verdict() *verdict {
 	if !r.validated() {
 		where = "its own training data"
 	}
-	opening := map[grade]string{good: "Good", fair: "Fair", poor: "Poor"}[v.Grade]
+	opening := map[plot.Grade]string{plot.Good: "Good", plot.Fair: "Fair", plot.Poor: "Poor"}[v.Grade]
 	v.Text = fmt.Sprintf("%s fit: the model %s of %s on %s.", opening, deed, percent(fit), where)
-	doubted := len(r.Model.Doubts) > 0
 	switch {
-	case doubted:
-		v.Grade = poor
+	case !r.Warnings.Trusted():
+		v.Grade = plot.Poor
 		v.Text = fmt.Sprintf("Not trusted: the log does not support this model. It %s of %s on %s.", deed, percent(fit), where)
 	case math.IsNaN(fit):
 		v.Text = "No verdict: the outputs do not vary on " + where + "."
@@ -71,25 +71,25 @@ func (r *fitReport) verdict() *verdict {
 	if !r.subject.stable {
 		v.Text += " The model is not stable."
 	}
-	if len(r.Warnings) > 0 || doubted {
+	if len(r.Warnings) > 0 {
 		v.Text += " Mind the warnings."
 	}
-	if v.Grade == good && (len(r.Warnings) > 0 || !r.validated() || gradeOf(fits[lowest]) == poor) {
-		v.Grade = fair
+	if v.Grade == plot.Good && (len(r.Warnings) > 0 || !r.validated() || gradeOf(fits[lowest]) == plot.Poor) {
+		v.Grade = plot.Fair
 	}
 	return v
 }
 
-func (r *fitReport) cards() []card {
-	fitCard := func(label string, shown, training []float64) card {
-		c := card{label, percent(meanFit(shown)), "training data only"}
+func (r *fitReport) cards() []plot.Card {
+	fitCard := func(label string, shown, training []float64) plot.Card {
+		c := plot.Card{Label: label, Value: percent(meanFit(shown)), Detail: "training data only"}
 		if r.validated() {
 			c.Detail = "validation; training " + percent(meanFit(training))
 		}
 		return c
 	}
 	l, order := r.timeline, len(r.subject.modes)
-	cards := []card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
+	cards := []plot.Card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
 	if len(l.inputs) > 0 {
 		cards = append(cards, fitCard("Simulation fit", r.score().SimulationFit, r.Training.SimulationFit))
 		if !r.ByPrediction() {
@@ -101,7 +101,7 @@ func (r *fitReport) cards() []card {
 		stability = "not stable"
 	}
 	origin := cmp.Or(map[sysid.Method]string{sysid.Process: "a process model", sysid.Average: "an average"}[r.Method], "by "+string(r.Method))
-	cards = append(cards, card{"Order", fmt.Sprint(order), strings.TrimSuffix(stability+", "+origin, ", by ")})
+	cards = append(cards, plot.Card{Label: "Order", Value: fmt.Sprint(order), Detail: strings.TrimSuffix(stability+", "+origin, ", by ")})
 	if len(l.inputs) > 0 {
 		cards = append(cards, r.delayCard())
 	}
@@ -117,22 +117,22 @@ func (r *fitReport) cards() []card {
 }
 
 // estimateCard does not headline a value that is smaller than its standard error.
-func estimateCard(label, text string, value, standardError float64) card {
+func estimateCard(label, text string, value, standardError float64) plot.Card {
 	switch {
 	case !(standardError > 0):
-		return card{label, text, ""}
+		return plot.Card{Label: label, Value: text}
 	case standardError > math.Abs(value):
-		return card{label, "unclear", plusMinus(roughly(value), standardError)}
+		return plot.Card{Label: label, Value: "unclear", Detail: plusMinus(roughly(value), standardError)}
 	}
-	return card{label, text, "standard error " + roughly(standardError)}
+	return plot.Card{Label: label, Value: text, Detail: "standard error " + roughly(standardError)}
 }
 
-func (r *fitReport) delayCard() card {
+func (r *fitReport) delayCard() plot.Card {
 	if len(r.Process) > 0 {
 		return r.processDelayCard()
 	}
-	c := card{Label: "Dead time", Value: "none"}
-	shortest, longest := extent(r.Model.Delay)
+	c := plot.Card{Label: "Dead time", Value: "none"}
+	shortest, longest := plot.Extent(r.Model.Delay)
 	switch {
 	case !(longest > 0):
 	case shortest == longest:
@@ -194,7 +194,7 @@ func (r *fitReport) advice() []string {
 	var lines []string
 	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
 	fit, training := meanFit(r.headlineFits()), meanFit(r.telling(&r.Training))
-	if len(r.Model.Doubts) > 0 {
+	if !r.Warnings.Trusted() {
 		say("Do not tune a controller on this model yet: deal with the warnings first, and fit again.")
 	}
 	switch {

@@ -10,6 +10,8 @@ import (
 
 const absent = "–"
 
+func finite(v float64) bool { return v-v == 0 }
+
 func percent(fit float64) string {
 	switch {
 	case math.IsNaN(fit):

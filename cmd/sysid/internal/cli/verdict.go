@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/sysid/report"
+	"example.com/sysidkit/internal/plot"
 )
 
 // Verdict says whether a result is trusted. Only its warnings decide that.
@@ -32,10 +32,10 @@ func (v Verdict) AddFields(cmd *cobra.Command, fields Object) {
 }
 
 // Stamp puts the warnings on a page. A doubt replaces the page's own verdict.
-func (v Verdict) Stamp(cmd *cobra.Command, page *report.Page) {
-	page.Warnings = Advised(cmd, v.Warnings).Texts()
+func (v Verdict) Stamp(cmd *cobra.Command, page *plot.Page) {
+	page.Warnings = Advised(cmd, v.Warnings)
 	if !v.Warnings.Trusted() {
-		page.Verdict, page.Grade = v.opening(), report.Poor
+		page.Verdict, page.Grade = v.opening(), plot.Poor
 	}
 }
 

@@ -11,9 +11,9 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/excite"
-	"example.com/sysidkit/sysid/report"
 )
 
 func designCommand() *cobra.Command {
@@ -42,11 +42,11 @@ type outcome struct {
 	// system is the closed loop or the observer.
 	system *lti.Model
 	// charts, if set, are shown after those that every loop has.
-	charts func() ([]report.Chart, error)
+	charts func() ([]plot.Chart, error)
 	// own are the lines of text that come before the figures of the loop.
 	own []string
 	// tables and simulation are what `loop` adds to the report.
-	tables     []report.Table
+	tables     []plot.Table
 	simulation *control.Simulation
 }
 

@@ -5,8 +5,8 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/report"
 )
 
 func kalmanCommand() *cobra.Command {
@@ -32,7 +32,7 @@ A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		_, inputs, outputs := model.Dims()
 		result := &outcome{
 			title: "Kalman filter", warnings: filter.Warnings, system: filter.Observer,
-			charts: func() ([]report.Chart, error) { return observerCharts(filter.Observer, inputs, outputs) },
+			charts: func() ([]plot.Chart, error) { return observerCharts(filter.Observer, inputs, outputs) },
 			fields: cli.Object{
 				"K": filter.K, "M": filter.M, "P": filter.P, "states": filter.States,
 				"delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual,

@@ -10,9 +10,9 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/report"
 )
 
 // danger orders loops: by whether they are untrusted, and then by their sensitivity peak.
@@ -55,7 +55,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 	if result.fields["models"] = models; len(loops) > 1 {
 		text.Table("", rows)
 		text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
-		result.tables = []report.Table{{Section: "Margins", Rows: rows}}
+		result.tables = []plot.Table{{Section: "Margins", Rows: rows}}
 	}
 	text.Line("Model: %s", cli.Headline(worst.model))
 	text.Line("Controller: %s", controllerHeadline(worst.Controller))

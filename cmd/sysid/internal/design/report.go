@@ -10,15 +10,15 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/report"
 )
 
 // mostChannels bounds the steps that an observer's report charts, and the lines of a chart.
 const mostChannels = 8
 
 func (o *outcome) writeReport(cmd *cobra.Command, w io.Writer) (err error) {
-	page := report.Page{Title: o.title, Facts: o.own, Tables: o.tables, Verdict: "Trusted: the model has no doubts, and the estimation error decays."}
+	page := plot.Page{Title: o.title, Facts: o.own, Tables: o.tables, Verdict: "Trusted: the model has no doubts, and the estimation error decays."}
 	if o.loop != nil && o.loop.Steps != nil {
 		page.Verdict, page.Grade = trustedVerdict(o.loop)
 	}
@@ -29,18 +29,23 @@ func (o *outcome) writeReport(cmd *cobra.Command, w io.Writer) (err error) {
 		}
 	}
 	if o.loop == nil {
-		return report.Write(w, page)
+		return plot.Write(w, page)
 	}
 	if o.loop.Steps != nil {
 		page.Cards = loopCards(o.loop)
 		if !singleLoop(o.loop) {
-			page.Tables = append(page.Tables, report.Table{Section: "Margins", Rows: marginRows(o.loop)})
+			page.Tables = append(page.Tables, plot.Table{Section: "Margins", Rows: marginRows(o.loop)})
 		}
 	}
-	return report.Loop(cmd.Context(), w, page, o.loop, o.simulation)
+	charts, err := chartsOf(cmd.Context(), o.loop, o.simulation)
+	if err != nil {
+		return err
+	}
+	page.Charts = append(charts, page.Charts...)
+	return plot.Write(w, page)
 }
 
-func trustedVerdict(loop *control.Loop) (string, report.Grade) {
+func trustedVerdict(loop *control.Loop) (string, plot.Grade) {
 	// Textbooks ask for a sensitivity peak of at most 2.
 	const comfortablePeak = 2
 	peak := loop.Robustness.Sensitivity
@@ -51,18 +56,18 @@ func trustedVerdict(loop *control.Loop) (string, report.Grade) {
 		verdict += " The model has no error bars, so it is taken as exact."
 	}
 	if peak > comfortablePeak {
-		return verdict + " The margins are slim.", report.Fair
+		return verdict + " The margins are slim.", plot.Fair
 	}
-	return verdict, report.Good
+	return verdict, plot.Good
 }
 
-func loopCards(loop *control.Loop) []report.Card {
+func loopCards(loop *control.Loop) []plot.Card {
 	r, step := loop.Robustness, slowestStep(loop.Steps)
 	disk := r.Inputs.Disk
 	if r.Outputs.Channels != nil && r.Outputs.Disk.Size < disk.Size {
 		disk = r.Outputs.Disk
 	}
-	cards := []report.Card{
+	cards := []plot.Card{
 		{Label: "Sensitivity peak", Value: fmt.Sprintf("%.2f", r.Sensitivity), Detail: "above 3 is dangerous"},
 		{Label: "Gain margin", Value: figure(r.Gain, "")},
 		{Label: "Phase margin", Value: figure(r.Phase, "°")},
@@ -79,13 +84,13 @@ func loopCards(loop *control.Loop) []report.Card {
 	}
 	if !math.IsNaN(step.Overshoot) {
 		detail := fmt.Sprintf("rise %s, overshoot %.0f%%", figure(step.Rise, " s"), 100*step.Overshoot)
-		cards = append(cards, report.Card{Label: "Settling time", Value: figure(step.Settling, " s"), Detail: detail})
+		cards = append(cards, plot.Card{Label: "Settling time", Value: figure(step.Settling, " s"), Detail: detail})
 	}
 	return cards
 }
 
 // observerCharts shows how the estimates follow a step in each measured output.
-func observerCharts(observer *lti.Model, inputs, outputs int) (charts []report.Chart, err error) {
+func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Chart, err error) {
 	const points = 2000
 	step, err := observer.StepResponse(0, points)
 	if err != nil {
@@ -100,11 +105,11 @@ func observerCharts(observer *lti.Model, inputs, outputs int) (charts []report.C
 	return charts, nil
 }
 
-func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) report.Chart {
-	chart := report.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
+func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) plot.Chart {
+	chart := plot.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
 	for i := first; i < min(end, first+mostChannels); i++ {
 		name := cli.WithUnit(model.Outputs[i], model.OutputUnits, i)
-		chart.Series = append(chart.Series, report.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
+		chart.Series = append(chart.Series, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
 	}
 	// A single line has no legend to name it.
 	if len(chart.Series) == 1 {

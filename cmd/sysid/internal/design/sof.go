@@ -5,9 +5,9 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
-	"example.com/sysidkit/sysid/report"
 )
 
 func sofCommand() *cobra.Command {
@@ -40,7 +40,7 @@ gain exists.`,
 		result := &outcome{
 			title: "Static output feedback", warnings: sof.Warnings, loop: &sof.Loop,
 			fields: cli.Object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations},
-			charts: func() ([]report.Chart, error) { return convergenceCharts(sof.History), nil },
+			charts: func() ([]plot.Chart, error) { return convergenceCharts(sof.History), nil },
 		}
 		text := &result.text
 		text.Line("Model: %s", cli.Headline(model))
@@ -54,15 +54,15 @@ gain exists.`,
 	return cmd
 }
 
-func convergenceCharts(history []rankopt.Step) []report.Chart {
+func convergenceCharts(history []rankopt.Step) []plot.Chart {
 	if len(history) < 2 {
 		return nil
 	}
-	gaps := report.Series{Name: "e"}
+	gaps := plot.Series{Name: "e"}
 	for k, step := range history {
 		gaps.X, gaps.Y = append(gaps.X, float64(k+1)), append(gaps.Y, step.Gap)
 	}
-	return []report.Chart{{
-		Section: "Search", Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []report.Series{gaps},
+	return []plot.Chart{{
+		Section: "Search", Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []plot.Series{gaps},
 	}}
 }

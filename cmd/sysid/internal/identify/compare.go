@@ -69,7 +69,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 				}
 			}
 			warnings = append(warnings, loaded.Warnings...)
-			shown := cli.Advised(cmd, warnings).Texts()
+			shown := cli.Advised(cmd, warnings)
 			if err := cli.WriteFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, shown)); err != nil {
 				return err
 			}
@@ -107,7 +107,7 @@ func compareModels(cmd *cobra.Command, paths []string) ([]*lti.Model, error) {
 }
 
 // compareReportFile is the report of the models read from paths, on a log.
-func compareReportFile(path, log string, data sysid.Data, paths []string, models []*lti.Model, warnings []string) cli.File {
+func compareReportFile(path, log string, data sysid.Data, paths []string, models []*lti.Model, warnings sysidkit.Warnings) cli.File {
 	named := make([]report.NamedModel, len(models))
 	for i, model := range models {
 		// The folder is kept only where it tells two models apart.

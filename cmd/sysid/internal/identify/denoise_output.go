@@ -11,10 +11,10 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/logfile"
-	"example.com/sysidkit/sysid/report"
 )
 
 // denoised is what denoise shows.
@@ -140,7 +140,7 @@ func (d *denoised) summary(output string) *cli.Summary {
 }
 
 func (d *denoised) writePage(cmd *cobra.Command, w io.Writer) error {
-	page := report.Page{Title: cli.ReportSource(d.paths), Facts: d.facts(), Warnings: cli.Advised(cmd, d.warnings).Texts()}
+	page := plot.Page{Title: cli.ReportSource(d.paths), Facts: d.facts(), Warnings: cli.Advised(cmd, d.warnings)}
 	// Experiments follow one another, with a missing value to end each line.
 	label, step := "time (s)", d.loaded.Data.Dt
 	if step == 0 {
@@ -156,10 +156,10 @@ func (d *denoised) writePage(cmd *cobra.Command, w io.Writer) error {
 			measured = append(append(measured, mat.Col(nil, c, d.measured[i])...), math.NaN())
 			clean = append(append(clean, mat.Col(nil, c, trajectory)...), math.NaN())
 		}
-		page.Charts = append(page.Charts, report.Chart{Title: name, XLabel: label, YLabel: d.units[c],
-			Series: []report.Series{{Name: "measured", X: times, Y: measured}, {Name: "denoised", X: times, Y: clean}}})
+		page.Charts = append(page.Charts, plot.Chart{Title: name, XLabel: label, YLabel: d.units[c],
+			Series: []plot.Series{{Name: "measured", X: times, Y: measured}, {Name: "denoised", X: times, Y: clean}}})
 	}
-	misfit, gap := report.Series{Name: "misfit"}, report.Series{Name: "rank gap"}
+	misfit, gap := plot.Series{Name: "misfit"}, plot.Series{Name: "rank gap"}
 	for i, step := range d.result.History {
 		misfit.X, misfit.Y = append(misfit.X, float64(i+1)), append(misfit.Y, step.Objective)
 		if step.Gap > 0 {
@@ -167,10 +167,10 @@ func (d *denoised) writePage(cmd *cobra.Command, w io.Writer) error {
 		}
 	}
 	if len(misfit.X) > 0 {
-		page.Charts = append(page.Charts, report.Chart{Title: "Misfit", XLabel: "iteration", Series: []report.Series{misfit}})
+		page.Charts = append(page.Charts, plot.Chart{Title: "Misfit", XLabel: "iteration", Series: []plot.Series{misfit}})
 	}
 	if len(gap.X) > 0 {
-		page.Charts = append(page.Charts, report.Chart{Title: "Rank gap", XLabel: "iteration", LogY: true, Series: []report.Series{gap}})
+		page.Charts = append(page.Charts, plot.Chart{Title: "Rank gap", XLabel: "iteration", LogY: true, Series: []plot.Series{gap}})
 	}
-	return report.Write(w, page)
+	return plot.Write(w, page)
 }

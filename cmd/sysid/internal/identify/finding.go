@@ -12,8 +12,8 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/report"
 )
 
 // finding is what freqfit, modes, track and fit --structure end with.
@@ -25,7 +25,7 @@ type finding struct {
 	facts    []string
 	// tables each have a header row.
 	tables   [][][]string
-	charts   func() ([]report.Chart, error)
+	charts   func() ([]plot.Chart, error)
 	warnings sysidkit.Warnings
 }
 
@@ -73,9 +73,9 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 }
 
 func (f *finding) writeReport(cmd *cobra.Command, w io.Writer, title string) (err error) {
-	page := report.Page{Title: title, Verdict: f.headline, Facts: f.facts}
+	page := plot.Page{Title: title, Verdict: f.headline, Facts: f.facts}
 	if len(f.warnings) > 0 {
-		page.Grade = report.Fair
+		page.Grade = plot.Fair
 	}
 	f.verdict().Stamp(cmd, &page)
 	for _, rows := range f.tables {
@@ -86,7 +86,7 @@ func (f *finding) writeReport(cmd *cobra.Command, w io.Writer, title string) (er
 				unbroken[len(unbroken)-1][k] = strings.ReplaceAll(cell, " ± ", "\u00a0±\u00a0")
 			}
 		}
-		page.Tables = append(page.Tables, report.Table{Rows: unbroken})
+		page.Tables = append(page.Tables, plot.Table{Rows: unbroken})
 	}
 	if page.Charts, err = f.charts(); err != nil {
 		return err
@@ -97,7 +97,7 @@ func (f *finding) writeReport(cmd *cobra.Command, w io.Writer, title string) (er
 			chart.Title, chart.Section = chart.Section+": "+chart.Title, ""
 		}
 	}
-	return report.Write(w, page)
+	return plot.Write(w, page)
 }
 
 // plusMinus formats an estimate with as many digits as its standard error supports.

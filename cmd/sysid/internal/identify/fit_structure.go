@@ -12,11 +12,11 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/greybox"
-	"example.com/sysidkit/sysid/report"
 )
 
 // structureHelp is the part of the help of fit that explains --structure.
@@ -127,7 +127,7 @@ func structureFinding(r *greybox.Result) *finding {
 	found := &finding{
 		model: r.Model, headline: fmt.Sprintf("Fitted %s.", table.Count(len(free), "parameter")),
 		fields: structureScores(r, r.Scores), tables: [][][]string{rows, structureFits(r)},
-		charts: func() ([]report.Chart, error) { return structureCharts(r) },
+		charts: func() ([]plot.Chart, error) { return structureCharts(r) },
 	}
 	const widestTable = 10
 	if len(free) > 1 && len(free) <= widestTable {
@@ -169,7 +169,7 @@ func structureFits(r *greybox.Result) [][]string {
 	return rows
 }
 
-func structureCharts(r *greybox.Result) (charts []report.Chart, err error) {
+func structureCharts(r *greybox.Result) (charts []plot.Chart, err error) {
 	sampled, err := r.Model.Convert(r.TrainingData.Dt, lti.ConvertOptions{})
 	if err != nil {
 		return nil, err
@@ -193,13 +193,13 @@ func structureCharts(r *greybox.Result) (charts []report.Chart, err error) {
 			for j, name := range cli.Names(r.Model.Outputs, "y", min(len(r.Model.Outputs), mostCharted)) {
 				y := mat.Col(nil, j, experiment.Y)
 				times := sampleTimes(data, e, 0, len(y))
-				outputs := report.Chart{Section: section, Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
+				outputs := plot.Chart{Section: section, Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
 				errors := outputs
-				errors.Title, outputs.Series = "Error in "+name, []report.Series{{Name: "measured", X: times, Y: y, Style: report.Faint}}
+				errors.Title, outputs.Series = "Error in "+name, []plot.Series{{Name: "measured", X: times, Y: y, Style: plot.Faint}}
 				for m, response := range responses {
 					label, simulated := []string{"structure", "default"}[m], mat.Col(nil, j, response.Simulated[e])
-					outputs.Series = append(outputs.Series, report.Series{Name: label, X: times, Y: simulated})
-					errors.Series = append(errors.Series, report.Series{Name: label, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
+					outputs.Series = append(outputs.Series, plot.Series{Name: label, X: times, Y: simulated})
+					errors.Series = append(errors.Series, plot.Series{Name: label, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
 				}
 				charts = append(charts, outputs, errors)
 			}

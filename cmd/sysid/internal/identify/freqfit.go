@@ -14,10 +14,10 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/freqfit"
-	"example.com/sysidkit/sysid/report"
 )
 
 type freqfitFlags struct {
@@ -162,7 +162,7 @@ func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding
 		headline: fmt.Sprintf("A model with %s fits the %d frequencies from %.4g to %.4g Hz to %.3g%%.", table.Count(order, "pole"),
 			len(response.Omega), slices.Min(response.Omega)/(2*math.Pi), slices.Max(response.Omega)/(2*math.Pi), 100*slices.Max(result.Errors)),
 		tables: [][][]string{poles, errorRows},
-		charts: func() ([]report.Chart, error) { return bodeCharts(response, names, model) },
+		charts: func() ([]plot.Chart, error) { return bodeCharts(response, names, model) },
 	}
 	for j, name := range cli.Names(nil, "u", inputs) {
 		if model.Delay[j] > 0 {
@@ -204,7 +204,7 @@ func poleRows(model *lti.Model) ([][]string, error) {
 	return rows, nil
 }
 
-func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (charts []report.Chart, err error) {
+func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (charts []plot.Chart, err error) {
 	fitted, err := model.FrequencyResponse(response.Omega)
 	if err != nil {
 		return nil, err
@@ -229,16 +229,16 @@ func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (ch
 			phases[1] = append(phases[1], (turned-lag)*180/math.Pi)
 			misses = append(misses, 100*cmplx.Abs(value/measured-1))
 		}
-		chart := func(title, label string, series ...report.Series) report.Chart {
-			return report.Chart{Section: names[c], Title: title, XLabel: "frequency (Hz)", YLabel: label, LogX: true, Series: series}
+		chart := func(title, label string, series ...plot.Series) plot.Chart {
+			return plot.Chart{Section: names[c], Title: title, XLabel: "frequency (Hz)", YLabel: label, LogX: true, Series: series}
 		}
-		both := func(values [2][]float64) []report.Series {
-			return []report.Series{{Name: "measured", X: hertz, Y: values[0], Style: report.Dots}, {Name: "model", X: hertz, Y: values[1]}}
+		both := func(values [2][]float64) []plot.Series {
+			return []plot.Series{{Name: "measured", X: hertz, Y: values[0], Style: plot.Dots}, {Name: "model", X: hertz, Y: values[1]}}
 		}
 		charts = append(charts, chart("Magnitude", "dB", both(gains)...), chart("Phase", "degrees", both(phases)...),
-			chart("Relative error", "%", report.Series{Name: "error", X: hertz, Y: misses}))
+			chart("Relative error", "%", plot.Series{Name: "error", X: hertz, Y: misses}))
 		if channel.Coherence != nil {
-			charts = append(charts, chart("Coherence", "coherence", report.Series{Name: "coherence", X: hertz, Y: channel.Coherence}))
+			charts = append(charts, chart("Coherence", "coherence", plot.Series{Name: "coherence", X: hertz, Y: channel.Coherence}))
 		}
 	}
 	return charts, nil

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/sysid/logfile"
-	"example.com/sysidkit/sysid/report"
 )
 
 func inspectCommand() *cobra.Command {
@@ -199,8 +199,8 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 
 func (s inspected) writePage(cmd *cobra.Command, w io.Writer) error {
 	const mostCharts = 48
-	page := report.Page{Title: cli.ReportSource([]string{s.log.Source}), Facts: s.facts()}
-	page.Warnings = cli.Advised(cmd, s.found.Warnings).Texts()
+	page := plot.Page{Title: cli.ReportSource([]string{s.log.Source}), Facts: s.facts()}
+	page.Warnings = cli.Advised(cmd, s.found.Warnings)
 	if s.next != "" {
 		page.Facts = append(page.Facts, "Try next: "+s.next)
 	}
@@ -216,18 +216,18 @@ func (s inspected) writePage(cmd *cobra.Command, w io.Writer) error {
 			}
 			if len(page.Charts) == mostCharts {
 				page.Facts = append(page.Facts, fmt.Sprintf("Only %d channels are plotted: -u and -y put others first.", mostCharts))
-				return report.Write(w, page)
+				return plot.Write(w, page)
 			}
 			times := s.log.ChannelTime(j)
 			cuts := s.cuts(times, channel.Clock == s.log.TimeChannel)
 			x := inspectCut(times, cuts, func(i int) float64 { return times[i] })
 			y := inspectCut(channel.Values, cuts, func(int) float64 { return math.NaN() })
-			page.Charts = append(page.Charts, report.Chart{
-				Title: channel.Name, XLabel: label, YLabel: channel.Unit, Series: []report.Series{{Name: channel.Name, X: x, Y: y}},
+			page.Charts = append(page.Charts, plot.Chart{
+				Title: channel.Name, XLabel: label, YLabel: channel.Unit, Series: []plot.Series{{Name: channel.Name, X: x, Y: y}},
 			})
 		}
 	}
-	return report.Write(w, page)
+	return plot.Write(w, page)
 }
 
 // cuts returns the rows before which a line is broken: at each restart, and at each gap of the main clock.

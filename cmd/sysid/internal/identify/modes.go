@@ -15,11 +15,11 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/logfile"
 	"example.com/sysidkit/sysid/modal"
-	"example.com/sysidkit/sysid/report"
 )
 
 type modesFlags struct {
@@ -212,7 +212,7 @@ func modesFinding(data sysid.Data, result *modal.Result) *finding {
 			modal.Ambient: "ambient vibration",
 			modal.Forced:  "the response to " + strings.Join(cli.Names(data.Inputs, "u", len(data.Inputs)), ", "),
 		}[result.Kind]),
-		charts: func() ([]report.Chart, error) { return modesCharts(data, result), nil },
+		charts: func() ([]plot.Chart, error) { return modesCharts(data, result), nil },
 	}
 	if len(modes) > 0 {
 		found.tables = append(found.tables, figures)
@@ -243,11 +243,11 @@ func sampleTimes(data sysid.Data, experiment, first, count int) []float64 {
 	return times
 }
 
-func modesCharts(data sysid.Data, result *modal.Result) []report.Chart {
+func modesCharts(data sysid.Data, result *modal.Result) []plot.Chart {
 	const axis = "frequency (Hz)"
 	logarithmic := slices.ContainsFunc(result.Modes, func(m modal.Mode) bool { return m.Frequency < slices.Max(result.Frequencies)/50 })
 	span := [2]float64{result.Frequencies[0], slices.Max(result.Frequencies)}
-	stable, other := report.Series{Name: "recurs", Style: report.Dots}, report.Series{Name: "new or moved", Style: report.Crosses}
+	stable, other := plot.Series{Name: "recurs", Style: plot.Dots}, plot.Series{Name: "new or moved", Style: plot.Crosses}
 	highest := 1.0
 	for _, p := range result.Diagram {
 		series := &other
@@ -256,12 +256,12 @@ func modesCharts(data sysid.Data, result *modal.Result) []report.Chart {
 		}
 		series.X, series.Y, highest = append(series.X, p.Frequency), append(series.Y, float64(p.Order)), max(highest, float64(p.Order))
 	}
-	listed := report.Series{Name: "listed mode", Style: report.Rings}
-	shapes := report.Chart{Title: "Mode shapes", XLabel: "output, in the order of the table", YLabel: "relative motion"}
+	listed := plot.Series{Name: "listed mode", Style: plot.Rings}
+	shapes := plot.Chart{Title: "Mode shapes", XLabel: "output, in the order of the table", YLabel: "relative motion"}
 	for k, m := range result.Modes {
 		span[0] = min(span[0], m.Frequency/2)
 		listed.X, listed.Y = append(listed.X, m.Frequency), append(listed.Y, highest+1)
-		shape := report.Series{Name: fmt.Sprintf("%.4g Hz", m.Frequency)}
+		shape := plot.Series{Name: fmt.Sprintf("%.4g Hz", m.Frequency)}
 		for j, v := range m.Shape {
 			shape.X, shape.Y = append(shape.X, float64(j+1)), append(shape.Y, real(v))
 		}
@@ -269,23 +269,23 @@ func modesCharts(data sysid.Data, result *modal.Result) []report.Chart {
 			shapes.Series = append(shapes.Series, shape)
 		}
 	}
-	charts := []report.Chart{
+	charts := []plot.Chart{
 		{Title: "Stabilisation diagram: a true mode recurs at every order", XLabel: axis, YLabel: "order", LogX: logarithmic, XRange: span,
-			Series: []report.Series{stable, other, listed}},
+			Series: []plot.Series{stable, other, listed}},
 		{Title: "Spectrum of the outputs", XLabel: axis, YLabel: "share of the power", LogX: logarithmic, LogY: true, XRange: span,
-			Series: []report.Series{{Name: "spectrum", X: result.Frequencies, Y: result.Power}}},
+			Series: []plot.Series{{Name: "spectrum", X: result.Frequencies, Y: result.Power}}},
 	}
 	if len(data.Outputs) > 2 && len(result.Modes) > 0 {
 		charts = append(charts, shapes)
 	}
 	for j, name := range cli.Names(data.Outputs, "y", min(len(data.Outputs), mostCharted)) {
-		chart := report.Chart{Section: "Measured and fitted", Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
+		chart := plot.Chart{Section: "Measured and fitted", Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
 		for e, experiment := range data.Experiments[:min(len(data.Experiments), mostCharted)] {
 			y := mat.Col(nil, j, experiment.Y)
-			chart.Series = append(chart.Series, report.Series{Name: "measured", X: sampleTimes(data, e, 0, len(y)), Y: y})
+			chart.Series = append(chart.Series, plot.Series{Name: "measured", X: sampleTimes(data, e, 0, len(y)), Y: y})
 		}
 		for _, r := range result.Stretches {
-			chart.Series = append(chart.Series, report.Series{Name: "fitted", X: sampleTimes(data, r.Experiment, r.First, len(r.Fitted[j])), Y: r.Fitted[j]})
+			chart.Series = append(chart.Series, plot.Series{Name: "fitted", X: sampleTimes(data, r.Experiment, r.First, len(r.Fitted[j])), Y: r.Fitted[j]})
 		}
 		charts = append(charts, chart)
 	}

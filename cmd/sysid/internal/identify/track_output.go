@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
-	"example.com/sysidkit/sysid/report"
 	"example.com/sysidkit/sysid/track"
 )
 
@@ -104,11 +104,11 @@ func (r *tracking) finding() *finding {
 	return found
 }
 
-func (r *tracking) charts() (charts []report.Chart, _ error) {
+func (r *tracking) charts() (charts []plot.Chart, _ error) {
 	const sigmas = 1.96
 	for j, input := range cli.Names(r.data.Inputs, "u", len(r.data.Inputs)) {
-		chart := func(title, label string, figure func(track.Estimate) (value, standardError float64)) report.Chart {
-			line, band := report.Series{Name: "estimate"}, report.Series{Name: "95% band"}
+		chart := func(title, label string, figure func(track.Estimate) (value, standardError float64)) plot.Chart {
+			line, band := plot.Series{Name: "estimate"}, plot.Series{Name: "95% band"}
 			least, most := math.Inf(1), math.Inf(-1)
 			for _, point := range r.trace {
 				value, spread := figure(point.estimates[j])
@@ -119,14 +119,14 @@ func (r *tracking) charts() (charts []report.Chart, _ error) {
 				}
 			}
 			band.X = line.X
-			c := report.Chart{Section: "Response to " + input, Title: title, XLabel: "time (s)", YLabel: label, Series: []report.Series{band, line}}
+			c := plot.Chart{Section: "Response to " + input, Title: title, XLabel: "time (s)", YLabel: label, Series: []plot.Series{band, line}}
 			if least < most {
 				// The wide band of a young estimate would flatten the rest.
 				margin := 0.2*(most-least) + 0.05*math.Abs(most)
 				c.YRange = [2]float64{least - margin, most + margin}
 			}
 			for _, change := range r.changes {
-				c.Series = append(c.Series, report.Series{Name: "change", Style: report.Guide, X: []float64{change.Time, change.Time}, Y: c.YRange[:]})
+				c.Series = append(c.Series, plot.Series{Name: "change", Style: plot.Guide, X: []float64{change.Time, change.Time}, Y: c.YRange[:]})
 			}
 			return c
 		}

@@ -13,8 +13,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/report"
 )
 
 const (
@@ -49,20 +49,20 @@ func (f *analysis) reportFile(cmd *cobra.Command, path, source string) cli.File 
 		if len(f.modes) > 0 {
 			chart := f.rootChart()
 			page.Charts = append(page.Charts, chart)
-			page.Tables = append(page.Tables, report.Table{Section: chart.Section, Rows: f.poleRows()})
+			page.Tables = append(page.Tables, plot.Table{Section: chart.Section, Rows: f.poleRows()})
 		}
-		return report.Write(w, page)
+		return plot.Write(w, page)
 	}}
 }
 
-func (f *analysis) pageText(cmd *cobra.Command, name string) report.Page {
-	page := report.Page{Title: "Model " + name, Verdict: "The model is stable.", Facts: f.headlines()}
+func (f *analysis) pageText(cmd *cobra.Command, name string) plot.Page {
+	page := plot.Page{Title: "Model " + name, Verdict: "The model is stable.", Facts: f.headlines()}
 	verdict := f.verdict()
 	switch {
 	case !f.stable:
-		page.Verdict, page.Grade = "The model is not stable: it needs feedback to hold its outputs.", report.Fair
+		page.Verdict, page.Grade = "The model is not stable: it needs feedback to hold its outputs.", plot.Fair
 	case len(verdict.Warnings) > 0:
-		page.Verdict, page.Grade = "The model is stable, but its slowest pole is uncertain.", report.Fair
+		page.Verdict, page.Grade = "The model is stable, but its slowest pole is uncertain.", plot.Fair
 	}
 	verdict.Stamp(cmd, &page)
 	if f.transfer != nil {
@@ -76,30 +76,30 @@ func (f *analysis) pageText(cmd *cobra.Command, name string) report.Page {
 		if !g.Stable {
 			gain, phase, loop = "none", "none", "the loop is not stable under unit feedback"
 		}
-		page.Cards = []report.Card{
+		page.Cards = []plot.Card{
 			{Label: "DC gain", Value: f.gainRows()[1][1]},
 			{Label: "Peak gain", Value: cli.Number(f.hInf), Detail: atFrequency(f.peak)},
 			{Label: "Gain margin", Value: gain, Detail: loop},
 			{Label: "Phase margin (degrees)", Value: phase, Detail: loop},
 		}
 	} else if f.gain != nil {
-		page.Tables = []report.Table{{Rows: f.gainRows()}}
+		page.Tables = []plot.Table{{Rows: f.gainRows()}}
 	}
 	return page
 }
 
 // channelCharts returns the Bode and step charts from one input to one output.
-func channelCharts(model *lti.Model, output, input int) ([]report.Chart, error) {
+func channelCharts(model *lti.Model, output, input int) ([]plot.Chart, error) {
 	channel, err := model.Channel(output, input)
 	if err != nil {
 		return nil, err
 	}
 	gain, phase, errBode := bodeCharts(channel)
 	step, errStep := stepChart(channel)
-	return []report.Chart{gain, phase, step}, cmp.Or(errBode, errStep)
+	return []plot.Chart{gain, phase, step}, cmp.Or(errBode, errStep)
 }
 
-func bodeCharts(channel *lti.Model) (gain, phase report.Chart, err error) {
+func bodeCharts(channel *lti.Model) (gain, phase plot.Chart, err error) {
 	omega, err := channel.Frequencies(chartPoints)
 	if err != nil {
 		return gain, phase, err
@@ -112,8 +112,8 @@ func bodeCharts(channel *lti.Model) (gain, phase report.Chart, err error) {
 		return gain, phase, err
 	}
 	sizes, angles := unwrapped(omega, response)
-	gain = report.Chart{Title: "Bode: gain", XLabel: "frequency (rad/s)", YLabel: "gain", LogX: true, LogY: true}
-	phase = report.Chart{Title: "Bode: phase", XLabel: gain.XLabel, YLabel: "phase (degrees)", LogX: true}
+	gain = plot.Chart{Title: "Bode: gain", XLabel: "frequency (rad/s)", YLabel: "gain", LogX: true, LogY: true}
+	phase = plot.Chart{Title: "Bode: phase", XLabel: gain.XLabel, YLabel: "phase (degrees)", LogX: true}
 	lowest, highest := 90*math.Floor(slices.Min(angles)/90)-360, 90*math.Ceil(slices.Max(angles)/90)
 	for k := range omega {
 		for _, delay := range channel.Delay {
@@ -154,8 +154,8 @@ func unwrapped(omega []float64, response []*mat.CDense) (sizes, angles []float64
 	return sizes, angles
 }
 
-func stepChart(channel *lti.Model) (report.Chart, error) {
-	chart := report.Chart{Title: "Response to a unit step", XLabel: "time (s)", YLabel: "change from the operating point"}
+func stepChart(channel *lti.Model) (plot.Chart, error) {
+	chart := plot.Chart{Title: "Response to a unit step", XLabel: "time (s)", YLabel: "change from the operating point"}
 	step, err := channel.StepResponse(0, chartPoints)
 	if err != nil {
 		return chart, err
@@ -169,26 +169,26 @@ func stepChart(channel *lti.Model) (report.Chart, error) {
 }
 
 // banded returns a line, after its band if it has standard errors.
-func banded(name string, x, y, errors []float64) []report.Series {
-	line := report.Series{Name: name, X: x, Y: y}
+func banded(name string, x, y, errors []float64) []plot.Series {
+	line := plot.Series{Name: name, X: x, Y: y}
 	if errors == nil {
-		return []report.Series{line}
+		return []plot.Series{line}
 	}
-	band := report.Series{Name: "95% band", X: x}
+	band := plot.Series{Name: "95% band", X: x}
 	for k, value := range y {
 		band.Y, band.Upper = append(band.Y, value-bandWidth*errors[k]), append(band.Upper, value+bandWidth*errors[k])
 	}
-	return []report.Series{band, line}
+	return []plot.Series{band, line}
 }
 
 // rootChart draws the poles and zeros beside the boundary of stability.
-func (f *analysis) rootChart() report.Chart {
+func (f *analysis) rootChart() plot.Chart {
 	// A zero this many times further out than every pole would squeeze the rest into a dot.
 	const farthest, circlePoints = 10, 200
-	poles := report.Series{Name: "poles", Style: report.Crosses}
-	zeros := report.Series{Name: "zeros", Style: report.Rings}
-	boundary := report.Series{Name: "boundary of stability", Style: report.Guide}
-	add := func(series *report.Series, point complex128) {
+	poles := plot.Series{Name: "poles", Style: plot.Crosses}
+	zeros := plot.Series{Name: "zeros", Style: plot.Rings}
+	boundary := plot.Series{Name: "boundary of stability", Style: plot.Guide}
+	add := func(series *plot.Series, point complex128) {
 		series.X, series.Y = append(series.X, real(point)), append(series.Y, imag(point))
 	}
 	reach := 0.0
@@ -211,9 +211,9 @@ func (f *analysis) rootChart() report.Chart {
 			add(&zeros, zero)
 		}
 	}
-	chart := report.Chart{
+	chart := plot.Chart{
 		Section: "Poles and zeros", Title: "Poles and zeros", XLabel: "real part", YLabel: "imaginary part", Plane: true,
-		Series: []report.Series{boundary, poles},
+		Series: []plot.Series{boundary, poles},
 	}
 	if len(zeros.X) > 0 {
 		chart.Series = append(chart.Series, zeros)

@@ -1,4 +1,4 @@
-package report
+package plot
 
 import (
 	"crypto/sha256"
@@ -9,16 +9,17 @@ import (
 	"io"
 	"strings"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/third_party/echarts"
 )
 
 const (
 	// chartBytes is what is left of 3 MB beside ECharts and the text.
 	chartBytes = 1_750_000
-	// A line keeps at most mostPoints, and is never thinned below fewestPoints.
-	mostPoints, fewestPoints = 6000, 60
-	// More charts of a kind than fewCharts are set side by side.
-	fewCharts = 4
+	// MostPoints is the most that a line keeps. It is never thinned below fewestPoints.
+	MostPoints, fewestPoints = 6000, 60
+	// FewCharts is the most of a kind that are not set side by side.
+	FewCharts = 4
 )
 
 var (
@@ -30,60 +31,52 @@ var (
 	pageJS string
 )
 
-// document is what every report is made of. The exported fields of it and of
+// Document is what every report is made of. The exported fields of it and of
 // its parts are for the template and the script.
-type document struct {
+type Document struct {
 	Title, Source string
-	Verdict       *verdict
-	Cards         []card
+	Verdict       *Verdict
+	Cards         []Card
 	Facts         []string
+	Warnings      sysidkit.Warnings
 	// Advice says what to try next.
-	Warnings, Advice []string
+	Advice []string
 	// Choices names the outputs of which the reader picks one to see in detail.
 	// Without it all figures are shown.
 	Choices  []string
-	Sections []section
+	Sections []Section
 }
 
-// grade is the CSS class that colours a judgement.
-type grade string
-
-const (
-	good grade = "good"
-	fair grade = "fair"
-	poor grade = "poor"
-)
-
-type verdict struct {
-	Grade grade
+// Verdict opens a page.
+type Verdict struct {
+	Grade Grade
 	Text  string
 }
 
-// card is one headline figure.
-type card struct{ Label, Value, Detail string }
-
-type section struct {
+// Section is tables and figures under a heading.
+type Section struct {
 	Title, Note string
-	Tables      []table
-	Figures     []figure
+	Tables      []Grid
+	Figures     []Figure
 	// Beside sets the tables next to the figures instead of below them.
 	Beside bool
 }
 
-type table struct {
+// Grid is a table whose cells may have bars.
+type Grid struct {
 	Header []string
-	Rows   [][]cell
+	Rows   [][]Cell
 }
 
-// cell is text, over a bar of Bar percent of its width if it has a Grade.
-type cell struct {
+// Cell is text, over a bar of Bar percent of its width if it has a Grade.
+type Cell struct {
 	Text  string
-	Grade grade
+	Grade Grade
 	Bar   int
 }
 
-// add appends the sections that have something to show.
-func (d *document) add(sections ...section) {
+// Add appends the sections that have something to show.
+func (d *Document) Add(sections ...Section) {
 	for _, s := range sections {
 		if len(s.Figures)+len(s.Tables) > 0 {
 			d.Sections = append(d.Sections, s)
@@ -91,7 +84,8 @@ func (d *document) add(sections ...section) {
 	}
 }
 
-func (d *document) write(w io.Writer) error {
+// Write writes the document as HTML.
+func (d *Document) Write(w io.Writer) error {
 	page, err := template.New("page").Parse(pageHTML)
 	if err != nil {
 		return err
@@ -114,20 +108,20 @@ func (d *document) write(w io.Writer) error {
 }
 
 // chartsWithinBudget encodes the figures with as many points a line as fit.
-func (d *document) chartsWithinBudget() ([]byte, error) {
+func (d *Document) chartsWithinBudget() ([]byte, error) {
 	// Starting near the answer saves passes over long signals.
 	long := 1
 	for _, s := range d.Sections {
 		for _, f := range s.Figures {
-			for _, t := range f.traces {
-				if len(t.y) > mostPoints {
+			for _, t := range f.Traces {
+				if len(t.Y) > MostPoints {
 					long++
 				}
 			}
 		}
 	}
 	const bytesPerPoint = 12
-	points := max(fewestPoints, min(mostPoints, chartBytes/bytesPerPoint/long))
+	points := max(fewestPoints, min(MostPoints, chartBytes/bytesPerPoint/long))
 	for {
 		encoded, err := d.charts(points)
 		if err != nil || len(encoded) <= chartBytes || points == fewestPoints {
@@ -137,9 +131,9 @@ func (d *document) chartsWithinBudget() ([]byte, error) {
 	}
 }
 
-func (d *document) charts(points int) ([]byte, error) {
+func (d *Document) charts(points int) ([]byte, error) {
 	type drawn struct {
-		figure
+		Figure
 		Option map[string]any
 	}
 	var pool columnPool

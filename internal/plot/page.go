@@ -1,16 +1,17 @@
-// Package report writes results as one self-contained HTML page with
-// interactive charts: [Fit] for an identified model, [Compare] for several
-// models on the same data and [Write] for any other signals.
+// Package plot writes text, tables and interactive charts as one self-contained HTML page.
+// A [Page] is enough for line charts. A [Document] gives control over each figure.
 //
 // A page loads nothing from the network. Long signals are thinned so that their
 // peaks and gaps stay, which keeps a page under 3 MB. All names and messages are
 // shown as text, whatever markup they contain.
-package report
+package plot
 
 import (
+	"cmp"
 	"io"
 	"slices"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -18,25 +19,26 @@ import (
 // and charts. What is left empty is not shown.
 type Page struct {
 	Title string
-	// Verdict opens the page, in the colour of Grade.
+	// Verdict opens the page, in the colour of Grade, by default Good.
 	Verdict string
 	Grade   Grade
 	// Cards are the headline figures.
 	Cards []Card
 	// Facts and Warnings are shown a line each, above the charts.
-	Facts, Warnings []string
-	Tables          []Table
-	Charts          []Chart
+	Facts    []string
+	Warnings sysidkit.Warnings
+	Tables   []Table
+	Charts   []Chart
 }
 
-// Grade is how good a verdict is.
-type Grade int
+// Grade is how good a verdict is, and the CSS class that colours it.
+type Grade string
 
 // The grades, in green, amber and red.
 const (
-	Good Grade = iota
-	Fair
-	Poor
+	Good Grade = "good"
+	Fair Grade = "fair"
+	Poor Grade = "poor"
 )
 
 // Card is a headline figure, with a line of detail under it.
@@ -77,37 +79,16 @@ type Series struct {
 	Style Style
 }
 
-// Style is how a series is drawn.
-type Style int
-
-// The styles of a [Series].
-const (
-	Line Style = iota
-	// Stairs holds each value until the next.
-	Stairs
-	// Guide is grey and dashed, for a limit or a reference.
-	Guide
-	// Faint is pale, for one of many lines behind the one that matters.
-	Faint
-	Dots
-	// Crosses and Rings mark poles and zeros.
-	Crosses
-	Rings
-)
-
 // Write writes the page as HTML.
 func Write(w io.Writer, page Page) error {
-	doc := document{Title: page.Title, Facts: page.Facts, Warnings: page.Warnings}
+	doc := Document{Title: page.Title, Cards: page.Cards, Facts: page.Facts, Warnings: page.Warnings}
 	if page.Verdict != "" {
-		doc.Verdict = &verdict{Grade: map[Grade]grade{Good: good, Fair: fair, Poor: poor}[page.Grade], Text: page.Verdict}
+		doc.Verdict = &Verdict{Grade: cmp.Or(page.Grade, Good), Text: page.Verdict}
 	}
-	for _, c := range page.Cards {
-		doc.Cards = append(doc.Cards, card(c))
-	}
-	titled := func(title string) *section {
-		at := slices.IndexFunc(doc.Sections, func(s section) bool { return s.Title == title })
+	titled := func(title string) *Section {
+		at := slices.IndexFunc(doc.Sections, func(s Section) bool { return s.Title == title })
 		if at < 0 {
-			at, doc.Sections = len(doc.Sections), append(doc.Sections, section{Title: title})
+			at, doc.Sections = len(doc.Sections), append(doc.Sections, Section{Title: title})
 		}
 		return &doc.Sections[at]
 	}
@@ -126,32 +107,32 @@ func Write(w io.Writer, page Page) error {
 		}
 	}
 	for _, s := range doc.Sections {
-		arrange(s.Figures, len(page.Charts) > fewCharts)
+		arrange(s.Figures, len(page.Charts) > FewCharts)
 	}
-	return doc.write(w)
+	return doc.Write(w)
 }
 
 // arrange sets planes, and the charts of a crowded page, two in a row. A plane is
 // as high as two other charts, which go beside it if they follow it.
-func arrange(figures []figure, crowded bool) {
-	flat := func(f figure) bool { return f.Size == wide }
+func arrange(figures []Figure, crowded bool) {
+	flat := func(f Figure) bool { return f.Size == Wide }
 	for i := 0; i < len(figures); i++ {
 		switch {
 		case !flat(figures[i]) && i+2 < len(figures) && flat(figures[i+1]) && flat(figures[i+2]):
-			figures[i].Size, figures[i+1].Size, figures[i+2].Size = square+" "+tall, half, half
+			figures[i].Size, figures[i+1].Size, figures[i+2].Size = Square+" "+Tall, Half, Half
 			i += 2
 		case !flat(figures[i]):
-			figures[i].Size = square + " " + half
+			figures[i].Size = Square + " " + Half
 		case crowded && len(figures) > 1:
-			figures[i].Size = half
+			figures[i].Size = Half
 		}
 	}
 }
 
-func (t Table) table() table {
-	converted := table{Header: t.Rows[0]}
+func (t Table) table() Grid {
+	converted := Grid{Header: t.Rows[0]}
 	for _, row := range t.Rows[1:] {
-		cells := make([]cell, len(row))
+		cells := make([]Cell, len(row))
 		for i, text := range row {
 			cells[i].Text = text
 		}
@@ -160,14 +141,13 @@ func (t Table) table() table {
 	return converted
 }
 
-func (c Chart) figure() (figure, error) {
-	f := figure{
+func (c Chart) figure() (Figure, error) {
+	f := Figure{
 		Title: c.Title,
-		Size:  wide,
-		x:     axis{name: c.XLabel, log: c.LogX, low: c.XRange[0], high: c.XRange[1]},
-		y:     axis{name: c.YLabel, log: c.LogY, low: c.YRange[0], high: c.YRange[1]},
+		Size:  Wide,
+		X:     Axis{Name: c.XLabel, Log: c.LogX, Low: c.XRange[0], High: c.XRange[1]},
+		Y:     Axis{Name: c.YLabel, Log: c.LogY, Low: c.YRange[0], High: c.YRange[1]},
 	}
-	styles := map[Style]style{Stairs: stairs, Guide: dashed, Dots: dots, Crosses: crosses, Rings: rings}
 	var coloured []string
 	for _, series := range c.Series {
 		if series.X != nil && len(series.X) != len(series.Y) {
@@ -176,21 +156,21 @@ func (c Chart) figure() (figure, error) {
 		if series.Upper != nil && len(series.Upper) != len(series.Y) {
 			return f, fault.Input("series %q has %d values of Upper for %d of Y", series.Name, len(series.Upper), len(series.Y))
 		}
-		t := trace{name: series.Name, style: styles[series.Style], x: series.X, y: series.Y, upper: series.Upper}
-		t.color = seriesColor(len(coloured))
+		t := Trace{Name: series.Name, Style: series.Style, X: series.X, Y: series.Y, Upper: series.Upper}
+		t.Color = SeriesColor(len(coloured))
 		switch earlier := slices.Index(coloured, series.Name); {
 		case series.Upper != nil:
-			t.style = band
+			t.Style = Band
 		case series.Style == Guide:
-			t.color = grey
+			t.Color = Grey
 		case series.Style == Faint:
-			t.color = pale
+			t.Color = Pale
 		case series.Name != "" && earlier >= 0:
-			t.color = seriesColor(earlier)
+			t.Color = SeriesColor(earlier)
 		default:
 			coloured = append(coloured, series.Name)
 		}
-		f.traces = append(f.traces, t)
+		f.Traces = append(f.Traces, t)
 	}
 	if c.Plane {
 		f.makeSquare()
@@ -199,29 +179,29 @@ func (c Chart) figure() (figure, error) {
 }
 
 // makeSquare gives both axes the same length, about the middle of what they show.
-func (f *figure) makeSquare() {
+func (f *Figure) makeSquare() {
 	const margin = 1.1
 	var xs, ys []float64
-	for _, t := range f.traces {
-		xs, ys = append(xs, t.x...), append(ys, t.y...)
+	for _, t := range f.Traces {
+		xs, ys = append(xs, t.X...), append(ys, t.Y...)
 	}
-	axes, values := []*axis{&f.x, &f.y}, [][]float64{xs, ys}
+	axes, values := []*Axis{&f.X, &f.Y}, [][]float64{xs, ys}
 	length := 0.0
 	for i, a := range axes {
 		if a.limited() {
-			length = max(length, a.high-a.low)
-		} else if a.low, a.high = extent(values[i]); finite(a.high - a.low) {
-			length = max(length, margin*(a.high-a.low))
+			length = max(length, a.High-a.Low)
+		} else if a.Low, a.High = Extent(values[i]); finite(a.High - a.Low) {
+			length = max(length, margin*(a.High-a.Low))
 		} else {
-			a.low, a.high = 0, 0
+			a.Low, a.High = 0, 0
 		}
 	}
 	if length == 0 {
 		length = 2
 	}
 	for _, a := range axes {
-		middle := (a.low + a.high) / 2
-		a.low, a.high = middle-length/2, middle+length/2
+		middle := (a.Low + a.High) / 2
+		a.Low, a.High = middle-length/2, middle+length/2
 	}
-	f.Size, f.ZoomsAlone = square, true
+	f.Size, f.ZoomsAlone = Square, true
 }

@@ -1,17 +1,17 @@
-package report
+package design
 
 import (
 	"cmp"
 	"context"
-	"io"
 	"math"
 	"math/cmplx"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot"
 )
 
 const (
@@ -21,14 +21,10 @@ const (
 	drawnName = "drawn plants"
 )
 
-// Loop writes the page with the charts of a closed loop before its own: the Nyquist
-// curve with the sensitivity circle, the sensitivity functions, and the responses to
-// setpoint and load steps. The plants of the loop's Spread stand behind each line.
-// A simulation, if there is one, is shown first.
-func Loop(ctx context.Context, w io.Writer, page Page, loop *control.Loop, simulation *control.Simulation) error {
-	if loop == nil || loop.Plant == nil {
-		return fault.Input("there is no loop")
-	}
+// chartsOf returns those of a closed loop: any simulation, the Nyquist curve with the
+// sensitivity circle, the sensitivity functions, and the responses to setpoint and load
+// steps. The plants of the loop's Spread stand behind each line.
+func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation) ([]plot.Chart, error) {
 	signals := loop.Controller.Signals()
 	c := loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints}
 	if loop.Spread != nil {
@@ -44,16 +40,15 @@ func Loop(ctx context.Context, w io.Writer, page Page, loop *control.Loop, simul
 	// A loop without margins is not linear, or too large to sweep.
 	if loop.Robustness != nil {
 		if err := c.addFrequencies(); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if loop.Steps != nil {
 		if err := c.addSteps(ctx); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	page.Charts = append(c.charts, page.Charts...)
-	return Write(w, page)
+	return c.charts, nil
 }
 
 // loopCharts collects the charts of a loop.
@@ -61,60 +56,53 @@ type loopCharts struct {
 	// loops holds the loop on the model, and then those on the drawn plants.
 	loops             []*control.Loop
 	commands, outputs []string
-	charts            []Chart
+	charts            []plot.Chart
 }
 
 func (c *loopCharts) outputLabel(i int) string {
-	return withUnit(c.outputs[i], unitOf(c.loops[0].Plant.OutputUnits, i))
+	return cli.WithUnit(c.outputs[i], c.loops[0].Plant.OutputUnits, i)
 }
 
 func (c *loopCharts) commandLabel(j int) string {
-	return withUnit(c.commands[j], unitOf(c.loops[0].Plant.InputUnits, j))
-}
-
-func unitOf(units []string, channel int) string {
-	if len(units) == 0 {
-		return ""
-	}
-	return units[channel]
+	return cli.WithUnit(c.commands[j], c.loops[0].Plant.InputUnits, j)
 }
 
 // spreadLine returns the line of the model, behind it the band that the drawn plants cover.
-func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []float64) []Series {
-	line := Series{Name: name, X: x, Y: of(0)}
+func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []float64) []plot.Series {
+	line := plot.Series{Name: name, X: x, Y: of(0)}
 	if len(c.loops) == 1 {
-		return []Series{line}
+		return []plot.Series{line}
 	}
-	band := Series{Name: drawnName, X: x, Y: slices.Clone(line.Y), Upper: slices.Clone(line.Y)}
+	band := plot.Series{Name: drawnName, X: x, Y: slices.Clone(line.Y), Upper: slices.Clone(line.Y)}
 	for loop := 1; loop < len(c.loops); loop++ {
 		for k, value := range of(loop) {
 			band.Y[k], band.Upper[k] = min(band.Y[k], value), max(band.Upper[k], value)
 		}
 	}
-	return []Series{band, line}
+	return []plot.Series{band, line}
 }
 
 func (c *loopCharts) addSimulation(s *control.Simulation) {
 	const section, time = "Simulation", "time since the setpoint step (s)"
 	for i := range min(len(c.outputs), mostLoops) {
-		c.charts = append(c.charts, Chart{
-			Section: section, Title: c.outputs[i] + ", with a load from " + significant(s.LoadTime, 3) + " s",
+		c.charts = append(c.charts, plot.Chart{
+			Section: section, Title: c.outputs[i] + ", with a load from " + figure(s.LoadTime, " s"),
 			XLabel: time, YLabel: c.outputLabel(i),
-			Series: []Series{
-				{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: Guide},
+			Series: []plot.Series{
+				{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: plot.Guide},
 				{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)},
 			},
 		})
 	}
 	for j := range min(len(c.commands), mostLoops) {
-		chart := Chart{Section: section, Title: c.commands[j], XLabel: time, YLabel: c.commandLabel(j)}
+		chart := plot.Chart{Section: section, Title: c.commands[j], XLabel: time, YLabel: c.commandLabel(j)}
 		for _, limit := range []float64{s.Low[j], s.High[j]} {
-			if finite(limit) {
+			if !math.IsInf(limit, 0) {
 				ends := []float64{0, s.Time[len(s.Time)-1]}
-				chart.Series = append(chart.Series, Series{Name: "limits", X: ends, Y: []float64{limit, limit}, Style: Guide})
+				chart.Series = append(chart.Series, plot.Series{Name: "limits", X: ends, Y: []float64{limit, limit}, Style: plot.Guide})
 			}
 		}
-		chart.Series = append(chart.Series, Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: Stairs})
+		chart.Series = append(chart.Series, plot.Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: plot.Stairs})
 		c.charts = append(c.charts, chart)
 	}
 }
@@ -131,8 +119,8 @@ func (c *loopCharts) addFrequencies() (err error) {
 		}
 		omega = responses[k].Omega
 	}
-	gains := func(title string, series ...[]Series) Chart {
-		chart := Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true}
+	gains := func(title string, series ...[]plot.Series) plot.Chart {
+		chart := plot.Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true}
 		chart.Series = slices.Concat(series...)
 		var all []float64
 		for _, s := range chart.Series {
@@ -140,19 +128,19 @@ func (c *loopCharts) addFrequencies() (err error) {
 				all = append(all, s.Y...)
 			}
 		}
-		lowest, highest := extent(all)
+		lowest, highest := plot.Extent(all)
 		top, bottom := math.Pow(10, math.Ceil(math.Log10(1.2*highest))), math.Pow(10, math.Floor(math.Log10(lowest)))
 		chart.YRange = [2]float64{max(bottom, top/depth), top}
 		return chart
 	}
 	load := c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load })
-	whole := []Chart{gains("From a load to the outputs, G S", load)}
+	whole := []plot.Chart{gains("From a load to the outputs, G S", load)}
 	if responses[0].Noise != nil {
 		whole = append(whole,
 			gains("From noise to the commands, K S", c.spreadLine("K S", omega, func(k int) []float64 { return responses[k].Noise })))
 	}
 	for j := range min(len(c.commands), mostLoops) {
-		size := func(name string, of func(l complex128) complex128) []Series {
+		size := func(name string, of func(l complex128) complex128) []plot.Series {
 			return c.spreadLine(name, omega, func(k int) []float64 {
 				sizes := make([]float64, len(omega))
 				for t, l := range responses[k].Open[j] {
@@ -173,11 +161,11 @@ func (c *loopCharts) addFrequencies() (err error) {
 }
 
 // nyquist draws the loop near −1, with the circle about that point which it just touches.
-func (c *loopCharts) nyquist(section, title string, responses []*control.Responses, input int) Chart {
+func (c *loopCharts) nyquist(section, title string, responses []*control.Responses, input int) plot.Chart {
 	// Points this far out are off the chart, and would coarsen the rounding of the rest.
 	const farOut, circlePoints = 20, 120
-	curve := func(name string, style Style, points []complex128) Series {
-		series := Series{Name: name, Style: style}
+	curve := func(name string, style plot.Style, points []complex128) plot.Series {
+		series := plot.Series{Name: name, Style: style}
 		for _, point := range points {
 			if cmplx.Abs(point) > farOut {
 				point = cmplx.NaN()
@@ -186,12 +174,12 @@ func (c *loopCharts) nyquist(section, title string, responses []*control.Respons
 		}
 		return series
 	}
-	chart := Chart{
+	chart := plot.Chart{
 		Section: section, Title: title, XLabel: "real part", YLabel: "imaginary part",
 		Plane: true, XRange: [2]float64{-2.5, 1.5}, YRange: [2]float64{-2.5, 1.5},
 	}
 	for _, drawn := range responses[1:] {
-		chart.Series = append(chart.Series, curve(drawnName, Faint, drawn.Open[input]))
+		chart.Series = append(chart.Series, curve(drawnName, plot.Faint, drawn.Open[input]))
 	}
 	open := responses[0].Open[input]
 	nearest := slices.MinFunc(open, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(1+p), cmplx.Abs(1+q)) })
@@ -199,9 +187,9 @@ func (c *loopCharts) nyquist(section, title string, responses []*control.Respons
 	for k := range circle {
 		circle[k] = cmplx.Rect(distance, 2*math.Pi*float64(k)/circlePoints) - 1
 	}
-	chart.Series = append(chart.Series, curve("L", Line, open), curve("−1", Crosses, []complex128{-1}))
+	chart.Series = append(chart.Series, curve("L", plot.Line, open), curve("−1", plot.Crosses, []complex128{-1}))
 	if c.loops[0].Robustness.Stable {
-		chart.Series = append(chart.Series, curve("sensitivity "+significant(1/distance, 3), Guide, circle))
+		chart.Series = append(chart.Series, curve("sensitivity "+figure(1/distance, ""), plot.Guide, circle))
 	}
 	return chart
 }
@@ -235,9 +223,9 @@ func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control
 		scenario = runs[k].Scenario
 	}
 	add := func(title string, count int, label func(int) string, rest []float64, signals func(*control.Simulation) *mat.Dense) {
-		chart := Chart{Section: "Steps", Title: title + " after a unit step in " + cause, XLabel: "time (s)", YLabel: "change"}
+		chart := plot.Chart{Section: "Steps", Title: title + " after a unit step in " + cause, XLabel: "time (s)", YLabel: "change"}
 		var nominal []float64
-		for i := range min(count, len(seriesColors)) {
+		for i := range min(count, len(plot.SeriesColors)) {
 			series := c.spreadLine(label(i), runs[0].Time, func(k int) []float64 {
 				change := mat.Col(nil, i, signals(runs[k]))
 				for t := range change {
@@ -252,7 +240,7 @@ func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control
 		}
 		// A drawn plant whose loop runs away must not flatten the rest.
 		if spread := c.loops[0].Spread; spread != nil && spread.Unstable > 0 {
-			lowest, highest := extent(append(nominal, 0))
+			lowest, highest := plot.Extent(append(nominal, 0))
 			chart.YRange = [2]float64{2*lowest - highest, 2*highest - lowest}
 		}
 		c.charts = append(c.charts, chart)

@@ -1,4 +1,4 @@
-package report
+package plot
 
 import (
 	"encoding/json"
@@ -12,10 +12,10 @@ const xResolution, yResolution = 2e-5, 1e-3
 
 func finite(v float64) bool { return v-v == 0 }
 
-// thin returns the ascending indices of at most limit samples that draw like
+// Thin returns the ascending indices of at most limit samples that draw like
 // all of y: its ends, and the lowest and highest of each stretch. A stretch
 // without any value keeps one sample, so that the gap shows.
-func thin(y []float64, limit int) []int {
+func Thin(y []float64, limit int) []int {
 	n := len(y)
 	kept := make([]int, 0, min(n, limit))
 	if n <= limit {
@@ -65,15 +65,15 @@ type columnPool struct {
 }
 
 // add rounds the values, which it may change, and returns the column's index.
-func (p *columnPool) add(values []float64, on axis, resolution float64) int {
+func (p *columnPool) add(values []float64, on Axis, resolution float64) int {
 	for i, v := range values {
 		switch {
-		case on.log && v <= 0 || !finite(v):
+		case on.Log && v <= 0 || !finite(v):
 			values[i] = math.NaN()
-		case on.limited() && !on.log:
+		case on.limited() && !on.Log:
 			// Canvases fail on coordinates as far out as a diverging model goes.
-			margin := 10 * (on.high - on.low)
-			values[i] = min(max(v, on.low-margin), on.high+margin)
+			margin := 10 * (on.High - on.Low)
+			values[i] = min(max(v, on.Low-margin), on.High+margin)
 		}
 	}
 	quantum := math.Pow(10, math.Floor(math.Log10(resolution*spread(values))))
@@ -82,7 +82,7 @@ func (p *columnPool) add(values []float64, on axis, resolution float64) int {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		if on.log {
+		if on.Log {
 			quantum = math.Pow(10, math.Floor(math.Log10(v))-3)
 		}
 		text = appendRounded(text, v, quantum)
@@ -137,4 +137,16 @@ func appendRounded(text []byte, v, quantum float64) []byte {
 		return strconv.AppendFloat(text, rounded, 'f', -1, 64)
 	}
 	return strconv.AppendFloat(text, rounded, 'g', -1, 64)
+}
+
+// Extent returns the lowest and highest finite value.
+// Extent returns the lowest and the highest of the finite values.
+func Extent(values []float64) (lowest, highest float64) {
+	lowest, highest = math.Inf(1), math.Inf(-1)
+	for _, v := range values {
+		if finite(v) {
+			lowest, highest = min(lowest, v), max(highest, v)
+		}
+	}
+	return lowest, highest
 }
