@@ -22,8 +22,8 @@ import (
 const (
 	// MaxOrder bounds [Options.Order]. The order is chosen up to half of it.
 	MaxOrder = 80
-	// MaxPoints bounds the frequencies times the channels.
-	MaxPoints = 500_000
+	// maxPoints bounds the frequencies times the channels.
+	maxPoints = 500_000
 )
 
 // Response is a measured frequency response.
@@ -158,8 +158,8 @@ func check(r Response, opts Options) error {
 		return fault.Input("the response has no channel")
 	case r.Inputs < 0 || len(r.Channels)%max(r.Inputs, 1) != 0:
 		return fault.Input("%d channels cannot be shared evenly among %d inputs", len(r.Channels), r.Inputs)
-	case len(r.Omega)*len(r.Channels) > MaxPoints:
-		return fault.TooLarge("the response has %d points, and the limit is %d", len(r.Omega)*len(r.Channels), MaxPoints)
+	case len(r.Omega)*len(r.Channels) > maxPoints:
+		return fault.TooLarge("the response has %d points, and the limit is %d", len(r.Omega)*len(r.Channels), maxPoints)
 	}
 	for k, omega := range r.Omega {
 		if omega != 0 && !(omega > 1/extreme && omega < extreme) {

@@ -114,7 +114,7 @@ func (d *document) locate(text []byte) {
 				visit(path, children.Node())
 			}
 		case unstable.Array:
-			for k, children := 0, node.Children(); children.Next() && k <= MaxStates; k++ {
+			for k, children := 0, node.Children(); children.Next() && k <= maxStates; k++ {
 				visit(fmt.Sprint(path, "/", k), children.Node())
 			}
 		default:
@@ -226,8 +226,8 @@ var identifier = regexp.MustCompile(`^[\pL_][\pL\d_]*$`)
 
 func (d *document) parameters() (all []Parameter, err error) {
 	table, _ := d.values["parameters"].(map[string]any)
-	if len(table) > 10*MaxParameters {
-		return nil, d.fail("/parameters", "there are %d parameters, and the limit is %d, fixed ones included", len(table), 10*MaxParameters)
+	if len(table) > 10*maxParameters {
+		return nil, d.fail("/parameters", "there are %d parameters, and the limit is %d, fixed ones included", len(table), 10*maxParameters)
 	}
 	for _, name := range d.keys("/parameters", table) {
 		path, p := "/parameters/"+name, Parameter{Name: name, Min: math.Inf(-1), Max: math.Inf(1)}
@@ -340,8 +340,8 @@ func (d *document) matrix(c compiler, key string, value any, rows, cols *extent,
 		if cols.count = cmp.Or(cols.count, len(row), 1); len(row) != cols.count {
 			return nil, d.fail(path(i, 0), "row %d of %s has %s but needs %d, one for each %s", i+1, key, table.Count(len(row), "column"), cols.count, cols.each)
 		}
-		if max(rows.count, cols.count) > MaxStates {
-			return nil, d.fail("/"+key, "%s has more than %d rows or columns", key, MaxStates)
+		if max(rows.count, cols.count) > maxStates {
+			return nil, d.fail("/"+key, "%s has more than %d rows or columns", key, maxStates)
 		}
 		m = append(m, make([]expression, len(row)))
 		for j, entry := range row {

@@ -19,12 +19,12 @@ import (
 
 // The limits of [Fit].
 const (
-	// MaxStates also bounds the inputs and the outputs.
-	MaxStates = 40
-	// MaxParameters bounds the free ones.
-	MaxParameters = 60
-	// MaxValues bounds the samples, times the outputs, times the states and free parameters together.
-	MaxValues = 100_000_000
+	// maxStates also bounds the inputs and the outputs.
+	maxStates = 40
+	// maxParameters bounds the free ones.
+	maxParameters = 60
+	// maxValues bounds the samples, times the outputs, times the states and free parameters together.
+	maxValues = 100_000_000
 )
 
 // Parameter is a named number of a [Structure].
@@ -205,9 +205,9 @@ func newProblem(log dataset.Log, s *Structure, opts Options) (*problem, error) {
 	switch {
 	case len(p.Inputs) != p.inputs || len(p.Outputs) != p.outputs:
 		return nil, fault.Input("the structure has %d inputs and %d outputs, but the data has %d and %d", p.inputs, p.outputs, len(p.Inputs), len(p.Outputs))
-	case max(p.states, p.inputs, p.outputs) > MaxStates || len(p.free) > MaxParameters || p.Samples()*p.outputs*(p.states+len(p.free)) > MaxValues:
+	case max(p.states, p.inputs, p.outputs) > maxStates || len(p.free) > maxParameters || p.Samples()*p.outputs*(p.states+len(p.free)) > maxValues:
 		return nil, fault.TooLarge("%d states and %d free parameters on %d samples are too many: the limits are %d and %d, and %d for their sum "+
-			"times the samples of all outputs", p.states, len(p.free), p.Samples(), MaxStates, MaxParameters, MaxValues)
+			"times the samples of all outputs", p.states, len(p.free), p.Samples(), maxStates, maxParameters, maxValues)
 	case p.Samples()*p.outputs < 3*unknowns:
 		return nil, fault.Input("%d samples are too few for %d unknowns, initial states included", p.Samples(), unknowns)
 	}

@@ -36,10 +36,10 @@ const (
 const (
 	// MaxOrder bounds [Options.Order]. The order is chosen up to half of it.
 	MaxOrder = 80
-	// MaxChannels bounds the inputs and outputs together.
-	MaxChannels = 64
-	// MaxValues bounds the channels times the samples.
-	MaxValues = 20_000_000
+	// maxChannels bounds the inputs and outputs together.
+	maxChannels = 64
+	// maxValues bounds the channels times the samples.
+	maxValues = 20_000_000
 )
 
 const leastSamples = 24
@@ -194,9 +194,9 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 	switch channels := len(s.Size); {
 	case opts.Kind == Forced && s.inputs == 0:
 		return nil, fault.WithCode("modes_no_input", fault.Input("a forced test needs an input"))
-	case channels > MaxChannels || channels*s.Samples() > MaxValues:
+	case channels > maxChannels || channels*s.Samples() > maxValues:
 		return nil, fault.TooLarge("the data has %d channels of %d samples, and the limits are %d channels and %d values",
-			channels, s.Samples(), MaxChannels, MaxValues)
+			channels, s.Samples(), maxChannels, maxValues)
 	case !slices.ContainsFunc(s.Y, func(y dense.Mat) bool { return y.Rows >= leastSamples }):
 		return nil, fault.Input("modes need at least %d samples in a row", leastSamples)
 	}
