@@ -28,18 +28,9 @@ func (m *Model) carried(result part, change operation) *mat.Dense {
 	// A smooth change bends by about the square of the step, and a jump by its own size.
 	const jump = 1e-3
 	s, _ := m.system()
-	factor, err := m.covarianceFactor()
-	if err != nil {
-		return nil
-	}
-	var rows []int
-	for i, size := range rowSizes(factor) {
-		if size > 0 {
-			rows = append(rows, i)
-		}
-	}
+	factor, err := m.compactFactor()
 	n, inputs, outputs := result.Dims()
-	if len(rows)*(n+inputs)*(n+outputs) > ss.MostStored {
+	if err != nil || factor.Rows*(n+inputs)*(n+outputs) > ss.MostStored {
 		return nil
 	}
 	entries := func(errors []float64) []float64 {
@@ -50,16 +41,13 @@ func (m *Model) carried(result part, change operation) *mat.Dense {
 		}
 		return aligned.Entries()
 	}
-	if len(rows) == 0 {
-		return mat.NewDense(1, len(result.Entries()), nil)
-	}
-	factor, step := factor.PickRows(rows), s.stepChooser()
+	step := s.stepChooser()
 	ahead, behind := ss.Propagate(factor, step, entries), ss.Propagate(factor.Times(-1), step, entries)
 	size := result.Matrix().MaxAbs()
 	if ahead.Empty() || !ahead.Finite() || !behind.Finite() {
 		return nil
 	}
-	for k := range rows {
+	for k := range factor.Rows {
 		bend := step(factor.Row(k)) * ahead.View(k, 0, 1, ahead.Cols).Plus(1, behind.View(k, 0, 1, ahead.Cols)).MaxAbs()
 		if size > 0 && bend > jump*size {
 			return nil

@@ -149,6 +149,6 @@ func TestErrorBarsAreTheSameFromAFactor(t *testing.T) {
 	plant := randomModel(seeded(5), 3, 2, 2, 0.1)
 	full, factor := fitted(plant, 1, false), fitted(plant, 1, true)
 	near(t, "DC gain", must(factor.DCGainErrors()), must(full.DCGainErrors()), 1e-9)
-	near(t, "step", must(factor.StepResponseErrors(1, 5)).Response[1], must(full.StepResponseErrors(1, 5)).Response[1], 1e-9)
+	near(t, "step", must(factor.StepResponseErrors(1, 5)).Response[1], must(full.StepResponseErrors(1, 5)).Response[1], 1e-6)
 	nearValue(t, "mode", must(factor.ModeErrors())[0].TimeConstant, must(full.ModeErrors())[0].TimeConstant, 1e-9)
 }

@@ -23,7 +23,7 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 	channel.setNoise(m.noise().at(output))
 	index := s.channelParameters(output, input)
 	if factor := dense.Of(m.CovarianceFactor); !factor.Empty() {
-		channel.CovarianceFactor = factor.Transposed().PickRows(index).Transposed().Dense()
+		channel.CovarianceFactor = factor.Pick(indices(factor.Rows), index).Dense()
 	} else if m.uncertain() {
 		channel.Covariance = new(mat.SymDense)
 		channel.Covariance.SubsetSym(m.Covariance, index)
@@ -35,9 +35,7 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 // depends on: A, a column of B, a row of C and an entry of D.
 func (s system) channelParameters(output, input int) (index []int) {
 	n, inputs, outputs := s.Dims()
-	for k := range n * n {
-		index = append(index, k)
-	}
+	index = indices(n * n)
 	for k := range n {
 		index = append(index, n*n+k*inputs+input)
 	}

@@ -3,6 +3,7 @@ package lti
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -46,6 +47,16 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 	return plants, nil
 }
 
+// compactFactor is covarianceFactor without the rows that are zero, unless all are.
+func (m *Model) compactFactor() (dense.Mat, error) {
+	factor, err := m.covarianceFactor()
+	sizes := rowSizes(factor)
+	if rows := slices.DeleteFunc(indices(factor.Rows), func(i int) bool { return sizes[i] == 0 }); len(rows) > 0 {
+		factor = factor.PickRows(rows)
+	}
+	return factor, err
+}
+
 // covarianceFactor returns an F for which the covariance is FᵀF.
 func (m *Model) covarianceFactor() (dense.Mat, error) {
 	if !m.uncertain() {
@@ -67,7 +78,7 @@ func (m *Model) covarianceFactor() (dense.Mat, error) {
 	if !ok {
 		return dense.Mat{}, errOverflow
 	}
-	// Directions that only rounding has made become zero rows, which cost nothing to carry.
+	// Directions that only rounding has made become zero rows.
 	rounding := 16 * eps * values[len(values)-1]
 	for i, value := range values {
 		values[i] = 0

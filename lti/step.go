@@ -32,20 +32,24 @@ func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error
 	if err != nil {
 		return nil, err
 	}
-	n, inputs, outputs := s.Dims()
 	step := &StepResponse{Time: grid.times()}
-	for j := range inputs {
-		y := dense.New(grid.points, outputs)
-		if first, lead := grid.firstAfter(entry(m.Delay, j)); first < grid.points {
-			held := s.held(j)
-			x := dense.New(grid.points-first, n+1)
-			copy(x.Row(0), s.flow(held, lead).Col(n))
-			dense.Recurrence(s.flow(held, grid.spacing).Transposed(), x)
-			dense.Gemm(false, true, 1, x, dense.Beside(s.C, s.D.View(0, j, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
-		}
-		step.Response = append(step.Response, y.Dense())
+	for j := range s.D.Cols {
+		step.Response = append(step.Response, s.step(j, grid, entry(m.Delay, j)).Dense())
 	}
 	return step, nil
+}
+
+// step returns the response to a step on one input, behind its dead time.
+func (s system) step(input int, grid timeGrid, delay float64) dense.Mat {
+	n, _, outputs := s.Dims()
+	y := dense.New(grid.points, outputs)
+	if first, lead := grid.firstAfter(delay); first < grid.points {
+		held, x := s.held(input), dense.New(grid.points-first, n+1)
+		copy(x.Row(0), s.flow(held, lead).Col(n))
+		dense.Recurrence(s.flow(held, grid.spacing).Transposed(), x)
+		dense.Gemm(false, true, 1, x, dense.Beside(s.C, s.D.View(0, input, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
+	}
+	return y
 }
 
 // held returns the A of the system that has one constant input as a last state.

@@ -3,86 +3,32 @@ package lti
 import (
 	"math"
 	"math/cmplx"
-	"slices"
 
 	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // ErrNoCovariance marks a question about the uncertainty of a model without a
 // Covariance or CovarianceFactor. It also matches [sysidkit.ErrInput].
 var ErrNoCovariance = fault.Input("the model has no covariance, so its uncertainty is unknown")
 
-// deltaMethod propagates a model's covariance to first order. A quantity of one
-// channel depends only on A, a column of B, a row of C and an entry of D, and
-// gradients list those parameters in that order.
-type deltaMethod struct {
-	system
-	// Either the covariance or its factor, transposed, is set.
-	covariance *mat.SymDense
-	factor     dense.Mat
-	// index maps the gradients' parameters to those of the covariance.
-	index []int
-	// half is their covariance's upper triangle with the diagonal halved.
-	half dense.Mat
+// errorsAlong returns the standard errors of the figures whose gradients by some
+// entries are the rows of gradients. Modes and frequency responses have theirs worked
+// out, as [ss.Propagate] takes 9 to 23 and 5 to 8 times as long for them, at orders from 3 to 20.
+func errorsAlong(factor dense.Mat, entries []int, gradients dense.Mat) []float64 {
+	return ss.StandardErrors(dense.MulNT(factor.Pick(indices(factor.Rows), entries), gradients))
 }
 
-func (m *Model) deltaMethod(s system) (*deltaMethod, error) {
-	if !m.uncertain() {
-		return nil, ErrNoCovariance
+func indices(count int) []int {
+	all := make([]int, count)
+	for k := range all {
+		all[k] = k
 	}
-	n := s.A.Rows
-	size := (n + 1) * (n + 1)
-	d := &deltaMethod{system: s, factor: dense.Of(m.CovarianceFactor).Transposed()}
-	if d.factor.Empty() {
-		d.covariance, d.half = m.Covariance, dense.New(size, size)
-	}
-	for k := range n * n {
-		d.index = append(d.index, k)
-	}
-	d.gather(0)
-	return d, nil
-}
-
-// gather copies the columns of the covariance from first on.
-func (d *deltaMethod) gather(first int) {
-	if d.covariance == nil {
-		return
-	}
-	raw := d.covariance.RawSymmetric()
-	for i, from := range d.index {
-		source, row := raw.Data[from*raw.Stride:], d.half.Row(i)
-		for j := max(i, first); j < len(d.index); j++ {
-			row[j] = source[d.index[j]]
-		}
-		row[i] = source[from] / 2
-	}
-}
-
-// choose sets the channel that the next gradients belong to.
-func (d *deltaMethod) choose(output, input int) {
-	d.index = d.channelParameters(output, input)
-	d.gather(d.A.Rows * d.A.Rows)
-}
-
-// errors returns the standard error for each row of gradients.
-func (d *deltaMethod) errors(gradients dense.Mat) []float64 {
-	var weighted dense.Mat
-	if d.covariance == nil {
-		gradients = dense.Mul(gradients, d.factor.PickRows(d.index[:gradients.Cols]))
-		weighted = gradients
-	} else {
-		weighted = gradients.Clone()
-		dense.Trmm(dense.Right, dense.Upper, false, 2, d.half.View(0, 0, gradients.Cols, gradients.Cols), weighted)
-	}
-	errors := make([]float64, gradients.Rows)
-	for k := range errors {
-		errors[k] = math.Sqrt(max(0, dense.Dot(weighted.Row(k), gradients.Row(k))))
-	}
-	return errors
+	return all
 }
 
 // setOuter sets re and im to the parts of factor·left·rightᵀ, row by row.
@@ -107,7 +53,7 @@ func (m *Model) ModeErrors() ([]Mode, error) {
 		return nil, err
 	}
 	s, _ := m.system()
-	d, err := m.deltaMethod(s)
+	factor, err := m.compactFactor()
 	if err != nil || len(modes) == 0 {
 		return nil, err
 	}
@@ -134,11 +80,11 @@ func (m *Model) ModeErrors() ([]Mode, error) {
 		if s.Discrete() {
 			byRoot /= mode.Pole * complex(s.Dt, 0)
 		}
-		for f, factor := range []complex128{1 / overlap, byRoot, byRoot / s.continuousRoot(mode.Pole)} {
-			setOuter(gradients.Row(figures*i+2*f), gradients.Row(figures*i+2*f+1), factor, left, right)
+		for f, by := range []complex128{1 / overlap, byRoot, byRoot / s.continuousRoot(mode.Pole)} {
+			setOuter(gradients.Row(figures*i+2*f), gradients.Row(figures*i+2*f+1), by, left, right)
 		}
 	}
-	errors := d.errors(gradients)
+	errors := errorsAlong(factor, indices(n*n), gradients)
 	for i, mode := range modes {
 		e := errors[figures*i:]
 		if imag(mode.Pole) == 0 {
@@ -168,7 +114,7 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 	if err != nil {
 		return nil, nil, err
 	}
-	d, err := m.deltaMethod(s)
+	factor, err := m.compactFactor()
 	if err != nil {
 		return nil, nil, err
 	}
@@ -198,8 +144,7 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 				}
 				sizes[k] = cmplx.Abs(response)
 			}
-			d.choose(i, j)
-			errors := d.errors(gradients)
+			errors := errorsAlong(factor, s.channelParameters(i, j), gradients)
 			for k, size := range sizes {
 				magnitude[k].Set(i, j, errors[2*k])
 				phase[k].Set(i, j, errors[2*k+1]/size)
@@ -230,7 +175,7 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse,
 	if err != nil {
 		return nil, err
 	}
-	d, err := m.deltaMethod(s)
+	factor, err := m.compactFactor()
 	if err != nil {
 		return nil, err
 	}
@@ -238,41 +183,12 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse,
 	if err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.Dims()
 	step := &StepResponse{Time: grid.times()}
-	for j := range inputs {
-		errors := mat.NewDense(grid.points, outputs, nil)
-		first, lead := grid.firstAfter(entry(m.Delay, j))
-		for i := range outputs {
-			d.choose(i, j)
-			gradients := s.channel(i, j).stepGradients(lead, grid.spacing, grid.points-first)
-			errors.SetCol(i, slices.Concat(make([]float64, first), d.errors(gradients)))
-		}
-		step.Response = append(step.Response, errors)
+	for j := range s.D.Cols {
+		errors := ss.StandardErrors(ss.Propagate(factor, s.stepChooser(), func(change []float64) []float64 {
+			return system{s.Moved(change)}.step(j, grid, entry(m.Delay, j)).Data
+		}))
+		step.Response = append(step.Response, mat.NewDense(grid.points, s.D.Rows, errors))
 	}
 	return step, nil
-}
-
-// stepGradients returns the gradients of one channel's step response at count
-// times. With F the held system, the response is c·flow(F)·e. The flow of
-// [Fᵀ cᵀeᵀ; 0 Fᵀ] has its gradient by F at the top right, and the state, which
-// is its gradient by c, in the last row.
-func (s system) stepGradients(start, spacing float64, count int) dense.Mat {
-	n := s.A.Rows
-	size, transposed := n+1, s.held(0).Transposed()
-	joint := blockDiagonal(transposed, transposed)
-	joint.View(0, 2*size-1, size, 1).TransposeFrom(dense.Beside(s.C, s.D))
-	leap, current := s.flow(joint, spacing), s.flow(joint, start).View(0, size, 2*size, size).Clone()
-	next, gradients := current.Clone(), dense.New(count, size*size)
-	for k := range count {
-		row := gradients.Row(k)
-		for a := range n {
-			copy(row[a*n:], current.Row(a)[:n])
-			row[n*n+a] = current.At(a, n)
-		}
-		copy(row[n*n+n:], current.Row(2*size-1))
-		dense.Gemm(false, false, 1, leap, current, 0, next)
-		current, next = next, current
-	}
-	return gradients
 }

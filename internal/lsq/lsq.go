@@ -2,6 +2,7 @@
 //
 // [Minimise] is the loop. A [Problem] owns its point and its normal equations, so
 // that it can use their structure; [Bounded] is the one for a few dense parameters.
+// [Gram] solves the linear regressions inside a problem.
 package lsq
 
 import (

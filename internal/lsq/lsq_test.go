@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 )
@@ -65,6 +67,19 @@ func TestAWrongGradientStalls(t *testing.T) {
 	}
 	if got := uphill.Solve(t.Context(), []float64{1}); got.Status != sysidkit.Stalled || got.Cost != 1 {
 		t.Errorf("got %+v", got)
+	}
+}
+
+// The line through (0, 1), (1, 3), (2, 4), (3, 8) is 0.7 + 2.2 t. It leaves a square
+// of 1.8, and the variance of its slope is 1/Σ(t − 1.5)² = 0.2.
+func TestGramFitsALineBesideADependentSignal(t *testing.T) {
+	gram, gains := NewGram(4), make([]float64, 3)
+	gram.Add([][]float64{{1, 1, 1, 1}, {2, 2, 2, 2}, {0, 1, 2, 3}, {1, 3, 4, 8}}, 0, 4)
+	rank := gram.Eliminate(3)
+	gram.Solve(gains, 3)
+	got := append(gains, gram.Left(), gram.Variance([]float64{0, 0, 1}))
+	if want := []float64{0.7, 0, 2.2, 1.8, 0.2}; rank != 2 || !floats.EqualApprox(got, want, 1e-12) {
+		t.Errorf("got %v at rank %d, want %v", got, rank, want)
 	}
 }
 

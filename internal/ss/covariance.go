@@ -48,8 +48,13 @@ func Propagate(factor dense.Mat, step Step, figures func(change []float64) []flo
 // StandardErrors returns that of each number of an estimate.
 func StandardErrors(factor dense.Mat) []float64 {
 	errors := make([]float64, factor.Cols)
-	for j := range errors {
-		errors[j] = factor.View(0, j, factor.Rows, 1).Norm()
+	for k := range factor.Rows {
+		for j, v := range factor.Row(k) {
+			errors[j] += v * v
+		}
+	}
+	for j, variance := range errors {
+		errors[j] = math.Sqrt(variance)
 	}
 	return errors
 }

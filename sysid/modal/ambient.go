@@ -127,18 +127,7 @@ func significant(correlations []float64, windows int) int {
 // without returns the record less one of its blocks.
 func without(r dataset.Record, block int) dataset.Record {
 	from, to := r.Samples()*block/jackknifeBlocks, r.Samples()*(block+1)/jackknifeBlocks
-	var kept []dataset.Segment
-	for _, s := range r.Segments {
-		n := s.W.Rows
-		if from > 0 {
-			kept = append(kept, s.Slice(0, min(from, n)))
-		}
-		if to < n {
-			kept = append(kept, s.Slice(max(to, 0), n))
-		}
-		from, to = from-n, to-n
-	}
-	return r.With(kept)
+	return r.With(append(r.Between(0, from), r.Between(to, r.Samples())...))
 }
 
 // termsOf diagonalises a plant, or returns nil.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 )
 
 const (
@@ -27,7 +28,7 @@ type detector struct {
 	costs []float64
 	// plausible has the first and the last row that are nearly as likely as the suspected one.
 	plausible            [2]int
-	part, done, sum      gram
+	part, done, sum      lsq.Gram
 	before, after, joint *fit
 	calm, latest         memory
 }
@@ -42,7 +43,7 @@ func newDetector(f *fitter, least float64) *detector {
 	inputs := len(f.inputs)
 	return &detector{
 		fitter: f, least: least, costs: make([]float64, windowRows/cutRows+1),
-		part: newGram(len(f.signals)), done: newGram(perPath*inputs + 1), sum: newGram(perPath*inputs + 1),
+		part: lsq.NewGram(len(f.signals)), done: lsq.NewGram(perPath*inputs + 1), sum: lsq.NewGram(perPath*inputs + 1),
 		before: newFit(inputs), after: newFit(inputs), joint: newFit(inputs),
 		calm: memory{fit: newFit(inputs)}, latest: memory{fit: newFit(inputs)},
 	}
@@ -50,16 +51,17 @@ func newDetector(f *fitter, least float64) *detector {
 
 // sideCost returns the least linearised cost of the finished spans and the part of the present one.
 func (d *detector) sideCost() float64 {
-	d.span.set(d.part)
-	d.span.eliminate(d.own)
-	d.sum.set(d.done)
-	d.sum.addCorner(d.span)
-	return d.sum.eliminate(d.sum.Rows - 1)
+	d.span.CopyFrom(d.part.Mat)
+	d.span.Eliminate(d.own)
+	d.sum.CopyFrom(d.done.Mat)
+	d.sum.AddCorner(d.span)
+	d.sum.Eliminate(d.sum.Rows - 1)
+	return d.sum.Left()
 }
 
 // addSide adds to the costs those of the rows before each cut, or after it.
 func (d *detector) addSide(at *fit, after bool) {
-	d.done.reset()
+	d.done.Zero()
 	for left := at.rows; left.lo < left.hi; {
 		lo, hi := left.lo, d.spanEnd(left.lo, left.hi)
 		for after && hi < left.hi {
@@ -71,7 +73,8 @@ func (d *detector) addSide(at *fit, after bool) {
 			left.lo = hi
 		}
 		usable := d.usable(lo, hi)
-		if d.part.reset(); usable {
+		d.part.Zero()
+		if usable {
 			d.fill(at, lo, hi, true)
 			d.whiten(d.signals, hi-lo)
 		}
@@ -86,15 +89,15 @@ func (d *detector) addSide(at *fit, after bool) {
 				d.costs[cut] += d.sideCost()
 			}
 			if first := max(from-lo, noiseLags); usable && first < min(to, hi)-lo {
-				d.part.add(d.signals, first, min(to, hi)-lo)
+				d.part.Add(d.signals, first, min(to, hi)-lo)
 			}
 			// A jump inside a cut spoils the whitened errors of that cut and the next.
 			if after && from >= lo && cut >= 2 {
 				d.costs[cut-2] += d.sideCost()
 			}
 		}
-		d.part.eliminate(d.own)
-		d.done.addCorner(d.part)
+		d.part.Eliminate(d.own)
+		d.done.AddCorner(d.part)
 	}
 }
 

@@ -28,14 +28,14 @@ type fit struct {
 	// zeros frees the L of each path.
 	zeros bool
 	// normal holds the Gram matrix of the slopes by x, and of the errors.
-	normal gram
+	normal lsq.Gram
 	// cost is the sum of the squared whitened errors, of which there are count.
 	cost  float64
 	count int
 }
 
 func newFit(inputs int) *fit {
-	return &fit{x: make([]float64, perPath*inputs), normal: newGram(perPath*inputs + 1)}
+	return &fit{x: make([]float64, perPath*inputs), normal: lsq.NewGram(perPath*inputs + 1)}
 }
 
 // startAt takes the parameters of another fit, for use on the given rows.
@@ -60,24 +60,24 @@ type fitter struct {
 	// signals has, for a span, its own ones, the slopes and the errors.
 	signals     [][]float64
 	own         int
-	span        gram
+	span        lsq.Gram
 	step, gains []float64
-	damped      gram
+	damped      lsq.Gram
 	// refining is the fit that is being refined, and trial its next candidate.
 	refining, trial *fit
 	// errors is a spare signal, and lagged has views of it.
 	errors []float64
 	lagged [][]float64
-	noise  gram
+	noise  lsq.Gram
 }
 
 func newFitter(w *window, hold float64) *fitter {
 	inputs := len(w.inputs)
-	f := &fitter{window: w, hold: hold, own: 1 + 2*inputs, trial: newFit(inputs), damped: newGram(perPath*inputs + 1), noise: newGram(noiseLags + 1)}
+	f := &fitter{window: w, hold: hold, own: 1 + 2*inputs, trial: newFit(inputs), damped: lsq.NewGram(perPath*inputs + 1), noise: lsq.NewGram(noiseLags + 1)}
 	for range f.own + perPath*inputs + 1 {
 		f.signals = append(f.signals, make([]float64, windowRows))
 	}
-	f.span, f.step, f.gains = newGram(len(f.signals)), make([]float64, perPath*inputs), make([]float64, len(f.signals)-1)
+	f.span, f.step, f.gains = lsq.NewGram(len(f.signals)), make([]float64, perPath*inputs), make([]float64, len(f.signals)-1)
 	f.errors, f.lagged = make([]float64, windowRows), make([][]float64, noiseLags+1)
 	return f
 }
@@ -153,15 +153,15 @@ func (f *fitter) nextSpan(r rows, from int) (lo, hi int) {
 
 // evaluate sets the cost and the normal equations of a fit at its parameters.
 func (f *fitter) evaluate(at *fit, slopes bool) {
-	at.normal.reset()
+	at.normal.Zero()
 	at.count = 0
 	for lo, hi := f.nextSpan(at.rows, at.lo); lo < hi; lo, hi = f.nextSpan(at.rows, hi) {
 		f.fill(at, lo, hi, slopes)
 		f.whiten(f.signals, hi-lo)
-		f.span.reset()
-		f.span.add(f.signals, noiseLags, hi-lo)
-		f.span.eliminate(f.own)
-		at.normal.addCorner(f.span)
+		f.span.Zero()
+		f.span.Add(f.signals, noiseLags, hi-lo)
+		f.span.Eliminate(f.own)
+		at.normal.AddCorner(f.span)
 		at.count += hi - lo - noiseLags - f.own
 	}
 	if at.cost = max(at.normal.At(len(at.x), len(at.x)), 0); math.IsNaN(at.cost) {
@@ -184,7 +184,7 @@ func bounds(k int) (lower, upper float64) {
 // propose sets the trial to the damped Gauss-Newton step from a fit, and returns the fall in cost that it promises.
 func (f *fitter) propose(from *fit, damping float64) float64 {
 	n := len(from.x)
-	f.damped.set(from.normal)
+	f.damped.CopyFrom(from.normal.Mat)
 	for k, v := range from.x {
 		lower, upper := bounds(k)
 		factor := 1 + damping
@@ -193,14 +193,14 @@ func (f *fitter) propose(from *fit, damping float64) float64 {
 		}
 		f.damped.Set(k, k, factor*from.normal.At(k, k))
 	}
-	left := f.damped.eliminate(n)
-	f.damped.solve(f.step, n)
+	f.damped.Eliminate(n)
+	f.damped.Solve(f.step, n)
 	f.trial.startAt(from, from.rows)
 	for k, v := range from.x {
 		lower, upper := bounds(k)
 		f.trial.x[k] = min(max(v+f.step[k], lower), upper)
 	}
-	return from.cost - left
+	return from.cost - f.damped.Left()
 }
 
 // refine takes at most so many steps.
@@ -241,8 +241,9 @@ func (f *fitter) scan(at *fit) {
 					f.trial.startAt(at, at.rows)
 					copy(f.trial.path(j), []float64{0, 0, math.Log(total / math.Sqrt(max(shape, 1))), shape, delay})
 					f.evaluate(f.trial, false)
-					if left := f.trial.normal.eliminate(len(at.x)); left < at.cost {
-						f.trial.normal.solve(f.step, len(at.x))
+					f.trial.normal.Eliminate(len(at.x))
+					if left := f.trial.normal.Left(); left < at.cost {
+						f.trial.normal.Solve(f.step, len(at.x))
 						dense.Axpy(1, f.step, f.trial.x)
 						copy(at.x, f.trial.x)
 						at.cost = left
@@ -255,16 +256,16 @@ func (f *fitter) scan(at *fit) {
 
 // learnNoise fits the whitening to what the fits leave unexplained.
 func (f *fitter) learnNoise(fits ...*fit) {
-	f.noise.reset()
+	f.noise.Zero()
 	for _, at := range fits {
 		for lo, hi := f.nextSpan(at.rows, at.lo); lo < hi; lo, hi = f.nextSpan(at.rows, hi) {
 			n := hi - lo
 			f.fill(at, lo, hi, false)
-			f.span.reset()
-			f.span.add(f.signals, 0, n)
-			f.span.eliminate(f.own)
+			f.span.Zero()
+			f.span.Add(f.signals, 0, n)
+			f.span.Eliminate(f.own)
 			clear(f.gains)
-			f.span.solve(f.gains, f.own)
+			f.span.Solve(f.gains, f.own)
 			copy(f.errors, f.signals[len(f.signals)-1][:n])
 			for k, gain := range f.gains[:f.own] {
 				dense.Axpy(-gain, f.signals[k][:n], f.errors[:n])
@@ -272,15 +273,15 @@ func (f *fitter) learnNoise(fits ...*fit) {
 			for lag := range f.lagged {
 				f.lagged[lag] = f.errors[lag:]
 			}
-			f.noise.add(f.lagged, 0, n-noiseLags)
+			f.noise.Add(f.lagged, 0, n-noiseLags)
 		}
 	}
 	// The ridge keeps errors that are smooth, for lack of any noise, from being predicted away.
 	for k := range noiseLags {
 		f.noise.Set(k, k, f.noise.At(k, k)*(1+1e-4))
 	}
-	f.noise.eliminate(noiseLags)
-	f.noise.solve(f.whitening[:], noiseLags)
+	f.noise.Eliminate(noiseLags)
+	f.noise.Solve(f.whitening[:], noiseLags)
 }
 
 // settle fits the parameters and the noise in turn.
@@ -299,12 +300,12 @@ func (f *fitter) settle(fits ...*fit) {
 
 // deviation returns the standard error of a function of a fit's parameters, and overwrites its gradient.
 func (f *fitter) deviation(at *fit, gradient []float64) float64 {
-	f.damped.set(at.normal)
+	f.damped.CopyFrom(at.normal.Mat)
 	for j := range f.inputs {
 		if k := perPath*j + shapeAt; !secondOrder(at.path(j)) {
 			f.damped.Set(k, k, 1e12*f.damped.At(k, k)) // It counts as known.
 		}
 	}
-	f.damped.eliminate(len(at.x))
-	return math.Sqrt(f.damped.whiten(gradient) * at.variance())
+	f.damped.Eliminate(len(at.x))
+	return math.Sqrt(f.damped.Variance(gradient) * at.variance())
 }

@@ -32,8 +32,6 @@ func (e *Estimator) Model() *lti.Model {
 			free = append(free, perPath*j+leadAt)
 		}
 	}
-	normal := e.known.normal.Transposed()
-	normal.MirrorLower()
 	model := &lti.Model{Y0: []float64{stat.Mean(e.window.output[e.window.first:], nil)}, Doubts: e.doubts()}
 	model.A, model.B, model.C, model.D = e.realise(e.known.x, second).Matrices()
 	for j, u := range e.window.inputs {
@@ -41,7 +39,7 @@ func (e *Estimator) Model() *lti.Model {
 		model.U0 = append(model.U0, stat.Mean(u[e.window.first:], nil))
 	}
 	// A model without a covariance says that its errors are unknown.
-	if factor, err := lsq.CovarianceFactor(normal.Pick(free, free), e.known.variance()); err == nil {
+	if factor, err := lsq.CovarianceFactor(e.known.normal.Pick(free), e.known.variance()); err == nil {
 		model.Covariance, model.CovarianceFactor = ss.Stored(ss.Propagate(factor, ss.ShareOfError, func(change []float64) []float64 {
 			moved := slices.Clone(e.known.x)
 			for at, k := range free {
@@ -140,15 +138,17 @@ func (e *Estimator) unexplained() float64 {
 	}
 	signals := slices.Concat(f.signals[:f.own], whitened, f.signals[len(f.signals)-1:])
 	f.whiten(signals, n)
-	with, without := newGram(len(signals)), newGram(len(signals))
-	with.add(signals, noiseLags, n)
-	without.set(with)
-	before, after := without.eliminate(f.own), with.eliminate(len(signals)-1)
+	gram := lsq.NewGram(len(signals))
+	gram.Add(signals, noiseLags, n)
+	without := lsq.GramOf(gram.Clone())
+	without.Eliminate(f.own)
+	gram.Eliminate(len(signals) - 1)
+	before, after := without.Left(), gram.Left()
 	if before-after < beyondChance*float64(len(lagged))*after/float64(n) {
 		return 0
 	}
 	gains := make([]float64, len(signals)-1)
-	with.solve(gains, len(gains))
+	gram.Solve(gains, len(gains))
 	clear(part)
 	for k, tap := range lagged {
 		dense.Axpy(gains[f.own+k], tap, part)

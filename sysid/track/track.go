@@ -340,7 +340,7 @@ func (e *Estimator) publish(at *fit) {
 		}
 		e.estimates[j] = next
 		e.known.rows, e.known.cost, e.known.count = at.rows, at.cost, at.count
-		e.known.normal.set(at.normal)
+		e.known.normal.CopyFrom(at.normal.Mat)
 		copy(e.known.path(j), path)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/lsq"
 )
 
 // Best returns the fit whose disturbance has the least information criterion,
@@ -95,16 +96,10 @@ func (f *Fit) twoStage(order int) Filter {
 }
 
 func regress(target []float64, regressors [][]float64) []float64 {
-	all := append(slices.Clone(regressors), target)
-	gram, gains := dense.New(len(all), len(all)), make([]float64, len(regressors))
-	for i, a := range all {
-		for j, b := range all[:i+1] {
-			gram.Set(i, j, dense.Dot(a, b))
-		}
-	}
-	gram.MirrorLower()
-	sweep(gram, len(gains))
-	backSubstitute(gram, gains, len(gains))
+	gram, gains := lsq.NewGram(len(regressors)+1), make([]float64, len(regressors))
+	gram.Add(append(slices.Clone(regressors), target), 0, len(target))
+	gram.Eliminate(len(gains))
+	gram.Solve(gains, len(gains))
 	return gains
 }
 

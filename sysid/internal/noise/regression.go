@@ -201,12 +201,12 @@ func (f *Fit) CovarianceFactor() (dense.Mat, error) {
 	shapes, gains := len(x)-len(f.Model.reflections()), w.shared-w.offsets
 	// The filter's parameters and the offset are not asked for, but cost accuracy.
 	order := slices.Concat(span(gains, w.shared), span(w.shared+1+shapes, gram.Rows), span(w.shared+1, w.shared+1+shapes), span(0, gains))
-	gram = gram.Pick(order, order)
+	gram = lsq.GramOf(gram.Pick(order))
 	nuisance := len(order) - shapes - gains
-	sweep(gram, nuisance)
+	gram.Eliminate(nuisance)
 	scored := float64(f.Scored())
 	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters), 1)
-	return lsq.CovarianceFactor(gram.View(nuisance, nuisance, shapes+gains, shapes+gains).Clone(), variance)
+	return lsq.CovarianceFactor(gram.Pick(span(nuisance, len(order))), variance)
 }
 
 func (f *Fit) point() []float64 {

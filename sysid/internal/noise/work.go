@@ -126,37 +126,35 @@ func (w *work) place(term, j int) int {
 }
 
 // grams returns, for each run, the Gram matrix of the first rows with the own
-// signals swept out, and their total rank.
-func (w *work) grams(rows int) (grams []dense.Mat, rank int) {
+// signals eliminated, and their total rank.
+func (w *work) grams(rows int) (grams []lsq.Gram, rank int) {
 	for k := range w.Ends {
 		start, end := w.Run(k)
-		gram := dense.New(rows, rows)
+		gram := lsq.NewGram(rows)
 		// Stretches of this length stay in the fastest cache.
 		const stretch = 256
 		for from := start; from < end; from += stretch {
 			part := w.rows.View(0, from, rows, min(stretch, end-from))
 			for i := range rows {
-				dense.Gemv(false, 1, part.View(0, 0, i+1, part.Cols), part.Row(i), 1, gram.Row(i)[:i+1])
+				dense.Gemv(false, 1, part.View(i, 0, rows-i, part.Cols), part.Row(i), 1, gram.Row(i)[i:])
 			}
 		}
-		gram.MirrorLower()
-		grams, rank = append(grams, gram), rank+sweep(gram, w.own)
+		grams, rank = append(grams, gram), rank+gram.Eliminate(w.own)
 	}
 	return grams, rank
 }
 
-func (w *work) pooled(grams []dense.Mat) dense.Mat {
-	size := grams[0].Rows - w.own
-	total := dense.New(size, size)
+func (w *work) pooled(grams []lsq.Gram) lsq.Gram {
+	total := lsq.NewGram(grams[0].Rows - w.own)
 	for _, gram := range grams {
-		total.AddScaled(1, gram.View(w.own, w.own, size, size))
+		total.AddCorner(gram)
 	}
 	return total
 }
 
 // eliminateOwn returns the Gram matrix of the first rows that are no run's own,
 // after the own ones have been projected out.
-func (w *work) eliminateOwn(rows int) dense.Mat {
+func (w *work) eliminateOwn(rows int) lsq.Gram {
 	grams, _ := w.grams(rows)
 	return w.pooled(grams)
 }
@@ -164,49 +162,11 @@ func (w *work) eliminateOwn(rows int) dense.Mat {
 func (w *work) solveGains() {
 	grams, rank := w.grams(w.own + w.shared + 1)
 	total := w.pooled(grams)
-	w.rank = rank + sweep(total, w.shared)
+	w.rank = rank + total.Eliminate(w.shared)
 	for k, gram := range grams {
 		gains := w.gains.Row(k)
-		backSubstitute(total, gains[w.own:], w.shared)
-		backSubstitute(gram, gains, w.own)
-	}
-}
-
-// dependent is the share of a signal's square below which the earlier ones explain it.
-const dependent = 1e-11
-
-// sweep is Gaussian elimination of the first count rows of a Gram matrix. It
-// zeroes those that depend on earlier ones, and returns how many do not.
-func sweep(gram dense.Mat, count int) (rank int) {
-	diagonal := make([]float64, count)
-	for k := range diagonal {
-		diagonal[k] = gram.At(k, k)
-	}
-	for k := range count {
-		pivot := gram.Row(k)
-		if !(pivot[k] > dependent*diagonal[k]+1e-60) {
-			clear(pivot)
-			continue
-		}
-		rank++
-		for i := k + 1; i < gram.Rows; i++ {
-			row, factor := gram.Row(i), pivot[i]/pivot[k]
-			for j := k + 1; j < len(row); j++ {
-				row[j] -= factor * pivot[j]
-			}
-		}
-	}
-	return rank
-}
-
-// backSubstitute finds the first count gains of a swept Gram matrix, given the
-// others. The column after all gains is the right-hand side.
-func backSubstitute(gram dense.Mat, gains []float64, count int) {
-	for k := count - 1; k >= 0; k-- {
-		row := gram.Row(k)
-		if gains[k] = 0; row[k] != 0 {
-			gains[k] = (row[len(gains)] - dense.Dot(row[k+1:len(gains)], gains[k+1:])) / row[k]
-		}
+		total.Solve(gains[w.own:], w.shared)
+		gram.Solve(gains, w.own)
 	}
 }
 
@@ -272,10 +232,10 @@ func (w *work) addTerm(sum []float64, scale float64, term int, signals dense.Mat
 // shapeEquations are Kaufman's normal equations for variable projection.
 func (w *work) shapeEquations(x []float64) (dense.Mat, []float64) {
 	gram := w.eliminateOwn(w.withSlopes(x))
-	sweep(gram, w.shared)
+	gram.Eliminate(w.shared)
 	gradient := slices.Clone(gram.Row(w.shared)[w.shared+1:])
 	dense.Scal(-1, gradient)
-	return gram.View(w.shared+1, w.shared+1, len(x), len(x)).Clone(), gradient
+	return gram.Pick(span(w.shared+1, gram.Rows)), gradient
 }
 
 func (w *work) disturbance() []float64 {
