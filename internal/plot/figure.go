@@ -53,9 +53,9 @@ type Figure struct {
 
 	X, Y Axis `json:"-"`
 	// Right is the axis of the traces that ask for it.
-	Right  Axis    `json:"-"`
-	Traces []Trace `json:"-"`
-	Shades []Shade `json:"-"`
+	Right  Axis     `json:"-"`
+	Traces []Series `json:"-"`
+	Shades []Shade  `json:"-"`
 }
 
 // Axis is one of a figure.
@@ -95,13 +95,16 @@ const (
 	Faint
 )
 
-// Trace is one line of a figure.
-type Trace struct {
+// Series is one line of a chart, of any length. NaN and Inf leave a gap.
+type Series struct {
+	// A [Chart] chooses the Color itself, and gives series of the same name one colour and one entry in the legend.
 	Name, Color string
 	Style       Style
 	OnRight     bool
-	// X may be nil for 0, 1, 2 and so on.
-	X, Y, Upper []float64
+	// X is as long as Y, or nil for 0, 1, 2 and so on.
+	X, Y []float64
+	// Upper makes the series of a [Chart] a band from Y up to it, in the colour of the next line.
+	Upper []float64
 }
 
 // Shade marks a stretch of the x axis.
@@ -161,7 +164,7 @@ func (f *Figure) option(pool *columnPool, points int) map[string]any {
 }
 
 // store puts the points of a trace into the pool and returns their columns.
-func (f *Figure) store(pool *columnPool, t Trace, points int) []int {
+func (f *Figure) store(pool *columnPool, t Series, points int) []int {
 	if t.Style == Crosses || t.Style == Rings {
 		points = len(t.Y)
 	}
@@ -196,7 +199,7 @@ func (a Axis) option() opts.YAxis {
 
 func (a Axis) limited() bool { return a.Low < a.High && finite(a.High-a.Low) }
 
-func (t Trace) series() charts.SingleSeries {
+func (t Series) series() charts.SingleSeries {
 	series := charts.SingleSeries{Name: t.Name, Type: "line", Color: t.Color}
 	if t.OnRight {
 		series.YAxisIndex = 1

@@ -68,17 +68,6 @@ type Chart struct {
 	Series []Series
 }
 
-// Series is one line of a chart, of any length. NaN and Inf leave a gap. Series
-// of the same name share a colour and an entry in the legend.
-type Series struct {
-	Name string
-	// X is as long as Y, or nil for 0, 1, 2 and so on.
-	X, Y []float64
-	// Upper, if given, makes the series a band from Y up to it, in the colour of the next line.
-	Upper []float64
-	Style Style
-}
-
 // Write writes the page as HTML.
 func Write(w io.Writer, page Page) error {
 	doc := Document{Title: page.Title, Cards: page.Cards, Facts: page.Facts, Warnings: page.Warnings}
@@ -156,21 +145,20 @@ func (c Chart) figure() (Figure, error) {
 		if series.Upper != nil && len(series.Upper) != len(series.Y) {
 			return f, fault.Input("series %q has %d values of Upper for %d of Y", series.Name, len(series.Upper), len(series.Y))
 		}
-		t := Trace{Name: series.Name, Style: series.Style, X: series.X, Y: series.Y, Upper: series.Upper}
-		t.Color = SeriesColor(len(coloured))
+		series.Color = SeriesColor(len(coloured))
 		switch earlier := slices.Index(coloured, series.Name); {
 		case series.Upper != nil:
-			t.Style = Band
+			series.Style = Band
 		case series.Style == Guide:
-			t.Color = Grey
+			series.Color = Grey
 		case series.Style == Faint:
-			t.Color = Pale
+			series.Color = Pale
 		case series.Name != "" && earlier >= 0:
-			t.Color = SeriesColor(earlier)
+			series.Color = SeriesColor(earlier)
 		default:
 			coloured = append(coloured, series.Name)
 		}
-		f.Traces = append(f.Traces, t)
+		f.Traces = append(f.Traces, series)
 	}
 	if c.Plane {
 		f.makeSquare()

@@ -41,7 +41,7 @@ func singularValueFigure(values []float64, order int) plot.Figure {
 	return plot.Figure{
 		Title: "Singular values", Remark: "a drop after the n-th suggests order n", Size: plot.Half,
 		X: plot.Axis{Name: "number", Whole: true}, Y: plot.Axis{Name: "relative to the first", Log: true},
-		Traces: []plot.Trace{
+		Traces: []plot.Series{
 			{Name: fmt.Sprint("order ", order), Color: plot.Blue, Style: plot.Linked, X: x[:kept], Y: values[:kept]},
 			{Name: "left out", Color: plot.Grey, Style: plot.Linked, X: x[kept:], Y: values[kept:]},
 		},
@@ -62,11 +62,11 @@ func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) pl
 	sorted := slices.SortedStableFunc(slices.Values(candidates), func(a, b sysid.Candidate) int {
 		return cmp.Or(cmp.Compare(a.Method, b.Method), cmp.Compare(a.Order, b.Order))
 	})
-	chosen := plot.Trace{Name: "chosen", Color: plot.Ink, Style: plot.Rings}
+	chosen := plot.Series{Name: "chosen", Color: plot.Ink, Style: plot.Rings}
 	var fits []float64
 	for i, c := range sorted {
 		if i == 0 || c.Method != sorted[i-1].Method {
-			f.Traces = append(f.Traces, plot.Trace{Name: string(c.Method), Color: plot.SeriesColor(len(f.Traces)), Style: plot.Linked})
+			f.Traces = append(f.Traces, plot.Series{Name: string(c.Method), Color: plot.SeriesColor(len(f.Traces)), Style: plot.Linked})
 		}
 		t := &f.Traces[len(f.Traces)-1]
 		t.X, t.Y, fits = append(t.X, float64(c.Order)), append(t.Y, c.Fit), append(fits, c.Fit)
@@ -102,7 +102,7 @@ func (r *fitReport) convergenceFigures() []plot.Figure {
 	steps, x := counting(len(gap)), plot.Axis{Name: "iteration", Whole: true}
 	misfit := plot.Figure{
 		Title: "Misfit", Size: plot.Half, X: x, Y: plot.Axis{Name: "objective"},
-		Traces: []plot.Trace{{Name: "objective", Color: plot.Blue, Style: plot.Linked, X: steps, Y: objective}},
+		Traces: []plot.Series{{Name: "objective", Color: plot.Blue, Style: plot.Linked, X: steps, Y: objective}},
 	}
 	if slices.Max(gap) <= 0 {
 		misfit.Title, misfit.Remark = "Convergence of "+string(r.Method), strings.ReplaceAll(string(r.Status), "_", " ")
@@ -111,11 +111,11 @@ func (r *fitReport) convergenceFigures() []plot.Figure {
 	rank := plot.Figure{
 		Title: "Convergence of " + string(r.Method), Remark: strings.ReplaceAll(string(r.Status), "_", " "), Size: plot.Half,
 		X: x, Y: plot.Axis{Name: "rank gap", Log: true},
-		Traces: []plot.Trace{{Name: "rank gap", Color: plot.Blue, Style: plot.Linked, X: steps, Y: gap}},
+		Traces: []plot.Series{{Name: "rank gap", Color: plot.Blue, Style: plot.Linked, X: steps, Y: gap}},
 	}
 	if slices.Max(weight) > 0 {
 		rank.Right = plot.Axis{Name: "weight ω", Log: true}
-		rank.Traces = append(rank.Traces, plot.Trace{Name: "weight ω", Color: plot.Orange, OnRight: true, X: steps, Y: weight})
+		rank.Traces = append(rank.Traces, plot.Series{Name: "weight ω", Color: plot.Orange, OnRight: true, X: steps, Y: weight})
 	}
 	return []plot.Figure{rank, misfit}
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -29,7 +30,7 @@ func (r *fitReport) disturbanceFact() string {
 		clauses = append(clauses, d.String())
 	}
 	if more := len(r.Disturbances) - mostNamed; more > 0 {
-		clauses = append(clauses, "there is a disturbance in "+counted(more, "more output"))
+		clauses = append(clauses, "there is a disturbance in "+table.Count(more, "more output"))
 	}
 	return "Apart from the inputs, " + strings.Join(clauses, "; ") + " in the training data. That is kept out of the plant."
 }

@@ -109,8 +109,8 @@ func (e estimate) draw(gain, phase *plot.Figure, place, input int) {
 	if len(e.points) == 0 {
 		return
 	}
-	gains := plot.Trace{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
-	angles, coherence, model := gains, plot.Trace{Name: "coherence", Color: plot.Grey, Style: plot.Dashed, OnRight: true}, phase.Traces[0]
+	gains := plot.Series{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
+	angles, coherence, model := gains, plot.Series{Name: "coherence", Color: plot.Grey, Style: plot.Dashed, OnRight: true}, phase.Traces[0]
 	for _, p := range e.points {
 		omega, value := e.omega(p), p.Response[place][input]
 		coherence.X, coherence.Y = append(coherence.X, omega), append(coherence.Y, p.Coherence[place][input])
@@ -142,11 +142,11 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 		if unit := l.outputs[i].unit; unit != "" && l.timeUnit == "s" {
 			figures[place].Y.Name = "power density (dB of " + unit + "²/Hz)"
 		}
-		measured := plot.Trace{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
+		measured := plot.Series{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
 		for _, p := range e.points {
 			measured.X, measured.Y = append(measured.X, e.omega(p)), append(measured.Y, decibels(white*p.Noise[place])/2)
 		}
-		figures[place].Traces = []plot.Trace{measured}
+		figures[place].Traces = []plot.Series{measured}
 	}
 	for _, subject := range subjects {
 		m, err := subject.model.AbsorbDisturbance()
@@ -166,7 +166,7 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 			return s, err
 		}
 		for place, i := range outputs {
-			t := plot.Trace{Name: subject.name, Color: subject.color, X: omega}
+			t := plot.Series{Name: subject.name, Color: subject.color, X: omega}
 			for _, value := range values {
 				t.Y = append(t.Y, decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
 			}

@@ -241,7 +241,7 @@ func (r *fitReport) residualSection(outputs []int) plot.Section {
 		d := c.diagnose(oneStep)
 		r.diagnoses[i] = d
 
-		var errors []plot.Trace
+		var errors []plot.Series
 		if !r.ByPrediction() && (r.Model.K != nil || r.Model.Disturbance != nil) {
 			errors = append(errors, l.trace("simulation", plot.Grey, l.residuals(r.subject.simulated, i)))
 		}

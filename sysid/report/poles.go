@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
 
@@ -61,18 +62,18 @@ func (s *subject) hasErrorBars() bool {
 const farthestZero = 2
 
 func poleSection(l *timeline, subjects ...*subject) plot.Section {
-	circle := plot.Trace{Color: plot.Grey, Style: plot.Dashed}
+	circle := plot.Series{Color: plot.Grey, Style: plot.Dashed}
 	for k := range 121 {
 		sin, cos := math.Sincos(2 * math.Pi * float64(k) / 120)
 		circle.X, circle.Y = append(circle.X, cos), append(circle.Y, sin)
 	}
-	f := plot.Figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: plot.Square, ZoomsAlone: true, Traces: []plot.Trace{circle}}
+	f := plot.Figure{Title: "Poles and zeros", Remark: "poles inside the circle are stable", Size: plot.Square, ZoomsAlone: true, Traces: []plot.Series{circle}}
 	reach, far := 1.0, 0
-	mark := func(t *plot.Trace, root complex128) {
+	mark := func(t *plot.Series, root complex128) {
 		t.X, t.Y, reach = append(t.X, real(root)), append(t.Y, imag(root)), max(reach, cmplx.Abs(root))
 	}
 	for _, s := range subjects {
-		poles, zeros := plot.Trace{Name: "poles", Color: s.color, Style: plot.Crosses}, plot.Trace{Name: "zeros", Color: plot.Orange, Style: plot.Rings}
+		poles, zeros := plot.Series{Name: "poles", Color: s.color, Style: plot.Crosses}, plot.Series{Name: "zeros", Color: plot.Orange, Style: plot.Rings}
 		if len(subjects) > 1 {
 			poles.Name, zeros.Name, zeros.Color = s.name, s.name, s.color
 		}
@@ -92,7 +93,7 @@ func poleSection(l *timeline, subjects ...*subject) plot.Section {
 		}
 	}
 	if far > 0 {
-		f.Remark += "; " + counted(far, "zero") + " further out"
+		f.Remark += "; " + table.Count(far, "zero") + " further out"
 	}
 	f.X, f.Y = plot.Axis{Name: "real part", Low: -1.1 * reach, High: 1.1 * reach}, plot.Axis{Name: "imaginary part", Low: -1.1 * reach, High: 1.1 * reach}
 	s := plot.Section{Title: "Poles and zeros", Figures: []plot.Figure{f}, Beside: true}

@@ -47,7 +47,7 @@ func (c correlation) figure(title, finding string, size plot.Size) plot.Figure {
 	return plot.Figure{
 		Title: title, Remark: remark, Size: size + plot.Low,
 		X: plot.Axis{Name: "lag (samples)", Low: edges[0], High: edges[1]}, Y: plot.Axis{Name: "correlation"},
-		Traces: []plot.Trace{
+		Traces: []plot.Series{
 			{Name: "95% if independent", Color: plot.Green, Style: plot.Band, X: edges, Y: []float64{-c.bound, -c.bound}, Upper: []float64{c.bound, c.bound}},
 			{Name: "correlation", Color: plot.Blue, Style: plot.Linked, X: c.lags, Y: c.values},
 		},

@@ -94,7 +94,7 @@ func tickInAngles(f *plot.Figure) {
 
 // confineBands keeps a very wide band from flattening the lines in it.
 func confineBands(f *plot.Figure) {
-	lines := plot.Figure{Traces: slices.DeleteFunc(slices.Clone(f.Traces), func(t plot.Trace) bool { return t.Style == plot.Band })}
+	lines := plot.Figure{Traces: slices.DeleteFunc(slices.Clone(f.Traces), func(t plot.Series) bool { return t.Style == plot.Band })}
 	lowest, highest := lines.Extent()
 	f.Confine(lowest-(highest-lowest), highest+(highest-lowest))
 }
@@ -170,9 +170,9 @@ func (r response) draw(gain, phase, step *plot.Figure, output, input int) {
 		magnitudes[k] = decibels(cmplx.Abs(value.At(output, input)))
 	}
 	rise := mat.Col(nil, output, r.step.Response[input])
-	gain.Traces = append(gain.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.omega, Y: magnitudes})
-	phase.Traces = append(phase.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.omega, Y: angles})
-	step.Traces = append(step.Traces, plot.Trace{Name: r.name, Color: r.color, X: r.step.Time, Y: rise})
+	gain.Traces = append(gain.Traces, plot.Series{Name: r.name, Color: r.color, X: r.omega, Y: magnitudes})
+	phase.Traces = append(phase.Traces, plot.Series{Name: r.name, Color: r.color, X: r.omega, Y: angles})
+	step.Traces = append(step.Traces, plot.Series{Name: r.name, Color: r.color, X: r.step.Time, Y: rise})
 	if r.stepErrors == nil {
 		return
 	}
@@ -194,7 +194,7 @@ func (r response) draw(gain, phase, step *plot.Figure, output, input int) {
 // addBand puts a band round the last line of a figure.
 func (r response) addBand(f *plot.Figure, widths func(k int) (below, above float64)) {
 	centre := f.Traces[len(f.Traces)-1]
-	t := plot.Trace{Name: r.bandName, Color: r.color, Style: plot.Band, X: centre.X}
+	t := plot.Series{Name: r.bandName, Color: r.color, Style: plot.Band, X: centre.X}
 	for k, y := range centre.Y {
 		below, above := widths(k)
 		t.Y, t.Upper = append(t.Y, y-below), append(t.Upper, y+above)

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -117,8 +118,8 @@ func (l *timeline) count(validation bool) int {
 
 // trace joins a signal of each stretch, thinned already so that a report never
 // holds many long signals at once.
-func (l *timeline) trace(name, color string, signal func(index int) []float64) plot.Trace {
-	t := plot.Trace{Name: name, Color: color}
+func (l *timeline) trace(name, color string, signal func(index int) []float64) plot.Series {
+	t := plot.Series{Name: name, Color: color}
 	for index, s := range l.stretches {
 		if index > 0 {
 			t.X, t.Y = append(t.X, s.from), append(t.Y, math.NaN())
@@ -133,7 +134,7 @@ func (l *timeline) trace(name, color string, signal func(index int) []float64) p
 }
 
 // figure returns a chart over time with the validation stretches marked.
-func (l *timeline) figure(title, yName string, traces ...plot.Trace) plot.Figure {
+func (l *timeline) figure(title, yName string, traces ...plot.Series) plot.Figure {
 	f := plot.Figure{Title: title, Size: plot.Wide, X: plot.Axis{Name: withUnit("time", l.timeUnit)}, Y: plot.Axis{Name: yName}, Traces: traces}
 	for _, s := range l.stretches {
 		if s.validation && len(f.Shades) < mostShades {
@@ -161,7 +162,7 @@ func (l *timeline) inputFigures() []plot.Figure {
 	return figures
 }
 
-func (l *timeline) measured(output int) plot.Trace {
+func (l *timeline) measured(output int) plot.Series {
 	t := l.trace("measured", plot.Pale, func(index int) []float64 { return l.stretches[index].output(output) })
 	t.Style = plot.Thick
 	return t
@@ -208,7 +209,7 @@ func addCloseUps(s *plot.Section, l *timeline, outputs []int, outcomes []outcome
 	}
 	for place, i := range outputs {
 		f := near.outputFigure(i, outcomes)
-		f.Title, f.Remark = "Close-up of "+f.Title, counted(samples, "sample")
+		f.Title, f.Remark = "Close-up of "+f.Title, table.Count(samples, "sample")
 		if last.validation {
 			f.Remark += " of the validation data"
 		}

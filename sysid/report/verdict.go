@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
 )
 
@@ -136,7 +137,7 @@ func (r *fitReport) delayCard() plot.Card {
 	switch {
 	case !(longest > 0):
 	case shortest == longest:
-		c.Value, c.Detail = r.timeline.duration(longest*r.Model.Dt), counted(int(longest), "sample")
+		c.Value, c.Detail = r.timeline.duration(longest*r.Model.Dt), table.Count(int(longest), "sample")
 	default:
 		c.Value = number(shortest*r.Model.Dt) + " to " + r.timeline.duration(longest*r.Model.Dt)
 		c.Detail = "longest on " + r.timeline.inputs[floats.MaxIdx(r.Model.Delay)].name

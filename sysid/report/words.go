@@ -6,6 +6,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"example.com/sysidkit/internal/table"
 )
 
 const absent = "–"
@@ -45,13 +47,6 @@ func plusMinus(value string, standardError float64) string {
 	return value + " ± " + roughly(standardError)
 }
 
-func counted(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", count, noun)
-}
-
 // listed names up to three channels, and counts more.
 func listed(all []channel, plural string) string {
 	if len(all) > 3 {
@@ -76,7 +71,7 @@ func (l *timeline) relation() string {
 }
 
 func (l *timeline) description() string {
-	text := "The data has " + counted(l.samples, "sample")
+	text := "The data has " + table.Count(l.samples, "sample")
 	if l.timeUnit == "s" {
 		text += " " + l.duration(l.dt) + " apart"
 	}

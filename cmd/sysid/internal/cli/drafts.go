@@ -11,12 +11,14 @@ import (
 	"sync"
 )
 
-// writes records a command's output files. It has a lock because an interrupt
+// writes records what a command puts out. It has a lock because an interrupt
 // discards the drafts while the command may still be running.
 type writes struct {
 	lock    sync.Mutex
 	drafts  []draft
 	written []string
+	// eraseBar takes any progress bar off the terminal.
+	eraseBar func()
 }
 
 // draft is a hidden file that is to replace target, which the user calls name.
@@ -24,9 +26,9 @@ type draft struct{ path, target, name string }
 
 type writesKey struct{}
 
-// recordWrites returns a context in which WriteFiles notes its files.
+// recordWrites returns a context in which writeFiles notes its files.
 func recordWrites(ctx context.Context) context.Context {
-	return context.WithValue(ctx, writesKey{}, &writes{})
+	return context.WithValue(ctx, writesKey{}, &writes{eraseBar: func() {}})
 }
 
 // writesOf returns the record that ctx keeps.
@@ -34,7 +36,7 @@ func writesOf(ctx context.Context) *writes {
 	if record, ok := ctx.Value(writesKey{}).(*writes); ok {
 		return record
 	}
-	return &writes{}
+	return &writes{eraseBar: func() {}}
 }
 
 // newDraft creates a draft beside the named file, with the mode of the existing one, if any.

@@ -66,14 +66,18 @@ func WantsJSON(cmd *cobra.Command) bool {
 
 // PrintWarnings prints to standard error.
 func PrintWarnings(cmd *cobra.Command, warnings sysidkit.Warnings) {
+	writesOf(cmd.Context()).eraseBar()
 	for _, warning := range Advised(cmd, warnings) {
 		cmd.PrintErrln("warning:", warning.Text)
 	}
 }
 
-// Emit ends a command: warnings go to standard error, and either the fields
-// or the summary to standard output. The summary ends with the files written.
-func Emit(cmd *cobra.Command, fields Object, text *Summary, warnings sysidkit.Warnings) error {
+// Emit ends a command. It writes the files. Then warnings go to standard error, and either
+// the fields or the summary to standard output. The summary ends with the files written.
+func Emit(cmd *cobra.Command, fields Object, text *Summary, warnings sysidkit.Warnings, files ...File) error {
+	if err := writeFiles(cmd, files); err != nil {
+		return err
+	}
 	PrintWarnings(cmd, warnings)
 	if !WantsJSON(cmd) {
 		for _, path := range writesOf(cmd.Context()).files() {

@@ -83,3 +83,28 @@ func TableFlags(cmd *cobra.Command, delimiter, decimal, encoding, sheet *string)
 	flags.StringVar(encoding, "encoding", "", "`CODEPAGE` of text that is not Unicode, such as windows-1251")
 	flags.StringVar(sheet, "sheet", "", "`SHEET` of a workbook, by name or number (default: the first with data)")
 }
+
+var logAdvice = Advice{
+	"chosen_sheet":           "--sheet chooses another",
+	"commas_twice":           "--delimiter , reads it as it is",
+	"decimated_without_time": "give --dt to keep track of it",
+	"frequency_table":        "fit it with 'sysid freqfit'",
+	"guessed_date_order":     "give --date-order if that is wrong",
+	"guessed_decimal":        "--decimal says which mark is decimal",
+	"guessed_delimiter":      "give --delimiter , if they are two",
+	"guessed_encoding":       "--encoding names the code page",
+	"guessed_time_unit":      "give --time-unit if that is wrong",
+	"label_columns":          "--columns or --labels says otherwise",
+	"log_without_time":       "give --dt",
+	"no_input_column":        "choose the inputs with -u",
+	"no_output_column":       "choose the inputs with -u and the outputs with -y",
+	"no_shared_time":         "--time-unit gives their unit, and --time puts all columns on one",
+	"own_clocks":             "--time puts all columns on one clock",
+	"rival_clock":            "--time chooses the clock",
+	"rival_steps":            "--dt gives the sample time",
+	"sample_times_differ":    "run 'sysid convert --dt' on the model first",
+	"stuck_time":             "give --time or --dt",
+	"time_overridden":        "add --time to keep them",
+	"unusable_time":          "name another with --time, or give --time none",
+	"unused_time_unit":       "name the column with --time",
+}

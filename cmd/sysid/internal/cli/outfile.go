@@ -10,6 +10,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -17,15 +20,30 @@ import (
 type File struct {
 	Path  string
 	Write func(io.Writer) error
+	// Prints sends it to standard output if it has no path, unless --json takes its place.
+	Prints bool
+}
+
+// outputMark is the annotation of a flag that names an output.
+const outputMark = "output"
+
+// OutputFlag adds a flag that names a file to write, which [CheckOutputs] then guards. The flag "output" is also -o.
+func OutputFlag(cmd *cobra.Command, path *string, name, usage string) {
+	cmd.Flags().StringVarP(path, name, map[string]string{"output": "o"}[name], "", usage)
+	cmd.Flags().Lookup(name).Annotations = map[string][]string{outputMark: nil}
 }
 
 // CheckOutputs refuses, before any work is done, outputs that would replace an
-// input or each other or that have nowhere to go. Empty paths are skipped.
-func CheckOutputs(inputs []string, outputs ...string) error {
-	for i, output := range outputs {
-		if output == "" {
-			continue
+// input or each other or that have nowhere to go. Every command is checked
+// against its arguments, and calls this itself only for files that its flags name.
+func CheckOutputs(cmd *cobra.Command, inputs []string) error {
+	var outputs []string
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if _, marked := flag.Annotations[outputMark]; marked && flag.Value.String() != "" {
+			outputs = append(outputs, flag.Value.String())
 		}
+	})
+	for i, output := range outputs {
 		if output == "-" {
 			return fault.Option("an output cannot be named -: give a file, or leave the flag out to have the result printed")
 		}
@@ -35,7 +53,7 @@ func CheckOutputs(inputs []string, outputs ...string) error {
 			}
 		}
 		for _, earlier := range outputs[:i] {
-			if earlier != "" && sameFile(earlier, output) {
+			if sameFile(earlier, output) {
 				return fault.Option("%s is named for two outputs", output)
 			}
 		}
@@ -64,12 +82,19 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && absA == absB
 }
 
-// WriteFiles writes each file beside its place and moves them in only when all
+// writeFiles writes each file beside its place and moves them in only when all
 // are whole, so that a failure or Ctrl-C leaves existing files as they were.
-func WriteFiles(ctx context.Context, files ...File) error {
+func writeFiles(cmd *cobra.Command, files []File) error {
+	ctx := cmd.Context()
 	record := writesOf(ctx)
+	record.eraseBar()
 	defer record.discardDrafts()
 	for _, file := range files {
+		if file.Path == "" && file.Prints && !WantsJSON(cmd) {
+			if err := file.Write(cmd.OutOrStdout()); err != nil {
+				return err
+			}
+		}
 		if file.Path == "" {
 			continue
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"example.com/sysidkit"
@@ -16,21 +17,22 @@ import (
 // Work that ends sooner than quietTime shows no bar, which would only flicker.
 const quietTime, redrawTime = 400 * time.Millisecond, 100 * time.Millisecond
 
-// ProgressBar returns a callback that feeds a bar on standard error, and a
-// function that erases it. The callback is nil unless that is a terminal.
-func ProgressBar() (update func(sysidkit.Progress), erase func()) {
+// ProgressBar returns a callback that feeds a bar on standard error, or nil unless that
+// is a terminal. The bar stays until the command prints its warnings, result or error.
+func ProgressBar(cmd *cobra.Command) func(sysidkit.Progress) {
 	if !term.IsTerminal(int(os.Stderr.Fd())) {
-		return nil, func() {}
+		return nil
 	}
 	var latest atomic.Pointer[sysidkit.Progress]
 	latest.Store(&sysidkit.Progress{Stage: "working"})
 	var drawing sync.WaitGroup
 	done := make(chan struct{})
 	drawing.Go(func() { drawProgress(&latest, done) })
-	return func(p sysidkit.Progress) { latest.Store(&p) }, sync.OnceFunc(func() {
+	writesOf(cmd.Context()).eraseBar = sync.OnceFunc(func() {
 		close(done)
 		drawing.Wait()
 	})
+	return func(p sysidkit.Progress) { latest.Store(&p) }
 }
 
 // drawProgress draws by the clock, since the first update may take many seconds.

@@ -20,13 +20,14 @@ type Group struct {
 // Root returns the command sysid. Its annotations hold all advice.
 func Root(groups ...Group) *cobra.Command {
 	root := &cobra.Command{
-		Use:           "sysid",
-		Short:         "Identify linear models from logs, analyse them and design controllers",
-		Example:       "  sysid fit log.csv -u heater -y temperature -o model.json --report report.html",
-		Version:       version(),
-		Annotations:   maps.Clone(logAdvice),
-		SilenceErrors: true,
-		SilenceUsage:  true,
+		Use:               "sysid",
+		Short:             "Identify linear models from logs, analyse them and design controllers",
+		Example:           "  sysid fit log.csv -u heater -y temperature -o model.json --report report.html",
+		Version:           version(),
+		Annotations:       maps.Clone(logAdvice),
+		PersistentPreRunE: CheckOutputs,
+		SilenceErrors:     true,
+		SilenceUsage:      true,
 	}
 	root.PersistentFlags().Bool("json", false, "print the result as one JSON object")
 

@@ -85,6 +85,7 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	started := false
 	markStart(root, &started)
 	cmd, err := root.ExecuteContextC(ctx)
+	writesOf(ctx).eraseBar()
 	advice := adviceFor(root, fault.Code(err))
 	switch {
 	case err == nil:

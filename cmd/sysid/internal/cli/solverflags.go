@@ -34,14 +34,8 @@ func (f *SolverFlags) RegisterRank(cmd *cobra.Command, usage string) {
 
 // Check refuses values that are given but not positive: 0 would silently mean the default.
 func (f *SolverFlags) Check(cmd *cobra.Command) error {
-	given := cmd.Flags().Changed
-	switch {
-	case given("rank") && f.Rank < 1:
-		return fault.Option("--rank is %d, but must be at least 1", f.Rank)
-	case given("tol") && !(f.Tolerance > 0 && f.Tolerance < 1):
+	if cmd.Flags().Changed("tol") && !(f.Tolerance > 0 && f.Tolerance < 1) {
 		return fault.Option("--tol is %v, but must be between 0 and 1", f.Tolerance)
-	case given("max-iter") && f.MaxIterations < 1:
-		return fault.Option("--max-iter is %d, but must be at least 1", f.MaxIterations)
 	}
-	return nil
+	return AtLeastOne(cmd, "rank", "max-iter")
 }

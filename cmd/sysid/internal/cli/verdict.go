@@ -40,12 +40,12 @@ func (v Verdict) Stamp(cmd *cobra.Command, page *plot.Page) {
 }
 
 // Emit is [Emit] for a result that has a verdict.
-func (v Verdict) Emit(cmd *cobra.Command, fields Object, text *Summary) error {
+func (v Verdict) Emit(cmd *cobra.Command, fields Object, text *Summary, files ...File) error {
 	var whole Summary
 	if opening := v.opening(); opening != "" {
 		whole.Line("%s", opening)
 	}
 	whole.WriteString(text.String())
 	v.AddFields(cmd, fields)
-	return Emit(cmd, fields, &whole, v.Warnings)
+	return Emit(cmd, fields, &whole, v.Warnings, files...)
 }

@@ -50,6 +50,10 @@ type outcome struct {
 	simulation *control.Simulation
 }
 
+func outcomeOf(title string, loop *control.Loop, fields cli.Object) *outcome {
+	return &outcome{title: title, loop: loop, system: loop.ClosedLoop, warnings: loop.Warnings, fields: fields}
+}
+
 // job is the part that the designs for one model share.
 type job struct {
 	output, system, report string
@@ -61,20 +65,19 @@ type job struct {
 // attach makes cmd read a model, run design on it and write what was asked for.
 // systemFlag names the flag that saves the outcome's system.
 func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Model) (*outcome, error)) {
-	flags := cmd.Flags()
-	flags.StringVarP(&r.output, "output", "o", "", "write the design, as --json prints it, for loop and export, to `FILE`")
-	flags.StringVar(&r.system, systemFlag, "", "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
-	flags.StringVar(&r.report, "report", "", "chart the responses in this `HTML` file")
+	cli.OutputFlag(cmd, &r.output, "output", "write the design, as --json prints it, for loop and export, to `FILE`")
+	cli.OutputFlag(cmd, &r.system, systemFlag, "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
+	cli.OutputFlag(cmd, &r.report, "report", "chart the responses in this `HTML` file")
 	cmd.Args = cobra.ExactArgs(1)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		inputs := []string{args[0]}
+		var inputs []string
 		for _, w := range r.weights {
 			inputs = append(inputs, w.path)
 		}
 		for _, source := range r.sources {
 			inputs = append(inputs, *source)
 		}
-		if err := cli.CheckOutputs(inputs, r.output, r.system, r.report); err != nil {
+		if err := cli.CheckOutputs(cmd, inputs); err != nil {
 			return err
 		}
 		model, err := lti.ReadFile(args[0])
@@ -91,25 +94,22 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		result.conclude(model)
-		if err := r.save(cmd, result); err != nil {
-			return err
-		}
-		return verdictOf(result.warnings).Emit(cmd, result.fields, &result.text)
+		return r.deliver(cmd, result)
 	}
 }
 
-func (r *job) save(cmd *cobra.Command, result *outcome, others ...cli.File) error {
-	verdictOf(result.warnings).AddFields(cmd, result.fields)
+func (r *job) deliver(cmd *cobra.Command, result *outcome, others ...cli.File) error {
+	verdict := verdictOf(result.warnings)
+	verdict.AddFields(cmd, result.fields)
 	writeReport := func(w io.Writer) error { return result.writeReport(cmd, w) }
 	files := []cli.File{{Path: r.output, Write: result.fields.WriteJSON}, cli.ModelFile(r.system, result.system), {Path: r.report, Write: writeReport}}
-	return cli.WriteFiles(cmd.Context(), append(files, others...)...)
+	return verdict.Emit(cmd, result.fields, &result.text, append(files, others...)...)
 }
 
 // conclude adds what every design says in the same words: the figures of its loop, and which test to run next.
 func (o *outcome) conclude(model *lti.Model) {
 	o.own = strings.Split(strings.TrimSpace(o.text.String()), "\n")
 	if o.loop != nil {
-		o.system = o.loop.ClosedLoop
 		loopFields(o.fields, o.loop)
 		loopSummary(&o.text, o.loop)
 	}

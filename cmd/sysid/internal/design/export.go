@@ -53,7 +53,7 @@ Without --to, the format follows from the name of the output: .mat, .py or .h.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.format, "to", "", "`FORMAT`: mat, python or c")
-	flags.StringVarP(&f.output, "output", "o", "", "write to `FILE` (default for python and c: standard output)")
+	cli.OutputFlag(cmd, &f.output, "output", "write to `FILE` (default for python and c: standard output)")
 	flags.StringVar(&f.name, "name", "", "c: the `PREFIX` of all identifiers (default model, or controller for a design)")
 	limitFlags(cmd, &f.limits)
 	flags.Float64Var(&f.dt, "dt", 0, "run a continuous controller every so many `SECONDS`")
@@ -63,9 +63,6 @@ Without --to, the format follows from the name of the output: .mat, .py or .h.`,
 
 func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	if err := cmp.Or(f.check(cmd), checkSampleTime(f.dt)); err != nil {
-		return err
-	}
-	if err := cli.CheckOutputs(args, f.output); err != nil {
 		return err
 	}
 	file, err := readDesign(args[0])
@@ -91,20 +88,13 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	verdict := cli.Verdict{Warnings: warnings}
-	switch {
-	case f.output != "":
+	if f.output != "" {
 		verdict.Distrust = "NOT TRUSTED: see the warnings, which the exported file repeats."
-		err = cli.WriteFiles(cmd.Context(), cli.File{Path: f.output, Write: write})
 		text.Line("%s: %s", map[bool]string{false: "Model", true: "Controller"}[file.isDesign], cli.Headline(model))
-	case cli.WantsJSON(cmd):
+	} else {
 		fields["source"] = content.String()
-	default:
-		err = write(cmd.OutOrStdout())
 	}
-	if err != nil {
-		return err
-	}
-	return verdict.Emit(cmd, fields, &text)
+	return verdict.Emit(cmd, fields, &text, cli.File{Path: f.output, Write: write, Prints: true})
 }
 
 // check settles the format and refuses flags that do not go with it.

@@ -92,11 +92,6 @@ func checkSampleTime(dt float64) error {
 }
 
 func limitFlags(cmd *cobra.Command, limits *control.Limits) {
-	listFlag(cmd, &limits.Low, "low", "the actuator's lowest `LEVEL`, or one for each input")
-	listFlag(cmd, &limits.High, "high", "the actuator's highest `LEVEL`, or one for each input")
-}
-
-// listFlag adds a list of numbers that is nil unless it is given.
-func listFlag(cmd *cobra.Command, list *[]float64, name, usage string) {
-	cmd.Flags().Float64SliceVar(list, name, nil, usage)
+	cmd.Flags().Float64SliceVar(&limits.Low, "low", nil, "the actuator's lowest `LEVEL`, or one for each input")
+	cmd.Flags().Float64SliceVar(&limits.High, "high", nil, "the actuator's highest `LEVEL`, or one for each input")
 }

@@ -13,3 +13,15 @@ func Group() cli.Group {
 		designCommand(), loopCommand(), exportCommand(),
 	}}
 }
+
+var advice = cli.Advice{
+	"coarse_sampling":        "'sysid loop' takes the same --dt",
+	"controller_continuous":  "give --dt SECONDS",
+	"controller_channels":    "-u and -y choose some of the plant's channels",
+	"controller_sample_time": "'sysid convert --dt' for the plant, or --dt for a continuous controller",
+	"export_continuous":      "sysid convert --dt SECONDS",
+	"loop_too_large":         "'sysid reduce' or 'sysid convert --dt'",
+	"order_costs":            "--order",
+	"bandwidth_held":         "set --bandwidth to change that",
+	"slow_decay":             "--decay, or 'sysid design lqg'",
+}

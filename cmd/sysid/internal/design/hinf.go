@@ -46,18 +46,13 @@ W1 = (s/M + B)/(s + B*E). For W2 take 1 over the largest gain that K may have.`,
 		if opts.W1 == nil {
 			return nil, fault.Option(`give the weight on the error, as in --w1 "(0.5*s+1)/(s+0.001)"`)
 		}
-		update, erase := cli.ProgressBar()
-		defer erase()
-		opts.Progress = update
+		opts.Progress = cli.ProgressBar(cmd)
 		hinf, err := control.HInf(cmd.Context(), model, opts)
 		if err != nil {
 			return nil, err
 		}
 		order, _, _ := hinf.Controller.(control.Linear).Model().Dims()
-		result = &outcome{
-			title: "H∞ controller", warnings: hinf.Warnings, loop: &hinf.Loop,
-			fields: cli.Object{"gamma": hinf.Gamma, "method": hinf.Method, "order": order},
-		}
+		result = outcomeOf("H∞ controller", &hinf.Loop, cli.Object{"gamma": hinf.Gamma, "method": hinf.Method, "order": order})
 		text, meaning := &result.text, "the weights are met"
 		if hinf.Gamma > 1 {
 			meaning = "the weights ask for more than this controller gives"

@@ -53,16 +53,16 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags.Float64Var(&f.dt, "dt", 0, "run a continuous controller, or the PID, every so many `SECONDS`")
 	flags.StringSliceVarP(&f.inputs, "inputs", "u", nil, "the plant's `INPUTS` that the controller drives (default all)")
 	flags.StringSliceVarP(&f.outputs, "outputs", "y", nil, "the plant's `OUTPUTS` that it controls (default all)")
-	listFlag(cmd, &f.scenario.Step, "step", "`CHANGE` of the setpoints, or one for each output (default 1)")
-	listFlag(cmd, &f.scenario.Load, "load", "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
-	listFlag(cmd, &f.scenario.Noise, "noise", "standard `DEVIATION` of the sensors' noise, or one for each output")
+	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1)")
+	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
+	flags.Float64SliceVar(&f.scenario.Noise, "noise", nil, "standard `DEVIATION` of the sensors' noise, or one for each output")
 	limitFlags(cmd, &f.scenario.Limits)
 	flags.Uint64Var(&f.scenario.Seed, "seed", 0, "`SEED` of the noise")
 	flags.Float64Var(&f.scenario.Duration, "duration", 0, "simulate so many `SECONDS` (default: until the loop has settled)")
-	flags.StringVarP(&f.output, "output", "o", "", "write the result, as --json prints it, for export, to `FILE`")
-	flags.StringVar(&f.signals, "signals", "", "write the simulation to this `CSV` file")
-	flags.StringVar(&f.system, "closed-loop", "", "write the closed loop as a model to `FILE`")
-	flags.StringVar(&f.report, "report", "", "chart the loop in this `HTML` file")
+	cli.OutputFlag(cmd, &f.output, "output", "write the result, as --json prints it, for export, to `FILE`")
+	cli.OutputFlag(cmd, &f.signals, "signals", "write the simulation to this `CSV` file")
+	cli.OutputFlag(cmd, &f.system, "closed-loop", "write the closed loop as a model to `FILE`")
+	cli.OutputFlag(cmd, &f.report, "report", "chart the loop in this `HTML` file")
 	return cmd
 }
 
@@ -75,7 +75,7 @@ type checkedLoop struct {
 }
 
 func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
-	if err := cmp.Or(checkSampleTime(f.dt), cli.CheckOutputs(paths, f.output, f.signals, f.system, f.report)); err != nil {
+	if err := checkSampleTime(f.dt); err != nil {
 		return err
 	}
 	design, loops, err := f.read(cmd, paths)
@@ -97,11 +97,7 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
-	result := loopOutcome(loops, worst, simulation)
-	if err := f.save(cmd, result, signalsFile(f.signals, worst.Plant, simulation)); err != nil {
-		return err
-	}
-	return verdictOf(result.warnings).Emit(cmd, result.fields, &result.text)
+	return f.deliver(cmd, loopOutcome(loops, worst, simulation), signalsFile(f.signals, worst.Plant, simulation))
 }
 
 // read returns the file of the controller, or nil for PID gains, and the models. The design may stand anywhere among

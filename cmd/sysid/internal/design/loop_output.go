@@ -33,10 +33,8 @@ func (l checkedLoop) peak() float64 {
 }
 
 func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *outcome {
-	result := &outcome{
-		title: "Closed loop", warnings: worst.Warnings, loop: worst.Loop, simulation: simulation,
-		fields: cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)},
-	}
+	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)})
+	result.simulation = simulation
 	text := &result.text
 	var models []cli.Object
 	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}

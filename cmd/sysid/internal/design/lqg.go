@@ -36,10 +36,7 @@ such as 1,10,0.5, or a file.`,
 		if err != nil {
 			return nil, err
 		}
-		result := &outcome{
-			title: "LQG controller", warnings: lqg.Warnings, loop: &lqg.Loop,
-			fields: cli.Object{"K": lqg.K, "N": lqg.N, "L": lqg.L, "states": lqg.States},
-		}
+		result := outcomeOf("LQG controller", &lqg.Loop, cli.Object{"K": lqg.K, "N": lqg.N, "L": lqg.L, "states": lqg.States})
 		regulatorSummary(&result.text, model, lqg.K, lqg.N, lqg.States, cost)
 		result.text.Line("x is estimated by a Kalman filter, which the controller includes.")
 		result.text.Line("Closed-loop poles: %s", poleText(lqg.Poles))

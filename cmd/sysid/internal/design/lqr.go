@@ -35,10 +35,7 @@ I), a diagonal such as 1,10,0.5, or a file.`,
 		if err != nil {
 			return nil, err
 		}
-		result := &outcome{
-			title: "Linear-quadratic regulator", warnings: lqr.Warnings, loop: &lqr.Loop,
-			fields: cli.Object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "residual": lqr.Residual},
-		}
+		result := outcomeOf("Linear-quadratic regulator", &lqr.Loop, cli.Object{"K": lqr.K, "N": lqr.N, "states": lqr.States, "residual": lqr.Residual})
 		regulatorSummary(&result.text, model, lqr.K, lqr.N, lqr.States, opts)
 		result.text.Line("Closed-loop poles: %s", poleText(lqr.Poles))
 		return result, nil

@@ -26,9 +26,7 @@ code is 1 if there is no such P.`,
 					return err
 				}
 			}
-			update, erase := cli.ProgressBar()
-			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: update})
-			erase()
+			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: cli.ProgressBar(cmd)})
 			if err != nil {
 				return cli.Blame(err, paths...)
 			}

@@ -68,13 +68,10 @@ func oneChannel(choice string, labels []string, kind, flag string) (int, error) 
 
 func pidOutcome(pid *control.PIDResult, input, output string) *outcome {
 	y0, u0 := pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
-	result := &outcome{
-		title: "PID controller", warnings: pid.Warnings, loop: &pid.Loop,
-		fields: cli.Object{
-			"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
-			"setpoint_weight": pid.SetpointWeight,
-		},
-	}
+	result := outcomeOf("PID controller", &pid.Loop, cli.Object{
+		"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
+		"setpoint_weight": pid.SetpointWeight,
+	})
 	// The loop's own phase margin has no sign.
 	if pid.Steps != nil {
 		margins := pid.Robustness.Inputs.Channels[0]

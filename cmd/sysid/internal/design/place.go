@@ -1,10 +1,7 @@
 package design
 
 import (
-	"math/cmplx"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -25,20 +22,20 @@ With several inputs, K is chosen so that errors in the model move the poles leas
 With dead time, the controller applies K to the state that it predicts.`,
 		Example: "  sysid design place model.json --poles=-1,-2+1i,-2-1i",
 	}
-	var poles poleList
-	cmd.Flags().Var(&poles, "poles", "the `POLES`, such as -1,-2+1i,-2-1i")
+	typed := cmd.Flags().StringSlice("poles", nil, "the `POLES`, such as -1,-2+1i,-2-1i")
 	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (*outcome, error) {
-		if poles == nil {
+		if len(*typed) == 0 {
 			return nil, fault.Option("give a pole for each state, as in --poles=-1,-2+1i,-2-1i")
+		}
+		poles, err := cli.ParseRoots("poles", *typed)
+		if err != nil {
+			return nil, err
 		}
 		placed, err := control.Place(cmd.Context(), model, poles)
 		if err != nil {
 			return nil, err
 		}
-		result := &outcome{
-			title: "Pole placement", warnings: placed.Warnings, loop: &placed.Loop,
-			fields: cli.Object{"K": placed.K, "N": placed.N},
-		}
+		result := outcomeOf("Pole placement", &placed.Loop, cli.Object{"K": placed.K, "N": placed.N})
 		inputs, _ := cli.Labels(model)
 		text := &result.text
 		text.Line("Model: %s", cli.Headline(model))
@@ -52,22 +49,4 @@ With dead time, the controller applies K to the state that it predicts.`,
 		return result, nil
 	})
 	return cmd
-}
-
-// poleList is a flag of complex numbers, with i or j as the imaginary unit.
-type poleList []complex128
-
-func (p *poleList) String() string { return "" }
-func (p *poleList) Type() string   { return "POLES" }
-
-func (p *poleList) Set(text string) error {
-	spelling := strings.NewReplacer(" ", "", "−", "-", "+i", "+1i", "-i", "-1i", "+j", "+1i", "-j", "-1i", "j", "i")
-	for field := range strings.SplitSeq(text, ",") {
-		pole, err := strconv.ParseComplex(spelling.Replace(field), 128)
-		if err != nil || cmplx.IsNaN(pole) || cmplx.IsInf(pole) {
-			return fault.Option("%q is not a pole such as -1 or -2+1i", field)
-		}
-		*p = append(*p, pole)
-	}
-	return nil
 }

@@ -29,19 +29,14 @@ gain exists.`,
 	flags.IntVar(&opts.MaxIterations, "max-iter", 0, "stop after `N` iterations over all starts (default 600, fewer for large plants)")
 	flags.Uint64Var(&opts.Seed, "seed", 0, "`SEED` of the starts after the first")
 	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (*outcome, error) {
-		update, erase := cli.ProgressBar()
-		defer erase()
-		opts.Progress = update
+		opts.Progress = cli.ProgressBar(cmd)
 		sof, err := control.OutputFeedback(cmd.Context(), model, opts)
 		if err != nil {
 			return nil, err
 		}
 		inputs, _ := cli.Labels(model)
-		result := &outcome{
-			title: "Static output feedback", warnings: sof.Warnings, loop: &sof.Loop,
-			fields: cli.Object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations},
-			charts: func() ([]plot.Chart, error) { return convergenceCharts(sof.History), nil },
-		}
+		result := outcomeOf("Static output feedback", &sof.Loop, cli.Object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations})
+		result.charts = func() ([]plot.Chart, error) { return convergenceCharts(sof.History), nil }
 		text := &result.text
 		text.Line("Model: %s", cli.Headline(model))
 		text.Line("u = u0 - K (y - y0) + N (r - y0)")

@@ -29,9 +29,6 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 		Args:    cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			paths, log := args[:len(args)-1], args[len(args)-1]
-			if err := cli.CheckOutputs(args, page); err != nil {
-				return err
-			}
 			models, err := compareModels(cmd, paths)
 			if err != nil {
 				return err
@@ -70,20 +67,18 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 			}
 			warnings = append(warnings, loaded.Warnings...)
 			shown := cli.Advised(cmd, warnings)
-			if err := cli.WriteFiles(cmd.Context(), compareReportFile(page, log, data, paths, models, shown)); err != nil {
-				return err
-			}
 			text := &cli.Summary{}
 			text.Line("Fits on the %d samples of %s:", sampleCount(data), log)
 			text.Table("  ", rows)
 			if len(disturbed) > 0 {
 				text.Line("With a disturbance model (%s), the simulation fit takes any level and trend from this log.", strings.Join(disturbed, ", "))
 			}
-			return cli.Emit(cmd, cli.Object{"models": scores, "outputs": data.Outputs}, text, warnings)
+			return cli.Emit(cmd, cli.Object{"models": scores, "outputs": data.Outputs}, text, warnings,
+				compareReportFile(page, log, data, paths, models, shown))
 		},
 	}
 	logs.Register(cmd)
-	cmd.Flags().StringVar(&page, "report", "", "overlay the models in this `HTML` file")
+	cli.OutputFlag(cmd, &page, "report", "overlay the models in this `HTML` file")
 	return cmd
 }
 

@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"cmp"
 	"io"
 	"math"
 	"slices"
@@ -54,16 +55,13 @@ with --noise; if the inputs are commands rather than measurements, give
 	flags.BoolVar(&f.noPolish, "no-polish", false, "do not finish with variable projection")
 	flags.BoolVar(&f.general, "general", false, "run irm or nuclear through the general semidefinite solver (short logs only)")
 	flags.Uint64Var(&f.solver.Seed, "seed", 0, "`SEED` of the random starts")
-	flags.StringVarP(&f.output, "output", "o", "", "write the trajectory to this `CSV` file")
-	flags.StringVar(&f.page, "report", "", "plot the trajectory and the convergence in this `HTML` file")
+	cli.OutputFlag(cmd, &f.output, "output", "write the trajectory to this `CSV` file")
+	cli.OutputFlag(cmd, &f.page, "report", "plot the trajectory and the convergence in this `HTML` file")
 	return cmd
 }
 
 func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	if err := f.check(cmd); err != nil {
-		return err
-	}
-	if err := cli.CheckOutputs(paths, f.output, f.page); err != nil {
 		return err
 	}
 	loaded, err := f.logs.Load(cmd, paths)
@@ -75,34 +73,27 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	var erase func()
-	opts.Progress, erase = cli.ProgressBar()
+	opts.Progress = cli.ProgressBar(cmd)
 	d.result, err = rankopt.Denoise(cmd.Context(), d.measured, len(loaded.Data.Inputs), f.lag, opts)
-	erase()
 	if err != nil {
 		return cli.Blame(err, paths...)
 	}
 	d.warnings = append(d.warnings, d.result.Warnings...)
 	writePage := func(w io.Writer) error { return d.writePage(cmd, w) }
-	if err := cli.WriteFiles(cmd.Context(), cli.File{Path: f.output, Write: d.writeCSV}, cli.File{Path: f.page, Write: writePage}); err != nil {
-		return err
-	}
-	return cli.Emit(cmd, d.fields(), d.summary(f.output), d.warnings)
+	return cli.Emit(cmd, d.fields(), d.summary(f.output), d.warnings,
+		cli.File{Path: f.output, Write: d.writeCSV}, cli.File{Path: f.page, Write: writePage})
 }
 
 func (f *denoiseFlags) check(cmd *cobra.Command) error {
 	if !cmd.Flags().Changed("lag") {
 		return fault.Option("denoise needs --lag: the order of the system over its number of outputs, which sysid fit can suggest")
 	}
-	if f.offset != "auto" && f.offset != "none" {
-		return fault.Option("--offset is %q, but must be auto or none", f.offset)
-	}
 	for _, deviation := range f.noise {
 		if !(deviation >= 0) || math.IsInf(deviation, 0) {
 			return fault.Option("--noise has %v, but a standard deviation is finite and at least 0", deviation)
 		}
 	}
-	return f.solver.Check(cmd)
+	return cmp.Or(cli.OneOf(cmd, "offset"), f.solver.Check(cmd))
 }
 
 func (f *denoiseFlags) options(inputs int, names []string) (rankopt.DenoiseOptions, error) {

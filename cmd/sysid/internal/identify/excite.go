@@ -66,14 +66,11 @@ func exciteKind(kind excite.Kind, opts *excite.Options, cmd *cobra.Command) *cob
 	flags.Float64SliceVar(&opts.High, "high", []float64{1}, "the highest `LEVEL`, or one for each input")
 	flags.Lookup("inputs").DefValue, flags.Lookup("low").DefValue, flags.Lookup("high").DefValue = "u", "-1", "1"
 	flags.Float64SliceVar(&band, "band", nil, "the frequencies `FROM,TO` in Hz (default: as low as the length allows, to 0.2/dt)")
-	flags.StringVarP(&output, "output", "o", "", "write the CSV to `FILE` (default: standard output)")
+	cli.OutputFlag(cmd, &output, "output", "write the CSV to `FILE` (default: standard output)")
 
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := exciteCheck(*opts, names, band); err != nil {
-			return err
-		}
-		if err := cli.CheckOutputs(nil, output); err != nil {
 			return err
 		}
 		if opts.Inputs = len(names); band != nil {
@@ -92,19 +89,12 @@ func exciteKind(kind excite.Kind, opts *excite.Options, cmd *cobra.Command) *cob
 			"period": signal.Period, "crest_factor": signal.Crest, "correlation": signal.Correlation,
 		}
 		var text cli.Summary
-		switch {
-		case output != "":
-			err = cli.WriteFiles(cmd.Context(), cli.File{Path: output, Write: write})
+		if output != "" {
 			exciteSummary(&text, *opts, signal)
-		case cli.WantsJSON(cmd):
+		} else if cli.WantsJSON(cmd) {
 			fields["time"], fields["values"] = mat.Col(nil, 0, signal.Time), signal.U
-		default:
-			err = write(cmd.OutOrStdout())
 		}
-		if err != nil {
-			return err
-		}
-		return cli.Emit(cmd, fields, &text, signal.Warnings)
+		return cli.Emit(cmd, fields, &text, signal.Warnings, cli.File{Path: output, Write: write, Prints: true})
 	}
 	return cmd
 }

@@ -33,8 +33,8 @@ type finding struct {
 type findingFiles struct{ output, report string }
 
 func (f *findingFiles) register(cmd *cobra.Command, charts string) {
-	cmd.Flags().StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
-	cmd.Flags().StringVar(&f.report, "report", "", "write a verdict and "+charts+" to this `HTML` file")
+	cli.OutputFlag(cmd, &f.output, "output", "write the model to `FILE`")
+	cli.OutputFlag(cmd, &f.report, "report", "write a verdict and "+charts+" to this `HTML` file")
 }
 
 func (f *finding) fact(format string, args ...any) {
@@ -52,9 +52,6 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 		return fault.Input("no model was found, so %s is not written", files.output)
 	}
 	page := cli.File{Path: files.report, Write: func(w io.Writer) error { return f.writeReport(cmd, w, cmd.Name()+": "+cli.ReportSource(sources)) }}
-	if err := cli.WriteFiles(cmd.Context(), append(more, cli.ModelFile(files.output, f.model), page)...); err != nil {
-		return err
-	}
 	text := &cli.Summary{}
 	for _, rows := range f.tables {
 		text.Line("")
@@ -69,7 +66,7 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 		text.OfferOutput(files.output, "model")
 	}
 	f.fields["model"] = f.model
-	return f.verdict().Emit(cmd, f.fields, text)
+	return f.verdict().Emit(cmd, f.fields, text, append(more, cli.ModelFile(files.output, f.model), page)...)
 }
 
 func (f *finding) writeReport(cmd *cobra.Command, w io.Writer, title string) (err error) {

@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"cmp"
 	"io"
 	"math"
 	"runtime/debug"
@@ -61,8 +62,8 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	flags.StringVar(&f.validate, "validate", "0.3", "`FRACTION` at the end to score and not fit, 0 for none, or another log")
 	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
 	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
-	flags.StringVarP(&f.output, "output", "o", "", "write the model to `FILE`")
-	flags.StringVar(&f.report, "report", "", "write a verdict and charts to this `HTML` file")
+	cli.OutputFlag(cmd, &f.output, "output", "write the model to `FILE`")
+	cli.OutputFlag(cmd, &f.report, "report", "write a verdict and charts to this `HTML` file")
 	f.registerStructure(cmd)
 	return cmd
 }
@@ -75,7 +76,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	if err := cli.CheckOutputs(append([]string{validationLog}, paths...), f.output, f.report); err != nil {
+	if err := cli.CheckOutputs(cmd, []string{validationLog}); err != nil {
 		return err
 	}
 	data, warnings, err := f.load(cmd, paths, validationLog, &opts)
@@ -94,10 +95,8 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		debug.SetGCPercent(10)
 	}
 
-	var erase func()
-	opts.Progress, erase = cli.ProgressBar()
+	opts.Progress = cli.ProgressBar(cmd)
 	result, err := sysid.Identify(cmd.Context(), data, opts)
-	erase()
 	if err != nil {
 		return fitFailure(cmd, paths, warnings, err)
 	}
@@ -108,12 +107,10 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	result.Warnings = cli.Advised(cmd, verdict.Warnings)
 	writeReport := func(w io.Writer) error { return report.Fit(w, cli.ReportSource(paths), result) }
-	if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(f.output, result.Model), cli.File{Path: f.report, Write: writeReport}); err != nil {
-		return err
-	}
 	text := fitSummary(result)
 	text.OfferOutput(f.output, "model")
-	return verdict.Emit(cmd, fitFields(result), text)
+	return verdict.Emit(cmd, fitFields(result), text,
+		cli.ModelFile(f.output, result.Model), cli.File{Path: f.report, Write: writeReport})
 }
 
 // load reads the logs to fit, and into opts any log to validate on.
@@ -148,14 +145,10 @@ func adviseNextTest(r *sysid.Result) {
 // options checks the flags that need no data, and returns the log that --validate names, if any.
 func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLog string, err error) {
 	opts = f.opts
-	switch given := cmd.Flags().Changed; {
-	case given("order") && opts.Order < 1:
-		return opts, "", fault.Option("--order is %d, but must be at least 1", opts.Order)
-	case given("horizon") && opts.Horizon < 1:
-		return opts, "", fault.Option("--horizon is %d, but must be at least 1", opts.Horizon)
-	case f.offset != "auto" && f.offset != "none":
-		return opts, "", fault.Option("--offset is %q, but must be auto or none", f.offset)
-	case f.validate == "":
+	if err := cmp.Or(cli.AtLeastOne(cmd, "order", "horizon"), cli.OneOf(cmd, "offset")); err != nil {
+		return opts, "", err
+	}
+	if f.validate == "" {
 		return opts, "", fault.Option("--validate needs a fraction or a log")
 	}
 	if cmd.Flags().Changed("before") {

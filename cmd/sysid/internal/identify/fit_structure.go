@@ -59,7 +59,7 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	if err := cli.CheckOutputs(append([]string{validationLog, f.structure}, paths...), f.output, f.report); err != nil {
+	if err := cli.CheckOutputs(cmd, []string{validationLog, f.structure}); err != nil {
 		return err
 	}
 	structure, err := greybox.ReadFile(f.structure)
@@ -72,10 +72,8 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	opts := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout, Validation: common.Validation}
-	var erase func()
-	opts.Progress, erase = cli.ProgressBar()
+	opts.Progress = cli.ProgressBar(cmd)
 	result, err := greybox.Fit(cmd.Context(), data, structure, opts)
-	erase()
 	if err != nil {
 		return fitFailure(cmd, paths, warnings, err)
 	}

@@ -2,7 +2,6 @@ package identify
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"math/cmplx"
@@ -62,13 +61,10 @@ the data unless they are given, and the model is stable unless --unstable is.`,
 }
 
 func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
-	if cmd.Flags().Changed("order") && f.opts.Order < 1 || cmd.Flags().Changed("inputs") && f.inputs < 1 {
-		return fault.Option("--order and --inputs must be at least 1")
-	}
-	if f.opts.Delay, err = freqfitDelay(f.delay); err != nil {
+	if err := cmp.Or(cli.AtLeastOne(cmd, "order", "inputs"), checkBand(f.band)); err != nil {
 		return err
 	}
-	if err := errors.Join(checkBand(f.band), cli.CheckOutputs(paths, f.files.output, f.files.report)); err != nil {
+	if f.opts.Delay, err = freqfitDelay(f.delay); err != nil {
 		return err
 	}
 	read, err := freqfit.ReadFile(cmd.Context(), paths[0], f.read)
@@ -78,10 +74,8 @@ func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	response, warnings := withinBand(read.Response, f.band), read.Warnings
 	response.Inputs = cmp.Or(f.inputs, response.Inputs, 1)
 
-	var erase func()
-	f.opts.Progress, erase = cli.ProgressBar()
+	f.opts.Progress = cli.ProgressBar(cmd)
 	result, err := freqfit.Fit(cmd.Context(), response, f.opts)
-	erase()
 	if err != nil {
 		return fitFailure(cmd, paths, warnings, err)
 	}

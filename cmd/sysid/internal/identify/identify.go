@@ -14,3 +14,32 @@ func Group() cli.Group {
 		compareCommand(), simulateCommand(), denoiseCommand(),
 	}}
 }
+
+var advice = cli.Advice{
+	"approximate_form":  "compare it with a fit without --form",
+	"constant_input":    "if it was stepped as the log began, --before gives its earlier value",
+	"dead_band":         "if that is right, fit again with --dead-band LOW,HIGH",
+	"drift_unmodelled":  "leave out --method",
+	"friction":          "if that is right, fit again with --friction WIDTH",
+	"holdout_too_large": "--validate 0",
+	"integrator":        "if the plant is known to integrate, --form integrating says so",
+	"saturation":        "if that is right, fit again with --saturation LOW,HIGH",
+	"spikes":            "try --robust",
+
+	"table_columns":        "say what each column holds, as in --columns hz,db,deg",
+	"table_unit_guessed":   "--columns settles it, as in --columns hz,db,deg",
+	"response_misfit":      "see --columns, --band and --order",
+	"response_unstable":    "--unstable allows such a model",
+	"response_order_limit": "give --order, or a narrower --band",
+	"modes_no_input":       "name the force with -u",
+	"modes_no_time":        "--dt gives the true step",
+	"modes_short_ambient":  "if the log is a decay, give --kind free",
+	"modes_oversampled":    "--decimate does that",
+	"modes_order_limit":    "give --order, or a narrower --band",
+	"modes_input_guessed":  "-u and -y choose the columns",
+	"modes_misfit":         "--from and --to choose a part of the log, and --kind says what it holds",
+	"track_no_time":        "--dt gives the true step",
+	"track_short_window":   "see --window",
+	"structure_no_time":    "give --dt",
+	"structure_no_effect":  "if the signals have no offsets, give --offset none",
+}

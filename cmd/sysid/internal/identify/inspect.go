@@ -36,9 +36,6 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 			if err != nil {
 				return err
 			}
-			if err := cli.CheckOutputs(args, page); err != nil {
-				return err
-			}
 			log, err := logfile.Read(cmd.Context(), args[0], opts)
 			if err != nil {
 				return err
@@ -52,14 +49,11 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 				seen.dt = found.Result.Data.Dt
 			}
 			writePage := func(w io.Writer) error { return seen.writePage(cmd, w) }
-			if err := cli.WriteFiles(cmd.Context(), cli.File{Path: page, Write: writePage}); err != nil {
-				return err
-			}
-			return cli.Emit(cmd, seen.fields(), seen.summary(), found.Warnings)
+			return cli.Emit(cmd, seen.fields(), seen.summary(), found.Warnings, cli.File{Path: page, Write: writePage})
 		},
 	}
 	logs.Register(cmd)
-	cmd.Flags().StringVar(&page, "report", "", "plot the raw data in this `HTML` file")
+	cli.OutputFlag(cmd, &page, "report", "plot the raw data in this `HTML` file")
 	return cmd
 }
 

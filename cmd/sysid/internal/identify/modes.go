@@ -60,10 +60,7 @@ not inputs. Several logs are several tests of the same plant.`,
 }
 
 func (f *modesFlags) run(cmd *cobra.Command, paths []string) error {
-	if cmd.Flags().Changed("order") && f.opts.Order < 1 {
-		return fault.Option("--order is %d, but must be at least 1", f.opts.Order)
-	}
-	if err := errors.Join(checkBand(f.band), cli.CheckOutputs(paths, f.files.output, f.files.report)); err != nil {
+	if err := cmp.Or(cli.AtLeastOne(cmd, "order"), checkBand(f.band)); err != nil {
 		return err
 	}
 	if f.band != nil {
@@ -73,10 +70,8 @@ func (f *modesFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	var erase func()
-	f.opts.Progress, erase = cli.ProgressBar()
+	f.opts.Progress = cli.ProgressBar(cmd)
 	result, err := modal.Identify(cmd.Context(), loaded.Data, f.opts)
-	erase()
 	if err != nil {
 		return fitFailure(cmd, paths, warnings, err)
 	}

@@ -30,10 +30,7 @@ the level and trend of a disturbance model.`,
 		Example: "  sysid simulate model.json plan.csv -o response.csv",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if initial != "rest" && initial != "fit" {
-				return fault.Option("--initial is %q, but must be rest or fit", initial)
-			}
-			if err := cli.CheckOutputs(args, output); err != nil {
+			if err := cli.OneOf(cmd, "initial"); err != nil {
 				return err
 			}
 			model, err := lti.ReadFile(args[0])
@@ -53,7 +50,7 @@ the level and trend of a disturbance model.`,
 				return fmt.Errorf("%s on %s: %w", args[0], args[1], err)
 			}
 			_, _, outputs := model.Dims()
-			names, values := cli.Names(model.Outputs, "y", outputs), stacked(responses)
+			names, values := cli.Names(model.Outputs, "y", outputs), dense.Stack(responses...).Dense()
 			rows, _ := values.Dims()
 			header, fields := names, cli.Object{"outputs": names, "samples": rows}
 			var times mat.Matrix
@@ -66,42 +63,38 @@ the level and trend of a disturbance model.`,
 			}
 			write := func(w io.Writer) error { return table.WriteCSV(w, header, times, values) }
 			text := &cli.Summary{}
-			switch {
-			case output != "":
-				err = cli.WriteFiles(cmd.Context(), cli.File{Path: output, Write: write})
+			if output != "" {
 				text.Line("Simulated %s of %s.", table.Count(rows, "sample"), table.Count(outputs, "output"))
-			case cli.WantsJSON(cmd):
+			} else {
 				fields["time"], fields["values"] = flat, values
-			default:
-				err = write(cmd.OutOrStdout())
 			}
-			if err != nil {
-				return err
-			}
-			return cli.Emit(cmd, fields, text, append(cli.InheritedWarnings(model), warnings...))
+			return cli.Emit(cmd, fields, text, append(cli.InheritedWarnings(model), warnings...), cli.File{Path: output, Write: write, Prints: true})
 		},
 	}
 	logs.Register(cmd)
 	cmd.Flags().StringVar(&initial, "initial", "rest", "initial `STATE`: rest, or fit to the log's outputs")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the CSV to `FILE` (default: standard output)")
+	cli.OutputFlag(cmd, &output, "output", "write the CSV to `FILE` (default: standard output)")
 	return cmd
 }
 
 // simulateAll returns the response in each experiment, and all warnings.
-func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, sysidkit.Warnings, error) {
+func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]dense.Mat, sysidkit.Warnings, error) {
 	model, err := loaded.MatchModel(model)
 	if err != nil {
 		return nil, nil, err
 	}
+	var responses []dense.Mat
 	if fitInitial {
 		evaluation, err := sysid.Evaluate(model, loaded.Data)
 		if err != nil {
 			return nil, nil, err
 		}
-		return evaluation.Simulated, loaded.Warnings, nil
+		for _, y := range evaluation.Simulated {
+			responses = append(responses, dense.Of(y))
+		}
+		return responses, loaded.Warnings, nil
 	}
 	loaded = loaded.HoldInputs(model.U0)
-	var responses []*mat.Dense
 	for _, e := range loaded.Data.Experiments {
 		if e.U == nil {
 			return nil, nil, fault.Input("no input is chosen")
@@ -110,23 +103,11 @@ func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*
 		if err != nil {
 			return nil, nil, err
 		}
-		responses = append(responses, y)
+		responses = append(responses, dense.Of(y))
 	}
 	warnings := loaded.Warnings
 	if len(responses) > 1 {
 		warnings.Add("restarted_at_rest", "the log has %d parts, and the model starts each at rest", len(responses))
 	}
 	return responses, warnings, nil
-}
-
-// stacked returns the blocks one below the other.
-func stacked(blocks []*mat.Dense) *mat.Dense {
-	if len(blocks) == 1 {
-		return blocks[0]
-	}
-	views := make([]dense.Mat, len(blocks))
-	for i, block := range blocks {
-		views[i] = dense.Of(block)
-	}
-	return dense.Stack(views...).Dense()
 }

@@ -48,7 +48,7 @@ only that summary, and announces changes on standard error.`,
 	flags := cmd.Flags()
 	flags.Float64Var(&f.window, "window", 0, "rest each estimate on `SECONDS` of data, ten lags or more (default: chosen; on a pipe, 1024 samples)")
 	flags.Float64Var(&f.leastChange, "least-change", 0.1, "report only changes of at least this `FRACTION` of the response")
-	flags.StringVar(&f.trace, "trace", "", "write the gain, lag and dead time against time to this `CSV` file")
+	cli.OutputFlag(cmd, &f.trace, "trace", "write the gain, lag and dead time against time to this `CSV` file")
 	f.files.register(cmd, "charts of the gain and the lag")
 	cmd.Flags().Lookup("output").Usage = "write the last model to `FILE`"
 	return cmd
@@ -57,9 +57,6 @@ only that summary, and announces changes on standard error.`,
 func (f *trackFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	if cmd.Flags().Changed("window") && !(f.window > 0) || !(f.leastChange > 0 && f.leastChange < 1) {
 		return fault.Option("--window must be positive, and --least-change between 0 and 1")
-	}
-	if err := cli.CheckOutputs(paths, f.files.output, f.files.report, f.trace); err != nil {
-		return err
 	}
 	var run *tracking
 	if paths[0] == "-" {

@@ -53,9 +53,6 @@ A model is a file, or an expression as for 'sysid model'. An expression in z
 takes the sample time of the files. Dead time stays at the inputs where it can,
 and otherwise becomes states, for which a continuous one needs --pade.`
 	takeExpressions(cmd, check, func(cmd *cobra.Command, args []string) error {
-		if err := cli.CheckOutputs(args, output); err != nil {
-			return err
-		}
 		models, err := connectOperands(args)
 		for i := 0; i < len(models) && err == nil && cmd.Flags().Changed("pade"); i++ {
 			models[i], err = models[i].Pade(pade)
@@ -70,7 +67,7 @@ and otherwise becomes states, for which a continuous one needs --pade.`
 		return emitNewModel(cmd, joined, output, cli.InheritedWarnings(joined, models...))
 	})
 	cmd.Flags().IntVar(&pade, "pade", 0, "first replace each dead time by its Padé approximation of order `N`")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the joined model to `FILE`")
+	cli.OutputFlag(cmd, &output, "output", "write the joined model to `FILE`")
 	return cmd
 }
 

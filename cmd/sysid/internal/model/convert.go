@@ -32,9 +32,6 @@ models and the fit's doubts are carried over.`,
 			if continuous == cmd.Flags().Changed("dt") {
 				return fault.Option("give either --continuous or --dt SECONDS")
 			}
-			if err := cli.CheckOutputs(args, output); err != nil {
-				return err
-			}
 			model, err := lti.ReadFile(args[0])
 			if err != nil {
 				return err
@@ -43,21 +40,19 @@ models and the fit's doubts are carried over.`,
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(output, converted)); err != nil {
-				return err
-			}
 			var text cli.Summary
 			text.Line("From: %s", cli.Headline(model))
 			text.Line("To:   %s", cli.Headline(converted))
 			text.OfferOutput(output, "model")
-			return cli.Emit(cmd, cli.Object{"model": converted}, &text, convertWarnings(model, converted, opts.Method))
+			return cli.Emit(cmd, cli.Object{"model": converted}, &text, convertWarnings(model, converted, opts.Method),
+				cli.ModelFile(output, converted))
 		},
 	}
 	cmd.Flags().BoolVar(&continuous, "continuous", false, "convert to continuous time")
 	cmd.Flags().Float64Var(&dt, "dt", 0, "convert to this sample time, in `SECONDS`")
 	cmd.Flags().StringVar((*string)(&opts.Method), "method", string(lti.ZeroOrderHold), "`METHOD`: zoh or tustin")
 	cmd.Flags().Float64Var(&opts.Prewarp, "prewarp", 0, "`FREQUENCY` in rad/s at which tustin is exact")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the converted model to `FILE`")
+	cli.OutputFlag(cmd, &output, "output", "write the converted model to `FILE`")
 	return cmd
 }
 

@@ -31,27 +31,18 @@ The doubts of the fit that made the model are repeated as warnings.`,
   sysid info plant.mat --json`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := cli.CheckOutputs(args, reportPath); err != nil {
-				return err
-			}
 			model, err := lti.ReadFile(args[0])
 			if err != nil {
 				return err
 			}
 			facts := &analysis{model: model, h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
-			progress, erase := cli.ProgressBar()
-			err = facts.gather(cmd.Context(), progress)
-			erase()
-			if err != nil {
+			if err := facts.gather(cmd.Context(), cli.ProgressBar(cmd)); err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			if err := cli.WriteFiles(cmd.Context(), facts.reportFile(cmd, reportPath, args[0])); err != nil {
-				return err
-			}
-			return facts.verdict().Emit(cmd, facts.fields(), facts.summary())
+			return facts.verdict().Emit(cmd, facts.fields(), facts.summary(), facts.reportFile(cmd, reportPath, args[0]))
 		},
 	}
-	cmd.Flags().StringVar(&reportPath, "report", "", "chart the frequency and step responses, poles and zeros in this `HTML` file")
+	cli.OutputFlag(cmd, &reportPath, "report", "chart the frequency and step responses, poles and zeros in this `HTML` file")
 	return cmd
 }
 

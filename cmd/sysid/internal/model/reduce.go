@@ -34,9 +34,6 @@ is the lowest whose bound meets --tol.`,
 			case !(opts.Tolerance > 0):
 				return fault.Option("--tol must be positive")
 			}
-			if err := cli.CheckOutputs(args, output); err != nil {
-				return err
-			}
 			model, err := lti.ReadFile(args[0])
 			if err != nil {
 				return err
@@ -44,9 +41,6 @@ is the lowest whose bound meets --tol.`,
 			result, err := model.Reduce(cmd.Context(), opts)
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
-			}
-			if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(output, result.Model)); err != nil {
-				return err
 			}
 			before, _, _ := model.Dims()
 			after, _, _ := result.Model.Dims()
@@ -60,12 +54,13 @@ is the lowest whose bound meets --tol.`,
 			return cli.Emit(cmd, cli.Object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,
 				"hankel_singular_values": result.HankelSingularValues, "unstable_modes": result.Unstable,
-			}, &text, append(cli.InheritedWarnings(result.Model, model), result.Warnings...))
+			}, &text, append(cli.InheritedWarnings(result.Model, model), result.Warnings...),
+				cli.ModelFile(output, result.Model))
 		},
 	}
 	cmd.Flags().IntVar(&opts.Order, "order", 0, "the number of states to keep, `N`")
 	cmd.Flags().Float64Var(&opts.Tolerance, "tol", 0.01, "largest error `BOUND`, relative to the largest Hankel singular value")
 	cmd.Flags().BoolVar(&opts.MatchDC, "match-dc", false, "keep the DC gain exactly")
-	cmd.Flags().StringVarP(&output, "output", "o", "", "write the reduced model to `FILE`")
+	cli.OutputFlag(cmd, &output, "output", "write the reduced model to `FILE`")
 	return cmd
 }

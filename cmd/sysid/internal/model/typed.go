@@ -3,7 +3,6 @@ package model
 import (
 	"cmp"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -39,9 +38,6 @@ exp(-T*s) or z^-k for a dead time. It must have no more zeros than poles.`,
   sysid model --zeros=-2 --poles=-1,-2+1i,-2-1i --gain 5 -o plant.json`,
 	}
 	takeExpressions(cmd, cobra.MaximumNArgs(1), func(cmd *cobra.Command, args []string) error {
-		if err := cli.CheckOutputs(nil, typed.path); err != nil {
-			return err
-		}
 		model, err := typed.dynamics(cmd, args)
 		if err == nil {
 			model, err = typed.finished(cmd, model)
@@ -62,7 +58,7 @@ exp(-T*s) or z^-k for a dead time. It must have no more zeros than poles.`,
 	flags.IntVar(&typed.pade, "pade", 0, "replace the dead time by its Padé approximation of order `N`")
 	flags.StringVarP(&typed.input, "inputs", "u", "", "the input's `NAME`")
 	flags.StringVarP(&typed.output, "outputs", "y", "", "the output's `NAME`")
-	flags.StringVarP(&typed.path, "output", "o", "", "write the model to `FILE`")
+	cli.OutputFlag(cmd, &typed.path, "output", "write the model to `FILE`")
 	return cmd
 }
 
@@ -76,25 +72,14 @@ func (t *typedFlags) dynamics(cmd *cobra.Command, args []string) (*lti.Model, er
 	case given("num") && given("den") && !byText && !byRoots:
 		return lti.FromCoefficients(t.numerator, t.denominator, t.dt)
 	case byRoots && !byText && !byCoefficients:
-		zeros, errZeros := typedRoots("zeros", t.zeros)
-		poles, errPoles := typedRoots("poles", t.poles)
+		zeros, errZeros := cli.ParseRoots("zeros", t.zeros)
+		poles, errPoles := cli.ParseRoots("poles", t.poles)
 		if err := cmp.Or(errZeros, errPoles); err != nil {
 			return nil, err
 		}
 		return lti.FromZerosPoles(zeros, poles, t.gain, t.dt)
 	}
 	return nil, fault.Option("give the transfer function in one form: an EXPRESSION, --num with --den, or --zeros, --poles and --gain")
-}
-
-func typedRoots(flag string, words []string) ([]complex128, error) {
-	roots := make([]complex128, len(words))
-	for i, word := range words {
-		var err error
-		if roots[i], err = strconv.ParseComplex(strings.NewReplacer(" ", "", "j", "i").Replace(word), 128); err != nil {
-			return nil, fault.Option("--%s has %q, but must be numbers such as -1,-2+1i,-2-1i", flag, word)
-		}
-	}
-	return roots, nil
 }
 
 // finished adds the names and the dead time that the flags give.
@@ -114,9 +99,6 @@ func (t *typedFlags) finished(cmd *cobra.Command, model *lti.Model) (*lti.Model,
 
 // emitNewModel ends a command that has made a model.
 func emitNewModel(cmd *cobra.Command, model *lti.Model, path string, warnings sysidkit.Warnings) error {
-	if err := cli.WriteFiles(cmd.Context(), cli.ModelFile(path, model)); err != nil {
-		return err
-	}
 	var text cli.Summary
 	text.Line("%s", cli.Headline(model))
 	if states, inputs, outputs := model.Dims(); inputs == 1 && outputs == 1 && states <= maxPolynomial {
@@ -125,7 +107,7 @@ func emitNewModel(cmd *cobra.Command, model *lti.Model, path string, warnings sy
 		}
 	}
 	text.OfferOutput(path, "model")
-	return cli.Emit(cmd, cli.Object{"model": model}, &text, warnings)
+	return cli.Emit(cmd, cli.Object{"model": model}, &text, warnings, cli.ModelFile(path, model))
 }
 
 // negativeExpression matches an argument that starts like a flag but is a formula.
@@ -156,6 +138,9 @@ func takeExpressions(cmd *cobra.Command, check cobra.PositionalArgs, run func(*c
 		}
 		if check(cmd, args) != nil {
 			return fault.Option("%w; put an expression in quotes", cli.ArgumentsError(cmd, args))
+		}
+		if err := cli.CheckOutputs(cmd, args); err != nil {
+			return err
 		}
 		return run(cmd, args)
 	}

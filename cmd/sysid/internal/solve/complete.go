@@ -60,7 +60,7 @@ func (job *completeJob) register(cmd *cobra.Command, methods, rank string) {
 }
 
 func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Options) error {
-	if err := errors.Join(job.solver.Check(cmd), job.outputs.check(path)); err != nil {
+	if err := errors.Join(job.solver.Check(cmd), job.outputs.check(cmd)); err != nil {
 		return err
 	}
 	opts.Rank, opts.Tolerance, opts.MaxIterations, opts.Seed = job.solver.Rank, job.solver.Tolerance, job.solver.MaxIterations, job.solver.Seed
@@ -80,17 +80,12 @@ func (job *completeJob) run(cmd *cobra.Command, path string, opts complete.Optio
 		return err
 	}
 
-	result, err := withProgress(file.Name, func(progress func(sysidkit.Progress)) (*complete.Result, error) {
-		opts.Progress = progress
-		return complete.Solve(cmd.Context(), problem, opts)
-	})
+	opts.Progress = cli.ProgressBar(cmd)
+	result, err := complete.Solve(cmd.Context(), problem, opts)
 	if err != nil {
-		return err
+		return cli.Blame(err, file.Name)
 	}
-	if err := job.outputs.write(cmd.Context(), file, result); err != nil {
-		return err
-	}
-	return completeReport(cmd, file, problem.Known(), result)
+	return completeReport(cmd, file, problem.Known(), result, job.outputs.files(file, result)...)
 }
 
 // completeProblem states the problem and lets go of the entries as read.
@@ -114,7 +109,7 @@ func completeProblem(file *matrixFile) (*complete.Problem, error) {
 	return problem, file.blame(err)
 }
 
-func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *complete.Result) error {
+func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *complete.Result, files ...cli.File) error {
 	var text cli.Summary
 	text.Line("matrix           %d×%d, %d entries known (%.3g%%)", file.Rows, file.Cols, known, 100*float64(known)/float64(file.Rows)/float64(file.Cols))
 	text.Line("method           %s, %s", result.Method, result.Status)
@@ -128,5 +123,5 @@ func completeReport(cmd *cobra.Command, file *matrixFile, known int, result *com
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations,
 		"rank": result.Rank, "singular_values": result.Values,
 		"residual": result.Residual, "held_back_error": result.HeldBackError,
-	}, &text, append(file.Warnings, result.Warnings...))
+	}, &text, append(file.Warnings, result.Warnings...), files...)
 }

@@ -1,7 +1,6 @@
 package solve
 
 import (
-	"context"
 	"math"
 
 	"github.com/spf13/cobra"
@@ -26,17 +25,17 @@ type completeOutputs struct {
 
 func (o *completeOutputs) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVarP(&o.matrix, "output", "o", "", "write the matrix to this `CSV` file")
+	cli.OutputFlag(cmd, &o.matrix, "output", "write the matrix to this `CSV` file")
 	flags.StringVar(&o.at, "at", "", "write only the entries listed in `FILE`: a table of rows and columns counted from 1, or Matrix Market coordinates")
-	flags.StringVar(&o.left, "left", "", "write the factor L of L·Rᵀ to this `CSV` file")
-	flags.StringVar(&o.right, "right", "", "write the factor R, which has orthonormal columns, to this `CSV` file")
+	cli.OutputFlag(cmd, &o.left, "left", "write the factor L of L·Rᵀ to this `CSV` file")
+	cli.OutputFlag(cmd, &o.right, "right", "write the factor R, which has orthonormal columns, to this `CSV` file")
 }
 
-func (o *completeOutputs) check(input string) error {
+func (o *completeOutputs) check(cmd *cobra.Command) error {
 	if o.at != "" && o.matrix == "" {
 		return fault.Option("--at needs -o, the file for the entries")
 	}
-	return cli.CheckOutputs([]string{input, o.at}, o.matrix, o.left, o.right)
+	return cli.CheckOutputs(cmd, []string{o.at})
 }
 
 // prepare does what can fail before the work, and takes from the file what the output needs.
@@ -117,7 +116,7 @@ func (o *completeOutputs) lookUpKnown(file *matrixFile) error {
 	return nil
 }
 
-func (o *completeOutputs) write(ctx context.Context, file *matrixFile, result *complete.Result) error {
+func (o *completeOutputs) files(file *matrixFile, result *complete.Result) []cli.File {
 	matrix := file.rowOutput(o.matrix, file.Header, completeFilled{result, o.known})
 	if o.places != nil {
 		for k := range o.places.RawMatrix().Rows {
@@ -134,7 +133,7 @@ func (o *completeOutputs) write(ctx context.Context, file *matrixFile, result *c
 		left, right = mat.DenseCopyOf(result.U), result.V
 		left.Apply(func(_, j int, u float64) float64 { return u * result.Values[j] }, left)
 	}
-	return cli.WriteFiles(ctx, matrix, file.rowOutput(o.left, nil, left), matrixOutput(o.right, nil, right))
+	return []cli.File{matrix, file.rowOutput(o.left, nil, left), matrixOutput(o.right, nil, right)}
 }
 
 // completeFilled is a fit with the known entries, unless nil, laid over it.

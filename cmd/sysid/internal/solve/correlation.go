@@ -3,7 +3,6 @@ package solve
 import (
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/rankopt/correlation"
 )
@@ -27,7 +26,7 @@ each sample, as a log has; its time is left out.`,
   sysid lowrank correlation guessed.csv -o valid.csv`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cells, err := job.load(cmd, args[0], factorPath)
+			cells, err := job.load(cmd, args[0])
 			if err != nil {
 				return err
 			}
@@ -35,18 +34,11 @@ each sample, as a log has; its time is left out.`,
 			if err != nil {
 				return err
 			}
-			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*correlation.Result, error) {
-				s := job.solver
-				return correlation.Nearest(cmd.Context(), cov,
-					correlation.Options{Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: progress})
-			})
+			s := job.solver
+			result, err := correlation.Nearest(cmd.Context(), cov,
+				correlation.Options{Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: cli.ProgressBar(cmd)})
 			if err != nil {
-				return err
-			}
-			err = cli.WriteFiles(cmd.Context(), matrixOutput(job.output, job.Header, result.Correlation),
-				matrixOutput(factorPath, numberedHeader("source", result.Rank), result.Factor))
-			if err != nil {
-				return err
+				return cli.Blame(err, job.Name)
 			}
 			var text cli.Summary
 			text.Line("channels  %d", job.Cols)
@@ -56,12 +48,14 @@ each sample, as a log has; its time is left out.`,
 			return cli.Emit(cmd, cli.Object{
 				"columns": job.Cols, "rank": result.Rank, "distance": result.Distance,
 				"status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, append(job.Warnings, result.Warnings...))
+			}, &text, append(job.Warnings, result.Warnings...),
+				matrixOutput(job.output, job.Header, result.Correlation),
+				matrixOutput(factorPath, numberedHeader("source", result.Rank), result.Factor))
 		},
 	}
 	job.register(cmd, "", "the correlation matrix")
 	job.solver.RegisterRank(cmd, "the `RANK`, at most (default: any)")
-	cmd.Flags().StringVar(&factorPath, "factor", "", "write F, with a row for each channel, to this `CSV` file")
+	cli.OutputFlag(cmd, &factorPath, "factor", "write F, with a row for each channel, to this `CSV` file")
 	cmd.Flags().BoolVar(&holdsSamples, "data", false, "read the rows as samples even if the table is square")
 	return cmd
 }

@@ -1,13 +1,11 @@
 package solve
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt/correlation"
@@ -26,12 +24,12 @@ type matrixJob struct {
 func (job *matrixJob) register(cmd *cobra.Command, methods, output string) {
 	job.files.register(cmd)
 	job.solver.Register(cmd, methods)
-	cmd.Flags().StringVarP(&job.output, "output", "o", "", "write "+output+" to this `CSV` file")
+	cli.OutputFlag(cmd, &job.output, "output", "write "+output+" to this `CSV` file")
 }
 
 // load checks the call and reads the matrix, with NaN for its blank cells.
-func (job *matrixJob) load(cmd *cobra.Command, path string, otherOutputs ...string) (cells *mat.Dense, err error) {
-	if err := cmp.Or(job.solver.Check(cmd), cli.CheckOutputs([]string{path}, append(otherOutputs, job.output)...)); err != nil {
+func (job *matrixJob) load(cmd *cobra.Command, path string) (cells *mat.Dense, err error) {
+	if err := job.solver.Check(cmd); err != nil {
 		return nil, err
 	}
 	if job.matrixFile, err = job.files.read(cmd, path); err != nil {
@@ -94,15 +92,6 @@ func (job *matrixJob) column(j int) string {
 		return fmt.Sprint("column ", j+1)
 	}
 	return job.Header[j]
-}
-
-// withProgress runs solve under a progress bar, and names the file in an error
-// about its contents.
-func withProgress[R any](path string, solve func(progress func(sysidkit.Progress)) (R, error)) (R, error) {
-	update, erase := cli.ProgressBar()
-	defer erase()
-	result, err := solve(update)
-	return result, cli.Blame(err, path)
 }
 
 // requirePositive refuses a flag that is given but not positive: 0 would silently mean the default.

@@ -3,7 +3,6 @@ package solve
 import (
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt/nmf"
@@ -24,27 +23,18 @@ and W has their amounts. Every cell must be known and not negative.`,
   sysid lowrank nmf spectra.csv -o smooth.csv`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cells, err := job.load(cmd, args[0], amountsPath, componentsPath)
+			cells, err := job.load(cmd, args[0])
 			if err != nil {
 				return err
 			}
-			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*nmf.Result, error) {
-				s := job.solver
-				return nmf.Factorize(cmd.Context(), cells, nmf.Options{
-					Method: nmf.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: progress,
-				})
+			s := job.solver
+			result, err := nmf.Factorize(cmd.Context(), cells, nmf.Options{
+				Method: nmf.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: cli.ProgressBar(cmd),
 			})
 			if err != nil {
-				return err
+				return cli.Blame(err, job.Name)
 			}
 			rank, _ := result.H.Dims()
-			err = cli.WriteFiles(cmd.Context(),
-				job.rowOutput(job.output, job.Header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
-				job.rowOutput(amountsPath, numberedHeader("component", rank), result.W),
-				matrixOutput(componentsPath, job.Header, result.H))
-			if err != nil {
-				return err
-			}
 			var text cli.Summary
 			text.Line("matrix  %d×%d", job.Rows, job.Cols)
 			text.Line("method  %s, %s", result.Method, result.Status)
@@ -53,12 +43,15 @@ and W has their amounts. Every cell must be known and not negative.`,
 			return cli.Emit(cmd, cli.Object{
 				"rows": job.Rows, "columns": job.Cols, "rank": rank, "misfit": result.Misfit,
 				"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-			}, &text, append(job.Warnings, result.Warnings...))
+			}, &text, append(job.Warnings, result.Warnings...),
+				job.rowOutput(job.output, job.Header, dense.Mul(dense.Of(result.W), dense.Of(result.H)).Dense()),
+				job.rowOutput(amountsPath, numberedHeader("component", rank), result.W),
+				matrixOutput(componentsPath, job.Header, result.H))
 		},
 	}
 	job.register(cmd, "auto, hals or anls", "the product W·H")
 	job.solver.RegisterRank(cmd, "the `NUMBER` of components (default: those that stand out from the noise)")
-	cmd.Flags().StringVar(&amountsPath, "amounts", "", "write W, with a column for each component, to this `CSV` file")
-	cmd.Flags().StringVar(&componentsPath, "components", "", "write H, with a row for each component, to this `CSV` file")
+	cli.OutputFlag(cmd, &amountsPath, "amounts", "write W, with a column for each component, to this `CSV` file")
+	cli.OutputFlag(cmd, &componentsPath, "components", "write H, with a row for each component, to this `CSV` file")
 	return cmd
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/rankopt/precision"
@@ -48,17 +47,12 @@ or --lambda. The default weight assumes that the samples are independent.`,
 					"add --data if its rows are samples", job.Name)
 			}
 			opts.Method, opts.Tolerance, opts.MaxIterations = precision.Method(job.solver.Method), job.solver.Tolerance, job.solver.MaxIterations
-			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*precision.Result, error) {
-				opts.Progress = progress
-				return precision.Estimate(cmd.Context(), cov, samples, opts)
-			})
+			opts.Progress = cli.ProgressBar(cmd)
+			result, err := precision.Estimate(cmd.Context(), cov, samples, opts)
 			if err != nil {
-				return err
+				return cli.Blame(err, job.Name)
 			}
-			if err := cli.WriteFiles(cmd.Context(), matrixOutput(job.output, job.Header, result.Precision)); err != nil {
-				return err
-			}
-			return precisionReport(cmd, &job, result)
+			return precisionReport(cmd, &job, result, matrixOutput(job.output, job.Header, result.Precision))
 		},
 	}
 	job.register(cmd, "auto, glasso, quic or clime", "the inverse covariance")
@@ -69,7 +63,7 @@ or --lambda. The default weight assumes that the samples are independent.`,
 	return cmd
 }
 
-func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Result) error {
+func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Result, files ...cli.File) error {
 	var text cli.Summary
 	text.Line("channels  %d", job.Cols)
 	text.Line("method    %s, %s, lambda %.3g", result.Method, result.Status, result.Lambda)
@@ -88,5 +82,5 @@ func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Resul
 	return cli.Emit(cmd, cli.Object{
 		"columns": job.Cols, "lambda": result.Lambda, "links": links,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, append(job.Warnings, result.Warnings...))
+	}, &text, append(job.Warnings, result.Warnings...), files...)
 }

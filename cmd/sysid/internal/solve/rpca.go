@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/rankopt/rpca"
 )
@@ -36,30 +35,25 @@ are copied to the outputs.`,
 			if err := requirePositive(cmd, "lambda", opts.Lambda); err != nil {
 				return err
 			}
-			cells, err := job.load(cmd, args[0], sparsePath)
+			cells, err := job.load(cmd, args[0])
 			if err != nil {
 				return err
 			}
 			s := job.solver
 			opts.Method, opts.Rank, opts.Seed, opts.Tolerance, opts.MaxIterations = rpca.Method(s.Method), s.Rank, s.Seed, s.Tolerance, s.MaxIterations
-			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*rpca.Result, error) {
-				opts.Progress = progress
-				return rpca.Split(cmd.Context(), cells, opts)
-			})
+			opts.Progress = cli.ProgressBar(cmd)
+			result, err := rpca.Split(cmd.Context(), cells, opts)
 			if err != nil {
-				return err
+				return cli.Blame(err, job.Name)
 			}
-			err = cli.WriteFiles(cmd.Context(), job.rowOutput(job.output, job.Header, result.LowRank), job.rowOutput(sparsePath, job.Header, result.Sparse))
-			if err != nil {
-				return err
-			}
-			return rpcaReport(cmd, &job, result)
+			return rpcaReport(cmd, &job, result,
+				job.rowOutput(job.output, job.Header, result.LowRank), job.rowOutput(sparsePath, job.Header, result.Sparse))
 		},
 	}
 	job.register(cmd, "auto, pcp, factored or altproj", "the low-rank part")
 	job.solver.RegisterRank(cmd, "the `RANK`, for methods other than pcp (default: found from the data)")
 	flags := cmd.Flags()
-	flags.StringVar(&sparsePath, "sparse", "", "write the gross errors to this `CSV` file")
+	cli.OutputFlag(cmd, &sparsePath, "sparse", "write the gross errors to this `CSV` file")
 	flags.StringVar((*string)(&opts.Errors), "errors", "entries", "`PATTERN` of the errors: scattered entries, or whole columns or rows")
 	flags.Float64Var(&opts.Lambda, "lambda", 0, "`WEIGHT` of the errors in pcp: the larger, the fewer (default: from the size)")
 	flags.Float64Var(&opts.Noise, "noise", 0, "standard `DEVIATION` of dense noise, which implies --unscaled (default: estimated; none for pcp)")
@@ -67,7 +61,7 @@ are copied to the outputs.`,
 	return cmd
 }
 
-func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
+func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result, files ...cli.File) error {
 	total, rows, byColumn := 0, []int{}, make([]int, job.Cols)
 	for i := range job.Rows {
 		before := total
@@ -99,5 +93,5 @@ func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result) error {
 		"rows": job.Rows, "columns": job.Cols, "rank": result.Rank,
 		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, append(job.Warnings, result.Warnings...))
+	}, &text, append(job.Warnings, result.Warnings...), files...)
 }

@@ -37,28 +37,20 @@ iteration_limit the best point is still reported and written, and the exit code 
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&output, "output", "o", "", "write the solution to `FILE`, in CSDP's format")
+	cli.OutputFlag(cmd, &output, "output", "write the solution to `FILE`, in CSDP's format")
 	flags.Float64Var(&opts.Tolerance, "tol", 1e-7, "largest DIMACS `ERROR` of an optimal point")
 	flags.IntVar(&opts.MaxIterations, "max-iter", 150, "stop after `N` iterations")
 	return cmd
 }
 
 func sdpRun(cmd *cobra.Command, path, output string, opts sdp.Options) error {
-	if err := cli.CheckOutputs([]string{path}, output); err != nil {
-		return err
-	}
 	problem, err := sdpRead(cmd.InOrStdin(), path)
 	if err != nil {
 		return err
 	}
-	update, erase := cli.ProgressBar()
-	opts.Progress = update
+	opts.Progress = cli.ProgressBar(cmd)
 	result, err := sdp.Solve(cmd.Context(), problem, opts)
-	erase()
 	if err != nil {
-		return err
-	}
-	if err := cli.WriteFiles(cmd.Context(), cli.File{Path: output, Write: result.WriteSolution}); err != nil {
 		return err
 	}
 	size := problem.Size()
@@ -67,7 +59,7 @@ func sdpRun(cmd *cobra.Command, path, output string, opts sdp.Options) error {
 		"dimacs": result.DIMACS, "residual": result.Residual, "iterations": result.Iterations,
 		"variables": size.Variables, "blocks": size.Constraints, "x": result.X,
 	}
-	if err := cli.Emit(cmd, fields, sdpSummary(size, result), result.Warnings); err != nil {
+	if err := cli.Emit(cmd, fields, sdpSummary(size, result), result.Warnings, cli.File{Path: output, Write: result.WriteSolution}); err != nil {
 		return err
 	}
 	if result.Status == sysidkit.Stalled || result.Status == sysidkit.IterationLimit {

@@ -38,8 +38,7 @@ which under feedback need not be what causes.`,
   sysid lowrank select plant.csv -u 2-9 -y temperature -o path.csv --json`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			err := cmp.Or(solver.Check(cmd), requirePositive(cmd, "lambda", opts.Lambda),
-				requirePositive(cmd, "path", opts.PathLength), cli.CheckOutputs(args, output))
+			err := cmp.Or(solver.Check(cmd), requirePositive(cmd, "lambda", opts.Lambda), requirePositive(cmd, "path", opts.PathLength))
 			if err != nil {
 				return err
 			}
@@ -49,22 +48,17 @@ which under feedback need not be what causes.`,
 			}
 			opts.Method, opts.Tolerance, opts.MaxIterations = sparse.Method(solver.Method), solver.Tolerance, solver.MaxIterations
 			u, y := selectJoined(loaded.Data)
-			selection, err := withProgress(strings.Join(args, ", "), func(progress func(sysidkit.Progress)) (*sparse.Selection, error) {
-				opts.Progress = progress
-				return sparse.SelectInputs(cmd.Context(), u, y, lags, opts)
-			})
+			opts.Progress = cli.ProgressBar(cmd)
+			selection, err := sparse.SelectInputs(cmd.Context(), u, y, lags, opts)
 			if err != nil {
-				return err
+				return cli.Blame(err, args...)
 			}
 			names := loaded.Data.Inputs
 			path := mat.NewDense(len(selection.Path), 1+len(names), nil)
 			for i, step := range selection.Path {
 				path.SetRow(i, append([]float64{step.Lambda}, step.Norms...))
 			}
-			if err := cli.WriteFiles(cmd.Context(), matrixOutput(output, append([]string{"lambda"}, names...), path)); err != nil {
-				return err
-			}
-			return selectReport(cmd, names, lags, selection, loaded.Warnings)
+			return selectReport(cmd, names, lags, selection, loaded.Warnings, matrixOutput(output, append([]string{"lambda"}, names...), path))
 		},
 	}
 	logs.Register(cmd)
@@ -73,7 +67,7 @@ which under feedback need not be what causes.`,
 	flags.IntVar(&lags, "lags", 10, "use `N` past samples of each channel; 0 for a static regression")
 	flags.Float64Var(&opts.Lambda, "lambda", 0, "`WEIGHT` of the penalty: the larger, the fewer inputs (default: chosen along a path)")
 	flags.IntVar(&opts.PathLength, "path", 50, "try `N` weights")
-	flags.StringVarP(&output, "output", "o", "", "write the path, the size of each input's coefficients at each weight, to this `CSV` file")
+	cli.OutputFlag(cmd, &output, "output", "write the path, the size of each input's coefficients at each weight, to this `CSV` file")
 	return cmd
 }
 
@@ -93,7 +87,7 @@ func selectJoined(data sysid.Data) (u, y mat.Matrix) {
 	return join(func(e sysid.Experiment) mat.Matrix { return e.U }), join(func(e sysid.Experiment) mat.Matrix { return e.Y })
 }
 
-func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings sysidkit.Warnings) error {
+func selectReport(cmd *cobra.Command, names []string, lags int, selection *sparse.Selection, warnings sysidkit.Warnings, files ...cli.File) error {
 	var text cli.Summary
 	text.Line("samples   %d, with %d lags", selection.Samples, lags)
 	text.Line("method    %s, %s, lambda %.3g", selection.Method, selection.Status, selection.Lambda)
@@ -119,5 +113,5 @@ func selectReport(cmd *cobra.Command, names []string, lags int, selection *spars
 		"inputs": names, "selected": selected, "importance": selection.Importance,
 		"lags": lags, "samples": selection.Samples, "lambda": selection.Lambda, "path": path,
 		"method": selection.Method, "status": selection.Status, "iterations": selection.Iterations, "residual": selection.Residual,
-	}, &text, append(warnings, selection.Warnings...))
+	}, &text, append(warnings, selection.Warnings...), files...)
 }

@@ -44,7 +44,7 @@ keeps the layout, the header and the known cells.`,
 			case factorsPath != "" && job.solver.Rank == 0:
 				return fault.Option("--factors needs --rank")
 			}
-			cells, err := job.load(cmd, args[0], factorsPath)
+			cells, err := job.load(cmd, args[0])
 			if err != nil {
 				return err
 			}
@@ -60,27 +60,22 @@ keeps the layout, the header and the known cells.`,
 			if err := tensorLayout(shape, job.Rows, job.Cols); err != nil {
 				return job.blame(err)
 			}
-			result, err := withProgress(job.Name, func(progress func(sysidkit.Progress)) (*tensor.Result, error) {
-				s := job.solver
-				return tensor.Fit(cmd.Context(), array, tensor.Options{
-					Method: tensor.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: progress,
-				})
+			s := job.solver
+			result, err := tensor.Fit(cmd.Context(), array, tensor.Options{
+				Method: tensor.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: cli.ProgressBar(cmd),
 			})
 			if err != nil {
-				return err
+				return cli.Blame(err, job.Name)
 			}
-			err = cli.WriteFiles(cmd.Context(), job.rowOutput(job.output, job.Header, mat.NewDense(job.Rows, job.Cols, result.Filled.Data)),
+			return tensorReport(cmd, array, result, append(job.Warnings, result.Warnings...),
+				job.rowOutput(job.output, job.Header, mat.NewDense(job.Rows, job.Cols, result.Filled.Data)),
 				cli.File{Path: factorsPath, Write: func(w io.Writer) error { return tensorWriteFactors(w, result.Factors) }})
-			if err != nil {
-				return err
-			}
-			return tensorReport(cmd, array, result, append(job.Warnings, result.Warnings...))
 		},
 	}
 	job.register(cmd, "auto, nuclear or cp", "the filled array")
 	job.solver.RegisterRank(cmd, "the `NUMBER` of terms of cp")
 	cmd.Flags().IntSliceVar(&shape, "shape", nil, "the `SIZES` of the dimensions, separated by commas")
-	cmd.Flags().StringVar(&factorsPath, "factors", "", "write cp's factors, a row for each index of each dimension, to this `CSV` file")
+	cli.OutputFlag(cmd, &factorsPath, "factors", "write cp's factors, a row for each index of each dimension, to this `CSV` file")
 	return cmd
 }
 
@@ -114,8 +109,8 @@ func tensorWriteFactors(w io.Writer, factors []*mat.Dense) error {
 	return table.WriteCSV(w, header, mat.NewDense(all.Rows, 2, places), all.Dense())
 }
 
-func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings sysidkit.Warnings) error {
-	missing := len(array.Data) - len(slices.DeleteFunc(array.Data, math.IsNaN))
+func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result, warnings sysidkit.Warnings, files ...cli.File) error {
+	missing := len(array.Data) - len(slices.DeleteFunc(slices.Clone(array.Data), math.IsNaN))
 	var text cli.Summary
 	text.Line("shape    %v, %d cells filled", array.Shape, missing)
 	text.Line("method   %s, %s", result.Method, result.Status)
@@ -128,5 +123,5 @@ func tensorReport(cmd *cobra.Command, array tensor.Tensor, result *tensor.Result
 	return cli.Emit(cmd, cli.Object{
 		"shape": array.Shape, "missing": missing, "ranks": result.Ranks, "weights": result.Weights, "misfit": result.Misfit,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,
-	}, &text, warnings)
+	}, &text, warnings, files...)
 }
