@@ -38,13 +38,14 @@ func (g Gram) AddCorner(from Gram) {
 // on earlier ones, and returns how many do not.
 func (g Gram) Eliminate(count int) (rank int) {
 	// dependent is the share of a signal's square below which the earlier ones explain it.
-	const dependent = 1e-11
+	// A square below nothing is only what keeps a recursion out of the subnormal numbers.
+	const dependent, nothing = 1e-11, 1e-60
 	for k := range count {
 		g.squares[k] = g.At(k, k)
 	}
 	for k := range count {
 		pivot := g.Row(k)
-		if !(pivot[k] > dependent*g.squares[k]+1e-200) {
+		if !(pivot[k] > dependent*g.squares[k]+nothing) {
 			clear(pivot)
 			continue
 		}
