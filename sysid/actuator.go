@@ -4,10 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 )
 
@@ -46,35 +45,35 @@ func (a Actuator) apply(u []float64) []float64 {
 	return u
 }
 
-// through returns d with the inputs that the actuators, if there are any, pass on.
-func (d Data) through(actuators []Actuator) Data {
+// through returns the log with the inputs that the actuators, if there are any, pass on.
+func through(actuators []Actuator, log dataset.Log) dataset.Log {
 	if actuators == nil {
-		return d
+		return log
 	}
-	d.Experiments = slices.Clone(d.Experiments)
-	for i, e := range d.Experiments {
-		u := mat.DenseCopyOf(e.U)
+	return log.Map(func(u, y dense.Mat) (_, _ dense.Mat) {
+		passed := dense.New(u.Cols, u.Rows)
 		for j, actuator := range actuators {
-			u.SetCol(j, actuator.apply(mat.Col(nil, j, u)))
+			copy(passed.Row(j), actuator.apply(u.Col(j)))
 		}
-		d.Experiments[i].U = u
-	}
-	return d
+		return passed.Transposed(), y
+	})
 }
 
 // restSamples stand for the time before a log: enough to show that the plant
 // rested, and few beside the samples that were measured.
 const restSamples = 8
 
-// afterRest returns d with each experiment led by samples at rest, at the given
-// inputs and its first outputs. Without inputs it returns d.
-func (d Data) afterRest(inputs []float64) Data {
-	if inputs == nil {
-		return d
+// afterRest returns the log with each experiment led by samples at rest, at the
+// inputs from before it and its first outputs. Without those inputs it returns the log.
+func afterRest(log dataset.Log, opts Options) dataset.Log {
+	if opts.Before == nil {
+		return log
 	}
-	d.Experiments = slices.Clone(d.Experiments)
-	for i, e := range d.Experiments {
-		u, y := dense.Of(e.U), dense.Of(e.Y)
+	inputs := slices.Clone(opts.Before)
+	for j, actuator := range opts.Actuators {
+		inputs[j] = actuator.apply(inputs[j : j+1])[0]
+	}
+	return log.Map(func(u, y dense.Mat) (_, _ dense.Mat) {
 		first := slices.Clone(y.Row(0))
 		for t := 1; t < y.Rows && slices.ContainsFunc(first, math.IsNaN); t++ {
 			for k, v := range first {
@@ -83,8 +82,7 @@ func (d Data) afterRest(inputs []float64) Data {
 				}
 			}
 		}
-		d.Experiments[i].U = dense.Stack(dense.Wrap(restSamples, u.Cols, slices.Repeat(inputs, restSamples)), u).Dense()
-		d.Experiments[i].Y = dense.Stack(dense.Wrap(restSamples, y.Cols, slices.Repeat(first, restSamples)), y).Dense()
-	}
-	return d
+		return dense.Stack(dense.Wrap(restSamples, u.Cols, slices.Repeat(inputs, restSamples)), u),
+			dense.Stack(dense.Wrap(restSamples, y.Cols, slices.Repeat(first, restSamples)), y)
+	})
 }

@@ -2,12 +2,12 @@ package sysid
 
 import (
 	"fmt"
-	"math"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/plaintext"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -40,16 +40,7 @@ func (d Disturbance) String() string {
 		Levels: "differs in level between the experiments by", Trend: "drifts by",
 		RandomWalk: "wanders by", ColouredNoise: "has slow noise that ranges over",
 	}[d.Kind]
-	return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", d.Output, verb, rounded(d.Size, 2), d.Unit))
-}
-
-// rounded formats a value to so many significant digits, without an exponent where that is short.
-func rounded(value float64, digits int) string {
-	if value == 0 || math.IsInf(value, 0) || math.IsNaN(value) {
-		return fmt.Sprint(value)
-	}
-	step := math.Pow(10, math.Floor(math.Log10(math.Abs(value)))-float64(digits-1))
-	return fmt.Sprintf("%.*g", max(digits, 6), math.Round(value/step)*step)
+	return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", d.Output, verb, plaintext.Rounded(d.Size, 2), d.Unit))
 }
 
 func kindOf(m noise.Model) DisturbanceKind {
@@ -78,19 +69,10 @@ func (f *finding) disturbances() []Disturbance {
 			d.Unit = f.model.OutputUnits[i]
 		}
 		slow := fit.Slow()
-		d.Size = (floats.Max(slow) - floats.Min(slow)) * f.scale.size[len(f.model.Inputs)+i]
+		d.Size = (floats.Max(slow) - floats.Min(slow)) * f.scaling.Size[len(f.model.Inputs)+i]
 		all = append(all, d)
 	}
 	return all
-}
-
-// disturbanceModel returns the disturbances in state-space form, or nil.
-func (f *finding) disturbanceModel() *lti.Disturbance {
-	var models []noise.Model
-	for _, fit := range f.Noise {
-		models = append(models, fit.Model)
-	}
-	return noise.Disturbance(models, f.Sample.Longest())
 }
 
 // driftOf returns the levels and trends of a disturbance, which are its modes at 1, or nil.

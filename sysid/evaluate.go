@@ -1,6 +1,7 @@
 package sysid
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -34,11 +35,16 @@ type Evaluation struct {
 // The error matches [sysidkit.ErrInput] if the model and the data differ in
 // their numbers of channels or by more than 2% in their sample times.
 func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
-	data, err := data.checked()
+	log, err := dataset.Check(data)
 	if err != nil {
 		return nil, err
 	}
-	if err := suits(model, data); err != nil {
+	return evaluate(model, log)
+}
+
+func evaluate(model *lti.Model, data dataset.Log) (*Evaluation, error) {
+	err := suits(model, data)
+	if err != nil {
 		return nil, err
 	}
 	disturbed, p := model.Disturbance != nil, len(data.Outputs)
@@ -54,20 +60,18 @@ func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
 			return nil, err
 		}
 	}
-	count := len(data.Experiments)
+	count := len(data.Y)
 	out := &Evaluation{Simulated: make([]*mat.Dense, count), Predicted: make([]*mat.Dense, count)}
 	errs := make([]error, 2*count)
 	parallel.For(2*count, func(task int) {
 		if i := task / 2; task%2 == 0 {
-			out.Simulated[i], errs[task] = respond(simulator, data.Experiments[i], simulate)
+			out.Simulated[i], errs[task] = respond(simulator, data.U[i], data.Y[i], simulate)
 		} else {
-			out.Predicted[i], errs[task] = respond(model, data.Experiments[i], predict)
+			out.Predicted[i], errs[task] = respond(model, data.U[i], data.Y[i], predict)
 		}
 	})
-	for _, err := range errs {
-		if err != nil {
-			return nil, err
-		}
+	if err := cmp.Or(errs...); err != nil {
+		return nil, err
 	}
 	for i := 0; disturbed && i < count; i++ {
 		both := dense.Of(out.Simulated[i])
@@ -84,7 +88,7 @@ func Evaluate(model *lti.Model, data Data) (*Evaluation, error) {
 	return out, nil
 }
 
-func suits(model *lti.Model, data Data) error {
+func suits(model *lti.Model, data dataset.Log) error {
 	if err := model.Validate(); err != nil {
 		return err
 	}
@@ -94,22 +98,19 @@ func suits(model *lti.Model, data Data) error {
 		return fault.Input("the model has %d inputs and %d outputs, but the data has %d and %d", m, p, len(data.Inputs), len(data.Outputs))
 	case model.Dt == 0:
 		return fault.Input("the model is in continuous time: convert it to the sample time of the data first")
-	case data.Dt != 0 && !sameSampleTime(model.Dt, data.Dt):
+	case !data.SampledAt(model.Dt):
 		return fault.Input("the model's sample time is %.6g s, but the data's is %.6g s: convert the model first", model.Dt, data.Dt)
 	}
 	return nil
 }
-
-func sameSampleTime(a, b float64) bool { return math.Abs(a/b-1) <= 0.02 }
 
 // responder returns a model's outputs for inputs without dead time or gaps.
 type responder func(model *lti.Model, u, y dense.Mat) (*mat.Dense, error)
 
 // respond returns the response to each stretch of the experiment in which the
 // inputs are known, and NaN elsewhere. An overflow becomes +Inf.
-func respond(model *lti.Model, e Experiment, response responder) (*mat.Dense, error) {
-	y := dense.Of(e.Y)
-	u, stretches := dataset.Bridged(dense.OrZero(dense.Of(e.U).Dense(), y.Rows, 0))
+func respond(model *lti.Model, u, y dense.Mat, response responder) (*mat.Dense, error) {
+	u, stretches := dataset.Bridged(u)
 	prompt := *model
 	prompt.Delay = nil
 	skip := int(min(slices.Max(append([]float64{0}, model.Delay...)), float64(y.Rows)))
@@ -231,9 +232,9 @@ func predictor(model *lti.Model) *lti.Model {
 }
 
 // fits returns the fit of each output over the samples that have a response.
-func fits(data Data, responses []*mat.Dense) []float64 {
+func fits(data dataset.Log, responses []*mat.Dense) []float64 {
 	var measured, modelled []dense.Mat
-	for i, y := range data.outputs() {
+	for i, y := range data.Y {
 		response := dense.Of(responses[i])
 		for _, run := range dataset.Runs(y.Rows, func(t int) bool { return !math.IsNaN(response.Data[t*response.Stride]) }) {
 			measured = append(measured, y.View(run[0], 0, run[1]-run[0], y.Cols))
@@ -244,11 +245,11 @@ func fits(data Data, responses []*mat.Dense) []float64 {
 	if len(measured) == 0 {
 		return all
 	}
-	for j, c := range summarise(measured...) {
-		if !(c.deviation > 0) {
+	for j, c := range dataset.Summarise(measured...) {
+		if !(c.Deviation > 0) {
 			continue
 		}
-		squares, scale := 0.0, 1/c.deviation
+		squares, scale := 0.0, 1/c.Deviation
 		for i, y := range measured {
 			response := modelled[i]
 			for t := range y.Rows {
@@ -257,7 +258,7 @@ func fits(data Data, responses []*mat.Dense) []float64 {
 				}
 			}
 		}
-		all[j] = 100 * (1 - math.Sqrt(squares/float64(c.count)))
+		all[j] = 100 * (1 - math.Sqrt(squares/float64(c.Count)))
 	}
 	return all
 }

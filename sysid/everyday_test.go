@@ -44,13 +44,18 @@ func wantNear(t *testing.T, what string, got, want, tolerance float64) {
 	}
 }
 
-func wantGain(t *testing.T, r *sysid.Result, want, share float64) {
+func gainOf(t *testing.T, r *sysid.Result) float64 {
 	t.Helper()
 	gain, err := r.Model.DCGain()
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantNear(t, "the gain", gain.At(0, 0), want, share*math.Abs(want))
+	return gain.At(0, 0)
+}
+
+func wantGain(t *testing.T, r *sysid.Result, want, share float64) {
+	t.Helper()
+	wantNear(t, "the gain", gainOf(t, r), want, share*math.Abs(want))
 }
 
 func wantTrusted(t *testing.T, r *sysid.Result) {

@@ -8,126 +8,127 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/excite"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/search"
 )
 
-// finding is a model with the way to it.
+// finding is a model in the units of its data, with the way to it.
 type finding struct {
 	*search.Finding
-	opts  Options
-	scale scaling
-	loop  diagnose.Loop
-	model *lti.Model
-	// undelayed is the sample that the choices were made on, as it was logged.
-	undelayed dataset.Record
-	// samples counts those of the training data.
-	samples int
-	// validation is the response to the validation data, if there is any.
-	validation *Evaluation
-	// spikes are those that a robust fit left out, or that harm any other.
-	spikes []spike
+	model                *lti.Model
+	training, validation dataset.Log
+	data                 dataset.Set
+	scaling              dataset.Scaling
+	loop                 diagnose.Loop
+	innovations          dense.Mat
+	// removed are the spikes that a robust fit left out.
+	removed []diagnose.Outlier
 }
 
-// find scales the data, has a model chosen for it, and takes that back to the data's units.
-func find(ctx context.Context, data Data, opts Options) (*finding, error) {
-	m, p := len(data.Inputs), len(data.Outputs)
-	if err := enoughSamples(data.samples(), m, p, opts); err != nil {
-		return nil, err
-	}
-	problem := search.Problem{
-		Method: search.Method(opts.Method), Kinds: formKinds[opts.Form], Order: opts.Order, Horizon: opts.Horizon, Delay: opts.Delay,
-		MaxOrder: min(maxOrder, (maxGains-m*p)/(m+p)), NoOffset: opts.NoOffset, Progress: opts.Progress,
-	}
-	var before []float64
-	for j, v := range opts.Before {
-		if before, problem.Lead = append(before, v), restSamples; opts.Actuators != nil {
-			before[j] = opts.Actuators[j].apply([]float64{v})[0]
-		}
-	}
-	signals, scale, err := scaledCopy(data.afterRest(before), !opts.NoOffset)
+// find has a model chosen for the training data.
+func find(ctx context.Context, training, validation dataset.Log, opts Options) (*finding, error) {
+	record, scaling, err := prepared(training, opts)
 	if err != nil {
 		return nil, err
 	}
-	problem.Record = dataset.NewRecord(signals, m)
-	if err := enoughSamples(problem.Record.Samples(), m, p, opts); err != nil {
-		return nil, fault.Input("%w, not counting those that are missing", err)
+	m, p, method := record.Inputs, record.Outputs, methods[opts.Method]
+	spec := family.Spec{
+		Kinds: formKinds[opts.Form], Order: opts.Order, Horizon: opts.Horizon, Delay: opts.Delay, Named: !method.mixed,
+		MaxOrder: min(maxOrder, (maxGains-m*p)/(m+p)), NoOffset: opts.NoOffset, Progress: opts.Progress,
 	}
-	problem.Sample = search.Sample(problem.Record)
-	f := &finding{opts: opts, scale: scale, loop: diagnose.FindLoop(problem.Sample), undelayed: problem.Sample, samples: problem.Record.Samples()}
-	problem.Feedback, problem.Coupled = f.loop.Closed, f.loop.Coupled
-	if f.Finding, err = search.Find(ctx, problem); err != nil {
+	if opts.Before != nil {
+		spec.Lead = restSamples
+	}
+	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
+	f.loop = diagnose.FindLoop(f.data.Sample)
+	f.Finding, err = search.Find(ctx, f.data, spec, f.loop, method.planFor(m, f.loop.Closed))
+	if err != nil {
 		return nil, err
 	}
-	f.model = scale.model(f.Plant, f.Delay, data)
-	scale.setCovariance(f.model, f.Plant, f.Deviations)
-	f.model.NoiseCovariance = scale.noiseCovariance(f.innovations())
+	f.innovations = f.Innovations(f.Sample)
+	f.model = units(scaling).model(f.Plant, f.Delay, training)
+	units(scaling).setCovariance(f.model, f.Plant, f.CovarianceFactor)
+	f.model.NoiseCovariance = units(scaling).noiseCovariance(f.innovations)
 	if !f.Innovates {
-		f.model.Disturbance = f.disturbanceModel()
+		var models []noise.Model
+		for _, fit := range f.Noise {
+			models = append(models, fit.Model)
+		}
+		f.model.Disturbance = noise.Disturbance(models, f.Sample.Longest())
 	}
 	return f, nil
 }
 
-// innovations returns the one-step prediction errors, a row for each output, or an empty matrix.
-func (f *finding) innovations() dense.Mat {
-	if f.Innovates || f.Noise == nil {
-		residuals := estimate.Residuals(f.Plant, f.Sample, estimate.Prediction)
-		if len(residuals) == 0 {
-			return dense.Mat{}
+// judged scores the model, and says whether the data supports it.
+func (f *finding) judged(ctx context.Context, opts Options) (*Result, error) {
+	opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
+	r := f.described()
+	fit := diagnose.Fit{
+		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
+		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
+		Loop: f.loop, Feedback: f.Feedback, Distortion: f.Distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
+	}
+	var err error
+	fit.Training, r.Training, err = f.responseTo(f.training)
+	if err != nil {
+		return nil, err
+	}
+	if f.validation.Samples() > 0 {
+		response, score, err := f.responseTo(f.validation)
+		if err != nil {
+			return nil, fault.Input("validation data: %w", err)
 		}
-		return dense.Stack(residuals...).Transposed()
+		fit.Validation, r.Validation = &response, &score
 	}
-	var rows []dense.Mat
-	for _, fit := range f.Noise {
-		rows = append(rows, dense.Wrap(1, len(fit.Innovations), fit.Innovations))
+	r.Warnings, r.QuietValidation = fit.Verdict(ctx), fit.QuietValidation()
+	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
+	if !r.Trusted && len(f.model.Inputs) > 0 {
+		r.NextTest, err = f.nextTest(opts.Before)
 	}
-	return dense.Stack(rows...)
+	if err := cmp.Or(ctx.Err(), err); err != nil {
+		return nil, err
+	}
+	return r, nil
 }
 
-// describe fills in the model and how it was found.
-func (f *finding) describe(r *Result) {
-	r.Model, r.Method, r.Choice, r.Feedback = f.model, Method(f.Method), f.Reason, f.Feedback
-	r.Criterion = [...]Criterion{search.Likelihood: ByLikelihood, search.HeldBack: ByHeldBackError, search.Training: ByTrainingError}[f.Criterion]
-	r.Status, r.Iterations, r.History, r.SingularValues = f.Status, f.Iterations, f.History, f.SingularValues
-	r.Process, r.Disturbances = f.paths(), f.disturbances()
+// described returns the result without its scores and its verdict.
+func (f *finding) described() *Result {
+	r := &Result{
+		Model: f.model, Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.Feedback,
+		Process: f.paths(), Disturbances: f.disturbances(), SingularValues: f.SingularValues,
+		TrainingData: dataset.As[Data](f.training), ValidationData: dataset.As[Data](f.validation),
+		Status: f.Status, Iterations: f.Iterations, History: f.History,
+	}
 	for _, c := range f.Candidates {
 		r.Candidates = append(r.Candidates, Candidate{Method: Method(c.Method), Order: c.Order, Fit: 100 * (1 - c.Error), Chosen: c.Chosen})
 	}
+	return r
 }
 
-// score fills in the fits.
-func (f *finding) score(r *Result) error {
-	f.opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
-	training, err := Evaluate(r.Model, r.TrainingData)
+func (f *finding) responseTo(log dataset.Log) (diagnose.Response, Score, error) {
+	e, err := evaluate(f.model, log)
 	if err != nil {
-		return err
+		return diagnose.Response{}, Score{}, err
 	}
-	if r.Training = training.Score; !f.opts.Robust {
-		f.spikes = harmfulSpikes(r.TrainingData, training, r.ByPrediction() || !f.Plant.Stable())
-	}
-	if len(r.ValidationData.Experiments) == 0 {
-		r.ValidationData = Data{}
-		return nil
-	}
-	validation, err := Evaluate(r.Model, r.ValidationData)
-	if err != nil {
-		return fault.Input("validation data: %w", err)
-	}
-	f.validation = validation
-	r.Validation, r.QuietValidation = &validation.Score, len(r.Model.Inputs) > 0 && !inputsMove(r.ValidationData, r.TrainingData, f.scale)
-	return nil
+	return diagnose.Response{Log: log, Simulated: e.Simulated, SimulationFit: e.SimulationFit, PredictionFit: e.PredictionFit}, e.Score, nil
 }
 
-// inputsMove reports whether any input's spread is a tenth or more of that in the training data.
-func inputsMove(data, training Data, scale scaling) bool {
-	usual := summarise(training.inputs()...)
-	for j, c := range summarise(data.inputs()...) {
-		// An input that only moved before the log has no spread but its scale.
-		if c.deviation >= 0.1*cmp.Or(usual[j].deviation, scale.size[j]) {
-			return true
+// nextTest plans an experiment within the middle half of the range that each input has had.
+func (f *finding) nextTest(before []float64) (*Test, error) {
+	test, err := excite.NextTest(f.model, float64(f.data.Whole.Samples())*f.model.Dt)
+	if err != nil {
+		return nil, err
+	}
+	for j, c := range dataset.Summarise(f.training.U...) {
+		if before != nil {
+			c.Low, c.High = min(c.Low, before[j]), max(c.High, before[j])
 		}
+		quarter := (c.High - c.Low) / 4
+		test.Low, test.High = append(test.Low, c.Low+quarter), append(test.High, c.High-quarter)
 	}
-	return false
+	return test, nil
 }

@@ -4,11 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/sysid/internal/search"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // Identify fits the model
@@ -29,57 +28,63 @@ import (
 // samples or a constant input, and [sysidkit.ErrTooLarge] past a limit. A poor
 // model is no error, but comes with [Result.Warnings] and is not [Result.Trusted].
 func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
-	data, err := data.checked()
+	log, err := dataset.Check(data)
 	if err != nil {
 		return nil, err
 	}
-	if opts, err = opts.checked(len(data.Inputs), len(data.Outputs)); err != nil {
+	opts, err = opts.checked(len(log.Inputs), len(log.Outputs))
+	if err != nil {
 		return nil, err
 	}
-	if len(data.Inputs) == 0 && slices.Contains([]Method{OE, Kernel, Process, Average}, opts.Method) {
-		return nil, fault.Input("%s needs inputs: use pem for output-only data", opts.Method)
-	}
-	result := &Result{}
-	data = data.through(opts.Actuators)
-	if result.TrainingData, result.ValidationData, err = split(data, opts); err != nil {
+	log = through(opts.Actuators, log)
+	training, validation, err := dataset.Split(log, opts.Holdout, opts.Validation)
+	if err != nil {
 		return nil, err
 	}
 	if opts.Validation != nil {
-		result.ValidationData = result.ValidationData.through(opts.Actuators)
+		validation = through(opts.Actuators, validation)
 	}
-	var found *finding
+	find := find
 	if opts.Robust {
-		found, err = findRobustly(ctx, result, opts)
-	} else {
-		found, err = find(ctx, result.TrainingData, opts)
+		find = findRobustly
 	}
-	if opts.Holdout > 0 && errors.Is(err, sysidkit.ErrInput) && !usable(result.TrainingData, opts) && usable(data, opts) {
+	found, err := find(ctx, training, validation, opts)
+	if opts.Holdout > 0 && errors.Is(err, sysidkit.ErrInput) && !usable(training, opts) && usable(log, opts) {
 		return nil, fault.WithCode("holdout_too_large", fmt.Errorf("%w; the whole log would do, so keep less of it for validation", err))
 	}
 	if err != nil {
 		return nil, err
 	}
-	found.describe(result)
-	if err := found.score(result); err != nil {
-		return nil, err
-	}
-	found.judge(ctx, result)
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	return result, nil
+	return found.judged(ctx, opts)
 }
 
-// usable reports whether the data is long enough and all its channels move.
-func usable(data Data, opts Options) bool {
-	_, _, err := scaledCopy(data.afterRest(opts.Before), true)
-	return err == nil && enoughSamples(data.samples(), len(data.Inputs), len(data.Outputs), opts) == nil
+// prepared scales the data and cuts it at its holes, or says why it cannot support a model.
+func prepared(log dataset.Log, opts Options) (dataset.Record, dataset.Scaling, error) {
+	if err := enoughSamples(log.Samples(), log, opts); err != nil {
+		return dataset.Record{}, dataset.Scaling{}, err
+	}
+	log = afterRest(log, opts)
+	scaling, err := log.Scaling(dataset.Needs{KeepZero: opts.NoOffset})
+	if err != nil {
+		return dataset.Record{}, scaling, err
+	}
+	record := dataset.NewRecord(log.Scaled(scaling), len(log.Inputs))
+	if err := enoughSamples(record.Samples(), log, opts); err != nil {
+		return record, scaling, fault.Input("%w, not counting those that are missing", err)
+	}
+	return record, scaling, nil
+}
+
+func usable(log dataset.Log, opts Options) bool {
+	_, _, err := prepared(log, opts)
+	return err == nil
 }
 
 // enoughSamples refuses data with fewer than about two values for each parameter.
-func enoughSamples(samples, m, p int, opts Options) error {
-	order, delay := max(opts.Order, 1), slices.Max(append([]int{0}, opts.Delay...))
-	lag := search.LeastHorizon(search.Method(opts.Method), order, p)
+func enoughSamples(samples int, log dataset.Log, opts Options) error {
+	m, p := len(log.Inputs), len(log.Outputs)
+	order, delay := max(opts.Order, 1), dataset.Longest(opts.Delay)
+	lag := methods[opts.Method].estimator.LeastHorizon(order, p)
 	needed := max(2*(order*(m+p+1)+p)/p, lag*(2*m+p+2)+1, 10) + delay
 	switch forHorizon := opts.Horizon*(2*m+p+2) + 1 + delay; {
 	case samples < needed && opts.Order > 1:

@@ -2,13 +2,13 @@ package sysid
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid/internal/process"
-	"example.com/sysidkit/sysid/internal/search"
 )
 
 // Method names an estimator. The empty string means Auto.
@@ -114,7 +114,8 @@ const (
 
 // checked returns o with its defaults for data with m inputs and p outputs.
 func (o Options) checked(m, p int) (Options, error) {
-	if o.Method = cmp.Or(o.Method, Auto); o.Method == Auto && o.Form != "" {
+	o.Method = cmp.Or(o.Method, Auto)
+	if o.Method == Auto && o.Form != "" {
 		o.Method = Process
 	}
 	o.Delay, o.Before, o.Actuators = forEach(o.Delay, m), forEach(o.Before, m), forEach(o.Actuators, m)
@@ -122,14 +123,14 @@ func (o Options) checked(m, p int) (Options, error) {
 		return o, err
 	}
 	_, knownForm := formKinds[o.Form]
-	leastHorizon := search.LeastHorizon(search.Method(o.Method), o.Order, p)
+	method, known := methods[o.Method]
+	leastHorizon := method.estimator.LeastHorizon(o.Order, p)
 	if o.Progress == nil {
 		o.Progress = func(sysidkit.Progress) {}
 	}
-	known := []Method{Auto, N4SID, MOESP, CVA, ARX, OE, PEM, IRM, AltProj, Nuclear, VarPro, Kernel, Process, Average}
 	switch {
-	case !slices.Contains(known, o.Method):
-		return o, fault.UnknownMethod(o.Method, known...)
+	case !known:
+		return o, fault.UnknownMethod(o.Method, slices.Sorted(maps.Keys(methods))...)
 	case !knownForm:
 		return o, fault.Option("unknown form %q: choose one of process, fopdt, sopdt, integrating", o.Form)
 	case o.Form != "" && o.Method != Process:
@@ -140,12 +141,8 @@ func (o Options) checked(m, p int) (Options, error) {
 		return o, fault.Option("the order is %d: it must be positive", o.Order)
 	case o.Horizon < 0:
 		return o, fault.Option("the horizon is %d: it must be positive", o.Horizon)
-	case o.Horizon > 0 && (slices.Contains([]Method{ARX, Kernel, Process}, o.Method) || search.Method(o.Method).IsRank()):
+	case o.Horizon > 0 && method.noHorizon:
 		return o, fault.Option("%s has no horizon", o.Method)
-	case !(o.Holdout >= 0 && o.Holdout < 1):
-		return o, fault.Option("the fraction for validation is %v: it must be at least 0 and less than 1", o.Holdout)
-	case o.Holdout > 0 && o.Validation != nil:
-		return o, fault.Option("give either a fraction for validation or validation data, not both")
 	case o.Order > maxOrder:
 		return o, fault.TooLarge("order %d is past the limit of %d states", o.Order, maxOrder)
 	case m+p > maxChannels:
@@ -157,6 +154,8 @@ func (o Options) checked(m, p int) (Options, error) {
 	case o.Horizon > 0 && o.Horizon < leastHorizon:
 		return o, fault.Option("horizon %d is too short for order %d: it must be at least %d",
 			o.Horizon, max(o.Order, 1), leastHorizon)
+	case m == 0 && method.withoutInputs == nil:
+		return o, fault.Input("%s needs inputs: use pem for output-only data", o.Method)
 	}
 	return o, nil
 }

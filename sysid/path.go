@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/plaintext"
 	"example.com/sysidkit/sysid/internal/process"
 )
 
@@ -40,12 +41,12 @@ func (p Path) String() string {
 		return "0"
 	}
 	const digits = 4
-	text := rounded(p.Gain, digits)
+	text := plaintext.Rounded(p.Gain, digits)
 	if p.Zero != 0 {
-		text += fmt.Sprintf("*(%s*s+1)", rounded(p.Zero, digits))
+		text += fmt.Sprintf("*(%s*s+1)", plaintext.Rounded(p.Zero, digits))
 	}
 	if p.DeadTime > 0 {
-		text += fmt.Sprintf("*exp(-%s*s)", rounded(p.DeadTime, digits))
+		text += fmt.Sprintf("*exp(-%s*s)", plaintext.Rounded(p.DeadTime, digits))
 	}
 	var below []string
 	if p.Integrating {
@@ -53,9 +54,9 @@ func (p Path) String() string {
 	}
 	for k, lag := range p.TimeConstants {
 		if p.Damping > 0 && k == 0 {
-			below = append(below, fmt.Sprintf("(%s*s^2+%s*s+1)", rounded(lag*lag, digits), rounded(2*p.Damping*lag, digits)))
+			below = append(below, fmt.Sprintf("(%s*s^2+%s*s+1)", plaintext.Rounded(lag*lag, digits), plaintext.Rounded(2*p.Damping*lag, digits)))
 		} else {
-			below = append(below, fmt.Sprintf("(%s*s+1)", rounded(lag, digits)))
+			below = append(below, fmt.Sprintf("(%s*s+1)", plaintext.Rounded(lag, digits)))
 		}
 	}
 	if len(below) > 1 {
@@ -102,7 +103,7 @@ func (f *finding) paths() []Path {
 	m, dt := len(f.model.Inputs), f.model.Dt
 	for i, paths := range f.Process.Paths {
 		for j, path := range paths {
-			unit := f.scale.size[m+i] / f.scale.size[j]
+			unit := f.scaling.Size[m+i] / f.scaling.Size[j]
 			if path.Kind.Integrates() {
 				unit /= dt
 			}

@@ -4,6 +4,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/excite"
 )
 
 // Result is an identified model, how well it does and how it was chosen.
@@ -80,14 +81,8 @@ func (r *Result) ByPrediction() bool {
 	return inputs == 0 || r.Feedback && r.Criterion != ByHeldBackError && r.Criterion != ByTrainingError
 }
 
-// Test is an experiment with a pseudo-random binary signal on every input.
-type Test struct {
-	// Dt is the sample time in seconds, and Band the highest frequency to excite, in hertz.
-	Dt, Band float64
-	Samples  int
-	// Low and High are each input's levels.
-	Low, High []float64
-}
+// Test outlines the experiment that would help a model that is not trusted.
+type Test = excite.Test
 
 // Candidate is one of the models that [Identify] chose among.
 type Candidate struct {

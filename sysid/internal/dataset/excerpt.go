@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -73,6 +75,11 @@ func (r Record) Variances() []float64 {
 	return variances
 }
 
+// LongerThan returns the segments of more than so many samples.
+func (r Record) LongerThan(samples int) Record {
+	return r.With(slices.DeleteFunc(slices.Clone(r.Segments), func(s Segment) bool { return s.W.Rows <= samples }))
+}
+
 // Delayed returns r with each input moved later by its delay, and without the
 // first skip samples of each segment. Before a segment, inputs hold their first value.
 func (r Record) Delayed(delay []int, skip int) Record {
@@ -80,10 +87,7 @@ func (r Record) Delayed(delay []int, skip int) Record {
 		return r
 	}
 	var segments []Segment
-	for _, s := range r.Segments {
-		if s.W.Rows < skip+2 {
-			continue
-		}
+	for _, s := range r.LongerThan(skip + 1).Segments {
 		kept := s.Slice(skip, s.W.Rows)
 		moved := Segment{W: kept.W.Clone(), Missing: slices.Clone(kept.Missing)}
 		for j, samples := range delay {
@@ -122,14 +126,14 @@ func (r Record) Whitened(model noise.Model) Record {
 func (r Record) Detrended() Record {
 	r.Segments = slices.Clone(r.Segments)
 	for i, s := range r.Segments {
-		r.Segments[i].W = s.W.Clone()
-		detrend(r.Segments[i].W)
+		r.Segments[i].W = Detrended(s.W)
 	}
 	return r
 }
 
-// detrend takes the best straight line from each column of w.
-func detrend(w dense.Mat) {
+// Detrended returns w less the best straight line through each column.
+func Detrended(w dense.Mat) dense.Mat {
+	w = w.Clone()
 	n := float64(w.Rows)
 	middle := (n - 1) / 2
 	for j := range w.Cols {
@@ -143,4 +147,20 @@ func detrend(w dense.Mat) {
 			w.Data[t*w.Stride+j] -= level + slope*(float64(t)-middle)
 		}
 	}
+	return w
+}
+
+// Trajectories returns copies of the segments of more than so many samples, with NaN for their guesses.
+func (r Record) Trajectories(samples int) []mat.Matrix {
+	var trajectories []mat.Matrix
+	for _, segment := range r.LongerThan(samples).Segments {
+		w := segment.W.Clone()
+		for k, missing := range segment.Missing {
+			if missing {
+				w.Data[k] = math.NaN()
+			}
+		}
+		trajectories = append(trajectories, w.Dense())
+	}
+	return trajectories
 }

@@ -132,10 +132,10 @@ func (l Log) Label(m *lti.Model) {
 }
 
 // Map returns the log with each experiment replaced by what change makes of it.
-func (l Log) Map(change func(experiment int, u, y dense.Mat) (_, _ dense.Mat)) Log {
+func (l Log) Map(change func(u, y dense.Mat) (_, _ dense.Mat)) Log {
 	l.U, l.Y = slices.Clone(l.U), slices.Clone(l.Y)
 	for i := range l.Y {
-		l.U[i], l.Y[i] = change(i, l.U[i], l.Y[i])
+		l.U[i], l.Y[i] = change(l.U[i], l.Y[i])
 	}
 	return l
 }

@@ -1,5 +1,7 @@
 package dataset
 
+import "slices"
+
 // A longer record is searched on an excerpt of about this many values, within
 // these numbers of samples. Only the chosen model sees all of it.
 const (
@@ -38,12 +40,21 @@ func (s Set) WithSample(filled Record) Set {
 	return s
 }
 
-// Aligned returns r behind the dead times, less the first skip samples of each
-// segment, whose delayed inputs are unknown. They stay if nothing else would be left,
-// and in a step test, which starts at rest and cannot spare them.
+// Aligned returns r behind the dead times, less the samples at the start of each
+// segment that [Set.Skip] allows of so many.
 func (s Set) Aligned(r Record, delay []int, skip int) Record {
-	if s.Rounds == 0 || r.Longest() < skip+2 {
-		skip = 0
-	}
-	return r.Delayed(delay, skip)
+	return r.Delayed(delay, s.Skip(r, skip))
 }
+
+// Skip returns how many samples to leave out for a dead time, as their inputs are
+// unknown. They stay if nothing else would be left of r, and in a step test, which
+// starts at rest and cannot spare them.
+func (s Set) Skip(r Record, deadTime int) int {
+	if s.Rounds == 0 || r.Longest() < deadTime+2 {
+		return 0
+	}
+	return deadTime
+}
+
+// Longest returns the longest of the dead times, or 0.
+func Longest(delay []int) int { return slices.Max(append([]int{0}, delay...)) }

@@ -14,10 +14,10 @@ import (
 // A response that is off by less than this share leaves a loop its margins.
 const leastChange = 0.15
 
-// Changed reports whether an output differs from its simulation in a way that
+// changed reports whether an output differs from its simulation in a way that
 // follows the simulation, as when the plant has changed. A new disturbance does
 // not. NaN marks a missing value in either.
-func Changed(ctx context.Context, measured, simulated [][]float64) bool {
+func changed(ctx context.Context, measured, simulated [][]float64) bool {
 	var series noise.Series
 	var response []float64
 	for run, y := range measured {

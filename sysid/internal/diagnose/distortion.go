@@ -73,7 +73,7 @@ func FindDistortion(ctx context.Context, p *estimate.Plant, r dataset.Record, fi
 	errors, found := dense.Stack(parts...), make([]*Distortion, r.Channels())
 	parallel.For(len(found), func(channel int) { found[channel] = newSite(p, r, errors, fits, channel).distortion(ctx) })
 	// One nonlinearity shows a little at every channel.
-	return Strongest(found...)
+	return strongest(found...)
 }
 
 func (s *site) distortion(ctx context.Context) *Distortion {
@@ -97,8 +97,8 @@ func (s *site) distortion(ctx context.Context) *Distortion {
 	return best
 }
 
-// Strongest returns the distortion with the most evidence, or nil.
-func Strongest(all ...*Distortion) (best *Distortion) {
+// strongest returns the distortion with the most evidence, or nil.
+func strongest(all ...*Distortion) (best *Distortion) {
 	for _, d := range all {
 		if d != nil && (best == nil || d.evidence > best.evidence) {
 			best = d

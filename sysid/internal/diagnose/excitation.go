@@ -9,17 +9,17 @@ import (
 	"example.com/sysidkit/sysid/internal/estimate"
 )
 
-// fullExcitation is the most that [Excitation] counts.
+// fullExcitation is the most that excitation counts.
 const fullExcitation = 8
 
 // Below these shares of the strongest, a pattern in an input is its sensor's
 // noise, and one in a response is rounding.
 const faint, rounding = 1e-3, 1e-9
 
-// Excitation returns the order of persistent excitation of one input as the
+// excitation returns the order of persistent excitation of one input as the
 // outputs see it: the number of independent patterns in the plant's response to
 // it that stand above noise of the given variances. A sine has two.
-func Excitation(p *estimate.Plant, r dataset.Record, input int, noise []float64) int {
+func excitation(p *estimate.Plant, r dataset.Record, input int, noise []float64) int {
 	var responses, inputs []dense.Mat
 	for _, s := range r.Segments {
 		responses, inputs = append(responses, steadyResponse(p, s, input)), append(inputs, s.W.View(0, input, s.W.Rows, 1))
@@ -91,8 +91,8 @@ func centre(x []float64) {
 	}
 }
 
-// Collinear reports whether some mix of the standardised inputs is nearly constant.
-func Collinear(r dataset.Record) bool {
+// collinear reports whether some mix of the standardised inputs is nearly constant.
+func collinear(r dataset.Record) bool {
 	if r.Inputs < 2 {
 		return false
 	}

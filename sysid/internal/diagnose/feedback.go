@@ -1,11 +1,12 @@
-// Package diagnose says what a log can support: whether its loop was closed, how
-// much its inputs excite, whether they reach the plant unchanged, and where it has spikes.
 package diagnose
 
 import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
@@ -86,4 +87,41 @@ func granger(r dataset.Record) (loop Loop) {
 		loop.Closed = past > leastFeedback || present > leastCoupling && overall < present/2
 	}
 	return loop
+}
+
+// checkLoop says what a controller in the log means for the model.
+func (f Fit) checkLoop(v *sysidkit.Warnings) {
+	const found = "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "
+	switch {
+	case len(f.Loop.OnOff) > 0:
+		var names []string
+		for _, j := range f.Loop.OnOff {
+			names = append(names, f.Model.Inputs[j])
+		}
+		v.Doubt("on_off_control", "%s is under on-off control, which only cycles the plant around one point and "+
+			"says little about its gain: run a test in open loop", listed(names))
+	case f.Feedback && f.Criterion != choose.Likelihood:
+		v.Doubt("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
+			"add a test signal to the input or the set point")
+	case f.Feedback && f.Objection != "" && !f.AskedForm:
+		v.Doubt("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
+	case f.Feedback:
+		v.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
+	case f.Loop.Coupled && f.mirrorsController():
+		v.Doubt("controller_inverse", "the outputs follow the inputs almost exactly and at once. If a controller set the inputs, "+
+			"the model is that controller turned round and not the plant: add a test signal to the input or the set point")
+	}
+}
+
+// mirrorsController reports whether the model could be the inverse of a control
+// law: nearly exact, and with no more gain in the end than at once.
+func (f Fit) mirrorsController() bool {
+	const exactFit = 90
+	gain, err := f.Model.DCGain()
+	if err != nil || slices.Min(f.Training.SimulationFit) < exactFit {
+		return false
+	}
+	m := len(f.Model.Inputs)
+	scaled := dense.Of(gain).Rescaled(dense.Reciprocals(f.Scaling.Size[m:]), f.Scaling.Size[:m])
+	return scaled.Norm() < 1.2*f.Scaled.Plant.D.Norm()
 }

@@ -12,10 +12,10 @@ import (
 	"example.com/sysidkit/sysid/internal/process"
 )
 
-// FindRateLimit returns the limit on the speed of a record's one input with which a
+// findRateLimit returns the limit on the speed of a record's one input with which a
 // process model does clearly better, or nil. A linear model mimics most of
 // such a limit by a further lag, so the plant has to be fitted anew for each rate.
-func FindRateLimit(ctx context.Context, r dataset.Record) *Distortion {
+func findRateLimit(ctx context.Context, r dataset.Record) *Distortion {
 	const input, enough = 0, 2000
 	problem := process.Problem{Record: r.Excerpt(enough), Kinds: []process.Kind{process.Lag, process.Second}, Baseline: noise.Offset, Plain: true}
 	u := problem.Record.Channel(input)

@@ -16,16 +16,16 @@ const (
 	medianOfNormal = 0.6745
 )
 
-// Spike is an outlier, with how far it stands off.
-type Spike struct {
-	Run, Sample int
-	Size        float64
+// spike is an outlier, with how far it stands off.
+type spike struct {
+	run, sample int
+	size        float64
 }
 
-// Spikes returns the samples of one output, less its modelled part if there is
+// spikes returns the samples of one output, less its modelled part if there is
 // one, that stand more than height robust standard deviations off the median of
 // their neighbours. NaN marks a missing sample.
-func Spikes(measured, modelled [][]float64, height float64) []Spike {
+func spikes(measured, modelled [][]float64, height float64) []spike {
 	known := slices.DeleteFunc(slices.Concat(measured...), math.IsNaN)
 	if len(known) < 2 {
 		return nil
@@ -53,15 +53,15 @@ func Spikes(measured, modelled [][]float64, height float64) []Spike {
 	}
 	// A sensor may always flicker by its last digit.
 	limit = max(limit, 1.5*quantum(known))
-	var spikes []Spike
+	var found []spike
 	for run, sizes := range departures {
 		for t, size := range sizes {
 			if size > limit && size > spikeToUnrest*unrest(sizes, t) {
-				spikes = append(spikes, Spike{Run: run, Sample: t, Size: size})
+				found = append(found, spike{run, t, size})
 			}
 		}
 	}
-	return spikes
+	return found
 }
 
 // The peaks of a ring-down are less than this many times the departures that follow them.

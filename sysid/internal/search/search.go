@@ -1,229 +1,121 @@
-// Package search chooses the model for a record.
-//
-// It asks one question first: does a small model y = G u + H e explain the data?
-// Process models and state-space models of few states compete on the Bayesian
-// information criterion, and the winner explains the data if what it leaves does
-// not depend on the inputs. If it does not, no model is true, and the error that
-// matters is that of simulating data that was held back. Many candidates are then
-// averaged with the weights that make that error least, and the average is reduced.
-//
-// judge.go holds those rules, and policy.go their constants.
+// Package search runs the families of a plan on a data set, and has package choose
+// pick among their candidates. It knows no method, and changes no data.
 package search
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
-	"example.com/sysidkit"
-	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
-	"example.com/sysidkit/sysid/internal/estimate"
-	"example.com/sysidkit/sysid/internal/noise"
-	"example.com/sysidkit/sysid/internal/process"
+	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/family/subspace"
 )
 
-// Method names an estimator, as package sysid does.
-type Method string
-
-// The methods that the search tells apart. Any other is one of [rankopt.Denoise].
-const (
-	Auto    Method = "auto"
-	N4SID   Method = "n4sid"
-	MOESP   Method = "moesp"
-	CVA     Method = "cva"
-	ARX     Method = "arx"
-	OE      Method = "oe"
-	PEM     Method = "pem"
-	Kernel  Method = "kernel"
-	Process Method = "process"
-	Average Method = "average"
-)
-
-func (m Method) isSubspace() bool { return m == N4SID || m == MOESP || m == CVA }
-func (m Method) isRefined() bool  { return m == OE || m == PEM }
-
-// IsRank reports whether the method is one of [rankopt.Denoise].
-func (m Method) IsRank() bool {
-	return !slices.Contains([]Method{Auto, N4SID, MOESP, CVA, ARX, OE, PEM, Kernel, Process, Average}, m)
+// Plan lists the families of a method. Each sees the candidates of those before it.
+type Plan struct {
+	// Guides come first. They give the others a yardstick and their starts, and are never chosen.
+	Guides []family.Family
+	// Small families compete on their likelihood.
+	Small []family.Family
+	// Large families compete on their simulation, and are only fitted if no small model
+	// explains the data. Without any, the best small model is returned untested.
+	Large []family.Family
+	// Open is set if the form is left to the data. A small model is then rejected for a
+	// nonlinearity, and inputs that move with the outputs are also read as a controller's.
+	Open bool
 }
 
-// Problem is a record of about unit size, and what the caller has fixed.
-type Problem struct {
-	Record dataset.Record
-	// Sample is that of the record.
-	Sample dataset.Record
-	Method Method
-	// Order and Horizon are 0, and Delay and Kinds nil, where they are open.
-	Order, Horizon int
-	Delay          []int
-	Kinds          []process.Kind
-	// MaxOrder bounds the states of any model.
-	MaxOrder int
-	NoOffset bool
-	// Lead counts the samples that were put before each segment to say where it rested.
-	Lead int
-	// Feedback is set if the inputs react to the outputs.
-	Feedback bool
-	// Coupled is set if they move with the outputs within a sample, as under
-	// feedback or through a direct term.
-	Coupled  bool
-	Progress func(sysidkit.Progress)
-}
-
-// Criterion is what a model was chosen by.
-type Criterion int
-
-const (
-	// Likelihood is the information criterion on the prediction error.
-	Likelihood Criterion = iota
-	// HeldBack is the simulation error on blocks that were held back.
-	HeldBack
-	// Training is the simulation error with a charge for each parameter, where no
-	// block can be held back.
-	Training
-)
-
-// Finding is the chosen model.
+// Finding is the chosen model, with the way to it.
 type Finding struct {
-	Plant *estimate.Plant
-	Delay []int
-	// Noise has what the plant leaves of each output, unless it is unstable.
-	Noise []*noise.Fit
-	// Innovates is set if the plant's K is its noise model, and not Noise.
-	Innovates bool
-	// Feedback is set if that was known, or if the model explains the coupling by it.
-	Feedback bool
-	// Process is the plant as a process model, or nil.
-	Process *process.Model
-	// Deviations is an F for which FᵀF is the covariance of the plant's entries, or empty.
-	Deviations dense.Mat
-
-	Method    Method
-	Criterion Criterion
-	// Explains is set if the model and its disturbance leave nothing that depends on the inputs.
-	Explains bool
-	// Distortion is a nonlinearity that showed on the way, or nil.
-	Distortion *diagnose.Distortion
-	// Single is set if the inputs move too seldom to hold any block back.
-	Single bool
+	*family.Model
+	choose.Choice
+	Method string
 	// Reason says in a sentence or two what was chosen and why.
 	Reason     string
 	Candidates []Candidate
-	// Sample is the part of the record that the choice was made on, with the dead time taken out.
-	Sample         dataset.Record
-	SingularValues []float64
-
-	Status     sysidkit.Status
-	Iterations int
-	History    []rankopt.Step
+	// Sample is the part of the data that the choice was made on, behind the model's dead time.
+	Sample dataset.Record
+	// Feedback is set if that was known, or if the model explains the coupling by it.
+	Feedback bool
+	// Distortion is a nonlinearity that a small model showed, or nil.
+	Distortion *diagnose.Distortion
 }
 
-// Candidate is the best that one method did at one order.
-type Candidate struct {
-	Method Method
-	Order  int
-	// Error is that of the criterion, as a share of the outputs' spread.
-	Error  float64
-	Chosen bool
-}
+// Missing values and a model are estimated in turn so many times.
+const refills = 2
 
-// study is what stays fixed while candidates are tried.
-type study struct {
-	Problem
-	policy
-	ctx context.Context
-	// sample is the part of the record that all choices are made on.
-	sample dataset.Record
-	// rounds is the number of blocks that each fold holds back, which may be 0.
-	rounds int
-}
-
-var errNoModel = fault.Input("no model could be fitted: the experiments are too short for the order, horizon or dead time, or the inputs move too little")
-
-// Sample returns the part of a record that [Find] makes its choices on.
-func Sample(r dataset.Record) dataset.Record {
-	return r.Excerpt(min(max(searchValues/r.Channels(), fewestSearched), mostSearched)).Clone()
-}
-
-// Find chooses a model and fits it to the record.
-func Find(ctx context.Context, problem Problem) (*Finding, error) {
-	return find(ctx, problem, standard)
-}
-
-func find(ctx context.Context, problem Problem, rules policy) (*Finding, error) {
-	s := &study{Problem: problem, policy: rules, ctx: ctx, sample: problem.Sample}
-	s.rounds = dataset.NewSet(s.sample).Rounds
-	found, err := s.choose()
-	switch {
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case err != nil:
+// Find chooses a model by a plan, and fits it to all of the data.
+func Find(ctx context.Context, data dataset.Set, spec family.Spec, loop diagnose.Loop, plan Plan) (*Finding, error) {
+	p := timed(ctx, family.Problem{Set: data, Spec: spec, ClosedLoop: loop.Closed})
+	p, pool, err := plan.fitSmall(ctx, p, loop)
+	if err != nil {
 		return nil, err
-	case found == nil:
-		return nil, errNoModel
 	}
-	found.Feedback, found.Single = s.Feedback, s.rounds == 0
-	if found.SingularValues == nil {
-		found.SingularValues = s.singularValues(found)
+	pool, distortions := plan.testLeaders(ctx, p, pool)
+	choice, chosen := choose.From(p.Table(pool))
+	if !choice.Settled {
+		pool, err = fit(ctx, p, plan.Large, pool)
+		choice, chosen = choose.From(p.Table(pool))
 	}
-	return found, nil
+	if err != nil || !chosen {
+		return nil, cmp.Or(err, ctx.Err(), family.ErrNoModel)
+	}
+	winner := pool[choice.Chosen]
+	model, err := winner.Finish(ctx, p, winner)
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
+	found := &Finding{Model: model, Choice: choice, Method: winner.Method, Sample: p.Behind(model.Delay)}
+	found.Feedback = loop.Closed || choice.Explains && winner.ClosedLoop
+	found.Reason, found.Candidates = reason(model, choice, pool), listed(choice, pool)
+	if winner.Among != nil && choice.Small >= 0 && p.Table(pool).Witness(choice.Small) {
+		found.Distortion = distortions[choice.Small]()
+	}
+	if model.SingularValues == nil {
+		model.SingularValues = subspace.SingularValues(ctx, p, found.Sample, model.Plant.Order())
+	}
+	return found, ctx.Err()
 }
 
-func (s *study) choose() (*Finding, error) {
-	open := s.Method == Auto || s.Method == Process || s.Method == Average
-	predicts := s.Method == PEM || s.Method == CVA || s.Method == ARX
-	switch {
-	case s.sample.Inputs == 0, s.Feedback && predicts:
-		return s.byLikelihood()
-	case !open:
-		return s.byHeldBackError()
-	}
-	c := s.newContest()
-	c.screen()
-	var small *smallModel
-	if s.Method != Average {
-		small = s.small(c)
-		if plain := s.plainRival(small, c); plain != nil && s.plainIsBetter(plain, small, c) {
-			return s.finishPlain(plain), nil
+// fit returns the earlier candidates, followed by those of each family.
+func fit(ctx context.Context, p family.Problem, families []family.Family, earlier family.Pool) (family.Pool, error) {
+	for _, f := range families {
+		found, err := f.Fit(ctx, p, earlier)
+		if err != nil {
+			return nil, err
 		}
+		earlier = slices.Concat(earlier, found)
 	}
-	if small != nil && small.explains {
-		return s.finishSmall(small), nil
-	}
-	c.refine(drifts(small))
-	switch {
-	case small != nil && s.onlyUnstableFits(small, c):
-		return s.finishSmall(small), nil
-	case len(c.trials) == 0:
-		return nil, nil
-	}
-	found := s.average(c, c.bestBlend())
-	// A small model bends less than an average, and shows a nonlinearity more plainly.
-	if found != nil && small != nil && c.simulationError(small) < s.ratioOfFew*c.ranked(nil)[0].error {
-		found.Distortion = s.distortion(small)
-	}
-	return found, nil
+	return earlier, nil
 }
 
-func (s *study) report(stage string, done, total int) {
-	s.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
-}
-
-// baseline is the least that any disturbance has.
-func (s *study) baseline() noise.Baseline {
-	if s.NoOffset {
-		return noise.Zero
+// fitSmall returns the guides and the small models, and the problem that they were
+// fitted to. Inputs that were guessed badly leave bursts, which more states would seem
+// to explain, so the best small model guesses them again and all are fitted anew.
+func (plan Plan) fitSmall(ctx context.Context, p family.Problem, loop diagnose.Loop) (family.Problem, family.Pool, error) {
+	var families []family.Family
+	for _, guide := range plan.Guides {
+		families = append(families, family.Guide{Family: guide})
 	}
-	return noise.Offset
-}
-
-// centre returns the point that r is taken around before any offset is fitted.
-func (s *study) centre(r dataset.Record) []float64 {
-	if s.NoOffset {
-		return make([]float64, r.Channels())
+	families = append(families, plan.Small...)
+	pool, err := fit(ctx, p, families, nil)
+	for round := 0; round < refills && err == nil && p.Sample.Misses(0, p.Sample.Inputs); round++ {
+		leaders := p.Likeliest(pool)
+		if len(leaders) == 0 || !leaders[0].Plants[0].Stable() {
+			break
+		}
+		p = refilled(p, p.Placed(leaders[0]), leaders[0].Delay)
+		pool, err = fit(ctx, p, families, nil)
 	}
-	return r.Mean()
+	// Inputs that move with the outputs, yet show no other sign of feedback, may be a
+	// controller's or act through a direct term, so both readings compete.
+	if err == nil && plan.Open && loop.Coupled && !loop.Closed {
+		closed := p
+		closed.ClosedLoop = true
+		pool, err = fit(ctx, closed, plan.Small, pool)
+	}
+	return p, pool, err
 }

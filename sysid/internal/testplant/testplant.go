@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // Plant is Num(s)/Den(s) behind a dead time, with the coefficients in rising
@@ -159,4 +161,20 @@ func PI(setPoint []float64, gain, integralTime float64) func(t int, y float64) f
 		integral += (setPoint[t] - y) / integralTime
 		return gain * (setPoint[t] - y + integral)
 	}
+}
+
+// Rate returns the share of the seeds from 0 up to so many on which something holds.
+func Rate(seeds int, holds func(Source) bool) float64 {
+	count := 0.0
+	for seed := range seeds {
+		if holds(Seeded(uint64(seed))) {
+			count++
+		}
+	}
+	return count / float64(seeds)
+}
+
+// Columns returns signals of one length side by side.
+func Columns(signals ...[]float64) dense.Mat {
+	return dense.Wrap(len(signals), len(signals[0]), slices.Concat(signals...)).Transposed()
 }

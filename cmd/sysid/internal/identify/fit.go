@@ -15,7 +15,6 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/excite"
 	"example.com/sysidkit/sysid/report"
 )
 
@@ -137,7 +136,7 @@ func adviseNextTest(r *sysid.Result) {
 	}
 	var advice sysidkit.Warnings
 	advice.Doubt("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s",
-		cli.ExciteCall(r.Model, (*excite.Test)(r.NextTest)))
+		cli.ExciteCall(r.Model, r.NextTest))
 	r.Warnings = slices.Insert(r.Warnings, len(r.Warnings.Doubts()), advice...)
 	r.Model.Doubts = r.Warnings.Doubts()
 }

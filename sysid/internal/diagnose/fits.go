@@ -1,0 +1,108 @@
+package diagnose
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/dataset"
+)
+
+const (
+	// poorFit is the fit in percent below which the error is over half the spread.
+	// A model that explains the data may be that far off through noise alone, but
+	// below hopelessFit the inputs account for next to nothing.
+	poorFit, hopelessFit = 50, 10
+	// The plant may have changed if the fit falls by so many points in validation,
+	// or for an unstable one if the prediction error grows by this factor.
+	fitDrop, errorGrowth = 20, 1.5
+)
+
+func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
+	figure, pick := "simulation", func(r Response) []float64 { return r.SimulationFit }
+	if f.ByPrediction {
+		figure, pick = "prediction", func(r Response) []float64 { return r.PredictionFit }
+	}
+	judged, data, validated := pick(f.Training), "training", f.Validation != nil && !f.QuietValidation()
+	if validated {
+		judged, data = pick(*f.Validation), "validation"
+	}
+	var poor, noisy, changed, unscored []string
+	for i, fit := range judged {
+		differs := validated && f.worsened(ctx, i)
+		switch name := f.Model.Outputs[i]; {
+		case math.IsNaN(fit):
+			unscored = append(unscored, name)
+		case fit < -999:
+			poor = append(poor, name+" (diverges)")
+		case differs && fit >= poorFit:
+			changed = append(changed, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, f.Validation.SimulationFit[i], f.Training.SimulationFit[i]))
+		case fit >= poorFit:
+		case f.Explains && min(fit, pick(f.Training)[i]) > hopelessFit && !differs:
+			noisy = append(noisy, fmt.Sprintf("%s (%d%%)", name, int(fit)))
+		default:
+			poor = append(poor, fmt.Sprintf("%s (%d%%)", name, int(fit)))
+		}
+	}
+	if len(poor) > 0 {
+		v.Doubt("poor_fit", "the %s fit on the %s data is poor for %s: look for an input that was left out or nonlinear behaviour, "+
+			"or excite the plant more", figure, data, listed(poor))
+	}
+	if len(changed) > 0 {
+		v.Doubt("validation_drop", "the simulation fit is much lower on the validation data than on the training data for %s: "+
+			"the plant or its operating range may have changed", listed(changed))
+	}
+	if len(noisy) > 0 {
+		v.Add("large_disturbance", "the %s fit on the %s data is low for %s, but what is left does not depend on the inputs, "+
+			"and the error bars allow for it", figure, data, listed(noisy))
+	}
+	if len(unscored) > 0 {
+		v.Add("not_validated", "there is no fit on the %s data for %s, which is missing or constant there", data, listed(unscored))
+	}
+	if f.QuietValidation() {
+		v.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
+			"read the training fit, or validate on another test")
+	}
+}
+
+// worsened reports whether an output does much worse in validation, and not just
+// through its disturbance.
+func (f Fit) worsened(ctx context.Context, output int) bool {
+	if !f.Scaled.Plant.Stable() {
+		miss := func(r Response) float64 {
+			return (100 - r.PredictionFit[output]) * dataset.Summarise(r.Log.Y...)[output].Deviation
+		}
+		return miss(*f.Validation) > errorGrowth*miss(f.Training)
+	}
+	if !(f.Validation.SimulationFit[output] < f.Training.SimulationFit[output]-fitDrop) {
+		return false
+	}
+	if !f.Explains {
+		return true
+	}
+	const enough = 20_000
+	var measured, simulated [][]float64
+	for i, y := range f.Validation.Log.Between(0, enough).Y {
+		measured = append(measured, y.Col(output))
+		simulated = append(simulated, dense.Of(f.Validation.Simulated[i]).View(0, 0, y.Rows, y.Cols).Col(output))
+	}
+	return changed(ctx, measured, simulated)
+}
+
+// QuietValidation reports whether every input's spread in the validation data is under a tenth of that in the training data.
+func (f Fit) QuietValidation() bool {
+	if f.Validation == nil || len(f.Model.Inputs) == 0 {
+		return false
+	}
+	usual := dataset.Summarise(f.Training.Log.U...)
+	for j, c := range dataset.Summarise(f.Validation.Log.U...) {
+		// An input that only moved before the log has no spread but its scale.
+		if c.Deviation >= 0.1*cmp.Or(usual[j].Deviation, f.Scaling.Size[j]) {
+			return false
+		}
+	}
+	return true
+}

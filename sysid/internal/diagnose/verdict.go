@@ -1,0 +1,86 @@
+// Package diagnose goes from data and a model to warnings: whether the log's loop was
+// closed, how much its inputs excite, whether they reach the plant unchanged, where it
+// has spikes, and whether the model fits and its gains are known.
+package diagnose
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/choose"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/family"
+)
+
+// Fit is a model with all that its verdict rests on.
+type Fit struct {
+	// Model is in the units of the log. Scaled is the same in those of Data, and
+	// Sample is that of Data behind its dead time.
+	Model   *lti.Model
+	Scaled  *family.Model
+	Scaling dataset.Scaling
+	Data    dataset.Set
+	Sample  dataset.Record
+	// Innovations are those of Scaled on Sample, or empty.
+	Innovations dense.Mat
+
+	choose.Choice
+	Method string
+	// AskedForm is set if only a process model would do, and AskedIntegrator if it had to integrate.
+	AskedForm, AskedIntegrator bool
+
+	Loop Loop
+	// Feedback is set if the loop is closed, or if the model explains its coupling so.
+	Feedback bool
+	// Distortion is one that showed on the way to the model, or nil.
+	Distortion *Distortion
+
+	// Validation is nil if there is none. ByPrediction says that the prediction fit is the figure to read.
+	Training     Response
+	Validation   *Response
+	ByPrediction bool
+	// Robust is set if the spikes were sought beforehand, and Removed has those that were left out.
+	Robust  bool
+	Removed []Outlier
+}
+
+// Response is what a model makes of a log.
+type Response struct {
+	Log                          dataset.Log
+	Simulated                    []*mat.Dense
+	SimulationFit, PredictionFit []float64
+}
+
+// Verdict returns the warnings about a fit, the doubts first.
+func (f Fit) Verdict(ctx context.Context) sysidkit.Warnings {
+	var v sysidkit.Warnings
+	f.checkLoop(&v)
+	f.checkInputs(ctx, &v)
+	f.checkSpikes(&v)
+	f.checkFits(ctx, &v)
+	f.checkGains(&v)
+	f.checkDrift(&v)
+	if f.AskedForm && !f.Explains {
+		v.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
+			"and their standard errors leave out what it misses")
+	}
+	if status := f.Scaled.Status; status != sysidkit.Converged && status != "" {
+		v.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Scaled.Iterations, status)
+	}
+	return append(v.Doubts(), slices.DeleteFunc(v, func(w sysidkit.Warning) bool { return w.Doubt })...)
+}
+
+// listed joins up to five items, and counts the rest.
+func listed(items []string) string {
+	if len(items) > 5 {
+		return fmt.Sprintf("%s and %d more", strings.Join(items[:5], ", "), len(items)-5)
+	}
+	return strings.Join(items, ", ")
+}

@@ -1,0 +1,120 @@
+// Package processmodel is the family of gains, lags and dead times, which package process fits.
+package processmodel
+
+import (
+	"context"
+	"slices"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/internal/choose"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/process"
+	"example.com/sysidkit/sysid/internal/score"
+)
+
+const (
+	name = "process"
+	// mostDelayStates bounds the delay lines of a process model that was asked for.
+	mostDelayStates = 400
+	// A process model has so few parameters that more samples than these add nothing.
+	mostSamples = 1 << 18
+)
+
+// Family fits each output together with its disturbance.
+type Family struct {
+	// Asked is set if no other kind of model will do. Otherwise it gives up as
+	// soon as it is plain that no process model explains the data.
+	Asked bool
+}
+
+// Fit implements [family.Family].
+func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) (family.Pool, error) {
+	statesOfTwoLagsEach := 2 * p.Sample.Inputs * p.Sample.Outputs
+	if !f.Asked && (p.Table(earlier).OutOfReach(statesOfTwoLagsEach) || !promising(ctx, p)) {
+		return nil, ctx.Err()
+	}
+	p.Report("fitting process models", 0, 0)
+	c := draft(p)
+	var fits []*process.Fit
+	for i := range p.Sample.Outputs {
+		fit := problemOf(p, p.Sample, i).Solve(ctx)
+		if fit == nil {
+			return nil, ctx.Err()
+		}
+		fits = append(fits, fit)
+		c.Likelihood.Noise, c.Likelihood.Criteria = append(c.Likelihood.Noise, fit.Fit), append(c.Likelihood.Criteria, fit.Criterion())
+		if !f.Asked && i+1 < p.Sample.Outputs && !p.LeavesNothing(c, i) {
+			return nil, ctx.Err()
+		}
+	}
+	c.BIC, c.Disturbance = c.Likelihood.BIC(), family.SharedDisturbance(c.Likelihood.Noise)
+	c.Finish = func(ctx context.Context, p family.Problem, _ family.Candidate) (*family.Model, error) {
+		refitted := slices.Clone(fits)
+		for i := 0; i < len(fits) && p.Excerpted(); i++ {
+			refitted[i] = problemOf(p, p.Whole.Excerpt(mostSamples), i).Refit(ctx, fits[i])
+		}
+		return modelOf(p, refitted, "A process model")
+	}
+	return f.joined(p, c, fits), ctx.Err()
+}
+
+func draft(p family.Problem) family.Candidate {
+	return family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Likelihood, Physical: true, ClosedLoop: p.ClosedLoop}}
+}
+
+// joined returns the candidate with the plant of the fits, or none if that fails, or is empty or too large.
+func (f Family) joined(p family.Problem, c family.Candidate, fits []*process.Fit) family.Pool {
+	var err error
+	c.Process, err = process.Join(fits)
+	if err != nil {
+		return nil
+	}
+	c.Order, c.Parameters, c.Delay = c.Process.Order(), c.Process.Parameters(), c.Process.Delay()
+	if c.Order == 0 || c.Order > mostDelayStates || c.Order > p.MaxOrder && !f.Asked {
+		return nil
+	}
+	c.Plants = []*estimate.Plant{c.Process.Plant()}
+	return family.Pool{c}
+}
+
+// promising tries the first output on the start of a long sample.
+func promising(ctx context.Context, p family.Problem) bool {
+	head := p.Sample.With(p.Sample.Between(0, family.Excerpt+10*p.Timing.DeadTime()))
+	if head.Samples() > p.Sample.Samples()/2 {
+		return true
+	}
+	fit := problemOf(p, head, 0).Solve(ctx)
+	return fit == nil || score.Leftover(head, fit.Fit, p.ClosedLoop) < 2*choose.MostLeftoverOfLikely
+}
+
+func problemOf(p family.Problem, r dataset.Record, output int) process.Problem {
+	kinds := p.Kinds
+	if kinds == nil {
+		kinds = []process.Kind{process.Lag, process.Second, process.SecondWithZero, process.Integrator, process.IntegratorWithLag, process.Third}
+		if r.Inputs > 1 {
+			kinds = append(kinds, process.None)
+		}
+	}
+	return process.Problem{Record: r, Output: output, Kinds: kinds, Delay: p.Delay, Baseline: p.Baseline(), Lead: p.Lead}
+}
+
+// modelOf joins the fits of all outputs.
+func modelOf(p family.Problem, fits []*process.Fit, description string) (*family.Model, error) {
+	joined, err := process.Join(fits)
+	if err != nil || joined.Order() > mostDelayStates || joined.Order() == 0 {
+		return nil, family.ErrNoModel
+	}
+	m := &family.Model{
+		Description: description, Process: joined, Status: sysidkit.Converged,
+		Plant: joined.Plant(), Delay: joined.Delay(), CovarianceFactor: joined.CovarianceFactor(),
+	}
+	if !p.NoOffset {
+		m.Plant = estimate.Settled(m.Plant, p.Behind(m.Delay), joined.Modes())
+	}
+	for _, fit := range fits {
+		m.Noise = append(m.Noise, fit.Beside())
+	}
+	return m, nil
+}

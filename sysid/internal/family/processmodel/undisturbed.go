@@ -1,0 +1,58 @@
+package processmodel
+
+import (
+	"context"
+	"slices"
+
+	"example.com/sysidkit/sysid/internal/choose"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/process"
+)
+
+// Undisturbed fits one or two lags by their simulation error alone. In a log of a few
+// time constants, no block can be spared and any response may pass for a drift.
+type Undisturbed Family
+
+// Fit implements [family.Family].
+func (f Undisturbed) Fit(ctx context.Context, p family.Problem, earlier family.Pool) (family.Pool, error) {
+	if p.ClosedLoop || p.Order > 0 || p.Sample.Samples() > dataset.ShortestExcerpt || !short(p, earlier) {
+		return nil, nil
+	}
+	var fits []*process.Fit
+	for i := range p.Sample.Outputs {
+		problem := problemOf(p, p.Sample, i)
+		problem.Plain = true
+		if p.Kinds == nil {
+			problem.Kinds = []process.Kind{process.Lag, process.Second}
+		}
+		fit := problem.Solve(ctx)
+		if fit == nil {
+			return nil, ctx.Err()
+		}
+		fits = append(fits, problem.Hold(ctx, fit))
+	}
+	c := draft(p)
+	c.Criterion, c.Undisturbed = choose.Training, true
+	c.Finish = func(_ context.Context, p family.Problem, _ family.Candidate) (*family.Model, error) {
+		return modelOf(p, fits, "A process model fitted by its simulation error, as the log is too short beside "+
+			"the plant's time constants to tell a slow disturbance from its response")
+	}
+	var pool family.Pool
+	for _, c := range Family(f).joined(p, c, fits) {
+		var err error
+		c.Error, err = p.Blocks.OfPlant(p.Placed(c), c.Delay)
+		if err == nil {
+			pool = append(pool, c)
+		}
+	}
+	return pool, ctx.Err()
+}
+
+// short reports whether the log is only a few time constants of the best earlier candidates long.
+func short(p family.Problem, earlier family.Pool) bool {
+	const few = 15
+	return slices.ContainsFunc([]family.Pool{p.Folded(earlier), p.Likeliest(earlier)}, func(ranked family.Pool) bool {
+		return len(ranked) > 0 && few*slices.Max(ranked[0].Plants[0].Lifetimes()) >= float64(p.Sample.Samples())
+	})
+}
