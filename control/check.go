@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -55,7 +56,7 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 		return nil, err
 	}
 	loop := &Loop{}
-	if err := loop.complete(ctx, s, k); err != nil {
+	if err := loop.assess(ctx, s, k); err != nil {
 		return nil, err
 	}
 	// A stepper is nothing but its law, so it gives way to the one with the plant's names and this loop's doubts.
@@ -82,7 +83,7 @@ func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.War
 		for i, name := range wanted {
 			indices[i] = slices.Index(own, name)
 		}
-		switch inOrder := span(0, len(own)); {
+		switch inOrder := list.Span(0, len(own)); {
 		case slices.Equal(wanted, own), slices.Contains(wanted, ""):
 		case slices.Equal(slices.Sorted(slices.Values(indices)), inOrder):
 			return indices
@@ -91,34 +92,9 @@ func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.War
 		}
 		return nil
 	}
-	s.inputs = order(signals.Commands, named(s.model.Inputs, "u", inputs), named(nil, "u", inputs))
-	s.outputs = order(signals.Measurements, named(s.model.Outputs, "y", outputs), named(nil, "y", outputs))
+	s.inputs = order(signals.Commands, list.Named(s.model.Inputs, "u", inputs), list.Named(nil, "u", inputs))
+	s.outputs = order(signals.Measurements, list.Named(s.model.Outputs, "y", outputs), list.Named(nil, "y", outputs))
 	return s, notes
-}
-
-// complete is assess for a loop whose ClosedLoop and Poles are not yet known.
-func (l *Loop) complete(ctx context.Context, s subject, k law) error {
-	seen, err := s.seenBy(k.dt, s.model)
-	if err != nil {
-		return err
-	}
-	bare, err := plantOf(seen)
-	if err != nil {
-		return err
-	}
-	poles, err := seen.Poles()
-	if err != nil {
-		return err
-	}
-	loop, err := bare.delayed(seen.Delay, faithfulOrder(poles, seen.Dt)).close(k)
-	if err != nil {
-		return err
-	}
-	l.ClosedLoop = closedModel(loop, seen)
-	if l.Poles, err = l.ClosedLoop.Poles(); err != nil {
-		return err
-	}
-	return l.assess(ctx, s, k)
 }
 
 // fits checks a controller against the subject's channels and sample time.
@@ -158,7 +134,7 @@ func (s subject) lawFor(controller Linear) (law, error) {
 		}
 		c.Dt = s.model.Dt
 	}
-	return lawOf(c, len(controller.Signals().Setpoints)), nil
+	return law{c, len(controller.Signals().Setpoints)}, nil
 }
 
 func inputsMismatch(inputs, outputs int) error {

@@ -1,7 +1,12 @@
 package control
 
 import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -18,34 +23,28 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 	if err != nil {
 		return nil, err
 	}
-	p, err := plantOf(model)
-	if n := p.Order(); err != nil || n == 0 || n > mostStates {
-		return plants, err
+	p := bareOf(model)
+	n := p.Order()
+	if n == 0 || n > mostStates {
+		return plants, nil
 	}
-	s, n := newScaledPlant(p, nil), p.Order()
-	inverse := dense.Reciprocals(s.stateScale)
+	s := newScaledPlant(p, nil)
 	// stacked lists the errors in the scaled A, B and C. The response is linear in B, so
 	// errors there count little. A gain's error then stays in one factor, and can reverse it.
 	const shareOfB = 0.03
-	stacked := func(row []float64, a, b, c dense.Mat) {
-		row = row[copy(row, a.Data):]
-		row = row[copy(row, b.Times(shareOfB).Data):]
-		copy(row, c.Times(s.speed).Data)
+	stacked := func(e ss.System) []float64 {
+		return slices.Concat(e.A.Data, e.B.Times(shareOfB).Data, e.C.Times(s.speed).Data)
 	}
 	changes := dense.New(n*n, n*(n+p.inputs()+p.outputs()))
 	for k := range n * n {
 		x := dense.New(n, n)
 		x.Data[k] = 1
-		a, b, c := s.changedBy(x)
-		stacked(changes.Row(k), a, b, c)
+		copy(changes.Row(k), stacked(s.changedBy(x)))
 	}
-	errors, drawn := dense.New(count, changes.Cols), make([]plant, count)
-	for k := range drawn {
-		if drawn[k], err = plantOf(plants[k]); err != nil {
-			return nil, err
-		}
-		stacked(errors.Row(k), drawn[k].A.Plus(-1, p.A).Rescaled(inverse, s.stateScale),
-			drawn[k].B.Plus(-1, p.B).Rescaled(inverse, s.inputScale), drawn[k].C.Plus(-1, p.C).Rescaled(s.outputScale, s.stateScale))
+	errors, back := dense.New(count, changes.Cols), floats.ScaleTo(p.Entries(), -1, p.Entries())
+	for k, drawn := range plants {
+		e := systemOf(drawn).Moved(back)
+		copy(errors.Row(k), stacked(e.InStateUnits(s.stateScale).Rescaled(s.outputScale, s.inputScale)))
 	}
 	const ridge = 1e-12
 	normal, fitted := dense.MulNT(changes, changes).Shifted(ridge*s.speed*s.speed), dense.MulNT(changes, errors)
@@ -55,14 +54,14 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 	if dense.CholeskySolve(normal, fitted); statesMeasured && fitted.MaxAbs() < harmlessChange {
 		return plants, nil
 	}
-	for k, q := range drawn {
-		a, b, c := p.changedBy(dense.Wrap(n, n, fitted.Col(k)).Rescaled(s.stateScale, inverse))
-		plants[k].A, plants[k].B, plants[k].C = q.A.Plus(-1, a).Dense(), q.B.Plus(-1, b).Dense(), q.C.Plus(-1, c).Dense()
+	for k, drawn := range plants {
+		x := dense.Wrap(n, n, fitted.Col(k)).Rescaled(s.stateScale, dense.Reciprocals(s.stateScale))
+		drawn.A, drawn.B, drawn.C, _ = systemOf(drawn).Moved(p.changedBy(x.Times(-1)).Entries()).Matrices()
 	}
 	return plants, nil
 }
 
-// changedBy returns the first-order changes of A, B and C in the coordinates I + x.
-func (p plant) changedBy(x dense.Mat) (a, b, c dense.Mat) {
-	return dense.Mul(p.A, x).Plus(-1, dense.Mul(x, p.A)), dense.Mul(x, p.B).Times(-1), dense.Mul(p.C, x)
+// changedBy returns the first-order change of the matrices in the coordinates I + x.
+func (p plant) changedBy(x dense.Mat) ss.System {
+	return ss.New(dense.Mul(p.A, x).Plus(-1, dense.Mul(x, p.A)), dense.Mul(x, p.B).Times(-1), dense.Mul(p.C, x), p.D.Times(0), p.Dt)
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lyapunov"
 )
 
@@ -16,9 +17,9 @@ import (
 func (g gainProblem) polish(ctx context.Context, gain dense.Mat, price float64, evaluations int) dense.Mat {
 	// The model's own states count a little too, so that no mode escapes the cost.
 	const stateShare = 0.01
-	n := g.a.Rows
-	floor := padded(dense.Eye(g.modelStates).Times(stateShare), n, n)
-	weight, spread := dense.MulTN(g.c, g.c).Plus(1, floor), floor.Plus(1/(g.speed*g.speed), dense.MulNT(g.b, g.b))
+	n := g.A.Rows
+	floor := dense.Eye(g.modelStates).Times(stateShare).Padded(n, n)
+	weight, spread := dense.MulTN(g.C, g.C).Plus(1, floor), floor.Plus(1/(g.speed*g.speed), dense.MulNT(g.B, g.B))
 	weight.Scale(1 / price)
 	return minimised(ctx, gain, evaluations, func(k dense.Mat) (float64, []float64) { return g.logCost(k, weight, spread) })
 }
@@ -30,14 +31,14 @@ func (g gainProblem) byContinuation(ctx context.Context, works func(gain dense.M
 	const mostRounds, evaluations = 80, 50
 	// Each round keeps this share of the spare damping, and ends the search if hardly any is left.
 	const kept, stuck = 0.25, 1e-6
-	gain = dense.New(g.b.Cols, g.c.Rows)
-	unit, damping := g.speed/cmp.Or(g.dt, 1), math.Inf(1)
+	gain = dense.New(g.B.Cols, g.C.Rows)
+	unit, damping := g.speed/cmp.Or(g.Dt, 1), math.Inf(1)
 	for range mostRounds {
-		poles, err := polesOf(g.closed(gain), g.dt)
+		poles, err := polesOf(g.closed(gain), g.Dt)
 		if err != nil || ctx.Err() != nil {
 			break
 		}
-		growth := real(root(poles[0], g.dt))
+		growth := real(ss.Root(poles[0], g.Dt))
 		spare := min(damping-growth, unit)
 		if spare < stuck*unit {
 			break
@@ -56,18 +57,18 @@ func (g gainProblem) logCost(gain, weight, spread dense.Mat) (float64, []float64
 	if !g.stabilizedBy(gain) {
 		return math.Inf(1), unstable
 	}
-	closed, effort := g.closed(gain), dense.Mul(gain, g.c)
-	toGo, okToGo := gramian(closed.Transposed(), weight.Plus(1, dense.MulTN(effort, effort)), g.dt)
-	covariance, okCovariance := gramian(closed, spread, g.dt)
+	closed, effort := g.closed(gain), dense.Mul(gain, g.C)
+	toGo, okToGo := gramian(closed.Transposed(), weight.Plus(1, dense.MulTN(effort, effort)), g.Dt)
+	covariance, okCovariance := gramian(closed, spread, g.Dt)
 	if !okToGo || !okCovariance {
 		return math.Inf(1), unstable
 	}
-	pull := dense.MulTN(g.b, toGo)
-	if g.dt > 0 {
+	pull := dense.MulTN(g.B, toGo)
+	if g.Dt > 0 {
 		pull = dense.Mul(pull, closed)
 	}
 	cost := floats.Dot(toGo.Data, spread.Data)
-	return math.Log(cost), dense.MulNT(dense.Mul(effort.Plus(-1, pull), covariance), g.c).Times(2 / cost).Data
+	return math.Log(cost), dense.MulNT(dense.Mul(effort.Plus(-1, pull), covariance), g.C).Times(2 / cost).Data
 }
 
 // gramian solves A X + X Aᵀ + Q = 0, or its discrete counterpart.

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sdp"
 )
@@ -36,8 +37,8 @@ type gainSearch struct {
 
 // each offers stabilising gains until one is enough. Its error says why there are no more.
 func (s *gainSearch) each(ctx context.Context, enough func(gain dense.Mat) bool) error {
-	gain, n := dense.New(s.exact.b.Cols, s.exact.c.Rows), s.coarse.a.Rows
-	if !s.exact.a.Finite() {
+	gain, n := dense.New(s.exact.B.Cols, s.exact.C.Rows), s.coarse.A.Rows
+	if !s.exact.A.Finite() {
 		return fault.Option("the decay rate is too high for the model's sample time")
 	}
 	if s.exact.stabilizedBy(gain) {
@@ -52,7 +53,7 @@ func (s *gainSearch) each(ctx context.Context, enough func(gain dense.Mat) bool)
 		if pole, stuck := side.stuckMode(); stuck {
 			return fault.Of(ErrNotStabilized,
 				"no controller exists: the inputs cannot move, or the outputs do not show, a mode that decays at %.4g/s",
-				s.opts.Decay-real(root(pole, side.dt)))
+				s.opts.Decay-real(ss.Root(pole, side.Dt)))
 		}
 	}
 	affordable := int(stepBudget / math.Pow(float64(n), 6))
@@ -75,7 +76,7 @@ func (s *gainSearch) each(ctx context.Context, enough func(gain dense.Mat) bool)
 }
 
 func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
-	n := s.coarse.a.Rows
+	n := s.coarse.A.Rows
 	// IRM's path depends on the coordinates, so new ones give a new start.
 	rng, basis := rand.New(rand.NewPCG(s.opts.Seed, 0x736f66)), dense.Eye(n)
 	for s.iterations < s.opts.MaxIterations {
@@ -96,7 +97,7 @@ func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
 // runIRM solves the rank-constrained LMI from one start. A gain usually works
 // long before the rank is exact, so one is tried at every step.
 func (s *gainSearch) runIRM(ctx context.Context, g gainProblem) (gain dense.Mat, found bool, err error) {
-	n := g.a.Rows
+	n := g.A.Rows
 	var problem rankopt.Problem
 	x, y := problem.Symmetric(n), problem.Symmetric(n)
 	if err := cmp.Or(g.requireDecayWhereUnseen(&problem.Problem, y), g.dual().requireDecayWhereUnseen(&problem.Problem, x)); err != nil {
@@ -130,25 +131,22 @@ func (s *gainSearch) runIRM(ctx context.Context, g gainProblem) (gain dense.Mat,
 }
 
 func (g gainProblem) dual() gainProblem {
-	g.a, g.b, g.c = g.a.Transposed(), g.c.Transposed().Times(g.speed), g.b.Transposed().Times(1/g.speed)
+	g.System = g.Dual()
+	g.B, g.C = g.B.Times(g.speed), g.C.Times(1/g.speed)
 	return g
 }
 
-// transformed returns the problem for the states basis·x.
+// transformed returns the problem for the states basis·x, or as it is if the basis is singular.
 func (g gainProblem) transformed(basis dense.Mat) gainProblem {
-	inverse, ok := dense.Solve(basis, dense.Eye(basis.Rows))
-	if !ok {
-		return g
-	}
-	g.a, g.b, g.c = dense.Mul(basis, dense.Mul(g.a, inverse)), dense.Mul(basis, g.b), dense.Mul(g.c, inverse)
+	g.System, _ = g.Transformed(basis)
 	return g
 }
 
 // stuckMode returns an unstable pole λ at which [A − λI, B] loses rank.
 func (g gainProblem) stuckMode() (pole complex128, stuck bool) {
-	poles, _ := polesOf(g.a, g.dt) // Without them nothing is proven.
+	poles, _ := polesOf(g.A, g.Dt) // Without them nothing is proven.
 	for _, pole := range poles {
-		if real(root(pole, g.dt)) >= 0 && immovable(g.a, g.b, pole) {
+		if real(ss.Root(pole, g.Dt)) >= 0 && immovable(g.A, g.B, pole) {
 			return pole, true
 		}
 	}
@@ -157,28 +155,28 @@ func (g gainProblem) stuckMode() (pole complex128, stuck bool) {
 
 // requireDecayWhereUnseen makes xᵀYx fall on the null space of C, where feedback cannot help.
 func (g gainProblem) requireDecayWhereUnseen(p *sdp.Problem, y sdp.Expr) error {
-	unseen, ok := nullSpace(g.c)
+	unseen, ok := dense.NullSpace(g.C, 0)
 	if !ok {
 		return errOverflow
 	}
 	if !unseen.Empty() {
-		p.Definite(congruent(lyapunovDecrease(y, g.a, g.dt > 0), unseen.Dense()).Scale(1/g.speed), lmiMargin)
+		p.Definite(congruent(lyapunovDecrease(y, g.A, g.Dt > 0), unseen.Dense()).Scale(1/g.speed), lmiMargin)
 	}
 	return nil
 }
 
 // gainFor returns the gain under which xᵀYx falls fastest, or zero on failure.
 func (g gainProblem) gainFor(ctx context.Context, y dense.Mat) dense.Mat {
-	factor, n := y.Clone(), g.a.Rows
+	factor, n := y.Clone(), g.A.Rows
 	if !dense.Cholesky(factor) {
-		return dense.New(g.b.Cols, g.c.Rows)
+		return dense.New(g.B.Cols, g.C.Rows)
 	}
 	g = g.transformed(factor.Transposed()) // Now Y = I.
 	var p sdp.Problem
-	k, growth, size := p.Matrix(g.b.Cols, g.c.Rows), p.Scalar(), p.Scalar()
-	closed := sdp.Const(g.a.Dense()).Sub(k.Mul(g.c.Dense()).PreMul(g.b.Dense()))
+	k, growth, size := p.Matrix(g.B.Cols, g.C.Rows), p.Scalar(), p.Scalar()
+	closed := sdp.Const(g.A.Dense()).Sub(k.Mul(g.C.Dense()).PreMul(g.B.Dense()))
 	bound := growth.Scale(g.speed)
-	if g.dt > 0 {
+	if g.Dt > 0 {
 		bound = bound.Add(sdp.Number(1)).Eye(n)
 		p.Semidefinite(sdp.Block([]sdp.Expr{bound, closed}, []sdp.Expr{closed.T(), bound}))
 	} else {
@@ -190,7 +188,7 @@ func (g gainProblem) gainFor(ctx context.Context, y dense.Mat) dense.Mat {
 	p.Minimize(growth.Add(size.Scale(1e-4)))
 	solution, err := sdp.Solve(ctx, &p, sdp.Options{Tolerance: 1e-6})
 	if err != nil {
-		return dense.New(g.b.Cols, g.c.Rows)
+		return dense.New(g.B.Cols, g.C.Rows)
 	}
 	return dense.Of(solution.Value(k))
 }

@@ -77,13 +77,12 @@ func HInf(ctx context.Context, model *lti.Model, opts HInfOptions) (*HInfResult,
 		return nil, err
 	}
 	result := &HInfResult{Gamma: search.best.peak, Method: search.best.method}
-	if err := result.complete(ctx, subject{model: model}, search.best.law); err != nil {
+	if err := result.assess(ctx, subject{model: model}, search.best.law, search.warnings...); err != nil {
 		return nil, err
 	}
 	if result.Robustness != nil && !result.Robustness.Stable {
 		return nil, fault.Of(ErrNotStabilized, "the loop is not stable with the exact dead time: raise W2, or ask for less bandwidth in W1")
 	}
-	result.Warnings = append(result.Warnings, search.warnings...)
 	return result, nil
 }
 
@@ -104,7 +103,7 @@ type peakSearch struct {
 	weights [3]ss.System
 	// design is the plant that the methods work on, and exact the one that judges.
 	design   generalPlant
-	exact    *lti.Model
+	exact    ss.System
 	best     candidate
 	warnings sysidkit.Warnings
 }
@@ -116,11 +115,11 @@ func (s *peakSearch) run(ctx context.Context) (err error) {
 			return fmt.Errorf("the weight W%d: %w", i+1, err)
 		}
 	}
-	poles, err := s.model.Poles()
+	faithful, err := faithfulPlant(s.model)
 	if err != nil {
 		return err
 	}
-	s.exact = weighted(s.bare.delayed(s.model.Delay, faithfulOrder(poles, s.bare.Dt)), s.weights)
+	s.exact = weighted(faithful.System, s.weights)
 	// A finer approximant is tried only if the loop is fast enough to tell the difference.
 	for _, order := range []int{4, 10, 20} {
 		expected, err := s.designFor(ctx, order)
@@ -135,7 +134,7 @@ func (s *peakSearch) run(ctx context.Context) (err error) {
 		return fault.Of(ErrNotStabilized, "no stabilising controller was found: the inputs cannot move, or the outputs do not show, "+
 			"an unstable mode, or the weights span too many decades")
 	}
-	if s.opts.Order == 0 || s.opts.Order >= s.best.law.a.Rows {
+	if s.opts.Order == 0 || s.opts.Order >= s.best.law.Order() {
 		return nil
 	}
 	return s.lowerOrder(ctx)
@@ -144,18 +143,12 @@ func (s *peakSearch) run(ctx context.Context) (err error) {
 // designFor finds a controller of full order, with dead times of at most so many
 // states. It returns the peak that is to be expected if those stand in well.
 func (s *peakSearch) designFor(ctx context.Context, most int) (expected float64, err error) {
-	order := func(_ int, delay float64) int {
-		if s.bare.Discrete() {
-			return min(int(delay), most)
-		}
-		return most
-	}
-	whole := weighted(s.bare.delayed(s.model.Delay, order), s.weights)
-	if n, _, _ := whole.Dims(); n > maxHInfStates {
+	whole := weighted(s.bare.Delayed(s.model.Delay, s.bare.DelayOrders(s.model.Delay, most)), s.weights)
+	if n := whole.Order(); n > maxHInfStates {
 		return 0, fault.TooLarge("the plant, its dead time and the weights have %d states, past the limit of %d: reduce the model first",
 			n, maxHInfStates)
 	}
-	g, err := newGeneralPlant(whole, s.bare.inputs(), s.bare.outputs())
+	g, err := newGeneralPlant(modelOf(whole), s.bare.inputs(), s.bare.outputs())
 	if err != nil {
 		return 0, err
 	}
@@ -218,11 +211,11 @@ func (s *peakSearch) lowerOrder(ctx context.Context) error {
 	if math.IsInf(s.best.peak, 1) {
 		return cmp.Or(ctx.Err(), fault.Of(ErrNotStabilized,
 			"no stabilising controller of order %d was found, which does not prove that none exists: order %d reaches a peak of %.4g",
-			order, full.law.a.Rows, full.peak))
+			order, full.law.Order(), full.peak))
 	}
 	if s.best.peak > notableLoss*full.peak {
 		s.warnings.Add("order_costs", "at order %d the peak is %.4g, where order %d reaches %.4g",
-			order, s.best.peak, full.law.a.Rows, full.peak)
+			order, s.best.peak, full.law.Order(), full.peak)
 	}
 	return ctx.Err()
 }
@@ -255,7 +248,7 @@ func weightSystem(weight *lti.Model, channels int, dt float64) (w ss.System, err
 		return weightSystem(weight, channels, dt)
 	}
 	if w.D.Cols == 1 {
-		return sideBySide(slices.Repeat([]ss.System{w}, channels)...), nil
+		return ss.Beside(slices.Repeat([]ss.System{w}, channels)...), nil
 	}
 	if w.D.Cols != channels {
 		return w, fault.Input("it has %d inputs, but needs 1 or one for each of %d channels", w.D.Cols, channels)
@@ -263,10 +256,10 @@ func weightSystem(weight *lti.Model, channels int, dt float64) (w ss.System, err
 	return w, nil
 }
 
-// weighted returns the model from (r, u) to (W1 e, W2 u, W3 y, e), where e = r − y.
-func weighted(p plant, weights [3]ss.System) *lti.Model {
-	inputs, outputs := p.inputs(), p.outputs()
-	w := sideBySide(weights[:]...)
+// weighted returns the system from (r, u) to (W1 e, W2 u, W3 y, e), where e = r − y.
+func weighted(p ss.System, weights [3]ss.System) ss.System {
+	_, inputs, outputs := p.Dims()
+	w := ss.Beside(weights[:]...)
 	// Each signal is a matrix that acts on the states of the plant and the weights, then r and u.
 	n := p.Order() + w.Order()
 	all := dense.Eye(n + outputs + inputs)
@@ -277,26 +270,18 @@ func weighted(p plant, weights [3]ss.System) *lti.Model {
 	signals := dense.Stack(e, u, y)
 	next := dense.Stack(dense.Mul(p.A, x).Plus(1, dense.Mul(p.B, u)), dense.Mul(w.A, inner).Plus(1, dense.Mul(w.B, signals)))
 	seen := dense.Stack(dense.Mul(w.C, inner).Plus(1, dense.Mul(w.D, signals)), e)
-	return modelOf(ss.Split(dense.Stack(next, seen), n, p.Dt))
+	return ss.Split(dense.Stack(next, seen), n, p.Dt)
 }
 
 // weightedPeak closes u = k e around a weighted plant. It is +Inf unless the loop is stable.
-func weightedPeak(ctx context.Context, whole *lti.Model, k ss.System) float64 {
-	_, inputs, outputs := whole.Dims()
-	setpoints, costs := inputs-k.D.Rows, outputs-k.D.Cols
-	back := &lti.Model{
-		A: k.A.Dense(), B: dense.Beside(dense.New(k.Order(), costs), k.B).Dense(),
-		C: dense.Stack(dense.New(setpoints, k.Order()), k.C.Times(-1)).Dense(),
-		D: blockDiagonal(dense.New(setpoints, costs), k.D.Times(-1)).Dense(), Dt: whole.Dt,
-	}
-	loop, err := lti.Feedback(whole, back)
-	if err == nil {
-		loop, err = channelsOf(loop, span(0, setpoints), span(0, costs))
-	}
-	if err != nil {
+func weightedPeak(ctx context.Context, whole, k ss.System) float64 {
+	setpoints, costs := whole.D.Cols-k.D.Rows, whole.D.Rows-k.D.Cols
+	k.C, k.D = k.C.Times(-1), k.D.Times(-1)
+	loop, solvable := whole.Feedback(ss.Beside(ss.Zero(0, costs, setpoints, k.Dt), k))
+	if !solvable {
 		return math.Inf(1)
 	}
-	return peakOf(ctx, loop)
+	return peakOf(ctx, modelOf(loop.View(0, 0, costs, setpoints)))
 }
 
 func peakOf(ctx context.Context, model *lti.Model) float64 {

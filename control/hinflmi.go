@@ -41,10 +41,10 @@ func boundedReal(pa, pb, c, d, gamma sdp.Expr) sdp.Expr {
 
 // requirePeakWhereUnseen bounds the peak for the x and w that give e = 0, where feedback cannot help.
 func (g generalPlant) requirePeakWhereUnseen(p *sdp.Problem, s, gamma sdp.Expr) bool {
-	unseen, ok := nullSpace(dense.Beside(g.c2, g.d21))
+	unseen, ok := dense.NullSpace(dense.Beside(g.c2, g.d21), 0)
 	if ok {
 		whole := boundedReal(s.Mul(g.a.Dense()), s.Mul(g.b1.Dense()), sdp.Const(g.c1.Dense()), sdp.Const(g.d11.Dense()), gamma)
-		p.Semidefinite(congruent(whole, blockDiagonal(unseen, dense.Eye(g.c1.Rows)).Dense()))
+		p.Semidefinite(congruent(whole, dense.BlockDiagonal(unseen, dense.Eye(g.c1.Rows)).Dense()))
 		p.Semidefinite(sdp.Identity(g.states()).Scale(lyapunovCap).Sub(s))
 	}
 	return ok

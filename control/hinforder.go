@@ -17,11 +17,8 @@ import (
 func (g generalPlant) truncations(ctx context.Context, gain dense.Mat, order int) (gains []dense.Mat) {
 	for _, matchDC := range []bool{false, true} {
 		reduced, err := modelOf(g.split(gain)).Reduce(ctx, lti.ReduceOptions{Order: order, MatchDC: matchDC})
-		if err != nil {
-			continue
-		}
-		if k, err := plantOf(reduced.Model); err == nil && k.Order() <= order {
-			gains = append(gains, asGain(k.System))
+		if err == nil && systemOf(reduced.Model).Order() <= order {
+			gains = append(gains, asGain(systemOf(reduced.Model)))
 		}
 	}
 	return gains
@@ -45,7 +42,7 @@ func (g generalPlant) logPeak(ctx context.Context, gain dense.Mat) (float64, []f
 		return math.Inf(1), unstable
 	}
 	whole := ss.New(g.a, dense.Beside(g.b1, g.b2), dense.Stack(g.c1, g.c2),
-		dense.Stack(dense.Beside(g.d11, g.d12), padded(g.d21, gain.Cols, g.b1.Cols+gain.Rows)), 0)
+		dense.Stack(dense.Beside(g.d11, g.d12), g.d21.Padded(gain.Cols, g.b1.Cols+gain.Rows)), 0)
 	const nearlyInfinite = 1e12
 	responses, err := modelOf(whole).FrequencyResponse([]float64{min(frequency, nearlyInfinite)})
 	if err != nil {

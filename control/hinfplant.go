@@ -38,10 +38,7 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 			return g, err
 		}
 	}
-	p, err := plantOf(whole)
-	if err != nil {
-		return g, err
-	}
+	p := bareOf(whole)
 	poles, err := whole.Poles()
 	if err != nil {
 		return g, err
@@ -65,7 +62,7 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 		}
 	}
 	p.B, p.D, g.commandScale = p.B.Rescaled(nil, scale), p.D.Rescaled(nil, scale), scale[setpoints:]
-	bordered := padded(p.A, n+1, n+1)
+	bordered := p.A.Padded(n+1, n+1)
 	for i := range n {
 		bordered.Set(i, i, 0)
 		bordered.Set(i, n, floats.Norm(p.B.Row(i), 2))
@@ -73,13 +70,11 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 	}
 	_, states := schur.Balance(bordered)
 	floats.Scale(1/states[n], states)
-	inverse := dense.Reciprocals(states[:n])
-	g.a, p.B, p.C = p.A.Rescaled(inverse, states[:n]), p.B.Rescaled(inverse, nil), p.C.Rescaled(nil, states[:n])
-
-	g.b1, g.b2 = p.B.View(0, 0, n, setpoints), p.B.View(0, setpoints, n, commands)
-	g.c1, g.c2 = p.C.View(0, 0, costs, n), p.C.View(costs, 0, errors, n)
-	g.d11, g.d12 = p.D.View(0, 0, costs, setpoints), p.D.View(0, setpoints, costs, commands)
-	g.d21, g.d22 = p.D.View(costs, 0, errors, setpoints), p.D.View(costs, setpoints, errors, commands)
+	s := p.InStateUnits(states[:n])
+	performance, control := s.View(0, 0, costs, setpoints), s.View(costs, setpoints, errors, commands)
+	g.a, g.b1, g.c1, g.d11 = s.A, performance.B, performance.C, performance.D
+	g.b2, g.c2, g.d22 = control.B, control.C, control.D
+	g.d12, g.d21 = s.D.View(0, setpoints, costs, commands), s.D.View(costs, 0, errors, setpoints)
 	return g, nil
 }
 
@@ -106,9 +101,9 @@ func (g generalPlant) transformed(basis dense.Mat) (generalPlant, bool) {
 func (g generalPlant) augmented(order int) generalPlant {
 	n, own := g.states()+order, dense.Eye(order)
 	return generalPlant{
-		a: padded(g.a, n, n), b1: padded(g.b1, n, g.b1.Cols), b2: blockDiagonal(g.b2, own),
-		c1: padded(g.c1, g.c1.Rows, n), c2: blockDiagonal(g.c2, own),
-		d11: g.d11, d12: padded(g.d12, g.d12.Rows, g.d12.Cols+order), d21: padded(g.d21, g.d21.Rows+order, g.d21.Cols),
+		a: g.a.Padded(n, n), b1: g.b1.Padded(n, g.b1.Cols), b2: dense.BlockDiagonal(g.b2, own),
+		c1: g.c1.Padded(g.c1.Rows, n), c2: dense.BlockDiagonal(g.c2, own),
+		d11: g.d11, d12: g.d12.Padded(g.d12.Rows, g.d12.Cols+order), d21: g.d21.Padded(g.d21.Rows+order, g.d21.Cols),
 	}
 }
 
@@ -143,17 +138,13 @@ func asGain(p ss.System) dense.Mat {
 
 // controller returns the K of u = K e in the plant's own units, at the sample time dt.
 func (g generalPlant) controller(gain dense.Mat, dt float64) (ss.System, error) {
-	model, err := lti.Feedback(modelOf(g.split(gain)), &lti.Model{D: g.d22.Dense()})
-	if err != nil {
-		return ss.System{}, err
+	k, solvable := g.split(gain).Feedback(ss.Static(g.d22, 0))
+	if !solvable {
+		return k, errAlgebraicLoop
 	}
-	k := systemOf(model)
 	k.A, k.B = k.A.Times(g.speed), k.B.Times(g.speed)
-	k.C, k.D = k.C.Rescaled(g.commandScale, nil), k.D.Rescaled(g.commandScale, nil)
-	if dt == 0 {
-		return k, nil
-	}
-	if model, err = modelOf(k).Convert(dt, lti.ConvertOptions{Method: lti.Tustin}); err != nil {
+	model, err := modelOf(k.Rescaled(g.commandScale, nil)).Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
+	if err != nil {
 		return k, err
 	}
 	return systemOf(model), nil
@@ -183,8 +174,8 @@ func (g generalPlant) regularised() generalPlant {
 	commands := g.b2.Cols
 	size := small * cmp.Or(g.d11.Norm(), 1)
 	g.b1 = dense.Beside(g.b1, g.b2.Times(small))
-	g.c1 = padded(g.c1, g.c1.Rows+commands, g.states())
+	g.c1 = g.c1.Padded(g.c1.Rows+commands, g.states())
 	g.d12 = dense.Stack(g.d12, dense.Eye(commands).Times(size))
-	g.d11, g.d21 = padded(g.d11, g.c1.Rows, g.b1.Cols), padded(g.d21, g.c2.Rows, g.b1.Cols)
+	g.d11, g.d21 = g.d11.Padded(g.c1.Rows, g.b1.Cols), g.d21.Padded(g.c2.Rows, g.b1.Cols)
 	return g
 }

@@ -11,6 +11,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lyapunov"
 )
@@ -66,7 +67,7 @@ func Kalman(ctx context.Context, model *lti.Model, opts KalmanOptions) (*KalmanR
 	p, gain := filter.plant, filter.gain
 	n, _, _ := model.Dims()
 	result := &KalmanResult{
-		States: slices.Concat(named(nil, "x", n), named(nil, "w", p.Order()-n)),
+		States: slices.Concat(list.Named(nil, "x", n), list.Named(nil, "w", p.Order()-n)),
 		K:      gain.Dense(), M: filter.update.Dense(), P: filter.solution.X, Residual: filter.solution.Residual,
 		Poles: filter.poles, Trusted: model.Doubts.Trusted(),
 	}
@@ -123,10 +124,7 @@ func newFilter(ctx context.Context, model *lti.Model, opts KalmanOptions) (*filt
 
 // solveFilter ignores the model's Disturbance. The first plantStates states are the plant's.
 func solveFilter(ctx context.Context, model *lti.Model, plantStates int, opts KalmanOptions, onInputs bool) (*filter, error) {
-	p, err := plantOf(model)
-	if err != nil {
-		return nil, err
-	}
+	p := bareOf(model)
 	if p.Order() == 0 {
 		return nil, errNoStates
 	}
@@ -184,13 +182,14 @@ func noiseOf(model *lti.Model, p plant, plantStates int, opts KalmanOptions, onI
 
 func observerOf(model *lti.Model, p plant, states []string, gain dense.Mat) *lti.Model {
 	n, inputs, outputs := p.Order(), p.inputs(), p.outputs()
-	outputNames, y0 := named(model.Outputs, "y", outputs), filled(model.Y0, outputs)
+	outputNames, y0 := list.Named(model.Outputs, "y", outputs), list.Padded(model.Y0, outputs)
+	predictor := p.Predictor(gain)
 	return &lti.Model{
-		A: p.A.Plus(-1, dense.Mul(gain, p.C)).Dense(), B: dense.Beside(p.B.Plus(-1, dense.Mul(gain, p.D)), gain).Dense(),
-		C: dense.Stack(p.C, dense.Eye(n)).Dense(), D: padded(p.D, outputs+n, inputs+outputs).Dense(), Dt: p.Dt,
-		U0: slices.Concat(filled(model.U0, inputs), y0), Y0: slices.Concat(y0, make([]float64, n)),
-		Delay:       slices.Concat(filled(model.Delay, inputs), make([]float64, outputs)),
-		Inputs:      slices.Concat(named(model.Inputs, "u", inputs), outputNames),
+		A: predictor.A.Dense(), B: predictor.B.Dense(),
+		C: dense.Stack(p.C, dense.Eye(n)).Dense(), D: p.D.Padded(outputs+n, inputs+outputs).Dense(), Dt: p.Dt,
+		U0: slices.Concat(list.Padded(model.U0, inputs), y0), Y0: slices.Concat(y0, make([]float64, n)),
+		Delay:       slices.Concat(list.Padded(model.Delay, inputs), make([]float64, outputs)),
+		Inputs:      slices.Concat(list.Named(model.Inputs, "u", inputs), outputNames),
 		Outputs:     suffixed(slices.Concat(outputNames, states), " estimate"),
 		InputUnits:  joinedUnits(model.InputUnits, inputs, model.OutputUnits, outputs),
 		OutputUnits: joinedUnits(model.OutputUnits, outputs, nil, n),

@@ -7,6 +7,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -42,33 +43,49 @@ type Loop struct {
 
 var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")
 
-// close returns the system of [Loop.ClosedLoop].
-func (p plant) close(k law) (ss.System, error) {
-	n, inner, inputs, outputs := p.Order(), k.a.Rows, p.inputs(), p.outputs()
-	k = k.onStatesOf(p)
-	// Each signal is a matrix that acts on (x, ξ, r, load).
+// close sets ClosedLoop and Poles for a law on l's Plant.
+func (l *Loop) close(k law) error {
+	p, err := faithfulPlant(l.Plant)
+	if err != nil {
+		return err
+	}
+	l.ClosedLoop, err = p.closedBy(k, l.Plant)
+	if err != nil {
+		return err
+	}
+	l.Poles, err = l.ClosedLoop.Poles()
+	return err
+}
+
+// closedBy returns [Loop.ClosedLoop], with the channels of the model that p stands for.
+func (p plant) closedBy(k law, model *lti.Model) (*lti.Model, error) {
+	n, inner, inputs, outputs := p.Order(), k.Order(), p.inputs(), p.outputs()
+	// Each signal is a matrix that acts on (x, ξ, r, load), where ξ are the states of the law.
+	width := n + inner + outputs + inputs
+	r := dense.Beside(dense.New(outputs, n+inner), dense.Eye(outputs), dense.New(outputs, inputs))
 	y := dense.Beside(p.C, dense.New(outputs, inner+outputs), p.loadD)
-	u := dense.Beside(k.dState, k.c, k.dSetpoint, dense.New(inputs, inputs)).Plus(1, dense.Mul(k.dOutput, y))
-	u, ok := dense.Solve(dense.Mul(k.dOutput, p.D).Times(-1).Shifted(1), u)
+	x := dense.Eye(k.statesRead()).Padded(k.statesRead(), width)
+	u := dense.Beside(dense.New(inputs, n), k.C).Padded(inputs, width).Plus(1, dense.Mul(k.D, dense.Stack(r, y, x)))
+	u, ok := dense.Solve(dense.Mul(k.onOutputs(), p.D).Times(-1).Shifted(1), u)
 	if !ok {
-		return ss.System{}, errAlgebraicLoop
+		return nil, errAlgebraicLoop
 	}
 	y.AddScaled(1, dense.Mul(p.D, u))
 	next := dense.Stack(
 		dense.Beside(p.A, dense.New(n, inner+outputs), p.loadB).Plus(1, dense.Mul(p.B, u)),
-		dense.Beside(k.bState, k.a, k.bSetpoint, dense.New(inner, inputs)).Plus(1, dense.Mul(k.bOutput, y)))
-	return ss.Split(dense.Stack(next, y, u), n+inner, p.Dt), nil
+		dense.Beside(dense.New(inner, n), k.A).Padded(inner, width).Plus(1, dense.Mul(k.B, dense.Stack(r, y, x))))
+	return closedModel(ss.Split(dense.Stack(next, y, u), n+inner, p.Dt), model), nil
 }
 
 // closedModel names a loop's channels and sets its operating point after those of the plant.
 func closedModel(l ss.System, plant *lti.Model) *lti.Model {
 	_, inputCount, outputCount := plant.Dims()
-	inputs, outputs := named(plant.Inputs, "u", inputCount), named(plant.Outputs, "y", outputCount)
-	y0 := filled(plant.Y0, outputCount)
+	inputs, outputs := list.Named(plant.Inputs, "u", inputCount), list.Named(plant.Outputs, "y", outputCount)
+	y0 := list.Padded(plant.Y0, outputCount)
 	units := joinedUnits(plant.OutputUnits, outputCount, plant.InputUnits, inputCount)
 	return &lti.Model{
 		A: l.A.Dense(), B: l.B.Dense(), C: l.C.Dense(), D: l.D.Dense(), Dt: l.Dt,
-		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, filled(plant.U0, inputCount)),
+		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, list.Padded(plant.U0, inputCount)),
 		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
 		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
 	}
@@ -79,18 +96,18 @@ func joinedUnits(first []string, firstCount int, second []string, secondCount in
 	if len(first)+len(second) == 0 {
 		return nil
 	}
-	units := make([]string, firstCount+secondCount)
-	copy(units, first)
-	copy(units[firstCount:], second)
-	return units
+	return slices.Concat(list.Padded(first, firstCount), list.Padded(second, secondCount))
 }
 
 // feedforward returns the N of u = −K x + N r that brings the outputs to rest
-// at r, or as near as they can come, and whether they reach it.
-func (p plant) feedforward(stateGain dense.Mat) (n dense.Mat, exact bool) {
+// at r, or as near as they can come, with a note if they do not reach it.
+func (p plant) feedforward(stateGain dense.Mat) (n dense.Mat, notes sysidkit.Warnings) {
 	_, rest := p.restingPoint(stateGain)
 	n, rank := dense.LeastSquares(rest, dense.Eye(p.outputs()))
-	return n, rank == p.outputs()
+	if rank < p.outputs() {
+		notes.Add("inexact_feedforward", "the inputs cannot hold every output at a setpoint of its own: N brings them as near as possible")
+	}
+	return n, notes
 }
 
 // restingPoint returns where states and outputs settle under u = −K x + v, for
@@ -118,9 +135,4 @@ func (p plant) restingPoint(stateGain dense.Mat) (states, outputs dense.Mat) {
 		}
 	}
 	return states, outputs
-}
-
-var inexactFeedforward = sysidkit.Warning{
-	Code: "inexact_feedforward",
-	Text: "the inputs cannot hold every output at a setpoint of its own: N brings them as near as possible",
 }

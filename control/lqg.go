@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/lyapunov"
@@ -51,7 +52,7 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 	// whole gives a plant the states that States names.
 	whole := func(p plant) plant {
 		first := p.Order()
-		p = p.grown(disturbances)
+		p = p.extended(p.Grown(disturbances))
 		p.A.View(first, first, disturbances, disturbances).CopyFrom(f.plant.A.View(n, n, disturbances, disturbances))
 		p.C.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.C.View(0, n, p.outputs(), disturbances))
 		return p.integrating(r.integrated)
@@ -67,15 +68,14 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 		return nil, err
 	}
 	result := &LQGResult{K: gain.Dense(), N: r.feedforward.Dense(), L: correction.Dense(), States: r.stateNames(disturbances)}
-	loop, err := r.full().close(k)
+	result.ClosedLoop, err = r.full().closedBy(k, r.model)
 	if err != nil {
 		return nil, err
 	}
-	result.ClosedLoop, result.Poles = closedModel(loop, r.model), leastStableFirst(slices.Concat(r.poles, f.poles), p.Dt)
-	if err := result.assess(ctx, subject{model: model}, k); err != nil {
+	result.Poles = leastStableFirst(slices.Concat(r.poles, f.poles), p.Dt)
+	if err := result.assess(ctx, subject{model: model}, k, slices.Concat(r.warnings, f.warnings)...); err != nil {
 		return nil, err
 	}
-	result.Warnings = slices.Concat(result.Warnings, r.warnings, f.warnings)
 	return result, nil
 }
 
@@ -101,8 +101,8 @@ func (r *regulator) counteringGain(p plant, disturbances int) (dense.Mat, error)
 		return k, nil
 	}
 	first := p.Order() - len(r.integrated) - disturbances
-	w, u := span(first, first+disturbances), span(p.Order(), p.Order()+p.inputs())
-	rest := slices.Concat(span(0, first), span(first+disturbances, p.Order()))
+	w, u := list.Span(first, first+disturbances), list.Span(p.Order(), p.Order()+p.inputs())
+	rest := slices.Concat(list.Span(0, first), list.Span(first+disturbances, p.Order()))
 	cost, b, own, into := r.cost.on(p), p.B.PickRows(rest), p.A.Pick(w, w), p.A.Pick(rest, w)
 	closed := p.A.Pick(rest, rest).Plus(-1, dense.Mul(b, k)).Transposed()
 	source, pushed := cost.Pick(rest, w).Plus(-1, dense.MulTN(k, cost.Pick(u, w))), dense.Mul(x, into)
@@ -162,5 +162,5 @@ func (r *regulator) observerLaw(p plant, gain dense.Mat, f *filter) (k law, corr
 	innovation.AddScaled(-1, dense.Mul(p.D, u))
 	next := dense.Beside(p.A, errors.Times(-1), dense.New(states, outputs))
 	next.AddScaled(1, dense.Mul(p.B, u).Plus(1, dense.Mul(correction, innovation)))
-	return lawOf(ss.Split(dense.Stack(next, u), states, p.Dt), outputs), correction, nil
+	return law{ss.Split(dense.Stack(next, u), states, p.Dt), outputs}, correction, nil
 }

@@ -106,7 +106,7 @@ func (p plant) integralStep() float64 { return cmp.Or(p.Dt, 1) }
 // integrating returns p with the integrals of some outputs as its last states.
 func (p plant) integrating(outputs []int) plant {
 	n := p.Order()
-	p = p.grown(len(outputs))
+	p = p.extended(p.Grown(len(outputs)))
 	for k, output := range outputs {
 		dense.Axpy(p.integralStep(), p.C.Row(output), p.A.Row(n+k))
 		dense.Axpy(p.integralStep(), p.D.Row(output), p.B.Row(n+k))

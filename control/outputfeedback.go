@@ -5,12 +5,12 @@ import (
 	"context"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
 )
@@ -70,9 +70,14 @@ func OutputFeedback(ctx context.Context, model *lti.Model, opts OutputFeedbackOp
 		return nil, err
 	}
 	scaled := newScaledPlant(bare, model.Delay)
-	faithful := faithfulOrder(poles, bare.Dt)
+	// Few states for dead time keep the semidefinite programs small. Their gains are always tried on the faithful plant.
+	few := 2
+	if bare.Discrete() {
+		few = 3
+	}
+	coarse, faithful := bare.DelayOrders(model.Delay, few), faithfulOrders(model, poles)
 	search := gainSearch{
-		opts: opts, coarse: scaled.problem(model.Delay, coarseOrder(bare.Dt), opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
+		opts: opts, coarse: scaled.problem(model.Delay, coarse, opts.Decay), exact: scaled.problem(model.Delay, faithful, opts.Decay),
 	}
 	p := bare.delayed(model.Delay, faithful)
 	var best *OutputFeedbackResult
@@ -121,72 +126,55 @@ func (r *OutputFeedbackResult) verify(ctx context.Context, model *lti.Model, p p
 		return errAlgebraicLoop
 	}
 	// Past the plant's poles, a dead time turns this loop gain through every angle.
-	if echo, err := polesOf(dense.Mul(k, p.D), 0); !p.Discrete() && floats.Sum(model.Delay) > 0 && (err != nil || spectralRadius(echo) >= 1) {
+	if echo, err := polesOf(dense.Mul(k, p.D), 0); !p.Discrete() && hasDeadTime(model) && (err != nil || spectralRadius(echo) >= 1) {
 		return fault.Of(ErrNotStabilized, "the gain that was found is unstable through the plant's feedthrough and dead time")
 	}
-	feedback := zeroLaw(p, 0)
-	feedforward, exact := p.feedforward(dense.Mul(gain, p.C))
-	feedback.dOutput, feedback.dSetpoint = k.Times(-1), dense.Mul(dense.Mul(k, p.D).Shifted(1), feedforward)
-	loop, err := p.close(feedback)
-	if err != nil {
+	feedforward, notes := p.feedforward(dense.Mul(gain, p.C))
+	feedforward = dense.Mul(dense.Mul(k, p.D).Shifted(1), feedforward)
+	feedback := law{ss.Static(dense.Beside(feedforward, k.Times(-1)), p.Dt), p.outputs()}
+	r.K, r.N = k.Dense(), feedforward.Dense()
+	if err := r.assess(ctx, subject{model: model}, feedback, notes...); err != nil {
 		return err
 	}
-	if r.Poles, err = stablePoles(loop.A, p.Dt); err != nil {
+	if err := checkStable(r.Poles, p.Dt); err != nil {
 		return err
 	}
-	if r.Decay = -real(root(r.Poles[0], p.Dt)); r.Decay < decay {
+	if r.Decay = -real(ss.Root(r.Poles[0], p.Dt)); r.Decay < decay {
 		return fault.Of(ErrNotStabilized, "the loop decays at %.4g/s, not %.4g/s", r.Decay, decay)
 	}
-	r.K, r.N, r.ClosedLoop = k.Dense(), feedback.dSetpoint.Dense(), closedModel(loop, model)
-	err = r.assess(ctx, subject{model: model}, feedback)
-	if !exact {
-		r.Warnings = append(r.Warnings, inexactFeedforward)
-	}
-	return err
+	return nil
 }
 
-// coarseOrder keeps the semidefinite programs small. Their gains are always
-// tried on the faithful plant.
-func coarseOrder(dt float64) delayOrder {
-	return func(_ int, delay float64) int {
-		if dt > 0 {
-			return int(min(delay, 3))
-		}
-		return 2
-	}
-}
-
-// gainProblem asks for a K that makes a − b K c stable.
+// gainProblem asks for a K that makes A − B K C stable.
 type gainProblem struct {
-	a, b, c   dense.Mat
-	dt, speed float64
+	ss.System
+	speed float64
 	// modelStates counts the states that come before those for dead time.
 	modelStates int
 }
 
 // problem adds the dead times, and shifts the poles so that stability means the given decay.
-func (s scaledPlant) problem(delays []float64, order delayOrder, decay float64) gainProblem {
-	p := s.delayed(delays, order)
-	return gainProblem{a: p.A, b: p.B, c: p.C, dt: p.Dt, speed: s.speed, modelStates: s.Order()}.demanding(decay)
+func (s scaledPlant) problem(delays []float64, orders []int, decay float64) gainProblem {
+	return gainProblem{System: s.Delayed(delays, orders), speed: s.speed, modelStates: s.Order()}.demanding(decay)
 }
 
 // demanding returns the problem that is stable if g decays at this rate.
 func (g gainProblem) demanding(decay float64) gainProblem {
-	if g.dt > 0 {
-		growth := math.Exp(decay * g.dt)
-		g.a, g.b = g.a.Times(growth), g.b.Times(growth)
+	if g.Dt > 0 {
+		growth := math.Exp(decay * g.Dt)
+		g.A, g.B = g.A.Times(growth), g.B.Times(growth)
 	} else {
-		g.a = g.a.Shifted(decay)
+		g.A = g.A.Shifted(decay)
 	}
 	return g
 }
 
 func (g gainProblem) closed(gain dense.Mat) dense.Mat {
-	return g.a.Plus(-1, dense.Mul(dense.Mul(g.b, gain), g.c))
+	return g.A.Plus(-1, dense.Mul(dense.Mul(g.B, gain), g.C))
 }
 
 // stabilizedBy leaves a margin, within which the loop's cost could not be computed.
 func (g gainProblem) stabilizedBy(gain dense.Mat) bool {
-	poles, err := stablePoles(g.closed(gain), g.dt)
-	return err == nil && real(root(poles[0], g.dt))*cmp.Or(g.dt, 1) < -1e-7*g.speed
+	poles, err := stablePoles(g.closed(gain), g.Dt)
+	return err == nil && real(ss.Root(poles[0], g.Dt))*cmp.Or(g.Dt, 1) < -1e-7*g.speed
 }

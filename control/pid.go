@@ -11,6 +11,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -83,15 +84,19 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if opts.Bandwidth == 0 && best.speed > 0.98 {
 		warnings.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", grid.bandwidth)
 	}
-	result := &PIDResult{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
-	k, err := result.closeLoop(pair, poles)
+	gains := best.exported()
+	gains.SetpointWeight, err = gains.chooseSetpointWeight(pair, poles)
 	if err != nil {
 		return nil, err
 	}
-	if err := result.assess(ctx, subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}, k); err != nil {
+	result := &PIDResult{Kp: gains.Kp, Ki: gains.Ki, Kd: gains.Kd, Tf: gains.Tf, SetpointWeight: gains.SetpointWeight}
+	chosen := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
+	if err := result.assess(ctx, chosen, gains.law(pair.Dt), warnings...); err != nil {
 		return nil, err
 	}
-	result.Warnings = append(result.Warnings, warnings...)
+	if err := checkStable(result.Poles, pair.Dt); err != nil {
+		return nil, err
+	}
 	return result, nil
 }
 
@@ -114,8 +119,7 @@ func tuneExactly(
 		if !best.stable {
 			return nil, best, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
 		}
-		gains := PIDGains{Kp: best.kp, Ki: best.ki, Kd: best.kd, Tf: best.filter()}
-		loop, err := newFeedbackLoop(pair, gains.law(pair.Dt))
+		loop, err := newFeedbackLoop(pair, best.exported().law(pair.Dt))
 		if err != nil || loop.states() > maxLoopStates {
 			return grid, best, err
 		}
@@ -150,7 +154,7 @@ func whyUntunable(pair *lti.Model, poles []complex128) string {
 	zeros, _ := pair.Zeros() // Without them the general answer stands.
 	_, speeds := poleSpeeds(poles, pair.Dt)
 	for _, zero := range zeros {
-		if speeds != nil && cmplx.Abs(root(zero, pair.Dt)) < 1e-3*slices.Max(speeds) {
+		if speeds != nil && cmplx.Abs(ss.Root(zero, pair.Dt)) < 1e-3*slices.Max(speeds) {
 			return fmt.Sprintf("the model's zero at %.8g leaves it no gain at rest, or reverses that gain. "+
 				"If the plant has no such zero, the model has fitted a drift: fit a lower order", real(zero))
 		}
@@ -169,60 +173,43 @@ func unsettledModes(model *lti.Model) (count int) {
 	return count
 }
 
-func (r *PIDResult) law(dt, setpointWeight float64) law {
-	return PIDGains{Kp: r.Kp, Ki: r.Ki, Kd: r.Kd, Tf: r.Tf, SetpointWeight: setpointWeight}.law(dt)
-}
-
-// closeLoop checks the loop's poles and margins, independently of the tuning's
-// frequency grid, and chooses the setpoint weight on its step response.
-func (r *PIDResult) closeLoop(pair *lti.Model, poles []complex128) (k law, err error) {
-	bare, err := plantOf(pair)
+// chooseSetpointWeight checks the loop's margins, independently of the tuning's
+// frequency grid, and chooses the weight on its step response.
+func (g PIDGains) chooseSetpointWeight(pair *lti.Model, poles []complex128) (float64, error) {
+	margins, err := exactLoop(bareOf(pair), pair.Delay, g.law(pair.Dt)).Margins()
 	if err != nil {
-		return k, err
-	}
-	open := brokenAtInputs(bare, r.law(pair.Dt, 0)).model()
-	open.Delay = pair.Delay
-	margins, err := open.Margins()
-	if err != nil {
-		return k, err
+		return 0, err
 	}
 	if !margins.Stable {
-		return k, fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
+		return 0, fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
 	}
-	p := bare.delayed(pair.Delay, faithfulOrder(poles, pair.Dt))
+	p := bareOf(pair).delayed(pair.Delay, faithfulOrders(pair, poles))
 	var responses [2][]float64
 	for weight := range responses {
-		loop, err := p.close(r.law(pair.Dt, float64(weight)))
+		g.SetpointWeight = float64(weight)
+		loop, err := p.closedBy(g.law(pair.Dt), pair)
 		if err != nil {
-			return k, err
+			return 0, err
 		}
-		step, err := closedModel(loop, pair).StepResponse(r.transientTime(margins.PhaseFrequency), 2000)
+		step, err := loop.StepResponse(g.transientTime(margins.PhaseFrequency), stepPoints)
 		if err != nil {
-			return k, err
+			return 0, err
 		}
 		responses[weight] = dense.Of(step.Response[0]).Col(0)
 	}
-	r.chooseSetpointWeight(responses[0], responses[1])
-	k = r.law(pair.Dt, r.SetpointWeight)
-	loop, err := p.close(k)
-	if err != nil {
-		return k, err
-	}
-	r.ClosedLoop = closedModel(loop, pair)
-	r.Poles, err = stablePoles(loop.A, p.Dt)
-	return k, err
+	return bestBlend(responses[0], responses[1]), nil
 }
 
 // transientTime covers a step's peak, or is 0 to leave the choice to the poles.
-func (r *PIDResult) transientTime(crossover float64) float64 {
+func (g PIDGains) transientTime(crossover float64) float64 {
 	if crossover > 0 {
-		return 40/crossover + 10*min(r.Kp/r.Ki, 20/crossover)
+		return 40/crossover + 10*min(g.Kp/g.Ki, 20/crossover)
 	}
 	return 0
 }
 
-// chooseSetpointWeight blends the step responses at the weights 0 and 1.
-func (r *PIDResult) chooseSetpointWeight(without, with []float64) {
+// bestBlend returns the setpoint weight, given the step responses at the weights 0 and 1.
+func bestBlend(without, with []float64) (best float64) {
 	const steps = 20
 	least := math.Inf(1)
 	for k := steps; k >= 0 && least > allowedOvershoot; k-- {
@@ -231,7 +218,8 @@ func (r *PIDResult) chooseSetpointWeight(without, with []float64) {
 			overshoot = max(overshoot, without[t]+weight*(with[t]-without[t])-1)
 		}
 		if overshoot < least {
-			r.SetpointWeight, least = weight, overshoot
+			best, least = weight, overshoot
 		}
 	}
+	return best
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"cmp"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/ss"
 )
@@ -19,7 +20,7 @@ type PIDGains struct {
 // time dt or in continuous time. It has no names and no operating point.
 func (g PIDGains) Controller(dt float64) (Controller, error) {
 	switch {
-	case !finite(g.Kp + g.Ki + g.Kd + g.Tf + g.SetpointWeight + dt):
+	case !dense.Finite(g.Kp + g.Ki + g.Kd + g.Tf + g.SetpointWeight + dt):
 		return nil, fault.Option("the gains and times must be finite")
 	case g.Tf < 0 || dt < 0:
 		return nil, fault.Option("the derivative's filter time and the sample time must not be negative")
@@ -29,34 +30,27 @@ func (g PIDGains) Controller(dt float64) (Controller, error) {
 		return nil, fault.Option("the gains must all have the same sign")
 	}
 	g.Tf = cmp.Or(g.Tf, pidGains{kp: g.Kp, ki: g.Ki, kd: g.Kd}.filter())
-	return newStepper(modelOf(g.law(dt).system()), Signals{Setpoints: []string{""}, Measurements: []string{""}, Commands: []string{""}}), nil
+	return newStepper(modelOf(g.law(dt).System), Signals{Setpoints: []string{""}, Measurements: []string{""}, Commands: []string{""}}), nil
 }
 
 // law has the integral and the filtered output as states, if it has those terms.
 func (g PIDGains) law(dt float64) law {
-	states := 0
-	for _, gain := range []float64{g.Ki, g.Kd} {
-		if gain != 0 {
-			states++
+	row := func(values ...float64) dense.Mat { return dense.Wrap(1, len(values), values) }
+	// term is a state that follows r and y at these rates, and adds to the command with a gain.
+	term := func(decay, onSetpoint, onOutput, gain float64) ss.System {
+		if dt > 0 {
+			return ss.New(row(1-decay*dt), row(onSetpoint*dt, onOutput*dt), row(gain), row(0, 0), dt)
 		}
+		return ss.New(row(-decay), row(onSetpoint, onOutput), row(gain), row(0, 0), dt)
 	}
-	k, step, onOutput := zeroLaw(loaded(ss.Zero(0, 1, 1, dt)), states), cmp.Or(dt, 1), -g.Kp-g.Ki*dt
+	k := ss.Static(row(g.Kp*g.SetpointWeight+g.Ki*dt, -g.Kp-g.Ki*dt), dt)
 	if g.Ki != 0 {
-		k.bSetpoint.Set(0, 0, step)
-		k.bOutput.Set(0, 0, -step)
-		k.c.Set(0, 0, g.Ki)
+		k = k.Plus(term(0, 1, -1, g.Ki))
 	}
 	if g.Kd != 0 {
-		last, rate := states-1, 1/(g.Tf+dt)
-		k.a.Set(last, last, -rate*step)
-		k.bOutput.Set(last, 0, rate*step)
-		k.c.Set(0, last, g.Kd*rate)
-		onOutput -= g.Kd * rate
+		rate := 1 / (g.Tf + dt)
+		k = k.Plus(term(rate, 0, rate, g.Kd*rate))
+		k.D.AddScaled(-g.Kd*rate, row(0, 1))
 	}
-	k.dSetpoint.Set(0, 0, g.Kp*g.SetpointWeight+g.Ki*dt)
-	k.dOutput.Set(0, 0, onOutput)
-	if dt > 0 {
-		k.a = k.a.Shifted(1)
-	}
-	return k
+	return law{k, 1}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
@@ -27,6 +28,8 @@ func (g pidGains) filter() float64 {
 	}
 	return min(g.kd/g.kp, math.Sqrt(g.kd/g.ki)) / 10
 }
+
+func (g pidGains) exported() PIDGains { return PIDGains{Kp: g.kp, Ki: g.ki, Kd: g.kd, Tf: g.filter()} }
 
 // loopPoint is the plant at one frequency.
 type loopPoint struct {
@@ -96,7 +99,7 @@ func poleSpeeds(poles []complex128, dt float64) (roots []complex128, speeds []fl
 		still = 1e-7 / dt
 	}
 	for _, pole := range poles {
-		r := root(pole, dt)
+		r := ss.Root(pole, dt)
 		switch speed := cmplx.Abs(r); {
 		case speed <= still:
 			roots = append(roots, 0)

@@ -27,7 +27,7 @@ func eigenvectorSpace(a, unreached dense.Mat, pole complex128) (dense.Mat, bool)
 	if imag(pole) != 0 {
 		re = dense.Stack(dense.Beside(re, im), dense.Beside(im.Times(-1), re))
 	}
-	return nullSpace(re)
+	return dense.NullSpace(re, 0)
 }
 
 // eigenvectorOf returns X for the given coefficients in an eigenvectorSpace, at unit length.
@@ -49,7 +49,7 @@ func randomEigenvector(rng *rand.Rand, space dense.Mat, states int) dense.Mat {
 func byEigenvectors(ctx context.Context, a, b dense.Mat, poles []complex128) (gain dense.Mat, ok bool) {
 	const mostSweeps, leastGrowth = 100, 1.0001
 	n, rng := a.Rows, rand.New(rand.NewPCG(1, 1))
-	unreached, ok := nullSpace(b.Transposed())
+	unreached, ok := dense.NullSpace(b.Transposed(), 0)
 	if !ok {
 		return gain, false
 	}
@@ -119,7 +119,7 @@ func byDeflation(ctx context.Context, a, b dense.Mat, poles []complex128) (gain 
 	rng, left := rand.New(rand.NewPCG(1, 1)), dense.Eye(a.Rows)
 	gain = dense.New(b.Cols, a.Rows)
 	for _, pole := range poles {
-		unreached, ok := nullSpace(b.Transposed())
+		unreached, ok := dense.NullSpace(b.Transposed(), 0)
 		if !ok || ctx.Err() != nil {
 			return gain, false
 		}
@@ -130,7 +130,7 @@ func byDeflation(ctx context.Context, a, b dense.Mat, poles []complex128) (gain 
 		x := randomEigenvector(rng, space, a.Rows)
 		onVector, _ := dense.LeastSquares(b, dense.Mul(a, x).Plus(-1, dense.Mul(x, poleBlock(pole))))
 		part, rank := dense.LeastSquares(x.Transposed(), onVector.Transposed())
-		rest, ok := nullSpace(x.Transposed())
+		rest, ok := dense.NullSpace(x.Transposed(), 0)
 		if !ok || rank < x.Cols {
 			return gain, false
 		}

@@ -1,11 +1,13 @@
 package control
 
 import (
-	"fmt"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -31,6 +33,10 @@ func modelOf(s ss.System) *lti.Model {
 	return &lti.Model{A: s.A.Dense(), B: s.B.Dense(), C: s.C.Dense(), D: s.D.Dense(), Dt: s.Dt}
 }
 
+// bareOf returns the plant of a valid model, without its dead times.
+func bareOf(model *lti.Model) plant { return loaded(systemOf(model)) }
+
+// plantOf is bareOf for a model that the caller gave.
 func plantOf(model *lti.Model) (plant, error) {
 	if model == nil {
 		return plant{}, fault.Input("there is no model")
@@ -38,7 +44,7 @@ func plantOf(model *lti.Model) (plant, error) {
 	if err := model.Validate(); err != nil {
 		return plant{}, err
 	}
-	return loaded(systemOf(model)), nil
+	return bareOf(model), nil
 }
 
 // drivenPlantOf is plantOf for a design that needs both inputs and states.
@@ -60,33 +66,9 @@ var errNoStates = fault.Input("the model is a static gain: it has no states")
 func (p plant) inputs() int  { return p.D.Cols }
 func (p plant) outputs() int { return p.D.Rows }
 
-// grown returns p with extra states that nothing is connected to yet.
-func (p plant) grown(extra int) plant {
-	n := p.Order() + extra
-	return plant{
-		ss.New(padded(p.A, n, n), padded(p.B, n, p.inputs()), padded(p.C, p.outputs(), n), p.D.Clone(), p.Dt),
-		padded(p.loadB, n, p.inputs()), p.loadD,
-	}
-}
-
-// filled returns values, or count zeros if there are none.
-func filled(values []float64, count int) []float64 {
-	if len(values) == 0 {
-		return make([]float64, count)
-	}
-	return slices.Clone(values)
-}
-
-// named returns names, with prefix1, prefix2 and so on for those that are absent.
-func named(names []string, prefix string, count int) []string {
-	result := make([]string, count)
-	copy(result, names)
-	for i, name := range result {
-		if name == "" {
-			result[i] = fmt.Sprint(prefix, i+1)
-		}
-	}
-	return result
+// extended returns p with the system s, which has further states that no load enters.
+func (p plant) extended(s ss.System) plant {
+	return plant{s, p.loadB.Padded(s.Order(), p.inputs()), p.loadD}
 }
 
 func suffixed(names []string, suffix string) []string {
@@ -126,12 +108,12 @@ func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
 		return nil, err
 	}
 	return &lti.Model{
-		A: p.A.Clone().Dense(), B: p.B.Transposed().PickRows(inputs).Transposed().Dense(),
+		A: p.A.Clone().Dense(), B: p.B.Pick(list.Span(0, p.Order()), inputs).Dense(),
 		C: p.C.PickRows(outputs).Dense(), D: p.D.Pick(outputs, inputs).Dense(), Dt: p.Dt,
-		U0: picked(model.U0, inputs), Y0: picked(model.Y0, outputs), Delay: picked(filled(model.Delay, p.inputs()), inputs),
-		Inputs:     picked(named(model.Inputs, "u", p.inputs()), inputs),
-		Outputs:    picked(named(model.Outputs, "y", p.outputs()), outputs),
-		InputUnits: picked(model.InputUnits, inputs), OutputUnits: picked(model.OutputUnits, outputs),
+		U0: list.Pick(model.U0, inputs), Y0: list.Pick(model.Y0, outputs), Delay: list.Pick(list.Padded(model.Delay, p.inputs()), inputs),
+		Inputs:     list.Pick(list.Named(model.Inputs, "u", p.inputs()), inputs),
+		Outputs:    list.Pick(list.Named(model.Outputs, "y", p.outputs()), outputs),
+		InputUnits: list.Pick(model.InputUnits, inputs), OutputUnits: list.Pick(model.OutputUnits, outputs),
 		Doubts: slices.Clone(model.Doubts),
 	}, nil
 }
@@ -149,17 +131,7 @@ func chosen(kind string, channels []int, count int) ([]int, error) {
 	if len(channels) > 0 {
 		return channels, nil
 	}
-	return span(0, count), nil
+	return list.Span(0, count), nil
 }
 
-// picked returns some entries of a list that may be absent.
-func picked[T any](list []T, indices []int) (part []T) {
-	if len(list) > 0 {
-		for _, i := range indices {
-			part = append(part, list[i])
-		}
-	}
-	return part
-}
-
-func hasDeadTime(model *lti.Model) bool { return slices.Max(filled(model.Delay, 1)) > 0 }
+func hasDeadTime(model *lti.Model) bool { return floats.Sum(model.Delay) > 0 }

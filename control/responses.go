@@ -37,18 +37,13 @@ func (l *Loop) Responses(omega []float64) (*Responses, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := plantOf(l.Plant)
-	if err != nil {
-		return nil, err
-	}
+	p := bareOf(l.Plant)
 	if omega == nil {
 		if omega, err = l.frequencies(); err != nil {
 			return nil, err
 		}
 	}
-	open := brokenAtInputs(p, k).model()
-	open.Delay = l.Plant.Delay
-	loops, err := open.FrequencyResponse(omega)
+	loops, err := exactLoop(p, l.Plant.Delay, k).FrequencyResponse(omega)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +66,7 @@ func (l *Loop) Responses(omega []float64) (*Responses, error) {
 			r.Open[j] = append(r.Open[j], 1/complex(s.At(j, j), s.At(m+j, j))-1)
 		}
 		r.Load = append(r.Load, largestGain(dense.Mul(realForm(plants[t], 0, 0, outputs, m), s)))
-		if !k.readsStates() {
+		if k.statesRead() == 0 {
 			r.Noise = append(r.Noise, largestGain(dense.Mul(s, realForm(controllers[t], 0, outputs, m, outputs))))
 		}
 	}
@@ -98,7 +93,7 @@ func (l *Loop) frequencies() ([]float64, error) {
 			speeds = append(speeds, channel.PhaseFrequency, channel.GainFrequency)
 		}
 	}
-	if speeds = slices.DeleteFunc(speeds, func(speed float64) bool { return !finite(speed) || speed == 0 }); len(speeds) == 0 {
+	if speeds = slices.DeleteFunc(speeds, func(speed float64) bool { return !dense.Finite(speed) || speed == 0 }); len(speeds) == 0 {
 		speeds = []float64{1 / max(l.Plant.Dt, 1)}
 	}
 	high := min(slices.Max(speeds)*reach, math.Pi/l.Plant.Dt)

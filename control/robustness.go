@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -50,84 +51,32 @@ type DiskMargin struct {
 	Gain, Phase float64
 }
 
-func diskOfSize(size float64) DiskMargin {
-	disk := DiskMargin{Size: size, Gain: math.Inf(1), Phase: 2 * math.Atan(size/2) * 180 / math.Pi}
-	if size < 2 {
-		disk.Gain = (2 + size) / (2 - size)
-	}
-	return disk
+// brokenAtInputs returns L = −K G, which negative unit feedback closes.
+func brokenAtInputs(p plant, k law) ss.System {
+	states := k.statesRead()
+	p.C, p.D = dense.Stack(p.C, dense.Eye(states).Padded(states, p.Order())), p.D.Padded(p.outputs()+states, p.inputs())
+	return p.Then(k.feedback())
 }
 
-// openLoop is a square L, which negative unit feedback closes.
-type openLoop struct{ ss.System }
-
-// brokenAtInputs returns L = −K G.
-func brokenAtInputs(p plant, k law) openLoop {
-	k = k.onStatesOf(p)
-	return openLoop{ss.New(
-		dense.Stack(
-			padded(p.A, p.Order(), p.Order()+k.a.Rows),
-			dense.Beside(dense.Mul(k.bOutput, p.C).Plus(1, k.bState), k.a)),
-		dense.Stack(p.B, dense.Mul(k.bOutput, p.D)),
-		dense.Beside(dense.Mul(k.dOutput, p.C).Plus(1, k.dState), k.c).Times(-1),
-		dense.Mul(k.dOutput, p.D).Times(-1),
-		p.Dt,
-	)}
+// exactLoop is brokenAtInputs as a model, which keeps the dead times as they are.
+func exactLoop(bare plant, delays []float64, k law) *lti.Model {
+	open := modelOf(brokenAtInputs(bare, k))
+	open.Delay = delays
+	return open
 }
 
-// brokenAtOutputs returns L = −G K, for a law that reads no states.
-func brokenAtOutputs(p plant, k law) openLoop {
-	return openLoop{ss.New(
-		dense.Stack(dense.Beside(p.A, dense.Mul(p.B, k.c)), dense.Beside(dense.New(k.a.Rows, p.Order()), k.a)),
-		dense.Stack(dense.Mul(p.B, k.dOutput), k.bOutput),
-		dense.Beside(p.C, dense.Mul(p.D, k.c)).Times(-1),
-		dense.Mul(p.D, k.dOutput).Times(-1),
-		p.Dt,
-	)}
-}
-
-func (l openLoop) model() *lti.Model { return modelOf(l.System) }
-
-// channel returns the part of l from one input to the same output.
-func (l openLoop) channel(j int) openLoop {
-	n := l.A.Rows
-	l.B, l.C, l.D = l.B.View(0, j, n, 1), l.C.View(j, 0, 1, n), l.D.View(j, j, 1, 1)
-	return l
-}
-
-// sensitivity returns (I + F L)⁻¹, where F closes all channels but open, which may be −1.
-func (l openLoop) sensitivity(open int) (s openLoop, solvable bool) {
-	n, channels := l.A.Rows, l.D.Rows
-	closing := dense.Eye(channels)
-	if open >= 0 {
-		closing.Set(open, open, 0)
-	}
-	sources := dense.Beside(dense.Mul(closing, l.C).Times(-1), dense.Eye(channels))
-	drive, solvable := dense.Solve(dense.Mul(closing, l.D).Shifted(1), sources)
-	if !solvable {
-		return s, false
-	}
-	c, d := drive.View(0, 0, channels, n), drive.View(0, n, channels, channels)
-	return openLoop{ss.New(l.A.Plus(1, dense.Mul(l.B, c)), dense.Mul(l.B, d), c, d, l.Dt)}, true
-}
-
-// seenAt returns the loop at one channel while the others are closed.
-func (l openLoop) seenAt(j int) (loop openLoop, solvable bool) {
-	s, solvable := l.sensitivity(j)
-	if !solvable {
-		return s, false
-	}
-	s.C, s.D = l.C.Plus(1, dense.Mul(l.D, s.C)), dense.Mul(l.D, s.D)
-	return s.channel(j), true
+// sensitivityOf returns (I + L)⁻¹.
+func sensitivityOf(l ss.System) (s ss.System, solvable bool) {
+	return l.Closed(dense.New(l.C.Rows, l.Order()), dense.Eye(l.D.Rows))
 }
 
 // evened returns D l D⁻¹ for the diagonal D that balances the peaks of l's
 // entries, by Osborne's iteration. Its norm bounds the structured singular value.
-func (l openLoop) evened() (openLoop, error) {
+func evened(l ss.System) (ss.System, error) {
 	const points, sweeps = 60, 20
 	// A coupling that goes one way only is scaled down to about the root of this share.
 	const leastShare = 1e-8
-	channels, model := l.D.Rows, l.model()
+	channels, model := l.D.Rows, modelOf(l)
 	if channels == 1 {
 		return l, nil
 	}
@@ -155,14 +104,19 @@ func (l openLoop) evened() (openLoop, error) {
 		}
 		scale[i] *= math.Sqrt(column / row)
 	}
-	return openLoop{l.Rescaled(scale, dense.Reciprocals(scale))}, nil
+	return l.Rescaled(scale, dense.Reciprocals(scale)), nil
 }
 
-// disk returns the disk margin of the loop whose sensitivity is l.
-func (l openLoop) disk(ctx context.Context) (DiskMargin, error) {
-	l.D = l.D.Shifted(-0.5)
-	peak, _, err := l.model().HInfNorm(ctx)
-	return diskOfSize(1 / peak), err
+// diskOf returns the disk margin of the loop whose sensitivity is s.
+func diskOf(ctx context.Context, s ss.System) (DiskMargin, error) {
+	s.D = s.D.Shifted(-0.5)
+	peak, _, err := modelOf(s).HInfNorm(ctx)
+	size := 1 / peak
+	disk := DiskMargin{Size: size, Gain: math.Inf(1), Phase: 2 * math.Atan(size/2) * 180 / math.Pi}
+	if size < 2 {
+		disk.Gain = (2 + size) / (2 - size)
+	}
+	return disk, err
 }
 
 // feedbackLoop is a law on a plant with dead times.
@@ -174,12 +128,8 @@ type feedbackLoop struct {
 	orders []int
 }
 
-func (f feedbackLoop) delayed() plant {
-	return f.bare.delayed(f.delays, func(input int, _ float64) int { return f.orders[input] })
-}
-
 func (f feedbackLoop) states() int {
-	count := f.bare.Order() + f.law.a.Rows
+	count := f.bare.Order() + f.law.Order()
 	for _, order := range f.orders {
 		count += order
 	}
@@ -191,16 +141,16 @@ var errUnstable = errors.New("the loop is not stable")
 // robustness computes every margin that the package reports. Disk margins cost
 // as much as all the rest, so they can be left out.
 func (f feedbackLoop) robustness(ctx context.Context, disks bool) (Robustness, error) {
-	p := f.delayed()
+	p := f.bare.delayed(f.delays, f.orders)
 	r := Robustness{Stable: true, Gain: math.Inf(1), Phase: math.Inf(1), Delay: math.Inf(1)}
 	var err error
 	r.Inputs, err = f.side(ctx, brokenAtInputs(p, f.law), &r, disks)
 	switch {
-	case err != nil, f.law.readsStates():
+	case err != nil, f.law.statesRead() > 0:
 	case p.inputs() == 1 && p.outputs() == 1:
 		r.Outputs = r.Inputs
 	default:
-		r.Outputs, err = f.side(ctx, brokenAtOutputs(p, f.law), &r, disks)
+		r.Outputs, err = f.side(ctx, f.law.feedback().Then(p.System), &r, disks)
 	}
 	if errors.Is(err, errUnstable) {
 		return Robustness{Sensitivity: math.Inf(1)}, nil
@@ -209,20 +159,20 @@ func (f feedbackLoop) robustness(ctx context.Context, disks bool) (Robustness, e
 }
 
 // side returns the margins of l, and lowers those of worst to them.
-func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, disks bool) (side Side, err error) {
-	s, solvable := l.sensitivity(-1)
+func (f feedbackLoop) side(ctx context.Context, l ss.System, worst *Robustness, disks bool) (side Side, err error) {
+	s, solvable := sensitivityOf(l)
 	if !solvable {
 		return side, errUnstable
 	}
-	if stable, err := s.model().Stable(); err != nil {
+	if stable, err := modelOf(s).Stable(); err != nil {
 		return side, err
 	} else if !stable {
 		return side, errUnstable
 	}
-	if s, err = s.evened(); err != nil {
+	if s, err = evened(s); err != nil {
 		return side, err
 	}
-	peak, frequency, err := s.model().HInfNorm(ctx)
+	peak, frequency, err := modelOf(s).HInfNorm(ctx)
 	if err != nil {
 		return side, err
 	}
@@ -236,7 +186,7 @@ func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, d
 		}
 		channel := ChannelMargins{Margins: *margins}
 		if disks {
-			if channel.Disk, err = s.channel(j).disk(ctx); err != nil {
+			if channel.Disk, err = diskOf(ctx, s.View(j, j, 1, 1)); err != nil {
 				return side, err
 			}
 		}
@@ -245,29 +195,29 @@ func (f feedbackLoop) side(ctx context.Context, l openLoop, worst *Robustness, d
 		worst.Phase, worst.Delay = min(worst.Phase, math.Abs(margins.Phase)), min(worst.Delay, margins.Delay)
 	}
 	if disks && l.D.Rows > 1 {
-		side.Disk, err = s.disk(ctx)
+		side.Disk, err = diskOf(ctx, s)
 	}
 	return side, err
 }
 
-// marginsAt breaks l at one channel. A single loop keeps its exact dead time.
-func (f feedbackLoop) marginsAt(l openLoop, j int) (*lti.Margins, error) {
+// marginsAt breaks l at one channel while the others are closed. A single loop keeps its exact dead time.
+func (f feedbackLoop) marginsAt(l ss.System, j int) (*lti.Margins, error) {
 	if l.D.Rows == 1 && f.bare.inputs() == 1 && f.delays[0] > 0 {
-		exact := brokenAtInputs(f.bare, f.law).model()
-		exact.Delay = f.delays
-		margins, err := exact.Margins()
+		margins, err := exactLoop(f.bare, f.delays, f.law).Margins()
 		approximated := !f.bare.Discrete() || float64(f.orders[0]) < f.delays[0]
 		if err == nil && approximated && !margins.Stable {
 			err = errUnstable
 		}
 		return margins, err
 	}
-	loop, solvable := l.seenAt(j)
+	others := slices.Repeat([]float64{1}, l.D.Rows)
+	others[j] = 0
+	loop, solvable := l.Rescaled(others, nil).Closed(l.C, l.D)
 	if !solvable {
 		// The other loops have infinite gain without this one: no change in it is known to be safe.
 		return &lti.Margins{Stable: true, Gain: 1, LowerGain: 1}, nil
 	}
-	return loop.model().Margins()
+	return modelOf(loop.View(j, j, 1, 1)).Margins()
 }
 
 // newFeedbackLoop gives each dead time the states that make it true in phase at
@@ -280,27 +230,21 @@ func newFeedbackLoop(model *lti.Model, k law) (feedbackLoop, error) {
 		// A Padé approximant of order n is true to about 2n − 2∛(2n) radians.
 		leastOrder, statesPerRadian = 8, 0.6
 	)
-	bare, err := plantOf(model)
-	if err != nil {
-		return feedbackLoop{}, err
-	}
-	f := feedbackLoop{bare: bare, delays: filled(model.Delay, bare.inputs()), law: k, orders: make([]int, bare.inputs())}
-	if slices.Max(f.delays) == 0 {
-		return f, nil
-	}
-	if f.states() > maxLoopStates {
+	bare := bareOf(model)
+	f := feedbackLoop{bare: bare, delays: list.Padded(model.Delay, bare.inputs()), law: k, orders: make([]int, bare.inputs())}
+	if !hasDeadTime(model) || f.states() > maxLoopStates {
 		return f, nil
 	}
 	open := brokenAtInputs(bare, k)
-	closed, solvable := open.sensitivity(-1)
+	closed, solvable := sensitivityOf(open)
 	if !solvable {
 		closed = open
 	}
-	omega, err := closed.model().Frequencies(points)
+	omega, err := modelOf(closed).Frequencies(points)
 	if err != nil {
 		return f, err
 	}
-	responses, err := open.model().FrequencyResponse(omega)
+	responses, err := modelOf(open).FrequencyResponse(omega)
 	if err != nil {
 		return f, err
 	}

@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/schur"
 )
 
@@ -32,17 +31,16 @@ func newScaledPlant(p plant, delays []float64) scaledPlant {
 	for range 2 {
 		change := s.A.Shifted(-shift)
 		evened, _ := schur.Balance(change)
-		s.speed = cmp.Or(evened.Norm()/math.Sqrt(float64(n)), 1/cmp.Or(slices.Max(filled(delays, 1)), 1))
+		s.speed = cmp.Or(evened.Norm()/math.Sqrt(float64(n)), 1/cmp.Or(floats.Norm(delays, math.Inf(1)), 1))
 		s.scaleChannels()
-		bordered := padded(change, n+1, n+1)
+		bordered := change.Padded(n+1, n+1)
 		for i := range n {
 			bordered.Set(i, n, floats.Norm(s.B.Rescaled(nil, s.inputScale).Row(i), 2))
 			bordered.Set(n, i, s.speed*floats.Norm(s.C.Rescaled(s.outputScale, nil).Col(i), 2))
 		}
 		_, scale := schur.Balance(bordered)
 		floats.Mul(s.stateScale, scale[:n])
-		inverse := dense.Reciprocals(scale[:n])
-		s.A, s.B, s.C = s.A.Rescaled(inverse, scale[:n]), s.B.Rescaled(inverse, nil), s.C.Rescaled(nil, scale[:n])
+		s.System = s.InStateUnits(scale[:n])
 	}
 	s.scaleChannels()
 	s.System = s.Rescaled(s.outputScale, s.inputScale)

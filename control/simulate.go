@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -90,7 +91,7 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 		return s, err
 	}
 	sizes := slices.Concat(s.Noise, []float64{s.Duration, s.LoadTime})
-	if !finite(floats.Sum(slices.Concat(s.Step, s.Load, sizes))) || slices.Min(sizes) < 0 {
+	if !dense.Finite(floats.Sum(slices.Concat(s.Step, s.Load, sizes))) || slices.Min(sizes) < 0 {
 		return s, fault.Option("steps and loads must be finite, and noise and times finite and not negative")
 	}
 	if s.Duration > 0 && !defaultLoad && (s.LoadTime > 0 || floats.Norm(s.Step, 1)*floats.Norm(s.Load, 1) == 0) {
@@ -117,7 +118,7 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 				s.Load[j] = min(s.Load[j], shareOfStep*math.Abs(step)/peak)
 			}
 		}
-		if !finite(s.Load[j]) {
+		if !dense.Finite(s.Load[j]) {
 			s.Load[j] = 1
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -28,7 +29,7 @@ type stateGain struct {
 	integrated []int
 
 	gain, feedforward dense.Mat
-	closed            ss.System
+	closed            *lti.Model
 	poles             []complex128
 	warnings          sysidkit.Warnings
 }
@@ -43,10 +44,8 @@ func newStateGain(model *lti.Model, speed float64, integrated []int) (s *stateGa
 		s.warnings.Add("law_sampled", "a law for dead time has to remember past inputs, so this one is sampled every %.6g s: "+
 			"convert the model first to choose the sample time", s.model.Dt)
 	}
-	if s.bare, err = plantOf(s.model); err != nil {
-		return nil, err
-	}
-	s.delays = filled(s.model.Delay, s.bare.inputs())
+	s.bare = bareOf(s.model)
+	s.delays = list.Padded(s.model.Delay, s.bare.inputs())
 	if total := floats.Sum(s.delays); total > maxPastInputs {
 		return nil, fault.TooLarge("the dead times add up to %.0f samples, past the limit of %d: convert the model to a longer sample time",
 			total, maxPastInputs)
@@ -59,10 +58,10 @@ func (s *stateGain) shared() float64 { return slices.Min(s.delays) }
 func (s *stateGain) short() plant {
 	rest := slices.Clone(s.delays)
 	floats.AddConst(-s.shared(), rest)
-	return s.bare.delayed(rest, exactOrder)
+	return s.bare.shifted(rest)
 }
 
-func (s *stateGain) full() plant { return s.bare.delayed(s.delays, exactOrder) }
+func (s *stateGain) full() plant { return s.bare.shifted(s.delays) }
 
 // use takes the gain for the short plant with its integrals, and verifies the loop on the full one.
 func (s *stateGain) use(ctx context.Context, gain dense.Mat) (err error) {
@@ -71,21 +70,18 @@ func (s *stateGain) use(ctx context.Context, gain dense.Mat) (err error) {
 		return err
 	}
 	s.gain = predictingGain(gain, full, s.bare.Order(), s.delays)
-	feedback := zeroLaw(full, 0)
-	feedback.dState = s.gain.Times(-1)
+	s.feedforward = dense.New(full.inputs(), full.outputs())
 	if len(s.integrated) == 0 {
-		var exact bool
-		if feedback.dSetpoint, exact = full.feedforward(s.gain); !exact {
-			s.warnings = append(s.warnings, inexactFeedforward)
-		}
+		feedforward, notes := full.feedforward(s.gain)
+		s.feedforward, s.warnings = feedforward, append(s.warnings, notes...)
 	}
-	s.feedforward = feedback.dSetpoint
-	if s.closed, err = full.close(feedback); err != nil {
+	feedback := law{ss.Static(s.commands(full.Order()), full.Dt), full.outputs()}
+	if s.closed, err = full.closedBy(feedback, s.model); err != nil {
 		return err
 	}
-	s.closed.B.View(0, 0, full.Order(), full.outputs()).AddScaled(-1, s.integralInputs(full.Order()))
+	dense.Of(s.closed.B).View(0, 0, full.Order(), full.outputs()).AddScaled(-1, s.integralInputs(full.Order()))
 	if s.shared() > 0 {
-		return verifyDecay(ctx, s.closed.A)
+		return verifyDecay(ctx, dense.Of(s.closed.A))
 	}
 	return nil
 }
@@ -99,38 +95,37 @@ func (s *stateGain) integralInputs(states int) dense.Mat {
 	return b
 }
 
+// commands returns how the law acts on r, y and so many of its first states.
+func (s *stateGain) commands(states int) dense.Mat {
+	inputs := s.bare.inputs()
+	return dense.Beside(s.feedforward, dense.New(inputs, s.bare.outputs()), s.gain.View(0, 0, inputs, states).Times(-1))
+}
+
 // law measures the model's states, and keeps the past inputs and the integrals itself.
 func (s *stateGain) law() law {
-	p := s.bare
-	n, inputs := p.Order(), p.inputs()
-	stateless := loaded(ss.Zero(0, inputs, p.outputs(), p.Dt))
-	memory := stateless.delayed(s.delays, exactOrder).integrating(s.integrated)
-	k := zeroLaw(p, memory.Order())
-	k.c, k.dState = s.gain.View(0, n, inputs, s.gain.Cols-n).Times(-1), s.gain.View(0, 0, inputs, n).Times(-1)
-	k.dSetpoint, k.bOutput = s.feedforward, s.integralInputs(memory.Order())
-	k.a = memory.A.Plus(1, dense.Mul(memory.B, k.c))
-	k.bSetpoint, k.bState = dense.Mul(memory.B, k.dSetpoint).Plus(-1, k.bOutput), dense.Mul(memory.B, k.dState)
-	return k
+	n, inputs, outputs := s.bare.Dims()
+	memory := loaded(ss.Zero(0, inputs, outputs, s.bare.Dt)).shifted(s.delays).integrating(s.integrated)
+	c, d, errors := s.gain.View(0, n, inputs, s.gain.Cols-n).Times(-1), s.commands(n), s.integralInputs(memory.Order())
+	b := dense.Beside(errors.Times(-1), errors, dense.New(memory.Order(), n)).Plus(1, dense.Mul(memory.B, d))
+	return law{ss.New(memory.A.Plus(1, dense.Mul(memory.B, c)), b, c, d, memory.Dt), outputs}
 }
 
 // finish fills in the loop of the law on the model that the caller gave.
 func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) error {
-	loop.ClosedLoop, loop.Poles = closedModel(s.closed, s.model), s.poles
-	err := loop.assess(ctx, subject{model: given}, s.law())
-	loop.Warnings = append(loop.Warnings, s.warnings...)
-	return err
+	loop.ClosedLoop, loop.Poles = s.closed, s.poles
+	return loop.assess(ctx, subject{model: given}, s.law(), s.warnings...)
 }
 
 // stateNames names the model's states, the past inputs, so many states of a disturbance, and the integrals.
 func (s *stateGain) stateNames(disturbances int) []string {
-	inputs, outputs := named(s.model.Inputs, "u", s.bare.inputs()), named(s.model.Outputs, "y", s.bare.outputs())
-	states := named(nil, "x", s.bare.Order())
+	inputs, outputs := list.Named(s.model.Inputs, "u", s.bare.inputs()), list.Named(s.model.Outputs, "y", s.bare.outputs())
+	states := list.Named(nil, "x", s.bare.Order())
 	for j, delay := range s.delays {
 		for age := range int(delay) {
 			states = append(states, fmt.Sprintf("%s[t-%d]", inputs[j], age+1))
 		}
 	}
-	states = append(states, named(nil, "w", disturbances)...)
+	states = append(states, list.Named(nil, "w", disturbances)...)
 	for _, output := range s.integrated {
 		states = append(states, "integral of "+outputs[output])
 	}

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -49,9 +50,9 @@ func newStepper(model *lti.Model, signals Signals) *Stepper {
 	signals.Dt = c.Dt
 	return &Stepper{
 		Low: slices.Repeat([]float64{math.Inf(-1)}, commands), High: slices.Repeat([]float64{math.Inf(1)}, commands),
-		model: model, system: c, signals: signals, origin: filled(model.U0, inputs), rest: filled(model.Y0, commands),
+		model: model, system: c, signals: signals, origin: list.Padded(model.U0, inputs), rest: list.Padded(model.Y0, commands),
 		advance: dense.Beside(c.A, c.B, dense.New(states, commands)), output: dense.Beside(c.C, c.D),
-		known: make([]float64, states+inputs+commands), next: make([]float64, states), last: filled(model.Y0, commands),
+		known: make([]float64, states+inputs+commands), next: make([]float64, states), last: list.Padded(model.Y0, commands),
 	}
 }
 
@@ -87,7 +88,7 @@ func (s *Stepper) With(dt float64, limits Limits) (_ Controller, err error) {
 	}
 	fresh := newStepper(model, s.signals)
 	err = fresh.limit(limits)
-	if err == nil && slices.ContainsFunc(slices.Concat(fresh.Low, fresh.High), finite) {
+	if err == nil && slices.ContainsFunc(slices.Concat(fresh.Low, fresh.High), dense.Finite) {
 		err = fresh.protect()
 	}
 	if err != nil {
@@ -160,7 +161,7 @@ func (s *Stepper) read(setpoints, measurements, commands []float64) bool {
 		w[j] -= level
 		sum += w[j]
 	}
-	return finite(sum) && !s.continuous()
+	return dense.Finite(sum) && !s.continuous()
 }
 
 // wanted returns a command before its limits, for the w that was last read.
@@ -171,7 +172,7 @@ func (s *Stepper) wanted(command int) float64 {
 // Start implements [Controller]. Of all states that give the commands, it takes the one nearest to rest.
 func (s *Stepper) Start(setpoints, measurements, commands []float64) bool {
 	valid := s.read(setpoints, measurements, commands)
-	if !valid || !finite(floats.Sum(commands)) {
+	if !valid || !dense.Finite(floats.Sum(commands)) {
 		return false
 	}
 	if err := s.prepareStart(); err != nil {
@@ -207,5 +208,3 @@ func (s *Stepper) Step(setpoints, measurements, commands []float64) bool {
 	}
 	return valid
 }
-
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }

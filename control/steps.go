@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -79,7 +80,7 @@ func lastOutside(signal []float64, level, band float64) int {
 func stepFigures(loop *lti.Model, outputs int) ([]StepFigures, error) {
 	// A slow tail can be far longer than the rise, so the start is sampled more finely, twice over.
 	const zoom, zooms = 30, 2
-	tracking, err := channelsOf(loop, span(0, outputs), span(0, outputs))
+	tracking, err := channelsOf(loop, list.Span(0, outputs), list.Span(0, outputs))
 	if err != nil {
 		return nil, err
 	}

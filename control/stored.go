@@ -43,19 +43,19 @@ func FromModel(model *lti.Model, outputs int) (*Stepper, error) {
 		return nil, fmt.Errorf("the controller: %w", err)
 	}
 	model = model.Clone()
-	c := loaded(systemOf(model))
+	c := bareOf(model)
 	switch {
 	case hasDeadTime(model) && !c.Discrete():
 		return nil, fault.Input("the controller has a dead time: move it to the plant")
 	case floats.Sum(model.Delay) > maxPastInputs:
 		return nil, fault.TooLarge("the controller's dead times add up to more than %d samples", maxPastInputs)
 	}
-	system := c.delayed(model.Delay, exactOrder).System
+	system := c.shifted(model.Delay).System
 	named := storedSetpoints(model.Inputs)
 	setpoints := cmp.Or(named, outputs, (c.inputs()+1)/2)
 	actsOnError := named == 0 && outputs > 0 && c.inputs() == outputs
 	if actsOnError {
-		system = onError(system).system()
+		system = onError(system).System
 	}
 	if setpoints < 1 || system.D.Cols < 2*setpoints {
 		return nil, inputsMismatch(c.inputs(), setpoints)

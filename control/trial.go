@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -35,8 +36,8 @@ func newTrial(scenario Scenario, model *lti.Model, controller Controller, sample
 	_, inputs, outputs := p.Dims()
 	t := &trial{
 		Scenario: scenario, plant: p, controller: controller, rng: rand.New(rand.NewPCG(scenario.Seed, 0x6c6f6f70)),
-		u0: filled(model.U0, inputs), y0: filled(model.Y0, outputs), delays: filled(model.Delay, inputs), immediate: p.D.Clone(),
-		measured: make([]float64, len(controller.Signals().Measurements)), held: filled(model.U0, inputs),
+		u0: list.Padded(model.U0, inputs), y0: list.Padded(model.Y0, outputs), delays: list.Padded(model.Delay, inputs), immediate: p.D.Clone(),
+		measured: make([]float64, len(controller.Signals().Measurements)), held: list.Padded(model.U0, inputs),
 		outputs: dense.New(samples, outputs), commands: dense.New(samples, inputs),
 	}
 	for j, delay := range t.delays {
@@ -45,7 +46,7 @@ func newTrial(scenario Scenario, model *lti.Model, controller Controller, sample
 		}
 	}
 	if stepper, ok := controller.(*Stepper); ok && t.immediate.MaxAbs() > 0 {
-		t.echo, ok = dense.Solve(dense.Mul(lawOf(stepper.system, outputs).dOutput, t.immediate).Times(-1).Shifted(1), dense.Eye(inputs))
+		t.echo, ok = dense.Solve(dense.Mul(law{stepper.system, outputs}.onOutputs(), t.immediate).Times(-1).Shifted(1), dense.Eye(inputs))
 		if !ok {
 			return nil, errAlgebraicLoop
 		}
@@ -68,7 +69,7 @@ func (t *trial) run(ctx context.Context) (*Simulation, error) {
 			return nil, err
 		}
 		arriving := dense.New(min(block, samples-first), len(t.u0))
-		simulator.AdvanceFilling(arriving, span(0, arriving.Rows), func(k int, x []float64) {
+		simulator.AdvanceFilling(arriving, list.Span(0, arriving.Rows), func(k int, x []float64) {
 			if done == first+k && floats.Norm(x, 1) < runaway {
 				t.sample(done, x, arriving.Row(k))
 				done++

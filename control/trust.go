@@ -53,9 +53,13 @@ func (s subject) seenBy(dt float64, model *lti.Model) (seen *lti.Model, err erro
 	return seen.Convert(dt, lti.ConvertOptions{})
 }
 
-// assess is the one check that every linear law goes through. It fills in all of l but ClosedLoop and Poles.
-func (l *Loop) assess(ctx context.Context, s subject, k law) (err error) {
-	l.Plant, err = s.seenBy(k.dt, s.model)
+// assess is the one check that every linear law goes through. It fills in all of l, with the notes of
+// the design as the last warnings. ClosedLoop and Poles stay if the design has set them.
+func (l *Loop) assess(ctx context.Context, s subject, k law, notes ...sysidkit.Warning) (err error) {
+	l.Plant, err = s.seenBy(k.Dt, s.model)
+	if err == nil && l.ClosedLoop == nil {
+		err = l.close(k)
+	}
 	if err != nil {
 		return err
 	}
@@ -70,6 +74,7 @@ func (l *Loop) assess(ctx context.Context, s subject, k law) (err error) {
 	} else if err := l.measure(ctx, s, loop); err != nil {
 		return err
 	}
+	l.Warnings = append(l.Warnings, notes...)
 	l.Trusted, l.Controller = l.Warnings.Trusted(), k.controller(l.Plant, l.Warnings.Doubts())
 	return nil
 }
@@ -120,7 +125,7 @@ func (l *Loop) dangers() (dangers sysidkit.Warnings) {
 func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, error) {
 	cost := math.Pow(float64(nominal.states()), 3) * float64(nominal.bare.inputs()+nominal.bare.outputs())
 	pairs := int(min(max(drawBudget/cost, fewestDraws), mostDraws) / 2)
-	plants, err := drawnPlants(s.model, 2*pairs, nominal.law.readsStates())
+	plants, err := drawnPlants(s.model, 2*pairs, nominal.law.statesRead() > 0)
 	if errors.Is(err, lti.ErrNoCovariance) {
 		return nil, nil
 	} else if err != nil {
@@ -129,10 +134,9 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 	results, errs := make([]Robustness, len(plants)), make([]error, len(plants))
 	parallel.For(len(plants), func(i int) {
 		loop := nominal
-		if plants[i], errs[i] = s.seenBy(loop.law.dt, plants[i]); errs[i] == nil {
-			loop.bare, errs[i] = plantOf(plants[i])
-		}
+		plants[i], errs[i] = s.seenBy(loop.law.Dt, plants[i])
 		if errs[i] == nil {
+			loop.bare = bareOf(plants[i])
 			results[i], errs[i] = loop.robustness(ctx, false)
 		}
 	})

@@ -49,11 +49,11 @@ func bumplessState(c plant) (state dense.Mat, ok bool) {
 		return dense.New(0, c.inputs()+commands), true
 	}
 	state, _ = dense.LeastSquares(c.C, dense.Beside(c.D.Times(-1), dense.Eye(commands)))
-	free, ok := nullSpace(c.C)
+	free, ok := dense.NullSpace(c.C, 0)
 	if !ok || free.Empty() {
 		return state, ok
 	}
 	change := c.A.Shifted(-1)
-	settling, _ := dense.LeastSquares(dense.Mul(change, free), dense.Mul(change, state).Plus(1, padded(c.B, n, state.Cols)))
+	settling, _ := dense.LeastSquares(dense.Mul(change, free), dense.Mul(change, state).Plus(1, c.B.Padded(n, state.Cols)))
 	return state.Plus(-1, dense.Mul(free, settling)), true
 }

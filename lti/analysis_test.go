@@ -45,11 +45,11 @@ func TestZeros(t *testing.T) {
 	other := rational(0, []float64{1, 7}, []float64{3, 2})
 	s, o := must(siso.system()), must(other.system())
 	mixing := newSystem(dense.New(0, 0), dense.New(0, 2), dense.New(2, 0), dense.Of(matrix(2, 1, 2, -1, 1e-3)), 0)
-	diagonal := newSystem(blockDiagonal(s.A, o.A), blockDiagonal(s.B, o.B), blockDiagonal(s.C, o.C), dense.New(2, 2), 0)
+	diagonal := newSystem(dense.BlockDiagonal(s.A, o.A), dense.BlockDiagonal(s.B, o.B), dense.BlockDiagonal(s.C, o.C), dense.New(2, 2), 0)
 	tall := must(Series(siso, randomModel(seeded(1), 2, 1, 3, 0)))
 	for seed := range uint64(20) {
 		sameRoots(t, must(disguised(siso, seed).Zeros()), []complex128{2, -3}, 1e-8)
-		sameRoots(t, must(disguised(new(Model).with(mixing.then(diagonal).then(mixing)), seed).Zeros()), []complex128{2, -3, -7}, 1e-8)
+		sameRoots(t, must(disguised(new(Model).with(system{mixing.Then(diagonal.System).Then(mixing.System)}), seed).Zeros()), []complex128{2, -3, -7}, 1e-8)
 		sameRoots(t, must(disguised(tall, seed).Zeros()), []complex128{2, -3}, 1e-8)
 	}
 	sameRoots(t, must(randomModel(seeded(2), 5, 2, 3, 1).Zeros()), nil, 0)
@@ -69,7 +69,7 @@ func TestDCGainWithIntegrators(t *testing.T) {
 			for i, got := range must(model.DCGain()).RawMatrix().Data {
 				nearValue(t, "gain", got, []float64{math.Inf(-1), 1.5, 0.5, 1.5}[i], 1e-8)
 			}
-			if values := must(model.HankelSingularValues()); must(model.Stable()) || finite(values[1]) || !finite(values[2]) {
+			if values := must(model.HankelSingularValues()); must(model.Stable()) || dense.Finite(values[1]) || !dense.Finite(values[2]) {
 				t.Errorf("seed %d: Hankel singular values %v", seed, values)
 			}
 		}
@@ -182,7 +182,7 @@ func TestMarginsAgreeWithClosedLoopPoles(t *testing.T) {
 		if margins.Stable != stableAt(m, 1) {
 			t.Errorf("seed %d: %+v", seed, margins)
 		}
-		if g := margins.Gain; margins.Stable && finite(g) && (!stableAt(m, g*0.9999) || stableAt(m, g*1.0001)) {
+		if g := margins.Gain; margins.Stable && dense.Finite(g) && (!stableAt(m, g*0.9999) || stableAt(m, g*1.0001)) {
 			t.Errorf("seed %d: upper limit of %+v", seed, margins)
 		}
 		if g := margins.LowerGain; margins.Stable && g > 0 && (stableAt(m, g*0.9999) || !stableAt(m, g*1.0001)) {

@@ -166,7 +166,7 @@ func TestPeaksOfAwkwardSensitivities(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if !finite(norm) {
+		if !dense.Finite(norm) {
 			continue
 		}
 		nearValue(t, fmt.Sprintf("seed %d, gain at %g", seed, at), norm, 1/cmplx.Abs(1+k.at(min(max(at, 1e-12), 1e12))), 1e-5)
@@ -208,7 +208,7 @@ func TestIntegratorsBesideSlowPoles(t *testing.T) {
 		k.poles = append(k.poles, complex(-logUniform(rng, 1e-4, 1e-2), 0))
 		for name, m := range realisations(k, seed) {
 			name = fmt.Sprintf("seed %d, %s", seed, name)
-			if values := must(m.HankelSingularValues()); slices.IndexFunc(values, finite) != count || must(m.Stable()) != (count == 0) {
+			if values := must(m.HankelSingularValues()); slices.IndexFunc(values, dense.Finite) != count || must(m.Stable()) != (count == 0) {
 				t.Errorf("%s: %d integrators have the Hankel singular values %v", name, count, values)
 				continue
 			}
@@ -243,13 +243,13 @@ func TestDCGainOfChannelsBesideIntegrators(t *testing.T) {
 		}
 		s := system{ss.System{D: dense.New(3, 3)}}
 		for _, p := range parts {
-			s.A, s.B, s.C = blockDiagonal(s.A, p.A), blockDiagonal(s.B, p.B), blockDiagonal(s.C, p.C)
+			s.A, s.B, s.C = dense.BlockDiagonal(s.A, p.A), dense.BlockDiagonal(s.B, p.B), dense.BlockDiagonal(s.C, p.C)
 		}
 		s.C.View(0, 0, 1, s.C.Cols).AddScaled(1, s.C.View(1, 0, 1, s.C.Cols))
 		for _, m := range []*Model{new(Model).with(s), disguised(new(Model).with(s), seed)} {
 			got := must(m.DCGain()).RawMatrix().Data
 			for at, want := range []float64{math.Inf(-1), 1, 0, 0, 1, 0, 0, 0, math.Inf(1)} {
-				if finite(got[at]) != finite(want) || !finite(want) && got[at] != want || at == 4 && math.Abs(got[at]-want) > 1e-3 {
+				if dense.Finite(got[at]) != dense.Finite(want) || !dense.Finite(want) && got[at] != want || at == 4 && math.Abs(got[at]-want) > 1e-3 {
 					t.Errorf("seed %d: got %v", seed, got)
 					break
 				}
@@ -284,7 +284,7 @@ func TestMinimalRemovesOnlyWhatCancels(t *testing.T) {
 	rod := newSystem(dense.Eye(cells).Times(-2), dense.Eye(cells).View(0, 0, cells, 1), dense.Eye(cells).View(0, 0, 1, cells), dense.New(1, 1), 0)
 	rod.A.View(1, 0, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
 	rod.A.View(0, 1, cells-1, cells-1).AddScaled(1, dense.Eye(cells-1))
-	if got := [2]int{order(new(Model).with(rod)), order(new(Model).with(rod.plus(rod)))}; got != [2]int{cells, cells} {
+	if got := [2]int{order(new(Model).with(rod)), order(new(Model).with(system{rod.Plus(rod.System)}))}; got != [2]int{cells, cells} {
 		t.Errorf("a rod and two rods have the orders %v", got)
 	}
 }

@@ -71,14 +71,10 @@ func (s system) stepChooser() ss.Step {
 	const shareOfError, leastChange, mostChange = 1e-3, 1e-9, 1e-6
 	balanced, scale := s.balanced()
 	balanced.A = balanced.A.Shifted(-s.origin())
-	inverse := dense.Reciprocals(scale)
 	zero := ss.Zero(s.Order(), s.D.Cols, s.D.Rows, s.Dt)
 	return func(direction []float64) float64 {
-		e, change := zero.Moved(direction), 0.0
-		for _, pair := range [][2]dense.Mat{
-			{e.A.Rescaled(inverse, scale), balanced.A}, {e.B.Rescaled(inverse, nil), balanced.B},
-			{e.C.Rescaled(nil, scale), balanced.C}, {e.D, balanced.D},
-		} {
+		e, change := zero.Moved(direction).InStateUnits(scale), 0.0
+		for _, pair := range [][2]dense.Mat{{e.A, balanced.A}, {e.B, balanced.B}, {e.C, balanced.C}, {e.D, balanced.D}} {
 			if size := pair[1].MaxAbs(); size > 0 {
 				change = math.Max(change, pair[0].MaxAbs()/size)
 			}
@@ -99,10 +95,6 @@ func (p part) inStatesOf(other part) (system, bool) {
 	case p.frame.right.Empty():
 		return p.system, true
 	}
-	change := dense.MulTN(other.frame.left, p.frame.right)
-	inverse, ok := dense.Solve(change, dense.Eye(change.Rows))
-	if !ok {
-		return p.system, false
-	}
-	return p.projected(change.Transposed(), inverse), true
+	aligned, ok := p.Transformed(dense.MulTN(other.frame.left, p.frame.right))
+	return system{aligned}, ok
 }

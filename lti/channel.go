@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // Channel returns the model from one input to one output, counted from 0, with
@@ -16,14 +17,15 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 	if err = cmp.Or(err, m.checkChannel(output, input)); err != nil {
 		return nil, err
 	}
+	inputs, outputs := []int{input}, []int{output}
 	channel := (&Model{
-		U0: only(m.U0, input), Delay: only(m.Delay, input), Inputs: only(m.Inputs, input), InputUnits: only(m.InputUnits, input),
-		Y0: only(m.Y0, output), Outputs: only(m.Outputs, output), OutputUnits: only(m.OutputUnits, output), Doubts: m.Doubts,
+		U0: list.Pick(m.U0, inputs), Delay: list.Pick(m.Delay, inputs), Inputs: list.Pick(m.Inputs, inputs), InputUnits: list.Pick(m.InputUnits, inputs),
+		Y0: list.Pick(m.Y0, outputs), Outputs: list.Pick(m.Outputs, outputs), OutputUnits: list.Pick(m.OutputUnits, outputs), Doubts: m.Doubts,
 	}).with(s.channel(output, input))
 	channel.setNoise(m.noise().at(output))
 	index := s.channelParameters(output, input)
 	if factor := dense.Of(m.CovarianceFactor); !factor.Empty() {
-		channel.CovarianceFactor = factor.Pick(indices(factor.Rows), index).Dense()
+		channel.CovarianceFactor = factor.Pick(list.Span(0, factor.Rows), index).Dense()
 	} else if m.uncertain() {
 		channel.Covariance = new(mat.SymDense)
 		channel.Covariance.SubsetSym(m.Covariance, index)
@@ -35,7 +37,7 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 // depends on: A, a column of B, a row of C and an entry of D.
 func (s system) channelParameters(output, input int) (index []int) {
 	n, inputs, outputs := s.Dims()
-	index = indices(n * n)
+	index = list.Span(0, n*n)
 	for k := range n {
 		index = append(index, n*n+k*inputs+input)
 	}
@@ -43,12 +45,4 @@ func (s system) channelParameters(output, input int) (index []int) {
 		index = append(index, n*(n+inputs)+output*n+k)
 	}
 	return append(index, n*(n+inputs+outputs)+output*inputs+input)
-}
-
-// only keeps one entry of a list that may be absent.
-func only[T any](list []T, i int) []T {
-	if len(list) == 0 {
-		return nil
-	}
-	return list[i : i+1]
 }

@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // pair returns the dynamics of two models on one time base. A static gain
@@ -16,7 +19,7 @@ func pair(first, second *Model) (s, t system, err error) {
 	if err := cmp.Or(errFirst, errSecond); err != nil {
 		return s, t, err
 	}
-	timeless := func(m *Model, s system) bool { return s.A.Rows == 0 && slices.Max(padded(m.Delay, s.D.Cols)) == 0 }
+	timeless := func(m *Model, s system) bool { return s.A.Rows == 0 && slices.Max(list.Padded(m.Delay, s.D.Cols)) == 0 }
 	switch {
 	case timeless(second, t) && s.Dt > 0:
 		t.Dt = s.Dt
@@ -91,29 +94,14 @@ func Series(first, second *Model) (*Model, error) {
 	if s.D.Rows != t.D.Cols {
 		return nil, fault.Input("the outputs of the first model (%d) do not match the inputs of the second (%d)", s.D.Rows, t.D.Cols)
 	}
-	inner, outer := padded(second.Delay, t.D.Cols), padded(first.Delay, s.D.Cols)
+	inner, outer := list.Padded(second.Delay, t.D.Cols), list.Padded(first.Delay, s.D.Cols)
 	shared := slices.Min(inner)
-	for j := range inner {
-		inner[j] -= shared
-	}
-	for j := range outer {
-		outer[j] += shared
-	}
+	floats.AddConst(-shared, inner)
+	floats.AddConst(shared, outer)
 	channels := *first
 	channels.Delay, channels.Y0, channels.Outputs, channels.OutputUnits = outer, second.Y0, second.Outputs, second.OutputUnits
 	return channels.connecting([2]operand{{model: first, dynamics: s}, {model: second, dynamics: t, inside: inner}},
-		func(s, t system) (system, error) { return s.then(t), nil })
-}
-
-// then returns s followed by t.
-func (s system) then(t system) system {
-	a := blockDiagonal(s.A, t.A)
-	a.View(s.A.Rows, 0, t.A.Rows, s.A.Rows).CopyFrom(dense.Mul(t.B, s.C))
-	return newSystem(a, dense.Stack(s.B, dense.Mul(t.B, s.D)), dense.Beside(dense.Mul(t.D, s.C), t.C), dense.Mul(t.D, s.D), s.Dt)
-}
-
-func blockDiagonal(a, b dense.Mat) dense.Mat {
-	return dense.Stack(dense.Beside(a, dense.New(a.Rows, b.Cols)), dense.Beside(dense.New(b.Rows, a.Cols), b))
+		func(s, t system) (system, error) { return system{s.Then(t.System)}, nil })
 }
 
 // Parallel returns the sum of two models with the same inputs. It has the
@@ -129,19 +117,15 @@ func Parallel(first, second *Model) (*Model, error) {
 		return nil, fault.Input("the models are %d×%d and %d×%d (outputs × inputs) but must be alike", outputs, inputs, t.D.Rows, t.D.Cols)
 	}
 	channels := *first
-	channels.Delay, channels.Y0 = make([]float64, inputs), padded(first.Y0, outputs)
-	dense.Axpy(1, padded(second.Y0, outputs), channels.Y0)
-	extraFirst, extraSecond := padded(first.Delay, inputs), padded(second.Delay, inputs)
+	channels.Delay, channels.Y0 = make([]float64, inputs), list.Padded(first.Y0, outputs)
+	dense.Axpy(1, list.Padded(second.Y0, outputs), channels.Y0)
+	extraFirst, extraSecond := list.Padded(first.Delay, inputs), list.Padded(second.Delay, inputs)
 	for j := range inputs {
 		shared := min(extraFirst[j], extraSecond[j])
 		channels.Delay[j], extraFirst[j], extraSecond[j] = shared, extraFirst[j]-shared, extraSecond[j]-shared
 	}
 	return channels.connecting([2]operand{{model: first, dynamics: s, inside: extraFirst}, {model: second, dynamics: t, inside: extraSecond}},
-		func(s, t system) (system, error) { return s.plus(t), nil })
-}
-
-func (s system) plus(t system) system {
-	return newSystem(blockDiagonal(s.A, t.A), dense.Stack(s.B, t.B), dense.Beside(s.C, t.C), s.D.Plus(1, t.D), s.Dt)
+		func(s, t system) (system, error) { return system{s.Plus(t.System)}, nil })
 }
 
 // Feedback returns the loop y = forward(u − back(y)), with the channels of
@@ -163,23 +147,10 @@ func Feedback(forward, back *Model) (*Model, error) {
 	channels.Delay = nil
 	return channels.connecting([2]operand{{model: forward, dynamics: s, inside: forward.Delay}, {model: back, dynamics: t, inside: back.Delay}},
 		func(s, t system) (system, error) {
-			closed, ok := s.closedBy(t)
+			closed, ok := s.Feedback(t.System)
 			if !ok {
 				return s, fault.Input("the loop has no solution: its direct feedthrough cancels the input")
 			}
-			return closed, nil
+			return system{closed}, nil
 		})
-}
-
-func (s system) closedBy(back system) (system, bool) {
-	open := s.then(back)
-	n, inputs, _ := open.Dims()
-	// The input of s in terms of the states and the input of the loop.
-	drive, ok := dense.Solve(open.D.Shifted(1), dense.Beside(open.C.Times(-1), dense.Eye(inputs)))
-	if !ok {
-		return s, false
-	}
-	byState, byInput := drive.View(0, 0, inputs, n), drive.View(0, n, inputs, inputs)
-	c := dense.Beside(s.C, dense.New(s.C.Rows, back.A.Rows))
-	return newSystem(open.A.Plus(1, dense.Mul(open.B, byState)), dense.Mul(open.B, byInput), c.Plus(1, dense.Mul(s.D, byState)), dense.Mul(s.D, byInput), s.Dt), true
 }

@@ -74,7 +74,9 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	plant, shaping := whole.splitInputs(s.D.Cols)
+	_, inputs, outputs := s.Dims()
+	plant := part{system: system{whole.View(0, 0, outputs, inputs)}, frame: whole.frame}
+	shaping := whole.View(0, inputs, outputs, noise.gain.Cols)
 	converted := m.with(plant.system)
 	if len(m.Delay) > 0 {
 		converted.Delay = lags
@@ -111,15 +113,6 @@ func (s system) besideGain(gain dense.Mat) system {
 		s.B, s.D = dense.Beside(s.B, gain), dense.Beside(s.D, dense.New(s.D.Rows, gain.Cols))
 	}
 	return s
-}
-
-// splitInputs returns p with only its first inputs, and with only the others.
-func (p part) splitInputs(count int) (first, others part) {
-	n, inputs, outputs := p.Dims()
-	first, others = p, p
-	first.B, first.D = p.B.View(0, 0, n, count), p.D.View(0, 0, outputs, count)
-	others.B, others.D = p.B.View(0, count, n, inputs-count), p.D.View(0, count, outputs, inputs-count)
-	return first, others
 }
 
 // snap rounds a ratio of times that is whole but for rounding.

@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/ss"
 )
 
 // Disturbance is the part d of the outputs that the inputs cannot reach, such as
@@ -44,9 +45,8 @@ func (m *Model) AbsorbDisturbance() (*Model, error) {
 	}
 	n, inputs, outputs := s.Dims()
 	a := dense.Of(m.Disturbance.A)
-	s.A, s.B = blockDiagonal(s.A, a), dense.Stack(s.B, dense.New(a.Rows, inputs))
-	s.C = dense.Beside(s.C, dense.Of(m.Disturbance.C))
-	joint := m.with(s)
+	unreached := ss.New(a, dense.New(a.Rows, inputs), dense.Of(m.Disturbance.C), dense.New(outputs, inputs), s.Dt)
+	joint := m.with(system{s.Plus(unreached)})
 	joint.K = dense.Stack(dense.OrZero(m.K, n, outputs), dense.Of(m.Disturbance.K)).Dense()
 	joint.NoiseCovariance = cloneSymmetric(m.NoiseCovariance)
 	return joint, nil

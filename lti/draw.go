@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 func (m *Model) uncertain() bool {
@@ -51,7 +52,7 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 func (m *Model) compactFactor() (dense.Mat, error) {
 	factor, err := m.covarianceFactor()
 	sizes := rowSizes(factor)
-	if rows := slices.DeleteFunc(indices(factor.Rows), func(i int) bool { return sizes[i] == 0 }); len(rows) > 0 {
+	if rows := slices.DeleteFunc(list.Span(0, factor.Rows), func(i int) bool { return sizes[i] == 0 }); len(rows) > 0 {
 		factor = factor.PickRows(rows)
 	}
 	return factor, err

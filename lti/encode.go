@@ -7,6 +7,8 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/list"
 )
 
 const (
@@ -39,11 +41,11 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	e.matrix("D", s.D.Rows, s.D.Row)
 	e.optional("K", m.K)
 	e.key("u0")
-	e.numbers(padded(m.U0, inputs))
+	e.numbers(list.Padded(m.U0, inputs))
 	e.key("y0")
-	e.numbers(padded(m.Y0, outputs))
+	e.numbers(list.Padded(m.Y0, outputs))
 	e.key("delay")
-	e.numbers(padded(m.Delay, inputs))
+	e.numbers(list.Padded(m.Delay, inputs))
 	e.optional("noise_covariance", m.NoiseCovariance)
 	e.optional("covariance", m.Covariance)
 	e.optional("covariance_factor", m.CovarianceFactor)

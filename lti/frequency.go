@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 )
 
 // ErrNoInputs marks a question about the response of a model without inputs.
@@ -81,7 +82,7 @@ func (s system) hessenberg() system {
 	for _, states := range schur.Blocks(s.A) {
 		order, units = append(order, states...), append(units, s.evenUnits(s.A.Pick(states, states))...)
 	}
-	s = s.restricted(order).inStateUnits(units)
+	s.System = s.restricted(order).InStateUnits(units)
 	h, q := schur.Hessenberg(s.A.Shifted(-s.origin()))
 	return newSystem(h.Shifted(s.origin()), dense.MulTN(q, s.B), dense.Mul(s.C, q), s.D, s.Dt)
 }
@@ -156,15 +157,6 @@ func eliminate(rows [][]complex128) bool {
 	return true
 }
 
-// continuousRoot returns the point of the s-plane that a pole or zero stands for.
-func (s system) continuousRoot(root complex128) complex128 {
-	if !s.Discrete() {
-		return root
-	}
-	logarithm := cmplx.Log(root)
-	return complex(real(logarithm)/s.Dt, imag(logarithm)/s.Dt)
-}
-
 // band returns the frequencies of the slowest and the fastest root, leaving
 // out integrators and pure delays. Without any, both are a rate that suits dt.
 func (s system) band(roots []complex128) (low, high float64) {
@@ -177,7 +169,7 @@ func (s system) band(roots []complex128) (low, high float64) {
 	}
 	low = math.Inf(1)
 	for _, root := range roots {
-		if frequency := cmplx.Abs(s.continuousRoot(root)); frequency > floor && finite(frequency) {
+		if frequency := cmplx.Abs(ss.Root(root, s.Dt)); frequency > floor && dense.Finite(frequency) {
 			low, high = min(low, frequency), max(high, frequency)
 		}
 	}
@@ -217,7 +209,7 @@ func (m *Model) Frequencies(count int) ([]float64, error) {
 	omega := floats.LogSpan(make([]float64, count), low, high)
 	omega[count-1] = high
 	for _, pole := range poles {
-		if root := s.continuousRoot(pole); real(root) != 0 && imag(root) > 5*math.Abs(real(root)) {
+		if root := ss.Root(pole, s.Dt); real(root) != 0 && imag(root) > 5*math.Abs(real(root)) {
 			if k := int(math.Round(float64(count-1) * math.Log(imag(root)/low) / math.Log(high/low))); k > 0 && k < count-1 {
 				omega[k] = imag(root)
 			}

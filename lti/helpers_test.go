@@ -57,7 +57,7 @@ func near(t reporter, name string, got, want mat.Matrix, tolerance float64) {
 
 func nearValue(t reporter, name string, got, want, tolerance float64) {
 	t.Helper()
-	if got != want && !(math.Abs(got-want) <= tolerance*math.Abs(want) && finite(want)) {
+	if got != want && !(math.Abs(got-want) <= tolerance*math.Abs(want) && dense.Finite(want)) {
 		t.Errorf("%s: got %.12g, want %.12g", name, got, want)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 )
 
 // byHold converts by zero-order hold and rounds the delays up.
@@ -91,10 +92,10 @@ func (s system) unheld() (p part, err error) {
 		}
 		turn := dense.Eye(k).Times(math.Pi)
 		a := dense.Stack(dense.Beside(l, turn.Times(-1)), dense.Beside(turn, l)).Times(1 / s.Dt)
-		continuous = continuous.plus(newSystem(a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.C, dense.New(s.C.Rows, k)), negative.D, 0))
+		continuous.System = continuous.Plus(ss.New(a, dense.Mul(a.View(0, 0, 2*k, k), steady), dense.Beside(negative.C, dense.New(s.C.Rows, k)), negative.D, 0))
 		// The added states are a second copy of those of the negative poles.
 		first := rest.joined(negative).frame
-		p.frame = frame{left: blockDiagonal(first.left, negative.frame.left), right: blockDiagonal(first.right, negative.frame.right)}
+		p.frame = frame{left: dense.BlockDiagonal(first.left, negative.frame.left), right: dense.BlockDiagonal(first.right, negative.frame.right)}
 	}
 	if !s.resembles(continuous.sampled(s.Dt, nil)) {
 		return p, errDeadBeat
@@ -113,7 +114,7 @@ func (s system) logarithm() (system, bool) {
 	}
 	units := unitRows(p.B.Transposed())
 	dense.Scal(0x1p-8, units) // B must not decide the number of square roots.
-	both := blockDiagonal(p.A, dense.Eye(inputs))
+	both := dense.BlockDiagonal(p.A, dense.Eye(inputs))
 	both.View(0, n, n, inputs).CopyFrom(p.B.Rescaled(nil, units))
 	both, ok := schur.Logarithm(both)
 	if !ok {

@@ -43,7 +43,7 @@ func (m *Model) InitialState(u, y mat.Matrix) ([]float64, error) {
 		count := 0
 		for t := range usable {
 			for i, measured := range r.y.Row(start + t) {
-				if misfit := (measured - forced.At(t, i)) * weights[i]; finite(misfit) {
+				if misfit := (measured - forced.At(t, i)) * weights[i]; dense.Finite(misfit) {
 					row := equations.Row(count)
 					copy(row, free.rows.Row(t*outputs+i))
 					row[n] = misfit
@@ -69,7 +69,7 @@ func spreadWeights(y dense.Mat) []float64 {
 	for i := range weights {
 		var count, first, sum, squares float64
 		for t := range y.Rows {
-			if v := y.Data[t*y.Stride+i]; finite(v) {
+			if v := y.Data[t*y.Stride+i]; dense.Finite(v) {
 				if count == 0 {
 					first = v
 				}
@@ -78,7 +78,7 @@ func spreadWeights(y dense.Mat) []float64 {
 		}
 		weights[i] = 1
 		for _, spread := range []float64{math.Abs(first), math.Sqrt((squares - sum*sum/count) / count)} {
-			if spread > 0 && finite(spread) && finite(1/spread) {
+			if spread > 0 && dense.Finite(spread) && dense.Finite(1/spread) {
 				weights[i] = 1 / spread
 			}
 		}

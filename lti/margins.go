@@ -73,8 +73,8 @@ func (m *Model) Margins() (*Margins, error) {
 	}
 	l.sweep(grid)
 	l.lastPoint()
-	if closed, ok := l.closedBy(static(dense.Eye(1), s.Dt)); ok {
-		count, err := closed.unstableCount()
+	if closed, ok := l.Closed(l.C, l.D); ok {
+		count, err := system{closed}.unstableCount()
 		if err != nil {
 			return nil, err
 		}
@@ -160,7 +160,7 @@ func (l *locus) findPhaseCrossings(from, to float64) {
 		return (cmplx.Phase(-start) + cmplx.Phase(l.response(omega)/start) - omega*l.delay) / (2 * math.Pi)
 	}
 	first, last := turns(from), turns(to)
-	if !finite(first + last) {
+	if !dense.Finite(first + last) {
 		return
 	}
 	low, high := math.Ceil(min(first, last)), math.Floor(max(first, last))

@@ -9,6 +9,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/schur"
+	"example.com/sysidkit/internal/ss"
 )
 
 // Minimal removes the modes that the inputs cannot reach or the outputs cannot
@@ -188,7 +189,7 @@ func newReference(s system) *reference { return &reference{system: s, octaves: m
 func (r *reference) agrees(candidate system, pole complex128, tolerance float64) bool {
 	// A mode that counts changes the response by about its own size, and rounding by far less than this.
 	const leastShare = 1e-4
-	frequency := cmplx.Abs(r.continuousRoot(pole))
+	frequency := cmplx.Abs(ss.Root(pole, r.Dt))
 	if cmplx.Abs(pole-r.point(0)) <= math.Sqrt(eps)*r.size() {
 		poles := schur.Form{T: candidate.A}.Eigenvalues()
 		frequency, _ = r.band(poles) // An integrator has no frequency of its own.

@@ -109,7 +109,7 @@ func (m *Model) Validate() error {
 			return fault.Input("%s holds NaN or infinity", field.name)
 		}
 	}
-	for _, list := range []struct {
+	for _, field := range []struct {
 		name, channel string
 		got, want     int
 		values        []float64
@@ -119,11 +119,11 @@ func (m *Model) Validate() error {
 		{"inputs", "input", len(m.Inputs), inputs, nil}, {"outputs", "output", len(m.Outputs), outputs, nil},
 		{"input_units", "input", len(m.InputUnits), inputs, nil}, {"output_units", "output", len(m.OutputUnits), outputs, nil},
 	} {
-		if list.got != 0 && list.got != list.want {
-			return fault.Input("%s has length %d but must have %d, one entry for each %s", list.name, list.got, list.want, list.channel)
+		if field.got != 0 && field.got != field.want {
+			return fault.Input("%s has length %d but must have %d, one entry for each %s", field.name, field.got, field.want, field.channel)
 		}
-		if !dense.Wrap(1, len(list.values), list.values).Finite() {
-			return fault.Input("%s holds NaN or infinity", list.name)
+		if !dense.Wrap(1, len(field.values), field.values).Finite() {
+			return fault.Input("%s holds NaN or infinity", field.name)
 		}
 	}
 	for j, delay := range m.Delay {
@@ -210,11 +210,4 @@ func entry[T any](list []T, i int) (value T) {
 		return value
 	}
 	return list[i]
-}
-
-// padded returns a copy of a list that may be absent.
-func padded[T any](list []T, length int) []T {
-	full := make([]T, length)
-	copy(full, list)
-	return full
 }

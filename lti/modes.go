@@ -27,7 +27,7 @@ func (m *Model) Modes() ([]Mode, error) {
 	}
 	modes := make([]Mode, len(poles))
 	for i, pole := range poles {
-		root := system{ss.System{Dt: m.Dt}}.continuousRoot(pole)
+		root := ss.Root(pole, m.Dt)
 		modes[i] = Mode{pole, cmplx.Abs(root), -real(root) / cmplx.Abs(root), -1 / real(root)}
 		switch {
 		case real(root) == 0:

@@ -20,7 +20,7 @@ type noiseModel struct {
 // noise returns the noise model of a valid m.
 func (m *Model) noise() noiseModel {
 	_, _, outputs := m.Dims()
-	n := noiseModel{gain: dense.Of(m.K), covariance: dense.Of(m.NoiseCovariance), disturbance: static(dense.Eye(outputs), m.Dt)}
+	n := noiseModel{gain: dense.Of(m.K), covariance: dense.Of(m.NoiseCovariance), disturbance: system{ss.Static(dense.Eye(outputs), m.Dt)}}
 	if d := m.Disturbance; d != nil {
 		n.disturbance.A, n.disturbance.B, n.disturbance.C = dense.Of(d.A), dense.Of(d.K), dense.Of(d.C)
 	}
@@ -39,8 +39,7 @@ func (n noiseModel) withoutGain() noiseModel {
 
 // at returns the noise on one output, without the disturbances of the others.
 func (n noiseModel) at(output int) noiseModel {
-	d := n.disturbance
-	d.C, d.D = d.C.View(output, 0, 1, d.C.Cols), d.D.View(output, 0, 1, d.D.Cols)
+	d := system{n.disturbance.View(output, 0, 1, n.disturbance.D.Cols)}
 	var states []int
 	for state, seen := range schur.Reached(d.A, rowSizes(d.C.Transposed())) {
 		if seen {
@@ -60,7 +59,7 @@ func (m *Model) setNoise(n noiseModel) {
 	}
 	shaping, own := n.disturbance, 0
 	if !n.gain.Empty() {
-		shaping, own = newSystem(s.A, n.gain, s.C, shaping.D.Times(0), s.Dt).plus(shaping), s.A.Rows
+		shaping.System, own = ss.New(s.A, n.gain, s.C, shaping.D.Times(0), s.Dt).Plus(shaping.System), s.A.Rows
 	}
 	covariance := n.covariance
 	if covariance.Empty() {

@@ -97,7 +97,7 @@ func (m *Model) HInfNorm(ctx context.Context) (norm, frequency float64, err erro
 		if peak >= norm {
 			norm, frequency = peak, at
 		}
-		if err = ctx.Err(); err == nil && norm > 0 && finite(norm) {
+		if err = ctx.Err(); err == nil && norm > 0 && dense.Finite(norm) {
 			crossings, err = s.levelCrossings(norm * (1 + tolerance))
 		}
 	}
@@ -114,12 +114,12 @@ func (s system) levelCrossings(level float64) ([]complex128, error) {
 	share := schur.PowerOfTwo(math.Sqrt(s.C.Norm() / (s.B.Norm() * level)))
 	b, c, d := s.B.Times(share), s.C.Times(1/(share*level)), s.D.Times(1/level)
 	coupling := dense.Stack(dense.Beside(d.Times(-1), dense.Eye(outputs)), dense.Beside(dense.Eye(inputs), d.Transposed().Times(-1)))
-	signals, ok := dense.Solve(coupling, blockDiagonal(c, b.Transposed()))
+	signals, ok := dense.Solve(coupling, dense.BlockDiagonal(c, b.Transposed()))
 	if !ok {
 		return nil, errOverflow
 	}
-	h := blockDiagonal(s.A, s.A.Transposed().Times(-1))
-	dense.Gemm(false, false, 1, blockDiagonal(b, c.Transposed().Times(-1)), signals, 1, h)
+	h := dense.BlockDiagonal(s.A, s.A.Transposed().Times(-1))
+	dense.Gemm(false, false, 1, dense.BlockDiagonal(b, c.Transposed().Times(-1)), signals, 1, h)
 	return s.roots(h)
 }
 

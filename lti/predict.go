@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
 
@@ -52,7 +53,7 @@ func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
 	var work dense.Workspace
 	defer work.Release()
 	_, inputs, outputs := r.Dims()
-	predicted, y0 := dense.New(r.samples, outputs), padded(r.model.Y0, outputs)
+	predicted, y0 := dense.New(r.samples, outputs), list.Padded(r.model.Y0, outputs)
 	states, buffer := r.Predictor(gain).Start(&work, r.x0, blockRows), work.Matrix(blockRows, inputs+outputs)
 	for start := 0; start < r.samples; start += blockRows {
 		block := rowsOf(predicted, start)
@@ -63,7 +64,7 @@ func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
 			deviation, complete := drive.Row(t)[inputs:], true
 			for i, v := range r.y.Row(start + t) {
 				deviation[i] = v - y0[i]
-				complete = complete && finite(deviation[i])
+				complete = complete && dense.Finite(deviation[i])
 			}
 			if !complete {
 				incomplete = append(incomplete, t)
@@ -72,7 +73,7 @@ func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
 		x := states.AdvanceFilling(drive, incomplete, func(t int, x []float64) {
 			row := drive.Row(t)
 			for i, v := range row[inputs:] {
-				if !finite(v) {
+				if !dense.Finite(v) {
 					row[inputs+i] = dense.Dot(r.C.Row(i), x) + dense.Dot(r.D.Row(i), row[:inputs])
 				}
 			}
@@ -91,7 +92,7 @@ func (r *run) forget(predicted, gain dense.Mat, lags int) {
 	for t := range r.samples {
 		e := innovations.Row(lags + t)
 		for i, v := range r.y.Row(t) {
-			if finite(v) {
+			if dense.Finite(v) {
 				e[i] = v - predicted.At(t, i)
 			}
 		}

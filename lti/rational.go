@@ -43,7 +43,7 @@ func FromCoefficients(numerator, denominator []float64, dt float64) (*Model, err
 // roots come in conjugate pairs, and there are no more zeros than poles. Poles
 // at z = 0 become Delay as far as that leaves the function proper.
 func FromZerosPoles(zeros, poles []complex128, gain, dt float64) (*Model, error) {
-	if !finite(gain) {
+	if !dense.Finite(gain) {
 		return nil, fault.Input("the gain is NaN or infinite")
 	}
 	above, errZeros := withRoots("zero", zeros, dt)
@@ -64,7 +64,7 @@ func withRoots(kind string, roots []complex128, dt float64) (fraction, error) {
 	}
 	for roots = slices.Clone(roots); len(roots) > 0; roots = roots[1:] {
 		root := roots[0]
-		if !finite(cmplx.Abs(root)) {
+		if !dense.Finite(cmplx.Abs(root)) {
 			return product, fault.Input("a %s is NaN or infinite", kind)
 		}
 		factor := polynomial{1, -real(root)}
@@ -93,7 +93,7 @@ type fraction struct {
 	delay, dt float64
 	// parts, if set, realises the function without its delay from the terms of a
 	// sum, whose poles would otherwise have to share one polynomial.
-	parts *system
+	parts *ss.System
 	// underflow says that the gain is zero only for want of range.
 	underflow bool
 }
@@ -146,7 +146,7 @@ func (f fraction) times(g fraction) fraction {
 	}
 	product.underflow = product.gain == 0
 	if (f.parts != nil || g.parts != nil) && f.proper() && g.proper() {
-		product.parts = new(f.realised().then(g.realised()))
+		product.parts = new(f.realised().Then(g.realised()))
 	}
 	return product
 }
@@ -191,7 +191,7 @@ func (f fraction) plus(g fraction) (fraction, error) {
 	sum.below = slices.Concat(f.below, onlyG)
 	if lead == 0 && len(onlyG) == len(g.below) && len(sum.below) > 0 && f.proper() && g.proper() {
 		sum = sum.advanced(int(-sum.delay))
-		sum.parts = new(f.realised().plus(g.realised()))
+		sum.parts = new(f.realised().Plus(g.realised()))
 	}
 	sum.delay += g.delay
 	return sum, nil
@@ -227,7 +227,7 @@ func (f fraction) model() (*Model, error) {
 	case f.delay < 0:
 		return nil, fault.Input("the dead time is %g s, so the output would need future inputs: a delay is exp(-T*s)", f.delay)
 	}
-	s := f.realised()
+	s := system{f.realised()}
 	if !s.Matrix().Finite() {
 		return nil, errTypedRange
 	}
@@ -236,20 +236,20 @@ func (f fraction) model() (*Model, error) {
 }
 
 func checkSampleTime(dt float64) error {
-	if !(dt >= 0) || !finite(dt) {
+	if !(dt >= 0) || !dense.Finite(dt) {
 		return fault.Option("the sample time is %g but must be positive, or 0 for continuous time", dt)
 	}
 	return nil
 }
 
 // realised returns a proper function, without its delay, as a chain of sections.
-func (f fraction) realised() system {
+func (f fraction) realised() ss.System {
 	if f.parts != nil {
 		return *f.parts
 	}
-	chain := static(dense.Eye(1).Times(f.gain), f.dt)
+	chain := ss.Static(dense.Eye(1).Times(f.gain), f.dt)
 	for _, link := range f.sections() {
-		chain = chain.then(link.companion(f.dt))
+		chain = chain.Then(link.companion(f.dt))
 	}
 	return chain
 }
@@ -288,14 +288,14 @@ func (f fraction) sections() []section {
 
 // companion returns the section in controllable canonical form. That of poles
 // near z = 1 is taken in z − 1, where it is far better conditioned.
-func (s section) companion(dt float64) system {
+func (s section) companion(dt float64) ss.System {
 	shift := 0.0
 	if dt > 0 && s.below.logDistance(1) < s.below.logDistance(0) {
 		s.above, s.below, shift = s.above.aboutOne(), s.below.aboutOne(), 1
 	}
 	n := s.below.degree()
 	above := slices.Concat(make(polynomial, s.room()), s.above)
-	form := newSystem(dense.New(n, n), dense.New(n, 1), dense.Wrap(1, n, above[1:]), dense.Wrap(1, 1, above), dt)
+	form := ss.New(dense.New(n, n), dense.New(n, 1), dense.Wrap(1, n, above[1:]), dense.Wrap(1, 1, above), dt)
 	dense.Axpy(-1, s.below[1:], form.A.Row(0))
 	form.A.View(1, 0, n-1, n-1).CopyFrom(dense.Eye(n - 1))
 	form.B.Set(0, 0, 1)

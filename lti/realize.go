@@ -38,7 +38,7 @@ type RealizeResult struct {
 // A and C come from the range of the responses' Hankel matrix, and B and D from
 // least squares. A step response is not differenced, which would amplify its noise.
 func Realize(ctx context.Context, responses []mat.Matrix, dt float64, opts RealizeOptions) (*RealizeResult, error) {
-	if !(dt > 0) || !finite(dt) || opts.Order < 0 {
+	if !(dt > 0) || !dense.Finite(dt) || opts.Order < 0 {
 		return nil, fault.Option("the sample time must be positive and the order cannot be negative")
 	}
 	signals, delays, err := trimResponses(responses)
@@ -133,10 +133,10 @@ func hankelTriangle(signals []dense.Mat, lags int, step bool) dense.Mat {
 // clearOfNoise counts the singular values above rounding or, if none is that
 // small, well above the median, which then belongs to the noise.
 func clearOfNoise(values []float64) int {
-	if exact := countAbove(values, 1e-10*max(values[0], 1)); exact <= len(values)/2 || values[len(values)-1] < 1e-13*values[0] {
+	if exact := dense.CountAbove(values, 1e-10*max(values[0], 1)); exact <= len(values)/2 || values[len(values)-1] < 1e-13*values[0] {
 		return exact
 	}
-	return max(1, countAbove(values, 4*values[len(values)/2]))
+	return max(1, dense.CountAbove(values, 4*values[len(values)/2]))
 }
 
 // fitInput sets one input's columns of B and D to fit its response, and returns the misfit.

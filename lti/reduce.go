@@ -60,7 +60,7 @@ func (b balancing) realise() (balanced part, values []float64, err error) {
 	if !ok {
 		return balanced, nil, errOverflow
 	}
-	k := countAbove(values, b.rounding())
+	k := dense.CountAbove(values, b.rounding())
 	scale := make([]float64, k)
 	for i := range scale {
 		scale[i] = 1 / math.Sqrt(values[i])

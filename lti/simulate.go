@@ -1,12 +1,11 @@
 package lti
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // blockRows is how many samples are worked on at once: enough for the matrix
@@ -32,7 +31,7 @@ func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, 
 		return nil, fault.Input("the model is in continuous time: convert it to the sample time of the signals first")
 	}
 	n, inputs, outputs := s.Dims()
-	r := &run{system: s, model: m, u: dense.Of(u), y: dense.Of(y), x0: padded(x0, n)}
+	r := &run{system: s, model: m, u: dense.Of(u), y: dense.Of(y), x0: list.Padded(x0, n)}
 	r.samples = max(r.u.Rows, r.y.Rows)
 	if inputs == 0 {
 		r.u = dense.New(r.samples, 0)
@@ -54,7 +53,7 @@ func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, 
 	if !r.u.Finite() {
 		for t := range r.samples {
 			for j, v := range r.u.Row(t) {
-				if !finite(v) {
+				if !dense.Finite(v) {
 					return nil, fault.Input("input %d is %g at sample %d: inputs cannot be missing", j+1, v, t+1)
 				}
 			}
@@ -62,8 +61,6 @@ func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, 
 	}
 	return r, nil
 }
-
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
 
 // fillInputs sets the leading columns of v to the delayed deviations of the
 // inputs from sample start on.

@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // naivePredict follows the model's equations literally: it filters up to
@@ -25,9 +26,9 @@ func naivePredict(m *Model, u, y dense.Mat, x0 []float64, k int) *mat.Dense {
 			}
 		}
 		both := dense.Mul(s.Matrix(), dense.Stack(x, v))
-		return both.View(0, 0, n, 1), both.View(n, 0, outputs, 1).Plus(1, dense.Wrap(outputs, 1, padded(m.Y0, outputs)))
+		return both.View(0, 0, n, 1), both.View(n, 0, outputs, 1).Plus(1, dense.Wrap(outputs, 1, list.Padded(m.Y0, outputs)))
 	}
-	filtered := []dense.Mat{dense.Wrap(n, 1, padded(x0, n))}
+	filtered := []dense.Mat{dense.Wrap(n, 1, list.Padded(x0, n))}
 	predicted := dense.New(y.Rows, outputs)
 	for t := range y.Rows {
 		next, output := advance(filtered[t], t)

@@ -32,7 +32,7 @@ type part struct {
 // joined returns the sum of two parts of one system.
 func (p part) joined(other part) part {
 	return part{
-		system: p.plus(other.system),
+		system: system{p.Plus(other.System)},
 		frame:  frame{left: dense.Beside(p.frame.left, other.frame.left), right: dense.Beside(p.frame.right, other.frame.right)},
 	}
 }

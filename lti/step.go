@@ -98,7 +98,7 @@ func (m *Model) stepGrid(s system, duration float64, points int) (timeGrid, erro
 	if points == 0 {
 		points = 500
 	}
-	if !(duration >= 0) || !finite(duration) || points < 2 {
+	if !(duration >= 0) || !dense.Finite(duration) || points < 2 {
 		return timeGrid{}, fault.Option("a step response needs a positive duration and at least 2 points, not %g and %d", duration, points)
 	}
 	if duration == 0 {
@@ -126,7 +126,7 @@ func (s system) settlingTime(poles []complex128) float64 {
 	low, _ := s.band(poles)
 	settled, diverged := 7/low, math.Inf(1)
 	for _, pole := range poles {
-		root := s.continuousRoot(pole)
+		root := ss.Root(pole, s.Dt)
 		switch rate := real(root); {
 		case cmplx.Abs(root) < low:
 		case rate > 0:
@@ -135,7 +135,7 @@ func (s system) settlingTime(poles []complex128) float64 {
 			settled = max(settled, min(7/math.Abs(rate), 200/cmplx.Abs(root)))
 		}
 	}
-	if finite(diverged) {
+	if dense.Finite(diverged) {
 		settled = diverged
 	}
 	return max(settled, float64(len(poles)+10)*s.Dt)

@@ -31,16 +31,8 @@ func (m *Model) system() (system, error) {
 	return system{ss.Of(m.A, m.B, m.C, m.D, m.Dt)}, nil
 }
 
-// static returns the system without states that has the gain d.
-func static(d dense.Mat, dt float64) system {
-	return newSystem(dense.Mat{}, dense.New(0, d.Cols), dense.New(d.Rows, 0), d, dt)
-}
-
 // channel returns the dynamics from one input to one output.
-func (s system) channel(output, input int) system {
-	n := s.A.Rows
-	return newSystem(s.A, s.B.View(0, input, n, 1), s.C.View(output, 0, 1, n), s.D.View(output, input, 1, 1), s.Dt)
-}
+func (s system) channel(output, input int) system { return system{s.View(output, input, 1, 1)} }
 
 func (m *Model) checkChannel(output, input int) error {
 	if _, inputs, outputs := m.Dims(); output < 0 || output >= outputs || input < 0 || input >= inputs {
@@ -63,8 +55,7 @@ func (s system) balanced() (balanced system, scale []float64) {
 	} else {
 		size = 1
 	}
-	bordered := dense.New(n+1, n+1)
-	bordered.View(0, 0, n, n).CopyFrom(a)
+	bordered := a.Padded(n+1, n+1)
 	scale = slices.Repeat([]float64{1}, n)
 	// The channels' sizes depend on the states' units, so a second pass corrects the first.
 	for range 2 {
@@ -81,14 +72,7 @@ func (s system) balanced() (balanced system, scale []float64) {
 			scale[i] *= factors[i] / factors[n]
 		}
 	}
-	return s.inStateUnits(scale), scale
-}
-
-// inStateUnits returns s in the states x̃ for which x = diag(scale) x̃.
-func (s system) inStateUnits(scale []float64) system {
-	inverse := dense.Reciprocals(scale)
-	s.A, s.B, s.C = s.A.Rescaled(inverse, scale), s.B.Rescaled(inverse, nil), s.C.Rescaled(nil, scale)
-	return s
+	return system{s.InStateUnits(scale)}, scale
 }
 
 // unitRows returns the powers of two that bring the rows of a to about unit length.

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/schur"
 )
 
@@ -65,7 +66,7 @@ func (m *Model) TransferFunction(output, input int) (*TransferFunction, error) {
 	}
 	denominator := trailing.Row(1)[:1+len(slices.DeleteFunc(poles, func(pole complex128) bool { return pole == 0 }))]
 	return &TransferFunction{
-		Numerator: padded(numerator, n+1), Denominator: padded(denominator, n+1), Dt: m.Dt, Delay: entry(m.Delay, input),
+		Numerator: list.Padded(numerator, n+1), Denominator: list.Padded(denominator, n+1), Dt: m.Dt, Delay: entry(m.Delay, input),
 	}, nil
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/ss"
 )
 
 // byTustin converts by the bilinear map and makes the delays whole.
@@ -24,7 +25,7 @@ func (s system) byTustin(dt, prewarp float64, delays []float64) (system, error) 
 	if dt == 0 {
 		return s, nil
 	}
-	if s, ok = s.discreteByTustin(rate(dt), dt); !ok {
+	if s.System, ok = s.Tustin(rate(dt), dt); !ok {
 		return s, fault.Input("the method tustin maps the pole at s = %g to infinity: choose another sample time", rate(dt))
 	}
 	inputs := s.D.Cols
@@ -35,25 +36,13 @@ func (s system) byTustin(dt, prewarp float64, delays []float64) (system, error) 
 		// Thiran's all-pass (p + z⁻¹)/(1 + p z⁻¹) is best between 0.5 and 1.5 samples.
 		delays[j] = max(0, math.Floor(delay-0.5))
 		p := (1 - delay + delays[j]) / (1 + delay - delays[j])
-		filter := newSystem(dense.Eye(1).Times(-p), dense.New(1, inputs), dense.New(inputs, 1), dense.Eye(inputs), dt)
+		filter := ss.New(dense.Eye(1).Times(-p), dense.New(1, inputs), dense.New(inputs, 1), dense.Eye(inputs), dt)
 		filter.B.Set(0, j, 1)
 		filter.C.Set(j, 0, 1-p*p)
 		filter.D.Set(j, j, p)
-		s = filter.then(s)
+		s.System = filter.Then(s.System)
 	}
 	return s, nil
-}
-
-// discreteByTustin substitutes s = alpha (z − 1)/(z + 1).
-func (s system) discreteByTustin(alpha, dt float64) (system, bool) {
-	inverse, ok := dense.Solve(s.A.Times(-1).Shifted(alpha), dense.Eye(s.A.Rows))
-	if !ok {
-		return s, false
-	}
-	b := dense.Mul(inverse, s.B)
-	return newSystem(
-		dense.Mul(inverse, s.A.Shifted(alpha)), b.Times(2), dense.Mul(s.C, inverse).Times(alpha), s.D.Plus(1, dense.Mul(s.C, b)), dt,
-	), true
 }
 
 // continuousByTustin substitutes z = (alpha + s)/(alpha − s).
@@ -63,9 +52,8 @@ func (s system) continuousByTustin(alpha float64) (system, bool) {
 	if !ok || inverse.MaxAbs() > 0.01/eps {
 		return s, false
 	}
-	b, unscale := dense.Mul(inverse, s.B), dense.Reciprocals(scale)
-	return newSystem(
-		dense.Mul(inverse, s.A.Shifted(-1)).Times(alpha).Rescaled(scale, unscale), b.Times(alpha).Rescaled(scale, nil),
-		dense.Mul(s.C, inverse).Times(2).Rescaled(nil, unscale), s.D.Plus(-1, dense.Mul(s.C, b)), 0,
-	), true
+	b := dense.Mul(inverse, s.B)
+	mapped := ss.New(
+		dense.Mul(inverse, s.A.Shifted(-1)).Times(alpha), b.Times(alpha), dense.Mul(s.C, inverse).Times(2), s.D.Plus(-1, dense.Mul(s.C, b)), 0)
+	return system{mapped.InStateUnits(dense.Reciprocals(scale))}, true
 }

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
 
@@ -20,15 +21,7 @@ var ErrNoCovariance = fault.Input("the model has no covariance, so its uncertain
 // entries are the rows of gradients. Modes and frequency responses have theirs worked
 // out, as [ss.Propagate] takes 9 to 23 and 5 to 8 times as long for them, at orders from 3 to 20.
 func errorsAlong(factor dense.Mat, entries []int, gradients dense.Mat) []float64 {
-	return ss.StandardErrors(dense.MulNT(factor.Pick(indices(factor.Rows), entries), gradients))
-}
-
-func indices(count int) []int {
-	all := make([]int, count)
-	for k := range all {
-		all[k] = k
-	}
-	return all
+	return ss.StandardErrors(dense.MulNT(factor.Pick(list.Span(0, factor.Rows), entries), gradients))
 }
 
 // setOuter sets re and im to the parts of factor·left·rightᵀ, row by row.
@@ -80,11 +73,11 @@ func (m *Model) ModeErrors() ([]Mode, error) {
 		if s.Discrete() {
 			byRoot /= mode.Pole * complex(s.Dt, 0)
 		}
-		for f, by := range []complex128{1 / overlap, byRoot, byRoot / s.continuousRoot(mode.Pole)} {
+		for f, by := range []complex128{1 / overlap, byRoot, byRoot / ss.Root(mode.Pole, s.Dt)} {
 			setOuter(gradients.Row(figures*i+2*f), gradients.Row(figures*i+2*f+1), by, left, right)
 		}
 	}
-	errors := errorsAlong(factor, indices(n*n), gradients)
+	errors := errorsAlong(factor, list.Span(0, n*n), gradients)
 	for i, mode := range modes {
 		e := errors[figures*i:]
 		if imag(mode.Pole) == 0 {

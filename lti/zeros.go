@@ -100,7 +100,7 @@ func rowBasis(a dense.Mat, tolerance float64) (u dense.Mat, rank int) {
 	}
 	var vectors mat.Dense
 	svd.UTo(&vectors)
-	return dense.Of(&vectors), countAbove(svd.Values(nil), tolerance)
+	return dense.Of(&vectors), dense.CountAbove(svd.Values(nil), tolerance)
 }
 
 // rangeOf returns orthonormal columns that span the range of a.
@@ -109,15 +109,7 @@ func rangeOf(a dense.Mat, tolerance float64) dense.Mat {
 	if !ok || a.Empty() {
 		return dense.New(a.Rows, 0)
 	}
-	return u.View(0, 0, a.Rows, countAbove(values, tolerance))
-}
-
-// countAbove counts the values of a descending list that exceed floor.
-func countAbove(values []float64, floor float64) int {
-	if i := slices.IndexFunc(values, func(v float64) bool { return v <= floor }); i >= 0 {
-		return i
-	}
-	return len(values)
+	return u.View(0, 0, a.Rows, dense.CountAbove(values, tolerance))
 }
 
 // moveFirst changes the coordinates of s in place, by reflections, so that the

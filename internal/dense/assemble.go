@@ -30,6 +30,27 @@ func Stack(blocks ...Mat) Mat {
 	return joined
 }
 
+// BlockDiagonal returns its arguments along the diagonal of a zero matrix.
+func BlockDiagonal(blocks ...Mat) Mat {
+	rows, cols := 0, 0
+	for _, block := range blocks {
+		rows, cols = rows+block.Rows, cols+block.Cols
+	}
+	joined, i, j := New(rows, cols), 0, 0
+	for _, block := range blocks {
+		joined.View(i, j, block.Rows, block.Cols).CopyFrom(block)
+		i, j = i+block.Rows, j+block.Cols
+	}
+	return joined
+}
+
+// Padded returns m in the top left corner of a new zero matrix.
+func (m Mat) Padded(rows, cols int) Mat {
+	padded := New(rows, cols)
+	padded.View(0, 0, m.Rows, m.Cols).CopyFrom(m)
+	return padded
+}
+
 // Plus returns m + alpha*other as a new matrix.
 func (m Mat) Plus(alpha float64, other Mat) Mat {
 	sum := m.Clone()

@@ -6,6 +6,9 @@ import (
 	"example.com/sysidkit/internal/fault"
 )
 
+// Finite reports whether v is neither NaN nor infinite.
+func Finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
 // CheckFinite returns an input error that places the first element of m that
 // is infinite, or NaN unless missing values are allowed.
 func (m Mat) CheckFinite(allowMissing bool) error {

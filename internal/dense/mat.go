@@ -230,7 +230,7 @@ func (m Mat) MaxAbs() float64 {
 }
 
 // Finite reports whether no element is NaN or infinite.
-func (m Mat) Finite() bool { return m.MaxAbs() <= math.MaxFloat64 }
+func (m Mat) Finite() bool { return Finite(m.MaxAbs()) }
 
 // Dense returns m as a gonum matrix, or nil if m is empty. It shares the
 // elements of m unless the rows of m overlap.

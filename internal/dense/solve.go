@@ -27,14 +27,37 @@ func LeastSquares(a, b Mat) (x Mat, rank int) {
 		x.Scale(math.NaN())
 		return x, 0
 	}
-	for rank < len(s) && s[rank] > rankTolerance*s[0] {
-		rank++
+	if len(s) > 0 {
+		rank = CountAbove(s, rankTolerance*s[0])
 	}
 	y := MulTN(u.View(0, 0, u.Rows, rank), b)
 	for i := range rank {
 		Scal(1/s[i], y.Row(i))
 	}
 	return Mul(v.View(0, 0, v.Rows, rank), y), rank
+}
+
+// NullSpace returns an orthonormal basis of the x with ax = 0, or false if a is not finite.
+// A singular value counts as zero up to floor, and up to 1e-12 of the largest.
+func NullSpace(a Mat, floor float64) (basis Mat, ok bool) {
+	n := a.Cols
+	if a.Empty() {
+		return Eye(n), true
+	}
+	_, values, v, ok := SVD(a.Padded(max(n, a.Rows), n))
+	if !ok {
+		return Mat{}, false
+	}
+	rank := CountAbove(values, max(floor, 1e-12*values[0]))
+	return v.View(0, rank, n, n-rank).Clone(), true
+}
+
+// CountAbove counts the values of a descending list that exceed floor.
+func CountAbove(values []float64, floor float64) (count int) {
+	for count < len(values) && values[count] > floor {
+		count++
+	}
+	return count
 }
 
 // wellConditioned reports whether the upper triangular r surely has full rank.

@@ -95,6 +95,43 @@ func (s System) Truncated(states int) System {
 	return System{s.A.View(0, 0, states, states), s.B.View(0, 0, states, s.B.Cols), s.C.View(0, 0, s.C.Rows, states), s.D, s.Dt}
 }
 
+// Grown returns a copy of s with extra states that nothing is connected to yet.
+func (s System) Grown(extra int) System {
+	n := s.Order() + extra
+	return System{s.A.Padded(n, n), s.B.Padded(n, s.B.Cols), s.C.Padded(s.C.Rows, n), s.D.Clone(), s.Dt}
+}
+
+// View returns the part of s whose D is D.View(output, input, outputs, inputs).
+func (s System) View(output, input, outputs, inputs int) System {
+	n := s.Order()
+	return System{s.A, s.B.View(0, input, n, inputs), s.C.View(output, 0, outputs, n), s.D.View(output, input, outputs, inputs), s.Dt}
+}
+
+// InStateUnits returns s in the states x̃ for which x = diag(scale) x̃.
+func (s System) InStateUnits(scale []float64) System {
+	inverse := dense.Reciprocals(scale)
+	return System{s.A.Rescaled(inverse, scale), s.B.Rescaled(inverse, nil), s.C.Rescaled(nil, scale), s.D, s.Dt}
+}
+
+// Transformed returns s in the states basis·x, or s and false if the basis is singular.
+func (s System) Transformed(basis dense.Mat) (System, bool) {
+	inverse, ok := dense.Solve(basis, dense.Eye(basis.Rows))
+	if !ok {
+		return s, false
+	}
+	return System{dense.Mul(basis, dense.Mul(s.A, inverse)), dense.Mul(basis, s.B), dense.Mul(s.C, inverse), s.D, s.Dt}, true
+}
+
+// Tustin substitutes s = alpha (z − 1)/(z + 1) in a continuous system, or reports false if it has a pole at alpha.
+func (s System) Tustin(alpha, dt float64) (System, bool) {
+	inverse, ok := dense.Solve(s.A.Times(-1).Shifted(alpha), dense.Eye(s.Order()))
+	if !ok {
+		return s, false
+	}
+	b := dense.Mul(inverse, s.B)
+	return System{dense.Mul(inverse, s.A.Shifted(alpha)), b.Times(2), dense.Mul(s.C, inverse).Times(alpha), s.D.Plus(1, dense.Mul(s.C, b)), dt}, true
+}
+
 // Dual returns the system whose transfer function is the transpose.
 func (s System) Dual() System {
 	return System{s.A.Transposed(), s.C.Transposed(), s.B.Transposed(), s.D.Transposed(), s.Dt}
@@ -123,3 +160,12 @@ func (s System) Moduli() []float64 {
 
 // Radius returns the largest of the [System.Moduli], or 0 without states.
 func (s System) Radius() float64 { return slices.Max(append(s.Moduli(), 0)) }
+
+// Root returns the point of the s-plane that a pole or zero at the sample time dt stands for.
+func Root(pole complex128, dt float64) complex128 {
+	if dt == 0 {
+		return pole
+	}
+	logarithm := cmplx.Log(pole)
+	return complex(real(logarithm)/dt, imag(logarithm)/dt)
+}

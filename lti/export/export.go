@@ -4,12 +4,11 @@
 package export
 
 import (
-	"fmt"
-
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -42,9 +41,9 @@ func spellOut(model *lti.Model) (spelledOut, error) {
 		Matrices: []control.Table{
 			table("A", n, n, model.A), table("B", n, m, model.B), table("C", p, n, model.C), table("D", p, m, model.D), table("K", n, p, model.K),
 		},
-		U0: padded(model.U0, m), Y0: padded(model.Y0, p), Delay: padded(model.Delay, m),
-		Inputs: named(model.Inputs, "u", m), Outputs: named(model.Outputs, "y", p),
-		InputUnits: padded(model.InputUnits, m), OutputUnits: padded(model.OutputUnits, p),
+		U0: list.Padded(model.U0, m), Y0: list.Padded(model.Y0, p), Delay: list.Padded(model.Delay, m),
+		Inputs: list.Named(model.Inputs, "u", m), Outputs: list.Named(model.Outputs, "y", p),
+		InputUnits: list.Padded(model.InputUnits, m), OutputUnits: list.Padded(model.OutputUnits, p),
 	}
 	spelled.Doubts, spelled.DoubtCodes = model.Doubts.Texts(), model.Doubts.Codes()
 	if d := model.Disturbance; d != nil {
@@ -78,18 +77,4 @@ func spellOutController(controller control.Controller) (spelledOut, error) {
 
 func table(name string, rows, columns int, entries *mat.Dense) control.Table {
 	return control.Table{Name: name, Rows: rows, Columns: columns, Entries: entries}
-}
-
-func padded[T any](values []T, count int) []T {
-	all := make([]T, count)
-	copy(all, values)
-	return all
-}
-
-func named(names []string, prefix string, count int) []string {
-	all := padded(names, count)
-	for i := len(names); i < count; i++ {
-		all[i] = fmt.Sprint(prefix, i+1)
-	}
-	return all
 }
