@@ -1,3 +1,8 @@
+// Package plot writes text, tables and interactive charts as one self-contained HTML page.
+//
+// A page loads nothing from the network. Long signals are thinned so that their
+// peaks and gaps stay, which keeps a page under 3 MB. All names and messages are
+// shown as text, whatever markup they contain.
 package plot
 
 import (
@@ -32,10 +37,10 @@ var (
 )
 
 // Document is what every report is made of. The exported fields of it and of
-// its parts are for the template and the script.
+// its parts are for the template and the script. What is left empty is not shown.
 type Document struct {
 	Title, Source string
-	Verdict       *Verdict
+	Verdict       Verdict
 	Cards         []Card
 	Facts         []string
 	Warnings      sysidkit.Warnings
@@ -47,11 +52,24 @@ type Document struct {
 	Sections []Section
 }
 
-// Verdict opens a page.
+// Verdict opens a page, unless it has no text.
 type Verdict struct {
 	Grade Grade
 	Text  string
 }
+
+// Grade is how good a verdict is, and the CSS class that colours it.
+type Grade string
+
+// The grades, in green, amber and red.
+const (
+	Good Grade = "good"
+	Fair Grade = "fair"
+	Poor Grade = "poor"
+)
+
+// Card is a headline figure, with a line of detail under it.
+type Card struct{ Label, Value, Detail string }
 
 // Section is tables and figures under a heading.
 type Section struct {
@@ -66,6 +84,19 @@ type Section struct {
 type Grid struct {
 	Header []string
 	Rows   [][]Cell
+}
+
+// Table returns the grid of rows of text, of which the first is the header.
+func Table(rows [][]string) Grid {
+	grid := Grid{Header: rows[0]}
+	for _, row := range rows[1:] {
+		cells := make([]Cell, len(row))
+		for i, text := range row {
+			cells[i].Text = text
+		}
+		grid.Rows = append(grid.Rows, cells)
+	}
+	return grid
 }
 
 // Cell is text, over a bar of Bar percent of its width if it has a Grade.
@@ -84,8 +115,11 @@ func (d *Document) Add(sections ...Section) {
 	}
 }
 
-// Write writes the document as HTML.
+// Write gives the figures the colours and sizes that they lack, and writes the document as HTML.
 func (d *Document) Write(w io.Writer) error {
+	if err := d.layOut(); err != nil {
+		return err
+	}
 	page, err := template.New("page").Parse(pageHTML)
 	if err != nil {
 		return err

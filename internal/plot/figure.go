@@ -1,6 +1,7 @@
 package plot
 
 import (
+	"math"
 	"slices"
 
 	"github.com/go-echarts/go-echarts/v2/charts"
@@ -45,23 +46,33 @@ type Figure struct {
 	Title string
 	// Remark follows the title in lighter type.
 	Remark string `json:",omitempty"`
-	Size   Size
+	// Size is chosen by the document if it is empty.
+	Size Size
 	// Output is 1 + the index of the output whose details this is, or 0.
 	Output int `json:",omitempty"`
 	// Other figures zoom together when their x axes have the same name.
 	ZoomsAlone bool `json:",omitempty"`
 
 	X, Y Axis `json:"-"`
+	// Plane gives both axes one scale, as for points of the complex plane. It
+	// widens the narrower range to do so.
+	Plane bool `json:"-"`
 	// Right is the axis of the traces that ask for it.
 	Right  Axis     `json:"-"`
 	Traces []Series `json:"-"`
 	Shades []Shade  `json:"-"`
 }
 
+// OverTime returns a figure whose x axis is in seconds.
+func OverTime(title, yName string, traces ...Series) Figure {
+	return Figure{Title: title, X: Axis{Name: "time (s)"}, Y: Axis{Name: yName}, Traces: traces}
+}
+
 // Axis is one of a figure.
 type Axis struct {
 	Name string
-	Log  bool
+	// Log leaves out the values that are not positive.
+	Log bool
 	// Whole keeps the ticks on whole numbers.
 	Whole bool
 	// The limits are automatic when they are equal.
@@ -78,7 +89,6 @@ const (
 	Line Style = iota
 	// Thick stays visible under a line that follows it closely.
 	Thick
-	Dashed
 	// Stairs holds each value until the next.
 	Stairs
 	Dots
@@ -87,8 +97,6 @@ const (
 	// Crosses and Rings mark poles and zeros.
 	Crosses
 	Rings
-	// Band is the area between Y and Upper.
-	Band
 	// Guide makes a [Series] grey and dashed, for a limit or a reference.
 	Guide
 	// Faint makes a [Series] pale, for one of many lines behind the one that matters.
@@ -97,14 +105,41 @@ const (
 
 // Series is one line of a chart, of any length. NaN and Inf leave a gap.
 type Series struct {
-	// A [Chart] chooses the Color itself, and gives series of the same name one colour and one entry in the legend.
+	// Series of the same name share an entry in the legend and, if it is left to the figure, a colour.
 	Name, Color string
 	Style       Style
 	OnRight     bool
 	// X is as long as Y, or nil for 0, 1, 2 and so on.
 	X, Y []float64
-	// Upper makes the series of a [Chart] a band from Y up to it, in the colour of the next line.
+	// Upper makes the series a band from Y up to it, by default in the colour of the next line.
 	Upper []float64
+}
+
+// Add appends a point.
+func (t *Series) Add(x, y float64) { t.X, t.Y = append(t.X, x), append(t.Y, y) }
+
+// Z95 standard deviations to each side hold 95% of a normal distribution.
+const Z95 = 1.96
+
+// Band returns the band about a line, whose edges follow from each of its values.
+func (t Series) Band(name string, edges func(k int, y float64) (low, high float64)) Series {
+	band := Series{Name: name, Color: t.Color, X: t.X}
+	for k, y := range t.Y {
+		low, high := edges(k, y)
+		band.Y, band.Upper = append(band.Y, low), append(band.Upper, high)
+	}
+	return band
+}
+
+// Circle returns a guide round a point on the real axis.
+func Circle(name string, centre, radius float64) Series {
+	const points = 120
+	circle := Series{Name: name, Style: Guide}
+	for k := range points + 1 {
+		sin, cos := math.Sincos(2 * math.Pi * float64(k) / points)
+		circle.Add(centre+radius*cos, radius*sin)
+	}
+	return circle
 }
 
 // Shade marks a stretch of the x axis.
@@ -122,6 +157,12 @@ func (f *Figure) Extent() (lowest, highest float64) {
 		}
 	}
 	return Extent(values)
+}
+
+// LineExtent is [Figure.Extent] without the bands.
+func (f *Figure) LineExtent() (lowest, highest float64) {
+	lines := Figure{Traces: slices.DeleteFunc(slices.Clone(f.Traces), func(t Series) bool { return t.Upper != nil })}
+	return lines.Extent()
 }
 
 // Confine fixes the y axis at these limits if a line on it goes beyond them.
@@ -174,7 +215,7 @@ func (f *Figure) store(pool *columnPool, t Series, points int) []int {
 		y = f.Right
 	}
 	columns := []int{pool.add(pick(t.X, kept), f.X, xResolution), pool.add(pick(t.Y, kept), y, yResolution)}
-	if t.Style == Band {
+	if t.Upper != nil {
 		columns = append(columns, pool.add(pick(t.Upper, kept), y, yResolution))
 	}
 	return columns
@@ -197,7 +238,7 @@ func (a Axis) option() opts.YAxis {
 	return option
 }
 
-func (a Axis) limited() bool { return a.Low < a.High && finite(a.High-a.Low) }
+func (a Axis) limited() bool { return a.Low < a.High && Finite(a.High-a.Low) }
 
 func (t Series) series() charts.SingleSeries {
 	series := charts.SingleSeries{Name: t.Name, Type: "line", Color: t.Color}
@@ -207,7 +248,7 @@ func (t Series) series() charts.SingleSeries {
 	switch t.Style {
 	case Thick:
 		series.LineStyle = &opts.LineStyle{Width: 2.6}
-	case Dashed, Guide:
+	case Guide:
 		series.LineStyle = &opts.LineStyle{Type: "dashed", Width: 1}
 	case Stairs:
 		series.Step = "end"
@@ -221,7 +262,8 @@ func (t Series) series() charts.SingleSeries {
 	case Rings:
 		series.Type, series.SymbolSize = "scatter", 10
 		series.ItemStyle = &opts.ItemStyle{Color: "transparent", BorderColor: t.Color, BorderWidth: 1.5}
-	case Band:
+	}
+	if t.Upper != nil {
 		series.Type = "custom"
 	}
 	return series

@@ -185,8 +185,8 @@ func TestPagesInChromium(t *testing.T) {
 
 	// Each value stands between two gaps.
 	gappy := plot.Series{Y: slices.Repeat([]float64{1, math.NaN(), 2, math.Inf(1)}, 10)}
-	plane := plot.Chart{Plane: true, Series: []plot.Series{{Y: []float64{0, 1}, Upper: []float64{1, 2}}, {Y: []float64{1, 0}, Style: plot.Crosses}}}
-	b.visit(html(t, func(w io.Writer) error {
-		return plot.Write(w, plot.Page{Title: markup, Facts: []string{markup}, Charts: []plot.Chart{{XLabel: markup, LogY: true, Series: []plot.Series{gappy}}, plane}})
-	}), func() { b.wantDrawn(2) })
+	plane := plot.Figure{Plane: true, Traces: []plot.Series{{Y: []float64{0, 1}, Upper: []float64{1, 2}}, {Y: []float64{1, 0}, Style: plot.Crosses}}}
+	page := plot.Document{Title: markup, Facts: []string{markup}}
+	page.Add(plot.Section{Figures: []plot.Figure{{X: plot.Axis{Name: markup}, Y: plot.Axis{Log: true}, Traces: []plot.Series{gappy}}, plane}})
+	b.visit(html(t, page.Write), func() { b.wantDrawn(2) })
 }

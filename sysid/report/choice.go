@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/sysid"
 )
 
@@ -22,7 +23,9 @@ func (r *fitReport) choiceSection() plot.Section {
 		s.Figures = append(s.Figures, candidateFigure(r.Candidates, r.Criterion))
 	}
 	if len(r.History) > 0 {
-		s.Figures = append(s.Figures, r.convergenceFigures()...)
+		figures := modelplot.Convergence(r.History)
+		figures[0].Title, figures[0].Remark = "Convergence of "+string(r.Method), strings.ReplaceAll(string(r.Status), "_", " ")
+		s.Figures = append(s.Figures, figures...)
 	}
 	return s
 }
@@ -66,12 +69,12 @@ func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) pl
 	var fits []float64
 	for i, c := range sorted {
 		if i == 0 || c.Method != sorted[i-1].Method {
-			f.Traces = append(f.Traces, plot.Series{Name: string(c.Method), Color: plot.SeriesColor(len(f.Traces)), Style: plot.Linked})
+			f.Traces = append(f.Traces, plot.Series{Name: string(c.Method), Style: plot.Linked})
 		}
-		t := &f.Traces[len(f.Traces)-1]
-		t.X, t.Y, fits = append(t.X, float64(c.Order)), append(t.Y, c.Fit), append(fits, c.Fit)
+		f.Traces[len(f.Traces)-1].Add(float64(c.Order), c.Fit)
+		fits = append(fits, c.Fit)
 		if c.Chosen {
-			chosen.X, chosen.Y = append(chosen.X, float64(c.Order)), append(chosen.Y, c.Fit)
+			chosen.Add(float64(c.Order), c.Fit)
 		}
 	}
 	if len(chosen.X) > 1 {
@@ -92,30 +95,4 @@ func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) pl
 		f.Y.Low = min(f.Y.High-shownPoints, 5*math.Floor(lowestChosen/5))
 	}
 	return f
-}
-
-func (r *fitReport) convergenceFigures() []plot.Figure {
-	var gap, weight, objective []float64
-	for _, step := range r.History {
-		gap, weight, objective = append(gap, step.Gap), append(weight, step.Weight), append(objective, step.Objective)
-	}
-	steps, x := counting(len(gap)), plot.Axis{Name: "iteration", Whole: true}
-	misfit := plot.Figure{
-		Title: "Misfit", Size: plot.Half, X: x, Y: plot.Axis{Name: "objective"},
-		Traces: []plot.Series{{Name: "objective", Color: plot.Blue, Style: plot.Linked, X: steps, Y: objective}},
-	}
-	if slices.Max(gap) <= 0 {
-		misfit.Title, misfit.Remark = "Convergence of "+string(r.Method), strings.ReplaceAll(string(r.Status), "_", " ")
-		return []plot.Figure{misfit}
-	}
-	rank := plot.Figure{
-		Title: "Convergence of " + string(r.Method), Remark: strings.ReplaceAll(string(r.Status), "_", " "), Size: plot.Half,
-		X: x, Y: plot.Axis{Name: "rank gap", Log: true},
-		Traces: []plot.Series{{Name: "rank gap", Color: plot.Blue, Style: plot.Linked, X: steps, Y: gap}},
-	}
-	if slices.Max(weight) > 0 {
-		rank.Right = plot.Axis{Name: "weight ω", Log: true}
-		rank.Traces = append(rank.Traces, plot.Series{Name: "weight ω", Color: plot.Orange, OnRight: true, X: steps, Y: weight})
-	}
-	return []plot.Figure{rank, misfit}
 }

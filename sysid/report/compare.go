@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -36,6 +37,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	}
 	doc := plot.Document{Warnings: slices.Clone(warnings)}
 	var subjects []*subject
+	var outcomes []outcome
 	var names []string
 	var fits [][]float64
 	var means []float64
@@ -68,7 +70,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 			if err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
-			s.simulated, subjects = responses, append(subjects, s)
+			subjects, outcomes = append(subjects, s), append(outcomes, outcome{name, s.Color, responses})
 		}
 	}
 
@@ -98,46 +100,42 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	if len(l.outputs) > 1 {
 		overview.Tables = append(overview.Tables, l.fitTable(names, fits))
 	}
-	signals, errors := overlays(l, subjects, worst(fits[best], mostSignals), detailed)
+	signals, errors := overlays(l, outcomes, worst(fits[best], mostSignals), detailed)
 	doc.Add(overview, signals, errors, dynamics, poleSection(l, subjects...))
 	return doc.Write(w)
 }
 
-func comparisonVerdict(l *timeline, names []string, fits []float64) *plot.Verdict {
+func comparisonVerdict(l *timeline, names []string, fits []float64) plot.Verdict {
 	best := floats.MaxIdx(fits)
 	kind := "simulation"
 	if len(l.inputs) == 0 {
 		kind = "one-step prediction"
 	}
 	if math.IsNaN(fits[best]) {
-		return &plot.Verdict{Grade: plot.Poor, Text: "No verdict: the outputs do not vary in this data."}
+		return plot.Verdict{Grade: plot.Poor, Text: "No verdict: the outputs do not vary in this data."}
 	}
 	if len(fits) == 1 {
-		return &plot.Verdict{Grade: gradeOf(fits[0]), Text: fmt.Sprintf("%s has a %s fit of %s on this data.", names[0], kind, percent(fits[0]))}
+		return plot.Verdict{Grade: gradeOf(fits[0]), Text: fmt.Sprintf("%s has a %s fit of %s on this data.", names[0], kind, words.Percent(fits[0]))}
 	}
 	names, fits = slices.Clone(names), slices.Clone(fits)
-	v := &plot.Verdict{Grade: gradeOf(fits[best]), Text: fmt.Sprintf("%s does best on this data, with a %s fit of %s.", names[best], kind, percent(fits[best]))}
+	v := plot.Verdict{Grade: gradeOf(fits[best]), Text: fmt.Sprintf("%s does best on this data, with a %s fit of %s.", names[best], kind, words.Percent(fits[best]))}
 	names, fits = slices.Delete(names, best, best+1), slices.Delete(fits, best, best+1)
 	next := floats.MaxIdx(fits)
-	v.Text += fmt.Sprintf(" Next is %s, with %s.", names[next], percent(fits[next]))
+	v.Text += fmt.Sprintf(" Next is %s, with %s.", names[next], words.Percent(fits[next]))
 	return v
 }
 
-func overlays(l *timeline, subjects []*subject, shown, detailed []int) (signals, errors plot.Section) {
+func overlays(l *timeline, outcomes []outcome, shown, detailed []int) (signals, errors plot.Section) {
 	signals.Title, errors.Title = "Fit", "Errors"
-	var outcomes []outcome
-	for _, s := range subjects {
-		outcomes = append(outcomes, outcome{s.name, s.color, s.simulated})
-	}
 	for _, i := range shown {
 		signals.Figures = append(signals.Figures, l.outputFigure(i, outcomes))
 	}
 	signals.Figures = append(signals.Figures, l.inputFigures()...)
 	addCloseUps(&signals, l, detailed, outcomes)
 	for place, i := range detailed {
-		f := l.figure("Error in "+l.outputs[i].name, withUnit("error", l.outputs[i].unit))
-		for _, s := range subjects {
-			f.Traces = append(f.Traces, l.trace(s.name, s.color, l.residuals(s.simulated, i)))
+		f := l.figure("Error in "+l.outputs[i].name, words.WithUnit("error", l.outputs[i].unit))
+		for _, o := range outcomes {
+			f.Traces = append(f.Traces, l.trace(o.name, o.color, l.residuals(o.outputs, i)))
 		}
 		// Where a model runs away, the scale stays that of the output.
 		lowest, highest := plot.Extent(l.measured(i).Y)

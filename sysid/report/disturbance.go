@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -63,7 +64,7 @@ func (r *fitReport) disturbanceSection(outputs []int) plot.Section {
 			floats.Add(values, estimated(index))
 			return values
 		})
-		f := l.figure("Disturbance in "+output.name, withUnit("disturbance", output.unit), left, l.trace("estimated", plot.Green, estimated))
+		f := l.figure("Disturbance in "+output.name, words.WithUnit("disturbance", output.unit), left, l.trace("estimated", plot.Green, estimated))
 		f.Remark = found.String() + " in the training data"
 		addDetails(&s, place, f)
 	}
@@ -72,7 +73,7 @@ func (r *fitReport) disturbanceSection(outputs []int) plot.Section {
 
 // runsAway reports whether a mode of the plant grows more than e-fold over the data.
 func (r *fitReport) runsAway() bool {
-	return slices.ContainsFunc(r.subject.modes, func(mode lti.Mode) bool {
+	return slices.ContainsFunc(r.subject.Modes, func(mode lti.Mode) bool {
 		return math.Log(cmplx.Abs(mode.Pole))*float64(r.timeline.samples) > 1
 	})
 }

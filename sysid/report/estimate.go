@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/spectrum"
 )
@@ -86,7 +87,7 @@ func bridgeGaps(signal []float64) bool {
 	}
 	var times, values []float64
 	for t, v := range signal {
-		if finite(v) {
+		if plot.Finite(v) {
 			times, values = append(times, float64(t)), append(values, v)
 		}
 	}
@@ -95,7 +96,7 @@ func bridgeGaps(signal []float64) bool {
 		return false
 	}
 	for t, v := range signal {
-		if !finite(v) {
+		if !plot.Finite(v) {
 			signal[t] = lines.Predict(float64(t))
 		}
 	}
@@ -110,18 +111,18 @@ func (e estimate) draw(gain, phase *plot.Figure, place, input int) {
 		return
 	}
 	gains := plot.Series{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
-	angles, coherence, model := gains, plot.Series{Name: "coherence", Color: plot.Grey, Style: plot.Dashed, OnRight: true}, phase.Traces[0]
+	angles, coherence, model := gains, plot.Series{Name: "coherence", Style: plot.Guide, OnRight: true}, phase.Traces[0]
 	for _, p := range e.points {
 		omega, value := e.omega(p), p.Response[place][input]
-		coherence.X, coherence.Y = append(coherence.X, omega), append(coherence.Y, p.Coherence[place][input])
+		coherence.Add(omega, p.Coherence[place][input])
 		if !(p.Error[place][input] < roughestDot*cmplx.Abs(value)) {
 			continue
 		}
 		// A phase is known only up to whole turns, so take the turn nearest the model.
 		at, _ := slices.BinarySearch(model.X, omega)
 		near := model.Y[min(at, len(model.Y)-1)]
-		angle := (cmplx.Phase(value) - omega*e.dt*float64(e.delay[input])) * degrees
-		gains.X, gains.Y = append(gains.X, omega), append(gains.Y, decibels(cmplx.Abs(value)))
+		angle := (cmplx.Phase(value) - omega*e.dt*float64(e.delay[input])) * modelplot.Degrees
+		gains.Add(omega, modelplot.Decibels(cmplx.Abs(value)))
 		angles.X, angles.Y = gains.X, append(angles.Y, near+math.Remainder(angle-near, 360))
 	}
 	gain.Right = plot.Axis{Name: "coherence", High: 1}
@@ -144,12 +145,12 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 		}
 		measured := plot.Series{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
 		for _, p := range e.points {
-			measured.X, measured.Y = append(measured.X, e.omega(p)), append(measured.Y, decibels(white*p.Noise[place])/2)
+			measured.Add(e.omega(p), modelplot.Decibels(white*p.Noise[place])/2)
 		}
 		figures[place].Traces = []plot.Series{measured}
 	}
 	for _, subject := range subjects {
-		m, err := subject.model.AbsorbDisturbance()
+		m, err := subject.Model.AbsorbDisturbance()
 		if err != nil {
 			return s, err
 		}
@@ -166,9 +167,9 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 			return s, err
 		}
 		for place, i := range outputs {
-			t := plot.Series{Name: subject.name, Color: subject.color, X: omega}
+			t := plot.Series{Name: subject.Name, Color: subject.Color, X: omega}
 			for _, value := range values {
-				t.Y = append(t.Y, decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
+				t.Y = append(t.Y, modelplot.Decibels(white*filteredPower(value, i, m.NoiseCovariance))/2)
 			}
 			figures[place].Traces = append(figures[place].Traces, t)
 		}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -82,7 +83,7 @@ func TestASpectrumIncludesTheDisturbance(t *testing.T) {
 	one := func(v float64) *mat.Dense { return mat.NewDense(1, 1, []float64{v}) }
 	r.Model.K, r.Model.Disturbance = nil, &lti.Disturbance{A: one(0.5), K: one(0.5), C: one(1)}
 	// The filter z/(z − 0.5) has a gain of 2 at low frequencies.
-	density, want := drawnLines(t, fitPage(t, r))["Spectrum of y1/model"][1][0], decibels(2*noise)
+	density, want := drawnLines(t, fitPage(t, r))["Spectrum of y1/model"][1][0], modelplot.Decibels(2*noise)
 	if math.Abs(density-want) > 0.2 {
 		t.Errorf("the spectrum starts at %g dB, want %g", density, want)
 	}

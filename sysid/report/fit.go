@@ -15,6 +15,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -28,9 +29,9 @@ type fitReport struct {
 	*sysid.Result
 	timeline *timeline
 	subject  *subject
-	// predicted holds the one-step prediction of each stretch.
-	predicted []*mat.Dense
-	// disturbance holds the part of it that the inputs do not cause, or is nil.
+	// simulated and predicted hold the simulation and the one-step prediction of each stretch.
+	simulated, predicted []*mat.Dense
+	// disturbance holds the part of the prediction that the inputs do not cause, or is nil.
 	disturbance []*mat.Dense
 	// diagnoses has an entry for each output that is shown in detail.
 	diagnoses map[int]diagnosis
@@ -92,7 +93,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 	if r.subject, err = newSubject("model", plot.Blue, own.Model); err != nil {
 		return nil, err
 	}
-	r.subject.simulated = r.timeline.arrange(training.Simulated, validation.Simulated)
+	r.simulated = r.timeline.arrange(training.Simulated, validation.Simulated)
 	r.predicted = r.timeline.arrange(training.Predicted, validation.Predicted)
 	if training.Disturbance != nil {
 		r.disturbance = r.timeline.arrange(training.Disturbance, validation.Disturbance)
@@ -151,7 +152,7 @@ func detail(d *plot.Document, l *timeline, fits []float64, models int) []int {
 	}
 	if len(outputs) > 1 && len(outputs)*inputs > plot.FewCharts {
 		for _, i := range outputs {
-			d.Choices = append(d.Choices, l.outputs[i].name+": "+percent(fits[i]))
+			d.Choices = append(d.Choices, l.outputs[i].name+": "+words.Percent(fits[i]))
 		}
 	}
 	return outputs
@@ -172,12 +173,12 @@ func (r *fitReport) signalSection(detailed []int) plot.Section {
 		outcomes = append(outcomes, outcome{"predicted", plot.Orange, r.predicted})
 	}
 	// Without its controller, an unstable plant's simulation would only cover the chart.
-	if len(l.inputs) > 0 && (r.subject.stable || !r.ByPrediction()) {
-		outcomes = append(outcomes, outcome{"simulated", plot.Blue, r.subject.simulated})
+	if len(l.inputs) > 0 && (r.subject.Stable || !r.ByPrediction()) {
+		outcomes = append(outcomes, outcome{"simulated", plot.Blue, r.simulated})
 	}
 	for _, i := range worst(fits, mostSignals) {
 		f := l.outputFigure(i, outcomes)
-		f.Remark = "fit " + percent(fits[i])
+		f.Remark = "fit " + words.Percent(fits[i])
 		s.Figures = append(s.Figures, f)
 	}
 	s.Figures = append(s.Figures, l.inputFigures()...)
@@ -218,7 +219,7 @@ func (l *timeline) fitTable(names []string, fits [][]float64) plot.Grid {
 }
 
 func fitCell(fit float64) plot.Cell {
-	c := plot.Cell{Text: percent(fit), Grade: gradeOf(fit)}
+	c := plot.Cell{Text: words.Percent(fit), Grade: gradeOf(fit)}
 	if fit > 0 {
 		c.Bar = int(math.Round(fit))
 	}
@@ -243,10 +244,10 @@ func (r *fitReport) residualSection(outputs []int) plot.Section {
 
 		var errors []plot.Series
 		if !r.ByPrediction() && (r.Model.K != nil || r.Model.Disturbance != nil) {
-			errors = append(errors, l.trace("simulation", plot.Grey, l.residuals(r.subject.simulated, i)))
+			errors = append(errors, l.trace("simulation", plot.Grey, l.residuals(r.simulated, i)))
 		}
 		errors = append(errors, l.trace("one-step prediction", plot.Blue, oneStep))
-		overTime := l.figure("Error in "+output.name, withUnit("error", output.unit), errors...)
+		overTime := l.figure("Error in "+output.name, words.WithUnit("error", output.unit), errors...)
 		overTime.Size += plot.Low
 		figures := []plot.Figure{overTime, d.own.figure("Autocorrelation", "not white", size)}
 		for j, cross := range d.withInputs[:min(len(d.withInputs), mostPairs)] {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
 )
 
@@ -9,23 +10,21 @@ import (
 func (r *fitReport) processSection() plot.Section {
 	s := plot.Section{Title: "Process model", Note: "In continuous time. ± is one standard error."}
 	for _, path := range r.Process[:min(len(r.Process), mostPairs)] {
-		t := plot.Grid{Header: []string{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
-		if path.Gain == 0 {
-			t.Rows = [][]plot.Cell{{{Text: "gain"}, {Text: "no effect was found"}}}
-			s.Tables = append(s.Tables, t)
-			continue
-		}
+		rows := [][]string{{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
 		for k, f := range path.Figures() {
-			value := plusMinus(number(f.Value), f.Error)
+			value := words.Estimate(f.Value, f.Error)
 			switch {
 			case f.Seconds:
 				value += " " + r.timeline.timeUnit
 			case k == 0:
 				value += " " + r.pathUnit(path)
 			}
-			t.Rows = append(t.Rows, []plot.Cell{{Text: f.Name}, {Text: value}})
+			rows = append(rows, []string{f.Name, value})
 		}
-		s.Tables = append(s.Tables, t)
+		if path.Gain == 0 {
+			rows = append(rows[:1], []string{"gain", "no effect was found"})
+		}
+		s.Tables = append(s.Tables, plot.Table(rows))
 	}
 	return s
 }

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -48,7 +49,7 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 		for k, omega := range gain[0] {
 			lag := 0.4 / (cmplx.Rect(1, omega*0.5) - 0.8)
 			wantPhase := -math.Abs(cmplx.Phase(lag)) - 1.5*omega
-			if math.Abs(gain[1][k]-decibels(cmplx.Abs(lag))) > 8.7*tolerance || math.Abs(phase[1][k]/degrees-wantPhase) > tolerance {
+			if math.Abs(gain[1][k]-modelplot.Decibels(cmplx.Abs(lag))) > 8.7*tolerance || math.Abs(phase[1][k]/modelplot.Degrees-wantPhase) > tolerance {
 				t.Errorf("%s at %g rad/s: %g dB and %g°", name, omega, gain[1][k], phase[1][k])
 			}
 		}
@@ -58,7 +59,7 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 	if math.Abs(band[1][last]-2*(1-0.196)) > 0.02 || math.Abs(band[2][last]-2*(1+0.196)) > 0.02 {
 		t.Errorf("the step ends between %g and %g", band[1][last], band[2][last])
 	}
-	if width := lines["Gain/95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-decibels(1.196)) > 0.03 {
+	if width := lines["Gain/95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-modelplot.Decibels(1.196)) > 0.03 {
 		t.Errorf("the gain's band reaches %g dB up", width)
 	}
 }

@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// z95 standard deviations to each side hold 95% of a normal distribution.
-	z95 = 1.96
 	// Correlations are taken on at most correlatedSamples, over at most mostLags.
 	correlatedSamples, mostLags = 100_000, 30
 	// A shorter validation part than this says too little about the residuals.
@@ -48,7 +46,7 @@ func (c correlation) figure(title, finding string, size plot.Size) plot.Figure {
 		Title: title, Remark: remark, Size: size + plot.Low,
 		X: plot.Axis{Name: "lag (samples)", Low: edges[0], High: edges[1]}, Y: plot.Axis{Name: "correlation"},
 		Traces: []plot.Series{
-			{Name: "95% if independent", Color: plot.Green, Style: plot.Band, X: edges, Y: []float64{-c.bound, -c.bound}, Upper: []float64{c.bound, c.bound}},
+			{Name: "95% if independent", Color: plot.Green, X: edges, Y: []float64{-c.bound, -c.bound}, Upper: []float64{c.bound, c.bound}},
 			{Name: "correlation", Color: plot.Blue, Style: plot.Linked, X: c.lags, Y: c.values},
 		},
 	}
@@ -100,12 +98,12 @@ func (c *correlator) standardise(signal func(index int) []float64) standardised 
 		}
 	}
 	for _, v := range s.values {
-		if finite(v) {
+		if plot.Finite(v) {
 			sum, s.count = sum+v, s.count+1
 		}
 	}
 	for t, v := range s.values {
-		if s.values[t] = v - sum/float64(s.count); !finite(v) {
+		if s.values[t] = v - sum/float64(s.count); !plot.Finite(v) {
 			s.values[t] = 0
 		}
 	}
@@ -128,10 +126,7 @@ func lagged(a, b []float64, lag int) float64 {
 
 func (c *correlator) diagnose(residuals func(index int) []float64) diagnosis {
 	e := c.standardise(residuals)
-	d := diagnosis{own: correlation{values: e.own, bound: z95 / math.Sqrt(float64(e.count))}}
-	for lag := range c.lags {
-		d.own.lags = append(d.own.lags, float64(lag+1))
-	}
+	d := diagnosis{own: correlation{lags: counting(c.lags), values: e.own, bound: plot.Z95 / math.Sqrt(float64(e.count))}}
 	for _, u := range c.inputs {
 		// Bartlett's formula: two coloured signals correlate more by chance than white ones.
 		widening := max(1, 1+2*floats.Dot(e.own, u.own))

@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -31,14 +32,7 @@ func channels(names, units []string, prefix string, count int) []channel {
 	return all
 }
 
-func (c channel) label() string { return withUnit(c.name, c.unit) }
-
-func withUnit(name, unit string) string {
-	if unit == "" {
-		return name
-	}
-	return name + " (" + unit + ")"
-}
+func (c channel) label() string { return words.WithUnit(c.name, c.unit) }
 
 // stretch is one experiment in its place on the time axis.
 type stretch struct {
@@ -122,12 +116,12 @@ func (l *timeline) trace(name, color string, signal func(index int) []float64) p
 	t := plot.Series{Name: name, Color: color}
 	for index, s := range l.stretches {
 		if index > 0 {
-			t.X, t.Y = append(t.X, s.from), append(t.Y, math.NaN())
+			t.Add(s.from, math.NaN())
 		}
 		values := signal(index)
 		share := float64(len(values)) / float64(l.samples)
 		for _, k := range plot.Thin(values, max(4, int(4*plot.MostPoints*share))) {
-			t.X, t.Y = append(t.X, s.from+float64(k)*l.dt), append(t.Y, values[k])
+			t.Add(s.from+float64(k)*l.dt, values[k])
 		}
 	}
 	return t
@@ -135,7 +129,7 @@ func (l *timeline) trace(name, color string, signal func(index int) []float64) p
 
 // figure returns a chart over time with the validation stretches marked.
 func (l *timeline) figure(title, yName string, traces ...plot.Series) plot.Figure {
-	f := plot.Figure{Title: title, Size: plot.Wide, X: plot.Axis{Name: withUnit("time", l.timeUnit)}, Y: plot.Axis{Name: yName}, Traces: traces}
+	f := plot.Figure{Title: title, Size: plot.Wide, X: plot.Axis{Name: words.WithUnit("time", l.timeUnit)}, Y: plot.Axis{Name: yName}, Traces: traces}
 	for _, s := range l.stretches {
 		if s.validation && len(f.Shades) < mostShades {
 			f.Shades = append(f.Shades, plot.Shade{From: s.from, To: s.from + float64(s.samples()-1)*l.dt})

@@ -11,7 +11,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
 )
 
@@ -37,10 +39,10 @@ func meanFit(fits []float64) float64 {
 	return floats.Sum(known) / float64(len(known))
 }
 
-func (r *fitReport) verdict() *plot.Verdict {
+func (r *fitReport) verdict() plot.Verdict {
 	fits := r.headlineFits()
 	fit := meanFit(fits)
-	v := &plot.Verdict{Grade: gradeOf(fit)}
+	v := plot.Verdict{Grade: gradeOf(fit)}
 	deed, where := "simulates "+listed(r.timeline.outputs, "outputs"), "data that it was not fitted to"
 	if r.ByPrediction() {
 		deed = "predicts " + listed(r.timeline.outputs, "outputs") + " one step ahead"
@@ -54,22 +56,22 @@ func (r *fitReport) verdict() *plot.Verdict {
 		where = "its own training data"
 	}
 	opening := map[plot.Grade]string{plot.Good: "Good", plot.Fair: "Fair", plot.Poor: "Poor"}[v.Grade]
-	v.Text = fmt.Sprintf("%s fit: the model %s of %s on %s.", opening, deed, percent(fit), where)
+	v.Text = fmt.Sprintf("%s fit: the model %s of %s on %s.", opening, deed, words.Percent(fit), where)
 	switch {
 	case !r.Warnings.Trusted():
 		v.Grade = plot.Poor
-		v.Text = fmt.Sprintf("Not trusted: the log does not support this model. It %s of %s on %s.", deed, percent(fit), where)
+		v.Text = fmt.Sprintf("Not trusted: the log does not support this model. It %s of %s on %s.", deed, words.Percent(fit), where)
 	case math.IsNaN(fit):
 		v.Text = "No verdict: the outputs do not vary on " + where + "."
 	}
 	lowest := worst(fits, 1)[0]
 	if len(fits) > 1 {
-		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, percent(fits[lowest]))
+		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, words.Percent(fits[lowest]))
 	}
 	if r.ByPrediction() && len(r.timeline.inputs) > 0 {
-		v.Text += " In simulation the fit is " + percent(meanFit(r.score().SimulationFit)) + "."
+		v.Text += " In simulation the fit is " + words.Percent(meanFit(r.score().SimulationFit)) + "."
 	}
-	if !r.subject.stable {
+	if !r.subject.Stable {
 		v.Text += " The model is not stable."
 	}
 	if len(r.Warnings) > 0 {
@@ -83,13 +85,13 @@ func (r *fitReport) verdict() *plot.Verdict {
 
 func (r *fitReport) cards() []plot.Card {
 	fitCard := func(label string, shown, training []float64) plot.Card {
-		c := plot.Card{Label: label, Value: percent(meanFit(shown)), Detail: "training data only"}
+		c := plot.Card{Label: label, Value: words.Percent(meanFit(shown)), Detail: "training data only"}
 		if r.validated() {
-			c.Detail = "validation; training " + percent(meanFit(training))
+			c.Detail = "validation; training " + words.Percent(meanFit(training))
 		}
 		return c
 	}
-	l, order := r.timeline, len(r.subject.modes)
+	l, order := r.timeline, len(r.subject.Modes)
 	cards := []plot.Card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
 	if len(l.inputs) > 0 {
 		cards = append(cards, fitCard("Simulation fit", r.score().SimulationFit, r.Training.SimulationFit))
@@ -97,22 +99,19 @@ func (r *fitReport) cards() []plot.Card {
 			slices.Reverse(cards)
 		}
 	}
-	stability := "stable"
-	if !r.subject.stable {
-		stability = "not stable"
-	}
+	stability := modelplot.Stability(r.subject.Stable)
 	origin := cmp.Or(map[sysid.Method]string{sysid.Process: "a process model", sysid.Average: "an average"}[r.Method], "by "+string(r.Method))
 	cards = append(cards, plot.Card{Label: "Order", Value: fmt.Sprint(order), Detail: strings.TrimSuffix(stability+", "+origin, ", by ")})
 	if len(l.inputs) > 0 {
 		cards = append(cards, r.delayCard())
 	}
-	if len(l.inputs) == 1 && len(l.outputs) == 1 && r.subject.gain != nil {
-		gain := number(r.subject.gain.At(0, 0)) + " " + l.gainUnit(0, 0)
-		cards = append(cards, estimateCard("Steady-state gain", gain, r.subject.gain.At(0, 0), r.subject.gainErrors.At(0, 0)))
+	if len(l.inputs) == 1 && len(l.outputs) == 1 && r.subject.Gain != nil {
+		gain := number(r.subject.Gain.At(0, 0)) + " " + l.gainUnit(0, 0)
+		cards = append(cards, estimateCard("Steady-state gain", gain, r.subject.Gain.At(0, 0), r.subject.GainError(0, 0)))
 	}
-	if order > 0 && r.subject.stable {
-		slowest := r.subject.modes[0].TimeConstant
-		cards = append(cards, estimateCard("Slowest time constant", l.duration(slowest), slowest, r.subject.modeErrors[0].TimeConstant))
+	if order > 0 && r.subject.Stable {
+		slowest := r.subject.Modes[0].TimeConstant
+		cards = append(cards, estimateCard("Slowest time constant", l.duration(slowest), slowest, r.subject.ModeError(0).TimeConstant))
 	}
 	return cards
 }
@@ -123,7 +122,7 @@ func estimateCard(label, text string, value, standardError float64) plot.Card {
 	case !(standardError > 0):
 		return plot.Card{Label: label, Value: text}
 	case standardError > math.Abs(value):
-		return plot.Card{Label: label, Value: "unclear", Detail: plusMinus(roughly(value), standardError)}
+		return plot.Card{Label: label, Value: "unclear", Detail: roughly(value) + " ± " + roughly(standardError)}
 	}
 	return plot.Card{Label: label, Value: text, Detail: "standard error " + roughly(standardError)}
 }
@@ -204,10 +203,10 @@ func (r *fitReport) advice() []string {
 	case r.QuietValidation:
 		say("The validation data cannot judge the model. Log a second test, and give it to --validate or to sysid compare.")
 	case training-fit > notableDrop && !r.errorsGrow():
-		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", percent(training))
+		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", words.Percent(training))
 	case training-fit > notableDrop:
 		say("The fit falls from %s in training to %s in validation. Look for a disturbance or another operating point there.",
-			percent(training), percent(fit))
+			words.Percent(training), words.Percent(fit))
 	}
 	found := r.findings()
 	if len(found.spiky) > 0 {

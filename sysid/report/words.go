@@ -3,49 +3,14 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 
+	"example.com/sysidkit/internal/plaintext"
 	"example.com/sysidkit/internal/table"
 )
 
-const absent = "–"
-
-func finite(v float64) bool { return v-v == 0 }
-
-func percent(fit float64) string {
-	switch {
-	case math.IsNaN(fit):
-		return "undefined"
-	case fit < -999:
-		return "below −999%"
-	}
-	return fmt.Sprintf("%.1f%%", fit)
-}
-
-func number(v float64) string  { return significant(v, 4) }
-func roughly(v float64) string { return significant(v, 2) }
-
-// significant keeps an exponent for the very large and the very small.
-func significant(v float64, digits int) string {
-	if !finite(v) {
-		return absent
-	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', digits, 64), 64)
-	if size := math.Abs(rounded); size >= 1e-5 && size < 1e7 {
-		return strconv.FormatFloat(rounded, 'f', -1, 64)
-	}
-	return strconv.FormatFloat(rounded, 'g', -1, 64)
-}
-
-// plusMinus adds a standard error, if it is known.
-func plusMinus(value string, standardError float64) string {
-	if value == absent || !(standardError > 0 && finite(standardError)) {
-		return value
-	}
-	return value + " ± " + roughly(standardError)
-}
+func number(v float64) string  { return plaintext.Rounded(v, 4) }
+func roughly(v float64) string { return plaintext.Rounded(v, 2) }
 
 // listed names up to three channels, and counts more.
 func listed(all []channel, plural string) string {

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/words"
 )
 
 // Object is a JSON object. In its values NaN and Inf become null, a complex
@@ -40,14 +41,18 @@ func (s *Summary) Table(indent string, rows [][]string) {
 	}
 }
 
-// List adds the first few of count items to the summary.
-func (s *Summary) List(count int, item func(i int) string) {
+// List adds the first few items to the summary, a line each.
+func (s *Summary) List(items []string) {
 	const most = 12
-	for i := range min(count, most) {
-		s.Line("  %s", item(i))
+	for _, item := range words.Few(items, most, "and # more: see --json", Printable) {
+		s.Line("  %s", item)
 	}
-	if count > most {
-		s.Line("  and %d more: see --json", count-most)
+}
+
+// Lines adds lines as they are.
+func (s *Summary) Lines(lines []string) {
+	for _, line := range lines {
+		s.Line("%s", line)
 	}
 }
 

@@ -4,11 +4,9 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 )
-
-// HasErrorBars reports whether a model has a covariance.
-func HasErrorBars(m *lti.Model) bool { return m.Covariance != nil || m.CovarianceFactor != nil }
 
 // InheritedWarnings repeats the doubts of a model that was made from others, and
 // says what of theirs it could not keep.
@@ -18,7 +16,7 @@ func InheritedWarnings(made *lti.Model, sources ...*lti.Model) sysidkit.Warnings
 		warnings.Doubt(doubt.Code, "%s", Printable(doubt.Text)) // It comes from a file.
 	}
 	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
-	if lost(HasErrorBars) {
+	if lost(modelplot.HasErrorBars) {
 		warnings.Add("uncertainty_not_carried",
 			"the covariance is dropped: the new model has no error bars, and designs on it are not tried against its uncertainty")
 	}

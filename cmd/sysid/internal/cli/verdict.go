@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -31,12 +32,19 @@ func (v Verdict) AddFields(cmd *cobra.Command, fields Object) {
 	fields.addWarnings(cmd, v.Warnings)
 }
 
-// Stamp puts the warnings on a page. A doubt replaces the page's own verdict.
-func (v Verdict) Stamp(cmd *cobra.Command, page *plot.Page) {
-	page.Warnings = Advised(cmd, v.Warnings)
-	if !v.Warnings.Trusted() {
-		page.Verdict, page.Grade = v.opening(), plot.Poor
-	}
+// Report is the HTML file of the page that fill makes, with the warnings on it.
+// A doubt replaces the page's own verdict.
+func (v Verdict) Report(cmd *cobra.Command, path string, fill func(*plot.Document) error) File {
+	return File{Path: path, Write: func(w io.Writer) error {
+		page := &plot.Document{Warnings: Advised(cmd, v.Warnings)}
+		if err := fill(page); err != nil {
+			return err
+		}
+		if !v.Warnings.Trusted() {
+			page.Verdict = plot.Verdict{Grade: plot.Poor, Text: v.opening()}
+		}
+		return page.Write(w)
+	}}
 }
 
 // Emit is [Emit] for a result that has a verdict.

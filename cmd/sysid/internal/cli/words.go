@@ -1,24 +1,17 @@
 package cli
 
 import (
-	"fmt"
-	"math"
 	"path/filepath"
 	"strings"
 	"unicode"
+
+	"example.com/sysidkit/internal/words"
 )
 
 // ReportSource leaves the folders out, since a report is often passed on.
 func ReportSource(logs []string) string {
 	const mostNamed = 4
-	var names []string
-	for _, log := range logs[:min(len(logs), mostNamed)] {
-		names = append(names, filepath.Base(log))
-	}
-	if len(logs) > mostNamed {
-		names = append(names, "…")
-	}
-	return strings.Join(names, ", ")
+	return strings.Join(words.Few(logs, mostNamed, "…", filepath.Base), ", ")
 }
 
 // Printable replaces what a terminal would not show as text.
@@ -31,29 +24,10 @@ func Printable(text string) string {
 	}, text)
 }
 
-// Number formats a figure with five digits, or more if it is close to 1.
-func Number(v float64) string {
-	if math.IsInf(v, 0) {
-		return strings.Replace(fmt.Sprint(v), "+", "", 1)
-	}
-	// A discrete pole's distance from 1 is what matters about it.
-	if gap := math.Abs(math.Abs(v) - 1); gap > 1e-12 && gap < 1e-3 {
-		return fmt.Sprintf("%.*g", 3-int(math.Log10(gap)), v)
-	}
-	return fmt.Sprintf("%.5g", v+0) // Adding 0 turns −0 into 0.
-}
-
 // List formats the first few of a list, and counts the rest.
 func List[T any](items []T, format func(T) string) string {
 	const most = 8
-	var parts []string
-	for _, item := range items[:min(most, len(items))] {
-		parts = append(parts, format(item))
-	}
-	if len(items) > most {
-		parts = append(parts, fmt.Sprintf("and %d more (see --json)", len(items)-most))
-	}
-	return strings.Join(parts, ", ")
+	return strings.Join(words.Few(items, most, "and # more (see --json)", format), ", ")
 }
 
 // WithUnit adds the unit of a channel to its name, if it has one.

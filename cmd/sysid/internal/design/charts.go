@@ -21,12 +21,12 @@ const (
 	drawnName = "drawn plants"
 )
 
-// chartsOf returns those of a closed loop: any simulation, the Nyquist curve with the
-// sensitivity circle, the sensitivity functions, and the responses to setpoint and load
+// chartsOf returns those of a closed loop: any simulation, the margins with the Nyquist
+// curve and the sensitivity functions, and the responses to setpoint and load
 // steps. The plants of the loop's Spread stand behind each line.
-func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation) ([]plot.Chart, error) {
+func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation) (*loopCharts, error) {
 	signals := loop.Controller.Signals()
-	c := loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints}
+	c := &loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints}
 	if loop.Spread != nil {
 		for _, plant := range loop.Spread.Plants {
 			drawn := *loop
@@ -48,7 +48,7 @@ func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simul
 			return nil, err
 		}
 	}
-	return c.charts, nil
+	return c, nil
 }
 
 // loopCharts collects the charts of a loop.
@@ -56,7 +56,8 @@ type loopCharts struct {
 	// loops holds the loop on the model, and then those on the drawn plants.
 	loops             []*control.Loop
 	commands, outputs []string
-	charts            []plot.Chart
+
+	simulation, margins, steps []plot.Figure
 }
 
 func (c *loopCharts) outputLabel(i int) string {
@@ -73,7 +74,7 @@ func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []fl
 	if len(c.loops) == 1 {
 		return []plot.Series{line}
 	}
-	band := plot.Series{Name: drawnName, X: x, Y: slices.Clone(line.Y), Upper: slices.Clone(line.Y)}
+	band := line.Band(drawnName, func(_ int, y float64) (low, high float64) { return y, y })
 	for loop := 1; loop < len(c.loops); loop++ {
 		for k, value := range of(loop) {
 			band.Y[k], band.Upper[k] = min(band.Y[k], value), max(band.Upper[k], value)
@@ -83,32 +84,29 @@ func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []fl
 }
 
 func (c *loopCharts) addSimulation(s *control.Simulation) {
-	const section, time = "Simulation", "time since the setpoint step (s)"
+	add := func(title, label string, traces ...plot.Series) {
+		time := plot.Axis{Name: "time since the setpoint step (s)"}
+		c.simulation = append(c.simulation, plot.Figure{Title: title, X: time, Y: plot.Axis{Name: label}, Traces: traces})
+	}
 	for i := range min(len(c.outputs), mostLoops) {
-		c.charts = append(c.charts, plot.Chart{
-			Section: section, Title: c.outputs[i] + ", with a load from " + figure(s.LoadTime, " s"),
-			XLabel: time, YLabel: c.outputLabel(i),
-			Series: []plot.Series{
-				{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: plot.Guide},
-				{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)},
-			},
-		})
+		add(c.outputs[i]+", with a load from "+figure(s.LoadTime, " s"), c.outputLabel(i),
+			plot.Series{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: plot.Guide},
+			plot.Series{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)})
 	}
 	for j := range min(len(c.commands), mostLoops) {
-		chart := plot.Chart{Section: section, Title: c.commands[j], XLabel: time, YLabel: c.commandLabel(j)}
+		var limits []plot.Series
 		for _, limit := range []float64{s.Low[j], s.High[j]} {
 			if !math.IsInf(limit, 0) {
 				ends := []float64{0, s.Time[len(s.Time)-1]}
-				chart.Series = append(chart.Series, plot.Series{Name: "limits", X: ends, Y: []float64{limit, limit}, Style: plot.Guide})
+				limits = append(limits, plot.Series{Name: "limits", X: ends, Y: []float64{limit, limit}, Style: plot.Guide})
 			}
 		}
-		chart.Series = append(chart.Series, plot.Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: plot.Stairs})
-		c.charts = append(c.charts, chart)
+		command := plot.Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: plot.Stairs}
+		add(c.commands[j], c.commandLabel(j), append(limits, command)...)
 	}
 }
 
 func (c *loopCharts) addFrequencies() (err error) {
-	const section, frequency = "Margins", "frequency (rad/s)"
 	// The charts show only this range of gain, as a loop's gain rises and falls without end.
 	const depth, aroundCrossover = 1e3, 1e2
 	responses := make([]*control.Responses, len(c.loops))
@@ -119,22 +117,16 @@ func (c *loopCharts) addFrequencies() (err error) {
 		}
 		omega = responses[k].Omega
 	}
-	gains := func(title string, series ...[]plot.Series) plot.Chart {
-		chart := plot.Chart{Section: section, Title: title, XLabel: frequency, YLabel: "gain", LogX: true, LogY: true}
-		chart.Series = slices.Concat(series...)
-		var all []float64
-		for _, s := range chart.Series {
-			if s.Upper == nil {
-				all = append(all, s.Y...)
-			}
-		}
-		lowest, highest := plot.Extent(all)
+	gains := func(title string, series ...[]plot.Series) plot.Figure {
+		chart := plot.Figure{Title: title, X: plot.Axis{Name: "frequency (rad/s)", Log: true}, Y: plot.Axis{Name: "gain", Log: true}}
+		chart.Traces = slices.Concat(series...)
+		lowest, highest := chart.LineExtent()
 		top, bottom := math.Pow(10, math.Ceil(math.Log10(1.2*highest))), math.Pow(10, math.Floor(math.Log10(lowest)))
-		chart.YRange = [2]float64{max(bottom, top/depth), top}
+		chart.Y.Low, chart.Y.High = max(bottom, top/depth), top
 		return chart
 	}
 	load := c.spreadLine("G S", omega, func(k int) []float64 { return responses[k].Load })
-	whole := []plot.Chart{gains("From a load to the outputs, G S", load)}
+	whole := []plot.Figure{gains("From a load to the outputs, G S", load)}
 	if responses[0].Noise != nil {
 		whole = append(whole,
 			gains("From noise to the commands, K S", c.spreadLine("K S", omega, func(k int) []float64 { return responses[k].Noise })))
@@ -153,43 +145,40 @@ func (c *loopCharts) addFrequencies() (err error) {
 		sensitivities := gains("Sensitivity S and its complement T"+at,
 			size("S", func(l complex128) complex128 { return 1 / (1 + l) }), size("T", func(l complex128) complex128 { return l / (1 + l) }))
 		open := gains("Loop gain"+at, size("L", func(l complex128) complex128 { return l }))
-		open.YRange = [2]float64{1 / aroundCrossover, aroundCrossover}
-		c.charts = append(c.charts, c.nyquist(section, "Nyquist curve"+at, responses, j), sensitivities, open)
+		open.Y.Low, open.Y.High = 1/aroundCrossover, aroundCrossover
+		c.margins = append(c.margins, c.nyquist("Nyquist curve"+at, responses, j), sensitivities, open)
 	}
-	c.charts = append(c.charts, whole...)
+	c.margins = append(c.margins, whole...)
 	return nil
 }
 
 // nyquist draws the loop near −1, with the circle about that point which it just touches.
-func (c *loopCharts) nyquist(section, title string, responses []*control.Responses, input int) plot.Chart {
+func (c *loopCharts) nyquist(title string, responses []*control.Responses, input int) plot.Figure {
 	// Points this far out are off the chart, and would coarsen the rounding of the rest.
-	const farOut, circlePoints = 20, 120
+	const farOut = 20
 	curve := func(name string, style plot.Style, points []complex128) plot.Series {
 		series := plot.Series{Name: name, Style: style}
 		for _, point := range points {
 			if cmplx.Abs(point) > farOut {
 				point = cmplx.NaN()
 			}
-			series.X, series.Y = append(series.X, real(point)), append(series.Y, imag(point))
+			series.Add(real(point), imag(point))
 		}
 		return series
 	}
-	chart := plot.Chart{
-		Section: section, Title: title, XLabel: "real part", YLabel: "imaginary part",
-		Plane: true, XRange: [2]float64{-2.5, 1.5}, YRange: [2]float64{-2.5, 1.5},
+	chart := plot.Figure{
+		Title: title, Plane: true,
+		X: plot.Axis{Name: "real part", Low: -2.5, High: 1.5}, Y: plot.Axis{Name: "imaginary part", Low: -2.5, High: 1.5},
 	}
 	for _, drawn := range responses[1:] {
-		chart.Series = append(chart.Series, curve(drawnName, plot.Faint, drawn.Open[input]))
+		chart.Traces = append(chart.Traces, curve(drawnName, plot.Faint, drawn.Open[input]))
 	}
 	open := responses[0].Open[input]
 	nearest := slices.MinFunc(open, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(1+p), cmplx.Abs(1+q)) })
-	distance, circle := cmplx.Abs(1+nearest), make([]complex128, circlePoints+1)
-	for k := range circle {
-		circle[k] = cmplx.Rect(distance, 2*math.Pi*float64(k)/circlePoints) - 1
-	}
-	chart.Series = append(chart.Series, curve("L", plot.Line, open), curve("−1", plot.Crosses, []complex128{-1}))
+	distance := cmplx.Abs(1 + nearest)
+	chart.Traces = append(chart.Traces, curve("L", plot.Line, open), curve("−1", plot.Crosses, []complex128{-1}))
 	if c.loops[0].Robustness.Stable {
-		chart.Series = append(chart.Series, curve("sensitivity "+figure(1/distance, ""), plot.Guide, circle))
+		chart.Traces = append(chart.Traces, plot.Circle("sensitivity "+figure(1/distance, ""), -1, distance))
 	}
 	return chart
 }
@@ -223,8 +212,7 @@ func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control
 		scenario = runs[k].Scenario
 	}
 	add := func(title string, count int, label func(int) string, rest []float64, signals func(*control.Simulation) *mat.Dense) {
-		chart := plot.Chart{Section: "Steps", Title: title + " after a unit step in " + cause, XLabel: "time (s)", YLabel: "change"}
-		var nominal []float64
+		chart := plot.OverTime(title+" after a unit step in "+cause, "change")
 		for i := range min(count, len(plot.SeriesColors)) {
 			series := c.spreadLine(label(i), runs[0].Time, func(k int) []float64 {
 				change := mat.Col(nil, i, signals(runs[k]))
@@ -233,17 +221,18 @@ func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control
 				}
 				return change
 			})
-			chart.Series, nominal = append(chart.Series, series...), append(nominal, series[len(series)-1].Y...)
+			chart.Traces = append(chart.Traces, series...)
 		}
 		if count == 1 {
-			chart.YLabel = "change in " + label(0)
+			chart.Y.Name = "change in " + label(0)
 		}
 		// A drawn plant whose loop runs away must not flatten the rest.
 		if spread := c.loops[0].Spread; spread != nil && spread.Unstable > 0 {
-			lowest, highest := plot.Extent(append(nominal, 0))
-			chart.YRange = [2]float64{2*lowest - highest, 2*highest - lowest}
+			lowest, highest := chart.LineExtent()
+			lowest, highest = min(lowest, 0), max(highest, 0)
+			chart.Y.Low, chart.Y.High = 2*lowest-highest, 2*highest-lowest
 		}
-		c.charts = append(c.charts, chart)
+		c.steps = append(c.steps, chart)
 	}
 	rest := c.loops[0].ClosedLoop.Y0
 	add("Outputs", len(c.outputs), c.outputLabel, rest, func(s *control.Simulation) *mat.Dense { return s.Outputs })

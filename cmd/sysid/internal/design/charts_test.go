@@ -28,14 +28,18 @@ func TestChartsAgreeWithTheLoopsFigures(t *testing.T) {
 		t.Fatal(err)
 	}
 	loop := &pid.Loop
-	charts, err := chartsOf(t.Context(), loop, simulation)
+	drawn, err := chartsOf(t.Context(), loop, simulation)
+	if err != nil {
+		t.Fatal(err)
+	}
+	charts := slices.Concat(drawn.simulation, drawn.margins, drawn.steps)
 	// Two are of the simulation, five of frequency responses and four of steps.
-	if err != nil || len(charts) != 11 {
-		t.Fatalf("%d charts, %v", len(charts), err)
+	if len(charts) != 11 {
+		t.Fatalf("%d charts", len(charts))
 	}
 	lines := map[string]plot.Series{}
 	for _, chart := range charts {
-		for _, series := range slices.Backward(chart.Series) {
+		for _, series := range slices.Backward(chart.Traces) {
 			lines[chart.Title+"/"+series.Name] = series
 		}
 	}

@@ -2,7 +2,6 @@ package design
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -13,6 +12,7 @@ import (
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/excite"
 )
 
@@ -41,12 +41,14 @@ type outcome struct {
 	loop *control.Loop
 	// system is the closed loop or the observer.
 	system *lti.Model
-	// charts, if set, are shown after those that every loop has.
-	charts func() ([]plot.Chart, error)
+	// observerCharts stand in for those of a loop.
+	observerCharts func() ([]plot.Figure, error)
+	// history is that of the search for the gain, if there was one.
+	history []rankopt.Step
 	// own are the lines of text that come before the figures of the loop.
 	own []string
 	// tables and simulation are what `loop` adds to the report.
-	tables     []plot.Table
+	tables     []plot.Grid
 	simulation *control.Simulation
 }
 
@@ -101,8 +103,8 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 func (r *job) deliver(cmd *cobra.Command, result *outcome, others ...cli.File) error {
 	verdict := verdictOf(result.warnings)
 	verdict.AddFields(cmd, result.fields)
-	writeReport := func(w io.Writer) error { return result.writeReport(cmd, w) }
-	files := []cli.File{{Path: r.output, Write: result.fields.WriteJSON}, cli.ModelFile(r.system, result.system), {Path: r.report, Write: writeReport}}
+	report := verdict.Report(cmd, r.report, func(page *plot.Document) error { return result.fillReport(cmd.Context(), page) })
+	files := []cli.File{{Path: r.output, Write: result.fields.WriteJSON}, cli.ModelFile(r.system, result.system), report}
 	return verdict.Emit(cmd, result.fields, &result.text, append(files, others...)...)
 }
 

@@ -32,7 +32,7 @@ A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		_, inputs, outputs := model.Dims()
 		result := &outcome{
 			title: "Kalman filter", warnings: filter.Warnings, system: filter.Observer,
-			charts: func() ([]plot.Chart, error) { return observerCharts(filter.Observer, inputs, outputs) },
+			observerCharts: func() ([]plot.Figure, error) { return observerCharts(filter.Observer, inputs, outputs) },
 			fields: cli.Object{
 				"K": filter.K, "M": filter.M, "P": filter.P, "states": filter.States,
 				"delay": filter.Observer.Delay[:inputs], "poles": filter.Poles, "residual": filter.Residual,

@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -53,7 +54,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 	if result.fields["models"] = models; len(loops) > 1 {
 		text.Table("", rows)
 		text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
-		result.tables = []plot.Table{{Section: "Margins", Rows: rows}}
+		result.tables = []plot.Grid{plot.Table(rows)}
 	}
 	text.Line("Model: %s", cli.Headline(worst.model))
 	text.Line("Controller: %s", controllerHeadline(worst.Controller))
@@ -94,14 +95,14 @@ func simulationSummary(text *cli.Summary, plant *lti.Model, s *control.Simulatio
 		figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), cli.List(s.Load, short))
 	for i, ends := range columnRanges(s.Outputs) {
 		text.Line("  %s: %s to %s, and ends at %s for a setpoint of %s", outputs[i],
-			cli.Number(ends[0]), cli.Number(ends[1]), cli.Number(s.Outputs.At(last, i)), cli.Number(s.Setpoints.At(last, i)))
+			words.Number(ends[0]), words.Number(ends[1]), words.Number(s.Outputs.At(last, i)), words.Number(s.Setpoints.At(last, i)))
 	}
 	for j, ends := range columnRanges(s.Commands) {
 		limited := ""
 		if s.Saturated[j] > 0 {
 			limited = fmt.Sprintf(", at a limit for %s of the time", figure(100*s.Saturated[j], "%"))
 		}
-		text.Line("  %s: %s to %s%s", inputs[j], cli.Number(ends[0]), cli.Number(ends[1]), limited)
+		text.Line("  %s: %s to %s%s", inputs[j], words.Number(ends[0]), words.Number(ends[1]), limited)
 	}
 }
 

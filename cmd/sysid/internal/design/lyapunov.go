@@ -5,6 +5,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -34,7 +35,7 @@ code is 1 if there is no such P.`,
 			text.Line("x'Px falls along every model, so any switching among them is stable.")
 			printMatrix(&text, "P", certificate.P, cli.Names(nil, "x", certificate.P.SymmetricDim()))
 			for i, path := range paths {
-				text.Line("%s: decays at %s/s or faster", cli.Printable(path), cli.Number(certificate.Decay[i]))
+				text.Line("%s: decays at %s/s or faster", cli.Printable(path), words.Number(certificate.Decay[i]))
 			}
 			return verdictOf(certificate.Warnings).Emit(cmd, cli.Object{"P": certificate.P, "decay": certificate.Decay}, &text)
 		},

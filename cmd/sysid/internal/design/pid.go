@@ -9,6 +9,7 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -77,7 +78,7 @@ func pidOutcome(pid *control.PIDResult, input, output string) *outcome {
 		margins := pid.Robustness.Inputs.Channels[0]
 		result.fields["phase_margin"], result.fields["crossover"] = margins.Phase, margins.PhaseFrequency
 	}
-	text, number := &result.text, cli.Number
+	text, number := &result.text, words.Number
 	text.Line("%s controls %s, around u0 = %s and y0 = %s", input, output, number(u0), number(y0))
 	text.Line("u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y, with r and y less y0")
 	text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(pid.Kp), number(pid.Ki), number(pid.Kd), number(pid.Tf), number(pid.SetpointWeight))

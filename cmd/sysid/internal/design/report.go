@@ -1,51 +1,51 @@
 package design
 
 import (
+	"context"
 	"fmt"
-	"io"
 	"math"
 
-	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 )
 
 // mostChannels bounds the steps that an observer's report charts, and the lines of a chart.
 const mostChannels = 8
 
-func (o *outcome) writeReport(cmd *cobra.Command, w io.Writer) (err error) {
-	page := plot.Page{Title: o.title, Facts: o.own, Tables: o.tables, Verdict: "Trusted: the model has no doubts, and the estimation error decays."}
-	if o.loop != nil && o.loop.Steps != nil {
-		page.Verdict, page.Grade = trustedVerdict(o.loop)
-	}
-	verdictOf(o.warnings).Stamp(cmd, &page)
-	if o.charts != nil {
-		if page.Charts, err = o.charts(); err != nil {
-			return err
-		}
-	}
+func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
+	page.Title, page.Facts = o.title, o.own
 	if o.loop == nil {
-		return plot.Write(w, page)
+		page.Verdict = plot.Verdict{Grade: plot.Good, Text: "Trusted: the model has no doubts, and the estimation error decays."}
+		figures, err := o.observerCharts()
+		page.Add(plot.Section{Figures: figures})
+		return err
 	}
-	if o.loop.Steps != nil {
-		page.Cards = loopCards(o.loop)
-		if !singleLoop(o.loop) {
-			page.Tables = append(page.Tables, plot.Table{Section: "Margins", Rows: marginRows(o.loop)})
-		}
-	}
-	charts, err := chartsOf(cmd.Context(), o.loop, o.simulation)
+	charts, err := chartsOf(ctx, o.loop, o.simulation)
 	if err != nil {
 		return err
 	}
-	page.Charts = append(charts, page.Charts...)
-	return plot.Write(w, page)
+	margins := plot.Section{Title: "Margins", Figures: charts.margins, Tables: o.tables}
+	if o.loop.Steps != nil {
+		page.Verdict, page.Cards = trustedVerdict(o.loop), loopCards(o.loop)
+		if !singleLoop(o.loop) {
+			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
+		}
+	}
+	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, margins, plot.Section{Title: "Steps", Figures: charts.steps})
+	if len(o.history) > 1 {
+		gap := modelplot.Convergence(o.history)[0]
+		gap.Title, gap.Size = "Convergence of IRM", plot.Wide
+		page.Add(plot.Section{Title: "Search", Figures: []plot.Figure{gap}})
+	}
+	return nil
 }
 
-func trustedVerdict(loop *control.Loop) (string, plot.Grade) {
+func trustedVerdict(loop *control.Loop) plot.Verdict {
 	// Textbooks ask for a sensitivity peak of at most 2.
 	const comfortablePeak = 2
 	peak := loop.Robustness.Sensitivity
@@ -56,9 +56,9 @@ func trustedVerdict(loop *control.Loop) (string, plot.Grade) {
 		verdict += " The model has no error bars, so it is taken as exact."
 	}
 	if peak > comfortablePeak {
-		return verdict + " The margins are slim.", plot.Fair
+		return plot.Verdict{Grade: plot.Fair, Text: verdict + " The margins are slim."}
 	}
-	return verdict, plot.Good
+	return plot.Verdict{Grade: plot.Good, Text: verdict}
 }
 
 func loopCards(loop *control.Loop) []plot.Card {
@@ -90,7 +90,7 @@ func loopCards(loop *control.Loop) []plot.Card {
 }
 
 // observerCharts shows how the estimates follow a step in each measured output.
-func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Chart, err error) {
+func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Figure, err error) {
 	const points = 2000
 	step, err := observer.StepResponse(0, points)
 	if err != nil {
@@ -105,15 +105,15 @@ func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Cha
 	return charts, nil
 }
 
-func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) plot.Chart {
-	chart := plot.Chart{Title: title, XLabel: "time (s)", YLabel: "change from the operating point"}
+func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) plot.Figure {
+	chart := plot.OverTime(title, "change from the operating point")
 	for i := first; i < min(end, first+mostChannels); i++ {
 		name := cli.WithUnit(model.Outputs[i], model.OutputUnits, i)
-		chart.Series = append(chart.Series, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
+		chart.Traces = append(chart.Traces, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
 	}
 	// A single line has no legend to name it.
-	if len(chart.Series) == 1 {
-		chart.YLabel = "change in " + chart.Series[0].Name
+	if len(chart.Traces) == 1 {
+		chart.Y.Name = "change in " + chart.Traces[0].Name
 	}
 	return chart
 }

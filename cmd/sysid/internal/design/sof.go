@@ -5,9 +5,8 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/rankopt"
 )
 
 func sofCommand() *cobra.Command {
@@ -36,28 +35,15 @@ gain exists.`,
 		}
 		inputs, _ := cli.Labels(model)
 		result := outcomeOf("Static output feedback", &sof.Loop, cli.Object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations})
-		result.charts = func() ([]plot.Chart, error) { return convergenceCharts(sof.History), nil }
+		result.history = sof.History
 		text := &result.text
 		text.Line("Model: %s", cli.Headline(model))
 		text.Line("u = u0 - K (y - y0) + N (r - y0)")
 		printMatrix(text, "K", sof.K, inputs)
 		printMatrix(text, "N", sof.N, inputs)
 		text.Line("Closed-loop poles: %s", poleText(sof.Poles))
-		text.Line("The slowest mode decays at %s/s. Steps of IRM: %d.", cli.Number(sof.Decay), sof.Iterations)
+		text.Line("The slowest mode decays at %s/s. Steps of IRM: %d.", words.Number(sof.Decay), sof.Iterations)
 		return result, nil
 	})
 	return cmd
-}
-
-func convergenceCharts(history []rankopt.Step) []plot.Chart {
-	if len(history) < 2 {
-		return nil
-	}
-	gaps := plot.Series{Name: "e"}
-	for k, step := range history {
-		gaps.X, gaps.Y = append(gaps.X, float64(k+1)), append(gaps.Y, step.Gap)
-	}
-	return []plot.Chart{{
-		Section: "Search", Title: "Convergence of IRM", XLabel: "step", YLabel: "rank gap", LogY: true, Series: []plot.Series{gaps},
-	}}
 }

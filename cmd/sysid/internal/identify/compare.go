@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/report"
@@ -62,7 +63,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 				fields["file"], fields["order"] = path, order
 				scores = append(scores, fields)
 				for k, name := range cli.Names(data.Outputs, "y", outputs) {
-					rows = append(rows, []string{path, fmt.Sprint(order), name, percent(evaluation.SimulationFit[k]), percent(evaluation.PredictionFit[k])})
+					rows = append(rows, []string{path, fmt.Sprint(order), name, words.Percent(evaluation.SimulationFit[k]), words.Percent(evaluation.PredictionFit[k])})
 				}
 			}
 			warnings = append(warnings, loaded.Warnings...)

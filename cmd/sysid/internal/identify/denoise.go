@@ -2,7 +2,6 @@ package identify
 
 import (
 	"cmp"
-	"io"
 	"math"
 	"slices"
 	"strings"
@@ -79,9 +78,11 @@ func (f *denoiseFlags) run(cmd *cobra.Command, paths []string) error {
 		return cli.Blame(err, paths...)
 	}
 	d.warnings = append(d.warnings, d.result.Warnings...)
-	writePage := func(w io.Writer) error { return d.writePage(cmd, w) }
-	return cli.Emit(cmd, d.fields(), d.summary(f.output), d.warnings,
-		cli.File{Path: f.output, Write: d.writeCSV}, cli.File{Path: f.page, Write: writePage})
+	var text cli.Summary
+	text.Lines(d.facts())
+	text.OfferOutput(f.output, "trajectory")
+	report := cli.Verdict{Warnings: d.warnings}.Report(cmd, f.page, d.fillReport)
+	return cli.Emit(cmd, d.fields(), &text, d.warnings, cli.File{Path: f.output, Write: d.writeCSV}, report)
 }
 
 func (f *denoiseFlags) check(cmd *cobra.Command) error {

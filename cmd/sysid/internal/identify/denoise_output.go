@@ -6,12 +6,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/logfile"
@@ -37,9 +37,7 @@ func (d *denoised) writeCSV(w io.Writer) error {
 	if d.loaded.TimeLabel != "" {
 		header = append(header, d.loaded.TimeLabel)
 	}
-	for c, name := range d.names {
-		header = append(header, cli.WithUnit(name, d.units, c))
-	}
+	header = append(header, cli.WithUnits(d.names, d.units)...)
 	if d.numbered {
 		header = append(header, "experiment")
 	}
@@ -130,47 +128,24 @@ func (d *denoised) facts() []string {
 	return facts
 }
 
-func (d *denoised) summary(output string) *cli.Summary {
-	text := &cli.Summary{}
-	for _, fact := range d.facts() {
-		text.Line("%s", fact)
+func (d *denoised) fillReport(page *plot.Document) error {
+	page.Title, page.Facts = cli.ReportSource(d.paths), d.facts()
+	x := plot.Axis{Name: "time (s)"}
+	if d.loaded.Data.Dt == 0 {
+		x.Name = "sample"
 	}
-	text.OfferOutput(output, "trajectory")
-	return text
-}
-
-func (d *denoised) writePage(cmd *cobra.Command, w io.Writer) error {
-	page := plot.Page{Title: cli.ReportSource(d.paths), Facts: d.facts(), Warnings: cli.Advised(cmd, d.warnings)}
 	// Experiments follow one another, with a missing value to end each line.
-	label, step := "time (s)", d.loaded.Data.Dt
-	if step == 0 {
-		label, step = "sample", 1
-	}
-	var times []float64
-	for i := range d.samples() + len(d.measured) {
-		times = append(times, d.loaded.Data.Experiments[d.experiments[0]].Start+step*float64(i))
-	}
+	times := sampleTimes(d.loaded.Data, d.experiments[0], 0, d.samples()+len(d.measured))
+	var figures []plot.Figure
 	for c, name := range d.names {
 		var measured, clean []float64
 		for i, trajectory := range d.result.Trajectories {
 			measured = append(append(measured, mat.Col(nil, c, d.measured[i])...), math.NaN())
 			clean = append(append(clean, mat.Col(nil, c, trajectory)...), math.NaN())
 		}
-		page.Charts = append(page.Charts, plot.Chart{Title: name, XLabel: label, YLabel: d.units[c],
-			Series: []plot.Series{{Name: "measured", X: times, Y: measured}, {Name: "denoised", X: times, Y: clean}}})
+		figures = append(figures, plot.Figure{Title: name, X: x, Y: plot.Axis{Name: d.units[c]},
+			Traces: []plot.Series{{Name: "measured", X: times, Y: measured}, {Name: "denoised", X: times, Y: clean}}})
 	}
-	misfit, gap := plot.Series{Name: "misfit"}, plot.Series{Name: "rank gap"}
-	for i, step := range d.result.History {
-		misfit.X, misfit.Y = append(misfit.X, float64(i+1)), append(misfit.Y, step.Objective)
-		if step.Gap > 0 {
-			gap.X, gap.Y = append(gap.X, float64(i+1)), append(gap.Y, step.Gap)
-		}
-	}
-	if len(misfit.X) > 0 {
-		page.Charts = append(page.Charts, plot.Chart{Title: "Misfit", XLabel: "iteration", Series: []plot.Series{misfit}})
-	}
-	if len(gap.X) > 0 {
-		page.Charts = append(page.Charts, plot.Chart{Title: "Rank gap", XLabel: "iteration", LogY: true, Series: []plot.Series{gap}})
-	}
-	return plot.Write(w, page)
+	page.Add(plot.Section{Figures: append(figures, modelplot.Convergence(d.result.History)...)})
+	return nil
 }

@@ -2,9 +2,7 @@ package identify
 
 import (
 	"fmt"
-	"io"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,8 +22,9 @@ type finding struct {
 	headline string
 	facts    []string
 	// tables each have a header row.
-	tables   [][][]string
-	charts   func() ([]plot.Chart, error)
+	tables [][][]string
+	// charts returns at least one section.
+	charts   func() ([]plot.Section, error)
 	warnings sysidkit.Warnings
 }
 
@@ -41,63 +40,61 @@ func (f *finding) fact(format string, args ...any) {
 	f.facts = append(f.facts, fmt.Sprintf(format, args...))
 }
 
-func (f *finding) verdict() cli.Verdict {
-	return cli.Verdict{Warnings: f.warnings, Distrust: "NOT TRUSTED: see the warnings.", Headline: f.headline}
-}
-
 // deliver writes the files, and then prints the finding.
 func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFiles, more ...cli.File) error {
 	if f.model == nil && files.output != "" {
 		cli.PrintWarnings(cmd, f.warnings)
 		return fault.Input("no model was found, so %s is not written", files.output)
 	}
-	page := cli.File{Path: files.report, Write: func(w io.Writer) error { return f.writeReport(cmd, w, cmd.Name()+": "+cli.ReportSource(sources)) }}
+	verdict := cli.Verdict{Warnings: f.warnings, Distrust: "NOT TRUSTED: see the warnings.", Headline: f.headline}
+	page := verdict.Report(cmd, files.report, func(page *plot.Document) error {
+		page.Title = cmd.Name() + ": " + cli.ReportSource(sources)
+		return f.fillReport(page)
+	})
 	text := &cli.Summary{}
 	for _, rows := range f.tables {
 		text.Line("")
 		text.Table("  ", rows)
 	}
 	text.Line("")
-	for _, fact := range f.facts {
-		text.Line("%s", fact)
-	}
+	text.Lines(f.facts)
 	if f.model != nil {
 		text.Line("Model: %s", cli.Headline(f.model))
 		text.OfferOutput(files.output, "model")
 	}
 	f.fields["model"] = f.model
-	return f.verdict().Emit(cmd, f.fields, text, append(more, cli.ModelFile(files.output, f.model), page)...)
+	return verdict.Emit(cmd, f.fields, text, append(more, cli.ModelFile(files.output, f.model), page)...)
 }
 
-func (f *finding) writeReport(cmd *cobra.Command, w io.Writer, title string) (err error) {
-	page := plot.Page{Title: title, Verdict: f.headline, Facts: f.facts}
+func (f *finding) fillReport(page *plot.Document) error {
+	page.Verdict, page.Facts = plot.Verdict{Grade: plot.Good, Text: f.headline}, f.facts
 	if len(f.warnings) > 0 {
-		page.Grade = plot.Fair
+		page.Verdict.Grade = plot.Fair
 	}
-	f.verdict().Stamp(cmd, &page)
-	for _, rows := range f.tables {
-		var unbroken [][]string
-		for _, row := range rows {
-			unbroken = append(unbroken, slices.Clone(row))
-			for k, cell := range row {
-				unbroken[len(unbroken)-1][k] = strings.ReplaceAll(cell, " ± ", "\u00a0±\u00a0")
-			}
-		}
-		page.Tables = append(page.Tables, plot.Table{Rows: unbroken})
-	}
-	if page.Charts, err = f.charts(); err != nil {
+	sections, err := f.charts()
+	if err != nil {
 		return err
 	}
-	// The first charts join the tables, which so open the page.
-	for k := len(page.Charts) - 1; k >= 0; k-- {
-		if chart := &page.Charts[k]; chart.Section != "" && chart.Section == page.Charts[0].Section {
-			chart.Title, chart.Section = chart.Section+": "+chart.Title, ""
-		}
+	// The tables open the page, so the first section's title moves into those of its figures.
+	first := &sections[0]
+	for k, figure := range first.Figures {
+		first.Figures[k].Title = strings.TrimPrefix(first.Title+": "+figure.Title, ": ")
 	}
-	return plot.Write(w, page)
+	first.Title = ""
+	for _, rows := range f.tables {
+		grid := plot.Table(rows)
+		for _, row := range grid.Rows {
+			for k, cell := range row {
+				row[k].Text = strings.ReplaceAll(cell.Text, " ± ", "\u00a0±\u00a0")
+			}
+		}
+		first.Tables = append(first.Tables, grid)
+	}
+	page.Add(sections...)
+	return nil
 }
 
-// plusMinus formats an estimate with as many digits as its standard error supports.
+// plusMinus is [words.Estimate] with only as many digits as the standard error supports.
 func plusMinus(value, standardError float64) string {
 	switch {
 	case math.IsNaN(value):

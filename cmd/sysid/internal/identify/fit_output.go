@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
@@ -62,16 +63,6 @@ func processFields(paths []sysid.Path) []cli.Object {
 	return all
 }
 
-func percent(fit float64) string {
-	switch {
-	case math.IsNaN(fit):
-		return "n/a"
-	case fit < -999:
-		return "diverges"
-	}
-	return fmt.Sprintf("%.1f%%", fit)
-}
-
 func fitSummary(r *sysid.Result) *cli.Summary {
 	text := &cli.Summary{}
 	_, inputs, outputs := r.Model.Dims()
@@ -86,11 +77,11 @@ func fitSummary(r *sysid.Result) *cli.Summary {
 		}
 		var rows [][]string
 		for i, name := range cli.Names(r.Model.Outputs, "y", outputs) {
-			row := []string{name, percent(pick(r.Training)[i])}
+			row := []string{name, words.Percent(pick(r.Training)[i])}
 			if r.QuietValidation {
-				row = append(row, "(validation "+percent(pick(*r.Validation)[i])+")")
+				row = append(row, "(validation "+words.Percent(pick(*r.Validation)[i])+")")
 			} else if r.Validation != nil {
-				row = []string{name, percent(pick(*r.Validation)[i]), "(training " + row[1] + ")"}
+				row = []string{name, words.Percent(pick(*r.Validation)[i]), "(training " + row[1] + ")"}
 			}
 			rows = append(rows, row)
 		}
@@ -129,7 +120,7 @@ func fitSummary(r *sysid.Result) *cli.Summary {
 
 func pathFacts(path sysid.Path) (rows [][]string) {
 	for _, figure := range path.Figures() {
-		value := fmt.Sprintf("%.5g ± %.2g", figure.Value, figure.Error)
+		value := words.Estimate(figure.Value, figure.Error)
 		if figure.Seconds {
 			value += " s"
 		}
@@ -147,22 +138,22 @@ func fitFacts(model *lti.Model, process bool) [][]string {
 	inputs, outputs := cli.Labels(model)
 	var delays, point, gains []string
 	for j, name := range inputs {
-		delays = append(delays, fmt.Sprintf("%s %s (%s s)", name, table.Count(int(model.Delay[j]), "sample"), cli.Number(model.Delay[j]*model.Dt)))
-		point = append(point, name+" "+cli.Number(model.U0[j]))
+		delays = append(delays, fmt.Sprintf("%s %s (%s s)", name, table.Count(int(model.Delay[j]), "sample"), words.Number(model.Delay[j]*model.Dt)))
+		point = append(point, name+" "+words.Number(model.U0[j]))
 	}
 	for i, name := range outputs {
-		point = append(point, name+" "+cli.Number(model.Y0[i]))
+		point = append(point, name+" "+words.Number(model.Y0[i]))
 	}
 	if gain, err := model.DCGain(); err == nil {
 		errs, _ := model.DCGainErrors()
 		for k := range m * p {
 			i, j := k/m, k%m
-			value := cli.Number(gain.At(i, j))
+			value := words.Number(gain.At(i, j))
 			switch {
 			case math.IsInf(gain.At(i, j), 0) || errs != nil && errs.At(i, j) > 100*math.Abs(gain.At(i, j)):
 				value = "not determined"
 			case errs != nil:
-				value += fmt.Sprintf(" ± %.2g", errs.At(i, j))
+				value = words.Estimate(gain.At(i, j), errs.At(i, j))
 			}
 			gains = append(gains, fmt.Sprintf("%s → %s %s", inputs[j], outputs[i], value))
 		}

@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/greybox"
@@ -125,7 +126,7 @@ func structureFinding(r *greybox.Result) *finding {
 	found := &finding{
 		model: r.Model, headline: fmt.Sprintf("Fitted %s.", table.Count(len(free), "parameter")),
 		fields: structureScores(r, r.Scores), tables: [][][]string{rows, structureFits(r)},
-		charts: func() ([]plot.Chart, error) { return structureCharts(r) },
+		charts: func() ([]plot.Section, error) { return structureCharts(r) },
 	}
 	const widestTable = 10
 	if len(free) > 1 && len(free) <= widestTable {
@@ -154,9 +155,9 @@ func structureFits(r *greybox.Result) [][]string {
 	rows := [][]string{{"Simulation fit", "Data", "Structure", "Default"}}
 	add := func(data string, ours, theirs *sysid.Score) {
 		for j, name := range cli.Names(r.Model.Outputs, "y", len(r.Model.Outputs)) {
-			row := []string{name, data, percent(ours.SimulationFit[j]), "n/a"}
+			row := []string{name, data, words.Percent(ours.SimulationFit[j]), "n/a"}
 			if r.Default != nil {
-				row[3] = percent(theirs.SimulationFit[j])
+				row[3] = words.Percent(theirs.SimulationFit[j])
 			}
 			rows = append(rows, row)
 		}
@@ -167,7 +168,7 @@ func structureFits(r *greybox.Result) [][]string {
 	return rows
 }
 
-func structureCharts(r *greybox.Result) (charts []plot.Chart, err error) {
+func structureCharts(r *greybox.Result) (sections []plot.Section, err error) {
 	sampled, err := r.Model.Convert(r.TrainingData.Dt, lti.ConvertOptions{})
 	if err != nil {
 		return nil, err
@@ -184,24 +185,25 @@ func structureCharts(r *greybox.Result) (charts []plot.Chart, err error) {
 			}
 		}
 		for e, experiment := range data.Experiments[:min(len(data.Experiments), mostCharted/2)] {
-			section := []string{"Training data", "Validation data"}[k]
+			section := plot.Section{Title: []string{"Training data", "Validation data"}[k]}
 			if len(data.Experiments) > 1 {
-				section += fmt.Sprint(", experiment ", e+1)
+				section.Title += fmt.Sprint(", experiment ", e+1)
 			}
 			for j, name := range cli.Names(r.Model.Outputs, "y", min(len(r.Model.Outputs), mostCharted)) {
 				y := mat.Col(nil, j, experiment.Y)
 				times := sampleTimes(data, e, 0, len(y))
-				outputs := plot.Chart{Section: section, Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
-				errors := outputs
-				errors.Title, outputs.Series = "Error in "+name, []plot.Series{{Name: "measured", X: times, Y: y, Style: plot.Faint}}
+				label := cli.WithUnit(name, data.OutputUnits, j)
+				outputs := plot.OverTime(name, label, plot.Series{Name: "measured", X: times, Y: y, Style: plot.Faint})
+				errors := plot.OverTime("Error in "+name, label)
 				for m, response := range responses {
-					label, simulated := []string{"structure", "default"}[m], mat.Col(nil, j, response.Simulated[e])
-					outputs.Series = append(outputs.Series, plot.Series{Name: label, X: times, Y: simulated})
-					errors.Series = append(errors.Series, plot.Series{Name: label, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
+					model, simulated := []string{"structure", "default"}[m], mat.Col(nil, j, response.Simulated[e])
+					outputs.Traces = append(outputs.Traces, plot.Series{Name: model, X: times, Y: simulated})
+					errors.Traces = append(errors.Traces, plot.Series{Name: model, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
 				}
-				charts = append(charts, outputs, errors)
+				section.Figures = append(section.Figures, outputs, errors)
 			}
+			sections = append(sections, section)
 		}
 	}
-	return charts, nil
+	return sections, nil
 }

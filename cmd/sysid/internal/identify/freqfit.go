@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/freqfit"
@@ -156,7 +157,7 @@ func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding
 		headline: fmt.Sprintf("A model with %s fits the %d frequencies from %.4g to %.4g Hz to %.3g%%.", table.Count(order, "pole"),
 			len(response.Omega), slices.Min(response.Omega)/(2*math.Pi), slices.Max(response.Omega)/(2*math.Pi), 100*slices.Max(result.Errors)),
 		tables: [][][]string{poles, errorRows},
-		charts: func() ([]plot.Chart, error) { return bodeCharts(response, names, model) },
+		charts: func() ([]plot.Section, error) { return bodeCharts(response, names, model) },
 	}
 	for j, name := range cli.Names(nil, "u", inputs) {
 		if model.Delay[j] > 0 {
@@ -198,42 +199,37 @@ func poleRows(model *lti.Model) ([][]string, error) {
 	return rows, nil
 }
 
-func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (charts []plot.Chart, err error) {
+func bodeCharts(response freqfit.Response, names []string, model *lti.Model) (sections []plot.Section, err error) {
 	fitted, err := model.FrequencyResponse(response.Omega)
 	if err != nil {
 		return nil, err
 	}
 	_, _, outputs := model.Dims()
-	hertz := make([]float64, len(response.Omega))
-	for k, omega := range response.Omega {
-		hertz[k] = omega / (2 * math.Pi)
-	}
 	for c, channel := range response.Channels[:min(len(names), mostCharted)] {
-		var gains, phases [2][]float64
-		var misses []float64
-		turned, last := 0.0, complex(1, 0)
+		values := make([]complex128, len(fitted))
+		for k := range values {
+			values[k] = fitted[k].At(c%outputs, c/outputs)
+		}
+		angles := modelplot.Phases(model, c/outputs, response.Omega, values, 0)
+		both := []plot.Series{{Name: "measured", Style: plot.Dots}, {Name: "model"}}
+		gains, phases, misses := slices.Clone(both), slices.Clone(both), plot.Series{Name: "error"}
 		for k, measured := range channel.Values {
+			hertz := response.Omega[k] / (2 * math.Pi)
+			gains[0].Add(hertz, modelplot.Decibels(cmplx.Abs(measured)))
+			gains[1].Add(hertz, modelplot.Decibels(cmplx.Abs(values[k])))
 			// The measured phase is unwrapped along the model's, so that noise cannot slip it by a turn.
-			value := fitted[k].At(c%outputs, c/outputs)
-			lag := response.Omega[k] * model.Delay[c/outputs]
-			plain := value * cmplx.Rect(1, lag)
-			turned, last = turned+cmplx.Phase(plain/last), plain
-			gains[0], gains[1] = append(gains[0], 20*math.Log10(cmplx.Abs(measured))), append(gains[1], 20*math.Log10(cmplx.Abs(value)))
-			phases[0] = append(phases[0], (turned-lag+cmplx.Phase(measured/value))*180/math.Pi)
-			phases[1] = append(phases[1], (turned-lag)*180/math.Pi)
-			misses = append(misses, 100*cmplx.Abs(value/measured-1))
+			phases[0].Add(hertz, angles[k]+cmplx.Phase(measured/values[k])*modelplot.Degrees)
+			phases[1].Add(hertz, angles[k])
+			misses.Add(hertz, 100*cmplx.Abs(values[k]/measured-1))
 		}
-		chart := func(title, label string, series ...plot.Series) plot.Chart {
-			return plot.Chart{Section: names[c], Title: title, XLabel: "frequency (Hz)", YLabel: label, LogX: true, Series: series}
+		figure := func(title, label string, traces ...plot.Series) plot.Figure {
+			return plot.Figure{Title: title, X: plot.Axis{Name: "frequency (Hz)", Log: true}, Y: plot.Axis{Name: label}, Traces: traces}
 		}
-		both := func(values [2][]float64) []plot.Series {
-			return []plot.Series{{Name: "measured", X: hertz, Y: values[0], Style: plot.Dots}, {Name: "model", X: hertz, Y: values[1]}}
-		}
-		charts = append(charts, chart("Magnitude", "dB", both(gains)...), chart("Phase", "degrees", both(phases)...),
-			chart("Relative error", "%", plot.Series{Name: "error", X: hertz, Y: misses}))
+		figures := []plot.Figure{figure("Magnitude", "dB", gains...), figure("Phase", "degrees", phases...), figure("Relative error", "%", misses)}
 		if channel.Coherence != nil {
-			charts = append(charts, chart("Coherence", "coherence", plot.Series{Name: "coherence", X: hertz, Y: channel.Coherence}))
+			figures = append(figures, figure("Coherence", "coherence", plot.Series{Name: "coherence", X: misses.X, Y: channel.Coherence}))
 		}
+		sections = append(sections, plot.Section{Title: names[c], Figures: figures})
 	}
-	return charts, nil
+	return sections, nil
 }

@@ -3,7 +3,6 @@ package identify
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"math"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid/logfile"
 )
 
@@ -48,8 +48,8 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 			if found.Result != nil {
 				seen.dt = found.Result.Data.Dt
 			}
-			writePage := func(w io.Writer) error { return seen.writePage(cmd, w) }
-			return cli.Emit(cmd, seen.fields(), seen.summary(), found.Warnings, cli.File{Path: page, Write: writePage})
+			report := cli.Verdict{Warnings: found.Warnings}.Report(cmd, page, seen.fillReport)
+			return cli.Emit(cmd, seen.fields(), seen.summary(), found.Warnings, report)
 		},
 	}
 	logs.Register(cmd)
@@ -73,20 +73,20 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 	if path != "-" && strings.HasPrefix(path, "-") {
 		path = "./" + path
 	}
-	words := []string{"sysid", "fit", path}
+	call := []string{"sysid", "fit", path}
 	if len(found.Inputs) > 0 {
-		words = append(words, "-u", strings.Join(found.Inputs, ","))
+		call = append(call, "-u", strings.Join(found.Inputs, ","))
 	}
-	words = append(words, "-y", strings.Join(found.Outputs, ","))
+	call = append(call, "-y", strings.Join(found.Outputs, ","))
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		if !slices.Contains([]string{"inputs", "outputs", "report", "json"}, flag.Name) {
-			words = append(words, "--"+flag.Name, flag.Value.String())
+			call = append(call, "--"+flag.Name, flag.Value.String())
 		}
 	})
-	for i, word := range words {
-		words[i] = cli.ShellWord(word)
+	for i, word := range call {
+		call[i] = cli.ShellWord(word)
 	}
-	return strings.Join(words, " ")
+	return strings.Join(call, " ")
 }
 
 func (s inspected) role(channel logfile.Channel) string {
@@ -129,14 +129,10 @@ func (s inspected) facts() []string {
 	facts := []string{fmt.Sprintf("Samples: %d", s.log.Samples), "Sample time: " + timing}
 	if gaps := s.log.Gaps; len(gaps) > 0 {
 		const most = 4
-		var list []string
-		for _, gap := range gaps[:min(len(gaps), most)] {
+		list := words.Few(gaps, most, "and # more", func(gap logfile.Gap) string {
 			from, to := inspectRange(gap.From, gap.To)
-			list = append(list, from+" to "+to+" s")
-		}
-		if len(gaps) > most {
-			list = append(list, fmt.Sprintf("and %d more", len(gaps)-most))
-		}
+			return from + " to " + to + " s"
+		})
 		facts = append(facts, "Gaps: "+strings.Join(list, ", "))
 	}
 	if s.found.Experiments > 1 {
@@ -191,10 +187,9 @@ func inspectProfile(channel logfile.Channel, p logfile.Profile) []string {
 	return []string{low, high, excitation, strings.Join(remarks, ", ")}
 }
 
-func (s inspected) writePage(cmd *cobra.Command, w io.Writer) error {
+func (s inspected) fillReport(page *plot.Document) error {
 	const mostCharts = 48
-	page := plot.Page{Title: cli.ReportSource([]string{s.log.Source}), Facts: s.facts()}
-	page.Warnings = cli.Advised(cmd, s.found.Warnings)
+	page.Title, page.Facts = cli.ReportSource([]string{s.log.Source}), s.facts()
 	if s.next != "" {
 		page.Facts = append(page.Facts, "Try next: "+s.next)
 	}
@@ -202,26 +197,28 @@ func (s inspected) writePage(cmd *cobra.Command, w io.Writer) error {
 	if s.log.Dt == 0 {
 		label = "row"
 	}
+	page.Sections = make([]plot.Section, 1)
+	section := &page.Sections[0]
 	for _, chosen := range []bool{true, false} {
 		for j, channel := range s.log.Channels {
 			role := s.role(channel)
 			if s.found.Profiles[j].Excitation == 0 || chosen != (role != "") {
 				continue
 			}
-			if len(page.Charts) == mostCharts {
+			if len(section.Figures) == mostCharts {
 				page.Facts = append(page.Facts, fmt.Sprintf("Only %d channels are plotted: -u and -y put others first.", mostCharts))
-				return plot.Write(w, page)
+				return nil
 			}
 			times := s.log.ChannelTime(j)
 			cuts := s.cuts(times, channel.Clock == s.log.TimeChannel)
 			x := inspectCut(times, cuts, func(i int) float64 { return times[i] })
 			y := inspectCut(channel.Values, cuts, func(int) float64 { return math.NaN() })
-			page.Charts = append(page.Charts, plot.Chart{
-				Title: channel.Name, XLabel: label, YLabel: channel.Unit, Series: []plot.Series{{Name: channel.Name, X: x, Y: y}},
+			section.Figures = append(section.Figures, plot.Figure{
+				Title: channel.Name, X: plot.Axis{Name: label}, Y: plot.Axis{Name: channel.Unit}, Traces: []plot.Series{{Name: channel.Name, X: x, Y: y}},
 			})
 		}
 	}
-	return plot.Write(w, page)
+	return nil
 }
 
 // cuts returns the rows before which a line is broken: at each restart, and at each gap of the main clock.

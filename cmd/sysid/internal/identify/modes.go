@@ -17,6 +17,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/logfile"
 	"example.com/sysidkit/sysid/modal"
@@ -207,7 +208,7 @@ func modesFinding(data sysid.Data, result *modal.Result) *finding {
 			modal.Ambient: "ambient vibration",
 			modal.Forced:  "the response to " + strings.Join(cli.Names(data.Inputs, "u", len(data.Inputs)), ", "),
 		}[result.Kind]),
-		charts: func() ([]plot.Chart, error) { return modesCharts(data, result), nil },
+		charts: func() ([]plot.Section, error) { return modesCharts(data, result), nil },
 	}
 	if len(modes) > 0 {
 		found.tables = append(found.tables, figures)
@@ -224,7 +225,7 @@ func modesFinding(data sysid.Data, result *modal.Result) *finding {
 func namedFits(names []string, fits []float64) string {
 	items := make([]string, len(fits))
 	for j, fit := range fits {
-		items[j] = names[j] + " " + percent(fit)
+		items[j] = names[j] + " " + words.Percent(fit)
 	}
 	return strings.Join(items, ", ")
 }
@@ -238,51 +239,52 @@ func sampleTimes(data sysid.Data, experiment, first, count int) []float64 {
 	return times
 }
 
-func modesCharts(data sysid.Data, result *modal.Result) []plot.Chart {
-	const axis = "frequency (Hz)"
-	logarithmic := slices.ContainsFunc(result.Modes, func(m modal.Mode) bool { return m.Frequency < slices.Max(result.Frequencies)/50 })
-	span := [2]float64{result.Frequencies[0], slices.Max(result.Frequencies)}
+func modesCharts(data sysid.Data, result *modal.Result) []plot.Section {
+	axis := plot.Axis{Name: "frequency (Hz)", Low: result.Frequencies[0], High: slices.Max(result.Frequencies)}
+	axis.Log = slices.ContainsFunc(result.Modes, func(m modal.Mode) bool { return m.Frequency < axis.High/50 })
 	stable, other := plot.Series{Name: "recurs", Style: plot.Dots}, plot.Series{Name: "new or moved", Style: plot.Crosses}
-	highest := 1.0
+	highest := 1
 	for _, p := range result.Diagram {
 		series := &other
 		if p.Stable {
 			series = &stable
 		}
-		series.X, series.Y, highest = append(series.X, p.Frequency), append(series.Y, float64(p.Order)), max(highest, float64(p.Order))
+		series.Add(p.Frequency, float64(p.Order))
+		highest = max(highest, p.Order)
 	}
 	listed := plot.Series{Name: "listed mode", Style: plot.Rings}
-	shapes := plot.Chart{Title: "Mode shapes", XLabel: "output, in the order of the table", YLabel: "relative motion"}
+	shapes := plot.Figure{Title: "Mode shapes", X: plot.Axis{Name: "output, in the order of the table"}, Y: plot.Axis{Name: "relative motion"}}
 	for k, m := range result.Modes {
-		span[0] = min(span[0], m.Frequency/2)
-		listed.X, listed.Y = append(listed.X, m.Frequency), append(listed.Y, highest+1)
+		axis.Low = min(axis.Low, m.Frequency/2)
+		listed.Add(m.Frequency, float64(highest+1))
 		shape := plot.Series{Name: fmt.Sprintf("%.4g Hz", m.Frequency)}
 		for j, v := range m.Shape {
-			shape.X, shape.Y = append(shape.X, float64(j+1)), append(shape.Y, real(v))
+			shape.Add(float64(j+1), real(v))
 		}
 		if k < mostCharted {
-			shapes.Series = append(shapes.Series, shape)
+			shapes.Traces = append(shapes.Traces, shape)
 		}
 	}
-	charts := []plot.Chart{
-		{Title: "Stabilisation diagram: a true mode recurs at every order", XLabel: axis, YLabel: "order", LogX: logarithmic, XRange: span,
-			Series: []plot.Series{stable, other, listed}},
-		{Title: "Spectrum of the outputs", XLabel: axis, YLabel: "share of the power", LogX: logarithmic, LogY: true, XRange: span,
-			Series: []plot.Series{{Name: "spectrum", X: result.Frequencies, Y: result.Power}}},
+	figures := []plot.Figure{
+		{Title: "Stabilisation diagram: a true mode recurs at every order", X: axis, Y: plot.Axis{Name: "order"},
+			Traces: []plot.Series{stable, other, listed}},
+		{Title: "Spectrum of the outputs", X: axis, Y: plot.Axis{Name: "share of the power", Log: true},
+			Traces: []plot.Series{{Name: "spectrum", X: result.Frequencies, Y: result.Power}}},
 	}
 	if len(data.Outputs) > 2 && len(result.Modes) > 0 {
-		charts = append(charts, shapes)
+		figures = append(figures, shapes)
 	}
+	signals := plot.Section{Title: "Measured and fitted"}
 	for j, name := range cli.Names(data.Outputs, "y", min(len(data.Outputs), mostCharted)) {
-		chart := plot.Chart{Section: "Measured and fitted", Title: name, XLabel: "time (s)", YLabel: cli.WithUnit(name, data.OutputUnits, j)}
+		f := plot.OverTime(name, cli.WithUnit(name, data.OutputUnits, j))
 		for e, experiment := range data.Experiments[:min(len(data.Experiments), mostCharted)] {
 			y := mat.Col(nil, j, experiment.Y)
-			chart.Series = append(chart.Series, plot.Series{Name: "measured", X: sampleTimes(data, e, 0, len(y)), Y: y})
+			f.Traces = append(f.Traces, plot.Series{Name: "measured", X: sampleTimes(data, e, 0, len(y)), Y: y})
 		}
 		for _, r := range result.Stretches {
-			chart.Series = append(chart.Series, plot.Series{Name: "fitted", X: sampleTimes(data, r.Experiment, r.First, len(r.Fitted[j])), Y: r.Fitted[j]})
+			f.Traces = append(f.Traces, plot.Series{Name: "fitted", X: sampleTimes(data, r.Experiment, r.First, len(r.Fitted[j])), Y: r.Fitted[j]})
 		}
-		charts = append(charts, chart)
+		signals.Figures = append(signals.Figures, f)
 	}
-	return charts
+	return []plot.Section{{Figures: figures}, signals}
 }

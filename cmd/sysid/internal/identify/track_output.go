@@ -104,36 +104,32 @@ func (r *tracking) finding() *finding {
 	return found
 }
 
-func (r *tracking) charts() (charts []plot.Chart, _ error) {
-	const sigmas = 1.96
+func (r *tracking) charts() (sections []plot.Section, _ error) {
 	for j, input := range cli.Names(r.data.Inputs, "u", len(r.data.Inputs)) {
-		chart := func(title, label string, figure func(track.Estimate) (value, standardError float64)) plot.Chart {
-			line, band := plot.Series{Name: "estimate"}, plot.Series{Name: "95% band"}
-			least, most := math.Inf(1), math.Inf(-1)
-			for _, point := range r.trace {
-				value, spread := figure(point.estimates[j])
-				line.X, line.Y = append(line.X, point.time), append(line.Y, value)
-				band.Y, band.Upper = append(band.Y, value-sigmas*spread), append(band.Upper, value+sigmas*spread)
-				if !math.IsNaN(value) && !math.IsInf(value, 0) {
-					least, most = min(least, value), max(most, value)
-				}
+		figure := func(title, label string, of func(track.Estimate) (value, standardError float64)) plot.Figure {
+			line, widths := plot.Series{Name: "estimate"}, make([]float64, len(r.trace))
+			for k, point := range r.trace {
+				value, standardError := of(point.estimates[j])
+				line.Add(point.time, value)
+				widths[k] = plot.Z95 * standardError
 			}
-			band.X = line.X
-			c := plot.Chart{Section: "Response to " + input, Title: title, XLabel: "time (s)", YLabel: label, Series: []plot.Series{band, line}}
-			if least < most {
+			band := line.Band("95% band", func(k int, y float64) (low, high float64) { return y - widths[k], y + widths[k] })
+			f := plot.OverTime(title, label, band, line)
+			if least, most := plot.Extent(line.Y); least < most {
 				// The wide band of a young estimate would flatten the rest.
 				margin := 0.2*(most-least) + 0.05*math.Abs(most)
-				c.YRange = [2]float64{least - margin, most + margin}
+				f.Y.Low, f.Y.High = least-margin, most+margin
 			}
 			for _, change := range r.changes {
-				c.Series = append(c.Series, plot.Series{Name: "change", Style: plot.Guide, X: []float64{change.Time, change.Time}, Y: c.YRange[:]})
+				f.Traces = append(f.Traces, plot.Series{Name: "change", Style: plot.Guide, X: []float64{change.Time, change.Time}, Y: []float64{f.Y.Low, f.Y.High}})
 			}
-			return c
+			return f
 		}
-		charts = append(charts,
-			chart("Gain", "gain", func(e track.Estimate) (float64, float64) { return e.Gain, e.GainError }),
-			chart("Main lag", "s", func(e track.Estimate) (float64, float64) { return e.Lag, e.LagError }),
-			chart("Dead time", "s", func(e track.Estimate) (float64, float64) { return e.DeadTime, e.DeadTimeError }))
+		sections = append(sections, plot.Section{Title: "Response to " + input, Figures: []plot.Figure{
+			figure("Gain", "gain", func(e track.Estimate) (float64, float64) { return e.Gain, e.GainError }),
+			figure("Main lag", "s", func(e track.Estimate) (float64, float64) { return e.Lag, e.LagError }),
+			figure("Dead time", "s", func(e track.Estimate) (float64, float64) { return e.DeadTime, e.DeadTimeError }),
+		}})
 	}
-	return charts, nil
+	return sections, nil
 }

@@ -6,10 +6,11 @@ import (
 	"math"
 
 	"github.com/spf13/cobra"
-	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 )
 
@@ -35,11 +36,13 @@ The doubts of the fit that made the model are repeated as warnings.`,
 			if err != nil {
 				return err
 			}
-			facts := &analysis{model: model, h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
+			facts := &analysis{Subject: modelplot.Subject{Model: model}, h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
 			if err := facts.gather(cmd.Context(), cli.ProgressBar(cmd)); err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
-			return facts.verdict().Emit(cmd, facts.fields(), facts.summary(), facts.reportFile(cmd, reportPath, args[0]))
+			verdict := facts.verdict()
+			report := verdict.Report(cmd, reportPath, func(page *plot.Document) error { return facts.fillReport(page, args[0]) })
+			return verdict.Emit(cmd, facts.fields(), facts.summary(), report)
 		},
 	}
 	cli.OutputFlag(cmd, &reportPath, "report", "chart the frequency and step responses, poles and zeros in this `HTML` file")
@@ -48,37 +51,33 @@ The doubts of the fit that made the model are repeated as warnings.`,
 
 // analysis is what info says about a model. What does not apply is nil or NaN.
 type analysis struct {
-	model             *lti.Model
-	stable            bool
-	modes, modeErrors []lti.Mode
-	zeros             []complex128
-	gain, gainErrors  *mat.Dense
-	hankel            []float64
-	h2, hInf, peak    float64
-	transfer          *lti.TransferFunction
-	margins           *lti.Margins
-	equation          string
-	disturbances      []disturbance
+	modelplot.Subject
+	hankel         []float64
+	h2, hInf, peak float64
+	transfer       *lti.TransferFunction
+	margins        *lti.Margins
+	equation       string
+	disturbances   []disturbance
 }
 
 // maxPolynomial is the highest order at which polynomials are worth reading.
 const maxPolynomial = 12
 
 func (f *analysis) gather(ctx context.Context, progress func(sysidkit.Progress)) (err error) {
-	m := f.model
+	m := f.Model
 	states, inputs, outputs := m.Dims()
-	single, short, uncertain := inputs == 1 && outputs == 1, states <= maxPolynomial, cli.HasErrorBars(m)
+	single, short, uncertain := inputs == 1 && outputs == 1, states <= maxPolynomial, modelplot.HasErrorBars(m)
 	steps := []struct {
 		applies bool
 		run     func()
 	}{
-		{true, func() { f.modes, err = m.Modes() }},
-		{true, func() { f.stable, err = m.Stable() }},
-		{uncertain, func() { f.modeErrors, err = m.ModeErrors() }},
+		{true, func() { f.Modes, err = m.Modes() }},
+		{true, func() { f.Stable, err = m.Stable() }},
+		{uncertain, func() { f.ModeErrors, err = m.ModeErrors() }},
 		{m.Disturbance != nil, func() { f.disturbances, err = disturbancesOf(m) }},
-		{inputs > 0, func() { f.zeros, err = m.Zeros() }},
-		{inputs > 0, func() { f.gain, err = m.DCGain() }},
-		{inputs > 0 && uncertain, func() { f.gainErrors, err = m.DCGainErrors() }},
+		{inputs > 0, func() { f.Zeros, err = m.Zeros() }},
+		{inputs > 0, func() { f.Gain, err = m.DCGain() }},
+		{inputs > 0 && uncertain, func() { f.GainErrors, err = m.DCGainErrors() }},
 		{inputs > 0, func() { f.hankel, err = m.HankelSingularValues() }},
 		{inputs > 0, func() { f.h2, err = m.H2Norm() }},
 		{inputs > 0, func() { f.hInf, f.peak, err = m.HInfNorm(ctx) }},
@@ -101,11 +100,11 @@ func (f *analysis) gather(ctx context.Context, progress func(sysidkit.Progress))
 }
 
 func (f *analysis) verdict() cli.Verdict {
-	warnings := cli.InheritedWarnings(f.model)
+	warnings := cli.InheritedWarnings(f.Model)
 	switch {
-	case !f.stable:
+	case !f.Stable:
 		warnings.Add("model_not_stable", "the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain")
-	case len(f.modeErrors) > 0 && f.modeErrors[0].TimeConstant > f.modes[0].TimeConstant:
+	case len(f.ModeErrors) > 0 && f.ModeErrors[0].TimeConstant > f.Modes[0].TimeConstant:
 		warnings.Add("slow_pole_undetermined", "the slowest time constant is smaller than its standard error: "+
 			"that pole, and any gain that rests on it, is not determined by the data")
 	}
@@ -113,23 +112,23 @@ func (f *analysis) verdict() cli.Verdict {
 }
 
 func (f *analysis) fields() cli.Object {
-	m := f.model
+	m := f.Model
 	states, inputs, outputs := m.Dims()
 	delay := make([]float64, inputs)
 	copy(delay, m.Delay)
 	fields := cli.Object{
-		"order": states, "dt": m.Dt, "delay": delay, "stable": f.stable,
+		"order": states, "dt": m.Dt, "delay": delay, "stable": f.Stable,
 		"inputs": namesOrNumbers(m.Inputs, "u", inputs), "outputs": namesOrNumbers(m.Outputs, "y", outputs),
-		"zeros": f.zeros, "dc_gain": f.gain, "hankel_singular_values": f.hankel,
+		"zeros": f.Zeros, "dc_gain": f.Gain, "hankel_singular_values": f.hankel,
 		"h2_norm": f.h2, "hinf_norm": f.hInf, "hinf_frequency": f.peak,
 	}
-	addModes(fields, f.modes)
+	addModes(fields, f.Modes)
 	if m.Disturbance != nil {
 		fields["disturbance"] = f.disturbanceFields()
 	}
-	if cli.HasErrorBars(m) {
-		errors := cli.Object{"dc_gain": f.gainErrors}
-		addModes(errors, f.modeErrors)
+	if modelplot.HasErrorBars(m) {
+		errors := cli.Object{"dc_gain": f.GainErrors}
+		addModes(errors, f.ModeErrors)
 		fields["standard_errors"] = errors
 	}
 	if f.transfer != nil {

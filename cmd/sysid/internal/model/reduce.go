@@ -7,6 +7,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -49,7 +50,7 @@ is the lowest whose bound meets --tol.`,
 			if result.Unstable > 0 {
 				text.Line("Unstable or integrating modes kept: %d", result.Unstable)
 			}
-			text.Line("The frequency response changes by at most %s.", cli.Number(result.ErrorBound))
+			text.Line("The frequency response changes by at most %s.", words.Number(result.ErrorBound))
 			text.OfferOutput(output, "model")
 			return cli.Emit(cmd, cli.Object{
 				"model": result.Model, "order": after, "error_bound": result.ErrorBound,

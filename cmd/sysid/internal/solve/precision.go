@@ -68,17 +68,14 @@ func precisionReport(cmd *cobra.Command, job *matrixJob, result *precision.Resul
 	text.Line("channels  %d", job.Cols)
 	text.Line("method    %s, %s, lambda %.3g", result.Method, result.Status, result.Lambda)
 	text.Line("links     %d of %d pairs", len(result.Links), job.Cols*(job.Cols-1)/2)
-	text.List(len(result.Links), func(i int) string {
-		link := result.Links[i]
-		return fmt.Sprintf("%s and %s: partial correlation %.2g", job.column(link.I), job.column(link.J), link.Partial)
-	})
-	links := make([]cli.Object, len(result.Links))
-	for i, link := range result.Links {
-		links[i] = cli.Object{
-			"columns": []int{link.I + 1, link.J + 1}, "names": []string{job.column(link.I), job.column(link.J)},
-			"partial_correlation": link.Partial,
-		}
+	var links []cli.Object
+	var lines []string
+	for _, link := range result.Links {
+		first, second := job.column(link.I), job.column(link.J)
+		lines = append(lines, fmt.Sprintf("%s and %s: partial correlation %.2g", first, second, link.Partial))
+		links = append(links, cli.Object{"columns": []int{link.I + 1, link.J + 1}, "names": []string{first, second}, "partial_correlation": link.Partial})
 	}
+	text.List(lines)
 	return cli.Emit(cmd, cli.Object{
 		"columns": job.Cols, "lambda": result.Lambda, "links": links,
 		"method": result.Method, "status": result.Status, "iterations": result.Iterations, "residual": result.Residual,

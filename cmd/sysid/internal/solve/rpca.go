@@ -88,7 +88,11 @@ func rpcaReport(cmd *cobra.Command, job *matrixJob, result *rpca.Result, files .
 	text.Line("method  %s, %s", result.Method, result.Status)
 	text.Line("rank    %d", result.Rank)
 	text.Line("errors  %d (%.2g%% of the cells), in %d of the rows", total, 100*float64(total)/float64(job.Rows*job.Cols), len(rows))
-	text.List(len(columns), func(i int) string { return fmt.Sprintf("%s: %d", job.column(columns[i]), byColumn[columns[i]]) })
+	var lines []string
+	for _, j := range columns {
+		lines = append(lines, fmt.Sprintf("%s: %d", job.column(j), byColumn[j]))
+	}
+	text.List(lines)
 	return cli.Emit(cmd, cli.Object{
 		"rows": job.Rows, "columns": job.Cols, "rank": result.Rank,
 		"errors": total, "errors_by_column": byColumn, "rows_with_errors": rows,

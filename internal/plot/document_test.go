@@ -8,15 +8,12 @@ import (
 	"example.com/sysidkit"
 )
 
-func TestPageOpensWithItsVerdictAndGroupsItsSections(t *testing.T) {
-	line := []Series{{Y: []float64{1, 2}}}
+func TestPageOpensWithItsVerdictAndLeavesOutEmptySections(t *testing.T) {
+	doc := Document{Verdict: Verdict{Grade: Poor, Text: "Not <trusted>"}, Cards: []Card{{Label: "Gain margin", Value: "2.7"}}}
+	doc.Add(Section{Title: "Steps", Figures: []Figure{{Traces: []Series{{Y: []float64{1, 2}}}}}}, Section{Title: "Search"},
+		Section{Title: "Margins", Tables: []Grid{Table([][]string{{"Channel"}, {"valve"}})}})
 	var written strings.Builder
-	err := Write(&written, Page{
-		Verdict: "Not <trusted>", Grade: Poor, Cards: []Card{{Label: "Gain margin", Value: "2.7"}},
-		Charts: []Chart{{Section: "Steps", Series: line}, {Section: "Margins", Series: line}, {Section: "Steps", Series: line}},
-		Tables: []Table{{Section: "Margins", Rows: [][]string{{"Channel"}, {"valve"}}}},
-	})
-	if err != nil {
+	if err := doc.Write(&written); err != nil {
 		t.Fatal(err)
 	}
 	page := written.String()
@@ -27,17 +24,18 @@ func TestPageOpensWithItsVerdictAndGroupsItsSections(t *testing.T) {
 			t.Fatalf("%q is missing or out of order", want)
 		}
 	}
-	if count := strings.Count(page, "<h2>Steps"); count != 1 {
-		t.Errorf("the section stands %d times", count)
+	if strings.Contains(page, "<h2>Search") {
+		t.Error("an empty section is shown")
 	}
 }
 
 func TestPlaneHasOneScaleAndBandsTakeTheNextColour(t *testing.T) {
 	x := []float64{-10, 0}
-	f, err := Chart{Plane: true, Series: []Series{
+	f := Figure{Plane: true, Traces: []Series{
 		{X: x, Y: []float64{0, 1}, Style: Guide}, {X: x, Y: []float64{0, 1}, Upper: []float64{1, 2}},
 		{Name: "a", X: x, Y: []float64{0, 1}}, {Name: "b", X: x, Y: []float64{0, 1}}, {Name: "a", X: x, Y: []float64{1, 0}},
-	}}.figure()
+	}}
+	err := f.complete()
 	if err != nil || f.X.High-f.X.Low != f.Y.High-f.Y.Low || f.X.Low > -10 || f.Y.High < 1 {
 		t.Errorf("axes %+v and %+v, error %v", f.X, f.Y, err)
 	}
@@ -47,7 +45,7 @@ func TestPlaneHasOneScaleAndBandsTakeTheNextColour(t *testing.T) {
 		}
 	}
 	for _, ragged := range []Series{{Y: x, Upper: x[:1]}, {Y: x, X: x[:1]}} {
-		if _, err := (Chart{Series: []Series{ragged}}).figure(); !errors.Is(err, sysidkit.ErrInput) {
+		if err := (&Figure{Traces: []Series{ragged}}).complete(); !errors.Is(err, sysidkit.ErrInput) {
 			t.Errorf("%+v: got %v", ragged, err)
 		}
 	}

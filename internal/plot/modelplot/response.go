@@ -1,0 +1,124 @@
+package modelplot
+
+import (
+	"cmp"
+	"math"
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/lti"
+)
+
+// Degrees is the number of them in a radian.
+const Degrees = 180 / math.Pi
+
+// Decibels converts a magnitude.
+func Decibels(magnitude float64) float64 { return 20 * math.Log10(magnitude) }
+
+// Response is what a subject's Bode and step charts show.
+type Response struct {
+	// BandName is the legend's entry for the bands.
+	BandName string
+
+	subject                      *Subject
+	omega                        []float64
+	values                       []*mat.CDense
+	magnitudeErrors, phaseErrors []*mat.Dense
+	step, stepErrors             *lti.StepResponse
+}
+
+// Respond returns the response at these frequencies, and to a step as by [lti.Model.StepResponse].
+// Bands that cannot be had are left off, since the lines are still worth seeing.
+func (s *Subject) Respond(omega []float64, duration float64, points int) (*Response, error) {
+	values, errValues := s.Model.FrequencyResponse(omega)
+	step, errStep := s.Model.StepResponse(duration, points)
+	if err := cmp.Or(errValues, errStep); err != nil {
+		return nil, err
+	}
+	r := &Response{BandName: "95% band", subject: s, omega: omega, values: values, step: step}
+	r.magnitudeErrors, r.phaseErrors, _ = s.Model.FrequencyResponseErrors(omega)
+	r.stepErrors, _ = s.Model.StepResponseErrors(duration, points)
+	return r, nil
+}
+
+// Draw adds the lines of one channel, each followed by its band.
+// The gain is in decibels, unless its axis is logarithmic.
+func (r *Response) Draw(gain, phase, step *plot.Figure, output, input int) {
+	draw := func(f *plot.Figure, x, y []float64, banded bool, edges func(k int, y float64) (low, high float64)) {
+		line := plot.Series{Name: r.subject.Name, Color: r.subject.Color, X: x, Y: y}
+		f.Traces = append(f.Traces, line)
+		if banded {
+			f.Traces = append(f.Traces, line.Band(r.BandName, edges))
+		}
+	}
+	scale := Decibels
+	if gain.Y.Log {
+		scale = math.Abs
+	}
+	values, gains := make([]complex128, len(r.omega)), make([]float64, len(r.omega))
+	for k, value := range r.values {
+		values[k] = value.At(output, input)
+		gains[k] = scale(cmplx.Abs(values[k]))
+	}
+	draw(gain, r.omega, gains, r.magnitudeErrors != nil, func(k int, _ float64) (low, high float64) {
+		// A band that reaches a gain of zero is cut off 20 dB down.
+		size, width := cmplx.Abs(values[k]), plot.Z95*r.magnitudeErrors[k].At(output, input)
+		return scale(max(size-width, size/10)), scale(size + width)
+	})
+	angles := Phases(r.subject.Model, input, r.omega, values, firstPhase(r.omega, values))
+	draw(phase, r.omega, angles, r.phaseErrors != nil, func(k int, angle float64) (low, high float64) {
+		width := min(plot.Z95*r.phaseErrors[k].At(output, input)*Degrees, 180)
+		return angle - width, angle + width
+	})
+	draw(step, r.step.Time, mat.Col(nil, output, r.step.Response[input]), r.stepErrors != nil, func(k int, y float64) (low, high float64) {
+		width := plot.Z95 * r.stepErrors.Response[input].At(k, output)
+		return y - width, y + width
+	})
+}
+
+// firstPhase lies between the phase that the gain's first slope implies and that of a
+// negative gain, 180° less. So a double integrator is shown at −180° and not at 180°.
+func firstPhase(omega []float64, values []complex128) float64 {
+	slope := math.Round(math.Log(cmplx.Abs(values[1]/values[0])) / math.Log(omega[1]/omega[0]))
+	if !plot.Finite(slope) {
+		slope = 0
+	}
+	return 90*slope - 90
+}
+
+// Phases returns those of the model's response to an input, in degrees and without jumps, from near
+// first on. The dead time is set aside meanwhile, as it can turn the phase by more than a circle between two points.
+func Phases(model *lti.Model, input int, omega []float64, values []complex128, first float64) []float64 {
+	delay := 0.0
+	if model.Delay != nil {
+		delay = model.Delay[input] * cmp.Or(model.Dt, 1)
+	}
+	angles, previous := make([]float64, len(omega)), first
+	for k, value := range values {
+		lag := omega[k] * delay * Degrees
+		angle := cmplx.Phase(value)*Degrees + lag
+		if plot.Finite(angle) {
+			previous += math.Remainder(angle-previous, 360)
+		}
+		angles[k] = previous - lag
+	}
+	return angles
+}
+
+// TickInAngles puts the ticks and limits of a phase chart on multiples of 45°.
+func TickInAngles(f *plot.Figure) {
+	// A dead time turns the phase without end, so its chart stops this far down.
+	const mostPhaseLag = 720
+	lowest, highest := f.Extent()
+	lowest = max(lowest, highest-mostPhaseLag)
+	f.Y.Tick = 45
+	for highest-lowest > 5*f.Y.Tick {
+		f.Y.Tick *= 2
+	}
+	// A slight overshoot is not worth another tick.
+	const slack = 0.05
+	f.Y.Low = f.Y.Tick * math.Floor(lowest/f.Y.Tick+slack)
+	f.Y.High = max(f.Y.Tick*math.Ceil(highest/f.Y.Tick-slack), f.Y.Low+f.Y.Tick)
+}
