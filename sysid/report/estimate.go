@@ -5,13 +5,13 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/interp"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/spectrum"
 )
 
@@ -82,25 +82,10 @@ func (l *timeline) runs() [][]stretch {
 
 // bridgeGaps interpolates the missing values of a signal, if they are few.
 func bridgeGaps(signal []float64) bool {
-	if !slices.ContainsFunc(signal, math.IsNaN) {
-		return true
-	}
-	var times, values []float64
-	for t, v := range signal {
-		if plot.Finite(v) {
-			times, values = append(times, float64(t)), append(values, v)
-		}
-	}
-	var lines interp.PiecewiseLinear
-	if len(values) < 2 || float64(len(values)) < (1-mostMissing)*float64(len(signal)) || lines.Fit(times, values) != nil {
-		return false
-	}
-	for t, v := range signal {
-		if !plot.Finite(v) {
-			signal[t] = lines.Predict(float64(t))
-		}
-	}
-	return true
+	column := dense.Wrap(len(signal), 1, signal)
+	known := dataset.Summarise(column)[0].Count
+	dataset.Interpolate(column)
+	return float64(known) >= (1-mostMissing)*float64(len(signal))
 }
 
 func (e estimate) omega(p spectrum.Point) float64 { return 2 * math.Pi * p.Frequency / e.dt }

@@ -10,7 +10,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
@@ -109,15 +108,6 @@ func (r *fitReport) score() *sysid.Score {
 		return r.Validation
 	}
 	return &r.Training
-}
-
-// deviation is the standard deviation of an output over all experiments.
-func deviation(data sysid.Data, output int) float64 {
-	var values []float64
-	for _, e := range data.Experiments {
-		values = append(values, mat.Col(nil, output, e.Y)...)
-	}
-	return stat.PopStdDev(slices.DeleteFunc(values, math.IsNaN), nil)
 }
 
 func (r *fitReport) headlineFits() []float64 {

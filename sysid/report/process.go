@@ -1,6 +1,9 @@
 package report
 
 import (
+	"cmp"
+	"slices"
+
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
@@ -43,24 +46,15 @@ func (r *fitReport) pathUnit(path sysid.Path) string {
 
 // processDelayCard shows the dead times as estimated, not cut to whole samples.
 func (r *fitReport) processDelayCard() plot.Card {
-	var shortest, longest sysid.Path
-	found := 0
-	for _, path := range r.Process {
-		if path.Gain == 0 {
-			continue
-		}
-		if found++; found == 1 || path.DeadTime < shortest.DeadTime {
-			shortest = path
-		}
-		if found == 1 || path.DeadTime > longest.DeadTime {
-			longest = path
-		}
+	paths := slices.DeleteFunc(slices.Clone(r.Process), func(path sysid.Path) bool { return path.Gain == 0 })
+	if !slices.ContainsFunc(paths, func(path sysid.Path) bool { return path.DeadTime > 0 }) {
+		return plot.Card{Label: "Dead time", Value: "none"}
 	}
+	byDeadTime := func(a, b sysid.Path) int { return cmp.Compare(a.DeadTime, b.DeadTime) }
+	shortest, longest := slices.MinFunc(paths, byDeadTime), slices.MaxFunc(paths, byDeadTime)
 	c := plot.Card{Label: "Dead time", Value: r.timeline.duration(longest.DeadTime)}
 	switch {
-	case longest.DeadTime == 0:
-		c.Value = "none"
-	case found > 1:
+	case len(paths) > 1:
 		c.Value, c.Detail = number(shortest.DeadTime)+" to "+c.Value, "longest from "+longest.Input+" to "+longest.Output
 	case longest.Errors.DeadTime > 0:
 		c.Detail = "standard error " + roughly(longest.Errors.DeadTime)

@@ -12,6 +12,7 @@ import (
 
 // responseSection holds the Bode and step charts of each input and detailed output.
 func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop bool) (plot.Section, error) {
+	const mostPhaseLag = 720
 	count := 240
 	if len(outputs)*len(l.inputs)*len(subjects) > 3*plot.FewCharts {
 		count = 120
@@ -50,7 +51,7 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 				r.Draw(&gain, &phase, &step, i, j)
 			}
 			estimate.draw(&gain, &phase, place, j)
-			modelplot.TickInAngles(&phase)
+			modelplot.TickInAngles(&phase, mostPhaseLag)
 			// A very wide band must not flatten the lines in it.
 			lowest, highest := step.LineExtent()
 			step.Confine(lowest-(highest-lowest), highest+(highest-lowest))

@@ -10,11 +10,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // The lowest fits, in percent, that count as good and as fair.
@@ -169,9 +171,17 @@ func (r *fitReport) findings() findings {
 // errorsGrow reports whether some output's error, in its own unit, is clearly
 // larger in validation than in training.
 func (r *fitReport) errorsGrow() bool {
+	summarise := func(data sysid.Data) []dataset.Summary {
+		var outputs []dense.Mat
+		for _, e := range data.Experiments {
+			outputs = append(outputs, dense.Of(e.Y))
+		}
+		return dataset.Summarise(outputs...)
+	}
+	fitted, held := summarise(r.TrainingData), summarise(r.ValidationData)
 	for i, training := range r.telling(&r.Training) {
-		before := (100 - training) * deviation(r.TrainingData, i)
-		after := (100 - r.telling(r.Validation)[i]) * deviation(r.ValidationData, i)
+		before := (100 - training) * fitted[i].Deviation
+		after := (100 - r.telling(r.Validation)[i]) * held[i].Deviation
 		if after > 1.2*before {
 			return true
 		}

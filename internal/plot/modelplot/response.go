@@ -108,11 +108,10 @@ func Phases(model *lti.Model, input int, omega []float64, values []complex128, f
 }
 
 // TickInAngles puts the ticks and limits of a phase chart on multiples of 45°.
-func TickInAngles(f *plot.Figure) {
-	// A dead time turns the phase without end, so its chart stops this far down.
-	const mostPhaseLag = 720
+// A dead time turns the phase without end, so the chart stops mostLag below its top.
+func TickInAngles(f *plot.Figure, mostLag float64) {
 	lowest, highest := f.Extent()
-	lowest = max(lowest, highest-mostPhaseLag)
+	lowest = max(lowest, highest-mostLag)
 	f.Y.Tick = 45
 	for highest-lowest > 5*f.Y.Tick {
 		f.Y.Tick *= 2

@@ -3,11 +3,14 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/excite"
@@ -15,6 +18,23 @@ import (
 
 // ModelFile is the output file of a model.
 func ModelFile(path string, model *lti.Model) File { return File{Path: path, Write: model.WriteJSON} }
+
+// ReadModels reads a model from each path.
+func ReadModels(paths []string) (models []*lti.Model, err error) {
+	models = make([]*lti.Model, len(paths))
+	for i, path := range paths {
+		if models[i], err = lti.ReadFile(path); err != nil {
+			return nil, err
+		}
+	}
+	return models, nil
+}
+
+// NamesModelFile reports whether a word that could be an expression ends like a model's file.
+// A mistyped name of one must not be reported as a bad formula.
+func NamesModelFile(word string) bool {
+	return slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(word)))
+}
 
 // Headline gives a model's size and time base in a line.
 func Headline(model *lti.Model) string {
@@ -85,4 +105,25 @@ func ExciteCall(model *lti.Model, test *excite.Test) string {
 		call += " --low=" + levels(test.Low) + " --high=" + levels(test.High)
 	}
 	return call
+}
+
+// InheritedWarnings repeats the doubts of a model that was made from others, and
+// says what of theirs it could not keep.
+func InheritedWarnings(made *lti.Model, sources ...*lti.Model) sysidkit.Warnings {
+	var warnings sysidkit.Warnings
+	for _, doubt := range made.Doubts {
+		warnings.Doubt(doubt.Code, "%s", Printable(doubt.Text)) // It comes from a file.
+	}
+	lost := func(has func(*lti.Model) bool) bool { return !has(made) && slices.ContainsFunc(sources, has) }
+	if lost(modelplot.HasErrorBars) {
+		warnings.Add("uncertainty_not_carried",
+			"the covariance is dropped: the new model has no error bars, and designs on it are not tried against its uncertainty")
+	}
+	if lost(func(m *lti.Model) bool { return m.K != nil }) {
+		warnings.Add("noise_gain_not_carried", "the noise model K is dropped: the new model simulates, and 'sysid design kalman' gives it an observer")
+	}
+	if lost(func(m *lti.Model) bool { return m.Disturbance != nil }) {
+		warnings.Add("disturbance_not_carried", "the disturbance model is dropped: predictions and observers will not follow a drift")
+	}
+	return warnings
 }

@@ -24,8 +24,25 @@ type File struct {
 	Prints bool
 }
 
-// outputMark is the annotation of a flag that names an output.
-const outputMark = "output"
+// The annotations of flags that name files.
+const inputMark, outputMark = "input", "output"
+
+// MarkInputs says that these flags may name a file to read, which no output may replace.
+func MarkInputs(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		cmd.Flags().Lookup(name).Annotations = map[string][]string{inputMark: nil}
+	}
+}
+
+// markedFiles returns the values of the given flags that have the mark.
+func markedFiles(cmd *cobra.Command, mark string) (paths []string) {
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if _, marked := flag.Annotations[mark]; marked && flag.Value.String() != "" {
+			paths = append(paths, flag.Value.String())
+		}
+	})
+	return paths
+}
 
 // OutputFlag adds a flag that names a file to write, which [CheckOutputs] then guards. The flag "output" is also -o.
 func OutputFlag(cmd *cobra.Command, path *string, name, usage string) {
@@ -34,15 +51,9 @@ func OutputFlag(cmd *cobra.Command, path *string, name, usage string) {
 }
 
 // CheckOutputs refuses, before any work is done, outputs that would replace an
-// input or each other or that have nowhere to go. Every command is checked
-// against its arguments, and calls this itself only for files that its flags name.
-func CheckOutputs(cmd *cobra.Command, inputs []string) error {
-	var outputs []string
-	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if _, marked := flag.Annotations[outputMark]; marked && flag.Value.String() != "" {
-			outputs = append(outputs, flag.Value.String())
-		}
-	})
+// input or each other or that have nowhere to go. [Run] calls it for every command.
+func CheckOutputs(cmd *cobra.Command, args []string) error {
+	inputs, outputs := append(markedFiles(cmd, inputMark), args...), markedFiles(cmd, outputMark)
 	for i, output := range outputs {
 		if output == "-" {
 			return fault.Option("an output cannot be named -: give a file, or leave the flag out to have the result printed")

@@ -82,8 +82,12 @@ func interrupted(ctx context.Context) int {
 }
 
 func execute(ctx context.Context, root *cobra.Command) int {
+	// Cobra's errors about flags and arguments have no type, but all of them come before this hook.
 	started := false
-	markStart(root, &started)
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		started = true
+		return CheckOutputs(cmd, args)
+	}
 	cmd, err := root.ExecuteContextC(ctx)
 	writesOf(ctx).eraseBar()
 	advice := adviceFor(root, fault.Code(err))
@@ -98,18 +102,4 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	}
 	fmt.Fprintf(os.Stderr, "sysid: %v%s\n", err, advice)
 	return exitData
-}
-
-// markStart records when a command's own code begins: cobra's errors about
-// flags and arguments have no type, but all of them come earlier.
-func markStart(cmd *cobra.Command, started *bool) {
-	if body := cmd.RunE; body != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			*started = true
-			return body(cmd, args)
-		}
-	}
-	for _, child := range cmd.Commands() {
-		markStart(child, started)
-	}
 }

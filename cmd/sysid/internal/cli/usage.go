@@ -3,16 +3,12 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"math/cmplx"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"example.com/sysidkit/internal/fault"
 )
 
 // listedChoices matches the usage of a flag that is just a list: "`METHOD`: a, b or c".
@@ -105,38 +101,4 @@ func PlainFlagError(_ *cobra.Command, err error) error {
 		return err
 	}
 	return fmt.Errorf("--%s is %q, but must be %s", invalid.GetFlag().Name, invalid.GetValue(), kind)
-}
-
-// AtLeastOne refuses a count that is given but not positive: 0 would silently mean the default.
-func AtLeastOne(cmd *cobra.Command, flags ...string) error {
-	for _, name := range flags {
-		count, err := cmd.Flags().GetInt(name)
-		if err == nil && count < 1 && cmd.Flags().Changed(name) {
-			return fault.Option("--%s is %d, but must be at least 1", name, count)
-		}
-	}
-	return nil
-}
-
-// OneOf refuses a value that is not among the flag's choices.
-func OneOf(cmd *cobra.Command, name string) error {
-	flag := cmd.Flags().Lookup(name)
-	if choices := flagChoices(flag); !slices.Contains(choices, flag.Value.String()) {
-		return fault.Option("--%s is %q, but must be %s", name, flag.Value, strings.Join(choices, " or "))
-	}
-	return nil
-}
-
-// ParseRoots reads poles or zeros, with i or j as the imaginary unit.
-func ParseRoots(flag string, words []string) ([]complex128, error) {
-	spelling := strings.NewReplacer(" ", "", "−", "-", "+i", "+1i", "-i", "-1i", "+j", "+1i", "-j", "-1i", "j", "i")
-	roots := make([]complex128, len(words))
-	for i, word := range words {
-		root, err := strconv.ParseComplex(spelling.Replace(word), 128)
-		if err != nil || cmplx.IsNaN(root) || cmplx.IsInf(root) {
-			return nil, fault.Option("--%s has %q, but must be numbers such as -1,-2+1i,-2-1i", flag, word)
-		}
-		roots[i] = root
-	}
-	return roots, nil
 }

@@ -32,8 +32,8 @@ func List[T any](items []T, format func(T) string) string {
 
 // WithUnit adds the unit of a channel to its name, if it has one.
 func WithUnit(name string, units []string, index int) string {
-	if index < len(units) && units[index] != "" {
-		return name + " (" + Printable(units[index]) + ")"
+	if index < len(units) {
+		return words.WithUnit(name, Printable(units[index]))
 	}
 	return name
 }

@@ -1,3 +1,4 @@
+// Package design has the commands that lead from a model to a controller that runs.
 package design
 
 import (
@@ -15,6 +16,25 @@ import (
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/excite"
 )
+
+// Group returns the commands with their advice.
+func Group() cli.Group {
+	return cli.Group{Title: "Design and deploy a controller", Advice: advice, Commands: []*cobra.Command{
+		designCommand(), loopCommand(), exportCommand(),
+	}}
+}
+
+var advice = cli.Advice{
+	"coarse_sampling":        "'sysid loop' takes the same --dt",
+	"controller_continuous":  "give --dt SECONDS",
+	"controller_channels":    "-u and -y choose some of the plant's channels",
+	"controller_sample_time": "'sysid convert --dt' for the plant, or --dt for a continuous controller",
+	"export_continuous":      "sysid convert --dt SECONDS",
+	"loop_too_large":         "'sysid reduce' or 'sysid convert --dt'",
+	"order_costs":            "--order",
+	"bandwidth_held":         "set --bandwidth to change that",
+	"slow_decay":             "--decay, or 'sysid design lqg'",
+}
 
 func designCommand() *cobra.Command {
 	cmd := cli.Parent("design", "Design a controller or an observer for a model",
@@ -56,12 +76,20 @@ func outcomeOf(title string, loop *control.Loop, fields cli.Object) *outcome {
 	return &outcome{title: title, loop: loop, system: loop.ClosedLoop, warnings: loop.Warnings, fields: fields}
 }
 
+// describe adds the model, the lines that state the controller's law, and the poles of the loop.
+func (o *outcome) describe(model *lti.Model, law ...string) *outcome {
+	o.text.Line("Model: %s", cli.Headline(model))
+	o.text.Lines(law)
+	if o.system != nil {
+		o.text.Line("Closed-loop poles: %s", poleText(o.loop.Poles))
+	}
+	return o
+}
+
 // job is the part that the designs for one model share.
 type job struct {
 	output, system, report string
 	weights                []*weight
-	// sources are further flags that may name a file which the design reads.
-	sources []*string
 }
 
 // attach makes cmd read a model, run design on it and write what was asked for.
@@ -72,16 +100,6 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 	cli.OutputFlag(cmd, &r.report, "report", "chart the responses in this `HTML` file")
 	cmd.Args = cobra.ExactArgs(1)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		var inputs []string
-		for _, w := range r.weights {
-			inputs = append(inputs, w.path)
-		}
-		for _, source := range r.sources {
-			inputs = append(inputs, *source)
-		}
-		if err := cli.CheckOutputs(cmd, inputs); err != nil {
-			return err
-		}
 		model, err := lti.ReadFile(args[0])
 		if err != nil {
 			return err

@@ -4,8 +4,12 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -188,4 +192,30 @@ func addOperatingPoint(fields cli.Object, model *lti.Model) {
 	copy(u0, model.U0)
 	copy(y0, model.Y0)
 	fields["u0"], fields["y0"], fields["dt"], fields["inputs"], fields["outputs"] = u0, y0, model.Dt, inputs, outputs
+}
+
+// matrixLines shows a matrix with a label for each row.
+func matrixLines(name string, m mat.Matrix, labels []string) []string {
+	lines := []string{name + ":"}
+	for i, label := range labels {
+		lines = append(lines, "  "+label+": "+cli.List(mat.Row(nil, i, m), words.Number))
+	}
+	return lines
+}
+
+// gainLines shows the gains K on the state or the outputs, and N on the setpoints.
+func gainLines(model *lti.Model, k, n mat.Matrix) []string {
+	inputs, _ := cli.Labels(model)
+	return append(matrixLines("K", k, inputs), matrixLines("N", n, inputs)...)
+}
+
+func poleText(poles []complex128) string { return cli.List(words.Roots(poles), cli.Printable) }
+
+// controllerHeadline gives a controller's size and time base in a line.
+func controllerHeadline(controller control.Controller) string {
+	if linear, ok := controller.(control.Linear); ok {
+		return cli.Headline(linear.Model())
+	}
+	signals := controller.Signals()
+	return "not linear, " + table.Count(len(signals.Measurements), "measurement") + ", " + table.Count(len(signals.Commands), "command")
 }

@@ -3,9 +3,6 @@ package design
 import (
 	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -31,15 +28,16 @@ W1 = (s/M + B)/(s + B*E). For W2 take 1 over the largest gain that K may have.`,
 	}
 	var opts control.HInfOptions
 	flags := cmd.Flags()
-	run := job{sources: []*string{
+	weights := []*string{
 		flags.String("w1", "", "`WEIGHT` on the error"),
 		flags.String("w2", "", "`WEIGHT` on the commands"),
 		flags.String("w3", "", "`WEIGHT` on the outputs"),
-	}}
+	}
+	cli.MarkInputs(cmd, "w1", "w2", "w3")
 	flags.IntVar(&opts.Order, "order", 0, "at most `N` states in the controller (default: those of the plant and the weights)")
-	run.attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
+	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
 		for i, weight := range []**lti.Model{&opts.W1, &opts.W2, &opts.W3} {
-			if *weight, err = hinfWeight(*run.sources[i], model.Dt); err != nil {
+			if *weight, err = hinfWeight(*weights[i], model.Dt); err != nil {
 				return nil, fmt.Errorf("--w%d: %w", i+1, err)
 			}
 		}
@@ -53,15 +51,12 @@ W1 = (s/M + B)/(s + B*E). For W2 take 1 over the largest gain that K may have.`,
 		}
 		order, _, _ := hinf.Controller.(control.Linear).Model().Dims()
 		result = outcomeOf("H∞ controller", &hinf.Loop, cli.Object{"gamma": hinf.Gamma, "method": hinf.Method, "order": order})
-		text, meaning := &result.text, "the weights are met"
+		meaning := "the weights are met"
 		if hinf.Gamma > 1 {
 			meaning = "the weights ask for more than this controller gives"
 		}
-		text.Line("Model: %s", cli.Headline(model))
-		text.Line("u = u0 + K (r - y), with K of order %d (method: %s)", order, hinf.Method)
-		text.Line("gamma = %.4g: %s.", hinf.Gamma, meaning)
-		text.Line("Closed-loop poles: %s", poleText(hinf.Poles))
-		return result, nil
+		law := fmt.Sprintf("u = u0 + K (r - y), with K of order %d (method: %s)", order, hinf.Method)
+		return result.describe(model, law, fmt.Sprintf("gamma = %.4g: %s.", hinf.Gamma, meaning)), nil
 	})
 	return cmd
 }
@@ -78,8 +73,7 @@ func hinfWeight(text string, dt float64) (*lti.Model, error) {
 		}
 		return lti.Parse(text, dt)
 	}
-	namesFile := slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(text)))
-	if _, errFile := os.Stat(text); err != nil && (errFile == nil || namesFile) {
+	if _, errFile := os.Stat(text); err != nil && (errFile == nil || cli.NamesModelFile(text)) {
 		return lti.ReadFile(text)
 	}
 	return weight, err

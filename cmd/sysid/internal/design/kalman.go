@@ -22,8 +22,7 @@ A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		Example: "  sysid design kalman model.json --observer observer.json\n  sysid design kalman model.json --q 0.01 --r noise.csv",
 	}
 	var run job
-	q := run.weightFlag(cmd, "q", "covariance of the noise on the states (default: the model's, or unit noise on the inputs)")
-	r := run.weightFlag(cmd, "r", "covariance of the noise on the outputs (default: the model's, or 1)")
+	q, r := run.noiseFlags(cmd, "q", "r")
 	run.attach(cmd, "observer", func(model *lti.Model) (*outcome, error) {
 		filter, err := control.Kalman(cmd.Context(), model, control.KalmanOptions{Q: q.matrix, R: r.matrix})
 		if err != nil {
@@ -48,9 +47,16 @@ A MATRIX is a number (times I), a diagonal such as 1,10,0.5, or a file.`,
 		if states, _, _ := model.Dims(); len(filter.States) > states {
 			text.Line("x goes on with the states w of the model's disturbance, and A, B and C with its matrices.")
 		}
-		printMatrix(text, "K", filter.K, filter.States)
+		text.Lines(matrixLines("K", filter.K, filter.States))
 		text.Line("The estimation error is stable, with poles at %s", poleText(filter.Poles))
 		return result, nil
 	})
 	return cmd
+}
+
+// noiseFlags adds the covariances of a Kalman filter under these names.
+func (r *job) noiseFlags(cmd *cobra.Command, onStates, onOutputs string) (process, measurement *weight) {
+	process = r.weightFlag(cmd, onStates, "covariance of the noise on the states (default: the model's, or unit noise on the inputs)")
+	measurement = r.weightFlag(cmd, onOutputs, "covariance of the noise on the outputs (default: the model's, or 1)")
+	return process, measurement
 }

@@ -56,11 +56,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 		text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
 		result.tables = []plot.Grid{plot.Table(rows)}
 	}
-	text.Line("Model: %s", cli.Headline(worst.model))
-	text.Line("Controller: %s", controllerHeadline(worst.Controller))
-	if worst.ClosedLoop != nil {
-		text.Line("Closed-loop poles: %s", poleText(worst.Poles))
-	}
+	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
 	result.conclude(worst.model)
 	if len(loops) > 1 {
 		result.own = result.own[len(rows):]

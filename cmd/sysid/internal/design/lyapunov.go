@@ -6,7 +6,6 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/words"
-	"example.com/sysidkit/lti"
 )
 
 func lyapunovCommand() *cobra.Command {
@@ -20,12 +19,10 @@ The models need the same sample time and states of the same meaning. The exit
 code is 1 if there is no such P.`,
 		Example: "  sysid design lyapunov empty.json half.json full.json",
 		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, paths []string) (err error) {
-			models := make([]*lti.Model, len(paths))
-			for i, path := range paths {
-				if models[i], err = lti.ReadFile(path); err != nil {
-					return err
-				}
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			models, err := cli.ReadModels(paths)
+			if err != nil {
+				return err
 			}
 			certificate, err := control.CommonLyapunov(cmd.Context(), models, control.CommonLyapunovOptions{Progress: cli.ProgressBar(cmd)})
 			if err != nil {
@@ -33,7 +30,7 @@ code is 1 if there is no such P.`,
 			}
 			var text cli.Summary
 			text.Line("x'Px falls along every model, so any switching among them is stable.")
-			printMatrix(&text, "P", certificate.P, cli.Names(nil, "x", certificate.P.SymmetricDim()))
+			text.Lines(matrixLines("P", certificate.P, cli.Names(nil, "x", certificate.P.SymmetricDim())))
 			for i, path := range paths {
 				text.Line("%s: decays at %s/s or faster", cli.Printable(path), words.Number(certificate.Decay[i]))
 			}

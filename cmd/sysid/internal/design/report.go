@@ -97,23 +97,19 @@ func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Fig
 		return nil, err
 	}
 	for j := inputs; j < inputs+min(outputs, mostChannels); j++ {
-		cause := " after a unit step in measured " + observer.Inputs[j]
-		charts = append(charts,
-			observerChart("Output estimates"+cause, observer, step, j, 0, outputs),
-			observerChart("State estimates"+cause, observer, step, j, outputs, len(observer.Outputs)))
+		estimates := func(kind string, first, end int) plot.Figure {
+			chart := plot.OverTime(kind+" estimates after a unit step in measured "+observer.Inputs[j], "change from the operating point")
+			for i := first; i < min(end, first+mostChannels); i++ {
+				name := cli.WithUnit(observer.Outputs[i], observer.OutputUnits, i)
+				chart.Traces = append(chart.Traces, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[j])})
+			}
+			// A single line has no legend to name it.
+			if len(chart.Traces) == 1 {
+				chart.Y.Name = "change in " + chart.Traces[0].Name
+			}
+			return chart
+		}
+		charts = append(charts, estimates("Output", 0, outputs), estimates("State", outputs, len(observer.Outputs)))
 	}
 	return charts, nil
-}
-
-func observerChart(title string, model *lti.Model, step *lti.StepResponse, input, first, end int) plot.Figure {
-	chart := plot.OverTime(title, "change from the operating point")
-	for i := first; i < min(end, first+mostChannels); i++ {
-		name := cli.WithUnit(model.Outputs[i], model.OutputUnits, i)
-		chart.Traces = append(chart.Traces, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[input])})
-	}
-	// A single line has no legend to name it.
-	if len(chart.Traces) == 1 {
-		chart.Y.Name = "change in " + chart.Traces[0].Name
-	}
-	return chart
 }

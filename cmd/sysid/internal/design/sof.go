@@ -33,16 +33,10 @@ gain exists.`,
 		if err != nil {
 			return nil, err
 		}
-		inputs, _ := cli.Labels(model)
 		result := outcomeOf("Static output feedback", &sof.Loop, cli.Object{"K": sof.K, "N": sof.N, "decay": sof.Decay, "iterations": sof.Iterations})
 		result.history = sof.History
-		text := &result.text
-		text.Line("Model: %s", cli.Headline(model))
-		text.Line("u = u0 - K (y - y0) + N (r - y0)")
-		printMatrix(text, "K", sof.K, inputs)
-		printMatrix(text, "N", sof.N, inputs)
-		text.Line("Closed-loop poles: %s", poleText(sof.Poles))
-		text.Line("The slowest mode decays at %s/s. Steps of IRM: %d.", words.Number(sof.Decay), sof.Iterations)
+		result.describe(model, append([]string{"u = u0 - K (y - y0) + N (r - y0)"}, gainLines(model, sof.K, sof.N)...)...)
+		result.text.Line("The slowest mode decays at %s/s. Steps of IRM: %d.", words.Number(sof.Decay), sof.Iterations)
 		return result, nil
 	})
 	return cmd

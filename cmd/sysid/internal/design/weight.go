@@ -4,12 +4,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 )
@@ -23,6 +22,7 @@ type weight struct {
 func (r *job) weightFlag(cmd *cobra.Command, name, usage string) *weight {
 	w := &weight{flag: name}
 	cmd.Flags().Var(w, name, usage)
+	cli.MarkInputs(cmd, name)
 	r.weights = append(r.weights, w)
 	return w
 }
@@ -33,21 +33,17 @@ func (w *weight) Type() string { return "MATRIX" }
 
 // Set takes anything that is not a list of numbers for a file name.
 func (w *weight) Set(text string) error {
-	var diagonal []float64
-	for field := range strings.SplitSeq(text, ",") {
-		value, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
-		switch {
-		case text == "":
-			return fault.Option("give a number, a list of numbers or a file")
-		case err != nil:
-			w.path, w.matrix = text, nil
-			return nil
-		case !(value >= 0) || math.IsInf(value, 0):
-			return fault.Option("it must be finite and not negative")
-		}
-		diagonal = append(diagonal, value)
+	diagonal, ok := cli.NumberList(text)
+	switch {
+	case text == "":
+		return fault.Option("give a number, a list of numbers or a file")
+	case !ok:
+		w.path, w.matrix = text, nil
+	case !(slices.Min(diagonal) >= 0) || math.IsInf(slices.Max(diagonal), 0):
+		return fault.Option("it must be finite and not negative")
+	default:
+		w.path, w.matrix = "", mat.NewVecDense(len(diagonal), diagonal)
 	}
-	w.path, w.matrix = "", mat.NewVecDense(len(diagonal), diagonal)
 	return nil
 }
 

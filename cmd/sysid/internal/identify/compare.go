@@ -85,18 +85,17 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 
 // compareModels reads the models, which must be of the same channels unless the flags choose those.
 func compareModels(cmd *cobra.Command, paths []string) ([]*lti.Model, error) {
-	models := make([]*lti.Model, len(paths))
-	for i, path := range paths {
-		model, err := lti.ReadFile(path)
-		if err != nil {
-			return nil, err
-		}
-		differ := func(flag string, a, b []string) bool {
-			return !cmd.Flags().Changed(flag) && len(a) > 0 && len(b) > 0 && !slices.EqualFunc(a, b, strings.EqualFold)
-		}
-		if models[i] = model; differ("inputs", model.Inputs, models[0].Inputs) || differ("outputs", model.Outputs, models[0].Outputs) {
+	models, err := cli.ReadModels(paths)
+	if err != nil {
+		return nil, err
+	}
+	differ := func(flag string, a, b []string) bool {
+		return !cmd.Flags().Changed(flag) && len(a) > 0 && len(b) > 0 && !slices.EqualFunc(a, b, strings.EqualFold)
+	}
+	for i, model := range models {
+		if differ("inputs", model.Inputs, models[0].Inputs) || differ("outputs", model.Outputs, models[0].Outputs) {
 			return nil, fault.Input("%s is a model from %q to %q, but %s from %q to %q: compare them one at a time, or choose the columns with -u and -y",
-				path, model.Inputs, model.Outputs, paths[0], models[0].Inputs, models[0].Outputs)
+				paths[i], model.Inputs, model.Outputs, paths[0], models[0].Inputs, models[0].Outputs)
 		}
 	}
 	return models, nil

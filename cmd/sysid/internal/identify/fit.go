@@ -64,6 +64,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	cli.OutputFlag(cmd, &f.output, "output", "write the model to `FILE`")
 	cli.OutputFlag(cmd, &f.report, "report", "write a verdict and charts to this `HTML` file")
 	f.registerStructure(cmd)
+	cli.MarkInputs(cmd, "validate", "structure")
 	return cmd
 }
 
@@ -71,14 +72,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	if cmd.Flags().Changed("structure") {
 		return f.runStructure(cmd, paths)
 	}
-	opts, validationLog, err := f.options(cmd)
-	if err != nil {
-		return err
-	}
-	if err := cli.CheckOutputs(cmd, []string{validationLog}); err != nil {
-		return err
-	}
-	data, warnings, err := f.load(cmd, paths, validationLog, &opts)
+	data, opts, warnings, err := f.load(cmd, paths)
 	if err != nil {
 		return err
 	}
@@ -112,21 +106,25 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		cli.ModelFile(f.output, result.Model), cli.File{Path: f.report, Write: writeReport})
 }
 
-// load reads the logs to fit, and into opts any log to validate on.
-func (f *fitFlags) load(cmd *cobra.Command, paths []string, validationLog string, opts *sysid.Options) (sysid.Data, sysidkit.Warnings, error) {
+// load returns the data to fit, and the options with any log to validate on.
+func (f *fitFlags) load(cmd *cobra.Command, paths []string) (data sysid.Data, opts sysid.Options, warnings sysidkit.Warnings, err error) {
+	opts, validationLog, err := f.options(cmd)
+	if err != nil {
+		return data, opts, nil, err
+	}
 	loaded, err := f.logs.Load(cmd, paths)
 	if err != nil {
-		return sysid.Data{}, nil, err
+		return data, opts, nil, err
 	}
 	if validationLog == "" {
-		return loaded.Data, loaded.Warnings, nil
+		return loaded.Data, opts, loaded.Warnings, nil
 	}
 	other, err := f.logs.Load(cmd, []string{validationLog})
 	if err != nil {
-		return sysid.Data{}, nil, err
+		return data, opts, nil, err
 	}
 	opts.Validation = &other.Data
-	return loaded.Data, append(loaded.Warnings, other.Warnings...), nil
+	return loaded.Data, opts, append(loaded.Warnings, other.Warnings...), nil
 }
 
 // adviseNextTest adds the test to run next to the doubts, the model's too, so that later commands repeat it.
@@ -144,7 +142,7 @@ func adviseNextTest(r *sysid.Result) {
 // options checks the flags that need no data, and returns the log that --validate names, if any.
 func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLog string, err error) {
 	opts = f.opts
-	if err := cmp.Or(cli.AtLeastOne(cmd, "order", "horizon"), cli.OneOf(cmd, "offset")); err != nil {
+	if err := cmp.Or(cli.Positive(cmd, "order", "horizon"), cli.OneOf(cmd, "offset")); err != nil {
 		return opts, "", err
 	}
 	if f.validate == "" {
@@ -152,7 +150,7 @@ func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLo
 	}
 	if cmd.Flags().Changed("before") {
 		var ok bool
-		if opts.Before, ok = numberList(f.before); !ok {
+		if opts.Before, ok = cli.NumberList(f.before); !ok {
 			return opts, "", fault.Option("--before is %q, but must be a number, or one for each input", f.before)
 		}
 	}

@@ -2,7 +2,6 @@ package identify
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -45,7 +44,7 @@ func (f *actuatorFlags) actuators(inputs []string) ([]sysid.Actuator, error) {
 			if at := strings.LastIndex(text, "="); at >= 0 {
 				chosen, list = []string{text[:at]}, text[at+1:]
 			}
-			values, ok := numberList(list)
+			values, ok := cli.NumberList(list)
 			if !ok || len(values) != 1+strings.Count(flag.form, ",") || len(values) == 2 && !(values[0] < values[1]) {
 				return nil, fault.Option("--%s is %q, but must be %s or NAME=%[3]s", flag.name, text, flag.form)
 			}
@@ -59,15 +58,4 @@ func (f *actuatorFlags) actuators(inputs []string) ([]sysid.Actuator, error) {
 		}
 	}
 	return all, nil
-}
-
-func numberList(text string) (values []float64, ok bool) {
-	for item := range strings.SplitSeq(text, ",") {
-		value, err := strconv.ParseFloat(strings.TrimSpace(item), 64)
-		if err != nil {
-			return nil, false
-		}
-		values = append(values, value)
-	}
-	return values, true
 }

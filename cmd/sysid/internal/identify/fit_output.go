@@ -2,6 +2,7 @@ package identify
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"strings"
 
@@ -14,6 +15,15 @@ import (
 
 func scoreFields(score sysid.Score, data sysid.Data) cli.Object {
 	return cli.Object{"simulation_fit": score.SimulationFit, "prediction_fit": score.PredictionFit, "samples": sampleCount(data)}
+}
+
+// splitFields has the scores on the training data and, if there is any, on the validation data.
+func splitFields(training sysid.Score, validation *sysid.Score, trainingData, validationData sysid.Data) cli.Object {
+	fields := cli.Object{"training": scoreFields(training, trainingData), "validation": nil}
+	if validation != nil {
+		fields["validation"] = scoreFields(*validation, validationData)
+	}
+	return fields
 }
 
 func sampleCount(data sysid.Data) int {
@@ -33,7 +43,6 @@ func fitFields(r *sysid.Result) cli.Object {
 	}
 	fields := cli.Object{
 		"model": r.Model, "order": order, "method": r.Method, "choice": r.Choice, "candidates": candidates,
-		"training": scoreFields(r.Training, r.TrainingData), "validation": nil,
 		"feedback": r.Feedback, "singular_values": r.SingularValues, "status": r.Status, "iterations": r.Iterations,
 		"criterion": r.Criterion,
 	}
@@ -45,9 +54,7 @@ func fitFields(r *sysid.Result) cli.Object {
 	if r.Process != nil {
 		fields["process"] = processFields(r.Process)
 	}
-	if r.Validation != nil {
-		fields["validation"] = scoreFields(*r.Validation, r.ValidationData)
-	}
+	maps.Copy(fields, splitFields(r.Training, r.Validation, r.TrainingData, r.ValidationData))
 	return fields
 }
 

@@ -56,19 +56,12 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	if clash != nil {
 		return clash
 	}
-	common, validationLog, err := f.options(cmd)
-	if err != nil {
-		return err
-	}
-	if err := cli.CheckOutputs(cmd, []string{validationLog, f.structure}); err != nil {
-		return err
-	}
 	structure, err := greybox.ReadFile(f.structure)
 	if err != nil {
 		return err
 	}
 	f.defaultToStructure(structure)
-	data, warnings, err := f.load(cmd, paths, validationLog, &common)
+	data, common, warnings, err := f.load(cmd, paths)
 	if err != nil {
 		return err
 	}
@@ -125,7 +118,7 @@ func structureFinding(r *greybox.Result) *finding {
 	order, _, _ := r.Model.Dims()
 	found := &finding{
 		model: r.Model, headline: fmt.Sprintf("Fitted %s.", table.Count(len(free), "parameter")),
-		fields: structureScores(r, r.Scores), tables: [][][]string{rows, structureFits(r)},
+		fields: splitFields(r.Training, r.Validation, r.TrainingData, r.ValidationData), tables: [][][]string{rows, structureFits(r)},
 		charts: func() ([]plot.Section, error) { return structureCharts(r) },
 	}
 	const widestTable = 10
@@ -135,20 +128,12 @@ func structureFinding(r *greybox.Result) *finding {
 	found.fields["parameters"], found.fields["correlation"] = parameters, cli.Object{"names": names, "matrix": correlation}
 	found.fields["order"], found.fields["status"], found.fields["default"] = order, r.Status, nil
 	if r.Default != nil {
-		fields := structureScores(r, r.DefaultScores)
+		fields := splitFields(r.DefaultScores.Training, r.DefaultScores.Validation, r.TrainingData, r.ValidationData)
 		states, _, _ := r.Default.Dims()
 		fields["order"], found.fields["default"] = states, fields
 		found.fact("The default is what fit finds without a structure, here with %s.", table.Count(states, "state"))
 	}
 	return found
-}
-
-func structureScores(r *greybox.Result, scores greybox.Scores) cli.Object {
-	fields := cli.Object{"training": scoreFields(scores.Training, r.TrainingData), "validation": nil}
-	if scores.Validation != nil {
-		fields["validation"] = scoreFields(*scores.Validation, r.ValidationData)
-	}
-	return fields
 }
 
 func structureFits(r *greybox.Result) [][]string {

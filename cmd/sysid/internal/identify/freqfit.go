@@ -62,7 +62,7 @@ the data unless they are given, and the model is stable unless --unstable is.`,
 }
 
 func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
-	if err := cmp.Or(cli.AtLeastOne(cmd, "order", "inputs"), checkBand(f.band)); err != nil {
+	if err := cmp.Or(cli.Positive(cmd, "order", "inputs"), checkBand(f.band)); err != nil {
 		return err
 	}
 	if f.opts.Delay, err = freqfitDelay(f.delay); err != nil {

@@ -61,7 +61,7 @@ not inputs. Several logs are several tests of the same plant.`,
 }
 
 func (f *modesFlags) run(cmd *cobra.Command, paths []string) error {
-	if err := cmp.Or(cli.AtLeastOne(cmd, "order"), checkBand(f.band)); err != nil {
+	if err := cmp.Or(cli.Positive(cmd, "order"), checkBand(f.band)); err != nil {
 		return err
 	}
 	if f.band != nil {

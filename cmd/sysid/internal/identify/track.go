@@ -227,9 +227,9 @@ func (r *tracking) typicalSettling() float64 {
 	return times[len(times)/2]
 }
 
-// traceHeader names the columns of the trace, with the input in front if there are several.
-func (r *tracking) traceHeader() []string {
-	header := []string{"time_s"}
+// traceColumns returns the trace with its header, whose names have the input in front if there are several.
+func (r *tracking) traceColumns() (header []string, columns [][]float64) {
+	header = []string{"time_s"}
 	for _, input := range cli.Names(r.data.Inputs, "u", len(r.data.Inputs)) {
 		for _, name := range []string{"gain", "gain_error", "lag_s", "lag_error_s", "dead_time_s"} {
 			if len(r.data.Inputs) > 1 {
@@ -238,26 +238,25 @@ func (r *tracking) traceHeader() []string {
 			header = append(header, name)
 		}
 	}
-	return header
-}
-
-func (p tracePoint) row() []float64 {
-	row := []float64{p.time}
-	for _, e := range p.estimates {
-		row = append(row, e.Gain, e.GainError, e.Lag, e.LagError, e.DeadTime)
+	columns = make([][]float64, len(header))
+	for _, point := range r.trace {
+		row := []float64{point.time}
+		for _, e := range point.estimates {
+			row = append(row, e.Gain, e.GainError, e.Lag, e.LagError, e.DeadTime)
+		}
+		for k, value := range row {
+			columns[k] = append(columns[k], value)
+		}
 	}
-	return row
+	return header, columns
 }
 
 func (r *tracking) writeTrace(w io.Writer) error {
+	header, columns := r.traceColumns()
 	if len(r.trace) == 0 {
-		return table.WriteCSV(w, r.traceHeader())
+		return table.WriteCSV(w, header)
 	}
-	rows := mat.NewDense(len(r.trace), len(r.traceHeader()), nil)
-	for k, point := range r.trace {
-		rows.SetRow(k, point.row())
-	}
-	return table.WriteCSV(w, r.traceHeader(), rows)
+	return table.WriteCSV(w, header, mat.NewDense(len(header), len(r.trace), slices.Concat(columns...)).T())
 }
 
 func changeText(change track.Change) string {

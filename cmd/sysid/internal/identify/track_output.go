@@ -91,12 +91,9 @@ func (r *tracking) finding() *finding {
 		found.fact("The figures are those at the end of each period, from the last %.5g s in which the inputs moved.", float64(r.Window())*r.dt)
 	}
 	trace := cli.Object{}
-	for k, name := range r.traceHeader() {
-		column := make([]float64, len(r.trace))
-		for t, point := range r.trace {
-			column[t] = point.row()[k]
-		}
-		trace[name] = column
+	header, columns := r.traceColumns()
+	for k, name := range header {
+		trace[name] = columns[k]
 	}
 	found.fields = cli.Object{"changes": times, "earliest": earliest, "detected": detected,
 		"periods": periods, "trace": trace, "window": float64(r.Window()) * r.dt}

@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
@@ -75,9 +72,7 @@ and otherwise becomes states, for which a continuous one needs --pade.`
 func connectOperands(args []string) ([]*lti.Model, error) {
 	models, dt := make([]*lti.Model, len(args)), 0.0
 	for i, arg := range args {
-		// A mistyped name of a model file must not be reported as a bad formula.
-		namesFile := slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(arg)))
-		if _, err := os.Stat(arg); err != nil && !namesFile && !errors.Is(err, fs.ErrPermission) {
+		if _, err := os.Stat(arg); err != nil && !cli.NamesModelFile(arg) && !errors.Is(err, fs.ErrPermission) {
 			continue
 		}
 		var err error

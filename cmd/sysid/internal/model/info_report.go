@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 
@@ -96,8 +97,9 @@ func channelFigures(model *lti.Model, output, input int) ([]plot.Figure, error) 
 	phase := plot.Figure{Title: "Bode: phase", X: frequency, Y: plot.Axis{Name: "phase (degrees)"}}
 	step := plot.OverTime("Response to a unit step", "change from the operating point")
 	response.Draw(&gain, &phase, &step, 0, 0)
-	if floats.Sum(channel.Delay) > 0 {
-		modelplot.TickInAngles(&phase)
-	}
+	// The chart has room for the phase without the dead time, and for one turn more.
+	delay := floats.Sum(channel.Delay) * cmp.Or(channel.Dt, 1)
+	lowest, highest := plot.Extent(floats.AddScaledTo(make([]float64, len(omega)), phase.Traces[0].Y, delay*modelplot.Degrees, omega))
+	modelplot.TickInAngles(&phase, highest-lowest+360)
 	return []plot.Figure{gain, phase, step}, nil
 }

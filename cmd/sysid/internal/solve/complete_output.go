@@ -13,51 +13,26 @@ import (
 	"example.com/sysidkit/rankopt/matrixfile"
 )
 
-// completeOutputs writes a low-rank result: whole, at chosen places or as factors.
-type completeOutputs struct {
-	matrix, at, left, right string
-
-	// known holds the entries to write in place of the fit, and NaN elsewhere.
-	known *mat.Dense
-	// places has a row, a column (both from 1) and such an entry for each place of --at.
-	places *mat.Dense
-}
-
-func (o *completeOutputs) register(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	cli.OutputFlag(cmd, &o.matrix, "output", "write the matrix to this `CSV` file")
-	flags.StringVar(&o.at, "at", "", "write only the entries listed in `FILE`: a table of rows and columns counted from 1, or Matrix Market coordinates")
-	cli.OutputFlag(cmd, &o.left, "left", "write the factor L of L·Rᵀ to this `CSV` file")
-	cli.OutputFlag(cmd, &o.right, "right", "write the factor R, which has orthonormal columns, to this `CSV` file")
-}
-
-func (o *completeOutputs) check(cmd *cobra.Command) error {
-	if o.at != "" && o.matrix == "" {
-		return fault.Option("--at needs -o, the file for the entries")
-	}
-	return cli.CheckOutputs(cmd, []string{o.at})
-}
-
 // prepare does what can fail before the work, and takes from the file what the output needs.
-func (o *completeOutputs) prepare(cmd *cobra.Command, file *matrixFile, keepKnown bool) (err error) {
+func (job *completeJob) prepare(cmd *cobra.Command) (err error) {
 	switch {
-	case o.at != "":
-		if o.places, err = completePlaces(cmd, o.at, file); err == nil && keepKnown {
-			err = o.lookUpKnown(file)
+	case job.at != "":
+		if job.places, err = completePlaces(cmd, job.at, job.Matrix); err == nil && job.keepKnown {
+			err = job.lookUpKnown()
 		}
-	case o.matrix == "":
-	case int64(file.Rows)*int64(file.Cols) > table.MaxCells:
+	case job.output == "":
+	case int64(job.Rows)*int64(job.Cols) > table.MaxCells:
 		err = fault.TooLarge("%s is %d×%d, past the limit of %d cells for a CSV file: write its factors with --left and --right, or chosen entries with --at",
-			file.Name, file.Rows, file.Cols, table.MaxCells)
-	case keepKnown:
-		o.known, err = file.Dense()
+			job.Name, job.Rows, job.Cols, table.MaxCells)
+	case job.keepKnown:
+		job.known, err = job.Dense()
 	}
 	return err
 }
 
-func completePlaces(cmd *cobra.Command, path string, within *matrixFile) (*mat.Dense, error) {
-	list, err := (&matrixFlags{opts: matrixfile.Options{Labels: []string{"none"}, KeepTotals: true}}).read(cmd, path)
-	if err != nil {
+func completePlaces(cmd *cobra.Command, path string, within *matrixfile.Matrix) (*mat.Dense, error) {
+	list := matrixJob{opts: matrixfile.Options{Labels: []string{"none"}, KeepTotals: true}}
+	if err := list.read(cmd, path); err != nil {
 		return nil, err
 	}
 	var places []float64
@@ -82,16 +57,16 @@ func completePlaces(cmd *cobra.Command, path string, within *matrixFile) (*mat.D
 	return mat.NewDense(len(places)/3, 3, places), nil
 }
 
-func (o *completeOutputs) place(k int) (i, j int) {
-	return int(o.places.At(k, 0)) - 1, int(o.places.At(k, 1)) - 1
+func (job *completeJob) place(k int) (i, j int) {
+	return int(job.places.At(k, 0)) - 1, int(job.places.At(k, 1)) - 1
 }
 
 // lookUpKnown notes the known entries among the places.
-func (o *completeOutputs) lookUpKnown(file *matrixFile) error {
-	count, _ := o.places.Dims()
+func (job *completeJob) lookUpKnown() error {
+	count, _ := job.places.Dims()
 	var at func(i, j int) float64
-	if file.Entries == nil {
-		cells, err := file.Dense()
+	if job.Entries == nil {
+		cells, err := job.Dense()
 		if err != nil {
 			return err
 		}
@@ -99,11 +74,11 @@ func (o *completeOutputs) lookUpKnown(file *matrixFile) error {
 	} else {
 		wanted := make(map[[2]int32]float64, count)
 		for k := range count {
-			i, j := o.place(k)
+			i, j := job.place(k)
 			wanted[[2]int32{int32(i), int32(j)}] = math.NaN()
 		}
-		for k, value := range file.Entries.Values {
-			place := [2]int32{file.Entries.Row[k], file.Entries.Col[k]}
+		for k, value := range job.Entries.Values {
+			place := [2]int32{job.Entries.Row[k], job.Entries.Col[k]}
 			if _, ok := wanted[place]; ok {
 				wanted[place] = value
 			}
@@ -111,20 +86,20 @@ func (o *completeOutputs) lookUpKnown(file *matrixFile) error {
 		at = func(i, j int) float64 { return wanted[[2]int32{int32(i), int32(j)}] }
 	}
 	for k := range count {
-		o.places.Set(k, 2, at(o.place(k)))
+		job.places.Set(k, 2, at(job.place(k)))
 	}
 	return nil
 }
 
-func (o *completeOutputs) files(file *matrixFile, result *complete.Result) []cli.File {
-	matrix := file.rowOutput(o.matrix, file.Header, completeFilled{result, o.known})
-	if o.places != nil {
-		for k := range o.places.RawMatrix().Rows {
-			if math.IsNaN(o.places.At(k, 2)) {
-				o.places.Set(k, 2, result.At(o.place(k)))
+func (job *completeJob) files(result *complete.Result) []cli.File {
+	matrix := job.rowOutput(job.output, job.Header, completeFilled{result, job.known})
+	if job.places != nil {
+		for k := range job.places.RawMatrix().Rows {
+			if math.IsNaN(job.places.At(k, 2)) {
+				job.places.Set(k, 2, result.At(job.place(k)))
 			}
 		}
-		matrix = matrixOutput(o.matrix, []string{"row", "column", "value"}, o.places)
+		matrix = matrixOutput(job.output, []string{"row", "column", "value"}, job.places)
 	}
 
 	rows, cols := result.Dims()
@@ -133,7 +108,7 @@ func (o *completeOutputs) files(file *matrixFile, result *complete.Result) []cli
 		left, right = mat.DenseCopyOf(result.U), result.V
 		left.Apply(func(_, j int, u float64) float64 { return u * result.Values[j] }, left)
 	}
-	return []cli.File{matrix, file.rowOutput(o.left, nil, left), matrixOutput(o.right, nil, right)}
+	return []cli.File{matrix, job.rowOutput(job.left, nil, left), matrixOutput(job.right, nil, right)}
 }
 
 // completeFilled is a fit with the known entries, unless nil, laid over it.

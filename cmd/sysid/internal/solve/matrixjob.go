@@ -2,37 +2,59 @@ package solve
 
 import (
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/rankopt/correlation"
+	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/rankopt/matrixfile"
 )
 
 // matrixJob is what the commands that solve a problem on one matrix file share.
 type matrixJob struct {
-	files  matrixFlags
+	opts   matrixfile.Options
 	solver cli.SolverFlags
 	output string
+	// arrays admits a MAT variable of more than two dimensions.
+	arrays bool
 	// needsAll says that the command takes no unknown entries.
 	needsAll bool
-	*matrixFile
+	*matrixfile.Matrix
 }
 
 func (job *matrixJob) register(cmd *cobra.Command, methods, output string) {
-	job.files.register(cmd)
+	flags, opts := cmd.Flags(), &job.opts
+	flags.StringArrayVar(&opts.Columns, "columns", nil, "`COLUMNS` of the matrix: names, numbers or ranges, separated by commas (default: all but the labels)")
+	flags.StringArrayVar(&opts.Labels, "labels", nil, "`COLUMNS` that label the rows and are copied to the output, or none (default: the time and any text)")
+	flags.BoolVar(&opts.KeepTotals, "keep-totals", false, "read rows and columns of totals or means as data")
+	cli.TableFlags(cmd, &opts.Delimiter, &opts.Decimal, &opts.Encoding, &opts.Sheet)
 	job.solver.Register(cmd, methods)
 	cli.OutputFlag(cmd, &job.output, "output", "write "+output+" to this `CSV` file")
+	cmd.Args = cobra.ExactArgs(1)
+}
+
+// read reads the matrix at path, where "-" is standard input.
+func (job *matrixJob) read(cmd *cobra.Command, path string) (err error) {
+	if path == "-" {
+		job.Matrix, err = matrixfile.Read(cmd.Context(), cmd.InOrStdin(), path, job.opts)
+	} else {
+		job.Matrix, err = matrixfile.Open(cmd.Context(), path, job.opts)
+	}
+	if err == nil && job.Shape != nil && !job.arrays {
+		return fault.Input("%s holds an array of shape %v, not a matrix: see 'sysid lowrank tensor'", path, job.Shape)
+	}
+	return err
 }
 
 // load checks the call and reads the matrix, with NaN for its blank cells.
-func (job *matrixJob) load(cmd *cobra.Command, path string) (cells *mat.Dense, err error) {
+func (job *matrixJob) load(cmd *cobra.Command, path string) (*mat.Dense, error) {
 	if err := job.solver.Check(cmd); err != nil {
 		return nil, err
 	}
-	if job.matrixFile, err = job.files.read(cmd, path); err != nil {
+	if err := job.read(cmd, path); err != nil {
 		return nil, err
 	}
 	if err := job.requireKnown(); err != nil {
@@ -48,9 +70,9 @@ func (job *matrixJob) requireKnown() error {
 	const manyCells, leastShare = 4e6, 1e-3
 	known, cells := 0, float64(job.Rows)*float64(job.Cols)
 	for j, count := range job.Known() {
-		if count == 0 && job.Entries == nil && !job.files.arrays {
+		if count == 0 && job.Entries == nil && !job.arrays {
 			return fault.Input("%s has no known entry: leave it out with --columns", job.column(j))
-		} else if count == 0 && !job.files.arrays {
+		} else if count == 0 && !job.arrays {
 			return fault.Input("%s has no known entry; a Matrix Market file must list the zeros that are known", job.column(j))
 		}
 		known += count
@@ -65,41 +87,12 @@ func (job *matrixJob) requireKnown() error {
 	return nil
 }
 
-// covariance returns a square matrix as it is, unless it is said to hold
-// samples, and otherwise the covariance of its rows and their count.
-func (job *matrixJob) covariance(cells *mat.Dense, holdsSamples bool) (mat.Matrix, int, error) {
-	if job.Rows == job.Cols && !holdsSamples {
-		return cells, 0, nil
-	}
-	cov, samples, err := correlation.Covariance(cells)
-	if err != nil {
-		return nil, 0, job.blame(err)
-	}
-	for j := range job.Cols {
-		if cov.At(j, j) == 0 {
-			return nil, 0, job.blame(fault.Input("%s is constant, so it has no correlations: leave it out with --columns", job.column(j)))
-		}
-	}
-	if left := job.Rows - samples; left > 0 {
-		job.Warnings.Add("incomplete_samples", "%s: %d of %d rows have missing values and were left out", job.Name, left, job.Rows)
-	}
-	return cov, samples, nil
-}
-
 // column names column j, from 0, for a person.
 func (job *matrixJob) column(j int) string {
 	if job.Header == nil || job.Header[j] == "" {
 		return fmt.Sprint("column ", j+1)
 	}
 	return job.Header[j]
-}
-
-// requirePositive refuses a flag that is given but not positive: 0 would silently mean the default.
-func requirePositive[T int | float64](cmd *cobra.Command, name string, value T) error {
-	if value > 0 || !cmd.Flags().Changed(name) {
-		return nil
-	}
-	return fault.Option("--%s is %v, but must be positive", name, value)
 }
 
 // numberedHeader returns "name 1", "name 2" and so on.
@@ -109,4 +102,17 @@ func numberedHeader(name string, count int) []string {
 		header[i] = fmt.Sprint(name, " ", i+1)
 	}
 	return header
+}
+
+// blame names the file in an error about its contents.
+func (job *matrixJob) blame(err error) error { return cli.Blame(err, job.Name) }
+
+// rowOutput is matrixOutput for an m that has the file's rows, whose labels it keeps.
+func (job *matrixJob) rowOutput(path string, header []string, m mat.Matrix) cli.File {
+	return cli.File{Path: path, Write: func(w io.Writer) error { return job.WriteCSV(w, header, m) }}
+}
+
+// matrixOutput is the CSV file of m, with a header unless that is nil.
+func matrixOutput(path string, header []string, m mat.Matrix) cli.File {
+	return cli.File{Path: path, Write: func(w io.Writer) error { return table.WriteCSV(w, header, m) }}
 }

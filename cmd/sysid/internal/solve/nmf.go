@@ -21,7 +21,6 @@ spectrum of a mixture, the rows of H are the pure spectra, scaled to a peak of 1
 and W has their amounts. Every cell must be known and not negative.`,
 		Example: `  sysid lowrank nmf spectra.csv --rank 3 --amounts w.csv --components h.csv
   sysid lowrank nmf spectra.csv -o smooth.csv`,
-		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cells, err := job.load(cmd, args[0])
 			if err != nil {
@@ -32,7 +31,7 @@ and W has their amounts. Every cell must be known and not negative.`,
 				Method: nmf.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: cli.ProgressBar(cmd),
 			})
 			if err != nil {
-				return cli.Blame(err, job.Name)
+				return job.blame(err)
 			}
 			rank, _ := result.H.Dims()
 			var text cli.Summary

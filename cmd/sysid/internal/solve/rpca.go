@@ -30,11 +30,7 @@ are copied to the outputs.`,
 		Example: `  sysid lowrank rpca wall.csv -o clean.csv --sparse faults.csv
   sysid lowrank rpca plant.csv --columns 2-9 --rank 4 --json
   sysid lowrank rpca spectra.csv --errors rows`,
-		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := requirePositive(cmd, "lambda", opts.Lambda); err != nil {
-				return err
-			}
 			cells, err := job.load(cmd, args[0])
 			if err != nil {
 				return err
@@ -44,7 +40,7 @@ are copied to the outputs.`,
 			opts.Progress = cli.ProgressBar(cmd)
 			result, err := rpca.Split(cmd.Context(), cells, opts)
 			if err != nil {
-				return cli.Blame(err, job.Name)
+				return job.blame(err)
 			}
 			return rpcaReport(cmd, &job, result,
 				job.rowOutput(job.output, job.Header, result.LowRank), job.rowOutput(sparsePath, job.Header, result.Sparse))

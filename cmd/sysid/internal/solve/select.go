@@ -1,7 +1,6 @@
 package solve
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -38,8 +37,7 @@ which under feedback need not be what causes.`,
   sysid lowrank select plant.csv -u 2-9 -y temperature -o path.csv --json`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			err := cmp.Or(solver.Check(cmd), requirePositive(cmd, "lambda", opts.Lambda), requirePositive(cmd, "path", opts.PathLength))
-			if err != nil {
+			if err := solver.Check(cmd); err != nil {
 				return err
 			}
 			loaded, err := logs.Load(cmd, args)

@@ -17,7 +17,7 @@ import (
 )
 
 func tensorCommand() *cobra.Command {
-	job := matrixJob{files: matrixFlags{arrays: true}}
+	job := matrixJob{arrays: true}
 	var shape []int
 	var factorsPath string
 	cmd := &cobra.Command{
@@ -35,7 +35,6 @@ dimension. With it, a sum of that many outer products (CP) is fitted. The output
 keeps the layout, the header and the known cells.`,
 		Example: `  sysid lowrank tensor batches.csv --shape 8,40,6 -o full.csv
   sysid lowrank tensor batches.csv --shape 8,40,6 --rank 2 --factors terms.csv`,
-		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			errShape := fault.Option("--shape needs the size of each dimension, such as 8,40,6")
 			switch {
@@ -65,7 +64,7 @@ keeps the layout, the header and the known cells.`,
 				Method: tensor.Method(s.Method), Rank: s.Rank, Tolerance: s.Tolerance, MaxIterations: s.MaxIterations, Seed: s.Seed, Progress: cli.ProgressBar(cmd),
 			})
 			if err != nil {
-				return cli.Blame(err, job.Name)
+				return job.blame(err)
 			}
 			return tensorReport(cmd, array, result, append(job.Warnings, result.Warnings...),
 				job.rowOutput(job.output, job.Header, mat.NewDense(job.Rows, job.Cols, result.Filled.Data)),
