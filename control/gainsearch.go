@@ -84,10 +84,7 @@ func (s *gainSearch) byIRM(ctx context.Context) (gain dense.Mat, err error) {
 		if found || err != nil {
 			return gain, err
 		}
-		for i := range basis.Data {
-			basis.Data[i] = rng.NormFloat64() / math.Sqrt(float64(n))
-		}
-		basis = basis.Shifted(0.5)
+		basis = dense.Normal(rng, n, n).Times(1 / math.Sqrt(float64(n))).Shifted(0.5)
 	}
 	return gain, fault.Of(ErrNotStabilized, "no stabilising gain was found by continuation or in %d steps of IRM. "+
 		"That does not prove that none exists: try another seed, more iterations or less decay, or use an LQG design",

@@ -198,6 +198,7 @@ type loopQuality struct {
 
 // judge evaluates a tuning. (1 + L)·cancel has no unstable poles, so by the
 // argument principle the loop is stable if its phase ends where it began, at zero.
+// A tuning needs thousands of these, and the exact robustness takes 40 to 100 times as long on plants of order 2 to 4.
 func (g *loopGrid) judge(gains pidGains) loopQuality {
 	var quality loopQuality
 	filter, turns, last := complex(gains.filter(), 0), 0, complex(1, 0)

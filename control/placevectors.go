@@ -38,11 +38,7 @@ func eigenvectorOf(space dense.Mat, coefficients []float64, states int) dense.Ma
 }
 
 func randomEigenvector(rng *rand.Rand, space dense.Mat, states int) dense.Mat {
-	coefficients := make([]float64, space.Cols)
-	for i := range coefficients {
-		coefficients[i] = rng.NormFloat64()
-	}
-	return eigenvectorOf(space, coefficients, states)
+	return eigenvectorOf(space, dense.Normal(rng, 1, space.Cols).Data, states)
 }
 
 // byEigenvectors maximises the determinant of the unit eigenvectors, one pole or pair at a time.
@@ -53,17 +49,14 @@ func byEigenvectors(ctx context.Context, a, b dense.Mat, poles []complex128) (ga
 	if !ok {
 		return gain, false
 	}
-	x, blocks, spaces := dense.New(n, n), dense.New(n, n), make([]dense.Mat, len(poles))
-	at := 0
+	spaces, vectors, blocks := make([]dense.Mat, len(poles)), make([]dense.Mat, len(poles)), make([]dense.Mat, len(poles))
 	for i, pole := range poles {
 		if spaces[i], ok = eigenvectorSpace(a, unreached, pole); !ok || spaces[i].Cols == 0 || ctx.Err() != nil {
 			return gain, false
 		}
-		block := poleBlock(pole)
-		blocks.View(at, at, block.Rows, block.Rows).CopyFrom(block)
-		x.View(0, at, n, block.Rows).CopyFrom(randomEigenvector(rng, spaces[i], n))
-		at += block.Rows
+		vectors[i], blocks[i] = randomEigenvector(rng, spaces[i], n), poleBlock(pole)
 	}
+	x, at := dense.Beside(vectors...), 0
 	for sweep, growth := 0, math.Inf(1); sweep < mostSweeps && growth > leastGrowth && ctx.Err() == nil; sweep++ {
 		growth, at = 1, 0
 		for _, space := range spaces {
@@ -79,7 +72,7 @@ func byEigenvectors(ctx context.Context, a, b dense.Mat, poles []complex128) (ga
 	if values, ok := dense.SingularValues(x); !ok || values[n-1] < leastIndependence {
 		return gain, false
 	}
-	onVectors, _ := dense.LeastSquares(b, dense.Mul(a, x).Plus(-1, dense.Mul(x, blocks)))
+	onVectors, _ := dense.LeastSquares(b, dense.Mul(a, x).Plus(-1, dense.Mul(x, dense.BlockDiagonal(blocks...))))
 	gain, ok = dense.Solve(x.Transposed(), onVectors.Transposed())
 	return gain.Transposed(), ok
 }

@@ -57,8 +57,8 @@ func (s system) sampled(period float64, delays []float64) system {
 func (s system) hold(time float64) (transition, effect dense.Mat) {
 	n, inputs, _ := s.Dims()
 	units := unitRows(s.B.Transposed())
-	constant := dense.Beside(dense.New(inputs, n), dense.Eye(inputs).Times(s.origin()))
-	both := s.flow(dense.Stack(dense.Beside(s.A, s.B.Rescaled(nil, units)), constant), time)
+	s.B = s.B.Rescaled(nil, units)
+	both := s.flow(s.held(), time)
 	return both.View(0, 0, n, n), both.View(0, n, n, inputs).Rescaled(nil, dense.Reciprocals(units))
 }
 
@@ -114,9 +114,8 @@ func (s system) logarithm() (system, bool) {
 	}
 	units := unitRows(p.B.Transposed())
 	dense.Scal(0x1p-8, units) // B must not decide the number of square roots.
-	both := dense.BlockDiagonal(p.A, dense.Eye(inputs))
-	both.View(0, n, n, inputs).CopyFrom(p.B.Rescaled(nil, units))
-	both, ok := schur.Logarithm(both)
+	p.B = p.B.Rescaled(nil, units)
+	both, ok := schur.Logarithm(p.held())
 	if !ok {
 		return s, false
 	}

@@ -42,24 +42,21 @@ func (m *Model) StepResponse(duration float64, points int) (*StepResponse, error
 // step returns the response to a step on one input, behind its dead time.
 func (s system) step(input int, grid timeGrid, delay float64) dense.Mat {
 	n, _, outputs := s.Dims()
+	s.System = s.View(0, input, outputs, 1)
 	y := dense.New(grid.points, outputs)
 	if first, lead := grid.firstAfter(delay); first < grid.points {
-		held, x := s.held(input), dense.New(grid.points-first, n+1)
+		held, x := s.held(), dense.New(grid.points-first, n+1)
 		copy(x.Row(0), s.flow(held, lead).Col(n))
 		dense.Recurrence(s.flow(held, grid.spacing).Transposed(), x)
-		dense.Gemm(false, true, 1, x, dense.Beside(s.C, s.D.View(0, input, outputs, 1)), 0, y.View(first, 0, x.Rows, outputs))
+		dense.Gemm(false, true, 1, x, dense.Beside(s.C, s.D), 0, y.View(first, 0, x.Rows, outputs))
 	}
 	return y
 }
 
-// held returns the A of the system that has one constant input as a last state.
-func (s system) held(input int) dense.Mat {
-	n := s.A.Rows
-	a := dense.Stack(dense.Beside(s.A, s.B.View(0, input, n, 1)), dense.New(1, n+1))
-	if s.Discrete() {
-		a.Set(n, n, 1)
-	}
-	return a
+// held returns the A of the system that has the inputs, kept constant, as its last states.
+func (s system) held() dense.Mat {
+	n, inputs, _ := s.Dims()
+	return dense.Stack(dense.Beside(s.A, s.B), dense.Beside(dense.New(inputs, n), dense.Eye(inputs).Times(s.origin())))
 }
 
 // flow returns the transition matrix of a over a time in samples, or in

@@ -112,10 +112,7 @@ func (p *structuredProblem) truncate(x []float64) (truncatedPoint, bool) {
 	kept := min(p.rank, len(values))
 	dropped := values[kept:]
 	u, v = u.View(0, kept, p.rows, len(dropped)), v.View(0, kept, p.cols, len(dropped))
-	for i := range u.Rows {
-		floats.Mul(u.Row(i), dropped)
-	}
-	point.values, point.tail, point.distance = values, dense.MulNT(u, v), floats.Dot(dropped, dropped)
+	point.values, point.tail, point.distance = values, dense.MulNT(u.Rescaled(nil, dropped), v), floats.Dot(dropped, dropped)
 	if len(dropped) > 0 {
 		point.excess = dropped[0] * dropped[0]
 	}

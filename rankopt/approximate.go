@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/sdp"
 )
 
@@ -20,13 +21,11 @@ import (
 // [AltProj], the default, takes one SVD of S(p) a step. [IRM] and [Nuclear]
 // state the problem for [Solve] and share its limits.
 func Approximate(ctx context.Context, s Structure, data, weights []float64, rank int, opts Options) (*Result, error) {
-	switch opts.Method {
-	case "", Auto:
-		opts.Method = AltProj
-	case AltProj, IRM, Nuclear:
-	default:
-		return nil, fault.UnknownMethod(opts.Method, Auto, AltProj, IRM, Nuclear)
+	method, err := iterate.Method(opts.Method, AltProj, AltProj, IRM, Nuclear)
+	if err != nil {
+		return nil, err
 	}
+	opts.Method = method
 	problem, err := newStructuredProblem(s, data, weights, rank)
 	if err != nil {
 		return nil, err

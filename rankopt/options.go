@@ -131,9 +131,7 @@ func (o Options) withDefaults(variables int, usual defaults) (Options, error) {
 func (r *Result) record(step Step, opts Options) (accepted bool) {
 	r.History = append(r.History, step)
 	r.Iterations++
-	if opts.Progress != nil {
-		opts.Progress(sysidkit.Progress{Stage: string(r.Method), Done: r.Iterations, Total: opts.MaxIterations, Residual: r.RankGap})
-	}
+	iterate.Loop{Stage: string(r.Method), Progress: opts.Progress}.Report(r.Iterations, opts.MaxIterations, r.RankGap)
 	return opts.Accept != nil && opts.Accept(r)
 }
 

@@ -49,10 +49,8 @@ func (s *rankSearch) restart() bool {
 // disturbed adds a random matrix of the given norm. No variables need have this
 // value, because a step reads only the spectrum of the point that it leaves.
 func (s *rankSearch) disturbed(spectrum boundSpectrum, norm float64) boundSpectrum {
-	noise := dense.New(spectrum.value.Dims())
-	for k := range noise.Data {
-		noise.Data[k] = s.rng.NormFloat64()
-	}
+	rows, cols := spectrum.value.Dims()
+	noise := dense.Normal(s.rng, rows, cols)
 	if spectrum.semidefinite {
 		noise = dense.MulNT(noise, noise)
 	}

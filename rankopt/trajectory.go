@@ -1,6 +1,7 @@
 package rankopt
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -108,9 +109,6 @@ type DenoiseResult struct {
 //
 // Errors match [sysidkit.ErrOption], [sysidkit.ErrInput] or [sysidkit.ErrTooLarge].
 func Denoise(ctx context.Context, trajectories []mat.Matrix, inputs, lag int, opts DenoiseOptions) (*DenoiseResult, error) {
-	if opts.Method == "" {
-		opts.Method = Auto
-	}
 	if err := opts.check(inputs, lag); err != nil {
 		return nil, err
 	}
@@ -131,7 +129,7 @@ func Denoise(ctx context.Context, trajectories []mat.Matrix, inputs, lag int, op
 	}
 	final := record.Tethered(fit)
 	if final != &record.Problem && !opts.NoPolish {
-		settled := final.Polish(ctx, hankelfit.Given(fit.Kernel), hankelfit.Limits{Iterations: opts.MaxIterations, Tolerance: opts.Tolerance})
+		settled := final.Polish(ctx, hankelfit.Given(fit.Kernel), iterate.Loop{MaxIterations: opts.MaxIterations, Tolerance: opts.Tolerance})
 		fit.Kernel, fit.Status = settled.Kernel, settled.Status
 	}
 	result, err := record.result(final, fit, opts.Method)
@@ -144,13 +142,9 @@ func Denoise(ctx context.Context, trajectories []mat.Matrix, inputs, lag int, op
 	return result, err
 }
 
-func (opts DenoiseOptions) check(inputs, lag int) error {
-	switch opts.Method {
-	case Auto, IRM, AltProj, Nuclear, VarPro:
-	default:
-		return fault.UnknownMethod(opts.Method, Auto, IRM, AltProj, Nuclear, VarPro)
-	}
-	if err := iterate.CheckLimits(opts.Tolerance, opts.MaxIterations); err != nil {
+func (opts *DenoiseOptions) check(inputs, lag int) (err error) {
+	opts.Method, err = iterate.Method(opts.Method, Auto, IRM, AltProj, Nuclear, VarPro)
+	if err := cmp.Or(err, iterate.CheckLimits(opts.Tolerance, opts.MaxIterations)); err != nil {
 		return err
 	}
 	switch {
@@ -177,7 +171,7 @@ func (opts DenoiseOptions) check(inputs, lag int) error {
 
 // fit runs the method and the polish.
 func (r *scaledRecord) fit(ctx context.Context, starts []hankelfit.Fit, opts DenoiseOptions) (hankelfit.Fit, error) {
-	limits := hankelfit.Limits{Iterations: opts.MaxIterations, Report: opts.Progress}
+	limits := iterate.Loop{MaxIterations: opts.MaxIterations, Progress: opts.Progress}
 	polish := limits
 	polish.Tolerance = opts.Tolerance
 	var fit hankelfit.Fit

@@ -87,27 +87,12 @@ func (r *scaledRecord) read(sampleWeights []mat.Matrix) error {
 // interpolate makes the first guess at missing values: a straight line across
 // a hole, and the nearest value at an end.
 func (r *scaledRecord) interpolate() {
-	data, channels := r.Data.Data, r.Data.Cols
-	for e, end := range r.Bounds[1:] {
-		for c := range channels {
-			first, known := r.Bounds[e], -1
-			for t := first; t <= end; t++ {
-				if t < end && r.Variance.Data[t*channels+c] == hankelfit.Missing {
-					continue
-				}
-				for s := max(known+1, first); s < t; s++ {
-					switch {
-					case known >= 0 && t < end:
-						share := float64(s-known) / float64(t-known)
-						data[s*channels+c] = (1-share)*data[known*channels+c] + share*data[t*channels+c]
-					case known >= 0:
-						data[s*channels+c] = data[known*channels+c]
-					case t < end:
-						data[s*channels+c] = data[t*channels+c]
-					}
-				}
-				known = t
-			}
+	for i, variance := range r.Variance.Data {
+		if variance == hankelfit.Missing {
+			r.Data.Data[i] = math.NaN()
 		}
+	}
+	for e, original := range r.originals {
+		dense.Interpolate(r.Data.View(r.Bounds[e], 0, original.Rows, original.Cols))
 	}
 }

@@ -10,6 +10,7 @@ package dense
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
@@ -36,6 +37,15 @@ func Wrap(rows, cols int, data []float64) Mat {
 func Eye(n int) Mat {
 	m := New(n, n)
 	m.setIdentity()
+	return m
+}
+
+// Normal returns a matrix of standard normal numbers, drawn row by row.
+func Normal(rng *rand.Rand, rows, cols int) Mat {
+	m := New(rows, cols)
+	for i := range m.Data {
+		m.Data[i] = rng.NormFloat64()
+	}
 	return m
 }
 
@@ -121,6 +131,9 @@ func (m Mat) Col(j int) []float64 {
 	}
 	return col
 }
+
+// Diagonal returns a copy of that of a square matrix.
+func (m Mat) Diagonal() []float64 { return Mat{m.Rows, 1, m.Stride + 1, m.Data}.Col(0) }
 
 // View returns the rows×cols block whose first element is (i, j).
 func (m Mat) View(i, j, rows, cols int) Mat {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 )
 
@@ -113,10 +114,7 @@ func (b *basis) columns(dst Mat, order []int) {
 
 // sortOrder sorts values and returns where each came from.
 func sortOrder(values []float64) []int {
-	order := make([]int, len(values))
-	for i := range order {
-		order[i] = i
-	}
+	order := list.Span(0, len(values))
 	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(values[i], values[j]) })
 	slices.Sort(values)
 	return order

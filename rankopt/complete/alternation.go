@@ -91,7 +91,7 @@ func (a *alternation) newtonStep(p *Problem, left, right dense.Mat, ridge []floa
 	fitted, weights, targets := p.vector(), p.vector(), a.descent
 	cost := func(left dense.Mat, weights []float64) float64 {
 		p.a.measure(fitted, lowrank.Product{Left: left, Right: right})
-		return a.objective.evaluate(fitted, p.b, targets, weights) + dense.Dot(left.Data, lowrank.ScaleColumns(left, ridge).Data)/2
+		return a.objective.evaluate(fitted, p.b, targets, weights) + dense.Dot(left.Data, left.Rescaled(nil, ridge).Data)/2
 	}
 	before := cost(left, weights)
 	for k, weight := range weights {

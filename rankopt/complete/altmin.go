@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
@@ -18,7 +20,7 @@ func altMin(r *run) lowrank.SVD {
 	}
 	weights := r.vector()
 	objective.evaluate(r.vector(), r.b, descent, weights)
-	curvature := r.density() * mean(weights)
+	curvature := r.density() * stat.Mean(weights, nil)
 	a := newAlternation(r.Problem, objective, start.Map(func(_ int, s float64) float64 { return s / curvature }))
 
 	stage := 0.0
@@ -39,12 +41,4 @@ func altMin(r *run) lowrank.SVD {
 	})
 	r.requireStationary(a.x, a.descent)
 	return a.x
-}
-
-func mean(values []float64) float64 {
-	sum := 0.0
-	for _, value := range values {
-		sum += value
-	}
-	return sum / float64(len(values))
 }

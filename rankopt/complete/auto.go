@@ -3,6 +3,8 @@ package complete
 import (
 	"math"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt/internal/lowrank"
@@ -70,7 +72,7 @@ func (r *run) refit(best candidate, most int) lowrank.SVD {
 	path.moveTo(r.withoutNoise(best))
 	// The path leaps over levels at which nothing enters, so the chosen one may
 	// shrink far more than the noise calls for.
-	noise := math.Sqrt(mean(best.squares) * float64(max(r.rows, r.cols)))
+	noise := math.Sqrt(stat.Mean(best.squares, nil) * float64(max(r.rows, r.cols)))
 	solved := path.settle(min(best.level, max(noise, best.level/100)), final)
 	if !path.exact() && r.worthSearching(path.relativeMisfit()) {
 		r.stage = "looking for an exact fit"
@@ -93,7 +95,7 @@ func (r *run) withoutNoise(best candidate) lowrank.SVD {
 		return best.x
 	}
 	// The largest singular value of a matrix of such errors.
-	edge := math.Sqrt(mean(best.squares)/r.density()) * (math.Sqrt(float64(r.rows)) + math.Sqrt(float64(r.cols)))
+	edge := math.Sqrt(stat.Mean(best.squares, nil)/r.density()) * (math.Sqrt(float64(r.rows)) + math.Sqrt(float64(r.cols)))
 	signal := best.x.Above(edge)
 	if rank := signal.Rank(); rank > 0 && rank < best.x.Rank() && signal.S[rank-1] > gap*best.x.S[rank] {
 		return signal

@@ -82,8 +82,8 @@ func TestAutoFillsColumnsInSmallUnitsAsWellAsTheOthers(t *testing.T) {
 	for j := range units {
 		units[j], inverses[j] = math.Pow(10, float64(j)), math.Pow(10, -float64(j))
 	}
-	result := solve(t, lowrank.ScaleColumns(seen, units), Options{})
-	if miss := relativeError(lowrank.ScaleColumns(dense.From(result), inverses).Dense(), truth); miss > 0.02 {
+	result := solve(t, seen.Rescaled(nil, units), Options{})
+	if miss := relativeError(dense.From(result).Rescaled(nil, inverses).Dense(), truth); miss > 0.02 {
 		t.Errorf("rank %d, error %.1e", result.Rank, miss)
 	}
 }

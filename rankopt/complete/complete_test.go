@@ -12,6 +12,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt/internal/lowrank"
@@ -112,7 +114,7 @@ func TestEveryMethodButRBRTakesGeneralMeasurements(t *testing.T) {
 // so only a method that truly minimises it agrees with the interior-point solver.
 func TestConvexMethodsReachTheLeastNuclearNorm(t *testing.T) {
 	truth, seen := plant(3, 12, 10, 3, 60, 0)
-	nuclear := func(values []float64) float64 { return mean(values) * float64(len(values)) }
+	nuclear := func(values []float64) float64 { return stat.Mean(values, nil) * float64(len(values)) }
 	least := nuclear(solve(t, seen, Options{Method: SDP}).Values)
 	if planted := nuclear(lowrank.Full(truth).S); least > 0.97*planted {
 		t.Fatalf("the case is too easy: %g against %g", least, planted)

@@ -37,7 +37,7 @@ func fpca(r *run) lowrank.SVD {
 		for j, sigma := range values {
 			values[j] = lowrank.Soft(sigma, step*level) / sigma
 		}
-		next := lowrank.OfProduct(lowrank.ScaleColumns(left, values), basis)
+		next := lowrank.OfProduct(left.Rescaled(nil, values), basis)
 		move := lowrank.Distance(next, x)
 		if move > lastMove {
 			growths++
@@ -70,11 +70,7 @@ func fpca(r *run) lowrank.SVD {
 // x + A*(y) that exceed threshold, and their right vectors.
 func (r *run) sampledSVD(x lowrank.Product, y []float64, rows []int, most int, threshold float64) ([]float64, dense.Mat) {
 	count := len(rows)
-	left := dense.New(count, x.Left.Cols)
-	for at, i := range rows {
-		copy(left.Row(at), x.Left.Row(i))
-	}
-	sample := dense.MulNT(left, x.Right)
+	sample := dense.MulNT(x.Left.PickRows(rows), x.Right)
 	r.a.addAdjointRows(sample, y, rows)
 	sample.Scale(math.Sqrt(float64(r.rows) / float64(count)))
 
@@ -88,7 +84,7 @@ func (r *run) sampledSVD(x lowrank.Product, y []float64, rows []int, most int, t
 	if len(values) == 0 {
 		return nil, dense.New(r.cols, 0)
 	}
-	return values, dense.MulTN(sample, lowrank.ScaleColumns(vectors.View(0, count-len(values), count, len(values)), inverses))
+	return values, dense.MulTN(sample, vectors.View(0, count-len(values), count, len(values)).Rescaled(nil, inverses))
 }
 
 // trend compares the means of successive windows of a noisy sequence.

@@ -1,6 +1,8 @@
 package complete
 
 import (
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
@@ -44,7 +46,7 @@ func geco(r *run) lowrank.SVD {
 		if gain > 0 {
 			x = trial
 		}
-		gain *= mean(g.weights) / dense.Dot(g.descent, g.descent)
+		gain *= stat.Mean(g.weights, nil) / dense.Dot(g.descent, g.descent)
 		r.a.measure(g.values, x.Product())
 		// These steps cannot keep up with a threshold that moves after each.
 		adapted := finishing && gain < slow/100 && objective.adapt(g.values, r.b)

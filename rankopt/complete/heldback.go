@@ -5,7 +5,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
@@ -25,12 +28,8 @@ func (r *run) folds(most int) []*logPath {
 			continue
 		}
 		rest, apart, restB := r.a.split(r.b, held)
-		heldB := make([]float64, len(held))
-		for at, k := range held {
-			heldB[at] = r.b[k]
-		}
 		fold := newLogPath(r, r.with(rest, restB), most)
-		fold.held = r.with(apart, heldB)
+		fold.held = r.with(apart, list.Pick(r.b, held))
 		folds, total = append(folds, fold), total+len(held)
 	}
 	return folds
@@ -122,7 +121,7 @@ func (c candidate) beats(other candidate) bool {
 	}
 	gains := slices.Clone(other.squares)
 	dense.Axpy(-1, c.squares, gains)
-	count, gain := float64(len(gains)), mean(gains)
+	count, gain := float64(len(gains)), stat.Mean(gains, nil)
 	variance := dense.Dot(gains, gains)/count - gain*gain
 	return gain > 1.5*math.Sqrt(max(variance, 0)/count)
 }

@@ -151,7 +151,7 @@ func (p *logPath) admit(level float64) (entry float64, entered, crowded bool) {
 		entry = max(entry, pull/(2*math.Sqrt(curvature)))
 		if discriminant := pull*pull - 4*curvature*level*level; discriminant > 0 && room > 0 {
 			sigma := (pull + math.Sqrt(discriminant)) / (2 * curvature)
-			grown.Left, grown.Right = dense.Beside(grown.Left, lowrank.ScaleColumns(u, []float64{sigma})), dense.Beside(grown.Right, v)
+			grown.Left, grown.Right = dense.Beside(grown.Left, u.Rescaled(nil, []float64{sigma})), dense.Beside(grown.Right, v)
 		}
 	}
 	added := grown.Left.Cols - p.x.Rank()

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit/internal/csr"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
@@ -29,10 +30,7 @@ func (m measurements) combine(y []float64) dense.Mat {
 func (m measurements) adjoint(y []float64) lowrank.Operator { return lowrank.Dense(m.combine(y)) }
 
 func (m measurements) addAdjointRows(dst dense.Mat, y []float64, rows []int) {
-	sum := m.combine(y)
-	for at, i := range rows {
-		dense.Axpy(1, sum.Row(i), dst.Row(at))
-	}
+	dst.AddScaled(1, m.combine(y).PickRows(rows))
 }
 
 func (m measurements) fitLeft(right dense.Mat, targets, weights, ridge []float64) dense.Mat {
@@ -65,16 +63,11 @@ func (m measurements) transposed(b []float64) (linearMap, []float64) {
 }
 
 func (m measurements) split(b []float64, held []int) (rest, apart linearMap, restB []float64) {
-	var kept, picked []float64
-	for k, value := range b {
-		if _, found := slices.BinarySearch(held, k); found {
-			picked = append(picked, m.matrix.Row(k)...)
-		} else {
-			kept, restB = append(kept, m.matrix.Row(k)...), append(restB, value)
-		}
-	}
-	return measurements{m.rows, m.cols, dense.Wrap(len(restB), m.matrix.Cols, kept)},
-		measurements{m.rows, m.cols, dense.Wrap(len(held), m.matrix.Cols, picked)}, restB
+	kept := slices.DeleteFunc(list.Span(0, len(b)), func(k int) bool {
+		_, found := slices.BinarySearch(held, k)
+		return found
+	})
+	return measurements{m.rows, m.cols, m.matrix.PickRows(kept)}, measurements{m.rows, m.cols, m.matrix.PickRows(held)}, list.Pick(b, kept)
 }
 
 // orthonormal returns an equivalent problem with AA* = I, as holds for sampled

@@ -3,6 +3,7 @@ package complete
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/csr"
@@ -54,11 +55,7 @@ func FromMatrix(m mat.Matrix) (*Problem, error) {
 	}
 	count := 0
 	for i := range full.Rows {
-		for _, value := range full.Row(i) {
-			if !math.IsNaN(value) {
-				count++
-			}
-		}
+		count += floats.Count(dense.Known, full.Row(i))
 	}
 	row, col, values := make([]int32, 0, count), make([]int32, 0, count), make([]float64, 0, count)
 	for i := range full.Rows {

@@ -42,7 +42,7 @@ func procrustes(r *run) lowrank.SVD {
 	}
 
 	balanced := start.Balanced()
-	w := dense.Beside(balanced.Left.Transposed(), balanced.Right.Transposed()).Transposed()
+	w := dense.Stack(balanced.Left, balanced.Right)
 	value, step := objective(w), 0.4/start.S[0]
 	for d := descent(w); ; {
 		trial, slope := w.Clone(), dense.Dot(d.Data, d.Data)

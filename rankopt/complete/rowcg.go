@@ -23,16 +23,16 @@ func (p *Problem) fitIteratively(left, right dense.Mat, ridge, work []float64) d
 	}
 	p.residual(work, lowrank.Product{Left: left, Right: right})
 	descent := lowrank.Apply(p.a.adjoint(work), false, right)
-	descent.AddScaled(-1, lowrank.ScaleColumns(left, ridge))
+	descent.AddScaled(-1, left.Rescaled(nil, ridge))
 	factor := func(values []float64) dense.Mat { return dense.Wrap(left.Rows, left.Cols, values) }
 	best := factor(cg.Solver{
 		Apply: func(direction []float64) []float64 {
 			p.a.measure(work, lowrank.Product{Left: factor(direction), Right: right})
-			image := lowrank.ScaleColumns(factor(direction), ridge)
+			image := factor(direction).Rescaled(nil, ridge)
 			p.a.adjoint(work).AddMul(image, false, right)
 			return image.Data
 		},
-		Precondition: func(residual []float64) []float64 { return lowrank.ScaleColumns(factor(residual), inverse).Data },
+		Precondition: func(residual []float64) []float64 { return factor(residual).Rescaled(nil, inverse).Data },
 		Systems:      left.Rows,
 		MaxSteps:     steps,
 		Reduction:    reduction,

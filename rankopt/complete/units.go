@@ -63,5 +63,5 @@ func (p *Problem) restoreMatrix(x lowrank.SVD) lowrank.SVD {
 	if p.units == nil {
 		return x
 	}
-	return lowrank.OfProduct(x.Product().Left, lowrank.ScaleColumns(x.V.Transposed(), p.units).Transposed())
+	return lowrank.OfProduct(x.Product().Left, x.V.Rescaled(p.units, nil))
 }

@@ -115,10 +115,7 @@ func penalize(ctx context.Context, loop iterate.Loop, p *projection, opts Option
 	rng := rand.New(rand.NewPCG(opts.Seed, 1))
 	weight, disturbance := p.values[n-1-opts.Rank], 0.01/math.Sqrt(float64(n))
 	outcome := loop.Run(ctx, func() float64 {
-		leading := p.vectors.View(0, n-opts.Rank, n, opts.Rank).Clone()
-		for i := range leading.Data {
-			leading.Data[i] += disturbance * rng.NormFloat64()
-		}
+		leading := p.vectors.View(0, n-opts.Rank, n, opts.Rank).Plus(disturbance, dense.Normal(rng, n, opts.Rank))
 		raised := target.Clone()
 		dense.Syrk(false, weight, leading, 1, raised)
 		next, ok := newProjection(raised, p.shifts)
@@ -192,11 +189,7 @@ func principalAxes(f dense.Mat) (dense.Mat, bool) {
 	if !ok {
 		return f, false
 	}
-	for j := range scales {
-		sum := 0.0
-		for _, v := range u.Col(j) {
-			sum += v
-		}
+	for j, sum := range u.ColumnSums() {
 		scales[j] = math.Copysign(scales[j], sum)
 	}
 	return u.Rescaled(nil, scales), true

@@ -16,6 +16,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
 
@@ -117,13 +118,12 @@ func checkData(a dense.Mat, rank int) error {
 
 // arrange returns W and H, scaled and ordered, from Wᵀ and H.
 func arrange(wT, h dense.Mat) (dense.Mat, dense.Mat) {
-	order, sizes := make([]int, h.Rows), make([]float64, h.Rows)
-	for k := range order {
-		order[k], sizes[k] = k, dense.Dot(wT.Row(k), wT.Row(k))*dense.Dot(h.Row(k), h.Row(k))
+	sizes := make([]float64, h.Rows)
+	for k := range sizes {
+		sizes[k] = dense.Dot(wT.Row(k), wT.Row(k)) * dense.Dot(h.Row(k), h.Row(k))
 	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(sizes[j], sizes[i]) })
 	amounts, components := dense.New(wT.Rows, wT.Cols), dense.New(h.Rows, h.Cols)
-	for to, from := range order {
+	for to, from := range list.Order(sizes, list.Descending) {
 		if peak := slices.Max(h.Row(from)); peak > 0 {
 			dense.Axpy(peak, wT.Row(from), amounts.Row(to))
 			for j, v := range h.Row(from) {

@@ -27,7 +27,7 @@ func newPursuit(s *split) *pursuit {
 	rows, cols := float64(s.data.Rows), float64(s.data.Cols)
 	p := &pursuit{
 		split: s, lambda: s.Lambda, softness: s.Noise * (math.Sqrt(rows) + math.Sqrt(cols)), residual: 1,
-		rest: s.data.Clone(), multiplier: s.low.Clone(), work: s.low.Clone(), partial: lowrank.Partial{Seed: s.Seed},
+		rest: s.data.ZeroFilled(), multiplier: s.low.Clone(), work: s.low.Clone(), partial: lowrank.Partial{Seed: s.Seed},
 	}
 	if p.lambda == 0 && s.Errors == Entries {
 		p.lambda = 1 / math.Sqrt(max(rows, cols)*float64(s.known)/(rows*cols))
@@ -35,11 +35,6 @@ func newPursuit(s *split) *pursuit {
 		// k random unit rows have a spectral norm near 1 + √(k/cols), which times
 		// λ must stay below 1. This allows for a fifth of the rows.
 		p.lambda = 0.8 / (1 + math.Sqrt(0.2*rows/cols))
-	}
-	for i, v := range p.rest.Data {
-		if math.IsNaN(v) {
-			p.rest.Data[i] = 0
-		}
 	}
 	p.size = max(p.rest.Norm(), 1e-100)
 	p.penalty = 2 / p.size

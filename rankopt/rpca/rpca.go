@@ -175,11 +175,9 @@ func (o *Options) check() (loop iterate.Loop, err error) {
 		iterate.Nonnegative("lambda", o.Lambda), iterate.Nonnegative("the noise", o.Noise))
 }
 
-func known(v float64) bool { return !math.IsNaN(v) }
-
 func knownRows(m dense.Mat) (rows []int) {
 	for i := range m.Rows {
-		if slices.ContainsFunc(m.Row(i), known) {
+		if slices.ContainsFunc(m.Row(i), dense.Known) {
 			rows = append(rows, i)
 		}
 	}
@@ -195,7 +193,7 @@ func checkData(m dense.Mat, rank int) error {
 			m.Rows, m.Cols, min(m.Rows, m.Cols), rank)
 	}
 	for j := range m.Cols {
-		if !slices.ContainsFunc(m.Col(j), known) {
+		if !slices.ContainsFunc(m.Col(j), dense.Known) {
 			return fault.Input("column %d has no known entry", j+1)
 		}
 	}

@@ -121,7 +121,7 @@ func TestBlankRowsStayBlank(t *testing.T) {
 	dense.Scal(math.NaN(), m.Row(0))
 	result := mustSplit(t, m, Options{})
 	distance := synth.Distance(dense.Of(result.LowRank).View(1, 0, 59, 50), low.View(1, 0, 59, 50))
-	if !(distance < 1e-6) || known(result.LowRank.At(0, 3)) || len(result.Warnings) != 1 {
+	if !(distance < 1e-6) || dense.Known(result.LowRank.At(0, 3)) || len(result.Warnings) != 1 {
 		t.Errorf("error %g, %g in the blank row, %v", distance, result.LowRank.At(0, 3), result.Warnings)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"sync/atomic"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
@@ -21,13 +23,10 @@ type split struct {
 }
 
 func newSplit(data dense.Mat, opts Options) *split {
-	s := &split{Options: opts, data: data, low: dense.New(data.Rows, data.Cols), sparse: dense.New(data.Rows, data.Cols)}
-	for _, v := range data.Data {
-		if !math.IsNaN(v) {
-			s.known++
-		}
+	return &split{
+		Options: opts, data: data, known: floats.Count(dense.Known, data.Data),
+		low: dense.New(data.Rows, data.Cols), sparse: dense.New(data.Rows, data.Cols),
 	}
-	return s
 }
 
 func (s *split) solve(ctx context.Context, loop iterate.Loop) (Method, iterate.Outcome) {

@@ -119,10 +119,7 @@ func laggedProblem(ctx context.Context, u, y dense.Mat, lags int, scale bool) (*
 func partialOut(cov dense.Mat, count int) dense.Mat {
 	n := cov.Rows - count
 	cross, rest := cov.View(0, count, count, n), cov.View(count, count, n, n)
-	before := make([]float64, n)
-	for i := range before {
-		before[i] = rest.At(i, i)
-	}
+	before := rest.Diagonal()
 	whiten(cov.View(0, 0, count, count), cross)
 	dense.Syrk(true, -1, cross, 1, rest)
 	// What is left of a fully explained variable is rounding, which scaling would blow up.

@@ -8,6 +8,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/internal/list"
 )
 
 // path is the solutions for falling weights. Its outcome is that of the chosen
@@ -86,9 +87,8 @@ func inUse(norms []float64) (groups []int) {
 
 func (p *problem) columns(groups []int) (columns []int) {
 	for _, i := range groups {
-		for j := range p.groups[i].size {
-			columns = append(columns, p.groups[i].first+j)
-		}
+		g := p.groups[i]
+		columns = append(columns, list.Span(g.first, g.first+g.size)...)
 	}
 	return columns
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
@@ -62,15 +64,11 @@ func newProblem(cov dense.Mat, groups []group, samples int, scale bool) *problem
 		}
 		standardize(cov, blocks, scales)
 	}
-	problem := &problem{
+	variances := cov.Diagonal()[p:]
+	return &problem{
 		gram: cov.View(0, 0, p, p), cross: cov.View(0, p, p, q).Clone(), groups: groups, samples: samples,
-		xScale: scales[:p], yScale: scales[p:],
+		variances: variances, energy: floats.Sum(variances), xScale: scales[:p], yScale: scales[p:],
 	}
-	for k := p; k < p+q; k++ {
-		problem.variances = append(problem.variances, cov.At(k, k))
-		problem.energy += cov.At(k, k)
-	}
-	return problem
 }
 
 // standardize scales each block of cov to a mean variance of 1, and records the factors.

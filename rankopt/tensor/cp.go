@@ -1,7 +1,6 @@
 package tensor
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -11,6 +10,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/rankopt/internal/lowrank"
 )
@@ -70,19 +70,10 @@ func decompose(ctx context.Context, loop iterate.Loop, t Tensor, opts Options, r
 func (d *cpData) start(rank int, informed bool, rng *rand.Rand) *cpModel {
 	model := &cpModel{cpData: d, reach: 1}
 	for _, unfolding := range d.unfoldings {
-		factor := dense.New(unfolding.Rows, rank)
-		for i := range factor.Data {
-			factor.Data[i] = rng.NormFloat64() / math.Sqrt(float64(factor.Rows))
-		}
+		factor := dense.Normal(rng, unfolding.Rows, rank).Times(1 / math.Sqrt(float64(unfolding.Rows)))
 		if informed {
-			zeroed := unfolding.Clone()
-			for i, v := range zeroed.Data {
-				if !known(v) {
-					zeroed.Data[i] = 0
-				}
-			}
 			partial := lowrank.Partial{Seed: rng.Uint64(), MaxSweeps: 4}
-			leading := partial.Leading(lowrank.Dense(zeroed), rank).U
+			leading := partial.Leading(lowrank.Dense(unfolding.ZeroFilled()), rank).U
 			factor.View(0, 0, leading.Rows, leading.Cols).CopyFrom(leading)
 		}
 		model.factors = append(model.factors, factor)
@@ -128,7 +119,7 @@ func (m *cpModel) solve(mode int) dense.Mat {
 		for i := lo; i < hi; i++ {
 			values = values[:0]
 			for j, v := range unfolding.Row(i) {
-				if known(v) {
+				if dense.Known(v) {
 					copy(rows.Row(len(values)), design.Row(j))
 					values = append(values, v)
 				}
@@ -172,7 +163,7 @@ func khatriRao(factors []dense.Mat, skip int) dense.Mat {
 func (d *cpData) evaluate(factors []dense.Mat) (values dense.Mat, misfit float64) {
 	values = dense.MulNT(factors[0], khatriRao(factors, 0))
 	for i, v := range d.unfoldings[0].Data {
-		if known(v) {
+		if dense.Known(v) {
 			misfit += (v - values.Data[i]) * (v - values.Data[i])
 		}
 	}
@@ -204,21 +195,10 @@ func (m *cpModel) report(result *Result) {
 			weights[k] *= scales[mode][k]
 		}
 	}
-	order := make([]int, rank)
-	for k := range order {
-		order[k] = k
-	}
-	slices.SortStableFunc(order, func(k, l int) int { return cmp.Compare(weights[l], weights[k]) })
-	for _, k := range order {
-		result.Weights = append(result.Weights, weights[k])
-	}
+	order := list.Order(weights, list.Descending)
+	result.Weights = list.Pick(weights, order)
 	for mode, factor := range m.factors {
-		sorted := dense.New(factor.Rows, rank)
-		for i := range sorted.Rows {
-			for to, from := range order {
-				sorted.Set(i, to, factor.At(i, from)/scales[mode][from])
-			}
-		}
-		result.Factors = append(result.Factors, sorted.Dense())
+		unit := factor.Rescaled(nil, dense.Reciprocals(scales[mode]))
+		result.Factors = append(result.Factors, unit.Pick(list.Span(0, unit.Rows), order).Dense())
 	}
 }

@@ -32,7 +32,7 @@ func complete(ctx context.Context, loop iterate.Loop, t Tensor, result *Result) 
 	x := slices.Clone(t.Data)
 	var missing []int
 	for i, v := range x {
-		if !known(v) {
+		if !dense.Known(v) {
 			x[i], missing = 0, append(missing, i)
 		}
 	}

@@ -155,15 +155,13 @@ func (t Tensor) check(rank int) error {
 	for mode := range t.Shape {
 		unfolding := t.unfolded(mode)
 		for i := range unfolding.Rows {
-			if !slices.ContainsFunc(unfolding.Row(i), known) {
+			if !slices.ContainsFunc(unfolding.Row(i), dense.Known) {
 				return fault.Input("no entry is known at index %d of dimension %d, so nothing can fill it", i+1, mode+1)
 			}
 		}
 	}
 	return nil
 }
-
-func known(v float64) bool { return !math.IsNaN(v) }
 
 // unfolded returns a new matrix with a row for each index of the mode, along
 // which the other indices keep their order.

@@ -94,7 +94,7 @@ func TestNuclearAgreesWithSDP(t *testing.T) {
 	var p sdp.Problem
 	entries, places := p.Matrix(len(seen.Data), 1), Tensor{seen.Shape, make([]float64, len(seen.Data))}
 	for i, v := range seen.Data {
-		if places.Data[i] = float64(i); known(v) {
+		if places.Data[i] = float64(i); dense.Known(v) {
 			p.Equal(entries.At(i, 0), sdp.Number(v))
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/table"
 )
 
 type plant func(s complex128) complex128
@@ -170,7 +171,7 @@ func TestReadUnderstandsHeadings(t *testing.T) {
 		"Frequency (Hz),Ch 1 Magnitude (dB),Ch 2 Magnitude (dB),Ch 2 Phase (deg)\n1,0,20,-90\n2,5,3,4\n":           1,
 		"f (Hz),H22 re,H22 im,H11 re,H11 im,H12 re,H12 im,H21 re,H21 im\n1,0,-10,1,1,2,2,3,3\n2,1,1,1,1,1,1,1,1\n": 0,
 	} {
-		read, err := Read(t.Context(), strings.NewReader(text), "table", ReadOptions{})
+		read, err := readText(t, text)
 		if err != nil {
 			t.Errorf("%q: %v", text, err)
 			continue
@@ -182,11 +183,19 @@ func TestReadUnderstandsHeadings(t *testing.T) {
 	}
 }
 
+func readText(t *testing.T, text string) (*Table, error) {
+	parsed, err := table.Read(t.Context(), strings.NewReader(text), "table", table.Options{})
+	if err != nil {
+		return nil, err
+	}
+	return interpret(parsed, ReadOptions{})
+}
+
 func FuzzRead(f *testing.F) {
 	f.Add("Frequency (Hz),Magnitude (dB),Phase (deg),Coherence\n1,20,-90,1\n2,3,4,1\n")
 	f.Add("w,H11 re,H11 im,H21 re,H21 im\n1,2,3,4,5\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		read, err := Read(t.Context(), strings.NewReader(text), "table", ReadOptions{})
+		read, err := readText(t, text)
 		if err == nil && slices.ContainsFunc(read.Channels, func(c Channel) bool { return len(c.Values) != len(read.Omega) }) {
 			t.Error("a channel lacks values")
 		}

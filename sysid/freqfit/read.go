@@ -3,7 +3,6 @@ package freqfit
 import (
 	"context"
 	"fmt"
-	"io"
 	"math"
 	"math/cmplx"
 	"regexp"
@@ -38,24 +37,11 @@ type Table struct {
 // coherence. Channels that are named like H11, H12, H21 and H22 are taken for
 // output and input; any others for outputs of one input.
 func ReadFile(ctx context.Context, path string, opts ReadOptions) (*Table, error) {
-	t, err := table.Open(ctx, path, opts.table())
+	t, err := table.Open(ctx, path, table.Options{Delimiter: opts.Delimiter, Decimal: opts.Decimal, Encoding: opts.Encoding, Sheet: opts.Sheet})
 	if err != nil {
 		return nil, err
 	}
 	return interpret(t, opts)
-}
-
-// Read is [ReadFile] for a stream. The name appears in messages.
-func Read(ctx context.Context, r io.Reader, name string, opts ReadOptions) (*Table, error) {
-	t, err := table.Read(ctx, r, name, opts.table())
-	if err != nil {
-		return nil, err
-	}
-	return interpret(t, opts)
-}
-
-func (o ReadOptions) table() table.Options {
-	return table.Options{Delimiter: o.Delimiter, Decimal: o.Decimal, Encoding: o.Encoding, Sheet: o.Sheet}
 }
 
 // reader turns the columns of one table into a response.
@@ -81,9 +67,7 @@ func interpret(t *table.Table, opts ReadOptions) (*Table, error) {
 			r.warnings.Add("table_unused_column", "%s: column %q is not used", t.Source, c.Name)
 		}
 	}
-	read := &Table{Response: response, Notes: r.notes}
-	read.Warnings = r.warnings
-	return read, nil
+	return &Table{Response: response, Notes: r.notes, Warnings: r.warnings}, nil
 }
 
 func (r *reader) response(given []string) (response Response, err error) {

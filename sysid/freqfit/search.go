@@ -6,8 +6,8 @@ import (
 	"math"
 	"math/cmplx"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
@@ -81,9 +81,7 @@ func (s search) choose(ctx context.Context, series []rational.Series, earlier *r
 			problem.DelayGuess = guessDelay(series)
 		}
 		sweep := problem.Sweep(ctx, most, idle, func(order int) {
-			if s.opts.Progress != nil {
-				s.opts.Progress(sysidkit.Progress{Stage: "trying orders", Done: order, Total: most})
-			}
+			iterate.Loop{Stage: "trying orders", Progress: s.opts.Progress}.Report(order, most, 0)
 		})
 		best := sweep[len(sweep)-1]
 		if s.opts.Order == 0 {

@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid/internal/rational"
 )
@@ -25,11 +26,7 @@ const (
 // prepare returns the usable points of each channel, less any given dead time.
 // Their weights are those of the coherence alone.
 func prepare(omega []float64, channels []Channel, opts Options, found *sysidkit.Warnings) ([]rational.Series, error) {
-	order := make([]int, len(omega))
-	for k := range order {
-		order[k] = k
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(omega[a], omega[b]) })
+	order := list.Order(omega, cmp.Compare)
 	series := make([]rational.Series, len(channels))
 	for i, c := range channels {
 		var s rational.Series

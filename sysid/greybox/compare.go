@@ -10,7 +10,6 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 const (
@@ -108,7 +107,7 @@ func (p *problem) beyondChance(at *point, result *Result, rival *sysid.Evaluatio
 		last := signals.Row(signals.Rows - 1)
 		for j, series := range c.series {
 			response := mat.Col(nil, j, rival.Simulated[c.experiment])[c.lo:c.hi]
-			dataset.Interpolate(dense.Wrap(n, 1, response))
+			dense.Interpolate(dense.Wrap(n, 1, response))
 			dense.Axpy(1/p.sizes[j], response, last[j*n:][:n])
 			dense.Axpy(-1, series.Values, last[j*n:][:n])
 		}

@@ -12,6 +12,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -215,7 +216,5 @@ func newProblem(log dataset.Log, s *Structure, opts Options) (*problem, error) {
 }
 
 func (p *problem) progress(stage string, done, total int) {
-	if p.opts.Progress != nil {
-		p.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
-	}
+	iterate.Loop{Stage: stage, Progress: p.opts.Progress}.Report(done, total, 0)
 }

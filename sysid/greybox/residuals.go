@@ -93,7 +93,7 @@ func (p *problem) series(values []float64, output int) noise.Series {
 		}
 		s.Skipped[t] = true
 	}
-	dataset.Interpolate(dense.Wrap(len(values), 1, values))
+	dense.Interpolate(dense.Wrap(len(values), 1, values))
 	return s
 }
 

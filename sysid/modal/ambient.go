@@ -7,6 +7,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -113,10 +114,7 @@ func innovations(p *estimate.Plant, r dataset.Record) (dense.Mat, error) {
 func significant(correlations []float64, windows int) int {
 	// Those of white noise stay under 2√(past/windows), but for the Hankel structure's slightly longer tail.
 	chance := 2.9 * math.Sqrt(float64(len(correlations))/float64(windows))
-	n := 1
-	for n < len(correlations) && correlations[n] > chance {
-		n++
-	}
+	n := max(1, dense.CountAbove(correlations, chance))
 	// The two of a mode are alike, and must not be parted.
 	if n < len(correlations) && correlations[n] > 0.85*correlations[n-1] {
 		n++
@@ -182,7 +180,7 @@ func (t term) share(noise dense.Mat) float64 {
 	if imag(t.pole) != 0 {
 		drive *= 2
 	}
-	return drive / max(1-math.Pow(cmplx.Abs(t.pole), 2), 1e-9) * math.Pow(norm(t.shape), 2) / float64(len(t.shape))
+	return drive / max(1-math.Pow(cmplx.Abs(t.pole), 2), 1e-9) * math.Pow(cmplxs.Norm(t.shape, 2), 2) / float64(len(t.shape))
 }
 
 func (s *study) judgeAmbient(form *modalFit, r dataset.Record, horizon int) {

@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -205,15 +206,13 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 	}
 	s.filled = s.Scaled(scaling)
 	for _, w := range s.filled {
-		dataset.Interpolate(w)
+		dense.Interpolate(w)
 	}
 	return s, nil
 }
 
 func (s *study) progress(stage string, done, total int) {
-	if s.opts.Progress != nil {
-		s.opts.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: total})
-	}
+	iterate.Loop{Stage: stage, Progress: s.opts.Progress}.Report(done, total, 0)
 }
 
 // outputs returns a view of those of an experiment.

@@ -6,6 +6,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
@@ -241,7 +242,7 @@ func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []comp
 	_, residues := fit.Residues(pole)
 	clearest := 0
 	for j, row := range rows {
-		if norm(row) > norm(rows[clearest]) {
+		if cmplxs.Norm(row, 2) > cmplxs.Norm(rows[clearest], 2) {
 			clearest = j
 		}
 	}
@@ -278,13 +279,6 @@ func dot(a, b []complex128) (sum complex128) {
 		sum += v * b[i]
 	}
 	return sum
-}
-
-func norm(a []complex128) (sum float64) {
-	for _, v := range a {
-		sum += real(v)*real(v) + imag(v)*imag(v)
-	}
-	return math.Sqrt(sum)
 }
 
 // forcedModel returns the discrete model from the inputs to the outputs, in the data's units.

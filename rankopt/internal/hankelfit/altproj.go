@@ -3,8 +3,8 @@ package hankelfit
 import (
 	"context"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -14,26 +14,16 @@ const (
 
 // AltProj projects in turn onto the matrices of low rank and onto the Hankel
 // matrices (Cadzow's method). Samples move in proportion to their variance.
-func (pr *Problem) AltProj(ctx context.Context, limits Limits) Fit {
-	limits = limits.or(altProjIterations, gapTolerance)
+func (pr *Problem) AltProj(ctx context.Context, limits iterate.Loop) Fit {
 	a := newAlternation(pr, pr.imputed(ctx), func(variance float64) float64 { return min(variance, 1) })
-	fit := Fit{Origin: "altproj", Status: sysidkit.IterationLimit}
-	for iteration := 1; iteration <= limits.Iterations; iteration++ {
+	var history []Step
+	outcome := staged(limits, "altproj", altProjIterations, gapTolerance).Run(ctx, func() float64 {
 		a.step()
 		gap := a.spectrum.gap(pr.Outputs)
-		fit.History = append(fit.History, Step{Gap: gap, Cost: pr.Misfit(a.w)})
-		limits.report("altproj", iteration, gap)
-		if gap <= limits.Tolerance {
-			fit.Status = sysidkit.Converged
-			break
-		}
-		if ctx.Err() != nil {
-			fit.Status = sysidkit.Canceled
-			break
-		}
-	}
-	fit.Kernel = a.spectrum.kernel(pr.Outputs)
-	return fit
+		history = append(history, Step{Gap: gap, Cost: pr.Misfit(a.w)})
+		return gap
+	})
+	return Fit{Kernel: a.spectrum.kernel(pr.Outputs), Origin: "altproj", Status: outcome.Status, History: history}
 }
 
 // imputed returns a copy of the data whose missing samples alone have been moved

@@ -4,8 +4,8 @@ import (
 	"context"
 	"math"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -24,19 +24,13 @@ const (
 // R of the last step says ‖R·H(w)‖² ≤ e, so a step minimises the misfit plus
 // ω‖R·H(w)‖²: one banded solve. With several outputs the norm is Frobenius's,
 // which penalises the trace of R·Z·Rᵀ in place of its largest eigenvalue.
-func (pr *Problem) IRM(ctx context.Context, limits Limits) Fit {
-	limits = limits.or(irmIterations, gapTolerance)
+func (pr *Problem) IRM(ctx context.Context, limits iterate.Loop) Fit {
 	pj := newProjector(pr)
-	fit := Fit{Kernel: pr.spectrum(pr.imputed(ctx)).kernel(pr.Outputs), Origin: "irm", Status: sysidkit.IterationLimit}
+	fit := Fit{Kernel: pr.spectrum(pr.imputed(ctx)).kernel(pr.Outputs), Origin: "irm"}
 	weight, missing := FirstWeight, pr.hasMissing()
-	for iteration := 1; iteration <= limits.Iterations; iteration++ {
-		if ctx.Err() != nil {
-			fit.Status = sysidkit.Canceled
-			break
-		}
+	outcome := staged(limits, "irm", irmIterations, gapTolerance).Run(ctx, func() float64 {
 		if math.IsInf(pj.cost(fit.Kernel, 1/weight), 1) {
-			fit.Status = sysidkit.Stalled
-			break
+			return iterate.Stall
 		}
 		pj.solve()
 		if missing {
@@ -51,12 +45,9 @@ func (pr *Problem) IRM(ctx context.Context, limits Limits) Fit {
 		}
 		fit.Kernel = s.kernel(pr.Outputs)
 		fit.History = append(fit.History, Step{Gap: gap, Weight: weight, Cost: pr.Misfit(pj.w)})
-		limits.report("irm", iteration, gap)
-		if gap <= limits.Tolerance {
-			fit.Status = sysidkit.Converged
-			break
-		}
 		weight *= WeightGrowth
-	}
+		return gap
+	})
+	fit.Status = outcome.Status
 	return fit
 }

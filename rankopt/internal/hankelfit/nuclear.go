@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -19,8 +20,8 @@ const (
 // the rank that is asked for. The norm also shrinks what should stay, and by then
 // it may have turned the kernel away, so the result is the kernel of least cost
 // among the minimisers on the way.
-func (pr *Problem) Nuclear(ctx context.Context, limits Limits) Fit {
-	limits = limits.or(nuclearIterations, nuclearTolerance)
+func (pr *Problem) Nuclear(ctx context.Context, limits iterate.Loop) Fit {
+	limits = staged(limits, "nuclear", nuclearIterations, nuclearTolerance)
 	s := newShrinker(pr, pr.imputed(ctx))
 	fit := Fit{Origin: "nuclear", Cost: math.Inf(1), Status: sysidkit.IterationLimit}
 	// The Hankel matrix holds each sample lag+1 times, so it takes a weight of
@@ -34,11 +35,11 @@ func (pr *Problem) Nuclear(ctx context.Context, limits Limits) Fit {
 		}
 	}
 	steps := 0
-	for iteration := 1; iteration <= limits.Iterations; iteration++ {
+	for iteration := 1; iteration <= limits.MaxIterations; iteration++ {
 		change := s.step(weight)
 		gap := pr.spectrum(s.w).gap(pr.Outputs)
 		fit.History = append(fit.History, Step{Gap: gap, Weight: weight, Cost: pr.Misfit(s.w)})
-		limits.report("nuclear", iteration, gap)
+		limits.Report(iteration, limits.MaxIterations, gap)
 		if ctx.Err() != nil {
 			fit.Status = sysidkit.Canceled
 			break
@@ -85,20 +86,12 @@ func (s *shrinker) step(weight float64) float64 {
 	pr, height := s.pr, s.pr.Height()
 	// This penalty gives the constraint a few times the misfit's pull on a sample.
 	penalty := 8 / float64(pr.Lag+1)
-	mean, gram := make([]float64, height), dense.New(height, height)
-	if pr.Offset {
-		// The multiplier's columns sum to zero, so the mean is that of H(w).
-		dense.Axpy(1/float64(pr.Windows()), pr.windowSums(s.w, pr.Lag+1), mean)
-	}
-	var buffer []float64
+	// The multiplier's columns sum to zero, so the mean is that of H(w).
+	gram, centre := dense.New(height, height), pr.centring(s.w)
 	centred := func(first int, windows dense.Mat) dense.Mat {
-		buffer = buffer[:0]
-		for t := range windows.Rows {
-			buffer = append(buffer, windows.Row(t)...)
-			dense.Axpy(-1, mean, buffer[t*height:])
-		}
-		dense.Axpy(1, s.dual.Data[first*height:][:len(buffer)], buffer)
-		return dense.Wrap(windows.Rows, height, buffer)
+		sum := centre(windows)
+		sum.AddScaled(1, s.dual.View(first, 0, windows.Rows, height))
+		return sum
 	}
 	pr.eachWindows(s.w, func(first int, windows dense.Mat) { dense.Syrk(true, 1, centred(first, windows), 1, gram) })
 	found, ok := gramSpectrum(gram)

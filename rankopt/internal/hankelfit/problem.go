@@ -12,10 +12,12 @@
 package hankelfit
 
 import (
+	"cmp"
 	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 // Missing is the variance of a missing sample, where observed ones have about 1.
@@ -54,28 +56,10 @@ type Fit struct {
 	kind   curvatureKind
 }
 
-// Limits bound an iterative method. Report may be nil.
-type Limits struct {
-	Iterations int
-	Tolerance  float64
-	Report     func(sysidkit.Progress)
-}
-
-// or fills in the defaults of a method.
-func (l Limits) or(iterations int, tolerance float64) Limits {
-	if l.Iterations == 0 {
-		l.Iterations = iterations
-	}
-	if l.Tolerance == 0 {
-		l.Tolerance = tolerance
-	}
-	return l
-}
-
-func (l Limits) report(stage string, done int, residual float64) {
-	if l.Report != nil {
-		l.Report(sysidkit.Progress{Stage: stage, Done: done, Total: l.Iterations, Residual: residual})
-	}
+// staged names the loop of a method, and fills in its defaults.
+func staged(loop iterate.Loop, stage string, iterations int, tolerance float64) iterate.Loop {
+	loop.Stage, loop.MaxIterations, loop.Tolerance = stage, cmp.Or(loop.MaxIterations, iterations), cmp.Or(loop.Tolerance, tolerance)
+	return loop
 }
 
 func (pr *Problem) channels() int { return pr.Inputs + pr.Outputs }
@@ -208,8 +192,6 @@ func orthonormal(kernel dense.Mat) dense.Mat {
 
 // complement returns orthonormal rows that are orthogonal to the independent rows of a.
 func complement(a dense.Mat) dense.Mat {
-	square := dense.New(a.Cols, a.Cols)
-	square.View(0, 0, a.Cols, a.Rows).TransposeFrom(a)
-	q, _ := dense.QR(square)
+	q, _ := dense.QR(a.Transposed().Padded(a.Cols, a.Cols))
 	return q.View(0, a.Rows, a.Cols, a.Cols-a.Rows).Transposed()
 }

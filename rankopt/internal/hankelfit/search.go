@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 	"example.com/sysidkit/internal/parallel"
 )
 
@@ -34,7 +35,7 @@ func (pr *Problem) iterationWork() float64 {
 }
 
 // Direct returns the best of the caller's starts and a few quick ones, polished.
-func (pr *Problem) Direct(ctx context.Context, given []Fit, limits Limits) Fit {
+func (pr *Problem) Direct(ctx context.Context, given []Fit, limits iterate.Loop) Fit {
 	short := pr.excerpt(longExcerpt)
 	direct := short.ranked(ctx, slices.Concat(given, pr.directStarts(pr.imputed(ctx), 2*pr.Lag+4, 20)))
 	best := direct[0]
@@ -50,7 +51,7 @@ func (pr *Problem) Direct(ctx context.Context, given []Fit, limits Limits) Fit {
 
 // Search returns the best of many starts. With polish they race, the worse ones
 // dropping out as the iterations go on; without, they are compared as they are.
-func (pr *Problem) Search(ctx context.Context, given []Fit, polish bool, seed uint64, limits Limits) Fit {
+func (pr *Problem) Search(ctx context.Context, given []Fit, polish bool, seed uint64, limits iterate.Loop) Fit {
 	short := pr.excerpt(longExcerpt)
 	if share := searchWork / fullSearch / short.iterationWork(); share < 1 {
 		short = pr.excerpt(max(int(share*float64(short.samples())), shortExcerpt, 30*pr.Height()))
@@ -88,12 +89,12 @@ func (pr *Problem) Search(ctx context.Context, given []Fit, polish bool, seed ui
 
 // iteratedStarts returns the starts from IRM and alternating projection and, if
 // thorough, from prefiltering and from a system of the next lower lag.
-func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits Limits) []Fit {
-	Limits{Report: limits.Report}.report("finding starts", 0, 0)
+func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits iterate.Loop) []Fit {
+	iterate.Loop{Stage: "finding starts", Progress: limits.Progress}.Report(0, 0, 0)
 	makers := []func() []Fit{
-		func() []Fit { return []Fit{pr.IRM(ctx, Limits{Iterations: limits.Iterations})} },
+		func() []Fit { return []Fit{pr.IRM(ctx, iterate.Loop{MaxIterations: limits.MaxIterations})} },
 		func() []Fit {
-			return []Fit{pr.AltProj(ctx, Limits{Iterations: min(150, cmp.Or(limits.Iterations, 150))})}
+			return []Fit{pr.AltProj(ctx, iterate.Loop{MaxIterations: min(150, cmp.Or(limits.MaxIterations, 150))})}
 		},
 	}
 	if thorough {
@@ -103,7 +104,7 @@ func (pr *Problem) iteratedStarts(ctx context.Context, thorough bool, limits Lim
 		makers = append(makers, func() []Fit {
 			lower := *pr
 			lower.Lag--
-			kernel := lower.Direct(ctx, nil, Limits{Iterations: 15}).Kernel
+			kernel := lower.Direct(ctx, nil, iterate.Loop{MaxIterations: 15}).Kernel
 			var starts []Fit
 			for _, pole := range []float64{0, 0.9, 1, -0.9} {
 				starts = append(starts, Fit{Kernel: raised(kernel, pr.channels(), pole), Origin: "lower lag"})
@@ -133,7 +134,7 @@ func (pr *Problem) neighbours(best Fit, seed uint64) []Fit {
 
 // race polishes the starts in heats of growing length within a number of
 // iterations, and returns those of the last heat, the best first.
-func (pr *Problem) race(ctx context.Context, starts []Fit, iterations int, limits Limits) []Fit {
+func (pr *Problem) race(ctx context.Context, starts []Fit, iterations int, limits iterate.Loop) []Fit {
 	fits := pr.ranked(ctx, starts)
 	for _, heat := range []struct{ runners, steps int }{{64, 10}, {12, 20}, {5, 40}} {
 		runners := min(len(fits), heat.runners, iterations/2/heat.steps)
@@ -152,10 +153,10 @@ func (pr *Problem) race(ctx context.Context, starts []Fit, iterations int, limit
 
 // heat polishes each unfinished fit for some steps and returns the distinct
 // results, the best first.
-func (pr *Problem) heat(ctx context.Context, fits []Fit, steps int, limits Limits) []Fit {
+func (pr *Problem) heat(ctx context.Context, fits []Fit, steps int, limits iterate.Loop) []Fit {
 	fits = slices.Clone(fits)
-	quiet := Limits{Iterations: min(steps, cmp.Or(limits.Iterations, steps)), Tolerance: limits.Tolerance}
-	Limits{Report: limits.Report}.report("comparing starts", 0, fits[0].Cost)
+	quiet := iterate.Loop{MaxIterations: min(steps, cmp.Or(limits.MaxIterations, steps)), Tolerance: limits.Tolerance}
+	iterate.Loop{Stage: "comparing starts", Progress: limits.Progress}.Report(0, 0, fits[0].Cost)
 	parallel.For(len(fits), func(i int) {
 		if !fits[i].finished() {
 			fits[i] = pr.Polish(ctx, fits[i], quiet)

@@ -85,6 +85,24 @@ func (pr *Problem) windowSums(w dense.Mat, depth int) []float64 {
 	return sums
 }
 
+// centring returns the function that copies windows of w, less their mean if the
+// problem has an offset. Each copy is valid until the next.
+func (pr *Problem) centring(w dense.Mat) func(windows dense.Mat) dense.Mat {
+	mean := make([]float64, pr.Height())
+	if pr.Offset {
+		dense.Axpy(1/float64(pr.Windows()), pr.windowSums(w, pr.Lag+1), mean)
+	}
+	var buffer []float64
+	return func(windows dense.Mat) dense.Mat {
+		buffer = buffer[:0]
+		for t := range windows.Rows {
+			buffer = append(buffer, windows.Row(t)...)
+			dense.Axpy(-1, mean, buffer[t*len(mean):])
+		}
+		return dense.Wrap(windows.Rows, len(mean), buffer)
+	}
+}
+
 // spectrum uses the Gram matrix where that resolves the kernel. The kernel's own
 // singular values may then be rounding errors, at about 1e-8 of the largest.
 func (pr *Problem) spectrum(w dense.Mat) spectrum {
@@ -110,20 +128,8 @@ func gramSpectrum(gram dense.Mat) (spectrum, bool) {
 // preciseSpectrum uses a QR factorisation. Its values are NaN if w is not finite.
 func (pr *Problem) preciseSpectrum(w dense.Mat) spectrum {
 	height := pr.Height()
-	mean := make([]float64, height)
-	if pr.Offset {
-		dense.Axpy(1/float64(pr.Windows()), pr.windowSums(w, pr.Lag+1), mean)
-	}
-	triangle := dense.New(height, height)
-	var centred []float64
-	pr.eachWindows(w, func(_ int, windows dense.Mat) {
-		centred = centred[:0]
-		for t := range windows.Rows {
-			centred = append(centred, windows.Row(t)...)
-			dense.Axpy(-1, mean, centred[t*height:])
-		}
-		dense.FoldRows(triangle, dense.Wrap(windows.Rows, height, centred))
-	})
+	triangle, centred := dense.New(height, height), pr.centring(w)
+	pr.eachWindows(w, func(_ int, windows dense.Mat) { dense.FoldRows(triangle, centred(windows)) })
 	s := spectrum{make([]float64, height), dense.Eye(height)}
 	_, values, vectors, ok := dense.SVD(triangle)
 	for i := range height {

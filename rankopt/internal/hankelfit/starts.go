@@ -99,10 +99,7 @@ func raised(kernel dense.Mat, channels int, pole float64) dense.Mat {
 
 // shaken returns the kernel with random changes of about the given norm a row.
 func shaken(kernel dense.Mat, size float64, rng *rand.Rand) dense.Mat {
-	noise := dense.New(kernel.Rows, kernel.Cols)
-	for i := range noise.Data {
-		noise.Data[i] = rng.NormFloat64()
-	}
+	noise := dense.Normal(rng, kernel.Rows, kernel.Cols)
 	for i := range noise.Rows {
 		row := noise.View(i, 0, 1, noise.Cols)
 		row.Scale(size / row.Norm())

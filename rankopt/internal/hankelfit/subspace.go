@@ -16,10 +16,7 @@ func (m moments) cross(a, b dense.Mat) dense.Mat { return dense.MulNT(dense.Mul(
 // keeps it regular on noise-free data.
 func (m moments) root(a dense.Mat) (dense.Mat, bool) {
 	covariance := m.cross(a, a)
-	ridge := 1e-12*covariance.MaxAbs() + 1e-100
-	for i := range covariance.Rows {
-		covariance.Row(i)[i] += ridge
-	}
+	covariance = covariance.Shifted(1e-12*covariance.MaxAbs() + 1e-100)
 	return covariance, dense.Cholesky(covariance)
 }
 
@@ -96,8 +93,7 @@ func (pr *Problem) stateSpaceKernel(system dense.Mat) dense.Mat {
 	inputs, p, q := pr.Inputs, pr.Outputs, pr.channels()
 	order := system.Rows - p
 	windows := dense.New(pr.Height(), pr.Rank())
-	stateAndInput := dense.New(order+inputs, pr.Rank())
-	stateAndInput.View(0, 0, order, order).CopyFrom(dense.Eye(order))
+	stateAndInput := dense.Eye(order).Padded(order+inputs, pr.Rank())
 	for k := range pr.Lag + 1 {
 		for c := range inputs {
 			windows.Set(k*q+c, order+k*inputs+c, 1)

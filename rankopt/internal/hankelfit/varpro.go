@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -28,8 +29,9 @@ const (
 // Polish minimises the cost over the kernel by variable projection: the
 // trajectory and the offset are eliminated, and a trust-region method moves the
 // kernel. Its steps are added to the history of the start.
-func (pr *Problem) Polish(ctx context.Context, start Fit, limits Limits) Fit {
-	limits = limits.or(min(max(int(polishWork/pr.iterationWork()), leastPolishIterations), polishIterations), polishTolerance)
+func (pr *Problem) Polish(ctx context.Context, start Fit, limits iterate.Loop) Fit {
+	affordable := min(max(int(polishWork/pr.iterationWork()), leastPolishIterations), polishIterations)
+	limits = staged(limits, "variable projection", affordable, polishTolerance)
 	d := descent{projector: newProjector(pr), fit: start, tolerance: limits.Tolerance}
 	d.fit.radius = cmp.Or(start.radius, firstRadius)
 	d.fit.History = slices.Clip(start.History)
@@ -40,9 +42,9 @@ func (pr *Problem) Polish(ctx context.Context, start Fit, limits Limits) Fit {
 	}
 	d.floor = exactShare * dense.Dot(pr.Data.Data, pr.Data.Data)
 	d.fit.Status = sysidkit.IterationLimit
-	for iteration := 1; iteration <= limits.Iterations && d.fit.Status == sysidkit.IterationLimit; iteration++ {
+	for iteration := 1; iteration <= limits.MaxIterations && d.fit.Status == sysidkit.IterationLimit; iteration++ {
 		d.iterate(ctx)
-		limits.report("variable projection", iteration, d.fit.Cost)
+		limits.Report(iteration, limits.MaxIterations, d.fit.Cost)
 	}
 	return d.fit
 }

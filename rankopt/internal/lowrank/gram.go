@@ -29,7 +29,7 @@ func ShrinkInto(dst, a dense.Mat, threshold float64) []float64 {
 	for i, value := range values {
 		factors[rank-1-i] = value / (value + threshold)
 	}
-	dense.Gemm(false, true, 1, ScaleColumns(kept, factors), kept, 0, gram)
+	dense.Gemm(false, true, 1, kept.Rescaled(nil, factors), kept, 0, gram)
 	if tall {
 		dense.Gemm(false, false, 1, a, gram, 0, dst)
 	} else {
@@ -49,9 +49,5 @@ func SignalRank(a dense.Mat) (rank int, values []float64) {
 	aspect := float64(len(values)) / float64(max(a.Rows, a.Cols))
 	multiple := ((0.56*aspect-0.95)*aspect+1.82)*aspect + 1.43
 	threshold := max(multiple*values[len(values)/2], 1e-9*values[0])
-	rank = 1
-	for rank < len(values) && values[rank] > threshold {
-		rank++
-	}
-	return rank, values
+	return max(1, dense.CountAbove(values, threshold)), values
 }

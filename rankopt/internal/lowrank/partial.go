@@ -133,10 +133,7 @@ func (p *Partial) start(width int) dense.Mat {
 	if p.random == nil {
 		p.random = rand.New(rand.NewPCG(p.Seed, 0x5eed))
 	}
-	fresh := dense.New(p.basis.Rows, width-p.basis.Cols)
-	for i := range fresh.Data {
-		fresh.Data[i] = p.random.NormFloat64()
-	}
+	fresh := dense.Normal(p.random, p.basis.Rows, width-p.basis.Cols)
 	if p.basis.Cols > 0 {
 		dense.Gemm(false, false, -1, p.basis, dense.MulTN(p.basis, fresh), 1, fresh)
 	}

@@ -66,13 +66,7 @@ func (x SVD) Truncate(rank int) SVD {
 }
 
 // Above keeps the triplets whose value exceeds threshold.
-func (x SVD) Above(threshold float64) SVD {
-	rank := 0
-	for rank < len(x.S) && x.S[rank] > threshold {
-		rank++
-	}
-	return x.Truncate(rank)
-}
+func (x SVD) Above(threshold float64) SVD { return x.Truncate(dense.CountAbove(x.S, threshold)) }
 
 // Map replaces each value by rule(i, value) and drops the triplets from the
 // first that is no longer positive. The rule must keep the values in order.
@@ -91,7 +85,7 @@ func (x SVD) Shrink(threshold float64) SVD {
 }
 
 // Product returns the matrix as (U·diag(S))·Vᵀ.
-func (x SVD) Product() Product { return Product{ScaleColumns(x.U, x.S), x.V} }
+func (x SVD) Product() Product { return Product{x.U.Rescaled(nil, x.S), x.V} }
 
 // Balanced returns the matrix as a product of two new factors of equal norm.
 func (x SVD) Balanced() Product {
@@ -99,12 +93,12 @@ func (x SVD) Balanced() Product {
 	for i, value := range x.S {
 		roots[i] = math.Sqrt(value)
 	}
-	return Product{ScaleColumns(x.U, roots), ScaleColumns(x.V, roots)}
+	return Product{x.U.Rescaled(nil, roots), x.V.Rescaled(nil, roots)}
 }
 
 // Form writes the matrix into dst.
 func (x SVD) Form(dst dense.Mat) {
-	dense.Gemm(false, true, 1, ScaleColumns(x.U, x.S), x.V, 0, dst)
+	dense.Gemm(false, true, 1, x.U.Rescaled(nil, x.S), x.V, 0, dst)
 }
 
 // Distance returns ‖x − y‖ in the Frobenius norm. It splits the difference
@@ -114,27 +108,12 @@ func Distance(x, y SVD) float64 {
 	if x.Rank() == 0 || y.Rank() == 0 {
 		return x.Norm() + y.Norm()
 	}
-	right := ScaleColumns(x.V, x.S)
+	right := x.V.Rescaled(nil, x.S)
 	overlap := dense.MulTN(y.V, right)
 	dense.Gemm(false, false, -1, y.V, overlap, 1, right)
-	inside := ScaleColumns(y.U, y.S)
+	inside := y.U.Rescaled(nil, y.S)
 	dense.Gemm(false, true, -1, x.U, overlap, 1, inside)
 	return math.Sqrt(dense.Dot(right.Data, right.Data) + dense.Dot(inside.Data, inside.Data))
-}
-
-// ScaleColumns returns a·diag(scales) as a new matrix.
-func ScaleColumns(a dense.Mat, scales []float64) dense.Mat {
-	scaled := dense.New(a.Rows, a.Cols)
-	if a.Empty() {
-		return scaled
-	}
-	for i := range a.Rows {
-		from, to := a.Row(i)[:len(scales)], scaled.Row(i)[:len(scales)]
-		for j, scale := range scales {
-			to[j] = from[j] * scale
-		}
-	}
-	return scaled
 }
 
 // Orthonormalize returns the thin QR factors of a. The blocks that iterative
@@ -150,10 +129,7 @@ func Orthonormalize(a dense.Mat) (q, r dense.Mat) {
 	}
 	l := dense.New(k, k)
 	dense.Syrk(true, 1, a, 0, l)
-	squares := make([]float64, k)
-	for j := range squares {
-		squares[j] = l.At(j, j)
-	}
+	squares := l.Diagonal()
 	if !dense.Cholesky(l) {
 		return dense.QR(a)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/ss"
@@ -41,17 +42,9 @@ func (s Series) input(j, k int) complex128 {
 
 // Pick returns the series at some of its points.
 func (s Series) Pick(points []int) Series {
-	picked := Series{Omega: pick(s.Omega, points), Y: pick(s.Y, points), Weight: pick(s.Weight, points)}
+	picked := Series{Omega: list.Pick(s.Omega, points), Y: list.Pick(s.Y, points), Weight: list.Pick(s.Weight, points)}
 	for _, u := range s.U {
-		picked.U = append(picked.U, pick(u, points))
-	}
-	return picked
-}
-
-func pick[T any](list []T, points []int) []T {
-	picked := make([]T, len(points))
-	for i, k := range points {
-		picked[i] = list[k]
+		picked.U = append(picked.U, list.Pick(u, points))
 	}
 	return picked
 }
@@ -293,10 +286,7 @@ const (
 func triangle(a dense.Mat) dense.Mat {
 	l := dense.New(a.Cols, a.Cols)
 	dense.Syrk(true, 1, a, 0, l)
-	squares := make([]float64, a.Cols)
-	for k := range squares {
-		squares[k] = l.At(k, k)
-	}
+	squares := l.Diagonal()
 	conditioned := dense.Cholesky(l)
 	r := dense.New(a.Cols, a.Cols)
 	for k := 0; conditioned && k < a.Cols; k++ {
