@@ -36,12 +36,12 @@ func (g PIDGains) Controller(dt float64) (Controller, error) {
 // law has the integral and the filtered output as states, if it has those terms.
 func (g PIDGains) law(dt float64) law {
 	row := func(values ...float64) dense.Mat { return dense.Wrap(1, len(values), values) }
-	// term is a state that follows r and y at these rates, and adds to the command with a gain.
-	term := func(decay, onSetpoint, onOutput, gain float64) ss.System {
+	// term is a state ξ with the slope pole·ξ + onSetpoint·r + onOutput·y, which adds gain·ξ to the command.
+	term := func(pole, onSetpoint, onOutput, gain float64) ss.System {
 		if dt > 0 {
-			return ss.New(row(1-decay*dt), row(onSetpoint*dt, onOutput*dt), row(gain), row(0, 0), dt)
+			return ss.New(row(1+pole*dt), row(onSetpoint*dt, onOutput*dt), row(gain), row(0, 0), dt)
 		}
-		return ss.New(row(-decay), row(onSetpoint, onOutput), row(gain), row(0, 0), dt)
+		return ss.New(row(pole), row(onSetpoint, onOutput), row(gain), row(0, 0), dt)
 	}
 	k := ss.Static(row(g.Kp*g.SetpointWeight+g.Ki*dt, -g.Kp-g.Ki*dt), dt)
 	if g.Ki != 0 {
@@ -49,7 +49,7 @@ func (g PIDGains) law(dt float64) law {
 	}
 	if g.Kd != 0 {
 		rate := 1 / (g.Tf + dt)
-		k = k.Plus(term(rate, 0, rate, g.Kd*rate))
+		k = k.Plus(term(-rate, 0, rate, g.Kd*rate))
 		k.D.AddScaled(-g.Kd*rate, row(0, 1))
 	}
 	return law{k, 1}

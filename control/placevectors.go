@@ -56,9 +56,10 @@ func byEigenvectors(ctx context.Context, a, b dense.Mat, poles []complex128) (ga
 		}
 		vectors[i], blocks[i] = randomEigenvector(rng, spaces[i], n), poleBlock(pole)
 	}
-	x, at := dense.Beside(vectors...), 0
+	x := dense.Beside(vectors...)
 	for sweep, growth := 0, math.Inf(1); sweep < mostSweeps && growth > leastGrowth && ctx.Err() == nil; sweep++ {
-		growth, at = 1, 0
+		at := 0
+		growth = 1
 		for _, space := range spaces {
 			factor, ok := turnEigenvector(x, at, space)
 			if !ok {
