@@ -30,18 +30,25 @@ type Blocks struct {
 	// Size is the norm of each output on the blocks, less their levels and slope.
 	Size []float64
 
-	// logged has the segments of Record as they were logged.
-	logged dataset.Record
+	// source has, for each segment of Record, its index in the sample. One that is
+	// shorter than the dead time is in no block.
+	sample dataset.Record
+	source []int
 }
 
 // NewBlocks cuts the sample behind a dead time, less the first skip samples of each segment.
 func NewBlocks(data dataset.Set, delay []int, skip int) *Blocks {
 	skip = data.Skip(data.Sample, skip)
-	b := &Blocks{Criterion: choose.HeldBack, Size: slices.Repeat([]float64{1}, data.Sample.Outputs), logged: data.Sample.LongerThan(skip + 1)}
+	b := &Blocks{Criterion: choose.HeldBack, Size: slices.Repeat([]float64{1}, data.Sample.Outputs), sample: data.Sample}
 	if data.Rounds == 0 {
 		b.Criterion = choose.Training
 	}
-	b.Record = b.logged.Delayed(delay, skip)
+	for i, segment := range data.Sample.Segments {
+		if segment.W.Rows > skip+1 {
+			b.source = append(b.source, i)
+		}
+	}
+	b.Record = data.Sample.Delayed(delay, skip)
 	b.Folds = b.Record.Folds(data.Rounds)
 	outputs := b.gather(func(_ int, block dataset.Block) dense.Mat { return b.Outputs(block) })
 	for i := range b.Size {
@@ -75,19 +82,25 @@ func (b *Blocks) OfFolds(plants []*estimate.Plant) (errors dense.Mat, mean float
 	})
 }
 
-// OfPlant returns the mean error of one stable plant with a dead time of its own. The
-// samples that answer to inputs before the log count as the first one that does not.
+// OfPlant is [Blocks.OfSample] for one stable plant with a dead time of its own.
 func (b *Blocks) OfPlant(p *estimate.Plant, delay []int) (float64, error) {
 	var bySegment []dense.Mat
-	for _, segment := range b.logged.Delayed(delay, 0).Segments {
+	for _, segment := range b.sample.Delayed(delay, 0).Segments {
 		known := segment
 		if b.Criterion == choose.HeldBack {
 			known = segment.Slice(min(dataset.Longest(delay), segment.W.Rows-2), segment.W.Rows)
 		}
 		bySegment = append(bySegment, besideTrend(p, known))
 	}
+	return b.OfSample(bySegment)
+}
+
+// OfSample returns the mean error of a model of the whole sample, from its errors on
+// each segment of that. Those may lack the first samples, which answer to inputs before
+// the log, and which then count as the first one that does not.
+func (b *Blocks) OfSample(bySegment []dense.Mat) (float64, error) {
 	_, mean, err := b.Score(func(_ int, block dataset.Block) dense.Mat {
-		errors, rows := bySegment[block.Segment], make([]int, block.Hi-block.Lo)
+		errors, rows := bySegment[b.source[block.Segment]], make([]int, block.Hi-block.Lo)
 		shift := errors.Rows - b.Record.Segments[block.Segment].W.Rows
 		for k := range rows {
 			rows[k] = max(block.Lo+k+shift, 0)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/family"
@@ -41,12 +42,29 @@ func (f Undisturbed) Fit(ctx context.Context, p family.Problem, earlier family.P
 	var pool family.Pool
 	for _, c := range Family(f).joined(p, c, fits) {
 		var err error
-		c.Error, err = p.Blocks.OfPlant(p.Placed(c), c.Delay)
+		c.Error, err = p.Blocks.OfSample(misses(fits))
 		if err == nil {
 			pool = append(pool, c)
 		}
 	}
 	return pool, ctx.Err()
+}
+
+// misses returns what the fits leave of each segment, from the first sample that all of them score.
+func misses(fits []*process.Fit) (bySegment []dense.Mat) {
+	var columns []dense.Mat
+	for _, fit := range fits {
+		columns = append(columns, dense.Wrap(len(fit.Rest.Values), 1, fit.Rest.Values))
+	}
+	all := dense.Beside(columns...)
+	for run := range fits[0].Ends {
+		start, end := fits[0].Run(run)
+		for start < end-1 && slices.ContainsFunc(fits, func(fit *process.Fit) bool { return fit.Skipped != nil && fit.Skipped[start] }) {
+			start++
+		}
+		bySegment = append(bySegment, all.View(start, 0, end-start, all.Cols))
+	}
+	return bySegment
 }
 
 // short reports whether the log is only a few time constants of the best earlier candidates long.
