@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/plaintext"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -40,7 +40,7 @@ func (d Disturbance) String() string {
 		Levels: "differs in level between the experiments by", Trend: "drifts by",
 		RandomWalk: "wanders by", ColouredNoise: "has slow noise that ranges over",
 	}[d.Kind]
-	return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", d.Output, verb, plaintext.Rounded(d.Size, 2), d.Unit))
+	return strings.TrimSpace(fmt.Sprintf("%s %s %s %s", d.Output, verb, words.Rounded(d.Size, 2), d.Unit))
 }
 
 func kindOf(m noise.Model) DisturbanceKind {
@@ -79,27 +79,17 @@ func (f *finding) disturbances() []Disturbance {
 func driftOf(d *lti.Disturbance) *lti.Disturbance {
 	a := dense.Of(d.A)
 	change := a.Shifted(-1)
-	levels := nullSpace(change)
-	if levels.Empty() {
+	const rounding = 1e-11
+	levels, ok := dense.NullSpace(change, rounding)
+	if !ok || levels.Empty() {
 		return nil
 	}
 	// A trend is a state whose change is a level.
-	basis := nullSpace(change.Plus(-1, dense.Mul(levels, dense.MulTN(levels, change))))
-	if basis.Empty() {
+	basis, ok := dense.NullSpace(change.Plus(-1, dense.Mul(levels, dense.MulTN(levels, change))), rounding)
+	if !ok || basis.Empty() {
 		basis = levels
 	}
 	return &lti.Disturbance{
 		A: dense.MulTN(basis, dense.Mul(a, basis)).Dense(), K: dense.MulTN(basis, dense.Of(d.K)).Dense(), C: dense.Mul(dense.Of(d.C), basis).Dense(),
 	}
-}
-
-// nullSpace returns orthonormal columns that span it, for a square matrix of about unit size.
-func nullSpace(a dense.Mat) dense.Mat {
-	const rounding = 1e-11
-	_, values, v, ok := dense.SVD(a)
-	if !ok {
-		return dense.Mat{}
-	}
-	count := floats.Count(func(value float64) bool { return value < rounding }, values)
-	return v.View(0, v.Cols-count, v.Rows, count).Clone()
 }

@@ -203,7 +203,7 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 		head.View(0, 0, rows, m).CopyFrom(u.View(0, 0, rows, m))
 	}
 	head.View(0, m, rows, y.Cols).CopyFrom(y.View(0, 0, rows, y.Cols))
-	dataset.Interpolate(head)
+	dense.Interpolate(head)
 	x0, err := predictor(model).InitialState(head.Dense(), y.View(0, 0, rows, y.Cols).Dense())
 	if err != nil {
 		return nil, err

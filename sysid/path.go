@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/sysidkit/internal/plaintext"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid/internal/process"
 )
 
@@ -41,12 +41,12 @@ func (p Path) String() string {
 		return "0"
 	}
 	const digits = 4
-	text := plaintext.Rounded(p.Gain, digits)
+	text := words.Rounded(p.Gain, digits)
 	if p.Zero != 0 {
-		text += fmt.Sprintf("*(%s*s+1)", plaintext.Rounded(p.Zero, digits))
+		text += fmt.Sprintf("*(%s*s+1)", words.Rounded(p.Zero, digits))
 	}
 	if p.DeadTime > 0 {
-		text += fmt.Sprintf("*exp(-%s*s)", plaintext.Rounded(p.DeadTime, digits))
+		text += fmt.Sprintf("*exp(-%s*s)", words.Rounded(p.DeadTime, digits))
 	}
 	var below []string
 	if p.Integrating {
@@ -54,9 +54,9 @@ func (p Path) String() string {
 	}
 	for k, lag := range p.TimeConstants {
 		if p.Damping > 0 && k == 0 {
-			below = append(below, fmt.Sprintf("(%s*s^2+%s*s+1)", plaintext.Rounded(lag*lag, digits), plaintext.Rounded(2*p.Damping*lag, digits)))
+			below = append(below, fmt.Sprintf("(%s*s^2+%s*s+1)", words.Rounded(lag*lag, digits), words.Rounded(2*p.Damping*lag, digits)))
 		} else {
-			below = append(below, fmt.Sprintf("(%s*s+1)", plaintext.Rounded(lag, digits)))
+			below = append(below, fmt.Sprintf("(%s*s+1)", words.Rounded(lag, digits)))
 		}
 	}
 	if len(below) > 1 {

@@ -6,8 +6,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-
-	"example.com/sysidkit/internal/plaintext"
 )
 
 // Number formats a figure with five digits, or more if it is close to 1.
@@ -27,7 +25,7 @@ func Estimate(value, standardError float64) string {
 	if !(standardError > 0) || math.IsInf(value, 0) {
 		return Number(value)
 	}
-	return Number(value) + " ± " + plaintext.Rounded(standardError, 2)
+	return Number(value) + " ± " + Rounded(standardError, 2)
 }
 
 // Root formats a pole or a zero with its conjugate, and the standard errors of its parts.
@@ -83,4 +81,13 @@ func Few[T any](items []T, most int, rest string, format func(T) string) (texts 
 		texts = append(texts, strings.Replace(rest, "#", strconv.Itoa(len(items)-most), 1))
 	}
 	return texts
+}
+
+// Rounded formats a value to so many significant digits, without an exponent where that is short.
+func Rounded(value float64, digits int) string {
+	if value == 0 || math.IsInf(value, 0) || math.IsNaN(value) {
+		return fmt.Sprint(value)
+	}
+	step := math.Pow(10, math.Floor(math.Log10(math.Abs(value)))-float64(digits-1))
+	return fmt.Sprintf("%.*g", max(digits, 6), math.Round(value/step)*step)
 }

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // antiAlias returns the taps of a symmetric low-pass filter that passes half
@@ -38,7 +37,7 @@ func decimate(values []float64, factor int) []float64 {
 		padded[i] = math.NaN()
 	}
 	copy(padded[half:], values)
-	dataset.Interpolate(dense.Wrap(len(padded), 1, padded))
+	dense.Interpolate(dense.Wrap(len(padded), 1, padded))
 	// Filtering the differences from one value keeps a constant exactly constant.
 	level := padded[0]
 	floats.AddConst(-level, padded)

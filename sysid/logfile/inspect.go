@@ -12,7 +12,6 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/table"
-	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // MaxExcitation is the highest order of excitation that [Log.Inspect] tests for.
@@ -136,7 +135,7 @@ func (l *Log) profile(j int) Profile {
 // excitation measures a channel about the middle of its range, so that an offset neither helps nor hides anything.
 func excitation(values []float64, p Profile) int {
 	centred := slices.Clone(values)
-	dataset.Interpolate(dense.Wrap(len(centred), 1, centred))
+	dense.Interpolate(dense.Wrap(len(centred), 1, centred))
 	middle, scale := p.Min/2+p.Max/2, p.Max/2-p.Min/2
 	for i, v := range centred {
 		centred[i] = (v - middle) / scale

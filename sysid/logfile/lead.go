@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // leadTest tells which of several signals lead which, by Granger's test: x leads
@@ -43,7 +42,7 @@ func newLeadTest(signals [][]float64) *leadTest {
 	x, sums := make([]float64, samples), make([]float64, samples+1)
 	for j, signal := range signals {
 		copy(x, signal)
-		dataset.Interpolate(dense.Wrap(samples, 1, x))
+		dense.Interpolate(dense.Wrap(samples, 1, x))
 		standardise(x)
 		if isStepped(x) {
 			test.stepped[j] = slices.Clone(x)

@@ -84,7 +84,7 @@ func (l *timeline) runs() [][]stretch {
 func bridgeGaps(signal []float64) bool {
 	column := dense.Wrap(len(signal), 1, signal)
 	known := dataset.Summarise(column)[0].Count
-	dataset.Interpolate(column)
+	dense.Interpolate(column)
 	return float64(known) >= (1-mostMissing)*float64(len(signal))
 }
 

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"strings"
 
-	"example.com/sysidkit/internal/plaintext"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/internal/words"
 )
 
-func number(v float64) string  { return plaintext.Rounded(v, 4) }
-func roughly(v float64) string { return plaintext.Rounded(v, 2) }
+func number(v float64) string  { return words.Rounded(v, 4) }
+func roughly(v float64) string { return words.Rounded(v, 2) }
 
 // listed names up to three channels, and counts more.
 func listed(all []channel, plural string) string {

@@ -29,7 +29,7 @@ func NewRecord(signals []dense.Mat, inputs int) Record {
 			}
 			markHoles(holes, func(t int) bool { return slices.ContainsFunc(w.Row(t)[:inputs], math.IsNaN) })
 			markHoles(holes, func(t int) bool { return !slices.Contains(whole.Missing[t*w.Cols+inputs:(t+1)*w.Cols], false) })
-			Interpolate(w)
+			dense.Interpolate(w)
 		}
 		for _, run := range Runs(w.Rows, func(t int) bool { return !holes[t] }) {
 			rows := run[1] - run[0]
@@ -51,7 +51,7 @@ func Bridged(u dense.Mat) (filled dense.Mat, stretches [][2]int) {
 	holes := make([]bool, u.Rows)
 	markHoles(holes, func(t int) bool { return slices.ContainsFunc(u.Row(t), math.IsNaN) })
 	filled = u.Clone()
-	Interpolate(filled)
+	dense.Interpolate(filled)
 	return filled, Runs(u.Rows, func(t int) bool { return !holes[t] })
 }
 
@@ -85,31 +85,6 @@ func markHoles(holes []bool, blind func(t int) bool) {
 			for t := run[0]; t < run[1]; t++ {
 				holes[t] = true
 			}
-		}
-	}
-}
-
-// Interpolate replaces the NaNs in each column of w, in place, by a straight
-// line between the known values on either side. The ends take the nearest
-// known value, and a column without any becomes zero.
-func Interpolate(w dense.Mat) {
-	for j := range w.Cols {
-		last, level := -1, 0.0
-		for t := range w.Rows {
-			next := w.At(t, j)
-			if math.IsNaN(next) {
-				continue
-			}
-			if last < 0 {
-				level = next
-			}
-			for k := last + 1; k < t; k++ {
-				w.Set(k, j, level+(next-level)*float64(k-last)/float64(t-last))
-			}
-			last, level = t, next
-		}
-		for k := last + 1; k < w.Rows; k++ {
-			w.Set(k, j, level)
 		}
 	}
 }

@@ -7,7 +7,6 @@ package dataset
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 
@@ -15,6 +14,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -80,18 +80,8 @@ func Check[D ~data[E], E ~experiment](given D) (Log, error) {
 			return Log{}, fault.Input("the data has %d %s for %d channels", len(labels.given), labels.what, labels.want)
 		}
 	}
-	l.Inputs, l.Outputs = namesOr(d.Inputs, "u", m), namesOr(d.Outputs, "y", p)
+	l.Inputs, l.Outputs = list.Named(d.Inputs, "u", m), list.Named(d.Outputs, "y", p)
 	return l, nil
-}
-
-func namesOr(given []string, prefix string, count int) []string {
-	names := make([]string, count)
-	if copy(names, given) == 0 {
-		for i := range names {
-			names[i] = fmt.Sprint(prefix, i+1)
-		}
-	}
-	return names
 }
 
 // As returns a log as a sysid.Data, which is zero if there are no experiments.

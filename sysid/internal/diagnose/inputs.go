@@ -9,7 +9,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
-	"example.com/sysidkit/internal/plaintext"
+	"example.com/sysidkit/internal/words"
 )
 
 // A gain, a lag and a dead time take three patterns, and a fourth has to confirm them.
@@ -72,7 +72,7 @@ func (f Fit) describeDistortion(d *Distortion) (code, text string) {
 	at := func(level float64) string {
 		// The place is known to about a hundredth of the input's spread.
 		step := math.Pow(10, math.Floor(math.Log10(size/10)))
-		return plaintext.Rounded(math.Round((f.Scaling.Centre[d.Channel]+size*level)/step)*step, 8)
+		return words.Rounded(math.Round((f.Scaling.Centre[d.Channel]+size*level)/step)*step, 8)
 	}
 	const remedy = ", so one gain does not hold for all of it"
 	switch {
@@ -80,15 +80,15 @@ func (f Fit) describeDistortion(d *Distortion) (code, text string) {
 		return "nonlinear_output", fmt.Sprintf("the plant's gain seems to change with the level of %s%s: test the range that you will run in", name, remedy)
 	case d.Shape == RateLimit:
 		return "rate_limit", fmt.Sprintf("%s seems to move by at most %s a second, so small moves act faster than the model says: test with smaller steps",
-			name, plaintext.Rounded(d.High*size/f.Model.Dt, 2))
+			name, words.Rounded(d.High*size/f.Model.Dt, 2))
 	case d.Shape == Friction:
 		return "friction", fmt.Sprintf("%s seems to stick until it has turned back by %s, so small moves have less effect than the model says",
-			name, plaintext.Rounded(d.High*size, 2))
+			name, words.Rounded(d.High*size, 2))
 	case d.Shape == DeadBand:
 		return "dead_band", fmt.Sprintf("%s seems to have a dead band from %s to %s%s", name, at(d.Low), at(d.High), remedy)
 	case d.Shape == Curve:
 		return "nonlinear_gain", fmt.Sprintf("the gain of %s between %s and %s seems to be %s times that elsewhere%s: test the range that you will run in",
-			name, at(d.Low), at(d.High), plaintext.Rounded(d.Ratio, 2), remedy)
+			name, at(d.Low), at(d.High), words.Rounded(d.Ratio, 2), remedy)
 	case math.IsInf(d.Low, 0):
 		return "saturation", fmt.Sprintf("%s seems to saturate above %s%s", name, at(d.High), remedy)
 	case math.IsInf(d.High, 0):

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 )
 
@@ -200,13 +201,13 @@ func (f *Fit) CovarianceFactor() (dense.Mat, error) {
 	gram := w.eliminateOwn(w.withSlopes(x))
 	shapes, gains := len(x)-len(f.Model.reflections()), w.shared-w.offsets
 	// The filter's parameters and the offset are not asked for, but cost accuracy.
-	order := slices.Concat(span(gains, w.shared), span(w.shared+1+shapes, gram.Rows), span(w.shared+1, w.shared+1+shapes), span(0, gains))
+	order := slices.Concat(list.Span(gains, w.shared), list.Span(w.shared+1+shapes, gram.Rows), list.Span(w.shared+1, w.shared+1+shapes), list.Span(0, gains))
 	gram = lsq.GramOf(gram.Pick(order))
 	nuisance := len(order) - shapes - gains
 	gram.Eliminate(nuisance)
 	scored := float64(f.Scored())
 	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters), 1)
-	return lsq.CovarianceFactor(gram.Pick(span(nuisance, len(order))), variance)
+	return lsq.CovarianceFactor(gram.Pick(list.Span(nuisance, len(order))), variance)
 }
 
 func (f *Fit) point() []float64 {
@@ -264,12 +265,4 @@ func (f *Fit) Colour() float64 {
 	v := slices.Clone(f.Innovations)
 	f.Whiten(f.Model.Inverse(), v)
 	return dense.Dot(v, v) / (dense.Dot(f.Innovations, f.Innovations) + tiny)
-}
-
-func span(from, to int) []int {
-	indices := make([]int, to-from)
-	for k := range indices {
-		indices[k] = from + k
-	}
-	return indices
 }

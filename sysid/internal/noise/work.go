@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 )
 
@@ -235,7 +236,7 @@ func (w *work) shapeEquations(x []float64) (dense.Mat, []float64) {
 	gram.Eliminate(w.shared)
 	gradient := slices.Clone(gram.Row(w.shared)[w.shared+1:])
 	dense.Scal(-1, gradient)
-	return gram.Pick(span(w.shared+1, gram.Rows)), gradient
+	return gram.Pick(list.Span(w.shared+1, gram.Rows)), gradient
 }
 
 func (w *work) disturbance() []float64 {

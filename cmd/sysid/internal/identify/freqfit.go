@@ -13,6 +13,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
@@ -123,18 +124,11 @@ func withinBand(r freqfit.Response, band []float64) freqfit.Response {
 		}
 	}
 	slices.SortStableFunc(rows, func(a, b int) int { return cmp.Compare(r.Omega[a], r.Omega[b]) })
-	part := freqfit.Response{Omega: pickRows(r.Omega, rows), Inputs: r.Inputs}
+	part := freqfit.Response{Omega: list.Pick(r.Omega, rows), Inputs: r.Inputs}
 	for _, c := range r.Channels {
-		part.Channels = append(part.Channels, freqfit.Channel{Name: c.Name, Values: pickRows(c.Values, rows), Coherence: pickRows(c.Coherence, rows)})
+		part.Channels = append(part.Channels, freqfit.Channel{Name: c.Name, Values: list.Pick(c.Values, rows), Coherence: list.Pick(c.Coherence, rows)})
 	}
 	return part
-}
-
-func pickRows[T any](list []T, rows []int) (picked []T) {
-	for k := 0; list != nil && k < len(rows); k++ {
-		picked = append(picked, list[rows[k]])
-	}
-	return picked
 }
 
 func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding, error) {

@@ -1,16 +1,14 @@
-package dataset
+package dense
 
 import (
 	"math"
 	"slices"
 	"testing"
-
-	"example.com/sysidkit/internal/dense"
 )
 
 func TestInterpolate(t *testing.T) {
 	nan := math.NaN()
-	w := dense.Wrap(6, 3, []float64{
+	w := Wrap(6, 3, []float64{
 		nan, nan, nan,
 		1, nan, nan,
 		nan, nan, nan,
