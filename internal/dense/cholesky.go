@@ -97,6 +97,17 @@ func factorUpper(u Mat) bool {
 	return true
 }
 
+// CholeskyConditioned is [Cholesky] for a Gram matrix. It also fails if the signals
+// before one of them leave no more than the share least of its square unexplained.
+func CholeskyConditioned(gram Mat, least float64) bool {
+	squares := gram.Diagonal()
+	conditioned := Cholesky(gram)
+	for i := 0; conditioned && i < gram.Rows; i++ {
+		conditioned = gram.At(i, i)*gram.At(i, i) > least*squares[i]
+	}
+	return conditioned
+}
+
 // CholeskyRidged returns the factor of the semidefinite a with its diagonal
 // raised by the share ridge > 0, or by more if rounding demands it. It reports
 // false if a is far from semidefinite.

@@ -54,3 +54,42 @@ func Order(values []float64, compare func(a, b float64) int) []int {
 
 // Descending is the comparison that puts the largest first.
 func Descending(a, b float64) int { return cmp.Compare(b, a) }
+
+// Map returns what convert makes of each item. The result is never nil.
+func Map[T, U any](items []T, convert func(T) U) []U {
+	converted := make([]U, len(items))
+	for i, item := range items {
+		converted[i] = convert(item)
+	}
+	return converted
+}
+
+// Where returns the indices of the items for which holds is true, or nil if there are none.
+func Where[T any](items []T, holds func(T) bool) (indices []int) {
+	for i, item := range items {
+		if holds(item) {
+			indices = append(indices, i)
+		}
+	}
+	return indices
+}
+
+// Filter returns the items for which holds is true, or nil if there are none.
+func Filter[T any](items []T, holds func(T) bool) (kept []T) {
+	for _, item := range items {
+		if holds(item) {
+			kept = append(kept, item)
+		}
+	}
+	return kept
+}
+
+// Count returns for how many items holds is true.
+func Count[T any](items []T, holds func(T) bool) (count int) {
+	for _, item := range items {
+		if holds(item) {
+			count++
+		}
+	}
+	return count
+}
