@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // decoder reads the elements of one file and keeps it within the limits.
@@ -141,9 +142,5 @@ func (d *decoder) bytes(r io.Reader) ([]byte, error) {
 }
 
 func toBytes(values []float64) []byte {
-	text := make([]byte, len(values))
-	for i, v := range values {
-		text[i] = byte(int64(v))
-	}
-	return text
+	return list.Map(values, func(v float64) byte { return byte(int64(v)) })
 }

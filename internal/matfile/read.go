@@ -3,6 +3,7 @@ package matfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/flate"
 	"compress/zlib"
 	"encoding/binary"
@@ -10,10 +11,12 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"unicode/utf16"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // Read returns the variables of a MAT file in their order. Its errors do not name the file.
@@ -157,14 +160,14 @@ func (d *decoder) array(e *element, depth int) (*Array, error) {
 func (d *decoder) arrayHeader(r io.Reader) (a *Array, flags int, err error) {
 	words, _, err := d.values(r, 2)
 	if err != nil || len(words) != 2 {
-		return nil, 0, orDamaged(err)
+		return nil, 0, cmp.Or(err, errDamaged)
 	}
 	flags = int(int64(words[0]))
 	a = &Array{Dims: []int{1, 1}, Complex: flags&complexFlag != 0}
 	if flags&0xff != mxOpaque {
 		sizes, _, err := d.values(r, 64)
 		if err != nil || len(sizes) < 2 {
-			return nil, 0, orDamaged(err)
+			return nil, 0, cmp.Or(err, errDamaged)
 		}
 		a.Dims = nil
 		elements := 1.0
@@ -178,13 +181,6 @@ func (d *decoder) arrayHeader(r io.Reader) (a *Array, flags int, err error) {
 	name, err := d.bytes(r)
 	a.Name = cString(name)
 	return a, flags, err
-}
-
-func orDamaged(err error) error {
-	if err == nil {
-		return errDamaged
-	}
-	return err
 }
 
 // isIndex reports whether v is a whole number from 0 to most.
@@ -223,9 +219,7 @@ func (d *decoder) readSparse(r io.Reader, rows *element, a *Array, logical bool)
 	}
 	// MATLAB mislabels the type of a logical matrix's values, which are all 1 anyway.
 	if logical {
-		for range s.rows {
-			s.values = append(s.values, 1)
-		}
+		s.values = slices.Repeat([]float64{1}, len(s.rows))
 	} else if s.values, _, err = d.values(r, math.MaxInt32); err != nil {
 		return err
 	}
@@ -260,11 +254,7 @@ func (d *decoder) readChar(e *element, a *Array) error {
 }
 
 func toRunes(values []float64) []rune {
-	runes := make([]rune, len(values))
-	for i, v := range values {
-		runes[i] = rune(v)
-	}
-	return runes
+	return list.Map(values, func(v float64) rune { return rune(v) })
 }
 
 // textRows returns the rows of characters that are stored column by column.
@@ -292,7 +282,7 @@ func (d *decoder) readStruct(r io.Reader, a *Array, depth int) error {
 	a.Kind = Struct
 	length, _, err := d.values(r, 1)
 	if err != nil || len(length) != 1 || !isIndex(length[0], 1<<16) {
-		return orDamaged(err)
+		return cmp.Or(err, errDamaged)
 	}
 	packed, err := d.bytes(r)
 	if err != nil {

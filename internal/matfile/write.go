@@ -10,20 +10,15 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // Matrix returns a variable that holds m. A nil m gives the empty matrix.
 func Matrix(name string, m mat.Matrix) *Array {
-	if dense, ok := m.(*mat.Dense); m == nil || ok && dense == nil {
-		return Zeros(name, 0, 0)
-	}
-	rows, columns := m.Dims()
-	a := Zeros(name, rows, columns)
-	for j := range columns {
-		mat.Col(a.Real[j*rows:(j+1)*rows], j, m)
-	}
-	return a
+	columns := dense.Of(m).Transposed()
+	return &Array{Name: name, Dims: []int{columns.Cols, columns.Rows}, Real: columns.Data}
 }
 
 // Zeros returns a variable of zeros. Unlike a gonum matrix, it can be 0×3.
@@ -43,11 +38,8 @@ func String(name, text string) *Array {
 
 // Strings returns a variable that holds a column of cells with a string each.
 func Strings(name string, texts []string) *Array {
-	a := &Array{Name: name, Kind: Cell, Dims: []int{len(texts), 1}}
-	for _, text := range texts {
-		a.Cells = append(a.Cells, String("", text))
-	}
-	return a
+	cells := list.Map(texts, func(text string) *Array { return String("", text) })
+	return &Array{Name: name, Kind: Cell, Dims: []int{len(texts), 1}, Cells: cells}
 }
 
 // Write writes an uncompressed MAT file of variables made by this package's

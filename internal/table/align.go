@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // claimUnheadedRows moves the start of a table without headings up over rows
@@ -31,12 +32,7 @@ func (t *Table) claimUnheadedRows(l *layout, rows []sampleRow) {
 // warnOfUnusedHeadings reports a line of words just above columns that were left without names.
 func (t *Table) warnOfUnusedHeadings(l *layout, rows []sampleRow) {
 	for i := l.first - 1; i >= 0 && l.names == nil && l.delimiter != ' '; i-- {
-		words := 0
-		for _, c := range rows[i].classes {
-			if c == textCell {
-				words++
-			}
-		}
+		words := list.Count(rows[i].classes, func(c class) bool { return c == textCell })
 		if _, _, _, core := l.census(rows[i]); words >= max(2, core) {
 			t.warn("header_mismatch", "the words on line %d do not line up with the columns, and are not used as their names", i+1)
 		}
@@ -84,12 +80,7 @@ func (t *Table) alignHeadings(l *layout, rows []sampleRow, guessedDelimiter bool
 			}
 		}
 	}
-	var columns []int
-	for j := range used {
-		if used[j] {
-			columns = append(columns, j)
-		}
-	}
+	columns := list.Where(used, func(filled bool) bool { return filled })
 	names := slices.DeleteFunc(slices.Clone(l.names), func(name string) bool { return name == "" })
 	switch {
 	case l.names == nil || len(l.names) == len(used) || len(columns) == 0:

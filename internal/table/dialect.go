@@ -3,6 +3,8 @@ package table
 import (
 	"bytes"
 	"strings"
+
+	"example.com/sysidkit/internal/list"
 )
 
 // class is what a cell looks like on its own.
@@ -129,12 +131,10 @@ func (d *dialect) uncomment(line []byte) ([]byte, bool) {
 func detectDialect(lines [][]byte, given byte) dialect {
 	probe := probeLines(lines)
 	d := dialect{delimiter: given}
-	stamps := 0
-	for _, line := range probe {
-		if when, _ := cutTerminalStamp(line); when != nil {
-			stamps++
-		}
-	}
+	stamps := list.Count(probe, func(line []byte) bool {
+		when, _ := cutTerminalStamp(line)
+		return when != nil
+	})
 	if d.stamped = 2*stamps > len(probe); !d.stamped {
 		d.wrapper = detectWrapper(lines, probe)
 	}

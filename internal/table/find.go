@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/words"
 )
 
 // ErrAbsent marks a selection that a further file might complete.
@@ -13,33 +15,21 @@ var ErrAbsent = fault.Input("no such column")
 
 // Absent returns an [ErrAbsent] that lists the columns of the tables.
 func Absent(tables []*Table, format string, args ...any) error {
-	var lists []string
-	for _, t := range tables {
-		lists = append(lists, fmt.Sprintf("%s has %s", t.Source, t.listColumns()))
-	}
+	lists := list.Map(tables, func(t *Table) string { return fmt.Sprintf("%s has %s", t.Source, t.listColumns()) })
 	return fault.Of(ErrAbsent, "%s: %s", fmt.Sprintf(format, args...), strings.Join(lists, "; "))
 }
 
 func (t *Table) listColumns() string {
 	const most = 40
-	var list []string
-	for j, c := range t.Columns[:min(len(t.Columns), most)] {
-		list = append(list, fmt.Sprintf("%d %q", j+1, c.Name))
-	}
-	if len(t.Columns) > most {
-		list = append(list, fmt.Sprintf("and %d more", len(t.Columns)-most))
-	}
-	return strings.Join(list, ", ")
+	numbered := func(j int) string { return fmt.Sprintf("%d %q", j+1, t.Columns[j].Name) }
+	return strings.Join(words.Few(list.Span(0, len(t.Columns)), most, "and # more", numbered), ", ")
 }
 
 // Ref is a column of one of several tables, both by index.
 type Ref struct{ Table, Column int }
 
-func (t *Table) names(refs []Ref) (names []string) {
-	for _, ref := range refs {
-		names = append(names, t.Columns[ref.Column].Name)
-	}
-	return names
+func (t *Table) names(refs []Ref) []string {
+	return list.Map(refs, func(ref Ref) string { return t.Columns[ref.Column].Name })
 }
 
 // Find looks up columns by name, 1-based number or range. Each entry may be a
@@ -137,9 +127,5 @@ func byNumber(t *Table, word string, first, last int) ([]Ref, error) {
 	if last > len(t.Columns) {
 		return nil, fault.Input("there is no column %d: %s has %s", last, t.Source, t.listColumns())
 	}
-	var found []Ref
-	for j := first - 1; j < last; j++ {
-		found = append(found, Ref{0, j})
-	}
-	return found, nil
+	return list.Map(list.Span(first-1, last), func(j int) Ref { return Ref{0, j} }), nil
 }

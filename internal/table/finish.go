@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // finish turns what the lines held into the table.
@@ -48,7 +51,7 @@ func (t *Table) finish(b *body, preamble [][]string, opts Options) error {
 	}
 	t.dropMargins(b.fields)
 	t.addDatesToClocks()
-	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.ContainsFunc(c.Values, isKnown) }) {
+	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.ContainsFunc(c.Values, dense.Known) }) {
 		return errNoData
 	}
 	t.dropTotals()
@@ -69,12 +72,12 @@ func (t *Table) dropTotals() {
 	}
 	for _, c := range t.Columns {
 		total := c.Values[last]
-		if !isKnown(total) || total == 0 {
+		if !dense.Known(total) || total == 0 {
 			continue
 		}
 		sum, terms := 0.0, 0
 		for _, v := range c.Values[:last] {
-			if isKnown(v) && v != 0 {
+			if dense.Known(v) && v != 0 {
 				sum, terms = sum+v, terms+1
 			}
 		}
@@ -114,11 +117,7 @@ func (t *Table) warnOfLines(b *body) {
 	if b.extra.Count > 0 {
 		t.warn("long_rows", "a row has too many cells at %v: all its values count as missing", b.extra)
 	}
-	for _, row := range b.blanks {
-		if row > 0 && row < t.Rows {
-			t.BlankRows++
-		}
-	}
+	t.BlankRows = list.Count(b.blanks, func(row int) bool { return row > 0 && row < t.Rows })
 }
 
 func (t *Table) breakAtHeaders(headers []aside) {
@@ -141,20 +140,12 @@ func (t *Table) addBreak(row int) {
 func (t *Table) dropMargins(fields []field) {
 	var kept []Column
 	for j, c := range t.Columns {
-		known := 0
-		for _, v := range c.Values[:min(t.Rows, 4096)] {
-			if isKnown(v) {
-				known++
-			}
-		}
+		known := list.Count(c.Values[:min(t.Rows, 4096)], dense.Known)
 		if c.Unreadable.Count > known && fields[j].sparse {
-			c.Kind, c.Unreadable = Text, Tally{}
-			for i := range c.Values {
-				c.Values[i] = math.NaN()
-			}
+			c.takeAsText()
 		}
 		besideKeys := j > 0 && fields[j-1].sparse && fields[j-1].kind == Text
-		empty := known == 0 && !slices.ContainsFunc(c.Values, isKnown)
+		empty := known == 0 && !slices.ContainsFunc(c.Values, dense.Known)
 		if c.Name != "" || !fields[j].sparse || !empty && !besideKeys {
 			kept = append(kept, c)
 		}
@@ -170,12 +161,12 @@ func (t *Table) addDatesToClocks() {
 				continue
 			}
 			clock, date := &t.Columns[j], &t.Columns[k]
-			if slices.ContainsFunc(date.Values, func(v float64) bool { return isKnown(v) && math.Mod(v, secondsPerDay) != 0 }) {
+			if slices.ContainsFunc(date.Values, func(v float64) bool { return dense.Known(v) && math.Mod(v, secondsPerDay) != 0 }) {
 				continue
 			}
 			day := math.NaN()
 			for i, v := range date.Values {
-				if isKnown(v) { // Some loggers write the date only when it changes.
+				if dense.Known(v) { // Some loggers write the date only when it changes.
 					day = v
 				}
 				clock.Values[i] += day

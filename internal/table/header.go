@@ -8,14 +8,12 @@ import (
 	"strings"
 	"sync"
 	"unicode"
+
+	"example.com/sysidkit/internal/list"
 )
 
 func toStrings(cells [][]byte) []string {
-	words := make([]string, len(cells))
-	for j, cell := range cells {
-		words[j] = string(cell)
-	}
-	return words
+	return list.Map(cells, func(cell []byte) string { return string(cell) })
 }
 
 // findHeadings looks upwards from the data for a row of names and a row of
@@ -186,9 +184,11 @@ func (l *layout) looksLikeNames(row sampleRow) bool {
 
 // hasRepeats reports whether a word occurs twice in a row, as units do and names seldom.
 func hasRepeats(row sampleRow) bool {
-	words := slices.DeleteFunc(toStrings(row.cells), func(word string) bool { return word == "" })
-	slices.Sort(words)
-	return len(slices.Compact(words)) < len(words)
+	return !distinct(slices.DeleteFunc(toStrings(row.cells), func(word string) bool { return word == "" }))
+}
+
+func distinct(names []string) bool {
+	return len(slices.Compact(slices.Sorted(slices.Values(names)))) == len(names)
 }
 
 func (l *layout) isFullHeading(row sampleRow) bool {

@@ -242,10 +242,7 @@ func (r *jsonReader) mergeValueLines() {
 	if len(r.columns) == 0 {
 		return
 	}
-	var columns [][]float64
-	for _, c := range r.columns {
-		columns = append(columns, c.Values)
-	}
+	columns := valuesOf(r.columns)
 	if rows := mergeLabelledRows(columns, 0, len(columns[0])); rows < len(columns[0]) {
 		r.table.anchors = nil
 		for j := range r.columns {
@@ -270,9 +267,7 @@ func (r *jsonReader) finish() error {
 		return fault.Input("its lists differ in length, so they are not the columns of one matrix")
 	}
 	if slices.ContainsFunc(r.table.Columns, func(c Column) bool { return !c.Unnamed }) {
-		for _, c := range r.table.Columns {
-			r.table.Header = append(r.table.Header, c.Label)
-		}
+		r.table.Header = labelsOf(r.table.Columns)
 	}
 	return r.table.chooseMatrix(r.opts)
 }

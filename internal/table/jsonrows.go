@@ -163,7 +163,7 @@ func (c *jsonColumn) settle(rows int, t *Table, opts Options) {
 	c.Name = strings.TrimPrefix(c.path, ".")
 	switch {
 	case c.texts > c.values:
-		c.Kind, c.Unreadable, c.Values = Text, Tally{}, slices.Repeat([]float64{math.NaN()}, rows)
+		c.takeAsText()
 	case c.Kind == Date:
 		t.settleDates(&c.Column, c.order, opts.DateOrder)
 	}

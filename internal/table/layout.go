@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // field says how the cells of one column are read.
@@ -50,12 +51,8 @@ type sampleRow struct {
 
 func (d *dialect) sample(line []byte) sampleRow {
 	row := sampleRow{cells: d.split(nil, line)}
-	row.classes = make([]class, len(row.cells))
-	for j, cell := range row.cells {
-		if row.classes[j] = classify(cell); row.classes[j].isValue() {
-			row.values++
-		}
-	}
+	row.classes = list.Map(row.cells, classify)
+	row.values = list.Count(row.classes, class.isValue)
 	return row
 }
 
@@ -102,12 +99,7 @@ func (l *layout) findData(rows []sampleRow) error {
 	if width == 0 {
 		return errNoData
 	}
-	var typical []sampleRow
-	for _, row := range rows {
-		if len(row.cells) == width && row.values > 0 {
-			typical = append(typical, row)
-		}
-	}
+	typical := list.Filter(rows, func(row sampleRow) bool { return len(row.cells) == width && row.values > 0 })
 	// The later rows are the least likely to belong to a preamble.
 	l.fields = make([]field, width)
 	l.surveyKinds(typical[len(typical)/2:])

@@ -8,6 +8,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // A LabVIEW measurement file is delimited text whose rows are interrupted by
@@ -52,14 +55,11 @@ var lvmEscape = regexp.MustCompile(`\\[0-9A-Fa-f]{2}`)
 
 // unescapeLVM undoes the \2C with which LabVIEW writes a separator, a line end or a backslash in text.
 func unescapeLVM(cells []string) []string {
-	plain := make([]string, len(cells))
-	for j, cell := range cells {
-		plain[j] = lvmEscape.ReplaceAllStringFunc(cell, func(escape string) string {
-			code, _ := strconv.ParseUint(escape[1:], 16, 8) // The pattern has checked it.
-			return string(max(rune(code), ' '))
-		})
+	unescape := func(escape string) string {
+		code, _ := strconv.ParseUint(escape[1:], 16, 8) // The pattern has checked it.
+		return string(max(rune(code), ' '))
 	}
-	return plain
+	return list.Map(cells, func(cell string) string { return lvmEscape.ReplaceAllStringFunc(cell, unescape) })
 }
 
 // lvmSegment is a segment's header. Each list is a line, with a cell for each column.
@@ -129,10 +129,7 @@ func (t lvmTiming) since(other lvmTiming) float64 {
 }
 
 func (l *layout) decodeAll(cells []string) []string {
-	for j, cell := range cells {
-		cells[j] = string(l.decode([]byte(cell)))
-	}
-	return cells
+	return list.Map(cells, func(cell string) string { return string(l.decode([]byte(cell))) })
 }
 
 func (t *Table) lvmSegments(b *body, preamble [][]string) []lvmSegment {
@@ -165,10 +162,10 @@ func (t *Table) readLVMSegments(b *body, preamble [][]string) error {
 	isTime, group := strings.EqualFold(dimension, "time"), ""
 	for j := range t.Columns[1:] {
 		c := &t.Columns[j+1]
-		if c.Name == lvmComment && !slices.ContainsFunc(c.Values, isKnown) {
+		if c.Name == lvmComment && !slices.ContainsFunc(c.Values, dense.Known) {
 			c.Name, b.fields[j+1].sparse = "", true
 		}
-		if c.Name == lvmX && isTime && !slices.EqualFunc(c.Values, t.Columns[0].Values, func(a, b float64) bool { return a == b || !isKnown(a) }) {
+		if c.Name == lvmX && isTime && !slices.EqualFunc(c.Values, t.Columns[0].Values, func(a, b float64) bool { return a == b || !dense.Known(a) }) {
 			group, c.Unit = fmt.Sprint("from column ", j+2), "s"
 		} else if c.Name == lvmX {
 			group = ""

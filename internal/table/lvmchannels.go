@@ -4,7 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // end returns the row after the last one of a segment.
@@ -32,7 +34,7 @@ func (t *Table) matchLVMChannels(b *body, segments []lvmSegment) error {
 	for k := range segments {
 		s := &segments[k]
 		names := s.channels()
-		if len(names) == 0 || len(names) > len(t.Columns) || len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
+		if len(names) == 0 || len(names) > len(t.Columns) || !distinct(names) {
 			return fault.Input("its channels change at %s and cannot be matched by name: save the segments in files of their own", t.Place(segments[other].row))
 		}
 		for j, name := range names {
@@ -72,14 +74,14 @@ func (t *Table) timeLVMChannels(segments []lvmSegment) {
 	fill := func(times []float64, k, cell int, start float64) {
 		s := &segments[k]
 		end, step := t.end(segments, k), s.timing(cell).step
-		for len(apart) > 0 && end > s.row+1 && !isKnown(t.Columns[s.place(cell)].Values[end-1]) {
+		for len(apart) > 0 && end > s.row+1 && !dense.Known(t.Columns[s.place(cell)].Values[end-1]) {
 			end--
 		}
 		for i := range times[s.row:end] {
 			times[s.row+i] = start + float64(i)*step
 		}
 	}
-	if len(t.Columns) > 1 && !slices.ContainsFunc(x, isKnown) {
+	if len(t.Columns) > 1 && !slices.ContainsFunc(x, dense.Known) {
 		t.note("the time comes from X0 and Delta_X")
 		start := segments[0].timing(1).x0
 		for k := range segments {
@@ -105,12 +107,7 @@ func (t *Table) timeLVMChannels(segments []lvmSegment) {
 func (t *Table) lvmElapsed(before, next *lvmSegment, x []float64) float64 {
 	const rounding = 5e-7 // Delta_X is written with six decimals.
 	from, to := before.timing(1), next.timing(1)
-	rows := 0.0
-	for _, time := range x[before.row:next.row] {
-		if isKnown(time) {
-			rows++
-		}
-	}
+	rows := float64(list.Count(x[before.row:next.row], dense.Known))
 	elapsed := to.x0 - from.x0
 	if elapsed <= 0 {
 		elapsed = to.stamp - from.stamp

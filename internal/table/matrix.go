@@ -8,8 +8,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/matfile"
+	"example.com/sysidkit/internal/table/npy"
 )
 
 func (t *Table) finishMatrix(b *body, opts Options) error {
@@ -31,7 +34,7 @@ func (t *Table) finishMatrix(b *body, opts Options) error {
 	}
 	// A separator at the end of every line, the header's too, is not a column.
 	if last := len(t.Columns) - 1; last > 0 && t.Header != nil && t.Header[last] == "" && t.Columns[last].Kind == Number &&
-		!slices.ContainsFunc(t.Columns[last].Values, isKnown) {
+		!slices.ContainsFunc(t.Columns[last].Values, dense.Known) {
 		t.Columns = t.Columns[:last]
 	}
 	t.nameColumns()
@@ -96,17 +99,11 @@ func (t *Table) takeMatrix(variables []*matfile.Array, opts Options) error {
 // fastest, with the last running fastest.
 func (t *Table) unfold(array *matfile.Array) {
 	t.Shape = array.Dims
-	leading := array.Dims[:len(array.Dims)-1]
+	// Read backwards, the indices run as NumPy stores them.
+	leading := slices.Clone(array.Dims[:len(array.Dims)-1])
+	slices.Reverse(leading)
 	for stored := range slices.Chunk(array.Real, t.Rows) {
-		values := make([]float64, t.Rows)
-		for at, v := range stored {
-			row := 0
-			for _, size := range leading {
-				row, at = row*size+at%size, at/size
-			}
-			values[row] = v
-		}
-		t.Columns = append(t.Columns, Column{Values: values})
+		t.Columns = append(t.Columns, Column{Values: npy.FirstIndexFastest(stored, leading)})
 	}
 }
 
@@ -142,7 +139,6 @@ func (t *Table) chooseMatrix(opts Options) error {
 			chosen = append(chosen, j)
 		}
 	}
-	var header []string
 	for _, j := range chosen {
 		c := t.Columns[j]
 		if c.Kind != Number {
@@ -151,7 +147,7 @@ func (t *Table) chooseMatrix(opts Options) error {
 		if c.Unreadable.Count > 0 {
 			return fault.Input("column %d, %v is not a finite number: leave a missing cell blank or write NaN", j+1, c.Unreadable)
 		}
-		matrix, header = append(matrix, c), append(header, c.Label)
+		matrix = append(matrix, c)
 	}
 	if matrix == nil {
 		return fault.Input("it has no column of numbers besides the labels of its rows")
@@ -160,7 +156,7 @@ func (t *Table) chooseMatrix(opts Options) error {
 		t.warn("label_columns", "the matrix leaves out the time or the labels of the rows, %q", detected)
 	}
 	if t.Columns = matrix; t.Header != nil {
-		t.Header = header
+		t.Header = labelsOf(matrix)
 	}
 	if t.Labels != nil {
 		t.dropEmptyRows()
@@ -172,7 +168,9 @@ func (t *Table) chooseMatrix(opts Options) error {
 func (t *Table) dropEmptyRows() {
 	var kept []int
 	for i := range t.Rows {
-		filled := func(c Column) bool { return isKnown(c.Values[i]) || c.Cells != nil && !isMissing([]byte(c.Cells[i])) }
+		filled := func(c Column) bool {
+			return dense.Known(c.Values[i]) || c.Cells != nil && !isMissing([]byte(c.Cells[i]))
+		}
 		if slices.ContainsFunc(t.Labels, filled) || slices.ContainsFunc(t.Columns, filled) {
 			kept = append(kept, i)
 		}
@@ -183,28 +181,14 @@ func (t *Table) dropEmptyRows() {
 	t.Rows, t.anchors = len(kept), nil
 	for _, columns := range [][]Column{t.Labels, t.Columns} {
 		for j, c := range columns {
-			columns[j].Values, columns[j].Cells = pick(c.Values, kept), pick(c.Cells, kept)
+			columns[j].Values, columns[j].Cells = list.Pick(c.Values, kept), list.Pick(c.Cells, kept)
 		}
 	}
 }
 
-// pick keeps, in place, the items at the rising indices. Nil stays nil.
-func pick[T any](items []T, indices []int) []T {
-	if items == nil {
-		return nil
-	}
-	for to, from := range indices {
-		items[to] = items[from]
-	}
-	return items[:len(indices)]
-}
-
-func (t *Table) indices(entries []string) (indices []int, err error) {
+func (t *Table) indices(entries []string) ([]int, error) {
 	refs, err := Find([]*Table{t}, entries)
-	for _, ref := range refs {
-		indices = append(indices, ref.Column)
-	}
-	return indices, err
+	return list.Map(refs, func(ref Ref) int { return ref.Column }), err
 }
 
 // isTimeOrIndex is stricter than the search for a log's time, since a matrix

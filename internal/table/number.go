@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/width"
 )
 
@@ -186,11 +187,7 @@ func foldToASCII(cell []byte) string {
 	}
 	if !utf8.Valid(cell) {
 		// The signs that go with numbers (°, µ, no-break space) are Latin-1 in most code pages.
-		runes := make([]rune, len(cell))
-		for i, c := range cell {
-			runes[i] = rune(c)
-		}
-		cell = []byte(string(runes))
+		cell, _ = charmap.ISO8859_1.NewDecoder().Bytes(cell) // Every byte has a character.
 	}
 	return typography.Replace(width.Fold.String(string(cell)))
 }

@@ -5,10 +5,10 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/matfile"
 	"example.com/sysidkit/internal/table/npy"
 )
@@ -42,7 +42,7 @@ func (t *Table) readNPZ(ctx context.Context, archive *zip.Reader, opts Options) 
 		return fault.TooLarge("it holds more than the limit of %d arrays", MaxColumns)
 	}
 	var arrays numpyArrays
-	for _, file := range slices.DeleteFunc(slices.Clone(archive.File), func(file *zip.File) bool { return !isNPY(file) }) {
+	for _, file := range list.Filter(archive.File, isNPY) {
 		name := strings.ReplaceAll(strings.TrimSuffix(file.Name, ".npy"), "/", ".")
 		content, err := file.Open()
 		if err == nil {

@@ -2,8 +2,12 @@ package table
 
 import (
 	"bytes"
+	"math"
 	"slices"
 	"unicode"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // cutTerminalStamp takes off the "12:00:01.250 -> " or "[12:00:01.250] " that
@@ -37,12 +41,10 @@ func (w wrapper) strip(line []byte) (inside []byte, ok bool) {
 // detectWrapper finds a wrapper around most lines that at least once holds several cells.
 func detectWrapper(lines, probe [][]byte) wrapper {
 	for _, w := range wrappers {
-		wrapped := 0
-		for _, line := range probe {
-			if _, ok := w.strip(line); ok {
-				wrapped++
-			}
-		}
+		wrapped := list.Count(probe, func(line []byte) bool {
+			_, ok := w.strip(line)
+			return ok
+		})
 		if 2*wrapped > len(probe) && slices.ContainsFunc(lines, func(line []byte) bool {
 			inside, ok := w.strip(line)
 			return ok && !bytes.ContainsFunc(inside, isWordRune) && classify(inside) == textCell
@@ -108,13 +110,8 @@ func detectLabels(lines, probe [][]byte, stamped bool) []string {
 		})
 		return bare
 	}
-	labelled := 0
-	for _, line := range probe {
-		// Numbers without a label mean a table with a column of remarks.
-		if !bytes.ContainsAny(scan(line, func([]byte) {}), "0123456789") {
-			labelled++
-		}
-	}
+	// Numbers without a label mean a table with a column of remarks.
+	labelled := list.Count(probe, func(line []byte) bool { return !bytes.ContainsAny(scan(line, func([]byte) {}), "0123456789") })
 	if 2*labelled <= len(probe) {
 		return nil
 	}
@@ -152,27 +149,19 @@ func appendLabelled(cells [][]byte, line []byte, labels []string) [][]byte {
 // The labelled columns are those from the given one on. It returns the rows that are left.
 func mergeLabelledRows(columns [][]float64, from, rows int) int {
 	labelled := columns[from:]
-	knownAt := func(row int) (known int) {
-		for _, column := range labelled {
-			if isKnown(column[row]) {
-				known++
-			}
-		}
-		return known
-	}
 	for row := range rows {
-		if knownAt(row) == len(labelled) {
+		if !slices.ContainsFunc(labelled, func(column []float64) bool { return math.IsNaN(column[row]) }) {
 			return rows
 		}
 	}
 	last := 0
 	for row := 1; row < rows; row++ {
-		repeats := slices.ContainsFunc(labelled, func(column []float64) bool { return isKnown(column[last]) && isKnown(column[row]) })
+		repeats := slices.ContainsFunc(labelled, func(column []float64) bool { return dense.Known(column[last]) && dense.Known(column[row]) })
 		if repeats {
 			last++
 		}
 		for _, column := range columns {
-			if repeats || !isKnown(column[last]) {
+			if repeats || !dense.Known(column[last]) {
 				column[last] = column[row]
 			}
 		}

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // setting applies a key and its value if they declare the sample time, the
@@ -79,8 +81,8 @@ func (t *Table) readSettings(l *layout, preamble [][]string) {
 		if j < len(l.units) && l.fields[j].sparse && t.setting(c.Label, l.units[j]) {
 			c.Name = ""
 		}
-		if first := c.Values[0]; c.Kind == Number && c.Name != "" && t.Rows > 1 && isKnown(first) &&
-			!slices.ContainsFunc(c.Values, func(v float64) bool { return isKnown(v) && v != first }) {
+		if first := c.Values[0]; c.Kind == Number && c.Name != "" && t.Rows > 1 && dense.Known(first) &&
+			!slices.ContainsFunc(c.Values, func(v float64) bool { return dense.Known(v) && v != first }) {
 			t.setting(c.Label, string(appendNumber(nil, first)))
 		}
 	}

@@ -7,12 +7,15 @@ package table
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"sort"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/parallel"
 )
@@ -76,6 +79,11 @@ type Column struct {
 	// Times holds the time of each row in seconds if the file declares one for
 	// this column apart from the others. Columns may share it.
 	Times []float64
+}
+
+// takeAsText gives up the values of a column that holds mostly words.
+func (c *Column) takeAsText() {
+	c.Kind, c.Unreadable, c.Values = Text, Tally{}, slices.Repeat([]float64{math.NaN()}, len(c.Values))
 }
 
 // Tally counts flaws of one kind and remembers the first.
@@ -163,11 +171,15 @@ func (t *Table) Place(row int) string {
 
 // Dense returns all columns as one matrix.
 func (t *Table) Dense() *mat.Dense {
-	columns := make([][]float64, len(t.Columns))
-	for j := range columns {
-		columns[j] = t.Columns[j].Values
-	}
-	return Interleave(columns)
+	return Interleave(valuesOf(t.Columns))
+}
+
+func valuesOf(columns []Column) [][]float64 {
+	return list.Map(columns, func(c Column) []float64 { return c.Values })
+}
+
+func labelsOf(columns []Column) []string {
+	return list.Map(columns, func(c Column) string { return c.Label })
 }
 
 // Interleave copies columns of one length into a new matrix. There must be at

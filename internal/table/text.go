@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"math"
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
@@ -179,5 +178,3 @@ func padsWithZeros(l *layout, text []byte) bool {
 	}
 	return false
 }
-
-func isKnown(v float64) bool { return !math.IsNaN(v) }

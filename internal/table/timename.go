@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 var timeWords = []string{
@@ -57,7 +59,7 @@ func CountsRows(values []float64) bool {
 // numbers, they would jump at every full minute.
 func (t *Table) unpackDates(c *Column) {
 	words, _, named := TimeWords(c.Name)
-	first := slices.IndexFunc(c.Values, isKnown)
+	first := slices.IndexFunc(c.Values, dense.Known)
 	if c.Kind != Number || !named || Seconds(c.Unit) > 0 || first < 0 {
 		return
 	}
@@ -68,7 +70,7 @@ func (t *Table) unpackDates(c *Column) {
 		seconds := slices.Clone(c.Values)
 		for i, v := range seconds {
 			var ok bool
-			if seconds[i], ok = unpackDate(v * scale); !ok && isKnown(v) {
+			if seconds[i], ok = unpackDate(v * scale); !ok && dense.Known(v) {
 				return
 			}
 		}

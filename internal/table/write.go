@@ -4,11 +4,13 @@ import (
 	"encoding/csv"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 )
 
@@ -24,13 +26,7 @@ func WriteCSV(w io.Writer, header []string, blocks ...mat.Matrix) error {
 // WriteLabelledCSV is [WriteCSV] with the label columns in front.
 func WriteLabelledCSV(w io.Writer, labels []Column, header []string, blocks ...mat.Matrix) error {
 	if header != nil {
-		var names []string
-		for _, label := range labels {
-			names = append(names, guard(label.Label))
-		}
-		for _, name := range header {
-			names = append(names, guard(name))
-		}
+		names := list.Map(slices.Concat(labelsOf(labels), header), guard)
 		if err := csv.NewWriter(w).WriteAll([][]string{names}); err != nil {
 			return err
 		}

@@ -1,6 +1,10 @@
 package logfile
 
-import "math"
+import (
+	"math"
+
+	"example.com/sysidkit/internal/dense"
+)
 
 // clipped counts the samples at which a signal is cut off at either end of its range.
 func clipped(values []float64) int {
@@ -46,7 +50,7 @@ func clippedAt(values []float64, limit, opposite float64) int {
 			}
 			continue
 		}
-		if !isKnown(v) {
+		if !dense.Known(v) {
 			continue
 		}
 		if stay >= leastStay {

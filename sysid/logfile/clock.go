@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 )
@@ -230,9 +231,9 @@ func trendOf(values []float64) trend {
 	last, zeros := math.NaN(), 0
 	for _, v := range values {
 		switch {
-		case !isKnown(v):
+		case !dense.Known(v):
 			continue
-		case !isKnown(last):
+		case !dense.Known(last):
 			t.first = v
 		case v > last:
 			t.up, steps = t.up+1, append(steps, v-last)

@@ -49,7 +49,7 @@ func TestPairedTimeColumns(t *testing.T) {
 			})
 			var opts Options
 			if strings.Contains(header, "value") {
-				opts = Options{Inputs: list("raw"), Outputs: list("value")}
+				opts = Options{Inputs: entries("raw"), Outputs: entries("value")}
 			}
 			r := mustLoad(t, opts, text)
 			if expectAligned(t, r, 0.5, 3); !slices.Equal(r.Warnings.Codes(), []string{"own_clocks"}) {
@@ -135,16 +135,16 @@ func TestClocksOfStructures(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			file, _ := json.Marshal(c.file)
-			expectAligned(t, mustLoad(t, Options{Inputs: list(c.input), Outputs: list(c.output)}, string(file)), c.dt, c.start)
+			expectAligned(t, mustLoad(t, Options{Inputs: entries(c.input), Outputs: entries(c.output)}, string(file)), c.dt, c.start)
 		})
 	}
 	file, _ := json.Marshal(object{"a": first, "b": object{"t": fast}, "u": slow, "y": slow})
 	expectWarning(t, mustLoad(t, Options{}, string(file)), `"b.t"`)
 	file, _ = json.Marshal(object{"a": first, "b": object{"u": slow, "y": slow}})
-	expectWarning(t, mustLoad(t, Options{Inputs: list("b.u"), Outputs: list("b.y")}, string(file)), `which clock "b.u" is on`)
-	expectWarning(t, mustLoad(t, Options{Inputs: list("a.u"), Outputs: list("a.y")}, string(file)), "")
+	expectWarning(t, mustLoad(t, Options{Inputs: entries("b.u"), Outputs: entries("b.y")}, string(file)), `which clock "b.u" is on`)
+	expectWarning(t, mustLoad(t, Options{Inputs: entries("a.u"), Outputs: entries("a.y")}, string(file)), "")
 	file, _ = json.Marshal(object{"a": first, "b": object{"u": slow[:30], "y": slow[:30]}})
-	expectWarning(t, mustLoad(t, Options{Inputs: list("u"), Outputs: list("y")}, string(file)), `"b.y"], which match too`)
+	expectWarning(t, mustLoad(t, Options{Inputs: entries("u"), Outputs: entries("y")}, string(file)), `"b.y"], which match too`)
 }
 
 func TestClocksOfLabVIEW(t *testing.T) {

@@ -6,7 +6,9 @@ import (
 	"strings"
 	"unicode"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -37,19 +39,11 @@ func (s selection) logs() []*Log {
 }
 
 func names(columns []column) []string {
-	list := make([]string, len(columns))
-	for i, c := range columns {
-		list[i] = c.raw().Name
-	}
-	return list
+	return list.Map(columns, func(c column) string { return c.raw().Name })
 }
 
 func tables(logs []*Log) []*table.Table {
-	list := make([]*table.Table, len(logs))
-	for i, l := range logs {
-		list[i] = l.table
-	}
-	return list
+	return list.Map(logs, func(l *Log) *table.Table { return l.table })
 }
 
 // resolve looks up the entries of a list, each of which may be a list itself.
@@ -127,7 +121,7 @@ func (c column) check() (warning string, err error) {
 		return "", fault.Input("%s: column %q holds text, not numbers", c.log.Source, raw.Name)
 	case raw.Kind != table.Number:
 		return "", fault.Input("%s: column %q holds dates or times, not a signal", c.log.Source, raw.Name)
-	case !slices.ContainsFunc(raw.Values, isKnown):
+	case !slices.ContainsFunc(raw.Values, dense.Known):
 		if i := slices.Index(c.log.table.Warnings.Codes(), table.UnsavedFormulas); i >= 0 {
 			return "", fault.Input("%s: column %q has no values, and %s", c.log.Source, raw.Name, c.log.table.Warnings[i])
 		}

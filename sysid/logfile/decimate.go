@@ -2,6 +2,7 @@ package logfile
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/dsp/window"
 	"gonum.org/v1/gonum/floats"
@@ -32,10 +33,7 @@ func antiAlias(factor int) []float64 {
 func decimate(values []float64, factor int) []float64 {
 	taps := antiAlias(factor)
 	half := len(taps) / 2
-	padded := make([]float64, len(values)+2*half)
-	for i := range padded {
-		padded[i] = math.NaN()
-	}
+	padded := slices.Repeat([]float64{math.NaN()}, len(values)+2*half)
 	copy(padded[half:], values)
 	dense.Interpolate(dense.Wrap(len(padded), 1, padded))
 	// Filtering the differences from one value keeps a constant exactly constant.

@@ -5,7 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // heavyMissing is the share of missing samples from which a channel draws a warning.
@@ -22,7 +24,7 @@ func (m *missingData) add(values []float64, g grid) {
 	m.samples += len(values)
 	for i := 0; i < len(values); i++ {
 		from := i
-		for i < len(values) && !isKnown(values[i]) {
+		for i < len(values) && !dense.Known(values[i]) {
 			i++
 		}
 		if m.missing += i - from; i-from > m.longest.length {
@@ -106,7 +108,7 @@ func findWild(values []float64) wildValues {
 			if nearest = min(nearest, distance); float64(w.count) > mostShare*float64(len(values)) {
 				return wildValues{}
 			}
-		case isKnown(v):
+		case dense.Known(v):
 			w.low, w.high = min(w.low, v), max(w.high, v)
 		}
 	}
@@ -127,10 +129,7 @@ func respondTo(outputs [][]float64, wild wildValues) bool {
 	}
 	return slices.ContainsFunc(outputs, func(y []float64) bool {
 		length := max(2, len(y)/windows)
-		var spans []float64
-		for window := range slices.Chunk(y, length) {
-			spans = append(spans, spanOf(window))
-		}
+		spans := list.Map(slices.Collect(slices.Chunk(y, length)), spanOf)
 		slices.Sort(spans)
 		// The sample itself is left out, since a failed reading often spoils the whole row.
 		after := y[min(len(y), wild.first+1):min(len(y), wild.first+1+length)]
@@ -140,11 +139,12 @@ func respondTo(outputs [][]float64, wild wildValues) bool {
 
 // spanOf returns the width of the range of the known values.
 func spanOf(values []float64) float64 {
-	known := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
-	if len(known) == 0 {
-		return 0
-	}
-	return floats.Max(known) - floats.Min(known)
+	known := summarise(values)
+	return max(known.High-known.Low, 0)
+}
+
+func summarise(values []float64) dataset.Summary {
+	return dataset.Summarise(dense.Wrap(len(values), 1, values))[0]
 }
 
 // roughMedian returns the median of a scattered sample of the known values, or NaN.
@@ -152,7 +152,7 @@ func roughMedian(values []float64) float64 {
 	const enough = 1000
 	var sample []float64
 	for i := 0; i < len(values); i += len(values)/enough | 1 {
-		if isKnown(values[i]) {
+		if dense.Known(values[i]) {
 			sample = append(sample, values[i])
 		}
 	}

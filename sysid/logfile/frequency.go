@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -34,7 +35,7 @@ func (l *Log) isFrequencyTable(opts Options) bool {
 			return slices.ContainsFunc(heading, func(word string) bool { return slices.Contains(words, word) }) && holds(c.Values)
 		})
 	}
-	numeric := func(values []float64) bool { return slices.ContainsFunc(values, isKnown) }
+	numeric := func(values []float64) bool { return slices.ContainsFunc(values, dense.Known) }
 	sweeps := func(values []float64) bool {
 		trend := trendOf(values)
 		// An analyser may also note when it took each point, but a swept test logs many rows a frequency.

@@ -110,15 +110,9 @@ func (in *Inspection) warnOfChannels(l *Log) {
 }
 
 func (l *Log) profile(j int) Profile {
-	p := Profile{Min: math.Inf(1), Max: math.Inf(-1)}
 	values := l.Channels[j].Values
-	for _, v := range values {
-		if isKnown(v) {
-			p.Min, p.Max = min(p.Min, v), max(p.Max, v)
-		} else {
-			p.Missing++
-		}
-	}
+	known := summarise(values)
+	p := Profile{Missing: len(values) - known.Count, Min: known.Low, Max: known.High}
 	switch {
 	case p.Min > p.Max:
 		p.Min, p.Max = math.NaN(), math.NaN()

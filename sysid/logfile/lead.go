@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // leadTest tells which of several signals lead which, by Granger's test: x leads
@@ -17,7 +17,7 @@ import (
 type leadTest struct {
 	// gram holds the products of all columns of the regression, which for each
 	// signal are its present value and then its means over the windows of its past.
-	gram          mat.SymDense
+	gram          dense.Mat
 	rows, windows int
 	// stepped holds the signals that are stepped, standardised, and nil for the others.
 	stepped [][]float64
@@ -38,7 +38,7 @@ func newLeadTest(signals [][]float64) *leadTest {
 	reach := edges[len(edges)-1]
 	stride := (samples-reach)/mostRows + 1
 	test := &leadTest{rows: (samples - reach) / stride, windows: len(edges) - 1, stepped: make([][]float64, len(signals))}
-	columns := mat.NewDense(len(signals)*len(edges), test.rows, nil)
+	columns := dense.New(len(signals)*len(edges), test.rows)
 	x, sums := make([]float64, samples), make([]float64, samples+1)
 	for j, signal := range signals {
 		copy(x, signal)
@@ -49,7 +49,7 @@ func newLeadTest(signals [][]float64) *leadTest {
 		}
 		floats.CumSum(sums[1:], x)
 		for k := range edges {
-			column := columns.RawRowView(j*len(edges) + k)
+			column := columns.Row(j*len(edges) + k)
 			for i := range column {
 				t := reach + i*stride
 				if column[i] = x[t]; k > 0 {
@@ -59,7 +59,7 @@ func newLeadTest(signals [][]float64) *leadTest {
 			floats.AddConst(-stat.Mean(column, nil), column)
 		}
 	}
-	test.gram.SymOuterK(1/float64(test.rows), columns)
+	test.gram = dense.MulNT(columns, columns).Times(1 / float64(test.rows))
 	return test
 }
 
@@ -115,28 +115,18 @@ func (t *leadTest) commands(x, y int) bool {
 // present and past return a signal's columns in the regression.
 func (t *leadTest) present(j int) int { return j * (t.windows + 1) }
 
-func (t *leadTest) past(j int) (columns []int) {
-	for k := range t.windows {
-		columns = append(columns, t.present(j)+1+k)
-	}
-	return columns
-}
+func (t *leadTest) past(j int) []int { return list.Span(t.present(j)+1, t.present(j+1)) }
 
 // unexplained returns the variance of signal y that its own past and the given columns leave.
 func (t *leadTest) unexplained(y int, columns ...int) float64 {
 	// Signals count as measured to five digits, which keeps exact ones from being singular.
 	const noise = 1e-10
 	indices := slices.Concat(t.past(y), columns, []int{t.present(y)})
-	var products mat.SymDense
-	products.SubsetSym(&t.gram, indices)
-	for i := range indices {
-		products.SetSym(i, i, products.At(i, i)+noise)
-	}
-	var factor mat.Cholesky
-	if !factor.Factorize(&products) {
+	factor := t.gram.Pick(indices, indices).Shifted(noise)
+	if !dense.Cholesky(factor) {
 		return math.NaN()
 	}
-	last := factor.RawU().At(len(indices)-1, len(indices)-1)
+	last := factor.At(len(indices)-1, len(indices)-1)
 	return last * last
 }
 

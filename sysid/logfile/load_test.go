@@ -15,10 +15,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/matfile"
 )
 
-func list(entries ...string) []string { return entries }
+func entries(all ...string) []string { return all }
 
 func TestColumnChoice(t *testing.T) {
 	const log = "uptime,u1,U2,yaw,y,Heater 1 (%),\"a, b\",q[0],q[1],v,V,mode\n5,1,1,1,1,1,1,1,1,1,1,auto\n"
@@ -28,15 +29,15 @@ func TestColumnChoice(t *testing.T) {
 		kind            error
 	}{
 		{nil, nil, "[u1 U2] [y]", nil},
-		{nil, list("u2"), "[u1] [U2]", nil},
-		{list("none"), nil, "[] [y]", nil},
-		{list("HEATER 1", "2-3"), list("4, y"), "[Heater 1 u1 U2] [yaw y]", nil},
-		{list("heater 1 [%],a, b"), list("q,V"), "[Heater 1 a, b] [q[0] q[1] V]", nil},
-		{list("heater 1 (W)"), nil, `6 "Heater 1"`, sysidkit.ErrInput},
-		{list("13"), nil, "no column 13", sysidkit.ErrInput},
-		{list("mode"), nil, "holds text", sysidkit.ErrInput},
-		{list("3-2"), nil, "not a range", sysidkit.ErrOption},
-		{list("y"), list("5"), "twice", sysidkit.ErrOption},
+		{nil, entries("u2"), "[u1] [U2]", nil},
+		{entries("none"), nil, "[] [y]", nil},
+		{entries("HEATER 1", "2-3"), entries("4, y"), "[Heater 1 u1 U2] [yaw y]", nil},
+		{entries("heater 1 [%],a, b"), entries("q,V"), "[Heater 1 a, b] [q[0] q[1] V]", nil},
+		{entries("heater 1 (W)"), nil, `6 "Heater 1"`, sysidkit.ErrInput},
+		{entries("13"), nil, "no column 13", sysidkit.ErrInput},
+		{entries("mode"), nil, "holds text", sysidkit.ErrInput},
+		{entries("3-2"), nil, "not a range", sysidkit.ErrOption},
+		{entries("y"), entries("5"), "twice", sysidkit.ErrOption},
 	} {
 		r, err := load(t, Options{Inputs: c.inputs, Outputs: c.outputs}, log)
 		got := fmt.Sprint(err)
@@ -93,10 +94,10 @@ func TestVariablesOfOtherLengths(t *testing.T) {
 	if err := matfile.Write(&file, matfile.Vector("a", 1, 2, 3), matfile.Vector("b", 4, 5, 6), matfile.Vector("c", 7, 8), matfile.Vector("d", 9, 0)); err != nil {
 		t.Fatal(err)
 	}
-	if r := mustLoad(t, Options{Inputs: list("c"), Outputs: list("d")}, file.String()); r.Data.Experiments[0].Y.At(0, 0) != 9 {
+	if r := mustLoad(t, Options{Inputs: entries("c"), Outputs: entries("d")}, file.String()); r.Data.Experiments[0].Y.At(0, 0) != 9 {
 		t.Errorf("got %+v", r.Data)
 	}
-	if _, err := load(t, Options{Inputs: list("a"), Outputs: list("d")}, file.String()); err == nil || !strings.Contains(err.Error(), "3 rows") {
+	if _, err := load(t, Options{Inputs: entries("a"), Outputs: entries("d")}, file.String()); err == nil || !strings.Contains(err.Error(), "3 rows") {
 		t.Errorf("two lengths give %v", err)
 	}
 }
@@ -153,7 +154,7 @@ func TestDecimationStopsAliases(t *testing.T) {
 		return fmt.Sprint("0.3,", slow(i)+math.Sin(0.65*float64(i)))
 	}))
 	e := r.Data.Experiments[0]
-	if r.Data.Dt != 0.5 || lengths(r)[0] != 200 || isKnown(e.Y.At(182, 0)) {
+	if r.Data.Dt != 0.5 || lengths(r)[0] != 200 || dense.Known(e.Y.At(182, 0)) {
 		t.Fatalf("dt %v, lengths %v", r.Data.Dt, lengths(r))
 	}
 	for k := 12; k < 165; k++ {
@@ -203,7 +204,7 @@ func TestPublicLogs(t *testing.T) {
 		for name := range strings.FieldsSeq(c.files) {
 			paths = append(paths, filepath.Join(folder, name))
 		}
-		r, err := Load(t.Context(), paths, Options{Inputs: list(c.input), Outputs: list(c.output)})
+		r, err := Load(t.Context(), paths, Options{Inputs: entries(c.input), Outputs: entries(c.output)})
 		if err != nil {
 			t.Error(err)
 		} else if math.Abs(r.Data.Dt/c.dt-1) > 0.01 || len(r.Data.Experiments) != c.experiments {

@@ -239,5 +239,3 @@ func (l *Log) keepFileWarnings() {
 func (l *Log) warn(code, format string, args ...any) {
 	l.Warnings.Add(code, "%s: %s", l.Source, fmt.Sprintf(format, args...))
 }
-
-func isKnown(v float64) bool { return !math.IsNaN(v) }

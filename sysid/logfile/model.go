@@ -6,7 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
@@ -55,12 +57,11 @@ func (r *Result) HoldInputs(before []float64) *Result {
 // holdMissing replaces each NaN by the value above it, or by first, and counts them.
 func holdMissing(u *mat.Dense, first []float64) (count int) {
 	rows, cols := u.Dims()
-	last := make([]float64, cols)
-	copy(last, first)
+	last := list.Padded(first, cols)
 	for t := range rows {
 		row := u.RawRowView(t)
 		for j, v := range row {
-			if !isKnown(v) {
+			if !dense.Known(v) {
 				row[j] = last[j]
 				count++
 			}

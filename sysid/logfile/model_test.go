@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -39,7 +40,7 @@ func TestHoldInputs(t *testing.T) {
 	if u := mat.Col(nil, 0, held.Data.Experiments[0].U); !slices.Equal(u, []float64{7, 1, 1, 2}) || !held.Warnings.Has("held_inputs") {
 		t.Errorf("inputs %v, warnings %q", u, held.Warnings)
 	}
-	if isKnown(r.Data.Experiments[0].U.At(0, 0)) || r.Warnings.Has("held_inputs") {
+	if dense.Known(r.Data.Experiments[0].U.At(0, 0)) || r.Warnings.Has("held_inputs") {
 		t.Error("the receiver was changed")
 	}
 }
@@ -62,5 +63,5 @@ func TestFrequencyTables(t *testing.T) {
 		}
 	}
 	grid := rows("time,frequency,amplitude,phase", 40, func(i int) string { return fmt.Sprint(i, ",", 50+math.Sin(float64(i)), ",1,2") })
-	mustLoad(t, Options{Outputs: list("frequency")}, grid)
+	mustLoad(t, Options{Outputs: entries("frequency")}, grid)
 }

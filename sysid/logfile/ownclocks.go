@@ -6,7 +6,9 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -121,12 +123,9 @@ func (l *Log) reportRival(rival, taken int, owners []int) {
 		return
 	}
 	hasChannel := func(from, to int) bool {
-		for j := from; j < to; j++ {
-			if owners[j] == taken && j != taken && l.table.Columns[j].Kind == table.Number {
-				return true
-			}
-		}
-		return false
+		return slices.ContainsFunc(list.Span(from, to), func(j int) bool {
+			return owners[j] == taken && j != taken && l.table.Columns[j].Kind == table.Number
+		})
 	}
 	among := l.hasColumnOrder() && hasChannel(0, rival) && hasChannel(rival, len(owners))
 	switch stepA, stepB := meanStep(a), meanStep(b); {
@@ -155,7 +154,7 @@ func agree(a, b *table.Column, opts Options) bool {
 	unitA, unitB := secondsIn(a, opts), secondsIn(b, opts)
 	slack := onGrid * math.Abs(trendOf(a.Values[:min(len(a.Values), 64)]).step) * unitA
 	return slices.EqualFunc(a.Values, b.Values, func(x, y float64) bool {
-		return math.Abs(x*unitA-y*unitB) <= slack || !isKnown(x) && !isKnown(y)
+		return math.Abs(x*unitA-y*unitB) <= slack || !dense.Known(x) && !dense.Known(y)
 	})
 }
 
@@ -210,7 +209,7 @@ func (c column) home() column {
 // hasValueAt reports whether any channel on the log's own clock has a value in a row.
 func (l *Log) hasValueAt(row int) bool {
 	for j, c := range l.table.Columns {
-		if !l.isClock(j) && (column{l, j}).home().log == l && isKnown(c.Values[row]) {
+		if !l.isClock(j) && (column{l, j}).home().log == l && dense.Known(c.Values[row]) {
 			return true
 		}
 	}

@@ -1,10 +1,12 @@
 package logfile
 
 import (
+	"cmp"
 	"math"
 	"slices"
-	"sort"
 
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/pages"
 	"example.com/sysidkit/internal/table"
 )
@@ -33,20 +35,17 @@ func newStamps(l *Log, c *table.Column) *stamps {
 func (s *stamps) place(i int) string { return s.log.table.Place(s.rows[i]) }
 
 func (s *stamps) repair() {
-	rising := isKnown(s.times[0])
+	rising := dense.Known(s.times[0])
 	for i := 1; rising && i < len(s.times); i++ {
 		rising = s.times[i] > s.times[i-1]
 	}
 	if rising && s.burstGap() == 0 {
 		return
 	}
-	s.rows = make([]int, len(s.times))
-	for i := range s.rows {
-		s.rows[i] = i
-	}
+	s.rows = list.Span(0, len(s.times))
 	// Beside a faster clock, the rows that this one does not fill lose nothing.
-	s.drop(func(i int) bool { return !isKnown(s.times[i]) && !s.log.hasValueAt(i) })
-	if n, first := s.drop(func(i int) bool { return !isKnown(s.times[i]) }); n > 0 {
+	s.drop(func(i int) bool { return !dense.Known(s.times[i]) && !s.log.hasValueAt(i) })
+	if n, first := s.drop(func(i int) bool { return !dense.Known(s.times[i]) }); n > 0 {
 		s.log.warn("rows_without_time", "%s without a time left out, first at %s", table.Count(n, "row"), first)
 	}
 	if trend := trendOf(s.times); trend.down > trend.up {
@@ -135,13 +134,6 @@ func (s *stamps) findRestarts() {
 	}
 }
 
-func (s *stamps) Len() int           { return len(s.times) }
-func (s *stamps) Less(i, j int) bool { return s.times[i] < s.times[j] }
-func (s *stamps) Swap(i, j int) {
-	s.times[i], s.times[j] = s.times[j], s.times[i]
-	s.rows[i], s.rows[j] = s.rows[j], s.rows[i]
-}
-
 func (s *stamps) sortRuns() {
 	late, first := 0, ""
 	for _, run := range splitAt(s.restarts, len(s.times)) {
@@ -154,7 +146,10 @@ func (s *stamps) sortRuns() {
 			}
 		}
 		if late > before {
-			sort.Stable(&stamps{times: s.times[run.from:run.to], rows: s.rows[run.from:run.to]})
+			times, rows := s.times[run.from:run.to], s.rows[run.from:run.to]
+			order := list.Order(times, cmp.Compare)
+			copy(times, list.Pick(times, order))
+			copy(rows, list.Pick(rows, order))
 		}
 	}
 	if late > 0 {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sort"
 	"strconv"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // grid is evenly spaced times.
@@ -95,7 +97,7 @@ func (s series) interpolate(g grid) []float64 {
 		switch {
 		case distance <= onGrid*min(g.dt, s.step) || share < 0 || next == i:
 			values[k] = s.values[nearest]
-		case !s.gapAfter(i) && isKnown(values[k]):
+		case !s.gapAfter(i) && dense.Known(values[k]):
 		case distance <= near*s.step:
 			values[k] = s.values[nearest]
 		default:
@@ -140,7 +142,7 @@ func (s series) mean(from, to float64, middle int) float64 {
 			end = min(to, s.times[i+1])
 		}
 		overlap := end - max(from, s.times[i])
-		if change := s.values[i] - s.values[middle]; isKnown(change) && overlap > onGrid*min(s.step, to-from) {
+		if change := s.values[i] - s.values[middle]; dense.Known(change) && overlap > onGrid*min(s.step, to-from) {
 			sum += change * overlap
 		}
 	}

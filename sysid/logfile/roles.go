@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -31,8 +32,8 @@ type candidate struct {
 	leads   bool
 }
 
-func (c *candidate) isNamed(list []string) bool {
-	return slices.ContainsFunc(c.words, func(word string) bool { return slices.Contains(list, word) })
+func (c *candidate) isNamed(words []string) bool {
+	return slices.ContainsFunc(c.words, func(word string) bool { return slices.Contains(words, word) })
 }
 
 func (c *candidate) follows(others []*candidate) bool {
@@ -63,7 +64,7 @@ func (l *Log) candidates(profiles []Profile, opts Options) (found []*candidate) 
 	}
 	// Structures that each hold a time and several signals are separate runs.
 	if l.time.column >= 0 && l.table.Columns[l.time.column].Group != "" && opts.Inputs == nil {
-		if run := keep(found, func(c *candidate) bool { return l.Channels[c.index].Clock == l.TimeChannel }); len(run) > 1 {
+		if run := list.Filter(found, func(c *candidate) bool { return l.Channels[c.index].Clock == l.TimeChannel }); len(run) > 1 {
 			return run
 		}
 	}
@@ -72,10 +73,7 @@ func (l *Log) candidates(profiles []Profile, opts Options) (found []*candidate) 
 
 // findLeaders tests the candidates against each other.
 func (l *Log) findLeaders(candidates []*candidate, opts Options) {
-	var signals [][]float64
-	for _, c := range candidates {
-		signals = append(signals, l.Channels[c.index].Values)
-	}
+	signals := list.Map(candidates, func(c *candidate) []float64 { return l.Channels[c.index].Values })
 	// The rows will do unless they are out of order or on several clocks.
 	if l.homes != nil || l.time.slot != nil {
 		opts.Inputs, opts.Outputs = []string{}, columnNumbers(candidates)
@@ -102,13 +100,13 @@ func (l *Log) findLeaders(candidates []*candidate, opts Options) {
 // neither names nor signals tell.
 func (l *Log) guessRoles(candidates []*candidate, opts Options) (inputs, outputs []string) {
 	if opts.Inputs != nil || len(candidates) == 1 {
-		outputs := slices.Concat(keep(candidates, func(c *candidate) bool { return !c.isNamed(inputWords) }),
-			keep(candidates, func(c *candidate) bool { return c.isNamed(inputWords) }))
+		outputs := slices.Concat(list.Filter(candidates, func(c *candidate) bool { return !c.isNamed(inputWords) }),
+			list.Filter(candidates, func(c *candidate) bool { return c.isNamed(inputWords) }))
 		return append([]string{}, opts.Inputs...), columnNumbers(outputs[:min(len(outputs), mostOutputs)])
 	}
 	l.findLeaders(candidates, opts)
-	drivers := keep(candidates, (*candidate).isNamedInput)
-	references := keep(candidates, func(c *candidate) bool { return c.isNamed(referenceWords) })
+	drivers := list.Filter(candidates, (*candidate).isNamedInput)
+	references := list.Filter(candidates, func(c *candidate) bool { return c.isNamed(referenceWords) })
 	contradicted := drivers == nil && slices.ContainsFunc(candidates, func(c *candidate) bool { return slices.Equal(c.words, []string{"u"}) })
 	if contradicted {
 		return nil, nil
@@ -116,13 +114,13 @@ func (l *Log) guessRoles(candidates []*candidate, opts Options) (inputs, outputs
 	if drivers == nil {
 		drivers = references
 	}
-	rest := keep(candidates, func(c *candidate) bool { return !slices.Contains(drivers, c) && !slices.Contains(references, c) })
-	roots := keep(rest, func(c *candidate) bool {
+	rest := list.Filter(candidates, func(c *candidate) bool { return !slices.Contains(drivers, c) && !slices.Contains(references, c) })
+	roots := list.Filter(rest, func(c *candidate) bool {
 		return c.leads && c.leaders == nil && slices.ContainsFunc(rest, func(other *candidate) bool { return slices.Contains(other.leaders, c) })
 	})
-	drivers = keep(candidates, func(c *candidate) bool { return slices.Contains(drivers, c) || slices.Contains(roots, c) })
-	rest = keep(rest, func(c *candidate) bool { return !slices.Contains(roots, c) })
-	if followers := keep(rest, func(c *candidate) bool { return c.follows(drivers) }); followers != nil {
+	drivers = list.Filter(candidates, func(c *candidate) bool { return slices.Contains(drivers, c) || slices.Contains(roots, c) })
+	rest = list.Filter(rest, func(c *candidate) bool { return !slices.Contains(roots, c) })
+	if followers := list.Filter(rest, func(c *candidate) bool { return c.follows(drivers) }); followers != nil {
 		rest = followers
 	}
 	if drivers == nil || rest == nil {
@@ -131,19 +129,6 @@ func (l *Log) guessRoles(candidates []*candidate, opts Options) (inputs, outputs
 	return columnNumbers(drivers), columnNumbers(rest[:min(len(rest), mostOutputs)])
 }
 
-func keep(candidates []*candidate, holds func(*candidate) bool) (kept []*candidate) {
-	for _, c := range candidates {
-		if holds(c) {
-			kept = append(kept, c)
-		}
-	}
-	return kept
-}
-
 func columnNumbers(candidates []*candidate) []string {
-	numbers := []string{}
-	for _, c := range candidates {
-		numbers = append(numbers, fmt.Sprint(c.index+1))
-	}
-	return numbers
+	return list.Map(candidates, func(c *candidate) string { return fmt.Sprint(c.index + 1) })
 }

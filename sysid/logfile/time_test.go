@@ -11,6 +11,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 	"pgregory.net/rapid"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // rows writes a log with a line for each index.
@@ -165,7 +167,7 @@ func TestInputsInGaps(t *testing.T) {
 	})
 	r := mustLoad(t, Options{}, text)
 	expectWarning(t, r, `every change of input "u"`)
-	if u := r.Data.Experiments[0].U; u.At(20, 0) != 0 || isKnown(u.At(50, 0)) || u.At(51, 0) != 1 {
+	if u := r.Data.Experiments[0].U; u.At(20, 0) != 0 || dense.Known(u.At(50, 0)) || u.At(51, 0) != 1 {
 		t.Errorf("inputs %v", mat.Col(nil, 0, u))
 	}
 	if e := mustLoad(t, Options{Outputs: []string{}}, text).Data.Experiments[0]; e.Y != nil || e.U.At(50, 0) != 0 {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 )
@@ -62,12 +63,9 @@ func (t *timeline) samples(values []float64) []float64 {
 	if t.slot == nil {
 		return values
 	}
-	ordered := make([]float64, t.length)
-	for i := range ordered {
-		ordered[i] = math.NaN()
-	}
+	ordered := slices.Repeat([]float64{math.NaN()}, t.length)
 	for row, v := range values {
-		if t.slot[row] >= 0 && isKnown(v) {
+		if t.slot[row] >= 0 && dense.Known(v) {
 			ordered[t.slot[row]] = v
 		}
 	}

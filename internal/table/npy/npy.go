@@ -57,7 +57,7 @@ func Read(r io.Reader, taken, limit int) ([]Array, error) {
 	}
 	for j, f := range h.fields {
 		if !h.fortran {
-			arrays[j].Values = firstIndexFastest(arrays[j].Values, arrays[j].Shape)
+			arrays[j].Values = FirstIndexFastest(arrays[j].Values, arrays[j].Shape)
 		} else if len(f.shape) > 0 {
 			arrays[j].Values, arrays[j].Unread = nil, "nested arrays in Fortran order"
 		}
@@ -148,8 +148,8 @@ func halfFloat(bits uint16) float64 {
 	return math.NaN()
 }
 
-// firstIndexFastest reorders values that are stored with the last index running fastest.
-func firstIndexFastest(values []float64, shape []int) []float64 {
+// FirstIndexFastest reorders values that are stored with the last index running fastest.
+func FirstIndexFastest(values []float64, shape []int) []float64 {
 	if len(shape) < 2 || len(values) == 0 {
 		return values
 	}
