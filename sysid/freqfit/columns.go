@@ -6,8 +6,11 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // quantity is what a column of a table holds.
@@ -63,8 +66,8 @@ var headingWords = []vocabulary{
 // unitFillers are the words of a heading that neither name a quantity nor a channel.
 const unitFillers = "rad radians s sec linear lin part in of angular"
 
-func hasWord(words []string, list string) bool {
-	return slices.ContainsFunc(words, func(word string) bool { return slices.Contains(strings.Fields(list), word) })
+func hasWord(words []string, choices string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return slices.Contains(strings.Fields(choices), word) })
 }
 
 // roleOf reads a column's role from its heading.
@@ -143,6 +146,9 @@ func channelName(c table.Column) string {
 
 // roles returns that of each column, as given or from the headings.
 func roles(t *table.Table, given []string) ([]role, error) {
+	if len(given) == 0 {
+		return list.Map(t.Columns, roleOf), nil
+	}
 	all := make([]role, len(t.Columns))
 	if len(given) > len(all) {
 		return nil, fault.Input("%d columns are described, but the table has %d", len(given), len(all))
@@ -156,11 +162,6 @@ func roles(t *table.Table, given []string) ([]role, error) {
 			return nil, fault.Input("column %q does not hold numbers", t.Columns[j].Name)
 		}
 	}
-	for j, c := range t.Columns {
-		if len(given) == 0 {
-			all[j] = roleOf(c)
-		}
-	}
 	return all, nil
 }
 
@@ -169,16 +170,11 @@ func (r *role) settleUnit(values []float64) (guess string) {
 	if r.scale != 0 {
 		return ""
 	}
-	least, most := math.Inf(1), math.Inf(-1)
-	for _, v := range values {
-		if !math.IsNaN(v) {
-			least, most = min(least, v), max(most, v)
-		}
-	}
-	switch size := max(most, -least); {
+	known := dataset.Summarise(dense.Wrap(len(values), 1, values))[0]
+	switch size := max(known.High, -known.Low); {
 	case r.quantity == frequency:
 		r.scale, guess = turn, "Hz"
-	case r.quantity == magnitude && least < 0:
+	case r.quantity == magnitude && known.Low < 0:
 		r.scale, r.decibels = 1, true
 	case r.quantity == magnitude:
 		r.scale, guess = 1, "a plain gain, not dB"
@@ -195,14 +191,7 @@ type pair struct{ first, second, coherence int }
 
 // pairs groups the columns into channels: magnitude with phase, or else real with imaginary part.
 func pairs(t *table.Table, all []role) []pair {
-	of := func(q quantity) (columns []int) {
-		for j, r := range all {
-			if r.quantity == q {
-				columns = append(columns, j)
-			}
-		}
-		return columns
-	}
+	of := func(q quantity) []int { return list.Where(all, func(r role) bool { return r.quantity == q }) }
 	firsts, seconds := of(magnitude), of(phase)
 	if min(len(of(realPart)), len(of(imaginaryPart))) > min(len(firsts), len(seconds)) {
 		firsts, seconds = of(realPart), of(imaginaryPart)
@@ -241,9 +230,6 @@ func partner(t *table.Table, candidates, columns []int, k int) int {
 
 func headings(t *table.Table) string {
 	const mostListed = 12
-	var names []string
-	for _, c := range t.Columns[:min(len(t.Columns), mostListed)] {
-		names = append(names, fmt.Sprintf("%q", c.Name))
-	}
+	names := list.Map(t.Columns[:min(len(t.Columns), mostListed)], func(c table.Column) string { return fmt.Sprintf("%q", c.Name) })
 	return strings.Join(names, ", ")
 }

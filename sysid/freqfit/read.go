@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 )
 
@@ -173,9 +174,7 @@ func (r *reader) channel(p pair, rows []int) (Channel, error) {
 		if strings.Contains(r.Columns[p.coherence].Unit, "%") {
 			scale = 0.01
 		}
-		for _, k := range rows {
-			channel.Coherence = append(channel.Coherence, scale*values[k])
-		}
+		channel.Coherence = list.Map(rows, func(k int) float64 { return scale * values[k] })
 	}
 	return channel, nil
 }

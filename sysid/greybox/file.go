@@ -19,7 +19,9 @@ import (
 	"golang.org/x/text/transform"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
@@ -174,10 +176,7 @@ func (d *document) structure() (s *Structure, err error) {
 	if s.Outputs, err = d.channels("outputs"); err != nil {
 		return nil, err
 	}
-	c := compiler{used: map[string]bool{}}
-	for _, p := range s.Parameters {
-		c.names = append(c.names, p.Name)
-	}
+	c := compiler{names: list.Map(s.Parameters, func(p Parameter) string { return p.Name }), used: map[string]bool{}}
 	m, err := d.matrices(c, s)
 	if err != nil {
 		return nil, err
@@ -198,11 +197,7 @@ func (d *document) structure() (s *Structure, err error) {
 }
 
 func (d *document) channels(key string) (names []string, err error) {
-	list, isList := d.values[key].([]any)
-	if value, given := d.values[key]; given && !isList {
-		list = []any{value}
-	}
-	for _, item := range list {
+	for _, item := range asList(d.values[key]) {
 		name, _ := item.(string)
 		if name == "" {
 			return nil, d.fail("/"+key, `%s must list names of columns, as in %s = ["speed"]`, key, key)
@@ -210,6 +205,14 @@ func (d *document) channels(key string) (names []string, err error) {
 		names = append(names, name)
 	}
 	return names, nil
+}
+
+// asList takes a single value for a list of one, and an absent one for none.
+func asList(value any) []any {
+	if items, isList := value.([]any); isList || value == nil {
+		return items
+	}
+	return []any{value}
 }
 
 func number(value any) (float64, bool) {
@@ -318,25 +321,19 @@ func (d *document) matrices(c compiler, s *Structure) (map[string]matrix, error)
 
 // matrix reads a list of rows. A plain list serves for a single row or column, and a plain entry for a single entry.
 func (d *document) matrix(c compiler, key string, value any, rows, cols *extent, starts []float64) (m matrix, err error) {
-	list, isList := value.([]any)
-	if !isList {
-		list = []any{value}
-	}
-	if len(list) == 0 {
+	items := asList(value)
+	if len(items) == 0 {
 		return nil, d.fail("/"+key, "%s is empty", key)
 	}
 	path := func(i, j int) string { return fmt.Sprintf("/%s/%d/%d", key, i, j) }
-	if _, nested := list[0].([]any); !nested && key != "B" || !nested && rows.count == 1 {
-		list, path = []any{list}, func(_, j int) string { return fmt.Sprintf("/%s/%d", key, j) }
+	if _, nested := items[0].([]any); !nested && key != "B" || !nested && rows.count == 1 {
+		items, path = []any{items}, func(_, j int) string { return fmt.Sprintf("/%s/%d", key, j) }
 	}
-	if rows.count = cmp.Or(rows.count, len(list)); len(list) != rows.count {
-		return nil, d.fail("/"+key, "%s has %s but needs %d, one for each %s", key, table.Count(len(list), "row"), rows.count, rows.each)
+	if rows.count = cmp.Or(rows.count, len(items)); len(items) != rows.count {
+		return nil, d.fail("/"+key, "%s has %s but needs %d, one for each %s", key, table.Count(len(items), "row"), rows.count, rows.each)
 	}
-	for i, item := range list {
-		row, isList := item.([]any)
-		if !isList {
-			row = []any{item}
-		}
+	for i, item := range items {
+		row := asList(item)
 		if cols.count = cmp.Or(cols.count, len(row), 1); len(row) != cols.count {
 			return nil, d.fail(path(i, 0), "row %d of %s has %s but needs %d, one for each %s", i+1, key, table.Count(len(row), "column"), cols.count, cols.each)
 		}
@@ -368,7 +365,7 @@ func (c compiler) entry(value any, starts []float64) (expression, error) {
 	if err != nil {
 		return nil, fmt.Errorf("in %.60q, %w", text, err)
 	}
-	if v := e(starts); math.IsNaN(v) || math.IsInf(v, 0) {
+	if v := e(starts); !dense.Finite(v) {
 		return nil, fmt.Errorf("%.60q is %v at the starting values", text, v)
 	}
 	return e, nil

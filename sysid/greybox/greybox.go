@@ -11,8 +11,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -47,7 +49,7 @@ func (p Parameter) bounds() (lower, upper float64) {
 
 func (p Parameter) check() error {
 	switch lower, upper := p.bounds(); {
-	case math.IsNaN(p.Start) || math.IsInf(p.Start, 0):
+	case !dense.Finite(p.Start):
 		return fmt.Errorf("%s must be a finite number", p.Name)
 	case p.Fixed:
 	case !(lower < upper):
@@ -69,11 +71,7 @@ type Structure struct {
 }
 
 func (s *Structure) starts() []float64 {
-	values := make([]float64, len(s.Parameters))
-	for k, p := range s.Parameters {
-		values[k] = p.Start
-	}
-	return values
+	return list.Map(s.Parameters, func(p Parameter) float64 { return p.Start })
 }
 
 // Options steer [Fit]. The zero value is the best default.

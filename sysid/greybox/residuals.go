@@ -153,7 +153,7 @@ func (p *problem) span(values []float64) (length, delay int) {
 	if growth*float64(length) > mostGrowth {
 		length = max(int(mostGrowth/growth), p.shortestPiece())
 	}
-	return length, slices.Max(append(s.delay, 0))
+	return length, dataset.Longest(s.delay)
 }
 
 func (p *problem) shortestPiece() int { return 6 * (p.states + p.inputs + 2) }

@@ -13,6 +13,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 )
@@ -55,9 +56,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	}
 	form := &modalFit{samples: record.Samples(), ladder: make([][]complex128, min(order+extraOrders, most)+1)}
 	for n := 1; n < len(form.ladder); n++ {
-		for _, t := range termsOf(subspace.Plant(n)) {
-			form.ladder[n] = append(form.ladder[n], t.pole)
-		}
+		form.ladder[n] = list.Map(termsOf(subspace.Plant(n)), func(t term) complex128 { return t.pole })
 	}
 	normalised := s.normaliser(terms)
 	var replicates [][]term
@@ -80,9 +79,7 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, t := range terms {
-		form.shares = append(form.shares, t.share(noise))
-	}
+	form.shares = list.Map(terms, func(t term) float64 { return t.share(noise) })
 	form.model = s.freeModel(form)
 	form.model.Y0 = slices.Clone(s.Centre)
 	form.model.NoiseCovariance = noise.Rescaled(s.Size, s.Size).Sym()

@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit/hankel"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // stretch is the samples from first up to end of an experiment.
@@ -151,12 +152,7 @@ func (d decay) diesAway() bool {
 // start returns the first sample of a stretch at which nothing drives the plant any more.
 func (s predictionErrors) start(d decay, r stretch) int {
 	const sigmas = 6
-	peak := 0
-	for t, v := range d {
-		if math.Abs(v) > math.Abs(d[peak]) {
-			peak = t
-		}
-	}
+	peak := floats.MaxIdx(list.Map(d, math.Abs))
 	height, side := math.Abs(d[peak]), math.Copysign(1, d[peak])
 	if !slices.ContainsFunc(d[peak:], func(v float64) bool { return -side*v > max(0.2*height, sigmas) }) {
 		// A curve that does not oscillate decays from the end of its highest plateau.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/rational"
 )
@@ -35,7 +36,6 @@ func (s *study) plan(ctx context.Context) plan {
 		return plan{}
 	}
 	var dying, steady, driven []stretch
-	strength := map[stretch]float64{}
 	for e := range s.filled {
 		y := s.outputs(e)
 		if y.Rows < leastSamples {
@@ -46,8 +46,7 @@ func (s *study) plan(ctx context.Context) plan {
 			// 15 holes of 30 samples leaves the damping a third of the error that cutting does.
 			_, unbroken := dataset.Bridged(s.U[e])
 			for _, ends := range unbroken {
-				r := stretch{experiment: e, first: ends[0], end: ends[1]}
-				driven, strength[r] = append(driven, r), math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2)
+				driven = append(driven, stretch{experiment: e, first: ends[0], end: ends[1]})
 			}
 			continue
 		}
@@ -58,9 +57,7 @@ func (s *study) plan(ctx context.Context) plan {
 			if k == 0 || !slices.Contains(pushes[r.first-seen.lags:min(r.first+8, r.end)], true) {
 				driven = append(driven, r)
 			}
-			last := &driven[len(driven)-1]
-			last.end = r.end
-			strength[*last] = math.Pow(y.View(last.first, 0, last.length(), y.Cols).Norm(), 2)
+			driven[len(driven)-1].end = r.end
 			if r.length() < leastSamples {
 				continue
 			}
@@ -73,18 +70,17 @@ func (s *study) plan(ctx context.Context) plan {
 			if r.length() < leastSamples {
 				continue
 			}
-			d := seen.decay(y, r)
-			if strength[r] = math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2); d.diesAway() {
+			if seen.decay(y, r).diesAway() {
 				dying = append(dying, r)
 			} else {
 				steady = append(steady, r)
 			}
 		}
 	}
-	dying, steady = strongest(dying, strength, mostDecays), strongest(steady, strength, mostDecays)
+	dying, steady = s.strongest(dying, mostDecays), s.strongest(steady, mostDecays)
 	switch {
 	case s.inputs > 0:
-		return plan{decays: dying, driven: strongest(driven, strength, mostDriven)}
+		return plan{decays: dying, driven: s.strongest(driven, mostDriven)}
 	case len(dying) > 0:
 		return plan{decays: dying}
 	case s.opts.Kind == Free || len(steady) > 0 && s.deterministic(ctx, slices.MaxFunc(steady, byLength)):
@@ -95,18 +91,21 @@ func (s *study) plan(ctx context.Context) plan {
 
 func byLength(a, b stretch) int { return cmp.Compare(a.length(), b.length()) }
 
+// strength is the sum of the squares of the outputs in a stretch.
+func (s *study) strength(r stretch) float64 {
+	y := s.outputs(r.experiment)
+	return math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2)
+}
+
 // strongest returns, in their order, at most so many stretches, without the negligible ones.
-func strongest(stretches []stretch, strength map[stretch]float64, most int) []stretch {
-	var sizes []float64
-	for _, r := range stretches {
-		sizes = append(sizes, strength[r])
-	}
+func (s *study) strongest(stretches []stretch, most int) []stretch {
+	sizes := list.Map(stretches, s.strength)
 	if len(sizes) == 0 {
 		return nil
 	}
-	slices.Sort(sizes)
-	least := max(sizes[max(len(sizes)-most, 0)], 1e-3*sizes[len(sizes)-1])
-	return slices.DeleteFunc(stretches, func(r stretch) bool { return strength[r] < least })
+	sorted := slices.Sorted(slices.Values(sizes))
+	least := max(sorted[max(len(sorted)-most, 0)], 1e-3*sorted[len(sorted)-1])
+	return list.Pick(stretches, list.Where(sizes, func(size float64) bool { return size >= least }))
 }
 
 // deterministic reports whether a few modes explain nearly all of a stretch

@@ -12,8 +12,10 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
@@ -33,7 +35,7 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 	s.guessDelays()
 	for i, r := range p.driven {
 		// Until then the plant responds to inputs from before the log.
-		p.driven[i].first = max(r.first, slices.Max(append([]int{0}, s.delays...)))
+		p.driven[i].first = max(r.first, dataset.Longest(s.delays))
 	}
 	short := func(r stretch) bool {
 		bins := float64(r.length()) * (min(s.opts.High*s.Dt, 0.5) - s.opts.Low*s.Dt)
@@ -211,7 +213,7 @@ func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rationa
 			pole, rows := s.residueMatrix(f, near)
 			t := term{pole: discrete(pole)}
 			for _, row := range rows {
-				t.shape = append(t.shape, dot(row, mixes[k]))
+				t.shape = append(t.shape, cmplxs.Dot(mixes[k], row))
 			}
 			terms = append(terms, t)
 		}
@@ -222,12 +224,7 @@ func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rationa
 	form.propagate = func(figures func([]term) []float64) dense.Mat {
 		return estimate.Propagate(func(moved *rational.Fit) []float64 { return figures(normalised(termsOf(moved))) })
 	}
-	form.ladder = make([][]complex128, len(sweep))
-	for n, f := range sweep {
-		for _, pole := range f.Poles() {
-			form.ladder[n] = append(form.ladder[n], discrete(pole))
-		}
-	}
+	form.ladder = list.Map(sweep, func(f *rational.Fit) []complex128 { return list.Map(f.Poles(), discrete) })
 	s.result.Order = fit.Order()
 	return form
 }
@@ -240,12 +237,7 @@ func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []comp
 	// Each column counts by how much of the mode it shows at the clearest output.
 	mix = make([]complex128, len(rows[0]))
 	_, residues := fit.Residues(pole)
-	clearest := 0
-	for j, row := range rows {
-		if cmplxs.Norm(row, 2) > cmplxs.Norm(rows[clearest], 2) {
-			clearest = j
-		}
-	}
+	clearest := floats.MaxIdx(list.Map(rows, func(row []complex128) float64 { return cmplxs.Norm(row, 2) }))
 	for i, series := range all.series {
 		j := i % len(rows)
 		for k, omega := range series.Omega {
@@ -262,7 +254,7 @@ func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []comp
 					part += cmplx.Conj(r) * lower * u
 				}
 				if j == clearest {
-					mix[i/len(rows)+c] += cmplx.Conj(r*upper*u) * (upper * u)
+					mix[i/len(rows)+c] += r * upper * u * cmplx.Conj(upper*u)
 				}
 			}
 			own[j], total[j] = own[j]+real(part*cmplx.Conj(part)), total[j]+real(series.Y[k]*cmplx.Conj(series.Y[k]))
@@ -274,21 +266,11 @@ func (s *study) mix(all spectra, fit *rational.Fit, pole complex128) (mix []comp
 	return mix, share
 }
 
-func dot(a, b []complex128) (sum complex128) {
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
-}
-
 // forcedModel returns the discrete model from the inputs to the outputs, in the data's units.
 func (s *study) forcedModel(estimate rational.Estimate) (*lti.Model, error) {
-	model, inputs := &lti.Model{Dt: s.Dt}, make([]int, s.inputs)
-	for j, delay := range s.delays {
-		inputs[j], model.Delay = j, append(model.Delay, float64(delay))
-	}
+	model := &lti.Model{Dt: s.Dt, Delay: list.Map(s.delays, func(delay int) float64 { return float64(delay) })}
 	sampled := func(fit *rational.Fit) (ss.System, error) {
-		a, b, c, d := rational.Beside(slices.Repeat([]*rational.Fit{fit}, s.inputs), inputs).Matrices()
+		a, b, c, d := rational.Beside(slices.Repeat([]*rational.Fit{fit}, s.inputs), list.Span(0, s.inputs)).Matrices()
 		// With a sample time of 2, Tustin's map is the one of the spectra.
 		m, err := (&lti.Model{A: a, B: b, C: c, D: d}).Convert(2, lti.ConvertOptions{Method: lti.Tustin})
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
 
@@ -80,12 +81,8 @@ func (s *study) recurs(form *modalFit, z complex128, mode Mode) bool {
 		// Higher orders may split the peak of a slightly nonlinear mode.
 		distance = max(distance, min(decay, 0.02*cmplx.Abs(continuous(z))))
 	}
-	higher, count := form.ladder[min(s.result.Order, len(form.ladder)-1):], 0
-	for _, poles := range higher {
-		if near(z, poles, distance) {
-			count++
-		}
-	}
+	higher := form.ladder[min(s.result.Order, len(form.ladder)-1):]
+	count := list.Count(higher, func(poles []complex128) bool { return near(z, poles, distance) })
 	return 2*count >= len(higher)
 }
 
@@ -152,10 +149,7 @@ func (s *study) screen(form *modalFit) {
 }
 
 func listed(frequencies []float64) string {
-	var texts []string
-	for _, f := range slices.Sorted(slices.Values(frequencies)) {
-		texts = append(texts, fmt.Sprintf("%.4g", f))
-	}
+	texts := list.Map(slices.Sorted(slices.Values(frequencies)), func(f float64) string { return fmt.Sprintf("%.4g", f) })
 	return strings.Join(texts, " and ")
 }
 

@@ -3,7 +3,10 @@ package modal
 import (
 	"math/cmplx"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -34,14 +37,11 @@ type modalFit struct {
 // units, with shapes that are 1 at the output which moves most in the estimate.
 func (s *study) normaliser(estimate []term) func([]term) []term {
 	scale := s.Size[s.inputs:]
-	references := make([]int, len(estimate))
-	for k, t := range estimate {
-		for j, v := range t.shape {
-			if best := references[k]; cmplx.Abs(v)*scale[j] > cmplx.Abs(t.shape[best])*scale[best] {
-				references[k] = j
-			}
-		}
-	}
+	references := list.Map(estimate, func(t term) int {
+		motions := list.Map(t.shape, cmplx.Abs)
+		floats.Mul(motions, scale)
+		return floats.MaxIdx(motions)
+	})
 	return func(terms []term) (scaled []term) {
 		for k, t := range terms {
 			unit := t.shape[references[k]] * complex(scale[references[k]], 0)

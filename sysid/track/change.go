@@ -3,6 +3,9 @@ package track
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/lsq"
 )
@@ -227,13 +230,7 @@ func (d *detector) difference() (most float64) {
 		for k, f := range [...]*fit{d.before, d.after} {
 			response := d.signals[k][:n]
 			respondInFull(response, d.errors[:n], f.path(j), u, lo, d.hold)
-			mean := 0.0
-			for _, v := range response {
-				mean += v / float64(n)
-			}
-			for t, v := range response {
-				response[t] = v - mean
-			}
+			floats.AddConst(-stat.Mean(response, nil), response)
 		}
 		if !d.before.shows(j, d.after) || !d.after.shows(j, d.before) {
 			continue

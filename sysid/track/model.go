@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
@@ -52,12 +53,7 @@ func (e *Estimator) Model() *lti.Model {
 }
 
 func (e *Estimator) realise(x []float64, second []bool) ss.System {
-	unit, states := e.rowTime(), len(second)
-	for _, has := range second {
-		if has {
-			states++
-		}
-	}
+	unit, states := e.rowTime(), len(second)+list.Count(second, func(has bool) bool { return has })
 	s, row := ss.Zero(states, len(second), 1, 0), 0
 	for j := range second {
 		path := x[perPath*j:]

@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
 
@@ -33,11 +34,7 @@ func FromKernel(kernel dense.Mat, offset []float64, inputs int) *Plant {
 		return nil
 	}
 	solved.View(0, 0, p, known).Scale(-1)
-	equations := make([][]float64, p)
-	for i := range equations {
-		equations[i] = solved.Row(i)
-	}
-	return observerForm(equations, inputs, make([]float64, inputs+p))
+	return observerForm(list.Map(list.Span(0, p), solved.Row), inputs, make([]float64, inputs+p))
 }
 
 // observerForm realises one difference equation for each output, given as the

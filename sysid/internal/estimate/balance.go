@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -98,10 +99,7 @@ func (p *Plant) reach(parts []*Plant, r dataset.Record) (gram dense.Mat, respons
 func observability(parts []*Plant, c dense.Mat, samples int) dense.Mat {
 	n := c.Cols
 	gram, half := dense.MulTN(c, c), dense.New(n, n)
-	leaps := make([]dense.Mat, len(parts))
-	for k, part := range parts {
-		leaps[k] = part.A
-	}
+	leaps := list.Map(parts, func(part *Plant) dense.Mat { return part.A })
 	for span := 1; span < samples; span *= 2 {
 		first := 0
 		for _, leap := range leaps {
@@ -122,10 +120,7 @@ func observability(parts []*Plant, c dense.Mat, samples int) dense.Mat {
 func lowRankRoot(gram dense.Mat) dense.Mat {
 	const negligible = 1e-13
 	n := gram.Rows
-	root, left := dense.New(n, n), make([]float64, n)
-	for i := range left {
-		left[i] = gram.At(i, i)
-	}
+	root, left := dense.New(n, n), gram.Diagonal()
 	for rank := range n {
 		pivot, share := -1, negligible
 		for i, v := range left {

@@ -42,13 +42,11 @@ func (m lagMoments) evidence(given, tested, targets []int) []float64 {
 	if spare < float64(2*len(targets)+4) {
 		return nil
 	}
-	l := dense.New(len(rows), len(rows))
-	for i, row := range rows {
-		for j, col := range rows[:i+1] {
-			l.Set(i, j, m.gram.At(row, col))
-		}
+	l := m.gram.Pick(rows, rows)
+	for i := range rows {
 		// The floor under the targets keeps rounding in noise-free data from counting.
-		if l.Row(i)[i] += 1e-11; i >= last {
+		l.Row(i)[i] += 1e-11
+		if i >= last {
 			l.Row(i)[i] += 1e-6
 		}
 	}

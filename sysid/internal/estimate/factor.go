@@ -30,15 +30,7 @@ const (
 // NewFactor compresses the windows of the given depth, of which r must have one.
 func NewFactor(r dataset.Record, depth int) *Factor {
 	l := momentMatrix(r, depth)
-	scale := make([]float64, l.Rows)
-	for i := range scale {
-		scale[i] = l.At(i, i)
-	}
-	conditioned := dense.Cholesky(l)
-	for i := 0; conditioned && i < l.Rows; i++ {
-		conditioned = l.At(i, i)*l.At(i, i) > leastPivot*scale[i]
-	}
-	if !conditioned {
+	if !dense.CholeskyConditioned(l, leastPivot) {
 		l = factorByQR(r, depth)
 	}
 	return &Factor{l, depth, r.Inputs, r.Outputs}

@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -16,10 +17,7 @@ type Impulse struct {
 func NewImpulse(r dataset.Record, direct bool, taps int) Impulse {
 	const mostTaps = 180
 	impulse := Impulse{Taps: NewTaps(r.Inputs, min(taps, mostTaps/r.Inputs), r.Longest()/3)}
-	var parts []dense.Mat
-	for _, segment := range r.Segments {
-		parts = append(parts, impulse.Taps.Signals(segment, direct))
-	}
+	parts := list.Map(r.Segments, func(s dataset.Segment) dense.Mat { return impulse.Taps.Signals(s, direct) })
 	impulse.Signals = parts[0]
 	if len(parts) > 1 {
 		impulse.Signals = dense.Beside(parts...)

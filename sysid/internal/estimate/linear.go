@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -95,9 +96,7 @@ func Settled(p *Plant, r dataset.Record, states int) *Plant {
 	}
 	if f != nil {
 		fitted, drift, bias := f.matrices()
-		padded := make([]float64, p.Order())
-		copy(padded, rebased(column(drift), fitted, free).Data)
-		settled.settle(centre, padded, bias)
+		settled.settle(centre, list.Padded(rebased(column(drift), fitted, free).Data, p.Order()), bias)
 	}
 	return &settled
 }

@@ -1,8 +1,6 @@
 package estimate
 
 import (
-	"math"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -89,10 +87,7 @@ const ridge = 1e-13
 
 func (j jacobian) normal(all []moments, weights []float64) *normal {
 	shared, patterns := j.shared(), j.patterns()
-	weighted := patterns.Clone()
-	for i, weight := range weights {
-		weighted.View(0, i, weighted.Rows, 1).Scale(weight)
-	}
+	weighted := patterns.Rescaled(nil, weights)
 	n, size, overlaps := j.initial.Cols, len(shared), overlapsOf(weighted, patterns, len(all[0].grams))
 	eq := &normal{own: make([]dense.Mat, len(all)), coupling: make([]dense.Mat, len(all))}
 	total := all[0]
@@ -100,7 +95,8 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 	for i, sum := range all {
 		own := j.own(i)
 		eq.squares += dense.Dot(sum.squares, weights)
-		factor, ok := ridgedFactor(products(own, own, sum.grams, overlaps))
+		// A slow free response beside a level makes this matrix singular.
+		factor, ok := dense.CholeskyRidged(products(own, own, sum.grams, overlaps), ridge)
 		if !ok {
 			return nil
 		}
@@ -121,26 +117,11 @@ func (j jacobian) normal(all []moments, weights []float64) *normal {
 		}
 	}
 	eq.matrix, eq.gradient = products(shared, shared, total.grams, overlaps), gradients(shared, total.cross, weighted)
-	for k := range size {
-		eq.diagonal = append(eq.diagonal, eq.matrix.At(k, k))
-	}
+	eq.diagonal = eq.matrix.Diagonal()
 	dense.Syrk(true, -1, whitened, 1, eq.matrix)
 	dense.Gemm(true, false, -1, whitened, whitenedGradient, 1, eq.gradient)
 	eq.settled = dense.Dot(whitenedGradient.Data, whitenedGradient.Data)
 	return eq
-}
-
-// ridgedFactor returns the Cholesky factor of a semidefinite matrix, such as that
-// of a slow free response beside a level.
-func ridgedFactor(gram dense.Mat) (factor dense.Mat, ok bool) {
-	for floor := ridge; floor < 1e-6 && !ok; floor *= 100 {
-		factor = gram.Clone()
-		for s := range factor.Rows {
-			factor.Row(s)[s] = factor.At(s, s)*(1+floor) + math.SmallestNonzeroFloat64
-		}
-		ok = dense.Cholesky(factor)
-	}
-	return factor, ok
 }
 
 // overlapsOf returns the inner products of the patterns, over all outputs at once

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -169,11 +170,7 @@ func (d *descent) Settled() bool {
 
 // damping returns what a relative damping adds to the diagonal.
 func (eq *normal) damping(relative float64) []float64 {
-	extra := make([]float64, len(eq.diagonal))
-	for k := range extra {
-		extra[k] = relative * max(eq.matrix.At(k, k), 0)
-	}
-	return extra
+	return list.Map(eq.matrix.Diagonal(), func(entry float64) float64 { return relative * max(entry, 0) })
 }
 
 // dampedStep returns the filter after one step, or nil, and what the step

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // sections is x(t+1) = F x(t) + gain z(t), y(t) = output x(t), with F block
@@ -91,16 +92,11 @@ func sectionBasis(f dense.Mat) (poles []float64, basis dense.Mat) {
 	// The closest real poles share a block, as they are the likeliest to merge.
 	slices.SortStableFunc(reals, func(i, j int) int { return cmp.Compare(real(values[i]), real(values[j])) })
 	for len(reals) > 1 {
-		gap := func(k int) float64 { return real(values[reals[k+1]] - values[reals[k]]) }
-		closest := 0
-		for k := range len(reals) - 1 {
-			if gap(k) < gap(closest) {
-				closest = k
-			}
-		}
+		gaps := list.Map(list.Span(1, len(reals)), func(k int) float64 { return real(values[reals[k]] - values[reals[k-1]]) })
+		closest := floats.MinIdx(gaps)
 		v, _ := parts(reals[closest])
 		w, _ := parts(reals[closest+1])
-		half := gap(closest) / 2
+		half := gaps[closest] / 2
 		add(real(values[reals[closest]])+half, half*half, floats.AddTo(make([]float64, n), v, w), floats.SubTo(v, v, w))
 		reals = slices.Delete(reals, closest, closest+2)
 	}

@@ -30,13 +30,7 @@ func (s Series) Run(k int) (start, end int) {
 
 // Scored counts the values that are not skipped.
 func (s Series) Scored() int {
-	count := len(s.Values)
-	for _, skipped := range s.Skipped {
-		if skipped {
-			count--
-		}
-	}
-	return count
+	return len(s.Values) - list.Count(s.Skipped, func(skipped bool) bool { return skipped })
 }
 
 // WithoutFirst returns the series with so many values skipped at the start of each run.
@@ -44,8 +38,7 @@ func (s Series) WithoutFirst(count int) Series {
 	if count == 0 {
 		return s
 	}
-	skipped := make([]bool, len(s.Values))
-	copy(skipped, s.Skipped)
+	skipped := list.Padded(s.Skipped, len(s.Values))
 	for k := range s.Ends {
 		start, end := s.Run(k)
 		for t := start; t < min(start+count, end); t++ {
@@ -194,10 +187,9 @@ func (r Regression) descend(ctx context.Context, model Model, iterations int) *F
 
 // CovarianceFactor returns that of the shapes of all terms, followed by their gains.
 func (f *Fit) CovarianceFactor() (dense.Mat, error) {
-	w := newWork(f.Regression, f.Model)
+	w := f.work()
 	defer w.release()
-	x := f.point()
-	w.cost(x)
+	x := w.at
 	gram := w.eliminateOwn(w.withSlopes(x))
 	shapes, gains := len(x)-len(f.Model.reflections()), w.shared-w.offsets
 	// The filter's parameters and the offset are not asked for, but cost accuracy.
@@ -210,19 +202,21 @@ func (f *Fit) CovarianceFactor() (dense.Mat, error) {
 	return lsq.CovarianceFactor(gram.Pick(list.Span(nuisance, len(order))), variance)
 }
 
-func (f *Fit) point() []float64 {
+// work returns the regression evaluated at the fit. The caller releases it.
+func (f *Fit) work() *work {
 	var x []float64
 	for _, term := range f.Terms {
 		x = append(x, term.Shape...)
 	}
-	return append(x, f.Model.reflections()...)
+	w := newWork(f.Regression, f.Model)
+	w.cost(append(x, f.Model.reflections()...))
+	return w
 }
 
 // Disturbance returns the series less the fitted terms.
 func (f *Fit) Disturbance() []float64 {
-	w := newWork(f.Regression, f.Model)
+	w := f.work()
 	defer w.release()
-	w.cost(f.point())
 	if f.Model.Order == 0 {
 		return w.disturbance()
 	}
@@ -240,9 +234,8 @@ func (f *Fit) Disturbance() []float64 {
 
 // Alone returns the series less all fitted terms but one.
 func (f *Fit) Alone(term int) Series {
-	w := newWork(f.Regression, f.Model)
+	w := f.work()
 	defer w.release()
-	w.cost(f.point())
 	series := f.Series
 	series.Values = w.disturbance()
 	w.addTerm(series.Values, 1, term, w.raw[term])

@@ -141,14 +141,18 @@ func (f *Fit) Residues(near complex128) (pole complex128, residues [][]complex12
 	residues = make([][]complex128, len(f.Series))
 	for i, gains := range f.gains {
 		for numerator := range slices.Chunk(gains, len(values)+1) {
-			var sum complex128
-			for k, v := range values {
-				sum += scaled(v, numerator[k])
-			}
-			residues[i] = append(residues[i], sum)
+			residues[i] = append(residues[i], combined(values, numerator))
 		}
 	}
 	return pole, residues
+}
+
+// combined returns the sum of the values, each times its gain.
+func combined(values []complex128, gains []float64) (sum complex128) {
+	for k, v := range values {
+		sum += scaled(v, gains[k])
+	}
+	return sum
 }
 
 // Beside returns the continuous system whose j-th input is the given input of the
@@ -181,11 +185,7 @@ func (f *Fit) Predict(series int, s Series) []complex128 {
 	for k, omega := range s.Omega {
 		functions = append(f.basis.at(functions[:0], complex(0, omega)), 1)
 		for j := range s.inputs() {
-			var sum complex128
-			for i, v := range functions {
-				sum += scaled(v, f.gains[series][j*len(functions)+i])
-			}
-			predicted[k] += sum * s.input(j, k)
+			predicted[k] += combined(functions, f.gains[series][j*len(functions):]) * s.input(j, k)
 		}
 	}
 	return predicted
@@ -287,18 +287,10 @@ func triangle(a dense.Mat) dense.Mat {
 	l := dense.New(a.Cols, a.Cols)
 	dense.Syrk(true, 1, a, 0, l)
 	squares := l.Diagonal()
-	conditioned := dense.Cholesky(l)
+	if dense.CholeskyConditioned(l, leastPivot) {
+		return l.Transposed()
+	}
 	r := dense.New(a.Cols, a.Cols)
-	for k := 0; conditioned && k < a.Cols; k++ {
-		conditioned = l.At(k, k)*l.At(k, k) > leastPivot*squares[k]
-		for j := range k + 1 {
-			r.Set(j, k, l.At(k, j))
-		}
-	}
-	if conditioned {
-		return r
-	}
-	r.Zero()
 	for k, square := range squares {
 		r.Set(k, k, ridge*math.Sqrt(square)+1e-150)
 	}

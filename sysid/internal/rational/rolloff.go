@@ -57,10 +57,7 @@ func (r rollOff) confine(functions []complex128) []complex128 {
 	}
 	functions = functions[:len(functions)-1]
 	for _, v := range r.reflections {
-		var product complex128
-		for k, value := range functions {
-			product += scaled(value, 2*v[k])
-		}
+		product := scaled(combined(functions, v), 2)
 		for k := range functions {
 			functions[k] -= scaled(product, v[k])
 		}

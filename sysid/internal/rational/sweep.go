@@ -1,6 +1,7 @@
 package rational
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/cmplx"
@@ -91,11 +92,8 @@ func (f *Fit) Criterion(redundancy float64) float64 {
 // Best returns the fit with the least criterion, and of equals the first. Only
 // without any other is it one of order 0.
 func (s Sweep) Best() *Fit {
-	best, closest := s[0], s[0]
-	for _, f := range s {
-		closest = cheaper(closest, f)
-	}
-	redundancy := closest.Redundancy()
+	best := s[0]
+	redundancy := slices.MinFunc(s, func(a, b *Fit) int { return cmp.Compare(a.Cost, b.Cost) }).Redundancy()
 	for _, f := range s {
 		if best.Order() == 0 || f.Criterion(redundancy) < best.Criterion(redundancy) {
 			best = f

@@ -9,6 +9,7 @@ package spectrum
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/dsp/fourier"
 
@@ -100,7 +101,7 @@ func (r Record) length() int {
 
 // transform returns the Fourier lines in each band, indexed [band][channel].
 func (r Record) transform(bands []*band) [][][]complex128 {
-	channels := append(append([][]float64{}, r.Inputs...), r.Outputs...)
+	channels := slices.Concat(r.Inputs, r.Outputs)
 	lines := make([][][]complex128, len(bands))
 	for i := range lines {
 		lines[i] = make([][]complex128, len(channels))
