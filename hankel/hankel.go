@@ -66,13 +66,7 @@ func New(depth int, trajectories ...mat.Matrix) (*Matrix, error) {
 
 // copyRows packs rows first to first+count of m into dst.
 func copyRows(dst []float64, m dense.Mat, first, count int) {
-	if count > 0 && m.Stride == m.Cols {
-		copy(dst, m.Data[first*m.Cols:(first+count)*m.Cols])
-		return
-	}
-	for i := range count {
-		copy(dst[i*m.Cols:], m.Row(first+i))
-	}
+	dense.Wrap(count, m.Cols, dst).CopyFrom(m.View(first, 0, count, m.Cols))
 }
 
 // Dims returns the depth times the number of channels, and the number of windows.

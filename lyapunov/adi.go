@@ -56,14 +56,10 @@ func (p *largeProblem) byADI(ctx context.Context, result *LowRankResult) (dense.
 // magnitude of the Ritz value that would reduce the residual most, negated.
 func (p *largeProblem) nextShift(wt, zt dense.Mat) float64 {
 	var basis rowList
-	for _, rows := range []dense.Mat{wt, applyToRows(p.a.Apply, wt)} {
-		for i := range rows.Rows {
-			basis.extend(slices.Clone(rows.Row(i)))
-		}
-	}
-	for i := max(0, zt.Rows-max(12, 4*wt.Rows)); i < zt.Rows; i++ {
-		basis.extend(slices.Clone(zt.Row(i)))
-	}
+	basis.extend(wt)
+	basis.extend(applyToRows(p.a.Apply, wt))
+	latest := min(zt.Rows, max(12, 4*wt.Rows))
+	basis.extend(zt.View(zt.Rows-latest, 0, latest, zt.Cols))
 	images := applyToRows(p.a.Apply, basis.Mat)
 	h, w := dense.MulNT(basis.Mat, images), dense.MulNT(basis.Mat, wt)
 	best, least := -images.Norm(), math.Inf(1)

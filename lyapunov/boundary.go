@@ -48,7 +48,7 @@ func (p riccati) passesHautus() bool {
 func visibility(a, c dense.Mat, point complex128) float64 {
 	re := dense.Stack(a.Shifted(-real(point)), c)
 	im := dense.Stack(dense.Eye(a.Rows).Times(imag(point)), dense.New(c.Rows, c.Cols))
-	_, values, _, ok := dense.SVD(dense.Stack(dense.Beside(re, im), dense.Beside(im.Times(-1), re)))
+	values, ok := dense.SingularValues(dense.Stack(dense.Beside(re, im), dense.Beside(im.Times(-1), re)))
 	if !ok {
 		return math.NaN()
 	}

@@ -3,7 +3,6 @@ package lyapunov
 import (
 	"context"
 	"math"
-	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -26,24 +25,17 @@ type krylovSpace struct {
 // grow appends a block to the space.
 func (s *krylovSpace) grow(forward, backward dense.Mat) {
 	s.done = s.basis.Rows
-	for i := range forward.Rows {
-		s.basis.extend(slices.Clone(forward.Row(i)))
-	}
+	s.basis.extend(forward)
 	s.middle = s.basis.Rows
-	solved := applyToRows(s.solve, backward)
-	for i := range solved.Rows {
-		s.basis.extend(solved.Row(i))
-	}
+	s.basis.extend(applyToRows(s.solve, backward))
 }
 
 func (s *krylovSpace) step() {
 	first, count, forward, n := s.done, s.basis.Rows-s.done, s.middle-s.done, s.basis.Cols
 	images := applyToRows(s.a.Apply, s.basis.View(first, 0, count, n))
 	s.grow(images.View(0, 0, forward, n), s.basis.View(s.middle, 0, count-forward, n))
-	t := dense.New(s.basis.Rows, s.done)
-	t.View(0, 0, s.t.Rows, s.t.Cols).CopyFrom(s.t)
-	dense.Gemm(false, true, 1, s.basis.Mat, images, 0, t.View(0, first, t.Rows, count))
-	s.t = t
+	s.t = s.t.Padded(s.basis.Rows, s.done)
+	dense.Gemm(false, true, 1, s.basis.Mat, images, 0, s.t.View(0, first, s.t.Rows, count))
 }
 
 // byKrylov returns Zᵀ by Simoncini's extended Krylov method.
@@ -66,7 +58,7 @@ func (p *largeProblem) byKrylov(ctx context.Context, result *LowRankResult) (den
 		}
 		// The small equation costs k³, so a large one is solved only now and then.
 		if k < 100 || 10*k > 11*y.Rows || fresh == 0 || result.Iterations == p.MaxIterations {
-			b := dense.Stack(start, dense.New(k-start.Rows, start.Cols))
+			b := start.Padded(k, start.Cols)
 			// The projection of a stable A can be singular on the way.
 			if next, _, err := solveBalanced(space.t.View(0, 0, k, k), dense.MulNT(b, b), false); err == nil {
 				t, y = space.t.View(0, 0, k, k), next

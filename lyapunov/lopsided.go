@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/schur"
 )
 
@@ -42,12 +43,15 @@ func (p riccati) solveAlongSolution() (x, k dense.Mat, ok bool) {
 		if !ok || x.Empty() || turn == maxTurns {
 			return x, k, false
 		}
-		for i, size := range sizes {
-			sizes[i] = schur.PowerOfTwo(1 / math.Sqrt(max(1, math.Abs(size))))
-		}
+		sizes = shrinking(sizes)
 		p.a, p.q = dense.MulTN(axes, dense.Mul(p.a, axes)), dense.MulTN(axes, dense.Mul(p.q, axes))
 		p.b, p.s = dense.MulTN(axes, p.b), dense.MulTN(axes, p.s)
 		p.q.Symmetrize()
 		p, back = p.rescaled(sizes, nil, 1), dense.MulTN(axes, back).Rescaled(dense.Reciprocals(sizes), nil)
 	}
+}
+
+// shrinking returns the units of the states in which these sizes of X are at most about 1.
+func shrinking(sizes []float64) []float64 {
+	return list.Map(sizes, func(size float64) float64 { return schur.PowerOfTwo(1 / math.Sqrt(max(1, math.Abs(size)))) })
 }

@@ -152,10 +152,7 @@ func newLargeProblem(a Operator, b mat.Matrix, opts LowRankOptions) (*largeProbl
 
 // isSymmetric compares xᵀAy with yᵀAx for one pair of random vectors.
 func isSymmetric(a Operator) bool {
-	rng, probes := rand.New(rand.NewPCG(1, 1)), dense.New(2, a.Order())
-	for i := range probes.Data {
-		probes.Data[i] = rng.NormFloat64()
-	}
+	probes := dense.Normal(rand.New(rand.NewPCG(1, 1)), 2, a.Order())
 	images := applyToRows(a.Apply, probes)
 	products := dense.MulNT(probes, images)
 	return math.Abs(products.At(0, 1)-products.At(1, 0)) <= 1e-10*images.Norm()
@@ -172,30 +169,19 @@ func applyToRows(apply func(dst, x []float64), x dense.Mat) dense.Mat {
 // finished reports an iteration and records why to stop, if at all. Half of
 // the tolerance is left for truncation.
 func (p *largeProblem) finished(ctx context.Context, result *LowRankResult, residual float64) bool {
-	p.report(string(p.Method), result.Iterations, residual)
+	loop := p.loop(string(p.Method))
+	loop.Report(result.Iterations, p.MaxIterations, residual)
 	if residual <= p.Tolerance/2 {
 		return true
 	}
-	status := stopReason(ctx, result.Iterations, p.MaxIterations)
+	status := loop.Verdict(ctx, result.Iterations, residual)
 	result.Status = cmp.Or(status, result.Status)
 	return status != ""
 }
 
-// stopReason returns why an iteration that has not converged must end, or "".
-func stopReason(ctx context.Context, done, limit int) sysidkit.Status {
-	switch {
-	case ctx.Err() != nil:
-		return sysidkit.Canceled
-	case done >= limit:
-		return sysidkit.IterationLimit
-	}
-	return ""
-}
-
-func (p *largeProblem) report(stage string, done int, residual float64) {
-	if p.Progress != nil {
-		p.Progress(sysidkit.Progress{Stage: stage, Done: done, Total: p.MaxIterations, Residual: residual})
-	}
+// loop has no tolerance, as each stage has its own test of convergence.
+func (p *largeProblem) loop(stage string) iterate.Loop {
+	return iterate.Loop{Stage: stage, MaxIterations: p.MaxIterations, Progress: p.Progress}
 }
 
 // truncate drops the last of the orthogonal rows of zt, as long as that cannot
@@ -238,16 +224,20 @@ func (l *rowList) add(row []float64) {
 	l.Mat = dense.Wrap(l.Rows+1, len(row), append(l.Data, row...))
 }
 
-// extend adds to orthonormal rows what is new in v, which it overwrites.
-func (l *rowList) extend(v []float64) {
+// extend adds to orthonormal rows what is new in each of some more.
+func (l *rowList) extend(more dense.Mat) {
 	const noise = 1e-13
-	overlap, before := make([]float64, l.Rows), floats.Norm(v, 2)
-	for pass := 0; pass < 2 && l.Rows > 0; pass++ {
-		dense.Gemv(false, 1, l.Mat, v, 0, overlap)
-		dense.Gemv(true, -1, l.Mat, overlap, 1, v)
-	}
-	if after := floats.Norm(v, 2); after > noise*before {
-		dense.Scal(1/after, v)
-		l.add(v)
+	v := make([]float64, more.Cols)
+	for i := range more.Rows {
+		copy(v, more.Row(i))
+		overlap, before := make([]float64, l.Rows), floats.Norm(v, 2)
+		for pass := 0; pass < 2 && l.Rows > 0; pass++ {
+			dense.Gemv(false, 1, l.Mat, v, 0, overlap)
+			dense.Gemv(true, -1, l.Mat, overlap, 1, v)
+		}
+		if after := floats.Norm(v, 2); after > noise*before {
+			dense.Scal(1/after, v)
+			l.add(v)
+		}
 	}
 }

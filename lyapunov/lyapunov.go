@@ -20,6 +20,7 @@ package lyapunov
 import (
 	"fmt"
 	"math/cmplx"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -139,12 +140,7 @@ func sumBySquaring(a, q dense.Mat) (x dense.Mat, ok bool) {
 }
 
 func stable(eigenvalues []complex128, discrete bool) bool {
-	for _, value := range eigenvalues {
-		if !inside(value, discrete) {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(eigenvalues, func(value complex128) bool { return !inside(value, discrete) })
 }
 
 // inside reports whether an eigenvalue lies in the region of stability.

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lyapunov/internal/sparselu"
 )
@@ -38,7 +39,7 @@ func NewSparse(n int, rows, cols []int, values []float64) (Operator, error) {
 		if min(rows[k], cols[k]) < 0 || max(rows[k], cols[k]) >= n {
 			return nil, fault.Input("entry %d is at (%d, %d), outside a matrix of order %d", k, rows[k], cols[k], n)
 		}
-		if math.IsNaN(value) || math.IsInf(value, 0) {
+		if !dense.Finite(value) {
 			return nil, fault.Input("the entry at (%d, %d) is %g", rows[k], cols[k], value)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
@@ -94,11 +95,8 @@ func solveRiccati(a, b, q, r, s mat.Matrix, discrete bool) (*RiccatiResult, erro
 	// A mode that B barely reaches makes X too lopsided for the balanced units.
 	// Even a failed attempt shows in which states.
 	for retry := 0; retry < 2 && err != nil && !x.Empty(); retry++ {
-		factors := make([]float64, n)
-		for i := range factors {
-			factors[i] = schur.PowerOfTwo(1 / math.Sqrt(max(1, math.Abs(x.At(i, i)))))
-			states[i] *= factors[i]
-		}
+		factors := shrinking(x.Diagonal())
+		floats.Mul(states, factors)
 		if slices.Min(factors) > 0.1 {
 			break
 		}

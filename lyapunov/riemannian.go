@@ -34,8 +34,9 @@ func (p *largeProblem) optimise(ctx context.Context, t, y, factor dense.Mat, res
 	energy, gradient := problem.evaluate(z)
 	// Below this, changes in the energy are those of rounding.
 	floor := func() float64 { return stationary*energy + 16*eps*y.Norm()*gradient.Norm() }
+	loop := p.loop("fixed rank")
 	for steps := 0; ; steps++ {
-		p.report("fixed rank", steps, math.Sqrt(energy))
+		loop.Report(steps, p.MaxIterations, math.Sqrt(energy))
 		step, ok := problem.gaussNewton(z, gradient)
 		if !ok || math.IsNaN(step.decrease) {
 			result.Status = sysidkit.Stalled // Without a step, nothing shows that z is stationary.
@@ -44,7 +45,7 @@ func (p *largeProblem) optimise(ctx context.Context, t, y, factor dense.Mat, res
 		if step.decrease <= floor() {
 			break
 		}
-		if status := stopReason(ctx, steps, p.MaxIterations); status != "" {
+		if status := loop.Verdict(ctx, steps, step.decrease); status != "" {
 			result.Status = status
 			break
 		}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/schur"
 )
 
@@ -46,10 +47,7 @@ func stableGraph(h dense.Mat) (x dense.Mat, ok bool) {
 	if !ok {
 		return x, false
 	}
-	var marked []bool
-	for _, value := range form.Eigenvalues() {
-		marked = append(marked, real(value) < 0)
-	}
+	marked := list.Map(form.Eigenvalues(), func(value complex128) bool { return inside(value, false) })
 	if count, ok := form.Reorder(marked); !ok || count != n {
 		return x, false
 	}

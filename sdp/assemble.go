@@ -1,5 +1,7 @@
 package sdp
 
+import "slices"
+
 // place names an entry of a stated constraint.
 type place struct{ constraint, index int }
 
@@ -42,11 +44,7 @@ type scalarRows struct {
 }
 
 func (s *scalarRows) add(constraint int, data columns) {
-	last := int32(0)
-	for _, index := range data.index {
-		last = max(last, index)
-	}
-	row := make([]int32, last+1)
+	row := make([]int32, slices.Max(data.index)+1)
 	for _, index := range data.index {
 		row[index] = 1
 	}

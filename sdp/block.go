@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 )
 
@@ -81,10 +82,7 @@ func newBlock(data columns, slots, dualLength int) *block {
 		data.ids, data.start = data.ids[1:], data.start[1:]
 	}
 	b.data = data
-	b.data.ids = make([]int32, len(data.ids))
-	for k, id := range data.ids {
-		b.data.ids[k] = id - 1
-	}
+	b.data.ids = list.Map(data.ids, func(id int32) int32 { return id - 1 })
 	return b
 }
 

@@ -51,14 +51,7 @@ func Zeros(rows, cols int) Expr {
 func Number(v float64) Expr { return Identity(1).Scale(v) }
 
 // Identity returns the identity matrix of order n.
-func Identity(n int) Expr {
-	e := Zeros(n, n)
-	one := []term{{0, 1}}
-	for i := range e.rows {
-		e.entries[i*n+i] = one
-	}
-	return e
-}
+func Identity(n int) Expr { return Expr{rows: 1, cols: 1, entries: [][]term{{{0, 1}}}}.Eye(n) }
 
 // Const returns a copy of a as an expression.
 func Const(a mat.Matrix) Expr { return Identity(1).Times(a) }

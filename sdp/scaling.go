@@ -3,6 +3,7 @@ package sdp
 import (
 	"cmp"
 	"math"
+	"slices"
 )
 
 const scalingPasses = 8
@@ -64,10 +65,7 @@ func (s *solver) equilibrate() {
 		}
 		first[at+1] = groups
 	}
-	groupSquare, columnSquare := make([]float64, groups), make([]float64, len(s.c))
-	for g := range groupSquare {
-		groupSquare[g] = 1
-	}
+	groupSquare, columnSquare := slices.Repeat([]float64{1}, groups), make([]float64, len(s.c))
 	largest := make([]float64, groups)
 	for pass := 0; ; pass++ {
 		clear(columnSquare)

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/iterate"
 )
@@ -95,9 +96,4 @@ func (r *Result) explain(tolerance float64) {
 	r.Warnings.Doubt(code, "the best point has an error of %.1e, against a tolerance of %.1e: %s", r.Residual, tolerance, cause)
 }
 
-func largestMagnitude(values []float64) (largest float64) {
-	for _, v := range values {
-		largest = max(largest, math.Abs(v))
-	}
-	return largest
-}
+func largestMagnitude(values []float64) float64 { return dense.Wrap(1, len(values), values).MaxAbs() }

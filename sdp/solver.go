@@ -3,6 +3,7 @@ package sdp
 import (
 	"context"
 	"math"
+	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -156,12 +157,7 @@ func (s *solver) eachBlock(visit func(*block)) {
 // factor reports whether the point is inside all the cones.
 func (s *solver) factor() bool {
 	s.eachBlock(func(b *block) { b.interior = b.cone.factor() })
-	for _, b := range s.blocks {
-		if !b.interior {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(s.blocks, func(b *block) bool { return !b.interior })
 }
 
 // stepLengths returns the steps, at most 1, that go the given fraction of the

@@ -6,6 +6,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/iterate"
 )
 
 const (
@@ -110,9 +111,7 @@ func (s *solver) record(primalStep, dualStep float64) {
 	}
 	s.history = append(s.history,
 		Iteration{e.primalObjective, e.dualObjective, e.dimacs[2], e.dimacs[0], e.dimacs[5], primalStep, dualStep})
-	if s.opts.Progress != nil {
-		s.opts.Progress(sysidkit.Progress{Stage: "interior point", Done: len(s.history) - 1, Residual: e.worst})
-	}
+	iterate.Loop{Stage: "interior point", Progress: s.opts.Progress}.Report(len(s.history)-1, 0, e.worst)
 }
 
 func (s *solver) keep() {

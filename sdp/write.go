@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+
+	"example.com/sysidkit/internal/list"
 )
 
 // WriteSDPA writes p in the sparse SDPA format, with every digit, and returns
@@ -24,28 +26,19 @@ func (p *Problem) WriteSDPA(w io.Writer) error {
 	} else if cost[0] != 0 {
 		out.printf("* The stated objective is %v plus this one.\n", cost[0])
 	}
-	var sizes []float64
-	for _, c := range p.constraints {
-		if size := c.sdpaSize(); size != 0 {
-			sizes = append(sizes, float64(size))
-		}
-	}
-	out.printf("%d\n%d\n", p.variables, len(sizes))
-	for _, size := range sizes {
-		out.printf("%.0f ", size)
+	written := list.Filter(p.constraints, func(c constraint) bool { return c.sdpaSize() != 0 })
+	out.printf("%d\n%d\n", p.variables, len(written))
+	for _, c := range written {
+		out.printf("%d ", c.sdpaSize())
 	}
 	out.printf("\n")
 	out.numbers(cost[1:])
-	block := 0
-	for _, c := range p.constraints {
-		if c.sdpaSize() != 0 {
-			block++
-		}
+	for block, c := range written {
 		c.data.each(func(id, index int32, value float64) {
 			if id == 0 {
 				value = -value
 			}
-			c.sdpaEntries(int(index), value, func(i, j int, v float64) { out.entry(int(id), block, i, j, v) })
+			c.sdpaEntries(int(index), value, func(i, j int, v float64) { out.entry(int(id), block+1, i, j, v) })
 		})
 	}
 	return out.Flush()

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/cmplxs"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // GramianFactor returns a square Z for which X = ZZᵀ solves tX + Xtᵀ + bbᵀ = 0,
@@ -85,10 +86,7 @@ func factorColumn(t, b [][]complex128, u []complex128, discrete bool) {
 func complexRows(a dense.Mat) [][]complex128 {
 	rows := make([][]complex128, a.Rows)
 	for i := range rows {
-		rows[i] = make([]complex128, a.Cols)
-		for j, v := range a.Row(i) {
-			rows[i][j] = complex(v, 0)
-		}
+		rows[i] = list.Map(a.Row(i), func(v float64) complex128 { return complex(v, 0) })
 	}
 	return rows
 }

@@ -4,6 +4,7 @@ package schur
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/gonum"
@@ -96,10 +97,7 @@ func (f Form) Reorder(marked []bool) (count int, ok bool) {
 func Balance(a dense.Mat) (balanced dense.Mat, scale []float64) {
 	const maxSweeps = 100
 	a = a.Clone()
-	scale = make([]float64, a.Rows)
-	for i := range scale {
-		scale[i] = 1
-	}
+	scale = slices.Repeat([]float64{1}, a.Rows)
 	for sweep, changed := 0, true; changed && sweep < maxSweeps; sweep++ {
 		changed = false
 		for i := range scale {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // MaxEntries bounds the size of the factors, at 8 bytes an entry.
@@ -32,11 +33,7 @@ type node struct {
 func (m *Matrix) Analyse() (*Plan, error) {
 	n := m.Order()
 	d := &dissector{Plan: Plan{matrix: m, step: slices.Repeat([]int{unplaced}, n)}, graph: m.neighbours(), seen: make([]int, n)}
-	all := make([]int, n)
-	for i := range all {
-		all[i] = i
-	}
-	d.dissect(all)
+	d.dissect(list.Span(0, n))
 	if d.entries > MaxEntries {
 		return nil, errTooLarge
 	}
