@@ -30,7 +30,7 @@ func main() {
 	parts := map[string]func(){
 		"I": tableI, "II": tableII.print, "III": tableIII.print, "IV": tableIV.print,
 		"1": table1.print, "2": table2.print, "3": table3.print,
-		"speed": speed, "memory": memory,
+		"speed": speed, "memory": func() { harness.InScratch(memory) },
 	}
 	if *trials < 1 || *repeats < 1 {
 		harness.Check(fmt.Errorf("-trials and -repeats must be at least 1"))

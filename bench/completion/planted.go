@@ -3,11 +3,9 @@ package main
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 
 	"example.com/sysidkit/bench/internal/harness"
 	"example.com/sysidkit/internal/dense"
@@ -84,14 +82,10 @@ func (p planted) distance(left, right dense.Mat) float64 {
 
 // save writes the seen entries as a Matrix Market file.
 func (p planted) save(path string) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	w := bufio.NewWriter(file) // It keeps the first error for Flush.
-	_, _ = fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", p.size, p.size, len(p.values))
-	for k, value := range p.values {
-		_, _ = fmt.Fprintln(w, p.row[k]+1, p.col[k]+1, value)
-	}
-	return errors.Join(w.Flush(), file.Close())
+	return harness.WriteFile(path, func(w *bufio.Writer) {
+		_, _ = fmt.Fprintf(w, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", p.size, p.size, len(p.values))
+		for k, value := range p.values {
+			_, _ = fmt.Fprintln(w, p.row[k]+1, p.col[k]+1, value)
+		}
+	})
 }

@@ -45,25 +45,15 @@ func speed() {
 
 // memory runs the program on a large file, under GNU time. Asking the system
 // directly would count this process's memory, which the child inherits as its peak.
-func memory() {
-	folder, err := os.MkdirTemp("", "completion")
-	harness.Check(err)
-	err = measureMemory(folder)
-	harness.Check(os.RemoveAll(folder))
-	harness.Check(err)
-}
-
-func measureMemory(folder string) error {
+func memory(folder string) error {
 	in := func(name string) string { return filepath.Join(folder, name) }
-	if output, err := exec.Command("go", "build", "-o", in("sysid"), "example.com/sysidkit/cmd/sysid").CombinedOutput(); err != nil {
-		return fmt.Errorf("building sysid: %w\n%s", err, output)
-	}
+	program := harness.BuildSysid(folder)
 	p := setting{50_000, 10, 0.004, 0}.plant(0)
 	if err := p.save(in("seen.mtx")); err != nil {
 		return err
 	}
 	output, err := exec.Command("time", "-f", "%e %U %S %M", "-o", in("usage"),
-		in("sysid"), "lowrank", "complete", in("seen.mtx"), "--left", in("left.csv"), "--right", in("right.csv")).CombinedOutput()
+		program, "lowrank", "complete", in("seen.mtx"), "--left", in("left.csv"), "--right", in("right.csv")).CombinedOutput()
 	if err != nil {
 		return fmt.Errorf("running sysid under GNU time: %w\n%s", err, output)
 	}

@@ -2,11 +2,9 @@ package main
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"math/cmplx"
 	"math/rand/v2"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
@@ -17,11 +15,7 @@ import (
 )
 
 // writeLog simulates a system of order 10 with 3 inputs and 3 noisy outputs.
-func writeLog(path string, samples int) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
+func writeLog(out *bufio.Writer, samples int) {
 	random := rand.New(rand.NewPCG(1, 0))
 	var modes [5]struct {
 		pole, state complex128
@@ -33,8 +27,7 @@ func writeLog(path string, samples int) error {
 			modes[k].in[j], modes[k].out[j] = complex(random.NormFloat64(), random.NormFloat64()), complex(random.NormFloat64(), random.NormFloat64())
 		}
 	}
-	// The writer keeps its first error for Flush.
-	out, line := bufio.NewWriter(file), []byte("u1,u2,u3,y1,y2,y3\n")
+	line := []byte("u1,u2,u3,y1,y2,y3\n")
 	for range samples {
 		_, _ = out.Write(line)
 		var w [6]float64
@@ -57,15 +50,14 @@ func writeLog(path string, samples int) error {
 		line[len(line)-1] = '\n'
 	}
 	_, _ = out.Write(line)
-	return errors.Join(out.Flush(), file.Close())
 }
 
 // longLogs times the whole process, reading included.
-func longLogs(scratch string, longest int) {
+func longLogs(scratch string, longest int) error {
 	program, log, peer := harness.BuildSysid(scratch), filepath.Join(scratch, "log.csv"), harness.Moen4()
 	harness.Header("Options", "Samples", "Time", "Peak memory", "Time / moen4 on a million")
 	for samples := 100_000; samples <= longest; samples *= 10 {
-		harness.Check(writeLog(log, samples))
+		harness.Check(harness.WriteFile(log, func(out *bufio.Writer) { writeLog(out, samples) }))
 		for _, options := range []string{"--method moesp --order 10 --horizon 20", "--method auto"} {
 			var cmd *exec.Cmd
 			seconds := harness.Best(2*time.Second, nil, func() {
@@ -79,4 +71,5 @@ func longLogs(scratch string, longest int) {
 			harness.Row("`"+options+"`", fmt.Sprint(samples), harness.Seconds(seconds), harness.PeakMemory(cmd.ProcessState), ratio)
 		}
 	}
+	return nil
 }

@@ -8,7 +8,6 @@ package main
 import (
 	"flag"
 	"fmt"
-	"os"
 
 	"example.com/sysidkit/bench/internal/harness"
 )
@@ -19,10 +18,7 @@ func main() {
 	flag.Parse()
 	// A child's peak memory counts its parent's, so this goes first.
 	if *part != "accuracy" {
-		scratch, err := os.MkdirTemp("", "bench-fit")
-		harness.Check(err)
-		longLogs(scratch, *samples)
-		harness.Check(os.RemoveAll(scratch))
+		harness.InScratch(func(scratch string) error { return longLogs(scratch, *samples) })
 		fmt.Println()
 	}
 	if *part != "long" {

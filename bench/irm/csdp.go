@@ -2,14 +2,11 @@ package main
 
 import (
 	"bytes"
-	"fmt"
 	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
-	"time"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -55,16 +52,12 @@ func solveByCSDP(folder string, p *sdp.Problem) (objective, seconds float64) {
 	harness.Check(p.WriteSDPA(&file))
 	path := filepath.Join(folder, "step.dat-s")
 	harness.Check(os.WriteFile(path, file.Bytes(), 0o600))
-	start := time.Now()
-	output, err := exec.Command("csdp", path).Output()
-	seconds = time.Since(start).Seconds()
-	if len(output) == 0 {
-		harness.Check(fmt.Errorf("csdp: %w", err))
-	}
-	if match := dualObjective.FindSubmatch(output); match != nil {
+	run, err := harness.Measure(folder, 1, nil, "csdp", path)
+	harness.Check(err)
+	if match := dualObjective.FindSubmatch(run.Output); match != nil {
 		if objective, err = strconv.ParseFloat(string(match[1]), 64); err == nil {
-			return objective, seconds
+			return objective, run.Wall
 		}
 	}
-	return math.NaN(), seconds
+	return math.NaN(), run.Wall
 }

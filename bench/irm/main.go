@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/bench/internal/harness"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sdp"
 )
@@ -67,13 +68,7 @@ func main() {
 	p.MinimizeSquares(e.residuals(x))
 	p.RankAtMost(x, rank)
 	// The solution without the rank bound, with the unknown entries at zero.
-	start := mat.DenseCopyOf(e.data)
-	start.Apply(func(_, _ int, value float64) float64 {
-		if math.IsNaN(value) {
-			return 0
-		}
-		return value
-	}, start)
+	start := dense.Of(e.data).ZeroFilled().Dense()
 	iterates, times, last := []*mat.Dense{start}, []float64{}, time.Now()
 	result, err := rankopt.Solve(context.Background(), &p, rankopt.Options{
 		Plain: true, Weight: firstWeight * growth, Growth: growth, MaxIterations: *steps, Start: start.RawMatrix().Data,
@@ -88,6 +83,7 @@ func main() {
 	folder, err := os.MkdirTemp("", "irm")
 	harness.Check(err)
 	defer os.RemoveAll(folder) //nolint:errcheck // Only a temporary folder is left behind.
+
 	harness.Header("Step", "e", "Mean squared error", "Time", "CSDP", "Ratio", "Difference in f + ωe")
 	var ours, theirs, limit float64
 	for k, step := range result.History {

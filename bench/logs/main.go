@@ -5,11 +5,10 @@ import (
 	"bufio"
 	"context"
 	_ "embed"
-	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"os"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"strconv"
@@ -46,17 +45,13 @@ func main() {
 	}
 	harness.Header("Log", "File", "logfile.Load", "Allocated", "numpy.loadtxt", "Ratio")
 	for _, f := range forms {
-		harness.Check(compare(f, peer))
+		harness.InScratch(func(folder string) error { return compare(f, peer, filepath.Join(folder, "log.csv")) })
 	}
 }
 
-func compare(f form, peer harness.Peer) (err error) {
-	file, err := os.CreateTemp("", "log-*.csv")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, file.Close(), os.Remove(file.Name())) }()
-	size, err := f.write(file)
+func compare(f form, peer harness.Peer, path string) error {
+	var size int
+	err := harness.WriteFile(path, func(out *bufio.Writer) { size = f.write(out) })
 	if err != nil {
 		return err
 	}
@@ -65,7 +60,7 @@ func compare(f form, peer harness.Peer) (err error) {
 	// Memory goes back to the system first, so that each run pays for fresh pages as a new process does.
 	ours := harness.Best(time.Second, func() { debug.FreeOSMemory(); runtime.ReadMemStats(&before) }, func() {
 		var loaded *logfile.Result
-		if loaded, err = logfile.Load(context.Background(), []string{file.Name()}, logfile.Options{}); err == nil {
+		if loaded, err = logfile.Load(context.Background(), []string{path}, logfile.Options{}); err == nil {
 			last = loaded.Data.Experiments[0].Y.At(f.rows-1, 2)
 		}
 	})
@@ -76,7 +71,7 @@ func compare(f form, peer harness.Peer) (err error) {
 		Seconds float64
 		LastRow []float64
 	}
-	if err := peer.Run(map[string]any{"Path": file.Name(), "Runs": max(1, 2_000_000/f.rows)}, &theirs); err != nil {
+	if err := peer.Run(map[string]any{"Path": path, "Runs": max(1, 2_000_000/f.rows)}, &theirs); err != nil {
 		return err
 	}
 	if want := theirs.LastRow[len(theirs.LastRow)-1]; last != want {
@@ -87,9 +82,8 @@ func compare(f form, peer harness.Peer) (err error) {
 	return nil
 }
 
-func (f form) write(file *os.File) (size int, err error) {
+func (f form) write(out *bufio.Writer) (size int) {
 	random := rand.New(rand.NewPCG(1, 2))
-	out := bufio.NewWriter(file)
 	line := []byte("u1,u2,u3,y1,y2,y3\n")
 	if f.timed {
 		line = append([]byte("time,"), line...)
@@ -101,10 +95,8 @@ func (f form) write(file *os.File) (size int, err error) {
 		for j := range 6 {
 			line = append(strconv.AppendFloat(line, 5*random.NormFloat64(), f.format, f.decimals, 64), ",,,,,\n"[j])
 		}
-		if _, err := out.Write(line); err != nil {
-			return 0, err
-		}
+		_, _ = out.Write(line)
 		size, line = size+len(line), line[:0]
 	}
-	return size, out.Flush()
+	return size
 }

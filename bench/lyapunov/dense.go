@@ -38,12 +38,7 @@ var equations = []equation{
 	{Name: "Discrete Riccati", Solver: "dare", N: 30, M: 3},
 }
 
-func denseTable(budget time.Duration) error {
-	folder, err := os.MkdirTemp("", "lyapunov")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(folder) //nolint:errcheck // Only scratch files.
+func denseTable(folder string, budget time.Duration) error {
 	harness.Header("Equation", "sysidkit", "Octave", "Our time over Octave's", "Residual")
 	for _, e := range equations {
 		e.File, e.Budget = filepath.Join(folder, "matrices"), budget.Seconds()
@@ -73,13 +68,7 @@ func denseTable(budget time.Duration) error {
 // Lyapunov equations, and the unit disc for the Riccati equations.
 func (e equation) matrices() (a, q, b dense.Mat) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	gaussian := func(cols int) dense.Mat {
-		m := dense.New(e.N, cols)
-		for i := range m.Data {
-			m.Data[i] = rng.NormFloat64() / math.Sqrt(float64(e.N))
-		}
-		return m
-	}
+	gaussian := func(cols int) dense.Mat { return dense.Normal(rng, e.N, cols).Times(1 / math.Sqrt(float64(e.N))) }
 	a, factor := gaussian(e.N), gaussian(e.N)
 	switch e.Solver {
 	case "lyap":

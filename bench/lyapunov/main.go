@@ -20,7 +20,7 @@ func main() {
 		return
 	}
 	if *part != "heat" {
-		harness.Check(denseTable(*budget))
+		harness.InScratch(func(folder string) error { return denseTable(folder, *budget) })
 	}
 	if *part != "dense" {
 		harness.Check(heatTable(*side))

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
-	"os/exec"
 	"regexp"
 	"strconv"
 
@@ -15,6 +13,8 @@ import (
 
 // maxCutProblems have a sparse slack matrix, which DSDP's dual scaling keeps sparse.
 var maxCutProblems = []string{"mcp250-1", "mcp500-1", "maxG11"}
+
+var oneThread = []string{"GOMAXPROCS=1", "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1"}
 
 // compareWithDSDP uses CPU time on one thread, which other work on the machine disturbs least.
 func compareWithDSDP(scratch string, problems []string, runs int) error {
@@ -25,51 +25,32 @@ func compareWithDSDP(scratch string, problems []string, runs int) error {
 		if err != nil {
 			return err
 		}
-		ours, ourErr := onOneThread(scratch, runs, program, "sdp", path, "--json")
-		theirs, theirErr := onOneThread(scratch, runs, "dsdp5", path)
+		ours, ourErr := harness.Measure(scratch, runs, oneThread, program, "sdp", path, "--json")
+		theirs, theirErr := harness.Measure(scratch, runs, oneThread, "dsdp5", path)
 		if err := errors.Join(ourErr, theirErr); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		difference, err := objectiveDifference(ours.output, theirs.output)
+		difference, err := objectiveDifference(ours.Output, theirs.Output)
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		harness.Row(name, harness.Seconds(ours.seconds), harness.Seconds(theirs.seconds),
-			fmt.Sprintf("%.2f", ours.seconds/theirs.seconds), ours.memory, theirs.memory, fmt.Sprintf("%.0e", difference))
+		harness.Row(name, harness.Seconds(ours.CPU), harness.Seconds(theirs.CPU),
+			fmt.Sprintf("%.2f", ours.CPU/theirs.CPU), ours.Memory, theirs.Memory, fmt.Sprintf("%.0e", difference))
 	}
 	return nil
 }
 
-// measurement is what one run of a solver took and printed.
-type measurement struct {
-	seconds float64
-	memory  string
-	output  []byte
-}
-
-// onOneThread returns the run of a command that took the least CPU time.
-func onOneThread(folder string, runs int, command ...string) (measurement, error) {
-	best := measurement{seconds: math.Inf(1)}
-	for range runs {
-		cmd := exec.Command(command[0], command[1:]...)
-		cmd.Dir = folder
-		cmd.Env = append(os.Environ(), "GOMAXPROCS=1", "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1")
-		output, err := cmd.Output()
-		if err != nil {
-			return best, fmt.Errorf("%s: %w", command[0], err)
-		}
-		if seconds := (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds(); seconds < best.seconds {
-			best = measurement{seconds: seconds, memory: harness.PeakMemory(cmd.ProcessState), output: output}
-		}
-	}
-	return best, nil
-}
-
 // objectiveDifference is relative. DSDP maximises, so its optimum has the opposite sign.
 func objectiveDifference(reply, dsdpLog []byte) (float64, error) {
-	var answer struct{ Objective float64 }
+	var answer struct {
+		Status    string
+		Objective float64
+	}
 	if err := json.Unmarshal(reply, &answer); err != nil {
 		return 0, err
+	}
+	if answer.Status != "optimal" {
+		return 0, fmt.Errorf("sysid ended as %s", answer.Status)
 	}
 	match := regexp.MustCompile(`(?s)DSDP Converged.*DSDP Solution:\s*(\S+)`).FindSubmatch(dsdpLog)
 	if match == nil {

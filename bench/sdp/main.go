@@ -11,18 +11,15 @@ package main
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"flag"
 	"fmt"
 	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"strconv"
 	"strings"
-	"time"
 
 	"example.com/sysidkit/bench/internal/harness"
 )
@@ -41,9 +38,7 @@ func main() {
 	if flag.NArg() > 0 {
 		problems = flag.Args()
 	}
-	scratch, err := os.MkdirTemp("", "bench-sdp")
-	harness.Check(err)
-	harness.Check(errors.Join(table(scratch, problems, max(*runs, 1)), os.RemoveAll(scratch)))
+	harness.InScratch(func(scratch string) error { return table(scratch, problems, max(*runs, 1)) })
 }
 
 func compare(scratch string, problems []string, runs int) error {
@@ -55,21 +50,21 @@ func compare(scratch string, problems []string, runs int) error {
 		if err != nil {
 			return err
 		}
-		ours, reply, ourErr := quickest(scratch, runs, program, "sdp", path, "--json")
-		csdp, log, csdpErr := quickest(scratch, runs, "csdp", path)
-		sdpa, _, sdpaErr := quickest(scratch, runs, "sdpa", "-ds", path, "-o", "sdpa.out", "-numThreads", strconv.Itoa(runtime.NumCPU()))
+		ours, ourErr := harness.Measure(scratch, runs, nil, program, "sdp", path, "--json")
+		csdp, csdpErr := harness.Measure(scratch, runs, nil, "csdp", path)
+		sdpa, sdpaErr := harness.Measure(scratch, runs, nil, "sdpa", "-ds", path, "-o", "sdpa.out", "-numThreads", strconv.Itoa(runtime.NumCPU()))
 		var answer struct {
 			Status     string
 			Iterations int
 			Residual   float64
 		}
-		if err := cmp.Or(ourErr, csdpErr, sdpaErr, json.Unmarshal(reply, &answer)); err != nil {
+		if err := cmp.Or(ourErr, csdpErr, sdpaErr, json.Unmarshal(ours.Output, &answer)); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		ratio := ours / min(csdp, sdpa)
+		ratio := ours.Wall / min(csdp.Wall, sdpa.Wall)
 		logSum += math.Log(ratio)
-		harness.Row(name, answer.Status, strconv.Itoa(answer.Iterations), fmt.Sprintf("%.0e", answer.Residual), csdpError(log),
-			harness.Seconds(ours), harness.Seconds(csdp), harness.Seconds(sdpa), fmt.Sprintf("%.2f", ratio))
+		harness.Row(name, answer.Status, strconv.Itoa(answer.Iterations), fmt.Sprintf("%.0e", answer.Residual), csdpError(csdp.Output),
+			harness.Seconds(ours.Wall), harness.Seconds(csdp.Wall), harness.Seconds(sdpa.Wall), fmt.Sprintf("%.2f", ratio))
 	}
 	fmt.Printf("\nGeometric mean of the ratios: %.2f\n", math.Exp(logSum/float64(len(problems))))
 	return nil
@@ -83,23 +78,6 @@ func locate(name string) (string, error) {
 		return "", err
 	}
 	return filepath.Abs(name)
-}
-
-// quickest returns the least wall time of a command, and what it printed. The
-// exit code is ignored, since the solvers report their status through it.
-func quickest(folder string, runs int, command ...string) (seconds float64, output []byte, err error) {
-	seconds = math.Inf(1)
-	for range runs {
-		cmd := exec.Command(command[0], command[1:]...)
-		cmd.Dir = folder
-		start := time.Now()
-		output, err = cmd.Output()
-		seconds = min(seconds, time.Since(start).Seconds())
-		if err != nil && len(output) == 0 {
-			return 0, nil, fmt.Errorf("%s: %w", command[0], err)
-		}
-	}
-	return seconds, output, nil
 }
 
 // csdpError returns the largest DIMACS error in CSDP's log.

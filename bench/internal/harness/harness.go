@@ -3,8 +3,10 @@
 package harness
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -110,4 +112,48 @@ func Check(err error) {
 		fmt.Fprintln(os.Stderr, "benchmark:", err)
 		os.Exit(1)
 	}
+}
+
+// InScratch calls work with a temporary folder, which it then removes. It ends the benchmark on an error.
+func InScratch(work func(folder string) error) {
+	folder, err := os.MkdirTemp("", "bench")
+	Check(err)
+	Check(errors.Join(work(folder), os.RemoveAll(folder)))
+}
+
+// WriteFile creates a file of what write puts out. The writer keeps its first error, so write need not check any.
+func WriteFile(path string, write func(out *bufio.Writer)) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	out := bufio.NewWriter(file)
+	write(out)
+	return errors.Join(out.Flush(), file.Close())
+}
+
+// Measurement is what the runs of a program took at least, and what the last one used and printed.
+type Measurement struct {
+	Wall, CPU float64
+	Memory    string
+	Output    []byte
+}
+
+// Measure runs a command so many times in a folder, with env added to its environment. An exit
+// code only counts as an error if nothing was printed, since solvers report their status through it.
+func Measure(folder string, runs int, env []string, command ...string) (Measurement, error) {
+	m := Measurement{Wall: math.Inf(1), CPU: math.Inf(1)}
+	for range runs {
+		cmd := exec.Command(command[0], command[1:]...)
+		cmd.Dir, cmd.Env = folder, append(os.Environ(), env...)
+		start := time.Now()
+		output, err := cmd.Output()
+		if err != nil && len(output) == 0 {
+			return m, fmt.Errorf("%s: %w", command[0], err)
+		}
+		m.Wall = min(m.Wall, time.Since(start).Seconds())
+		m.CPU = min(m.CPU, (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds())
+		m.Memory, m.Output = PeakMemory(cmd.ProcessState), output
+	}
+	return m, nil
 }
