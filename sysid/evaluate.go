@@ -9,7 +9,9 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -197,12 +199,8 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 		return simulate(model, u, y)
 	}
 	// The predictor forgets its start, so the head of the data settles it.
-	rows, m := min(y.Rows, 2000), u.Cols
-	head := dense.New(rows, m+y.Cols)
-	if m > 0 {
-		head.View(0, 0, rows, m).CopyFrom(u.View(0, 0, rows, m))
-	}
-	head.View(0, m, rows, y.Cols).CopyFrom(y.View(0, 0, rows, y.Cols))
+	rows := min(y.Rows, 2000)
+	head := dense.Beside(u.View(0, 0, rows, u.Cols), y.View(0, 0, rows, y.Cols))
 	dense.Interpolate(head)
 	x0, err := predictor(model).InitialState(head.Dense(), y.View(0, 0, rows, y.Cols).Dense())
 	if err != nil {
@@ -213,22 +211,10 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 
 // predictor returns the model from (u, y) to the one-step prediction of y.
 func predictor(model *lti.Model) *lti.Model {
-	n, m, p := model.Dims()
-	a, k := dense.From(model.A), dense.Of(model.K)
-	dense.Gemm(false, false, -1, k, dense.Of(model.C), 1, a)
-	b, d := dense.New(n, m+p), dense.New(p, m+p)
-	if model.B != nil {
-		b.View(0, 0, n, m).CopyFrom(dense.Of(model.B))
-	}
-	if model.D != nil {
-		d.View(0, 0, p, m).CopyFrom(dense.Of(model.D))
-	}
-	b.View(0, m, n, p).CopyFrom(k)
-	dense.Gemm(false, false, -1, k, d, 1, b)
-	point := make([]float64, m+p)
-	copy(point, model.U0)
-	copy(point[m:], model.Y0)
-	return &lti.Model{A: a.Dense(), B: b.Dense(), C: model.C, D: d.Dense(), Dt: model.Dt, U0: point, Y0: model.Y0}
+	_, m, p := model.Dims()
+	predictor := &lti.Model{Dt: model.Dt, U0: slices.Concat(list.Padded(model.U0, m), list.Padded(model.Y0, p)), Y0: model.Y0}
+	predictor.A, predictor.B, predictor.C, predictor.D = ss.Of(model.A, model.B, model.C, model.D, model.Dt).Predictor(dense.Of(model.K)).Matrices()
+	return predictor
 }
 
 // fits returns the fit of each output over the samples that have a response.

@@ -12,7 +12,6 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/family"
-	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/search"
 )
 
@@ -45,21 +44,12 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 	}
 	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
 	f.loop = diagnose.FindLoop(f.data.Sample)
-	f.Finding, err = search.Find(ctx, f.data, spec, f.loop, method.planFor(m, f.loop.Closed))
+	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(m, f.loop.Closed))
 	if err != nil {
 		return nil, err
 	}
 	f.innovations = f.Innovations(f.Sample)
-	f.model = units(scaling).model(f.Plant, f.Delay, training)
-	units(scaling).setCovariance(f.model, f.Plant, f.CovarianceFactor)
-	f.model.NoiseCovariance = units(scaling).noiseCovariance(f.innovations)
-	if !f.Innovates {
-		var models []noise.Model
-		for _, fit := range f.Noise {
-			models = append(models, fit.Model)
-		}
-		f.model.Disturbance = noise.Disturbance(models, f.Sample.Longest())
-	}
+	f.model = f.restored()
 	return f, nil
 }
 
@@ -70,7 +60,7 @@ func (f *finding) judged(ctx context.Context, opts Options) (*Result, error) {
 	fit := diagnose.Fit{
 		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
 		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
-		Loop: f.loop, Feedback: f.Feedback, Distortion: f.Distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
+		Loop: f.loop, Distortion: f.Distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
 	}
 	var err error
 	fit.Training, r.Training, err = f.responseTo(f.training)
@@ -98,7 +88,7 @@ func (f *finding) judged(ctx context.Context, opts Options) (*Result, error) {
 // described returns the result without its scores and its verdict.
 func (f *finding) described() *Result {
 	r := &Result{
-		Model: f.model, Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.Feedback,
+		Model: f.model, Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.loop.Closed,
 		Process: f.paths(), Disturbances: f.disturbances(), SingularValues: f.SingularValues,
 		TrainingData: dataset.As[Data](f.training), ValidationData: dataset.As[Data](f.validation),
 		Status: f.Status, Iterations: f.Iterations, History: f.History,

@@ -42,18 +42,18 @@ var methods = map[Method]method{
 	Auto: {
 		mixed: true,
 		plan: search.Plan{
-			Guides: screen, Open: true,
-			Small: families{processmodel.Family{}, boxjenkins.Small{}, processmodel.Undisturbed{}},
-			Large: slices.Concat(members, families{average.Family{}}),
+			Guides: screen,
+			Small:  families{processmodel.Family{}, boxjenkins.Small{}, processmodel.Undisturbed{}},
+			Large:  slices.Concat(members, families{average.Family{}}),
 		},
 		withoutInputs: &search.Plan{Small: families{boxjenkins.Predictors{}, boxjenkins.FreeResponses{}, subspace.Predictors{}}},
 	},
 	Process: {
 		mixed: true, noHorizon: true,
 		plan: search.Plan{
-			Guides: screen,
-			Small:  families{processmodel.Family{Asked: true}, processmodel.Undisturbed{Asked: true}},
-			Large:  slices.Concat(members, families{processmodel.Nearest{}}),
+			Guides: screen, KeepsForm: true,
+			Small: families{processmodel.Family{Asked: true}, processmodel.Undisturbed{Asked: true}},
+			Large: slices.Concat(members, families{processmodel.Nearest{}}),
 		},
 	},
 	Average: {mixed: true, plan: search.Plan{Guides: screen, Large: slices.Concat(members, families{average.Family{}})}},

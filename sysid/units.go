@@ -8,72 +8,43 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
-	"example.com/sysidkit/sysid/internal/dataset"
-	"example.com/sysidkit/sysid/internal/estimate"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
-// units takes a scaled model back to the units of its data.
-type units dataset.Scaling
-
-// model returns the plant in the units of the data.
-func (s units) model(p *estimate.Plant, delay []int, log dataset.Log) *lti.Model {
-	m := len(log.Inputs)
-	b, c, d := s.restore(p.B, p.C, p.D)
-	k := p.K.Clone()
-	point := make([]float64, len(p.Point))
-	for j, v := range p.Point {
-		point[j] = s.Centre[j] + s.Size[j]*v
-		if j >= m {
-			k.View(0, j-m, k.Rows, 1).Scale(1 / s.Size[j])
-		}
-	}
+// restored returns the finding's model in the units of the data.
+func (f *finding) restored() *lti.Model {
+	m, s := len(f.training.Inputs), f.scaling
+	inUnits := func(system ss.System) ss.System { return system.Rescaled(s.Size[m:], dense.Reciprocals(s.Size[:m])) }
+	point := floats.MulTo(make([]float64, len(s.Size)), s.Size, f.Plant.Point)
+	floats.Add(point, s.Centre)
 	model := &lti.Model{
-		A: p.A.Clone().Dense(), B: b.Dense(), C: c.Dense(), D: d.Dense(), K: k.Dense(),
-		Dt: log.Step(), U0: point[:m:m], Y0: point[m:], Delay: make([]float64, m),
+		K: f.Plant.K.Rescaled(nil, dense.Reciprocals(s.Size[m:])).Dense(), Dt: f.training.Step(), U0: point[:m:m], Y0: point[m:],
+		Delay:           list.Map(f.Delay, func(samples int) float64 { return float64(samples) }),
+		NoiseCovariance: noiseCovariance(f.innovations, s.Size[m:]),
 	}
-	log.Label(model)
-	for j, samples := range delay {
-		model.Delay[j] = float64(samples)
+	model.A, model.B, model.C, model.D = inUnits(f.Plant.System).Matrices()
+	f.training.Label(model)
+	if factor := f.CovarianceFactor; !factor.Empty() {
+		ones := ss.Zero(f.Plant.Order(), m, len(s.Size)-m, 0).Moved(slices.Repeat([]float64{1}, factor.Cols))
+		model.Covariance, model.CovarianceFactor = ss.Stored(factor.Rescaled(nil, inUnits(ones).Entries()))
+	}
+	if !f.Innovates {
+		models := list.Map(f.Noise, func(fit *noise.Fit) noise.Model { return fit.Model })
+		model.Disturbance = noise.Disturbance(models, f.Sample.Longest())
 	}
 	return model
 }
 
-// restore returns copies of B, C and D in the units of the data.
-func (s units) restore(b, c, d dense.Mat) (_, _, _ dense.Mat) {
-	b, c, d = b.Clone(), c.Clone(), d.Clone()
-	for j, size := range s.Size[:b.Cols] {
-		b.View(0, j, b.Rows, 1).Scale(1 / size)
-		d.View(0, j, d.Rows, 1).Scale(1 / size)
-	}
-	for i, size := range s.Size[b.Cols:] {
-		dense.Scal(size, c.Row(i))
-		dense.Scal(size, d.Row(i))
-	}
-	return b, c, d
-}
-
-// setCovariance gives the model the covariance FᵀF of the scaled plant's entries.
-func (s units) setCovariance(model *lti.Model, p *estimate.Plant, factor dense.Mat) {
-	if factor.Empty() {
-		return
-	}
-	ones := func(like dense.Mat) dense.Mat {
-		return dense.Wrap(like.Rows, like.Cols, slices.Repeat([]float64{1}, like.Rows*like.Cols))
-	}
-	b, c, d := s.restore(ones(p.B), ones(p.C), ones(p.D))
-	factor = factor.Rescaled(nil, slices.Concat(ones(p.A).Data, b.Data, c.Data, d.Data))
-	model.Covariance, model.CovarianceFactor = ss.Stored(factor)
-}
-
 // noiseCovariance returns that of the scaled innovations, a row for each output,
 // in the units of the data; or nil.
-func (s units) noiseCovariance(innovations dense.Mat) *mat.SymDense {
+func noiseCovariance(innovations dense.Mat, sizes []float64) *mat.SymDense {
 	if innovations.Empty() {
 		return nil
 	}
-	scale := slices.Clone(s.Size[len(s.Size)-innovations.Rows:])
+	scale := slices.Clone(sizes)
 	for i := range scale {
 		// A sample that was not scored has no innovation.
 		scored := floats.Count(func(e float64) bool { return e != 0 }, innovations.Row(i))

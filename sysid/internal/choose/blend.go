@@ -2,30 +2,21 @@ package choose
 
 import (
 	"math"
-	"slices"
 
 	"example.com/sysidkit/internal/dense"
 )
 
 // Blend returns the weight of each candidate in an average, by Caruana's ensemble
 // selection: each vote goes to the one that lowers the held-back error of the mean
-// most. The scores are ranked, and errors has a matrix for each, with a row for each output.
-// Where nothing was held back, the first takes all.
-func Blend(scores []Score, errors []dense.Mat) []float64 {
-	weights := make([]float64, len(scores))
-	if scores[0].Criterion != HeldBack {
+// most. The candidates are ranked, and errors has a matrix for each, with a row for each
+// output. Where nothing was held back, the first takes all.
+func Blend(criterion Criterion, errors []dense.Mat) []float64 {
+	weights := make([]float64, len(errors))
+	if criterion != HeldBack {
 		weights[0] = 1
 		return weights
 	}
-	sum, cast := dense.New(errors[0].Rows, errors[0].Cols), 0.0
-	vote := func(index int, count float64) {
-		sum.AddScaled(count, errors[index])
-		weights[index], cast = weights[index]+count, cast+count
-	}
-	regularised := slices.IndexFunc(scores, func(s Score) bool { return s.Regularised })
-	if regularised >= 0 && scores[regularised].Error < advanceRatio*scores[0].Error {
-		vote(regularised, advanceVotes)
-	}
+	sum := dense.New(errors[0].Rows, errors[0].Cols)
 	for range votes {
 		best, least := 0, math.Inf(1)
 		for index, e := range errors {
@@ -33,10 +24,8 @@ func Blend(scores []Score, errors []dense.Mat) []float64 {
 				best, least = index, norm
 			}
 		}
-		vote(best, 1)
-	}
-	for index := range weights {
-		weights[index] /= cast
+		sum.AddScaled(1, errors[best])
+		weights[best] += 1.0 / votes
 	}
 	return weights
 }

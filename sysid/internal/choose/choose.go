@@ -36,15 +36,11 @@ type Score struct {
 	Error float64
 	BIC   float64
 
-	// ClosedLoop marks a model that takes the inputs to react to the outputs.
-	ClosedLoop bool
 	// Physical marks a form that is likely beforehand, such as lags and a dead time.
 	Physical bool
 	// Undisturbed marks a physical model that was fitted without a disturbance, for a
 	// log so short that any response could be a drift.
 	Undisturbed bool
-	// Regularised marks a candidate that owes its form to a prior.
-	Regularised bool
 
 	// Tests is nil unless the candidate is a small model that was put to them.
 	Tests *Tests
@@ -56,6 +52,8 @@ type Table struct {
 	Samples, Outputs int
 	// Order, unless 0, is the only one that may be chosen.
 	Order int
+	// ClosedLoop is set if the inputs react to the outputs.
+	ClosedLoop bool
 }
 
 // Choice is the outcome of a table.
@@ -68,27 +66,27 @@ type Choice struct {
 	// Settled is set if no candidate that competes on its simulation could change the choice.
 	Settled bool
 
-	// Small is the index of the best small model, or -1. It either Explains the data, or
-	// meets an Objection, or was not tested.
-	Small     int
+	// Explains is set if the choice is a small model that passed its tests. Objection
+	// is what the best small model failed, if it did.
 	Explains  bool
 	Objection Objection
 }
 
 // From chooses. It reports false if the table has nothing that may be chosen.
 func From(t Table) (Choice, bool) {
-	choice := Choice{Small: t.bestSmall()}
-	if choice.Small >= 0 && t.Scores[choice.Small].Tests != nil {
-		choice.Objection = t.Objection(choice.Small)
-		choice.Explains = choice.Objection == ""
+	var choice Choice
+	small := t.Small()
+	if len(small) > 0 && t.Scores[small[0]].Tests != nil {
+		choice.Objection = t.Objection(small[0])
+		choice.Explains = choice.Objection == "" && t.Scores[small[0]].Tests.Complete
 	}
 	undisturbed := t.eligible(func(s Score) bool { return s.Undisturbed })
 	large := t.eligible(func(s Score) bool { return s.Criterion != Likelihood && !s.Undisturbed })
 	switch {
-	case len(undisturbed) > 0 && t.needsNoDisturbance(t.Scores[undisturbed[0]], choice):
+	case len(undisturbed) > 0 && t.needsNoDisturbance(t.Scores[undisturbed[0]], choice.Explains):
 		choice.Rivals, choice.Settled, choice.Explains = undisturbed, true, false
-	case choice.Small >= 0 && (choice.Explains || len(large) == 0 || t.onlyUnstableFits(t.Scores[choice.Small])):
-		choice.Rivals, choice.Settled = t.Small(t.Scores[choice.Small].ClosedLoop), choice.Explains
+	case len(small) > 0 && (choice.Explains || len(large) == 0):
+		choice.Rivals, choice.Settled = small, choice.Explains
 	case len(large) > 0:
 		choice.Rivals = large
 	default:
@@ -109,8 +107,6 @@ func (t Table) Loss(s Score) float64 {
 		return s.BIC
 	case HeldBack:
 		charge *= heldBackCharge
-	case Training:
-		charge += trainingCharge / float64(t.Outputs)
 	}
 	return math.Log(s.Error) + charge*float64(s.Parameters)
 }
@@ -132,30 +128,9 @@ func (t Table) eligible(test func(Score) bool) []int {
 	return t.Ranked(func(s Score) bool { return !s.Guide && (t.Order == 0 || s.Order == t.Order) && test(s) })
 }
 
-// Small ranks the small models of an open or of a closed loop. The likelihoods of the
-// two cannot be compared, as only the first may predict from the present input.
-func (t Table) Small(closedLoop bool) []int {
-	return t.eligible(func(s Score) bool { return s.Criterion == Likelihood && s.ClosedLoop == closedLoop })
-}
-
-// bestSmall returns the leader of the open or of the closed loop, or -1. If both
-// readings of the data were tried, the closed one has to explain it and simulate better.
-func (t Table) bestSmall() int {
-	open, closed := t.Small(false), t.Small(true)
-	switch {
-	case len(open) == 0 && len(closed) == 0:
-		return -1
-	case len(open) == 0:
-		return closed[0]
-	case len(closed) == 0:
-		return open[0]
-	}
-	leader := t.Scores[closed[0]]
-	simulatesBetter := t.Objection(closed[0]) == "" && leader.Error < t.Scores[open[0]].Error
-	if leader.unstable() || simulatesBetter {
-		return closed[0]
-	}
-	return open[0]
+// Small ranks the small models that may be chosen.
+func (t Table) Small() []int {
+	return t.eligible(func(s Score) bool { return s.Criterion == Likelihood })
 }
 
 // yardstick returns the best guide of up to so many states that competes on its simulation.
@@ -169,12 +144,12 @@ func (t Table) yardstick(order int) (Score, bool) {
 
 // needsNoDisturbance reports whether a model without one beats both the yardstick
 // and a small model that explains the data.
-func (t Table) needsNoDisturbance(s Score, choice Choice) bool {
+func (t Table) needsNoDisturbance(s Score, explained bool) bool {
 	best, measured := t.yardstick(math.MaxInt)
 	switch {
 	case !measured:
 		return false
-	case choice.Explains && (t.Scores[choice.Small].ClosedLoop || undisturbedRatio*s.Error > t.Scores[choice.Small].Error):
+	case explained && undisturbedRatio*s.Error > t.Scores[t.Small()[0]].Error:
 		return false
 	case best.Criterion == Training:
 		return s.Error < simulationRatio*best.Error
@@ -182,29 +157,13 @@ func (t Table) needsNoDisturbance(s Score, choice Choice) bool {
 	return undisturbedRatio*s.Error < best.Error
 }
 
-// onlyUnstableFits reports whether a rejected small model is still a better guess than
-// one that competes on its simulation, which is always stable.
-func (t Table) onlyUnstableFits(s Score) bool {
-	best, measured := t.yardstick(math.MaxInt)
-	return s.unstable() && measured && best.Error > hopelessError
-}
-
 // OutOfReach reports whether models of a small order, or of up to so many states,
 // are so far behind the best that none is worth seeking.
 func (t Table) OutOfReach(order int) bool {
 	best, _ := t.yardstick(math.MaxInt)
 	small, measured := t.yardstick(max(SmallOrder+1, t.Order, order))
-	return measured && best.Criterion == HeldBack && small.Error > farBehind*best.Error+5*resolution
+	return measured && best.Criterion == HeldBack && small.Error > farBehind*best.Error+farBehindBy
 }
 
-// Improves reports whether a loss is enough below another to pay for more states or a direct term.
+// Improves reports whether a loss is enough below another to pay for more states, a dead time or a direct term.
 func Improves(loss, on float64) bool { return loss < on-worthwhile }
-
-// BetterTiming is [Improves] for another timing. States can make up for a dead time that is
-// too short, but nothing for one that is too long, so a longer one has to win by more than chance.
-func BetterTiming(loss, on float64, longer bool, samples int) bool {
-	if longer {
-		on -= deadTimeSamples / float64(samples)
-	}
-	return Improves(loss, on)
-}

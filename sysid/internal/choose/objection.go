@@ -5,14 +5,16 @@ import "math"
 // Tests is what was measured of a small model to see whether it explains the data.
 // What has not been measured yet raises no objection.
 type Tests struct {
-	// Unstable is set if the plant cannot be simulated, and its Error is +Inf.
+	// Complete is set once all has been. Until then the model explains nothing.
+	Complete bool
+	// Unstable is set if the plant cannot be simulated.
 	Unstable bool
 	// Integrates is set if it has a mode slower than the log is long.
 	Integrates      bool
 	PredictionError float64
 	// Residuals has an entry for each output.
 	Residuals []Residuals
-	// Nonlinear is set if a saturation or the like shows in the residuals.
+	// Nonlinear is set if a saturation or the like shows in them.
 	Nonlinear bool
 }
 
@@ -36,8 +38,6 @@ const (
 	Nonlinear       Objection = "leaves a nonlinearity in its residuals"
 )
 
-func (s Score) unstable() bool { return s.Tests != nil && s.Tests.Unstable }
-
 // Objection returns the first reason why a small model does not explain the data, or "".
 func (t Table) Objection(index int) Objection {
 	s := t.Scores[index]
@@ -51,7 +51,7 @@ func (t Table) Objection(index int) Objection {
 		return SimulatesPoorly
 	}
 	for _, residuals := range s.Tests.Residuals {
-		if objection := residuals.Objection(s); objection != "" {
+		if objection := t.ObjectionTo(s, residuals); objection != "" {
 			return objection
 		}
 	}
@@ -61,17 +61,17 @@ func (t Table) Objection(index int) Objection {
 	return ""
 }
 
-// Objection returns what the residuals say against the model that left them, or "".
-func (r Residuals) Objection(s Score) Objection {
+// ObjectionTo returns what its residuals in one output say against a small model, or "".
+func (t Table) ObjectionTo(s Score, r Residuals) Objection {
 	limit := float64(mostLeftover)
-	if s.Physical || s.ClosedLoop || s.Parameters <= fewParameters {
+	if s.Physical || t.ClosedLoop || s.Parameters <= fewParameters {
 		limit = MostLeftoverOfLikely
 	}
 	switch {
 	case !(r.Leftover <= limit):
 		return LeavesResponse
 	// Under feedback an impulse response in white noise is biased, and no rival.
-	case !s.ClosedLoop && !(r.Lead > leastLead):
+	case !t.ClosedLoop && !(r.Lead > leastLead):
 		return NoLead
 	}
 	return ""
@@ -86,18 +86,16 @@ func (t Table) simulates(s Score) bool {
 	best := yardstick.Error + resolution
 	few := s.Parameters <= fewParameters
 	errorIsSlow := s.Tests.PredictionError <= slowError*best
-	couldHideInDisturbance := !few || s.Tests.Integrates && !s.ClosedLoop
+	couldHideInDisturbance := !few || s.Tests.Integrates && !t.ClosedLoop
 	switch {
-	case s.ClosedLoop && s.Tests.PredictionError > predictionRatio*best:
-		return false
 	case s.Tests.Unstable:
-		return true
+		return s.Tests.PredictionError < predictionRatio*best
 	case s.Error > poorError && couldHideInDisturbance:
 		return s.Error < best
 	case !few || !errorIsSlow:
 		return s.Error < simulationRatio*best
 	}
-	yardstickIsBiased := s.ClosedLoop && best > biasedError
+	yardstickIsBiased := t.ClosedLoop && best > biasedError
 	return yardstickIsBiased || s.Error < ratioOfFew*best
 }
 

@@ -1,7 +1,7 @@
 package choose
 
-// These are all the numbers of this package's rules. Those by which a family
-// decides which candidates to offer stand in that family; docs/methods.md lists both.
+// These are the numbers of the rules that choose among scores. What goes into a score,
+// and which candidates there are, is up to each family: see docs/methods.md.
 const (
 	// Exact is the error, as a share of the output, below which all errors are rounding.
 	Exact = 1e-7
@@ -34,34 +34,28 @@ const (
 	// allowed no more error than the yardstick.
 	poorError = 0.4
 
-	// The true plant of a closed loop predicts within predictionRatio of the best simulation.
+	// An unstable plant cannot be simulated, and must predict within predictionRatio of the yardstick's error.
 	predictionRatio = 1.1
-	// Above biasedError, that simulation may owe more to the controller than to the plant.
+	// Above biasedError, the yardstick of a closed loop may owe more to the controller than to the plant.
 	biasedError = 0.25
-	// Above hopelessError, a stable model is no better a guess than an unstable one that was rejected.
-	hopelessError = 0.5
 
 	// undisturbedRatio is how much better than everything else a model without a
 	// disturbance must simulate, to be returned.
 	undisturbedRatio = 2
 
 	// heldBackCharge is the share of BIC's charge for a parameter that is added to a
-	// held-back error, as the blocks are few. Without any, residuals that are not
-	// white ask for trainingCharge more than BIC's.
-	heldBackCharge, trainingCharge = 0.25, 0.01
+	// held-back error, as the blocks are few.
+	heldBackCharge = 0.25
 
-	// A loss has to fall by worthwhile to pay for more states or a direct term. A dead
-	// time must also take off as much error as deadTimeSamples hold.
-	worthwhile, deadTimeSamples = 0.005, 20
+	// A loss has to fall by worthwhile to pay for more states, a dead time or a direct term.
+	worthwhile = 0.005
 
-	// Small models are not sought where the yardsticks of their order have farBehind times the best one's error.
-	farBehind = 1.5
+	// Small models are not sought where the yardsticks of their order have farBehind times
+	// the best one's error, and farBehindBy more.
+	farBehind, farBehindBy = 1.5, 0.01
 
 	// votes is how often a candidate is added to the average. One would be picking.
 	votes = 8
-	// advanceVotes go beforehand to a regularised candidate within advanceRatio of the
-	// best error, since few blocks cannot tell how good it is.
-	advanceVotes, advanceRatio = 3, 1.15
 
 	// The reduced average may differ from the whole by reduction times the held-back
 	// error, which adds about 1% to that. In a noisy log the error is mostly noise,

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/noise"
 )
 
@@ -77,7 +78,7 @@ func (r Record) Variances() []float64 {
 
 // LongerThan returns the segments of more than so many samples.
 func (r Record) LongerThan(samples int) Record {
-	return r.With(slices.DeleteFunc(slices.Clone(r.Segments), func(s Segment) bool { return s.W.Rows <= samples }))
+	return r.With(list.Filter(r.Segments, func(s Segment) bool { return s.W.Rows > samples }))
 }
 
 // Delayed returns r with each input moved later by its delay, and without the
@@ -118,15 +119,6 @@ func (r Record) Whitened(model noise.Model) Record {
 			model.Whiten(channels.Row(j), nil)
 		}
 		r.Segments[i].W = channels.Transposed()
-	}
-	return r
-}
-
-// Detrended returns r with a straight line taken from each channel of each segment.
-func (r Record) Detrended() Record {
-	r.Segments = slices.Clone(r.Segments)
-	for i, s := range r.Segments {
-		r.Segments[i].W = Detrended(s.W)
 	}
 	return r
 }

@@ -4,6 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -70,7 +73,7 @@ func patterns(responses []dense.Mat, output, block, window int, noise, leastShar
 	}
 	windows := dense.Wrap(len(rows)/window, window, rows).Transposed()
 	for k := range window {
-		centre(windows.Row(k))
+		floats.AddConst(-stat.Mean(windows.Row(k), nil), windows.Row(k))
 	}
 	values, ok := dense.SymEigValues(dense.MulNT(windows, windows))
 	if !ok {
@@ -81,16 +84,6 @@ func patterns(responses []dense.Mat, output, block, window int, noise, leastShar
 	return len(slices.DeleteFunc(values, func(v float64) bool { return v <= floor }))
 }
 
-func centre(x []float64) {
-	sum := 0.0
-	for _, v := range x {
-		sum += v
-	}
-	for k := range x {
-		x[k] -= sum / float64(len(x))
-	}
-}
-
 // collinear reports whether some mix of the standardised inputs is nearly constant.
 func collinear(r dataset.Record) bool {
 	if r.Inputs < 2 {
@@ -99,7 +92,7 @@ func collinear(r dataset.Record) bool {
 	inputs := dense.New(r.Inputs, r.Samples())
 	for j := range r.Inputs {
 		u := r.Channel(j)
-		centre(u)
+		floats.AddConst(-stat.Mean(u, nil), u)
 		dense.Axpy(1/math.Sqrt(dense.Dot(u, u)+1e-300), u, inputs.Row(j))
 	}
 	values, ok := dense.SymEigValues(dense.MulNT(inputs, inputs))

@@ -100,12 +100,12 @@ func (f Fit) checkLoop(v *sysidkit.Warnings) {
 		}
 		v.Doubt("on_off_control", "%s is under on-off control, which only cycles the plant around one point and "+
 			"says little about its gain: run a test in open loop", listed(names))
-	case f.Feedback && f.Criterion != choose.Likelihood:
+	case f.Loop.Closed && f.Criterion != choose.Likelihood:
 		v.Doubt("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
 			"add a test signal to the input or the set point")
-	case f.Feedback && f.Objection != "" && !f.AskedForm:
+	case f.Loop.Closed && f.Objection != "" && !f.AskedForm:
 		v.Doubt("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
-	case f.Feedback:
+	case f.Loop.Closed:
 		v.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
 	case f.Loop.Coupled && f.mirrorsController():
 		v.Doubt("controller_inverse", "the outputs follow the inputs almost exactly and at once. If a controller set the inputs, "+

@@ -37,8 +37,6 @@ type Fit struct {
 	AskedForm, AskedIntegrator bool
 
 	Loop Loop
-	// Feedback is set if the loop is closed, or if the model explains its coupling so.
-	Feedback bool
 	// Distortion is one that showed on the way to the model, or nil.
 	Distortion *Distortion
 

@@ -63,14 +63,14 @@ func TestVerdict(t *testing.T) {
 			},
 			remarks: []string{"quiet_validation"},
 		},
-		"explained loop":       {change: func(f *Fit) { f.Feedback = true }, remarks: []string{"feedback"}},
-		"unexplained loop":     {change: func(f *Fit) { f.Feedback, f.Explains, f.Objection = true, false, choose.LeavesResponse }, doubts: []string{"feedback_bias"}},
-		"loop, by simulation":  {change: func(f *Fit) { f.Feedback, f.Criterion = true, choose.HeldBack }, doubts: []string{"feedback_bias"}},
+		"explained loop":       {change: func(f *Fit) { f.Loop.Closed = true }, remarks: []string{"feedback"}},
+		"unexplained loop":     {change: func(f *Fit) { f.Loop.Closed, f.Explains, f.Objection = true, false, choose.LeavesResponse }, doubts: []string{"feedback_bias"}},
+		"loop, by simulation":  {change: func(f *Fit) { f.Loop.Closed, f.Criterion = true, choose.HeldBack }, doubts: []string{"feedback_bias"}},
 		"relay":                {change: func(f *Fit) { f.Loop.OnOff = []int{0} }, doubts: []string{"on_off_control"}},
 		"form is approximate":  {change: func(f *Fit) { f.AskedForm, f.Explains = true, false }, remarks: []string{"approximate_form"}},
 		"spikes were left out": {change: func(f *Fit) { f.Robust, f.Removed = true, []Outlier{{}} }, remarks: []string{"spikes_removed"}},
 		"doubts come first": {
-			change: func(f *Fit) { f.Feedback, f.Scaled.Status = true, sysidkit.Stalled; setGainError(f, 1) },
+			change: func(f *Fit) { f.Loop.Closed, f.Scaled.Status = true, sysidkit.Stalled; setGainError(f, 1) },
 			doubts: []string{"gain_unsure"}, remarks: []string{"feedback", "not_converged"},
 		},
 	} {

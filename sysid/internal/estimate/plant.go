@@ -109,18 +109,11 @@ func (p *Plant) Stabilised() *Plant {
 // Grown returns the plant with one more state, which has the given pole and no
 // effect until its gains are fitted. A nil plant grows into a first-order one.
 func (p *Plant) Grown(pole float64, r dataset.Record) *Plant {
-	n := 0
-	if p != nil {
-		n = p.Order()
+	if p == nil {
+		p = NewPlant(ss.Zero(0, r.Inputs, r.Outputs, 1))
 	}
-	grown := NewPlant(ss.Zero(n+1, r.Inputs, r.Outputs, 1))
-	if p != nil {
-		grown.A.View(0, 0, n, n).CopyFrom(p.A)
-		grown.B.View(0, 0, n, r.Inputs).CopyFrom(p.B)
-		grown.C.View(0, 0, r.Outputs, n).CopyFrom(p.C)
-		grown.K.View(0, 0, n, r.Outputs).CopyFrom(p.K)
-		grown.D, grown.Point = p.D, p.Point
-	}
+	n := p.Order()
+	grown := &Plant{System: p.System.Grown(1), K: p.K.Padded(n+1, r.Outputs), Point: p.Point}
 	grown.A.Set(n, n, pole)
 	// Successive states lean towards successive outputs, so that they differ.
 	for i := range r.Outputs {

@@ -4,11 +4,11 @@ package family
 
 import (
 	"context"
-	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -51,6 +51,8 @@ type Candidate struct {
 	Likelihood score.Likelihood
 	// Process is the plant as a process model, or nil.
 	Process *process.Model
+	// Regularised marks a long response under a prior, which is no start for a refinement.
+	Regularised bool
 	// Borrowed is set if the score is another candidate's, and says nothing of this one.
 	Borrowed bool
 	// An average has the candidates that it chose Among, and the Weights of those.
@@ -91,21 +93,7 @@ type Model struct {
 var ErrNoModel = fault.Input("no model could be fitted: the experiments are too short for the order, horizon or dead time, or the inputs move too little")
 
 // Pool is a list of candidates.
-type Pool []Candidate
-
-// Pick returns the candidates at the indices.
-func (pool Pool) Pick(indices []int) Pool {
-	picked := make(Pool, len(indices))
-	for k, index := range indices {
-		picked[k] = pool[index]
-	}
-	return picked
-}
-
-// Where returns the candidates that pass a test.
-func (pool Pool) Where(test func(Candidate) bool) Pool {
-	return slices.DeleteFunc(slices.Clone(pool), func(c Candidate) bool { return !test(c) })
-}
+type Pool = []Candidate
 
 // Innovations returns the model's one-step prediction errors on the sample behind its
 // dead time, a row for each output, or an empty matrix if they overflow.
@@ -117,9 +105,5 @@ func (m *Model) Innovations(aligned dataset.Record) dense.Mat {
 		}
 		return dense.Stack(residuals...).Transposed()
 	}
-	var rows []dense.Mat
-	for _, fit := range m.Noise {
-		rows = append(rows, dense.Wrap(1, len(fit.Innovations), fit.Innovations))
-	}
-	return dense.Stack(rows...)
+	return dense.Stack(list.Map(m.Noise, func(fit *noise.Fit) dense.Mat { return dense.Wrap(1, len(fit.Innovations), fit.Innovations) })...)
 }

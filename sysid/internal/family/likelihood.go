@@ -2,6 +2,7 @@ package family
 
 import (
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -15,7 +16,7 @@ func (p Problem) Weighed(c Candidate, plant *estimate.Plant, record dataset.Reco
 	if plant == nil {
 		return c, ErrNoModel
 	}
-	c.Plants, c.Order, c.ClosedLoop = []*estimate.Plant{plant}, plant.Order(), p.ClosedLoop
+	c.Plants, c.Order = []*estimate.Plant{plant}, plant.Order()
 	c.Criterion, c.Parameters = choose.Likelihood, p.Parameters(c.Order, c.Direct)
 	var err error
 	if c.Innovates() {
@@ -36,14 +37,13 @@ func (p Problem) Weighed(c Candidate, plant *estimate.Plant, record dataset.Reco
 }
 
 // Misses returns the outputs of each segment less a plant's response from rest.
-func Misses(plant *estimate.Plant, r dataset.Record) (misses []dense.Mat) {
-	for _, segment := range r.Segments {
-		misses = append(misses, segment.W.View(0, r.Inputs, segment.W.Rows, r.Outputs).Plus(-1, plant.Response(segment)))
-	}
-	return misses
+func Misses(plant *estimate.Plant, r dataset.Record) []dense.Mat {
+	return list.Map(r.Segments, func(s dataset.Segment) dense.Mat {
+		return s.W.View(0, r.Inputs, s.W.Rows, r.Outputs).Plus(-1, plant.Response(s))
+	})
 }
 
 // LeavesNothing reports whether a small model's residuals in one output raise no objection.
 func (p Problem) LeavesNothing(c Candidate, output int) bool {
-	return c.Likelihood.Residuals(p.Set, output, c.ClosedLoop).Objection(c.Score) == ""
+	return p.Table(nil).ObjectionTo(c.Score, c.Likelihood.Residuals(p.Set, output, p.ClosedLoop)) == ""
 }

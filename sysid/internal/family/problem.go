@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -118,20 +119,17 @@ func (p Problem) Orders() []int {
 
 // Table returns the scores of a pool, in its order.
 func (p Problem) Table(pool Pool) choose.Table {
-	t := choose.Table{Samples: p.Blocks.Record.Samples(), Outputs: p.Sample.Outputs, Order: p.Order}
-	for _, c := range pool {
-		t.Scores = append(t.Scores, c.Score)
-	}
-	return t
+	scores := list.Map(pool, func(c Candidate) choose.Score { return c.Score })
+	return choose.Table{Scores: scores, Samples: p.Blocks.Record.Samples(), Outputs: p.Sample.Outputs, Order: p.Order, ClosedLoop: p.ClosedLoop}
 }
 
 // Folded returns the candidates that were fitted on the folds, from the best down.
 func (p Problem) Folded(pool Pool) Pool {
-	return pool.Pick(p.Table(pool).Ranked(func(s choose.Score) bool { return s.Criterion != choose.Likelihood && !s.Undisturbed }))
+	return list.Pick(pool, p.Table(pool).Ranked(func(s choose.Score) bool { return s.Criterion != choose.Likelihood && !s.Undisturbed }))
 }
 
-// Likeliest returns the small models of the problem's kind of loop, from the least BIC up.
-func (p Problem) Likeliest(pool Pool) Pool { return pool.Pick(p.Table(pool).Small(p.ClosedLoop)) }
+// Likeliest returns the small models, from the least BIC up.
+func (p Problem) Likeliest(pool Pool) Pool { return list.Pick(pool, p.Table(pool).Small()) }
 
 // LeastLoss returns that of the best of the candidates that were fitted on the folds, or +Inf.
 func (p Problem) LeastLoss(pool Pool) float64 {

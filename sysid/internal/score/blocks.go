@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -43,11 +44,7 @@ func NewBlocks(data dataset.Set, delay []int, skip int) *Blocks {
 	if data.Rounds == 0 {
 		b.Criterion = choose.Training
 	}
-	for i, segment := range data.Sample.Segments {
-		if segment.W.Rows > skip+1 {
-			b.source = append(b.source, i)
-		}
-	}
+	b.source = list.Where(data.Sample.Segments, func(s dataset.Segment) bool { return s.W.Rows > skip+1 })
 	b.Record = data.Sample.Delayed(delay, skip)
 	b.Folds = b.Record.Folds(data.Rounds)
 	outputs := b.gather(func(_ int, block dataset.Block) dense.Mat { return b.Outputs(block) })

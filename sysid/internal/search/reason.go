@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/family"
 )
@@ -39,7 +40,7 @@ func reason(model *family.Model, choice choose.Choice, pool family.Pool) string 
 	switch {
 	case choice.Explains:
 		return text + ". Its residuals show no trace of the inputs."
-	case choice.Objection != "" && choice.Chosen != choice.Small && !winner.Undisturbed:
+	case choice.Objection != "" && winner.Among != nil:
 		return fmt.Sprintf("No small model explains the data: the best one %s. %s.", choice.Objection, text)
 	}
 	return text + "."
@@ -50,7 +51,7 @@ func reason(model *family.Model, choice choose.Choice, pool family.Pool) string 
 func listed(choice choose.Choice, pool family.Pool) []Candidate {
 	among, weights := pool[choice.Chosen].Among, pool[choice.Chosen].Weights
 	if among == nil {
-		among, weights = pool.Pick(choice.Rivals), make([]float64, len(choice.Rivals))
+		among, weights = list.Pick(pool, choice.Rivals), make([]float64, len(choice.Rivals))
 		weights[0] = 1
 	}
 	if len(among) < 2 {

@@ -5,7 +5,9 @@ package search
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
+	"sync"
 
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -23,9 +25,8 @@ type Plan struct {
 	// Large families compete on their simulation, and are only fitted if no small model
 	// explains the data. Without any, the best small model is returned untested.
 	Large []family.Family
-	// Open is set if the form is left to the data. A small model is then rejected for a
-	// nonlinearity, and inputs that move with the outputs are also read as a controller's.
-	Open bool
+	// KeepsForm is set if a small model stays although a nonlinearity shows in its residuals.
+	KeepsForm bool
 }
 
 // Finding is the chosen model, with the way to it.
@@ -38,8 +39,6 @@ type Finding struct {
 	Candidates []Candidate
 	// Sample is the part of the data that the choice was made on, behind the model's dead time.
 	Sample dataset.Record
-	// Feedback is set if that was known, or if the model explains the coupling by it.
-	Feedback bool
 	// Distortion is a nonlinearity that a small model showed, or nil.
 	Distortion *diagnose.Distortion
 }
@@ -48,13 +47,17 @@ type Finding struct {
 const refills = 2
 
 // Find chooses a model by a plan, and fits it to all of the data.
-func Find(ctx context.Context, data dataset.Set, spec family.Spec, loop diagnose.Loop, plan Plan) (*Finding, error) {
-	p := timed(ctx, family.Problem{Set: data, Spec: spec, ClosedLoop: loop.Closed})
-	p, pool, err := plan.fitSmall(ctx, p, loop)
+func Find(ctx context.Context, data dataset.Set, spec family.Spec, closedLoop bool, plan Plan) (*Finding, error) {
+	p := timed(ctx, family.Problem{Set: data, Spec: spec, ClosedLoop: closedLoop})
+	p, pool, err := plan.fitSmall(ctx, p)
 	if err != nil {
 		return nil, err
 	}
-	pool, distortions := plan.testLeaders(ctx, p, pool)
+	small := p.Table(pool).Small()
+	distortion := sync.OnceValue(func() *diagnose.Distortion { return distortionOf(ctx, p, pool[small[0]]) })
+	if len(small) > 0 && len(plan.Large) > 0 {
+		pool = tested(p, pool, small[0], func() bool { return !plan.KeepsForm && distortion() != nil })
+	}
 	choice, chosen := choose.From(p.Table(pool))
 	if !choice.Settled {
 		pool, err = fit(ctx, p, plan.Large, pool)
@@ -69,10 +72,9 @@ func Find(ctx context.Context, data dataset.Set, spec family.Spec, loop diagnose
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	found := &Finding{Model: model, Choice: choice, Method: winner.Method, Sample: p.Behind(model.Delay)}
-	found.Feedback = loop.Closed || choice.Explains && winner.ClosedLoop
 	found.Reason, found.Candidates = reason(model, choice, pool), listed(choice, pool)
-	if winner.Among != nil && choice.Small >= 0 && p.Table(pool).Witness(choice.Small) {
-		found.Distortion = distortions[choice.Small]()
+	if winner.Among != nil && len(small) > 0 && p.Table(pool).Witness(small[0]) {
+		found.Distortion = distortion()
 	}
 	if model.SingularValues == nil {
 		model.SingularValues = subspace.SingularValues(ctx, p, found.Sample, model.Plant.Order())
@@ -95,7 +97,7 @@ func fit(ctx context.Context, p family.Problem, families []family.Family, earlie
 // fitSmall returns the guides and the small models, and the problem that they were
 // fitted to. Inputs that were guessed badly leave bursts, which more states would seem
 // to explain, so the best small model guesses them again and all are fitted anew.
-func (plan Plan) fitSmall(ctx context.Context, p family.Problem, loop diagnose.Loop) (family.Problem, family.Pool, error) {
+func (plan Plan) fitSmall(ctx context.Context, p family.Problem) (family.Problem, family.Pool, error) {
 	var families []family.Family
 	for _, guide := range plan.Guides {
 		families = append(families, family.Guide{Family: guide})
@@ -110,12 +112,36 @@ func (plan Plan) fitSmall(ctx context.Context, p family.Problem, loop diagnose.L
 		p = refilled(p, p.Placed(leaders[0]), leaders[0].Delay)
 		pool, err = fit(ctx, p, families, nil)
 	}
-	// Inputs that move with the outputs, yet show no other sign of feedback, may be a
-	// controller's or act through a direct term, so both readings compete.
-	if err == nil && plan.Open && loop.Coupled && !loop.Closed {
-		closed := p
-		closed.ClosedLoop = true
-		pool, err = fit(ctx, closed, plan.Small, pool)
-	}
 	return p, pool, err
+}
+
+// tested returns the pool with one small model put to its tests.
+func tested(p family.Problem, pool family.Pool, index int, nonlinear func() bool) family.Pool {
+	pool = slices.Clone(pool)
+	c, plant := &pool[index], p.Placed(pool[index])
+	miss, err := p.Blocks.OfPlant(plant, c.Delay)
+	c.Error, c.Tests = miss, &choose.Tests{
+		Unstable: !plant.Stable(), Integrates: slices.Max(plant.Lifetimes()) > float64(p.Sample.Samples()),
+		PredictionError: p.Blocks.PredictionError(c.Likelihood),
+	}
+	if err != nil {
+		c.Error = math.Inf(1)
+	}
+	// The costly tests stop at the first objection.
+	passes := func() bool { return p.Table(pool).Objection(index) == "" }
+	for output := 0; output < p.Sample.Outputs && passes(); output++ {
+		c.Tests.Residuals = append(c.Tests.Residuals, c.Likelihood.Residuals(p.Set, output, p.ClosedLoop))
+	}
+	if passes() {
+		c.Tests.Nonlinear, c.Tests.Complete = nonlinear(), true
+	}
+	return pool
+}
+
+// distortionOf returns the nonlinearity that shows in what a small model leaves, or nil.
+func distortionOf(ctx context.Context, p family.Problem, c family.Candidate) *diagnose.Distortion {
+	if c.Innovates() {
+		return nil
+	}
+	return diagnose.FindDistortion(ctx, p.Placed(c), p.Behind(c.Delay), c.Likelihood.Noise)
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
@@ -25,12 +26,9 @@ func (Family) Fit(_ context.Context, p family.Problem, earlier family.Pool) (fam
 	if len(ranked) == 0 {
 		return nil, nil
 	}
-	var errors []dense.Mat
-	for _, c := range ranked {
-		errors = append(errors, c.Errors)
-	}
+	errors := list.Map(ranked, func(c family.Candidate) dense.Mat { return c.Errors })
 	c := family.Candidate{Method: "average", Finish: finish, Errors: dense.New(errors[0].Rows, errors[0].Cols)}
-	c.Among, c.Weights = ranked, choose.Blend(p.Table(ranked).Scores, errors)
+	c.Among, c.Weights = ranked, choose.Blend(p.Blocks.Criterion, errors)
 	for i, weight := range c.Weights {
 		if weight > 0 {
 			c.Errors.AddScaled(weight, errors[i])
@@ -94,7 +92,7 @@ func MeanOf(p family.Problem, c family.Candidate) (Mean, error) {
 	}
 	balanced := estimate.Balance(plants, shares, p.Blocks.Record)
 	// A prior can shrink a response to nothing, which no state can hold.
-	if others := c.Among.Where(func(c family.Candidate) bool { return !c.Regularised }); balanced == nil && len(others) > 0 {
+	if others := list.Filter(c.Among, func(c family.Candidate) bool { return !c.Regularised }); balanced == nil && len(others) > 0 {
 		balanced = estimate.Balance(others[0].Plants[:1], []float64{1}, p.Blocks.Record)
 	}
 	if balanced == nil {

@@ -10,24 +10,19 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
 )
 
-const (
-	mostStates = 40
-	// Above this order, a low-rank Hankel approximation is too slow to help.
-	mostLowRankOrder = 12
-)
+const mostStates = 40
 
 // Reduced returns the model of the order that was asked for, or else the smallest
 // whose response to the log's inputs is that of the mean within its allowance.
 func (m Mean) Reduced(ctx context.Context, source string) (*family.Model, error) {
 	var plant *estimate.Plant
 	if order := m.problem.Order; order > 0 {
-		plant = m.polished(ctx, order, append(m.problem.Starts(m.candidate.Among, order, 0), m.lowRank(ctx, order))...)
+		plant = m.polished(ctx, order, m.problem.Starts(m.candidate.Among, order, 0)...)
 	} else {
 		plant = m.smallest(ctx)
 	}
@@ -52,13 +47,7 @@ func (m Mean) smallest(ctx context.Context) *estimate.Plant {
 			break
 		}
 		p := m.polished(ctx, order)
-		excess := m.excess(p)
-		// Of a higher order, one state more or less is not worth the time.
-		if excess > 1 && order <= choose.SmallOrder {
-			p = m.refined(ctx, m.lowRank(ctx, order))
-			excess = m.excess(p)
-		}
-		if excess > 1 {
+		if m.excess(p) > 1 {
 			break
 		}
 		best = p
@@ -109,38 +98,14 @@ func (m Mean) polished(ctx context.Context, order int, starts ...*estimate.Plant
 	if order > m.Order() {
 		return p
 	}
-	return cmp.Or(m.refined(ctx, append(starts, p)...), p)
-}
-
-// refined returns the best descent towards the mean's response, or nil.
-func (m Mean) refined(ctx context.Context, starts ...*estimate.Plant) *estimate.Plant {
 	var groups [][]*estimate.Plant
-	for _, start := range starts {
+	for _, start := range append(starts, p) {
 		groups = append(groups, []*estimate.Plant{start})
 	}
 	if fit := family.BestDescent(ctx, m.toTarget(), groups...); fit != nil {
 		return fit.Plant
 	}
-	return nil
-}
-
-// lowRank returns the plant of the nearest response whose Hankel matrix has the
-// rank of that order, or nil. It at times finds a better minimum than truncation
-// leads to. Its lag is shared, so it serves one output.
-func (m Mean) lowRank(ctx context.Context, order int) *estimate.Plant {
-	target := m.Target.Excerpt(family.Excerpt)
-	if target.Outputs > 1 || order > mostLowRankOrder {
-		return nil
-	}
-	opts := rankopt.DenoiseOptions{Method: rankopt.VarPro, MaxIterations: family.CloseIterations, Tolerance: family.LooseTolerance}
-	for j := range target.Inputs {
-		opts.Exact = append(opts.Exact, j)
-	}
-	clean, err := rankopt.Denoise(ctx, target.Trajectories(2*order), target.Inputs, order, opts)
-	if err != nil {
-		return nil
-	}
-	return estimate.FromKernel(dense.Of(clean.Kernel), clean.Offset, target.Inputs)
+	return p
 }
 
 // contained returns p with its slow modes sped up as far as the response allows.

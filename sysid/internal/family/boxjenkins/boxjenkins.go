@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -88,7 +89,7 @@ func climb(ctx context.Context, p family.Problem, r family.Recipe, highest int, 
 	for before := math.Inf(1); ; {
 		ranked := p.Likeliest(own)
 		best := ranked[0]
-		fewer := ranked.Where(func(c family.Candidate) bool { return c.Order == best.Order-1 && slices.Equal(c.Delay, best.Delay) })
+		fewer := list.Filter(ranked, func(c family.Candidate) bool { return c.Order == best.Order-1 && slices.Equal(c.Delay, best.Delay) })
 		if best.BIC >= before || best.Order <= 2 || best.DeadTime() == 0 || len(fewer) == 0 {
 			return own
 		}
@@ -109,7 +110,7 @@ func climbAt(ctx context.Context, p family.Problem, r family.Recipe, highest int
 			continue
 		}
 		var known []*estimate.Plant
-		if same := rivals.Where(func(c family.Candidate) bool { return c.Order == order && c.Process == nil }); len(same) > 0 {
+		if same := list.Filter(rivals, func(c family.Candidate) bool { return c.Order == order && c.Process == nil }); len(same) > 0 {
 			known = same[0].Plants
 		}
 		misses++

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/rankopt"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -24,7 +25,7 @@ type Family struct {
 
 // Fit implements [family.Family].
 func (f Family) Fit(_ context.Context, p family.Problem, earlier family.Pool) (family.Pool, error) {
-	ranked := earlier.Pick(p.Table(earlier).Ranked(func(s choose.Score) bool { return p.Order == 0 || s.Order == p.Order }))
+	ranked := list.Pick(earlier, p.Table(earlier).Ranked(func(s choose.Score) bool { return p.Order == 0 || s.Order == p.Order }))
 	if len(ranked) == 0 {
 		return nil, nil
 	}

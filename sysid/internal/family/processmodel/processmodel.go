@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -36,7 +37,7 @@ func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) 
 		return nil, ctx.Err()
 	}
 	p.Report("fitting process models", 0, 0)
-	c := draft(p)
+	c := family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Likelihood, Physical: true}}
 	var fits []*process.Fit
 	for i := range p.Sample.Outputs {
 		fit := problemOf(p, p.Sample, i).Solve(ctx)
@@ -58,10 +59,6 @@ func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) 
 		return modelOf(p, refitted, "A process model")
 	}
 	return f.joined(p, c, fits), ctx.Err()
-}
-
-func draft(p family.Problem) family.Candidate {
-	return family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Likelihood, Physical: true, ClosedLoop: p.ClosedLoop}}
 }
 
 // joined returns the candidate with the plant of the fits, or none if that fails, or is empty or too large.
@@ -107,14 +104,11 @@ func modelOf(p family.Problem, fits []*process.Fit, description string) (*family
 		return nil, family.ErrNoModel
 	}
 	m := &family.Model{
-		Description: description, Process: joined, Status: sysidkit.Converged,
+		Description: description, Noise: list.Map(fits, (*process.Fit).Beside), Process: joined, Status: sysidkit.Converged,
 		Plant: joined.Plant(), Delay: joined.Delay(), CovarianceFactor: joined.CovarianceFactor(),
 	}
 	if !p.NoOffset {
 		m.Plant = estimate.Settled(m.Plant, p.Behind(m.Delay), joined.Modes())
-	}
-	for _, fit := range fits {
-		m.Noise = append(m.Noise, fit.Beside())
 	}
 	return m, nil
 }

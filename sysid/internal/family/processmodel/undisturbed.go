@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/family"
@@ -33,8 +34,7 @@ func (f Undisturbed) Fit(ctx context.Context, p family.Problem, earlier family.P
 		}
 		fits = append(fits, problem.Hold(ctx, fit))
 	}
-	c := draft(p)
-	c.Criterion, c.Undisturbed = choose.Training, true
+	c := family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Training, Undisturbed: true}}
 	c.Finish = func(_ context.Context, p family.Problem, _ family.Candidate) (*family.Model, error) {
 		return modelOf(p, fits, "A process model fitted by its simulation error, as the log is too short beside "+
 			"the plant's time constants to tell a slow disturbance from its response")
@@ -52,11 +52,7 @@ func (f Undisturbed) Fit(ctx context.Context, p family.Problem, earlier family.P
 
 // misses returns what the fits leave of each segment, from the first sample that all of them score.
 func misses(fits []*process.Fit) (bySegment []dense.Mat) {
-	var columns []dense.Mat
-	for _, fit := range fits {
-		columns = append(columns, dense.Wrap(len(fit.Rest.Values), 1, fit.Rest.Values))
-	}
-	all := dense.Beside(columns...)
+	all := dense.Beside(list.Map(fits, func(fit *process.Fit) dense.Mat { return dense.Wrap(len(fit.Rest.Values), 1, fit.Rest.Values) })...)
 	for run := range fits[0].Ends {
 		start, end := fits[0].Run(run)
 		for start < end-1 && slices.ContainsFunc(fits, func(fit *process.Fit) bool { return fit.Skipped != nil && fit.Skipped[start] }) {

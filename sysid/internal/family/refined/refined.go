@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -101,7 +102,7 @@ func (f Family) affordable(p family.Problem, earlier family.Pool) []int {
 	if orderIsFixed(p) {
 		wanted = append(wanted, p.Order)
 	}
-	for i, c := range p.Folded(earlier).Where(func(c family.Candidate) bool { return !c.Regularised }) {
+	for i, c := range list.Filter(p.Folded(earlier), func(c family.Candidate) bool { return !c.Regularised }) {
 		wanted = append(wanted, c.Order)
 		if i == 0 {
 			wanted = append(wanted, low...)

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
@@ -48,8 +49,6 @@ type setting struct {
 	Estimator
 	horizon int
 	direct  bool
-	// detrended takes a line from the data first.
-	detrended bool
 	// keepUnstable keeps poles outside the unit circle, which are otherwise mirrored in.
 	keepUnstable bool
 }
@@ -105,15 +104,12 @@ func decompose(ctx context.Context, p family.Problem, settings []setting, record
 		for count < len(settings) && settings[count].horizon == settings[0].horizon {
 			count++
 		}
-		group, data := settings[:count], record
+		group := settings[:count]
 		settings = settings[count:]
-		if group[0].detrended {
-			data = record.Detrended()
-		}
-		for i, raw := range factorise(ctx, group, p.Structure(data, group[0].direct), data, highest) {
+		for i, raw := range factorise(ctx, group, p.Structure(record, group[0].direct), record, highest) {
 			s := group[i]
 			all = append(all, decomposition{singularValues: raw.singularValues, plant: func(order int) *estimate.Plant {
-				return p.Usable(raw.plant(order), data, s.direct, s.Estimator == MOESP, s.keepUnstable)
+				return p.Usable(raw.plant(order), record, s.direct, s.Estimator == MOESP, s.keepUnstable)
 			}})
 		}
 	}
@@ -132,10 +128,7 @@ func factorise(ctx context.Context, group []setting, structure estimate.Structur
 	}
 	subspaces, all := make([]*estimate.Subspace, len(group)), make([]decomposition, len(group))
 	if depth := 2 * group[0].horizon; record.Windows(depth) > 0 && ctx.Err() == nil {
-		var weightings []estimate.Weighting
-		for _, s := range group {
-			weightings = append(weightings, s.weighting)
-		}
+		weightings := list.Map(group, func(s setting) estimate.Weighting { return s.weighting })
 		subspaces = estimate.NewFactor(record, depth).Subspaces(structure, highest, weightings...)
 	}
 	for i, subspace := range subspaces {

@@ -8,12 +8,12 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
-	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // Family tries one estimator on the folds. Its zero value tries a mix of them all.
@@ -35,11 +35,7 @@ func Probe(ctx context.Context, p family.Problem) family.Pool {
 }
 
 func trainingRecords(p family.Problem) []dataset.Record {
-	var records []dataset.Record
-	for _, fold := range p.Blocks.Folds {
-		records = append(records, fold.Train)
-	}
-	return records
+	return list.Map(p.Blocks.Folds, func(fold dataset.Fold) dataset.Record { return fold.Train })
 }
 
 // settings returns those that the records have room for. Those of one horizon stand together.
@@ -49,11 +45,9 @@ func (f Family) settings(p family.Problem, records ...dataset.Record) (all []set
 	case ARX:
 		return []setting{arx}
 	case Estimator{}:
-		for i, horizon := range threeHorizons(p, records...) {
-			// Some candidates allow for a drift, at no cost but that of their own decomposition.
-			detrended := i == 1 && !p.NoOffset && p.Sample.Inputs > 0
+		for _, horizon := range threeHorizons(p, records...) {
 			for _, e := range []Estimator{N4SID, MOESP, SSARX} {
-				all = append(all, setting{Estimator: e, horizon: horizon, direct: p.Timing.Direct, detrended: detrended})
+				all = append(all, setting{Estimator: e, horizon: horizon, direct: p.Timing.Direct})
 			}
 		}
 		return append(all, arx)
@@ -71,10 +65,7 @@ func scan(ctx context.Context, p family.Problem, settings []setting, orders []in
 	folds := make([][]decomposition, len(p.Blocks.Folds))
 	parallel.For(len(folds), func(k int) { folds[k] = decompose(ctx, p, settings, p.Blocks.Folds[k].Train, slices.Max(orders)) })
 	try := func(order int) family.Pool {
-		drafts := make(family.Pool, len(settings))
-		for i, s := range settings {
-			drafts[i] = s.draft(p, order)
-		}
+		drafts := list.Map(settings, func(s setting) family.Candidate { return s.draft(p, order) })
 		return p.CrossValidate(ctx, drafts, func(i, fold int) *estimate.Plant { return folds[fold][i].plant(order) })
 	}
 	// A structure with many modes fits at no low order, so a high one shows what there is to gain.
@@ -105,9 +96,6 @@ func scan(ctx context.Context, p family.Problem, settings []setting, orders []in
 func (s setting) draft(p family.Problem, order int) family.Candidate {
 	c := family.Candidate{Method: s.name, Finish: s.finish}
 	c.Order, c.Timing, c.Minimises = order, family.Timing{Delay: p.Timing.Delay, Direct: s.direct}, estimate.Prediction
-	if s.detrended {
-		c.Disturbance.Baseline = noise.Lines
-	}
 	return c
 }
 
