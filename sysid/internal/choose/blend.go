@@ -2,21 +2,29 @@ package choose
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
 )
 
 // Blend returns the weight of each candidate in an average, by Caruana's ensemble
 // selection: each vote goes to the one that lowers the held-back error of the mean
-// most. The candidates are ranked, and errors has a matrix for each, with a row for each
+// most. The scores are ranked, and errors has a matrix for each, with a row for each
 // output. Where nothing was held back, the first takes all.
-func Blend(criterion Criterion, errors []dense.Mat) []float64 {
-	weights := make([]float64, len(errors))
-	if criterion != HeldBack {
+func Blend(scores []Score, errors []dense.Mat) []float64 {
+	weights := make([]float64, len(scores))
+	if scores[0].Criterion != HeldBack {
 		weights[0] = 1
 		return weights
 	}
 	sum := dense.New(errors[0].Rows, errors[0].Cols)
+	regularised := slices.IndexFunc(scores, func(s Score) bool { return s.Regularised })
+	if regularised >= 0 && scores[regularised].Error < advanceRatio*scores[0].Error {
+		sum.AddScaled(advanceVotes, errors[regularised])
+		weights[regularised] = advanceVotes
+	}
 	for range votes {
 		best, least := 0, math.Inf(1)
 		for index, e := range errors {
@@ -25,8 +33,9 @@ func Blend(criterion Criterion, errors []dense.Mat) []float64 {
 			}
 		}
 		sum.AddScaled(1, errors[best])
-		weights[best] += 1.0 / votes
+		weights[best]++
 	}
+	floats.Scale(1/floats.Sum(weights), weights)
 	return weights
 }
 

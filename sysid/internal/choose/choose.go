@@ -41,6 +41,8 @@ type Score struct {
 	// Undisturbed marks a physical model that was fitted without a disturbance, for a
 	// log so short that any response could be a drift.
 	Undisturbed bool
+	// Regularised marks a long response under a prior.
+	Regularised bool
 
 	// Tests is nil unless the candidate is a small model that was put to them.
 	Tests *Tests
@@ -165,5 +167,14 @@ func (t Table) OutOfReach(order int) bool {
 	return measured && best.Criterion == HeldBack && small.Error > farBehind*best.Error+farBehindBy
 }
 
-// Improves reports whether a loss is enough below another to pay for more states, a dead time or a direct term.
+// Improves reports whether a loss is enough below another to pay for more states or a direct term.
 func Improves(loss, on float64) bool { return loss < on-worthwhile }
+
+// BetterTiming is [Improves] for another timing. States can make up for a dead time that is
+// too short, but nothing for one that is too long, so a longer one has to win by more than chance.
+func BetterTiming(loss, on float64, longer bool, samples int) bool {
+	if longer {
+		on -= deadTimeSamples / float64(samples)
+	}
+	return Improves(loss, on)
+}

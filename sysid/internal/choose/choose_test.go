@@ -3,8 +3,9 @@ package choose
 import (
 	"math"
 	"reflect"
-	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
 )
@@ -131,14 +132,31 @@ func TestWhatIsChosen(t *testing.T) {
 	}
 }
 
-// Errors that cancel are worth averaging, though each is as large as the best one's.
-func TestBlendCancelsErrors(t *testing.T) {
+// The errors of the first two cancel in part, and the third's only add to them.
+func TestBlend(t *testing.T) {
 	row := func(values ...float64) dense.Mat { return dense.Wrap(1, len(values), values) }
-	errors := []dense.Mat{row(1, 1), row(-1.01, 1), row(0, 3)}
-	if got := Blend(HeldBack, errors); !slices.Equal(got, []float64{0.5, 0.5, 0}) {
-		t.Errorf("the weights are %v", got)
+	errors := []dense.Mat{row(1, 1), row(-1.01, 1), row(0, 1.6)}
+	for name, c := range map[string]struct {
+		criterion Criterion
+		third     Score
+		want      []float64
+	}{
+		"errors that cancel":          {HeldBack, Score{Error: 1.14}, []float64{0.5, 0.5, 0}},
+		"nothing was held back":       {Training, Score{Error: 1.14, Regularised: true}, []float64{1, 0, 0}},
+		"a prior near the best":       {HeldBack, Score{Error: 1.14, Regularised: true}, []float64{4.0 / 11, 4.0 / 11, 3.0 / 11}},
+		"a prior that is not as near": {HeldBack, Score{Error: 1.16, Regularised: true}, []float64{0.5, 0.5, 0}},
+	} {
+		if got := Blend([]Score{{Criterion: c.criterion, Error: 1}, {Error: 1.01}, c.third}, errors); !floats.EqualApprox(got, c.want, 1e-12) {
+			t.Errorf("%s: the weights are %v", name, got)
+		}
 	}
-	if got := Blend(Training, errors); !slices.Equal(got, []float64{1, 0, 0}) {
-		t.Errorf("with nothing held back, the weights are %v", got)
+}
+
+// In 1000 samples, a direct term has to gain 0.5% and a dead time 2.5%.
+func TestADeadTimeHasToGainMoreThanADirectTerm(t *testing.T) {
+	for gain, want := range map[float64][2]bool{0.004: {}, 0.006: {true, false}, 0.024: {true, false}, 0.026: {true, true}} {
+		if got := [2]bool{BetterTiming(-gain, 0, false, 1000), BetterTiming(-gain, 0, true, 1000)}; got != want {
+			t.Errorf("a gain of %v pays for a direct term and a dead time: %v", gain, got)
+		}
 	}
 }

@@ -47,8 +47,9 @@ const (
 	// held-back error, as the blocks are few.
 	heldBackCharge = 0.25
 
-	// A loss has to fall by worthwhile to pay for more states, a dead time or a direct term.
-	worthwhile = 0.005
+	// A loss has to fall by worthwhile to pay for more states or a direct term. A dead
+	// time must also take off as much error as deadTimeSamples hold.
+	worthwhile, deadTimeSamples = 0.005, 20
 
 	// Small models are not sought where the yardsticks of their order have farBehind times
 	// the best one's error, and farBehindBy more.
@@ -56,6 +57,9 @@ const (
 
 	// votes is how often a candidate is added to the average. One would be picking.
 	votes = 8
+	// advanceVotes go beforehand to a regularised candidate within advanceRatio of the
+	// best error, since few blocks cannot tell how good it is.
+	advanceVotes, advanceRatio = 3, 1.15
 
 	// The reduced average may differ from the whole by reduction times the held-back
 	// error, which adds about 1% to that. In a noisy log the error is mostly noise,

@@ -51,8 +51,6 @@ type Candidate struct {
 	Likelihood score.Likelihood
 	// Process is the plant as a process model, or nil.
 	Process *process.Model
-	// Regularised marks a long response under a prior, which is no start for a refinement.
-	Regularised bool
 	// Borrowed is set if the score is another candidate's, and says nothing of this one.
 	Borrowed bool
 	// An average has the candidates that it chose Among, and the Weights of those.

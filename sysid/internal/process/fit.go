@@ -117,6 +117,8 @@ func (f *Fit) Criterion() float64 {
 		const independent = 40
 		criterion = noise.Criterion(f.Variance, 0, independent) + float64(f.Parameters)*math.Log(independent)
 	}
+	// Leaving samples out moves the criterion by this much by chance.
+	criterion += 2 * math.Sqrt(2*float64(f.skip))
 	for _, path := range f.Paths {
 		if path.Kind != None {
 			lag := float64(len(f.Values)) / 20

@@ -40,7 +40,9 @@ func reason(model *family.Model, choice choose.Choice, pool family.Pool) string 
 	switch {
 	case choice.Explains:
 		return text + ". Its residuals show no trace of the inputs."
-	case choice.Objection != "" && winner.Among != nil:
+	case winner.Among != nil && model.Process != nil:
+		return "No process model of this form explains the data. " + text + "."
+	case winner.Among != nil && choice.Objection != "":
 		return fmt.Sprintf("No small model explains the data: the best one %s. %s.", choice.Objection, text)
 	}
 	return text + "."

@@ -29,7 +29,8 @@ func timed(ctx context.Context, p family.Problem) family.Problem {
 			}
 			next := p.At(family.Timing{Delay: delay, Direct: direct}, skip)
 			tried := subspace.Probe(ctx, next)
-			if best.Blocks == nil || choose.Improves(next.LeastLoss(tried), best.LeastLoss(probes)) {
+			longer := !slices.Equal(delay, best.Timing.Delay)
+			if best.Blocks == nil || choose.BetterTiming(next.LeastLoss(tried), best.LeastLoss(probes), longer, p.Sample.Samples()) {
 				best, probes = next, tried
 			}
 		}

@@ -28,7 +28,7 @@ func (Family) Fit(_ context.Context, p family.Problem, earlier family.Pool) (fam
 	}
 	errors := list.Map(ranked, func(c family.Candidate) dense.Mat { return c.Errors })
 	c := family.Candidate{Method: "average", Finish: finish, Errors: dense.New(errors[0].Rows, errors[0].Cols)}
-	c.Among, c.Weights = ranked, choose.Blend(p.Blocks.Criterion, errors)
+	c.Among, c.Weights = ranked, choose.Blend(p.Table(ranked).Scores, errors)
 	for i, weight := range c.Weights {
 		if weight > 0 {
 			c.Errors.AddScaled(weight, errors[i])

@@ -33,7 +33,7 @@ func (Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) (p
 		return nil, nil
 	}
 	p.Report("regularising an impulse response", 0, 0)
-	c := family.Candidate{Method: "kernel", Recipe: family.Recipe{Timing: p.Timing, Disturbance: p.LikelyDisturbance(ctx, earlier)}, Regularised: true, Finish: finish}
+	c := family.Candidate{Method: "kernel", Recipe: family.Recipe{Timing: p.Timing, Disturbance: p.LikelyDisturbance(ctx, earlier)}, Finish: finish}
 	impulse := estimate.NewImpulse(p.Blocks.Record, c.Direct, taps)
 	gram, held, scored := grams(p, impulse, c.Disturbance)
 	whole := impulse.Regularise(gram, float64(scored))
@@ -42,7 +42,7 @@ func (Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) (p
 		parallel.For(len(held), func(fold int) { gains[fold] = whole.Refit(gram.Plus(-1, held[fold])) })
 	}
 	c.Plants = []*estimate.Plant{impulse.Plant(whole.Gains, c.Direct)}
-	c.Score = choose.Score{Criterion: p.Blocks.Criterion, Order: c.Plants[0].Order(), Parameters: p.Parameters(effectiveOrder, c.Direct)}
+	c.Score = choose.Score{Criterion: p.Blocks.Criterion, Order: c.Plants[0].Order(), Parameters: p.Parameters(effectiveOrder, c.Direct), Regularised: true}
 	var err error
 	c.Errors, c.Error, err = p.Blocks.Score(func(fold int, b dataset.Block) dense.Mat {
 		errors := p.Blocks.Outputs(b).Clone()

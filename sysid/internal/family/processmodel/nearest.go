@@ -50,5 +50,5 @@ func fitToAverage(ctx context.Context, p family.Problem, c family.Candidate) (*f
 		problem.Record = record
 		fits = append(fits, problem.Hold(ctx, fit))
 	}
-	return modelOf(p, fits, "The process model that comes closest to "+average.Source(c))
+	return modelOf(p, fits, "This one comes closest to "+average.Source(c))
 }

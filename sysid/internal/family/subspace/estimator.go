@@ -49,6 +49,8 @@ type setting struct {
 	Estimator
 	horizon int
 	direct  bool
+	// detrended takes a line from the data first.
+	detrended bool
 	// keepUnstable keeps poles outside the unit circle, which are otherwise mirrored in.
 	keepUnstable bool
 }
@@ -104,12 +106,17 @@ func decompose(ctx context.Context, p family.Problem, settings []setting, record
 		for count < len(settings) && settings[count].horizon == settings[0].horizon {
 			count++
 		}
-		group := settings[:count]
+		group, data := settings[:count], record
 		settings = settings[count:]
-		for i, raw := range factorise(ctx, group, p.Structure(record, group[0].direct), record, highest) {
+		if group[0].detrended {
+			data = record.With(list.Map(record.Segments, func(s dataset.Segment) dataset.Segment {
+				return dataset.Segment{W: dataset.Detrended(s.W), Missing: s.Missing}
+			}))
+		}
+		for i, raw := range factorise(ctx, group, p.Structure(data, group[0].direct), data, highest) {
 			s := group[i]
 			all = append(all, decomposition{singularValues: raw.singularValues, plant: func(order int) *estimate.Plant {
-				return p.Usable(raw.plant(order), record, s.direct, s.Estimator == MOESP, s.keepUnstable)
+				return p.Usable(raw.plant(order), data, s.direct, s.Estimator == MOESP, s.keepUnstable)
 			}})
 		}
 	}

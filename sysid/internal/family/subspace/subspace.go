@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // Family tries one estimator on the folds. Its zero value tries a mix of them all.
@@ -45,9 +46,11 @@ func (f Family) settings(p family.Problem, records ...dataset.Record) (all []set
 	case ARX:
 		return []setting{arx}
 	case Estimator{}:
-		for _, horizon := range threeHorizons(p, records...) {
+		for i, horizon := range threeHorizons(p, records...) {
+			// Some candidates allow for a drift, at no cost but that of their own decomposition.
+			detrended := i == 1 && !p.NoOffset && p.Sample.Inputs > 0
 			for _, e := range []Estimator{N4SID, MOESP, SSARX} {
-				all = append(all, setting{Estimator: e, horizon: horizon, direct: p.Timing.Direct})
+				all = append(all, setting{Estimator: e, horizon: horizon, direct: p.Timing.Direct, detrended: detrended})
 			}
 		}
 		return append(all, arx)
@@ -96,6 +99,9 @@ func scan(ctx context.Context, p family.Problem, settings []setting, orders []in
 func (s setting) draft(p family.Problem, order int) family.Candidate {
 	c := family.Candidate{Method: s.name, Finish: s.finish}
 	c.Order, c.Timing, c.Minimises = order, family.Timing{Delay: p.Timing.Delay, Direct: s.direct}, estimate.Prediction
+	if s.detrended {
+		c.Disturbance.Baseline = noise.Lines
+	}
 	return c
 }
 
