@@ -127,6 +127,9 @@ func (s subject) fits(controller Controller) error {
 
 // lawFor returns the law of a controller that fits the subject. A static gain takes the plant's sample time.
 func (s subject) lawFor(controller Linear) (law, error) {
+	if err := checkLinear(controller); err != nil {
+		return law{}, err
+	}
 	c := systemOf(controller.Model())
 	if !c.Discrete() && s.model.Dt > 0 {
 		if c.Order() > 0 {

@@ -2,6 +2,7 @@ package control
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -29,7 +30,7 @@ type Controller interface {
 }
 
 // Signals names what a controller reads and drives, after the channels of the plant
-// that it was made for. The names are empty if it was made for none.
+// that it was made for. If it was made for none, each channel has the name "".
 type Signals struct {
 	// Setpoints names the outputs that the controller holds.
 	Setpoints []string
@@ -47,6 +48,20 @@ type Linear interface {
 	// Model leads from the setpoints and then the measurements to the commands. Its
 	// Doubts are those of the loop that it was made for. The caller must not change it.
 	Model() *lti.Model
+}
+
+// checkLinear returns what is wrong with the model of a controller that may be the caller's own.
+func checkLinear(controller Linear) error {
+	model, signals := controller.Model(), controller.Signals()
+	if err := model.Validate(); err != nil {
+		return fmt.Errorf("the controller: %w", err)
+	}
+	_, inputs, outputs := model.Dims()
+	if read := len(signals.Setpoints) + len(signals.Measurements); inputs != read || outputs != len(signals.Commands) {
+		return fault.Input("the controller's model has %d inputs and %d outputs, but must lead from its setpoints and then "+
+			"its measurements (%d) to its commands (%d)", inputs, outputs, read, len(signals.Commands))
+	}
+	return nil
 }
 
 // Portable is a controller that package export can write in other languages.

@@ -98,3 +98,25 @@ func TestAControllerStepsOnlyWithASampleTime(t *testing.T) {
 		near(t, "command", command[0], want, 1e-12)
 	}
 }
+
+// misshapen claims a model that does not match its signals.
+type misshapen struct {
+	control.Controller
+	model *lti.Model
+}
+
+func (m misshapen) Model() *lti.Model { return m.model }
+
+func TestAModelThatDoesNotMatchTheSignalsIsAnError(t *testing.T) {
+	one := mat.NewDense(1, 1, []float64{1})
+	gain := &lti.Model{D: one, Dt: 1}
+	pid, err := control.PIDGains{Kp: 1}.Controller(1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, model := range []*lti.Model{gain, nil} {
+		if _, err := control.Check(t.Context(), gain, misshapen{pid, model}, control.CheckOptions{}); !errors.Is(err, sysidkit.ErrInput) {
+			t.Errorf("the model %v gives %v", model, err)
+		}
+	}
+}

@@ -63,6 +63,9 @@ func NewStepper(controller Controller, limits Limits) (*Stepper, error) {
 	if !ok {
 		return nil, fault.Input("a stepper needs a linear controller")
 	}
+	if err := checkLinear(linear); err != nil {
+		return nil, err
+	}
 	s := newStepper(linear.Model(), linear.Signals())
 	if err := s.limit(limits); err != nil {
 		return nil, err

@@ -146,7 +146,7 @@ func (l language) write(w io.Writer, data any, files ...string) error {
 		"rows": l.rows,
 	}).ParseFS(templates, files...)
 	if err != nil {
-		return err
+		return fault.Input("there is no code for a controller of this kind: %w", err)
 	}
 	return parsed.Execute(w, data)
 }
