@@ -10,13 +10,15 @@ const (
 
 	// SmallOrder is the most states, and SmallParameters the most parameters, of a small
 	// state-space model. If a larger one has the least BIC, no small model will do.
-	SmallOrder, SmallParameters = 5, 40
+	SmallOrder      = 5
+	SmallParameters = 40
 
 	// mostLeftover bounds the evidence, as twice the log of a Bayes factor, that a small
 	// model's residuals depend on the inputs. A physical model or one of fewParameters is
 	// likely beforehand, and under feedback the alternative is biased, so those get MostLeftoverOfLikely.
-	mostLeftover, MostLeftoverOfLikely = 4, 15
-	fewParameters                      = 8
+	mostLeftover         = 4
+	MostLeftoverOfLikely = 15
+	fewParameters        = 8
 
 	// leastLead is the BIC by which a small model has to beat a regularised impulse
 	// response. On a short, noisy log any model leaves nothing that shows.

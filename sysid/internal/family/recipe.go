@@ -14,8 +14,9 @@ import (
 // These bound the work. Counting operations rather than time keeps the result the same on every machine.
 const (
 	// Candidates for an average are refined loosely, and a small model more closely.
-	LooseTolerance, LooseIterations = 3e-3, 10
-	CloseIterations                 = 20
+	LooseTolerance  = 3e-3
+	LooseIterations = 10
+	CloseIterations = 20
 	// Budget bounds the operations of one iteration, summed over the orders.
 	Budget = 3e8
 	// Excerpt is the number of samples on which a costly fit is first tried.

@@ -31,11 +31,14 @@ func fitInTurn(ctx context.Context, p family.Problem, r family.Recipe, record da
 		next, err := descend(ctx, p, r, record, [][]*estimate.Plant{best.Plants}, func(output int, errors noise.Regression) *noise.Fit {
 			return errors.Fit(ctx, best.Likelihood.Noise[output].Model)
 		})
-		gain := best.BIC - next.BIC
-		if err == nil && gain >= 0 {
-			best = next
+		// A turn that fails or loses leaves the last one's model.
+		improved := err == nil && next.BIC <= best.BIC
+		if !improved {
+			break
 		}
-		if err != nil || gain < worthATurn {
+		gain := best.BIC - next.BIC
+		best = next
+		if gain < worthATurn {
 			break
 		}
 	}
