@@ -41,6 +41,9 @@ func (p Bounded) WithResiduals(residuals func(x []float64) []float64) Bounded {
 	return p
 }
 
+// ErrNoCovariance is the error of a fit whose covariance is not finite.
+var ErrNoCovariance = fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
+
 // CovarianceFactor returns an F for which FᵀF is variance·(JᵀJ)⁻¹, the covariance
 // of the estimate. Directions that J does not see get a huge but finite spread.
 func CovarianceFactor(normal dense.Mat, variance float64) (dense.Mat, error) {
@@ -50,7 +53,7 @@ func CovarianceFactor(normal dense.Mat, variance float64) (dense.Mat, error) {
 	}
 	values, vectors, ok := dense.SymEig(normal.Rescaled(scale, scale))
 	if !ok {
-		return dense.Mat{}, fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
+		return dense.Mat{}, ErrNoCovariance
 	}
 	for k, value := range values {
 		values[k] = math.Sqrt(variance / max(value, 1e-14))

@@ -6,6 +6,8 @@ import (
 
 	"github.com/go-echarts/go-echarts/v2/charts"
 	"github.com/go-echarts/go-echarts/v2/opts"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // Size is the CSS class that gives a figure its place in the grid.
@@ -238,7 +240,7 @@ func (a Axis) option() opts.YAxis {
 	return option
 }
 
-func (a Axis) limited() bool { return a.Low < a.High && Finite(a.High-a.Low) }
+func (a Axis) limited() bool { return a.Low < a.High && dense.Finite(a.High-a.Low) }
 
 func (t Series) series() charts.SingleSeries {
 	series := charts.SingleSeries{Name: t.Name, Type: "line", Color: t.Color}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -84,7 +85,7 @@ func (f *Figure) makeSquare() {
 	for i, a := range axes {
 		if a.limited() {
 			length = max(length, a.High-a.Low)
-		} else if a.Low, a.High = Extent(values[i]); Finite(a.High - a.Low) {
+		} else if a.Low, a.High = Extent(values[i]); dense.Finite(a.High - a.Low) {
 			length = max(length, margin*(a.High-a.Low))
 		} else {
 			a.Low, a.High = 0, 0

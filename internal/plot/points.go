@@ -5,13 +5,12 @@ import (
 	"math"
 	"slices"
 	"strconv"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // Values are rounded to these shares of their spread, far below a pixel.
 const xResolution, yResolution = 2e-5, 1e-3
-
-// Finite reports whether v is neither infinite nor NaN, and so can be drawn.
-func Finite(v float64) bool { return v-v == 0 }
 
 // Thin returns the ascending indices of at most limit samples that draw like
 // all of y: its ends, and the lowest and highest of each stretch. A stretch
@@ -33,10 +32,10 @@ func Thin(y []float64, limit int) []int {
 		lowest, highest := from, from
 		low, high := math.Inf(1), math.Inf(-1)
 		for i, v := range y[from:to] {
-			if v < low && Finite(v) {
+			if v < low && dense.Finite(v) {
 				low, lowest = v, from+i
 			}
-			if v > high && Finite(v) {
+			if v > high && dense.Finite(v) {
 				high, highest = v, from+i
 			}
 		}
@@ -69,7 +68,7 @@ type columnPool struct {
 func (p *columnPool) add(values []float64, on Axis, resolution float64) int {
 	for i, v := range values {
 		switch {
-		case on.Log && v <= 0 || !Finite(v):
+		case on.Log && v <= 0 || !dense.Finite(v):
 			values[i] = math.NaN()
 		case on.limited() && !on.Log:
 			// Canvases fail on coordinates as far out as a diverging model goes.
@@ -120,18 +119,18 @@ func spread(values []float64) float64 {
 
 // appendRounded writes v as JSON, to a multiple of quantum, a power of ten.
 func appendRounded(text []byte, v, quantum float64) []byte {
-	if !Finite(v) {
+	if !dense.Finite(v) {
 		return append(text, "null"...)
 	}
 	steps := math.Abs(math.Round(v / quantum))
 	switch {
-	case !Finite(quantum) || !(steps < 1e15):
+	case !dense.Finite(quantum) || !(steps < 1e15):
 		return strconv.AppendFloat(text, v, 'g', -1, 64)
 	case steps == 0:
 		return append(text, '0')
 	}
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'e', int(math.Log10(steps+0.5)), 64), 64)
-	if !Finite(rounded) {
+	if !dense.Finite(rounded) {
 		rounded = v
 	}
 	if size := math.Abs(rounded); size >= 1e6 && size < 1e9 {
@@ -144,7 +143,7 @@ func appendRounded(text []byte, v, quantum float64) []byte {
 func Extent(values []float64) (lowest, highest float64) {
 	lowest, highest = math.Inf(1), math.Inf(-1)
 	for _, v := range values {
-		if Finite(v) {
+		if dense.Finite(v) {
 			lowest, highest = min(lowest, v), max(highest, v)
 		}
 	}

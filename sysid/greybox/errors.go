@@ -11,7 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -90,7 +90,7 @@ func (p *problem) information(at *point) (information, error) {
 	}
 	_, values, vectors, ok := dense.SVD(dense.QRTriangle(slopes.Transposed()))
 	if !ok {
-		return info, fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
+		return info, lsq.ErrNoCovariance
 	}
 	info.factor = dense.New(len(values), n)
 	for k, value := range values {

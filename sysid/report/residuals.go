@@ -98,12 +98,12 @@ func (c *correlator) standardise(signal func(index int) []float64) standardised 
 		}
 	}
 	for _, v := range s.values {
-		if plot.Finite(v) {
+		if dense.Finite(v) {
 			sum, s.count = sum+v, s.count+1
 		}
 	}
 	for t, v := range s.values {
-		if s.values[t] = v - sum/float64(s.count); !plot.Finite(v) {
+		if s.values[t] = v - sum/float64(s.count); !dense.Finite(v) {
 			s.values[t] = 0
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 )
@@ -82,7 +83,7 @@ func (r *Response) Draw(gain, phase, step *plot.Figure, output, input int) {
 // negative gain, 180° less. So a double integrator is shown at −180° and not at 180°.
 func firstPhase(omega []float64, values []complex128) float64 {
 	slope := math.Round(math.Log(cmplx.Abs(values[1]/values[0])) / math.Log(omega[1]/omega[0]))
-	if !plot.Finite(slope) {
+	if !dense.Finite(slope) {
 		slope = 0
 	}
 	return 90*slope - 90
@@ -99,7 +100,7 @@ func Phases(model *lti.Model, input int, omega []float64, values []complex128, f
 	for k, value := range values {
 		lag := omega[k] * delay * Degrees
 		angle := cmplx.Phase(value)*Degrees + lag
-		if plot.Finite(angle) {
+		if dense.Finite(angle) {
 			previous += math.Remainder(angle-previous, 360)
 		}
 		angles[k] = previous - lag

@@ -26,7 +26,8 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if f.ByPrediction {
 		figure, pick = "prediction", func(r Response) []float64 { return r.PredictionFit }
 	}
-	judged, data, validated := pick(f.Training), "training", f.Validation != nil && !f.QuietValidation()
+	quiet := f.QuietValidation()
+	judged, data, validated := pick(f.Training), "training", f.Validation != nil && !quiet
 	if validated {
 		judged, data = pick(*f.Validation), "validation"
 	}
@@ -62,7 +63,7 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if len(unscored) > 0 {
 		v.Add("not_validated", "there is no fit on the %s data for %s, which is missing or constant there", data, listed(unscored))
 	}
-	if f.QuietValidation() {
+	if quiet {
 		v.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
 			"read the training fit, or validate on another test")
 	}

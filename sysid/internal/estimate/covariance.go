@@ -5,12 +5,10 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
-
-var errNoCovariance = fault.Input("the standard errors cannot be found, as the slopes of the fit overflow")
 
 // CovarianceFactor returns the plant in section form, and the covariance factor of
 // its entries, with a row for each of so many draws of the estimation error.
@@ -29,7 +27,7 @@ func (t Refinement) CovarianceFactor(p *Plant, draws int) (*Plant, dense.Mat, er
 		f = fitLinear(f, r, level)
 	}
 	if f == nil {
-		return nil, dense.Mat{}, errNoCovariance
+		return nil, dense.Mat{}, lsq.ErrNoCovariance
 	}
 	j, noise := newJacobian(f, freedomOf(f, t.Structure, true)), dense.Stack(f.residuals(r)...)
 	squares := make([]float64, r.Outputs)
@@ -40,7 +38,7 @@ func (t Refinement) CovarianceFactor(p *Plant, draws int) (*Plant, dense.Mat, er
 	// to. The response to one draw puts as much back.
 	eq, steps := j.shiftedSteps(r, noise, weights, 1)
 	if eq == nil {
-		return nil, dense.Mat{}, errNoCovariance
+		return nil, dense.Mat{}, lsq.ErrNoCovariance
 	}
 	const nudge = 1e-4
 	nudged := func(sign float64) dense.Mat {
@@ -52,7 +50,7 @@ func (t Refinement) CovarianceFactor(p *Plant, draws int) (*Plant, dense.Mat, er
 	noise.AddScaled(-0.5/nudge, nudged(-1))
 	eq, steps = j.shiftedSteps(r, noise, weights, draws)
 	if eq == nil {
-		return nil, dense.Mat{}, errNoCovariance
+		return nil, dense.Mat{}, lsq.ErrNoCovariance
 	}
 	factor := j.withinLinearity(eq, r, steps).Transposed()
 	factor.Scale(1 / math.Sqrt(float64(draws)))

@@ -133,9 +133,9 @@ func (p Problem) Likeliest(pool Pool) Pool { return list.Pick(pool, p.Table(pool
 
 // LeastLoss returns that of the best of the candidates that were fitted on the folds, or +Inf.
 func (p Problem) LeastLoss(pool Pool) float64 {
-	least := math.Inf(1)
-	for _, c := range pool {
-		least = min(least, p.Table(nil).Loss(c.Score))
+	table, least := p.Table(pool), math.Inf(1)
+	for _, s := range table.Scores {
+		least = min(least, table.Loss(s))
 	}
 	return least
 }

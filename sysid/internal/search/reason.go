@@ -74,7 +74,7 @@ func listed(choice choose.Choice, pool family.Pool) []Candidate {
 	compare := func(a, b Candidate) int {
 		return cmp.Or(cmp.Compare(a.Order, b.Order), cmp.Compare(a.Method, b.Method))
 	}
-	list := append(chosen, others...)
-	slices.SortStableFunc(list, compare)
-	return slices.CompactFunc(list, func(a, b Candidate) bool { return compare(a, b) == 0 })
+	all := append(chosen, others...)
+	slices.SortStableFunc(all, compare)
+	return slices.CompactFunc(all, func(a, b Candidate) bool { return compare(a, b) == 0 })
 }

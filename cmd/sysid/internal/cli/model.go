@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
@@ -48,14 +49,7 @@ func Headline(model *lti.Model) string {
 
 // Names returns a name for each channel, safe to print on a terminal.
 func Names(names []string, prefix string, count int) []string {
-	labels := make([]string, count)
-	for i := range labels {
-		labels[i] = fmt.Sprint(prefix, i+1)
-		if len(names) > 0 && names[i] != "" {
-			labels[i] = Printable(names[i])
-		}
-	}
-	return labels
+	return list.Map(list.Named(names, prefix, count), Printable)
 }
 
 // Labels returns the printable names of a model's channels.
@@ -65,8 +59,8 @@ func Labels(model *lti.Model) (inputs, outputs []string) {
 }
 
 // Channels turns names, 1-based numbers and ranges into indices from 0.
-func Channels(list []string, labels []string, kind string) (indices []int, err error) {
-	for _, item := range list {
+func Channels(items []string, labels []string, kind string) (indices []int, err error) {
+	for _, item := range items {
 		item = strings.TrimSpace(item)
 		bare, _ := table.SplitUnit(item)
 		named := func(label string) bool { return strings.EqualFold(label, item) || strings.EqualFold(label, bare) }

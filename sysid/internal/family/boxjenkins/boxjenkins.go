@@ -81,10 +81,11 @@ func climb(ctx context.Context, p family.Problem, r family.Recipe, highest int, 
 			own = append(own, climbAt(ctx, p, r, c.Order, nil)...)
 		}
 	}
-	if len(p.Likeliest(own)) == 0 {
+	leaders := p.Likeliest(own)
+	if len(leaders) == 0 {
 		return nil
 	}
-	retune(p.Likeliest(own)[0])
+	retune(leaders[0])
 	// States can stand in for a dead time, so the model of one state fewer is tuned too.
 	for before := math.Inf(1); ; {
 		ranked := p.Likeliest(own)
