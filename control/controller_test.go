@@ -48,7 +48,7 @@ func (r *relay) Step(setpoints, measurements, commands []float64) bool {
 func TestARelayCyclesAsTheoryHasIt(t *testing.T) {
 	const band, dt = 0.2, 0.002
 	loop := must(control.Check(t.Context(), typed("2*exp(-s)/(10*s+1)"), &relay{dt: dt, band: band}, control.CheckOptions{}))
-	if loop.Trusted || loop.Robustness != nil || !loop.Warnings.Has("loop_nonlinear") {
+	if loop.Trusted || loop.Robustness != nil || !loop.Warnings.Doubts().Has("loop_nonlinear") {
 		t.Errorf("a relay has the margins %v and the warnings %q", loop.Robustness, loop.Warnings)
 	}
 	scenario := control.Scenario{Step: []float64{0}, Load: []float64{0}, Limits: control.Limits{Low: []float64{-1}, High: []float64{1}}}
