@@ -36,7 +36,7 @@ func TestAPlantIsScoredByWhatItMisses(t *testing.T) {
 	stub, _ := experiment(9, 8, 0)
 	for seed := range uint64(10) {
 		long, spread := experiment(seed, 2000, 3*float64(seed%2))
-		for _, signals := range [][]dense.Mat{{long}, {long, stub}} {
+		for _, signals := range [][]dense.Mat{{long}, {long, stub}, {stub, long}} {
 			for _, cutAt := range []int{0, deadTime} {
 				blocks := score.NewBlocks(dataset.NewSet(dataset.NewRecord(signals, 1)), []int{cutAt}, cutAt)
 				for gain, want := range map[float64]float64{1: noise / spread, 0.5: math.Hypot(0.5, noise/spread)} {
