@@ -43,7 +43,7 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 		spec.Lead = restSamples
 	}
 	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
-	f.loop = diagnose.FindLoop(f.data.Sample)
+	f.loop = diagnose.FindLoop(f.data.Sample.Unbroken())
 	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(m, f.loop.Closed))
 	if err != nil {
 		return nil, err
@@ -54,7 +54,7 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 }
 
 // judged scores the model, and says whether the data supports it.
-func (f *finding) judged(ctx context.Context, opts Options) (*Result, error) {
+func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warnings) (*Result, error) {
 	opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
 	r := f.described()
 	fit := diagnose.Fit{
@@ -74,7 +74,7 @@ func (f *finding) judged(ctx context.Context, opts Options) (*Result, error) {
 		}
 		fit.Validation, r.Validation = &response, &score
 	}
-	r.Warnings, r.QuietValidation = fit.Verdict(ctx), fit.QuietValidation()
+	r.Warnings, r.QuietValidation = append(fit.Verdict(ctx), filled...), fit.QuietValidation()
 	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
 	if !r.Trusted && len(f.model.Inputs) > 0 {
 		r.NextTest, err = f.nextTest(opts.Before)

@@ -36,13 +36,13 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	log = through(opts.Actuators, log)
+	log, filled := opts.usedOf(log)
 	training, validation, err := dataset.Split(log, opts.Holdout, opts.Validation)
 	if err != nil {
 		return nil, err
 	}
 	if opts.Validation != nil {
-		validation = through(opts.Actuators, validation)
+		validation, _ = opts.usedOf(validation)
 	}
 	find := find
 	if opts.Robust {
@@ -55,7 +55,15 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return found.judged(ctx, opts)
+	return found.judged(ctx, opts, filled)
+}
+
+// usedOf returns what the plant got and what was measured of it, and says which samples were not.
+func (o Options) usedOf(log dataset.Log) (_ dataset.Log, filled sysidkit.Warnings) {
+	if !o.AsRecorded {
+		log, filled = log.Measured()
+	}
+	return through(o.Actuators, log), filled
 }
 
 // prepared scales the data and cuts it at its holes, or says why it cannot support a model.

@@ -86,6 +86,9 @@ type Options struct {
 	NoOffset bool
 	// Robust treats spikes in the outputs as missing samples.
 	Robust bool
+	// AsRecorded takes every output sample as measured. Otherwise those that a recorder
+	// filled in, by straight lines or by holding a value, are found and treated as missing.
+	AsRecorded bool
 	// Before says that the plant was at rest at these inputs, one for each or one
 	// for all, until each experiment began. A log that starts at its step needs it.
 	Before []float64

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// LongestBridge is the most missing samples in a row that any fit bridges. A longer
+	// LongestBridge is the most missing samples in a row that any fit guesses. A longer
 	// run is a hole, and a fresh initial state says all that is known of what went on in it.
 	LongestBridge = 20
 	// Longer segments are cut so that the cores can share them. An initial
@@ -16,8 +16,8 @@ const (
 	longestSegment = 1 << 17
 )
 
-// NewRecord cuts signals with NaN for missing values into segments, and
-// replaces those values in place by interpolation.
+// NewRecord cuts signals with NaN for missing values into segments at the holes in their inputs,
+// and replaces those values in place by interpolation. Known inputs carry the state across any gap in the outputs.
 func NewRecord(signals []dense.Mat, inputs int) Record {
 	r := Record{Inputs: inputs, Outputs: signals[0].Cols - inputs}
 	for _, w := range signals {
@@ -28,18 +28,56 @@ func NewRecord(signals []dense.Mat, inputs int) Record {
 				whole.Missing[k] = math.IsNaN(v)
 			}
 			markHoles(holes, func(t int) bool { return slices.ContainsFunc(w.Row(t)[:inputs], math.IsNaN) })
-			markHoles(holes, func(t int) bool { return !slices.Contains(whole.Missing[t*w.Cols+inputs:(t+1)*w.Cols], false) })
 			dense.Interpolate(w)
 		}
 		for _, run := range Runs(w.Rows, func(t int) bool { return !holes[t] }) {
 			rows := run[1] - run[0]
 			parts := (rows + longestSegment - 1) / longestSegment
-			for k := 0; k < parts && rows > 1; k++ {
-				r.Segments = append(r.Segments, whole.Slice(run[0]+k*rows/parts, run[0]+(k+1)*rows/parts))
+			for k := range parts {
+				part := whole.Slice(run[0]+k*rows/parts, run[0]+(k+1)*rows/parts)
+				// Nothing follows the last measurement that its inputs could explain.
+				end := part.W.Rows
+				for end > 0 && r.blind(part, end-1) {
+					end--
+				}
+				if end > 1 {
+					r.Segments = append(r.Segments, part.Slice(0, end))
+				}
 			}
 		}
 	}
+	if inputs == 0 {
+		return r.Unbroken()
+	}
 	return r
+}
+
+// Unbroken returns r cut at the holes in its outputs too. It is for the methods that
+// take past outputs as regressors, which would fit a long run of guesses.
+func (r Record) Unbroken() Record {
+	var segments []Segment
+	for _, s := range r.Segments {
+		if s.Missing == nil {
+			segments = append(segments, s)
+			continue
+		}
+		holes := make([]bool, s.W.Rows)
+		markHoles(holes, func(t int) bool { return r.blind(s, t) })
+		for _, run := range Runs(s.W.Rows, func(t int) bool { return !holes[t] }) {
+			if run[1]-run[0] > 1 {
+				segments = append(segments, s.Slice(run[0], run[1]))
+			}
+		}
+	}
+	if segments == nil {
+		return r
+	}
+	return r.With(segments)
+}
+
+// blind reports whether no output was measured at a sample.
+func (r Record) blind(s Segment, t int) bool {
+	return s.Missing != nil && !slices.Contains(s.Missing[t*s.W.Cols+r.Inputs:(t+1)*s.W.Cols], false)
 }
 
 // Bridged returns the inputs u with their missing values interpolated, and the

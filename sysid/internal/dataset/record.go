@@ -93,6 +93,7 @@ func (r Record) Series(output int) noise.Series {
 					series.Skipped = make([]bool, len(series.Values))
 				}
 				series.Skipped[end+t] = true
+				series.Guessed++
 			}
 		}
 		end += s.W.Rows

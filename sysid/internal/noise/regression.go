@@ -18,7 +18,12 @@ type Series struct {
 	Ends []int
 	// Skipped marks the values that are not scored, and may be nil.
 	Skipped []bool
+	// Guessed counts those among them that were not measured.
+	Guessed int
 }
+
+// Measured counts the values that are evidence.
+func (s Series) Measured() int { return len(s.Values) - s.Guessed }
 
 // Run returns where the k-th run lies.
 func (s Series) Run(k int) (start, end int) {
@@ -144,9 +149,9 @@ func Criterion(variance float64, parameters float64, samples int) float64 {
 	return n*math.Log(max(variance, leastVariance)) + k*math.Log(n)*n/(n-k)
 }
 
-// Criterion is the fit's Bayesian information criterion. Samples that were
+// Criterion is the fit's Bayesian information criterion. Measured samples that were
 // skipped count as much as the others did on average.
-func (f *Fit) Criterion() float64 { return Criterion(f.Variance, float64(f.Parameters), len(f.Values)) }
+func (f *Fit) Criterion() float64 { return Criterion(f.Variance, float64(f.Parameters), f.Measured()) }
 
 const (
 	// A step that moves the criterion by less than this decides nothing.
@@ -167,7 +172,7 @@ func (r Regression) descend(ctx context.Context, model Model, iterations int) *F
 	defer w.release()
 	problem := lsq.Bounded{
 		Cost: w.cost, Normal: w.shapeEquations, MaxIterations: iterations,
-		Tolerance: negligibleGain / float64(len(r.Values)), Floor: leastVariance * float64(len(r.Values)),
+		Tolerance: negligibleGain / float64(max(r.Measured(), 1)), Floor: leastVariance * float64(len(r.Values)),
 	}
 	var start []float64
 	for _, term := range r.Terms {

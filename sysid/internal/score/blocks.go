@@ -8,8 +8,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
@@ -133,10 +131,15 @@ func (b *Blocks) gather(errorsOn func(fold int, block dataset.Block) dense.Mat) 
 			errors, segment := errorsOn(fold, block), b.Record.Segments[block.Segment]
 			for i, size := range b.Size {
 				row, column := all.Row(i)[block.First:], errors.Col(i)
-				level := floats.Sum(column) / float64(len(column))
+				level, measured := 0.0, 0.0
 				for k, v := range column {
 					if !segment.IsMissing(block.Lo+k, b.Record.Inputs+i) {
-						row[k] = (v - level) / size
+						level, measured = level+v, measured+1
+					}
+				}
+				for k, v := range column {
+					if !segment.IsMissing(block.Lo+k, b.Record.Inputs+i) {
+						row[k] = (v - level/measured) / size
 					}
 				}
 			}

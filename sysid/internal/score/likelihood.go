@@ -39,7 +39,7 @@ func NewLikelihood(data dataset.Set, delay []int, record dataset.Record, errors 
 		series.Values = all.Col(i)
 		l.Noise[i] = fit(i, series)
 		count := float64(l.Noise[i].Parameters) + float64(parameters)/float64(record.Outputs)
-		l.Criteria[i] = noise.Criterion(l.Noise[i].Variance, count, data.Sample.Samples())
+		l.Criteria[i] = noise.Criterion(l.Noise[i].Variance, count, int(data.Sample.Observed()[i]))
 	})
 	if !(l.BIC() < math.Inf(1)) {
 		return Likelihood{}, ErrNotFinite
@@ -61,9 +61,9 @@ func (l Likelihood) Deviation() float64 {
 
 // PredictionError returns the error one step ahead, in the units of [Blocks.Score].
 func (b *Blocks) PredictionError(l Likelihood) float64 {
-	sum := 0.0
+	sum, measured := 0.0, b.Record.Observed()
 	for i, fit := range l.Noise {
-		sum += math.Sqrt(fit.Variance*float64(b.Record.Samples())) / b.Size[i]
+		sum += math.Sqrt(fit.Variance*measured[i]) / b.Size[i]
 	}
 	return sum / float64(len(l.Noise))
 }
@@ -113,7 +113,7 @@ func leftover(impulse estimate.Impulse, fit *noise.Fit) float64 {
 func impulseCriterion(impulse estimate.Impulse, record dataset.Record, fit *noise.Fit, output int, data dataset.Set) float64 {
 	// The first samples answer to inputs before the log, but in a step test they hold the step.
 	const mostSkipped = 100
-	series, samples := fit.Series, data.Sample.Samples()
+	series, samples := fit.Series, int(data.Sample.Observed()[output])
 	if data.Rounds > 0 {
 		series = fit.WithoutFirst(min(record.Longest()/4, mostSkipped))
 	}

@@ -71,6 +71,7 @@ func onsetDelays(p family.Problem) []int {
 	if p.Sample.Inputs == 0 {
 		return nil
 	}
+	p.Sample = p.Sample.Unbroken()
 	onsets := firstLags(p, p.Sample)
 	// An input that did not show may act later than the lags reach, or too slowly
 	// to be seen from one sample to the next. It is sought on a coarser grid, and

@@ -101,6 +101,7 @@ type decomposition struct {
 // decompose prepares the settings on a record. Neighbours of one horizon share their factor.
 func decompose(ctx context.Context, p family.Problem, settings []setting, record dataset.Record, highest int) []decomposition {
 	var all []decomposition
+	record = record.Unbroken()
 	for len(settings) > 0 {
 		count := 1
 		for count < len(settings) && settings[count].horizon == settings[0].horizon {

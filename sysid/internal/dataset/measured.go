@@ -1,0 +1,34 @@
+package dataset
+
+import (
+	"slices"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/recorder"
+)
+
+// Measured returns the log with NaN for the samples of its outputs that a recorder
+// filled in, and a warning for each output that has any.
+func (l Log) Measured() (Log, sysidkit.Warnings) {
+	fillings, sums := make([]recorder.Filling, len(l.Outputs)), make([]recorder.Filling, len(l.Outputs))
+	l.Y = slices.Clone(l.Y)
+	for e, y := range l.Y {
+		parallel.For(y.Cols, func(i int) { fillings[i] = recorder.Find(y.Col(i), l.U[e]) })
+		if len(list.Where(fillings, func(f recorder.Filling) bool { return f.Filled > 0 })) > 0 {
+			l.Y[e] = y.Clone()
+		}
+		for i, filling := range fillings {
+			filling.Blank(l.Y[e], i)
+			sums[i] = sums[i].Plus(filling)
+		}
+	}
+	var warnings sysidkit.Warnings
+	for i, sum := range sums {
+		if sum.Filled > 0 {
+			warnings.Add(recorder.Code, "%s", sum.Sentence(l.Outputs[i]))
+		}
+	}
+	return l, warnings
+}

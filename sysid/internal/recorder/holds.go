@@ -1,0 +1,122 @@
+package recorder
+
+import (
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
+)
+
+// holds returns the stretches that repeat the sample before them, and those of them that were
+// reached by a jump. One at either end of the range is not: it may be a limit of the plant.
+func (s signal) holds() (all, abrupt []stretch) {
+	const jump = 2.5 // times the resolution
+	y, low, high := s.values, math.Inf(1), math.Inf(-1)
+	for t, v := range y {
+		if v < low {
+			low = v
+		}
+		if v > high {
+			high = v
+		}
+		switch last := len(all) - 1; {
+		case t == 0 || v != y[t-1]:
+		case last >= 0 && all[last].to == t:
+			all[last].to++
+		default:
+			all = append(all, stretch{t, t + 1})
+		}
+	}
+	return all, list.Filter(all, func(f stretch) bool {
+		level := y[f.from]
+		return f.from > 1 && math.Abs(level-y[f.from-2]) > jump*s.resolution && low < level && level < high
+	})
+}
+
+// flickers reports whether the signal often comes back to the very value that it held
+// before the last, as a coarse sensor does even after it has been resampled.
+func (s signal) flickers(holds []stretch) bool {
+	const often = 0.1
+	returns := 0.0
+	for k := 2; k < len(holds); k++ {
+		if s.values[holds[k].from] == s.values[holds[k-2].from] {
+			returns++
+		}
+	}
+	return returns > often*float64(len(holds))
+}
+
+// scan returns the samples between the readings, if the signal changes only on a slower clock. That
+// also shows of a coarse sensor, whose equal readings are measurements.
+func (s signal) scan(holds []stretch) (between []stretch) {
+	const fewestChanges, fewestLevels = 20, 5
+	if 2*total(holds) < s.samples-2 || len(holds) < fewestChanges {
+		return nil
+	}
+	period, first, levels := 0, 0, map[float64]bool{}
+	for t := 1; t < len(s.values) && period != 1; t++ {
+		if !(math.Abs(s.values[t]-s.values[t-1]) > 0) {
+			continue
+		}
+		if first == 0 {
+			first = t
+		}
+		period, levels[s.values[t]] = gcd(period, t-first), true
+	}
+	// A long period is a clocked test signal's.
+	if period < 2 || len(levels) < fewestLevels {
+		return nil
+	}
+	for read := first%period - period; read < len(s.values); read += period {
+		f := stretch{max(read+1, 0), min(read+period, len(s.values))}
+		if f.length() > 0 && dense.Known(s.values[f.from]) {
+			between = append(between, f)
+		}
+	}
+	return between
+}
+
+func gcd(a, b int) int {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
+}
+
+// unresponsive returns the holds that are far longer than the signal's others, although
+// the inputs went on moving. They show where a coarse sensor froze.
+func (s signal) unresponsive(holds []stretch) []stretch {
+	const shortest, longer, several = 20, 5, 3
+	lengths := append(list.Map(holds, stretch.length), make([]int, several)...)
+	slices.Sort(lengths)
+	least := max(shortest, longer*lengths[len(lengths)-several])
+	return list.Filter(holds, func(f stretch) bool {
+		if f.length() < least || f.from == 1 || s.inputs.Cols == 0 {
+			return false
+		}
+		level := s.values[f.from]
+		inside := slices.ContainsFunc(s.values, func(v float64) bool { return v < level }) &&
+			slices.ContainsFunc(s.values, func(v float64) bool { return v > level })
+		// A move near the start may be what brought the plant to rest, and one near the end may not have reached it.
+		return inside && s.inputsMove(stretch{f.from + f.length()/5, f.to - f.length()/3})
+	})
+}
+
+// inputsMove reports whether every input covers most of its range in a stretch.
+func (s signal) inputsMove(f stretch) bool {
+	const part = 0.6
+	span := func(u []float64) float64 {
+		known := list.Filter(u, dense.Known)
+		if len(known) == 0 {
+			return 0
+		}
+		return slices.Max(known) - slices.Min(known)
+	}
+	for j := range s.inputs.Cols {
+		if u := s.inputs.Col(j); !(span(u[f.from:f.to]) > part*span(u)) {
+			return false
+		}
+	}
+	return true
+}
