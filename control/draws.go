@@ -1,6 +1,7 @@
 package control
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -59,6 +60,46 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 		drawn.A, drawn.B, drawn.C, _ = systemOf(drawn).Moved(p.changedBy(x.Times(-1)).Entries()).Matrices()
 	}
 	return plants, nil
+}
+
+// withinLinearity moves a drawn plant towards its stable model until the steady-state gains change
+// about as their first order says, where that is little. Otherwise a slow pole beside a zero would
+// cross the origin, and give a plant whose gain the data plainly refutes.
+func withinLinearity(model, drawn *lti.Model) {
+	const nudge, little, mostHalvings = 1e-4, 0.5, 6
+	own := systemOf(model)
+	change := floats.SubTo(own.Entries(), systemOf(drawn).Entries(), own.Entries())
+	moved := func(share float64) *lti.Model {
+		return modelOf(own.Moved(floats.ScaleTo(slices.Clone(change), share, change)))
+	}
+	gainOf := func(m *lti.Model) dense.Mat {
+		gain, _ := m.DCGain() // Without one, nothing is known to be linear.
+		return dense.Of(gain)
+	}
+	gain, nudged := gainOf(model), gainOf(moved(nudge))
+	if stable, _ := model.Stable(); !stable || gain.Empty() || nudged.Empty() {
+		return
+	}
+	linear := func(share float64) bool {
+		plant := moved(share)
+		actual := gainOf(plant)
+		stable, _ := plant.Stable()
+		for k, g := range gain.Data {
+			slope := (nudged.Data[k] - g) / nudge
+			if math.Abs(slope) < little*math.Abs(g) && (!stable || actual.Empty() || math.Abs(actual.Data[k]-g-share*slope) > little/2*math.Abs(g)) {
+				return false
+			}
+		}
+		return true
+	}
+	share := 1.0
+	for k := 0; k < mostHalvings && !linear(share); k++ {
+		share /= 2
+	}
+	if share < 1 {
+		plant := moved(share)
+		drawn.A, drawn.B, drawn.C, drawn.D = plant.A, plant.B, plant.C, plant.D
+	}
 }
 
 // changedBy returns the first-order change of the matrices in the coordinates I + x.

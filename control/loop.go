@@ -32,10 +32,11 @@ type Loop struct {
 	Robustness *Robustness
 	// Steps has the figures of each output. It is nil unless Robustness says that the loop is stable.
 	Steps []StepFigures
-	// Spread is nil if the model has no covariance or the loop is not stable.
+	// Spread is nil if the model has neither a covariance nor rivals, or the loop is not stable.
 	Spread *Spread
 	// Warnings begin with any doubts. There are none if the model has none, and the loop is stable
-	// with a sensitivity peak of at most 3, on the model and with room to spare on the plants of Spread.
+	// with a sensitivity peak of at most 3, on the model and on the plants of Spread.
+	// A model whose only doubt is its steady-state gain passes that on as a remark, if its rivals were tried.
 	Warnings sysidkit.Warnings
 	// Trusted is Warnings.Trusted().
 	Trusted bool

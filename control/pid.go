@@ -56,6 +56,9 @@ type PIDResult struct {
 // price on ringing. If the plant does not
 // allow that Ms, as an unstable one may not, a warning gives the one reached.
 //
+// Where the model has an uncertainty or rivals, the tuning is backed off to hold on
+// those too, as long as the load's error at most doubles.
+//
 // The error is [ErrNotStabilized] if no tuning that was tried is stable.
 func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, error) {
 	sensitivity := cmp.Or(opts.Sensitivity, defaultSensitivity)
@@ -81,6 +84,20 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		warnings.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked",
 			sensitivity, best.sensitivity)
 	}
+	chosen := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
+	plants, _, err := chosen.possiblePlants(best.exported().law(pair.Dt), mostDraws)
+	if err != nil {
+		return nil, err
+	}
+	nominal := best
+	best, err = grid.hedged(ctx, nominal, sensitivity, plants)
+	if err != nil {
+		return nil, err
+	}
+	if cost := best.load/nominal.load - 1; cost >= 0.01 {
+		warnings.Add("hedged", "the tuning also holds on the other plants that fit the data, for which a load's error is %.0f%% larger: "+
+			"a longer test would allow a tighter one", 100*cost)
+	}
 	if opts.Bandwidth == 0 && best.speed > 0.98 {
 		warnings.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", grid.bandwidth)
 	}
@@ -90,7 +107,6 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	result := &PIDResult{Kp: gains.Kp, Ki: gains.Ki, Kd: gains.Kd, Tf: gains.Tf, SetpointWeight: gains.SetpointWeight}
-	chosen := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
 	if err := result.assess(ctx, chosen, gains.law(pair.Dt), warnings...); err != nil {
 		return nil, err
 	}

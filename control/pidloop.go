@@ -45,6 +45,8 @@ type loopGrid struct {
 	points []loopPoint
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
+	// hedge, unless nil, has other plants that a tuning has to hold on.
+	hedge *hedge
 }
 
 func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra []float64) (*loopGrid, error) {

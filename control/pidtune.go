@@ -14,6 +14,20 @@ import (
 type tuning struct {
 	pidGains
 	loopQuality
+	// elsewhere is what the plants of a hedge add to its cost.
+	elsewhere float64
+}
+
+func (g *loopGrid) tuningOf(gains pidGains) tuning {
+	t := tuning{pidGains: gains, loopQuality: g.judge(gains)}
+	if t.stable {
+		t.elsewhere = g.hedge.price(t)
+	}
+	return t
+}
+
+func byCost(sensitivity float64) func(a, b tuning) int {
+	return func(a, b tuning) int { return cmp.Compare(a.cost(sensitivity), b.cost(sensitivity)) }
 }
 
 // excess is by how much, relatively, the tuning breaks its limits.
@@ -27,7 +41,7 @@ func (t tuning) cost(sensitivity float64) float64 {
 		return math.Inf(1)
 	}
 	// The load's peak is 1/|ki| unless the loop rings, and ringing counts threefold.
-	return math.Log(t.load) + 2*math.Log(max(1, t.load*math.Abs(t.ki))) + 100*t.excess(sensitivity)
+	return math.Log(t.load) + 2*math.Log(max(1, t.load*math.Abs(t.ki))) + 100*t.excess(sensitivity) + t.elsewhere
 }
 
 // tune returns the gains that best reject a load within the limit on the
@@ -41,14 +55,13 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 		if err := ctx.Err(); err != nil {
 			return best, err
 		}
-		byCost := func(a, b tuning) int { return cmp.Compare(a.cost(sensitivity), b.cost(sensitivity)) }
-		slices.SortStableFunc(starts, byCost)
+		slices.SortStableFunc(starts, byCost(sensitivity))
 		var refined []tuning
 		for _, start := range starts[:min(3, len(starts))] {
 			refined = append(refined, g.refine(start, sensitivity))
 		}
 		// A fresh simplex gets past the ridge where two limits meet.
-		best = g.refine(g.refine(slices.MinFunc(refined, byCost), sensitivity), sensitivity)
+		best = g.refine(g.refine(slices.MinFunc(refined, byCost(sensitivity)), sensitivity), sensitivity)
 		if best.excess(sensitivity) < 2e-3 {
 			break
 		}
@@ -58,7 +71,7 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 	}
 	// A derivative term that gains under 1% is not worth its noise.
 	plain := pidGains{kp: best.kp, ki: best.ki}
-	if pi := g.refine(tuning{plain, g.judge(plain)}, sensitivity); pi.cost(sensitivity) < best.cost(sensitivity)+0.01 {
+	if pi := g.refine(g.tuningOf(plain), sensitivity); pi.cost(sensitivity) < best.cost(sensitivity)+0.01 {
 		return pi, nil
 	}
 	return best, nil
@@ -84,8 +97,8 @@ func (g *loopGrid) stableStarts(derivative bool) []tuning {
 			size := 1 / (cmplx.Abs(point.plant) * math.Hypot(shape.kp, shape.kd-shape.ki))
 			for _, size := range []float64{size, -size} {
 				gains := pidGains{size * shape.kp, size * shape.ki * point.omega, size * shape.kd / point.omega}
-				if quality := g.judge(gains); quality.stable {
-					starts = append(starts, tuning{gains, quality})
+				if start := g.tuningOf(gains); start.stable {
+					starts = append(starts, start)
 				}
 			}
 		}
@@ -106,7 +119,7 @@ func (g *loopGrid) refine(start tuning, sensitivity float64) tuning {
 		if len(x) > 2 {
 			gains.kd = start.kd * factor(2)
 		}
-		candidate := tuning{gains, g.judge(gains)}
+		candidate := g.tuningOf(gains)
 		if candidate.cost(sensitivity) < best.cost(sensitivity) {
 			best = candidate
 		}

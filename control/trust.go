@@ -1,14 +1,10 @@
 package control
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"math"
 	"slices"
 
 	"example.com/sysidkit"
-	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 )
 
@@ -16,26 +12,9 @@ const (
 	// dangerousSensitivity is the peak past which a loop rings badly, and a gain
 	// error of a half or a phase error of 19° may make it unstable.
 	dangerousSensitivity = 3
-	// The worst of 40 draws is about 2.2 standard errors out, and a fit's standard
-	// errors tend to be too small. So the margin that it loses counts this many times.
-	uncertaintyRoom = 1.5
-	// Large loops get fewer draws, as each costs about states³ for each channel.
-	mostDraws, fewestDraws, drawBudget = 40, 8, 2e7
 	// maxLoopStates bounds the eigenvalue problems behind the margins to about a minute.
 	maxLoopStates = 600
 )
-
-// Spread is what becomes of a loop's margins on plants that the data could have
-// come from as well, drawn by [lti.Model.Draw].
-type Spread struct {
-	// Plants are the drawn plants as the controller sees them. Unstable counts
-	// those on which the loop is not stable.
-	Plants   []*lti.Model
-	Unstable int
-	// The figures of [Robustness], each as its lowest and highest over the stable
-	// loops, or NaN if there are none.
-	Sensitivity, Gain, Phase, Delay [2]float64
-}
 
 // subject is the plant of a loop: a model, or some of its channels.
 type subject struct {
@@ -97,7 +76,19 @@ func (l *Loop) measure(ctx context.Context, s subject, loop feedbackLoop) error 
 		}
 	}
 	l.Warnings = append(l.Warnings, l.dangers()...)
+	l.excuseGain()
 	return nil
+}
+
+// excuseGain lifts the doubt about the model's steady-state gain if there is no other, and
+// the loop is safe on the draws and the rivals, which are what makes the gain unsure.
+func (l *Loop) excuseGain() {
+	other := func(w sysidkit.Warning) bool { return w.Doubt && w.Code != "gain_unsure" && w.Code != "next_test" }
+	tried := l.Spread != nil && l.Spread.Rivals > 0 && l.Spread.Rivals < len(l.Spread.Plants)
+	if tried && l.Warnings.Has("gain_unsure") && !slices.ContainsFunc(l.Warnings, other) {
+		l.Warnings = nil
+		l.Warnings.Add("gain_unsure", "the model's steady-state gain is not well determined, but this loop is safe at every gain that the log allows")
+	}
 }
 
 // dangers says how the loop is unsafe on the model or within its uncertainty.
@@ -113,52 +104,9 @@ func (l *Loop) dangers() (dangers sysidkit.Warnings) {
 	case spread.Unstable > 0:
 		dangers.Doubt("loop_uncertain", "the model is too uncertain for this controller: the loop is unstable on %d of %d "+
 			"plants that fit the data as well", spread.Unstable, len(spread.Plants))
-	// 1/Ms is the distance from the Nyquist curve to −1, which errors in the plant change in proportion.
-	case 1/peak-uncertaintyRoom*(1/peak-1/spread.Sensitivity[1]) < 1.0/dangerousSensitivity:
+	case spread.Sensitivity[1] > dangerousSensitivity:
 		dangers.Doubt("loop_uncertain", "the model is too uncertain for this controller: on plants that fit the data as well, "+
 			"the sensitivity peak rises from %.3g to %.3g, and above %d is dangerous", peak, spread.Sensitivity[1], dangerousSensitivity)
 	}
 	return dangers
-}
-
-// spread tries the law of nominal on drawn plants. It is nil if the model has no covariance.
-func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, error) {
-	cost := math.Pow(float64(nominal.states()), 3) * float64(nominal.bare.inputs()+nominal.bare.outputs())
-	pairs := int(min(max(drawBudget/cost, fewestDraws), mostDraws) / 2)
-	plants, err := drawnPlants(s.model, 2*pairs, nominal.law.statesRead() > 0)
-	if errors.Is(err, lti.ErrNoCovariance) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	results, errs := make([]Robustness, len(plants)), make([]error, len(plants))
-	parallel.For(len(plants), func(i int) {
-		loop := nominal
-		plants[i], errs[i] = s.seenBy(loop.law.Dt, plants[i])
-		if errs[i] == nil {
-			loop.bare = bareOf(plants[i])
-			results[i], errs[i] = loop.robustness(ctx, false)
-		}
-	})
-	if err := cmp.Or(errs...); err != nil {
-		return nil, err
-	}
-	stable := slices.DeleteFunc(results, func(r Robustness) bool { return !r.Stable })
-	ends := func(figure func(Robustness) float64) [2]float64 {
-		if len(stable) == 0 {
-			return [2]float64{math.NaN(), math.NaN()}
-		}
-		low, high := math.Inf(1), math.Inf(-1)
-		for _, r := range stable {
-			low, high = min(low, figure(r)), max(high, figure(r))
-		}
-		return [2]float64{low, high}
-	}
-	return &Spread{
-		Plants: plants, Unstable: len(plants) - len(stable),
-		Sensitivity: ends(func(r Robustness) float64 { return r.Sensitivity }),
-		Gain:        ends(func(r Robustness) float64 { return r.Gain }),
-		Phase:       ends(func(r Robustness) float64 { return r.Phase }),
-		Delay:       ends(func(r Robustness) float64 { return r.Delay }),
-	}, nil
 }

@@ -30,7 +30,8 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 		channel.Covariance = new(mat.SymDense)
 		channel.Covariance.SubsetSym(m.Covariance, index)
 	}
-	return channel, nil
+	channel.Rivals, err = m.changedRivals(func(rival *Model) (*Model, error) { return rival.Channel(output, input) })
+	return channel, err
 }
 
 // channelParameters returns the places in the covariance of what one channel

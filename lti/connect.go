@@ -42,7 +42,8 @@ type operand struct {
 }
 
 // connecting returns the model with the channels of m that join makes of two sides.
-func (m *Model) connecting(sides [2]operand, join func(s, t system) (system, error)) (*Model, error) {
+// again is the whole connection, for the rivals.
+func (m *Model) connecting(sides [2]operand, again func(_, _ *Model) (*Model, error), join func(s, t system) (system, error)) (*Model, error) {
 	connect := func(sides [2]operand) (system, error) {
 		s, errFirst := sides[0].dynamics.delayed(sides[0].inside)
 		t, errSecond := sides[1].dynamics.delayed(sides[1].inside)
@@ -60,6 +61,10 @@ func (m *Model) connecting(sides [2]operand, join func(s, t system) (system, err
 		if !slices.Contains(joined.Doubts, doubt) {
 			joined.Doubts = append(joined.Doubts, doubt)
 		}
+	}
+	joined.Rivals, err = joinedRivals(sides[0].model, sides[1].model, again)
+	if err != nil {
+		return nil, err
 	}
 	var factors []dense.Mat
 	for i, side := range sides {
@@ -84,7 +89,7 @@ func (m *Model) connecting(sides [2]operand, join func(s, t system) (system, err
 // of second share moves to the inputs of the whole, and the rest becomes states.
 //
 // Like the other connections it joins deviations from the operating points, has
-// the Doubts of both models, carries their uncertainties as if they were
+// the Doubts and the Rivals of both models, carries their uncertainties as if they were
 // independent, and drops their noise models.
 func Series(first, second *Model) (*Model, error) {
 	s, t, err := pair(first, second)
@@ -100,7 +105,7 @@ func Series(first, second *Model) (*Model, error) {
 	floats.AddConst(shared, outer)
 	channels := *first
 	channels.Delay, channels.Y0, channels.Outputs, channels.OutputUnits = outer, second.Y0, second.Outputs, second.OutputUnits
-	return channels.connecting([2]operand{{model: first, dynamics: s}, {model: second, dynamics: t, inside: inner}},
+	return channels.connecting([2]operand{{model: first, dynamics: s}, {model: second, dynamics: t, inside: inner}}, Series,
 		func(s, t system) (system, error) { return system{s.Then(t.System)}, nil })
 }
 
@@ -124,7 +129,7 @@ func Parallel(first, second *Model) (*Model, error) {
 		shared := min(extraFirst[j], extraSecond[j])
 		channels.Delay[j], extraFirst[j], extraSecond[j] = shared, extraFirst[j]-shared, extraSecond[j]-shared
 	}
-	return channels.connecting([2]operand{{model: first, dynamics: s, inside: extraFirst}, {model: second, dynamics: t, inside: extraSecond}},
+	return channels.connecting([2]operand{{model: first, dynamics: s, inside: extraFirst}, {model: second, dynamics: t, inside: extraSecond}}, Parallel,
 		func(s, t system) (system, error) { return system{s.Plus(t.System)}, nil })
 }
 
@@ -145,7 +150,7 @@ func Feedback(forward, back *Model) (*Model, error) {
 	}
 	channels := *forward
 	channels.Delay = nil
-	return channels.connecting([2]operand{{model: forward, dynamics: s, inside: forward.Delay}, {model: back, dynamics: t, inside: back.Delay}},
+	return channels.connecting([2]operand{{model: forward, dynamics: s, inside: forward.Delay}, {model: back, dynamics: t, inside: back.Delay}}, Feedback,
 		func(s, t system) (system, error) {
 			closed, ok := s.Feedback(t.System)
 			if !ok {

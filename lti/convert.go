@@ -81,6 +81,17 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	if len(m.Delay) > 0 {
 		converted.Delay = lags
 	}
+	converted.Rivals, err = m.changedRivals(func(rival *Model) (*Model, error) {
+		changed, err := rival.Convert(dt, opts)
+		// A rival's delay line has no inverse under a hold, and must not stand in the model's way.
+		if err != nil {
+			return rival.Convert(dt, ConvertOptions{Method: Tustin})
+		}
+		return changed, nil
+	})
+	if err != nil {
+		return nil, err
+	}
 	converted.CovarianceFactor = m.carried(plant, func(s system) (part, error) { return s.converted(dt, opts, slices.Clone(delays)) })
 	// Noise is not constant between samples, so Tustin serves it as well where a hold has no inverse.
 	disturbance, err := noise.disturbance.converted(dt, opts, nil)

@@ -47,6 +47,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 	if noise != (Disturbance{}) {
 		model.Disturbance = &noise
 	}
+	model.Rivals = d.rivals(model.Dt)
 	// In Go a nil matrix is zero, but in a file it is more likely a slip.
 	_, inputs, _ := model.Dims()
 	switch {
@@ -106,7 +107,7 @@ func (d *decoder) checkFormat() error {
 // another model: a field that is given twice, or only in the wrong letter case.
 func (d *decoder) checkKeys(data []byte) error {
 	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
-		"covariance_factor disturbance_A disturbance_K disturbance_C doubts doubt_codes")
+		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes")
 	seen := map[string]bool{}
 	stream := json.NewDecoder(bytes.NewReader(data))
 	_, _ = stream.Token() // The text is known to be one valid object.
@@ -229,6 +230,24 @@ func (d *decoder) names(key string) []string {
 		return nil
 	}
 	return names
+}
+
+func (d *decoder) rivals(dt float64) (rivals []*Model) {
+	var objects []map[string]json.RawMessage
+	if d.has("rivals") && json.Unmarshal(d.fields["rivals"], &objects) != nil {
+		d.fail("rivals is %s but must be a list of objects with A, B, C, D and delay", excerpt(d.fields["rivals"]))
+	}
+	for k, fields := range objects {
+		own := decoder{fields: fields}
+		rivals = append(rivals, &Model{
+			A: own.matrix("A").Dense(), B: own.matrix("B").Dense(), C: own.matrix("C").Dense(), D: own.matrix("D").Dense(),
+			Dt: dt, Delay: own.numbers("delay", fields["delay"]),
+		})
+		if own.err != nil {
+			d.fail("rival %d: %v", k+1, own.err)
+		}
+	}
+	return rivals
 }
 
 // doubtsOf joins the two lists of a file. A text without a code gets "other".

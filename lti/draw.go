@@ -16,7 +16,7 @@ func (m *Model) uncertain() bool {
 
 // Draw returns so many plants that the data could have come from as well: the
 // model with normal errors of its covariance added to A, B, C and D. They have
-// no noise model, and are the same on every call. It fails with
+// no noise model or rivals, and are the same on every call. It fails with
 // [ErrNoCovariance] if the uncertainty is unknown.
 func (m *Model) Draw(count int) ([]*Model, error) {
 	s, err := m.system()
@@ -32,7 +32,8 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	normals, errors := make([]float64, factor.Rows), make([]float64, factor.Cols)
-	plants := make([]*Model, count)
+	plants, alone := make([]*Model, count), *m
+	alone.Rivals = nil
 	for k := range plants {
 		// Draws come in opposite pairs, so that few of them cover both sides.
 		for i := range normals {
@@ -43,7 +44,7 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 			}
 		}
 		dense.Gemv(true, 1, factor, normals, 0, errors)
-		plants[k] = m.with(system{s.Moved(errors)})
+		plants[k] = alone.with(system{s.Moved(errors)})
 	}
 	return plants, nil
 }

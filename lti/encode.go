@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -35,10 +36,7 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	if len(m.OutputUnits) > 0 {
 		e.names("output_units", m.OutputUnits, "", outputs)
 	}
-	e.matrix("A", s.A.Rows, s.A.Row)
-	e.matrix("B", s.B.Rows, s.B.Row)
-	e.matrix("C", s.C.Rows, s.C.Row)
-	e.matrix("D", s.D.Rows, s.D.Row)
+	e.plant(s)
 	e.optional("K", m.K)
 	e.key("u0")
 	e.numbers(list.Padded(m.U0, inputs))
@@ -53,6 +51,12 @@ func (m Model) MarshalJSON() ([]byte, error) {
 		e.optional("disturbance_A", m.Disturbance.A)
 		e.optional("disturbance_K", m.Disturbance.K)
 		e.optional("disturbance_C", m.Disturbance.C)
+	}
+	if len(m.Rivals) > 0 {
+		e.key("rivals")
+		e.text("[")
+		e.list(len(m.Rivals), ", ", func(k int) { e.rival(m.Rivals[k]) })
+		e.text("]")
 	}
 	if len(m.Doubts) > 0 {
 		texts, codes := m.Doubts.Texts(), m.Doubts.Codes()
@@ -126,6 +130,21 @@ func (e *encoder) matrix(key string, rows int, row func(i int) []float64) {
 	e.text(open)
 	e.list(rows, ",\n    ", func(i int) { e.numbers(row(i)) })
 	e.text(end)
+}
+
+func (e *encoder) rival(m *Model) {
+	s, _ := m.system() // It was checked with its model.
+	own := encoder("{\n  \"delay\": ")
+	own.numbers(list.Padded(m.Delay, s.D.Cols))
+	own.plant(s)
+	e.text(strings.ReplaceAll(string(own), "\n", "\n  ") + "\n  }")
+}
+
+func (e *encoder) plant(s system) {
+	e.matrix("A", s.A.Rows, s.A.Row)
+	e.matrix("B", s.B.Rows, s.B.Row)
+	e.matrix("C", s.C.Rows, s.C.Row)
+	e.matrix("D", s.D.Rows, s.D.Row)
 }
 
 func (e *encoder) optional(key string, a mat.Matrix) {

@@ -48,6 +48,10 @@ type Model struct {
 	// CovarianceFactor stands in for a Covariance that would be too large, as
 	// the F, with few rows, for which that is FᵀF.
 	CovarianceFactor *mat.Dense
+	// Rivals are plants of other forms, orders or dead times that the data cannot rule out. They have
+	// the channels and the time base of the model, and count only by their A, B, C, D and Delay. The errors
+	// of responses and gains cover them, designs are tried on them, and every operation passes them on.
+	Rivals []*Model
 	// Disturbance models what moves the outputs apart from the plant.
 	Disturbance *Disturbance
 	// Doubts are the reasons why the fit that made the model was not trusted, each with Doubt set.
@@ -134,7 +138,7 @@ func (m *Model) Validate() error {
 			return fault.Input("delay of input %d is %g but must be a whole number of samples, at most %g", j+1, delay, maxDelaySamples)
 		}
 	}
-	return nil
+	return m.validateRivals()
 }
 
 // inspect reads a symmetric matrix in place, as a covariance can be large.
@@ -165,7 +169,15 @@ func (m *Model) Clone() *Model {
 		InputUnits: slices.Clone(m.InputUnits), OutputUnits: slices.Clone(m.OutputUnits),
 		NoiseCovariance: cloneSymmetric(m.NoiseCovariance), Covariance: cloneSymmetric(m.Covariance),
 		CovarianceFactor: matrix(m.CovarianceFactor), Disturbance: m.Disturbance.clone(), Doubts: slices.Clone(m.Doubts),
+		Rivals: cloneAll(m.Rivals),
 	}
+}
+
+func cloneAll(models []*Model) (clones []*Model) {
+	for _, m := range models {
+		clones = append(clones, m.Clone())
+	}
+	return clones
 }
 
 func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
@@ -178,7 +190,7 @@ func cloneSymmetric(s *mat.SymDense) *mat.SymDense {
 }
 
 // with returns a model with the channels of m and the dynamics of s, without
-// the noise model and the covariances.
+// the noise model and the covariances. Its rivals stay as they are.
 func (m *Model) with(s system) *Model {
 	next := *m
 	next.A, next.B, next.C, next.D = s.Matrices()

@@ -39,7 +39,7 @@ func setOuter(re, im []float64, factor complex128, left, right []complex128) {
 //
 // Like the other standard errors it is of first order in Covariance, takes the
 // dead time as exact, and fails with [ErrNoCovariance] if there is none. It
-// grows without bound as two poles meet.
+// grows without bound as two poles meet. Rivals have other modes, and do not count.
 func (m *Model) ModeErrors() ([]Mode, error) {
 	modes, err := m.Modes()
 	if err != nil {
@@ -101,7 +101,8 @@ func (m *Model) DCGainErrors() (*mat.Dense, error) {
 }
 
 // FrequencyResponseErrors returns the standard errors of the magnitude and of
-// the phase, in radians, of each entry of [Model.FrequencyResponse].
+// the phase, in radians, of each entry of [Model.FrequencyResponse]. Like those of the
+// gain and the step response, they are widened until a 95% interval reaches every rival.
 func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*mat.Dense, err error) {
 	s, err := m.driven()
 	if err != nil {
@@ -144,7 +145,39 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 			}
 		}
 	}
-	return magnitude, phase, nil
+	return magnitude, phase, m.coverRivals(omega, magnitude, phase)
+}
+
+// coverRivals widens the errors of a frequency response until they reach the rivals'.
+func (m *Model) coverRivals(omega []float64, magnitude, phase []*mat.Dense) error {
+	if len(m.Rivals) == 0 {
+		return nil
+	}
+	own, err := m.FrequencyResponse(omega)
+	if err != nil {
+		return err
+	}
+	_, inputs, outputs := m.Dims()
+	for _, rival := range m.Rivals {
+		theirs, err := rival.FrequencyResponse(omega)
+		if err != nil {
+			return err
+		}
+		for k := range omega {
+			for entry := range inputs * outputs {
+				i, j := entry/inputs, entry%inputs
+				a, b := own[k].At(i, j), theirs[k].At(i, j)
+				// A steady-state gain is a signed number, and has no phase.
+				if omega[k] == 0 {
+					reach(magnitude[k], i, j, cmplx.Abs(b-a))
+					continue
+				}
+				reach(magnitude[k], i, j, cmplx.Abs(b)-cmplx.Abs(a))
+				reach(phase[k], i, j, cmplx.Phase(b*cmplx.Conj(a)))
+			}
+		}
+	}
+	return nil
 }
 
 // stateResponses returns (zI − A)⁻¹B at each frequency, column by column.
@@ -181,7 +214,14 @@ func (m *Model) StepResponseErrors(duration float64, points int) (*StepResponse,
 		errors := ss.StandardErrors(ss.Propagate(factor, s.stepChooser(), func(change []float64) []float64 {
 			return system{s.Moved(change)}.step(j, grid, entry(m.Delay, j)).Data
 		}))
-		step.Response = append(step.Response, mat.NewDense(grid.points, s.D.Rows, errors))
+		covering, own := mat.NewDense(grid.points, s.D.Rows, errors), s.step(j, grid, entry(m.Delay, j))
+		for _, rival := range m.Rivals {
+			theirs, _ := rival.system() // It was checked with the model.
+			for k, v := range theirs.step(j, grid, entry(rival.Delay, j)).Data {
+				reach(covering, k/own.Cols, k%own.Cols, v-own.Data[k])
+			}
+		}
+		step.Response = append(step.Response, covering)
 	}
 	return step, nil
 }

@@ -44,7 +44,7 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 	}
 	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
 	f.loop = diagnose.FindLoop(f.data.Sample.Unbroken())
-	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(m, f.loop.Closed))
+	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(f.data, opts.Order, f.loop.Closed))
 	if err != nil {
 		return nil, err
 	}

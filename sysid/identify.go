@@ -80,6 +80,13 @@ func prepared(log dataset.Log, opts Options) (dataset.Record, dataset.Scaling, e
 	if err := enoughSamples(record.Samples(), log, opts); err != nil {
 		return record, scaling, fault.Input("%w, not counting those that are missing", err)
 	}
+	const fewestMeasured = 6
+	for i, measured := range record.Observed() {
+		if measured < fewestMeasured {
+			return record, scaling, fault.WithCode("too_few_measured", fault.Input("too few samples: %s was measured at %.0f of the %d to fit to, and "+
+				"even the smallest model needs %d", log.Outputs[i], measured, record.Samples(), fewestMeasured))
+		}
+	}
 	return record, scaling, nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/rankopt"
+	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/family"
 	"example.com/sysidkit/sysid/internal/family/average"
 	"example.com/sysidkit/sysid/internal/family/boxjenkins"
@@ -24,7 +25,9 @@ type method struct {
 	// unbiased also takes that plan for a closed loop, where a simulation misleads.
 	unbiased bool
 	// mixed is set if the method is no one estimator.
-	mixed     bool
+	mixed bool
+	// scant is the plan for outputs that were seldom measured, if that is another.
+	scant     *search.Plan
 	noHorizon bool
 	// estimator is the subspace method that it runs alone, if any.
 	estimator subspace.Estimator
@@ -41,6 +44,7 @@ var (
 var methods = map[Method]method{
 	Auto: {
 		mixed: true,
+		scant: &search.Plan{Small: families{processmodel.Family{Asked: true}}},
 		plan: search.Plan{
 			Guides: screen,
 			Small:  families{processmodel.Family{}, boxjenkins.Small{}, processmodel.Undisturbed{}},
@@ -50,6 +54,7 @@ var methods = map[Method]method{
 	},
 	Process: {
 		mixed: true, noHorizon: true,
+		scant: &search.Plan{Small: families{processmodel.Family{Asked: true}}},
 		plan: search.Plan{
 			Guides: screen, KeepsForm: true,
 			Small: families{processmodel.Family{Asked: true}, processmodel.Undisturbed{Asked: true}},
@@ -92,9 +97,12 @@ func ranked(m rankopt.Method, title string) method {
 }
 
 // planFor returns the plan that suits the data.
-func (m method) planFor(inputs int, closedLoop bool) search.Plan {
-	if inputs == 0 || closedLoop && m.unbiased {
+func (m method) planFor(data dataset.Set, order int, closedLoop bool) search.Plan {
+	switch {
+	case data.Sample.Inputs == 0 || closedLoop && m.unbiased:
 		return *m.withoutInputs
+	case m.scant != nil && order == 0 && data.Scant():
+		return *m.scant
 	}
 	return m.plan
 }

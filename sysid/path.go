@@ -2,6 +2,7 @@ package sysid
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -100,6 +101,14 @@ func (f *finding) paths() []Path {
 		return nil
 	}
 	var all []Path
+	var rivals []*process.Model
+	for _, rival := range f.Rivals {
+		if rival.Process != nil {
+			rivals = append(rivals, rival.Process)
+		}
+	}
+	// A rival of any other kind has a gain too.
+	gainErrors, _ := f.model.DCGainErrors()
 	m, dt := len(f.model.Inputs), f.model.Dt
 	for i, paths := range f.Process.Paths {
 		for j, path := range paths {
@@ -114,11 +123,15 @@ func (f *finding) paths() []Path {
 				}
 				return PathFigures{Gain: figures.Gain * unit, TimeConstants: lags, Damping: figures.Damping, Zero: figures.Zero * dt, DeadTime: figures.DeadTime * dt}
 			}
-			values, errors := f.Process.Figures(i, j)
+			values, errors := f.Process.Figures(i, j, rivals)
 			all = append(all, Path{
 				Input: f.model.Inputs[j], Output: f.model.Outputs[i], Integrating: path.Kind.Integrates(),
 				PathFigures: inUnits(values), Errors: inUnits(errors),
 			})
+			if gainErrors != nil && !path.Kind.Integrates() && !math.IsNaN(gainErrors.At(i, j)) {
+				own := &all[len(all)-1].Errors.Gain
+				*own = max(*own, gainErrors.At(i, j))
+			}
 		}
 	}
 	return all

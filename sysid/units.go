@@ -22,8 +22,7 @@ func (f *finding) restored() *lti.Model {
 	floats.Add(point, s.Centre)
 	model := &lti.Model{
 		K: f.Plant.K.Rescaled(nil, dense.Reciprocals(s.Size[m:])).Dense(), Dt: f.training.Step(), U0: point[:m:m], Y0: point[m:],
-		Delay:           list.Map(f.Delay, func(samples int) float64 { return float64(samples) }),
-		NoiseCovariance: noiseCovariance(f.innovations, s.Size[m:]),
+		Delay: inSamples(f.Delay), NoiseCovariance: noiseCovariance(f.innovations, s.Size[m:]),
 	}
 	model.A, model.B, model.C, model.D = inUnits(f.Plant.System).Matrices()
 	f.training.Label(model)
@@ -31,11 +30,22 @@ func (f *finding) restored() *lti.Model {
 		ones := ss.Zero(f.Plant.Order(), m, len(s.Size)-m, 0).Moved(slices.Repeat([]float64{1}, factor.Cols))
 		model.Covariance, model.CovarianceFactor = ss.Stored(factor.Rescaled(nil, inUnits(ones).Entries()))
 	}
+	for _, rival := range f.Rivals {
+		plant := &lti.Model{Dt: model.Dt, Delay: inSamples(rival.Delay)}
+		plant.A, plant.B, plant.C, plant.D = inUnits(rival.Plant.System).Matrices()
+		if m > 0 && plant.Validate() == nil {
+			model.Rivals = append(model.Rivals, plant)
+		}
+	}
 	if !f.Innovates {
 		models := list.Map(f.Noise, func(fit *noise.Fit) noise.Model { return fit.Model })
 		model.Disturbance = noise.Disturbance(models, f.Sample.Longest())
 	}
 	return model
+}
+
+func inSamples(delay []int) []float64 {
+	return list.Map(delay, func(samples int) float64 { return float64(samples) })
 }
 
 // noiseCovariance returns that of the scaled innovations, a row for each output,

@@ -60,10 +60,10 @@ type Table struct {
 
 // Choice is the outcome of a table.
 type Choice struct {
-	// Chosen is the index of a score, and Rivals those of all that competed with it
+	// Chosen is the index of a score, and Ranking those of all that competed with it
 	// on its criterion, from the best down and itself among them.
 	Chosen    int
-	Rivals    []int
+	Ranking   []int
 	Criterion Criterion
 	// Settled is set if no candidate that competes on its simulation could change the choice.
 	Settled bool
@@ -86,15 +86,15 @@ func From(t Table) (Choice, bool) {
 	large := t.eligible(func(s Score) bool { return s.Criterion != Likelihood && !s.Undisturbed })
 	switch {
 	case len(undisturbed) > 0 && t.needsNoDisturbance(t.Scores[undisturbed[0]], choice.Explains):
-		choice.Rivals, choice.Settled, choice.Explains = undisturbed, true, false
+		choice.Ranking, choice.Settled, choice.Explains = undisturbed, true, false
 	case len(small) > 0 && (choice.Explains || len(large) == 0):
-		choice.Rivals, choice.Settled = small, choice.Explains
+		choice.Ranking, choice.Settled = small, choice.Explains
 	case len(large) > 0:
-		choice.Rivals = large
+		choice.Ranking = large
 	default:
 		return choice, false
 	}
-	choice.Chosen = choice.Rivals[0]
+	choice.Chosen = choice.Ranking[0]
 	choice.Criterion = t.Scores[choice.Chosen].Criterion
 	return choice, true
 }

@@ -57,6 +57,17 @@ const (
 	// the best one's error, and farBehindBy more.
 	farBehind, farBehindBy = 1.5, 0.01
 
+	// A model is a rival unless its deviance is higher by more than rivalDeviance. For one
+	// number, that is RivalErrors standard errors.
+	RivalErrors   = 2
+	rivalDeviance = RivalErrors * RivalErrors
+	// SlowestPart is the longest time constant that a rival may add, as a share of the
+	// log. No log can rule out a part that is slow enough.
+	SlowestPart = 0.25
+	// SlowShare bounds the gain of such a part, as a share of the path's own, unless the
+	// data plainly shows more. Under a square wave the data hardly bounds it.
+	SlowShare = 0.7
+
 	// votes is how often a candidate is added to the average. One would be picking.
 	votes = 8
 	// advanceVotes go beforehand to a regularised candidate within advanceRatio of the

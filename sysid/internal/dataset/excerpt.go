@@ -116,7 +116,7 @@ func (r Record) Whitened(model noise.Model) Record {
 	for i, s := range r.Segments {
 		channels := s.W.Transposed()
 		for j := range channels.Rows {
-			model.Whiten(channels.Row(j), nil)
+			model.Whiten(channels.Row(j))
 		}
 		r.Segments[i].W = channels.Transposed()
 	}

@@ -31,6 +31,14 @@ func NewSet(r Record) Set {
 // Excerpted reports whether the sample is only a part of the data.
 func (s Set) Excerpted() bool { return s.Whole.Samples() > s.Sample.Samples() }
 
+// Scant reports whether an output was measured so seldom that only a model of few
+// numbers can be fitted. Any other would follow the guesses between the measurements.
+func (s Set) Scant() bool {
+	const few = 400
+	fewest := slices.Min(s.Sample.Observed())
+	return s.Sample.Inputs > 0 && fewest < few && 2*fewest < float64(s.Sample.Samples())
+}
+
 // WithSample returns the set with other guesses for the missing values of its sample.
 func (s Set) WithSample(filled Record) Set {
 	if !s.Excerpted() {

@@ -1,7 +1,6 @@
 package diagnose
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -84,17 +83,11 @@ func patterns(responses []dense.Mat, output, block, window int, noise, leastShar
 	return len(slices.DeleteFunc(values, func(v float64) bool { return v <= floor }))
 }
 
-// collinear reports whether some mix of the standardised inputs is nearly constant.
+// collinear reports whether an input is all but a mix of the others, perhaps a little earlier or later.
 func collinear(r dataset.Record) bool {
+	const mostLags, widest, own = 20, 400, 2e-3
 	if r.Inputs < 2 {
 		return false
 	}
-	inputs := dense.New(r.Inputs, r.Samples())
-	for j := range r.Inputs {
-		u := r.Channel(j)
-		floats.AddConst(-stat.Mean(u, nil), u)
-		dense.Axpy(1/math.Sqrt(dense.Dot(u, u)+1e-300), u, inputs.Row(j))
-	}
-	values, ok := dense.SymEigValues(dense.MulNT(inputs, inputs))
-	return ok && values[0] < 1e-3
+	return estimate.LeastOwnShare(r, r.MostLags(min(mostLags, widest/r.Channels()), 10*r.Inputs)) < own
 }

@@ -42,7 +42,7 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 		case differs && fit >= poorFit:
 			changed = append(changed, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, f.Validation.SimulationFit[i], f.Training.SimulationFit[i]))
 		case fit >= poorFit:
-		case f.Explains && min(fit, pick(f.Training)[i]) > hopelessFit && !differs:
+		case f.Explains && max(fit, pick(f.Training)[i]) > hopelessFit && !differs:
 			noisy = append(noisy, fmt.Sprintf("%s (%d%%)", name, int(fit)))
 		default:
 			poor = append(poor, fmt.Sprintf("%s (%d%%)", name, int(fit)))

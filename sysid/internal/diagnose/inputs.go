@@ -24,7 +24,7 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 	if m == 0 || plant == nil {
 		return
 	}
-	if collinear(f.Sample) {
+	if collinear(f.Data.Sample) || collinear(f.Sample) {
 		v.Doubt("collinear_inputs", "the inputs %s move together, so their effects cannot be told apart: vary them independently", listed(f.Model.Inputs))
 	}
 	variances := make([]float64, len(f.Model.Outputs))

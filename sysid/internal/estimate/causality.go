@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -91,6 +93,18 @@ func Onsets(r dataset.Record, earliest, latest int) []int {
 		}
 	}
 	return onsets
+}
+
+// LeastOwnShare returns the least share of an input's variance that the other inputs leave
+// unexplained, from a window of so many lags around it.
+func LeastOwnShare(r dataset.Record, lags int) float64 {
+	moments, least := newLagMoments(r, lags), 1.0
+	for j := range r.Inputs {
+		others := slices.Concat(moments.rows(0, j, lags, 0), moments.rows(j+1, r.Inputs-j-1, lags, 0))
+		scores := moments.evidence(nil, others, moments.rows(j, 1, lags/2, lags/2))
+		least = min(least, 1/(1+floats.Sum(scores)/moments.windows))
+	}
+	return least
 }
 
 // Feedback returns the largest share of an input's innovation, given the inputs'

@@ -57,8 +57,20 @@ type Candidate struct {
 	Among   Pool
 	Weights []float64
 
+	// Explore, unless nil, searches around a small model that is in the running. It returns the
+	// best that it finds, with its Rivals.
+	Explore func(ctx context.Context) Candidate
+	Rivals  []Rival
 	// Finish fits the candidate to all of the data, once it is chosen.
 	Finish func(ctx context.Context, p Problem, c Candidate) (*Model, error)
+}
+
+// Rival is a plant that the data cannot rule out beside a model.
+type Rival struct {
+	Plant *estimate.Plant
+	Delay []int
+	// Process is the plant as a process model, or nil.
+	Process *process.Model
 }
 
 // Model is a candidate that was chosen and fitted to all of the data.

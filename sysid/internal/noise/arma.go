@@ -67,22 +67,12 @@ func times(p []float64, root float64) []float64 {
 // tiny keeps a recursion that decays out of the subnormal numbers, which are slow.
 const tiny = 1e-100
 
-// Whiten replaces x by H⁻¹x, from rest. Where skipped, which may be nil, marks a
-// sample, the prediction stands in for it and the result is zero.
-func (f Filter) Whiten(x []float64, skipped []bool) {
+// Whiten replaces x by H⁻¹x, from rest.
+func (f Filter) Whiten(x []float64) {
 	a0, a1, a2 := f.A[0], f.A[1], f.A[2]
 	c0, c1, c2 := f.C[0], f.C[1], f.C[2]
 	var v0, v1, v2, e0, e1, e2 float64
 	switch {
-	case skipped != nil:
-		for t, v := range x {
-			prediction := tiny - a0*v0 - a1*v1 - a2*v2 + c2*e2 + c1*e1 + c0*e0
-			if skipped[t] {
-				v = prediction
-			}
-			v0, v1, v2, e0, e1, e2 = v, v0, v1, v-prediction, e0, e1
-			x[t] = e0
-		}
 	case f == Filter{}:
 	case a1 == 0 && a2 == 0 && c1 == 0 && c2 == 0:
 		for t, v := range x {

@@ -71,7 +71,7 @@ func (r Regression) bestStart(ctx context.Context, last *Fit, order int) *Fit {
 // the innovations, and a regression on those the filter.
 func (f *Fit) twoStage(order int) Filter {
 	v := slices.Clone(f.Innovations)
-	f.Whiten(f.Model.Inverse(), v)
+	f.whitener(f.Model.Filter).colour(v)
 	lags := min(24, len(v)/8)
 	if lags <= order {
 		return Filter{}

@@ -54,6 +54,16 @@ func Wandering(baseline Baseline, memory float64) Model {
 	}
 }
 
+// Gliding is [Wandering] with a walk that keeps its direction for some ten times the
+// memory, as a load does that has passed through the plant.
+func Gliding(baseline Baseline, memory float64) Model {
+	model := Model{Structure: Structure{Baseline: baseline, Order: 2, Integrated: true}}
+	zero := math.Exp(-1 / memory)
+	copy(model.A[:], times([]float64{-1}, math.Exp(-0.1/memory)))
+	copy(model.C[:], times([]float64{-zero}, zero))
+	return model
+}
+
 // reflections returns the free parameters of the filter.
 func (m Model) reflections() []float64 {
 	a := slices.Clone(m.A[:m.Order])

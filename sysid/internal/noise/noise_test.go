@@ -89,7 +89,7 @@ func TestDisturbancePredictsAsTheFilterWhitens(t *testing.T) {
 		t.Fatal(err)
 	}
 	e := append([]float64{}, y...)
-	model.Whiten(e, nil)
+	model.Whiten(e)
 	for k := range e {
 		if miss := y[k] - predicted.At(k, 0) - e[k]; math.Abs(miss) > 1e-12 {
 			t.Fatalf("sample %d is off by %g", k, miss)

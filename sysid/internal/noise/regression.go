@@ -20,10 +20,33 @@ type Series struct {
 	Skipped []bool
 	// Guessed counts those among them that were not measured.
 	Guessed int
+	// Unseen is added to the sum of the squared errors. It keeps a few samples from seeming exact by chance.
+	Unseen float64
 }
+
+// Scant reports whether most values are guesses.
+func (s Series) Scant() bool { return s.Guessed > s.Measured() }
 
 // Measured counts the values that are evidence.
 func (s Series) Measured() int { return len(s.Values) - s.Guessed }
+
+// Guarded returns the series with Unseen set, if it is scant: to one more error, of a
+// small share of how far a measurement typically lies from the line between its neighbours.
+func (s Series) Guarded() Series {
+	const share = 0.1
+	if !s.Scant() || s.Measured() < 3 {
+		return s
+	}
+	var heights []float64
+	measured := list.Where(s.Skipped, func(skipped bool) bool { return !skipped })
+	for k := 2; k < len(measured); k++ {
+		a, b, c := measured[k-2], measured[k-1], measured[k]
+		heights = append(heights, math.Abs(s.Values[b]-s.Values[a]-(s.Values[c]-s.Values[a])*float64(b-a)/float64(c-a)))
+	}
+	slices.Sort(heights)
+	s.Unseen = math.Pow(share*heights[len(heights)/2], 2)
+	return s
+}
 
 // Run returns where the k-th run lies.
 func (s Series) Run(k int) (start, end int) {
@@ -54,51 +77,45 @@ func (s Series) WithoutFirst(count int) Series {
 	return s
 }
 
-// scoredRun is Run less the skipped values at its start, with its part of Skipped or nil.
-func (s Series) scoredRun(k int) (start, end int, skipped []bool) {
+// scoredRun is Run less the skipped values at its start.
+func (s Series) scoredRun(k int) (start, end int) {
 	start, end = s.Run(k)
-	if s.Skipped == nil {
-		return start, end, nil
-	}
-	for start < end && s.Skipped[start] {
+	for s.Skipped != nil && start < end && s.Skipped[start] {
 		start++
 	}
-	if slices.Contains(s.Skipped[start:end], true) {
-		skipped = s.Skipped[start:end]
-	}
-	return start, end, skipped
+	return start, end
 }
 
-// Whiten applies f to each run of a signal that is laid out like the series.
-func (s Series) Whiten(f Filter, x []float64) {
-	for k := range s.Ends {
-		first, _ := s.Run(k)
-		start, end, skipped := s.scoredRun(k)
-		clear(x[first:start])
-		f.Whiten(x[start:end], skipped)
+// Mask clears the skipped values of a signal that is laid out like the series.
+func (s Series) Mask(x []float64) {
+	for t, skipped := range s.Skipped {
+		if skipped {
+			x[t] = 0
+		}
 	}
 }
+
+// Whiten replaces such a signal by its innovations under f.
+func (s Series) Whiten(f Filter, x []float64) { s.whitener(f).whiten(x) }
 
 // Remove whitens each row of signals and projects the model's baseline and start out of it.
 func (s Series) Remove(model Model, signals dense.Mat) {
+	w := s.whitener(model.Filter)
 	for j := range signals.Rows {
-		s.Whiten(model.Filter, signals.Row(j))
+		w.whiten(signals.Row(j))
 	}
 	if model.Baseline == Offset {
 		model.Baseline = Levels
 	}
+	all := dense.New(model.basisSize(), len(s.Values))
+	w.basis(model, all)
 	for k := range s.Ends {
-		start, end, skipped := s.scoredRun(k)
-		basis := model.Basis(end - start)
-		if basis.Empty() {
-			continue
+		start, end := s.scoredRun(k)
+		basis, part := all.View(0, start, all.Rows, end-start), signals.View(0, start, signals.Rows, end-start)
+		if !basis.Empty() {
+			amounts, _ := dense.LeastSquares(dense.MulNT(basis, basis), dense.MulNT(basis, part))
+			dense.Gemm(true, false, -1, amounts, basis, 1, part)
 		}
-		for j := range basis.Rows {
-			Filter{}.Whiten(basis.Row(j), skipped)
-		}
-		part := signals.View(0, start, signals.Rows, end-start)
-		amounts, _ := dense.LeastSquares(dense.MulNT(basis, basis), dense.MulNT(basis, part))
-		dense.Gemm(true, false, -1, amounts, basis, 1, part)
 	}
 }
 
@@ -203,7 +220,8 @@ func (f *Fit) CovarianceFactor() (dense.Mat, error) {
 	nuisance := len(order) - shapes - gains
 	gram.Eliminate(nuisance)
 	scored := float64(f.Scored())
-	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters), 1)
+	// With two samples fewer to spare, this is the variance of Student's t.
+	variance := max(f.Variance, leastVariance) * scored / max(scored-float64(f.Parameters)-2, 1)
 	return lsq.CovarianceFactor(gram.Pick(list.Span(nuisance, len(order))), variance)
 }
 
@@ -261,6 +279,7 @@ func (f *Fit) Slow() []float64 {
 // Colour is how many times the variance of the disturbance exceeds that of its innovations.
 func (f *Fit) Colour() float64 {
 	v := slices.Clone(f.Innovations)
-	f.Whiten(f.Model.Inverse(), v)
+	f.whitener(f.Model.Filter).colour(v)
+	f.Mask(v)
 	return dense.Dot(v, v) / (dense.Dot(f.Innovations, f.Innovations) + tiny)
 }

@@ -13,6 +13,7 @@ import (
 type work struct {
 	Regression
 	model   Model
+	white   whitener
 	scratch dense.Workspace
 	// raw holds the signals of each term, for the shape that filled lists.
 	raw    []dense.Mat
@@ -72,7 +73,8 @@ func (w *work) cost(x []float64) float64 {
 			dense.Axpy(-gain, w.rows.Row(j)[start:end], w.errors[start:end])
 		}
 	}
-	if w.squares = dense.Dot(w.errors, w.errors); math.IsNaN(w.squares) || w.model.notched() {
+	w.squares = dense.Dot(w.errors, w.errors) + w.Unseen
+	if math.IsNaN(w.squares) || w.model.notched() {
 		w.squares = math.Inf(1)
 	}
 	return w.squares
@@ -80,18 +82,8 @@ func (w *work) cost(x []float64) float64 {
 
 func (w *work) whitenSignals() {
 	basis := w.model.basisSize()
-	for k := range w.Ends {
-		first, _ := w.Run(k)
-		start, end, skipped := w.scoredRun(k)
-		w.rows.View(0, first, basis, start-first).Zero()
-		part := w.rows.View(0, start, basis, end-start)
-		w.model.fillBasis(part)
-		for j := 0; j < basis && skipped != nil; j++ {
-			// Across a gap the whitened signal has to be made anew from its raw form.
-			w.model.Inverse().Whiten(part.Row(j), nil)
-			w.model.Whiten(part.Row(j), skipped)
-		}
-	}
+	w.white = w.whitener(w.model.Filter)
+	w.white.basis(w.model, w.rows.View(0, 0, basis, len(w.Values)))
 	w.eachSignal(func(row int, signal []float64) { copy(w.rows.Row(row), signal) })
 	if w.offsets > 0 {
 		ones := w.rows.Row(w.own + w.shared - 1)
@@ -101,7 +93,7 @@ func (w *work) whitenSignals() {
 	}
 	copy(w.rows.Row(w.own+w.shared), w.Values)
 	for j := basis; j <= w.own+w.shared; j++ {
-		w.Whiten(w.model.Filter, w.rows.Row(j))
+		w.white.whiten(w.rows.Row(j))
 	}
 }
 
@@ -186,12 +178,15 @@ func (w *work) withSlopes(x []float64) int {
 			change.AddScaled(-1, w.raw[i])
 			clear(w.rows.Row(row))
 			w.addTerm(w.rows.Row(row), 1/lsq.Nudge, i, change)
-			w.Whiten(w.model.Filter, w.rows.Row(row))
+			w.white.whiten(w.rows.Row(row))
 		}
 		x = x[len(term.Shape):]
 	}
-	if len(x) > 0 {
-		w.filterSlopes(x, w.rows.View(row+1, 0, len(x), len(w.Values)))
+	switch slopes := w.rows.View(row+1, 0, len(x), len(w.Values)); {
+	case w.white.updates != nil:
+		w.filterSlopesAcrossGaps(x, slopes)
+	case len(x) > 0:
+		w.filterSlopes(x, slopes)
 	}
 	return row + 1 + len(x)
 }
@@ -216,7 +211,23 @@ func (w *work) filterSlopes(x []float64, slopes dense.Mat) {
 				dense.Axpy(next.C[lag-1]-w.model.C[lag-1], byC[start:end-lag], slope)
 			}
 		}
-		w.Whiten(Filter{}, slopes.Row(k))
+		w.Mask(slopes.Row(k))
+	}
+}
+
+// filterSlopesAcrossGaps takes them by differences, as the filter's gains then vary.
+func (w *work) filterSlopesAcrossGaps(x []float64, slopes dense.Mat) {
+	disturbance := slices.Clone(w.errors)
+	w.white.colour(disturbance)
+	for k := range x {
+		moved, slope := slices.Clone(x), slopes.Row(k)
+		// A step inwards keeps the filter stable.
+		step := -math.Copysign(lsq.Nudge, x[k])
+		moved[k] += step
+		copy(slope, disturbance)
+		w.Whiten(filterOf(w.model.Structure, moved), slope)
+		dense.Axpy(-1, w.errors, slope)
+		dense.Scal(-1/step, slope)
 	}
 }
 

@@ -4,7 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/ss"
+	"example.com/sysidkit/sysid/internal/choose"
 )
 
 // Figures are the numbers of a path as an engineer states them.
@@ -51,13 +54,32 @@ func (p Path) numbers(pair bool) []float64 {
 	return numbers
 }
 
-// Figures returns those of one path, and their standard errors.
-func (m *Model) Figures(output, input int) (values, errors Figures) {
+// Figures returns those of one path, and their standard errors. Those of the gain, the dead
+// time and the main lag reach the rivals' within two.
+func (m *Model) Figures(output, input int, rivals []*Model) (values, errors Figures) {
 	path := m.Paths[output][input]
 	pair := path.underdamped()
 	factor := ss.Propagate(m.factor, ss.UnitSize, func(change []float64) []float64 { return m.Paths.plus(change)[output][input].numbers(pair) })
 	figures := func(n []float64) Figures {
 		return Figures{Gain: n[0], Zero: n[1], DeadTime: n[2], Damping: n[3], Lags: slices.Clone(n[4:])}
 	}
-	return figures(path.numbers(pair)), figures(ss.StandardErrors(factor))
+	values, errors = figures(path.numbers(pair)), figures(ss.StandardErrors(factor))
+	for _, rival := range rivals {
+		other := rival.Paths[output][input]
+		if path.Kind == None || other.Kind == None {
+			continue
+		}
+		theirs := figures(other.numbers(other.underdamped()))
+		errors.DeadTime = max(errors.DeadTime, math.Abs(theirs.DeadTime-values.DeadTime)/choose.RivalErrors)
+		if other.Kind.Integrates() != path.Kind.Integrates() {
+			continue
+		}
+		errors.Gain = max(errors.Gain, math.Abs(theirs.Gain-values.Gain)/choose.RivalErrors)
+		if len(values.Lags) > 0 && len(theirs.Lags) > 0 {
+			// A rival may have a slower lag beside the one that answers to ours.
+			nearest := theirs.Lags[floats.NearestIdx(theirs.Lags, values.Lags[0])]
+			errors.Lags[0] = max(errors.Lags[0], math.Abs(nearest-values.Lags[0])/choose.RivalErrors)
+		}
+	}
+	return values, errors
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid/internal/dataset"
@@ -39,6 +40,8 @@ type Fit struct {
 	moving bool
 	skip   int
 	plain  bool
+	// aliased is set if a dead time is so long that its input repeats within it.
+	aliased bool
 }
 
 // fitter holds what all fits of a problem share.
@@ -47,12 +50,18 @@ type fitter struct {
 	ctx    context.Context
 	series noise.Series
 	inputs []input
+	// deadTime holds that of some inputs.
+	deadTime map[int]float64
 }
 
 func (p Problem) fitter(ctx context.Context) *fitter {
-	f := &fitter{Problem: p, ctx: ctx, series: p.Record.Series(p.Output)}
+	f := &fitter{Problem: p, ctx: ctx, series: p.Record.Series(p.Output), deadTime: map[int]float64{}}
+	for j, samples := range p.Delay {
+		f.deadTime[j] = float64(samples)
+	}
 	for j := range p.Record.Inputs {
-		f.inputs = append(f.inputs, input{values: p.Record.Channel(j), Series: f.series})
+		values := p.Record.Channel(j)
+		f.inputs = append(f.inputs, input{values, f.series, sync.OnceValue(func() int { return repetition(values) })})
 	}
 	return f
 }
@@ -66,8 +75,8 @@ func (f *fitter) limits(input int) limits {
 	if f.Plain && f.Record.Inputs > 1 {
 		l.latest = length / 12
 	}
-	if f.Delay != nil {
-		l.soonest, l.latest = float64(f.Delay[input]), float64(f.Delay[input])
+	if deadTime, held := f.deadTime[input]; held {
+		l.soonest, l.latest = deadTime, deadTime
 	}
 	return l
 }
@@ -97,7 +106,13 @@ func (f *fitter) least(from Fit) noise.Baseline {
 func (f *fitter) refit(from Fit, model noise.Model) *Fit {
 	model.Baseline = max(model.Baseline, f.least(from))
 	from.plain = f.Plain
-	return from.with(f.regression(from).Fit(f.ctx, model))
+	fit := from.with(f.regression(from).Fit(f.ctx, model))
+	fit.aliased = false
+	for j, path := range fit.Paths {
+		fit.aliased = fit.aliased || f.repetitions(j, path) > 0
+	}
+	dbg("", fit)
+	return fit
 }
 
 func (f Fit) with(fit *noise.Fit) *Fit {
@@ -118,7 +133,13 @@ func (f *Fit) Criterion() float64 {
 		criterion = noise.Criterion(f.Variance, 0, independent) + float64(f.Parameters)*math.Log(independent)
 	}
 	// Leaving samples out moves the criterion by this much by chance.
-	criterion += 2 * math.Sqrt(2*float64(f.skip))
+	chance := math.Sqrt(2 * float64(f.skip*f.Measured()) / float64(len(f.Values)))
+	criterion += 2 * chance
+	// Only the start of the log can speak for such a dead time, and it has to do so plainly.
+	if f.aliased {
+		const unlikely = 20
+		criterion += unlikely + 2*chance
+	}
 	for _, path := range f.Paths {
 		if path.Kind != None {
 			lag := float64(len(f.Values)) / 20
@@ -148,20 +169,41 @@ func bestOf(best *Fit, count int, fit func(k int) *Fit) *Fit {
 	return best
 }
 
+const (
+	// A search goes on for up to mostRounds, while each lowers the criterion by worthARound.
+	mostRounds, worthARound = 3, 2
+	// firstMemory is that of the wandering disturbances that it starts from.
+	firstMemory = 3
+)
+
 // Solve returns the structure with the least information criterion that changing
 // one thing at a time can find: the start of the runs, the kind of a path, or the
 // disturbance. It returns nil if none can be fitted.
 func (p Problem) Solve(ctx context.Context) *Fit {
 	f := p.fitter(ctx)
 	models := f.firstDisturbances()
-	best := bestOf(nil, len(models), func(k int) *Fit {
-		start := f.refit(Fit{Paths: f.scan(models[k])}, models[k])
-		if len(f.inputs) > 1 {
-			start = better(start, f.refit(Fit{Paths: f.commonLag(models[k])}, models[k]))
-		}
-		return f.bestStart(start)
-	})
-	const mostRounds, worthARound = 3, 2
+	best := f.improved(bestOf(nil, len(models), func(k int) *Fit { return f.start(models[k]) }))
+	// A load that has passed through a slow plant outweighs the response under any milder filter.
+	slow := slices.ContainsFunc(best.Paths, func(p Path) bool { return p.Kind.Integrates() || p.Span() > float64(len(best.Values))/20 })
+	if slow && best.Model.Order > 0 && len(f.inputs) == 1 {
+		best = better(best, f.improved(f.start(noise.Gliding(f.Baseline, firstMemory))))
+	}
+	if math.IsInf(best.Criterion(), 1) {
+		return nil
+	}
+	return best
+}
+
+// start returns the best single lags under a disturbance.
+func (f *fitter) start(model noise.Model) *Fit {
+	start := f.refit(Fit{Paths: f.scan(model)}, model)
+	if len(f.inputs) > 1 {
+		start = better(start, f.refit(Fit{Paths: f.commonLag(model)}, model))
+	}
+	return f.bestStart(start)
+}
+
+func (f *fitter) improved(best *Fit) *Fit {
 	for round, before := 0, math.Inf(1); round < mostRounds && best.Criterion() < before-worthARound; round++ {
 		if round > 0 {
 			before = best.Criterion()
@@ -171,12 +213,9 @@ func (p Problem) Solve(ctx context.Context) *Fit {
 			break
 		}
 		for j := range best.Paths {
-			best = f.bestKind(best, j)
+			best = f.unaliased(f.bestKind(best, j), j)
 		}
 		best = f.bestStart(best)
-	}
-	if math.IsInf(best.Criterion(), 1) {
-		return nil
 	}
 	return best
 }
@@ -223,8 +262,7 @@ func (f *fitter) firstDisturbances() []noise.Model {
 	if f.Plain || f.Baseline == noise.Zero {
 		return []noise.Model{white}
 	}
-	const memory = 3
-	return []noise.Model{white, noise.Wandering(f.Baseline, memory)}
+	return []noise.Model{white, noise.Wandering(f.Baseline, firstMemory)}
 }
 
 func (f *fitter) bestDisturbance(best *Fit) *Fit {
@@ -259,22 +297,33 @@ func (f *fitter) bestKind(best *Fit, input int) *Fit {
 		return f.bestOfKinds(best)
 	}
 	// The kinds compete with the other paths held, which is much cheaper.
-	alone, one := *f, *best
-	alone.series, alone.inputs, one.Paths = best.Alone(input), f.inputs[input:input+1], best.Paths[input:input+1]
-	if f.Delay != nil {
-		alone.Delay = f.Delay[input : input+1]
-	}
+	alone, one := f.alone(best, input)
 	winner := alone.bestOfKinds(alone.refit(one, best.Model)).Paths[0]
 	if winner.Kind == best.Paths[input].Kind {
 		return best
 	}
-	other := *best
-	other.Paths = slices.Clone(best.Paths)
-	other.Paths[input] = winner
+	other := f.refit(best.replacing(input, winner), best.Model)
 	if !slices.Contains(f.Kinds, best.Paths[input].Kind) {
-		return f.refit(other, best.Model)
+		return other
 	}
-	return better(best, f.refit(other, best.Model))
+	return better(best, other)
+}
+
+// alone returns the problem of one path on what the others leave, and the structure of that path.
+func (f *fitter) alone(best *Fit, input int) (*fitter, Fit) {
+	alone, one := *f, *best
+	alone.series, alone.inputs, one.Paths = best.Alone(input), f.inputs[input:input+1], best.Paths[input:input+1]
+	if deadTime, held := f.deadTime[input]; held {
+		alone.deadTime = map[int]float64{0: deadTime}
+	}
+	return &alone, one
+}
+
+// replacing returns the structure with another path from one input.
+func (f Fit) replacing(input int, path Path) Fit {
+	f.Paths = slices.Clone(f.Paths)
+	f.Paths[input] = path
+	return f
 }
 
 // bestOfKinds is bestKind for a single input.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // Model is a process model of every output.
@@ -51,6 +52,17 @@ func Join(fits []*Fit) (*Model, error) {
 		first += fit.numbers()
 	}
 	return m, nil
+}
+
+// Exactly returns the model of the fits without their uncertainty.
+func Exactly(fits []*Fit) *Model {
+	m := &Model{}
+	for _, fit := range fits {
+		m.Paths = append(m.Paths, fit.Paths)
+		m.whole = append(m.whole, list.Map(fit.Paths, func(p Path) int { return int(math.Ceil(p.numbers(false)[2])) }))
+	}
+	m.sampled = m.Paths
+	return m
 }
 
 func (f *Fit) numbers() int {

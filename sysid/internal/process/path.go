@@ -63,6 +63,8 @@ const fastestLag = 0.05
 type input struct {
 	values []float64
 	noise.Series
+	// repetition is the shift by which it repeats, or 0.
+	repetition func() int
 }
 
 // term returns the path as a part of a regression. With moving set, each run has

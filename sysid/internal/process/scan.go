@@ -50,7 +50,7 @@ func (f *fitter) fromRest(model noise.Model, x []float64) {
 	for run := range f.series.Ends {
 		start, end := f.series.Run(run)
 		floats.AddConst(-x[start], x[start:end])
-		model.Whiten(x[start:end], nil)
+		model.Whiten(x[start:end])
 	}
 }
 

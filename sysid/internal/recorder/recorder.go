@@ -167,4 +167,3 @@ func (f Filling) String() string {
 func (f Filling) Sentence(name string) string {
 	return fmt.Sprintf("%s %s: only the %d of its %d samples that were measured count", name, f, f.Samples-f.Filled, f.Samples)
 }
-

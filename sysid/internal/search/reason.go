@@ -32,8 +32,8 @@ func reason(model *family.Model, choice choose.Choice, pool family.Pool) string 
 		if count := len(listed(choice, pool)); count > 1 {
 			text += fmt.Sprintf(": it has the least information criterion (BIC) of %d candidates", count)
 		}
-	case len(choice.Rivals) > 1:
-		text += fmt.Sprintf(": its simulation fit, %s, is the best for its size among %d candidates", fit, len(choice.Rivals))
+	case len(choice.Ranking) > 1:
+		text += fmt.Sprintf(": its simulation fit, %s, is the best for its size among %d candidates", fit, len(choice.Ranking))
 	case winner.Among != nil || winner.Regularised:
 		text += ", which has a simulation fit of " + fit
 	}
@@ -53,7 +53,7 @@ func reason(model *family.Model, choice choose.Choice, pool family.Pool) string 
 func listed(choice choose.Choice, pool family.Pool) []Candidate {
 	among, weights := pool[choice.Chosen].Among, pool[choice.Chosen].Weights
 	if among == nil {
-		among, weights = list.Pick(pool, choice.Rivals), make([]float64, len(choice.Rivals))
+		among, weights = list.Pick(pool, choice.Ranking), make([]float64, len(choice.Ranking))
 		weights[0] = 1
 	}
 	if len(among) < 2 {

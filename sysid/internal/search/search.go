@@ -23,7 +23,7 @@ type Plan struct {
 	// Small families compete on their likelihood.
 	Small []family.Family
 	// Large families compete on their simulation, and are only fitted if no small model
-	// explains the data. Without any, the best small model is returned untested.
+	// explains the data. Without any, the best small model is returned whatever its tests say.
 	Large []family.Family
 	// KeepsForm is set if a small model stays although a nonlinearity shows in its residuals.
 	KeepsForm bool
@@ -39,6 +39,8 @@ type Finding struct {
 	Candidates []Candidate
 	// Sample is the part of the data that the choice was made on, behind the model's dead time.
 	Sample dataset.Record
+	// Rivals are the plants that the data cannot rule out beside the model.
+	Rivals []family.Rival
 	// Distortion is a nonlinearity that a small model showed, or nil.
 	Distortion *diagnose.Distortion
 }
@@ -53,11 +55,11 @@ func Find(ctx context.Context, data dataset.Set, spec family.Spec, closedLoop bo
 	if err != nil {
 		return nil, err
 	}
-	small := p.Table(pool).Small()
-	distortion := sync.OnceValue(func() *diagnose.Distortion { return distortionOf(ctx, p, pool[small[0]]) })
-	if len(small) > 0 && len(plan.Large) > 0 {
-		pool = tested(p, pool, small[0], func() bool { return !plan.KeepsForm && distortion() != nil })
+	pool, distortion := plan.examined(ctx, p, pool)
+	if choice, _ := choose.From(p.Table(pool)); choice.Settled || len(plan.Large) == 0 {
+		pool, distortion = plan.explored(ctx, p, pool, distortion)
 	}
+	small := p.Table(pool).Small()
 	choice, chosen := choose.From(p.Table(pool))
 	if !choice.Settled {
 		pool, err = fit(ctx, p, plan.Large, pool)
@@ -73,6 +75,7 @@ func Find(ctx context.Context, data dataset.Set, spec family.Spec, closedLoop bo
 	}
 	found := &Finding{Model: model, Choice: choice, Method: winner.Method, Sample: p.Behind(model.Delay)}
 	found.Reason, found.Candidates = reason(model, choice, pool), listed(choice, pool)
+	found.Rivals = append(rivalsOf(p, pool, choice), p.SlowParts(ctx, model)...)
 	if winner.Among != nil && len(small) > 0 && p.Table(pool).Witness(small[0]) {
 		found.Distortion = distortion()
 	}
@@ -113,6 +116,49 @@ func (plan Plan) fitSmall(ctx context.Context, p family.Problem) (family.Problem
 		pool, err = fit(ctx, p, families, nil)
 	}
 	return p, pool, err
+}
+
+// examined returns the pool with the best small model tested, and what finds a nonlinearity in its residuals.
+func (plan Plan) examined(ctx context.Context, p family.Problem, pool family.Pool) (family.Pool, func() *diagnose.Distortion) {
+	small := p.Table(pool).Small()
+	distortion := sync.OnceValue(func() *diagnose.Distortion { return distortionOf(ctx, p, pool[small[0]]) })
+	if len(small) == 0 || len(plan.Large) == 0 && !p.Scant() {
+		return pool, distortion
+	}
+	return tested(p, pool, small[0], func() bool { return !plan.KeepsForm && distortion() != nil }), distortion
+}
+
+// explored returns the pool with a search around each small model that has one. That
+// takes about as long as the fit, so it waits until a small model is to be returned.
+func (plan Plan) explored(ctx context.Context, p family.Problem, pool family.Pool, distortion func() *diagnose.Distortion) (family.Pool, func() *diagnose.Distortion) {
+	pool = slices.Clone(pool)
+	for i, c := range pool {
+		if c.Explore != nil {
+			pool[i] = c.Explore(ctx)
+		}
+	}
+	if small := p.Table(pool).Small(); len(small) > 0 && pool[small[0]].Tests == nil {
+		return plan.examined(ctx, p, pool)
+	}
+	return pool, distortion
+}
+
+// rivalsOf returns the small models that the data cannot rule out beside a chosen one, with their own rivals.
+func rivalsOf(p family.Problem, pool family.Pool, choice choose.Choice) []family.Rival {
+	const mostOthers = 2
+	leaders := p.Table(pool).Small()
+	if len(leaders) == 0 || pool[choice.Chosen].Criterion != choose.Likelihood && !pool[choice.Chosen].Undisturbed {
+		return nil
+	}
+	others := p.Table(pool).Unrefuted(leaders[0])
+	var rivals []family.Rival
+	for _, i := range append(leaders[:1], others[:min(len(others), mostOthers)]...) {
+		if c := pool[i]; i != choice.Chosen {
+			rivals = append(rivals, family.Rival{Plant: c.Plants[0], Delay: c.Delay, Process: c.Process})
+		}
+		rivals = append(rivals, pool[i].Rivals...)
+	}
+	return rivals
 }
 
 // tested returns the pool with one small model put to its tests.

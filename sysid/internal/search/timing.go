@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
@@ -17,6 +18,9 @@ import (
 // The sample's missing values are estimated by that fit.
 func timed(ctx context.Context, p family.Problem) family.Problem {
 	p.Report("estimating the dead time", 0, 0)
+	if p.Scant() && !p.Named {
+		return p.At(family.Timing{Delay: list.Padded(p.Delay, p.Sample.Inputs)}, 0)
+	}
 	delays := likelyDelays(p)
 	// All timings are scored on the samples that the longest leaves.
 	skip := dataset.Longest(delays[len(delays)-1])

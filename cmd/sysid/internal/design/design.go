@@ -133,7 +133,7 @@ func (o *outcome) conclude(model *lti.Model) {
 		loopFields(o.fields, o.loop)
 		loopSummary(&o.text, o.loop)
 	}
-	needsData := !model.Doubts.Trusted() || o.warnings.Has("loop_uncertain")
+	needsData := !model.Doubts.Trusted() && !o.warnings.Trusted() || o.warnings.Has("loop_uncertain")
 	if !needsData || o.warnings.Has("next_test") {
 		return
 	}

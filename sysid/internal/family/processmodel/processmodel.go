@@ -37,7 +37,6 @@ func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) 
 		return nil, ctx.Err()
 	}
 	p.Report("fitting process models", 0, 0)
-	c := family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Likelihood, Physical: true}}
 	var fits []*process.Fit
 	for i := range p.Sample.Outputs {
 		fit := problemOf(p, p.Sample, i).Solve(ctx)
@@ -45,10 +44,22 @@ func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) 
 			return nil, ctx.Err()
 		}
 		fits = append(fits, fit)
-		c.Likelihood.Noise, c.Likelihood.Criteria = append(c.Likelihood.Noise, fit.Fit), append(c.Likelihood.Criteria, fit.Criterion())
-		if !f.Asked && i+1 < p.Sample.Outputs && !p.LeavesNothing(c, i) {
+		if !f.Asked && i+1 < p.Sample.Outputs && !p.LeavesNothing(scored(fits), i) {
 			return nil, ctx.Err()
 		}
+	}
+	pool := f.joined(p, scored(fits), fits)
+	for i, c := range pool {
+		pool[i].Explore = func(ctx context.Context) family.Candidate { return f.explored(ctx, p, c, fits) }
+	}
+	return pool, ctx.Err()
+}
+
+// scored returns the candidate of a fit to each output, without its plant.
+func scored(fits []*process.Fit) family.Candidate {
+	c := family.Candidate{Method: name, Score: choose.Score{Criterion: choose.Likelihood, Physical: true}}
+	for _, fit := range fits {
+		c.Likelihood.Noise, c.Likelihood.Criteria = append(c.Likelihood.Noise, fit.Fit), append(c.Likelihood.Criteria, fit.Criterion())
 	}
 	c.BIC, c.Disturbance = c.Likelihood.BIC(), family.SharedDisturbance(c.Likelihood.Noise)
 	c.Finish = func(ctx context.Context, p family.Problem, _ family.Candidate) (*family.Model, error) {
@@ -58,7 +69,33 @@ func (f Family) Fit(ctx context.Context, p family.Problem, earlier family.Pool) 
 		}
 		return modelOf(p, refitted, "A process model")
 	}
-	return f.joined(p, c, fits), ctx.Err()
+	return c
+}
+
+// explored returns the best candidate around one, with its rivals. The outputs are
+// fitted apart, so each rival has one of every output's.
+func (f Family) explored(ctx context.Context, p family.Problem, c family.Candidate, fits []*process.Fit) family.Candidate {
+	p.Report("looking for rival models", 0, 0)
+	best, rivals, most := slices.Clone(fits), make([][]*process.Fit, len(fits)), 0
+	for i, fit := range fits {
+		best[i], rivals[i] = problemOf(p, p.Sample, i).Explore(ctx, fit)
+		most = max(most, len(rivals[i]))
+	}
+	if found := f.joined(p, scored(best), best); len(found) > 0 && !slices.Equal(best, fits) {
+		c = found[0]
+	}
+	for k := range most {
+		other := slices.Clone(best)
+		for i := range other {
+			if k < len(rivals[i]) {
+				other[i] = rivals[i][k]
+			}
+		}
+		if model := process.Exactly(other); model.Order() > 0 && model.Order() <= mostDelayStates {
+			c.Rivals = append(c.Rivals, family.Rival{Plant: model.Plant(), Delay: model.Delay(), Process: model})
+		}
+	}
+	return c
 }
 
 // joined returns the candidate with the plant of the fits, or none if that fails, or is empty or too large.
@@ -90,9 +127,9 @@ func problemOf(p family.Problem, r dataset.Record, output int) process.Problem {
 	kinds := p.Kinds
 	if kinds == nil {
 		kinds = []process.Kind{process.Lag, process.Second, process.SecondWithZero, process.Integrator, process.IntegratorWithLag, process.Third}
-		if r.Inputs > 1 {
-			kinds = append(kinds, process.None)
-		}
+	}
+	if r.Channels() > 2 {
+		kinds = append(slices.Clip(kinds), process.None)
 	}
 	return process.Problem{Record: r, Output: output, Kinds: kinds, Delay: p.Delay, Baseline: p.Baseline(), Lead: p.Lead}
 }

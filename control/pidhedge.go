@@ -1,0 +1,88 @@
+package control
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"example.com/sysidkit/lti"
+)
+
+const (
+	// On a possible plant the sensitivity may peak this many times as high as was asked.
+	hedgeRoom = 1.25
+	// To hold it there, a tuning gives up hedgePrice percent of its rejection of a
+	// load for each percent of that peak, and at most lets the load's error grow by mostHedgeCost.
+	hedgePrice, mostHedgeCost = 4, 2
+)
+
+// hedge is the possible plants that a tuning has to hold on beside the model.
+type hedge struct {
+	grids []*loopGrid
+	// sensitivity is the peak that is free on them, and mostLoad the limit on the model's load.
+	sensitivity, mostLoad float64
+}
+
+// price returns what they add to the cost of a tuning.
+func (h *hedge) price(t tuning) float64 {
+	if h == nil {
+		return 0
+	}
+	_, peak := worstOf(h.grids, t.pidGains)
+	return hedgePrice*math.Log(max(peak/h.sensitivity, 1)) + 100*max(t.load/h.mostLoad-1, 0)
+}
+
+// worstOf returns the plant on which a tuning's sensitivity peaks highest, and that peak.
+func worstOf(grids []*loopGrid, gains pidGains) (worst *loopGrid, peak float64) {
+	for _, grid := range grids {
+		quality := grid.judge(gains)
+		if !quality.stable {
+			return grid, math.Inf(1)
+		}
+		if quality.sensitivity > peak {
+			worst, peak = grid, quality.sensitivity
+		}
+	}
+	return worst, peak
+}
+
+// hedged returns a tuning that also holds on the possible plants, if that costs
+// little, and otherwise the one for the model. It adds the worst plant until none is worse.
+func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, plants []*lti.Model) (tuning, error) {
+	const mostRounds, backOff = 5, 0.55
+	var grids []*loopGrid
+	for _, plant := range plants {
+		poles, err := plant.Poles()
+		if err != nil {
+			return nominal, err
+		}
+		// A plant on which the input has no effect is left to the check of the loop.
+		if grid, err := newLoopGrid(plant, poles, g.bandwidth, nil); err == nil {
+			grids = append(grids, grid)
+		}
+	}
+	sensitivity = max(sensitivity, nominal.sensitivity)
+	wary, best := *g, nominal
+	wary.hedge = &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: mostHedgeCost * nominal.load}
+	for round := 0; round < mostRounds && ctx.Err() == nil; round++ {
+		worst, peak := worstOf(grids, best.pidGains)
+		if peak <= wary.hedge.sensitivity || slices.Contains(wary.hedge.grids, worst) {
+			break
+		}
+		wary.hedge.grids = append(wary.hedge.grids, worst)
+		k := nominal.pidGains
+		var starts []tuning
+		for _, gains := range []pidGains{best.pidGains, {backOff * k.kp, backOff * k.ki, backOff * k.kd}, {backOff * k.kp, backOff * k.ki, 0.1 * k.kd}, {k.kp, backOff * k.ki, k.kd}} {
+			starts = append(starts, wary.tuningOf(gains))
+		}
+		start := slices.MinFunc(starts, byCost(sensitivity))
+		if math.IsInf(start.cost(sensitivity), 1) {
+			return nominal, nil
+		}
+		best = wary.refine(wary.refine(start, sensitivity), sensitivity)
+	}
+	if _, peak := worstOf(grids, best.pidGains); peak > dangerousSensitivity {
+		return nominal, ctx.Err()
+	}
+	return best, ctx.Err()
+}
