@@ -32,8 +32,7 @@ func (m *Model) Draw(count int) ([]*Model, error) {
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	normals, errors := make([]float64, factor.Rows), make([]float64, factor.Cols)
-	plants, alone := make([]*Model, count), *m
-	alone.Rivals = nil
+	plants, alone := make([]*Model, count), m.withoutRivals()
 	for k := range plants {
 		// Draws come in opposite pairs, so that few of them cover both sides.
 		for i := range normals {

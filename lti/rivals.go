@@ -1,8 +1,10 @@
 package lti
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"math/cmplx"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -31,6 +33,16 @@ func (m *Model) validateRivals() error {
 	return nil
 }
 
+// withoutRivals returns a model that shares all else with m.
+func (m *Model) withoutRivals() *Model {
+	if m == nil {
+		return nil
+	}
+	alone := *m
+	alone.Rivals = nil
+	return &alone
+}
+
 // changedRivals returns what an operation makes of each rival.
 func (m *Model) changedRivals(change func(*Model) (*Model, error)) (changed []*Model, err error) {
 	for k, rival := range m.Rivals {
@@ -46,9 +58,9 @@ func (m *Model) changedRivals(change func(*Model) (*Model, error)) (changed []*M
 // joinedRivals returns the connection of each rival of one model with the other model as it is.
 func joinedRivals(first, second *Model, join func(first, second *Model) (*Model, error)) ([]*Model, error) {
 	alone := func(m *Model) *Model {
-		plant := *m
-		plant.Rivals, plant.Covariance, plant.CovarianceFactor, plant.Doubts = nil, nil, nil, nil
-		return &plant
+		plant := m.withoutRivals()
+		plant.Covariance, plant.CovarianceFactor, plant.Doubts = nil, nil, nil
+		return plant
 	}
 	ofFirst, err := first.changedRivals(func(rival *Model) (*Model, error) { return join(rival, alone(second)) })
 	if err != nil {
@@ -56,6 +68,49 @@ func joinedRivals(first, second *Model, join func(first, second *Model) (*Model,
 	}
 	ofSecond, err := second.changedRivals(func(rival *Model) (*Model, error) { return join(alone(first), rival) })
 	return append(ofFirst, ofSecond...), err
+}
+
+// coverGains widens the errors of the steady-state gains until they reach the rivals'.
+func (m *Model) coverGains(errors *mat.Dense) error {
+	for _, rival := range m.Rivals {
+		own, errOwn := m.DCGain()
+		theirs, errTheirs := rival.DCGain()
+		if err := cmp.Or(errOwn, errTheirs); err != nil {
+			return err
+		}
+		for k, gain := range own.RawMatrix().Data {
+			i, j := k/own.RawMatrix().Cols, k%own.RawMatrix().Cols
+			reach(errors, i, j, theirs.At(i, j)-gain)
+		}
+	}
+	return nil
+}
+
+// coverResponses does the same for a frequency response.
+func (m *Model) coverResponses(omega []float64, magnitude, phase []*mat.Dense) error {
+	if len(m.Rivals) == 0 {
+		return nil
+	}
+	own, err := m.FrequencyResponse(omega)
+	if err != nil {
+		return err
+	}
+	_, inputs, outputs := m.Dims()
+	for _, rival := range m.Rivals {
+		theirs, err := rival.FrequencyResponse(omega)
+		if err != nil {
+			return err
+		}
+		for k := range omega {
+			for entry := range inputs * outputs {
+				i, j := entry/inputs, entry%inputs
+				a, b := own[k].At(i, j), theirs[k].At(i, j)
+				reach(magnitude[k], i, j, cmplx.Abs(b)-cmplx.Abs(a))
+				reach(phase[k], i, j, cmplx.Phase(b*cmplx.Conj(a)))
+			}
+		}
+	}
+	return nil
 }
 
 // reach widens one standard error until its 95% interval reaches a rival that is so far off.

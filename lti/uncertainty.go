@@ -93,11 +93,12 @@ func (m *Model) ModeErrors() ([]Mode, error) {
 // DCGainErrors returns the standard errors of [Model.DCGain], which are not
 // finite if the model has an integrator.
 func (m *Model) DCGainErrors() (*mat.Dense, error) {
-	magnitude, _, err := m.FrequencyResponseErrors([]float64{0})
+	alone := m.withoutRivals()
+	magnitude, _, err := alone.FrequencyResponseErrors([]float64{0})
 	if err != nil {
 		return nil, err
 	}
-	return magnitude[0], nil
+	return magnitude[0], m.coverGains(magnitude[0])
 }
 
 // FrequencyResponseErrors returns the standard errors of the magnitude and of
@@ -145,39 +146,7 @@ func (m *Model) FrequencyResponseErrors(omega []float64) (magnitude, phase []*ma
 			}
 		}
 	}
-	return magnitude, phase, m.coverRivals(omega, magnitude, phase)
-}
-
-// coverRivals widens the errors of a frequency response until they reach the rivals'.
-func (m *Model) coverRivals(omega []float64, magnitude, phase []*mat.Dense) error {
-	if len(m.Rivals) == 0 {
-		return nil
-	}
-	own, err := m.FrequencyResponse(omega)
-	if err != nil {
-		return err
-	}
-	_, inputs, outputs := m.Dims()
-	for _, rival := range m.Rivals {
-		theirs, err := rival.FrequencyResponse(omega)
-		if err != nil {
-			return err
-		}
-		for k := range omega {
-			for entry := range inputs * outputs {
-				i, j := entry/inputs, entry%inputs
-				a, b := own[k].At(i, j), theirs[k].At(i, j)
-				// A steady-state gain is a signed number, and has no phase.
-				if omega[k] == 0 {
-					reach(magnitude[k], i, j, cmplx.Abs(b-a))
-					continue
-				}
-				reach(magnitude[k], i, j, cmplx.Abs(b)-cmplx.Abs(a))
-				reach(phase[k], i, j, cmplx.Phase(b*cmplx.Conj(a)))
-			}
-		}
-	}
-	return nil
+	return magnitude, phase, m.coverResponses(omega, magnitude, phase)
 }
 
 // stateResponses returns (zI − A)⁻¹B at each frequency, column by column.

@@ -86,17 +86,16 @@ func (t Table) simulates(s Score) bool {
 	best := yardstick.Error + resolution
 	few := s.Parameters <= fewParameters
 	errorIsSlow := s.Tests.PredictionError <= slowError*best
-	couldHideInDisturbance := !few || s.Tests.Integrates && !t.ClosedLoop
 	switch {
 	case s.Tests.Unstable:
 		return s.Tests.PredictionError < predictionRatio*best
-	case s.Error > poorError && couldHideInDisturbance:
+	case s.Error > poorError && !few:
 		return s.Error < best
 	case !few || !errorIsSlow:
 		return s.Error < simulationRatio*best
 	}
 	yardstickIsBiased := t.ClosedLoop && best > biasedError
-	return yardstickIsBiased || s.Error < ratioOfFew*best
+	return yardstickIsBiased || s.Error < min(ratioOfFew*best, best+MostBehind)
 }
 
 // Witness reports whether a small model that was not chosen is close enough to the

@@ -28,11 +28,12 @@ const (
 	// within simulationRatio of the yardstick's error. That ratio is itself
 	// noisy where the error is slow, so that a prediction leaves less than slowError
 	// of it. A model of fewParameters, which has little room to be wrong, is
-	// then allowed ratioOfFew.
+	// then allowed ratioOfFew, but never MostBehind more of the output.
 	simulationRatio, slowError, ratioOfFew = 1.3, 0.55, 2.5
+	MostBehind                             = 0.1
 
 	// Above poorError the disturbance does most of the explaining, and could cover
-	// for any plant. One that integrates, or has more than fewParameters, is then
+	// for any plant. One of more than fewParameters is then
 	// allowed no more error than the yardstick.
 	poorError = 0.4
 

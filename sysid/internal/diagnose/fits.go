@@ -42,7 +42,7 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 		case differs && fit >= poorFit:
 			changed = append(changed, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, f.Validation.SimulationFit[i], f.Training.SimulationFit[i]))
 		case fit >= poorFit:
-		case f.Explains && max(fit, pick(f.Training)[i]) > hopelessFit && !differs:
+		case f.Explains && f.showsInputs(fit, pick(f.Training)[i]) && !differs:
 			noisy = append(noisy, fmt.Sprintf("%s (%d%%)", name, int(fit)))
 		default:
 			poor = append(poor, fmt.Sprintf("%s (%d%%)", name, int(fit)))
@@ -67,6 +67,15 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 		v.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
 			"read the training fit, or validate on another test")
 	}
+}
+
+// showsInputs reports whether the inputs account for some of an output. A process model has so few
+// numbers that one part of the log may show that, while a load swamps the other.
+func (f Fit) showsInputs(judged, training float64) bool {
+	if f.Scaled.Process != nil {
+		return max(judged, training) > hopelessFit
+	}
+	return min(judged, training) > hopelessFit
 }
 
 // worsened reports whether an output does much worse in validation, and not just

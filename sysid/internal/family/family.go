@@ -73,6 +73,11 @@ type Rival struct {
 	Process *process.Model
 }
 
+// AsRival returns the first plant of a candidate as one.
+func (c Candidate) AsRival() Rival {
+	return Rival{Plant: c.Plants[0], Delay: c.Delay, Process: c.Process}
+}
+
 // Model is a candidate that was chosen and fitted to all of the data.
 type Model struct {
 	// Description begins the sentence that says what was chosen.

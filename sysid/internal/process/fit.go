@@ -212,10 +212,34 @@ func (f *fitter) improved(best *Fit) *Fit {
 		if best.Criterion() > before-worthARound {
 			break
 		}
+		best = f.pruned(best)
 		for j := range best.Paths {
 			best = f.unaliased(f.bestKind(best, j), j)
 		}
 		best = f.bestStart(best)
+	}
+	return f.pruned(best)
+}
+
+// pruned returns the fit without the paths that the data does not ask for. Such a path
+// leans on the others and on the baseline, so it is judged with all of those fitted anew.
+func (f *fitter) pruned(best *Fit) *Fit {
+	for j := 0; j < len(best.Paths) && slices.Contains(f.Kinds, None); j++ {
+		if best.Paths[j].Kind == None {
+			continue
+		}
+		without, model := best.replacing(j, Path{Kind: None}), best.Model
+		// The gains alone show at little cost that a path is needed.
+		const needed = 200
+		if without.with(f.regression(without).At(model)).Criterion() > best.Criterion()+needed {
+			continue
+		}
+		fit := f.refit(without, model)
+		// An integrator has brought a slope with it.
+		if best.Paths[j].Kind.Integrates() {
+			fit = f.bestDisturbance(fit)
+		}
+		best = better(best, fit)
 	}
 	return best
 }

@@ -79,7 +79,8 @@ func (m *Model) round(output, input, column int) {
 	deadTime, errors := m.sampled[output][input].Shape[0], m.factor.Col(column)
 	variance := dense.Dot(errors, errors)
 	whole := math.Ceil(deadTime - min(wholeWithinErrors*math.Sqrt(variance), wholeWithinSample))
-	if m.whole[output][input] = max(int(whole), 0); whole < deadTime {
+	m.whole[output][input] = max(int(whole), 0)
+	if whole < deadTime {
 		change := make([]float64, m.factor.Cols)
 		dense.Gemv(true, (whole-deadTime)/variance, m.factor, errors, 0, change)
 		m.sampled = m.sampled.plus(change)

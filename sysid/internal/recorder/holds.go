@@ -34,17 +34,27 @@ func (s signal) holds() (all, abrupt []stretch) {
 	})
 }
 
-// flickers reports whether the signal often comes back to the very value that it held
-// before the last, as a coarse sensor does even after it has been resampled.
-func (s signal) flickers(holds []stretch) bool {
-	const often = 0.1
-	returns := 0.0
-	for k := 2; k < len(holds); k++ {
-		if s.values[holds[k].from] == s.values[holds[k-2].from] {
-			returns++
+// deliberate reports whether holds are a recorder's: it waits either for a change of some
+// least size or for some longest time. A coarse sensor that has been resampled does neither.
+func (s signal) deliberate(holds []stretch) bool {
+	const rare, alike, often = 20, 0.3, 10
+	if len(holds) < fewestStretches {
+		return false
+	}
+	jumps := list.Map(holds, func(f stretch) float64 { return math.Abs(s.values[f.from] - s.values[f.from-2]) })
+	lengths := list.Map(holds, stretch.length)
+	var changes []float64
+	for t := 1; t < len(s.values); t++ {
+		if change := math.Abs(s.values[t] - s.values[t-1]); change > 0 {
+			changes = append(changes, change)
 		}
 	}
-	return returns > often*float64(len(holds))
+	slices.Sort(changes)
+	slices.Sort(jumps)
+	slices.Sort(lengths)
+	// A few holds may be longer still, where the sensor froze.
+	longest, common := lengths[len(lengths)-1-len(lengths)/100], lengths[len(lengths)-1-len(lengths)/often]
+	return changes[len(changes)/rare] > alike*jumps[len(jumps)/2] || common >= longest-1
 }
 
 // scan returns the samples between the readings, if the signal changes only on a slower clock. That

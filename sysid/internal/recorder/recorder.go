@@ -59,7 +59,7 @@ func Find(y []float64, inputs dense.Mat) Filling {
 		return Filling{Samples: s.samples}
 	}
 	holds, heldAbruptly := s.holds()
-	if s.flickers(holds) && s.pervade(holds) {
+	if s.pervade(heldAbruptly) && !s.deliberate(heldAbruptly) {
 		heldAbruptly = nil
 	}
 	lines, drawnAbruptly := s.lines()

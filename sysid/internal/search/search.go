@@ -153,8 +153,8 @@ func rivalsOf(p family.Problem, pool family.Pool, choice choose.Choice) []family
 	others := p.Table(pool).Unrefuted(leaders[0])
 	var rivals []family.Rival
 	for _, i := range append(leaders[:1], others[:min(len(others), mostOthers)]...) {
-		if c := pool[i]; i != choice.Chosen {
-			rivals = append(rivals, family.Rival{Plant: c.Plants[0], Delay: c.Delay, Process: c.Process})
+		if i != choice.Chosen {
+			rivals = append(rivals, pool[i].AsRival())
 		}
 		rivals = append(rivals, pool[i].Rivals...)
 	}
@@ -173,6 +173,7 @@ func tested(p family.Problem, pool family.Pool, index int, nonlinear func() bool
 	if err != nil {
 		c.Error = math.Inf(1)
 	}
+	dbg(p, pool, *c)
 	// The costly tests stop at the first objection.
 	passes := func() bool { return p.Table(pool).Objection(index) == "" }
 	for output := 0; output < p.Sample.Outputs && passes(); output++ {

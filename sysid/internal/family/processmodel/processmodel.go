@@ -82,7 +82,11 @@ func (f Family) explored(ctx context.Context, p family.Problem, c family.Candida
 		most = max(most, len(rivals[i]))
 	}
 	if found := f.joined(p, scored(best), best); len(found) > 0 && !slices.Equal(best, fits) {
-		c = found[0]
+		if p.Scant() || simulatesAsWell(p, found[0], c) {
+			c = found[0]
+		} else {
+			c.Rivals = []family.Rival{found[0].AsRival()}
+		}
 	}
 	for k := range most {
 		other := slices.Clone(best)
@@ -96,6 +100,14 @@ func (f Family) explored(ctx context.Context, p family.Problem, c family.Candida
 		}
 	}
 	return c
+}
+
+// simulatesAsWell reports whether a likelier candidate does not owe that to leaving more of the response to its disturbance.
+func simulatesAsWell(p family.Problem, likelier, than family.Candidate) bool {
+	const slack = 1.02
+	own, err := p.Blocks.OfPlant(p.Placed(likelier), likelier.Delay)
+	other, _ := p.Blocks.OfPlant(p.Placed(than), than.Delay) // A failure counts as an endless error.
+	return err == nil && own <= slack*other
 }
 
 // joined returns the candidate with the plant of the fits, or none if that fails, or is empty or too large.
