@@ -7,6 +7,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 )
@@ -21,6 +24,8 @@ type Spread struct {
 	// the rivals. Unstable counts those on which the loop is not stable.
 	Plants           []*lti.Model
 	Rivals, Unstable int
+	// Worst is the one on which the loop fares worst.
+	Worst *lti.Model
 	// The figures of [Robustness], each as its lowest and highest over the stable
 	// loops, or NaN if there are none.
 	Sensitivity, Gain, Phase, Delay [2]float64
@@ -64,6 +69,12 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 	if err := cmp.Or(errs...); err != nil {
 		return nil, err
 	}
+	peaks := list.Map(results, func(r Robustness) float64 {
+		if !r.Stable {
+			return math.Inf(1)
+		}
+		return r.Sensitivity
+	})
 	stable := slices.DeleteFunc(results, func(r Robustness) bool { return !r.Stable })
 	ends := func(figure func(Robustness) float64) [2]float64 {
 		if len(stable) == 0 {
@@ -76,7 +87,7 @@ func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, err
 		return [2]float64{low, high}
 	}
 	return &Spread{
-		Plants: plants, Rivals: rivals, Unstable: len(plants) - len(stable),
+		Plants: plants, Worst: plants[floats.MaxIdx(peaks)], Rivals: rivals, Unstable: len(plants) - len(stable),
 		Sensitivity: ends(func(r Robustness) float64 { return r.Sensitivity }),
 		Gain:        ends(func(r Robustness) float64 { return r.Gain }),
 		Phase:       ends(func(r Robustness) float64 { return r.Phase }),

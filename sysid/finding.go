@@ -34,7 +34,18 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 	if err != nil {
 		return nil, err
 	}
-	m, p, method := record.Inputs, record.Outputs, methods[opts.Method]
+	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
+	f.loop = diagnose.FindLoop(f.data.Sample.Unbroken())
+	// Under feedback the plant may be unstable, and then no state outlasts a hole.
+	if f.loop.Closed && !f.data.Scant() && record.Misses(record.Inputs, record.Channels()) {
+		f.data = dataset.NewSet(record.Unbroken())
+	}
+	return f, f.search(ctx, opts)
+}
+
+// search has the options' method choose a model for the finding's data.
+func (f *finding) search(ctx context.Context, opts Options) (err error) {
+	m, p, method := f.data.Sample.Inputs, f.data.Sample.Outputs, methods[opts.Method]
 	spec := family.Spec{
 		Kinds: formKinds[opts.Form], Order: opts.Order, Horizon: opts.Horizon, Delay: opts.Delay, Named: !method.mixed,
 		MaxOrder: min(maxOrder, (maxGains-m*p)/(m+p)), NoOffset: opts.NoOffset, Progress: opts.Progress,
@@ -42,27 +53,33 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 	if opts.Before != nil {
 		spec.Lead = restSamples
 	}
-	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
-	f.loop = diagnose.FindLoop(f.data.Sample.Unbroken())
 	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(f.data, opts.Order, f.loop.Closed))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	f.innovations = f.Innovations(f.Sample)
 	f.model = f.restored()
-	return f, nil
+	return nil
 }
 
 // judged scores the model, and says whether the data supports it.
 func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warnings) (*Result, error) {
+	reference, err := f.reference(ctx, opts)
+	if err != nil {
+		return nil, err
+	}
+	distortion := f.Distortion
+	if reference != nil {
+		f.adopt(reference)
+		distortion = cmp.Or(distortion, reference.Distortion)
+	}
 	opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
 	r := f.described()
 	fit := diagnose.Fit{
 		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
 		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
-		Loop: f.loop, Distortion: f.Distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
+		Loop: f.loop, Distortion: distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
 	}
-	var err error
 	fit.Training, r.Training, err = f.responseTo(f.training)
 	if err != nil {
 		return nil, err
@@ -74,7 +91,10 @@ func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warn
 		}
 		fit.Validation, r.Validation = &response, &score
 	}
-	r.Warnings, r.QuietValidation = append(fit.Verdict(ctx), filled...), fit.QuietValidation()
+	r.QuietValidation = fit.InputsRest()
+	fit.QuietValidation = r.QuietValidation
+	fit.Challenge = f.challenge(reference, fit.Validation != nil && !r.QuietValidation)
+	r.Warnings = append(fit.Verdict(ctx), filled...)
 	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
 	if !r.Trusted && len(f.model.Inputs) > 0 {
 		r.NextTest, err = f.nextTest(opts.Before)

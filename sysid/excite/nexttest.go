@@ -3,9 +3,13 @@ package excite
 import (
 	"cmp"
 	"math"
+	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -18,16 +22,20 @@ type Test struct {
 	Low, High []float64
 }
 
-// NextTest plans an experiment of 500 to 20,000 samples that suits the time scales
-// of a doubtful model. logged is the length in seconds of the log that the model came
-// from, or 0 if that is unknown. A time constant longer than a quarter of it is not believed.
+// NextTest plans an experiment that suits the time scales of a doubtful model. Where the model's
+// rivals differ from it, the signal has its power at the frequencies that tell them apart.
+//
+// logged is the length in seconds of the log that the model came from, or 0 if that is unknown. A time
+// constant longer than a quarter of it is not believed. The test lasts at most twice as long as the
+// log and at most a week, but has from 100 to 20,000 samples.
 func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	const (
 		// The test lasts so many of the slowest time constants, and excites modes so many times faster.
-		lengths, faster            = 30, 10
-		fewestSamples, mostSamples = 500, 20_000
-		// The band's shortest period has at least so many samples.
-		samplesPerPeriod = 4
+		lengths, faster                          = 30, 10
+		fewestSamples, usualSamples, mostSamples = 100, 500, 20_000
+		week                                     = 7 * 24 * 3600
+		// The band's shortest period has at least so many samples, and the test at least so many of those periods.
+		samplesPerPeriod, fewestPeriods = 4, 15
 	)
 	if model == nil || !(logged >= 0) {
 		return nil, fault.Input("a test needs a model, and a log whose length is not negative")
@@ -43,10 +51,56 @@ func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	// A resonance lasts for many periods, so its time constant alone would leave it out of the band.
 	band := max(faster/settling, 2*typical) / (2 * math.Pi)
 	dt := cmp.Or(model.Dt, math.Pow(10, math.Floor(-math.Log10(samplesPerPeriod*band))))
-	samples := 100 * math.Ceil(min(max(lengths*settling/dt, fewestSamples), mostSamples)/100)
+	bearable, lasts := min(cmp.Or(2*logged, week), week, mostSamples*dt), max(lengths*settling, usualSamples*dt)
+	telling, err := tellingBand(model, 1/bearable, min(2*math.Pi*band, 2/max(deadTime, dt)))
+	if err != nil {
+		return nil, err
+	}
+	if telling > 0 {
+		band, lasts = telling, max(lasts, fewestPeriods/telling)
+	}
+	samples := 100 * math.Ceil(max(min(lasts, bearable)/dt, fewestSamples)/100)
 	// A test that was cut short must still switch often enough.
-	band = max(band, lengths/(samples*dt))
+	band = max(band, fewestPeriods/(samples*dt))
 	return &Test{Dt: dt, Band: min(band, 1/(samplesPerPeriod*dt)), Samples: int(samples)}, nil
+}
+
+// tellingBand returns the frequency in hertz up to which the most different rival's response differs by half
+// as much as it does at most, or 0 if none differs much. It looks between two angular frequencies.
+func tellingBand(model *lti.Model, from, to float64) (band float64, err error) {
+	const points, much = 60, 0.25
+	_, inputs, outputs := model.Dims()
+	if len(model.Rivals) == 0 || inputs == 0 || !(from < to) {
+		return 0, nil
+	}
+	omega := floats.LogSpan(make([]float64, points), from, to)
+	own, err := model.FrequencyResponse(omega)
+	if err != nil {
+		return 0, err
+	}
+	most := much
+	for _, rival := range model.Rivals {
+		theirs, err := rival.FrequencyResponse(omega)
+		if err != nil {
+			return 0, err
+		}
+		for entry := range inputs * outputs {
+			differences, share := make([]float64, points), 0.0
+			for k := range omega {
+				a, b := own[k].At(entry/inputs, entry%inputs), theirs[k].At(entry/inputs, entry%inputs)
+				differences[k] = cmplx.Abs(a - b)
+				if a != 0 {
+					share = max(share, differences[k]/cmplx.Abs(a))
+				}
+			}
+			if share > most {
+				largest := slices.Max(differences)
+				telling := list.Where(differences, func(d float64) bool { return d >= largest/2 })
+				most, band = share, omega[telling[len(telling)-1]]/(2*math.Pi)
+			}
+		}
+	}
+	return band, nil
 }
 
 // timeScales returns the slowest time constant, and the median natural frequency, which passes

@@ -15,6 +15,11 @@ func CannotRuleOut(excess float64, extra, parameters, samples int) bool {
 	return excess-refund <= rivalDeviance*widening
 }
 
+// SimulatesLike reports whether a small model that failed its tests is still a rival of the larger one that was chosen.
+func (t Table) SimulatesLike(small, chosen int) bool {
+	return t.Scores[small].Tests != nil && t.Scores[small].Error < simulationRatio*t.Scores[chosen].Error
+}
+
 // Unrefuted returns the small models other than one that the data cannot rule out beside it, the best first.
 func (t Table) Unrefuted(index int) (rivals []int) {
 	best := t.Scores[index]

@@ -28,6 +28,14 @@ func NewSet(r Record) Set {
 	return Set{Whole: r, Sample: sample, Rounds: foldRounds(sample)}
 }
 
+// Brief returns the set, or of a long record a short excerpt as if that were all.
+func (s Set) Brief() Set {
+	if !s.Excerpted() {
+		return s
+	}
+	return NewSet(s.Sample.Excerpt(ShortestExcerpt))
+}
+
 // Excerpted reports whether the sample is only a part of the data.
 func (s Set) Excerpted() bool { return s.Whole.Samples() > s.Sample.Samples() }
 

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/choose"
@@ -103,7 +105,7 @@ func (f Fit) checkLoop(v *sysidkit.Warnings) {
 	case f.Loop.Closed && f.Criterion != choose.Likelihood:
 		v.Doubt("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
 			"add a test signal to the input or the set point")
-	case f.Loop.Closed && f.Objection != "" && !f.AskedForm:
+	case f.Loop.Closed && f.unexplained():
 		v.Doubt("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
 	case f.Loop.Closed:
 		v.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
@@ -113,15 +115,24 @@ func (f Fit) checkLoop(v *sysidkit.Warnings) {
 	}
 }
 
-// mirrorsController reports whether the model could be the inverse of a control
-// law: nearly exact, and with no more gain in the end than at once.
+// mirrorsController reports whether the model could be the inverse of a control law:
+// nearly exact, and for all that the log shows with no more gain in the end than at once.
 func (f Fit) mirrorsController() bool {
-	const exactFit = 90
+	// Steps of a set point spoil the simulation, but hardly the prediction.
+	const exactSimulation, exactPrediction = 90, 99
 	gain, err := f.Model.DCGain()
-	if err != nil || slices.Min(f.Training.SimulationFit) < exactFit {
+	exact := slices.Min(f.Training.SimulationFit) >= exactSimulation || slices.Min(f.Training.PredictionFit) >= exactPrediction
+	if err != nil || !exact {
 		return false
 	}
 	m := len(f.Model.Inputs)
-	scaled := dense.Of(gain).Rescaled(dense.Reciprocals(f.Scaling.Size[m:]), f.Scaling.Size[:m])
-	return scaled.Norm() < 1.2*f.Scaled.Plant.D.Norm()
+	size := func(gains *mat.Dense) float64 {
+		return dense.Of(gains).Rescaled(dense.Reciprocals(f.Scaling.Size[m:]), f.Scaling.Size[:m]).Norm()
+	}
+	least := size(gain)
+	if errs, err := f.Model.DCGainErrors(); err == nil {
+		least -= choose.RivalErrors * size(errs)
+	}
+	direct := f.Scaled.Plant.D.Norm()
+	return direct > 0 && least < 1.2*direct
 }

@@ -26,7 +26,7 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if f.ByPrediction {
 		figure, pick = "prediction", func(r Response) []float64 { return r.PredictionFit }
 	}
-	quiet := f.QuietValidation()
+	quiet := f.QuietValidation
 	judged, data, validated := pick(f.Training), "training", f.Validation != nil && !quiet
 	if validated {
 		judged, data = pick(*f.Validation), "validation"
@@ -102,8 +102,8 @@ func (f Fit) worsened(ctx context.Context, output int) bool {
 	return changed(ctx, measured, simulated)
 }
 
-// QuietValidation reports whether every input's spread in the validation data is under a tenth of that in the training data.
-func (f Fit) QuietValidation() bool {
+// InputsRest reports whether every input's spread in the validation data is under a tenth of that in the training data.
+func (f Fit) InputsRest() bool {
 	if f.Validation == nil || len(f.Model.Inputs) == 0 {
 		return false
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -18,6 +19,8 @@ func (f Fit) checkGains(v *sysidkit.Warnings) {
 			"any stable one: its simulation runs away", radius)
 	case len(f.Model.Inputs) == 0:
 	case integrates && f.AskedIntegrator:
+	case integrates && f.maySettle():
+		v.Doubt("gain_unsure", "the log cannot tell whether the plant integrates or settles: hold the inputs for longer")
 	case integrates || slow && f.Explains:
 		v.Add("integrator", "the model has an integrator, or a mode about as slow as the log is long: "+
 			"its steady-state gain is not well determined")
@@ -44,14 +47,28 @@ func (f Fit) checkDrift(v *sysidkit.Warnings) {
 	}
 }
 
+// maySettle reports whether a rival of an integrating model comes to rest well within the log.
+func (f Fit) maySettle() bool {
+	return slices.ContainsFunc(f.Model.Rivals, func(rival *lti.Model) bool {
+		modes, err := rival.Modes()
+		return err == nil && len(modes) > 0 && modes[0].TimeConstant > 0 &&
+			modes[0].TimeConstant < choose.SlowestPart*float64(f.Data.Whole.Longest())*rival.Dt
+	})
+}
+
 // gainInDoubt reports whether the steady-state gains of an output are unsure by a
 // third of their size, each taken over the spread of its input.
+// A model without error bars is as unsure as the default's.
 func (f Fit) gainInDoubt() bool {
-	gain, err := f.Model.DCGain()
+	model := f.Model
+	if f.Scaled.CovarianceFactor.Empty() && f.Challenge != nil && f.Challenge.Default != nil {
+		model = f.Challenge.Default
+	}
+	gain, err := model.DCGain()
 	if err != nil {
 		return true
 	}
-	errs, err := f.Model.DCGainErrors()
+	errs, err := model.DCGainErrors()
 	if err != nil {
 		return false
 	}

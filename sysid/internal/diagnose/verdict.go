@@ -44,6 +44,10 @@ type Fit struct {
 	Training     Response
 	Validation   *Response
 	ByPrediction bool
+	// QuietValidation is [Fit.InputsRest].
+	QuietValidation bool
+	// Challenge is nil if there is no other model to compare with.
+	Challenge *Challenge
 	// Robust is set if the spikes were sought beforehand, and Removed has those that were left out.
 	Robust  bool
 	Removed []Outlier
@@ -63,6 +67,7 @@ func (f Fit) Verdict(ctx context.Context) sysidkit.Warnings {
 	f.checkInputs(ctx, &v)
 	f.checkSpikes(&v)
 	f.checkFits(ctx, &v)
+	f.checkMisfit(&v)
 	f.checkGains(&v)
 	f.checkDrift(&v)
 	if f.AskedForm && !f.Explains {

@@ -19,7 +19,7 @@ import (
 
 // SlowParts returns a model with a slow lag added to every path, once with the most gain
 // and once with the least that the data allows. A wandering load, or inputs that never hold
-// for long, can hide much of it. There are none if the plant is itself that slow.
+// for long, can hide much of it. There are none if the plant is about as slow as the log is long.
 func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 	r := p.Behind(m.Delay)
 	if m.Noise == nil || r.Inputs == 0 {
@@ -32,7 +32,11 @@ func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 	own, sizes := stepFigures(m.Plant, r.Longest())
 	slowest := choose.SlowestPart * float64(r.Longest())
 	if !(2*own < slowest) {
-		return nil
+		wanders := slices.ContainsFunc(m.Noise, func(fit *noise.Fit) bool { return fit.Model.Order > 0 })
+		if !wanders || own > float64(r.Longest())/2 {
+			return nil
+		}
+		slowest = 4 * own
 	}
 	errors, responses := dense.Stack(residuals...), dense.Stack(list.Map(r.Segments, m.Plant.Response)...)
 	// The slowest part can hide the most, but one that is there shows at its own speed.

@@ -8,8 +8,8 @@ import (
 	"example.com/sysidkit/internal/list"
 )
 
-// holds returns the stretches that repeat the sample before them, and those of them that were
-// reached by a jump. One at either end of the range is not: it may be a limit of the plant.
+// holds returns the stretches that repeat the sample before them, less those at a limit, and
+// those of them that were reached by a jump.
 func (s signal) holds() (all, abrupt []stretch) {
 	const jump = 2.5 // times the resolution
 	y, low, high := s.values, math.Inf(1), math.Inf(-1)
@@ -28,10 +28,14 @@ func (s signal) holds() (all, abrupt []stretch) {
 			all = append(all, stretch{t, t + 1})
 		}
 	}
-	return all, list.Filter(all, func(f stretch) bool {
-		level := y[f.from]
-		return f.from > 1 && math.Abs(level-y[f.from-2]) > jump*s.resolution && low < level && level < high
-	})
+	// An end of the range that the signal stays at again and again is a limit of the plant or the sensor.
+	for _, end := range []float64{low, high} {
+		atEnd := func(f stretch) bool { return y[f.from] == end }
+		if list.Count(all, atEnd) > 1 {
+			all = slices.DeleteFunc(all, atEnd)
+		}
+	}
+	return all, list.Filter(all, func(f stretch) bool { return f.from > 1 && math.Abs(y[f.from]-y[f.from-2]) > jump*s.resolution })
 }
 
 // deliberate reports whether holds are a recorder's: it waits either for a change of some
@@ -61,7 +65,7 @@ func (s signal) deliberate(holds []stretch) bool {
 // also shows of a coarse sensor, whose equal readings are measurements.
 func (s signal) scan(holds []stretch) (between []stretch) {
 	const fewestChanges, fewestLevels = 20, 5
-	if 2*total(holds) < s.samples-2 || len(holds) < fewestChanges {
+	if len(holds) < fewestChanges {
 		return nil
 	}
 	period, first, levels := 0, 0, map[float64]bool{}
@@ -74,7 +78,6 @@ func (s signal) scan(holds []stretch) (between []stretch) {
 		}
 		period, levels[s.values[t]] = gcd(period, t-first), true
 	}
-	// A long period is a clocked test signal's.
 	if period < 2 || len(levels) < fewestLevels {
 		return nil
 	}
@@ -105,11 +108,8 @@ func (s signal) unresponsive(holds []stretch) []stretch {
 		if f.length() < least || f.from == 1 || s.inputs.Cols == 0 {
 			return false
 		}
-		level := s.values[f.from]
-		inside := slices.ContainsFunc(s.values, func(v float64) bool { return v < level }) &&
-			slices.ContainsFunc(s.values, func(v float64) bool { return v > level })
 		// A move near the start may be what brought the plant to rest, and one near the end may not have reached it.
-		return inside && s.inputsMove(stretch{f.from + f.length()/5, f.to - f.length()/3})
+		return s.inputsMove(stretch{f.from + f.length()/5, f.to - f.length()/3})
 	})
 }
 

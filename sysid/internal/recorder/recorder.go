@@ -54,7 +54,7 @@ const (
 // Find returns the filling of an output. NaN marks a missing value there and in the
 // inputs, which have a column each.
 func Find(y []float64, inputs dense.Mat) Filling {
-	s := signal{values: y, inputs: inputs, resolution: resolutionOf(y), samples: list.Count(y, dense.Known)}
+	s := signal{values: y, inputs: inputs, resolution: Resolution(y), samples: list.Count(y, dense.Known)}
 	if !(s.resolution > 0) {
 		return Filling{Samples: s.samples}
 	}

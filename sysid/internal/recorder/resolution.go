@@ -7,9 +7,9 @@ import (
 	"example.com/sysidkit/internal/dense"
 )
 
-// resolutionOf returns the step to which values were rounded, or a step too fine to
+// Resolution returns the step to which values were rounded, or a step too fine to
 // matter. It is 0 for a constant.
-func resolutionOf(y []float64) float64 {
+func Resolution(y []float64) float64 {
 	const enough, perBand, mostBands, arithmetic = 4000, 200, 8, 1e-9
 	var values []float64
 	for t := 0; t < len(y); t += len(y)/enough | 1 {

@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
+	"example.com/sysidkit/sysid/internal/recorder"
 )
 
 // Likelihood is how well a plant and its disturbance predict the sample.
@@ -71,7 +72,7 @@ func (b *Blocks) PredictionError(l Likelihood) float64 {
 // Residuals compares what a model leaves of one output with a regularised impulse response.
 func (l Likelihood) Residuals(data dataset.Set, output int, closedLoop bool) choose.Residuals {
 	r, fit := choose.Residuals{Lead: math.Inf(1)}, l.Noise[output]
-	if math.Sqrt(fit.Variance) < 10*choose.Exact {
+	if math.Sqrt(fit.Variance) < 10*choose.Exact || onlyRounding(data.Sample, output, fit) {
 		return r
 	}
 	// The response begins before the model's dead time, which could be too long.
@@ -85,11 +86,20 @@ func (l Likelihood) Residuals(data dataset.Set, output int, closedLoop bool) cho
 	parallel.For(2, func(task int) {
 		if task == 0 {
 			r.Leftover = leftover(impulse, fit)
-		} else if !closedLoop {
+		} else if !closedLoop && !data.Scant() {
 			r.Lead = impulseCriterion(impulse, record, fit, output, data) - l.Criteria[output]
 		}
 	})
 	return r
+}
+
+// onlyRounding reports whether a plant leaves hardly more than a coarse sensor's rounding. Without
+// noise that follows the inputs too, and would pass for a response.
+func onlyRounding(r dataset.Record, output int, fit *noise.Fit) bool {
+	const times = 2
+	step := recorder.Resolution(r.Channel(r.Inputs + output))
+	most := times * step * step / 12
+	return fit.Variance < most && fit.At(noise.Model{Structure: noise.Structure{Baseline: fit.Model.Baseline}}).Variance < most
 }
 
 // testedTaps is the length of the impulse responses that residuals are compared with.

@@ -41,6 +41,8 @@ type Finding struct {
 	Sample dataset.Record
 	// Rivals are the plants that the data cannot rule out beside the model.
 	Rivals []family.Rival
+	// Yardstick is the guide that simulates best, if a small model was chosen beside one; or nil.
+	Yardstick *family.Rival
 	// Distortion is a nonlinearity that a small model showed, or nil.
 	Distortion *diagnose.Distortion
 }
@@ -76,6 +78,9 @@ func Find(ctx context.Context, data dataset.Set, spec family.Spec, closedLoop bo
 	found := &Finding{Model: model, Choice: choice, Method: winner.Method, Sample: p.Behind(model.Delay)}
 	found.Reason, found.Candidates = reason(model, choice, pool), listed(choice, pool)
 	found.Rivals = append(rivalsOf(p, pool, choice), p.SlowParts(ctx, model)...)
+	if guides := p.Folded(pool); choice.Explains && len(guides) > 0 {
+		found.Yardstick = new(guides[0].AsRival())
+	}
 	if winner.Among != nil && len(small) > 0 && p.Table(pool).Witness(small[0]) {
 		found.Distortion = distortion()
 	}
@@ -147,7 +152,13 @@ func (plan Plan) explored(ctx context.Context, p family.Problem, pool family.Poo
 func rivalsOf(p family.Problem, pool family.Pool, choice choose.Choice) []family.Rival {
 	const mostOthers = 2
 	leaders := p.Table(pool).Small()
-	if len(leaders) == 0 || pool[choice.Chosen].Criterion != choose.Likelihood && !pool[choice.Chosen].Undisturbed {
+	if len(leaders) == 0 {
+		return nil
+	}
+	if winner := pool[choice.Chosen]; winner.Criterion != choose.Likelihood && !winner.Undisturbed {
+		if p.Table(pool).SimulatesLike(leaders[0], choice.Chosen) {
+			return []family.Rival{pool[leaders[0]].AsRival()}
+		}
 		return nil
 	}
 	others := p.Table(pool).Unrefuted(leaders[0])

@@ -3,6 +3,7 @@ package design
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -44,8 +45,9 @@ func designCommand() *cobra.Command {
 Every design allows for the model's dead time, works around its operating point,
 and is verified on the closed loop. A loop that is not stable is an error.
 
-The controller is also tried on plants drawn from the model's uncertainty. The
-design is trusted if the fit was, and the sensitivity peak stays below 3.`
+The controller is also tried on the model's rivals, and on plants drawn from its
+uncertainty. The design is trusted if the sensitivity peak stays below 3 on all
+of them, and the fit had no doubt but that of its steady-state gain.`
 	cmd.AddCommand(pidCommand(), lqgCommand(), hinfCommand(), lqrCommand(), placeCommand(),
 		kalmanCommand(), sofCommand(), lyapunovCommand())
 	return cmd
@@ -137,11 +139,28 @@ func (o *outcome) conclude(model *lti.Model) {
 	if !needsData || o.warnings.Has("next_test") {
 		return
 	}
-	test, err := excite.NextTest(model, 0)
+	test, err := o.nextTest(model)
 	if err == nil { // The design stands without this advice.
-		o.warnings.Add("next_test", "run a longer test, with --low and --high as far apart as the plant allows, and fit again: %s",
+		o.warnings.Add("next_test", "run this test, with --low and --high as far apart as the plant allows, and fit again: %s",
 			cli.ExciteCall(model, test))
 	}
+}
+
+// nextTest plans one that tells the model from the plant on which its loop fares worst.
+// A loop depends on nothing much slower than itself, and that bounds the length.
+func (o *outcome) nextTest(model *lti.Model) (*excite.Test, error) {
+	const periods = 20
+	if o.loop == nil || o.loop.Spread == nil {
+		return excite.NextTest(model, 0)
+	}
+	plant, length := *o.loop.Plant, 0.0
+	plant.Rivals = []*lti.Model{o.loop.Spread.Worst}
+	for _, channel := range o.loop.Robustness.Inputs.Channels {
+		if channel.PhaseFrequency > 0 {
+			length = max(length, periods*2*math.Pi/channel.PhaseFrequency)
+		}
+	}
+	return excite.NextTest(&plant, length)
 }
 
 // verdictOf names the gravest doubt about a design.
