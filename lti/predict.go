@@ -16,6 +16,9 @@ import (
 // output corrects nothing. u and x0 are as in [Model.Simulate], except that u
 // may be nil for a model without inputs. The Disturbance starts at zero.
 // Without it and K the result is the simulation.
+//
+// K suits samples that follow each other. Where most of an output is missing, one step
+// ahead is the Kalman filter of the same noise, whose gain grows with each gap.
 func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error) {
 	if k < 1 {
 		return nil, fault.Option("the prediction horizon is %d but must be at least 1", k)
@@ -40,6 +43,9 @@ func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error
 			u = y
 		}
 		return m.Simulate(u, x0)
+	}
+	if k == 1 && mostlyMissing(r.y) {
+		return r.filter(gain).Dense(), nil
 	}
 	predicted := r.predictOneStep(gain)
 	if k > 1 {
@@ -79,6 +85,54 @@ func (r *run) predictOneStep(gain dense.Mat) dense.Mat {
 			}
 		})
 		r.output(x, drive.View(0, 0, block.Rows, inputs), block)
+	}
+	return predicted
+}
+
+func mostlyMissing(y dense.Mat) bool {
+	for i := range y.Cols {
+		if 2*list.Count(y.Col(i), dense.Finite) < y.Rows {
+			return true
+		}
+	}
+	return false
+}
+
+// filter returns the predictions of the Kalman filter that starts from the steady one.
+func (r *run) filter(gain dense.Mat) dense.Mat {
+	n, inputs, outputs := r.Dims()
+	noise := dense.Eye(outputs)
+	if r.model.NoiseCovariance != nil {
+		noise = dense.From(r.model.NoiseCovariance)
+	}
+	cross := dense.Mul(gain, noise)
+	driven, y0, all := dense.MulNT(cross, gain), list.Padded(r.model.Y0, outputs), list.Span(0, n)
+	predicted, v := dense.New(r.samples, outputs), dense.New(r.samples, inputs)
+	r.fillInputs(v, 0)
+	x, next, p, ap := list.Padded(r.x0, n), make([]float64, n), dense.New(n, n), dense.New(n, n)
+	for t := range r.samples {
+		row := predicted.Row(t)
+		copy(row, y0)
+		dense.Gemv(false, 1, r.C, x, 1, row)
+		dense.Gemv(false, 1, r.D, v.Row(t), 1, row)
+		dense.Gemv(false, 1, r.A, x, 0, next)
+		dense.Gemv(false, 1, r.B, v.Row(t), 1, next)
+		dense.Gemm(false, false, 1, r.A, p, 0, ap)
+		var variance, covariance dense.Mat
+		seen := list.Where(r.y.Row(t), dense.Finite)
+		if seen != nil {
+			c := r.C.PickRows(seen)
+			variance, covariance = dense.MulNT(dense.Mul(c, p), c).Plus(1, noise.Pick(seen, seen)), dense.MulNT(ap, c).Plus(1, cross.Pick(all, seen))
+		}
+		p.CopyFrom(driven)
+		dense.Gemm(false, true, 1, ap, r.A, 1, p)
+		if seen != nil {
+			correction, _ := dense.LeastSquares(variance, covariance.Transposed())
+			dense.Gemv(true, 1, correction, list.Map(seen, func(i int) float64 { return r.y.At(t, i) - row[i] }), 1, next)
+			dense.Gemm(false, false, -1, covariance, correction, 1, p)
+			p.MirrorLower()
+		}
+		x, next = next, x
 	}
 	return predicted
 }

@@ -201,8 +201,13 @@ func predict(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 	// The predictor forgets its start, so the head of the data settles it.
 	rows := min(y.Rows, 2000)
 	head := dense.Beside(u.View(0, 0, rows, u.Cols), y.View(0, 0, rows, y.Cols))
+	starter, drive := predictor(model), head.Dense()
+	// It would follow the guesses between a few samples, so those start the simulation.
+	if slices.ContainsFunc(dataset.Summarise(y.View(0, 0, rows, y.Cols)), func(c dataset.Summary) bool { return 2*c.Count < rows }) && !u.Empty() {
+		starter, drive = model, u.View(0, 0, rows, u.Cols).Dense()
+	}
 	dense.Interpolate(head)
-	x0, err := predictor(model).InitialState(head.Dense(), y.View(0, 0, rows, y.Cols).Dense())
+	x0, err := starter.InitialState(drive, y.View(0, 0, rows, y.Cols).Dense())
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/recorder"
 )
 
 // Result is logs made ready for identification.
@@ -116,13 +117,14 @@ func Assemble(logs []*Log, opts Options) (*Result, error) {
 			}
 			continue
 		}
-		r.add(p, factor)
+		r.add(p, factor, opts.MeasuredOnly)
 	}
 	if len(r.axes) == 0 {
 		return nil, fault.Input("decimating by %d leaves less than two samples", factor)
 	}
 	for _, s := range sources {
 		r.warnOfMissing(s)
+		r.warnOfFilled(s)
 	}
 	if r.Data.Dt = tidy(dt*float64(factor), 1e-15*dt*float64(factor)); dt == 0 && factor > 1 {
 		r.warn("decimated_without_time", "the log has no time, so one step of the data is now %d rows", factor)
@@ -262,10 +264,14 @@ func (r *Result) dropScraps(pieces []piece) []piece {
 }
 
 // add makes an experiment of a piece.
-func (r *Result) add(p piece, factor int) {
+func (r *Result) add(p piece, factor int, onlyMeasured bool) {
 	l := p.source.logs[0]
 	signals := p.signals()
 	r.check(p, signals)
+	var fillings []recorder.Filling
+	if onlyMeasured {
+		fillings = p.source.fillings(signals)
+	}
 	a := axis{grid: p.grid, unit: cmp.Or(l.time.unit, 1), origin: l.time.origin}
 	if factor > 1 {
 		for j := range signals {
@@ -276,6 +282,9 @@ func (r *Result) add(p piece, factor int) {
 		a.written = l.table.Columns[l.time.column].Values[p.first : p.first+p.length]
 	}
 	experiment, inputs := sysid.Experiment{Start: p.start}, len(p.source.inputs)
+	for i, filling := range fillings {
+		signals[inputs+i] = measuredOnly(signals[inputs+i], filling, p.length, factor)
+	}
 	if inputs > 0 {
 		experiment.U = table.Interleave(signals[:inputs])
 	}

@@ -47,6 +47,9 @@ type Options struct {
 	From, To *float64
 	// Decimate keeps every so many samples, after an anti-alias filter.
 	Decimate int
+	// MeasuredOnly marks as missing the samples of the outputs that a recorder filled in,
+	// by straight lines or by holding a value. It finds them before they are decimated.
+	MeasuredOnly bool
 
 	// Delimiter is one character, "tab" or "space".
 	Delimiter string

@@ -8,6 +8,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/table"
+	"example.com/sysidkit/sysid/internal/recorder"
 )
 
 // source is the chosen columns of one log, or of logs that are joined on time.
@@ -22,6 +23,8 @@ type source struct {
 	step   float64
 	// missing has an entry for each of values, once a piece has been checked.
 	missing []missingData
+	// filled sums up what a recorder filled into each output.
+	filled []recorder.Filling
 }
 
 // piece is a stretch of a source that becomes one experiment.

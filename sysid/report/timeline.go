@@ -8,11 +8,13 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // channel is an input or an output.
@@ -119,6 +121,11 @@ func (l *timeline) trace(name, color string, signal func(index int) []float64) p
 			t.Add(s.from, math.NaN())
 		}
 		values := signal(index)
+		// A line cannot show samples that stand alone.
+		runs := dataset.Runs(len(values), func(k int) bool { return dense.Known(values[k]) })
+		if len(runs) > 1 && 4*len(runs) > list.Count(values, dense.Known) {
+			t.Style = plot.Dots
+		}
 		share := float64(len(values)) / float64(l.samples)
 		for _, k := range plot.Thin(values, max(4, int(4*plot.MostPoints*share))) {
 			t.Add(s.from+float64(k)*l.dt, values[k])
@@ -158,7 +165,11 @@ func (l *timeline) inputFigures() []plot.Figure {
 
 func (l *timeline) measured(output int) plot.Series {
 	t := l.trace("measured", plot.Pale, func(index int) []float64 { return l.stretches[index].output(output) })
-	t.Style = plot.Thick
+	if t.Style == plot.Dots {
+		t.Color = plot.Ink
+	} else {
+		t.Style = plot.Thick
+	}
 	return t
 }
 

@@ -15,8 +15,9 @@ func (l Log) Measured() (Log, sysidkit.Warnings) {
 	fillings, sums := make([]recorder.Filling, len(l.Outputs)), make([]recorder.Filling, len(l.Outputs))
 	l.Y = slices.Clone(l.Y)
 	for e, y := range l.Y {
-		parallel.For(y.Cols, func(i int) { fillings[i] = recorder.Find(y.Col(i), l.U[e]) })
-		if len(list.Where(fillings, func(f recorder.Filling) bool { return f.Filled > 0 })) > 0 {
+		inputs := list.Map(list.Span(0, len(l.Inputs)), l.U[e].Col)
+		parallel.For(y.Cols, func(i int) { fillings[i] = recorder.Find(y.Col(i), inputs) })
+		if slices.ContainsFunc(fillings, func(f recorder.Filling) bool { return f.Filled > 0 }) {
 			l.Y[e] = y.Clone()
 		}
 		for i, filling := range fillings {

@@ -105,7 +105,7 @@ func (s signal) unresponsive(holds []stretch) []stretch {
 	slices.Sort(lengths)
 	least := max(shortest, longer*lengths[len(lengths)-several])
 	return list.Filter(holds, func(f stretch) bool {
-		if f.length() < least || f.from == 1 || s.inputs.Cols == 0 {
+		if f.length() < least || f.from == 1 || len(s.inputs) == 0 {
 			return false
 		}
 		// A move near the start may be what brought the plant to rest, and one near the end may not have reached it.
@@ -123,10 +123,5 @@ func (s signal) inputsMove(f stretch) bool {
 		}
 		return slices.Max(known) - slices.Min(known)
 	}
-	for j := range s.inputs.Cols {
-		if u := s.inputs.Col(j); !(span(u[f.from:f.to]) > part*span(u)) {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(s.inputs, func(u []float64) bool { return !(span(u[f.from:f.to]) > part*span(u)) })
 }

@@ -51,9 +51,8 @@ const (
 	shortestAlone = 12
 )
 
-// Find returns the filling of an output. NaN marks a missing value there and in the
-// inputs, which have a column each.
-func Find(y []float64, inputs dense.Mat) Filling {
+// Find returns the filling of an output. NaN marks a missing value there and in the inputs.
+func Find(y []float64, inputs [][]float64) Filling {
 	s := signal{values: y, inputs: inputs, resolution: Resolution(y), samples: list.Count(y, dense.Known)}
 	if !(s.resolution > 0) {
 		return Filling{Samples: s.samples}
@@ -81,7 +80,7 @@ func Find(y []float64, inputs dense.Mat) Filling {
 // signal is an output with what is known about it.
 type signal struct {
 	values     []float64
-	inputs     dense.Mat
+	inputs     [][]float64
 	resolution float64
 	samples    int
 }
@@ -112,7 +111,9 @@ func (s signal) followsAnInput(stretches []stretch) bool {
 	if len(stretches) < fewestStretches {
 		return false
 	}
-	changed := func(t int) bool { return t > 0 && !slices.Equal(s.inputs.Row(t), s.inputs.Row(t-1)) }
+	changed := func(t int) bool {
+		return t > 0 && slices.ContainsFunc(s.inputs, func(u []float64) bool { return u[t] != u[t-1] })
+	}
 	// An input that changes most of the time precedes anything.
 	if 3*list.Count(list.Span(0, len(s.values)), changed) > len(s.values) {
 		return false

@@ -18,6 +18,8 @@ import (
 type LogFlags struct {
 	Opts     logfile.Options
 	from, to float64
+	// asRecorded is nil unless the command counts only measured samples.
+	asRecorded *bool
 }
 
 // Register adds the flags.
@@ -33,6 +35,11 @@ func (f *LogFlags) Register(cmd *cobra.Command) {
 	flags.IntVar(&f.Opts.Decimate, "decimate", 0, "keep one sample in `N`, after an anti-alias filter")
 	flags.StringVar(&f.Opts.DateOrder, "date-order", "", "`ORDER` of dates like 01/02/2024: dmy or mdy")
 	TableFlags(cmd, &f.Opts.Delimiter, &f.Opts.Decimal, &f.Opts.Encoding, &f.Opts.Sheet)
+}
+
+// OnlyMeasured leaves out the samples that a recorder filled in, and adds the flag that keeps them.
+func (f *LogFlags) OnlyMeasured(cmd *cobra.Command) {
+	f.asRecorded = cmd.Flags().Bool("as-recorded", false, "take the straight or held stretches of the outputs as measured")
 }
 
 // DefaultToModel uses the model's channels where -u or -y is not given, or the
@@ -51,6 +58,7 @@ func (f *LogFlags) DefaultToModel(model *lti.Model, withOutputs bool) {
 // Options returns the options that the flags give.
 func (f *LogFlags) Options(cmd *cobra.Command) (logfile.Options, error) {
 	opts, given := f.Opts, cmd.Flags().Changed
+	opts.MeasuredOnly = f.asRecorded != nil && !*f.asRecorded
 	if given("from") {
 		opts.From = &f.from
 	}
@@ -88,6 +96,7 @@ var logAdvice = Advice{
 	"chosen_sheet":           "--sheet chooses another",
 	"commas_twice":           "--delimiter , reads it as it is",
 	"decimated_without_time": "give --dt to keep track of it",
+	"filled_samples":         "if they all were, give --as-recorded",
 	"frequency_table":        "fit it with 'sysid freqfit'",
 	"guessed_date_order":     "give --date-order if that is wrong",
 	"guessed_decimal":        "--decimal says which mark is decimal",

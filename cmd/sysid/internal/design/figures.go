@@ -41,7 +41,7 @@ func loopFields(fields cli.Object, loop *control.Loop) {
 	fields["steps"], fields["rise_time"], fields["settling_time"], fields["overshoot"] = steps, worst.Rise, worst.Settling, worst.Overshoot
 	if s := loop.Spread; s != nil {
 		fields["spread"] = cli.Object{
-			"plants": len(s.Plants), "unstable": s.Unstable,
+			"plants": len(s.Plants), "rivals": s.Rivals, "unstable": s.Unstable,
 			"sensitivity": s.Sensitivity, "gain_margin": s.Gain, "phase_margin": s.Phase, "delay_margin": s.Delay,
 		}
 	}
@@ -131,7 +131,7 @@ func loopSummary(text *cli.Summary, loop *control.Loop) {
 		text.Line("A step in the setpoint of %s: %s", outputs[i], stepText(step))
 	}
 	if s := loop.Spread; s != nil {
-		text.Line("On %d plants drawn from the model's uncertainty: %s", len(s.Plants), spreadText(s))
+		text.Line("On %d plants that fit the data as well: %s", len(s.Plants), spreadText(s))
 	}
 }
 

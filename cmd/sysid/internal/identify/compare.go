@@ -79,6 +79,7 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 		},
 	}
 	logs.Register(cmd)
+	logs.OnlyMeasured(cmd)
 	cli.OutputFlag(cmd, &page, "report", "overlay the models in this `HTML` file")
 	return cmd
 }

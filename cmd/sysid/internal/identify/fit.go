@@ -50,6 +50,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 		RunE: f.run,
 	}
 	f.logs.Register(cmd)
+	f.logs.OnlyMeasured(cmd)
 	f.actuators.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar((*string)(&f.opts.Form), "form", "", "fit gains, lags and dead times of this `FORM`: process (chosen for each pair), fopdt, sopdt or integrating")
@@ -100,9 +101,10 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	result.Warnings = cli.Advised(cmd, verdict.Warnings)
 	writeReport := func(w io.Writer) error { return report.Fit(w, cli.ReportSource(paths), result) }
-	text := fitSummary(result)
+	figures := fitFigures(result)
+	text := fitSummary(result, figures)
 	text.OfferOutput(f.output, "model")
-	return verdict.Emit(cmd, fitFields(result), text,
+	return verdict.Emit(cmd, fitFields(result, figures), text,
 		cli.ModelFile(f.output, result.Model), cli.File{Path: f.report, Write: writeReport})
 }
 
@@ -154,7 +156,8 @@ func (f *fitFlags) options(cmd *cobra.Command) (opts sysid.Options, validationLo
 			return opts, "", fault.Option("--before is %q, but must be a number, or one for each input", f.before)
 		}
 	}
-	opts.NoOffset = f.offset == "none"
+	// What a recorder filled in has been found as the log was read.
+	opts.NoOffset, opts.AsRecorded = f.offset == "none", true
 	number, inPercent := strings.CutSuffix(f.validate, "%")
 	if fraction, err := strconv.ParseFloat(number, 64); err == nil {
 		if inPercent {

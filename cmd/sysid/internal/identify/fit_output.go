@@ -1,9 +1,8 @@
 package identify
 
 import (
-	"fmt"
 	"maps"
-	"math"
+	"slices"
 	"strings"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
@@ -35,7 +34,15 @@ func sampleCount(data sysid.Data) int {
 	return total
 }
 
-func fitFields(r *sysid.Result) cli.Object {
+// fitFigures returns the key figures of a result's paths.
+func fitFigures(r *sysid.Result) []keyFigures {
+	if r.Process != nil {
+		return processFigures(r.Process)
+	}
+	return keyFiguresOf(r.Model)
+}
+
+func fitFields(r *sysid.Result, figures []keyFigures) cli.Object {
 	order, _, _ := r.Model.Dims()
 	candidates := make([]cli.Object, len(r.Candidates))
 	for i, c := range r.Candidates {
@@ -44,7 +51,7 @@ func fitFields(r *sysid.Result) cli.Object {
 	fields := cli.Object{
 		"model": r.Model, "order": order, "method": r.Method, "choice": r.Choice, "candidates": candidates,
 		"feedback": r.Feedback, "singular_values": r.SingularValues, "status": r.Status, "iterations": r.Iterations,
-		"criterion": r.Criterion,
+		"criterion": r.Criterion, "paths": pathFields(figures),
 	}
 	disturbances := make([]cli.Object, len(r.Disturbances))
 	for i, d := range r.Disturbances {
@@ -70,7 +77,7 @@ func processFields(paths []sysid.Path) []cli.Object {
 	return all
 }
 
-func fitSummary(r *sysid.Result) *cli.Summary {
+func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 	text := &cli.Summary{}
 	_, inputs, outputs := r.Model.Dims()
 	fits := func(title string, pick func(sysid.Score) []float64) {
@@ -113,11 +120,21 @@ func fitSummary(r *sysid.Result) *cli.Summary {
 	}
 	text.Line("")
 	text.Line("Model: %s", cli.Headline(r.Model))
-	for _, path := range r.Process {
-		text.Line("  %s → %s:  G(s) = %s", cli.Printable(path.Input), cli.Printable(path.Output), path)
-		text.Table("    ", pathFacts(path))
+	for _, path := range r.Process[:min(len(r.Process), mostPaths)] {
+		if path.Gain != 0 {
+			text.Line("  %s → %s:  G(s) = %s", cli.Printable(path.Input), cli.Printable(path.Output), path)
+		}
 	}
-	text.Table("  ", fitFacts(r.Model, r.Process != nil))
+	switch {
+	case len(r.Process) == 1:
+		text.Table("    ", pathFacts(r.Process[0]))
+	case len(figures) > 0:
+		text.Table("    ", pathTable(r.Model, figures))
+	}
+	text.Table("  ", operatingPoint(r.Model))
+	if count := len(r.Model.Rivals); count > 0 {
+		text.Line("The log cannot rule out %s. Error bars cover them, and designs are tried on them.", table.Count(count, "other model"))
+	}
 	if r.TrainingData.Dt == 0 {
 		text.Line("The log has no time, so a sample counts as 1 s: --dt gives the true step.")
 	}
@@ -127,63 +144,32 @@ func fitSummary(r *sysid.Result) *cli.Summary {
 
 func pathFacts(path sysid.Path) (rows [][]string) {
 	for _, figure := range path.Figures() {
-		value := words.Estimate(figure.Value, figure.Error)
+		value := plusMinus(figure.Value, figure.Error)
 		if figure.Seconds {
 			value += " s"
 		}
-		if path.Gain != 0 {
-			rows = append(rows, []string{figure.Name, value})
-		}
+		rows = append(rows, []string{figure.Name, value})
 	}
 	return rows
 }
 
-// fitFacts lists what an engineer checks first. A process model has stated its gains and dead times.
-func fitFacts(model *lti.Model, process bool) [][]string {
+// operatingPoint lists it on one row, or on a row for each channel if that would be too wide.
+func operatingPoint(model *lti.Model) (rows [][]string) {
 	const mostItems, widest = 9, 76
-	_, m, p := model.Dims()
 	inputs, outputs := cli.Labels(model)
-	var delays, point, gains []string
-	for j, name := range inputs {
-		delays = append(delays, fmt.Sprintf("%s %s (%s s)", name, table.Count(int(model.Delay[j]), "sample"), words.Number(model.Delay[j]*model.Dt)))
-		point = append(point, name+" "+words.Number(model.U0[j]))
+	items, levels := slices.Concat(inputs, outputs), slices.Concat(model.U0, model.Y0)
+	for k := range items {
+		items[k] += " " + words.Number(levels[k])
 	}
-	for i, name := range outputs {
-		point = append(point, name+" "+words.Number(model.Y0[i]))
+	switch joined := strings.Join(items, ", "); {
+	case len(items) > mostItems:
+		items = []string{"too many to list here"}
+	case len(joined) <= widest:
+		items = []string{joined}
 	}
-	if gain, err := model.DCGain(); err == nil {
-		errs, _ := model.DCGainErrors()
-		for k := range m * p {
-			i, j := k/m, k%m
-			value := words.Number(gain.At(i, j))
-			switch {
-			case math.IsInf(gain.At(i, j), 0) || errs != nil && errs.At(i, j) > 100*math.Abs(gain.At(i, j)):
-				value = "not determined"
-			case errs != nil:
-				value = words.Estimate(gain.At(i, j), errs.At(i, j))
-			}
-			gains = append(gains, fmt.Sprintf("%s → %s %s", inputs[j], outputs[i], value))
-		}
+	for _, item := range items {
+		rows = append(rows, []string{"", item})
 	}
-	if process {
-		delays, gains = nil, nil
-	}
-	var rows [][]string
-	for _, fact := range []struct {
-		name  string
-		items []string
-	}{{"dead time", delays}, {"operating point", point}, {"steady-state gain", gains}} {
-		switch joined := strings.Join(fact.items, ", "); {
-		case len(fact.items) == 0:
-		case len(fact.items) > mostItems:
-			rows = append(rows, []string{fact.name, "too many to list here"})
-		case len(joined) <= widest:
-			rows = append(rows, []string{fact.name, joined})
-		default:
-			for _, item := range fact.items {
-				rows, fact.name = append(rows, []string{fact.name, item}), ""
-			}
-		}
-	}
+	rows[0][0] = "operating point"
 	return rows
 }

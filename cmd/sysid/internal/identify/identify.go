@@ -16,15 +16,18 @@ func Group() cli.Group {
 }
 
 var advice = cli.Advice{
-	"approximate_form":  "compare it with a fit without --form",
-	"constant_input":    "if it was stepped as the log began, --before gives its earlier value",
-	"dead_band":         "if that is right, fit again with --dead-band LOW,HIGH",
-	"drift_unmodelled":  "leave out --method",
-	"friction":          "if that is right, fit again with --friction WIDTH",
-	"holdout_too_large": "--validate 0",
-	"integrator":        "if the plant is known to integrate, --form integrating says so",
-	"saturation":        "if that is right, fit again with --saturation LOW,HIGH",
-	"spikes":            "try --robust",
+	"approximate_form":   "compare it with a fit without --form",
+	"constant_input":     "if it was stepped as the log began, --before gives its earlier value",
+	"dead_band":          "if that is right, fit again with --dead-band LOW,HIGH",
+	"drift_unmodelled":   "leave out --method",
+	"friction":           "if that is right, fit again with --friction WIDTH",
+	"holdout_too_large":  "--validate 0",
+	"integrator":         "if the plant is known to integrate, --form integrating says so",
+	"misfit":             "fit again with --method average",
+	"saturation":         "if that is right, fit again with --saturation LOW,HIGH",
+	"spikes":             "try --robust",
+	"too_few_measured":   "record the test without compression, or fit with --as-recorded and do not rely on the error bars",
+	"worse_than_default": "leave out --method, --form and --order",
 
 	"table_columns":        "say what each column holds, as in --columns hz,db,deg",
 	"table_unit_guessed":   "--columns settles it, as in --columns hz,db,deg",

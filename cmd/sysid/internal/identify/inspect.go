@@ -53,6 +53,7 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 		},
 	}
 	logs.Register(cmd)
+	logs.OnlyMeasured(cmd)
 	cli.OutputFlag(cmd, &page, "report", "plot the raw data in this `HTML` file")
 	return cmd
 }
@@ -79,7 +80,11 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 	}
 	call = append(call, "-y", strings.Join(found.Outputs, ","))
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if !slices.Contains([]string{"inputs", "outputs", "report", "json"}, flag.Name) {
+		switch {
+		case slices.Contains([]string{"inputs", "outputs", "report", "json"}, flag.Name):
+		case flag.Value.Type() == "bool":
+			call = append(call, "--"+flag.Name+"="+flag.Value.String())
+		default:
 			call = append(call, "--"+flag.Name, flag.Value.String())
 		}
 	})

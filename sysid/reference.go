@@ -1,0 +1,71 @@
+package sysid
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/sysid/internal/choose"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/diagnose"
+	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/score"
+)
+
+// reference returns what the default makes of the same data, if the options have ruled
+// some of its candidates out; or nil. A model that was asked for is judged beside it.
+func (f *finding) reference(ctx context.Context, opts Options) (*finding, error) {
+	if opts.Method == Auto && opts.Order == 0 || len(f.training.Inputs) == 0 {
+		return nil, nil
+	}
+	other := *f
+	other.data = f.data.Brief()
+	opts.Method, opts.Form, opts.Order, opts.Horizon = Auto, "", 0, 0
+	err := other.search(ctx, opts)
+	// The data may suit only what was asked for.
+	if errors.Is(err, sysidkit.ErrInput) {
+		return nil, nil
+	}
+	return &other, err
+}
+
+// adopt makes the reference and its rivals the finding's own. Under feedback,
+// a model that was chosen by its simulation is no witness against one that was not.
+func (f *finding) adopt(reference *finding) {
+	if f.loop.Closed && reference.Criterion != choose.Likelihood && f.Criterion == choose.Likelihood {
+		return
+	}
+	// The dead time and lags of another form are not those of the form that was asked for.
+	for _, rival := range append([]family.Rival{{Plant: reference.Plant, Delay: reference.Delay}}, reference.Rivals...) {
+		f.Rivals = append(f.Rivals, family.Rival{Plant: rival.Plant, Delay: rival.Delay})
+	}
+	f.model = f.restored()
+}
+
+// challenge returns how a model compares with the best other one at hand: the
+// reference, or else the yardstick of a small model, which has to win on data that neither has seen.
+func (f *finding) challenge(reference *finding, validated bool) *diagnose.Challenge {
+	c, other := &diagnose.Challenge{}, f.Yardstick
+	switch {
+	case reference != nil:
+		c.Default, c.Choice, other = reference.model, reference.Choice, &family.Rival{Plant: reference.Plant, Delay: reference.Delay}
+	case other == nil || !validated || f.loop.Closed:
+		return nil
+	}
+	record := f.data.Sample
+	if validated {
+		record = dataset.NewRecord(f.validation.Between(0, 4*dataset.ShortestExcerpt).Scaled(f.scaling), record.Inputs)
+	}
+	record = record.Excerpt(dataset.ShortestExcerpt)
+	if len(record.Segments) == 0 || !f.Plant.Stable() || !other.Plant.Stable() {
+		return c
+	}
+	blocks := score.NewBlocks(dataset.Set{Sample: record, Rounds: 1}, f.Delay, dataset.Longest(slices.Concat(f.Delay, other.Delay)))
+	own, errOwn := blocks.OfPlant(f.Plant, f.Delay)
+	theirs, errTheirs := blocks.OfPlant(other.Plant, other.Delay)
+	if errOwn == nil && errTheirs == nil {
+		c.Lead = min(own, 1) - theirs
+	}
+	return c
+}
