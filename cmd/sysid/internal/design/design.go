@@ -25,7 +25,8 @@ func Group() cli.Group {
 }
 
 var advice = cli.Advice{
-	"coarse_sampling":        "'sysid loop' takes the same --dt",
+	"coarse_sampling":        "--dt",
+	"sampling_unchecked":     "design it again, or export what 'sysid loop MODEL DESIGN --dt SECONDS -o FILE' writes",
 	"controller_continuous":  "give --dt SECONDS",
 	"controller_channels":    "-u and -y choose some of the plant's channels",
 	"controller_sample_time": "'sysid convert --dt' for the plant, or --dt for a continuous controller",
@@ -114,6 +115,7 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		result.conclude(model)
+		result.keepPlants(model)
 		return r.deliver(cmd, result)
 	}
 }

@@ -41,7 +41,8 @@ func exportCommand() *cobra.Command {
   c       a header with a step function, for a discrete model
 
 Given the file that 'sysid design -o' or 'sysid loop -o' wrote, it writes that
-controller, with actuator limits, anti-windup and a bumpless start.
+controller, with actuator limits, anti-windup and a bumpless start. With --dt a
+continuous controller is sampled, and its loop is checked again as by 'sysid loop'.
 
 Without --to, the format follows from the name of the output: .mat, .py or .h.`,
 		Example: `  sysid export model.json --to mat -o plant.mat
@@ -72,6 +73,14 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	var content bytes.Buffer
 	var text cli.Summary
 	model, warnings := file.model, slices.Clone(file.model.Doubts)
+	if file.isDesign && model.Dt == 0 && f.dt > 0 {
+		sampled, err := file.samplingWarnings(cmd, f.dt)
+		if err != nil {
+			return cli.Blame(err, args[0])
+		}
+		warnings = append(warnings, sampled...)
+		model.Doubts = warnings.Doubts()
+	}
 	if file.isDesign {
 		model, err = f.writeController(&content, file, &text, &warnings)
 	} else {
@@ -122,8 +131,11 @@ func (f *exportFlags) writeModel(
 	w io.Writer, model *lti.Model, text *cli.Summary, warnings *sysidkit.Warnings,
 ) (written *lti.Model, err error) {
 	switch {
-	case f.dt != 0 || f.limits.Low != nil || f.limits.High != nil:
-		return nil, fault.Option("--low, --high and --dt are for a design, and this is a model")
+	case f.dt != 0:
+		return nil, fault.Option("--dt is for a design, and this is a model: sample a plant with 'sysid convert --dt', " +
+			"and check a controller with 'sysid loop PLANT CONTROLLER --dt SECONDS -o FILE'")
+	case f.limits.Low != nil || f.limits.High != nil:
+		return nil, fault.Option("--low and --high are for a design, and this is a model")
 	case f.format == "python":
 		return model, export.Python(w, model)
 	case f.format == "c":
@@ -146,16 +158,9 @@ func (f *exportFlags) writeModel(
 
 // writeController returns the size and the time base of what was written, as a model.
 func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli.Summary, warnings *sysidkit.Warnings) (*lti.Model, error) {
-	// Beyond this share of the delay margin, the hold's half a sample changes the loop visibly.
-	const harmlessDelay = 0.1
 	stored, err := design.controller(0)
 	if err != nil {
 		return nil, err
-	}
-	if margin := design.DelayMargin; margin != nil && stored.Signals().Dt == 0 && f.dt/2 > harmlessDelay**margin {
-		warnings.Add("coarse_sampling",
-			"sampling every %g s delays the loop by half of that, and its delay margin is %.3g s: sample faster, or check this loop first",
-			f.dt, *margin)
 	}
 	limited := f.limits.Low != nil || f.limits.High != nil
 	controller, err := stored.With(f.dt, f.limits)
@@ -165,6 +170,9 @@ func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli
 	}
 	if err != nil {
 		return nil, err
+	}
+	if controller.Signals().Dt == 0 {
+		warnings.Add("controller_continuous", "the gain was checked in continuous time only, and too long a sample time makes its loop unstable")
 	}
 	if !limited && f.output != "" {
 		text.Line("The commands have no limits: give --low and --high, or set them in the code, for anti-windup to act.")

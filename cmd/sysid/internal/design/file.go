@@ -27,8 +27,16 @@ type designFile struct {
 	// Poles tells a design without a controller from any other JSON.
 	Poles json.RawMessage `json:"poles"`
 	// Partial says that the controller uses only some channels of its plant.
-	Partial     bool     `json:"partial"`
-	DelayMargin *float64 `json:"delay_margin"`
+	Partial bool `json:"partial"`
+	// Plants are the models that a continuous controller was checked on. Older files have none.
+	Plants []json.RawMessage `json:"plants"`
+}
+
+// keepPlants adds the models of a continuous loop to its JSON, so that export can check it once it is sampled.
+func (o *outcome) keepPlants(models ...*lti.Model) {
+	if o.loop != nil && o.loop.Controller.Signals().Dt == 0 {
+		o.fields["plants"] = models
+	}
 }
 
 func readDesign(path string) (*designFile, error) {

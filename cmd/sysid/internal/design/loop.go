@@ -92,7 +92,7 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 			return fmt.Errorf("%s: %w", loops[i].path, err)
 		}
 	}
-	worst := slices.MaxFunc(loops, func(a, b checkedLoop) int { return slices.Compare(a.danger(), b.danger()) })
+	worst := worstOf(loops)
 	simulation, err := worst.Simulate(cmd.Context(), f.scenario)
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)

@@ -10,11 +10,16 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
+
+func worstOf(loops []checkedLoop) checkedLoop {
+	return slices.MaxFunc(loops, func(a, b checkedLoop) int { return slices.Compare(a.danger(), b.danger()) })
+}
 
 // danger orders loops: by whether they are untrusted, and then by their sensitivity peak.
 func (l checkedLoop) danger() []float64 {
@@ -58,6 +63,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 	}
 	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
 	result.conclude(worst.model)
+	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
 	if len(loops) > 1 {
 		result.own = result.own[len(rows):]
 	}
