@@ -49,13 +49,13 @@ type HInfResult struct {
 }
 
 // HInf designs the mixed-sensitivity controller. With S = (I + G K)⁻¹ and T = I − S
-// it minimises, to within about 2%, the peak over all frequencies of
+// it minimises, to within about 3%, the peak over all frequencies of
 //
 //	[W1 S; W2 K S; W3 T]
 //
-// It solves two Riccati equations. These need a plant without integrating or
-// undamped modes, and commands that have a price at high frequency. Otherwise it
-// solves linear matrix inequalities. A lower order is a rank constraint on those,
+// It solves two Riccati equations, for a plant with integrating, undamped or very slow
+// modes under a load too small to matter. If a command has no price at high frequency,
+// linear matrix inequalities compete. A lower order is a rank constraint on those,
 // and its search is local. A long or continuous dead time is designed for by a Padé
 // approximant, and Gamma is then measured with a much finer one.
 //
@@ -161,19 +161,12 @@ func (s *peakSearch) designFor(ctx context.Context, most int) (expected float64,
 		expected = min(expected, g.peak(ctx, gain))
 		s.offer(ctx, g, gain, method)
 	}
-	regular := g.regular()
-	if regular {
-		if gain, ok := g.byRiccati(ctx); ok {
-			try(gain, "riccati")
-		}
+	for _, gain := range g.byRiccati(ctx) {
+		try(gain, "riccati")
 	}
-	if math.IsInf(expected, 1) {
+	if math.IsInf(expected, 1) || !g.priced() {
 		if gain, ok := g.byInequalities(ctx); ok {
 			try(gain, "lmi")
-		}
-		// The inequalities are limited in size and precision, so a nearby regular problem competes.
-		if gain, ok := g.regularised().byRiccati(ctx); ok && peakAllowance*g.peak(ctx, gain) < expected {
-			try(gain, "riccati")
 		}
 	}
 	if s.best.peak < before {

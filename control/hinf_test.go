@@ -56,12 +56,12 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 		"zero":           {plant: "(2-s)/((s+1)*(s+3))", w1: slow, method: "lmi", least: 2 / 2.01},
 		"zero and pole":  {plant: "(2-s)/((s-0.5)*(s+3))", w1: slow, method: "lmi", least: 2 / 2.01 * 2.5 / 1.5},
 		"nearly free":    {plant: "(2-s)/((s+1)*(s+3))", w1: slow, w2: "1e-4", method: "riccati", least: 2 / 2.01},
-		"integrator":     {plant: "1/(s*(s+1))", w1: slow, w2: "0.1", method: "lmi"},
+		"integrator":     {plant: "1/(s*(s+1))", w1: slow, w2: "0.1", method: "riccati"},
 		"three weights":  {plant: "200/((10*s+1)*(0.05*s+1)^2)", w1: "(s/1.5+10)/(s+0.001)", w2: "1", w3: "(s+10)/(0.01*s+20)", method: "riccati"},
 		"textbook":       {plant: "200/((10*s+1)*(0.05*s+1)^2)", w1: "(s/1.5+10)/(s+0.001)", w2: "1", method: "riccati", least: 1.366},
 		"dead time":      {plant: "exp(-2*s)/(5*s+1)", w1: "(0.5*s+0.2)/(s+0.002)", w2: "0.1", method: "riccati"},
 		"sampled":        {plant: "exp(-2*s)/(5*s+1)", w1: "(0.5*s+0.2)/(s+0.002)", w2: "0.1", dt: 0.5, method: "riccati"},
-		"finely sampled": {plant: "exp(-2*s)/(s*(5*s+1))", w1: "(0.5*s+0.1)/(s+0.001)", w2: "0.5", dt: 0.05, method: "lmi"},
+		"finely sampled": {plant: "exp(-2*s)/(s*(5*s+1))", w1: "(0.5*s+0.1)/(s+0.001)", w2: "0.5", dt: 0.05, method: "riccati"},
 	} {
 		plant, opts := typed(c.plant), control.HInfOptions{W1: typed(c.w1), W2: typed(c.w2), W3: typed(c.w3)}
 		if c.dt > 0 {
@@ -75,6 +75,42 @@ func TestHInfReachesKnownOptima(t *testing.T) {
 		near(t, name+": gamma", got.Gamma, gridPeak(plant, linearModel(got.Controller), opts), 2e-3)
 		if got.Method != c.method || !got.Robustness.Stable || c.least > 0 && (got.Gamma < 0.999*c.least || got.Gamma > 1.035*c.least) {
 			t.Errorf("%s: %s gives %g, want %s and %g", name, got.Method, got.Gamma, c.method, c.least)
+		}
+	}
+}
+
+// The least peaks are Octave's, by mixsyn with the plant's poles moved left by 1e-4 of the bandwidth.
+func TestHInfWithPolesOnOrNearTheAxis(t *testing.T) {
+	for _, c := range []struct {
+		plant     string
+		dt, least float64
+	}{
+		{"1/s", 0, 0.535},
+		{"0.5/s^2", 0, 0.923},
+		{"0.5/s^2", 0.05, 0.937},
+		{"1/s^3", 0, 1.161},
+		{"1/s^3", 0.1, 1.172},
+		{"1/(s+0.000001)^2", 0, 0.791},
+		{"1/(s^2+1)", 0, 0.784},
+		{"(5-s)/(s*(s^2+0.25)*(s+5))", 0, 1.347},
+	} {
+		// The same problem in other units of time has the same peak.
+		for _, unit := range []float64{1, 1000} {
+			scaled := func(expression string) *lti.Model {
+				m := typed(expression)
+				m.A.Scale(1/unit, m.A)
+				m.B.Scale(1/unit, m.B)
+				return m
+			}
+			plant, opts := scaled(c.plant), control.HInfOptions{W1: scaled("(0.5*s+1)/(s+0.001)"), W2: typed("0.1")}
+			if c.dt > 0 {
+				plant = sampled(plant, c.dt*unit)
+			}
+			got := must(control.HInf(t.Context(), plant, opts))
+			near(t, c.plant+": gamma", got.Gamma, gridPeak(plant, linearModel(got.Controller), opts), 2e-3)
+			if !got.Robustness.Stable || got.Gamma > 1.05*c.least {
+				t.Errorf("%s, in units of %g s: gamma is %g, want %g", c.plant, unit, got.Gamma, c.least)
+			}
 		}
 	}
 }

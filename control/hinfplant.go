@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"math/cmplx"
+	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/schur"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
@@ -39,17 +43,11 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 		}
 	}
 	p := bareOf(whole)
-	poles, err := whole.Poles()
+	n, setpoints, costs := p.Order(), p.inputs()-commands, p.outputs()-errors
+	g.speed, err = bandwidthOf(modelOf(p.View(0, 0, costs, setpoints)))
 	if err != nil {
 		return g, err
 	}
-	_, speeds := poleSpeeds(poles, 0)
-	logSpeed := 0.0
-	for _, speed := range speeds {
-		logSpeed += math.Log(speed) / float64(len(speeds))
-	}
-	g.speed = math.Exp(logSpeed)
-	n, setpoints, costs := p.Order(), p.inputs()-commands, p.outputs()-errors
 	p.A, p.B = p.A.Times(1/g.speed), p.B.Times(1/g.speed)
 
 	// A unit command moves the outputs by about 1 just off the axis, where no pole is met.
@@ -76,6 +74,29 @@ func newGeneralPlant(whole *lti.Model, commands, errors int) (g generalPlant, er
 	g.b2, g.c2, g.d22 = control.B, control.C, control.D
 	g.d12, g.d21 = s.D.View(0, setpoints, costs, commands), s.D.View(costs, 0, errors, setpoints)
 	return g, nil
+}
+
+// bandwidthOf returns the frequency up to which the weight on the error asks for feedback. The
+// plant's poles do not tell it: they may all be far slower. They serve only if the weight is flat.
+func bandwidthOf(weight *lti.Model) (float64, error) {
+	omega := floats.LogSpan(make([]float64, 100), 1e-12, 1e12)
+	responses, err := weight.FrequencyResponse(omega)
+	if err != nil {
+		return 0, err
+	}
+	gains := list.Map(responses, func(r *mat.CDense) float64 { return cmplxs.Norm(r.RawCMatrix().Data, 2) })
+	level := max(2*gains[len(gains)-1], min(1, gains[0]/2))
+	for k, gain := range slices.Backward(gains) {
+		if gain > level {
+			return omega[k], nil
+		}
+	}
+	poles, err := weight.Poles()
+	_, speeds := poleSpeeds(poles, 0)
+	if len(speeds) == 0 {
+		return 1, err
+	}
+	return stat.GeometricMean(speeds, nil), nil
 }
 
 func (g generalPlant) states() int { return g.a.Rows }
@@ -150,32 +171,28 @@ func (g generalPlant) controller(gain dense.Mat, dt float64) (ss.System, error) 
 	return systemOf(model), nil
 }
 
-// regular reports whether the Riccati equations apply: every command has a price at
-// infinite frequency, and the plant has no pole on the imaginary axis.
-func (g generalPlant) regular() bool {
+// priced reports whether every command has a price at infinite frequency.
+func (g generalPlant) priced() bool {
 	const tolerance = 1e-6
 	prices, ok := dense.SingularValues(g.d12)
-	if !ok || len(prices) < g.d12.Cols || prices[len(prices)-1] < tolerance {
-		return false
-	}
-	poles, err := polesOf(g.a, 0)
-	for _, pole := range poles {
-		if math.Abs(real(pole)) < tolerance*tolerance+tolerance*cmplx.Abs(pole) {
-			return false
-		}
-	}
-	return err == nil
+	return ok && len(prices) == g.d12.Cols && prices[len(prices)-1] >= tolerance
 }
 
-// regularised adds a small price on the commands, and a small load beside them that
-// excites the poles on the axis. Its peak is never below that of g.
-func (g generalPlant) regularised() generalPlant {
-	const small = 1e-3
+// nearAxis reports whether a mode hardly grows or decays on the loop's time scale. If it is the
+// plant's, the setpoints do not excite it, and the exact solution would leave it as slow as it is.
+func (g generalPlant) nearAxis() bool {
+	const slow = 1e-4
+	poles, err := polesOf(g.a, 0)
+	return err != nil || slices.ContainsFunc(poles, func(pole complex128) bool { return math.Abs(real(pole)) < slow })
+}
+
+// regularised adds a small load beside the commands, which excites the poles
+// on the axis, and a small price on them. Its peak is never below that of g.
+func (g generalPlant) regularised(load, price float64) generalPlant {
 	commands := g.b2.Cols
-	size := small * cmp.Or(g.d11.Norm(), 1)
-	g.b1 = dense.Beside(g.b1, g.b2.Times(small))
+	g.b1 = dense.Beside(g.b1, g.b2.Times(load))
 	g.c1 = g.c1.Padded(g.c1.Rows+commands, g.states())
-	g.d12 = dense.Stack(g.d12, dense.Eye(commands).Times(size))
+	g.d12 = dense.Stack(g.d12, dense.Eye(commands).Times(price*cmp.Or(g.d11.Norm(), 1)))
 	g.d11, g.d21 = g.d11.Padded(g.c1.Rows, g.b1.Cols), g.d21.Padded(g.c2.Rows, g.b1.Cols)
 	return g
 }

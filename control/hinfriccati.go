@@ -8,35 +8,82 @@ import (
 	"example.com/sysidkit/internal/ss"
 )
 
-// byRiccati bisects on the peak γ, and returns the controller for a bound a little above the least.
-func (g generalPlant) byRiccati(ctx context.Context) (gain dense.Mat, ok bool) {
-	const least, most, precision = 1e-9, 1e12, 1.002
-	// A bound counts as reached only if its controller keeps it, as rounding can pass a false solution.
-	reaches := func(gamma float64) bool {
-		gain, ok := g.central(gamma)
-		return ok && g.peak(ctx, gain) <= precision*gamma
+// byRiccati returns ever better controllers, each for a bound a little above the least peak γ of its problem.
+//
+// The equations need every mode on the axis to be excited and every command to have a price,
+// and lose their precision near a problem that lacks either. So nearby problems compete,
+// each closer to g than the last. One counts only for a real gain, since the closer
+// it is, the slower are the loop's slowest poles and the faster its fastest.
+func (g generalPlant) byRiccati(ctx context.Context) (gains []dense.Mat) {
+	const rungs, realGain = 11, 1.01
+	var problems []generalPlant
+	if g.priced() && !g.nearAxis() {
+		problems = append(problems, g)
 	}
-	high := 1.0
-	for !reaches(high) {
-		if high *= 10; high > most || ctx.Err() != nil {
-			return gain, false
+	// A small price costs more digits than a small load, so it falls more slowly.
+	load, price := 1e-2, 1e-2
+	for range rungs {
+		problems = append(problems, g.regularised(load, price))
+		load, price = load/20, price/5
+	}
+	least := math.Inf(1)
+	for _, near := range problems {
+		gamma, ok := near.leastPeak(ctx, least/realGain)
+		if !ok {
+			continue
+		}
+		gain, ok := near.keeping(ctx, peakAllowance*gamma)
+		if !ok {
+			gain, ok = near.keeping(ctx, gamma)
+		}
+		if ok {
+			least, gains = gamma, append(gains, gain)
 		}
 	}
-	low := high / 10
-	for high <= 1 && low > least && reaches(low) {
-		low, high = low/10, low
+	return gains
+}
+
+// peakPrecision is that of the bisection.
+const peakPrecision = 1.002
+
+// leastPeak bisects for the least bound that is kept, if one below the given is.
+func (g generalPlant) leastPeak(ctx context.Context, below float64) (gamma float64, ok bool) {
+	const least, most = 1e-9, 1e12
+	reaches := func(gamma float64) bool {
+		_, ok := g.keeping(ctx, gamma)
+		return ok
 	}
-	for high > precision*low && ctx.Err() == nil {
+	high := below
+	if math.IsInf(below, 1) {
+		high = 1
+	}
+	for !reaches(high) {
+		high *= 100
+		if high > min(below, most) {
+			return 0, false
+		}
+	}
+	low := high / 1.05
+	for low > least && reaches(low) {
+		low, high = low*math.Pow(low/high, 2), low
+	}
+	for high > peakPrecision*low {
 		if middle := math.Sqrt(low * high); reaches(middle) {
 			high = middle
 		} else {
 			low = middle
 		}
 	}
-	if reaches(peakAllowance * low) {
-		high = peakAllowance * low
+	return high, true
+}
+
+// keeping returns the central controller if it does keep the bound, as rounding can pass a false solution.
+func (g generalPlant) keeping(ctx context.Context, gamma float64) (gain dense.Mat, ok bool) {
+	if ctx.Err() != nil {
+		return gain, false
 	}
-	return g.central(high)
+	gain, ok = g.central(gamma)
+	return gain, ok && g.peak(ctx, gain) <= peakPrecision*gamma
 }
 
 // central returns Glover and Doyle's controller for the bound γ.
