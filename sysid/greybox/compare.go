@@ -1,120 +1,74 @@
 package greybox
 
 import (
+	"cmp"
 	"context"
-	"math"
+	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
-	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
 )
 
-const (
-	// A structure is doubted if the default's simulation error is smaller by this factor, and its fit better by so many points.
-	clearRatio, clearPoints = 1.15, 1
-	// Below this fit, in percent, most of an output is something other than the model.
-	leastFit = 30
-)
+// ofDefaultAlone are the warnings about what a model without a structure leaves open. Equations can
+// settle that, and the parameters' errors say whether they do. All others are about the log.
+var ofDefaultAlone = []string{"gain_unsure", "collinear_inputs", "integrator", "unstable", "not_converged"}
 
-// score evaluates a discrete model on the training and the validation data.
-func score(model *lti.Model, result *Result) (Scores, *sysid.Evaluation, error) {
-	training, err := sysid.Evaluate(model, result.TrainingData)
+// fitDefault sets Default and the data that it was fitted to, and returns its warnings about the log.
+func (r *Result) fitDefault(ctx context.Context, data sysid.Data, opts Options) (warnings sysidkit.Warnings, err error) {
+	changesLog := opts.Robust || opts.Actuators != nil
+	if opts.NoComparison && changesLog {
+		return nil, fault.Option("Actuators and Robust do not go with NoComparison")
+	}
+	if opts.NoComparison {
+		return nil, nil
+	}
+	free, err := sysid.Identify(ctx, data, sysid.Options{
+		NoOffset: opts.NoOffset, Holdout: opts.Holdout, Validation: opts.Validation, Actuators: opts.Actuators, Robust: opts.Robust, Progress: opts.Progress,
+	})
+	if err != nil && (changesLog || ctx.Err() != nil) {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
 	if err != nil {
-		return Scores{}, nil, err
+		warnings.Add("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
+		return warnings, nil
 	}
-	scores := Scores{Training: training.Score}
-	if len(result.ValidationData.Experiments) > 0 {
-		validation, err := sysid.Evaluate(model, result.ValidationData)
-		if err != nil {
-			return Scores{}, nil, fault.Input("the validation data: %w", err)
-		}
-		scores.Validation = &validation.Score
-	}
-	return scores, training, nil
+	r.Default, r.DefaultScores = free.Model, Scores{Training: free.Training, Validation: free.Validation}
+	r.TrainingData, r.ValidationData = free.TrainingData, free.ValidationData
+	// The end of a free response has died away, so that any model fits it poorly.
+	freeResponse := len(free.Model.Inputs) == 0
+	return slices.DeleteFunc(free.Warnings, func(w sysidkit.Warning) bool {
+		return slices.Contains(ofDefaultAlone, w.Code) || freeResponse && (w.Code == "poor_fit" || w.Code == "validation_drop")
+	}), nil
 }
 
-// compare scores the model, and doubts the structure if a model without any does clearly better.
-func (p *problem) compare(ctx context.Context, at *point, result *Result) error {
-	model, err := result.Model.Convert(p.Dt, lti.ConvertOptions{})
+// score sets the scores of the model. Where the default has not judged the fit, it doubts a hopeless one.
+func (r *Result) score() error {
+	const leastFit = 30
+	model, err := r.Model.Convert(r.TrainingData.Dt, lti.ConvertOptions{})
 	if err != nil {
 		return err
 	}
-	if result.Scores, _, err = score(model, result); err != nil {
+	training, err := sysid.Evaluate(model, r.TrainingData)
+	if err != nil {
 		return err
 	}
-	var rival *sysid.Evaluation
-	if !p.opts.NoComparison {
-		free, err := sysid.Identify(ctx, result.TrainingData, sysid.Options{NoOffset: p.opts.NoOffset, Progress: p.opts.Progress})
-		if err == nil {
-			result.Default = free.Model
-			result.DefaultScores, rival, err = score(free.Model, result)
-		}
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if err != nil {
-			result.Default = nil
-			result.Warnings.Add("structure_not_compared", "the structure is not tested against a model without one, as none could be fitted: %v", err)
+	r.Training = training.Score
+	unjudged := (r.Default == nil || len(model.Inputs) == 0) && !r.Warnings.Has("structure_unstable")
+	for j, fit := range r.Training.SimulationFit {
+		if unjudged && fit < leastFit {
+			r.Warnings.Doubt("structure_poor_fit", "the structure fits %s to only %.1f%%: the equations do not describe it, or noise swamps it",
+				model.Outputs[j], fit)
 		}
 	}
-	length, _ := p.span(at.values)
-	if length < p.Samples() {
-		return nil // The simulation of an unstable plant says nothing.
+	if len(r.ValidationData.Experiments) == 0 {
+		return nil
 	}
-	for j, name := range p.Outputs {
-		fit := result.Training.SimulationFit[j]
-		if rival != nil {
-			theirs := rival.SimulationFit[j]
-			if theirs > fit+clearPoints && 100-fit > clearRatio*(100-theirs) && p.beyondChance(at, result, rival, j) {
-				result.Warnings.Doubt("structure_mismatch", "the structure fits %s to %.1f%%, where a model without one reaches %.1f%%: "+
-					"a term or a dead time is missing, a fixed value is wrong, or the starts are too far off", name, fit, theirs)
-				continue
-			}
-		}
-		if fit < leastFit && p.explained(at, j) < 0.5 {
-			result.Warnings.Doubt("structure_poor_fit", "the structure fits %s to only %.1f%%: the equations do not describe it, or noise swamps it", name, fit)
-		}
+	validation, err := sysid.Evaluate(model, r.ValidationData)
+	if err != nil {
+		return fault.Input("the validation data: %w", err)
 	}
+	r.Validation = &validation.Score
 	return nil
-}
-
-// explained returns the share of an output's innovations that the plant removes from those of the disturbance model alone.
-func (p *problem) explained(at *point, output int) float64 {
-	errors, total := outputOf(p.residuals(at.criterion, at.values), at.pieces, output).Values, 0.0
-	for _, c := range at.pieces {
-		n := c.hi - c.lo
-		measured := dense.New(1, p.outputs*n)
-		copy(measured.Data[output*n:], c.series[output].Values)
-		at.whiten(measured, c)
-		total += dense.Dot(measured.Data, measured.Data)
-	}
-	return 1 - dense.Dot(errors, errors)/total
-}
-
-// beyondChance reports whether the rival's response explains the structure's
-// innovations better than its spare parameters could by fitting the disturbance.
-func (p *problem) beyondChance(at *point, result *Result, rival *sysid.Evaluation, output int) bool {
-	errors := outputOf(p.residuals(at.criterion, at.values), at.pieces, output).Values
-	s, _ := p.sample(at.values)
-	var gap []float64
-	for _, c := range at.pieces {
-		// With the rival's response for the measurement, the residuals are the gap between the two models.
-		n := c.hi - c.lo
-		signals := p.signals(s, c)
-		last := signals.Row(signals.Rows - 1)
-		for j, series := range c.series {
-			response := mat.Col(nil, j, rival.Simulated[c.experiment])[c.lo:c.hi]
-			dense.Interpolate(dense.Wrap(n, 1, response))
-			dense.Axpy(1/p.sizes[j], response, last[j*n:][:n])
-			dense.Axpy(-1, series.Values, last[j*n:][:n])
-		}
-		gap = append(gap, at.innovations(signals, c)[output*n:][:n]...)
-	}
-	order, _, _ := result.Default.Dims()
-	chance := 30 + 4*float64(order*(p.inputs+1))
-	variance := dense.Dot(errors, errors) / float64(len(errors))
-	return !(math.Pow(max(dense.Dot(errors, gap), 0), 2)/dense.Dot(gap, gap) < chance*variance)
 }

@@ -63,6 +63,10 @@ type information struct {
 	idle, confounded []bool
 	// pull is the Gauss-Newton step of each on its own, in standard errors.
 	pull []float64
+	// residuals have this deviation, and slopes has their derivatives at unit size.
+	residuals []float64
+	deviation float64
+	slopes    dense.Mat
 }
 
 func (p *problem) information(at *point) (information, error) {
@@ -79,6 +83,7 @@ func (p *problem) information(at *point) (information, error) {
 	// The outputs have unit variance, so this is the size that a slope can have.
 	reference := slices.Max(at.weights) * math.Sqrt(float64(len(residuals)))
 	info := information{idle: make([]bool, n), confounded: make([]bool, n), pull: make([]float64, n)}
+	info.residuals, info.deviation, info.slopes = residuals, deviation, slopes
 	scales := make([]float64, n)
 	for i := range n {
 		size := math.Sqrt(dense.Dot(slopes.Row(i), slopes.Row(i)))
@@ -109,6 +114,9 @@ func (p *problem) information(at *point) (information, error) {
 func (p *problem) conclude(at *point, result *Result) error {
 	info, err := p.information(at)
 	if err != nil {
+		return err
+	}
+	if err := p.allowForMisfit(at, info, result); err != nil {
 		return err
 	}
 	covariance := dense.MulTN(info.factor, info.factor)
@@ -249,18 +257,10 @@ func (p *problem) offsets(at *point) (u0, y0 []float64) {
 			series.Whiten(noise.Filter{}, rows.Row(k)[j*n:][:n])
 		}
 	}
-	count := rows.Rows - 1
-	basis := rows.View(0, 0, count, rows.Cols).Clone()
-	orthonormalise(basis, nil)
-	r, gains := dense.MulNT(basis, rows), make([]float64, count)
-	for k := count - 1; k >= 0; k-- {
-		if r.At(k, k) != 0 {
-			gains[k] = (r.At(k, count) - dense.Dot(r.Row(k)[k+1:count], gains[k+1:])) / r.At(k, k)
-		}
-	}
+	gains := regress(rows, nil)
 	y0, u0 = gains[p.states:p.states+p.outputs:p.states+p.outputs], gains[p.states+p.outputs:]
 	for j := range y0 {
-		y0[j] *= p.sizes[j]
+		y0[j] = p.centres[j] + y0[j]*p.sizes[j]
 	}
 	for j, gain := range u0 {
 		u0[j] = p.reference(c, j) - gain

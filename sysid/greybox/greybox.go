@@ -79,11 +79,13 @@ type Options struct {
 	// NoOffset says that the signals are exactly those of the equations. Otherwise
 	// each experiment's inputs and outputs may be off by a constant.
 	NoOffset bool
-	// NoComparison leaves out [sysid.Identify], which takes most of the time, and so the test of the structure.
+	// NoComparison leaves out [sysid.Identify], which takes most of the time, and so its verdict on the log.
 	NoComparison bool
-	// Holdout and Validation are as in [sysid.Options].
+	// These are as in [sysid.Options]. Actuators and Robust do not go with NoComparison.
 	Holdout    float64
 	Validation *sysid.Data
+	Actuators  []sysid.Actuator
+	Robust     bool
 	Progress   func(sysidkit.Progress)
 }
 
@@ -125,6 +127,9 @@ type Result struct {
 // samples, and each experiment has an initial state of its own. The search also
 // starts from points up to a factor of five from the given one.
 //
+// The log goes through [sysid.Identify] first. The structure is fitted to the samples
+// that it kept, and shares its warnings about them.
+//
 // Errors match [sysidkit.ErrOption], [sysidkit.ErrInput] or [sysidkit.ErrTooLarge].
 // Parameters that cannot be told apart and a structure that does not suit the
 // data are no errors, but are among the model's Doubts.
@@ -137,7 +142,20 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if err != nil {
 		return nil, err
 	}
-	p, err := newProblem(training, structure, opts)
+	// A structure that does not suit the log is refused before the long search for the default.
+	if _, err := newProblem(training, structure, opts); err != nil {
+		return nil, err
+	}
+	result := &Result{TrainingData: dataset.As[sysid.Data](training), ValidationData: dataset.As[sysid.Data](validation)}
+	notes, err := result.fitDefault(ctx, data, opts)
+	if err != nil {
+		return nil, err
+	}
+	kept, err := dataset.Check(result.TrainingData)
+	if err != nil {
+		return nil, err
+	}
+	p, err := newProblem(kept, structure, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -148,13 +166,14 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if best == nil {
 		return nil, fault.Input("the structure's response overflows at and around the starting values")
 	}
-	result := &Result{TrainingData: dataset.As[sysid.Data](training), ValidationData: dataset.As[sysid.Data](validation), Status: best.status}
+	result.Status = best.status
 	if err := p.conclude(best, result); err != nil {
 		return nil, err
 	}
-	if err := p.compare(ctx, best, result); err != nil {
+	if err := result.score(); err != nil {
 		return nil, err
 	}
+	result.Warnings = append(result.Warnings, notes...)
 	result.Model.Doubts = result.Warnings.Doubts()
 	return result, nil
 }
@@ -162,8 +181,10 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 // problem is a structure with the data that it is fitted to.
 type problem struct {
 	dataset.Log
-	// sizes has the standard deviation of each output.
-	sizes     []float64
+	// sizes has the standard deviation of each output, and centres its mean, or 0 if there are no offsets.
+	sizes, centres []float64
+	// spacing is the number of samples for each that is measured, in the output that has the most.
+	spacing   int
 	structure *Structure
 	opts      Options
 	// free has the index of each parameter that is fitted.
@@ -195,22 +216,35 @@ func newProblem(log dataset.Log, s *Structure, opts Options) (*problem, error) {
 	if log.Dt == 0 {
 		return nil, fault.WithCode("structure_no_time", fault.Input("physical parameters need the sample time, and the log has none"))
 	}
-	scaling, err := log.Scaling(dataset.Needs{SteadyInputs: true})
-	if err != nil {
-		return nil, err
-	}
-	p.sizes = scaling.Size[len(log.Inputs):]
-	unknowns := len(p.free) + len(p.Y)*(p.states+p.outputs)
 	switch {
 	case len(p.Inputs) != p.inputs || len(p.Outputs) != p.outputs:
 		return nil, fault.Input("the structure has %d inputs and %d outputs, but the data has %d and %d", p.inputs, p.outputs, len(p.Inputs), len(p.Outputs))
 	case max(p.states, p.inputs, p.outputs) > maxStates || len(p.free) > maxParameters || p.Samples()*p.outputs*(p.states+len(p.free)) > maxValues:
 		return nil, fault.TooLarge("%d states and %d free parameters on %d samples are too many: the limits are %d and %d, and %d for their sum "+
 			"times the samples of all outputs", p.states, len(p.free), p.Samples(), maxStates, maxParameters, maxValues)
-	case p.Samples()*p.outputs < 3*unknowns:
-		return nil, fault.Input("%d samples are too few for %d unknowns, initial states included", p.Samples(), unknowns)
 	}
-	return p, nil
+	return p, p.scale()
+}
+
+// scale sets the outputs' sizes and centres, or says why the log cannot support the structure.
+func (p *problem) scale() error {
+	scaling, err := p.Scaling(dataset.Needs{SteadyInputs: true})
+	if err != nil {
+		return err
+	}
+	p.sizes, p.centres = scaling.Size[p.inputs:], scaling.Centre[p.inputs:]
+	if p.opts.NoOffset {
+		clear(p.centres)
+	}
+	measured, most := 0, 0
+	for _, c := range dataset.Summarise(p.Y...) {
+		measured, most = measured+c.Count, max(most, c.Count)
+	}
+	p.spacing = p.Samples() / most
+	if unknowns := len(p.free) + len(p.Y)*(p.states+p.outputs); measured < 3*unknowns {
+		return fault.Input("%d measured samples are too few for %d unknowns, initial states included", measured, unknowns)
+	}
+	return nil
 }
 
 func (p *problem) progress(stage string, done, total int) {

@@ -34,6 +34,8 @@ type bench struct {
 	seed               uint64
 	runs               int
 	lag, drift, missed float64
+	// slope and offset are added to the position, and friction and limit bend the forces.
+	slope, offset, friction, limit float64
 }
 
 func (b bench) data() sysid.Data {
@@ -41,12 +43,15 @@ func (b bench) data() sysid.Data {
 	random, data := rand.New(rand.NewPCG(b.seed, 1)), sysid.Data{Dt: dt}
 	for range max(b.runs, 1) {
 		u, y := mat.NewDense(samples, 1, nil), mat.NewDense(samples, 1, nil)
-		x, v, force, level := 0.01*random.NormFloat64(), 0.0, 1.0, random.NormFloat64()
+		x, v, force, level := 0.01*random.NormFloat64(), 0.0, 1.0, b.offset+random.NormFloat64()
 		for t := range samples {
 			if random.IntN(12) == 0 {
 				force = -force
+				if b.limit > 0 {
+					force = 4*random.Float64() - 2
+				}
 			}
-			level += b.drift * random.NormFloat64()
+			level += b.slope + b.drift*random.NormFloat64()
 			u.Set(t, 0, force)
 			if y.Set(t, 0, x+level+2e-4*random.NormFloat64()); random.Float64() < b.missed {
 				y.Set(t, 0, math.NaN())
@@ -54,6 +59,10 @@ func (b bench) data() sysid.Data {
 			for k := range substeps {
 				const h = dt / substeps
 				push := u.At(max(int(math.Floor(float64(t)+(float64(k)+0.5)/substeps-b.lag/dt)), 0), 0)
+				if b.limit > 0 {
+					push = min(push, b.limit)
+				}
+				push -= b.friction * math.Tanh(v/0.002)
 				x += h / 2 * v
 				v += h * (push - truth["k"]*x - truth["c"]*v) / truth["m"]
 				x += h / 2 * v
@@ -79,7 +88,10 @@ func fit(t *testing.T, text string, data sysid.Data, opts Options) *Result {
 
 func TestParametersComeBack(t *testing.T) {
 	delayed := strings.Replace(spring, "[parameters]", "delay = [\"lag\"]\n[parameters]\nlag = { start = 0.39, min = 0 }", 1)
-	for name, b := range map[string]bench{"runs": {runs: 3}, "drift": {drift: 1e-4}, "gaps": {missed: 0.1}, "dead time": {lag: truth["lag"]}} {
+	for name, b := range map[string]bench{
+		"runs": {runs: 3}, "drift": {drift: 1e-4}, "gaps": {missed: 0.1}, "dead time": {lag: truth["lag"]},
+		"offset": {offset: 1e7}, "few outputs": {runs: 4, missed: 0.97},
+	} {
 		t.Run(name, func(t *testing.T) {
 			text := spring
 			if b.lag > 0 {
@@ -136,7 +148,7 @@ func TestDoubts(t *testing.T) {
 		"structure_confounded": {from: "-c/m", to: "-(c + air)/m", more: "air = { start = 0.1, min = 0 }", names: "c and air apart"},
 		"structure_no_effect":  {from: "-c/m", to: "-c/m + 0*q", more: "q = { start = 1 }", names: "q:"},
 		"structure_at_bound":   {from: "start = 0.5, min = 0", to: "start = 0.5, min = 0, max = 1", names: "c is"},
-		"structure_mismatch":   {bench: bench{lag: 0.04}, names: "y1"},
+		"structure_mismatch":   {bench: bench{lag: 0.04}, names: "dead time"},
 	} {
 		t.Run(code, func(t *testing.T) {
 			r := fit(t, strings.Replace(spring, c.from, c.to, 1)+c.more, c.bench.data(), Options{NoComparison: c.from != ""})
@@ -147,8 +159,105 @@ func TestDoubts(t *testing.T) {
 	}
 }
 
+// The structure's own test decides here, without the default's verdict.
+func TestMisfitIsToldFromADisturbance(t *testing.T) {
+	const trials = 6
+	for name, c := range map[string]struct {
+		bench bench
+		lacks bool
+	}{
+		"wandering":           {bench{drift: 1e-4}, false},
+		"trend":               {bench{slope: 2e-5}, false},
+		"friction":            {bench{friction: 0.1}, true},
+		"friction, wandering": {bench{friction: 0.2, drift: 1e-4}, true},
+		"limit, wandering":    {bench{limit: 1.2, drift: 1e-4}, true},
+		"dead time":           {bench{lag: 0.01}, true},
+	} {
+		wrong := 0
+		for c.bench.seed = range trials {
+			if fit(t, spring, c.bench.data(), Options{NoComparison: true}).Warnings.Has("structure_mismatch") != c.lacks {
+				wrong++
+			}
+		}
+		if wrong > 1 {
+			t.Errorf("%s: %d of %d verdicts are wrong", name, wrong, trials)
+		}
+	}
+}
+
+// firstOrder is a lag with a gain of 2 and a time constant of 10 s, seen through noise, and what more is added to its output.
+func firstOrder(seed uint64, noise float64, added func(t int, u float64) float64) sysid.Data {
+	const samples = 1000
+	random, u, y := rand.New(rand.NewPCG(seed, 2)), mat.NewDense(samples, 1, nil), mat.NewDense(samples, 1, nil)
+	x, level := 0.0, 0.0
+	for t := range samples {
+		if random.IntN(20) == 0 {
+			level = 2*random.Float64() - 1
+		}
+		u.Set(t, 0, level)
+		y.Set(t, 0, x+added(t, level)+noise*random.NormFloat64())
+		x += (2*level - x) * (1 - math.Exp(-0.1))
+	}
+	return sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}, Dt: 1}
+}
+
+const lag = "A = \"-1/T\"\nB = \"K/T\"\nC = 1\n[parameters]\nK = { start = 1, min = 0 }\nT = { start = 10, min = 0 }"
+
+func TestASlightMisfitWidensTheErrors(t *testing.T) {
+	before := 0.0
+	data := firstOrder(1, 1e-4, func(_ int, u float64) (echo float64) {
+		echo, before = 0.005*before, u
+		return echo
+	})
+	r := fit(t, lag, data, Options{NoComparison: true})
+	if T := r.Parameters[1]; !r.Warnings.Trusted() || !r.Warnings.Has("structure_approximate") || math.Abs(T.Value-10) > 4*T.StandardError {
+		t.Errorf("%+v, with %v", T, r.Warnings)
+	}
+}
+
+func TestTheDefaultShowsAMissingMode(t *testing.T) {
+	var z, before float64
+	data := firstOrder(1, 0.02, func(_ int, u float64) float64 {
+		now := z
+		z, before = 2*0.99*math.Cos(1.3)*z-0.99*0.99*before+0.02*u, z
+		return now
+	})
+	r := fit(t, lag, data, Options{})
+	if !slices.ContainsFunc(r.Warnings, func(w sysidkit.Warning) bool { return strings.Contains(w.Text, "without a structure explains more") }) {
+		t.Error(r.Warnings)
+	}
+}
+
+func TestATrendIsNoMisfit(t *testing.T) {
+	for seed := range uint64(4) {
+		r := fit(t, lag, firstOrder(seed, 0.005, func(t int, _ float64) float64 { return 1e-3 * float64(t) }), Options{})
+		if len(r.Warnings) > 0 {
+			t.Error(seed, r.Warnings)
+		}
+	}
+}
+
+func TestTheDefaultJudgesTheLog(t *testing.T) {
+	data := firstOrder(1, 0.02, func(t int, _ float64) float64 { return 20 * float64(t%97/96) })
+	if r := fit(t, lag, data, Options{}); !r.Model.Doubts.Has("spikes") {
+		t.Error(r.Warnings)
+	}
+	if r := fit(t, lag, data, Options{Robust: true}); !r.Warnings.Trusted() || math.Abs(r.Parameters[0].Value-2) > 0.01 {
+		t.Error(r.Warnings, r.Parameters)
+	}
+}
+
+func TestAFreeResponseMayDieAway(t *testing.T) {
+	const decay = "A = \"-1/T\"\nC = 1\n[parameters]\nT = { start = 10, min = 0 }"
+	random, y := rand.New(rand.NewPCG(1, 3)), mat.NewDense(300, 1, nil)
+	y.Apply(func(t, _ int, _ float64) float64 { return math.Exp(-float64(t)/30) + 0.01*random.NormFloat64() }, y)
+	r := fit(t, decay, sysid.Data{Experiments: []sysid.Experiment{{Y: y}}, Dt: 1}, Options{Holdout: 0.3})
+	if !r.Warnings.Trusted() || math.Abs(r.Parameters[0].Value-30) > 1 {
+		t.Error(r.Warnings, r.Parameters)
+	}
+}
+
 func TestAStepFromBeforeTheLogNeedsKnownOffsets(t *testing.T) {
-	const lag = "A = \"-1/T\"\nB = \"K/T\"\nC = 1\n[parameters]\nK = { start = 1, min = 0 }\nT = { start = 10, min = 0 }"
 	u, y := mat.NewDense(200, 1, slices.Repeat([]float64{1}, 200)), mat.NewDense(200, 1, nil)
 	y.Apply(func(t, _ int, _ float64) float64 { return 2 - 2*math.Exp(-float64(t)/30) }, y)
 	data := sysid.Data{Experiments: []sysid.Experiment{{U: u, Y: y}}, Dt: 1}

@@ -85,7 +85,8 @@ func knownInputs(u dense.Mat) (ranges [][2]int) {
 func (p *problem) series(values []float64, output int) noise.Series {
 	s := noise.Series{Values: values, Ends: []int{len(values)}}
 	for t, v := range values {
-		if values[t] = v / p.sizes[output]; !math.IsNaN(v) {
+		values[t] = (v - p.centres[output]) / p.sizes[output]
+		if !math.IsNaN(v) {
 			continue
 		}
 		if s.Skipped == nil {
@@ -156,7 +157,7 @@ func (p *problem) span(values []float64) (length, delay int) {
 	return length, dataset.Longest(s.delay)
 }
 
-func (p *problem) shortestPiece() int { return 6 * (p.states + p.inputs + 2) }
+func (p *problem) shortestPiece() int { return 6 * (p.states + p.inputs + 2) * p.spacing }
 
 // signals returns, a row each with the outputs one after the other, the
 // responses to each initial state and to each input's offset, and last the
@@ -178,11 +179,7 @@ func (p *problem) signals(s sampled, c piece) dense.Mat {
 		}
 		respond(rows.Row(p.states + j))
 	}
-	for t := range n {
-		for j, delay := range s.delay {
-			u.Set(t, j, c.u.At(max(c.lo+t-delay, 0), j)-p.reference(c, j))
-		}
-	}
+	u = p.delayedInputs(s, c)
 	errors := rows.Row(rows.Rows - 1)
 	respond(errors)
 	dense.Scal(-1, errors)
@@ -190,6 +187,17 @@ func (p *problem) signals(s sampled, c piece) dense.Mat {
 		dense.Axpy(1, series.Values, errors[j*n:][:n])
 	}
 	return rows
+}
+
+// delayedInputs returns the inputs of a piece as they reach the plant, less their references.
+func (p *problem) delayedInputs(s sampled, c piece) dense.Mat {
+	u := dense.New(c.hi-c.lo, p.inputs)
+	for t := range u.Rows {
+		for j, delay := range s.delay {
+			u.Set(t, j, c.u.At(max(c.lo+t-delay, 0), j)-p.reference(c, j))
+		}
+	}
+	return u
 }
 
 // reference is the value that an input is counted from. Where offsets are fitted
@@ -212,7 +220,11 @@ func (cr criterion) whiten(signals dense.Mat, c piece) (sizes []float64) {
 		basis := dense.New(cr.noise[j].Basis(1).Rows, n)
 		basis.View(0, first, basis.Rows, n-first).CopyFrom(cr.noise[j].Basis(n - first))
 		for k := range basis.Rows {
-			series.Whiten(noise.Filter{}, basis.Row(k))
+			if series.Skipped != nil {
+				// Across a gap the whitened signal has to be made anew from its raw form.
+				cr.noise[j].Inverse().Whiten(basis.Row(k), nil)
+				series.Whiten(cr.noise[j].Filter, basis.Row(k))
+			}
 		}
 		orthonormalise(basis, nil)
 		for k := range signals.Rows {
@@ -253,6 +265,21 @@ func orthonormalise(rows dense.Mat, sizes []float64) {
 			clear(row)
 		}
 	}
+}
+
+// regress returns the gains of the other rows that best give the last. Of rows that stand in for
+// each other the earlier is kept. The sizes are as in [orthonormalise].
+func regress(rows dense.Mat, sizes []float64) (gains []float64) {
+	count := rows.Rows - 1
+	basis := rows.View(0, 0, count, rows.Cols).Clone()
+	orthonormalise(basis, sizes)
+	r, gains := dense.MulNT(basis, rows), make([]float64, count)
+	for k := count - 1; k >= 0; k-- {
+		if r.At(k, k) != 0 {
+			gains[k] = (r.At(k, count) - dense.Dot(r.Row(k)[k+1:count], gains[k+1:])) / r.At(k, k)
+		}
+	}
+	return gains
 }
 
 // residuals returns the weighted innovations of all pieces, with their best initial states and offsets, or nil.

@@ -141,7 +141,7 @@ func (p *problem) search(ctx context.Context) *point {
 		for j := range weights {
 			series := outputOf(residuals, cr.pieces, j)
 			dense.Scal(1/cr.weights[j], series.Values)
-			fit := noise.Regression{Series: series}.Best(ctx, p.leastBaseline())
+			fit := p.disturbance(ctx, series, values, j)
 			cr.noise[j], weights[j] = fit.Model, 1/math.Sqrt(max(fit.Variance, leastVariance))
 		}
 		cr.weights = weights
@@ -149,6 +149,28 @@ func (p *problem) search(ctx context.Context) *point {
 		values = best.values
 	}
 	return best
+}
+
+// disturbance returns the best model of what the plant leaves of an output.
+func (p *problem) disturbance(ctx context.Context, errors noise.Series, values []float64, output int) *noise.Fit {
+	// The initial states were fitted as if to white noise, and the transient that a drift
+	// then leaves would hide it. So they are fitted again, unless they are many.
+	const mostStates = 8
+	regression := noise.Regression{Series: errors}
+	if s, _ := p.sample(values); p.states <= mostStates {
+		regression.Terms = []noise.Term{{Own: p.states, Fill: func(_ []float64, signals dense.Mat) {
+			for k := range errors.Ends {
+				start, end := errors.Run(k)
+				signals.View(0, start, p.states, end-start).CopyFrom(s.FreeResponses(output, end-start))
+			}
+		}}}
+	}
+	fit := regression.Best(ctx, p.leastBaseline())
+	if p.spacing == 1 || p.opts.NoOffset {
+		return fit
+	}
+	// Neighbouring samples, from which that search starts, are not there to show a load that wanders.
+	return noise.Better(fit, regression.Fit(ctx, noise.Wandering(noise.Levels, 2)))
 }
 
 // bestStart descends on the simulation error from several starts. It goes by way
