@@ -65,7 +65,7 @@ func (g generalPlant) leastPeak(ctx context.Context, below float64) (gamma float
 	}
 	low := high / 1.05
 	for low > least && reaches(low) {
-		low, high = low*math.Pow(low/high, 2), low
+		low, high = low*(low/high)*(low/high), low
 	}
 	for high > peakPrecision*low {
 		if middle := math.Sqrt(low * high); reaches(middle) {

@@ -247,6 +247,30 @@ func TestTheDefaultJudgesTheLog(t *testing.T) {
 	}
 }
 
+func TestErrorsHoldWithFewOutputsOfAWanderingPlant(t *testing.T) {
+	const trials = 8
+	squares := 0.0
+	for seed := range uint64(trials) {
+		random, level := rand.New(rand.NewPCG(seed, 4)), 0.0
+		data := firstOrder(seed, 0.002, func(t int, _ float64) float64 {
+			level += 0.01 * random.NormFloat64()
+			if t%16 > 0 {
+				return math.NaN()
+			}
+			return level
+		})
+		gain := fit(t, lag, data, Options{NoComparison: true}).Parameters[0]
+		miss := (gain.Value - 2) / gain.StandardError
+		squares += miss * miss / trials
+		if gain.StandardError > 0.015 {
+			t.Errorf("seed %d: %+v", seed, gain)
+		}
+	}
+	if squares > 2.5 {
+		t.Errorf("the squared errors are %.2f of the claimed variances", squares)
+	}
+}
+
 func TestAFreeResponseMayDieAway(t *testing.T) {
 	const decay = "A = \"-1/T\"\nC = 1\n[parameters]\nT = { start = 10, min = 0 }"
 	random, y := rand.New(rand.NewPCG(1, 3)), mat.NewDense(300, 1, nil)
