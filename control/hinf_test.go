@@ -86,6 +86,7 @@ func TestHInfWithPolesOnOrNearTheAxis(t *testing.T) {
 		dt, least float64
 	}{
 		{"1/s", 0, 0.535},
+		{"1/(s+0.000001)", 0, 0.535},
 		{"0.5/s^2", 0, 0.923},
 		{"0.5/s^2", 0.05, 0.937},
 		{"1/s^3", 0, 1.161},
@@ -108,6 +109,9 @@ func TestHInfWithPolesOnOrNearTheAxis(t *testing.T) {
 			}
 			got := must(control.HInf(t.Context(), plant, opts))
 			near(t, c.plant+": gamma", got.Gamma, gridPeak(plant, linearModel(got.Controller), opts), 2e-3)
+			if c.dt == 0 && real(got.Poles[0])*unit > -1e-5 {
+				t.Errorf("%s: the loop is left with a pole at %g", c.plant, got.Poles[0])
+			}
 			if !got.Robustness.Stable || got.Gamma > 1.05*c.least {
 				t.Errorf("%s, in units of %g s: gamma is %g, want %g", c.plant, unit, got.Gamma, c.least)
 			}

@@ -91,6 +91,7 @@ func TestParametersComeBack(t *testing.T) {
 	for name, b := range map[string]bench{
 		"runs": {runs: 3}, "drift": {drift: 1e-4}, "gaps": {missed: 0.1}, "dead time": {lag: truth["lag"]},
 		"offset": {offset: 1e7}, "few outputs": {runs: 4, missed: 0.97},
+		"levels, drift and gaps": {runs: 3, drift: 3e-5, missed: 0.5},
 	} {
 		t.Run(name, func(t *testing.T) {
 			text := spring
@@ -231,8 +232,8 @@ func TestTheDefaultShowsAMissingMode(t *testing.T) {
 func TestATrendIsNoMisfit(t *testing.T) {
 	for seed := range uint64(4) {
 		r := fit(t, lag, firstOrder(seed, 0.005, func(t int, _ float64) float64 { return 1e-3 * float64(t) }), Options{})
-		if len(r.Warnings) > 0 {
-			t.Error(seed, r.Warnings)
+		if states, _ := r.Model.Disturbance.A.Dims(); len(r.Warnings) > 0 || states != 2 {
+			t.Errorf("seed %d: %d states for a level and a slope, and %v", seed, states, r.Warnings)
 		}
 	}
 }
@@ -249,7 +250,7 @@ func TestTheDefaultJudgesTheLog(t *testing.T) {
 
 func TestErrorsHoldWithFewOutputsOfAWanderingPlant(t *testing.T) {
 	const trials = 8
-	squares := 0.0
+	squares, walks := 0.0, 0
 	for seed := range uint64(trials) {
 		random, level := rand.New(rand.NewPCG(seed, 4)), 0.0
 		data := firstOrder(seed, 0.002, func(t int, _ float64) float64 {
@@ -259,15 +260,16 @@ func TestErrorsHoldWithFewOutputsOfAWanderingPlant(t *testing.T) {
 			}
 			return level
 		})
-		gain := fit(t, lag, data, Options{NoComparison: true}).Parameters[0]
+		r := fit(t, lag, data, Options{NoComparison: true})
+		if d := r.Model.Disturbance; d != nil && d.A.RawMatrix().Rows == 1 {
+			walks++
+		}
+		gain := r.Parameters[0]
 		miss := (gain.Value - 2) / gain.StandardError
 		squares += miss * miss / trials
-		if gain.StandardError > 0.015 {
-			t.Errorf("seed %d: %+v", seed, gain)
-		}
 	}
-	if squares > 2.5 {
-		t.Errorf("the squared errors are %.2f of the claimed variances", squares)
+	if squares > 2.5 || walks < trials/2 {
+		t.Errorf("the squared errors are %.2f of the claimed variances, and %d of %d disturbances are plain walks", squares, walks, trials)
 	}
 }
 

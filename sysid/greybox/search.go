@@ -169,8 +169,14 @@ func (p *problem) disturbance(ctx context.Context, errors noise.Series, values [
 	if p.spacing == 1 || p.opts.NoOffset {
 		return fit
 	}
-	// Neighbouring samples, from which that search starts, are not there to show a load that wanders.
-	return noise.Better(fit, regression.Fit(ctx, noise.Wandering(noise.Levels, 2)))
+	// That search goes by neighbouring samples, and weighs the missing ones as evidence. So
+	// white noise and loads that wander compete with its result on the measured samples alone.
+	fits := []*noise.Fit{regression.At(noise.Model{Structure: noise.Structure{Baseline: noise.Levels}}), fit}
+	for _, memory := range []float64{0.2, 1, 3, 10} {
+		fits = append(fits, regression.At(noise.Wandering(noise.Levels, memory)))
+	}
+	criterion := func(f *noise.Fit) float64 { return noise.Criterion(f.Variance, float64(f.Parameters), errors.Scored()) }
+	return slices.MinFunc(fits, func(a, b *noise.Fit) int { return cmp.Compare(criterion(a), criterion(b)) })
 }
 
 // bestStart descends on the simulation error from several starts. It goes by way
