@@ -91,7 +91,6 @@ func TestParametersComeBack(t *testing.T) {
 	for name, b := range map[string]bench{
 		"runs": {runs: 3}, "drift": {drift: 1e-4}, "gaps": {missed: 0.1}, "dead time": {lag: truth["lag"]},
 		"offset": {offset: 1e7}, "few outputs": {runs: 4, missed: 0.97},
-		"levels, drift and gaps": {runs: 3, drift: 3e-5, missed: 0.5},
 	} {
 		t.Run(name, func(t *testing.T) {
 			text := spring

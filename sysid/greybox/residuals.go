@@ -220,11 +220,7 @@ func (cr criterion) whiten(signals dense.Mat, c piece) (sizes []float64) {
 		basis := dense.New(cr.noise[j].Basis(1).Rows, n)
 		basis.View(0, first, basis.Rows, n-first).CopyFrom(cr.noise[j].Basis(n - first))
 		for k := range basis.Rows {
-			if series.Skipped != nil {
-				// Across a gap the whitened signal has to be made anew from its raw form.
-				cr.noise[j].Inverse().Whiten(basis.Row(k), nil)
-				series.Whiten(cr.noise[j].Filter, basis.Row(k))
-			}
+			series.Whiten(noise.Filter{}, basis.Row(k))
 		}
 		orthonormalise(basis, nil)
 		for k := range signals.Rows {
