@@ -38,7 +38,27 @@ type LQGResult struct {
 //
 // Unlike state feedback it has no guaranteed margins, so see Trusted. The error is
 // [ErrNotStabilized] if there is no stable regulator or no stable filter.
+//
+// If R is left open, it is raised up to fourfold where that makes the loop safe on the model's
+// rivals and within its uncertainty. That about halves the gain.
 func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, error) {
+	nominal, err := weightedLQG(ctx, model, opts)
+	if err != nil || !dense.Of(opts.Regulator.R).Empty() || !nominal.Warnings.Has("loop_uncertain") {
+		return nominal, err
+	}
+	for _, weight := range []float64{2, 4} {
+		opts.Regulator.R = mat.NewDense(1, 1, []float64{weight})
+		wary, err := weightedLQG(ctx, model, opts)
+		if err == nil && wary.dangers() == nil {
+			wary.Warnings.Add("hedged", "the weight on the commands was raised to %g, so that the loop also holds on the other plants "+
+				"that fit the data: a longer test would allow a tighter one", weight)
+			return wary, nil
+		}
+	}
+	return nominal, ctx.Err()
+}
+
+func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, error) {
 	r, err := newRegulator(ctx, model, opts.Regulator)
 	if err != nil {
 		return nil, err

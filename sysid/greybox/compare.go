@@ -13,7 +13,7 @@ import (
 
 // ofDefaultAlone are the warnings about what a model without a structure leaves open. Equations can
 // settle that, and the parameters' errors say whether they do. All others are about the log.
-var ofDefaultAlone = []string{"gain_unsure", "collinear_inputs", "integrator", "unstable", "not_converged"}
+var ofDefaultAlone = []string{"gain_unsure", "collinear_inputs", "integrator", "unstable", "not_converged", "misfit", "misfit_scant"}
 
 // fitDefault sets Default and the data that it was fitted to, and returns its warnings about the log.
 func (r *Result) fitDefault(ctx context.Context, data sysid.Data, opts Options) (warnings sysidkit.Warnings, err error) {
@@ -25,7 +25,8 @@ func (r *Result) fitDefault(ctx context.Context, data sysid.Data, opts Options) 
 		return nil, nil
 	}
 	free, err := sysid.Identify(ctx, data, sysid.Options{
-		NoOffset: opts.NoOffset, Holdout: opts.Holdout, Validation: opts.Validation, Actuators: opts.Actuators, Robust: opts.Robust, Progress: opts.Progress,
+		NoOffset: opts.NoOffset, Holdout: opts.Holdout, Validation: opts.Validation, Actuators: opts.Actuators, Robust: opts.Robust,
+		AsRecorded: opts.AsRecorded, Progress: opts.Progress,
 	})
 	if err != nil && (changesLog || ctx.Err() != nil) {
 		return nil, cmp.Or(ctx.Err(), err)

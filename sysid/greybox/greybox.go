@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -86,6 +87,7 @@ type Options struct {
 	Validation *sysid.Data
 	Actuators  []sysid.Actuator
 	Robust     bool
+	AsRecorded bool
 	Progress   func(sysidkit.Progress)
 }
 
@@ -138,6 +140,11 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if err != nil {
 		return nil, err
 	}
+	var filled sysidkit.Warnings
+	// Otherwise the default finds them.
+	if opts.NoComparison && !opts.AsRecorded {
+		log, filled = log.Measured()
+	}
 	training, validation, err := dataset.Split(log, opts.Holdout, opts.Validation)
 	if err != nil {
 		return nil, err
@@ -173,7 +180,7 @@ func Fit(ctx context.Context, data sysid.Data, structure *Structure, opts Option
 	if err := result.score(); err != nil {
 		return nil, err
 	}
-	result.Warnings = append(result.Warnings, notes...)
+	result.Warnings = slices.Concat(result.Warnings, notes, filled)
 	result.Model.Doubts = result.Warnings.Doubts()
 	return result, nil
 }

@@ -312,7 +312,8 @@ func outputOf(residuals []float64, pieces []piece, output int) (s noise.Series) 
 		copy(s.Skipped[len(s.Skipped)-n:], c.series[output].Skipped)
 		s.Ends, residuals = append(s.Ends, len(s.Values)), residuals[len(c.series)*n:]
 	}
-	if !slices.Contains(s.Skipped, true) {
+	s.Guessed = len(s.Values) - s.Scored()
+	if s.Guessed == 0 {
 		s.Skipped = nil
 	}
 	return s

@@ -165,18 +165,7 @@ func (p *problem) disturbance(ctx context.Context, errors noise.Series, values [
 			}
 		}}}
 	}
-	fit := regression.Best(ctx, p.leastBaseline())
-	if p.spacing == 1 || p.opts.NoOffset {
-		return fit
-	}
-	// That search goes by neighbouring samples, and weighs the missing ones as evidence. So
-	// white noise and loads that wander compete with its result on the measured samples alone.
-	fits := []*noise.Fit{regression.At(noise.Model{Structure: noise.Structure{Baseline: noise.Levels}}), fit}
-	for _, memory := range []float64{0.2, 1, 3, 10} {
-		fits = append(fits, regression.At(noise.Wandering(noise.Levels, memory)))
-	}
-	criterion := func(f *noise.Fit) float64 { return noise.Criterion(f.Variance, float64(f.Parameters), errors.Scored()) }
-	return slices.MinFunc(fits, func(a, b *noise.Fit) int { return cmp.Compare(criterion(a), criterion(b)) })
+	return regression.Best(ctx, p.leastBaseline())
 }
 
 // bestStart descends on the simulation error from several starts. It goes by way

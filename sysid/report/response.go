@@ -33,7 +33,7 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 		}
 	}
 	if slices.ContainsFunc(subjects, hasErrorBars) {
-		s.Note += "The bands cover 95% if the model's order and dead time are right."
+		s.Note += "The bands cover 95%, and reach every rival model that the log cannot rule out."
 	}
 	for place, i := range outputs {
 		for j, input := range l.inputs[:min(len(l.inputs), mostPairs)] {

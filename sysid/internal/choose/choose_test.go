@@ -89,9 +89,9 @@ func TestObjections(t *testing.T) {
 		for _, change := range c.changes {
 			change(&table, &table.Scores[leader])
 		}
-		want := Choice{Chosen: leader, Rivals: []int{leader, runnerUp}, Criterion: Likelihood, Settled: true, Explains: true}
+		want := Choice{Chosen: leader, Ranking: []int{leader, runnerUp}, Criterion: Likelihood, Settled: true, Explains: true}
 		if c.want != "" {
-			want = Choice{Chosen: average, Rivals: []int{average}, Criterion: HeldBack, Objection: c.want}
+			want = Choice{Chosen: average, Ranking: []int{average}, Criterion: HeldBack, Objection: c.want}
 		}
 		if got, ok := From(table); !ok || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, want %+v", name, got, want)

@@ -87,7 +87,7 @@ func (t Table) simulates(s Score) bool {
 	few := s.Parameters <= fewParameters
 	errorIsSlow := s.Tests.PredictionError <= slowError*best
 	switch {
-	case s.Tests.Unstable:
+	case s.Tests.Unstable || s.Tests.Integrates && t.ClosedLoop:
 		return s.Tests.PredictionError < predictionRatio*best
 	case s.Error > poorError && !few:
 		return s.Error < best

@@ -37,7 +37,8 @@ const (
 	// allowed no more error than the yardstick.
 	poorError = 0.4
 
-	// An unstable plant cannot be simulated, and must predict within predictionRatio of the yardstick's error.
+	// An unstable plant cannot be simulated, nor one that integrates a load which its controller
+	// made up for. It must predict within predictionRatio of the yardstick's error.
 	predictionRatio = 1.1
 	// Above biasedError, the yardstick of a closed loop may owe more to the controller than to the plant.
 	biasedError = 0.25

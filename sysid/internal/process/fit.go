@@ -111,7 +111,6 @@ func (f *fitter) refit(from Fit, model noise.Model) *Fit {
 	for j, path := range fit.Paths {
 		fit.aliased = fit.aliased || f.repetitions(j, path) > 0
 	}
-	dbg("", fit)
 	return fit
 }
 

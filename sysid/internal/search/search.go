@@ -184,7 +184,6 @@ func tested(p family.Problem, pool family.Pool, index int, nonlinear func() bool
 	if err != nil {
 		c.Error = math.Inf(1)
 	}
-	dbg(p, pool, *c)
 	// The costly tests stop at the first objection.
 	passes := func() bool { return p.Table(pool).Objection(index) == "" }
 	for output := 0; output < p.Sample.Outputs && passes(); output++ {

@@ -12,7 +12,6 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
@@ -50,7 +49,7 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	new(cli.LogFlags).Register(&ofLogs)
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		if ofLogs.Flags().Lookup(flag.Name) == nil &&
-			!slices.Contains([]string{"structure", "validate", "offset", "robust", "saturation", "dead-band", "friction", "output", "report", "json"}, flag.Name) {
+			!slices.Contains([]string{"structure", "validate", "offset", "robust", "as-recorded", "saturation", "dead-band", "friction", "output", "report", "json"}, flag.Name) {
 			clash = fault.Option("--%s does not go with --structure, whose file says what is fitted", flag.Name)
 		}
 	})
@@ -66,7 +65,7 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	opts := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout, Validation: common.Validation, Robust: common.Robust}
+	opts := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout, Validation: common.Validation, Robust: common.Robust, AsRecorded: common.AsRecorded}
 	if opts.Actuators, err = f.actuators.actuators(data.Inputs); err != nil {
 		return err
 	}
@@ -125,8 +124,8 @@ func structureFinding(r *greybox.Result) *finding {
 		fields: splitFields(r.Training, r.Validation, r.TrainingData, r.ValidationData), tables: [][][]string{rows, structureFits(r)},
 		charts: func() ([]plot.Section, error) { return structureCharts(r) },
 	}
-	if paths := structurePaths(r.Model); len(paths) > 1 {
-		found.tables = slices.Insert(found.tables, 1, paths)
+	if figures := keyFiguresOf(r.Model); len(figures) > 0 {
+		found.tables, found.fields["paths"] = slices.Insert(found.tables, 1, pathTable(r.Model, figures)), pathFields(figures)
 	}
 	const widestTable = 10
 	if len(free) > 1 && len(free) <= widestTable {
@@ -141,52 +140,6 @@ func structureFinding(r *greybox.Result) *finding {
 		found.fact("The default is what fit finds without a structure, here with %s.", table.Count(states, "state"))
 	}
 	return found
-}
-
-// structurePaths is a table of the gain, the dead time and the slowest time constant from each input to each output.
-func structurePaths(model *lti.Model) [][]string {
-	rows := [][]string{{"Path", "Gain", "Dead time", "Main time constant"}}
-	gains, err := model.DCGain()
-	if err != nil {
-		return rows
-	}
-	errs, _ := model.DCGainErrors()
-	inputs, outputs := cli.Labels(model)
-	for i, output := range outputs[:min(len(outputs), mostCharted)] {
-		for j, input := range inputs[:min(len(inputs), mostCharted)] {
-			gain := words.Number(gains.At(i, j))
-			if math.IsInf(gains.At(i, j), 0) {
-				gain = "integrates"
-			} else if errs != nil {
-				gain = words.Estimate(gains.At(i, j), errs.At(i, j))
-			}
-			delay := words.Number(list.Padded(model.Delay, len(inputs))[j]) + " s"
-			rows = append(rows, []string{input + " → " + output, gain, delay, slowestLag(model, i, j)})
-		}
-	}
-	return rows
-}
-
-// slowestLag describes the slowest mode of a path, apart from its integrators.
-func slowestLag(model *lti.Model, output, input int) string {
-	path, err := model.Channel(output, input)
-	if err == nil {
-		path, err = path.Minimal(0)
-	}
-	if err != nil {
-		return "n/a"
-	}
-	modes, _ := path.Modes()
-	for _, mode := range modes {
-		switch {
-		case math.IsInf(mode.TimeConstant, 0):
-		case mode.TimeConstant < 0:
-			return words.Number(-mode.TimeConstant) + " s, unstable"
-		default:
-			return words.Number(mode.TimeConstant) + " s"
-		}
-	}
-	return "none"
 }
 
 func structureFits(r *greybox.Result) [][]string {
