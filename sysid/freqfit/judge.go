@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"math/cmplx"
-	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/ss"
@@ -55,6 +54,9 @@ func misfit(fit *rational.Fit, series int) (size, omega float64) {
 	return 0, 0
 }
 
+// systematic reports whether a fit leaves more than independent noise.
+func systematic(fit *rational.Fit) bool { return !fit.Exact() && fit.Correlation() > 0.3 }
+
 // judge adds the reasons to doubt the model of one input.
 func (s search) judge(ctx context.Context, estimate rational.Estimate, channels []Channel, found *sysidkit.Warnings) {
 	fit, poor := estimate.Fit, false
@@ -90,28 +92,12 @@ func (s search) judge(ctx context.Context, estimate rational.Estimate, channels 
 	}
 }
 
-// unstableFitsBetter reports whether a model with a growing mode inside the band
-// leaves far smaller errors with no more poles.
-func (s search) unstableFitsBetter(ctx context.Context, stable *rational.Fit) bool {
-	if stable.Exact() || stable.Correlation() < 0.3 {
-		return false
-	}
-	problem := stable.Problem
-	problem.Unstable, problem.Excess = true, 0
-	sweep := problem.Thinned(leastSearchPoints).Sweep(ctx, min(stable.Order()+2, s.mostOrder()), patience, func(int) {})
-	best := sweep.Best()
-	best = problem.At(best.Poles(), best.Delay)
-	_, high := problem.Band()
-	return best.Cost < stable.Cost/4 &&
-		slices.ContainsFunc(best.Poles(), func(p complex128) bool { return real(p) > 0 && cmplx.Abs(p) < high })
-}
-
 func judgePoles(estimate rational.Estimate, found *sysidkit.Warnings) {
 	low, high := estimate.Band()
 	slowest := math.Inf(1)
 	for _, pole := range estimate.Poles() {
 		speed := cmplx.Abs(pole)
-		if slowest = min(slowest, speed); speed < low || speed > high || math.Abs(real(pole)) > 0.1*speed {
+		if slowest = min(slowest, speed); speed < low || speed > high || math.Abs(real(pole)) > lightDamping*speed {
 			continue
 		}
 		decay := ss.StandardErrors(estimate.Propagate(func(f *rational.Fit) []float64 {

@@ -26,9 +26,22 @@ type search struct {
 	opts Options
 	// series has the weights of the coherence alone.
 	series []rational.Series
+	// limit, unless 0, bounds the order that is chosen.
+	limit int
 }
 
+// run returns a stable fit, unless an unstable one is allowed and the data shows its growth.
 func (s search) run(ctx context.Context) (*rational.Fit, error) {
+	fit, err := s.reweighting(ctx)
+	if err != nil || len(growing(fit)) == 0 || s.growthShown(ctx, fit) {
+		return fit, err
+	}
+	s.opts.Unstable = false
+	return s.reweighting(ctx)
+}
+
+// reweighting chooses a fit and weighs the points by its errors, in turn.
+func (s search) reweighting(ctx context.Context) (*rational.Fit, error) {
 	weighted := firstWeighted(s.series)
 	var fit *rational.Fit
 	for pass := range mostPasses {
@@ -50,7 +63,7 @@ func (s search) run(ctx context.Context) (*rational.Fit, error) {
 
 // mostOrder leaves at least three values for each parameter, where there are enough.
 func (s search) mostOrder() int {
-	most := MaxOrder / 2
+	most := min(MaxOrder/2, cmp.Or(s.limit, MaxOrder))
 	for _, series := range s.series {
 		most = min(most, max(len(series.Y)/3, 1))
 	}
@@ -100,7 +113,7 @@ func (s search) choose(ctx context.Context, series []rational.Series, earlier *r
 	}
 	best := candidates.Best()
 	if s.opts.Order == 0 {
-		best = best.Pruned(ctx)
+		best = simplified(ctx, best.Pruned(ctx)).Steepest(ctx)
 	}
 	whole.Excess, whole.FreeDelay = best.Excess, best.FreeDelay
 	return whole.At(best.Poles(), best.Delay)
