@@ -1,11 +1,13 @@
 package freqfit
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/rational"
 )
 
@@ -17,7 +19,7 @@ const (
 	// An analyser's window ties the noise of this many neighbours together.
 	noiseSpan = 3
 	// Evidence of this size is not owed to a misjudged noise.
-	decisive = 10
+	decisive = 12
 	// The noise on a scale is known only where so many stretches of that length fit in the band.
 	leastStretches = 8
 	lightDamping   = 0.1
@@ -36,17 +38,18 @@ func simplified(ctx context.Context, full *rational.Fit) *rational.Fit {
 		return full
 	}
 	fit, reference, path := full, full, []*rational.Fit(nil)
-	for ctx.Err() == nil {
-		simpler := withoutWeakest(ctx, fit)
-		if simpler == nil {
-			break
+	for dropped := true; dropped && ctx.Err() == nil; {
+		dropped = false
+		for _, simpler := range withoutWeakest(ctx, fit) {
+			simpler = simpler.Refined(ctx, refinements)
+			if evidence(fit, simpler, noiseSpan) < decisive {
+				reference = simpler
+			}
+			if faint(reference, simpler, 0, math.Inf(1)) {
+				fit, path, dropped = simpler, append(path, fit), true
+				break
+			}
 		}
-		if evidence(fit, simpler, noiseSpan) < decisive {
-			reference = simpler
-		} else if !faint(reference, simpler, 0, math.Inf(1)) {
-			break
-		}
-		fit, path = simpler, append(path, fit)
 	}
 	for _, fuller := range slices.Backward(path) {
 		// One hump of a ripple has nothing around it on its own scale to be compared with.
@@ -68,22 +71,42 @@ func shown(fuller, simpler *rational.Fit) bool {
 	return evidence(fuller, simpler, noiseSpan) >= 1
 }
 
-// humps counts the resonant or growing poles, but for the sharp peaks inside the band.
-func humps(fit *rational.Fit) (count int) {
+// withPeaks returns the fit with those sharp peaks of another that the data shows.
+// Amid ripple, which costs more than a narrow peak does, refinement draws their poles away.
+func withPeaks(ctx context.Context, fit, other *rational.Fit) *rational.Fit {
+	for _, pole := range other.Poles() {
+		if fit.Exact() || !peak(fit, pole) {
+			continue
+		}
+		// The pole was picked from many, and so has to show twice as well.
+		if fuller := fit.At(append(fit.Poles(), pole), fit.Delay); evidence(fuller, fit, math.MaxInt) >= 2 {
+			fit = fuller.Refined(ctx, refinements)
+		}
+	}
+	return fit
+}
+
+// peak reports whether a pole makes a sharp resonance inside the band.
+func peak(fit *rational.Fit, pole complex128) bool {
 	low, high := fit.Band()
+	speed := cmplx.Abs(pole)
+	return math.Abs(real(pole)) < lightDamping*speed && speed > low && speed < high
+}
+
+// humps counts the resonant or growing poles that make no sharp peak.
+func humps(fit *rational.Fit) (count int) {
 	for _, pole := range fit.Poles() {
-		speed := cmplx.Abs(pole)
-		peak := math.Abs(real(pole)) < lightDamping*speed && speed > low && speed < high
-		if !peak && -real(pole) < speed/math.Sqrt2 {
+		if -real(pole) < cmplx.Abs(pole)/math.Sqrt2 && !peak(fit, pole) {
 			count++
 		}
 	}
 	return count
 }
 
-// withoutWeakest returns the fit that lacks the real pole, the pair or the dead
-// time with the least evidence, or nil if there is none to spare.
-func withoutWeakest(ctx context.Context, fit *rational.Fit) (weakest *rational.Fit) {
+// withoutWeakest returns a few rough fits that each lack a real pole, a pair or
+// the dead time, those with the least evidence first.
+func withoutWeakest(ctx context.Context, fit *rational.Fit) []*rational.Fit {
+	const few = 3
 	var rivals []*rational.Fit
 	if poles := fit.Poles(); len(poles) > 1 {
 		for k := range poles {
@@ -99,16 +122,8 @@ func withoutWeakest(ctx context.Context, fit *rational.Fit) (weakest *rational.F
 		problem.FreeDelay = false
 		rivals = append(rivals, problem.At(fit.Poles(), 0).Refined(ctx, 2))
 	}
-	least := math.Inf(1)
-	for _, rival := range rivals {
-		if e := evidence(fit, rival, noiseSpan); e < least {
-			weakest, least = rival, e
-		}
-	}
-	if weakest == nil {
-		return nil
-	}
-	return weakest.Refined(ctx, refinements)
+	order := list.Order(list.Map(rivals, func(rival *rational.Fit) float64 { return evidence(fit, rival, noiseSpan) }), cmp.Compare)
+	return list.Pick(rivals, order[:min(len(order), few)])
 }
 
 // evidence returns the likelihood ratio statistic of a fit against a simpler one,
@@ -131,7 +146,8 @@ func evidence(fuller, simpler *rational.Fit, span int) float64 {
 		}
 	}
 	further := max(parameters-simpler.Parameters(simpler.Order()), 1)
-	return statistic * (1 - float64(parameters)/values) / (float64(further) * math.Log(values))
+	// The price is below the information criterion's, as the points left out have paid the rest.
+	return statistic * (1 - float64(parameters)/values) / (0.75 * float64(further) * math.Log(values))
 }
 
 // extent returns over about how many points a and b differ.

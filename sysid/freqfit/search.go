@@ -113,7 +113,11 @@ func (s search) choose(ctx context.Context, series []rational.Series, earlier *r
 	}
 	best := candidates.Best()
 	if s.opts.Order == 0 {
-		best = simplified(ctx, best.Pruned(ctx)).Steepest(ctx)
+		full := best.Pruned(ctx)
+		best = withPeaks(ctx, simplified(ctx, full).Steepest(ctx), full)
+		if earlier != nil {
+			best = withPeaks(ctx, best, earlier)
+		}
 	}
 	whole.Excess, whole.FreeDelay = best.Excess, best.FreeDelay
 	return whole.At(best.Poles(), best.Delay)

@@ -2,6 +2,7 @@ package freqfit
 
 import (
 	"context"
+	"math"
 	"math/cmplx"
 	"slices"
 
@@ -50,7 +51,10 @@ func (s search) growthShown(ctx context.Context, unstable *rational.Fit) bool {
 	return slices.ContainsFunc(growing(unstable), func(p complex128) bool {
 		const near = 2
 		speed := max(cmplx.Abs(p), low)
-		sharp := real(p) < lightDamping*cmplx.Abs(p) && !systematic(unstable)
-		return speed < high && (sharp || !faint(unstable, stable, speed/near, speed*near))
+		if peak(unstable, p) {
+			// A burst of noise looks much like a weak peak, of either sign.
+			return evidence(unstable, stable, math.MaxInt) >= decisive
+		}
+		return speed < high && !faint(unstable, stable, speed/near, speed*near)
 	})
 }

@@ -133,7 +133,7 @@ func withinBand(r freqfit.Response, band []float64) freqfit.Response {
 
 func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding, error) {
 	model := result.Model
-	order, inputs, _ := model.Dims()
+	order, _, _ := model.Dims()
 	poles, err := poleRows(model)
 	if err != nil {
 		return nil, err
@@ -145,20 +145,39 @@ func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding
 		errorRows = append(errorRows, []string{names[k], fmt.Sprintf("%.2g%%", 100*result.Errors[k]), fmt.Sprintf("%.2g%%", 100*result.Noise[k])})
 		channels = append(channels, cli.Object{"name": names[k], "relative_error": result.Errors[k], "noise": result.Noise[k]})
 	}
-	found := &finding{
+	paths, err := pathRows(names, result)
+	if err != nil {
+		return nil, err
+	}
+	return &finding{
 		model:  model,
 		fields: cli.Object{"order": order, "channels": channels, "dead_time": model.Delay, "dead_time_error": result.DelayErrors},
 		headline: fmt.Sprintf("A model with %s fits the %d frequencies from %.4g to %.4g Hz to %.3g%%.", table.Count(order, "pole"),
 			len(response.Omega), slices.Min(response.Omega)/(2*math.Pi), slices.Max(response.Omega)/(2*math.Pi), 100*slices.Max(result.Errors)),
-		tables: [][][]string{poles, errorRows},
+		tables: [][][]string{paths, poles, errorRows},
 		charts: func() ([]plot.Section, error) { return bodeCharts(response, names, model) },
+	}, nil
+}
+
+// pathRows lists the gain, the dead time and the main time constant of each channel.
+func pathRows(names []string, result *freqfit.Result) ([][]string, error) {
+	model := result.Model
+	_, _, outputs := model.Dims()
+	gains, err := model.DCGain()
+	if err != nil {
+		return nil, err
 	}
-	for j, name := range cli.Names(nil, "u", inputs) {
-		if model.Delay[j] > 0 {
-			found.fact("Dead time of %s: %s s.", name, plusMinus(model.Delay[j], result.DelayErrors[j]))
-		}
+	errs, err := model.DCGainErrors()
+	if err != nil {
+		return nil, err
 	}
-	return found, nil
+	rows := [][]string{{"Channel", "Gain", "Dead time (s)", "Main time constant (s)"}}
+	for k, name := range names {
+		i, j := k%outputs, k/outputs
+		rows = append(rows, []string{name, plusMinus(gains.At(i, j), errs.At(i, j)), plusMinus(model.Delay[j], result.DelayErrors[j]),
+			plusMinus(result.TimeConstants[k], result.TimeConstantErrors[k])})
+	}
+	return rows, nil
 }
 
 // poleRows lists the poles by rising frequency, a pair as one.
