@@ -22,8 +22,10 @@ const (
 	decisive = 12
 	// The noise on a scale is known only where so many stretches of that length fit in the band.
 	leastStretches = 8
-	lightDamping   = 0.1
-	refinements    = 20
+	// Less damping than this makes a sharp peak.
+	lightDamping = 0.1
+	// refinements is enough to compare two fits.
+	refinements = 20
 )
 
 // simplified returns the fit without the poles and the dead time that only follow
@@ -54,7 +56,7 @@ func simplified(ctx context.Context, full *rational.Fit) *rational.Fit {
 	for _, fuller := range slices.Backward(path) {
 		// One hump of a ripple has nothing around it on its own scale to be compared with.
 		partOfRipple := humps(fuller) > humps(fit) && fuller.Cost > 1.5*full.Cost && faint(fuller, fit, 0, math.Inf(1))
-		if partOfRipple || !shown(fuller, fit) {
+		if partOfRipple || support(fuller, fit) < 1 {
 			break
 		}
 		fit = fuller
@@ -62,13 +64,13 @@ func simplified(ctx context.Context, full *rational.Fit) *rational.Fit {
 	return fit
 }
 
-// shown reports whether the data calls for the fuller fit. Any difference must
-// stand out from the noise around it, and a faint one from the ripple too.
-func shown(fuller, simpler *rational.Fit) bool {
+// support returns the evidence for the fuller fit. Any difference must stand
+// out from the noise around it, and a faint one from the ripple too.
+func support(fuller, simpler *rational.Fit) float64 {
 	if faint(fuller, simpler, 0, math.Inf(1)) {
-		return evidence(fuller, simpler, math.MaxInt) >= 1
+		return evidence(fuller, simpler, math.MaxInt)
 	}
-	return evidence(fuller, simpler, noiseSpan) >= 1
+	return evidence(fuller, simpler, noiseSpan)
 }
 
 // withPeaks returns the fit with those sharp peaks of another that the data shows.
@@ -78,8 +80,9 @@ func withPeaks(ctx context.Context, fit, other *rational.Fit) *rational.Fit {
 		if fit.Exact() || !peak(fit, pole) {
 			continue
 		}
-		// The pole was picked from many, and so has to show twice as well.
-		if fuller := fit.At(append(fit.Poles(), pole), fit.Delay); evidence(fuller, fit, math.MaxInt) >= 2 {
+		// The pole was picked from many, and so needs more support.
+		fuller := fit.At(append(fit.Poles(), pole), fit.Delay)
+		if support(fuller, fit) >= 1.5 {
 			fit = fuller.Refined(ctx, refinements)
 		}
 	}

@@ -38,7 +38,7 @@ func (s search) growthShown(ctx context.Context, unstable *rational.Fit) bool {
 		return false
 	case unstable.Exact():
 		return true
-	case !shown(unstable, stable):
+	case support(unstable, stable) < 1:
 		return false
 	}
 	for i := range stable.Series {
