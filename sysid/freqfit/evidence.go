@@ -54,8 +54,9 @@ func simplified(ctx context.Context, full *rational.Fit) *rational.Fit {
 		}
 	}
 	for _, fuller := range slices.Backward(path) {
-		// One hump of a ripple has nothing around it on its own scale to be compared with.
-		partOfRipple := humps(fuller) > humps(fit) && fuller.Cost > 1.5*full.Cost && faint(fuller, fit, 0, math.Inf(1))
+		// A broad hump has no surroundings on its own scale, so it must explain all that can be.
+		alone := humps(fuller) >= humps(full) && fuller.Cost <= 1.5*full.Cost
+		partOfRipple := humps(fuller) > humps(fit) && !alone && faint(fuller, fit, 0, math.Inf(1))
 		if partOfRipple || support(fuller, fit) < 1 {
 			break
 		}

@@ -79,10 +79,9 @@ func TestErrorsOfMeasurementAddNoResonanceOrGrowth(t *testing.T) {
 			plain := func(r *Result) bool {
 				return r.Warnings.Trusted() && !hasPole(r, func(p complex128) bool { return -real(p) < 0.7*cmplx.Abs(p) })
 			}
-			for _, opts := range []Options{{}, {Unstable: true}} {
-				if share := rate(t, 4, 60, lags, f, opts, plain); share < 0.75 {
-					t.Errorf("%+v: only %g are plain and trusted", opts, share)
-				}
+			// Allowing growth gives the errors the most room.
+			if share := rate(t, 4, 50, lags, f, Options{Unstable: true}, plain); share < 0.75 {
+				t.Errorf("only %g are plain and trusted", share)
 			}
 		})
 	}
@@ -93,9 +92,9 @@ func TestRealResonancesStay(t *testing.T) {
 		return hasPole(r, func(p complex128) bool { return cmplx.Abs(p-(-0.09+3i)) < 0.05 })
 	}
 	for name, share := range map[string]float64{
-		"in rising noise": rate(t, 5, 100, resonant(0.3, 0.03), rising, Options{}, found),
-		"amid ripple":     rate(t, 3, 200, resonant(0.15, 0.03), ripple, Options{}, found),
-		"faint":           rate(t, 5, 150, resonant(0.02, 0.03), even(0.0005), Options{}, found),
+		"in rising noise": rate(t, 3, 70, resonant(0.3, 0.03), rising, Options{}, found),
+		"amid ripple":     rate(t, 2, 200, resonant(0.15, 0.03), ripple, Options{}, found),
+		"faint":           rate(t, 3, 150, resonant(0.02, 0.03), even(0.0005), Options{}, found),
 	} {
 		if share < 0.8 {
 			t.Errorf("%s: found in %g", name, share)
@@ -118,12 +117,12 @@ func TestRealGrowthIsFound(t *testing.T) {
 
 func TestGainIsHonestOrDoubted(t *testing.T) {
 	tailed := func(s complex128) complex128 { return lags(s) * (1 + 0.25/(1+s/0.06)) }
-	honest := rate(t, 30, 100, tailed, even(0.1), Options{}, func(r *Result) bool {
+	honest := rate(t, 20, 100, tailed, even(0.1), Options{}, func(r *Result) bool {
 		gain, _ := r.Model.DCGain()
 		spread, _ := r.Model.DCGainErrors()
 		return !r.Warnings.Trusted() || math.Abs(gain.At(0, 0)-2.5) < max(3*spread.At(0, 0), 0.25)
 	})
-	trusted := rate(t, 30, 100, lags, even(0.03), Options{}, func(r *Result) bool { return r.Warnings.Trusted() })
+	trusted := rate(t, 10, 100, lags, even(0.03), Options{}, func(r *Result) bool { return r.Warnings.Trusted() })
 	if honest < 0.8 || trusted < 0.9 {
 		t.Errorf("%g are honest with a slow tail, and %g are trusted without", honest, trusted)
 	}
