@@ -54,9 +54,8 @@ func simplified(ctx context.Context, full *rational.Fit) *rational.Fit {
 		}
 	}
 	for _, fuller := range slices.Backward(path) {
-		// A broad hump has no surroundings on its own scale, so it must explain all that can be.
-		alone := humps(fuller) >= humps(full) && fuller.Cost <= 1.5*full.Cost
-		partOfRipple := humps(fuller) > humps(fit) && !alone && faint(fuller, fit, 0, math.Inf(1))
+		// A broad hump has no surroundings on its own scale that would tell it from ripple.
+		partOfRipple := humps(fuller) > humps(fit) && faint(fuller, fit, 0, math.Inf(1))
 		if partOfRipple || support(fuller, fit) < 1 {
 			break
 		}

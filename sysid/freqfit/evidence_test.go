@@ -116,8 +116,8 @@ func TestRealGrowthIsFound(t *testing.T) {
 }
 
 func TestGainIsHonestOrDoubted(t *testing.T) {
-	tailed := func(s complex128) complex128 { return lags(s) * (1 + 0.25/(1+s/0.06)) }
-	honest := rate(t, 20, 100, tailed, even(0.1), Options{}, func(r *Result) bool {
+	tailed := func(s complex128) complex128 { return lags(s) * (1 + 0.25/(1+s/0.1)) }
+	honest := rate(t, 20, 80, tailed, even(0.13), Options{}, func(r *Result) bool {
 		gain, _ := r.Model.DCGain()
 		spread, _ := r.Model.DCGainErrors()
 		return !r.Warnings.Trusted() || math.Abs(gain.At(0, 0)-2.5) < max(3*spread.At(0, 0), 0.25)

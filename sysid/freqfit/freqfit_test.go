@@ -66,6 +66,7 @@ func TestFitFindsOrderAndDeadTime(t *testing.T) {
 		{name: "many turns of phase", g: func(s complex128) complex128 { return lags(s) * cmplx.Exp(-0.8*s) }, order: 2, delay: 0.8, relative: 0.02},
 		{name: "inverse response", g: func(s complex128) complex128 { return lags(s) * (1 - 2*s) }, order: 2, relative: 0.01},
 		{name: "integrator", g: func(s complex128) complex128 { return 1 / (s * (s*s + 0.3*s + 25)) }, order: 3, relative: 0.01},
+		{name: "faint lag", g: func(s complex128) complex128 { return lags(s) * (1 + 0.03/(5*s+1)) }, order: 3, relative: 0.001},
 		{name: "noise floor", g: func(s complex128) complex128 { return lags(s) / (s + 1) / (0.5*s + 1) }, order: 4, relative: 0.002, floor: 0.001},
 	} {
 		t.Run(c.name, func(t *testing.T) {
