@@ -24,7 +24,12 @@ func (s search) unstableFitsBetter(ctx context.Context, stable *rational.Fit) bo
 	}
 	s.opts.Order, s.opts.Unstable, s.limit = 0, true, stable.Order()+patience
 	unstable := s.choose(ctx, stable.Series, nil)
-	return unstable != nil && len(growing(unstable)) > 0 && s.growthShown(ctx, unstable)
+	if unstable == nil || len(growing(unstable)) == 0 {
+		return false
+	}
+	// Among many modes the search may settle on a poor fit, whose rival would be poor too.
+	poorer := evidence(stable, unstable, noiseSpan) >= 1 && !faint(stable, unstable, 0, math.Inf(1))
+	return !poorer && s.growthShown(ctx, unstable)
 }
 
 // growthShown reports whether the data calls for a fit's unstable poles. They can
