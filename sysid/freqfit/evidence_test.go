@@ -71,8 +71,10 @@ func TestErrorsOfMeasurementAddNoResonanceOrGrowth(t *testing.T) {
 		},
 		"ripple": ripple,
 		"echo":   smooth(func(omega float64) complex128 { return cmplx.Rect(0.01, -0.5*omega) }),
-		"skew":   smooth(func(omega float64) complex128 { return cmplx.Rect(1+0.015*math.Sin(1.5*math.Log(omega)), 0.003*omega) - 1 }),
-		"range":  smooth(func(omega float64) complex128 { return complex(math.Copysign(0.01, omega-2), 0) }),
+		"skew": smooth(func(omega float64) complex128 {
+			return cmplx.Rect(1+0.015*math.Sin(1.5*math.Log(omega)), 0.003*omega) - 1
+		}),
+		"range": smooth(func(omega float64) complex128 { return complex(math.Copysign(0.01, omega-2), 0) }),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
