@@ -75,9 +75,15 @@ func (s *study) fitAmbient(ctx context.Context) (*modalFit, error) {
 	form.terms = normalised(terms)
 	form.propagate = func(figures func([]term) []float64) dense.Mat { return jackknife(form.terms, replicates, figures) }
 	s.result.Order = order
-	noise, err := innovations(plant, record)
-	if err != nil {
-		return nil, err
+	residuals := estimate.Residuals(plant, record, estimate.Prediction)
+	if residuals == nil {
+		return nil, fault.Input("the modes cannot be scored, as their prediction errors overflow")
+	}
+	innovations := dense.Stack(residuals...)
+	noise := dense.MulTN(innovations, innovations).Times(1 / float64(innovations.Rows))
+	form.states = list.Map(terms, func(t term) []complex128 { return t.motion(innovations) })
+	for k, t := range terms {
+		form.shifts = append(form.shifts, amplitudeShift(t.pole, form.states[k]))
 	}
 	form.shares = list.Map(terms, func(t term) float64 { return t.share(noise) })
 	form.model = s.freeModel(form)
@@ -97,14 +103,18 @@ func jackknife(terms []term, replicates [][]term, figures func([]term) []float64
 	return factor.Times(math.Sqrt((jackknifeBlocks - 1.0) / jackknifeBlocks))
 }
 
-// innovations returns the covariance of a plant's prediction errors.
-func innovations(p *estimate.Plant, r dataset.Record) (dense.Mat, error) {
-	errors := estimate.Residuals(p, r, estimate.Prediction)
-	if errors == nil {
-		return dense.Mat{}, fault.Input("the modes cannot be scored, as their prediction errors overflow")
+// motion returns the state of a term that the innovations drive, for at most so many samples.
+func (t term) motion(innovations dense.Mat) []complex128 {
+	const most = 200_000
+	states := make([]complex128, min(innovations.Rows, most))
+	pole := t.pole / complex(max(cmplx.Abs(t.pole), 1), 0)
+	for k := 1; k < len(states); k++ {
+		states[k] = pole * states[k-1]
+		for j, e := range innovations.Row(k - 1) {
+			states[k] += t.gain[j] * complex(e, 0)
+		}
 	}
-	all := dense.Stack(errors...)
-	return dense.MulTN(all, all).Times(1 / float64(all.Rows)), nil
+	return states
 }
 
 // significant counts the canonical correlations that chance does not reach, and at least one.
@@ -184,6 +194,7 @@ func (s *study) judgeAmbient(form *modalFit, r dataset.Record, horizon int) {
 	if share := 1 - floats.Sum(r.Observed())/float64(r.Samples()*r.Outputs); share > mostInterpolated {
 		s.result.Warnings.Doubt("modes_gaps", "%.0f%% of the samples are missing and were interpolated, which distorts the faster modes", 100*share)
 	}
+	s.warnOfClipping(float64(len(s.clipped)) > mostInterpolated*float64(r.Samples()*r.Outputs))
 	for k, t := range form.terms {
 		// Within less than half a period, slow modes cannot be told apart.
 		if turn := cmplx.Abs(cmplx.Log(t.pole)); form.shares[k] > 0.1 && imag(t.pole) != 0 && turn*float64(horizon) < math.Pi/2 {

@@ -31,15 +31,12 @@ func (s *study) guessDelays() {
 func (s *study) shortenDelays(ctx context.Context, all spectra, fit *rational.Fit) spectra {
 	const chance = 10 // noise variances
 	cost := func(trial spectra) float64 {
-		for i := range trial.series {
-			trial.series[i].Weight = all.series[i].Weight
-		}
 		return trial.thinned(searchPoints).At(fit.Poles(), 0).Refined(ctx, 3).Cost
 	}
 	for j := range s.delays {
 		for s.delays[j] > 0 && ctx.Err() == nil {
 			s.delays[j]--
-			trial := s.spectra(all.stretches, true)
+			trial := s.spectra(all.stretches, true).weighedAs(all)
 			if cost(trial) > cost(all)*(1+chance/float64(fit.Values())) {
 				s.delays[j]++
 				break

@@ -146,7 +146,16 @@ func meanSquare(x []float64) float64 { return dense.Dot(x, x) / float64(max(len(
 func (d decay) diesAway() bool {
 	n := len(d)
 	end := meanSquare(d[n-n/4:])
-	return meanSquare(d[:n/4]) > max(6*end-5*min(end, 1), 1.5*end) || meanSquare(d[:max(n/64, 4)]) > 20*end
+	if meanSquare(d[:n/4]) > max(6*end-5*min(end, 1), 1.5*end) || meanSquare(d[:max(n/64, 4)]) > 20*end {
+		return true
+	}
+	// A decay may be a tiny part of the log. An end that is only noise needs less of a margin than vibration.
+	for first := n / 64; first >= 32; first /= 2 {
+		if meanSquare(d[:first]) > max(20*end-17*min(end, 1), 3*end) {
+			return true
+		}
+	}
+	return false
 }
 
 // start returns the first sample of a stretch at which nothing drives the plant any more.

@@ -120,6 +120,8 @@ type study struct {
 	filled []dense.Mat
 	// delays has each input's dead time in samples.
 	delays []int
+	// clipped has the samples at a sensor's limits, which are no measurements.
+	clipped []sample
 	// linear is set unless the best fit leaves systematic errors, and misshapen lists the frequencies at which it does.
 	linear    bool
 	misshapen []float64
@@ -133,7 +135,9 @@ type study struct {
 // signal whose Hankel matrix has the order for its rank, with each frequency
 // weighted by the noise there. Ambient vibration is decomposed into canonical
 // variates, with standard errors by the jackknife. Either way a pole is listed
-// only if it recurs at higher orders and the data determines its decay.
+// only if it recurs at higher orders and the data determines its decay, and
+// it is no harmonic of stronger ones. Clipped samples and the quiet tail of a
+// decay are left out.
 //
 // Errors match [sysidkit.ErrOption], [sysidkit.ErrInput] or [sysidkit.ErrTooLarge].
 // Finding no mode is no error, but comes with a warning.
@@ -204,7 +208,7 @@ func newStudy(data sysid.Data, opts Options) (*study, error) {
 	if data.Dt == 0 {
 		s.result.Warnings.Add("modes_no_time", "the log has no time, so a sample counts as 1 s")
 	}
-	s.filled = s.Scaled(scaling)
+	s.filled, s.clipped = s.Scaled(scaling), s.atLimits()
 	for _, w := range s.filled {
 		dense.Interpolate(w)
 	}
@@ -219,4 +223,9 @@ func (s *study) progress(stage string, done, total int) {
 func (s *study) outputs(experiment int) dense.Mat {
 	w := s.filled[experiment]
 	return w.View(0, s.inputs, w.Rows, len(s.Outputs))
+}
+
+// output returns a copy of one over a stretch.
+func (s *study) output(r stretch, j int) []float64 {
+	return s.outputs(r.experiment).View(r.first, j, r.length(), 1).Col(0)
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/rational"
@@ -71,13 +73,18 @@ func (s *study) plan(ctx context.Context) plan {
 				continue
 			}
 			if seen.decay(y, r).diesAway() {
-				dying = append(dying, r)
+				r = s.withoutTail(r)
+				dying, driven[len(driven)-1].end = append(dying, r), r.end
 			} else {
 				steady = append(steady, r)
 			}
 		}
 	}
 	dying, steady = s.strongest(dying, mostDecays), s.strongest(steady, mostDecays)
+	// Where random vibration runs into a sensor's limit, that passes for a hit.
+	if s.opts.Kind != Free && len(s.clipped) > 0 && s.motion(steady) > s.motion(dying) {
+		dying = nil
+	}
 	switch {
 	case s.inputs > 0:
 		return plan{decays: dying, driven: s.strongest(driven, mostDriven)}
@@ -95,6 +102,12 @@ func byLength(a, b stretch) int { return cmp.Compare(a.length(), b.length()) }
 func (s *study) strength(r stretch) float64 {
 	y := s.outputs(r.experiment)
 	return math.Pow(y.View(r.first, 0, r.length(), y.Cols).Norm(), 2)
+}
+
+// motion is the sum of the squares of the outputs about their means in each of the stretches.
+func (s *study) motion(stretches []stretch) float64 {
+	_, sizes := s.squares(stretches, nil)
+	return floats.Sum(sizes)
 }
 
 // strongest returns, in their order, at most so many stretches, without the negligible ones.

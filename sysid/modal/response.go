@@ -28,6 +28,8 @@ const (
 	searchPoints, finalPoints = 4000, 200_000
 	// A fit is poor if it leaves more than this share of the signal unexplained, beyond the noise.
 	mostMisfit = 0.25
+	// At least this share of a response's energy must lie in samples that are not clipped.
+	leastMeasured = 0.15
 )
 
 // fitSpectra fits a free or a forced response.
@@ -52,7 +54,7 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 	if len(p.decays) == 0 {
 		all = s.spectra(p.driven, true)
 	}
-	all, fit, sweep := s.search(ctx, all)
+	all, fit, sweep := s.search(ctx, s.unclipped(ctx, all))
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -60,11 +62,15 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 		return nil, fault.Input("the response cannot be fitted")
 	}
 	s.score(all, fit)
+	s.judgeFit(all, fit)
+	measured := s.measuredShare(all, s.unknown(all))
+	s.warnOfClipping(measured < leastMeasured)
 	estimate, err := fit.Estimate()
 	if err != nil {
 		return nil, err
 	}
-	form := s.modalForm(all, estimate, sweep)
+	form := s.modalForm(all, estimate, sweep, 1/math.Sqrt(measured))
+	s.measureDistortion(ctx, form, all, fit)
 	if len(p.driven) > 0 && !all.forced {
 		for i, r := range p.driven {
 			p.driven[i] = s.fromRest(r)
@@ -89,10 +95,7 @@ func (s *study) fitSpectra(ctx context.Context, p plan) (*modalFit, error) {
 
 // search finds the poles, and returns the spectra with their weights, the fit, and the fits of other orders.
 func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *rational.Fit, sweep rational.Sweep) {
-	most := MaxOrder / 2
-	for _, series := range all.series {
-		most = min(most, max(len(series.Y)/(2*max(len(series.U), 1)), 1))
-	}
+	most, unknown := min(MaxOrder/2, all.mostPoles()), s.unknown(all)
 	// The first sweep serves to find the noise, and to fill gaps with more than a straight line.
 	for pass := range 2 {
 		all.weigh(fit)
@@ -113,16 +116,15 @@ func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *ration
 		if pass == 0 && all.forced {
 			all = s.shortenDelays(ctx, all, fit)
 		}
-		for round := 0; round < 4 && s.fillGaps(all, fit); round++ {
-			all = s.spectra(all.stretches, all.forced)
-			all.weigh(fit)
-			fit = all.thinned(searchPoints).At(fit.Poles(), 0).Refined(ctx, 3)
-		}
+		all, fit = s.impute(ctx, all, fit, unknown)
 	}
 	s.progress("refining", 0, 0)
 	if s.opts.Order == 0 {
+		if all.forced {
+			fit = s.undistorted(ctx, all, fit)
+		}
 		s.linear = fit.Exact() || fit.Redundancy() < mostLinearRedundancy
-		if fit = s.withoutSatellites(ctx, fit); fit.Order() >= most-2 && fit.Correlation() > 0.2 && !fit.Exact() {
+		if fit = s.withoutSatellites(ctx, all, fit); fit.Order() >= most-2 && fit.Correlation() > 0.2 && !fit.Exact() {
 			s.result.Warnings.Add("modes_order_limit", "the search ended at %d poles, so weak modes may be missing", most)
 		}
 	}
@@ -134,34 +136,28 @@ func (s *study) search(ctx context.Context, all spectra) (_ spectra, fit *ration
 // finalIterations is enough, as only spurious poles still move by then.
 const finalIterations = 25
 
-// fillGaps replaces missing outputs by the fit, and reports whether there are any.
-func (s *study) fillGaps(all spectra, fit *rational.Fit) (missing bool) {
-	var responses [][][]float64
-	for i, r := range all.stretches {
-		for t := r.first; t < r.end; t++ {
-			for j, v := range s.Y[r.experiment].Row(t) {
-				if !math.IsNaN(v) {
-					continue
-				}
-				if responses == nil {
-					responses = s.responses(all, fit)
-				}
-				s.filled[r.experiment].Set(t, s.inputs+j, responses[i][j][t-r.first])
+// squares returns, for each output, the sums of the squares of its errors, and of its motion about its means.
+func (s *study) squares(stretches []stretch, responses [][][]float64) (errors, sizes []float64) {
+	errors, sizes = make([]float64, len(s.Outputs)), make([]float64, len(s.Outputs))
+	for i, r := range stretches {
+		for j := range s.Outputs {
+			y := s.output(r, j)
+			if responses != nil {
+				errors[j] += math.Pow(floats.Distance(y, responses[i][j], 2), 2)
 			}
+			sizes[j] += stat.PopVariance(y, nil) * float64(len(y))
 		}
 	}
-	return responses != nil
+	return errors, sizes
 }
 
-// score sets the fitted responses and their fit, and doubts a poor one.
+// score sets the fitted responses and their fit.
 func (s *study) score(all spectra, fit *rational.Fit) {
-	errors, sizes := make([]float64, len(s.Outputs)), make([]float64, len(s.Outputs))
-	for i, response := range s.responses(all, fit) {
+	responses := s.responses(all, fit)
+	errors, sizes := s.squares(all.stretches, responses)
+	for i, response := range responses {
 		r := all.stretches[i]
 		for j, fitted := range response {
-			y := s.outputs(r.experiment).View(r.first, j, r.length(), 1).Col(0)
-			errors[j] += math.Pow(floats.Distance(y, fitted, 2), 2)
-			sizes[j] += stat.PopVariance(y, nil) * float64(len(y))
 			dense.Scal(s.Size[s.inputs+j], fitted)
 			floats.AddConst(s.Centre[s.inputs+j], fitted)
 		}
@@ -170,17 +166,45 @@ func (s *study) score(all spectra, fit *rational.Fit) {
 	for j := range errors {
 		s.result.Fit = append(s.result.Fit, 100*(1-math.Sqrt(errors[j]/sizes[j])))
 	}
-	var unexplained, signal float64
+}
+
+// judgeFit doubts modes that leave much of the response unexplained.
+func (s *study) judgeFit(all spectra, fit *rational.Fit) {
+	var left, noise, signal float64
 	for i, series := range all.series {
 		for k, v := range fit.Predict(i, series) {
-			unexplained += math.Pow(cmplx.Abs(series.Y[k]-v), 2) - math.Pow(series.Weight[k], -2)
+			left += math.Pow(cmplx.Abs(series.Y[k]-v), 2)
+			noise += math.Pow(series.Weight[k], -2)
 			signal += math.Pow(cmplx.Abs(v), 2)
 		}
 	}
-	if unexplained > mostMisfit*mostMisfit*signal && fit.Correlation() > 0.1 {
-		s.result.Warnings.Doubt("modes_misfit", "the modes leave %.0f%% of the response unexplained, beyond the noise: the plant may be nonlinear, "+
+	var unexplained float64
+	if fit.Correlation() > 0.1 {
+		unexplained = left - noise
+	}
+	// Misfit can be as rough as noise. But noise lasts to the end of a decay, and a force must explain most of what follows it.
+	if !all.forced && s.opts.Low == 0 && math.IsInf(s.opts.High, 1) {
+		unexplained = max(unexplained, left*s.fadingShare(all, fit))
+	} else if all.forced && left > signal {
+		unexplained = left
+	}
+	if unexplained > mostMisfit*mostMisfit*signal {
+		s.result.Warnings.Doubt("modes_misfit", "the modes leave %.0f%% of the response unexplained: the plant may be nonlinear, "+
 			"or driven by forces that the log lacks", 100*math.Sqrt(unexplained/(unexplained+signal)))
 	}
+}
+
+// fadingShare returns the share of the squared errors beyond twice their level in the last quarter of each decay.
+func (s *study) fadingShare(all spectra, fit *rational.Fit) float64 {
+	whole, lasting := 1e-300, 0.0
+	for i, response := range s.responses(all, fit) {
+		for j, errors := range response {
+			floats.Sub(errors, s.output(all.stretches[i], j))
+			whole += dense.Dot(errors, errors)
+			lasting += 2 * meanSquare(errors[len(errors)*3/4:]) * float64(len(errors))
+		}
+	}
+	return 1 - lasting/whole
 }
 
 // discrete maps a pole back from s = (z − 1)/(z + 1).
@@ -198,9 +222,9 @@ func (s *study) residueMatrix(fit *rational.Fit, near complex128) (pole complex1
 }
 
 // modalForm reads the modes off a fit.
-func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rational.Sweep) *modalFit {
+func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rational.Sweep, widening float64) *modalFit {
 	fit := estimate.Fit
-	form := &modalFit{samples: slices.MaxFunc(all.stretches, byLength).length()}
+	form := &modalFit{samples: slices.MaxFunc(all.stretches, byLength).length(), decays: !all.forced}
 	poles := fit.Poles()
 	mixes := make([][]complex128, len(poles))
 	for k, pole := range poles {
@@ -222,7 +246,7 @@ func (s *study) modalForm(all spectra, estimate rational.Estimate, sweep rationa
 	normalised := s.normaliser(termsOf(fit))
 	form.terms = normalised(termsOf(fit))
 	form.propagate = func(figures func([]term) []float64) dense.Mat {
-		return estimate.Propagate(func(moved *rational.Fit) []float64 { return figures(normalised(termsOf(moved))) })
+		return estimate.Propagate(func(moved *rational.Fit) []float64 { return figures(normalised(termsOf(moved))) }).Times(widening)
 	}
 	form.ladder = list.Map(sweep, func(f *rational.Fit) []complex128 { return list.Map(f.Poles(), discrete) })
 	s.result.Order = fit.Order()

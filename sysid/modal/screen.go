@@ -25,6 +25,8 @@ const (
 	leastCycles = 5
 	// A pole with this share of the variance matters to any use of the model.
 	majorShare = 0.05
+	// What goes with a pole of less than this share may be lost in the noise.
+	faintShare = 0.002
 )
 
 // continuous returns the s of a pole z, in units of the sample rate.
@@ -79,11 +81,12 @@ func (s *study) recurs(form *modalFit, z complex128, mode Mode) bool {
 	distance := max(recurrence*decay, recurrenceSigmas*s.Dt*(2*math.Pi*mode.FrequencyError+mode.decayError()*decay/s.Dt))
 	if imag(z) != 0 {
 		// Higher orders may split the peak of a slightly nonlinear mode.
-		distance = max(distance, min(decay, 0.02*cmplx.Abs(continuous(z))))
+		distance = max(distance, min(decay, 0.05*cmplx.Abs(continuous(z))))
 	}
 	higher := form.ladder[min(s.result.Order, len(form.ladder)-1):]
 	count := list.Count(higher, func(poles []complex128) bool { return near(z, poles, distance) })
-	return 2*count >= len(higher)
+	// They may also shatter it, but a mode that makes much of the response is there all the same.
+	return 2*count >= len(higher) || !s.linear && mode.Share > majorShare && mode.Damping < heavyDamping
 }
 
 // screen lists the terms that are modes of the plant, and says what speaks against them.
@@ -95,7 +98,9 @@ func (s *study) screen(form *modalFit) {
 		}
 	}
 	ringing := slices.ContainsFunc(modes, func(m Mode) bool { return m.Damping < heavyDamping && m.Share > majorShare })
+	harmonic := s.harmonics(form, modes)
 	var steady, vague []float64
+	var shown []int
 	for k, mode := range modes {
 		z := form.terms[k].pole
 		background := mode.Damping > heavyDamping && ringing && (mode.Share < leastBackgroundShare || s.result.Kind == Ambient)
@@ -103,31 +108,37 @@ func (s *study) screen(form *modalFit) {
 		artefact := !(mode.TimeConstant > s.Dt/2 || mode.TimeConstant < 0) || imag(continuous(z)) > 0.98*math.Pi
 		tone := imag(z) != 0 && math.Abs(mode.TimeConstant) > duration/6 && mode.FrequencyError < 0.01*mode.Frequency
 		drift := ringing && mode.Frequency*duration < leastCycles
+		// Noise that is uneven in time or frequency can just pass for a faint mode.
+		determined := mode.decayError() < mostError && (mode.Share > faintShare || mode.decayError() < mostTrustedError)
 		host, shoulder := mode.shoulder(modes)
 		switch {
+		case harmonic[k]:
 		case shoulder && !s.linear:
 			s.misshapen = append(s.misshapen, host)
 		case background || artefact || drift && mode.decayError() > mostTrustedError/2 ||
 			mode.Frequency < s.opts.Low || mode.Frequency > s.opts.High:
-		case mode.decayError() < mostError && mode.TimeConstant > 0 && s.recurs(form, z, mode):
-			s.result.Modes = append(s.result.Modes, mode)
+		case determined && mode.TimeConstant > 0 && s.recurs(form, z, mode):
+			shown = append(shown, k)
 			if mode.decayError() > mostTrustedError && mode.Share > majorShare {
 				vague = append(vague, mode.Frequency)
 			}
 		case tone && s.result.Kind != Ambient && mode.Share > 0.25:
 			// It is the ring-down itself, which has hardly begun to decay.
-			s.result.Modes, vague = append(s.result.Modes, mode), append(vague, mode.Frequency)
+			shown, vague = append(shown, k), append(vague, mode.Frequency)
 		case tone:
 			steady = append(steady, mode.Frequency)
 		case mode.Share > majorShare:
 			vague = append(vague, mode.Frequency)
 		}
 	}
+	s.judgeLinearity(form, modes, shown, harmonic)
+	s.result.Modes = list.Pick(modes, shown)
 	slices.SortFunc(s.result.Modes, func(a, b Mode) int { return cmp.Compare(a.Frequency, b.Frequency) })
 	var misshapen []float64
-	for _, mode := range s.result.Modes {
+	for k, mode := range s.result.Modes {
 		if slices.ContainsFunc(s.misshapen, func(f float64) bool { return math.Abs(f/mode.Frequency-1) < mode.Damping }) {
 			misshapen = append(misshapen, mode.Frequency)
+			s.result.Modes[k].allowFor(complex(notableSatellite, notableSatellite) / complex(mode.TimeConstant, 0))
 		}
 	}
 	if len(misshapen) > 0 {

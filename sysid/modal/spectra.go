@@ -112,8 +112,39 @@ func (all spectra) thinned(points int) rational.Problem {
 	return rational.Problem{Series: all.series}.Thinned(max(points/len(all.series), leastPoints))
 }
 
-// noiseWindow is half the number of bins over which the noise is taken to be even.
-const noiseWindow = 48
+// samples counts those of one output.
+func (all spectra) samples() (count int) {
+	for _, r := range all.stretches {
+		count += r.length()
+	}
+	return count
+}
+
+// mostPoles is the highest order that the spectra can bear.
+func (all spectra) mostPoles() int {
+	most := math.MaxInt
+	for _, series := range all.series {
+		most = min(most, max(len(series.Y)/(2*max(len(series.U), 1)), 1))
+	}
+	return most
+}
+
+const (
+	// noiseWindow is half the number of bins over which the noise is taken to be even.
+	noiseWindow = 48
+	// No bin counts as having less than this share of the noise at its upper decile. Beyond a
+	// converter's filter there is only what leaks from the rest, which poles would be spent on.
+	leastNoise = 0.1
+)
+
+// weighedAs returns the spectra with the weights of others of the same stretches.
+func (all spectra) weighedAs(other spectra) spectra {
+	all.series = slices.Clone(all.series)
+	for i := range all.series {
+		all.series[i].Weight = other.series[i].Weight
+	}
+	return all
+}
 
 // weigh sets the weights from the scatter of the spectra around a fit, which may be nil.
 func (all spectra) weigh(fit *rational.Fit) {
@@ -125,7 +156,10 @@ func (all spectra) weigh(fit *rational.Fit) {
 			}
 		}
 		weights := rational.Roughness(errors, noiseWindow)
-		for k, variance := range weights {
+		passing := slices.Sorted(slices.Values(weights))[len(weights)*9/10]
+		for k, local := range rational.Roughness(errors, noiseWindow/4) {
+			// At the edge of a filter, the wide median falls far below the noise that passes.
+			variance := max(weights[k], min(local/2, passing), leastNoise*passing)
 			weights[k] = 1 / math.Sqrt(variance+1e-18)
 		}
 		all.series[i].Weight = weights
@@ -152,7 +186,7 @@ func (s *study) responses(all spectra, fit *rational.Fit) [][][]float64 {
 			}
 			response := fft.Sequence(nil, transform)
 			dense.Scal(1/math.Sqrt(float64(n)), response)
-			floats.AddConst(stat.Mean(s.outputs(r.experiment).View(r.first, j, n, 1).Col(0), nil), response)
+			floats.AddConst(stat.Mean(s.output(r, j), nil), response)
 			responses[i] = append(responses[i], response)
 		}
 	}

@@ -30,7 +30,15 @@ type modalFit struct {
 	ladder [][]complex128
 	// samples is the longest time for which the plant was watched.
 	samples int
-	model   *lti.Model
+	// decays is set if the terms were fitted to free decays.
+	decays bool
+	// nonlinear is the share of the variance that no term explains, and a distortion of them does.
+	nonlinear float64
+	// shifts has how far each pole, in s, would move without the nonlinearity.
+	shifts []complex128
+	// states has, for ambient vibration, the motion of each term.
+	states [][]complex128
+	model  *lti.Model
 }
 
 // normaliser returns the function that takes terms from the scaled outputs to the data's

@@ -121,18 +121,18 @@ func signals(log *logfile.Log) []logfile.Channel {
 }
 
 // hammers names the one signal, among others, that has nearly all its variance in a few samples.
+// Those lie on one side of its level, unlike the swings of a short ring-down in a long log.
 func hammers(log *logfile.Log) []string {
-	const fewSamples, nearlyAll = 0.01, 0.95
+	const fewSamples, nearlyAll, oneSided = 0.01, 0.95, 0.8
 	all, names := signals(log), []string{}
 	for _, c := range all {
-		squares := slices.DeleteFunc(slices.Clone(c.Values), math.IsNaN)
-		slices.Sort(squares)
-		level := squares[len(squares)/2]
-		for i, v := range squares {
-			squares[i] = (v - level) * (v - level)
-		}
-		slices.Sort(squares)
-		if floats.Sum(squares[int((1-fewSamples)*float64(len(squares))):]) > nearlyAll*floats.Sum(squares) {
+		values := slices.DeleteFunc(slices.Clone(c.Values), math.IsNaN)
+		slices.Sort(values)
+		floats.AddConst(-values[len(values)/2], values)
+		few := int(math.Ceil(fewSamples * float64(len(values))))
+		low, high := values[:few], values[len(values)-few:]
+		below, above := floats.Dot(low, low), floats.Dot(high, high)
+		if below+above > nearlyAll*floats.Dot(values, values) && max(below, above) > oneSided*(below+above) {
 			names = append(names, c.Name)
 		}
 	}
