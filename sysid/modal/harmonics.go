@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/cmplxs"
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/list"
 )
@@ -92,7 +93,7 @@ func (s *study) harmonics(form *modalFit, modes []Mode) []bool {
 	amplitudes = list.Map(amplitudes, func(a float64) float64 { return a / strongest })
 	all := products(form.terms, amplitudes)
 	marked, exact, similar := make([]bool, len(modes)), make([]bool, len(modes)), make([]bool, len(modes))
-	signs, series := form.nonlinear, false
+	signs, series := make([]float64, len(modes)), false
 	for k, mode := range modes {
 		z := form.terms[k].pole
 		sources := list.Filter(all, func(p product) bool {
@@ -102,17 +103,17 @@ func (s *study) harmonics(form *modalFit, modes []Mode) []bool {
 			marked[k] = slices.ContainsFunc(sources, func(p product) bool { return p.drives(form.states, k) })
 			continue
 		}
-		same := list.Filter(sources, func(p product) bool { return p.is(z, mode) })
-		similar[k], exact[k] = len(sources) > 0, len(same) > 0
-		if exact[k] && list.Count(same, product.difference) == len(same) {
-			signs += mode.Share
-		} else if slices.ContainsFunc(all, func(p product) bool { return p.is(z, mode) }) && mode.Share > faintShare {
-			series = true
+		similar[k], exact[k] = len(sources) > 0, slices.ContainsFunc(sources, func(p product) bool { return p.is(z, mode) })
+		overtone := slices.ContainsFunc(all, func(p product) bool { return !p.difference() && math.Abs(imag(p.offset(z))) < 0.3 })
+		if exact[k] && !overtone {
+			signs[k] = mode.Share
 		}
+		series = series || overtone && mode.Share > faintShare
 	}
 	// The signs of a faint harmonic may not show, so it counts as one unless a stronger pole makes a series with it.
 	for k, mode := range modes {
-		marked[k] = marked[k] || similar[k] && mode.Share < mostBeyondSigns*signs || exact[k] && mode.Share < faintShare && !series
+		others := form.nonlinear + floats.Sum(signs) - signs[k]
+		marked[k] = marked[k] || similar[k] && mode.Share < mostBeyondSigns*others || exact[k] && mode.Share < faintShare && !series
 	}
 	return marked
 }

@@ -61,7 +61,7 @@ func beats(fit, other *rational.Fit) bool {
 
 // bent returns the best of a fit on the thinned spectra, and the same with one of the distortions of its response.
 func (s *study) bent(ctx context.Context, all spectra, fit *rational.Fit) *rational.Fit {
-	if fit.Exact() || 4*fit.Order() > all.mostPoles() {
+	if fit.Exact() || 2*fit.Order() > all.mostPoles() {
 		return fit
 	}
 	rivals, responses := rational.Sweep{fit}, s.responses(all, fit)
@@ -74,17 +74,20 @@ func (s *study) bent(ctx context.Context, all spectra, fit *rational.Fit) *ratio
 // undistorted returns a fit to a forced response without the poles that only follow its
 // distortion. That is noise to a linear fit, but in peaks too narrow for the weights to follow.
 func (s *study) undistorted(ctx context.Context, all spectra, linear *rational.Fit) *rational.Fit {
-	if 8*linear.Order() > all.mostPoles() || s.bent(ctx, all, linear) == linear {
+	if 3*linear.Order() > all.mostPoles() || s.bent(ctx, all, linear) == linear {
 		return linear
 	}
-	bent, fit := all, linear
+	// A linear fit may be far from the motion that a spring felt, so the first distortions are those of the measurements.
+	fit, responses := linear, list.Map(all.stretches, func(r stretch) [][]float64 {
+		return list.Map(list.Span(0, all.outputs), func(j int) []float64 { return s.output(r, j) })
+	})
 	for range 2 {
-		responses := s.responses(bent, fit)
-		bent = all
+		bent := all
 		for _, bend := range distortions {
 			bent = bent.distorted(responses, bend)
 		}
-		fit = bent.thinned(searchPoints).At(fit.Poles(), 0).Refined(ctx, 4)
+		fit = bent.thinned(searchPoints).Sweep(ctx, linear.Order(), 2, func(int) {}).Best()
+		responses = s.responses(bent, fit)
 	}
 	return linear.At(fit.Pruned(ctx).Poles(), 0).Refined(ctx, finalIterations)
 }
@@ -166,6 +169,7 @@ func (s *study) judgeLinearity(form *modalFit, modes []Mode, shown []int, harmon
 			harmonics = append(harmonics, m.Frequency)
 		}
 	}
+	size := math.Sqrt(share)
 	for _, k := range shown {
 		if modes[k].Damping > heavyDamping {
 			continue
@@ -176,6 +180,8 @@ func (s *study) judgeLinearity(form *modalFit, modes []Mode, shown []int, harmon
 			shift /= complex(max(2*cmplx.Abs(shift)*modes[k].TimeConstant, 1), 0)
 		}
 		moved := modes[k].allowFor(shift)
+		// The poles of the harmonics hide some of the shift, which is of the order of their size.
+		modes[k].allowFor(complex(size/modes[k].TimeConstant, 0))
 		if moved && modes[k].Share > majorShare {
 			biased = append(biased, modes[k].Frequency)
 		}
@@ -185,7 +191,7 @@ func (s *study) judgeLinearity(form *modalFit, modes []Mode, shown []int, harmon
 			"a true mode would keep its share in a gentler test", listed(harmonics))
 	}
 	const remedy = "check the sensor's range, and test at the amplitude that matters to you. A gentler test is more linear, unless friction is the cause"
-	switch size := math.Sqrt(share); {
+	switch {
 	case len(biased) > 0:
 		s.result.Warnings.Doubt("modes_nonlinear", "the frequency or damping at %s Hz changes with the amplitude: %s", listed(biased), remedy)
 	case size > most:

@@ -76,6 +76,9 @@ func (f *modesFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fitFailure(cmd, paths, warnings, err)
 	}
+	if result.Warnings.Has("modes_clipped") || result.Warnings.Has("modes_clipped_left_out") {
+		warnings = slices.DeleteFunc(warnings, func(w sysidkit.Warning) bool { return w.Code == "clipped_output" })
+	}
 	found := modesFinding(loaded.Data, result)
 	found.warnings = append(result.Warnings, warnings...)
 	return found.deliver(cmd, paths, f.files)
