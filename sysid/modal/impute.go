@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/rational"
@@ -104,15 +105,14 @@ func (s *study) impute(ctx context.Context, all spectra, fit *rational.Fit, unkn
 // measuredShare returns the part of the response's energy that lies in measured samples, as a mean over the outputs.
 func (s *study) measuredShare(all spectra, unknown []place) float64 {
 	_, sizes := s.squares(all.stretches, nil)
-	levels := map[[2]int]float64{}
+	levels := list.Map(all.stretches, func(r stretch) []float64 {
+		return list.Map(list.Span(0, all.outputs), func(j int) float64 { return stat.Mean(s.output(r, j), nil) })
+	})
 	share := 1.0
 	for k, v := range s.read(unknown) {
 		p := unknown[k]
-		key := [2]int{p.stretch, p.output}
-		if _, known := levels[key]; !known {
-			levels[key] = floats.Sum(s.output(all.stretches[p.stretch], p.output)) / float64(all.stretches[p.stretch].length())
-		}
-		share -= math.Pow(v-levels[key], 2) / (sizes[p.output] + 1e-300) / float64(len(sizes))
+		motion := v - levels[p.stretch][p.output]
+		share -= motion * motion / (sizes[p.output] + 1e-300) / float64(len(sizes))
 	}
 	return max(share, 1e-3)
 }
