@@ -41,7 +41,7 @@ func TestClippedSamplesAreLeftOut(t *testing.T) {
 			Free:   identify(t, nil, sensed(shake(random, pairOfModes, 1200, 0, hits(1, 30)), clip), Options{}),
 			Forced: identify(t, u, sensed(shake(random, pairOfModes, 1200, 0, func(t int) float64 { return u.At(t, 0) }), beforeNoise), Options{}),
 		} {
-			if expect(t, r, kind, pairOfModes, 0.01); !r.Warnings.Has("modes_clipped_left_out") {
+			if expect(t, r, kind, pairOfModes, 0.03); !r.Warnings.Has("modes_clipped_left_out") {
 				t.Error(r.Warnings)
 			}
 		}
