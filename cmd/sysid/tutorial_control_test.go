@@ -29,7 +29,7 @@ func TestControlTutorialEndsWithCHoldingThePlant(t *testing.T) {
 		script += block[1]
 	}
 	text, run, _ := strings.Cut(testtool.Run(t, dir, shell, "-ec", script), "heater (%)\n       0 ")
-	for _, want := range []string{"closed loop is stable, with a sensitivity peak of 1.40", "plants drawn", "at a limit", "NOT TRUSTED: a small error"} {
+	for _, want := range []string{"closed loop is stable, with a sensitivity peak of 1.40", "plants that fit", "at a limit", "NOT TRUSTED: a small error"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no command says %q:\n%s", want, text)
 		}

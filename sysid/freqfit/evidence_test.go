@@ -137,13 +137,3 @@ func TestOnlySystematicErrorsAreNoted(t *testing.T) {
 		t.Errorf("noted in %g with ripple, and in %g without", with, without)
 	}
 }
-
-func TestMainTimeConstant(t *testing.T) {
-	plants := []plant{lags, func(s complex128) complex128 { return (s + 0.01) * lags(s) }, func(s complex128) complex128 { return (0.9*s + 1) * lags(s) }}
-	result, _ := fit(t, measure(1, 0.002, 0, plants...), Options{})
-	for k, want := range []float64{1, 1, 0.1} {
-		if got, spread := result.TimeConstants[k], result.TimeConstantErrors[k]; math.Abs(got-want) > 4*spread || spread > 0.01*want {
-			t.Errorf("channel %d has %g ± %g s, want %g", k+1, got, spread, want)
-		}
-	}
-}

@@ -10,12 +10,9 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/rational"
@@ -71,9 +68,6 @@ type Result struct {
 	Errors, Noise []float64
 	// DelayErrors has the standard error of each input's dead time, 0 unless it was fitted.
 	DelayErrors []float64
-	// TimeConstants has, for each channel, that of the slowest pole with a major part in
-	// its step response, in seconds. TimeConstantErrors has their standard errors.
-	TimeConstants, TimeConstantErrors []float64
 
 	Warnings sysidkit.Warnings
 }
@@ -120,8 +114,6 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 		for i := range channels {
 			total, noise := relativeErrors(fit, i)
 			result.Errors, result.Noise = append(result.Errors, total), append(result.Noise, noise)
-			time, spread := mainTimeConstant(column, i)
-			result.TimeConstants, result.TimeConstantErrors = append(result.TimeConstants, time), append(result.TimeConstantErrors, spread)
 		}
 		search.judge(ctx, column, channels, &found)
 	}
@@ -145,25 +137,6 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	result.Model, model.Doubts = model, found.Doubts()
 	result.Warnings = found
 	return result, nil
-}
-
-func mainTimeConstant(estimate rational.Estimate, series int) (seconds, standardError float64) {
-	poles := estimate.Poles()
-	parts := list.Map(poles, func(pole complex128) float64 {
-		_, residues := estimate.Residues(pole)
-		if imag(pole) != 0 {
-			return 2 * cmplx.Abs(residues[series][0]/pole)
-		}
-		return cmplx.Abs(residues[series][0] / pole)
-	})
-	// Of parts of like size, as a band-pass has them, the slowest is the one that shows.
-	main := poles[floats.MaxIdx(parts)]
-	for k, pole := range poles {
-		if parts[k] > slices.Max(parts)/2 && math.Abs(real(pole)) < math.Abs(real(main)) {
-			main = pole
-		}
-	}
-	return -1 / real(main), decayError(estimate, main) / (real(main) * real(main))
 }
 
 // decayError returns the standard error of a pole's real part.

@@ -56,8 +56,8 @@ func TestANewFamilyNeedsOnlyAPlaceInAPlan(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if found.Method != "guess" || found.Plant.C.At(0, 0) != 1 || len(found.Rivals) != 3 {
-		t.Errorf("%s has the gain %v among %d rivals", found.Reason, found.Plant.C.At(0, 0), len(found.Rivals))
+	if found.Method != "guess" || found.Plant.C.At(0, 0) != 1 || len(found.Ranking) != 3 {
+		t.Errorf("%s has the gain %v among %d rivals", found.Reason, found.Plant.C.At(0, 0), len(found.Ranking))
 	}
 }
 

@@ -145,39 +145,20 @@ func freqfitFinding(response freqfit.Response, result *freqfit.Result) (*finding
 		errorRows = append(errorRows, []string{names[k], fmt.Sprintf("%.2g%%", 100*result.Errors[k]), fmt.Sprintf("%.2g%%", 100*result.Noise[k])})
 		channels = append(channels, cli.Object{"name": names[k], "relative_error": result.Errors[k], "noise": result.Noise[k]})
 	}
-	paths, err := pathRows(names, result)
-	if err != nil {
-		return nil, err
+	figures, outputs := keyFiguresOf(model), len(response.Channels)/len(model.Delay)
+	for k := range figures {
+		// The model's own channels have no names.
+		i, j := k/len(model.Delay), k%len(model.Delay)
+		figures[k].label, figures[k].deadTime.standardError = names[j*outputs+i], result.DelayErrors[j]
 	}
 	return &finding{
 		model:  model,
-		fields: cli.Object{"order": order, "channels": channels, "dead_time": model.Delay, "dead_time_error": result.DelayErrors},
+		fields: cli.Object{"order": order, "channels": channels, "dead_time": model.Delay, "dead_time_error": result.DelayErrors, "paths": pathFields(figures)},
 		headline: fmt.Sprintf("A model with %s fits the %d frequencies from %.4g to %.4g Hz to %.3g%%.", table.Count(order, "pole"),
 			len(response.Omega), slices.Min(response.Omega)/(2*math.Pi), slices.Max(response.Omega)/(2*math.Pi), 100*slices.Max(result.Errors)),
-		tables: [][][]string{paths, poles, errorRows},
+		tables: [][][]string{pathTable(model, figures), poles, errorRows},
 		charts: func() ([]plot.Section, error) { return bodeCharts(response, names, model) },
 	}, nil
-}
-
-// pathRows lists the gain, the dead time and the main time constant of each channel.
-func pathRows(names []string, result *freqfit.Result) ([][]string, error) {
-	model := result.Model
-	_, _, outputs := model.Dims()
-	gains, err := model.DCGain()
-	if err != nil {
-		return nil, err
-	}
-	errs, err := model.DCGainErrors()
-	if err != nil {
-		return nil, err
-	}
-	rows := [][]string{{"Channel", "Gain", "Dead time (s)", "Main time constant (s)"}}
-	for k, name := range names {
-		i, j := k%outputs, k/outputs
-		rows = append(rows, []string{name, plusMinus(gains.At(i, j), errs.At(i, j)), plusMinus(model.Delay[j], result.DelayErrors[j]),
-			plusMinus(result.TimeConstants[k], result.TimeConstantErrors[k])})
-	}
-	return rows, nil
 }
 
 // poleRows lists the poles by rising frequency, a pair as one.

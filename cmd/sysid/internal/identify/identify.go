@@ -32,6 +32,7 @@ var advice = cli.Advice{
 	"table_columns":        "say what each column holds, as in --columns hz,db,deg",
 	"table_unit_guessed":   "--columns settles it, as in --columns hz,db,deg",
 	"response_misfit":      "see --columns, --band and --order",
+	"response_ripple":      "see --order",
 	"response_unstable":    "--unstable allows such a model",
 	"response_order_limit": "give --order, or a narrower --band",
 	"modes_no_input":       "name the force with -u",

@@ -29,7 +29,9 @@ func (f *figure) reach(rival float64) {
 
 // keyFigures are what an engineer checks first of the path from one input to one output. Times are in seconds.
 type keyFigures struct {
-	input, output       string
+	input, output string
+	// label, unless empty, names the path in place of those.
+	label               string
 	gain, deadTime, lag figure
 	// The gain of a path that integrates is per second if it is finite. The lag of an
 	// underdamped pair is 1/ω, and has a damping.
@@ -124,7 +126,7 @@ func (f keyFigures) cells() []string {
 func pathTable(model *lti.Model, shown []keyFigures) [][]string {
 	rows := [][]string{{"Path", "Gain", "Dead time", "Main time constant"}}
 	for _, f := range shown {
-		rows = append(rows, append([]string{f.input + " → " + f.output}, f.cells()...))
+		rows = append(rows, append([]string{cmp.Or(f.label, f.input+" → "+f.output)}, f.cells()...))
 	}
 	if _, inputs, outputs := model.Dims(); inputs*outputs > len(shown) {
 		rows = append(rows, []string{fmt.Sprintf("and %d more", inputs*outputs-len(shown)), "", "", ""})
