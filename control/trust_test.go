@@ -25,7 +25,7 @@ func TestTrustFollowsTheUncertainty(t *testing.T) {
 	for _, c := range []struct {
 		relative          float64
 		trusted, unstable bool
-	}{{0.05, true, false}, {0.24, false, false}, {0.9, false, true}} {
+	}{{0.05, true, false}, {0.24, true, false}, {0.9, false, true}} {
 		pid := must(control.PID(t.Context(), lagWithGainError(c.relative), control.PIDOptions{}))
 		spread := pid.Spread
 		if pid.Trusted != c.trusted || pid.Warnings.Has("loop_uncertain") == c.trusted || (spread.Unstable > 0) != c.unstable {
@@ -34,9 +34,9 @@ func TestTrustFollowsTheUncertainty(t *testing.T) {
 		if c.unstable {
 			continue
 		}
-		// The middle case is refused for lack of room alone.
-		if spread.Sensitivity[1] > 3 {
-			t.Errorf("error %g: the peak reaches %g", c.relative, spread.Sensitivity[1])
+		// The middle case holds only because it was backed off.
+		if pid.Warnings.Has("hedged") != (c.relative > 0.1) || spread.Sensitivity[1] > 2.01 {
+			t.Errorf("error %g: the peak reaches %g, %q", c.relative, spread.Sensitivity[1], pid.Warnings)
 		}
 		highest := 0.0
 		for _, plant := range spread.Plants {

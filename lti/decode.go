@@ -239,10 +239,14 @@ func (d *decoder) rivals(dt float64) (rivals []*Model) {
 	}
 	for k, fields := range objects {
 		own := decoder{fields: fields}
-		rivals = append(rivals, &Model{
+		rival := &Model{
 			A: own.matrix("A").Dense(), B: own.matrix("B").Dense(), C: own.matrix("C").Dense(), D: own.matrix("D").Dense(),
 			Dt: dt, Delay: own.numbers("delay", fields["delay"]),
-		})
+		}
+		if (rival.A == nil) != (rival.B == nil) || (rival.A == nil) != (rival.C == nil) {
+			own.fail("it needs all of A, B and C")
+		}
+		rivals = append(rivals, rival)
 		if own.err != nil {
 			d.fail("rival %d: %v", k+1, own.err)
 		}

@@ -40,11 +40,11 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 	if f.loop.Closed && !f.data.Scant() && record.Misses(record.Inputs, record.Channels()) {
 		f.data = dataset.NewSet(record.Unbroken())
 	}
-	return f, f.search(ctx, opts)
+	return f, f.search(ctx, opts, methods[opts.Method].planFor(f.data, opts.Order, f.loop.Closed))
 }
 
-// search has the options' method choose a model for the finding's data.
-func (f *finding) search(ctx context.Context, opts Options) (err error) {
+// search chooses a model for the finding's data by a plan.
+func (f *finding) search(ctx context.Context, opts Options, plan search.Plan) (err error) {
 	m, p, method := f.data.Sample.Inputs, f.data.Sample.Outputs, methods[opts.Method]
 	spec := family.Spec{
 		Kinds: formKinds[opts.Form], Order: opts.Order, Horizon: opts.Horizon, Delay: opts.Delay, Named: !method.mixed,
@@ -53,7 +53,7 @@ func (f *finding) search(ctx context.Context, opts Options) (err error) {
 	if opts.Before != nil {
 		spec.Lead = restSamples
 	}
-	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, method.planFor(f.data, opts.Order, f.loop.Closed))
+	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, plan)
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,12 @@ func (f *finding) reference(ctx context.Context, opts Options) (*finding, error)
 	other := *f
 	other.data = f.data.Brief()
 	opts.Method, opts.Form, opts.Order, opts.Horizon = Auto, "", 0, 0
-	err := other.search(ctx, opts)
+	plan := methods[Auto].planFor(other.data, 0, f.loop.Closed)
+	// An average of a long log's excerpt would take longer than a subspace method takes on all of it.
+	if f.data.Excerpted() && plan.Large != nil {
+		plan.Large = families{family.BestGuide{}}
+	}
+	err := other.search(ctx, opts, plan)
 	// The data may suit only what was asked for.
 	if errors.Is(err, sysidkit.ErrInput) {
 		return nil, nil

@@ -16,9 +16,10 @@ func TestNextTestSuitsThePlantAndCanBeMade(t *testing.T) {
 	}{
 		{"exp(-20*s)/(100*s+1)", 2, 0, 3600, 3800, 0.01},
 		{"exp(-20*s)/(100*s+1)", 0, 0, 3600, 6000, 0.01},
-		{"1/(1e6*s+1)", 1, 400, 3000, 3000, 0.01},
-		{"1/(1e6*s+1)", 1, 0, 20_000, 20_000, 0.001},
-		{"1/s", 1, 400, 3000, 3000, 0.01},
+		{"1/(1e6*s+1)", 1, 400, 800, 800, 0.01},
+		{"1/(1e6*s+1)", 1, 0, 20_000, 20_000, 0.0005},
+		{"1/(1e6*s+1)", 300, 3e7, 6e5, 6.4e5, 1e-5}, // a year of a historian, and a week of test
+		{"1/s", 1, 400, 800, 800, 0.01},
 		{"1/(s*(50*s+1))", 1, 0, 1500, 1600, 0.03},
 		{"3944/(s^2+1.256*s+3944)", 0.005, 0, 47, 49, 10}, // 10 Hz, damped by 1%
 		{"2", 0, 0, 30, 100, 1},
@@ -42,5 +43,33 @@ func TestNextTestSuitsThePlantAndCanBeMade(t *testing.T) {
 		if err != nil || signal.Warnings != nil {
 			t.Errorf("%+v: the signal of %+v is %v, %v", c, test, signal, err)
 		}
+	}
+}
+
+func TestNextTestPutsItsPowerWhereTheRivalsDiffer(t *testing.T) {
+	sampled := func(expression string) *lti.Model {
+		model, err := lti.Parse(expression, 0)
+		if err == nil {
+			model, err = model.Convert(1, lti.ConvertOptions{})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		return model
+	}
+	band := func(rivals ...*lti.Model) float64 {
+		model := sampled("exp(-5*s)/(20*s+1)")
+		model.Rivals = rivals
+		test, err := excite.NextTest(model, 5000)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return test.Band
+	}
+	usual, alike := band(), band(sampled("1.05*exp(-5*s)/(20*s+1)"))
+	tail, later := band(sampled("exp(-5*s)*(1/(20*s+1)+1/(400*s+1))")), band(sampled("exp(-9*s)/(20*s+1)"))
+	// The tail's corner is at 0.0004 Hz, and four samples of dead time tell most above the lag's, at 0.008 Hz.
+	if alike != usual || tail > 0.002 || later < 0.03 {
+		t.Errorf("the band is %g Hz alone, %g beside a like rival, %g beside a slow tail and %g beside a later one", usual, alike, tail, later)
 	}
 }

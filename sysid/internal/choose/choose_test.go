@@ -59,13 +59,17 @@ func TestObjections(t *testing.T) {
 		"a little worse than the yardstick":  {[]change{miss(0.13)}, ""},
 		"clearly worse":                      {[]change{miss(0.135)}, SimulatesPoorly},
 		"clearly worse, in a step test":      {[]change{miss(0.5), stepTest}, ""},
-		"worse, through a slow error":        {[]change{miss(0.25), slow}, ""},
-		"worse, through a less slow error":   {[]change{miss(0.25), predicts(0.06)}, SimulatesPoorly},
-		"far worse, through a slow error":    {[]change{miss(0.26), slow}, SimulatesPoorly},
+		"worse, through a slow error":        {[]change{miss(0.2), slow}, ""},
+		"worse, through a less slow error":   {[]change{miss(0.2), predicts(0.06)}, SimulatesPoorly},
+		"far worse, through a slow error":    {[]change{miss(0.205), slow}, SimulatesPoorly},
+		"many times worse, if by little":     {[]change{yardstick(0.02), miss(0.06), predicts(0.01)}, SimulatesPoorly},
+		"twice as bad, but by little":        {[]change{yardstick(0.02), miss(0.05), predicts(0.01)}, ""},
 		"slow error, but many parameters":    {[]change{miss(0.14), slow, many}, SimulatesPoorly},
 		"all are poor":                       {[]change{yardstick(0.39), miss(0.41)}, ""},
 		"all are poor, and it has many":      {[]change{yardstick(0.39), miss(0.41), many}, SimulatesPoorly},
-		"all are poor, and it integrates":    {[]change{yardstick(0.39), miss(0.41), integrates}, SimulatesPoorly},
+		"all are poor, and it integrates":    {[]change{yardstick(0.39), miss(0.41), integrates}, ""},
+		"a level in a loop":                  {[]change{closed, integrates, miss(0.9)}, ""},
+		"a level in a loop, predicted badly": {[]change{closed, integrates, predicts(0.115)}, SimulatesPoorly},
 		"all are nearly poor":                {[]change{yardstick(0.37), miss(0.39), many}, ""},
 		"a loop with a biased yardstick":     {[]change{closed, yardstick(0.26), miss(0.9)}, ""},
 		"a loop with a fair yardstick":       {[]change{closed, yardstick(0.24), miss(0.9)}, SimulatesPoorly},
@@ -158,5 +162,36 @@ func TestADeadTimeHasToGainMoreThanADirectTerm(t *testing.T) {
 		if got := [2]bool{BetterTiming(-gain, 0, false, 1000), BetterTiming(-gain, 0, true, 1000)}; got != want {
 			t.Errorf("a gain of %v pays for a direct term and a dead time: %v", gain, got)
 		}
+	}
+}
+
+func TestWhatTheDataCannotRuleOut(t *testing.T) {
+	// On 1000 samples BIC charges 6.9 for a parameter, of which chance gains 2.
+	for name, c := range map[string]struct {
+		excess         float64
+		extra, samples int
+		want           bool
+	}{
+		"nearly as likely":                 {3.9, 0, 1000, true},
+		"less likely":                      {4.1, 0, 1000, false},
+		"less likely, on few samples":      {7.9, 0, 10, true},
+		"two parameters that gain nothing": {13.8, 2, 1000, true},
+		"two parameters, and a worse fit":  {14, 2, 1000, false},
+		"fewer parameters":                 {4.1, -2, 1000, false},
+	} {
+		if got := CannotRuleOut(c.excess, c.extra, 5, c.samples); got != c.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+	table := explained()
+	if got := table.Unrefuted(leader); got != nil {
+		t.Errorf("10 behind, %v are rivals", got)
+	}
+	table.Scores[runnerUp].BIC = -897
+	if got := table.Unrefuted(leader); !reflect.DeepEqual(got, []int{runnerUp}) {
+		t.Errorf("3 behind, %v are rivals", got)
+	}
+	if !table.SimulatesLike(leader, average) || table.SimulatesLike(runnerUp, average) {
+		t.Error("only a small model that was tested can rival the average")
 	}
 }

@@ -28,12 +28,13 @@ func NewSet(r Record) Set {
 	return Set{Whole: r, Sample: sample, Rounds: foldRounds(sample)}
 }
 
-// Brief returns the set, or of a long record a short excerpt as if that were all.
+// Brief returns the set, or for a long record one that is quick to search: its sample as the whole, and a part of that as the sample.
 func (s Set) Brief() Set {
 	if !s.Excerpted() {
 		return s
 	}
-	return NewSet(s.Sample.Excerpt(ShortestExcerpt))
+	sample := s.Sample.Excerpt(ShortestExcerpt / 2)
+	return Set{Whole: s.Sample, Sample: sample, Rounds: foldRounds(sample)}
 }
 
 // Excerpted reports whether the sample is only a part of the data.

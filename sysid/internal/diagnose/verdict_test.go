@@ -13,6 +13,7 @@ import (
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/process"
 	"example.com/sysidkit/sysid/internal/testplant"
 )
 
@@ -60,8 +61,44 @@ func TestVerdict(t *testing.T) {
 		"quiet validation": {
 			change: func(f *Fit) {
 				f.Validation.Log.U, f.Validation.SimulationFit[0] = []dense.Mat{dense.New(samples, 1)}, 0
+				f.QuietValidation = f.InputsRest()
 			},
 			remarks: []string{"quiet_validation"},
+		},
+		"a load swamps the validation of a process model": {
+			change: func(f *Fit) { f.Scaled.Process, f.Validation.SimulationFit[0] = new(process.Model), 9 }, remarks: []string{"large_disturbance"},
+		},
+		"a little behind a subspace model": {change: func(f *Fit) { f.Challenge = &Challenge{Lead: 0.09} }},
+		"far behind one":                   {change: func(f *Fit) { f.Challenge = &Challenge{Lead: 0.11} }, doubts: []string{"misfit"}},
+		"far behind the default":           {change: func(f *Fit) { f.Challenge = &Challenge{Default: f.Model, Lead: 0.11} }, doubts: []string{"worse_than_default"}},
+		"the default is unstable": {
+			change: func(f *Fit) {
+				f.Challenge = &Challenge{Default: f.Model.Clone(), Choice: f.Choice}
+				f.Challenge.Default.A.Set(0, 0, 1.1)
+			},
+			doubts: []string{"worse_than_default"},
+		},
+		"no error bars, and the default is unsure": {
+			change: func(f *Fit) {
+				setGainError(f, 1)
+				f.Challenge, f.Scaled.CovarianceFactor = &Challenge{Default: f.Model.Clone()}, dense.Mat{}
+				f.Model.CovarianceFactor = nil
+			},
+			doubts: []string{"gain_unsure"},
+		},
+		"a loop that the default does not explain": {
+			change: func(f *Fit) {
+				f.Loop.Closed, f.Explains, f.Challenge = true, false, &Challenge{Default: f.Model, Choice: choose.Choice{Objection: choose.LeavesResponse}}
+			},
+			doubts: []string{"feedback_bias"},
+		},
+		"an integrator whose rival settles": {
+			change: func(f *Fit) {
+				f.Model.Rivals, f.Scaled.Process = []*lti.Model{f.Model.Clone()}, new(process.Model)
+				f.Scaled.Plant.A.Set(0, 0, 1)
+				f.Model.Rivals[0].A.Set(0, 0, 0.9)
+			},
+			doubts: []string{"gain_unsure"},
 		},
 		"explained loop":       {change: func(f *Fit) { f.Loop.Closed = true }, remarks: []string{"feedback"}},
 		"unexplained loop":     {change: func(f *Fit) { f.Loop.Closed, f.Explains, f.Objection = true, false, choose.LeavesResponse }, doubts: []string{"feedback_bias"}},

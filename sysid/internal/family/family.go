@@ -38,6 +38,19 @@ func (g Guide) Fit(ctx context.Context, p Problem, earlier Pool) (Pool, error) {
 	return pool, err
 }
 
+// BestGuide is the family of the one earlier candidate that simulates best, as it is.
+type BestGuide struct{}
+
+// Fit implements [Family].
+func (BestGuide) Fit(_ context.Context, p Problem, earlier Pool) (Pool, error) {
+	ranked := p.Folded(earlier)
+	if len(ranked) == 0 {
+		return nil, nil
+	}
+	ranked[0].Guide = false
+	return ranked[:1], nil
+}
+
 // Candidate is a model that has been fitted to the sample and scored.
 type Candidate struct {
 	choose.Score

@@ -90,8 +90,15 @@ func (s signal) filling(kind Kind, stretches []stretch) Filling {
 		return Filling{Samples: s.samples}
 	}
 	slices.SortFunc(stretches, func(a, b stretch) int { return a.from - b.from })
-	stretches = slices.CompactFunc(stretches, func(a, b stretch) bool { return a.from == b.from })
-	return Filling{Kind: kind, Filled: total(stretches), Samples: s.samples, stretches: stretches}
+	merged := stretches[:1]
+	for _, f := range stretches[1:] {
+		if last := &merged[len(merged)-1]; f.from <= last.to {
+			last.to = max(last.to, f.to)
+		} else {
+			merged = append(merged, f)
+		}
+	}
+	return Filling{Kind: kind, Filled: total(merged), Samples: s.samples, stretches: merged}
 }
 
 func total(stretches []stretch) (samples int) {

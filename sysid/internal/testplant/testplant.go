@@ -3,7 +3,9 @@
 package testplant
 
 import (
+	"fmt"
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 	"slices"
 
@@ -45,6 +47,29 @@ func (p Plant) Over(factor ...float64) Plant {
 func (p Plant) WithZero(lead float64) Plant {
 	p.Num = []float64{p.Num[0], p.Num[0] * lead}
 	return p
+}
+
+// String writes p as package lti parses it.
+func (p Plant) String() string {
+	polynomial := func(coefficients []float64) string {
+		text := "0"
+		for k, c := range coefficients {
+			text += fmt.Sprintf("+(%v)*s^%d", c, k)
+		}
+		return text
+	}
+	return fmt.Sprintf("(%s)/(%s)*exp(-%v*s)", polynomial(p.Num), polynomial(p.Den), p.DeadTime)
+}
+
+// Sampled returns the response at a low frequency, with the half sample that the hold costs.
+func (p Plant) Sampled(omega float64) complex128 {
+	at := func(coefficients []float64) (value complex128) {
+		for _, c := range slices.Backward(coefficients) {
+			value = value*complex(0, omega) + complex(c, 0)
+		}
+		return value
+	}
+	return at(p.Num) / at(p.Den) * cmplx.Rect(1, -omega*(p.DeadTime+0.5))
 }
 
 // Run returns the response from rest at zero.

@@ -84,9 +84,10 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	// The heap of a long log is a few huge slices: cheap to collect, and costly to let double.
-	const manyValues = 10_000_000
-	if sampleCount(data)*(len(data.Inputs)+len(data.Outputs)) > manyValues {
-		debug.SetGCPercent(10)
+	// So it grows by what this many values take, or by a tenth.
+	const headroom = 2_000_000
+	if values := sampleCount(data) * (len(data.Inputs) + len(data.Outputs)); values > headroom {
+		debug.SetGCPercent(max(100*headroom/values, 10))
 	}
 
 	opts.Progress = cli.ProgressBar(cmd)
