@@ -142,7 +142,9 @@ func TestWhatIsAskedForIsJudgedBesideTheDefault(t *testing.T) {
 	t.Parallel()
 	ringing := switchedLog(testplant.Seeded(2), testplant.Lags(1, 3).Over(1, 1.5, 25), undisturbed)
 	for _, opts := range []sysid.Options{{Form: sysid.FOPDT}, {Order: 1}, {Method: sysid.MOESP, Order: 1}} {
-		wantDoubt(t, identify(t, ringing, opts), "worse_than_default")
+		if result := identify(t, ringing, opts); !result.Model.Doubts.Has("worse_than_default") {
+			t.Errorf("%+v: %q", opts, result.Warnings)
+		}
 	}
 	// A method without error bars of its own still has its designs tried on what the log allows.
 	result := identify(t, ringing, sysid.Options{Method: sysid.N4SID})

@@ -58,22 +58,22 @@ func Find(y []float64, inputs [][]float64) Filling {
 		return Filling{Samples: s.samples}
 	}
 	holds, heldAbruptly := s.holds()
-	if s.pervade(heldAbruptly) && !s.deliberate(heldAbruptly) {
+	if s.followsAnInput(heldAbruptly) || s.pervade(heldAbruptly) && !s.deliberate(heldAbruptly) {
 		heldAbruptly = nil
 	}
 	lines, drawnAbruptly := s.lines()
+	if s.followsAnInput(drawnAbruptly) {
+		drawnAbruptly = nil
+	}
 	switch scan := s.scan(holds); {
 	case scan != nil:
 		return s.filling(Scanned, scan)
-	case s.pervade(drawnAbruptly) && !s.followsAnInput(drawnAbruptly):
+	case s.pervade(drawnAbruptly):
 		return s.filling(Compressed, lines)
-	case s.pervade(heldAbruptly) && !s.followsAnInput(heldAbruptly):
+	case s.pervade(heldAbruptly):
 		return s.filling(Held, holds)
 	}
 	alone := list.Filter(slices.Concat(heldAbruptly, drawnAbruptly), func(f stretch) bool { return f.length() >= shortestAlone })
-	if s.followsAnInput(alone) {
-		alone = nil
-	}
 	return s.filling(Frozen, append(alone, s.unresponsive(holds)...))
 }
 
@@ -122,8 +122,13 @@ func (s signal) followsAnInput(stretches []stretch) bool {
 		return t > 0 && slices.ContainsFunc(s.inputs, func(u []float64) bool { return u[t] != u[t-1] })
 	}
 	// An input that changes most of the time precedes anything.
-	if 3*list.Count(list.Span(0, len(s.values)), changed) > len(s.values) {
-		return false
+	for t, changes := 0, 0; t < len(s.values); t++ {
+		if changed(t) {
+			changes++
+		}
+		if 3*changes > len(s.values) {
+			return false
+		}
 	}
 	// The first stretch may date from before the log, and a fraction of a sample's dead time blurs each start.
 	stretches = stretches[1:]
