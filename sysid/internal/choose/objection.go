@@ -94,6 +94,10 @@ func (t Table) simulates(s Score) bool {
 	case !few || !errorIsSlow:
 		return s.Error < simulationRatio*best
 	}
+	// A load that has been integrated is so smooth that the yardstick's slow modes follow it into the held-back blocks.
+	if s.Tests.Integrates && s.Error < ratioOfIntegrator*best {
+		return true
+	}
 	yardstickIsBiased := t.ClosedLoop && best > biasedError
 	return yardstickIsBiased || s.Error < min(ratioOfFew*best, best+MostBehind)
 }

@@ -31,6 +31,8 @@ const (
 	// then allowed ratioOfFew, but never MostBehind more of the output.
 	simulationRatio, slowError, ratioOfFew = 1.3, 0.55, 2.5
 	MostBehind                             = 0.1
+	// One that integrates may be further behind, within ratioOfIntegrator.
+	ratioOfIntegrator = 2
 
 	// Above poorError the disturbance does most of the explaining, and could cover
 	// for any plant. One of more than fewParameters is then

@@ -17,15 +17,27 @@ func CannotRuleOut(excess float64, extra, parameters, samples int) bool {
 
 // SimulatesLike reports whether a small model that failed its tests is still a rival of the larger one that was chosen.
 func (t Table) SimulatesLike(small, chosen int) bool {
-	return t.Scores[small].Tests != nil && t.Scores[small].Error < simulationRatio*t.Scores[chosen].Error
+	s, ratio := t.Scores[small], simulationRatio
+	if s.Tests == nil {
+		return false
+	}
+	if s.Tests.Integrates && s.Parameters <= fewParameters {
+		ratio = 2 * ratioOfIntegrator
+	}
+	return s.Error < ratio*t.Scores[chosen].Error
 }
 
 // Unrefuted returns the small models other than one that the data cannot rule out beside it, the best first.
+// A physical one is likely beforehand, and takes more to rule out.
 func (t Table) Unrefuted(index int) (rivals []int) {
 	best := t.Scores[index]
 	for _, i := range t.Ranked(func(s Score) bool { return s.Criterion == Likelihood }) {
-		// The spare states of a larger model follow the noise, and say nothing of the plant.
-		if i != index && CannotRuleOut(t.Scores[i].BIC-best.BIC, 0, best.Parameters, t.Samples) {
+		excess := t.Scores[i].BIC - best.BIC
+		if t.Scores[i].Physical {
+			excess -= MostLeftoverOfLikely
+		}
+		// The spare states of a larger model follow the noise, so they get no refund.
+		if i != index && CannotRuleOut(excess, 0, best.Parameters, t.Samples) {
 			rivals = append(rivals, i)
 		}
 	}

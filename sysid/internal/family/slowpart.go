@@ -61,7 +61,7 @@ func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 }
 
 // stepFigures returns the samples after which a plant's step responses have gone most
-// of their way, and the largest size of each.
+// of their way, and the size at which each ends.
 func stepFigures(p *estimate.Plant, longest int) (time float64, sizes dense.Mat) {
 	const most = 1 - 1/math.E
 	sizes = dense.New(p.D.Rows, p.D.Cols)
@@ -77,7 +77,7 @@ func stepFigures(p *estimate.Plant, longest int) (time float64, sizes dense.Mat)
 			travelled[t] += way
 		}
 		for i := range p.D.Rows {
-			sizes.Set(i, j, y.View(0, i, longest, 1).MaxAbs())
+			sizes.Set(i, j, math.Abs(y.At(longest-1, i)))
 		}
 	}
 	at, _ := slices.BinarySearch(travelled, most*travelled[longest-1])
@@ -117,6 +117,11 @@ func (s slowPart) gains(ctx context.Context, errors, responses dense.Mat, distur
 			into.View(1, 0, 2*m, into.Cols).CopyFrom(signals)
 		}}}}
 		regression.Values = errors.Col(i)
+		// The errors' initial state was fitted as if to white noise, and a drift has left a transient in them. That of many states is small.
+		const mostStates = 10
+		if s.plant.Order() <= mostStates {
+			regression.Terms = append(regression.Terms, s.plant.FreeTerm(i, regression.Series))
+		}
 		if !s.startsAtRest {
 			regression.Terms = append(regression.Terms, s.lagsAlone().FreeTerm(0, regression.Series))
 		}
