@@ -35,7 +35,7 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 		return nil, err
 	}
 	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
-	f.loop = diagnose.FindLoop(f.data.Sample.Unbroken())
+	f.loop = diagnose.FindLoop(f.data)
 	// Under feedback the plant may be unstable, and then no state outlasts a hole.
 	if f.loop.Closed && !f.data.Scant() && record.Misses(record.Inputs, record.Channels()) {
 		f.data = dataset.NewSet(record.Unbroken())

@@ -125,6 +125,33 @@ func TestAPathThatTheLogDoesNotShowIsZero(t *testing.T) {
 	}
 }
 
+// Such a plant has delay lines among its states.
+func TestDeadTimesThatDifferLeaveTheGainsSure(t *testing.T) {
+	t.Parallel()
+	const n = 1200
+	r := testplant.Seeded(1)
+	a, b := r.Switching(n, 25), r.Switching(n, 25)
+	y := [][]float64{
+		testplant.Sum(testplant.Lags(2, 2, 25).Run(a), testplant.Lags(-1, 9, 30).Run(b), r.White(n, 0.03)),
+		testplant.Sum(testplant.Lags(1, 8, 35).Run(a), testplant.Lags(2, 1, 15).Run(b), r.White(n, 0.03)),
+	}
+	result := identify(t, sysid.Data{Experiments: []sysid.Experiment{{U: testplant.Columns(a, b).Dense(), Y: testplant.Columns(y...).Dense()}}}, sysid.Options{})
+	wantTrusted(t, result)
+	for _, path := range result.Process {
+		wantNear(t, "a gain's error", path.Errors.Gain, 0, 0.1)
+	}
+}
+
+func TestACoarseSensorWithoutNoiseLeavesTheGainOpenByAStep(t *testing.T) {
+	t.Parallel()
+	u := testplant.Pulse(900, 100, 500)
+	wantRate(t, "the gain is within reach", 0.9, 10, func(r testplant.Source) bool {
+		gain := 1.5 + r.Float64()
+		result := identify(t, logged(u, testplant.Rounded(testplant.Sum(testplant.Lags(gain, 4, 12).Run(u), r.White(len(u), 0.003)), 0.2)), sysid.Options{})
+		return math.Abs(gainOf(t, result)-gain) < 2.5*gainErrorOf(t, result)
+	})
+}
+
 func TestAnInputThatFollowsAnotherIsCollinear(t *testing.T) {
 	t.Parallel()
 	const n = 800

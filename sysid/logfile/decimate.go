@@ -29,7 +29,7 @@ func antiAlias(factor int) []float64 {
 
 // decimate filters values and keeps every factor-th. Inputs and outputs pass
 // the same filter, which leaves the system between them as it was. A result is
-// missing when most of the samples that it replaces are.
+// missing when all of the samples that it replaces are.
 func decimate(values []float64, factor int) []float64 {
 	taps := antiAlias(factor)
 	half := len(taps) / 2
@@ -43,8 +43,8 @@ func decimate(values []float64, factor int) []float64 {
 	for k := range kept {
 		at := k * factor
 		kept[k] = level + floats.Dot(taps, padded[at:at+len(taps)])
-		block := values[max(0, at-factor/2):min(len(values), at+factor/2+1)]
-		if 2*floats.Count(math.IsNaN, block) > len(block) {
+		block := values[max(0, at-factor/2):min(len(values), at+(factor+1)/2)]
+		if !slices.ContainsFunc(block, dense.Known) {
 			kept[k] = math.NaN()
 		}
 	}

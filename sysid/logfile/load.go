@@ -13,7 +13,6 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
-	"example.com/sysidkit/sysid/internal/recorder"
 )
 
 // Result is logs made ready for identification.
@@ -268,9 +267,8 @@ func (r *Result) add(p piece, factor int, onlyMeasured bool) {
 	l := p.source.logs[0]
 	signals := p.signals()
 	r.check(p, signals)
-	var fillings []recorder.Filling
 	if onlyMeasured {
-		fillings = p.source.fillings(signals)
+		p.source.keepMeasured(signals)
 	}
 	a := axis{grid: p.grid, unit: cmp.Or(l.time.unit, 1), origin: l.time.origin}
 	if factor > 1 {
@@ -282,9 +280,6 @@ func (r *Result) add(p piece, factor int, onlyMeasured bool) {
 		a.written = l.table.Columns[l.time.column].Values[p.first : p.first+p.length]
 	}
 	experiment, inputs := sysid.Experiment{Start: p.start}, len(p.source.inputs)
-	for i, filling := range fillings {
-		signals[inputs+i] = measuredOnly(signals[inputs+i], filling, p.length, factor)
-	}
 	if inputs > 0 {
 		experiment.U = table.Interleave(signals[:inputs])
 	}

@@ -13,15 +13,18 @@ import (
 // filled in, and a warning for each output that has any.
 func (l Log) Measured() (Log, sysidkit.Warnings) {
 	fillings, sums := make([]recorder.Filling, len(l.Outputs)), make([]recorder.Filling, len(l.Outputs))
-	l.Y = slices.Clone(l.Y)
+	l.U, l.Y = slices.Clone(l.U), slices.Clone(l.Y)
 	for e, y := range l.Y {
 		inputs := list.Map(list.Span(0, len(l.Inputs)), l.U[e].Col)
 		parallel.For(y.Cols, func(i int) { fillings[i] = recorder.Find(y.Col(i), inputs) })
 		if slices.ContainsFunc(fillings, func(f recorder.Filling) bool { return f.Filled > 0 }) {
-			l.Y[e] = y.Clone()
+			l.U[e], l.Y[e] = l.U[e].Clone(), y.Clone()
 		}
 		for i, filling := range fillings {
 			filling.Blank(l.Y[e], i)
+			for j, u := range inputs {
+				filling.Across(u).Blank(l.U[e], j)
+			}
 			sums[i] = sums[i].Plus(filling)
 		}
 	}

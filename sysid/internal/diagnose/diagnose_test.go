@@ -59,7 +59,7 @@ func TestFeedback(t *testing.T) {
 			// The same inputs, played again under another load.
 			y = testplant.Sum(measured(r, u), r.Coloured(samples, 0.02, 0.95))
 		}
-		return FindLoop(recordOf(u, y)).Closed
+		return FindLoop(dataset.NewSet(recordOf(u, y))).Closed
 	})
 }
 
@@ -75,7 +75,7 @@ func TestOnOffControl(t *testing.T) {
 			}
 			return level
 		})
-		return len(FindLoop(recordOf(u, y)).OnOff) > 0
+		return len(FindLoop(dataset.NewSet(recordOf(u, y))).OnOff) > 0
 	})
 }
 

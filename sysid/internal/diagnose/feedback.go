@@ -32,8 +32,12 @@ type Loop struct {
 }
 
 // FindLoop looks for a controller.
-func FindLoop(r dataset.Record) Loop {
-	loop := granger(r)
+func FindLoop(data dataset.Set) (loop Loop) {
+	r := data.Sample.Unbroken()
+	// A guess knows the next measurement, and so seems to foretell the input.
+	if !data.Scant() {
+		loop = granger(r)
+	}
 	for j := range r.Inputs {
 		for i := range r.Outputs {
 			if switchedBy(r.Channel(j), r.Channel(r.Inputs+i)) {

@@ -53,7 +53,9 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 
 // distortion returns the plainest nonlinearity of the log, or nil.
 func (f Fit) distortion(ctx context.Context) *Distortion {
-	if f.Scaled.Noise == nil {
+	// What is left of a log without noise is rounding, which may follow the inputs in any way.
+	const exactFit = 99.95
+	if f.Scaled.Noise == nil || slices.Min(f.Training.SimulationFit) > exactFit {
 		return nil
 	}
 	found := f.Distortion

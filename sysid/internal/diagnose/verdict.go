@@ -74,6 +74,9 @@ func (f Fit) Verdict(ctx context.Context) sysidkit.Warnings {
 		v.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
 			"and their standard errors leave out what it misses")
 	}
+	if f.Data.Scant() && !v.Trusted() {
+		v.Add("few_measured", "so few samples were measured that the same test may do if the outputs are recorded in full")
+	}
 	if status := f.Scaled.Status; status != sysidkit.Converged && status != "" {
 		v.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Scaled.Iterations, status)
 	}

@@ -15,6 +15,7 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
+	"example.com/sysidkit/sysid/internal/score"
 )
 
 // SlowParts returns a model with a slow lag added to every path, once with the most gain
@@ -23,10 +24,6 @@ import (
 func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 	r := p.Behind(m.Delay)
 	if m.Noise == nil || r.Inputs == 0 {
-		return nil
-	}
-	residuals := estimate.Residuals(m.Plant, r, estimate.Simulation)
-	if residuals == nil {
 		return nil
 	}
 	own, sizes := stepFigures(m.Plant, r.Longest())
@@ -38,7 +35,8 @@ func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 		}
 		slowest = 4 * own
 	}
-	errors, responses := dense.Stack(residuals...), dense.Stack(list.Map(r.Segments, m.Plant.Response)...)
+	errors := dense.Stack(list.Map(r.Segments, func(s dataset.Segment) dense.Mat { return m.Plant.OutputErrors(s, 0, s.W.Rows) })...)
+	responses := dense.Stack(list.Map(r.Segments, m.Plant.Response)...)
 	// The slowest part can hide the most, but one that is there shows at its own speed.
 	var extremes [2]Rival
 	reach := [2]float64{math.Inf(-1), math.Inf(-1)}
@@ -118,7 +116,7 @@ func (s slowPart) gains(ctx context.Context, errors, responses dense.Mat, distur
 		}}}}
 		regression.Values = errors.Col(i)
 		// The errors' initial state was fitted as if to white noise, and a drift has left a transient in them. That of many states is small.
-		const mostStates = 10
+		const mostStates = 24
 		if s.plant.Order() <= mostStates {
 			regression.Terms = append(regression.Terms, s.plant.FreeTerm(i, regression.Series))
 		}
@@ -134,13 +132,15 @@ func (s slowPart) gains(ctx context.Context, errors, responses dense.Mat, distur
 		if err != nil {
 			return
 		}
-		covariance := dense.MulTN(factor, factor)
+		// Rounding that no noise breaks up does not average out, and can put the gain off by a step in the output's range.
+		covariance, y := dense.MulTN(factor, factor), r.Channel(m+i)
+		rounding := score.BareRounding(r, i, fit) / (slices.Max(y) - slices.Min(y))
 		for side, sign := range []float64{1, -1} {
 			gains := ends[side].Row(i)
 			copy(gains, fit.Gains[0])
 			for j, size := range s.sizes.Row(i) {
 				k := 1 + m + j
-				found, margin := fit.Gains[0][k], choose.RivalErrors*math.Sqrt(covariance.At(k, k))
+				found, margin := fit.Gains[0][k], max(choose.RivalErrors*math.Sqrt(covariance.At(k, k)), rounding*size)
 				end := found + sign*margin
 				if most := choose.SlowShare * size; math.Abs(found) < 1.5*margin {
 					end = min(max(end, -most), most)

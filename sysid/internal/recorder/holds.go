@@ -100,17 +100,22 @@ func gcd(a, b int) int {
 // unresponsive returns the holds that are far longer than the signal's others, although
 // the inputs went on moving. They show where a coarse sensor froze.
 func (s signal) unresponsive(holds []stretch) []stretch {
-	const shortest, longer, several = 20, 5, 3
-	lengths := append(list.Map(holds, stretch.length), make([]int, several)...)
-	slices.Sort(lengths)
-	least := max(shortest, longer*lengths[len(lengths)-several])
-	return list.Filter(holds, func(f stretch) bool {
-		if f.length() < least || f.from == 1 || len(s.inputs) == 0 {
+	return list.Filter(outstanding(holds), func(f stretch) bool {
+		if f.from == 1 || len(s.inputs) == 0 {
 			return false
 		}
 		// A move near the start may be what brought the plant to rest, and one near the end may not have reached it.
 		return s.inputsMove(stretch{f.from + f.length()/5, f.to - f.length()/3})
 	})
+}
+
+// outstanding returns the one or two stretches that are far longer than all others.
+func outstanding(stretches []stretch) []stretch {
+	const shortest, longer, several = 20, 5, 3
+	lengths := append(list.Map(stretches, stretch.length), make([]int, several)...)
+	slices.Sort(lengths)
+	least := max(shortest, longer*lengths[len(lengths)-several])
+	return list.Filter(stretches, func(f stretch) bool { return f.length() >= least })
 }
 
 // inputsMove reports whether every input covers most of its range in a stretch.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // lines returns the insides of the straight pieces of the signal, and of those that
@@ -34,6 +35,16 @@ func (s signal) lines() (all, abrupt []stretch) {
 		a, b, c = b, c, d
 	}
 	return all, abrupt
+}
+
+// bridges returns the sloping lines that stand out by their length in a signal whose noise otherwise keeps them short.
+func (s signal) bridges(lines []stretch) []stretch {
+	const noisy = 5 // samples in a line, on average
+	long := list.Filter(outstanding(lines), func(f stretch) bool { return math.Abs(s.values[f.to]-s.values[f.from-1]) > 2*s.resolution })
+	if total(lines)-total(long) > noisy*len(lines) {
+		return nil
+	}
+	return long
 }
 
 // nextCorner returns the last sample to which a line from this one passes within the

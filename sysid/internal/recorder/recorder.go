@@ -74,7 +74,7 @@ func Find(y []float64, inputs [][]float64) Filling {
 		return s.filling(Held, holds)
 	}
 	alone := list.Filter(slices.Concat(heldAbruptly, drawnAbruptly), func(f stretch) bool { return f.length() >= shortestAlone })
-	return s.filling(Frozen, append(alone, s.unresponsive(holds)...))
+	return s.filling(Frozen, slices.Concat(alone, s.unresponsive(holds), s.bridges(lines)))
 }
 
 // signal is an output with what is known about it.
@@ -138,6 +138,23 @@ func (s signal) followsAnInput(stretches []stretch) bool {
 		}
 	}
 	return false
+}
+
+// Across returns the filling of an input that was bridged together with this output, as in an outage of the whole recorder.
+func (f Filling) Across(u []float64) Filling {
+	const tolerance = 0.02 // of the rise
+	if f.Kind != Frozen {
+		return Filling{}
+	}
+	return signal{samples: len(u)}.filling(Frozen, list.Filter(f.stretches, func(out stretch) bool {
+		rise := u[out.to-1] - u[out.from]
+		for t := out.from; t < out.to; t++ {
+			if !(math.Abs(u[t]-u[out.from]-rise*float64(t-out.from)/float64(out.length()-1)) < tolerance*math.Abs(rise)) {
+				return false
+			}
+		}
+		return true
+	}))
 }
 
 // Blank sets the filled samples of a column to NaN.

@@ -21,18 +21,32 @@ func drawn(r testplant.Source, keep record) (u, measured, logged []float64) {
 	return u, measured, keep(clean, measured)
 }
 
+// bridged replaces a stretch by a straight line.
+func bridged(x []float64) []float64 {
+	return slices.Concat(x[:500], testplant.Signal(200, func(k int) float64 { return x[500] + (x[700]-x[500])*float64(k)/200 }), x[700:])
+}
+
+func TestAnOutageTakesTheInputsThatWereBridgedWithIt(t *testing.T) {
+	u, _, y := drawn(testplant.Seeded(1), func(_, y []float64) []float64 { return bridged(y) })
+	filling := Find(y, [][]float64{u})
+	if with, without := filling.Across(bridged(u)).Filled, filling.Across(u).Filled; with != 199 || without != 0 {
+		t.Errorf("%d samples of a bridged input are left out, and %d of a measured one", with, without)
+	}
+}
+
 func TestFilledSamplesAreFound(t *testing.T) {
 	for name, c := range map[string]struct {
 		keep record
 		want Kind
 	}{
-		"lines":           {func(_, y []float64) []float64 { return testplant.Compressed(y, 0.15) }, Compressed},
-		"lines, 3 digits": {func(_, y []float64) []float64 { return testplant.Rounded(testplant.Compressed(y, 0.15), 0.001) }, Compressed},
-		"dead band":       {func(_, y []float64) []float64 { return testplant.Held(y, 0.12) }, Held},
-		"slow scan":       {func(_, y []float64) []float64 { return testplant.Scanned(y, 5) }, Scanned},
-		"uneven scan":     {func(_, y []float64) []float64 { return testplant.Scanned(y, 7.5) }, Held},
-		"coarse scan":     {func(_, y []float64) []float64 { return testplant.Scanned(testplant.Rounded(y, 0.1), 4) }, Scanned},
-		"frozen":          {func(_, y []float64) []float64 { return testplant.Frozen(y, 500, 530) }, Frozen},
+		"lines":             {func(_, y []float64) []float64 { return testplant.Compressed(y, 0.15) }, Compressed},
+		"lines, 3 digits":   {func(_, y []float64) []float64 { return testplant.Rounded(testplant.Compressed(y, 0.15), 0.001) }, Compressed},
+		"dead band":         {func(_, y []float64) []float64 { return testplant.Held(y, 0.12) }, Held},
+		"slow scan":         {func(_, y []float64) []float64 { return testplant.Scanned(y, 5) }, Scanned},
+		"uneven scan":       {func(_, y []float64) []float64 { return testplant.Scanned(y, 7.5) }, Held},
+		"coarse scan":       {func(_, y []float64) []float64 { return testplant.Scanned(testplant.Rounded(y, 0.1), 4) }, Scanned},
+		"a bridge, rounded": {func(_, y []float64) []float64 { return testplant.Rounded(bridged(y), 0.01) }, Frozen},
+		"frozen":            {func(_, y []float64) []float64 { return testplant.Frozen(y, 500, 530) }, Frozen},
 	} {
 		rate := testplant.Rate(seeds, func(r testplant.Source) bool {
 			u, measured, logged := drawn(r, c.keep)

@@ -72,7 +72,7 @@ func (b *Blocks) PredictionError(l Likelihood) float64 {
 // Residuals compares what a model leaves of one output with a regularised impulse response.
 func (l Likelihood) Residuals(data dataset.Set, output int, closedLoop bool) choose.Residuals {
 	r, fit := choose.Residuals{Lead: math.Inf(1)}, l.Noise[output]
-	if math.Sqrt(fit.Variance) < 10*choose.Exact || onlyRounding(data.Sample, output, fit) {
+	if math.Sqrt(fit.Variance) < 10*choose.Exact || BareRounding(data.Sample, output, fit) > 0 {
 		return r
 	}
 	// The response begins before the model's dead time, which could be too long.
@@ -93,13 +93,16 @@ func (l Likelihood) Residuals(data dataset.Set, output int, closedLoop bool) cho
 	return r
 }
 
-// onlyRounding reports whether a plant leaves hardly more than a coarse sensor's rounding. Without
-// noise that follows the inputs too, and would pass for a response.
-func onlyRounding(r dataset.Record, output int, fit *noise.Fit) bool {
+// BareRounding returns the step of a coarse sensor if a plant leaves hardly more than its rounding,
+// and otherwise 0. Without noise that follows the inputs too, and would pass for a response.
+func BareRounding(r dataset.Record, output int, fit *noise.Fit) float64 {
 	const times = 2
 	step := recorder.Resolution(r.Channel(r.Inputs + output))
 	most := times * step * step / 12
-	return fit.Variance < most && fit.At(noise.Model{Structure: noise.Structure{Baseline: fit.Model.Baseline}}).Variance < most
+	if fit.Variance < most && fit.At(noise.Model{Structure: noise.Structure{Baseline: fit.Model.Baseline}}).Variance < most {
+		return step
+	}
+	return 0
 }
 
 // testedTaps is the length of the impulse responses that residuals are compared with.

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/dense"
@@ -46,13 +47,17 @@ func keyFiguresOf(model *lti.Model) []keyFigures {
 	if err != nil {
 		return nil
 	}
-	// A model without error bars is shown without them.
+	// A model without a covariance has only the errors that its rivals give it.
 	gainErrors, _ := model.DCGainErrors()
 	modes, _ := model.Modes()
 	modeErrors, _ := model.ModeErrors()
 	rivalLags := list.Map(model.Rivals, func(rival *lti.Model) []float64 {
 		theirs, _ := rival.Modes()
 		return list.Map(theirs, func(mode lti.Mode) float64 { return 1 / mode.Frequency })
+	})
+	rivalGains := list.Map(model.Rivals, func(rival *lti.Model) *mat.Dense {
+		theirs, _ := rival.DCGain()
+		return theirs
 	})
 	all := make([]keyFigures, min(len(inputs)*len(outputs), mostPaths))
 	parallel.For(len(all), func(k int) {
@@ -61,7 +66,10 @@ func keyFiguresOf(model *lti.Model) []keyFigures {
 		f.input, f.output, f.integrates = inputs[j], outputs[i], math.IsInf(gains.At(i, j), 0)
 		f.gain = figure{gains.At(i, j), dense.OrZero(gainErrors, len(outputs), len(inputs)).At(i, j)}
 		f.deadTime.value = list.Padded(model.Delay, len(inputs))[j] * cmp.Or(model.Dt, 1)
-		for _, rival := range model.Rivals {
+		for r, rival := range model.Rivals {
+			if gainErrors == nil && rivalGains[r] != nil {
+				f.gain.reach(rivalGains[r].At(i, j))
+			}
 			f.deadTime.reach(list.Padded(rival.Delay, len(inputs))[j] * cmp.Or(model.Dt, 1))
 		}
 		main, err := model.MainMode(i, j)
