@@ -26,14 +26,14 @@ type Test struct {
 // rivals differ from it, the signal has its power at the frequencies that tell them apart.
 //
 // logged is the length in seconds of the log that the model came from, or 0 if that is unknown. A time
-// constant longer than a quarter of it is not believed. The test lasts at most twice as long as the
-// log and at most a week, but has from 100 to 20,000 samples.
+// constant longer than a quarter of it is not believed. The test lasts at most eight times as long as
+// the log, beyond eight hours at most twice as long, and at most a week. But it has from 100 to 20,000 samples.
 func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	const (
 		// The test lasts so many of the slowest time constants, and excites modes so many times faster.
 		lengths, faster                          = 30, 10
 		fewestSamples, usualSamples, mostSamples = 100, 500, 20_000
-		week                                     = 7 * 24 * 3600
+		shift, week                              = 8 * 3600, 7 * 24 * 3600
 		// The band's shortest period has at least so many samples, and the test at least so many of those periods.
 		samplesPerPeriod, fewestPeriods = 4, 15
 	)
@@ -51,7 +51,10 @@ func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	// A resonance lasts for many periods, so its time constant alone would leave it out of the band.
 	band := max(faster/settling, 2*typical) / (2 * math.Pi)
 	dt := cmp.Or(model.Dt, math.Pow(10, math.Floor(-math.Log10(samplesPerPeriod*band))))
-	bearable, lasts := min(cmp.Or(2*logged, week), week, mostSamples*dt), max(lengths*settling, usualSamples*dt)
+	bearable, lasts := min(week, mostSamples*dt), max(lengths*settling, usualSamples*dt)
+	if logged > 0 {
+		bearable = min(bearable, 8*logged, max(2*logged, shift))
+	}
 	telling, err := tellingBand(model, 1/bearable, min(2*math.Pi*band, 2/max(deadTime, dt)))
 	if err != nil {
 		return nil, err

@@ -151,7 +151,7 @@ func (o *outcome) conclude(model *lti.Model) {
 // nextTest plans one that tells the model from the plant on which its loop fares worst.
 // A loop depends on nothing much slower than itself, and that bounds the length.
 func (o *outcome) nextTest(model *lti.Model) (*excite.Test, error) {
-	const periods = 20
+	const periods = 10
 	if o.loop == nil || o.loop.Spread == nil {
 		return excite.NextTest(model, 0)
 	}
