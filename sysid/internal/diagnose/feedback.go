@@ -124,9 +124,9 @@ func (f Fit) checkLoop(v *sysidkit.Warnings) {
 func (f Fit) mirrorsController() bool {
 	// Steps of a set point spoil the simulation, but hardly the prediction.
 	const exactSimulation, exactPrediction = 90, 99
+	simulates, predicts := slices.Min(f.Training.SimulationFit) >= exactSimulation, slices.Min(f.Training.PredictionFit) >= exactPrediction
 	gain, err := f.Model.DCGain()
-	exact := slices.Min(f.Training.SimulationFit) >= exactSimulation || slices.Min(f.Training.PredictionFit) >= exactPrediction
-	if err != nil || !exact {
+	if err != nil || !simulates && !predicts {
 		return false
 	}
 	m := len(f.Model.Inputs)
@@ -134,7 +134,7 @@ func (f Fit) mirrorsController() bool {
 		return dense.Of(gains).Rescaled(dense.Reciprocals(f.Scaling.Size[m:]), f.Scaling.Size[:m]).Norm()
 	}
 	least := size(gain)
-	if errs, err := f.Model.DCGainErrors(); err == nil {
+	if errs, err := f.Model.DCGainErrors(); err == nil && predicts {
 		least -= choose.RivalErrors * size(errs)
 	}
 	direct := f.Scaled.Plant.D.Norm()

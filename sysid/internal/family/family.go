@@ -4,6 +4,7 @@ package family
 
 import (
 	"context"
+	"slices"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -86,9 +87,15 @@ type Rival struct {
 	Process *process.Model
 }
 
-// AsRival returns the first plant of a candidate as one.
+// AsRival returns the plant of a candidate as one, or the mean of its folds' plants.
 func (c Candidate) AsRival() Rival {
-	return Rival{Plant: c.Plants[0], Delay: c.Delay, Process: c.Process}
+	mean := *c.Plants[0]
+	for _, plant := range c.Plants[1:] {
+		mean.System = mean.Plus(plant.System)
+	}
+	mean.System = mean.Rescaled(slices.Repeat([]float64{1 / float64(len(c.Plants))}, mean.D.Rows), nil)
+	mean.K = mean.K.Padded(mean.Order(), mean.K.Cols)
+	return Rival{Plant: &mean, Delay: c.Delay, Process: c.Process}
 }
 
 // Model is a candidate that was chosen and fitted to all of the data.

@@ -78,7 +78,8 @@ func Find(ctx context.Context, data dataset.Set, spec family.Spec, closedLoop bo
 	found := &Finding{Model: model, Choice: choice, Method: winner.Method, Sample: p.Behind(model.Delay)}
 	found.Reason, found.Candidates = reason(model, choice, pool), listed(choice, pool)
 	found.Rivals = append(rivalsOf(p, pool, choice), p.SlowParts(ctx, model)...)
-	if guides := p.Folded(pool); choice.Explains && len(guides) > 0 {
+	// What an integrator makes of a load would decide any comparison of simulations.
+	if guides := p.Folded(pool); choice.Explains && !winner.Tests.Integrates && len(guides) > 0 {
 		found.Yardstick = new(guides[0].AsRival())
 	}
 	if winner.Among != nil && len(small) > 0 && p.Table(pool).Witness(small[0]) {

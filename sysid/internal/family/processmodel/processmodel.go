@@ -104,10 +104,9 @@ func (f Family) explored(ctx context.Context, p family.Problem, c family.Candida
 
 // simulatesAsWell reports whether a likelier candidate does not owe that to leaving more of the response to its disturbance.
 func simulatesAsWell(p family.Problem, likelier, than family.Candidate) bool {
-	const slack = 1.02
 	own, err := p.Blocks.OfPlant(p.Placed(likelier), likelier.Delay)
 	other, _ := p.Blocks.OfPlant(p.Placed(than), than.Delay) // A failure counts as an endless error.
-	return err == nil && own <= slack*other
+	return err == nil && own <= other
 }
 
 // joined returns the candidate with the plant of the fits, or none if that fails, or is empty or too large.
