@@ -87,6 +87,7 @@ func TestObjections(t *testing.T) {
 		"a nonlinearity":                     {[]change{func(_ *Table, s *Score) { s.Tests.Nonlinear = true }}, Nonlinear},
 		"a clear lead":                       {[]change{lead(16)}, ""},
 		"a narrow lead":                      {[]change{lead(14)}, NoLead},
+		"no lead, but a plain fit":           {[]change{lead(0), miss(0.09)}, ""},
 		"no lead in a closed loop":           {[]change{lead(-50), closed}, ""},
 	} {
 		table := explained()
@@ -172,12 +173,12 @@ func TestWhatTheDataCannotRuleOut(t *testing.T) {
 		extra, samples int
 		want           bool
 	}{
-		"nearly as likely":                 {3.9, 0, 1000, true},
-		"less likely":                      {4.1, 0, 1000, false},
-		"less likely, on few samples":      {7.9, 0, 10, true},
-		"two parameters that gain nothing": {13.8, 2, 1000, true},
-		"two parameters, and a worse fit":  {14, 2, 1000, false},
-		"fewer parameters":                 {4.1, -2, 1000, false},
+		"nearly as likely":                 {8.9, 0, 1000, true},
+		"less likely":                      {9.1, 0, 1000, false},
+		"less likely, on few samples":      {17.9, 0, 10, true},
+		"two parameters that gain nothing": {18.8, 2, 1000, true},
+		"two parameters, and a worse fit":  {19, 2, 1000, false},
+		"fewer parameters":                 {9.1, -2, 1000, false},
 	} {
 		if got := CannotRuleOut(c.excess, c.extra, 5, c.samples); got != c.want {
 			t.Errorf("%s: got %v", name, got)

@@ -67,11 +67,12 @@ func (t Table) ObjectionTo(s Score, r Residuals) Objection {
 	if s.Physical || t.ClosedLoop || s.Parameters <= fewParameters {
 		limit = MostLeftoverOfLikely
 	}
+	plainFit := s.Tests != nil && s.Parameters <= fewParameters && s.Error < plainError
 	switch {
 	case !(r.Leftover <= limit):
 		return LeavesResponse
 	// Under feedback an impulse response in white noise is biased, and no rival.
-	case !t.ClosedLoop && !(r.Lead > leastLead):
+	case !t.ClosedLoop && !(r.Lead > leastLead) && !plainFit:
 		return NoLead
 	}
 	return ""

@@ -21,8 +21,9 @@ const (
 	fewParameters        = 8
 
 	// leastLead is the BIC by which a small model has to beat a regularised impulse
-	// response. On a short, noisy log any model leaves nothing that shows.
-	leastLead = 15
+	// response. On a short, noisy log any model leaves nothing that shows. One of
+	// fewParameters with less than plainError need not: under a square wave, both have as few to fit.
+	leastLead, plainError = 15, 0.1
 
 	// A noise filter can absorb a plant's misfit, so a small model must simulate
 	// within simulationRatio of the yardstick's error. That ratio is itself
@@ -61,10 +62,11 @@ const (
 	// the best one's error, and farBehindBy more.
 	farBehind, farBehindBy = 1.5, 0.01
 
-	// A model is a rival unless its deviance is higher by more than rivalDeviance. For one
-	// number, that is RivalErrors standard errors.
-	RivalErrors   = 2
-	rivalDeviance = RivalErrors * RivalErrors
+	// A model is a rival unless its deviance is higher by more than rivalDeviance. For one number that is
+	// three standard errors, as the likelihood of a quantised, compressed or controlled log is only approximate.
+	rivalDeviance = 9
+	// RivalErrors is how many standard errors it takes to reach a rival.
+	RivalErrors = 2
 	// SlowestPart is the longest time constant that a rival may add, as a share of the
 	// log. No log can rule out a part that is slow enough.
 	SlowestPart = 0.25

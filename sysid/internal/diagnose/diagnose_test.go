@@ -79,6 +79,22 @@ func TestOnOffControl(t *testing.T) {
 	})
 }
 
+func TestOnOffControlSeenByACoarseSensor(t *testing.T) {
+	wantRates(t, func(r testplant.Source, relay bool) bool {
+		slow, level := r.Switching(4*samples, 60), 1.0
+		u, y := plant.Loop(r.Coloured(len(slow), 0.002, 0.97), func(t int, y float64) float64 {
+			if !relay {
+				return slow[t]
+			}
+			if math.Abs(y) > 0.25 {
+				level = -math.Copysign(1, y)
+			}
+			return level
+		})
+		return switchedBy(u, testplant.Rounded(y, 0.2))
+	})
+}
+
 func TestWeakExcitation(t *testing.T) {
 	wantRates(t, func(r testplant.Source, sine bool) bool {
 		u, period := r.Switching(samples, 6), 3+5*r.Float64()

@@ -52,7 +52,15 @@ func switchedBy(u, y []float64) bool {
 			least = min(least, mistaken(u, y, middle, sign, on, off))
 		}
 	}
-	return least < mostMistaken && scatter(rises, on, falls, off) < 0.3*stat.StdDev(y, nil)
+	return least < mostMistaken && scatter(rises, on, falls, off) < 0.3*stat.StdDev(y, nil) && !settlesAt(y, on, off)
+}
+
+// settlesAt reports whether a coarse sensor comes a long way to two readings and waits at them. It then
+// reads the same at every switch, as under a relay, which would not have waited.
+func settlesAt(y []float64, on, off float64) bool {
+	const fewestSteps, longWait = 6, 0.3
+	waiting := floats.Count(func(v float64) bool { return v == on || v == off }, y)
+	return float64(waiting) > longWait*float64(len(y)) && math.Abs(off-on) > fewestSteps*quantum(slices.Clone(y))
 }
 
 // twoLevels reports whether u is nearly always at its lowest or its highest.

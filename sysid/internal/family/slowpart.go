@@ -30,7 +30,7 @@ func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 	slowest := choose.SlowestPart * float64(r.Longest())
 	if !(2*own < slowest) {
 		wanders := slices.ContainsFunc(m.Noise, func(fit *noise.Fit) bool { return fit.Model.Order > 0 })
-		if !wanders || own > float64(r.Longest())/2 {
+		if !wanders && !p.Scant() || own > float64(r.Longest())/2 {
 			return nil
 		}
 		slowest = 4 * own
@@ -58,28 +58,27 @@ func (p Problem) SlowParts(ctx context.Context, m *Model) []Rival {
 	return list.Filter(extremes[:], func(r Rival) bool { return r.Plant != nil })
 }
 
-// stepFigures returns the samples after which a plant's step responses have gone most
-// of their way, and the size at which each ends.
+// stepFigures returns the samples after which a plant's step responses first reach most
+// of their height, and the size at which each ends.
 func stepFigures(p *estimate.Plant, longest int) (time float64, sizes dense.Mat) {
 	const most = 1 - 1/math.E
 	sizes = dense.New(p.D.Rows, p.D.Cols)
-	travelled := make([]float64, longest)
+	height := make([]float64, longest)
 	for j := range p.D.Cols {
 		step := dense.New(longest, p.D.Cols)
 		for t := range longest {
 			step.Set(t, j, 1)
 		}
-		y, way := p.Simulate(nil, step), 0.0
-		for t := 1; t < longest; t++ {
-			way += floats.Distance(y.Row(t), y.Row(t-1), 1)
-			travelled[t] += way
+		y := p.Simulate(nil, step)
+		for t := range longest {
+			height[t] += floats.Norm(y.Row(t), 1)
 		}
 		for i := range p.D.Rows {
 			sizes.Set(i, j, math.Abs(y.At(longest-1, i)))
 		}
 	}
-	at, _ := slices.BinarySearch(travelled, most*travelled[longest-1])
-	return float64(max(at, 1)), sizes
+	enough := most * slices.Max(height)
+	return float64(max(slices.IndexFunc(height, func(h float64) bool { return h >= enough }), 1)), sizes
 }
 
 // slowPart is two lags from each input beside a plant: one of the plant's own speed,

@@ -52,9 +52,30 @@ func (f *fitter) neighbours(best *Fit) []*Fit {
 			}
 		}
 	}
+	if len(f.inputs) == 1 && best.Paths[0].Kind != None {
+		for _, start := range best.Paths[0].freshStarts() {
+			if slices.Contains(f.Kinds, start.Kind) {
+				tasks = append(tasks, func() []*Fit { return []*Fit{f.bestStart(f.refit(Fit{Paths: []Path{start}}, best.Model))} })
+			}
+		}
+	}
 	found := make([][]*Fit, len(tasks))
 	parallel.For(len(tasks), func(k int) { found[k] = tasks[k]() })
 	return slices.Concat(found...)
+}
+
+// freshStarts returns paths that answer at once, and take about as long as p takes to begin: a lag
+// and a resonance. A few samples, or a loop, can make either look like a dead time.
+func (p Path) freshStarts() []Path {
+	time := p.Shape[0] + 1
+	if !p.Kind.Integrates() {
+		time += math.Exp(p.Shape[1])
+	}
+	const damping = 0.3
+	return []Path{
+		{Kind: Lag, Shape: []float64{p.Shape[0] / 5, math.Log(time / 2)}},
+		{Kind: Second, Shape: []float64{p.Shape[0] / 5, math.Log(damping * time), math.Log(time / (4 * damping))}},
+	}
 }
 
 // otherDisturbances returns a fit's own, followed by those of other structures that a load could have.
