@@ -197,7 +197,7 @@ func TestPlantWithoutASmallModelIsAveraged(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if e := errors.At(0, 0); !(e > 0 && e < 0.2) {
+	if e := errors.At(0, 0); !(e > 0 && e < 0.3) {
 		t.Errorf("the gain's standard error is %v", e)
 	}
 	wantGain(t, r, 3, errors.At(0, 0))

@@ -81,12 +81,16 @@ func TestOnOffControl(t *testing.T) {
 
 func TestOnOffControlSeenByACoarseSensor(t *testing.T) {
 	wantRates(t, func(r testplant.Source, relay bool) bool {
-		slow, level := r.Switching(4*samples, 60), 1.0
-		u, y := plant.Loop(r.Coloured(len(slow), 0.002, 0.97), func(t int, y float64) float64 {
+		slow, level := r.Switching(6*samples, 120), 1.0
+		load := 0.002
+		if relay {
+			load = 0.02
+		}
+		u, y := testplant.Lags(1, 0, 3*lag).Loop(r.Coloured(len(slow), load, 0.97), func(t int, y float64) float64 {
 			if !relay {
 				return slow[t]
 			}
-			if math.Abs(y) > 0.25 {
+			if math.Abs(y) > 0.35 {
 				level = -math.Copysign(1, y)
 			}
 			return level

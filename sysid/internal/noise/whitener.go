@@ -102,7 +102,8 @@ func (f Filter) update(x []float64, updates []update, backwards bool) {
 	a0, a1, a2 := f.A[0], f.A[1], f.A[2]
 	var x0, x1, x2 float64
 	for t := range x {
-		u, predicted, e := &updates[t], x0, 0.0
+		var e float64
+		u, predicted := &updates[t], x0
 		x0, x1, x2 = x1-a0*x0+tiny, x2-a1*x0, -a2*x0
 		switch {
 		case u.weight == 0 && backwards:
