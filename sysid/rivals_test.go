@@ -152,6 +152,50 @@ func TestACoarseSensorWithoutNoiseLeavesTheGainOpenByAStep(t *testing.T) {
 	})
 }
 
+func TestWhatIsOnlyRoundingRaisesNoObjection(t *testing.T) {
+	t.Parallel()
+	u := testplant.Signal(1000, func(k int) float64 { return float64(k / 70 % 2) })
+	wantRate(t, "a small model is returned", 0.8, 6, func(r testplant.Source) bool {
+		y := testplant.Sum(testplant.Lags(1.5+r.Float64(), 4, 12).Run(u), r.White(len(u), 0.03))
+		return identify(t, logged(u, testplant.Rounded(y, 0.25)), sysid.Options{}).Method != sysid.Average
+	})
+	doublet := testplant.Signal(900, func(k int) float64 { return []float64{0, 5, -5, 0, 10, 0}[k/150] })
+	wantTrusted(t, identify(t, logged(doublet, testplant.Rounded(testplant.Lags(0.008, 3, 7.5).Over(0, 1).Run(doublet), 1e-6)), sysid.Options{}))
+}
+
+func TestACurvedDriftIsNoSlowPartOfAResonance(t *testing.T) {
+	t.Parallel()
+	const n = 1000
+	wantRate(t, "the gain is sure", 0.8, 6, func(r testplant.Source) bool {
+		u, drift := r.Switching(n, 30), testplant.Signal(n, func(k int) float64 { return math.Sqrt(float64(k) / n) })
+		y := testplant.Sum(testplant.Lags(1, 5).Over(1, 18, 700).Run(u), drift, r.White(n, 0.03))
+		return gainErrorOf(t, identify(t, logged(u, y), sysid.Options{Holdout: 0.3})) < 0.15
+	})
+}
+
+// The load hides the recycle from the tests of a small model, but it is calm in the validation data.
+func TestMisfitDoesNotPassForADisturbance(t *testing.T) {
+	t.Parallel()
+	const n = 900
+	doubted := 0
+	wantRate(t, "a model far behind a subspace one is not trusted", 1, 16, func(r testplant.Source) bool {
+		log := func(load float64) sysid.Data {
+			u := r.Switching(n, 8)
+			return logged(u, testplant.Sum(testplant.Lags(1, 2, 4).Run(u), testplant.Lags(0.7, 12, 12).Run(u), r.Coloured(n, load, 0.95), r.White(n, 0.02)))
+		}
+		training, calm := log(0.25), log(0)
+		result := identify(t, training, sysid.Options{Validation: &calm})
+		plain := identify(t, training, sysid.Options{Validation: &calm, Method: sysid.N4SID})
+		if result.Warnings.Has("misfit") {
+			doubted++
+		}
+		return !result.Trusted || plain.Validation.SimulationFit[0] < result.Validation.SimulationFit[0]+12
+	})
+	if doubted == 0 {
+		t.Error("no model was doubted for its misfit")
+	}
+}
+
 func TestAnInputThatFollowsAnotherIsCollinear(t *testing.T) {
 	t.Parallel()
 	const n = 800

@@ -68,6 +68,8 @@ func TestObjections(t *testing.T) {
 		"all are poor":                       {[]change{yardstick(0.39), miss(0.41)}, ""},
 		"all are poor, and it has many":      {[]change{yardstick(0.39), miss(0.41), many}, SimulatesPoorly},
 		"all are poor, and it integrates":    {[]change{yardstick(0.39), miss(0.41), integrates}, ""},
+		"a level, twice as bad":              {[]change{yardstick(0.3), miss(0.6), slow, integrates}, ""},
+		"a level, worse still":               {[]change{yardstick(0.3), miss(0.61), slow, integrates}, SimulatesPoorly},
 		"a level in a loop":                  {[]change{closed, integrates, miss(0.9)}, ""},
 		"a level in a loop, predicted badly": {[]change{closed, integrates, predicts(0.115)}, SimulatesPoorly},
 		"all are nearly poor":                {[]change{yardstick(0.37), miss(0.39), many}, ""},

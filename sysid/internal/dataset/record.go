@@ -99,7 +99,7 @@ func (r Record) Series(output int) noise.Series {
 		end += s.W.Rows
 		series.Ends = append(series.Ends, end)
 	}
-	return series.Guarded()
+	return series
 }
 
 // MostLags returns the most lags, up to limit, that leave r so many windows for

@@ -44,7 +44,6 @@ func changed(ctx context.Context, measured, simulated [][]float64) bool {
 	for t := range response {
 		response[t], series.Values[t] = (response[t]-mean)/spread, series.Values[t]/spread
 	}
-	series = series.Guarded()
 	alike := [][]float64{response, smoothed(response, 4), smoothed(response, 32)}
 	term := noise.Term{Shared: len(alike), Fill: func(_ []float64, signals dense.Mat) {
 		for k, signal := range alike {

@@ -100,6 +100,14 @@ func TestVerdict(t *testing.T) {
 			},
 			doubts: []string{"gain_unsure"},
 		},
+		"it predicts exactly, and at once": {
+			change: func(f *Fit) {
+				f.Loop.Coupled, f.Training.SimulationFit[0], f.Training.PredictionFit[0] = true, 85, 99.5
+				f.Scaled.Plant.D.Set(0, 0, 0.5)
+				setGainError(f, 0.25)
+			},
+			doubts: []string{"controller_inverse"},
+		},
 		"explained loop":       {change: func(f *Fit) { f.Loop.Closed = true }, remarks: []string{"feedback"}},
 		"unexplained loop":     {change: func(f *Fit) { f.Loop.Closed, f.Explains, f.Objection = true, false, choose.LeavesResponse }, doubts: []string{"feedback_bias"}},
 		"loop, by simulation":  {change: func(f *Fit) { f.Loop.Closed, f.Criterion = true, choose.HeldBack }, doubts: []string{"feedback_bias"}},

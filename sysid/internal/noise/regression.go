@@ -20,8 +20,6 @@ type Series struct {
 	Skipped []bool
 	// Guessed counts those among them that were not measured.
 	Guessed int
-	// Unseen is added to the sum of the squared errors. It keeps a few samples from seeming exact by chance.
-	Unseen float64
 }
 
 // Scant reports whether most values are guesses.
@@ -29,24 +27,6 @@ func (s Series) Scant() bool { return s.Guessed > s.Measured() }
 
 // Measured counts the values that are evidence.
 func (s Series) Measured() int { return len(s.Values) - s.Guessed }
-
-// Guarded returns the series with Unseen set, if it is scant: to one more error, of a
-// small share of how far a measurement typically lies from the line between its neighbours.
-func (s Series) Guarded() Series {
-	const share = 0.1
-	if !s.Scant() || s.Measured() < 3 {
-		return s
-	}
-	var heights []float64
-	measured := list.Where(s.Skipped, func(skipped bool) bool { return !skipped })
-	for k := 2; k < len(measured); k++ {
-		a, b, c := measured[k-2], measured[k-1], measured[k]
-		heights = append(heights, math.Abs(s.Values[b]-s.Values[a]-(s.Values[c]-s.Values[a])*float64(b-a)/float64(c-a)))
-	}
-	slices.Sort(heights)
-	s.Unseen = math.Pow(share*heights[len(heights)/2], 2)
-	return s
-}
 
 // Run returns where the k-th run lies.
 func (s Series) Run(k int) (start, end int) {

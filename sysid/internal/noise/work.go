@@ -73,7 +73,7 @@ func (w *work) cost(x []float64) float64 {
 			dense.Axpy(-gain, w.rows.Row(j)[start:end], w.errors[start:end])
 		}
 	}
-	w.squares = dense.Dot(w.errors, w.errors) + w.Unseen
+	w.squares = dense.Dot(w.errors, w.errors)
 	if math.IsNaN(w.squares) || w.model.notched() {
 		w.squares = math.Inf(1)
 	}

@@ -70,6 +70,14 @@ func TestFilledSamplesAreFound(t *testing.T) {
 	}
 }
 
+// No two values of a steep ramp lie close together, however fine the sensor is.
+func TestLinesAreFoundOnARamp(t *testing.T) {
+	y := testplant.Sum(testplant.Signal(samples, func(k int) float64 { return 0.1 * float64(k) }), testplant.Seeded(1).White(samples, 0.05))
+	if filling := Find(testplant.Compressed(y, 0.15), nil); filling.Kind != Compressed {
+		t.Errorf("got %+v", filling.Kind)
+	}
+}
+
 func TestAFrozenCoarseSensorShowsByItsInputs(t *testing.T) {
 	rate := testplant.Rate(seeds, func(r testplant.Source) bool {
 		u := r.Switching(samples, 15)
