@@ -62,7 +62,7 @@ func TestALongDeadTimeStaysIfTheStartOfTheLogShowsIt(t *testing.T) {
 }
 
 // Seen only at its peaks, a resonance under a square wave is also an integrator of the other sign.
-func TestFreshStartsFindTheSignThatFewSamplesHide(t *testing.T) {
+func TestRivalsHoldTheSignThatFewSamplesHide(t *testing.T) {
 	const half = 45
 	rate := testplant.Rate(12, func(r testplant.Source) bool {
 		u := square(700, half)
@@ -85,14 +85,14 @@ func TestFreshStartsFindTheSignThatFewSamplesHide(t *testing.T) {
 func TestALevelIsFoundUnderALoadThatItIntegrates(t *testing.T) {
 	const n = 1200
 	plant := testplant.Lags(0.01, 4, 6).Over(0, 1)
-	u := testplant.Sum(testplant.Pulse(n, 150, 450), testplant.Signal(n, func(k int) float64 { return -testplant.Pulse(n, 800, 1100)[k] }))
-	rate := testplant.Rate(16, func(r testplant.Source) bool {
-		y := testplant.Sum(plant.Run(testplant.Sum(u, r.Coloured(n, 0.02, 0.998))), r.White(n, 0.01))
+	u := square(n, 60)
+	rate := testplant.Rate(48, func(r testplant.Source) bool {
+		y := testplant.Sum(plant.Run(testplant.Sum(u, r.Coloured(n, 0.03, 1))), r.White(n, 0.01))
 		path := problemOf(u, y).Solve(t.Context()).Paths[0]
 		want := plant.Sampled(0.05) * complex(math.Cos(0.025), math.Sin(0.025))
 		return math.Hypot(real(path.response(0.05)/want)-1, imag(path.response(0.05)/want)) < 0.25
 	})
-	if rate < 0.85 {
+	if rate < 0.95 {
 		t.Errorf("its response is right in %.0f%% of the logs", 100*rate)
 	}
 }
