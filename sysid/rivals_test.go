@@ -159,8 +159,23 @@ func TestWhatIsOnlyRoundingRaisesNoObjection(t *testing.T) {
 		y := testplant.Sum(testplant.Lags(1.5+r.Float64(), 4, 12).Run(u), r.White(len(u), 0.03))
 		return identify(t, logged(u, testplant.Rounded(y, 0.25)), sysid.Options{}).Method != sysid.Average
 	})
-	doublet := testplant.Signal(900, func(k int) float64 { return []float64{0, 5, -5, 0, 10, 0}[k/150] })
-	wantTrusted(t, identify(t, logged(doublet, testplant.Rounded(testplant.Lags(0.008, 3, 7.5).Over(0, 1).Run(doublet), 1e-6)), sysid.Options{}))
+}
+
+// A simulator's own steps leave a tiny misfit that follows the input.
+func TestALogWithoutNoiseHasNoRateLimit(t *testing.T) {
+	t.Parallel()
+	wantRate(t, "none is named", 1, 6, func(r testplant.Source) bool {
+		u := slices.Concat(make([]float64, 20), r.Levels(1800, 150))
+		y, inflow, lag := make([]float64, len(u)), 0.0, 6+4*r.Float64()
+		for k := 1; k < len(u); k++ {
+			y[k] = y[k-1]
+			for range 10 {
+				inflow += (u[k-1] - inflow) / lag / 10
+				y[k] += 0.0008 * inflow
+			}
+		}
+		return !identify(t, logged(u, testplant.Rounded(y, 1e-7)), sysid.Options{Form: sysid.Integrating, Holdout: 0.3}).Warnings.Has("rate_limit")
+	})
 }
 
 func TestACurvedDriftIsNoSlowPartOfAResonance(t *testing.T) {

@@ -53,9 +53,7 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 
 // distortion returns the plainest nonlinearity of the log, or nil.
 func (f Fit) distortion(ctx context.Context) *Distortion {
-	// What is left of a log without noise is rounding, which may follow the inputs in any way.
-	const exactFit = 99.95
-	if f.Scaled.Noise == nil || slices.Min(f.Training.SimulationFit) > exactFit {
+	if f.Scaled.Noise == nil {
 		return nil
 	}
 	found := f.Distortion

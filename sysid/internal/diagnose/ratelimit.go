@@ -17,7 +17,9 @@ import (
 // such a limit by a further lag, so the plant has to be fitted anew for each rate.
 func findRateLimit(ctx context.Context, r dataset.Record) *Distortion {
 	const input, enough = 0, 2000
-	problem := process.Problem{Record: r.Excerpt(enough), Kinds: []process.Kind{process.Lag, process.Second}, Baseline: noise.Offset, Plain: true}
+	// Without integrators, a very low limit would stand in for one.
+	kinds := []process.Kind{process.Lag, process.Second, process.Integrator, process.IntegratorWithLag}
+	problem := process.Problem{Record: r.Excerpt(enough), Kinds: kinds, Baseline: noise.Offset, Plain: true}
 	u := problem.Record.Channel(input)
 	// With two levels, a rate limit is a linear smoothing.
 	if twoLevels(u) || !stepped(u) {
