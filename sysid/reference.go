@@ -58,19 +58,30 @@ func (f *finding) challenge(reference *finding, validated bool) *diagnose.Challe
 	case other == nil || !validated || f.loop.Closed:
 		return nil
 	}
-	record := f.data.Sample
-	if validated {
-		record = dataset.NewRecord(f.validation.Between(0, 4*dataset.ShortestExcerpt).Scaled(f.scaling), record.Inputs)
-	}
-	record = record.Excerpt(dataset.ShortestExcerpt)
-	if len(record.Segments) == 0 || !f.Plant.Stable() || !other.Plant.Stable() {
+	if !f.Plant.Stable() || !other.Plant.Stable() {
 		return c
+	}
+	if reference != nil {
+		c.Lead = f.behind(other, f.data.Sample)
+	}
+	if validated {
+		heldBack := dataset.NewRecord(f.validation.Between(0, 4*dataset.ShortestExcerpt).Scaled(f.scaling), f.data.Sample.Inputs)
+		c.Lead = max(c.Lead, f.behind(other, heldBack))
+	}
+	return c
+}
+
+// behind returns how much more of a record's outputs the finding leaves than another plant does, or 0 if the record cannot tell.
+func (f *finding) behind(other *family.Rival, record dataset.Record) float64 {
+	record = record.Excerpt(dataset.ShortestExcerpt)
+	if len(record.Segments) == 0 {
+		return 0
 	}
 	blocks := score.NewBlocks(dataset.Set{Sample: record, Rounds: 1}, f.Delay, dataset.Longest(slices.Concat(f.Delay, other.Delay)))
 	own, errOwn := blocks.OfPlant(f.Plant, f.Delay)
 	theirs, errTheirs := blocks.OfPlant(other.Plant, other.Delay)
-	if errOwn == nil && errTheirs == nil {
-		c.Lead = min(own, 1) - theirs
+	if errOwn != nil || errTheirs != nil {
+		return 0
 	}
-	return c
+	return min(own, 1) - theirs
 }
