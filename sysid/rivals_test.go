@@ -211,14 +211,14 @@ func TestMisfitDoesNotPassForADisturbance(t *testing.T) {
 	}
 }
 
-func TestGentleValidationDataDoesNotClearAFormThatMissesAResonance(t *testing.T) {
+func TestQuietValidationDataDoesNotClearAFormThatMissesAResonance(t *testing.T) {
 	t.Parallel()
 	const n = 900
 	plant := testplant.Lags(1, 2).Over(1, 1.5, 25)
 	wantRate(t, "it is doubted", 1, 4, func(r testplant.Source) bool {
 		log := func(u []float64) sysid.Data { return logged(u, testplant.Sum(plant.Run(u), r.White(n, 0.02))) }
-		gentle := log(testplant.Signal(n, func(k int) float64 { return math.Sin(float64(k) / 80) }))
-		return identify(t, log(r.Switching(n, 15)), sysid.Options{Form: sysid.FOPDT, Validation: &gentle}).Warnings.Has("worse_than_default")
+		quiet := log(r.White(n, 0.001))
+		return identify(t, log(r.Switching(n, 15)), sysid.Options{Form: sysid.FOPDT, Validation: &quiet}).Warnings.Has("worse_than_default")
 	})
 }
 
