@@ -211,14 +211,16 @@ func TestMisfitDoesNotPassForADisturbance(t *testing.T) {
 	}
 }
 
-func TestQuietValidationDataDoesNotClearAFormThatMissesAResonance(t *testing.T) {
+func TestGentleValidationDataDoesNotClearAFormThatMissesAResonance(t *testing.T) {
 	t.Parallel()
 	const n = 900
-	plant := testplant.Lags(1, 2).Over(1, 1.5, 25)
+	lag, resonance := testplant.Lags(1, 2, 10), testplant.Lags(0.06, 2).Over(1, 0.03, 2)
 	wantRate(t, "it is doubted", 1, 4, func(r testplant.Source) bool {
-		log := func(u []float64) sysid.Data { return logged(u, testplant.Sum(plant.Run(u), r.White(n, 0.02))) }
-		quiet := log(r.White(n, 0.001))
-		return identify(t, log(r.Switching(n, 15)), sysid.Options{Form: sysid.FOPDT, Validation: &quiet}).Warnings.Has("worse_than_default")
+		log := func(u []float64) sysid.Data {
+			return logged(u, testplant.Sum(lag.Run(u), resonance.Run(u), r.White(n, 0.02)))
+		}
+		gentle := log(testplant.Signal(n, func(k int) float64 { return math.Sin(float64(k) / 40) }))
+		return identify(t, log(r.Switching(n, 15)), sysid.Options{Form: sysid.FOPDT, Validation: &gentle}).Warnings.Has("worse_than_default")
 	})
 }
 
