@@ -67,6 +67,9 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 // cross the origin, and give a plant whose gain the data plainly refutes.
 func withinLinearity(model, drawn *lti.Model) {
 	const nudge, little, mostHalvings = 1e-4, 0.5, 6
+	if stable, _ := model.Stable(); !stable {
+		return
+	}
 	own := systemOf(model)
 	change := floats.SubTo(own.Entries(), systemOf(drawn).Entries(), own.Entries())
 	moved := func(share float64) *lti.Model {
@@ -77,7 +80,7 @@ func withinLinearity(model, drawn *lti.Model) {
 		return dense.Of(gain)
 	}
 	gain, nudged := gainOf(model), gainOf(moved(nudge))
-	if stable, _ := model.Stable(); !stable || gain.Empty() || nudged.Empty() {
+	if gain.Empty() || nudged.Empty() {
 		return
 	}
 	linear := func(share float64) bool {

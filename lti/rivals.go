@@ -1,7 +1,6 @@
 package lti
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"math/cmplx"
@@ -72,10 +71,16 @@ func joinedRivals(first, second *Model, join func(first, second *Model) (*Model,
 
 // coverGains widens the errors of the steady-state gains until they reach the rivals'.
 func (m *Model) coverGains(errors *mat.Dense) error {
+	if len(m.Rivals) == 0 {
+		return nil
+	}
+	own, err := m.DCGain()
+	if err != nil {
+		return err
+	}
 	for _, rival := range m.Rivals {
-		own, errOwn := m.DCGain()
-		theirs, errTheirs := rival.DCGain()
-		if err := cmp.Or(errOwn, errTheirs); err != nil {
+		theirs, err := rival.DCGain()
+		if err != nil {
 			return err
 		}
 		for k, gain := range own.RawMatrix().Data {

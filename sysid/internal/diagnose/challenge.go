@@ -2,6 +2,7 @@ package diagnose
 
 import (
 	"math"
+	"math/cmplx"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/lti"
@@ -41,7 +42,7 @@ func (f Fit) runsAway(m *lti.Model) bool {
 	if err != nil || len(modes) == 0 {
 		return false
 	}
-	return math.Pow(math.Hypot(real(modes[0].Pole), imag(modes[0].Pole)), float64(f.Data.Whole.Samples())) > math.E
+	return math.Pow(cmplx.Abs(modes[0].Pole), float64(f.Data.Whole.Samples())) > math.E
 }
 
 // unexplained reports whether no small model explains the log. One that would need more

@@ -1,11 +1,12 @@
 package process
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
@@ -152,7 +153,7 @@ func mostDifferent(best *Fit, fits []*Fit) (picked []*Fit) {
 	const most, same = 6, 0.02
 	distances := list.Map(fits, best.distance)
 	for len(picked) < most && len(fits) > 0 {
-		k := slices.MaxFunc(list.Span(0, len(fits)), func(a, b int) int { return cmp.Compare(distances[a], distances[b]) })
+		k := floats.MaxIdx(distances)
 		if !(distances[k] > same) {
 			break
 		}

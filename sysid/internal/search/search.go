@@ -152,17 +152,18 @@ func (plan Plan) explored(ctx context.Context, p family.Problem, pool family.Poo
 // rivalsOf returns the small models that the data cannot rule out beside a chosen one, with their own rivals.
 func rivalsOf(p family.Problem, pool family.Pool, choice choose.Choice) []family.Rival {
 	const mostOthers = 2
-	leaders := p.Table(pool).Small()
+	table := p.Table(pool)
+	leaders := table.Small()
 	if len(leaders) == 0 {
 		return nil
 	}
 	if winner := pool[choice.Chosen]; winner.Criterion != choose.Likelihood && !winner.Undisturbed {
-		if p.Table(pool).SimulatesLike(leaders[0], choice.Chosen) {
+		if table.SimulatesLike(leaders[0], choice.Chosen) {
 			return []family.Rival{pool[leaders[0]].AsRival()}
 		}
 		return nil
 	}
-	others := p.Table(pool).Unrefuted(leaders[0])
+	others := table.Unrefuted(leaders[0])
 	var rivals []family.Rival
 	for _, i := range append(leaders[:1], others[:min(len(others), mostOthers)]...) {
 		if i != choice.Chosen {
