@@ -44,6 +44,9 @@ func plantOf(model *lti.Model) (plant, error) {
 	if err := model.Validate(); err != nil {
 		return plant{}, err
 	}
+	if model.Nonlinear != nil {
+		return plant{}, lti.ErrNonlinear
+	}
 	return bareOf(model), nil
 }
 

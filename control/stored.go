@@ -42,6 +42,9 @@ func FromModel(model *lti.Model, outputs int) (*Stepper, error) {
 	if err := model.Validate(); err != nil {
 		return nil, fmt.Errorf("the controller: %w", err)
 	}
+	if model.Nonlinear != nil {
+		return nil, fmt.Errorf("the controller: %w", lti.ErrNonlinear)
+	}
 	model = model.Clone()
 	c := bareOf(model)
 	switch {

@@ -2,11 +2,13 @@ package lti
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // Method names a way to change the time base.
@@ -44,12 +46,17 @@ type ConvertOptions struct {
 // were one more input, and then given the stable predictor of the same spectrum;
 // they are dropped if there is none. NoiseCovariance is an intensity in
 // continuous time, and so goes inversely with the sample time.
+//
+// A [Nonlinearity] stays as it is. Its Terms hold at one sample time only.
 func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	switch {
 	case !slices.Contains([]Method{"", Auto, ZeroOrderHold, Tustin}, opts.Method):
 		return nil, fault.UnknownMethod(opts.Method, Auto, ZeroOrderHold, Tustin)
 	case !(opts.Prewarp >= 0) || opts.Prewarp > 0 && opts.Method != Tustin:
 		return nil, fault.Option("the prewarp frequency must be positive, and needs the method %s", Tustin)
+	}
+	if m.nonlinear() {
+		return m.convertNonlinear(dt, opts)
 	}
 	s, err := m.system()
 	if err = cmp.Or(checkSampleTime(dt), err); err != nil {
@@ -104,6 +111,29 @@ func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 		}
 		covariance := noise.covariance.Times(cmp.Or(m.Dt, 1) / cmp.Or(dt, 1))
 		converted.setNoise(noiseModel{gain: shaping.B, disturbance: disturbance.system, covariance: covariance})
+	}
+	return converted.checked()
+}
+
+func (m *Model) convertNonlinear(dt float64, opts ConvertOptions) (*Model, error) {
+	switch err := m.Validate(); {
+	case err != nil:
+		return nil, err
+	case dt == m.Dt:
+		return m.Clone(), nil
+	case m.Nonlinear.Terms != nil:
+		return nil, fmt.Errorf("its terms hold only at a sample time of %g s: %w", m.Dt, ErrNonlinear)
+	}
+	core := *m
+	core.Nonlinear = nil
+	core.Rivals = list.Map(m.Rivals, func(rival *Model) *Model { return rival.Core() })
+	converted, err := core.Convert(dt, opts)
+	if err != nil {
+		return nil, err
+	}
+	converted.Nonlinear = m.Nonlinear.clone()
+	for k, rival := range m.Rivals {
+		converted.Rivals[k].Nonlinear = rival.Nonlinear.clone()
 	}
 	return converted.checked()
 }

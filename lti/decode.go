@@ -38,7 +38,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 	model := Model{
 		Dt: d.number("dt", d.fields["dt"]),
 		A:  d.matrix("A").Dense(), B: d.matrix("B").Dense(), C: d.matrix("C").Dense(), D: d.matrix("D").Dense(), K: d.matrix("K").Dense(),
-		U0: d.numbers("u0", d.fields["u0"]), Y0: d.numbers("y0", d.fields["y0"]), Delay: d.numbers("delay", d.fields["delay"]),
+		U0: d.vector("u0"), Y0: d.vector("y0"), Delay: d.vector("delay"),
 		Inputs: d.names("inputs"), Outputs: d.names("outputs"), InputUnits: d.names("input_units"), OutputUnits: d.names("output_units"),
 		NoiseCovariance: d.symmetric("noise_covariance"), Covariance: d.symmetric("covariance"),
 		CovarianceFactor: d.matrix("covariance_factor").Dense(), Doubts: doubtsOf(d.names("doubts"), d.names("doubt_codes")),
@@ -47,7 +47,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 	if noise != (Disturbance{}) {
 		model.Disturbance = &noise
 	}
-	model.Rivals = d.rivals(model.Dt)
+	model.Rivals, model.Nonlinear = d.rivals(model.Dt), d.nonlinearity()
 	// In Go a nil matrix is zero, but in a file it is more likely a slip.
 	_, inputs, _ := model.Dims()
 	switch {
@@ -95,10 +95,12 @@ func (d *decoder) checkFormat() error {
 		return fault.Input("version is missing")
 	}
 	switch version := d.number("version", d.fields["version"]); {
-	case version > formatVersion:
-		d.fail("the model file has version %g, but this release reads only version %d: upgrade sysid", version, formatVersion)
-	case version != formatVersion:
-		d.fail("version is %g but must be %d", version, formatVersion)
+	case version > nonlinearVersion:
+		d.fail("the model file has version %g, but this release reads only up to version %d: upgrade sysid", version, nonlinearVersion)
+	case d.has("nonlinear") && version != nonlinearVersion:
+		d.fail("version is %g but must be %d in a nonlinear model", version, nonlinearVersion)
+	case !d.has("nonlinear") && version != linearVersion:
+		d.fail("version is %g but must be %d, as there is no field \"nonlinear\"", version, linearVersion)
 	}
 	return d.err
 }
@@ -107,7 +109,7 @@ func (d *decoder) checkFormat() error {
 // another model: a field that is given twice, or only in the wrong letter case.
 func (d *decoder) checkKeys(data []byte) error {
 	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
-		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes")
+		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes nonlinear")
 	seen := map[string]bool{}
 	stream := json.NewDecoder(bytes.NewReader(data))
 	_, _ = stream.Token() // The text is known to be one valid object.
@@ -233,24 +235,16 @@ func (d *decoder) names(key string) []string {
 }
 
 func (d *decoder) rivals(dt float64) (rivals []*Model) {
-	var objects []map[string]json.RawMessage
-	if d.has("rivals") && json.Unmarshal(d.fields["rivals"], &objects) != nil {
-		d.fail("rivals is %s but must be a list of objects with A, B, C, D and delay", excerpt(d.fields["rivals"]))
-	}
-	for k, fields := range objects {
-		own := decoder{fields: fields}
+	d.objects("rivals", "rival", "", func(d *decoder) {
 		rival := &Model{
-			A: own.matrix("A").Dense(), B: own.matrix("B").Dense(), C: own.matrix("C").Dense(), D: own.matrix("D").Dense(),
-			Dt: dt, Delay: own.numbers("delay", fields["delay"]),
+			A: d.matrix("A").Dense(), B: d.matrix("B").Dense(), C: d.matrix("C").Dense(), D: d.matrix("D").Dense(),
+			Dt: dt, Delay: d.vector("delay"), U0: d.vector("u0"), Y0: d.vector("y0"), Nonlinear: d.nonlinearity(),
 		}
 		if (rival.A == nil) != (rival.B == nil) || (rival.A == nil) != (rival.C == nil) {
-			own.fail("it needs all of A, B and C")
+			d.fail("it needs all of A, B and C")
 		}
 		rivals = append(rivals, rival)
-		if own.err != nil {
-			d.fail("rival %d: %v", k+1, own.err)
-		}
-	}
+	})
 	return rivals
 }
 

@@ -1,31 +1,36 @@
 package lti
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/ss"
 )
 
 const (
-	formatName    = "sysid-model"
-	formatVersion = 1
+	formatName = "sysid-model"
+	// A nonlinear model has a version of its own, as a reader of the first would take it for its core.
+	linearVersion, nonlinearVersion = 1, 2
 )
 
 // MarshalJSON returns the model file, laid out with a matrix row on each line.
 // Every number is read back exactly. Absent names become u1, y1 and so on.
 func (m Model) MarshalJSON() ([]byte, error) {
-	s, err := m.system()
-	if err != nil {
+	if err := m.Validate(); err != nil {
 		return nil, err
 	}
-	_, inputs, outputs := s.Dims()
-	e := encoder(fmt.Sprintf("{\n  \"format\": %q,\n  \"version\": %d", formatName, formatVersion))
+	_, inputs, outputs := m.Dims()
+	version := linearVersion
+	if m.Nonlinear != nil {
+		version = nonlinearVersion
+	}
+	e := encoder(fmt.Sprintf("{\n  \"format\": %q,\n  \"version\": %d", formatName, version))
 	e.key("dt")
 	e.number(m.Dt)
 	e.names("inputs", m.Inputs, "u", inputs)
@@ -36,7 +41,7 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	if len(m.OutputUnits) > 0 {
 		e.names("output_units", m.OutputUnits, "", outputs)
 	}
-	e.plant(s)
+	e.plant(&m)
 	e.optional("K", m.K)
 	e.key("u0")
 	e.numbers(list.Padded(m.U0, inputs))
@@ -52,11 +57,10 @@ func (m Model) MarshalJSON() ([]byte, error) {
 		e.optional("disturbance_K", m.Disturbance.K)
 		e.optional("disturbance_C", m.Disturbance.C)
 	}
-	if len(m.Rivals) > 0 {
-		e.key("rivals")
-		e.text("[")
-		e.list(len(m.Rivals), ", ", func(k int) { e.rival(m.Rivals[k]) })
-		e.text("]")
+	err := e.nonlinearity(m.Nonlinear)
+	e.objects("rivals", len(m.Rivals), func(e *encoder, k int) { err = cmp.Or(err, e.rival(m.Rivals[k])) })
+	if err != nil {
+		return nil, err
 	}
 	if len(m.Doubts) > 0 {
 		texts, codes := m.Doubts.Texts(), m.Doubts.Codes()
@@ -132,15 +136,19 @@ func (e *encoder) matrix(key string, rows int, row func(i int) []float64) {
 	e.text(end)
 }
 
-func (e *encoder) rival(m *Model) {
-	s, _ := m.system() // It was checked with its model.
-	own := encoder("{\n  \"delay\": ")
-	own.numbers(list.Padded(m.Delay, s.D.Cols))
-	own.plant(s)
-	e.text(strings.ReplaceAll(string(own), "\n", "\n  ") + "\n  }")
+func (e *encoder) rival(m *Model) error {
+	_, inputs, _ := m.Dims()
+	e.vector("delay", list.Padded(m.Delay, inputs))
+	e.plant(m)
+	if m.Nonlinear != nil {
+		e.vector("u0", m.U0)
+		e.vector("y0", m.Y0)
+	}
+	return e.nonlinearity(m.Nonlinear)
 }
 
-func (e *encoder) plant(s system) {
+func (e *encoder) plant(m *Model) {
+	s := ss.Of(m.A, m.B, m.C, m.D, m.Dt)
 	e.matrix("A", s.A.Rows, s.A.Row)
 	e.matrix("B", s.B.Rows, s.B.Row)
 	e.matrix("C", s.C.Rows, s.C.Row)

@@ -72,7 +72,7 @@ func TestRoundTripIsExact(t *testing.T) {
 func TestFileErrorsNameTheCause(t *testing.T) {
 	good := string(must(os.ReadFile(fixture)))
 	for _, c := range [][3]string{
-		{`"version": 1`, `"version": 2`, "has version 2"},
+		{`"version": 1`, `"version": 3`, "has version 3"},
 		{`sysid-model`, `other`, `"format" must be`},
 		{`"dt": 0.1,`, ``, "dt is missing"},
 		{`"dt": 0.1`, `"dt": "0.1"`, `dt is "0.1"`},

@@ -15,7 +15,16 @@ import (
 //
 // It reads y only until the free response has died out or, for an unstable
 // model, until that has grown so far that rounding would swamp the answer.
+//
+// For a nonlinear model it is the likeliest of the states that such inputs lead to.
 func (m *Model) InitialState(u, y mat.Matrix) ([]float64, error) {
+	if m.nonlinear() {
+		r, err := m.newNonlinearRun(u, y, nil, true)
+		if err != nil {
+			return nil, err
+		}
+		return r.initialState(), nil
+	}
 	r, err := m.newRun(u, y, nil, true)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 // Package lti holds the linear time-invariant state-space model: its file,
 // simulation and prediction, analysis, connection, reduction and change of
-// time base.
+// time base. A model may also have a [Nonlinearity] around that linear core. It
+// then simulates and predicts, and the rest returns [ErrNonlinear] until it is linearised.
 //
 // A [Model] is plain data. Its methods check it first, never change it, and may
 // be called from several goroutines at once. Signals have a row for each sample
@@ -49,14 +50,17 @@ type Model struct {
 	// the F, with few rows, for which that is FᵀF.
 	CovarianceFactor *mat.Dense
 	// Rivals are plants of other forms, orders or dead times that the data cannot rule out. They have
-	// the channels and the time base of the model, and count only by their A, B, C, D and Delay. The errors
-	// of responses and gains cover them, designs are tried on them, and every operation passes them on.
+	// the channels and the time base of the model, and count only by their A, B, C, D and Delay, unless they are
+	// nonlinear themselves. The errors of responses and gains cover them, designs are tried on them, and
+	// every operation passes them on.
 	Rivals []*Model
 	// Disturbance models what moves the outputs apart from the plant.
 	Disturbance *Disturbance
 	// Doubts are the reasons why the fit that made the model was not trusted, each with Doubt set.
 	// Every operation passes them on. A model without any is trusted.
 	Doubts sysidkit.Warnings
+	// Nonlinear is nil in a linear model.
+	Nonlinear *Nonlinearity
 }
 
 // maxDelaySamples keeps a delay within an int on every platform.
@@ -138,6 +142,9 @@ func (m *Model) Validate() error {
 			return fault.Input("delay of input %d is %g but must be a whole number of samples, at most %g", j+1, delay, maxDelaySamples)
 		}
 	}
+	if err := m.Nonlinear.validate(m); err != nil {
+		return err
+	}
 	return m.validateRivals()
 }
 
@@ -169,7 +176,7 @@ func (m *Model) Clone() *Model {
 		InputUnits: slices.Clone(m.InputUnits), OutputUnits: slices.Clone(m.OutputUnits),
 		NoiseCovariance: cloneSymmetric(m.NoiseCovariance), Covariance: cloneSymmetric(m.Covariance),
 		CovarianceFactor: matrix(m.CovarianceFactor), Disturbance: m.Disturbance.clone(), Doubts: slices.Clone(m.Doubts),
-		Rivals: cloneAll(m.Rivals),
+		Rivals: cloneAll(m.Rivals), Nonlinear: m.Nonlinear.clone(),
 	}
 }
 

@@ -19,9 +19,20 @@ import (
 //
 // K suits samples that follow each other. Where most of an output is missing, one step
 // ahead is the Kalman filter of the same noise, whose gain grows with each gap.
+// A nonlinear model predicts one step ahead only, and keeps its gain.
 func (m *Model) Predict(u, y mat.Matrix, x0 []float64, k int) (*mat.Dense, error) {
 	if k < 1 {
 		return nil, fault.Option("the prediction horizon is %d but must be at least 1", k)
+	}
+	if m.nonlinear() {
+		r, err := m.newNonlinearRun(u, y, x0, true)
+		switch {
+		case err != nil:
+			return nil, err
+		case k > 1:
+			return nil, ErrNonlinear
+		}
+		return r.predict().Dense(), nil
 	}
 	if m != nil && m.Disturbance != nil {
 		joint, err := m.AbsorbDisturbance()

@@ -25,6 +25,10 @@ func (m *Model) validateRivals() error {
 			return fault.Input("rival %d has %d inputs and %d outputs, but the model has %d and %d", k+1, ownInputs, ownOutputs, inputs, outputs)
 		case rival.Dt != m.Dt:
 			return fault.Input("rival %d has the sample time %g, but the model has %g", k+1, rival.Dt, m.Dt)
+		case rival.Nonlinear != nil && m.Nonlinear == nil:
+			return fault.Input("rival %d is nonlinear, but the model is not", k+1)
+		case rival.Nonlinear == nil && !m.Nonlinear.Static():
+			return fault.Input("rival %d is linear, but the model's core is not", k+1)
 		case len(rival.Rivals) > 0:
 			return fault.Input("rival %d has rivals of its own", k+1)
 		}

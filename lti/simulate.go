@@ -12,6 +12,8 @@ import (
 // product to be fast, few enough to stay in cache.
 const blockRows = 1024
 
+var errContinuous = fault.Input("the model is in continuous time: convert it to the sample time of the signals first")
+
 // run is a discrete model together with the signals that drive it.
 type run struct {
 	system
@@ -28,7 +30,7 @@ func (m *Model) newRun(u, y mat.Matrix, x0 []float64, needsOutputs bool) (*run, 
 		return nil, err
 	}
 	if !s.Discrete() {
-		return nil, fault.Input("the model is in continuous time: convert it to the sample time of the signals first")
+		return nil, errContinuous
 	}
 	n, inputs, outputs := s.Dims()
 	r := &run{system: s, model: m, u: dense.Of(u), y: dense.Of(y), x0: list.Padded(x0, n)}
@@ -96,8 +98,16 @@ func rowsOf(signal dense.Mat, start int) dense.Mat {
 // Simulate returns the outputs of a discrete model without noise, driven by u
 // from the state x0. A nil x0 is zero, and before its first sample the input is
 // taken to be U0. u cannot have missing values. For a model without inputs,
-// only the number of rows of u counts.
+// only the number of rows of u counts. A nonlinear model takes its RestInputs
+// for U0, and their equilibrium for a nil x0.
 func (m *Model) Simulate(u mat.Matrix, x0 []float64) (*mat.Dense, error) {
+	if m.nonlinear() {
+		r, err := m.newNonlinearRun(u, nil, x0, false)
+		if err != nil {
+			return nil, err
+		}
+		return r.respond(r.x0, r.samples, nil).Dense(), nil
+	}
 	r, err := m.newRun(u, nil, x0, false)
 	if err != nil {
 		return nil, err

@@ -23,10 +23,13 @@ func newSystem(a, b, c, d dense.Mat, dt float64) system { return system{ss.New(a
 
 func (s system) dual() system { return system{s.Dual()} }
 
-// system validates m and returns its dynamics.
+// system validates a linear model and returns its dynamics.
 func (m *Model) system() (system, error) {
 	if err := m.Validate(); err != nil {
 		return system{}, err
+	}
+	if m.Nonlinear != nil {
+		return system{}, ErrNonlinear
 	}
 	return system{ss.Of(m.A, m.B, m.C, m.D, m.Dt)}, nil
 }

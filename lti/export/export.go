@@ -35,6 +35,9 @@ func spellOut(model *lti.Model) (spelledOut, error) {
 	if err := model.Validate(); err != nil {
 		return spelledOut{}, err
 	}
+	if model.Nonlinear != nil {
+		return spelledOut{}, lti.ErrNonlinear
+	}
 	n, m, p := model.Dims()
 	spelled := spelledOut{
 		Dt: model.Dt, States: n,
