@@ -53,6 +53,7 @@ func (n *Nonlinearity) AtInputs() bool {
 
 // Passed returns what the actuator and the curve of an input make of a signal.
 func (n *Nonlinearity) Passed(input int, u []float64) []float64 {
+	n = n.orNone()
 	return list.Map(entry(n.Actuators, input).Apply(u), entry(n.InputCurves, input).At)
 }
 

@@ -49,6 +49,26 @@ func evaluate(model *lti.Model, data dataset.Log) (*Evaluation, error) {
 	if err != nil {
 		return nil, err
 	}
+	evaluate := evaluateNonlinear
+	if model.Nonlinear.AtInputs() {
+		evaluate, data, model = evaluateLinear, data.Through(model.Nonlinear), model.Core()
+	}
+	out, err := evaluate(model, data)
+	if err != nil {
+		return nil, err
+	}
+	parallel.For(2, func(task int) {
+		if task == 0 {
+			out.SimulationFit = fits(data, out.Simulated)
+		} else {
+			out.PredictionFit = fits(data, out.Predicted)
+		}
+	})
+	return out, nil
+}
+
+// evaluateLinear returns the responses without their scores.
+func evaluateLinear(model *lti.Model, data dataset.Log) (_ *Evaluation, err error) {
 	disturbed, p := model.Disturbance != nil, len(data.Outputs)
 	simulator, simulate := model, simulate
 	if disturbed {
@@ -80,13 +100,6 @@ func evaluate(model *lti.Model, data dataset.Log) (*Evaluation, error) {
 		out.Simulated[i] = both.View(0, 0, both.Rows, p).Dense()
 		out.Disturbance = append(out.Disturbance, dense.Of(out.Predicted[i]).Plus(-1, both.View(0, both.Cols-p, both.Rows, p)).Dense())
 	}
-	parallel.For(2, func(task int) {
-		if task == 0 {
-			out.SimulationFit = fits(data, out.Simulated)
-		} else {
-			out.PredictionFit = fits(data, out.Predicted)
-		}
-	})
 	return out, nil
 }
 

@@ -26,6 +26,16 @@ type finding struct {
 	innovations          dense.Mat
 	// removed are the spikes that a robust fit left out.
 	removed []diagnose.Outlier
+	// ahead is what lies before the model, or nil. The logs above have what it passes on of these inputs.
+	ahead                            *lti.Nonlinearity
+	trainingInputs, validationInputs []dense.Mat
+}
+
+// logged returns the data with the inputs as they were logged.
+func (f *finding) logged() (training, validation dataset.Log) {
+	training, validation = f.training, f.validation
+	training.U, validation.U = f.trainingInputs, f.validationInputs
+	return training, validation
 }
 
 // find has a model chosen for the training data.
@@ -102,15 +112,23 @@ func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warn
 	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err
 	}
+	if f.ahead != nil {
+		training, _ := f.logged()
+		whole := *r.Model
+		whole.Nonlinear = f.ahead
+		training.Cover(whole.Nonlinear)
+		r.Model = &whole
+	}
 	return r, nil
 }
 
 // described returns the result without its scores and its verdict.
 func (f *finding) described() *Result {
+	training, validation := f.logged()
 	r := &Result{
 		Model: f.model, Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.loop.Closed,
 		Process: f.paths(), Disturbances: f.disturbances(), SingularValues: f.SingularValues,
-		TrainingData: dataset.As[Data](f.training), ValidationData: dataset.As[Data](f.validation),
+		TrainingData: dataset.As[Data](training), ValidationData: dataset.As[Data](validation),
 		Status: f.Status, Iterations: f.Iterations, History: f.History,
 	}
 	for _, c := range f.Candidates {
@@ -133,7 +151,7 @@ func (f *finding) nextTest(before []float64) (*Test, error) {
 	if err != nil {
 		return nil, err
 	}
-	for j, c := range dataset.Summarise(f.training.U...) {
+	for j, c := range dataset.Summarise(f.trainingInputs...) {
 		if before != nil {
 			c.Low, c.High = min(c.Low, before[j]), max(c.High, before[j])
 		}

@@ -44,11 +44,7 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if opts.Validation != nil {
 		validation, _ = opts.usedOf(validation)
 	}
-	find := find
-	if opts.Robust {
-		find = findRobustly
-	}
-	found, err := find(ctx, training, validation, opts)
+	found, err := findBehind(ctx, training, validation, opts)
 	if opts.Holdout > 0 && errors.Is(err, sysidkit.ErrInput) && !usable(training, opts) && usable(log, opts) {
 		return nil, fault.WithCode("holdout_too_large", fmt.Errorf("%w; the whole log would do, so keep less of it for validation", err))
 	}
@@ -58,12 +54,26 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	return found.judged(ctx, opts, filled)
 }
 
-// usedOf returns what the plant got and what was measured of it, and says which samples were not.
+// findBehind finds the linear plant behind what the options put ahead of it.
+func findBehind(ctx context.Context, training, validation dataset.Log, opts Options) (*finding, error) {
+	find, ahead := find, opts.ahead()
+	if opts.Robust {
+		find = findRobustly
+	}
+	found, err := find(ctx, training.Through(ahead), validation.Through(ahead), opts)
+	if err != nil {
+		return nil, err
+	}
+	found.ahead, found.trainingInputs, found.validationInputs = ahead, training.U, validation.U
+	return found, nil
+}
+
+// usedOf returns what was measured of a log, and says which samples were not.
 func (o Options) usedOf(log dataset.Log) (_ dataset.Log, filled sysidkit.Warnings) {
 	if !o.AsRecorded {
 		log, filled = log.Measured()
 	}
-	return through(o.Actuators, log), filled
+	return log, filled
 }
 
 // prepared scales the data and cuts it at its holes, or says why it cannot support a model.
@@ -91,7 +101,7 @@ func prepared(log dataset.Log, opts Options) (dataset.Record, dataset.Scaling, e
 }
 
 func usable(log dataset.Log, opts Options) bool {
-	_, _, err := prepared(log, opts)
+	_, _, err := prepared(log.Through(opts.ahead()), opts)
 	return err == nil
 }
 

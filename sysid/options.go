@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/process"
 )
 
@@ -93,7 +94,7 @@ type Options struct {
 	// for all, until each experiment began. A log that starts at its step needs it.
 	Before []float64
 	// Actuators, one for each input or one for all, are applied to the inputs
-	// first. The model and the result's data then have what reached the plant.
+	// first. The model keeps them, and so is nonlinear.
 	Actuators []Actuator
 
 	// Holdout is the fraction at the end of the data that is only scored, for
@@ -103,6 +104,9 @@ type Options struct {
 	Validation *Data
 
 	Progress func(sysidkit.Progress)
+
+	// curves are those of the inputs that a nonlinear fit has found, for the linear one behind them.
+	curves []lti.Curve
 }
 
 // The limits keep the time and memory of one fit within reason.
@@ -191,8 +195,8 @@ func (o Options) checkInputs(m int) error {
 		return fault.Option("the inputs before the log are %v: they must be finite", o.Before)
 	}
 	for _, actuator := range o.Actuators {
-		if err := actuator.check(); err != nil {
-			return err
+		if err := actuator.Validate(); err != nil {
+			return fault.Option("%v", err)
 		}
 	}
 	return nil

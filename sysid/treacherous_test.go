@@ -80,6 +80,7 @@ func TestNonlinearActuatorsAreFoundAndMended(t *testing.T) {
 			if c.known != nil {
 				mended := identify(t, data, sysid.Options{Actuators: c.known})
 				wantTrusted(t, mended)
+				mended.Model = mended.Model.Core()
 				wantGain(t, mended, 2, 0.02)
 			}
 		})

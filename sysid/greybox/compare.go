@@ -9,6 +9,7 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 // ofDefaultAlone are the warnings about what a model without a structure leaves open. Equations can
@@ -37,6 +38,12 @@ func (r *Result) fitDefault(ctx context.Context, data sysid.Data, opts Options) 
 	}
 	r.Default, r.DefaultScores = free.Model, Scores{Training: free.Training, Validation: free.Validation}
 	r.TrainingData, r.ValidationData = free.TrainingData, free.ValidationData
+	for _, data := range []*sysid.Data{&r.TrainingData, &r.ValidationData} {
+		if log, err := dataset.Check(*data); err == nil {
+			*data = dataset.As[sysid.Data](log.Through(free.Model.Nonlinear))
+		}
+	}
+	r.Default = free.Model.Core()
 	// The end of a free response has died away, so that any model fits it poorly.
 	freeResponse := len(free.Model.Inputs) == 0
 	return slices.DeleteFunc(free.Warnings, func(w sysidkit.Warning) bool {

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -203,16 +204,4 @@ func (pr *probe) friction() (*Distortion, float64) {
 }
 
 // Backlash returns what an actuator with so much play makes of u.
-func Backlash(u []float64, play float64) []float64 {
-	moved, position := make([]float64, len(u)), math.NaN()
-	for t, v := range u {
-		if math.IsNaN(position) {
-			position = v
-		}
-		if moved[t] = v; !math.IsNaN(v) {
-			position = min(max(position, v-play/2), v+play/2)
-			moved[t] = position
-		}
-	}
-	return moved
-}
+func Backlash(u []float64, play float64) []float64 { return lti.Actuator{Friction: play}.Apply(u) }

@@ -39,7 +39,10 @@ func fitFigures(r *sysid.Result) []keyFigures {
 	if r.Process != nil {
 		return processFigures(r.Process)
 	}
-	return keyFiguresOf(r.Model)
+	if !r.Model.Nonlinear.Static() {
+		return nil
+	}
+	return keyFiguresOf(r.Model.Core())
 }
 
 func fitFields(r *sysid.Result, figures []keyFigures) cli.Object {
