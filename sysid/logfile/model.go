@@ -16,7 +16,7 @@ import (
 // MatchModel returns the model at the sample time of the data, ready to be
 // simulated or scored on it. A continuous model is sampled with its inputs held.
 // A discrete one is returned as it is, and is refused if its sample time differs
-// from the data's by more than 2%: [lti.Model.Convert] resamples it.
+// from the data's by more than 2%: [lti.Model.Convert] resamples it, unless it has [lti.Terms].
 func (r *Result) MatchModel(model *lti.Model) (*lti.Model, error) {
 	switch dt := r.Data.Dt; {
 	case model == nil:
@@ -26,15 +26,18 @@ func (r *Result) MatchModel(model *lti.Model) (*lti.Model, error) {
 	case model.Dt == 0:
 		return model.Convert(dt, lti.ConvertOptions{})
 	case dt != 0 && math.Abs(model.Dt/dt-1) > onGrid:
-		return nil, fault.WithCode("sample_times_differ",
-			fault.Input("the model's sample time is %.6g s, but the log's is %.6g s", model.Dt, dt))
+		code := "sample_times_differ"
+		if model.Nonlinear != nil && model.Nonlinear.Terms != nil {
+			code = "sample_time_of_terms"
+		}
+		return nil, fault.WithCode(code, fault.Input("the model's sample time is %.6g s, but the log's is %.6g s", model.Dt, dt))
 	}
 	return model, nil
 }
 
 // HoldInputs returns a result in which each missing input keeps its last known
 // value, as a simulation needs, with a warning if there was any. Until its first
-// known value an input takes its entry of before, such as a model's U0, or zero
+// known value an input takes its entry of before, such as a model's RestInputs, or zero
 // if there is none. The receiver is not changed.
 func (r *Result) HoldInputs(before []float64) *Result {
 	held, count := *r, 0

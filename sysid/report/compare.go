@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
@@ -88,6 +89,11 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	if len(l.inputs) > 0 && slices.ContainsFunc(models, func(m NamedModel) bool { return m.Model.Disturbance != nil }) {
 		doc.Facts = append(doc.Facts, levelNote)
 	}
+	for _, s := range subjects {
+		for _, line := range modelplot.Describe(s.Whole) {
+			doc.Facts = append(doc.Facts, s.Name+". "+line)
+		}
+	}
 	if len(models) > mostModels {
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
 	}
@@ -101,7 +107,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 		overview.Tables = append(overview.Tables, l.fitTable(names, fits))
 	}
 	signals, errors := overlays(l, outcomes, worst(fits[best], mostSignals), detailed)
-	doc.Add(overview, signals, errors, dynamics, poleSection(l, subjects...))
+	doc.Add(overview, signals, errors)
+	doc.Add(modelplot.NonlinearSections(l.timeUnit, subjects...)...)
+	doc.Add(dynamics, poleSection(l, subjects...))
 	return doc.Write(w)
 }
 

@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/plot"
+	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
@@ -37,9 +38,9 @@ type fitReport struct {
 }
 
 // Fit writes the report of an identified model: a verdict, the measured and
-// simulated outputs, the disturbance, the residuals and their correlations, the frequency
-// and step responses, the poles and zeros, and how the order was chosen. The result
-// carries its data. The source, which may be empty, says where that came from.
+// simulated outputs, any nonlinearity, the disturbance, the residuals and their correlations,
+// the frequency and step responses, the poles and zeros, and how the order was chosen. The
+// result carries its data. The source, which may be empty, says where that came from.
 func Fit(w io.Writer, source string, result *sysid.Result) error {
 	if result == nil || result.Model == nil {
 		return fault.Input("the result has no model")
@@ -55,10 +56,11 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 	if err != nil {
 		return err
 	}
-	doc.Add(r.processSection(), r.signalSection(detailed), r.disturbanceSection(detailed))
-	doc.Add(r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
+	doc.Add(r.processSection(), r.signalSection(detailed))
+	doc.Add(modelplot.NonlinearSections(l.timeUnit, r.subject)...)
+	doc.Add(r.disturbanceSection(detailed), r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
-	doc.Facts = append([]string{strings.TrimSpace(r.Choice + " " + l.description())}, doc.Facts...)
+	doc.Facts = slices.Concat([]string{strings.TrimSpace(r.Choice + " " + l.description())}, modelplot.Describe(r.Model), doc.Facts)
 	if found := r.disturbanceFact(); found != "" {
 		doc.Facts = slices.Insert(doc.Facts, 0, found)
 	}

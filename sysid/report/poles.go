@@ -15,19 +15,21 @@ type subject = modelplot.Subject
 // newSubject analyses a model. What cannot be had of its zeros, gains and
 // standard errors is left off the page, since the rest is still worth seeing.
 func newSubject(name, color string, model *lti.Model) (*subject, error) {
-	modes, errModes := model.Modes()
-	stable, errStable := model.Stable()
+	s := modelplot.NewSubject(name, color, model)
+	model = s.Model
+	var errModes, errStable error
+	s.Modes, errModes = model.Modes()
+	s.Stable, errStable = model.Stable()
 	if err := cmp.Or(errModes, errStable); err != nil {
 		return nil, err
 	}
-	s := &subject{Name: name, Color: color, Model: model, Modes: modes, Stable: stable}
 	s.Zeros, _ = model.Zeros()
 	s.ModeErrors, _ = model.ModeErrors()
-	if stable {
+	if s.Stable {
 		s.Gain, _ = model.DCGain()
 		s.GainErrors, _ = model.DCGainErrors()
 	}
-	return s, nil
+	return &s, nil
 }
 
 func hasErrorBars(s *subject) bool { return modelplot.HasErrorBars(s.Model) }
@@ -36,9 +38,9 @@ func poleSection(l *timeline, subjects ...*subject) plot.Section {
 	const farthestZero = 2
 	roots := modelplot.Roots(farthestZero, subjects...)
 	roots.Size = plot.Square
-	s := plot.Section{Title: "Poles and zeros", Figures: []plot.Figure{roots}, Beside: true}
+	s := plot.Section{Title: "Poles and zeros", Note: modelplot.Note(subjects...), Figures: []plot.Figure{roots}, Beside: true}
 	if slices.ContainsFunc(subjects, hasErrorBars) {
-		s.Note = "± is one standard error."
+		s.Note += "± is one standard error."
 	}
 	var inputs, outputs []string
 	for _, input := range l.inputs[:min(len(l.inputs), mostSignals)] {
@@ -48,7 +50,13 @@ func poleSection(l *timeline, subjects ...*subject) plot.Section {
 		outputs = append(outputs, output.label())
 	}
 	for _, subject := range subjects {
-		poles, gainTitle := subject.PoleRows(l.timeUnit, len(subject.Modes)), "Steady-state gain"
+		// A mean of nonlinear models has the poles of them all.
+		const mostOfNonlinear = 12
+		most := len(subject.Modes)
+		if !subject.Whole.Nonlinear.Static() {
+			most = mostOfNonlinear
+		}
+		poles, gainTitle := subject.PoleRows(l.timeUnit, most), "Steady-state gain"
 		if len(subjects) > 1 {
 			poles[0][0], gainTitle = "Poles of "+subject.Name, "Gains of "+subject.Name
 		}

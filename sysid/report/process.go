@@ -12,6 +12,9 @@ import (
 // processSection writes out each path of a process model, with its standard errors.
 func (r *fitReport) processSection() plot.Section {
 	s := plot.Section{Title: "Process model", Note: "In continuous time. ± is one standard error."}
+	if r.Model.Nonlinear != nil {
+		s.Note = "The linear part of the model, without its actuators and curves. " + s.Note
+	}
 	for _, path := range r.Process[:min(len(r.Process), mostPairs)] {
 		rows := [][]string{{path.Input + " → " + path.Output, "G(s) = " + path.String()}}
 		for k, f := range path.Figures() {

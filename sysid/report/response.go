@@ -25,9 +25,12 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	if err != nil {
 		return plot.Section{}, err
 	}
-	s := plot.Section{Title: "Frequency and step response"}
+	s := plot.Section{Title: "Frequency and step response", Note: modelplot.Note(subjects...)}
 	if len(estimate.points) > 0 {
-		s.Note = "The dots are estimated from the data without a model. Where the coherence is low, the data says little. "
+		s.Note += "The dots are estimated from the data without a model. Where the coherence is low, the data says little. "
+		if modelplot.Note(subjects...) != "" {
+			s.Note += "They average a nonlinear plant over its range, so a linearisation need not follow them. "
+		}
 		if closedLoop {
 			s.Note += "Feedback biases the dots, so the model need not follow them. "
 		}

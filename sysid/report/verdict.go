@@ -73,8 +73,12 @@ func (r *fitReport) verdict() plot.Verdict {
 	if r.ByPrediction() && len(r.timeline.inputs) > 0 {
 		v.Text += " In simulation the fit is " + words.Percent(meanFit(r.score().SimulationFit)) + "."
 	}
-	if !r.subject.Stable {
+	switch {
+	case r.subject.Stable:
+	case r.Model.Nonlinear.Static():
 		v.Text += " The model is not stable."
+	default:
+		v.Text += " The model is not stable at its operating point."
 	}
 	if len(r.Warnings) > 0 {
 		v.Text += " Mind the warnings."
@@ -109,13 +113,21 @@ func (r *fitReport) cards() []plot.Card {
 	}
 	if len(l.inputs) == 1 && len(l.outputs) == 1 && r.subject.Gain != nil {
 		gain := number(r.subject.Gain.At(0, 0)) + " " + l.gainUnit(0, 0)
-		cards = append(cards, estimateCard("Steady-state gain", gain, r.subject.Gain.At(0, 0), r.subject.GainError(0, 0)))
+		cards = append(cards, r.linearCard(estimateCard("Steady-state gain", gain, r.subject.Gain.At(0, 0), r.subject.GainError(0, 0))))
 	}
 	if order > 0 && r.subject.Stable {
 		slowest := r.subject.Modes[0].TimeConstant
-		cards = append(cards, estimateCard("Slowest time constant", l.duration(slowest), slowest, r.subject.ModeError(0).TimeConstant))
+		cards = append(cards, r.linearCard(estimateCard("Slowest time constant", l.duration(slowest), slowest, r.subject.ModeError(0).TimeConstant)))
 	}
 	return cards
+}
+
+// linearCard says which linear model has this figure, if the model is not linear itself.
+func (r *fitReport) linearCard(c plot.Card) plot.Card {
+	if which, _, _ := strings.Cut(r.subject.Which, ","); which != "" {
+		c.Detail = strings.TrimPrefix(c.Detail+"; of "+which, "; ")
+	}
+	return c
 }
 
 // estimateCard does not headline a value that is smaller than its standard error.
@@ -223,8 +235,11 @@ func (r *fitReport) advice() []string {
 		say("The errors in %s have isolated spikes. If those are faults of the sensor, try --robust.", listed(found.spiky, "outputs"))
 	}
 	if len(found.followInputs) > 0 {
-		say("The errors in %s still follow the inputs. The plant may be nonlinear over this range, or an input may be missing.",
-			listed(found.followInputs, "outputs"))
+		cause := "The plant may be nonlinear over this range (try --nonlinear), or an input may be missing."
+		if r.Model.Nonlinear != nil {
+			cause = "The model misses a part of the plant, or an input may be missing."
+		}
+		say("The errors in %s still follow the inputs. %s", listed(found.followInputs, "outputs"), cause)
 	}
 	if len(found.coloured) > 0 {
 		say("The one-step errors in %s are not white. That matters for prediction or a Kalman filter, and less for the plant's response.",

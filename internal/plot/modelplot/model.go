@@ -18,12 +18,32 @@ import (
 // Subject is a model on a page, with its analysis. What is not known is nil.
 type Subject struct {
 	// Name and Color are those of its lines.
-	Name, Color       string
-	Model             *lti.Model
+	Name, Color string
+	// Model is linear. If Whole is not, Which is a phrase that says how it stands for that.
+	Model, Whole      *lti.Model
+	Which             string
 	Stable            bool
 	Modes, ModeErrors []lti.Mode
 	Zeros             []complex128
 	Gain, GainErrors  *mat.Dense
+}
+
+// NewSubject returns a model that is yet to be analysed. A nonlinear one is
+// linearised at its operating point, unless that would leave nothing to see.
+func NewSubject(name, color string, model *lti.Model) Subject {
+	s := Subject{Name: name, Color: color, Model: model, Whole: model}
+	if model.Nonlinear == nil {
+		return s
+	}
+	switch linear, err := model.Linearize(nil); {
+	case err != nil:
+		s.Model, s.Which = model.Core(), "the linear core alone, as the model has no equilibrium at its operating point"
+	case model.Nonlinear.Static() && len(LostGains(model, linear)) > 0:
+		s.Model, s.Which = model.Core(), "the linear core alone, as the operating point lies in a saturation or a dead band"
+	default:
+		s.Model, s.Which = linear, "the linearisation at the operating point, where "+Point(linear)
+	}
+	return s
 }
 
 // HasErrorBars reports whether a model has a covariance.

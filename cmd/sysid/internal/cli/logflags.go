@@ -111,6 +111,7 @@ var logAdvice = Advice{
 	"own_clocks":             "--time puts all columns on one clock",
 	"rival_clock":            "--time chooses the clock",
 	"rival_steps":            "--dt gives the sample time",
+	"sample_time_of_terms":   "nonlinear terms hold at one sample time: --time COLUMN --dt SECONDS resamples the log",
 	"sample_times_differ":    "run 'sysid convert --dt' on the model first",
 	"stuck_time":             "give --time or --dt",
 	"time_overridden":        "add --time to keep them",

@@ -44,7 +44,11 @@ func Headline(model *lti.Model) string {
 	if model.Dt > 0 {
 		timeBase = fmt.Sprintf("sample time %g s", model.Dt)
 	}
-	return strings.Join([]string{table.Count(states, "state"), table.Count(inputs, "input"), table.Count(outputs, "output"), timeBase}, ", ")
+	parts := []string{table.Count(states, "state"), table.Count(inputs, "input"), table.Count(outputs, "output"), timeBase}
+	if model.Nonlinear != nil {
+		parts = append(parts, "nonlinear")
+	}
+	return strings.Join(parts, ", ")
 }
 
 // Names returns a name for each channel, safe to print on a terminal.

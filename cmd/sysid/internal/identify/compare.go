@@ -58,9 +58,13 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 				if err != nil {
 					return fmt.Errorf("%s on %s: %w", path, log, err)
 				}
+				for _, beyond := range extrapolation(models[i], data, evaluation.Simulated) {
+					warnings.Add(beyond.Code, "%s: %s", path, beyond.Text)
+				}
 				order, _, outputs := models[i].Dims()
 				fields := scoreFields(evaluation.Score, data)
 				fields["file"], fields["order"] = path, order
+				fields["nonlinear"] = models[i].Nonlinear != nil
 				scores = append(scores, fields)
 				for k, name := range cli.Names(data.Outputs, "y", outputs) {
 					rows = append(rows, []string{path, fmt.Sprint(order), name, words.Percent(evaluation.SimulationFit[k]), words.Percent(evaluation.PredictionFit[k])})

@@ -11,6 +11,7 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
@@ -26,7 +27,8 @@ func simulateCommand() *cobra.Command {
 		Long: `Write a model's response to a log's inputs as CSV: the time column, if the log has
 one, and the outputs. The model starts at rest at its operating point, or with
 --initial fit from the state that best suits the log's own outputs, which includes
-the level and trend of a disturbance model.`,
+the level and trend of a disturbance model. A nonlinear model warns where it
+leaves the range of the log that it was fitted to.`,
 		Example: "  sysid simulate model.json plan.csv -o response.csv",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -50,7 +52,7 @@ the level and trend of a disturbance model.`,
 				return fmt.Errorf("%s on %s: %w", args[0], args[1], err)
 			}
 			_, _, outputs := model.Dims()
-			names, values := cli.Names(model.Outputs, "y", outputs), dense.Stack(responses...).Dense()
+			names, values := cli.Names(model.Outputs, "y", outputs), stacked(responses)
 			rows, _ := values.Dims()
 			header, fields := names, cli.Object{"outputs": names, "samples": rows}
 			var times mat.Matrix
@@ -78,23 +80,20 @@ the level and trend of a disturbance model.`,
 }
 
 // simulateAll returns the response in each experiment, and all warnings.
-func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]dense.Mat, sysidkit.Warnings, error) {
+func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]*mat.Dense, sysidkit.Warnings, error) {
 	model, err := loaded.MatchModel(model)
 	if err != nil {
 		return nil, nil, err
 	}
-	var responses []dense.Mat
 	if fitInitial {
 		evaluation, err := sysid.Evaluate(model, loaded.Data)
 		if err != nil {
 			return nil, nil, err
 		}
-		for _, y := range evaluation.Simulated {
-			responses = append(responses, dense.Of(y))
-		}
-		return responses, loaded.Warnings, nil
+		return evaluation.Simulated, append(loaded.Warnings, extrapolation(model, loaded.Data, evaluation.Simulated)...), nil
 	}
-	loaded = loaded.HoldInputs(model.U0)
+	loaded = loaded.HoldInputs(model.RestInputs())
+	var responses []*mat.Dense
 	for _, e := range loaded.Data.Experiments {
 		if e.U == nil {
 			return nil, nil, fault.Input("no input is chosen")
@@ -103,11 +102,29 @@ func simulateAll(model *lti.Model, loaded *logfile.Result, fitInitial bool) ([]d
 		if err != nil {
 			return nil, nil, err
 		}
-		responses = append(responses, dense.Of(y))
+		responses = append(responses, y)
 	}
-	warnings := loaded.Warnings
+	warnings := append(loaded.Warnings, extrapolation(model, loaded.Data, responses)...)
 	if len(responses) > 1 {
 		warnings.Add("restarted_at_rest", "the log has %d parts, and the model starts each at rest", len(responses))
 	}
 	return responses, warnings, nil
+}
+
+// stacked puts the signals of all experiments end to end.
+func stacked[M mat.Matrix](parts []M) *mat.Dense {
+	return dense.Stack(list.Map(parts, func(part M) dense.Mat { return dense.Of(part) })...).Dense()
+}
+
+// extrapolation warns where the inputs, or the model's responses to them, leave the range of the log that it came from.
+func extrapolation(model *lti.Model, data sysid.Data, responses []*mat.Dense) sysidkit.Warnings {
+	if model.Nonlinear == nil {
+		return nil
+	}
+	inputs := list.Map(data.Experiments, func(e sysid.Experiment) mat.Matrix { return e.U })
+	warnings := model.Extrapolation(stacked(inputs), stacked(responses))
+	for k, warning := range warnings {
+		warnings[k].Text = cli.Printable(warning.Text)
+	}
+	return warnings
 }

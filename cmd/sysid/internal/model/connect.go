@@ -79,6 +79,9 @@ func connectOperands(args []string) ([]*lti.Model, error) {
 		if models[i], err = lti.ReadFile(arg); err != nil {
 			return nil, err
 		}
+		if models[i].Nonlinear != nil {
+			return nil, cli.Blame(lti.ErrNonlinear, arg)
+		}
 		dt = cmp.Or(dt, models[i].Dt)
 	}
 	for i, arg := range args {

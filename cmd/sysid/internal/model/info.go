@@ -26,7 +26,10 @@ the DC gain, the Hankel singular values and the H2 and H-infinity norms. A model
 with one input and one output also gets its transfer function, and its margins
 under unit feedback. A figure after ± is a standard error, shown when the model
 has a covariance. The summary shortens long lists; --json has them in full.
-The doubts of the fit that made the model are repeated as warnings.`,
+The doubts of the fit that made the model are repeated as warnings.
+
+A nonlinear model gets its nonlinearity in words, and its steady outputs, gains and
+lags over the range. The other figures are those of its linearisation.`,
 		Example: `  sysid info model.json
   sysid info model.json --report model.html
   sysid info plant.mat --json`,
@@ -36,7 +39,7 @@ The doubts of the fit that made the model are repeated as warnings.`,
 			if err != nil {
 				return err
 			}
-			facts := &analysis{Subject: modelplot.Subject{Model: model}, h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
+			facts := &analysis{Subject: modelplot.NewSubject("model", plot.Blue, model), h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
 			if err := facts.gather(cmd.Context(), cli.ProgressBar(cmd)); err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
@@ -100,7 +103,7 @@ func (f *analysis) gather(ctx context.Context, progress func(sysidkit.Progress))
 }
 
 func (f *analysis) verdict() cli.Verdict {
-	warnings := cli.InheritedWarnings(f.Model)
+	warnings := cli.InheritedWarnings(f.Whole)
 	switch {
 	case !f.Stable:
 		warnings.Add("model_not_stable", "the model is unstable or has an integrator, so its norms are infinite and it does not settle at its DC gain")
@@ -123,6 +126,9 @@ func (f *analysis) fields() cli.Object {
 		"h2_norm": f.h2, "hinf_norm": f.hInf, "hinf_frequency": f.peak,
 	}
 	addModes(fields, f.Modes)
+	if f.Whole.Nonlinear != nil {
+		fields["nonlinear"], fields["figures_of"] = cli.NonlinearFields(f.Whole), f.Which
+	}
 	if m.Disturbance != nil {
 		fields["disturbance"] = f.disturbanceFields()
 	}

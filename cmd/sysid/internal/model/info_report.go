@@ -28,21 +28,23 @@ func (f *analysis) fillReport(page *plot.Document, source string) error {
 	if max(len(inputs), len(outputs)) > mostCharted {
 		page.Facts = append(page.Facts, fmt.Sprintf("Responses are drawn for the first %d inputs and outputs.", mostCharted))
 	}
+	page.Add(modelplot.NonlinearSections("s", &f.Subject)...)
+	note := modelplot.Note(&f.Subject)
 	for i, output := range outputs[:min(len(outputs), mostCharted)] {
 		for j, input := range inputs[:min(len(inputs), mostCharted)] {
 			figures, err := channelFigures(f.Model, i, j)
 			if err != nil {
 				return err
 			}
-			page.Add(plot.Section{Title: input + " → " + output, Figures: figures})
+			page.Add(plot.Section{Title: input + " → " + output, Note: note, Figures: figures})
 		}
 	}
 	if len(f.Modes) > 0 {
 		roots, poles := modelplot.Roots(farthestZero, &f.Subject), plot.Table(f.PoleRows("s", mostItems))
-		page.Add(plot.Section{Title: "Poles and zeros", Figures: []plot.Figure{roots}, Tables: []plot.Grid{poles}})
+		page.Add(plot.Section{Title: "Poles and zeros", Note: note, Figures: []plot.Figure{roots}, Tables: []plot.Grid{poles}})
 	}
 	if f.margins == nil && f.Gain != nil {
-		page.Add(plot.Section{Tables: []plot.Grid{plot.Table(f.gainRows())}})
+		page.Add(plot.Section{Note: note, Tables: []plot.Grid{plot.Table(f.gainRows())}})
 	}
 	return nil
 }
@@ -56,7 +58,10 @@ func (f *analysis) fillHeader(page *plot.Document) {
 	default:
 		page.Verdict = plot.Verdict{Grade: plot.Good, Text: "The model is stable."}
 	}
-	page.Facts = f.headlines()
+	page.Facts = append(f.headlines(), modelplot.Describe(f.Whole)...)
+	if f.Which != "" {
+		page.Verdict.Text = "The model is nonlinear. The linear figures on this page are those of " + f.Which + ". It is " + modelplot.Stability(f.Stable) + "."
+	}
 	if f.transfer != nil {
 		page.Facts = append(page.Facts, "Transfer function: "+f.transfer.String())
 	}

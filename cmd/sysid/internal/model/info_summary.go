@@ -17,6 +17,10 @@ const mostItems = 12
 func (f *analysis) summary() *cli.Summary {
 	text := new(cli.Summary)
 	text.Lines(f.headlines())
+	if f.Whole.Nonlinear != nil {
+		cli.NonlinearSummary(text, f.Whole)
+		text.Line("\nThe figures below are those of %s. It is %s.", cli.Printable(f.Which), modelplot.Stability(f.Stable))
+	}
 	if len(f.Modes) > 0 {
 		spacedTable(text, f.PoleRows("s", mostItems))
 	}
@@ -42,7 +46,10 @@ func (f *analysis) summary() *cli.Summary {
 func (f *analysis) headlines() []string {
 	m := f.Model
 	inputNames, outputNames := cli.Labels(m)
-	lines := []string{cli.Headline(m) + ", " + modelplot.Stability(f.Stable)}
+	lines := []string{cli.Headline(f.Whole)}
+	if f.Whole.Nonlinear == nil {
+		lines[0] += ", " + modelplot.Stability(f.Stable)
+	}
 	for j, delay := range m.Delay {
 		switch {
 		case delay > 0 && m.Dt > 0:

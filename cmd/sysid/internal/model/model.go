@@ -10,7 +10,7 @@ import (
 // Group returns the commands with their advice.
 func Group() cli.Group {
 	return cli.Group{Title: "Use a model", Advice: advice, Commands: []*cobra.Command{
-		typedCommand(), infoCommand(), connectCommand(), reduceCommand(), convertCommand(),
+		typedCommand(), infoCommand(), linearizeCommand(), connectCommand(), reduceCommand(), convertCommand(),
 	}}
 }
 
@@ -18,4 +18,6 @@ var advice = cli.Advice{
 	"not_a_model_file":     "'sysid fit' and 'sysid model' save models with -o",
 	"expression_in_z":      "'sysid model' takes it as --dt SECONDS",
 	"continuous_dead_time": "'sysid connect' and 'sysid model' take --pade N",
+	"nonlinear_model":      "'sysid linearize MODEL --at INPUTS -o FILE' does that",
+	"no_gain":              "'sysid linearize' takes another point with --at, and 'sysid info' shows the gain over the range",
 }

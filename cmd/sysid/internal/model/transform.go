@@ -25,7 +25,8 @@ func convertCommand() *cobra.Command {
 The zero-order hold (zoh) is exact for inputs that are constant between samples,
 whatever the dead time. Tustin's method keeps the frequency response instead,
 exactly so at the --prewarp frequency. Error bars, the noise and disturbance
-models and the fit's doubts are carried over.`,
+models and the fit's doubts are carried over. So is a nonlinearity, unless it has
+nonlinear terms, which hold at one sample time only.`,
 		Example: `  sysid convert model.json --continuous -o continuous.json
   sysid convert plant.mat --dt 0.01 --method tustin -o sampled.json`,
 		Args: cobra.ExactArgs(1),
