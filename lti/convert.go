@@ -47,7 +47,7 @@ type ConvertOptions struct {
 // they are dropped if there is none. NoiseCovariance is an intensity in
 // continuous time, and so goes inversely with the sample time.
 //
-// A [Nonlinearity] stays as it is. Its Terms hold at one sample time only.
+// A [Nonlinearity] stays as it is. Its Terms hold at one sample time only, and its Equations get the nearest whole dead time.
 func (m *Model) Convert(dt float64, opts ConvertOptions) (*Model, error) {
 	switch {
 	case !slices.Contains([]Method{"", Auto, ZeroOrderHold, Tustin}, opts.Method):
@@ -127,9 +127,19 @@ func (m *Model) convertNonlinear(dt float64, opts ConvertOptions) (*Model, error
 	core := *m
 	core.Nonlinear = nil
 	core.Rivals = list.Map(m.Rivals, func(rival *Model) *Model { return rival.Core() })
+	if m.Nonlinear.Equations != nil {
+		core.Delay = nil
+	}
 	converted, err := core.Convert(dt, opts)
 	if err != nil {
 		return nil, err
+	}
+	for j := len(core.Delay); j < len(m.Delay); j++ {
+		delay := m.delaySeconds(j)
+		if dt > 0 {
+			delay = math.Round(delay / dt)
+		}
+		converted.Delay = append(converted.Delay, delay)
 	}
 	converted.Nonlinear = m.Nonlinear.clone()
 	for k, rival := range m.Rivals {

@@ -175,6 +175,10 @@ func (m *Model) describeInputs(inputs []float64) string {
 // that branch ends it lets the core run on to the next, as the plant would.
 func equilibrium(d dynamics, from, v []float64) (x []float64, rests bool) {
 	const stages = 8
+	if e, ok := d.(*integrated); ok && e.Signs > 0 {
+		x, rests = equilibrium(e.sticking(v), from, v)
+		return x[:len(x)-e.Signs], rests
+	}
 	typical, sizes := d.typical()
 	x = slices.Clone(typical)
 	for stage := 0; stage < stages && sizes != nil; stage++ {

@@ -19,9 +19,8 @@ import (
 	"golang.org/x/text/transform"
 	"gonum.org/v1/gonum/mat"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/formula"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/lti"
 )
@@ -94,6 +93,8 @@ type document struct {
 	lines map[string]int
 	// order lists the paths of the keys as they appear.
 	order []string
+	// expressions are those read so far.
+	expressions []*formula.Expr
 }
 
 func (d *document) locate(text []byte) {
@@ -176,19 +177,19 @@ func (d *document) structure() (s *Structure, err error) {
 	if s.Outputs, err = d.channels("outputs"); err != nil {
 		return nil, err
 	}
-	c := compiler{names: list.Map(s.Parameters, func(p Parameter) string { return p.Name }), used: map[string]bool{}}
-	m, err := d.matrices(c, s)
+	m, err := d.matrices(s)
 	if err != nil {
 		return nil, err
 	}
 	for _, p := range s.Parameters {
-		if !p.Fixed && !c.used[p.Name] {
+		if !p.Fixed && !d.uses(p.Name) {
 			return nil, d.fail("/parameters/"+p.Name, "%s appears in no matrix, so it cannot be fitted", p.Name)
 		}
 	}
 	s.Model = func(values []float64) *lti.Model {
-		model := &lti.Model{A: m["A"].at(values), B: m["B"].at(values), C: m["C"].at(values), D: m["D"].at(values)}
-		if delay := m["delay"].at(values); delay != nil {
+		scope := s.scope(values)
+		model := &lti.Model{A: m["A"].at(scope), B: m["B"].at(scope), C: m["C"].at(scope), D: m["D"].at(scope)}
+		if delay := m["delay"].at(scope); delay != nil {
 			model.Delay = delay.RawRowView(0)
 		}
 		return model
@@ -225,8 +226,6 @@ func number(value any) (float64, bool) {
 	return 0, false
 }
 
-var identifier = regexp.MustCompile(`^[\pL_][\pL\d_]*$`)
-
 func (d *document) parameters() (all []Parameter, err error) {
 	table, _ := d.values["parameters"].(map[string]any)
 	if len(table) > 10*maxParameters {
@@ -238,7 +237,7 @@ func (d *document) parameters() (all []Parameter, err error) {
 		if _, isList := table[name].([]any); isList {
 			return nil, d.fail(path, "%s is a list below [parameters]: the matrices and channels must stand above that line", name)
 		}
-		if !identifier.MatchString(name) {
+		if !formula.IsName(name) {
 			return nil, d.fail(path, "%q cannot name a parameter: use letters, digits and _", name)
 		}
 		if p.Start, p.Fixed = number(table[name]); !p.Fixed && (!isTable || fields["start"] == nil) {
@@ -269,16 +268,16 @@ func (d *document) parameters() (all []Parameter, err error) {
 }
 
 // matrix has an expression for each entry.
-type matrix [][]expression
+type matrix [][]*formula.Expr
 
-func (m matrix) at(values []float64) *mat.Dense {
+func (m matrix) at(scope formula.Scope) *mat.Dense {
 	if len(m) == 0 {
 		return nil
 	}
 	out := mat.NewDense(len(m), len(m[0]), nil)
 	for i, row := range m {
 		for j, entry := range row {
-			out.Set(i, j, entry(values))
+			out.Set(i, j, valueOf(entry, scope))
 		}
 	}
 	return out
@@ -290,7 +289,7 @@ type extent struct {
 	each  string
 }
 
-func (d *document) matrices(c compiler, s *Structure) (map[string]matrix, error) {
+func (d *document) matrices(s *Structure) (map[string]matrix, error) {
 	states, inputs, outputs := &extent{each: "state"}, &extent{count: len(s.Inputs), each: "input"}, &extent{count: len(s.Outputs), each: "output"}
 	all := map[string]matrix{}
 	for _, want := range []struct {
@@ -312,7 +311,7 @@ func (d *document) matrices(c compiler, s *Structure) (map[string]matrix, error)
 			return nil, d.fail("/"+want.key, "%s needs inputs, but the matrix B is missing", want.key)
 		}
 		var err error
-		if all[want.key], err = d.matrix(c, want.key, value, want.rows, want.cols, s.starts()); err != nil {
+		if all[want.key], err = d.matrix(want.key, value, want.rows, want.cols, s.scope(s.starts())); err != nil {
 			return nil, err
 		}
 	}
@@ -320,7 +319,7 @@ func (d *document) matrices(c compiler, s *Structure) (map[string]matrix, error)
 }
 
 // matrix reads a list of rows. A plain list serves for a single row or column, and a plain entry for a single entry.
-func (d *document) matrix(c compiler, key string, value any, rows, cols *extent, starts []float64) (m matrix, err error) {
+func (d *document) matrix(key string, value any, rows, cols *extent, starts formula.Scope) (m matrix, err error) {
 	items := asList(value)
 	if len(items) == 0 {
 		return nil, d.fail("/"+key, "%s is empty", key)
@@ -340,9 +339,9 @@ func (d *document) matrix(c compiler, key string, value any, rows, cols *extent,
 		if max(rows.count, cols.count) > maxStates {
 			return nil, d.fail("/"+key, "%s has more than %d rows or columns", key, maxStates)
 		}
-		m = append(m, make([]expression, len(row)))
+		m = append(m, make([]*formula.Expr, len(row)))
 		for j, entry := range row {
-			if m[i][j], err = c.entry(entry, starts); err == nil && key == "delay" && m[i][j](starts) < 0 {
+			if m[i][j], err = d.entry(entry, starts); err == nil && key == "delay" && valueOf(m[i][j], starts) < 0 {
 				err = errors.New("a dead time cannot be negative")
 			}
 			if err != nil {
@@ -353,20 +352,47 @@ func (d *document) matrix(c compiler, key string, value any, rows, cols *extent,
 	return m, nil
 }
 
-func (c compiler) entry(value any, starts []float64) (expression, error) {
+// entry reads a number or an expression, which must hold at the starting values.
+func (d *document) entry(value any, starts formula.Scope) (*formula.Expr, error) {
 	if v, isNumber := number(value); isNumber && !math.IsInf(v, 0) {
-		return constant(v), nil
+		return formula.Number(v), nil
 	}
 	text, isText := value.(string)
 	if !isText {
 		return nil, errors.New("an entry must be a finite number, or an expression in quotes")
 	}
-	e, err := c.compile(text)
+	e, err := formula.Parse(text)
+	if err == nil {
+		_, err = starts.Bind(e)
+	}
+	if errors.Is(err, formula.ErrNotFinite) {
+		err = fmt.Errorf("%w at the starting values", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("in %.60q, %w", text, err)
 	}
-	if v := e(starts); !dense.Finite(v) {
-		return nil, fmt.Errorf("%.60q is %v at the starting values", text, v)
-	}
+	d.expressions = append(d.expressions, e)
 	return e, nil
+}
+
+func (d *document) uses(name string) bool {
+	return slices.ContainsFunc(d.expressions, func(e *formula.Expr) bool { return e.Uses(name) })
+}
+
+// valueOf returns that of an expression in constants, or NaN.
+func valueOf(e *formula.Expr, scope formula.Scope) float64 {
+	bound, err := scope.Bind(e)
+	if err != nil {
+		return math.NaN()
+	}
+	return bound.Value()
+}
+
+// scope gives the parameters these values.
+func (s *Structure) scope(values []float64) formula.Scope {
+	scope := formula.Scope{Constants: map[string]float64{}}
+	for k, p := range s.Parameters {
+		scope.Constants[p.Name] = values[k]
+	}
+	return scope
 }

@@ -294,28 +294,12 @@ func TestAStepFromBeforeTheLogNeedsKnownOffsets(t *testing.T) {
 	}
 }
 
-func TestExpressions(t *testing.T) {
-	c := compiler{names: []string{"a", "ω"}, used: map[string]bool{}}
-	for text, want := range map[string]float64{
-		"-a^2": -9, "1/2": 0.5, "2^-1": 0.5, "2^3^2": 512, "a - ω - 1": -2, "a/ω*2": 1.5, "sqrt(ω)*cos(pi)": -2, "1e-1*+a": 0.3, "010": 10,
-	} {
-		if e, err := c.compile(text); err != nil || math.Abs(e([]float64{3, 4})-want) > 1e-12 {
-			t.Errorf("%s: %v", text, err)
-		}
-	}
-	for _, text := range []string{"", "a > 1", "len('x')", "a.b", "a % 2", "a ? 1 : 2", "2a", "a // 2", "[1]", "!a", "1..9", "sqrt(1, 2)"} {
-		if _, err := c.compile(text); err == nil {
-			t.Errorf("%q is accepted", text)
-		}
-	}
-}
-
 func TestMistakesNameTheirLine(t *testing.T) {
 	for _, c := range [][3]string{
-		{`"-c/m"`, `"-d/m"`, `line 4: A, row 2, column 2: in "-d/m", d is not among the parameters, which are k, c, m`},
+		{`"-c/m"`, `"-d/m"`, `line 4: A, row 2, column 2: in "-d/m", d is not among the parameters, which are c, k, m`},
 		{`"-c/m"`, `"-c/(m"`, "line 4: A, row 2, column 2"},
 		{`"-c/m"`, `-c/m`, "go in quotes"},
-		{`"-c/m"`, `"-c/(m-m)"`, "line 4: A, row 2, column 2: \"-c/(m-m)\" is -Inf"},
+		{`"-c/m"`, `"-c/(m-m)"`, `line 4: A, row 2, column 2: in "-c/(m-m)", the result is not finite at the starting values`},
 		{`, "-c/m"`, ``, "line 4: row 2 of A has 1 column but needs 2"},
 		{`"-c/m"`, `0`, "line 9: c appears in no matrix"},
 		{"C = [[1, 0]]", "C = [[1, 0], [0, 1]]", "line 6: C has 2 rows but needs 1, one for each output"},
