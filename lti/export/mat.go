@@ -10,7 +10,7 @@ import (
 
 // MAT writes the variables A, B, C, D, K and Ts, the operating point u0 and y0,
 // the dead time as delay, the channels' names and units, the doubts, and any
-// disturbance as disturbance_A, disturbance_K and disturbance_C.
+// disturbance as disturbance_A, disturbance_K and disturbance_C. A nonlinear model gets [lti.ErrNonlinear].
 func MAT(w io.Writer, model *lti.Model) error {
 	spelled, err := spellOut(model)
 	if err != nil {

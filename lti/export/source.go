@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"io"
@@ -15,10 +16,11 @@ import (
 
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/formula"
 	"example.com/sysidkit/lti"
 )
 
-// templates has model.h.tmpl and model.py.tmpl, and the two for each kind of [control.Listing].
+// templates has a .h.tmpl and a .py.tmpl for a model, for a nonlinear one, for its equations, and for each kind of [control.Listing].
 //
 //go:embed *.tmpl
 var templates embed.FS
@@ -27,7 +29,15 @@ var templates embed.FS
 const maxDelayed = 10_000_000
 
 // Python writes a module that holds the model and simulates it with NumPy and SciPy.
+// A nonlinear model must be discrete.
 func Python(w io.Writer, model *lti.Model) error {
+	if model != nil && model.Nonlinear != nil {
+		spelled, err := spellOutNonlinear(model, "", (*formula.Expr).Python)
+		if err != nil {
+			return err
+		}
+		return python.write(w, spelled, "nonlinear.py.tmpl", "equations.py.tmpl", "model.py.tmpl")
+	}
 	spelled, err := spellOut(model)
 	if err != nil {
 		return err
@@ -46,10 +56,24 @@ func ControllerPython(w io.Writer, controller control.Controller) error {
 }
 
 // C writes a header with a step function for a discrete model. All its identifiers
-// begin with name. The states of a disturbance follow those of the plant.
+// begin with name. In a linear model, the states of a disturbance follow those of the plant.
 func C(w io.Writer, model *lti.Model, name string) error {
-	if err := checkName(name); err != nil {
+	if err := cmp.Or(checkName(name), model.Validate()); err != nil {
 		return err
+	}
+	delayed := floats.Sum(model.Delay)
+	switch {
+	case model.Dt == 0:
+		return fault.WithCode("export_continuous", fault.Input("a C step function needs a discrete model: sample this one first"))
+	case delayed > maxDelayed:
+		return fault.TooLarge("the dead times add up to %.0f samples, and a C state holds at most %d", delayed, maxDelayed)
+	case model.Nonlinear != nil:
+		spelled, err := spellOutNonlinear(model, name, (*formula.Expr).C)
+		if err != nil {
+			return err
+		}
+		spelled.Name, spelled.Delayed = name, int(delayed)
+		return c99.write(w, spelled, "nonlinear.h.tmpl", "equations.h.tmpl", "model.h.tmpl")
 	}
 	model, err := model.AbsorbDisturbance()
 	if err != nil {
@@ -58,13 +82,6 @@ func C(w io.Writer, model *lti.Model, name string) error {
 	spelled, err := spellOut(model)
 	if err != nil {
 		return err
-	}
-	delayed := floats.Sum(spelled.Delay)
-	switch {
-	case model.Dt == 0:
-		return fault.WithCode("export_continuous", fault.Input("a C step function needs a discrete model: sample this one first"))
-	case delayed > maxDelayed:
-		return fault.TooLarge("the dead times add up to %.0f samples, and a C state holds at most %d", delayed, maxDelayed)
 	}
 	return c99.write(w, header{spelledOut: spelled, Name: name, Delayed: int(delayed)}, "model.h.tmpl")
 }

@@ -3,6 +3,7 @@ package design
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -39,6 +40,8 @@ func exportCommand() *cobra.Command {
   mat     a MAT file for ss(A, B, C, D, Ts) in Octave or MATLAB
   python  a module with the matrices and a simulate function, for NumPy and SciPy
   c       a header with a step function, for a discrete model
+
+C and Python also apply a model's nonlinearity, and say when it is extrapolating.
 
 Given the file that 'sysid design -o' or 'sysid loop -o' wrote, it writes that
 controller, with actuator limits, anti-windup and a bumpless start. With --dt a
@@ -140,6 +143,8 @@ func (f *exportFlags) writeModel(
 		return model, export.Python(w, model)
 	case f.format == "c":
 		return model, export.C(w, model, cmp.Or(f.name, "model"))
+	case model.Nonlinear != nil:
+		return nil, fmt.Errorf("C and Python can hold a nonlinearity, but a MAT file cannot: %w", lti.ErrNonlinear)
 	}
 	// The dead time moves into the states where it can, because Octave's ss has no
 	// place for it and would silently go without.
