@@ -29,7 +29,9 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		}
 		return fault.Input("not a model file: it must hold one JSON object")
 	}
-	if err := cmp.Or(d.checkFormat(), d.checkKeys(data)); err != nil {
+	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
+		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes nonlinear")
+	if err := cmp.Or(d.checkFormat(), d.checkKeys(data, known)); err != nil {
 		return err
 	}
 	if !d.has("dt") {
@@ -107,9 +109,7 @@ func (d *decoder) checkFormat() error {
 
 // checkKeys refuses the slips of a hand-written file that would silently give
 // another model: a field that is given twice, or only in the wrong letter case.
-func (d *decoder) checkKeys(data []byte) error {
-	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
-		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes nonlinear")
+func (d *decoder) checkKeys(data []byte, known []string) error {
 	seen := map[string]bool{}
 	stream := json.NewDecoder(bytes.NewReader(data))
 	_, _ = stream.Token() // The text is known to be one valid object.

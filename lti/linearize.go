@@ -181,18 +181,25 @@ func equilibrium(d dynamics, from, v []float64) (x []float64, rests bool) {
 	}
 	typical, sizes := d.typical()
 	x = slices.Clone(typical)
-	for stage := 0; stage < stages && sizes != nil; stage++ {
-		between := floats.AddScaledTo(make([]float64, len(v)), from, float64(stage)/stages, floats.SubTo(make([]float64, len(v)), v, from))
-		if next, ok := settle(d, x, between, 0); ok {
+	left := stages
+	if sizes == nil || slices.Equal(from, v) {
+		left = 0
+	}
+	for ; left >= 0; left-- {
+		between := floats.AddScaledTo(make([]float64, len(v)), v, float64(left)/stages, floats.SubTo(make([]float64, len(v)), from, v))
+		var next []float64
+		next, rests = settle(d, x, between, 0)
+		if !rests {
+			next, rests = settle(d, x, between, 1)
+		}
+		if rests {
 			x = next
 		}
 	}
-	for _, inertia := range []float64{0, 1} {
-		if found, ok := settle(d, x, v, inertia); ok {
-			return found, true
-		}
+	if !rests {
+		return typical, false
 	}
-	return typical, false
+	return x, true
 }
 
 // settle solves rates(x, v) = 0 by Newton's method, in least squares so that an integrator
@@ -220,10 +227,15 @@ func settle(d dynamics, start, v []float64, inertia float64) (x []float64, rests
 		}
 		// A rate is nothing if it is rounding beside the terms that it is the sum of.
 		rests = true
+		usual := 1.0
+		if linear {
+			// Its sizes hold only beside each other.
+			usual = floats.Norm(floats.DivTo(make([]float64, n), x, sizes), math.Inf(1))
+		}
 		for i, rate := range scaled.Data {
 			terms := 0.0
 			for k, slope := range slopes.Row(i) {
-				terms += math.Abs(slope) * (1 + math.Abs(x[k]/sizes[k]))
+				terms += math.Abs(slope) * (usual + math.Abs(x[k]/sizes[k]))
 			}
 			for j, slope := range tangent.B.Row(i) {
 				terms += math.Abs(slope * v[j])

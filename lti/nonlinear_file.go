@@ -99,6 +99,7 @@ func (d *decoder) object(place string, value []byte, known string, read func(own
 		d.fail("%s is %s but must be an object", place, excerpt(value))
 		return
 	}
+	own.err = own.checkKeys(value, strings.Fields(known))
 	for _, key := range slices.Sorted(maps.Keys(own.fields)) {
 		if known != "" && !slices.Contains(strings.Fields(known), key) {
 			own.fail("there is no field %q: the fields are %s", key, strings.Join(strings.Fields(known), ", "))
