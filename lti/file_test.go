@@ -143,6 +143,7 @@ func TestMATFile(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(matBytes(matfile.Vector("Ts", 1)))
 	f.Add(must(os.ReadFile(fixture)))
+	f.Add(must(os.ReadFile(nonlinearFixture)))
 	f.Add([]byte(`{"format":"sysid-model","version":1,"dt":0,"D":[[1]],"covariance":[[2]]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		m, err := parse(data)
