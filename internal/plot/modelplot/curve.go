@@ -88,7 +88,7 @@ func level(value, resolution float64) string {
 
 // String names the curve's shape.
 func (s sampled) String() string {
-	const mostFlats, nearZero = 3, 0.03
+	const mostFlats, nearZero, parts = 3, 0.03, 50
 	flats := s.flats()
 	if len(flats) == 0 || len(flats) > mostFlats {
 		return s.gains()
@@ -102,13 +102,13 @@ func (s sampled) String() string {
 		}
 		switch {
 		case flat[0] == 0:
-			limits = append(limits, s.place(to, 100))
+			limits = append(limits, s.place(to, parts))
 		case flat[1] == cells:
-			limits = append(limits, s.place(from, 100))
+			limits = append(limits, s.place(from, parts))
 		case s.atOutput:
-			bands = append(bands, "a dead band at "+s.place(from, 100))
+			bands = append(bands, "a dead band at "+s.place(from, parts))
 		default:
-			bands = append(bands, "a dead band from "+s.place(from, 100)+" to "+s.place(to, 100))
+			bands = append(bands, "a dead band from "+s.place(from, parts)+" to "+s.place(to, parts))
 		}
 	}
 	low := flats[0][0] == 0

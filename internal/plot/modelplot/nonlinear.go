@@ -127,7 +127,7 @@ func SweepTables(model *lti.Model, timeUnit string) (tables [][][]string) {
 		}
 		covered := parts(model).InputRange[j]
 		for _, local := range Sweep(model, j, TableLevels) {
-			rows = append(rows, append([]string{level(local.Level, (covered[1]-covered[0])/100)}, slices.Concat(local.Cells()[:len(outputs)]...)...))
+			rows = append(rows, append([]string{level(local.Level, (covered[1]-covered[0])/1000)}, slices.Concat(local.Cells()[:len(outputs)]...)...))
 		}
 		// One row shows no change, and an integrator has the same in each.
 		if len(rows) > 2 && slices.ContainsFunc(rows[2:], func(row []string) bool { return !slices.Equal(row[1:], rows[1][1:]) }) {

@@ -135,7 +135,7 @@ func (s *Subject) drawSweep(c *charts, locals []Local, input string, outputs []s
 			c.add(plot.Figure{Title: title, Remark: input + " → " + output, Size: plot.Third, X: plot.Axis{Name: input}, Y: plot.Axis{Name: yName}}, traces...)
 		}
 		draw("Steady state", output, func(l Local) float64 { return l.Steady[i] }, nil)
-		draw("Gain", "steady-state gain", func(l Local) float64 { return l.Gain[i] }, func(k int, gain float64) (low, high float64) {
+		draw("Steady-state gain", "gain", func(l Local) float64 { return l.Gain[i] }, func(k int, gain float64) (low, high float64) {
 			return gain - plot.Z95*errors[k][i], gain + plot.Z95*errors[k][i]
 		})
 		draw("Lag", words.WithUnit("lag", timeUnit), func(l Local) float64 { return l.Lag[i] }, func(k int, lag float64) (low, high float64) {
