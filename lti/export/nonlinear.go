@@ -37,8 +37,8 @@ type equations struct {
 	Substeps                 int
 }
 
-// spellOutNonlinear writes any equations with print, in which the names of functions begin with prefix.
-func spellOutNonlinear(model *lti.Model, prefix string, print func(*formula.Expr, formula.Names) string) (*nonlinear, error) {
+// spellOutNonlinear writes any equations as printed, in which the names of functions begin with prefix.
+func spellOutNonlinear(model *lti.Model, prefix string, printed func(*formula.Expr, formula.Names) string) (*nonlinear, error) {
 	if err := model.Validate(); err != nil {
 		return nil, err
 	}
@@ -78,7 +78,7 @@ func spellOutNonlinear(model *lti.Model, prefix string, print func(*formula.Expr
 	if n.Equations != nil {
 		// A, B, C and D are only a tangent.
 		s.Matrices = s.Matrices[len("ABCD"):]
-		err = s.addEquations(n.Equations, prefix, print)
+		err = s.addEquations(n.Equations, prefix, printed)
 	}
 	return s, err
 }
@@ -104,7 +104,7 @@ func (s *nonlinear) addCurve(curve lti.Curve) {
 	c.Starts = append(c.Starts, float64(len(c.X)))
 }
 
-func (s *nonlinear) addEquations(e *lti.Equations, prefix string, print func(*formula.Expr, formula.Names) string) error {
+func (s *nonlinear) addEquations(e *lti.Equations, prefix string, printed func(*formula.Expr, formula.Names) string) error {
 	if e.Func != nil {
 		return fault.Input("the model's equations are a Go function, which cannot be exported: give them as expressions, or linearize the model")
 	}
@@ -134,7 +134,7 @@ func (s *nonlinear) addEquations(e *lti.Equations, prefix string, print func(*fo
 		},
 	}
 	code := func(exprs []*formula.Expr) []string {
-		return list.Map(exprs, func(e *formula.Expr) string { return print(e, names) })
+		return list.Map(exprs, func(e *formula.Expr) string { return printed(e, names) })
 	}
 	s.Equations = &equations{
 		Rates: code(formulas.Rates), Switches: code(formulas.Switches), Outputs: code(formulas.Outputs), Sizes: e.Sizes, Substeps: ode.Substeps(s.Dt, e.Step),

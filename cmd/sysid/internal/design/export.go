@@ -144,7 +144,7 @@ func (f *exportFlags) writeModel(
 	case f.format == "c":
 		return model, export.C(w, model, cmp.Or(f.name, "model"))
 	case model.Nonlinear != nil:
-		return nil, fmt.Errorf("C and Python can hold a nonlinearity, but a MAT file cannot: %w", lti.ErrNonlinear)
+		return nil, fmt.Errorf("a MAT file cannot hold a nonlinearity, as C and Python can: %w", lti.ErrNonlinear)
 	}
 	// The dead time moves into the states where it can, because Octave's ss has no
 	// place for it and would silently go without.
