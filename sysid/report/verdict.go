@@ -124,9 +124,7 @@ func (r *fitReport) cards() []plot.Card {
 
 // linearCard says which linear model has this figure, if the model is not linear itself.
 func (r *fitReport) linearCard(c plot.Card) plot.Card {
-	if which, _, _ := strings.Cut(r.subject.Which, ","); which != "" {
-		c.Detail = strings.TrimPrefix(c.Detail+"; of "+which, "; ")
-	}
+	c.Detail = strings.Trim(c.Detail+", "+r.subject.Tag, ", ")
 	return c
 }
 

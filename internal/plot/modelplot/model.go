@@ -19,9 +19,9 @@ import (
 type Subject struct {
 	// Name and Color are those of its lines.
 	Name, Color string
-	// Model is linear. If Whole is not, Which is a phrase that says how it stands for that.
+	// Model is linear. If Whole is not, Which is a phrase that says how it stands for that, and Tag a word or two.
 	Model, Whole      *lti.Model
-	Which             string
+	Which, Tag        string
 	Stable            bool
 	Modes, ModeErrors []lti.Mode
 	Zeros             []complex128
@@ -35,13 +35,14 @@ func NewSubject(name, color string, model *lti.Model) Subject {
 	if model.Nonlinear == nil {
 		return s
 	}
+	s.Model, s.Tag = model.Core(), "linear core"
 	switch linear, err := model.Linearize(nil); {
 	case err != nil:
-		s.Model, s.Which = model.Core(), "the linear core alone, as the model has no equilibrium at its operating point"
+		s.Which = "the linear core alone, as the model has no equilibrium at its operating point"
 	case model.Nonlinear.Static() && len(LostGains(model, linear)) > 0:
-		s.Model, s.Which = model.Core(), "the linear core alone, as the operating point lies in a saturation or a dead band"
+		s.Which = "the linear core alone, as the operating point lies in a saturation or a dead band"
 	default:
-		s.Model, s.Which = linear, "the linearisation at the operating point, where "+Point(linear)
+		s.Model, s.Tag, s.Which = linear, "linearised", "the linearisation at the operating point, where "+Point(linear)
 	}
 	return s
 }

@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/mat"
+
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
@@ -14,7 +17,7 @@ import (
 const (
 	// TableLevels is the number of levels of an input in a table.
 	TableLevels = 5
-	// mostSwept bounds the inputs, and the outputs, whose gains are tabulated and drawn over the range.
+	// mostSwept bounds the inputs, and the outputs, whose gains are drawn over the range.
 	mostSwept = 4
 	mostNamed = 8
 )
@@ -82,7 +85,8 @@ func Describe(model *lti.Model) (lines []string) {
 		say("Dynamics: a linear core with %s", table.Count(units, "nonlinear term"))
 	}
 	if n.Equations != nil {
-		say("Dynamics: nonlinear equations")
+		states := n.Equations.States
+		say("%s", strings.TrimSuffix("Dynamics: nonlinear equations for "+few(len(states), func(k int) string { return states[k] }), " for "))
 	}
 	for i, output := range outputs {
 		if !n.OutputCurves[i].IsZero() {
@@ -112,14 +116,25 @@ func sweptInputs(model *lti.Model) []int {
 	return swept[:min(len(swept), mostSwept)]
 }
 
-// SweepTables has, for each of the first inputs of a nonlinear model, a table with its header of the first
-// outputs' steady values, gains and lags at a few levels. The other inputs are at the operating point.
-func SweepTables(model *lti.Model, timeUnit string) (tables [][][]string) {
-	if model.Nonlinear == nil {
+// SteadyExtrapolation warns of steady outputs beyond those of the log, as when its inputs moved too fast
+// for the plant to settle. Behind a nonlinearity that is all at the inputs, they are as sure as any.
+func SteadyExtrapolation(model *lti.Model, steady []float64) sysidkit.Warnings {
+	if model.Nonlinear.AtInputs() {
 		return nil
 	}
+	return model.Extrapolation(nil, mat.NewDense(1, len(steady), steady))
+}
+
+// SweepTables has, for each of the first inputs of a nonlinear model, a table with its header of the first outputs' steady
+// values, gains and lags at a few levels. The other inputs are at the operating point. It says if channels were left out.
+func SweepTables(model *lti.Model, timeUnit string) (tables [][][]string, more bool) {
+	const mostBeside = 2
+	if model.Nonlinear == nil {
+		return nil, false
+	}
 	inputs, outputs := labels(model, true)
-	outputs = outputs[:min(len(outputs), mostSwept)]
+	more = len(inputs) > mostSwept || len(outputs) > mostBeside
+	outputs = outputs[:min(len(outputs), mostBeside)]
 	for _, j := range sweptInputs(model) {
 		rows := [][]string{{inputs[j]}}
 		for _, output := range outputs {
@@ -127,12 +142,16 @@ func SweepTables(model *lti.Model, timeUnit string) (tables [][][]string) {
 		}
 		covered := parts(model).InputRange[j]
 		for _, local := range Sweep(model, j, TableLevels) {
-			rows = append(rows, append([]string{level(local.Level, (covered[1]-covered[0])/1000)}, slices.Concat(local.Cells()[:len(outputs)]...)...))
+			row := append([]string{level(local.Level, (covered[1]-covered[0])/1000)}, slices.Concat(local.Cells()[:len(outputs)]...)...)
+			if SteadyExtrapolation(model, local.Steady) != nil {
+				row[len(row)-1] += "   (extrapolated)"
+			}
+			rows = append(rows, row)
 		}
 		// One row shows no change, and an integrator has the same in each.
 		if len(rows) > 2 && slices.ContainsFunc(rows[2:], func(row []string) bool { return !slices.Equal(row[1:], rows[1][1:]) }) {
 			tables = append(tables, rows)
 		}
 	}
-	return tables
+	return tables, more && tables != nil
 }

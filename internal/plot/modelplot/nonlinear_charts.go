@@ -2,6 +2,7 @@ package modelplot
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -70,6 +71,9 @@ func NonlinearSections(timeUnit string, subjects ...*Subject) []plot.Section {
 	}
 	note := "At each level of an input, with any others at the operating point. The lag is the time that a small step takes, after the dead time, " +
 		"to go 63% of its way. A band reaches every rival model that the log cannot rule out."
+	if max(len(inputs), len(outputs)) > mostSwept {
+		note += fmt.Sprintf(" At most %d inputs and outputs are drawn.", mostSwept)
+	}
 	return []plot.Section{{Title: "Nonlinearity", Figures: curves}, {Title: "Over the range", Note: note, Figures: sweeps}}
 }
 
@@ -125,6 +129,18 @@ func (s *Subject) drawSweep(c *charts, locals []Local, input string, outputs []s
 		return
 	}
 	errors, rivals := list.Map(locals, Local.gainErrors), list.Map(locals, Local.rivalLags)
+	var guessed []plot.Shade
+	for k, l := range locals {
+		if SteadyExtrapolation(s.Whole, l.Steady) == nil {
+			continue
+		}
+		from, to := (locals[max(k-1, 0)].Level+l.Level)/2, (l.Level+locals[min(k+1, len(locals)-1)].Level)/2
+		if last := len(guessed) - 1; last >= 0 && guessed[last].To == from {
+			guessed[last].To = to
+		} else {
+			guessed = append(guessed, plot.Shade{Name: "extrapolated", From: from, To: to})
+		}
+	}
 	for i, output := range outputs {
 		draw := func(title, yName string, value func(Local) float64, edges func(k int, y float64) (low, high float64)) {
 			line := plot.Series{Name: s.Name, Color: s.Color, X: list.Map(locals, func(l Local) float64 { return l.Level }), Y: list.Map(locals, value)}
@@ -132,7 +148,9 @@ func (s *Subject) drawSweep(c *charts, locals []Local, input string, outputs []s
 			if edges != nil {
 				traces = append(traces, line.Band(s.Name, edges))
 			}
-			c.add(plot.Figure{Title: title, Remark: input + " → " + output, Size: plot.Third, X: plot.Axis{Name: input}, Y: plot.Axis{Name: yName}}, traces...)
+			c.add(plot.Figure{
+				Title: title, Remark: input + " → " + output, Size: plot.Third, X: plot.Axis{Name: input}, Y: plot.Axis{Name: yName}, Shades: guessed,
+			}, traces...)
 		}
 		draw("Steady state", output, func(l Local) float64 { return l.Steady[i] }, nil)
 		draw("Steady-state gain", "gain", func(l Local) float64 { return l.Gain[i] }, func(k int, gain float64) (low, high float64) {

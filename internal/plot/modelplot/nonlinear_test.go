@@ -104,7 +104,8 @@ func TestLostGains(t *testing.T) {
 func TestSweepTableReachesTheRivals(t *testing.T) {
 	m := withCurve(lti.Curve{X: []float64{0, 60, 100}, Y: []float64{0, 60, 180}})
 	m.Rivals = []*lti.Model{lags([]float64{2.196}, []float64{7})}
-	rows := SweepTables(m, "s")[0]
+	tables, _ := SweepTables(m, "s")
+	rows := tables[0]
 	if !slices.Equal(rows[2], []string{"25", "50", "2 ± 0.1", "7"}) || !slices.Equal(rows[5], []string{"100", "360", "6 ± 0.3", "7"}) {
 		t.Errorf("got %q", rows)
 	}

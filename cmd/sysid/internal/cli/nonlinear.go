@@ -10,8 +10,12 @@ import (
 // of its steady outputs, gains and lags over the range. It adds nothing for a linear model.
 func NonlinearSummary(text *Summary, model *lti.Model) {
 	text.Lines(list.Map(modelplot.Describe(model), Printable))
-	for _, rows := range modelplot.SweepTables(model, "s") {
+	tables, more := modelplot.SweepTables(model, "s")
+	for _, rows := range tables {
 		text.Table("  ", list.Map(rows, func(row []string) []string { return list.Map(row, Printable) }))
+	}
+	if more {
+		text.Line("  --json has the other inputs and outputs.")
 	}
 }
 
@@ -24,7 +28,10 @@ func NonlinearFields(model *lti.Model) Object {
 	_, inputs, _ := model.Dims()
 	sweeps := list.Map(list.Span(0, inputs), func(j int) []Object {
 		return list.Map(modelplot.Sweep(model, j, modelplot.TableLevels), func(l modelplot.Local) Object {
-			return Object{"input": l.Level, "outputs": l.Steady, "gains": l.Gain, "lags": l.Lag, "stable": l.Stable}
+			return Object{
+				"input": l.Level, "outputs": l.Steady, "gains": l.Gain, "lags": l.Lag, "stable": l.Stable,
+				"extrapolated": modelplot.SteadyExtrapolation(model, l.Steady) != nil,
+			}
 		})
 	})
 	return Object{

@@ -3,6 +3,7 @@ package model
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -48,6 +49,9 @@ model and the fit's doubts are kept. Friction has no linear model, and is left o
 			}
 			if err != nil {
 				return cli.Blame(err, args[0])
+			}
+			for _, beyond := range modelplot.SteadyExtrapolation(model, linear.Y0) {
+				linear.Doubts.Doubt(beyond.Code, "%s", beyond.Text)
 			}
 			fields, text := describeLinearization(linear)
 			text.OfferOutput(output, "model")
@@ -151,6 +155,9 @@ func linearizeWarnings(model, linear *lti.Model) sysidkit.Warnings {
 			warnings.Add("friction_left_out", "the friction of %s is left out: the linear model holds only for moves well above %s",
 				inputs[j], words.Number(actuator.Friction))
 		}
+	}
+	if e := model.Nonlinear.Equations; e != nil && slices.ContainsFunc(e.Derivatives, regexp.MustCompile(`\bsign\s*\(`).MatchString) {
+		warnings.Add("friction_left_out", "each sign() in the equations is held constant, so any friction that it stands for is left out")
 	}
 	if stable, err := linear.Stable(); err == nil && !stable {
 		warnings.Add("model_not_stable", "the linear model is unstable or has an integrator: the plant stays at this point only under feedback")
