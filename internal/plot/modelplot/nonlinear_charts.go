@@ -71,6 +71,9 @@ func NonlinearSections(timeUnit string, subjects ...*Subject) []plot.Section {
 	}
 	note := "At each level of an input, with any others at the operating point. The lag is the time that a small step takes, after the dead time, " +
 		"to go 63% of its way. A band reaches every rival model that the log cannot rule out."
+	if slices.ContainsFunc(sweeps, func(f plot.Figure) bool { return f.Shades != nil }) {
+		note += " In the shaded parts the model is extrapolating: its outputs settle outside the range of the log."
+	}
 	if max(len(inputs), len(outputs)) > mostSwept {
 		note += fmt.Sprintf(" At most %d inputs and outputs are drawn.", mostSwept)
 	}
@@ -138,7 +141,7 @@ func (s *Subject) drawSweep(c *charts, locals []Local, input string, outputs []s
 		if last := len(guessed) - 1; last >= 0 && guessed[last].To == from {
 			guessed[last].To = to
 		} else {
-			guessed = append(guessed, plot.Shade{Name: "extrapolated", From: from, To: to})
+			guessed = append(guessed, plot.Shade{From: from, To: to})
 		}
 	}
 	for i, output := range outputs {
