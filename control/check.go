@@ -17,12 +17,17 @@ type CheckOptions struct {
 	// Inputs and Outputs are counted from 0, in the controller's order. The
 	// default is all of them. Other inputs stay at U0.
 	Inputs, Outputs []int
+	// Range is as in [PIDOptions], for a loop with one input.
+	Range [2]float64
 }
 
 // Check closes the loop of any controller around a model, and judges it as the designs
 // judge their own. A loop that is not stable is a result here, not an error. One whose
-// controller is not [Linear] has no margins, and so is not trusted. The controller's
+// controller is neither [Linear] nor [Scheduled] has no margins, and so is not trusted. The controller's
 // own doubts are not repeated, as they are about another model.
+//
+// On a nonlinear model the loop is judged over the range of each input, as far as the controller's own
+// limits allow: see [Range]. On a linear one a schedule is judged at the model's operating point.
 //
 // Channels are connected by name if they have the same names, and otherwise in their
 // order. A [Stepper] without an operating point works around the plant's.
@@ -35,23 +40,58 @@ func Check(ctx context.Context, model *lti.Model, controller Controller, opts Ch
 		return nil, err
 	}
 	s, notes := s.matchedTo(controller.Signals())
-	loop, err := s.closedBy(ctx, controller)
+	if err := checkRange(model, opts.Range, len(controller.Signals().Commands)); err != nil {
+		return nil, err
+	}
+	var loop *Loop
+	var err error
+	if model.Nonlinear != nil && hasMargins(controller) {
+		loop, err = s.checkOverRange(ctx, controller, opts.Range)
+	} else {
+		loop, err = s.closedBy(ctx, controller)
+	}
 	if err != nil {
 		return nil, err
+	}
+	if _, scheduled := controller.(*Scheduled); scheduled && model.Nonlinear == nil {
+		notes.Add("schedule_frozen", "the model is linear, so the margins are those of the controller's gains at %s alone", placeOf(loop.Plant))
 	}
 	loop.Warnings = append(loop.Warnings, notes...)
 	return loop, nil
 }
 
+func hasMargins(controller Controller) bool {
+	switch controller.(type) {
+	case Linear, *Scheduled:
+		return true
+	}
+	return false
+}
+
+// linearOn returns what a controller that has margins is for small changes around a plant's operating point.
+func linearOn(plant *lti.Model, controller Controller) Linear {
+	if scheduled, ok := controller.(*Scheduled); ok {
+		return scheduled.frozenOn(plant, scheduled.Signals().Dt)
+	}
+	return controller.(Linear)
+}
+
+// closedBy judges a loop whose model is linear, or whose controller has no margins.
 func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, error) {
-	linear, ok := controller.(Linear)
-	if !ok {
-		seen, err := s.seenBy(controller.Signals().Dt, s.model)
-		loop := &Loop{Plant: seen, Controller: controller, Warnings: slices.Clone(s.model.Doubts)}
+	if !hasMargins(controller) {
+		loop := &Loop{Plant: s.model, Controller: controller, Warnings: slices.Clone(s.model.Doubts), inputs: s.inputs, outputs: s.outputs}
 		loop.Warnings.Doubt("loop_nonlinear", "the controller is not linear, so its loop has no margins: judge it by simulation")
+		var err error
+		if s.model.Nonlinear == nil {
+			loop.Plant, err = s.seenBy(controller.Signals().Dt, s.model)
+		}
 		return loop, err
 	}
-	k, err := s.lawFor(linear)
+	part, err := channelsOf(s.model, s.inputs, s.outputs)
+	if err != nil {
+		return nil, err
+	}
+	k, err := s.lawFor(linearOn(part, controller))
 	if err != nil {
 		return nil, err
 	}
@@ -59,16 +99,19 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 	if err := loop.assess(ctx, s, k); err != nil {
 		return nil, err
 	}
-	// A stepper is nothing but its law, so it gives way to the one with the plant's names and this loop's doubts.
+	// A stepper is nothing but its law and its limits, so it gives way to the one with the plant's names and this loop's doubts.
 	given, plain := controller.(*Stepper)
 	if !plain {
-		loop.Controller = controller
-	} else if len(given.model.U0) > 0 {
-		own := loop.Controller.(*Stepper)
-		own.model.U0, own.model.Y0 = given.origin, given.rest
-		loop.Controller = newStepper(own.model, own.signals)
+		loop.Controller = withDoubts(controller, loop.Warnings.Doubts())
+		return loop, nil
 	}
-	return loop, nil
+	own := loop.Controller.(*Stepper)
+	if len(given.model.U0) > 0 {
+		own.model.U0, own.model.Y0 = given.origin, given.rest
+		own = newStepper(own.model, own.signals)
+	}
+	loop.Controller = own
+	return loop, own.keep(given.Limits())
 }
 
 // matchedTo puts the channels in the order in which a controller names them, unless they were chosen.
@@ -99,7 +142,11 @@ func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.War
 
 // fits checks a controller against the subject's channels and sample time.
 func (s subject) fits(controller Controller) error {
-	part, err := channelsOf(s.model, s.inputs, s.outputs)
+	linear, err := linearPart(s.model)
+	if err != nil {
+		return err
+	}
+	part, err := channelsOf(linear, s.inputs, s.outputs)
 	if err != nil {
 		return err
 	}

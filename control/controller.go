@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
@@ -18,7 +19,7 @@ import (
 type Controller interface {
 	Signals() Signals
 	// With returns a copy, at rest, that keeps its commands within limits and steps
-	// every dt seconds. With 0 for dt it keeps its own sample time.
+	// every dt seconds. With 0 for dt it keeps its own sample time, and without a list of limits any that it has.
 	With(dt float64, limits Limits) (Controller, error)
 	// Start takes over from manual control, or from another controller, without a bump:
 	// a Step on these setpoints and measurements then gives these commands, or as near
@@ -56,12 +57,21 @@ func checkLinear(controller Linear) error {
 	if err := model.Validate(); err != nil {
 		return fmt.Errorf("the controller: %w", err)
 	}
+	if model.Nonlinear != nil {
+		return fmt.Errorf("the controller: %w", lti.ErrNonlinear)
+	}
 	_, inputs, outputs := model.Dims()
 	if read := len(signals.Setpoints) + len(signals.Measurements); inputs != read || outputs != len(signals.Commands) {
 		return fault.Input("the controller's model has %d inputs and %d outputs, but must lead from its setpoints and then "+
 			"its measurements (%d) to its commands (%d)", inputs, outputs, read, len(signals.Commands))
 	}
 	return nil
+}
+
+// Limited is a controller that may have limits of its own, as one that was designed for an actuator that saturates.
+type Limited interface {
+	Controller
+	Limits() Limits
 }
 
 // Portable is a controller that package export can write in other languages.
@@ -90,9 +100,24 @@ type Table struct {
 	Entries *mat.Dense
 }
 
+func tableOf(name string, m dense.Mat) Table { return Table{name, m.Rows, m.Cols, m.Clone().Dense()} }
+
 // Limits bound the commands, in the plant's own units. Each list has one value for
-// all commands or one for each. An absent list or an infinite value is no limit.
+// all commands or one for each. An infinite value is no limit, and so is an absent
+// list, unless the controller is [Limited].
 type Limits struct{ Low, High []float64 }
+
+// or fills in the absent lists from a controller's own limits.
+func (l Limits) or(controller Controller) Limits {
+	limited, ok := controller.(Limited)
+	if ok && len(l.Low) == 0 {
+		l.Low = limited.Limits().Low
+	}
+	if ok && len(l.High) == 0 {
+		l.High = limited.Limits().High
+	}
+	return l
+}
 
 func (l Limits) forEach(commands int) (low, high []float64, err error) {
 	low, errLow := eachOf("lower limits", l.Low, commands, math.Inf(-1))

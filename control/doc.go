@@ -14,7 +14,9 @@
 // loop that is not stable is an error, never a result. It is also tried on
 // plants drawn from the model's uncertainty, and [Loop.Warnings] is the verdict.
 //
-// A [Controller] starts and steps. One that is [Linear], as all designs here are, has
+// [PID] also takes a nonlinear model, and holds over its [Range]. The others return [lti.ErrNonlinear].
+//
+// A [Controller] starts and steps. One that is [Linear] or [Scheduled], as all designs here are, has
 // margins too. [Check] judges any controller on any plant, and [Loop.Simulate] tries it
 // with limits and noise. [FromModel] makes one of a model that was typed or stored.
 package control

@@ -13,7 +13,10 @@ import (
 )
 
 // Loop is the closed loop on which a controller was verified. One whose controller
-// is not [Linear] has only Plant, Controller and Warnings, and can be simulated.
+// is neither [Linear] nor [Scheduled] has only Plant, Controller and Warnings, and can be simulated.
+//
+// On a nonlinear model Robustness and Spread are the worst over its Range, and ClosedLoop,
+// Poles and Steps are those of small changes at the Range's Rest.
 type Loop struct {
 	// ClosedLoop has as inputs a setpoint for each output of the plant, then a
 	// load added to each of its inputs after the dead time. Its outputs are the
@@ -25,8 +28,11 @@ type Loop struct {
 	// Poles are the closed loop's, the least stable first.
 	Poles []complex128
 	// Plant is the model as the controller sees it: its channels, at its sample time.
+	// A nonlinear one stays whole, and its other inputs at rest.
 	Plant *lti.Model
-	// Controller has no limits. Its With gives a copy that has them.
+	// Range is nil on a linear model.
+	Range *Range
+	// Controller has no limits, unless it came with them. Its With gives a copy that has others.
 	Controller Controller
 	// Robustness is nil if the loop is too large to compute it.
 	Robustness *Robustness
@@ -40,6 +46,16 @@ type Loop struct {
 	Warnings sysidkit.Warnings
 	// Trusted is Warnings.Trusted().
 	Trusted bool
+
+	// inputs and outputs are the loop's channels in a nonlinear Plant.
+	inputs, outputs []int
+}
+
+func (l *Loop) subject() subject {
+	if l.Plant.Nonlinear == nil {
+		return subject{model: l.Plant}
+	}
+	return subject{model: l.Plant, inputs: l.inputs, outputs: l.outputs}
 }
 
 var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")

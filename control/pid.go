@@ -33,6 +33,9 @@ type PIDOptions struct {
 	// Bandwidth is the highest allowed crossover frequency, in radians a second.
 	// The default only holds back plants that would allow any gain.
 	Bandwidth float64
+	// Range holds the lowest and the highest level of the input at which the design
+	// has to hold on a nonlinear model. The default is what its log covered.
+	Range [2]float64
 }
 
 // PIDResult is the law, with r and y as deviations from Y0,
@@ -40,12 +43,16 @@ type PIDOptions struct {
 //	u = U0 + Kp (SetpointWeight·r − y) + Ki/s (r − y) − Kd s/(1 + Tf s) y
 //
 // Times are in seconds. For a discrete model s is the backward difference
-// (1 − z⁻¹)/Dt. A reverse-acting plant has negative gains.
+// (1 − z⁻¹)/Dt. A reverse-acting plant has negative gains. For a
+// nonlinear model they are those of small changes at the Rest of its Range.
 type PIDResult struct {
 	Kp, Ki, Kd, Tf float64
 	// SetpointWeight is the largest, up to 1, that overshoots a step by at most
 	// 5%, or failing that the one that overshoots least.
 	SetpointWeight float64
+	// Strategy is empty for a linear model, and Reason says why it was chosen.
+	Strategy Strategy
+	Reason   string
 	// Loop is that of the chosen input and output alone.
 	Loop
 }
@@ -59,6 +66,10 @@ type PIDResult struct {
 // Where the model has an uncertainty or rivals, the tuning is backed off to hold on
 // those too, as long as the load's error at most doubles.
 //
+// On a nonlinear model the limits hold over the range, by the simplest [Strategy] that at
+// most doubles a load's error. Stretches without gain are not tuned for, and the limits of the
+// actuator become the controller's. If the gain changes sign, it keeps to the operating point's side.
+//
 // The error is [ErrNotStabilized] if no tuning that was tried is stable.
 func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, error) {
 	sensitivity := cmp.Or(opts.Sensitivity, defaultSensitivity)
@@ -68,9 +79,19 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	case !(opts.Bandwidth >= 0) || math.IsInf(opts.Bandwidth, 0):
 		return nil, fault.Option("the bandwidth must be positive and finite, not %v", opts.Bandwidth)
 	}
-	pair, warnings, err := pairOf(model, opts)
+	linear, err := linearPart(model)
 	if err != nil {
 		return nil, err
+	}
+	pair, warnings, err := pairOf(linear, opts)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkRange(model, opts.Range, 1); err != nil {
+		return nil, err
+	}
+	if model.Nonlinear != nil {
+		return pidOverRange(ctx, model, sensitivity, opts, warnings)
 	}
 	poles, err := pair.Poles()
 	if err != nil {
@@ -80,26 +101,24 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if err != nil {
 		return nil, err
 	}
-	if best.sensitivity > 1.01*sensitivity {
-		warnings.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked",
-			sensitivity, best.sensitivity)
-	}
+	warnings = append(warnings, missNote(sensitivity, best.sensitivity, 1.01)...)
 	chosen := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
 	plants, _, err := chosen.possiblePlants(best.exported().law(pair.Dt), mostDraws)
 	if err != nil {
 		return nil, err
 	}
-	nominal := best
-	best, err = grid.hedged(ctx, nominal, sensitivity, plants)
+	possible, err := grid.gridsOf(plants)
 	if err != nil {
 		return nil, err
 	}
-	if cost := best.load/nominal.load - 1; cost >= 0.01 {
-		warnings.Add("hedged", "the tuning also holds on the other plants that fit the data, for which a load's error is %.0f%% larger: "+
-			"a longer test would allow a tighter one", 100*cost)
-	}
+	nominal := best
+	best = grid.hedged(ctx, nominal, sensitivity, possible)
+	warnings = append(warnings, hedgeNote(best.load/nominal.load-1)...)
 	if opts.Bandwidth == 0 && best.speed > 0.98 {
-		warnings.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", grid.bandwidth)
+		warnings = append(warnings, grid.heldBack()...)
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	gains := best.exported()
 	gains.SetpointWeight, err = gains.chooseSetpointWeight(pair, poles)
@@ -114,6 +133,28 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	return result, nil
+}
+
+// missNote warns of a peak that is more than so many times that asked for.
+func missNote(asked, reached, tolerance float64) (notes sysidkit.Warnings) {
+	if reached > tolerance*asked {
+		notes.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked", asked, reached)
+	}
+	return notes
+}
+
+// hedgeNote warns of a hedge that adds this fraction to a load's error.
+func hedgeNote(cost float64) (notes sysidkit.Warnings) {
+	if cost >= 0.01 {
+		notes.Add("hedged", "the tuning also holds on the other plants that fit the data, for which a load's error is %.0f%% larger: "+
+			"a longer test would allow a tighter one", 100*cost)
+	}
+	return notes
+}
+
+func (g *loopGrid) heldBack() (notes sysidkit.Warnings) {
+	notes.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", g.bandwidth)
+	return notes
 }
 
 // tuneExactly tunes on a grid of frequencies. A sharp peak of the sensitivity can

@@ -46,21 +46,25 @@ func worstOf(grids []*loopGrid, gains pidGains) (worst *loopGrid, peak float64) 
 	return worst, peak
 }
 
-// hedged returns a tuning that also holds on the possible plants, if that costs
-// little, and otherwise the one for the model. It adds the worst plant until none is worse.
-func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, plants []*lti.Model) (tuning, error) {
-	const mostRounds, backOff = 5, 0.55
-	var grids []*loopGrid
+// gridsOf returns those of the possible plants, with g's bandwidth.
+func (g *loopGrid) gridsOf(plants []*lti.Model) (grids []*loopGrid, err error) {
 	for _, plant := range plants {
 		poles, err := plant.Poles()
 		if err != nil {
-			return nominal, err
+			return nil, err
 		}
 		// A plant on which the input has no effect is left to the check of the loop.
 		if grid, err := newLoopGrid(plant, poles, g.bandwidth, nil); err == nil {
 			grids = append(grids, grid)
 		}
 	}
+	return grids, nil
+}
+
+// hedged returns a tuning that also holds on the possible plants, if that costs
+// little, and otherwise the one for the model. It adds the worst plant until none is worse.
+func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, grids []*loopGrid) tuning {
+	const mostRounds, backOff = 5, 0.55
 	sensitivity = max(sensitivity, nominal.sensitivity)
 	wary, best := *g, nominal
 	wary.hedge = &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: mostHedgeCost * nominal.load}
@@ -72,17 +76,17 @@ func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float
 		wary.hedge.grids = append(wary.hedge.grids, worst)
 		k := nominal.pidGains
 		var starts []tuning
-		for _, gains := range []pidGains{best.pidGains, {backOff * k.kp, backOff * k.ki, backOff * k.kd}, {backOff * k.kp, backOff * k.ki, 0.1 * k.kd}, {k.kp, backOff * k.ki, k.kd}} {
+		for _, gains := range []pidGains{best.pidGains, k.times(backOff), {backOff * k.kp, backOff * k.ki, 0.1 * k.kd}, {k.kp, backOff * k.ki, k.kd}} {
 			starts = append(starts, wary.tuningOf(gains))
 		}
 		start := slices.MinFunc(starts, byCost(sensitivity))
 		if math.IsInf(start.cost(sensitivity), 1) {
-			return nominal, nil
+			return nominal
 		}
-		best = wary.refine(wary.refine(start, sensitivity), sensitivity)
+		best = wary.polished(start, sensitivity)
 	}
 	if _, peak := worstOf(grids, best.pidGains); peak > dangerousSensitivity {
-		return nominal, ctx.Err()
+		return nominal
 	}
-	return best, ctx.Err()
+	return best
 }

@@ -45,6 +45,8 @@ type loopGrid struct {
 	points []loopPoint
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
+	// others are the plant at further operating points, where a tuning has to keep the same limits.
+	others []*loopGrid
 	// hedge, unless nil, has other plants that a tuning has to hold on.
 	hedge *hedge
 }

@@ -20,6 +20,11 @@ type tuning struct {
 
 func (g *loopGrid) tuningOf(gains pidGains) tuning {
 	t := tuning{pidGains: gains, loopQuality: g.judge(gains)}
+	for _, other := range g.others {
+		q := other.judge(gains)
+		t.stable, t.speed = t.stable && q.stable, max(t.speed, q.speed)
+		t.sensitivity, t.complementary = max(t.sensitivity, q.sensitivity), max(t.complementary, q.complementary)
+	}
 	if t.stable {
 		t.elsewhere = g.hedge.price(t)
 	}
@@ -29,6 +34,9 @@ func (g *loopGrid) tuningOf(gains pidGains) tuning {
 func byCost(sensitivity float64) func(a, b tuning) int {
 	return func(a, b tuning) int { return cmp.Compare(a.cost(sensitivity), b.cost(sensitivity)) }
 }
+
+// keptLimits is the excess below which a tuning counts as keeping its limits.
+const keptLimits = 2e-3
 
 // excess is by how much, relatively, the tuning breaks its limits.
 func (t tuning) excess(sensitivity float64) float64 {
@@ -60,9 +68,8 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 		for _, start := range starts[:min(3, len(starts))] {
 			refined = append(refined, g.refine(start, sensitivity))
 		}
-		// A fresh simplex gets past the ridge where two limits meet.
-		best = g.refine(g.refine(slices.MinFunc(refined, byCost(sensitivity)), sensitivity), sensitivity)
-		if best.excess(sensitivity) < 2e-3 {
+		best = g.polished(slices.MinFunc(refined, byCost(sensitivity)), sensitivity)
+		if best.excess(sensitivity) < keptLimits {
 			break
 		}
 		starts = append(starts, best)
@@ -104,6 +111,14 @@ func (g *loopGrid) stableStarts(derivative bool) []tuning {
 		}
 	}
 	return starts
+}
+
+// polished refines a stable tuning twice: a fresh simplex gets past the ridge where two limits meet.
+func (g *loopGrid) polished(start tuning, sensitivity float64) tuning {
+	if !start.stable {
+		return start
+	}
+	return g.refine(g.refine(start, sensitivity), sensitivity)
 }
 
 // refine searches over the logarithms of the gains, which keeps their sign.

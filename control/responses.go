@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
 )
 
 // Responses are the frequency responses by which a loop is judged, with the exact dead time.
@@ -23,16 +24,19 @@ type Responses struct {
 }
 
 // Responses evaluates l's Controller on l's Plant. To try another plant, set it in a
-// copy of l. With nil for omega it chooses frequencies that show the loop.
+// copy of l. With nil for omega it chooses frequencies that show the loop. For a nonlinear plant, ask the points of the Range.
 func (l *Loop) Responses(omega []float64) (*Responses, error) {
-	linear, ok := l.Controller.(Linear)
-	if !ok || l.Plant == nil {
+	if !hasMargins(l.Controller) || l.Plant == nil {
 		return nil, fault.Input("only a loop with a plant and a linear controller has frequency responses")
 	}
 	s := subject{model: l.Plant}
-	if err := s.fits(linear); err != nil {
+	if l.Plant.Nonlinear != nil {
+		return nil, lti.ErrNonlinear
+	}
+	if err := s.fits(l.Controller); err != nil {
 		return nil, err
 	}
+	linear := linearOn(l.Plant, l.Controller)
 	k, err := s.lawFor(linear)
 	if err != nil {
 		return nil, err

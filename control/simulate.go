@@ -9,21 +9,24 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
 // maxSimulatedSamples keeps a simulation's signals within some hundred megabytes.
 const maxSimulatedSamples = 2_000_000
 
-// Scenario is a trial of a loop, which begins at rest at the plant's operating
-// point. Each list has one value for all channels, or one for each.
+// Scenario is a trial of a loop, which begins at rest. Each list has one value for all channels, or one for each.
 type Scenario struct {
-	// Step is the change of the setpoints at time 0. The default is 1.
+	// Start has the inputs at which it rests. The default is the plant's operating point, or the Rest of the loop's Range.
+	Start []float64
+	// Step is the change of the setpoints at time 0. The default is 1, or a tenth of the loop's Range, towards its middle.
 	Step []float64
-	// Load is added to the plant's inputs, after the dead time, from LoadTime on. The
-	// default is a load that moves the outputs by about a quarter of Step.
+	// Load is added to the plant's inputs, after the dead time, from LoadTime on. Past an input's curve it is scaled by
+	// the slope at the new setpoint. The default is a load that moves the outputs by about a quarter of Step.
 	Load []float64
 	// LoadTime is by default half of Duration, or 0 if there is no Step.
 	LoadTime float64
@@ -44,6 +47,8 @@ type Simulation struct {
 	Setpoints, Outputs, Commands *mat.Dense
 	// Saturated is the share of the time for which each command is at a limit.
 	Saturated []float64
+	// Warnings say where the run leaves the range of a nonlinear model's log.
+	Warnings sysidkit.Warnings
 }
 
 // Simulate runs l's Controller on l's Plant with its exact dead
@@ -53,40 +58,95 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	if l.Plant == nil {
 		return nil, fault.Input("the loop is empty: take it from a design or from Check")
 	}
-	if err := (subject{model: l.Plant}).fits(l.Controller); err != nil {
+	if err := l.subject().fits(l.Controller); err != nil {
 		return nil, err
 	}
-	scenario, err := l.spelledOut(scenario)
+	scenario.Limits = scenario.or(l.Controller)
+	local, err := l.place(&scenario)
 	if err != nil {
 		return nil, err
 	}
-	model, err := l.sampledPlant(scenario.Duration)
+	scenario, err = local.spelledOut(scenario)
 	if err != nil {
 		return nil, err
 	}
-	samples := math.Floor(scenario.Duration/model.Dt) + 1
+	t, err := l.newTrial(scenario, local)
+	if err != nil {
+		return nil, err
+	}
+	samples := math.Floor(scenario.Duration/t.dt) + 1
 	if samples > maxSimulatedSamples {
 		return nil, fault.TooLarge("the simulation would take %.0f samples, past the limit of %d", samples, maxSimulatedSamples)
 	}
-	controller, err := l.Controller.With(model.Dt, scenario.Limits)
-	if err != nil {
+	if _, err := t.run(ctx, int(samples)); err != nil {
 		return nil, err
 	}
-	t, err := newTrial(scenario, model, controller, int(samples))
-	if err != nil {
-		return nil, err
-	}
-	return t.run(ctx)
+	return t.result(), nil
 }
 
+// place spells out a scenario's Start and Step. It returns the linear loop that stands for l where the step leads.
+func (l *Loop) place(scenario *Scenario) (local *Loop, err error) {
+	s := l.subject()
+	inputs, outputs := s.channels()
+	ranged, given, defaultStep := l.Range != nil && s.model.Nonlinear != nil, len(scenario.Start) > 0, len(scenario.Step) == 0
+	var errs [2]error
+	scenario.Start, errs[0] = eachOf("starting inputs", scenario.Start, len(inputs), 0)
+	scenario.Step, errs[1] = eachOf("setpoint steps", scenario.Step, len(outputs), 1)
+	if err := cmp.Or(errs[:]...); err != nil {
+		return nil, err
+	}
+	switch {
+	case given:
+	case ranged:
+		scenario.Start = slices.Clone(l.Range.Rest.Plant.U0)
+	default:
+		scenario.Start = list.Pick(s.model.RestInputs(), inputs)
+	}
+	if s.model.Nonlinear == nil && !given {
+		return l, nil
+	}
+	linearize := linearizedAt
+	if given {
+		linearize = (*lti.Model).Linearize
+	}
+	linear, err := linearize(s.model, s.allInputs(scenario.Start))
+	if err != nil {
+		return nil, err
+	}
+	if !ranged {
+		own := *l
+		own.Plant, err = channelsOf(linear, s.inputs, s.outputs)
+		return &own, err
+	}
+	const shareOfRange = 0.1
+	target := list.Pick(linear.Y0, outputs)
+	for i, ends := range l.Range.Outputs {
+		if defaultStep && ends[0] < ends[1] {
+			scenario.Step[i] = math.Copysign(shareOfRange*(ends[1]-ends[0]), between(ends, 0.6)-target[i])
+		}
+		target[i] += scenario.Step[i]
+	}
+	return l.Range.nearest(target), nil
+}
+
+// allInputs returns the model's inputs at rest, but with these for the loop's.
+func (s subject) allInputs(driven []float64) []float64 {
+	all := s.model.RestInputs()
+	inputs, _ := s.channels()
+	for j, input := range inputs {
+		all[input] = driven[j]
+	}
+	return all
+}
+
+// spelledOut fills in the other defaults of a scenario from a linear loop.
 func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 	_, inputs, outputs := l.Plant.Dims()
 	defaultLoad := s.Load == nil
-	var errs [4]error
-	s.Step, errs[0] = eachOf("setpoint steps", s.Step, outputs, 1)
-	s.Load, errs[1] = eachOf("loads", s.Load, inputs, 0)
-	s.Noise, errs[2] = eachOf("noise levels", s.Noise, outputs, 0)
-	s.Low, s.High, errs[3] = s.forEach(inputs)
+	var errs [3]error
+	s.Load, errs[0] = eachOf("loads", s.Load, inputs, 0)
+	s.Noise, errs[1] = eachOf("noise levels", s.Noise, outputs, 0)
+	s.Low, s.High, errs[2] = s.forEach(inputs)
 	if err := cmp.Or(errs[:]...); err != nil {
 		return s, err
 	}

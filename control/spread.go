@@ -53,7 +53,7 @@ func (s subject) possiblePlants(k law, draws int) (plants []*lti.Model, rivals i
 // spread tries the law of nominal on the possible plants. It is nil if there are none.
 func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, error) {
 	cost := math.Pow(float64(nominal.states()), 3) * float64(nominal.bare.inputs()+nominal.bare.outputs())
-	pairs := int(min(max(drawBudget/cost, fewestDraws), mostDraws) / 2)
+	pairs := int(min(max(drawBudget/cost, fewestDraws), float64(cmp.Or(s.draws, mostDraws))) / 2)
 	plants, rivals, err := s.possiblePlants(nominal.law, 2*pairs)
 	if err != nil || len(plants) == 0 {
 		return nil, err

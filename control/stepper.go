@@ -67,7 +67,7 @@ func NewStepper(controller Controller, limits Limits) (*Stepper, error) {
 		return nil, err
 	}
 	s := newStepper(linear.Model(), linear.Signals())
-	if err := s.limit(limits); err != nil {
+	if err := s.limit(limits.or(controller)); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(s.protect(), s.prepareStart()); err != nil {
@@ -82,7 +82,7 @@ func (s *Stepper) With(dt float64, limits Limits) (_ Controller, err error) {
 	switch {
 	case dt == 0 || sameSampleTime(model.Dt, dt):
 	case model.Dt > 0:
-		return nil, fault.Input("the controller's sample time is %g s: for %g s, convert the plant and design again", model.Dt, dt)
+		return nil, otherSampleTime(model.Dt, dt)
 	default:
 		model, err = model.Convert(dt, lti.ConvertOptions{Method: lti.Tustin})
 		if err != nil {
@@ -90,14 +90,32 @@ func (s *Stepper) With(dt float64, limits Limits) (_ Controller, err error) {
 		}
 	}
 	fresh := newStepper(model, s.signals)
-	err = fresh.limit(limits)
-	if err == nil && slices.ContainsFunc(slices.Concat(fresh.Low, fresh.High), dense.Finite) {
-		err = fresh.protect()
+	err = fresh.limit(limits.or(s))
+	if err == nil {
+		err = fresh.keep(fresh.Limits())
 	}
 	if err != nil {
 		return nil, err
 	}
 	return fresh, nil
+}
+
+// keep takes limits that are spelled out, with anti-windup if the controller steps and has any.
+func (s *Stepper) keep(limits Limits) error {
+	s.Low, s.High = limits.Low, limits.High
+	if s.continuous() || !slices.ContainsFunc(slices.Concat(s.Low, s.High), dense.Finite) {
+		return nil
+	}
+	return s.protect()
+}
+
+func otherSampleTime(own, asked float64) error {
+	return fault.Input("the controller's sample time is %g s: for %g s, convert the plant and design again", own, asked)
+}
+
+// Limits implements [Limited].
+func (s *Stepper) Limits() Limits {
+	return Limits{Low: slices.Clone(s.Low), High: slices.Clone(s.High)}
 }
 
 // Signals implements [Controller].
@@ -108,14 +126,13 @@ func (s *Stepper) Model() *lti.Model { return s.model }
 
 // Listing implements [Portable]. Its kind is "linear", and its tables are anti_windup and bumpless.
 func (s *Stepper) Listing() (*Listing, error) {
-	ready, err := NewStepper(s, Limits{Low: s.Low, High: s.High})
+	ready, err := NewStepper(s, Limits{})
 	if err != nil {
 		return nil, err
 	}
-	table := func(name string, m dense.Mat) Table { return Table{name, m.Rows, m.Cols, m.Clone().Dense()} }
 	return &Listing{
-		Kind: "linear", Model: s.model, Limits: Limits{Low: ready.Low, High: ready.High},
-		Tables: []Table{table("anti_windup", ready.antiWindup()), table("bumpless", ready.bumpless)},
+		Kind: "linear", Model: s.model, Limits: ready.Limits(),
+		Tables: []Table{tableOf("anti_windup", ready.antiWindup()), tableOf("bumpless", ready.bumpless)},
 	}, nil
 }
 

@@ -2,148 +2,213 @@ package control
 
 import (
 	"context"
+	"math"
 	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
-	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
-// trial is a scenario on a discrete plant.
+// trial is a scenario on a discrete plant, linear or not.
 type trial struct {
 	Scenario
-	plant          ss.System
-	u0, y0, delays []float64
-	controller     Controller
-	rng            *rand.Rand
-	// immediate is the feedthrough of the inputs without dead time, which reach the outputs in the
-	// sample in which they are decided. echo solves the loop that a stepper closes through it, if any.
-	immediate, echo           dense.Mat
+	model      *lti.Model
+	dt         float64
+	plant      *lti.Runner
+	controller Controller
+	rng        *rand.Rand
+	// u and y hold all of the model's channels, of which the loop has those that are driven and read.
+	u, y         []float64
+	driven, read []int
+	// load is the scenario's as it reaches the core, and origin the state from which any that are measured count.
+	load, origin []float64
+	// echo solves the loop that a stepper closes through the plant's feedthrough, if any.
+	echo                      dense.Mat
 	setpoints, measured, held []float64
-	// outputs and commands have a row for each sample.
-	outputs, commands dense.Mat
+	// asked, outputs and commands have a row for each sample so far.
+	asked, outputs, commands []float64
 }
 
-// newTrial starts the controller at rest at the plant's operating point.
-func newTrial(scenario Scenario, model *lti.Model, controller Controller, samples int) (*trial, error) {
-	p := systemOf(model)
-	_, inputs, outputs := p.Dims()
+// newTrial puts the loop at rest at the start of a scenario that is spelled out. Local is the linear loop that stands for it.
+func (l *Loop) newTrial(scenario Scenario, local *Loop) (*trial, error) {
+	model, err := l.sampledPlant(scenario.Duration)
+	if err != nil {
+		return nil, err
+	}
+	_, inputs, outputs := model.Dims()
 	t := &trial{
-		Scenario: scenario, plant: p, controller: controller, rng: rand.New(rand.NewPCG(scenario.Seed, 0x6c6f6f70)),
-		u0: list.Padded(model.U0, inputs), y0: list.Padded(model.Y0, outputs), delays: list.Padded(model.Delay, inputs), immediate: p.D.Clone(),
-		measured: make([]float64, len(controller.Signals().Measurements)), held: list.Padded(model.U0, inputs),
-		outputs: dense.New(samples, outputs), commands: dense.New(samples, inputs),
+		Scenario: scenario, model: model, dt: model.Dt, rng: rand.New(rand.NewPCG(scenario.Seed, 0x6c6f6f70)),
+		u: l.subject().allInputs(scenario.Start), y: make([]float64, outputs), load: make([]float64, inputs),
+		measured: make([]float64, len(l.Controller.Signals().Measurements)), held: slices.Clone(scenario.Start),
 	}
-	for j, delay := range t.delays {
-		if delay > 0 {
-			t.immediate.View(0, j, outputs, 1).Zero()
+	t.driven, t.read = l.subject().channels()
+	t.controller, err = l.Controller.With(t.dt, scenario.Limits)
+	if err != nil {
+		return nil, err
+	}
+	t.plant, err = model.Start(t.u)
+	if err != nil {
+		return nil, err
+	}
+	for j, input := range t.driven {
+		t.load[input] = scenario.Load[j]
+		if model.Nonlinear != nil {
+			t.load[input] *= entryOf(model.Nonlinear.InputCurves, input).Slope(local.Plant.U0[j])
 		}
 	}
-	if stepper, ok := controller.(*Stepper); ok && t.immediate.MaxAbs() > 0 {
-		t.echo, ok = dense.Solve(dense.Mul(law{stepper.system, outputs}.onOutputs(), t.immediate).Times(-1).Shifted(1), dense.Eye(inputs))
-		if !ok {
-			return nil, errAlgebraicLoop
-		}
+	if err := t.connect(local.Plant); err != nil {
+		return nil, err
 	}
-	t.setpoints = floats.AddTo(make([]float64, outputs), t.y0, t.Step)
-	copy(t.measured, t.y0)
-	if !controller.Start(t.y0, t.measured, t.held) {
+	t.measure()
+	t.setpoints = list.Pick(t.y, t.read)
+	if !t.controller.Start(t.setpoints, t.measured, t.held) {
 		return nil, fault.Input("the controller cannot start at the plant's operating point")
 	}
+	t.setpoints = floats.AddTo(make([]float64, len(t.read)), t.setpoints, t.Step)
 	return t, nil
 }
 
-func (t *trial) run(ctx context.Context) (*Simulation, error) {
+// connect sets origin and echo.
+func (t *trial) connect(local *lti.Model) error {
+	t.origin = make([]float64, len(t.measured)-len(t.read))
+	stepper, ok := t.controller.(*Stepper)
+	if !ok {
+		return nil
+	}
+	if len(t.origin) > 0 && t.model.Nonlinear != nil {
+		designed, err := t.model.Start(stepper.rest)
+		if err != nil {
+			return err
+		}
+		t.origin = designed.State
+	}
+	// Only an input without dead time reaches the outputs in the sample in which it is decided.
+	immediate := systemOf(local).D.Clone()
+	for j, input := range t.driven {
+		if entryOf(t.model.Delay, input) > 0 {
+			immediate.View(0, j, immediate.Rows, 1).Zero()
+		}
+	}
+	if immediate.MaxAbs() == 0 {
+		return nil
+	}
+	t.echo, ok = dense.Solve(dense.Mul(law{stepper.system, len(t.read)}.onOutputs(), immediate).Times(-1).Shifted(1), dense.Eye(immediate.Cols))
+	if !ok {
+		return errAlgebraicLoop
+	}
+	return nil
+}
+
+func (t *trial) samples() int { return len(t.commands) / len(t.held) }
+
+// run takes so many more samples, unless the plant runs away or the context ends.
+func (t *trial) run(ctx context.Context, samples int) (completed bool, err error) {
 	const runaway, block = 1e30, 1024
-	var work dense.Workspace
-	defer work.Release()
-	simulator, samples, done := t.plant.Start(&work, nil, block), t.outputs.Rows, 0
-	for first := 0; done == first && first < samples; first += block {
-		if err := ctx.Err(); err != nil {
-			return nil, err
+	noise := make([]float64, len(t.read))
+	for k := range samples {
+		if k%block == 0 && ctx.Err() != nil {
+			return false, ctx.Err()
 		}
-		arriving := dense.New(min(block, samples-first), len(t.u0))
-		simulator.AdvanceFilling(arriving, list.Span(0, arriving.Rows), func(k int, x []float64) {
-			if done == first+k && floats.Norm(x, 1) < runaway {
-				t.sample(done, x, arriving.Row(k))
-				done++
-			}
-		})
+		if !(floats.Norm(t.plant.State, 1) < runaway) {
+			return false, nil
+		}
+		if float64(t.samples())*t.dt >= t.LoadTime {
+			copy(t.plant.Load, t.load)
+		}
+		for i := range noise {
+			noise[i] = t.Noise[i] * t.rng.NormFloat64()
+		}
+		t.sample(noise)
 	}
-	return t.result(done), nil
+	return true, nil
 }
 
-// sample measures the plant in the state x while the last commands are held, steps
-// the controller, and sets v to what then reaches the plant.
-func (t *trial) sample(k int, x, v []float64) {
-	y, u := t.outputs.Row(k), t.commands.Row(k)
-	copy(y, t.y0)
-	copy(u, t.held)
-	t.arrive(k, v)
-	dense.Gemv(false, 1, t.plant.C, x, 1, y)
-	dense.Gemv(false, 1, t.plant.D, v, 1, y)
-	for i := range y {
-		t.measured[i] = y[i] + t.Noise[i]*t.rng.NormFloat64()
+// measure reads the plant, without noise, while the commands are held.
+func (t *trial) measure() {
+	t.send()
+	t.plant.Outputs(t.u, t.y)
+	for i, output := range t.read {
+		t.measured[i] = t.y[output]
 	}
-	copy(t.measured[len(y):], x)
+	floats.SubTo(t.measured[len(t.read):], t.plant.State[:len(t.origin)], t.origin)
+}
+
+func (t *trial) send() {
+	for j, input := range t.driven {
+		t.u[input] = t.held[j]
+	}
+}
+
+// sample measures the plant, steps the controller and moves the plant on.
+func (t *trial) sample(noise []float64) {
+	y := t.measured[:len(t.read)]
+	t.measure()
 	if !t.echo.Empty() {
-		change := t.foresee(t.controller.(*Stepper))
-		dense.Gemv(false, 1, t.immediate, change, 1, y)
-		dense.Gemv(false, 1, t.immediate, change, 1, t.measured[:len(y)])
+		floats.Add(y, noise)
+		t.foresee(t.controller.(*Stepper))
+		t.measure()
 	}
-	t.controller.Step(t.setpoints, t.measured, u)
-	t.held = u
-	t.arrive(k, v)
+	t.outputs = append(t.outputs, y...)
+	floats.Add(y, noise)
+	t.controller.Step(t.setpoints, t.measured, t.held)
+	t.asked, t.commands = append(t.asked, t.setpoints...), append(t.commands, t.held...)
+	t.send()
+	t.plant.Advance(t.u)
 }
 
-// arrive sets v to what reaches the plant in sample k, by the commands so far.
-func (t *trial) arrive(k int, v []float64) {
-	for j, delay := range t.delays {
-		v[j] = 0
-		if k >= int(delay) {
-			v[j] = t.commands.At(k-int(delay), j) - t.u0[j]
-		}
-		if float64(k)*t.plant.Dt >= t.LoadTime {
-			v[j] += t.Load[j]
-		}
-	}
-}
-
-// foresee solves the algebraic loop through the plant's feedthrough, as the margins assume, and
-// returns the change in the limited commands. With several at their limits it is approximate.
-func (t *trial) foresee(s *Stepper) []float64 {
-	open, closed := make([]float64, len(t.held)), make([]float64, len(t.held))
+// foresee solves the algebraic loop through the plant's feedthrough, as the margins assume, and holds the
+// limited commands that it gives. With several at their limits, or on a nonlinear plant, it is approximate.
+func (t *trial) foresee(s *Stepper) {
+	open := make([]float64, len(t.held))
 	s.read(t.setpoints, t.measured, open)
 	for j, held := range t.held {
 		open[j] = s.wanted(j) - held
 	}
-	dense.Gemv(false, 1, t.echo, open, 0, closed)
 	for j, held := range t.held {
-		closed[j] = min(max(closed[j], s.Low[j]-held), s.High[j]-held)
+		t.held[j] = min(max(held+dense.Dot(t.echo.Row(j), open), s.Low[j]), s.High[j])
 	}
-	return closed
 }
 
-// result holds the first so many samples.
-func (t *trial) result(done int) *Simulation {
+// result holds the samples so far.
+func (t *trial) result() *Simulation {
+	done := t.samples()
 	result := &Simulation{
-		Scenario: t.Scenario, Time: make([]float64, done), Saturated: make([]float64, len(t.u0)),
-		Setpoints: mat.NewDense(done, len(t.y0), slices.Repeat(t.setpoints, done)),
-		Outputs:   t.outputs.View(0, 0, done, len(t.y0)).Dense(), Commands: t.commands.View(0, 0, done, len(t.u0)).Dense(),
+		Scenario: t.Scenario, Time: make([]float64, done), Saturated: make([]float64, len(t.held)),
+		Setpoints: mat.NewDense(done, len(t.read), t.asked), Outputs: mat.NewDense(done, len(t.read), t.outputs),
+		Commands: mat.NewDense(done, len(t.held), t.commands),
 	}
 	for k := range done {
-		result.Time[k] = float64(k) * t.plant.Dt
-		for j, command := range t.commands.Row(k) {
+		result.Time[k] = float64(k) * t.dt
+		for j, command := range result.Commands.RawRowView(k) {
 			if command == t.Low[j] || command == t.High[j] {
-				result.Saturated[j] += 1 / float64(t.commands.Rows)
+				result.Saturated[j] += 1 / float64(done)
 			}
 		}
 	}
+	if t.model.Nonlinear != nil {
+		result.Warnings = t.extrapolation(dense.Of(result.Commands), dense.Of(result.Outputs))
+	}
 	return result
+}
+
+// extrapolation looks at the loop's own channels. What an actuator does not pass does not count.
+func (t *trial) extrapolation(commands, outputs dense.Mat) sysidkit.Warnings {
+	u, y := dense.New(2, len(t.u)).Times(math.NaN()), dense.New(2, len(t.y)).Times(math.NaN())
+	for j, input := range t.driven {
+		low, high := entryOf(t.model.Nonlinear.Actuators, input).Bounds()
+		u.Set(0, input, max(floats.Min(commands.Col(j)), low))
+		u.Set(1, input, min(floats.Max(commands.Col(j)), high))
+	}
+	for i, output := range t.read {
+		y.Set(0, output, floats.Min(outputs.Col(i)))
+		y.Set(1, output, floats.Max(outputs.Col(i)))
+	}
+	return t.model.Extrapolation(u.Dense(), y.Dense())
 }

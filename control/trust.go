@@ -21,6 +21,8 @@ type subject struct {
 	model *lti.Model
 	// inputs and outputs are nil for all channels.
 	inputs, outputs []int
+	// draws, unless 0, is the most plants to draw from the model's uncertainty.
+	draws int
 }
 
 // seenBy returns the chosen channels of the subject's model, or of a plant drawn

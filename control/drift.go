@@ -1,0 +1,90 @@
+package control
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/lti"
+)
+
+// drift moves the operating point of a nonlinear model whose output integrates, which no input does.
+type drift struct {
+	model  *lti.Model
+	output int
+	// ends and rest are levels of the core's output.
+	ends [2]float64
+	rest float64
+	// direction is the change of the equations' state for a unit of it, or nil in a linear core.
+	direction []float64
+}
+
+// driftOf returns nil unless the channel integrates and the output's range is known.
+func driftOf(model *lti.Model, input, output int) *drift {
+	n := model.Nonlinear
+	d := &drift{model: model, output: output, ends: entryOf(n.OutputRange, output)}
+	if curve := entryOf(n.OutputCurves, output); !curve.IsZero() {
+		d.ends = [2]float64{curve.X[0], curve.X[len(curve.X)-1]}
+	}
+	core := *model.Core()
+	core.Nonlinear = &lti.Nonlinearity{Equations: n.Equations, Actuators: n.Actuators, InputCurves: n.InputCurves, RestInputs: model.RestInputs()}
+	if n.Equations == nil {
+		core.Nonlinear = nil
+	}
+	// A failure here comes up again in the sweep.
+	tangent, err := core.Linearize(nil)
+	if err != nil || n.Terms != nil || !(d.ends[0] < d.ends[1]) || !integrates(tangent, input, output) {
+		return nil
+	}
+	d.rest = tangent.Y0[output]
+	if n.Equations == nil {
+		return d
+	}
+	s, sizes := systemOf(tangent).InStateUnits(n.Equations.Sizes), n.Equations.Sizes
+	if s.Discrete() {
+		s.A = s.A.Shifted(-1)
+	}
+	_, _, vectors, ok := dense.SVD(s.A)
+	if !ok {
+		return nil
+	}
+	still := vectors.Col(vectors.Cols - 1)
+	d.direction = floats.MulTo(make([]float64, len(still)), still, sizes)
+	floats.Scale(1/dense.Dot(s.C.Row(output), still), d.direction)
+	if !dense.Finite(floats.Sum(d.direction)) {
+		return nil
+	}
+	return d
+}
+
+func integrates(model *lti.Model, input, output int) bool {
+	pair, err := selected(model, []int{input}, []int{output})
+	if err != nil {
+		return false
+	}
+	poles, _ := pair.Poles()
+	roots, _ := poleSpeeds(poles, pair.Dt)
+	return slices.Contains(roots, 0)
+}
+
+// to returns the model, and its rivals, at rest at about a level.
+func (d *drift) to(level float64) *lti.Model {
+	move := func(model *lti.Model) *lti.Model {
+		moved := *model
+		_, _, outputs := moved.Dims()
+		if model.Nonlinear.Static() {
+			moved.Y0 = list.Padded(model.Y0, outputs)
+			moved.Y0[d.output] += level - d.rest
+		} else if e := model.Nonlinear.Equations; e != nil && len(e.Typical) == len(d.direction) {
+			nonlinear, equations := *model.Nonlinear, *e
+			equations.Typical = floats.AddScaledTo(slices.Clone(e.Typical), e.Typical, level-d.rest, d.direction)
+			moved.Nonlinear, nonlinear.Equations = &nonlinear, &equations
+		}
+		return &moved
+	}
+	moved := move(d.model)
+	moved.Rivals = list.Map(moved.Rivals, move)
+	return moved
+}

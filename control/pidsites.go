@@ -1,0 +1,151 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/lti"
+)
+
+// site is an operating point as the tuning sees it.
+type site struct {
+	plant *lti.Model
+	grid  *loopGrid
+	// possible has the grids of the plants that fit the data as well.
+	possible []*loopGrid
+	// own is the best tuning for this point alone.
+	own tuning
+}
+
+func (s site) level() float64 { return s.plant.Y0[0] }
+
+// sitesOf tunes the point at rest from scratch, and each other from its neighbour on the way from there.
+func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int, sensitivity float64, opts PIDOptions) ([]site, error) {
+	sites, errs := make([]site, len(points)), make([]error, len(points))
+	parallel.For(len(points), func(k int) { sites[k], errs[k] = s.siteAt(points[k], opts.Bandwidth) })
+	if err := cmp.Or(errs...); err != nil {
+		return nil, err
+	}
+	tune := func(k int, neighbour *site) (err error) {
+		at := &sites[k]
+		if neighbour != nil {
+			start := at.grid.tuningOf(neighbour.own.times(neighbour.grid.gainOver(at.grid, neighbour.own)))
+			at.own = at.grid.polished(start, sensitivity)
+		}
+		if !at.own.stable || at.own.excess(sensitivity) > keptLimits {
+			at.own, err = at.grid.tune(ctx, sensitivity, !opts.NoDerivative)
+		}
+		if err == nil && !at.own.stable {
+			poles, _ := at.plant.Poles()
+			err = fault.WithCode("range_untunable", fault.Of(ErrNotStabilized, "no tuning gives a stable loop at %s: %s", placeOf(at.plant), whyUntunable(at.plant, poles)))
+		}
+		return cmp.Or(err, ctx.Err())
+	}
+	if err := tune(rest, nil); err != nil {
+		return nil, err
+	}
+	var failures [2]error
+	parallel.For(2, func(side int) {
+		way := 2*side - 1
+		for k := rest + way; k >= 0 && k < len(sites) && failures[side] == nil; k += way {
+			failures[side] = tune(k, &sites[k-way])
+		}
+	})
+	return sites, cmp.Or(failures[:]...)
+}
+
+func (s subject) siteAt(p operatingPoint, bandwidth float64) (site, error) {
+	poles, err := p.plant.Poles()
+	if err != nil {
+		return site{}, err
+	}
+	grid, err := newLoopGrid(p.plant, poles, bandwidth, nil)
+	if err != nil {
+		return site{}, err
+	}
+	plants, _, err := s.at(p.linear).possiblePlants(PIDGains{Kp: 1}.law(p.plant.Dt), fewestDraws)
+	if err != nil {
+		return site{}, err
+	}
+	possible, err := grid.gridsOf(plants)
+	return site{plant: p.plant, grid: grid, possible: possible}, err
+}
+
+func (g pidGains) times(factor float64) pidGains {
+	return pidGains{factor * g.kp, factor * g.ki, factor * g.kd}
+}
+
+// gainOver returns how many times another plant's gain g has, at the crossover of a tuning for g.
+func (g *loopGrid) gainOver(other *loopGrid, t tuning) float64 {
+	crossover := g.points[0]
+	for _, point := range g.points {
+		if cmplx.Abs(point.plant*(complex(t.kp, 0)+complex(t.ki, 0)*point.inverseS)) >= 1 {
+			crossover = point
+		}
+	}
+	k, _ := slices.BinarySearchFunc(other.points, crossover.omega, func(p loopPoint, omega float64) int { return cmp.Compare(p.omega, omega) })
+	return cmplx.Abs(crossover.plant / other.points[min(k, len(other.points)-1)].plant)
+}
+
+// times returns the grid of a plant with a multiple of the gain.
+func (g *loopGrid) times(factor float64) *loopGrid {
+	scaled := *g
+	scaled.points = slices.Clone(g.points)
+	for k := range scaled.points {
+		scaled.points[k].plant *= complex(factor, 0)
+	}
+	return &scaled
+}
+
+// times returns the site behind a gain.
+func (s site) times(factor float64) site {
+	s.grid, s.possible = s.grid.times(factor), list.Map(s.possible, func(g *loopGrid) *loopGrid { return g.times(factor) })
+	s.own = s.grid.tuningOf(s.own.times(1 / factor))
+	return s
+}
+
+// shared returns the best tuning for one site that keeps the limits at a group of them too, and the
+// grid that judges it so. It takes in the site that breaks them most until none does.
+func (s site) shared(group []site, sensitivity float64) (*loopGrid, tuning) {
+	const mostRounds = 5
+	grid, best := *s.grid, s.own
+	for range mostRounds {
+		worst := slices.MaxFunc(group, func(a, b site) int {
+			return cmp.Compare(a.grid.breach(best.pidGains, sensitivity), b.grid.breach(best.pidGains, sensitivity))
+		})
+		if worst.grid.breach(best.pidGains, sensitivity) <= keptLimits || slices.Contains(grid.others, worst.grid) {
+			break
+		}
+		grid.others = append(grid.others, worst.grid)
+		// The high gain of one plant and the slow integral of another often make the start.
+		a, b := best.pidGains, worst.own.pidGains
+		weakest := func(a, b float64) float64 { return math.Copysign(min(math.Abs(a), math.Abs(b)), a) }
+		least := pidGains{weakest(a.kp, b.kp), weakest(a.ki, b.ki), weakest(a.kd, b.kd)}
+		starts := []pidGains{a, b, least, {least.kp, least.ki / 5, least.kd}, {least.kp, least.ki / 30, least.kd}, least.times(0.3)}
+		best = grid.polished(slices.MinFunc(list.Map(starts, grid.tuningOf), byCost(sensitivity)), sensitivity)
+		if !best.stable {
+			break
+		}
+	}
+	return &grid, best
+}
+
+// breach is by how much a tuning breaks its limits on this plant.
+func (g *loopGrid) breach(gains pidGains, sensitivity float64) float64 {
+	t := tuning{loopQuality: g.judge(gains)}
+	if !t.stable {
+		return math.Inf(1)
+	}
+	return t.excess(sensitivity)
+}
+
+// reached returns the peak that can be asked of a group, which is higher than that wanted if a site does not allow it.
+func reached(group []site, sensitivity float64) float64 {
+	return max(sensitivity, slices.Max(list.Map(group, func(s site) float64 { return s.own.sensitivity / (1 + keptLimits) })))
+}

@@ -1,0 +1,95 @@
+package control
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/lti"
+)
+
+// ScheduleFormat is the field "format" in the JSON of a [Scheduled] controller. It is not that
+// of a model, so that a reader of linear controllers refuses it.
+const ScheduleFormat = "sysid-schedule"
+
+const scheduleVersion = 1
+
+type scheduleFile struct {
+	Format   string      `json:"format"`
+	Version  int         `json:"version"`
+	Schedule []storedRow `json:"schedule"`
+	CurveX   []float64   `json:"curve_x,omitempty"`
+	CurveY   []float64   `json:"curve_y,omitempty"`
+	Low      *float64    `json:"low,omitempty"`
+	High     *float64    `json:"high,omitempty"`
+	// AtRest gives the names, the sample time, the operating point and the doubts.
+	AtRest json.RawMessage `json:"at_rest"`
+}
+
+type storedRow struct {
+	Level          float64 `json:"level"`
+	Kp             float64 `json:"kp"`
+	Ki             float64 `json:"ki"`
+	Kd             float64 `json:"kd"`
+	Tf             float64 `json:"tf"`
+	SetpointWeight float64 `json:"setpoint_weight"`
+}
+
+// MarshalJSON writes the schedule and the limits, but not the state.
+func (s *Scheduled) MarshalJSON() ([]byte, error) {
+	atRest, err := s.rest.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	file := scheduleFile{Format: ScheduleFormat, Version: scheduleVersion, CurveX: s.schedule.Curve.X, CurveY: s.schedule.Curve.Y, AtRest: atRest}
+	for k, g := range s.schedule.Gains {
+		file.Schedule = append(file.Schedule, storedRow{s.schedule.Levels[k], g.Kp, g.Ki, g.Kd, g.Tf, g.SetpointWeight})
+	}
+	if dense.Finite(s.Low) {
+		file.Low = &s.Low
+	}
+	if dense.Finite(s.High) {
+		file.High = &s.High
+	}
+	return json.Marshal(file)
+}
+
+// UnmarshalJSON reads what MarshalJSON wrote, and puts the controller at rest. It refuses unknown
+// fields, and leaves s alone on an error, which matches [example.com/sysidkit.ErrInput].
+func (s *Scheduled) UnmarshalJSON(data []byte) error {
+	low, high := math.Inf(-1), math.Inf(1)
+	file := scheduleFile{Low: &low, High: &high}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	switch err := decoder.Decode(&file); {
+	case file.Version > scheduleVersion:
+		return fault.Input("the schedule has version %d, but this release reads only version %d: upgrade sysid", file.Version, scheduleVersion)
+	case err != nil:
+		return fault.Input("not a schedule: %v", err)
+	case file.Format != ScheduleFormat || file.Version != scheduleVersion:
+		return fault.Input("not a schedule: \"format\" must be %q, and \"version\" %d", ScheduleFormat, scheduleVersion)
+	case !(low < high):
+		return fault.Input("low must be below high")
+	}
+	schedule := Schedule{Curve: lti.Curve{X: file.CurveX, Y: file.CurveY}}
+	for _, row := range file.Schedule {
+		schedule.Levels = append(schedule.Levels, row.Level)
+		schedule.Gains = append(schedule.Gains, PIDGains{row.Kp, row.Ki, row.Kd, row.Tf, row.SetpointWeight})
+	}
+	if err := schedule.validate(); err != nil {
+		return err
+	}
+	var model lti.Model
+	if err := model.UnmarshalJSON(file.AtRest); err != nil {
+		return fmt.Errorf("at_rest: %w", err)
+	}
+	rest, err := FromModel(&model, 1)
+	if err != nil || len(rest.origin) != 2 || len(rest.rest) != 1 {
+		return fault.Input("at_rest must be a linear model from a setpoint and a measurement to a command")
+	}
+	*s = *(&Scheduled{Low: low, High: high, schedule: schedule, rest: rest}).remade(model.Dt, model.Doubts)
+	return nil
+}
