@@ -72,6 +72,10 @@ func spellOutController(controller control.Controller) (spelledOut, error) {
 	}
 	signals := controller.Signals()
 	spelled.Matrices = append(spelled.Matrices[:len("ABCD")], listing.Tables...)
+	if _, scheduled := controller.(*control.Scheduled); scheduled {
+		// Its model holds at one point only.
+		spelled.Matrices = listing.Tables
+	}
 	spelled.Controller = &stepping{
 		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Low: listing.Low, High: listing.High,
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/matfile"
 	"example.com/sysidkit/lti"
 )
@@ -22,6 +23,9 @@ func MAT(w io.Writer, model *lti.Model) error {
 // ControllerMAT writes the controller's model as [MAT] does, and beside it setpoints
 // (their number), low, high and the tables of its [control.Listing].
 func ControllerMAT(w io.Writer, controller control.Controller) error {
+	if _, scheduled := controller.(*control.Scheduled); scheduled {
+		return fault.Input("C and Python can hold a controller with a schedule or a curve, but a MAT file cannot")
+	}
 	spelled, err := spellOutController(controller)
 	if err != nil {
 		return err

@@ -45,14 +45,14 @@ func Python(w io.Writer, model *lti.Model) error {
 	return python.write(w, spelled, "model.py.tmpl")
 }
 
-// ControllerPython writes the module of [Python] for the controller's model, with a
-// class Controller that runs as the controller does.
+// ControllerPython writes a module with a class Controller that runs as the controller
+// does. For a linear one it also has all that [Python] writes for its model.
 func ControllerPython(w io.Writer, controller control.Controller) error {
 	spelled, err := spellOutController(controller)
 	if err != nil {
 		return err
 	}
-	return python.write(w, spelled, "model.py.tmpl", spelled.Controller.Kind+".py.tmpl")
+	return python.write(w, spelled, spelled.Controller.Kind+".py.tmpl", "model.py.tmpl")
 }
 
 // C writes a header with a step function for a discrete model. All its identifiers
@@ -96,7 +96,7 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 	if err != nil {
 		return err
 	}
-	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl")
+	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl")
 }
 
 // header is what the C templates see.
