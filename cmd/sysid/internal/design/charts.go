@@ -35,7 +35,7 @@ func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simul
 		}
 	}
 	if simulation != nil {
-		c.addSimulation(simulation)
+		c.simulation = c.runCharts(simulation, "time since the setpoint step (s)", ", with a load from "+figure(simulation.LoadTime, " s"))
 	}
 	// A loop without margins is not linear, or too large to sweep.
 	if loop.Robustness != nil {
@@ -83,13 +83,13 @@ func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []fl
 	return []plot.Series{band, line}
 }
 
-func (c *loopCharts) addSimulation(s *control.Simulation) {
+// runCharts shows the outputs of a simulation, with a remark in their titles, and the commands.
+func (c *loopCharts) runCharts(s *control.Simulation, time, remark string) (charts []plot.Figure) {
 	add := func(title, label string, traces ...plot.Series) {
-		time := plot.Axis{Name: "time since the setpoint step (s)"}
-		c.simulation = append(c.simulation, plot.Figure{Title: title, X: time, Y: plot.Axis{Name: label}, Traces: traces})
+		charts = append(charts, plot.Figure{Title: title, X: plot.Axis{Name: time}, Y: plot.Axis{Name: label}, Traces: traces})
 	}
 	for i := range min(len(c.outputs), mostLoops) {
-		add(c.outputs[i]+", with a load from "+figure(s.LoadTime, " s"), c.outputLabel(i),
+		add(c.outputs[i]+remark, c.outputLabel(i),
 			plot.Series{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: plot.Guide},
 			plot.Series{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)})
 	}
@@ -104,6 +104,7 @@ func (c *loopCharts) addSimulation(s *control.Simulation) {
 		command := plot.Series{Name: c.commands[j], X: s.Time, Y: mat.Col(nil, j, s.Commands), Style: plot.Stairs}
 		add(c.commands[j], c.commandLabel(j), append(limits, command)...)
 	}
+	return charts
 }
 
 func (c *loopCharts) addFrequencies() (err error) {

@@ -29,6 +29,11 @@ var advice = cli.Advice{
 	"coarse_sampling":        "--dt",
 	"sampling_unchecked":     "design it again, or export what 'sysid loop MODEL DESIGN --dt SECONDS -o FILE' writes",
 	"controller_continuous":  "give --dt SECONDS",
+	"schedule_continuous":    "give --dt SECONDS",
+	"range_untunable":        "--range narrows the range",
+	"range_unknown":          "--range gives one",
+	"narrower_range":         "--range",
+	"gain_reverses":          "--range chooses another stretch",
 	"controller_channels":    "-u and -y choose some of the plant's channels",
 	"controller_sample_time": "'sysid convert --dt' for the plant, or --dt for a continuous controller",
 	"export_continuous":      "sysid convert --dt SECONDS",
@@ -45,6 +50,7 @@ func designCommand() *cobra.Command {
 
 Every design allows for the model's dead time, works around its operating point,
 and is verified on the closed loop. A loop that is not stable is an error.
+Only pid takes a nonlinear model: for the others, run 'sysid linearize' first.
 
 The controller is also tried on the model's rivals, and on plants drawn from its
 uncertainty. The design is trusted if the sensitivity peak stays below 3 on all
@@ -83,8 +89,12 @@ func outcomeOf(title string, loop *control.Loop, fields cli.Object) *outcome {
 func (o *outcome) describe(model *lti.Model, law ...string) *outcome {
 	o.text.Line("Model: %s", cli.Headline(model))
 	o.text.Lines(law)
-	if o.system != nil {
+	switch {
+	case o.system == nil:
+	case o.loop.Range == nil:
 		o.text.Line("Closed-loop poles: %s", poleText(o.loop.Poles))
+	default:
+		o.text.Line("Closed-loop poles at %s: %s", placeText(o.loop.Range.Rest), poleText(o.loop.Poles))
 	}
 	return o
 }
@@ -137,6 +147,9 @@ func (o *outcome) conclude(model *lti.Model) {
 		loopFields(o.fields, o.loop)
 		loopSummary(&o.text, o.loop)
 	}
+	if o.loop != nil && o.loop.Range != nil {
+		o.warnings = append(o.warnings, rangeAdvice(o.loop)...)
+	}
 	needsData := !model.Doubts.Trusted() && !o.warnings.Trusted() || o.warnings.Has("loop_uncertain")
 	if !needsData || o.warnings.Has("next_test") {
 		return
@@ -155,7 +168,7 @@ func (o *outcome) nextTest(model *lti.Model) (*excite.Test, error) {
 	if o.loop == nil || o.loop.Spread == nil {
 		return excite.NextTest(model, 0)
 	}
-	plant, length := *o.loop.Plant, 0.0
+	plant, length := *riskiest(o.loop).Plant, 0.0
 	plant.Rivals = []*lti.Model{o.loop.Spread.Worst}
 	for _, channel := range o.loop.Robustness.Inputs.Channels {
 		if channel.PhaseFrequency > 0 {
@@ -175,8 +188,12 @@ func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
 		reason = "the controller is not linear, so its loop has no margins to check."
 	case warnings.Has("loop_unstable"):
 		reason = "the closed loop is unstable."
+	case warnings.Has("loop_unsettled"):
+		reason = "the loop does not settle after a step on the nonlinear model. See the warnings."
 	case warnings.Has("loop_fragile"):
 		reason = "a small error in the model can make this loop unstable. See the warnings."
+	case warnings.Has("range_unknown"):
+		reason = "the loop was checked at one operating point only. See the warnings."
 	case slices.Equal(warnings.Doubts().Codes(), []string{"loop_uncertain"}):
 		reason = "the model is too uncertain for this controller. See the warnings."
 	}

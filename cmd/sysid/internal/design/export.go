@@ -102,7 +102,11 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	verdict := cli.Verdict{Warnings: warnings}
 	if f.output != "" {
 		verdict.Distrust = "NOT TRUSTED: see the warnings, which the exported file repeats."
-		text.Line("%s: %s", map[bool]string{false: "Model", true: "Controller"}[file.isDesign], cli.Headline(model))
+		headline := cli.Headline(model)
+		if file.scheduled != nil {
+			headline = controllerHeadline(file.scheduled)
+		}
+		text.Line("%s: %s", map[bool]string{false: "Model", true: "Controller"}[file.isDesign], headline)
 	} else {
 		fields["source"] = content.String()
 	}
@@ -167,7 +171,7 @@ func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli
 	if err != nil {
 		return nil, err
 	}
-	limited := f.limits.Low != nil || f.limits.High != nil
+	limited := f.limits.Low != nil || f.limits.High != nil || hasLimits(stored)
 	controller, err := stored.With(f.dt, f.limits)
 	if fault.Code(err) == "controller_continuous" && f.format != "c" && !limited {
 		warnings.Add("controller_continuous", "the controller is in continuous time, so it is written as a model that has no step function")

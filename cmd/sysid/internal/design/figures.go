@@ -16,7 +16,14 @@ import (
 // loopFields adds the figures that every design and `loop` have in their JSON.
 func loopFields(fields cli.Object, loop *control.Loop) {
 	fields["controller"], fields["poles"], fields["spread"] = loop.Controller, loop.Poles, nil
-	addOperatingPoint(fields, loop.Plant)
+	addOperatingPoint(fields, atRest(loop).Plant)
+	if hasLimits(loop.Controller) {
+		limits := loop.Controller.(control.Limited).Limits()
+		fields["low"], fields["high"] = limits.Low, limits.High
+	}
+	if loop.Range != nil {
+		fields["range"] = rangeFields(loop.Range)
+	}
 	r := loop.Robustness
 	if r == nil {
 		return
@@ -29,7 +36,7 @@ func loopFields(fields cli.Object, loop *control.Loop) {
 	if _, signed := fields["phase_margin"]; !signed {
 		fields["phase_margin"] = r.Phase
 	}
-	inputs, outputs := cli.Labels(loop.Plant)
+	inputs, outputs := cli.Labels(atRest(loop).Plant)
 	fields["margins"] = cli.Object{"inputs": sideFields(r.Inputs, inputs), "outputs": sideFields(r.Outputs, outputs)}
 	var steps []cli.Object
 	for i, step := range loop.Steps {
@@ -107,6 +114,8 @@ func loopSummary(text *cli.Summary, loop *control.Loop) {
 	switch {
 	case r == nil || !r.Stable:
 		return
+	case loop.Range != nil:
+		rangeSummary(text, loop)
 	case loop.Trusted:
 		text.Line("The closed loop is stable, with a sensitivity peak of %.2f.", r.Sensitivity)
 	default:
@@ -114,7 +123,7 @@ func loopSummary(text *cli.Summary, loop *control.Loop) {
 	}
 	if singleLoop(loop) {
 		m, crossover := r.Inputs.Channels[0], ""
-		if !math.IsNaN(m.PhaseFrequency) {
+		if !math.IsNaN(m.PhaseFrequency) && loop.Range == nil {
 			crossover = " at " + figure(m.PhaseFrequency, " rad/s")
 		}
 		text.Line("Gain margin %s, phase margin %s%s, delay margin %s",
@@ -126,9 +135,16 @@ func loopSummary(text *cli.Summary, loop *control.Loop) {
 	if r.LowerGain > 0 {
 		text.Line("The loop also turns unstable if its gain falls to %.3g of this, as it can when an input saturates.", r.LowerGain)
 	}
-	_, outputs := cli.Labels(loop.Plant)
+	_, outputs := cli.Labels(atRest(loop).Plant)
 	for i, step := range loop.Steps {
-		text.Line("A step in the setpoint of %s: %s", outputs[i], stepText(step))
+		if loop.Range == nil {
+			text.Line("A step in the setpoint of %s: %s", outputs[i], stepText(step))
+		} else {
+			text.Line("A small step in the setpoint of %s from %s: %s", outputs[i], words.Number(loop.Range.Rest.Plant.Y0[i]), stepText(step))
+		}
+	}
+	if loop.Range != nil && loop.Range.Staircase != nil && !loop.Warnings.Has("loop_unsettled") {
+		text.Line("Steps through the range on the nonlinear model: overshoot at most %.0f%%", 100*loop.Range.Overshoot)
 	}
 	if s := loop.Spread; s != nil {
 		text.Line("On %d plants that fit the data as well: %s", len(s.Plants), spreadText(s))
@@ -179,7 +195,7 @@ func marginRows(loop *control.Loop) [][]string {
 			rows = append(rows, []string{all, "", "", "", diskText(side.Disk)})
 		}
 	}
-	inputs, outputs := cli.Labels(loop.Plant)
+	inputs, outputs := cli.Labels(atRest(loop).Plant)
 	add(loop.Robustness.Inputs, inputs, "all inputs at once")
 	add(loop.Robustness.Outputs, outputs, "all outputs at once")
 	return rows
@@ -215,6 +231,9 @@ func poleText(poles []complex128) string { return cli.List(words.Roots(poles), c
 func controllerHeadline(controller control.Controller) string {
 	if linear, ok := controller.(control.Linear); ok {
 		return cli.Headline(linear.Model())
+	}
+	if scheduled, ok := controller.(*control.Scheduled); ok {
+		return "PID with " + scheduleText(scheduled.Schedule())
 	}
 	signals := controller.Signals()
 	return "not linear, " + table.Count(len(signals.Measurements), "measurement") + ", " + table.Count(len(signals.Commands), "command")

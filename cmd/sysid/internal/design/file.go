@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/text/encoding/unicode"
@@ -13,21 +14,28 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
 // designFile is a model, or what `loop` and `export` need of a design's JSON.
 type designFile struct {
-	// model is the controller, in a design.
-	model    *lti.Model
-	isDesign bool
+	// model is the controller, in a design, or the model in which a scheduled one keeps its names and doubts.
+	model     *lti.Model
+	scheduled *control.Scheduled
+	isDesign  bool
 
 	Controller json.RawMessage `json:"controller"`
 	// Poles tells a design without a controller from any other JSON.
 	Poles json.RawMessage `json:"poles"`
 	// Partial says that the controller uses only some channels of its plant.
 	Partial bool `json:"partial"`
+	// Low and High are a linear controller's own limits, with null for none.
+	Low  []*float64 `json:"low"`
+	High []*float64 `json:"high"`
+	// InputRange is the range that was asked for, if one was.
+	InputRange []float64 `json:"input_range"`
 	// Plants are the models that a continuous controller was checked on. Older files have none.
 	Plants []json.RawMessage `json:"plants"`
 }
@@ -57,10 +65,26 @@ func readDesign(path string) (*designFile, error) {
 	case design.Controller == nil:
 		return nil, fault.Input("%s: it holds no controller: write one with 'sysid design pid', lqg, hinf or sof, and -o", path)
 	}
-	if err := design.model.UnmarshalJSON(design.Controller); err != nil {
+	if err := design.readController(); err != nil {
 		return nil, fmt.Errorf("%s: the controller: %w", path, err)
 	}
 	return design, nil
+}
+
+func (d *designFile) readController() error {
+	var head struct{ Format string }
+	if json.Unmarshal(d.Controller, &head) != nil || head.Format != control.ScheduleFormat {
+		return d.model.UnmarshalJSON(d.Controller)
+	}
+	d.scheduled = new(control.Scheduled)
+	if err := d.scheduled.UnmarshalJSON(d.Controller); err != nil {
+		return err
+	}
+	listing, err := d.scheduled.Listing()
+	if err == nil {
+		d.model = listing.Model
+	}
+	return err
 }
 
 // decode reads as much of the file as is the JSON of a design.
@@ -85,11 +109,30 @@ func (d *designFile) decode(path string) error {
 // controller is the one place where a stored controller is read. A model that
 // no design wrote needs the number of the plant's outputs to be understood.
 func (d *designFile) controller(outputs int) (control.Controller, error) {
+	if d.scheduled != nil {
+		return d.scheduled, nil
+	}
 	controller, err := control.FromModel(d.model, outputs)
 	if err != nil {
 		return nil, err
 	}
+	for side, own := range [][]float64{controller.Low, controller.High} {
+		stored := [][]*float64{d.Low, d.High}[side]
+		if stored != nil && len(stored) != len(own) {
+			return nil, fault.Input("low and high must have a value for each of the controller's commands (%d)", len(own))
+		}
+		for j, limit := range stored {
+			if limit != nil {
+				own[j] = *limit
+			}
+		}
+	}
 	return controller, nil
+}
+
+func hasLimits(controller control.Controller) bool {
+	limited, ok := controller.(control.Limited)
+	return ok && slices.ContainsFunc(slices.Concat(limited.Limits().Low, limited.Limits().High), dense.Finite)
 }
 
 func checkSampleTime(dt float64) error {

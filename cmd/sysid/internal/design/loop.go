@@ -20,6 +20,7 @@ type loopFlags struct {
 	inputs, outputs []string
 	scenario        control.Scenario
 	signals         string
+	narrowed        []float64
 }
 
 func loopCommand() *cobra.Command {
@@ -34,6 +35,9 @@ load step, with the actuator's limits and the sensor's noise.
 DESIGN is what 'sysid design -o' wrote, or a model that acts on r - y. For PID gains
 of your own, give --kp and so on in its place. Given several models, such as those of
 several operating points, it lists them all and shows the worst.
+
+On a nonlinear model the margins are the worst over the range of its log, and the
+simulation runs on the model itself.
 
 An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 		Example: `  sysid loop model.json design.json --step 20 --low 0 --high 100 --report loop.html
@@ -53,7 +57,9 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags.Float64Var(&f.dt, "dt", 0, "run a continuous controller, or the PID, every so many `SECONDS`")
 	flags.StringSliceVarP(&f.inputs, "inputs", "u", nil, "the plant's `INPUTS` that the controller drives (default all)")
 	flags.StringSliceVarP(&f.outputs, "outputs", "y", nil, "the plant's `OUTPUTS` that it controls (default all)")
-	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1)")
+	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1, or a tenth of a nonlinear model's range)")
+	flags.Float64SliceVar(&f.scenario.Start, "at", nil, "start at rest at these `INPUTS` (default: the model's operating point)")
+	rangeFlag(cmd, &f.narrowed)
 	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
 	flags.Float64SliceVar(&f.scenario.Noise, "noise", nil, "standard `DEVIATION` of the sensors' noise, or one for each output")
 	limitFlags(cmd, &f.scenario.Limits)
@@ -86,9 +92,11 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	partial := design != nil && design.Partial
+	if design == nil {
+		design = &designFile{}
+	}
 	for i := range loops {
-		if err := f.check(cmd, &loops[i], controller, partial); err != nil {
+		if err := f.check(cmd, &loops[i], controller, design); err != nil {
 			return fmt.Errorf("%s: %w", loops[i].path, err)
 		}
 	}
@@ -97,7 +105,9 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
-	return f.deliver(cmd, loopOutcome(loops, worst, simulation), signalsFile(f.signals, worst.Plant, simulation))
+	result := loopOutcome(loops, worst, simulation)
+	result.keepRange(f.rangeFor(worst.model, design))
+	return f.deliver(cmd, result, signalsFile(f.signals, atRest(worst.Loop).Plant, simulation))
 }
 
 // read returns the file of the controller, or nil for PID gains, and the models. The design may stand anywhere among
@@ -160,14 +170,26 @@ func (f *loopFlags) pid(dt float64) (control.Controller, error) {
 	return gains.Controller(dt)
 }
 
-func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, controller control.Controller, partial bool) (err error) {
+// rangeFor returns the range of the flag, or else that for which the design was made.
+func (f *loopFlags) rangeFor(model *lti.Model, design *designFile) []float64 {
+	if f.narrowed == nil && model.Nonlinear != nil {
+		return design.InputRange
+	}
+	return f.narrowed
+}
+
+func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, controller control.Controller, design *designFile) (err error) {
 	inputs, outputs := cli.Labels(loop.model)
 	chosenInputs, chosenOutputs := f.inputs, f.outputs
 	// A PID for one pair of a larger plant finds that pair again by name.
-	if partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
+	if design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
 		chosenInputs, chosenOutputs = controller.Signals().Commands, controller.Signals().Setpoints
 	}
 	var opts control.CheckOptions
+	opts.Range, err = rangeOf(f.rangeFor(loop.model, design))
+	if err != nil {
+		return err
+	}
 	if opts.Inputs, err = cli.Channels(chosenInputs, inputs, "input"); err != nil {
 		return err
 	}

@@ -40,7 +40,7 @@ func (l checkedLoop) peak() float64 {
 
 func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *outcome {
 	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)})
-	result.simulation = simulation
+	result.simulation, result.warnings = simulation, slices.Concat(result.warnings, simulation.Warnings)
 	text := &result.text
 	var models []cli.Object
 	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}
@@ -67,7 +67,7 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 	if len(loops) > 1 {
 		result.own = result.own[len(rows):]
 	}
-	simulationSummary(text, worst.Plant, simulation)
+	simulationSummary(text, atRest(worst.Loop).Plant, simulation)
 	return result
 }
 
@@ -83,7 +83,7 @@ func columnRanges(signals *mat.Dense) (ranges [][2]float64) {
 func simulationFields(s *control.Simulation) cli.Object {
 	last := len(s.Time) - 1
 	return cli.Object{
-		"duration": s.Time[last], "step": s.Step, "load": s.Load, "load_time": s.LoadTime, "saturated": s.Saturated,
+		"duration": s.Time[last], "start": s.Start, "step": s.Step, "load": s.Load, "load_time": s.LoadTime, "saturated": s.Saturated,
 		"output_ranges": columnRanges(s.Outputs), "command_ranges": columnRanges(s.Commands),
 		"setpoints": s.Setpoints.RawRowView(last), "final_outputs": s.Outputs.RawRowView(last),
 	}

@@ -23,7 +23,10 @@ deviations from the operating point, the law is
 
   u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y
 
-and for a discrete model s is the backward difference (1 - 1/z)/dt.`,
+and for a discrete model s is the backward difference (1 - 1/z)/dt.
+
+On a nonlinear model the design holds over the range of the log: by one tuning or,
+where that would be slow, by the inverse of the input's curve or a gain schedule.`,
 		Example: "  sysid design pid model.json --report loop.html\n  sysid design pid model.json -u heater -y temperature --pi --sensitivity 1.4",
 	}
 	var opts control.PIDOptions
@@ -33,7 +36,13 @@ and for a discrete model s is the backward difference (1 - 1/z)/dt.`,
 	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
 	flags.Float64Var(&opts.Sensitivity, "sensitivity", 1.6, "largest sensitivity peak `MS`, from 1.2 (cautious) to 2 (aggressive)")
 	flags.Float64Var(&opts.Bandwidth, "bandwidth", 0, "highest crossover frequency in `RAD/S` (default: from the model)")
+	var narrowed []float64
+	rangeFlag(cmd, &narrowed)
 	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
+		opts.Range, err = rangeOf(narrowed)
+		if err != nil {
+			return nil, err
+		}
 		inputs, outputs := cli.Labels(model)
 		if opts.Input, err = oneChannel(*input, inputs, "input", "-u"); err != nil {
 			return nil, err
@@ -47,6 +56,7 @@ and for a discrete model s is the backward difference (1 - 1/z)/dt.`,
 		}
 		result = pidOutcome(pid, inputs[opts.Input], outputs[opts.Output])
 		result.fields["partial"] = len(inputs)+len(outputs) > 2
+		result.keepRange(narrowed)
 		return result, nil
 	})
 	return cmd
@@ -75,11 +85,15 @@ func pidOutcome(pid *control.PIDResult, input, output string) *outcome {
 	})
 	// The loop's own phase margin has no sign.
 	if pid.Steps != nil {
-		margins := pid.Robustness.Inputs.Channels[0]
-		result.fields["phase_margin"], result.fields["crossover"] = margins.Phase, margins.PhaseFrequency
+		result.fields["phase_margin"] = math.Copysign(pid.Robustness.Phase, pid.Robustness.Inputs.Channels[0].Phase)
+		result.fields["crossover"] = atRest(&pid.Loop).Robustness.Inputs.Channels[0].PhaseFrequency
 	}
 	text, number := &result.text, words.Number
 	text.Line("%s controls %s, around u0 = %s and y0 = %s", input, output, number(u0), number(y0))
+	if pid.Strategy != "" {
+		result.fields["strategy"], result.fields["strategy_reason"] = pid.Strategy, pid.Reason
+		strategySummary(text, pid)
+	}
 	text.Line("u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y, with r and y less y0")
 	text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(pid.Kp), number(pid.Ki), number(pid.Kd), number(pid.Tf), number(pid.SetpointWeight))
 	text.Line("In standard form: Ti = %s s, Td = %s s", number(pid.Kp/pid.Ki), number(math.Abs(pid.Kd/pid.Kp)))

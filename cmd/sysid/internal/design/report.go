@@ -25,18 +25,22 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 		page.Add(plot.Section{Figures: figures})
 		return err
 	}
-	charts, err := chartsOf(ctx, o.loop, o.simulation)
+	shown, note := o.loop, ""
+	if o.loop.Range != nil {
+		shown, note = riskiest(o.loop), "For small changes around "+placeText(riskiest(o.loop))+", where the loop is least safe."
+	}
+	charts, err := chartsOf(ctx, shown, o.simulation)
 	if err != nil {
 		return err
 	}
-	margins := plot.Section{Title: "Margins", Figures: charts.margins, Tables: o.tables}
+	margins := plot.Section{Title: "Margins", Note: note, Figures: charts.margins, Tables: o.tables}
 	if o.loop.Steps != nil {
 		page.Verdict, page.Cards = trustedVerdict(o.loop), loopCards(o.loop)
 		if !singleLoop(o.loop) {
 			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
 		}
 	}
-	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, margins, plot.Section{Title: "Steps", Figures: charts.steps})
+	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop), margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps})
 	if len(o.history) > 1 {
 		gap := modelplot.Convergence(o.history)[0]
 		gap.Title, gap.Size = "Convergence of IRM", plot.Wide
@@ -50,6 +54,9 @@ func trustedVerdict(loop *control.Loop) plot.Verdict {
 	const comfortablePeak = 2
 	peak := loop.Robustness.Sensitivity
 	verdict := fmt.Sprintf("Trusted: the closed loop is stable, with a sensitivity peak of %.2f.", peak)
+	if loop.Range != nil {
+		verdict = fmt.Sprintf("Trusted: the closed loop is stable over the range, with a sensitivity peak of at most %.2f.", peak)
+	}
 	if s := loop.Spread; s != nil {
 		verdict += fmt.Sprintf(" Within the model's uncertainty it reaches %.2f.", s.Sensitivity[1])
 	} else {

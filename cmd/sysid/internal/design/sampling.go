@@ -68,7 +68,7 @@ func (d *designFile) worstLoop(cmd *cobra.Command, dt float64) (worst checkedLoo
 		loops[i].model = new(lti.Model)
 		err := loops[i].model.UnmarshalJSON(stored)
 		if err == nil {
-			err = new(loopFlags).check(cmd, &loops[i], controller, d.Partial)
+			err = new(loopFlags).check(cmd, &loops[i], controller, d)
 		}
 		if err != nil {
 			return worst, fmt.Errorf("plant %d: %w", i+1, err)
