@@ -90,7 +90,7 @@ func sweptRange(model *lti.Model, input int, asked [2]float64, low, high float64
 		ends = inputRange(model, input)
 	}
 	if ends[0] > high || ends[1] < low {
-		return ends, fault.Input("the range from %g to %g lies outside the limits, %g to %g", ends[0], ends[1], low, high)
+		return ends, fault.Input("the range from %.4g to %.4g lies outside the command's limits, %.4g to %.4g", ends[0], ends[1], low, high)
 	}
 	return [2]float64{max(ends[0], low), min(ends[1], high)}, nil
 }
@@ -158,7 +158,7 @@ func (s subject) sweep(ctx context.Context, input int, ends [2]float64) (*sweep,
 		p.linear.Rivals = list.Filter(p.linear.Rivals, func(rival *lti.Model) bool { return w.responds(rival, p) })
 	}
 	if w.live() == nil && len(inputs) == 1 {
-		return nil, errNoEffect
+		return nil, fmt.Errorf("%w from %s to %s", errNoEffect, words.Number(ends[0]), words.Number(ends[1]))
 	}
 	return w, ctx.Err()
 }
@@ -182,9 +182,14 @@ func linearizedAt(model *lti.Model, inputs []float64) (*lti.Model, error) {
 	if !model.Nonlinear.Static() {
 		return model.Linearize(inputs)
 	}
+	return restingAt(model, inputs).Linearize(nil)
+}
+
+// restingAt returns a nonlinear model with other inputs for its operating point.
+func restingAt(model *lti.Model, inputs []float64) *lti.Model {
 	moved, nonlinear := *model, *model.Nonlinear
 	moved.Nonlinear, nonlinear.RestInputs = &nonlinear, inputs
-	return moved.Linearize(nil)
+	return &moved
 }
 
 // linearized returns a point that is not probed yet. Its error is the reason why it has no model.

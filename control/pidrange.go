@@ -102,6 +102,9 @@ func (d *rangeDesign) survey(ctx context.Context, s subject, covered, asked [2]f
 	}
 	d.keepOneSign(asked)
 	part, err := sweptRange(s.model, s.inputs[0], asked, d.low, d.high)
+	if err != nil && d.notes.Has("gain_reverses") {
+		return fmt.Errorf("the plant's gain changes sign, and %w", err)
+	}
 	if err == nil && part != whole {
 		d.sweep, err = s.sweep(ctx, 0, part)
 	}

@@ -114,7 +114,7 @@ func TestADeadBandIsCrossedQuickly(t *testing.T) {
 	t.Parallel()
 	model := withActuator(lti.Actuator{DeadBand: [2]float64{40, 60}})
 	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
-	if !pid.Trusted || pid.Strategy != control.InverseCurve || !pid.Warnings.Has("no_gain") {
+	if !pid.Trusted || pid.Strategy != control.InverseCurve || !pid.Warnings.Has("flat_stretch") {
 		t.Fatalf("the strategy is %q, with the warnings %q", pid.Strategy, pid.Warnings)
 	}
 	plain := must(control.PIDGains{Kp: pid.Kp, Ki: pid.Ki, Kd: pid.Kd, Tf: pid.Tf}.Controller(1))
@@ -138,7 +138,7 @@ func TestFlatStretchesAreNotTunedFor(t *testing.T) {
 	}
 	for name, model := range map[string]*lti.Model{"a sensor that clips": atOutput(lagged, func(z float64) float64 { return min(z, 70) }), "a ripple": atInput(rippled)} {
 		pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
-		if !pid.Trusted || !pid.Warnings.Has("no_gain") || limitsOf(pid) != [2]float64{math.Inf(-1), math.Inf(1)} {
+		if !pid.Trusted || !pid.Warnings.Has("flat_stretch") || limitsOf(pid) != [2]float64{math.Inf(-1), math.Inf(1)} {
 			t.Errorf("%s: the limits are %v, with the warnings %q", name, limitsOf(pid), pid.Warnings)
 		}
 		near(t, name+": the peak at 20", peakOn(pid.Controller, 20, must(model.Linearize([]float64{20})).Y0[0], 1, 30), 1.6, 0.02)
@@ -240,7 +240,7 @@ func TestTheDesignDoesNotDependOnUnits(t *testing.T) {
 
 func TestRemarksAndRefusalsOverARange(t *testing.T) {
 	t.Parallel()
-	if pid := must(control.PID(t.Context(), withActuator(lti.Actuator{Friction: 2}), control.PIDOptions{})); !pid.Warnings.Has("friction") {
+	if pid := must(control.PID(t.Context(), withActuator(lti.Actuator{Friction: 2}), control.PIDOptions{})); !pid.Warnings.Has("may_hunt") {
 		t.Errorf("friction gives the warnings %q", pid.Warnings)
 	}
 	rangeless := conicalTank()

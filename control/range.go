@@ -39,16 +39,30 @@ func (s subject) checkOverRange(ctx context.Context, controller Controller, aske
 	if err != nil {
 		return nil, err
 	}
-	sweeps := make([]*sweep, len(inputs))
-	for j, input := range inputs {
-		ends, err := sweptRange(s.model, input, asked, low[j], high[j])
-		if err != nil {
-			return nil, err
+	sweeps, rest := make([]*sweep, len(inputs)), s.model.RestInputs()
+	sweepAll := func(s subject) error {
+		for j, input := range inputs {
+			ends, err := sweptRange(s.model, input, asked, low[j], high[j])
+			if err != nil {
+				return err
+			}
+			sweeps[j], err = s.sweep(ctx, j, ends)
+			if err != nil {
+				return err
+			}
+			if live := sweeps[j].live(); live != nil {
+				rest[input] = live[sweeps[j].nearestRest(live)].plant.U0[j]
+			}
 		}
-		sweeps[j], err = s.sweep(ctx, j, ends)
-		if err != nil {
-			return nil, err
-		}
+		return nil
+	}
+	err = sweepAll(s)
+	// An input that rests in a dead band waits at its edge while another is swept.
+	if err == nil && len(inputs) > 1 && !slices.Equal(rest, s.model.RestInputs()) {
+		err = sweepAll(s.at(restingAt(s.model, slices.Clone(rest))))
+	}
+	if err != nil {
+		return nil, err
 	}
 	return s.overRange(ctx, controller, sweeps...)
 }
@@ -161,7 +175,7 @@ func remarksOn(sweeps []*sweep) (remarks sysidkit.Warnings) {
 		live := w.live()
 		name := live[0].plant.Inputs[w.input]
 		if friction := entryOf(w.model.Nonlinear.Actuators, inputs[w.input]).Friction; friction > 0 {
-			remarks.Add("friction", "%s has a friction of %s, which margins leave out: with integral action the loop may hunt around its setpoint",
+			remarks.Add("may_hunt", "%s has a friction of %s, which margins leave out: with integral action the loop may hunt around its setpoint",
 				name, words.Number(friction))
 		}
 		n := w.model.Nonlinear
@@ -170,7 +184,7 @@ func remarksOn(sweeps []*sweep) (remarks sysidkit.Warnings) {
 			remarks.Doubt("range_unknown", "the margins are those at %s alone: the model has no range of %s in which it comes to rest", placeOf(live[0].plant), name)
 		}
 		if stretches := w.flatStretches(); stretches != nil {
-			remarks.Add("no_gain", "the plant hardly responds to %s %s, so the loop has no margins there, and is slow to get across",
+			remarks.Add("flat_stretch", "the plant hardly responds to %s %s, so the loop has no margins there, and is slow to get across",
 				name, strings.Join(stretches, " and "))
 		}
 	}

@@ -79,6 +79,16 @@ func TestAStraightCurveChangesNothing(t *testing.T) {
 	near(t, "final output", run.Outputs.At(200, 0), 4, 1e-6)
 }
 
+func TestAnInputThatRestsInADeadBandDoesNotUnsettleTheOthers(t *testing.T) {
+	t.Parallel()
+	model := &lti.Model{A: mat.NewDense(2, 2, []float64{0.9, 0, 0, 0.8}), B: mat.NewDense(2, 2, []float64{0.1, 0.02, 0, 0.2}), C: mat.NewDense(2, 2, []float64{1, 0, 0, 1}), Dt: 1}
+	k := must(control.LQG(t.Context(), model, control.LQGOptions{Regulator: control.LQROptions{Integrate: []int{0, 1}}})).Controller
+	model.Nonlinear = &lti.Nonlinearity{Actuators: []lti.Actuator{{}, {DeadBand: [2]float64{-1, 1}}}, InputRange: [][2]float64{{-5, 5}, {-5, 5}}}
+	if loop := must(control.Check(t.Context(), model, k, control.CheckOptions{})); !loop.Trusted || !loop.Warnings.Has("flat_stretch") {
+		t.Errorf("the warnings are %q", loop.Warnings)
+	}
+}
+
 func TestARelayRunsOnANonlinearModel(t *testing.T) {
 	loop := must(control.Check(t.Context(), withActuator(lti.Actuator{Limits: [2]float64{49, 51}}), &relay{dt: 1, band: 0.2}, control.CheckOptions{}))
 	run := must(loop.Simulate(t.Context(), control.Scenario{

@@ -105,19 +105,21 @@ func rangeSummary(text *cli.Summary, loop *control.Loop) {
 // rangeAdvice names the widest stretch of a single input in which a loop that is in doubt has safe margins.
 func rangeAdvice(loop *control.Loop) (advice sysidkit.Warnings) {
 	r := loop.Range
-	var widest, run []float64
+	var widest, run [2]float64
+	running := false
 	for _, point := range r.Points {
-		run = append(run, point.Plant.U0[0])
-		if !point.Trusted {
-			run = nil
+		run[1] = point.Plant.U0[0]
+		if !running {
+			run[0] = run[1]
 		}
-		if len(run) > 1 && (widest == nil || run[len(run)-1]-run[0] > widest[len(widest)-1]-widest[0]) {
+		running = point.Trusted
+		if running && run[1]-run[0] > widest[1]-widest[0] {
 			widest = run
 		}
 	}
-	if len(r.Inputs) == 1 && widest != nil && len(widest) < len(r.Points) {
+	if len(r.Inputs) == 1 && widest[0] < widest[1] && widest != r.Inputs[0] {
 		advice.Add("narrower_range", "the margins are safe for %s from %s to %s, if a narrower range will do",
-			r.Rest.Controller.Signals().Commands[0], rounded(widest[0]), rounded(widest[len(widest)-1]))
+			r.Rest.Controller.Signals().Commands[0], rounded(widest[0]), rounded(widest[1]))
 	}
 	return advice
 }
@@ -176,13 +178,10 @@ func (c *loopCharts) rangeSection(loop *control.Loop) plot.Section {
 	if len(s.Levels) > 1 {
 		section.Figures = append(section.Figures, c.scheduleCharts(s)...)
 	}
-	for k := range section.Figures {
-		section.Figures[k].Size = plot.Half
-	}
 	return section
 }
 
-// peakChart shows the sensitivity peak along one input, with a gap where the loop is unstable.
+// peakChart shows the sensitivity peak along one input, or the output if that integrates, with a gap where the loop is unstable.
 func (c *loopCharts) peakChart(r *control.Range, input int) plot.Figure {
 	own, drawn := plot.Series{Name: "model", Style: plot.Linked}, plot.Series{Name: "worst of the " + drawnName, Style: plot.Linked}
 	points := slices.Clone(r.Points)
@@ -190,17 +189,21 @@ func (c *loopCharts) peakChart(r *control.Range, input int) plot.Figure {
 		points = list.Filter(points, func(p *control.Loop) bool { return p == r.Rest || p.Plant.U0[input] != r.Rest.Plant.U0[input] })
 		slices.SortFunc(points, func(a, b *control.Loop) int { return slices.Compare(a.Plant.U0, b.Plant.U0) })
 	}
+	label, level := c.commandLabel(input), func(p *control.Loop) float64 { return p.Plant.U0[input] }
+	if ends := r.Inputs[input]; ends[0] == ends[1] {
+		label, level = c.outputLabel(0), func(p *control.Loop) float64 { return p.Plant.Y0[0] }
+	}
 	for _, point := range points {
-		own.Add(point.Plant.U0[input], checkedLoop{Loop: point}.peak())
+		own.Add(level(point), checkedLoop{Loop: point}.peak())
 		if s := point.Spread; s != nil && s.Unstable > 0 {
-			drawn.Add(point.Plant.U0[input], math.Inf(1))
+			drawn.Add(level(point), math.Inf(1))
 		} else if s != nil {
-			drawn.Add(point.Plant.U0[input], s.Sensitivity[1])
+			drawn.Add(level(point), s.Sensitivity[1])
 		}
 	}
 	chart := plot.Figure{
 		Title: "Sensitivity peak", Remark: "a gap is an unstable loop",
-		X: plot.Axis{Name: c.commandLabel(input)}, Y: plot.Axis{Name: "Ms"}, Traces: []plot.Series{own},
+		X: plot.Axis{Name: label}, Y: plot.Axis{Name: "Ms"}, Traces: []plot.Series{own},
 	}
 	if drawn.Y != nil {
 		chart.Traces = append(chart.Traces, drawn)

@@ -40,7 +40,8 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
 		}
 	}
-	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop), margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps})
+	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop))
+	page.Add(margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps})
 	if len(o.history) > 1 {
 		gap := modelplot.Convergence(o.history)[0]
 		gap.Title, gap.Size = "Convergence of IRM", plot.Wide
