@@ -85,11 +85,7 @@ func (e *Equations) validate(states, inputs, outputs int) error {
 }
 
 func (e *Equations) formulas() (ode.Formulas, error) {
-	scope := formula.Scope{Signals: slices.Concat(e.States, e.Inputs), Constants: e.Constants, Tables: map[string]func(float64) float64{}}
-	for name, table := range e.Tables {
-		scope.Tables[name] = table.At
-	}
-	formulas, err := ode.Parse(e.Derivatives, e.Measurements, scope)
+	formulas, err := ode.Parse(e.Derivatives, e.Measurements, formula.NewScope(e.States, e.Inputs, e.Constants, e.Tables))
 	switch {
 	case err != nil:
 		return formulas, fault.Input("the equations: %v", err)

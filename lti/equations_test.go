@@ -137,3 +137,19 @@ func TestEquationsInAFile(t *testing.T) {
 		t.Errorf("a tiny step: %v", err)
 	}
 }
+
+func TestTheStateOfEquationsNeedNotComeFromRest(t *testing.T) {
+	for name, c := range map[string]struct {
+		model *Model
+		start []float64
+	}{
+		"a wide swing": {ofEquations(0.02, "w", "u - 20*sin(x) - 0.3*w"), []float64{2.5, 0}},
+		"a store":      {ofEquations(0.02, "u + 0.1*w", "-w"), []float64{-3, 2}},
+	} {
+		y := heldResponse(t, c.model, 0, 500, c.start...)
+		x0, err := c.model.InitialState(mat.NewDense(len(y), 1, nil), mat.NewDense(len(y), 1, y))
+		if err != nil || !floats.EqualApprox(x0, c.start, 1e-3) {
+			t.Errorf("%s: %v, %v", name, x0, err)
+		}
+	}
+}

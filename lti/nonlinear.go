@@ -128,7 +128,7 @@ func (n *Nonlinearity) validate(m *Model) error {
 	}
 	disordered := func(r [2]float64) bool { return !allFinite(r[:]) || r[0] > r[1] }
 	switch {
-	case inputs == 0:
+	case inputs == 0 && n.Equations == nil:
 		return fault.Input("a nonlinear model needs an input")
 	case slices.ContainsFunc(slices.Concat(n.InputRange, n.OutputRange), disordered):
 		return fault.Input("a range must be two finite numbers, the lower first")

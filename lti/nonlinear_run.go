@@ -138,16 +138,33 @@ func (r *nonlinearRun) initialState() []float64 {
 	}
 	start, _ := dense.LeastSquares(spread.Transposed(), dense.Wrap(len(centre), 1, nearest).Plus(-1, dense.Wrap(len(centre), 1, centre)))
 	amounts := start.Col(0)
-	for _, samples := range []int{first, min(4*first, end), end} {
+	stretches, equations := []int{first, min(4*first, end), end}, r.model.Nonlinear.Equations != nil
+	if equations {
+		// They may be unstable, and so exact that the first misfit overstates the noise by far.
+		stretches = []int{first, first}
+		for last := first; last < end; last *= 2 {
+			stretches = append(stretches, min(2*last, end))
+		}
+	}
+	size := func(amounts []float64, samples int) float64 {
+		return misfit(state(amounts), samples).Norm() / math.Sqrt(float64(list.Count(times, func(t int) bool { return t < samples })*r.y.Cols))
+	}
+	left := math.Inf(1)
+	for _, samples := range stretches {
 		// The misfit is mostly the model's and moves slowly, so it counts for less than as much white noise.
 		const distrust = 2
-		noise := distrust * misfit(state(amounts), samples).Norm() / math.Sqrt(float64(list.Count(times, func(t int) bool { return t < samples })*r.y.Cols))
+		noise := distrust * size(amounts, samples)
 		if !(noise < math.Inf(1)) {
 			break
 		}
-		amounts = lsq.Bounded{Tolerance: 1e-3, MaxIterations: 10}.WithResiduals(func(amounts []float64) []float64 {
+		fitted := lsq.Bounded{Tolerance: 1e-3, MaxIterations: 10}.WithResiduals(func(amounts []float64) []float64 {
 			return append(misfit(state(amounts), samples).Data, dense.Wrap(1, len(amounts), amounts).Times(noise).Data...)
 		}).Solve(context.Background(), amounts).X
+		now := size(fitted, samples)
+		if ranAway := equations && now > max(5*left, 0.2); ranAway {
+			break
+		}
+		amounts, left = fitted, now
 	}
 	return state(amounts)
 }
@@ -155,7 +172,12 @@ func (r *nonlinearRun) initialState() []float64 {
 // visitedStates returns some states that the inputs lead to from rest, their mean, and
 // an F for which FᵀF covers them and the states of the log that the model came from.
 func (r *nonlinearRun) visitedStates() (visited [][]float64, centre []float64, spread dense.Mat) {
-	const kept, farthest, beyond = 100, 1e3, 0.2
+	const kept, farthest = 100, 1e3
+	beyond := 0.2
+	if r.model.Nonlinear.Equations != nil {
+		// Their states need not come from rest, as a battery's charge does not.
+		beyond = 5
+	}
 	typical, sizes := r.dynamics.typical()
 	linear, samples := sizes == nil, min(r.samples, 5*longestMemory)
 	visited = [][]float64{r.x0}

@@ -41,11 +41,11 @@ func respondNonlinear(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 	var err error
 	// A slow state and a level can stand in for each other, so they are fitted in turn.
 	for round := 0; round == 0 || round == 1 && drift.MaxAbs() > 0; round++ {
-		x0, err = model.InitialState(u.Dense(), y.Plus(-1, drift).Dense())
+		x0, err = model.InitialState(inputsOr(u, y), y.Plus(-1, drift).Dense())
 		if err != nil {
 			return nil, err
 		}
-		alone, err = model.Simulate(u.Dense(), x0)
+		alone, err = model.Simulate(inputsOr(u, y), x0)
 		if err != nil {
 			return nil, err
 		}
@@ -54,7 +54,7 @@ func respondNonlinear(model *lti.Model, u, y dense.Mat) (*mat.Dense, error) {
 			return nil, err
 		}
 	}
-	predicted, err := model.Predict(u.Dense(), y.Plus(-1, drift).Dense(), x0, 1)
+	predicted, err := model.Predict(inputsOr(u, y), y.Plus(-1, drift).Dense(), x0, 1)
 	if err != nil {
 		return nil, err
 	}

@@ -23,6 +23,15 @@ type Scope struct {
 	Tables    map[string]func(float64) float64
 }
 
+// NewScope returns the scope of equations whose tables are curves.
+func NewScope[Curve interface{ At(float64) float64 }](states, inputs []string, constants map[string]float64, tables map[string]Curve) Scope {
+	s := Scope{Signals: slices.Concat(states, inputs), Constants: constants, Tables: map[string]func(float64) float64{}}
+	for name, curve := range tables {
+		s.Tables[name] = curve.At
+	}
+	return s
+}
+
 // Bind returns the expression with its names resolved and its constant parts worked out, which must be finite.
 // A root of a negative signal becomes 0, so that a tank may run empty.
 func (s Scope) Bind(e *Expr) (*Expr, error) {
@@ -76,7 +85,7 @@ func (s Scope) resolve(name string) (*Expr, error) {
 		kinds = "states, inputs and parameters"
 	}
 	known = words.Few(known, mostListed, "and # more", func(name string) string { return name })
-	return nil, fmt.Errorf("%s is not among the %s, which are %s", name, kinds, strings.Join(known, ", "))
+	return nil, fmt.Errorf("%.60s is not among the %s, which are %s", name, kinds, strings.Join(known, ", "))
 }
 
 // HoldSigns returns bound expressions in which each distinct sign(g) has become

@@ -19,7 +19,7 @@ var scope = Scope{
 
 // known has values for a = 3 and b = −2.
 var known = map[string]float64{
-	"-a^2": -9, "1/2": 0.5, "2^-1": 0.5, "2^3^2": 512, "a - ω - 1": -2, "a/ω*2": 1.5, "sqrt(ω)*cos(pi)": -2, "1e-1*+a": 0.3, "010": 10,
+	"-a^2": -9, "1/2": 0.5, "2^-1": 0.5, "2^3^2": 512, "a - ω - 1": -2, "a/ω*2": 1.5, "sqrt(ω)*cos(pi)": -2, "1e-1*+a": 0.3, "010": 10, "2*'a'": 6,
 	"a - (b - a)": 8, "a/(b*a)": -0.5, "(a + b)*(a + b) - -b": -1, "b^3": -8, "sqrt(b) + b^0.5": 0, "pow(a, b)": 1.0 / 9,
 	"min(a, b) + max(a, b)*abs(b)": 4, "sign(b) + sign(a - 3)": -1, "twice(twice(a) + b)": 8, "log(exp(a))": 3, "a - (1 - ω)": 6,
 	"tan(atan(b))": -2, "sin(a)^2 + cos(a)^2": 1, "tanh(1e3*b)": -1,
@@ -50,7 +50,7 @@ func TestValues(t *testing.T) {
 
 func TestMistakesHaveTheirCause(t *testing.T) {
 	for text, cause := range map[string]string{
-		"": "cannot be read", "2a": "cannot be read", "a > 1": "only numbers", "len('x')": "only numbers", "a.b": "only numbers", "a % 2": "only numbers",
+		"": "cannot be read", "2a": "cannot be read", "a > 1": "only numbers", "len(a, b)": "only numbers", "a.b": "only numbers", "a % 2": "only numbers",
 		"a ? 1 : 2": "only numbers", "a // 2": "only numbers", "[1]": "only numbers", "!a": "only numbers", "1..9": "only numbers",
 		"sqrt(1, 2)": "takes one", "max(a)": "takes two", "floor(a)": "floor is no table", "twice": "needs an argument", "a*log(0)": "not finite",
 		"c": "which are a, b, ω", strings.Repeat("a+", longest) + "a": "longer than",

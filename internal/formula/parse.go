@@ -82,7 +82,8 @@ func IsName(text string) bool {
 // IsFunction reports whether a name is that of a function, and so cannot be that of a table.
 func IsFunction(name string) bool { return slices.Contains(functions, name) }
 
-// Parse reads an expression. A call of anything but a function is the lookup of a table. An error is a clause about "it".
+// Parse reads an expression. A call of anything but a function is the lookup of a table,
+// and text in quotes is a name, which may hold any characters. An error is a clause about "it".
 func Parse(text string) (*Expr, error) {
 	// The parser would take these for the start of a comment, and drop the rest.
 	if strings.Contains(text, "//") || strings.Contains(text, "/*") {
@@ -107,6 +108,8 @@ func convert(node ast.Node) (*Expr, error) {
 	case *ast.FloatNode:
 		return Number(n.Value), nil
 	case *ast.IdentifierNode:
+		return &Expr{op: opName, name: n.Value}, nil
+	case *ast.StringNode:
 		return &Expr{op: opName, name: n.Value}, nil
 	case *ast.UnaryNode:
 		return operation(n.Operator, &ast.IntegerNode{}, n.Node)

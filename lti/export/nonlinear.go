@@ -108,13 +108,12 @@ func (s *nonlinear) addEquations(e *lti.Equations, prefix string, printed func(*
 	if e.Func != nil {
 		return fault.Input("the model's equations are a Go function, which cannot be exported: give them as expressions, or linearize the model")
 	}
-	scope := formula.Scope{Signals: slices.Concat(e.States, e.Inputs), Constants: e.Constants, Tables: map[string]func(float64) float64{}}
 	places := map[string]int{}
 	for _, name := range slices.Sorted(maps.Keys(e.Tables)) {
-		scope.Tables[name], places[name] = e.Tables[name].At, len(s.Curves.Starts)-1
+		places[name] = len(s.Curves.Starts)-1
 		s.addCurve(e.Tables[name])
 	}
-	formulas, err := ode.Parse(e.Derivatives, e.Measurements, scope)
+	formulas, err := ode.Parse(e.Derivatives, e.Measurements, formula.NewScope(e.States, e.Inputs, e.Constants, e.Tables))
 	if err != nil {
 		return err
 	}
