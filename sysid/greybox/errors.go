@@ -5,14 +5,13 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
-	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -39,20 +38,42 @@ func (p *problem) magnitude(values []float64, i int) float64 {
 func (p *problem) slopes(at *point) (residuals []float64, slopes dense.Mat) {
 	residuals = p.residuals(at.criterion, at.values)
 	slopes = dense.New(len(p.free), len(residuals))
-	for i, k := range p.free {
-		step := differenceStep * p.magnitude(at.values, i)
-		if _, upper := p.structure.Parameters[k].bounds(); at.values[k]+2*step > upper {
-			step = -step
-		}
-		near, far := slices.Clone(at.values), slices.Clone(at.values)
-		near[k], far[k] = near[k]+step, far[k]+2*step
-		if a, b := p.residuals(at.criterion, near), p.residuals(at.criterion, far); a != nil && b != nil {
-			for t, r := range residuals {
-				slopes.Set(i, t, (4*(a[t]-r)-(b[t]-r))/(2*step))
+	p.eachFree(func(i, k int) {
+		// If the first step is not smooth, the parameter may have shrunk far below its start. Or
+		// the equations have a corner, which makes their integration rough, and a longer step has to bridge that.
+		const smooth = 1e-3
+		least, size := math.Inf(1), p.magnitude(at.values, i)
+		for _, scale := range slices.Compact([]float64{size, math.Abs(at.values[k]), 10 * size, 100 * size}) {
+			slope, roughness := p.slope(at, residuals, k, differenceStep*scale)
+			if roughness < least {
+				least = roughness
+				copy(slopes.Row(i), slope)
+			}
+			if least < smooth {
+				break
 			}
 		}
-	}
+	})
 	return residuals, slopes
+}
+
+// slope returns the derivative of the residuals by a parameter, and the share by which it differs between two steps. That is infinite if there is none.
+func (p *problem) slope(at *point, residuals []float64, parameter int, step float64) (slope []float64, roughness float64) {
+	if _, upper := p.structure.Parameters[parameter].bounds(); at.values[parameter]+2*step > upper {
+		step = -step
+	}
+	near, far := slices.Clone(at.values), slices.Clone(at.values)
+	near[parameter], far[parameter] = near[parameter]+step, far[parameter]+2*step
+	a, b := p.residuals(at.criterion, near), p.residuals(at.criterion, far)
+	if a == nil || b == nil {
+		return nil, math.Inf(1)
+	}
+	slope = make([]float64, len(residuals))
+	for t, r := range residuals {
+		slope[t] = (4*(a[t]-r) - (b[t] - r)) / (2 * step)
+		roughness += math.Pow((b[t]-2*a[t]+r)/step, 2)
+	}
+	return slope, math.Sqrt((roughness + 1e-300) / (dense.Dot(slope, slope) + 1e-300))
 }
 
 // information is what the data says about the free parameters.
@@ -119,6 +140,11 @@ func (p *problem) conclude(at *point, result *Result) error {
 	if err := p.allowForMisfit(at, info, result); err != nil {
 		return err
 	}
+	if at.finer != nil {
+		// Halving the steps removes at least half of the error of the integration.
+		shift := list.Map(p.free, func(k int) float64 { return 2 * (at.finer[k] - at.values[k]) })
+		info.factor = dense.Stack(info.factor, dense.Wrap(1, len(shift), shift))
+	}
 	covariance := dense.MulTN(info.factor, info.factor)
 	for k, parameter := range p.structure.Parameters {
 		result.Parameters = append(result.Parameters, Estimate{Name: parameter.Name, Value: at.values[k], Fixed: parameter.Fixed})
@@ -137,18 +163,20 @@ func (p *problem) conclude(at *point, result *Result) error {
 		}
 	}
 	p.judge(at, info, result)
-	result.Model = p.finalModel(at, info)
+	p.form.finish(at, info, result)
 	return nil
 }
 
 func (p *problem) judge(at *point, info information, result *Result) {
-	var idle, confounded, vague []string
+	var idle, unvisited, confounded, vague []string
 	for i, k := range p.free {
 		e, parameter := result.Parameters[k], p.structure.Parameters[k]
 		lower, upper := parameter.bounds()
 		slack := 1e-5 * p.magnitude(at.values, i)
 		pressed := e.Value <= lower+slack && info.pull[i] < 0 || e.Value >= upper-slack && info.pull[i] > 0
 		switch {
+		case info.idle[i] && p.structure.written.inTable(k):
+			unvisited = append(unvisited, e.Name)
 		case info.idle[i]:
 			idle = append(idle, e.Name)
 		case info.confounded[i]:
@@ -166,6 +194,10 @@ func (p *problem) judge(at *point, info information, result *Result) {
 		result.Warnings.Doubt("structure_no_effect", "%s: no effect on the outputs is left once the initial state and the offsets are fitted, "+
 			"so the data says nothing about it", strings.Join(idle, ", "))
 	}
+	if len(unvisited) > 0 {
+		result.Warnings.Doubt("structure_table_unvisited", "the data to fit to does not reach %s: "+
+			"test over the whole table, or leave those points out", strings.Join(unvisited, ", "))
+	}
 	if len(confounded) > 0 {
 		result.Warnings.Doubt("structure_confounded", "the data cannot tell %s apart, as only a combination of them affects the outputs: "+
 			"fix one at a known value, or measure another signal", strings.Join(confounded, " and "))
@@ -175,10 +207,6 @@ func (p *problem) judge(at *point, info information, result *Result) {
 	}
 	if at.status == sysidkit.IterationLimit {
 		result.Warnings.Doubt("structure_not_converged", "the search had not settled when it stopped: start it again from these values")
-	}
-	if length, _ := p.span(at.values); length < p.Samples() {
-		result.Warnings.Add("structure_unstable", "the model is unstable, and was fitted in pieces of %d samples: "+
-			"noise that a controller fed back to the inputs biases it by more than the standard errors say", length)
 	}
 }
 
@@ -197,73 +225,18 @@ func (p *problem) describeVague(result *Result, k int) string {
 	return text
 }
 
-func (p *problem) finalModel(at *point, info information) *lti.Model {
-	var oneCall sync.Mutex // The structure is promised that its calls never overlap.
-	model := p.model(at.values)
-	model.Covariance, model.CovarianceFactor = ss.Stored(ss.Propagate(info.factor, ss.ShareOfError, func(change []float64) []float64 {
-		oneCall.Lock()
-		defer oneCall.Unlock()
-		// The sign of a row is arbitrary, so at the edge of the structure the other side serves.
-		for _, side := range []float64{1, -1} {
-			values := slices.Clone(at.values)
-			for i, k := range p.free {
-				values[k] += side * change[i]
-			}
-			if m := p.model(values); m != nil {
-				return ss.Of(m.A, m.B, m.C, m.D, 0).Entries()
-			}
-		}
-		return nil
-	}))
-	p.Label(model)
-	if !p.opts.NoOffset {
-		model.U0, model.Y0 = p.offsets(at)
-	}
+// setNoise gives a model the innovations and the disturbances of its outputs.
+func (p *problem) setNoise(model *lti.Model, weights []float64, models []noise.Model) {
 	variances := dense.New(p.outputs, p.outputs)
-	for j, weight := range at.weights {
+	for j, weight := range weights {
 		deviation := p.sizes[j] / weight
 		variances.Set(j, j, deviation*deviation*p.Dt)
 	}
 	model.NoiseCovariance = variances.Sym()
-	// The level of a single experiment is the operating point, and no disturbance.
-	models := slices.Clone(at.noise)
-	for j := range models {
-		if models[j].Baseline == noise.Levels && len(p.Y) == 1 {
-			models[j].Baseline = noise.Offset
-		}
-	}
 	if d := noise.Disturbance(models, p.Samples()); d != nil {
 		// Noise too quick for a continuous filter is left to NoiseCovariance.
 		if m, err := (&lti.Model{A: d.A, B: d.K, C: d.C, Dt: p.Dt}).Convert(0, lti.ConvertOptions{}); err == nil {
 			model.Disturbance = &lti.Disturbance{A: m.A, K: m.B, C: m.C}
 		}
 	}
-	return model
-}
-
-// offsets returns the operating point that suits the longest piece. The inputs' is their first value, unless the plant integrates.
-func (p *problem) offsets(at *point) (u0, y0 []float64) {
-	c := slices.MaxFunc(at.pieces, func(a, b piece) int { return a.hi - a.lo - b.hi + b.lo })
-	s, _ := p.sample(at.values)
-	signals, n := p.signals(s, c), c.hi-c.lo
-	levels := dense.New(p.outputs, signals.Cols)
-	for j := range p.outputs {
-		copy(levels.Row(j)[j*n:], slices.Repeat([]float64{1}, n))
-	}
-	// Of terms that stand in for each other, the earlier is kept: states, then levels, then the inputs' offsets.
-	rows := dense.Stack(signals.View(0, 0, p.states, signals.Cols), levels, signals.View(p.states, 0, p.inputs+1, signals.Cols))
-	for k := range rows.Rows {
-		for j, series := range c.series {
-			series.Whiten(noise.Filter{}, rows.Row(k)[j*n:][:n])
-		}
-	}
-	gains := regress(rows, nil)
-	y0, u0 = gains[p.states:p.states+p.outputs:p.states+p.outputs], gains[p.states+p.outputs:]
-	for j := range y0 {
-		y0[j] = p.centres[j] + y0[j]*p.sizes[j]
-	}
-	for j, gain := range u0 {
-		u0[j] = p.reference(c, j) - gain
-	}
-	return u0, y0
 }

@@ -42,6 +42,17 @@ const maxFileBytes = 1 << 20
 //
 // D is optional, and so is delay, which lists each input's dead time in seconds.
 // An entry is a number or an arithmetic expression. An error names the line.
+//
+// Nonlinear equations have these tables in place of the matrices, of which only the first is needed:
+//
+//	[derivatives]     # a key is a state
+//	soc = "-current/capacity"
+//	[measurements]    # outputs that are no states
+//	voltage = "ocv(soc) - r*current"
+//	[tables]          # values in place of start are fixed
+//	ocv = { at = [0, 0.5, 1], start = [3, 3.6, 4.2] }
+//	[initial]         # { start = 1 } is a guess
+//	soc = 1
 func ReadFile(path string) (*Structure, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -73,13 +84,16 @@ func Read(r io.Reader, name string) (*Structure, error) {
 	return d.structure()
 }
 
-// bareExpression matches an entry of a list that is neither quoted nor a plain number.
-var bareExpression = regexp.MustCompile(`[\[,]\s*-?[\w.(]*([*/]|\b[a-zA-Z_])`)
+var (
+	// bareExpression matches a value, or an entry of a list, that is neither quoted nor a plain number.
+	bareExpression = regexp.MustCompile(`[\[,=]\s*-?[\w.(]*([*/]|\b[a-zA-Z_])`)
+	header         = regexp.MustCompile(`^\[(par|der|mea|tab|ini)`)
+)
 
 func syntaxHint(text []byte, line int) string {
 	lines := bytes.Split(text, []byte("\n"))
 	content := regexp.MustCompile(`"[^"]*"`).ReplaceAll(lines[min(max(line, 1), len(lines))-1], []byte(`""`))
-	if !bytes.Contains(content, []byte("{")) && !bytes.HasPrefix(content, []byte("[p")) && bareExpression.Match(content) {
+	if !bytes.Contains(content, []byte("{")) && !header.Match(content) && bareExpression.Match(content) {
 		return `; names and expressions go in quotes, as in "-k/m"`
 	}
 	return ""
@@ -163,8 +177,9 @@ func (d *document) keys(path string, table map[string]any) []string {
 
 func (d *document) structure() (s *Structure, err error) {
 	for _, key := range d.keys("", d.values) {
-		if !slices.Contains([]string{"inputs", "outputs", "A", "B", "C", "D", "delay", "parameters"}, key) {
-			return nil, d.fail("/"+key, "unknown key %q: a structure has inputs, outputs, A, B, C, D, delay and [parameters]", key)
+		if !slices.Contains([]string{"inputs", "outputs", "A", "B", "C", "D", "delay", "parameters"}, key) && !slices.Contains(nonlinearKeys, key) {
+			return nil, d.fail("/"+key, "unknown key %q: a structure has inputs, outputs, delay, [parameters], "+
+				"and either A, B, C and D or [derivatives], [measurements], [tables] and [initial]", key)
 		}
 	}
 	s = &Structure{}
@@ -177,15 +192,27 @@ func (d *document) structure() (s *Structure, err error) {
 	if s.Outputs, err = d.channels("outputs"); err != nil {
 		return nil, err
 	}
-	m, err := d.matrices(s)
-	if err != nil {
+	read, place, named := d.linear, "matrix", s.Parameters
+	if slices.ContainsFunc(nonlinearKeys, func(key string) bool { return d.values[key] != nil }) {
+		read, place = d.nonlinear, "expression"
+	}
+	if err := read(s); err != nil {
 		return nil, err
 	}
-	for _, p := range s.Parameters {
+	for _, p := range named {
 		if !p.Fixed && !d.uses(p.Name) {
-			return nil, d.fail("/parameters/"+p.Name, "%s appears in no matrix, so it cannot be fitted", p.Name)
+			return nil, d.fail("/parameters/"+p.Name, "%s appears in no %s, so it cannot be fitted", p.Name, place)
 		}
 	}
+	if !slices.ContainsFunc(s.Parameters, func(p Parameter) bool { return !p.Fixed }) {
+		return nil, d.fail("/parameters", "no parameter is free: give one a start under [parameters], as in k = { start = 100, min = 0 }")
+	}
+	return s, nil
+}
+
+// linear reads the matrices.
+func (d *document) linear(s *Structure) error {
+	m, err := d.matrices(s)
 	s.Model = func(values []float64) *lti.Model {
 		scope := s.scope(values)
 		model := &lti.Model{A: m["A"].at(scope), B: m["B"].at(scope), C: m["C"].at(scope), D: m["D"].at(scope)}
@@ -194,7 +221,7 @@ func (d *document) structure() (s *Structure, err error) {
 		}
 		return model
 	}
-	return s, nil
+	return err
 }
 
 func (d *document) channels(key string) (names []string, err error) {
@@ -244,27 +271,43 @@ func (d *document) parameters() (all []Parameter, err error) {
 			return nil, d.fail(path, "%s must be a number, which is fixed, or have a start, as in %s = { start = 1, min = 0 }", name, name)
 		}
 		for _, key := range d.keys(path, fields) {
-			target := map[string]*float64{"start": &p.Start, "min": &p.Min, "max": &p.Max}[key]
-			if target == nil {
+			if !slices.Contains([]string{"start", "min", "max"}, key) {
 				return nil, d.fail(path+"/"+key, "%s has the unknown key %q: a parameter has start, min and max", name, key)
 			}
-			var isNumber bool
-			if *target, isNumber = number(fields[key]); !isNumber {
-				return nil, d.fail(path+"/"+key, "the %s of %s must be a number", key, name)
-			}
 		}
-		if p.Min == p.Max {
-			return nil, d.fail(path, "the min of %s must be below its max: to fix it, write %s = %g", name, name, p.Min)
+		start, isNumber := number(fields["start"])
+		switch {
+		case isNumber:
+			p.Start = start
+		case !p.Fixed:
+			return nil, d.fail(path+"/start", "the start of %s must be a number", name)
+		}
+		if err := d.bounds(path, name, fields, &p); err != nil {
+			return nil, err
 		}
 		if err := p.check(); err != nil {
 			return nil, d.fail(path, "%v", err)
 		}
 		all = append(all, p)
 	}
-	if !slices.ContainsFunc(all, func(p Parameter) bool { return !p.Fixed }) {
-		return nil, d.fail("/parameters", "no parameter is free: give one a start under [parameters], as in k = { start = 100, min = 0 }")
-	}
 	return all, nil
+}
+
+// bounds reads the min and the max of a parameter or a table.
+func (d *document) bounds(path, name string, fields map[string]any, p *Parameter) error {
+	for k, key := range []string{"min", "max"} {
+		bound, isNumber := number(fields[key])
+		switch {
+		case isNumber:
+			*[]*float64{&p.Min, &p.Max}[k] = bound
+		case fields[key] != nil:
+			return d.fail(path+"/"+key, "the %s of %s must be a number", key, name)
+		}
+	}
+	if p.Min == p.Max {
+		return d.fail(path, "the min of %s must be below its max: to fix it, write %s = %g", name, name, p.Min)
+	}
+	return nil
 }
 
 // matrix has an expression for each entry.

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/ode"
 	"example.com/sysidkit/sysid"
 )
 
@@ -319,12 +320,21 @@ func TestMistakesNameTheirLine(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add(spring)
+	f.Add(battery.structure(0))
 	f.Add("A = 'a'\nB = [1]\nC = 1\nD = [[0]]\ndelay = 'a'\n[parameters.a]\nstart = 1\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		if s, err := Read(strings.NewReader(text), "fuzz"); err == nil {
-			if err := s.Model(s.starts()).Validate(); err != nil {
-				t.Error(err)
-			}
+		s, err := Read(strings.NewReader(text), "fuzz")
+		switch {
+		case err != nil:
+			return
+		case s.Model != nil:
+			err = s.Model(s.starts()).Validate()
+		default:
+			e := s.equations(s.starts())
+			_, err = ode.Parse(e.Derivatives, e.Measurements, scopeOf(e))
+		}
+		if err != nil {
+			t.Error(err)
 		}
 	})
 }

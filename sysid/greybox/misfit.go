@@ -11,7 +11,6 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
-	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/diagnose"
 )
@@ -25,25 +24,43 @@ type omission struct {
 	// finding says what it means if they are needed.
 	finding string
 	// freedom counts the numbers that are fitted to the innovations, and responses
-	// returns the terms' effects on a piece, laid out as by [problem.signals].
+	// returns the terms' effects on a piece, laid out as by [form.signals].
 	freedom   int
 	responses func(piece int) dense.Mat
 }
 
+// path is the plant as it runs through a piece.
+type path struct {
+	inputs, states dense.Mat
+	// respond sets the change of the predicted outputs, one after the other, when a small signal is added somewhere.
+	respond func(where entry, signal, response []float64)
+	// predict replaces a change of the measured outputs by that of the errors.
+	// It is nil where the piece is too short to be compared with a simulation of the whole log.
+	predict func(change []float64)
+}
+
+// entry says where a signal is added: to an input, or if that is negative to a state. It counts so many
+// times in the next states and in the outputs, and own times in the next value of the state itself.
+type entry struct {
+	input, state        int
+	rates, outputs, own float64
+}
+
+// A bias of a harmless share of each parameter needs no doubt, and a negligible one no word.
+const harmless, negligible = 0.01, 1e-4
+
 // allowForMisfit doubts equations that lack something, or widens the errors in info if it is too little to matter.
 func (p *problem) allowForMisfit(at *point, info information, result *Result) error {
-	// A bias of a harmless share of each parameter needs no doubt, and a negligible one no word.
-	const harmless, negligible = 0.01, 1e-4
-	s, _ := p.sample(at.values)
-	omissions := p.bentTerms(s, at.criterion)
-	if length, _ := p.span(at.values); result.Default != nil && length >= p.Samples() {
-		gap, err := p.gapToDefault(s, at.pieces, result)
+	paths, signals := p.form.paths(at), list.Map(at.pieces, p.form.signals(at.values))
+	omissions := p.bentTerms(paths)
+	if result.Default != nil && paths[0].predict != nil {
+		gap, err := p.gapToDefault(paths, signals, at.pieces, result)
 		if err != nil {
 			return err
 		}
 		omissions = append(omissions, gap)
 	}
-	finding, misfit := p.plainest(omissions, s, at, info)
+	finding, misfit := p.plainest(omissions, signals, at, info)
 	if misfit == 0 {
 		return nil
 	}
@@ -67,14 +84,15 @@ func (p *problem) allowForMisfit(at *point, info information, result *Result) er
 
 // plainest returns the finding of the omission that is furthest beyond chance, and the size
 // of what it explains in deviations of the innovations. That is 0 if none is beyond chance.
-func (p *problem) plainest(omissions []omission, s sampled, at *point, info information) (finding string, misfit float64) {
+func (p *problem) plainest(omissions []omission, signals []dense.Mat, at *point, info information) (finding string, misfit float64) {
 	slopes := info.slopes.Clone()
 	orthonormalise(slopes, nil)
-	starts := list.Map(at.pieces, func(c piece) dense.Mat {
-		signals := p.signals(s, c)
-		at.innovations(signals, c)
-		return signals.View(0, 0, signals.Rows-1, signals.Cols)
-	})
+	var starts []dense.Mat
+	for k, c := range at.pieces {
+		own := signals[k].Clone()
+		at.innovations(own, c)
+		starts = append(starts, own.View(0, 0, own.Rows-1, own.Cols))
+	}
 	most := 1.0
 	// Chance passes these about once in 100,000 times for one term, and once in 10,000 for several together.
 	const chanceOfOne = 20
@@ -110,59 +128,30 @@ func (p *problem) plainest(omissions []omission, s sampled, at *point, info info
 
 // bentTerms returns the ways in which an input or a state may act late, or not in proportion:
 // an input wherever it enters, and a state on its own rate, on all rates, or on the outputs.
-func (p *problem) bentTerms(s sampled, cr criterion) (all []omission) {
-	inputs, states := make([]dense.Mat, len(cr.pieces)), make([]dense.Mat, len(cr.pieces))
-	for k, c := range cr.pieces {
-		inputs[k], states[k] = p.trajectory(s, cr, c)
-	}
-	n := s.Order() // A dead time that ends between samples adds states.
-	add := func(finding string, signals []dense.Mat, column int, b, d dense.Mat) {
-		path := ss.New(s.A, b, s.C, d, s.Dt)
+func (p *problem) bentTerms(paths []path) (all []omission) {
+	add := func(finding string, where entry) {
 		all = append(all, omission{finding: finding, freedom: bends, responses: func(k int) dense.Mat {
-			rows := dense.New(bends, p.outputs*signals[k].Rows)
-			for i, v := range bent(signals[k].Col(column)) {
-				dense.Wrap(p.outputs, len(v), rows.Row(i)).TransposeFrom(path.Simulate(nil, dense.Wrap(len(v), 1, v)))
+			signal := paths[k].states.Col(where.state)
+			if where.input >= 0 {
+				signal = paths[k].inputs.Col(where.input)
+			}
+			rows := dense.New(bends, p.outputs*len(signal))
+			for i, v := range bent(signal) {
+				paths[k].respond(where, v, rows.Row(i))
 			}
 			return rows
 		}})
 	}
 	for j, name := range p.Inputs {
-		add(fmt.Sprintf("the errors still follow %s, as with a lag, a dead time or a limit that the equations lack", name),
-			inputs, j, s.B.View(0, j, n, 1), s.D.View(0, j, p.outputs, 1))
+		add(fmt.Sprintf("the errors still follow %s, as with a lag, a dead time or a limit that the equations lack", name), entry{input: j, rates: 1, outputs: 1})
 	}
-	for i := range p.states {
-		finding := fmt.Sprintf("the errors still follow state %d, as with friction, a limit or a lag that the equations lack", i+1)
-		add(finding, states, i, dense.Eye(n).View(0, i, n, 1), dense.New(p.outputs, 1))
-		add(finding, states, i, s.A.Shifted(-1).View(0, i, n, 1), dense.New(p.outputs, 1))
-		add(finding, states, i, dense.New(n, 1), s.C.View(0, i, p.outputs, 1))
+	for i, name := range list.Named(p.structure.stateNames(), "state ", p.states) {
+		finding := fmt.Sprintf("the errors still follow %s, as with friction, a limit or a lag that the equations lack", name)
+		add(finding, entry{input: -1, state: i, own: 1})
+		add(finding, entry{input: -1, state: i, rates: 1, own: -1})
+		add(finding, entry{input: -1, state: i, outputs: 1})
 	}
 	return all
-}
-
-// trajectory returns the inputs of a piece and its simulated states. Offsets hide the states'
-// levels, so their means are taken to be where the mean inputs of the log would hold them.
-func (p *problem) trajectory(s sampled, cr criterion, c piece) (inputs, states dense.Mat) {
-	signals, n := p.signals(s, c), s.Order()
-	gains := regress(signals, cr.whiten(signals, c))
-	inputs = p.delayedInputs(s, c)
-	driving, means := inputs.Clone(), dense.New(p.inputs, 1)
-	for j, offset := range list.Padded(gains[p.states:], p.inputs) {
-		addToColumn(driving, j, offset)
-		addToColumn(inputs, j, p.reference(c, j))
-		means.Data[j] = stat.Mean(inputs.Col(j), nil)
-	}
-	states = ss.New(s.A, s.B, dense.Eye(n), dense.New(n, p.inputs), s.Dt).Simulate(list.Padded(gains[:p.states], n), driving)
-	rest, _ := dense.LeastSquares(s.A.Times(-1).Shifted(1), dense.Mul(s.B, means))
-	for i := range n {
-		addToColumn(states, i, rest.At(i, 0)-stat.Mean(states.Col(i), nil))
-	}
-	return inputs, states
-}
-
-func addToColumn(m dense.Mat, column int, amount float64) {
-	for t := range m.Rows {
-		m.Set(t, column, m.At(t, column)+amount)
-	}
 }
 
 // bends counts the signals of [bent].
@@ -192,7 +181,7 @@ func bent(signal []float64) [][]float64 {
 }
 
 // gapToDefault is the response of the model without a structure less that of the structure.
-func (p *problem) gapToDefault(s sampled, pieces []piece, result *Result) (omission, error) {
+func (p *problem) gapToDefault(paths []path, signals []dense.Mat, pieces []piece, result *Result) (omission, error) {
 	rival, err := sysid.Evaluate(result.Default, result.TrainingData)
 	if err != nil {
 		return omission{}, err
@@ -202,13 +191,14 @@ func (p *problem) gapToDefault(s sampled, pieces []piece, result *Result) (omiss
 	freedom := order*(p.inputs+p.outputs) + p.inputs*(p.outputs+1)
 	return omission{finding: "a model without a structure explains more", freedom: freedom, responses: func(k int) dense.Mat {
 		c := pieces[k]
-		n, signals := c.hi-c.lo, p.signals(s, c)
-		gap := signals.Row(signals.Rows - 1)
+		n, gap := c.hi-c.lo, make([]float64, signals[k].Cols)
 		for j, series := range c.series {
 			response := mat.Col(nil, j, rival.Simulated[c.experiment])[c.lo:c.hi]
 			dense.Axpy(1, p.series(response, j).Values, gap[j*n:][:n])
 			dense.Axpy(-1, series.Values, gap[j*n:][:n])
 		}
+		paths[k].predict(gap)
+		dense.Axpy(1, signals[k].Row(signals[k].Rows-1), gap)
 		return dense.Wrap(1, len(gap), gap)
 	}}, nil
 }

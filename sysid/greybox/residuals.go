@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
-	"example.com/sysidkit/internal/ss"
-	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -19,6 +17,8 @@ type piece struct {
 	experiment, lo, hi int
 	// series has each output in units of its scale.
 	series []noise.Series
+	// track is the predictor of nonlinear equations.
+	track *track
 }
 
 // criterion says how the errors are measured.
@@ -27,6 +27,10 @@ type criterion struct {
 	// noise and weights have each output's disturbance, and the reciprocal of its innovations' size.
 	noise   []noise.Model
 	weights []float64
+	// reach, unless it is 0, is the factor within which a descent keeps each parameter that cannot change its sign.
+	reach float64
+	// A descent may stop when a step promises less than this share of the cost.
+	enough float64
 }
 
 // cut returns the pieces of at most the given length, up to a total, of which the outputs move most.
@@ -100,113 +104,8 @@ func (p *problem) series(values []float64, output int) noise.Series {
 
 // plain returns the criterion of white noise, with all outputs alike.
 func (p *problem) plain(pieces []piece) criterion {
-	model := noise.Model{Structure: noise.Structure{Baseline: p.leastBaseline()}}
+	model := noise.Model{Structure: noise.Structure{Baseline: p.baseline}}
 	return criterion{pieces: pieces, noise: slices.Repeat([]noise.Model{model}, p.outputs), weights: slices.Repeat([]float64{1}, p.outputs)}
-}
-
-func (p *problem) leastBaseline() noise.Baseline {
-	if p.opts.NoOffset {
-		return noise.Zero
-	}
-	return noise.Levels
-}
-
-// sampled is a model at the log's sample time, with outputs in units of their scales.
-type sampled struct {
-	ss.System
-	delay []int
-}
-
-// model returns the plant for the values of the parameters, or nil.
-func (p *problem) model(values []float64) *lti.Model {
-	m := p.structure.Model(slices.Clone(values))
-	if n, inputs, outputs := m.Dims(); n != p.states || inputs != p.inputs || outputs != p.outputs {
-		return nil
-	}
-	return (&lti.Model{A: m.A, B: m.B, C: m.C, D: m.D, Delay: m.Delay}).Clone()
-}
-
-func (p *problem) sample(values []float64) (s sampled, ok bool) {
-	model := p.model(values)
-	if model == nil {
-		return s, false
-	}
-	m, err := model.Convert(p.Dt, lti.ConvertOptions{})
-	if err != nil {
-		return s, false
-	}
-	s = sampled{ss.Of(m.A, m.B, m.C, m.D, m.Dt).Rescaled(dense.Reciprocals(p.sizes), nil), make([]int, p.inputs)}
-	for j, delay := range m.Delay {
-		s.delay[j] = int(delay)
-	}
-	return s, true
-}
-
-// span returns how many samples a piece may have before an unstable mode swamps the rest, and the longest dead time.
-func (p *problem) span(values []float64) (length, delay int) {
-	const mostGrowth = 6 // e-foldings
-	length = p.Samples()
-	s, ok := p.sample(values)
-	if !ok {
-		return length, 0
-	}
-	growth := math.Log(s.Radius())
-	if growth*float64(length) > mostGrowth {
-		length = max(int(mostGrowth/growth), p.shortestPiece())
-	}
-	return length, dataset.Longest(s.delay)
-}
-
-func (p *problem) shortestPiece() int { return 6 * (p.states + p.inputs + 2) * p.spacing }
-
-// signals returns, a row each with the outputs one after the other, the
-// responses to each initial state and to each input's offset, and last the
-// measured outputs less the response to the inputs.
-func (p *problem) signals(s sampled, c piece) dense.Mat {
-	n, offsets := c.hi-c.lo, p.inputs
-	if p.opts.NoOffset {
-		offsets = 0
-	}
-	rows, u := dense.New(p.states+offsets+1, p.outputs*n), dense.New(n, p.inputs)
-	for j := range p.outputs {
-		rows.View(0, j*n, p.states, n).CopyFrom(s.FreeResponses(j, n))
-	}
-	respond := func(row []float64) { dense.Wrap(p.outputs, n, row).TransposeFrom(s.Simulate(nil, u)) }
-	for j := range offsets {
-		u.Zero()
-		for t := range n {
-			u.Set(t, j, 1)
-		}
-		respond(rows.Row(p.states + j))
-	}
-	u = p.delayedInputs(s, c)
-	errors := rows.Row(rows.Rows - 1)
-	respond(errors)
-	dense.Scal(-1, errors)
-	for j, series := range c.series {
-		dense.Axpy(1, series.Values, errors[j*n:][:n])
-	}
-	return rows
-}
-
-// delayedInputs returns the inputs of a piece as they reach the plant, less their references.
-func (p *problem) delayedInputs(s sampled, c piece) dense.Mat {
-	u := dense.New(c.hi-c.lo, p.inputs)
-	for t := range u.Rows {
-		for j, delay := range s.delay {
-			u.Set(t, j, c.u.At(max(c.lo+t-delay, 0), j)-p.reference(c, j))
-		}
-	}
-	return u
-}
-
-// reference is the value that an input is counted from. Where offsets are fitted
-// any would do, and its first keeps a large operating point from costing digits.
-func (p *problem) reference(c piece, input int) float64 {
-	if p.opts.NoOffset {
-		return 0
-	}
-	return c.u.At(c.lo, input)
 }
 
 // whiten replaces each row of signals by its weighted innovations, less the
@@ -219,6 +118,9 @@ func (cr criterion) whiten(signals dense.Mat, c piece) (sizes []float64) {
 		first := max(slices.Index(series.Skipped, false), 0)
 		basis := dense.New(cr.noise[j].Basis(1).Rows, n)
 		basis.View(0, first, basis.Rows, n-first).CopyFrom(cr.noise[j].Basis(n - first))
+		if driftsFromZero := cr.noise[j].Integrated && cr.noise[j].Baseline == noise.Zero; driftsFromZero {
+			basis.Zero()
+		}
 		for k := range basis.Rows {
 			series.Whiten(noise.Filter{}, basis.Row(k))
 		}
@@ -280,12 +182,12 @@ func regress(rows dense.Mat, sizes []float64) (gains []float64) {
 
 // residuals returns the weighted innovations of all pieces, with their best initial states and offsets, or nil.
 func (p *problem) residuals(cr criterion, values []float64) (all []float64) {
-	s, ok := p.sample(values)
-	if !ok {
+	signalsOf := p.form.signals(values)
+	if signalsOf == nil {
 		return nil
 	}
 	for _, c := range cr.pieces {
-		signals := p.signals(s, c)
+		signals := signalsOf(c)
 		// Beyond this, rounding is all that is left of the data.
 		if errors := signals.Row(signals.Rows - 1); !(dense.Dot(errors, errors) < 1e16) {
 			return nil

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -22,13 +23,18 @@ const (
 	farthest = 1e8
 	// leastVariance, relative to an output's own, is where errors are rounding.
 	leastVariance = 1e-16
+	// The disturbance is learnt, and the plant refined under it, so many times.
+	noiseRounds = 3
 )
 
 // point is values of all parameters, and the criterion by which they are best.
 type point struct {
 	criterion
 	values []float64
+	cost   float64
 	status sysidkit.Status
+	// finer, unless it is nil, has the values that a finer integration gives.
+	finer []float64
 }
 
 // axis maps a parameter to a coordinate of about unit size. That of a parameter
@@ -60,22 +66,34 @@ func (a axis) coordinate(value float64) float64 {
 	return value / a.unit
 }
 
+// count returns the number of residuals.
+func (cr criterion) count() (count float64) {
+	for _, c := range cr.pieces {
+		count += float64(len(c.series) * (c.hi - c.lo))
+	}
+	return count
+}
+
+// floor is the cost of errors that are rounding.
+func (cr criterion) floor() float64 {
+	return leastVariance * cr.count() * math.Pow(slices.Min(cr.weights), 2)
+}
+
 // descend minimises a criterion from the given values.
 func (p *problem) descend(ctx context.Context, cr criterion, values []float64, iterations int) point {
-	count := 0
-	for _, c := range cr.pieces {
-		count += p.outputs * (c.hi - c.lo)
-	}
 	// A step that gains a hundredth of a noise variance decides nothing.
-	solver := lsq.Bounded{MaxIterations: iterations, Tolerance: 0.01 / float64(count),
-		Floor: leastVariance * float64(count) * math.Pow(slices.Min(cr.weights), 2)}
+	solver := lsq.Bounded{MaxIterations: iterations, Tolerance: max(cr.enough, 0.01/cr.count()), Floor: cr.floor()}
 	var axes []axis
 	var start []float64
 	for _, k := range p.free {
 		a := newAxis(p.structure.Parameters[k])
 		lower, upper := p.structure.Parameters[k].bounds()
 		lower, upper = a.coordinate(lower), a.coordinate(upper)
-		solver.Lower, solver.Upper = append(solver.Lower, min(lower, upper)), append(solver.Upper, max(lower, upper))
+		lower, upper = min(lower, upper), max(lower, upper)
+		if cr.reach > 0 && a.logarithmic {
+			lower, upper = max(lower, a.coordinate(values[k]/cr.reach)), min(upper, a.coordinate(values[k]*cr.reach))
+		}
+		solver.Lower, solver.Upper = append(solver.Lower, lower), append(solver.Upper, upper)
 		axes, start = append(axes, a), append(start, a.coordinate(values[k]))
 	}
 	at := func(x []float64) []float64 {
@@ -87,7 +105,7 @@ func (p *problem) descend(ctx context.Context, cr criterion, values []float64, i
 		return moved
 	}
 	result := solver.WithResiduals(func(x []float64) []float64 { return p.residuals(cr, at(x)) }).Solve(ctx, start)
-	return point{criterion: cr, values: at(result.X), status: result.Status}
+	return point{criterion: cr, values: at(result.X), cost: result.Cost, status: result.Status}
 }
 
 // loss is the sum of the logarithms of the outputs' error variances, which no weighting of them changes.
@@ -96,11 +114,19 @@ func (p *problem) loss(cr criterion, values []float64) (sum float64) {
 	if residuals == nil {
 		return math.Inf(1)
 	}
-	for j := range p.outputs {
-		errors := outputOf(residuals, cr.pieces, j).Values
-		sum += math.Log(dense.Dot(errors, errors)/float64(len(errors)) + leastVariance)
+	for _, variance := range cr.variances(residuals) {
+		sum += math.Log(variance)
 	}
 	return sum
+}
+
+// variances returns that of each output's innovations, without the weights.
+func (cr criterion) variances(residuals []float64) (variances []float64) {
+	for j, weight := range cr.weights {
+		errors := outputOf(residuals, cr.pieces, j)
+		variances = append(variances, dense.Dot(errors.Values, errors.Values)/float64(max(errors.Scored(), 1))/(weight*weight)+leastVariance)
+	}
+	return variances
 }
 
 // scattered returns values around the starts.
@@ -117,92 +143,42 @@ func (p *problem) scattered(random *rand.Rand) []float64 {
 	return values
 }
 
-// search returns the best point, or nil if there is none with a finite error.
-func (p *problem) search(ctx context.Context) *point {
-	values := p.bestStart(ctx)
-	if values == nil {
-		return nil
-	}
-	// The disturbance is learnt from the errors of the plant, and the plant refined under it, in turn.
-	const rounds, iterations = 3, 60
-	var best *point
-	for round := 0; round < rounds && ctx.Err() == nil; round++ {
-		p.progress("refining", round, rounds)
-		length, delay := p.span(values)
-		cr := p.plain(p.cut(length, p.Samples(), delay))
-		if best != nil {
-			cr.weights = best.weights
-		}
-		residuals := p.residuals(cr, values)
-		if residuals == nil {
-			break
-		}
-		weights := make([]float64, p.outputs)
-		for j := range weights {
-			series := outputOf(residuals, cr.pieces, j)
-			dense.Scal(1/cr.weights[j], series.Values)
-			fit := p.disturbance(ctx, series, values, j)
-			cr.noise[j], weights[j] = fit.Model, 1/math.Sqrt(max(fit.Variance, leastVariance))
-		}
-		cr.weights = weights
-		best = new(p.descend(ctx, cr, values, iterations))
-		values = best.values
-	}
-	return best
-}
-
-// disturbance returns the best model of what the plant leaves of an output.
-func (p *problem) disturbance(ctx context.Context, errors noise.Series, values []float64, output int) *noise.Fit {
+// learnNoise returns the criterion with the best models of what the plant leaves of each output, given the weights so far.
+// If mayLevel is not nil, the outputs may drift where the data asks for it: from a level of their own if they are marked in it, and else from 0.
+func (p *problem) learnNoise(ctx context.Context, pieces []piece, weights, values []float64, mayLevel []bool) (_ criterion, ok bool) {
 	// The initial states were fitted as if to white noise, and the transient that a drift
 	// then leaves would hide it. So they are fitted again, unless they are many.
 	const mostStates = 8
-	regression := noise.Regression{Series: errors}
-	if s, _ := p.sample(values); p.states <= mostStates {
-		regression.Terms = []noise.Term{{Own: p.states, Fill: func(_ []float64, signals dense.Mat) {
-			for k := range errors.Ends {
-				start, end := errors.Run(k)
-				signals.View(0, start, p.states, end-start).CopyFrom(s.FreeResponses(output, end-start))
+	cr := p.plain(pieces)
+	cr.weights = slices.Clone(weights)
+	residuals := p.residuals(cr, values)
+	if residuals == nil {
+		return cr, false
+	}
+	signals := list.Map(pieces, p.form.signals(values))
+	for j, weight := range weights {
+		regression := noise.Regression{Series: outputOf(residuals, pieces, j)}
+		dense.Scal(1/weight, regression.Values)
+		if p.states <= mostStates {
+			regression.Terms = []noise.Term{{Own: p.states, Fill: func(_ []float64, free dense.Mat) {
+				for k, own := range signals {
+					start, end := regression.Run(k)
+					free.View(0, start, p.states, end-start).CopyFrom(own.View(0, j*(end-start), p.states, end-start))
+				}
+			}}}
+		}
+		fit := regression.Best(ctx, p.baseline)
+		cr.noise[j] = fit.Model
+		if mayLevel != nil {
+			wider := regression.Best(ctx, noise.Levels)
+			if noise.Better(fit, wider) == wider && (mayLevel[j] || wider.Model.Integrated) {
+				fit, cr.noise[j] = wider, wider.Model
 			}
-		}}}
-	}
-	return regression.Best(ctx, p.leastBaseline())
-}
-
-// bestStart descends on the simulation error from several starts. It goes by way
-// of short pieces too, each from its own state: a resonance at the wrong
-// frequency has no time to fall out of step in them, so they have fewer local minima.
-func (p *problem) bestStart(ctx context.Context) (best []float64) {
-	const iterations, shortPieces = 25, 60
-	given := p.structure.starts()
-	length, _ := p.span(given)
-	length = min(length, searchSamples/2)
-	long := p.plain(p.cut(length, searchSamples, 0))
-	short := p.plain(p.cut(min(length, max(min(p.Samples(), searchSamples)/shortPieces, p.shortestPiece())), searchSamples/2, 0))
-	if len(long.pieces) == 0 {
-		return nil
-	}
-	type scored struct {
-		values []float64
-		loss   float64
-	}
-	random := rand.New(rand.NewPCG(1, 2))
-	var starts []scored
-	for len(starts) < scoredStarts && ctx.Err() == nil {
-		values := p.scattered(random)
-		starts = append(starts, scored{values: values, loss: p.loss(short, values) + p.loss(long, values)})
-	}
-	slices.SortStableFunc(starts, func(a, b scored) int { return cmp.Compare(a.loss, b.loss) })
-	starts = append([]scored{{values: given}}, starts[:min(len(starts), refinedStarts)]...)
-	least := math.Inf(1)
-	for k, start := range starts {
-		p.progress("trying starts", k, len(starts))
-		for _, values := range [][]float64{start.values, p.descend(ctx, short, start.values, iterations).values} {
-			values = p.descend(ctx, long, values, iterations).values
-			// Of points that are as good as each other the first is kept, which is the one nearest to what was given.
-			if loss := p.loss(long, values); loss < least-1e-3 {
-				best, least = values, loss
+			if !mayLevel[j] {
+				cr.noise[j].Baseline = noise.Zero
 			}
 		}
+		cr.weights[j] = 1 / math.Sqrt(max(fit.Variance, leastVariance))
 	}
-	return best
+	return cr, ctx.Err() == nil
 }

@@ -11,7 +11,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
@@ -34,7 +36,15 @@ and y = C x + D u, and gives their standard errors. The file looks like this:
   [parameters]
   k = { start = 100, min = 0 }
   c = { start = 1, min = 0, max = 50 }
-  m = 2.5                       # a number is fixed`
+  m = 2.5                       # a number is fixed
+
+Nonlinear equations give the rate of each state in place of the matrices:
+
+  [derivatives]
+  position = "speed"
+  speed = "(force - k*position - c*sign(speed))/m"
+
+They may have [measurements], [tables] and [initial]: see docs/structure.md.`
 
 func (f *fitFlags) registerStructure(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.structure, "structure", "", "fit the physical parameters of the equations in this `TOML` file")
@@ -81,11 +91,10 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 
 // defaultToStructure uses the structure's channels where -u or -y is not given.
 func (f *fitFlags) defaultToStructure(structure *greybox.Structure) {
-	var starts []float64
-	for _, p := range structure.Parameters {
-		starts = append(starts, p.Start)
+	model := &lti.Model{D: dense.New(len(structure.Outputs), len(structure.Inputs)).Dense()}
+	if structure.Model != nil {
+		model = structure.Model(list.Map(structure.Parameters, func(p greybox.Parameter) float64 { return p.Start }))
 	}
-	model := structure.Model(starts)
 	model.Inputs, model.Outputs = structure.Inputs, structure.Outputs
 	f.logs.DefaultToModel(model, true)
 }
@@ -124,7 +133,7 @@ func structureFinding(r *greybox.Result) *finding {
 		fields: splitFields(r.Training, r.Validation, r.TrainingData, r.ValidationData), tables: [][][]string{rows, structureFits(r)},
 		charts: func() ([]plot.Section, error) { return structureCharts(r) },
 	}
-	if figures := keyFiguresOf(r.Model); len(figures) > 0 {
+	if figures := structurePaths(r.Model); len(figures) > 0 {
 		found.tables, found.fields["paths"] = slices.Insert(found.tables, 1, pathTable(r.Model, figures)), pathFields(figures)
 	}
 	const widestTable = 10
@@ -142,13 +151,25 @@ func structureFinding(r *greybox.Result) *finding {
 	return found
 }
 
+// structurePaths returns the gains and lags of a linear plant, behind any actuators.
+func structurePaths(model *lti.Model) []keyFigures {
+	if !model.Nonlinear.Static() {
+		return nil
+	}
+	return keyFiguresOf(model.Core())
+}
+
 func structureFits(r *greybox.Result) [][]string {
-	rows := [][]string{{"Simulation fit", "Data", "Structure", "Default"}}
+	title, fits := "Simulation fit", func(s *sysid.Score) []float64 { return s.SimulationFit }
+	if r.ByPrediction {
+		title, fits = "Prediction fit", func(s *sysid.Score) []float64 { return s.PredictionFit }
+	}
+	rows := [][]string{{title, "Data", "Structure", "Default"}}
 	add := func(data string, ours, theirs *sysid.Score) {
 		for j, name := range cli.Names(r.Model.Outputs, "y", len(r.Model.Outputs)) {
-			row := []string{name, data, words.Percent(ours.SimulationFit[j]), "n/a"}
+			row := []string{name, data, words.Percent(fits(ours)[j]), "n/a"}
 			if r.Default != nil {
-				row[3] = words.Percent(theirs.SimulationFit[j])
+				row[3] = words.Percent(fits(theirs)[j])
 			}
 			rows = append(rows, row)
 		}
@@ -188,6 +209,9 @@ func structureCharts(r *greybox.Result) (sections []plot.Section, err error) {
 				errors := plot.OverTime("Error in "+name, label)
 				for m, response := range responses {
 					model, simulated := []string{"structure", "default"}[m], mat.Col(nil, j, response.Simulated[e])
+					if r.ByPrediction {
+						model, simulated = model+", one step ahead", mat.Col(nil, j, response.Predicted[e])
+					}
 					outputs.Traces = append(outputs.Traces, plot.Series{Name: model, X: times, Y: simulated})
 					errors.Traces = append(errors.Traces, plot.Series{Name: model, X: times, Y: floats.SubTo(make([]float64, len(y)), y, simulated)})
 				}
