@@ -264,3 +264,33 @@ func TestRemarksAndRefusalsOverARange(t *testing.T) {
 		}
 	}
 }
+
+func TestTheInverseAllowsForEdgesThatAreALittleOff(t *testing.T) {
+	t.Parallel()
+	model := withActuator(lti.Actuator{DeadBand: [2]float64{40, 60}})
+	// Where this rival is flat it has no say.
+	model.Rivals = []*lti.Model{withActuator(lti.Actuator{DeadBand: [2]float64{39, 61}})}
+	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+	near(t, "the peak on a plant that already moves at 59", peakOn(pid.Controller, 59, 50, 1, 30), 1.6, 0.02)
+	if !pid.Trusted {
+		t.Errorf("the warnings are %q", pid.Warnings)
+	}
+}
+
+func TestTermsAreTunedWhereTheirLogWas(t *testing.T) {
+	t.Parallel()
+	bend := func(z float64) float64 { return z + 8*z/math.Hypot(1, 4*z) }
+	model, pole := &lti.Model{C: number(1), Dt: 1, Delay: []float64{4}}, math.Exp(-1.0/30)
+	model.A, model.B = number(pole), number(1-pole)
+	model.Nonlinear = &lti.Nonlinearity{
+		Terms:      &lti.Terms{V: mat.NewDense(1, 3, []float64{4, 0, 0}), W: mat.NewDense(2, 2, []float64{0, 0, 2, 0})},
+		InputRange: [][2]float64{{-2, 20}}, OutputRange: [][2]float64{{bend(-2), bend(2)}},
+	}
+	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+	if high := pid.Range.Inputs[0][1]; !pid.Trusted || pid.Strategy != control.GainSchedule || high < 1.9 || high > 2.5 {
+		t.Errorf("the strategy is %q up to %g, with the warnings %q", pid.Strategy, high, pid.Warnings)
+	}
+	for z := -2.0; z < 2; z += 0.07 {
+		near(t, "peak", peakOn(pid.Controller, z, bend(z), slopeOf(bend, z), 30), 1.45, 0.14)
+	}
+}
