@@ -1,6 +1,7 @@
 package control
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -28,14 +29,11 @@ func driftOf(model *lti.Model, input, output int) *drift {
 	if curve := entryOf(n.OutputCurves, output); !curve.IsZero() {
 		d.ends = [2]float64{curve.X[0], curve.X[len(curve.X)-1]}
 	}
-	core := *model.Core()
-	core.Nonlinear = &lti.Nonlinearity{Equations: n.Equations, Actuators: n.Actuators, InputCurves: n.InputCurves, RestInputs: model.RestInputs()}
-	if n.Equations == nil {
-		core.Nonlinear = nil
-	}
+	core, inner := *model.Core(), *n
+	core.Nonlinear, inner.OutputCurves = &inner, nil
 	// A failure here comes up again in the sweep.
-	tangent, err := core.Linearize(nil)
-	if err != nil || n.Terms != nil || !(d.ends[0] < d.ends[1]) || !integrates(tangent, input, output) {
+	tangent, err := linearizedAt(&core, model.RestInputs())
+	if err != nil || n.Terms != nil || !(d.ends[0] < d.ends[1]) || !integrates(tangent, &core, input, output) {
 		return nil
 	}
 	d.rest = tangent.Y0[output]
@@ -59,14 +57,35 @@ func driftOf(model *lti.Model, input, output int) *drift {
 	return d
 }
 
-func integrates(model *lti.Model, input, output int) bool {
-	pair, err := selected(model, []int{input}, []int{output})
+func integrates(tangent, model *lti.Model, input, output int) bool {
+	// In a dead band the tangent has no gain, and so shows no pole.
+	if model.Nonlinear.Static() {
+		tangent = model.Core()
+	}
+	pair, err := selected(tangent, []int{input}, []int{output})
 	if err != nil {
 		return false
 	}
 	poles, _ := pair.Poles()
 	roots, _ := poleSpeeds(poles, pair.Dt)
 	return slices.Contains(roots, 0)
+}
+
+// clearRounding removes the slopes that are nothing beside the inputs' from a tangent in continuous time.
+// They come from rates that rest only to rounding, and would pass for the time scale of an integrator.
+func clearRounding(tangent *lti.Model, sizes []float64) {
+	const rounding = 1e-8
+	for i := range sizes {
+		driven := 0.0
+		for j, level := range tangent.U0 {
+			driven += math.Abs(tangent.B.At(i, j) * level)
+		}
+		for k, size := range sizes {
+			if math.Abs(tangent.A.At(i, k))*size < rounding*driven {
+				tangent.A.Set(i, k, 0)
+			}
+		}
+	}
 }
 
 // to returns the model, and its rivals, at rest at about a level.

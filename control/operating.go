@@ -179,10 +179,14 @@ func (w *sweep) along(ends [2]float64, rest, share float64) float64 {
 
 // linearizedAt is Linearize, but lets a linear core drift.
 func linearizedAt(model *lti.Model, inputs []float64) (*lti.Model, error) {
-	if !model.Nonlinear.Static() {
-		return model.Linearize(inputs)
+	if model.Nonlinear.Static() {
+		return restingAt(model, inputs).Linearize(nil)
 	}
-	return restingAt(model, inputs).Linearize(nil)
+	linear, err := model.Linearize(inputs)
+	if err == nil && model.Dt == 0 {
+		clearRounding(linear, model.Nonlinear.Equations.Sizes)
+	}
+	return linear, err
 }
 
 // restingAt returns a nonlinear model with other inputs for its operating point.

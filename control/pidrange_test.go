@@ -170,10 +170,11 @@ func TestPlantsThatDoNotRestByThemselves(t *testing.T) {
 		model    *lti.Model
 		strategy control.Strategy
 	}{
-		"a pendulum":    {invertedPendulum(), control.OneTuning},
-		"a dead band":   {around(integrator, lti.Nonlinearity{Actuators: []lti.Actuator{{DeadBand: [2]float64{45, 55}}}, OutputRange: logged}), control.InverseCurve},
-		"a sensor":      {atOutput(integrator, equalPercentage), control.GainSchedule},
-		"a pumped cone": {equations(1, 2, [2]float64{0, 2}, [2]float64{0.5, 2}, 1, []float64{1}, "(u - 1)/(50*x^2)"), control.GainSchedule},
+		"a pendulum":                         {invertedPendulum(), control.OneTuning},
+		"a dead band":                        {around(integrator, lti.Nonlinearity{Actuators: []lti.Actuator{{DeadBand: [2]float64{45, 55}}}, OutputRange: logged}), control.InverseCurve},
+		"a sensor":                           {atOutput(integrator, equalPercentage), control.GainSchedule},
+		"a rate that rests only to rounding": {equations(0, 0, [2]float64{0, 0.2}, [2]float64{0.5, 2}, 0.1, []float64{1}, "(3*u - 0.3)/x^2"), control.GainSchedule},
+		"a pumped cone":                      {equations(1, 2, [2]float64{0, 2}, [2]float64{0.5, 2}, 1, []float64{1}, "(u - 1)/(50*x^2)"), control.GainSchedule},
 	} {
 		pid := must(control.PID(t.Context(), test.model, control.PIDOptions{}))
 		if !pid.Trusted || pid.Strategy != test.strategy || pid.Range.Staircase == nil {
