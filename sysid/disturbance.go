@@ -58,10 +58,17 @@ func kindOf(m noise.Model) DisturbanceKind {
 }
 
 func (f *finding) disturbances() []Disturbance {
+	if f.Innovates {
+		return nil
+	}
+	return f.disturbancesOf(f.Noise)
+}
+
+func (f *finding) disturbancesOf(fits []*noise.Fit) []Disturbance {
 	var all []Disturbance
-	for i, fit := range f.Noise {
+	for i, fit := range fits {
 		kind := kindOf(fit.Model)
-		if kind == "" || f.Innovates {
+		if kind == "" {
 			continue
 		}
 		d := Disturbance{Output: f.model.Outputs[i], Kind: kind}

@@ -29,6 +29,8 @@ type finding struct {
 	// ahead is what lies before the model, or nil. The logs above have what it passes on of these inputs.
 	ahead                            *lti.Nonlinearity
 	trainingInputs, validationInputs []dense.Mat
+	// otherCurves are input curves that the data cannot rule out beside those of ahead.
+	otherCurves [][]lti.Curve
 }
 
 // logged returns the data with the inputs as they were logged.
@@ -83,41 +85,52 @@ func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warn
 		f.adopt(reference)
 		distortion = cmp.Or(distortion, reference.Distortion)
 	}
-	opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
-	r := f.described()
-	fit := diagnose.Fit{
-		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
-		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
-		Loop: f.loop, Distortion: distortion, ByPrediction: r.ByPrediction(), Robust: opts.Robust, Removed: f.removed,
-	}
-	fit.Training, r.Training, err = f.responseTo(f.training)
-	if err != nil {
+	r, fit := f.described(), f.toJudge(opts)
+	fit.Distortion = distortion
+	if err := f.scored(r, &fit, opts); err != nil {
 		return nil, err
 	}
-	if f.validation.Samples() > 0 {
-		response, score, err := f.responseTo(f.validation)
+	fit.Challenge = f.challenge(reference, fit.Validation != nil && !r.QuietValidation)
+	return f.concluded(ctx, r, fit, opts, filled)
+}
+
+func (f *finding) toJudge(opts Options) diagnose.Fit {
+	return diagnose.Fit{
+		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
+		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
+		Loop: f.loop, Distortion: f.Distortion, Robust: opts.Robust, Removed: f.removed,
+	}
+}
+
+// scored gives the result the scores of its model, and the fit the responses behind them.
+func (f *finding) scored(r *Result, fit *diagnose.Fit, opts Options) (err error) {
+	opts.Progress(sysidkit.Progress{Stage: "scoring the model"})
+	training, validation := f.logged()
+	fit.Training, r.Training, err = responseTo(r.Model, training)
+	if err != nil {
+		return err
+	}
+	if validation.Samples() > 0 {
+		response, score, err := responseTo(r.Model, validation)
 		if err != nil {
-			return nil, fault.Input("validation data: %w", err)
+			return fault.Input("validation data: %w", err)
 		}
 		fit.Validation, r.Validation = &response, &score
 	}
 	r.QuietValidation = fit.InputsRest()
-	fit.QuietValidation = r.QuietValidation
-	fit.Challenge = f.challenge(reference, fit.Validation != nil && !r.QuietValidation)
+	fit.Whole, fit.ByPrediction, fit.QuietValidation = r.Model, r.ByPrediction(), r.QuietValidation
+	return nil
+}
+
+// concluded gives the result its verdict.
+func (f *finding) concluded(ctx context.Context, r *Result, fit diagnose.Fit, opts Options, filled sysidkit.Warnings) (_ *Result, err error) {
 	r.Warnings = append(fit.Verdict(ctx), filled...)
 	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
 	if !r.Trusted && len(f.model.Inputs) > 0 {
-		r.NextTest, err = f.nextTest(opts.Before)
+		r.NextTest, err = f.nextTest(opts.Before, fit.Learned())
 	}
 	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err
-	}
-	if f.ahead != nil {
-		training, _ := f.logged()
-		whole := *r.Model
-		whole.Nonlinear = f.ahead
-		training.Cover(whole.Nonlinear)
-		r.Model = &whole
 	}
 	return r, nil
 }
@@ -126,7 +139,7 @@ func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warn
 func (f *finding) described() *Result {
 	training, validation := f.logged()
 	r := &Result{
-		Model: f.model, Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.loop.Closed,
+		Model: f.whole(), Method: Method(f.Method), Choice: f.Reason, Criterion: Criterion(f.Criterion), Feedback: f.loop.Closed,
 		Process: f.paths(), Disturbances: f.disturbances(), SingularValues: f.SingularValues,
 		TrainingData: dataset.As[Data](training), ValidationData: dataset.As[Data](validation),
 		Status: f.Status, Iterations: f.Iterations, History: f.History,
@@ -137,16 +150,17 @@ func (f *finding) described() *Result {
 	return r
 }
 
-func (f *finding) responseTo(log dataset.Log) (diagnose.Response, Score, error) {
-	e, err := evaluate(f.model, log)
+func responseTo(model *lti.Model, log dataset.Log) (diagnose.Response, Score, error) {
+	e, err := evaluate(model, log)
 	if err != nil {
 		return diagnose.Response{}, Score{}, err
 	}
 	return diagnose.Response{Log: log, Simulated: e.Simulated, SimulationFit: e.SimulationFit, PredictionFit: e.PredictionFit}, e.Score, nil
 }
 
-// nextTest plans an experiment within the middle half of the range that each input has had.
-func (f *finding) nextTest(before []float64) (*Test, error) {
+// nextTest plans an experiment within the middle half of the range that each input has had,
+// or for a nonlinearity over all of it.
+func (f *finding) nextTest(before []float64, wholeRange bool) (*Test, error) {
 	test, err := excite.NextTest(f.model, float64(f.data.Whole.Samples())*f.model.Dt)
 	if err != nil {
 		return nil, err
@@ -155,8 +169,11 @@ func (f *finding) nextTest(before []float64) (*Test, error) {
 		if before != nil {
 			c.Low, c.High = min(c.Low, before[j]), max(c.High, before[j])
 		}
-		quarter := (c.High - c.Low) / 4
-		test.Low, test.High = append(test.Low, c.Low+quarter), append(test.High, c.High-quarter)
+		margin := (c.High - c.Low) / 4
+		if wholeRange {
+			margin = 0
+		}
+		test.Low, test.High = append(test.Low, c.Low+margin), append(test.High, c.High-margin)
 	}
 	return test, nil
 }

@@ -23,6 +23,8 @@ import (
 // average of the candidates that simulate held-back data best. It does not depend
 // on the units of the channels or on the number of cores.
 //
+// With [Options.Nonlinear] the model may have an [lti.Nonlinearity] around that core.
+//
 // The error matches [sysidkit.ErrOption] for an option that is wrong in itself,
 // [sysidkit.ErrInput] for data that cannot support the model, such as too few
 // samples or a constant input, and [sysidkit.ErrTooLarge] past a limit. A poor
@@ -50,6 +52,9 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if opts.Nonlinear {
+		return found.nonlinearResult(ctx, opts, filled)
 	}
 	return found.judged(ctx, opts, filled)
 }

@@ -49,6 +49,16 @@ const (
 	// Average combines the candidates that simulate held-back data best, and
 	// reduces their mean to few states.
 	Average Method = "average"
+
+	// InputCurves is a linear plant behind a curve at some inputs. Like the three
+	// below, it is an outcome of [Options.Nonlinear] and cannot be asked for.
+	InputCurves Method = "input_curves"
+	// OutputCurves is a linear plant before a curve at some outputs.
+	OutputCurves Method = "output_curves"
+	// Curves has both.
+	Curves Method = "curves"
+	// Terms is a state-space model with [lti.Terms].
+	Terms Method = "terms"
 )
 
 // Form is the kind of process model for each pair of input and output.
@@ -85,6 +95,9 @@ type Options struct {
 	Delay []int
 	// NoOffset fixes the operating point at zero instead of estimating it.
 	NoOffset bool
+	// Nonlinear lets curves at the inputs and outputs, and nonlinear terms, compete with the linear model.
+	// Beside Method, Form, Order or NoOffset only curves at the inputs do, ahead of the plant that those ask for.
+	Nonlinear bool
 	// Robust treats spikes in the outputs as missing samples.
 	Robust bool
 	// AsRecorded takes every output sample as measured. Otherwise those that a recorder
@@ -113,6 +126,8 @@ type Options struct {
 const (
 	maxOrder    = 100
 	maxChannels = 200
+	// maxNonlinearChannels leaves a nonlinear model of so many inputs and outputs a state or two.
+	maxNonlinearChannels = 40
 	// maxGains bounds the entries of B, C and D, whose normal equations are dense.
 	maxGains = 5000
 	// maxWindow bounds twice the horizon times the channels.
@@ -154,6 +169,10 @@ func (o Options) checked(m, p int) (Options, error) {
 		return o, fault.TooLarge("order %d is past the limit of %d states", o.Order, maxOrder)
 	case m+p > maxChannels:
 		return o, fault.TooLarge("%d inputs and outputs are past the limit of %d", m+p, maxChannels)
+	case o.Nonlinear && m == 0:
+		return o, fault.Input("a nonlinear model needs an input")
+	case o.Nonlinear && m+p > maxNonlinearChannels:
+		return o, fault.TooLarge("%d inputs and outputs are past the limit of %d for a nonlinear model: fit the outputs in groups", m+p, maxNonlinearChannels)
 	case m*p+max(o.Order, 1)*(m+p) > maxGains:
 		return o, fault.TooLarge("B, C and D would have %d entries, past the limit of %d: fit the outputs in groups", m*p+max(o.Order, 1)*(m+p), maxGains)
 	case o.Horizon > maxWindow/(2*(m+p)):

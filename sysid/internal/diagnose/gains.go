@@ -64,6 +64,10 @@ func (f Fit) gainInDoubt() bool {
 	if f.Scaled.CovarianceFactor.Empty() && f.Challenge != nil && f.Challenge.Default != nil {
 		model = f.Challenge.Default
 	}
+	return f.gainsUnsure(model)
+}
+
+func (f Fit) gainsUnsure(model *lti.Model) bool {
 	gain, err := model.DCGain()
 	if err != nil {
 		return true

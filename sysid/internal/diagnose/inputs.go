@@ -35,7 +35,7 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 	}
 	orders := make([]int, m)
 	parallel.For(m, func(j int) { orders[j] = excitation(plant, f.Sample, j, variances) })
-	if d := f.distortion(ctx); d != nil {
+	if d := f.distortion(ctx); d != nil && !f.covers(d) {
 		code, text := f.describeDistortion(d)
 		v.Doubt(code, "%s", text)
 	}

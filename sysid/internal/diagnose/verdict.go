@@ -31,6 +31,9 @@ type Fit struct {
 	// Innovations are those of Scaled on Sample, or empty.
 	Innovations dense.Mat
 
+	// Whole is the model that is judged: Model itself, Model behind actuators and curves, or a nonlinear one that has taken its place.
+	Whole *lti.Model
+
 	choose.Choice
 	Method string
 	// AskedForm is set if only a process model would do, and AskedIntegrator if it had to integrate.
@@ -67,9 +70,22 @@ func (f Fit) Verdict(ctx context.Context) sysidkit.Warnings {
 	f.checkInputs(ctx, &v)
 	f.checkSpikes(&v)
 	f.checkFits(ctx, &v)
-	f.checkMisfit(&v)
-	f.checkGains(&v)
-	f.checkDrift(&v)
+	if f.Whole.Nonlinear.AtInputs() {
+		f.checkPlant(&v)
+	}
+	if f.Learned() {
+		f.checkLevels(&v)
+		f.checkLocalGains(&v)
+	}
+	f.checkRange(&v)
+	return append(v.Doubts(), slices.DeleteFunc(v, func(w sysidkit.Warning) bool { return w.Doubt })...)
+}
+
+// checkPlant judges the linear model itself.
+func (f Fit) checkPlant(v *sysidkit.Warnings) {
+	f.checkMisfit(v)
+	f.checkGains(v)
+	f.checkDrift(v)
 	if f.AskedForm && !f.Explains {
 		v.Add("approximate_form", "no process model of this form explains the data, so its figures are those of an approximation, "+
 			"and their standard errors leave out what it misses")
@@ -80,7 +96,6 @@ func (f Fit) Verdict(ctx context.Context) sysidkit.Warnings {
 	if status := f.Scaled.Status; status != sysidkit.Converged && status != "" {
 		v.Add("not_converged", "the estimate was still moving when it stopped after %d iterations (%s)", f.Scaled.Iterations, status)
 	}
-	return append(v.Doubts(), slices.DeleteFunc(v, func(w sysidkit.Warning) bool { return w.Doubt })...)
 }
 
 // listed joins up to five items, and counts the rest.

@@ -92,6 +92,10 @@ func Channels(items []string, labels []string, kind string) (indices []int, err 
 func ExciteCall(model *lti.Model, test *excite.Test) string {
 	inputs, _ := Labels(model)
 	call := "sysid excite prbs"
+	// Two levels show nothing of a curve.
+	if n := model.Nonlinear; n != nil && (n.InputCurves != nil || !n.AtInputs()) {
+		call = "sysid excite multisine"
+	}
 	if len(inputs) > 0 {
 		call += " -u " + ShellWord(strings.Join(inputs, ","))
 	}

@@ -37,13 +37,15 @@ func fitCommand() *cobra.Command {
 		Long: `Identify a linear model from logs, and say whether it can be trusted. The dead
 time, the order, the operating point and the method are chosen from the data
 unless they are given. A drift, a wandering load or a change of level between
-logs is modelled apart from the plant.
+logs is modelled apart from the plant. With --nonlinear the model is nonlinear
+if that does clearly better.
 
 Several logs are several experiments, or are joined on time when the inputs and
 outputs are in different files. The last 30% of the samples is only scored; once
 the model is trusted, --validate 0 fits it to all of them.`,
 		Example: `  sysid fit log.csv -u heater -y temperature -o model.json --report report.html
   sysid fit step.csv -u valve -y flow --form fopdt --before 20 --validate 0
+  sysid fit log.csv -u valve -y flow --nonlinear -o model.json
   sysid fit run1.csv run2.csv -u 1-2 -y 3 --validate run3.csv
   sysid fit log.csv --method moesp --order 4 --delay 2.5s --json`,
 		Args: cobra.MinimumNArgs(1),
@@ -54,6 +56,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	f.actuators.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar((*string)(&f.opts.Form), "form", "", "fit gains, lags and dead times of this `FORM`: process (chosen for each pair), fopdt, sopdt or integrating")
+	flags.BoolVar(&f.opts.Nonlinear, "nonlinear", false, "let curves at the inputs and outputs, and nonlinear terms, compete with the linear model")
 	flags.StringVar(&f.before, "before", "", "the plant was at rest at these input `VALUES` before the log")
 	flags.IntVar(&f.opts.Order, "order", 0, "the exact number of states, `N` (default: chosen)")
 	flags.StringVar((*string)(&f.opts.Method), "method", "auto", "`METHOD`: auto, n4sid, moesp, cva, arx, oe, pem, kernel, average, irm, altproj, nuclear or varpro")
@@ -96,6 +99,9 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return fitFailure(cmd, paths, warnings, err)
 	}
 	adviseNextTest(result)
+	if !opts.Nonlinear {
+		adviseNonlinear(result)
+	}
 	verdict := cli.Verdict{
 		Warnings: slices.Concat(result.Warnings, warnings),
 		Distrust: "NOT TRUSTED: the log does not support this model. See the warnings.",
@@ -140,6 +146,15 @@ func adviseNextTest(r *sysid.Result) {
 		cli.ExciteCall(r.Model, r.NextTest))
 	r.Warnings = slices.Insert(r.Warnings, len(r.Warnings.Doubts()), advice...)
 	r.Model.Doubts = r.Warnings.Doubts()
+}
+
+// adviseNonlinear names the flag in the first warning of a nonlinearity that it can model.
+func adviseNonlinear(r *sysid.Result) {
+	codes := []string{"saturation", "dead_band", "nonlinear_gain", "nonlinear_output", "rate_limit", "poor_fit"}
+	if k := slices.IndexFunc(r.Warnings, func(w sysidkit.Warning) bool { return slices.Contains(codes, w.Code) }); k >= 0 && len(r.Model.Inputs) > 0 {
+		r.Warnings[k].Text += "; --nonlinear fits a model that allows for a nonlinearity"
+		r.Model.Doubts = r.Warnings.Doubts()
+	}
 }
 
 // options checks the flags that need no data, and returns the log that --validate names, if any.

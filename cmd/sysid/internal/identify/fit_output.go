@@ -36,10 +36,10 @@ func sampleCount(data sysid.Data) int {
 
 // fitFigures returns the key figures of a result's paths.
 func fitFigures(r *sysid.Result) []keyFigures {
-	if r.Process != nil {
+	switch {
+	case r.Process != nil:
 		return processFigures(r.Process)
-	}
-	if !r.Model.Nonlinear.Static() {
+	case !r.Model.Nonlinear.Static():
 		return nil
 	}
 	return keyFiguresOf(r.Model.Core())
@@ -63,6 +63,9 @@ func fitFields(r *sysid.Result, figures []keyFigures) cli.Object {
 	fields["disturbances"] = disturbances
 	if r.Process != nil {
 		fields["process"] = processFields(r.Process)
+	}
+	if r.Model.Nonlinear != nil {
+		fields["nonlinear"] = cli.NonlinearFields(r.Model)
 	}
 	maps.Copy(fields, splitFields(r.Training, r.Validation, r.TrainingData, r.ValidationData))
 	return fields
@@ -123,6 +126,10 @@ func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 	}
 	text.Line("")
 	text.Line("Model: %s", cli.Headline(r.Model))
+	cli.NonlinearSummary(text, r.Model)
+	if r.Model.Nonlinear != nil && len(figures) > 0 {
+		text.Line("The linear core:")
+	}
 	for _, path := range r.Process[:min(len(r.Process), mostPaths)] {
 		if path.Gain != 0 {
 			text.Line("  %s → %s:  G(s) = %s", cli.Printable(path.Input), cli.Printable(path.Output), path)
@@ -134,7 +141,9 @@ func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 	case len(figures) > 0:
 		text.Table("    ", pathTable(r.Model, figures))
 	}
-	text.Table("  ", operatingPoint(r.Model))
+	if r.Model.Nonlinear == nil {
+		text.Table("  ", operatingPoint(r.Model))
+	}
 	if count := len(r.Model.Rivals); count > 0 {
 		text.Line("The log cannot rule out %s. Error bars cover them, and designs are tried on them.", table.Count(count, "other model"))
 	}

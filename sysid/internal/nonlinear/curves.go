@@ -1,0 +1,135 @@
+package nonlinear
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/lsq"
+	"example.com/sysidkit/internal/parallel"
+)
+
+const (
+	// Four hinges make a saturation and a dead band, or any smooth curve of a valve or a sensor.
+	mostHinges = 4
+	// A curve has up to so many hinges in all channels together.
+	mostHingesInAll = 8
+	// A hinge has to lower the cost by about what the information criterion charges for its numbers.
+	hingePrice = 14
+	// A signal's range is searched at so many places for the next hinge.
+	hingePlaces = 11
+	// The member takes so many steps with each new hinge.
+	hingeSteps = 25
+)
+
+// curves returns the candidates with curves at the inputs, at the outputs and at both, as far as any hinge pays.
+func (p *problem) curves(ctx context.Context, base member, inputsOnly bool) (candidates []Candidate) {
+	sides := [][]int{list.Span(0, p.Inputs), list.Span(p.Inputs, p.Channels())}
+	if inputsOnly {
+		sides[1] = nil
+	}
+	var bent [2]member
+	parallel.For(len(sides), func(side int) { bent[side] = p.bent(ctx, base, sides[side]) })
+	better := 0
+	for side, m := range bent {
+		if m.cost < base.cost {
+			candidates = append(candidates, p.crossValidated(ctx, InputCurves+Kind(side), m))
+		}
+		if m.cost < bent[better].cost {
+			better = side
+		}
+	}
+	if candidates == nil {
+		return nil
+	}
+	if both := p.bent(ctx, bent[better], sides[1-better]); both.cost < bent[better].cost {
+		candidates = append(candidates, p.crossValidated(ctx, Curves, both))
+	}
+	return candidates
+}
+
+// bent adds hinges to the curves of some channels, one at a time, while they pay.
+func (p *problem) bent(ctx context.Context, m member, channels []int) member {
+	best, idle := m, 0
+	// One of two hinges, as of a dead band, may do little on its own.
+	for added := 0; added < mostHingesInAll && idle < 2 && ctx.Err() == nil; added++ {
+		open := list.Filter(channels, func(channel int) bool { return m.curves[channel].hinges() < mostHinges })
+		if len(open) == 0 {
+			break
+		}
+		channel, place, radius, found := p.nextHinge(m, open)
+		if !found {
+			break
+		}
+		m = p.descend(ctx, m.withHinge(channel, place, radius), hingeSteps)
+		idle++
+		debug("    hinge on %d at %.2f: cost %.1f miss %.4f steps %d", channel, place, m.cost, m.miss(none), m.steps)
+		if m.cost < best.cost-hingePrice*float64(idle) {
+			best, idle = m, 0
+		} else if m.cost > best.cost-hingePrice/4 {
+			break
+		}
+	}
+	return best
+}
+
+func (m member) withHinge(channel int, place, radius float64) member {
+	m.network, m.centre, m.spread = m.clone(), m.centre.clone(), m.spread.clone()
+	m.curves[channel], m.centre.curves[channel] = m.curves[channel].withHinge(place, radius), m.centre.curves[channel].withHinge(place, radius)
+	m.spread.curves[channel] = slices.Repeat([]float64{wideSpread}, len(m.curves[channel]))
+	m.damping = usualDamping
+	return m
+}
+
+// argument returns the signal that the curve of a channel acts on.
+func (p *problem) argument(r run, channel int) []float64 {
+	if channel < p.Inputs {
+		return p.Channel(channel)
+	}
+	return r.z.Col(channel - p.Inputs)
+}
+
+// nextHinge returns the hinge that promises most once all other numbers have adapted to it.
+func (p *problem) nextHinge(m member, channels []int) (channel int, place, radius float64, found bool) {
+	var work dense.Workspace
+	defer work.Release()
+	r := p.newRun(&work, m.network)
+	p.simulate(m.network, r)
+	trial := m.clone()
+	for _, channel := range channels {
+		signal := p.argument(r, channel)
+		low, high := slices.Min(signal), slices.Max(signal)
+		for k := range hingePlaces {
+			trial.curves[channel] = trial.curves[channel].withHinge(low+(high-low)*(float64(k)+0.5)/hingePlaces, (high-low)/(2*hingePlaces))
+		}
+	}
+	matrix, gradient := p.normal(trial, r, p.weights(m), none)
+	gram := matrix.Shifted(1).Padded(len(gradient)+1, len(gradient)+1)
+	copy(gram.Row(len(gradient)), gradient)
+	gram.MirrorLower()
+	// The signals are L, the initial states and the curves as they are; then each new hinge's height; then the errors.
+	fitted, heights, owners := append(list.Span(0, len(m.l.Data)), list.Span(trial.shared(), gram.Rows-1)...), []int{}, []int{}
+	for channel, c := range trial.curves {
+		start, old := trial.curveStart(channel), len(m.curves[channel])
+		fitted = append(fitted, list.Span(start, start+old)...)
+		for at := max(old, straightSize); at < len(c); at += hingeSize {
+			heights, owners = append(heights, start+at), append(owners, channel)
+		}
+		if old == 0 && len(c) > 0 {
+			fitted = append(fitted, start, start+1)
+		}
+	}
+	order := slices.Concat(fitted, heights, []int{gram.Rows - 1})
+	left := lsq.GramOf(gram.Pick(order, order))
+	left.Eliminate(len(fitted))
+	most, numbers := 0.0, trial.numbers()
+	for k, at := range heights {
+		row := left.Row(len(fitted) + k)
+		if gain := row[len(row)-1] * row[len(row)-1] / row[len(fitted)+k]; gain > most {
+			most, channel, place, radius = gain, owners[k], numbers[at+1], math.Exp(numbers[at+2])
+		}
+	}
+	return channel, place, radius, most > 1
+}

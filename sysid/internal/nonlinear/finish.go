@@ -1,0 +1,148 @@
+package nonlinear
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/lti"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/noise"
+)
+
+const (
+	// The chosen model is fitted to at most about so many values of the outputs.
+	mostValues = 100_000
+	// A member takes so many more steps once its fold is given back to it.
+	lastSteps = 20
+	// Of a long record so many members take as many steps as fit into this effort.
+	longMembers, longEffort = 2, 12
+	// A fit without a quarter of the data moves by 0.6 standard errors, and the farthest of
+	// four by about 0.85. A rival has to move by 1.96.
+	rivalReach = 2.3
+)
+
+// Finished is the chosen candidate after a fit to all of the data.
+type Finished struct {
+	// Model is in the units of the log, with rivals. It has neither a time base nor names, a noise model or a range.
+	Model *lti.Model
+	// Members counts the models that it is the mean of.
+	Members int
+	// Noise has what it leaves of each output, in the units of the data set.
+	Noise []*noise.Fit
+}
+
+// Finish fits the chosen candidate, which must not be the linear one, to all of the data.
+func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finished, error) {
+	p := c.problem
+	if c.data.Excerpted() {
+		p = p.on(c.data.Aligned(c.data.Whole.Excerpt(mostValues/p.Outputs), c.delay, dataset.Longest(c.delay)))
+	}
+	members := p.polished(ctx, c.Chosen.members, c.data.Excerpted())
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	var rivals []*network
+	if c.Chosen.Kind == Terms {
+		// A member that fits worse than the mean did on unseen data is stuck.
+		limit := max(1.5*members[0].miss(none), floats.Norm(c.Chosen.misses, 2)/math.Sqrt(float64(p.folds)))
+		count := list.Count(members, func(m member) bool { return m.miss(none) <= limit })
+		for k := range members {
+			members[k].network = p.whitened(members[k].network)
+		}
+		rivals, members = networksOf(members[:min(max(count, 2), len(members))]), members[:count]
+	}
+	for _, m := range c.Chosen.folded {
+		rivals = append(rivals, stretched(members[0], c.Chosen.members[0], m))
+	}
+	chosen := networksOf(members)
+	f := &Finished{Model: p.model(chosen, scaling), Members: len(members), Noise: p.disturbances(ctx, chosen)}
+	for _, rival := range rivals {
+		f.Model.Rivals = append(f.Model.Rivals, p.model([]*network{rival}, scaling))
+	}
+	return f, ctx.Err()
+}
+
+func networksOf(members []member) []*network {
+	return list.Map(members, func(m member) *network { return m.network })
+}
+
+// polished returns the members fitted to all of the problem's data, the best first. The data is
+// long if they were fitted to an excerpt of it, and then only the best go on.
+func (p *problem) polished(ctx context.Context, members []member, long bool) []member {
+	byMiss := func(a, b member) int { return cmp.Compare(a.miss(none), b.miss(none)) }
+	members, steps := slices.SortedStableFunc(slices.Values(members), byMiss), lastSteps
+	if long {
+		members = members[:min(len(members), longMembers)]
+		steps = max(steps, int(longEffort/(longMembers*p.effort(members[0].network))))
+	}
+	parallel.For(len(members), func(k int) {
+		members[k].heldBack, members[k].settled = none, false
+		if long {
+			members[k] = p.restarted(ctx, members[k])
+		}
+	})
+	for done := 0; done < steps; done += lastSteps {
+		p.progress(sysidkit.Progress{Stage: "fitting the nonlinear model to all samples", Done: done, Total: steps, Residual: members[0].miss(none)})
+		parallel.For(len(members), func(k int) {
+			if members[k].settled {
+				return
+			}
+			next := p.descend(ctx, members[k], lastSteps)
+			members[k].settled = true
+			if p.forgets(next) {
+				members[k] = next
+			}
+		})
+	}
+	slices.SortStableFunc(members, byMiss)
+	debug("  final %.5f", list.Map(members, func(m member) float64 { return m.miss(none) }))
+	return members
+}
+
+// stretched returns the final member moved as far as a fit without one fold says that it may be off, if that leaves it stable.
+func stretched(final, whole, part member) *network {
+	numbers, shared := final.numbers(), final.shared()
+	for _, reach := range []float64{rivalReach, 1} {
+		moved := slices.Clone(numbers)
+		dense.Axpy(reach, part.numbers()[:shared], moved[:shared])
+		dense.Axpy(-reach, whole.numbers()[:shared], moved[:shared])
+		if rival := final.with(moved); rival.core().Radius() <= final.largestRadius {
+			return rival
+		}
+	}
+	return final.network
+}
+
+// rawErrors returns the errors of the mean of some networks without any baseline or wandering level, and 0 where nothing was measured.
+func (p *problem) rawErrors(networks []*network) dense.Mat {
+	raw := *p
+	raw.baseline, raw.tracking = 0, make([]float64, p.Outputs)
+	return raw.meanErrors(networks)
+}
+
+// disturbances returns the best model of what the mean of some networks leaves of each output. It has
+// a level or a drift only if they were fitted beside one, as a simulation would take that from its first outputs.
+func (p *problem) disturbances(ctx context.Context, networks []*network) []*noise.Fit {
+	errors, fits := p.rawErrors(networks), make([]*noise.Fit, p.Outputs)
+	part := p.With(p.Between(0, dataset.ShortestExcerpt))
+	if p.baseline > 0 {
+		part = p.Record
+	}
+	parallel.For(p.Outputs, func(i int) {
+		series, least := part.Series(i), noise.Zero
+		series.Values = errors.Times(-1).Col(i)[:len(series.Values)]
+		if p.baseline > 0 {
+			least = noise.Offset
+		}
+		fits[i] = noise.Regression{Series: series, Spare: 1}.Best(ctx, least)
+	})
+	return fits
+}
