@@ -19,7 +19,7 @@ import (
 )
 
 // Gains are shares of the upper quartile over the range. Below flatGain there is none to tune
-// for. Below weakGain a gain of the wrong sign is taken for a ripple in a fitted flat stretch.
+// for. Below weakGain its sign is unsure, as in a fitted flat stretch.
 const flatGain, weakGain = 0.03, 0.2
 
 // operatingPoint is a nonlinear model at one level of an input.
@@ -277,13 +277,29 @@ func (w *sweep) responds(rival *lti.Model, p operatingPoint) bool {
 	return w.exceeds(other, weakGain) || w.exceeds(other, flatGain) && other.slow[0]*p.slow[0] >= 0
 }
 
-// live returns the points at which the input moves an output. A run of weak gains of one
-// sign is a ripple, unless that sign has a stronger gain somewhere.
-func (w *sweep) live() []operatingPoint {
-	return list.Filter(w.points, func(p operatingPoint) bool {
-		backs := func(q operatingPoint) bool { return w.exceeds(q, weakGain) && q.slow[0]*p.slow[0] >= 0 }
-		return w.exceeds(p, flatGain) && (len(p.slow) > 1 || slices.ContainsFunc(w.points, backs))
-	})
+// live returns the points at which the input moves an output, but for ripples: runs of one
+// sign that take a single output next to nowhere, and at an end of the range are weak too.
+func (w *sweep) live() (live []operatingPoint) {
+	moving := list.Where(w.points, func(p operatingPoint) bool { return w.exceeds(p, flatGain) })
+	travel := func(run []int) (sum float64) {
+		for _, k := range run {
+			width := w.points[min(k+1, len(w.points)-1)].share - w.points[max(k-1, 0)].share
+			sum += width * min(math.Abs(w.points[k].slow[0]), w.typical[0])
+		}
+		return sum
+	}
+	for first, end := 0, 0; first < len(moving); first = end {
+		for end < len(moving) && w.points[moving[end]].slow[0]*w.points[moving[first]].slow[0] >= 0 {
+			end++
+		}
+		run := list.Pick(w.points, moving[first:end])
+		atEnd := first == 0 || end == len(moving)
+		strong := slices.ContainsFunc(run, func(p operatingPoint) bool { return w.exceeds(p, weakGain) })
+		if len(w.typical) > 1 || atEnd && strong || travel(moving[first:end]) >= flatGain*travel(moving) {
+			live = append(live, run...)
+		}
+	}
+	return live
 }
 
 // refine halves the widest gap until all are small, or there are so many points.

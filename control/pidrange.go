@@ -101,6 +101,9 @@ func (d *rangeDesign) survey(ctx context.Context, s subject, covered, asked [2]f
 		return err
 	}
 	d.keepOneSign(asked)
+	if d.low == d.high {
+		return fault.WithCode("range_untunable", fault.Of(ErrNotStabilized, "the plant's gain changes sign on both sides of %s", words.Number(d.low)))
+	}
 	part, err := sweptRange(s.model, s.inputs[0], asked, d.low, d.high)
 	if err != nil && d.notes.Has("gain_reverses") {
 		return fmt.Errorf("the plant's gain changes sign, and %w", err)
@@ -114,29 +117,37 @@ func (d *rangeDesign) survey(ctx context.Context, s subject, covered, asked [2]f
 // keepOneSign limits the command to the stretch in which the gain keeps its sign, around the operating point
 // or the middle of any range that was asked for. Past the turn, integral action would drive the wrong way for good.
 func (d *rangeDesign) keepOneSign(asked [2]float64) {
-	strong := list.Filter(d.points, func(p operatingPoint) bool { return d.exceeds(p, weakGain) })
-	first := d.nearestRest(strong)
+	live := d.live()
+	centre := d.nearestRest(live)
 	if asked != [2]float64{} {
-		first = floats.MinIdx(list.Map(strong, func(p operatingPoint) float64 { return math.Abs(p.plant.U0[0] - between(asked, 0.5)) }))
+		centre = floats.MinIdx(list.Map(live, func(p operatingPoint) float64 { return math.Abs(p.plant.U0[0] - between(asked, 0.5)) }))
 	}
-	last, sign := first, strong[first].slow[0]
-	for first > 0 && strong[first-1].slow[0]*sign > 0 {
-		first--
+	// edge returns the last command on one way from there whose gain is sure of its sign, if that turns further on.
+	edge := func(way int) (command float64, turns bool) {
+		command = live[centre].plant.U0[0]
+		for k := centre; k >= 0 && k < len(live); k += way {
+			if live[k].slow[0]*live[centre].slow[0] < 0 {
+				return command, true
+			}
+			if d.exceeds(live[k], weakGain) {
+				command = live[k].plant.U0[0]
+			}
+		}
+		return command, false
 	}
-	for last+1 < len(strong) && strong[last+1].slow[0]*sign > 0 {
-		last++
+	low, turnsBelow := edge(-1)
+	high, turnsAbove := edge(1)
+	if turnsBelow {
+		d.low = low
 	}
-	if first == 0 && last+1 == len(strong) {
+	if turnsAbove {
+		d.high = high
+	}
+	if !turnsBelow && !turnsAbove {
 		return
 	}
-	if first > 0 {
-		d.low = strong[first].plant.U0[0]
-	}
-	if last+1 < len(strong) {
-		d.high = strong[last].plant.U0[0]
-	}
 	d.notes.Add("gain_reverses", "the plant's gain changes sign within the range, and no PID holds on both sides: it keeps its sign for %s from %s to %s, "+
-		"and the controller's limits keep it on that side", strong[first].plant.Inputs[0], words.Rounded(max(d.low, d.ends[0]), 4), words.Rounded(min(d.high, d.ends[1]), 4))
+		"and the controller's limits keep it on that side", live[0].plant.Inputs[0], words.Rounded(max(d.low, d.ends[0]), 4), words.Rounded(min(d.high, d.ends[1]), 4))
 }
 
 // propose returns the strategies that apply, from the simplest up.

@@ -134,7 +134,7 @@ func TestADeadBandIsCrossedQuickly(t *testing.T) {
 func TestFlatStretchesAreNotTunedFor(t *testing.T) {
 	t.Parallel()
 	rippled := func(u float64) float64 {
-		return u - min(max(u, 35), 65) - 0.2*math.Sin((min(max(u, 35), 65)-35)*math.Pi/7.5)
+		return u - min(max(u, 35), 65) - 0.55*math.Sin((min(max(u, 35), 65)-35)*math.Pi/7.5)
 	}
 	for name, model := range map[string]*lti.Model{"a sensor that clips": atOutput(lagged, func(z float64) float64 { return min(z, 70) }), "a ripple": atInput(rippled)} {
 		pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
