@@ -18,9 +18,9 @@ import (
 )
 
 func main() {
-	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor}
+	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor, "cell": cell}
 	if len(os.Args) != 2 || logs[os.Args[1]] == nil {
-		fmt.Println("Name one of the logs: stage, beam, valve or motor.")
+		fmt.Println("Name one of the logs: stage, beam, valve, motor or cell.")
 		return
 	}
 	logs[os.Args[1]](rand.New(rand.NewPCG(1, 2)))
@@ -105,5 +105,16 @@ func motor(random *rand.Rand) {
 	fmt.Println("time (s),voltage (V),current (A),speed (rad/s)")
 	for t := range u {
 		fmt.Printf("%.3f,%g,%.2f,%.1f\n", float64(t)*dt, u[t], y.At(t, 0)+0.05*random.NormFloat64(), y.At(t, 1)+0.5*random.NormFloat64())
+	}
+}
+
+func cell(random *rand.Rand) {
+	const r0, r1, lag, dt = 0.03, 0.02, 40.0, 5.0
+	fmt.Println("# Simulated: a 2 Ah cell with r0 = 0.03, r1 = 0.02, lag = 40 and open-circuit voltages of 3.2, 3.6, 3.7, 3.95 and 4.2")
+	fmt.Println("time (s),current (A),voltage (V)")
+	ocv, soc, v1 := lti.Curve{X: []float64{0, 0.25, 0.5, 0.75, 1}, Y: []float64{3.2, 3.6, 3.7, 3.95, 4.2}}, 1.0, 0.0
+	for t, current := range steps(random, 900, 30, 0, 3) {
+		fmt.Printf("%g,%g,%.3f\n", float64(t)*dt, current, ocv.At(soc)-v1-r0*current+0.002*random.NormFloat64())
+		soc, v1 = soc-current*dt/7200, v1+(1-math.Exp(-dt/lag))*(r1*current-v1)
 	}
 }

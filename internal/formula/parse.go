@@ -92,7 +92,7 @@ func Parse(text string) (*Expr, error) {
 	if len(text) > longest {
 		return nil, fmt.Errorf("it is longer than %d characters", longest)
 	}
-	tree, err := parser.Parse(strings.NewReplacer("−", "-", "·", "*", "×", "*", "\n", " ").Replace(text))
+	tree, err := parser.Parse(strings.NewReplacer("−", "-", "–", "-", "·", "*", "×", "*", "\n", " ").Replace(text))
 	if syntax, ok := errors.AsType[*file.Error](err); ok {
 		return nil, fmt.Errorf("it cannot be read at character %d: check its brackets, and write each product with *", syntax.Column+1)
 	} else if err != nil {

@@ -110,7 +110,7 @@ func (s *nonlinear) addEquations(e *lti.Equations, prefix string, printed func(*
 	}
 	places := map[string]int{}
 	for _, name := range slices.Sorted(maps.Keys(e.Tables)) {
-		places[name] = len(s.Curves.Starts)-1
+		places[name] = len(s.Curves.Starts) - 1
 		s.addCurve(e.Tables[name])
 	}
 	formulas, err := ode.Parse(e.Derivatives, e.Measurements, formula.NewScope(e.States, e.Inputs, e.Constants, e.Tables))

@@ -1,6 +1,7 @@
 package greybox
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
+	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/noise"
 )
@@ -31,7 +33,18 @@ const (
 
 // magnitude is the size against which changes of the i-th free parameter are measured.
 func (p *problem) magnitude(values []float64, i int) float64 {
-	return max(math.Abs(values[p.free[i]]), 0.01*math.Abs(newAxis(p.structure.Parameters[p.free[i]]).unit))
+	return max(p.size(values, p.free[i]), 0.01*math.Abs(newAxis(p.structure.Parameters[p.free[i]]).unit))
+}
+
+// size is that of a parameter, or of the greatest value in its table.
+func (p *problem) size(values []float64, parameter int) (size float64) {
+	table := p.structure.Parameters[parameter].Table
+	for k, other := range p.structure.Parameters {
+		if k == parameter || table != "" && other.Table == table {
+			size = max(size, math.Abs(values[k]))
+		}
+	}
+	return size
 }
 
 // slopes returns the residuals and, a row each, their derivatives by the free parameters.
@@ -128,7 +141,37 @@ func (p *problem) information(at *point) (information, error) {
 			}
 		}
 	}
+	if at.uneven {
+		info.widen(at.criterion, scales)
+	}
 	return info, nil
+}
+
+// widen raises each standard error to the scatter of what the residuals add to that parameter. The slopes were multiplied by the scales.
+func (info *information) widen(cr criterion, scales []float64) {
+	sizes := list.Map(scales, func(scale float64) float64 { return 1 / cmp.Or(scale, 1) / (info.deviation * info.deviation) })
+	influences := dense.Mul(dense.MulTN(info.factor, info.factor).Rescaled(nil, sizes), info.slopes).Rescaled(nil, info.residuals)
+	widening := ss.StandardErrors(info.factor)
+	for i, claimed := range widening {
+		widening[i] = max(1, cr.scatter(influences.Row(i))/(claimed+1e-300))
+	}
+	info.factor = info.factor.Rescaled(nil, widening)
+}
+
+// scatter returns the standard error of the sum of some terms, laid out as the residuals are, without taking them to be alike
+// or independent: the greater of the estimates from single samples and from a few long blocks.
+func (cr criterion) scatter(terms []float64) (greatest float64) {
+	const blocks = 12
+	var samples []float64
+	for _, c := range cr.pieces {
+		own := dense.Wrap(len(c.series), c.hi-c.lo, terms)
+		samples, terms = append(samples, own.ColumnSums()...), terms[own.Rows*own.Cols:]
+	}
+	sums := make([]float64, blocks)
+	for t, term := range samples {
+		sums[t*blocks/len(samples)] += term
+	}
+	return math.Sqrt(max(dense.Dot(samples, samples), dense.Dot(sums, sums)*blocks/(blocks-1)))
 }
 
 // conclude sets the parameters, their errors and the model, and says what the data leaves open.
@@ -174,8 +217,11 @@ func (p *problem) judge(at *point, info information, result *Result) {
 		lower, upper := parameter.bounds()
 		slack := 1e-5 * p.magnitude(at.values, i)
 		pressed := e.Value <= lower+slack && info.pull[i] < 0 || e.Value >= upper-slack && info.pull[i] > 0
+		unsure := e.StandardError > mostError*p.size(at.values, k)
+		// An offset that was guessed to be 0 may well be.
+		nearZero := e.StandardError < mostError*math.Abs(parameter.Start) || parameter.Start == 0 && result.partners(k) == nil
 		switch {
-		case info.idle[i] && p.structure.written.inTable(k):
+		case info.idle[i] && parameter.Table != "":
 			unvisited = append(unvisited, e.Name)
 		case info.idle[i]:
 			idle = append(idle, e.Name)
@@ -184,9 +230,9 @@ func (p *problem) judge(at *point, info information, result *Result) {
 		case pressed && math.Abs(info.pull[i]) > 3:
 			result.Warnings.Doubt("structure_at_bound", "%s is held at its bound, and the data pulls it beyond: "+
 				"widen the bound, or look for a wrong sign or a missing term", e.Name)
-		case e.StandardError > mostError*math.Abs(e.Value) && e.StandardError < mostError*math.Abs(parameter.Start):
+		case unsure && nearZero:
 			result.Warnings.Add("structure_near_zero", "%s is %.2g ± %.2g, which the data hardly tells from 0", e.Name, e.Value, e.StandardError)
-		case e.StandardError > mostError*math.Abs(e.Value):
+		case unsure:
 			vague = append(vague, p.describeVague(result, k))
 		}
 	}
@@ -210,16 +256,20 @@ func (p *problem) judge(at *point, info information, result *Result) {
 	}
 }
 
+// partners names the parameters that can stand in for one.
+func (r *Result) partners(k int) (names []string) {
+	for l, other := range r.Parameters {
+		if l != k && math.Abs(r.Correlation.At(k, l)) > tangled {
+			names = append(names, other.Name)
+		}
+	}
+	return names
+}
+
 func (p *problem) describeVague(result *Result, k int) string {
 	e := result.Parameters[k]
 	text := fmt.Sprintf("%s (%.3g ± %.2g)", e.Name, e.Value, e.StandardError)
-	var partners []string
-	for l, other := range result.Parameters {
-		if l != k && math.Abs(result.Correlation.At(k, l)) > tangled {
-			partners = append(partners, other.Name)
-		}
-	}
-	if len(partners) > 0 {
+	if partners := result.partners(k); partners != nil {
 		text += ", which it barely tells from " + strings.Join(partners, " and ")
 	}
 	return text

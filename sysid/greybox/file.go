@@ -344,6 +344,9 @@ func (d *document) matrices(s *Structure) (map[string]matrix, error) {
 		{"D", outputs, inputs, false}, {"delay", &extent{count: 1, each: "list"}, inputs, false},
 	} {
 		value, given := d.values[want.key]
+		if !given && want.key == "A" {
+			return nil, d.fail("", "there are no equations: give the matrices A, B and C, or [derivatives]")
+		}
 		if !given && want.needed {
 			return nil, d.fail("", "the matrix %s is missing", want.key)
 		}

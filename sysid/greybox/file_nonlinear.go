@@ -29,8 +29,6 @@ type lookup struct {
 	first  int
 }
 
-func (w *written) inTable(parameter int) bool { return w != nil && parameter >= w.named }
-
 // equations returns those for the values of the parameters, without a typical state.
 func (s *Structure) equations(values []float64) *lti.Equations {
 	values = slices.Clone(values)
@@ -154,7 +152,7 @@ func (d *document) tables(s *Structure, sections map[string]map[string]any) erro
 		case len(s.Parameters)+len(points) > s.written.named+mostPoints:
 			return d.fail(path, "the tables have more than %d points", mostPoints)
 		}
-		p := Parameter{Min: math.Inf(-1), Max: math.Inf(1), Fixed: fixed}
+		p := Parameter{Min: math.Inf(-1), Max: math.Inf(1), Fixed: fixed, Table: name}
 		if err := d.bounds(path, name, fields, &p); err != nil {
 			return err
 		}

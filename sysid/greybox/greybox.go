@@ -45,6 +45,8 @@ type Parameter struct {
 	// Min and Max bound the value, unless both are 0. Either may be infinite.
 	Min, Max float64
 	Fixed    bool
+	// Table names the table of which this is a value, if any. Its error is then judged beside the table's greatest value.
+	Table string
 }
 
 func (p Parameter) bounds() (lower, upper float64) {

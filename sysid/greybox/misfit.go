@@ -35,7 +35,7 @@ type path struct {
 	// respond sets the change of the predicted outputs, one after the other, when a small signal is added somewhere.
 	respond func(where entry, signal, response []float64)
 	// predict replaces a change of the measured outputs by that of the errors.
-	// It is nil where the piece is too short to be compared with a simulation of the whole log.
+	// It is nil for an unstable plant, which cannot be compared with a simulation of the whole log.
 	predict func(change []float64)
 }
 

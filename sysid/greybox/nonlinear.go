@@ -232,14 +232,18 @@ func (p *nonlinear) knows(c piece, state int) bool {
 }
 
 func (p *nonlinear) paths(at *point) (paths []path) {
-	r := p.runner(at.values, at.tuning().sizes)
+	r, simulates := p.runner(at.values, at.tuning().sizes), !p.runsAway(at)
 	for _, c := range at.pieces {
 		c, _ = r.filter(c, c.track.tuning, c.track.start, at.weights, p.inputs)
 		inputs := dense.New(c.hi-c.lo, p.inputs)
 		for t := range inputs.Rows {
 			copy(inputs.Row(t), r.arriving(&c, t, 0.5))
 		}
-		paths = append(paths, path{inputs: inputs, states: c.track.states, respond: c.track.respondAt, predict: c.track.predictChange})
+		next := path{inputs: inputs, states: c.track.states, respond: c.track.respondAt}
+		if simulates {
+			next.predict = c.track.predictChange
+		}
+		paths = append(paths, next)
 	}
 	return paths
 }

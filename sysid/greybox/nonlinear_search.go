@@ -11,6 +11,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // same is a difference of losses that chance may make.
@@ -52,6 +53,7 @@ func (p *nonlinear) search(ctx context.Context) *point {
 		return nil
 	}
 	best.criterion, _ = p.observe(best.criterion, best.values, best.tuning())
+	best.uneven = best.tuning().memory < p.endless() || slices.ContainsFunc(best.noise, func(m noise.Model) bool { return m.Order > 0 })
 	best.finer = p.descend(ctx, best.halved(), best.values, 2).values
 	for k, signals := range list.Map(best.pieces, p.signals(best.values)) {
 		best.pieces[k].track.freeGains(signals.Row(p.states))

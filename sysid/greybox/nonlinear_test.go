@@ -13,8 +13,10 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
 var alone = Options{NoComparison: true}
@@ -101,6 +103,28 @@ func TestDoubtsAboutEquations(t *testing.T) {
 				t.Error(r.Warnings, r.Parameters)
 			}
 		})
+	}
+}
+
+func TestErrorsWidenWhereTheNoiseIsGreater(t *testing.T) {
+	// The mean of ten values of variance 10 is known to ±1, whatever 90 quiet ones beside them say.
+	residuals, slopes := make([]float64, 100), dense.New(1, 100)
+	for k := range 10 {
+		residuals[k], slopes.Data[k] = math.Sqrt(10)*float64(2*(k%2)-1), 1/math.Sqrt(10)
+	}
+	info := information{factor: dense.Wrap(1, 1, []float64{1 / math.Sqrt(10)}), residuals: residuals, deviation: 1, slopes: slopes}
+	info.widen(criterion{pieces: []piece{{hi: 100, series: make([]noise.Series, 1)}}}, []float64{1 / math.Sqrt(10)})
+	if got := info.factor.At(0, 0); math.Abs(got-1) > 1e-12 {
+		t.Errorf("the standard error is %v", got)
+	}
+}
+
+func TestAnOffsetMayBeZero(t *testing.T) {
+	text := strings.Replace(pendulum.structure(0), "b*torque", "b*torque - load", 1) + "load = { start = 0 }"
+	r := fit(t, text, pendulum.data(0), alone)
+	recovers(t, r, pendulum.truth)
+	if !r.Warnings.Has("structure_near_zero") {
+		t.Error(r.Warnings)
 	}
 }
 

@@ -35,6 +35,8 @@ type point struct {
 	status sysidkit.Status
 	// finer, unless it is nil, has the values that a finer integration gives.
 	finer []float64
+	// uneven says that the innovations may vary with the state, as those of a disturbed nonlinear plant do.
+	uneven bool
 }
 
 // axis maps a parameter to a coordinate of about unit size. That of a parameter

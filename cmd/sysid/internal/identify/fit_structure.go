@@ -75,6 +75,11 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
+	// The end of a log may be all that reaches a part of a table, as in a battery's discharge.
+	fitsTable := slices.ContainsFunc(structure.Parameters, func(p greybox.Parameter) bool { return p.Table != "" && !p.Fixed })
+	if fitsTable && !cmd.Flags().Changed("validate") {
+		common.Holdout = 0
+	}
 	opts := greybox.Options{NoOffset: common.NoOffset, Holdout: common.Holdout, Validation: common.Validation, Robust: common.Robust, AsRecorded: common.AsRecorded}
 	if opts.Actuators, err = f.actuators.actuators(data.Inputs); err != nil {
 		return err
