@@ -242,11 +242,13 @@ func (w *sweep) probe(p *operatingPoint) {
 		p.linear, p.plant = nil, nil
 		return
 	}
-	// Without the phase of the poles, what is left is the sign of the numerator.
+	// Without the phase of the real poles, what is left is the sign of the numerator.
 	turn := 0.0
 	roots, _ := poleSpeeds(poles, p.plant.Dt)
 	for _, root := range roots {
-		turn += cmplx.Phase(complex(0, w.probes[0]) - root)
+		if imag(root) == 0 {
+			turn += math.Atan2(w.probes[0], -real(root))
+		}
 	}
 	for i := range response[0].RawCMatrix().Rows {
 		slow := response[0].At(i, w.input)

@@ -63,11 +63,17 @@ func (g *loopGrid) gridsOf(plants []*lti.Model) (grids []*loopGrid, err error) {
 
 // hedged returns a tuning that also holds on the possible plants, if that costs
 // little, and otherwise the one for the model. It adds the worst plant until none is worse.
-func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, grids []*loopGrid) tuning {
+// The cost counts from the slowest of nominal and any fallback, which is what would take its place.
+func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, grids []*loopGrid, fallback ...pidGains) tuning {
 	const mostRounds, backOff = 5, 0.55
 	sensitivity = max(sensitivity, nominal.sensitivity)
 	wary, best := *g, nominal
 	wary.hedge = &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: mostHedgeCost * nominal.load}
+	var slower []pidGains
+	for _, gains := range fallback {
+		wary.hedge.mostLoad = max(wary.hedge.mostLoad, mostHedgeCost*g.judge(gains).load)
+		slower = append(slower, gains, gains.times(backOff))
+	}
 	for round := 0; round < mostRounds && ctx.Err() == nil; round++ {
 		worst, peak := worstOf(grids, best.pidGains)
 		if peak <= wary.hedge.sensitivity || slices.Contains(wary.hedge.grids, worst) {
@@ -76,7 +82,7 @@ func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float
 		wary.hedge.grids = append(wary.hedge.grids, worst)
 		k := nominal.pidGains
 		var starts []tuning
-		for _, gains := range []pidGains{best.pidGains, k.times(backOff), {backOff * k.kp, backOff * k.ki, 0.1 * k.kd}, {k.kp, backOff * k.ki, k.kd}} {
+		for _, gains := range append([]pidGains{best.pidGains, k.times(backOff), {backOff * k.kp, backOff * k.ki, 0.1 * k.kd}, {k.kp, backOff * k.ki, k.kd}}, slower...) {
 			starts = append(starts, wary.tuningOf(gains))
 		}
 		start := slices.MinFunc(starts, byCost(sensitivity))

@@ -295,3 +295,29 @@ func TestTermsAreTunedWhereTheirLogWas(t *testing.T) {
 		near(t, "peak", peakOn(pid.Controller, z, bend(z), slopeOf(bend, z), 30), 1.45, 0.14)
 	}
 }
+
+func TestNegativePolesDoNotTurnTheGain(t *testing.T) {
+	t.Parallel()
+	// The second state's pole goes from 0.3 to −0.5 and back over the range.
+	model := &lti.Model{
+		A: mat.NewDense(3, 3, []float64{0.95, 0, 0, 0, 0.3, 0, 0, 0, -0.3}), B: mat.NewDense(3, 1, []float64{0.05, 0.7, 1.3}),
+		C: mat.NewDense(1, 3, []float64{1, 0.01, 0.01}), Dt: 1, Delay: []float64{4},
+		Nonlinear: &lti.Nonlinearity{
+			Terms:      &lti.Terms{V: mat.NewDense(1, 5, []float64{0, 1, 0, 0, 0}), W: mat.NewDense(4, 2, []float64{0, 0, -0.8, 0, 0, 0, 0, 0})},
+			InputRange: [][2]float64{{-4, 4}},
+		},
+	}
+	if pid := must(control.PID(t.Context(), model, control.PIDOptions{})); pid.Warnings != nil {
+		t.Errorf("the warnings are %q", pid.Warnings)
+	}
+}
+
+func TestAScheduleGivesWayOnlyWhereItsRivalsDisagree(t *testing.T) {
+	t.Parallel()
+	model := atOutput(lagged, titration)
+	model.Rivals = []*lti.Model{atOutput(lagged, func(z float64) float64 { return titration(z) + 0.25*max(z-80, 0) })}
+	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+	if low := peakOn(pid.Controller, 20, titration(20), slopeOf(titration, 20), 30); !pid.Trusted || pid.Strategy != control.GainSchedule || low < 1.3 {
+		t.Errorf("the strategy is %q, with a peak of %g at 20 and the warnings %q", pid.Strategy, low, pid.Warnings)
+	}
+}
