@@ -199,7 +199,29 @@ func equilibrium(d dynamics, from, v []float64) (x []float64, rests bool) {
 	if !rests {
 		return typical, false
 	}
+	if _, fitted := d.(*core); fitted && sizes != nil {
+		x = leaveIfUnstable(d, x, v)
+	}
 	return x, true
+}
+
+// leaveIfUnstable returns the equilibrium that a discrete core runs on to from an unstable one, if
+// there is one. Terms are fitted by simulation, which never rests at an unstable one.
+func leaveIfUnstable(d dynamics, x, v []float64) []float64 {
+	const nudge, growth, mostSteps = 1e-3, 30, 20_000
+	radius := d.tangent(x, v).Radius()
+	if radius <= 1 {
+		return x
+	}
+	moved := slices.Clone(x)
+	floats.AddConst(nudge, moved)
+	for range int(min(growth/math.Log(radius), mostSteps)) {
+		d.advance(moved, v)
+	}
+	if next, rests := settle(d, moved, v, 0); rests && d.tangent(next, v).Radius() < 1 {
+		return next
+	}
+	return x
 }
 
 // settle solves rates(x, v) = 0 by Newton's method, in least squares so that an integrator

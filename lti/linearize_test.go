@@ -114,3 +114,9 @@ func TestLinearizeDoesNotDependOnUnits(t *testing.T) {
 		nearValue(t, "output", must(m.Linearize([]float64{3 * unit})).Y0[0], 3*unit, 1e-8)
 	}
 }
+
+// x(t+1) = x/2 + x/√(1 + x²) rests at 0, which is unstable, and at ±√3.
+func TestTermsRestWhereASimulationWould(t *testing.T) {
+	m := &Model{A: matrix(1, 0.5), B: matrix(1, 1), C: matrix(1, 1), Dt: 1, Nonlinear: &Nonlinearity{Terms: &Terms{V: matrix(1, 1, 0, 0), W: matrix(2, 1, 0, 0, 0)}}}
+	nearValue(t, "output", must(m.Linearize(nil)).Y0[0], math.Sqrt(3), 1e-6)
+}
