@@ -196,18 +196,19 @@ func (d *rangeDesign) propose(path inputPath) []*proposal {
 	return proposals
 }
 
-// knotsOf returns those of a schedule. Each holds on its neighbours and on all sites of about its level too. That
-// keeps the gains between two knots safe, and those near a flat stretch or at an end from resting on one point.
+// knotsOf returns those of a schedule. Each holds on its neighbours too, which keeps the gains
+// between two knots safe, and those at a kink or an end from resting on one point.
 func (d *rangeDesign) knotsOf(sites []site) (knots []knot) {
-	const near, apart = 0.03, 0.005
+	// Sites that are closer than this share of the range have one knot.
+	const closest = 0.005
 	covered := d.outputRanges(d.live())[0]
-	span := covered[1] - covered[0]
+	near := closest * (covered[1] - covered[0])
 	sites = slices.SortedStableFunc(slices.Values(sites), func(a, b site) int { return cmp.Compare(a.level(), b.level()) })
 	for k, s := range sites {
-		if knots != nil && s.level() <= knots[len(knots)-1].level()+apart*span {
+		if knots != nil && s.level() <= knots[len(knots)-1].level()+near {
 			continue
 		}
-		from, to := min(sites[max(k-1, 0)].level(), s.level()-near*span), max(sites[min(k+1, len(sites)-1)].level(), s.level()+near*span)
+		from, to := min(sites[max(k-1, 0)].level(), s.level()-near), max(sites[min(k+1, len(sites)-1)].level(), s.level()+near)
 		knots = append(knots, knot{site: s, group: list.Filter(sites, func(o site) bool { return o.level() >= from && o.level() <= to })})
 	}
 	return knots

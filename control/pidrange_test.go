@@ -80,6 +80,9 @@ func TestAPIDHoldsItsPeakOverTheRange(t *testing.T) {
 			t.Errorf("%s: the sensitivity peaks at %.3g to %.3g", name, slices.Min(peaks), slices.Max(peaks))
 		}
 		near(t, name+": the worst peak", pid.Robustness.Sensitivity, slices.Max(peaks), 0.04)
+		if commands, logged := pid.Range.Staircase.Commands, test.model.Nonlinear.InputRange[0]; mat.Min(commands) < logged[0] || mat.Max(commands) > logged[1] {
+			t.Errorf("%s: the staircase leaves the range of the log", name)
+		}
 		rest := pid.Range.Rest.Plant
 		gains := must(control.PIDGains{Kp: pid.Kp, Ki: pid.Ki, Kd: pid.Kd, Tf: pid.Tf}.Controller(1))
 		near(t, name+": the peak of the gains at rest", must(control.Check(t.Context(), rest, gains, control.CheckOptions{})).Robustness.Sensitivity,
@@ -319,5 +322,16 @@ func TestAScheduleGivesWayOnlyWhereItsRivalsDisagree(t *testing.T) {
 	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
 	if low := peakOn(pid.Controller, 20, titration(20), slopeOf(titration, 20), 30); !pid.Trusted || pid.Strategy != control.GainSchedule || low < 1.3 {
 		t.Errorf("the strategy is %q, with a peak of %g at 20 and the warnings %q", pid.Strategy, low, pid.Warnings)
+	}
+}
+
+func TestAScheduleHoldsOnBothSidesOfAKink(t *testing.T) {
+	t.Parallel()
+	kinked := func(z float64) float64 { return z + 5*max(z-47, 0) }
+	pid := must(control.PID(t.Context(), atOutput(lagged, kinked), control.PIDOptions{}))
+	for z := 47.01; z < 49; z += 0.1 {
+		if peak := peakOn(pid.Controller, z, kinked(z), 6, 30); peak > 1.8 || pid.Strategy != control.GainSchedule {
+			t.Errorf("at %.4g the peak is %.3g, with the strategy %q", z, peak, pid.Strategy)
+		}
 	}
 }
