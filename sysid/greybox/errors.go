@@ -84,7 +84,8 @@ func (p *problem) slope(at *point, residuals []float64, parameter int, step floa
 	slope = make([]float64, len(residuals))
 	for t, r := range residuals {
 		slope[t] = (4*(a[t]-r) - (b[t] - r)) / (2 * step)
-		roughness += math.Pow((b[t]-2*a[t]+r)/step, 2)
+		bend := (b[t] - 2*a[t] + r) / step
+		roughness += bend * bend
 	}
 	return slope, math.Sqrt((roughness + 1e-300) / (dense.Dot(slope, slope) + 1e-300))
 }
@@ -106,6 +107,9 @@ type information struct {
 func (p *problem) information(at *point) (information, error) {
 	n := len(p.free)
 	residuals, slopes := p.slopes(at)
+	if residuals == nil {
+		return information{}, lsq.ErrNoCovariance
+	}
 	scored := -n
 	for _, c := range at.pieces {
 		for _, s := range c.series {

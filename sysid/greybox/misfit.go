@@ -60,7 +60,12 @@ func (p *problem) allowForMisfit(at *point, info information, result *Result) er
 		}
 		omissions = append(omissions, gap)
 	}
-	finding, misfit := p.plainest(omissions, signals, at, info)
+	needed := 1.0
+	if unstable := paths[0].predict == nil; unstable {
+		// Its controller feeds the noise into every signal, and chance goes further then.
+		needed = 1.5
+	}
+	finding, misfit := p.plainest(omissions, needed, signals, at, info)
 	if misfit == 0 {
 		return nil
 	}
@@ -83,8 +88,8 @@ func (p *problem) allowForMisfit(at *point, info information, result *Result) er
 }
 
 // plainest returns the finding of the omission that is furthest beyond chance, and the size
-// of what it explains in deviations of the innovations. That is 0 if none is beyond chance.
-func (p *problem) plainest(omissions []omission, signals []dense.Mat, at *point, info information) (finding string, misfit float64) {
+// of what it explains in deviations of the innovations. That is 0 if none is beyond chance by the factor needed.
+func (p *problem) plainest(omissions []omission, needed float64, signals []dense.Mat, at *point, info information) (finding string, misfit float64) {
 	slopes := info.slopes.Clone()
 	orthonormalise(slopes, nil)
 	var starts []dense.Mat
@@ -93,7 +98,7 @@ func (p *problem) plainest(omissions []omission, signals []dense.Mat, at *point,
 		at.innovations(own, c)
 		starts = append(starts, own.View(0, 0, own.Rows-1, own.Cols))
 	}
-	most := 1.0
+	most := needed
 	// Chance passes these about once in 100,000 times for one term, and once in 10,000 for several together.
 	const chanceOfOne = 20
 	chanceOf := func(terms int) float64 { return max(float64(terms)+5.3*math.Sqrt(float64(terms))+9, chanceOfOne) }

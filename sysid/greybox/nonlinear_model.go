@@ -36,6 +36,10 @@ func (p *nonlinear) finish(at *point, _ information, result *Result) {
 	if result.ByPrediction {
 		p.setGain(model, at)
 	}
+	if result.ByPrediction && at.uneven {
+		result.Warnings.Add("structure_unstable", "the plant is unstable and disturbed, so the parameters may be off by about "+
+			"twice what their standard errors say: move the set point further, or log for longer")
+	}
 	for j, disturbance := range at.noise {
 		if disturbance.Baseline > noise.Zero && !disturbance.Integrated {
 			p.noteOffset(at, j, result)

@@ -287,7 +287,10 @@ func (p *nonlinear) lackOffsets(at *point) []bool {
 	if p.opts.NoOffset {
 		return nil
 	}
-	_, slopes := p.slopes(at)
+	residuals, slopes := p.slopes(at)
+	if residuals == nil {
+		return nil
+	}
 	orthonormalise(slopes, nil)
 	lack := make([]bool, p.outputs)
 	for j := range lack {

@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -47,6 +48,9 @@ func TestNonlinearPlantsComeBack(t *testing.T) {
 			if result.ByPrediction != unstable || score < 80 {
 				t.Errorf("by prediction: %v, with %+v", result.ByPrediction, result.Training)
 			}
+			if result.Warnings.Has("structure_unstable") != (unstable && r.load > 0) {
+				t.Error(result.Warnings)
+			}
 			if _, err := result.Model.Linearize(nil); err != nil {
 				t.Error(err)
 			}
@@ -64,13 +68,22 @@ func TestStandardErrorsOfEquationsHold(t *testing.T) {
 			squares := 0.0
 			for seed := range uint64(trials) {
 				for k, p := range fit(t, r.structure(seed), r.data(seed), alone).Parameters {
-					squares += math.Pow((p.Value-r.truth[k].Start)/p.StandardError, 2) / float64(trials*len(r.truth))
+					miss := (p.Value - r.truth[k].Start) / p.StandardError
+					squares += miss * miss / float64(trials*len(r.truth))
 				}
 			}
 			if squares < 0.2 || squares > 3 {
 				t.Errorf("the squared errors are %.2f of the claimed variances", squares)
 			}
 		})
+	}
+}
+
+func TestFeedbackIsNoMisfit(t *testing.T) {
+	for seed := range uint64(8) {
+		if r := fit(t, inverted.structure(seed), inverted.data(seed), Options{NoComparison: true, Holdout: 0.25}); len(r.Warnings) > 0 {
+			t.Error(seed, r.Warnings)
+		}
 	}
 }
 
@@ -231,17 +244,25 @@ func TestAHiddenStateMayHaveAnyUnit(t *testing.T) {
 }
 
 func TestAFitOfEquationsEndsWhenAsked(t *testing.T) {
-	structure, _ := Read(strings.NewReader(pendulum.structure(0)), "")
-	for _, stage := range []string{"trying starts", "refining"} {
+	data := pendulum.with(func(r *rig) { r.samples = 120 }).data(0)
+	// callsUntil asks for the end at so many calls of the equations, and returns how many there were.
+	callsUntil := func(last int64) (int64, error) {
+		var calls atomic.Int64
 		ctx, cancel := context.WithCancel(t.Context())
-		_, err := Fit(ctx, pendulum.data(0), structure, Options{NoComparison: true, Progress: func(p sysidkit.Progress) {
-			if p.Stage == stage {
+		defer cancel()
+		structure := &Structure{Parameters: pendulum.truth, States: make([]State, 2), Derivatives: func(values, x, u, dx, y []float64, _ func(float64) float64) {
+			if calls.Add(1) == last {
 				cancel()
 			}
-		}})
-		cancel()
-		if !errors.Is(err, context.Canceled) {
-			t.Errorf("%s: %v", stage, err)
+			swing(values, x, u, dx, y, nil)
+		}}
+		_, err := Fit(ctx, data, structure, Options{NoComparison: true, Holdout: 0.2})
+		return calls.Load(), err
+	}
+	all, _ := callsUntil(0)
+	for left := all - 1; left > all/200; left = left * 2 / 3 {
+		if calls, err := callsUntil(all - left); !errors.Is(err, context.Canceled) || calls > all-left+all/5 {
+			t.Errorf("asked at call %d of %d, it ends at %d with %v", all-left, all, calls, err)
 		}
 	}
 }

@@ -35,7 +35,7 @@ type rig struct {
 func (r rig) data(seed uint64) sysid.Data {
 	random, x := rand.New(rand.NewPCG(seed, 7)), slices.Clone(r.start)
 	u, y := mat.NewDense(r.samples, 1, nil), mat.NewDense(r.samples, len(r.noise), nil)
-	target, load, push, walks := (r.low+r.high)/2, 0.0, 0.0, make([]float64, len(r.noise))
+	target, load, walks := (r.low+r.high)/2, 0.0, make([]float64, len(r.noise))
 	for t := range r.samples {
 		if random.IntN(r.hold) == 0 {
 			target = r.low + (r.high-r.low)*random.Float64()
@@ -55,7 +55,7 @@ func (r rig) data(seed uint64) sysid.Data {
 		load = 0.9*load + 0.436*r.load*random.NormFloat64()
 		h := r.dt / float64(r.substeps)
 		for k := range r.substeps {
-			push = load + u.At(max(int(math.Floor(float64(t)+(float64(k)+0.5)/float64(r.substeps)-r.lag/r.dt)), 0), 0)
+			push := load + u.At(max(int(math.Floor(float64(t)+(float64(k)+0.5)/float64(r.substeps)-r.lag/r.dt)), 0), 0)
 			half := slices.Clone(x)
 			for i, rate := range r.rates(x, push) {
 				half[i] += h / 2 * rate
@@ -116,7 +116,9 @@ outputs = ["gap"]
 gap = "speed"
 speed = "9.81 - k*(current/(gap + d))^2"`,
 	truth: values("k", 2e-3, "d", 4e-3),
-	rates: func(x []float64, u float64) []float64 { return []float64{x[1], 9.81 - 2e-3*math.Pow(u/(x[0]+4e-3), 2)} },
+	rates: func(x []float64, u float64) []float64 {
+		return []float64{x[1], 9.81 - 2e-3*u*u/(x[0]+4e-3)/(x[0]+4e-3)}
+	},
 	controller: func(target float64, y, before []float64) float64 {
 		return 70*(y[0]+4e-3) + 100*(y[0]-target) + 3*(y[0]-before[0])/0.002
 	},

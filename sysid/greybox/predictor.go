@@ -277,7 +277,7 @@ type kalman struct {
 func newKalman(tuned tuning, weights []float64) *kalman {
 	n := len(tuned.sizes)
 	f := &kalman{covariance: dense.New(n, n), work: dense.New(n, n)}
-	f.drift = list.Map(tuned.sizes, func(size float64) float64 { return math.Pow(size/tuned.memory, 2) })
+	f.drift = list.Map(tuned.sizes, func(size float64) float64 { return size * size / (tuned.memory * tuned.memory) })
 	f.sizes = tuned.sizes
 	f.noise = list.Map(weights, func(weight float64) float64 { return math.Pow(slices.Max(weights)/weight, 2) })
 	return f
