@@ -1,6 +1,8 @@
 package lti
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -25,7 +27,7 @@ var ErrNoEquilibrium = fault.Input("there is no equilibrium")
 //
 // The dead time, the disturbance, the doubts and the uncertainty are carried over, and the
 // rivals are linearised at the same inputs. Friction has no linear model, and is left out.
-// Inputs outside the range of the log add the doubt "extrapolating".
+// The tangent of large Terms is reduced to the states that matter. Inputs outside the range of the log add the doubt "extrapolating".
 func (m *Model) Linearize(inputs []float64) (*Model, error) {
 	return m.linearize(inputs, false)
 }
@@ -137,10 +139,34 @@ func (m *Model) tangentAt(inputs []float64, mayDrift bool) (*Model, error) {
 	if !n.AtInputs() {
 		linear.K = nil
 	}
-	if tangent.Dt != m.Dt {
+	switch {
+	case tangent.Dt != m.Dt:
 		return linear.sampledLike(m)
+	case n.Terms != nil && len(x) > fewStates:
+		return linear.withoutSpareStates(n)
 	}
 	return linear, nil
+}
+
+// Terms with more states than this are a mean of several fits, whose tangents are much alike.
+const fewStates = 12
+
+// withoutSpareStates reduces a tangent as far as that changes its response by under 0.2%, with each channel taken over its range.
+func (m *Model) withoutSpareStates(n *Nonlinearity) (*Model, error) {
+	widths := func(ranges [][2]float64, count int) []float64 {
+		return list.Map(list.Padded(ranges, count), func(r [2]float64) float64 { return cmp.Or(r[1]-r[0], 1) })
+	}
+	_, inputs, outputs := m.Dims()
+	before, after := widths(n.InputRange, inputs), widths(n.OutputRange, outputs)
+	scaled := &Model{Dt: m.Dt}
+	scaled.A, scaled.B, scaled.C, scaled.D = ss.Of(m.A, m.B, m.C, m.D, m.Dt).Rescaled(dense.Reciprocals(after), before).Matrices()
+	reduced, err := scaled.Reduce(context.Background(), ReduceOptions{Tolerance: 0.002})
+	if err != nil {
+		return nil, err
+	}
+	r := reduced.Model
+	m.A, m.B, m.C, m.D = ss.Of(r.A, r.B, r.C, r.D, r.Dt).Rescaled(after, dense.Reciprocals(before)).Matrices()
+	return m, nil
 }
 
 // sampledLike samples a tangent in continuous time whose other fields are already those of a discrete model.

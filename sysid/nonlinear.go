@@ -13,6 +13,8 @@ import (
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/internal/choose"
+	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/family"
 	"example.com/sysidkit/sysid/internal/noise"
 	"example.com/sysidkit/sysid/internal/nonlinear"
 )
@@ -32,7 +34,9 @@ var kinds = map[nonlinear.Kind]struct {
 func (f *finding) nonlinearResult(ctx context.Context, opts Options, filled sysidkit.Warnings) (*Result, error) {
 	// These options ask for a linear plant of some kind, which only a curve ahead of it leaves as it is.
 	inputsOnly := opts.Method != Auto || opts.Order > 0 || opts.NoOffset
-	contest, refusal := nonlinear.Compete(ctx, f.data, f.Model, nonlinear.Options{InputsOnly: inputsOnly, Progress: opts.Progress})
+	contest, refusal := nonlinear.Compete(ctx, f.data, f.Model, nonlinear.Options{
+		InputsOnly: inputsOnly, Linear: f.smallModel(opts), Progress: opts.Progress,
+	})
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -70,6 +74,21 @@ func (f *finding) nonlinearResult(ctx context.Context, opts Options, filled sysi
 		r.Candidates = append(r.Candidates, Candidate{Method: method, Order: c.Order, Fit: 100 * (1 - c.Error()), Chosen: c.Kind == contest.Chosen.Kind})
 	}
 	return r, nil
+}
+
+// smallModel returns what finds the likeliest small model of other data, or nil.
+func (f *finding) smallModel(opts Options) func(context.Context, dataset.Set) *family.Model {
+	plan := methods[Auto].plan
+	plan.Large = nil
+	opts.Method, opts.Form, opts.Order, opts.Horizon, opts.Before = Auto, "", 0, 0, nil
+	return func(ctx context.Context, data dataset.Set) *family.Model {
+		other := *f
+		other.data = data
+		if err := other.search(ctx, opts, plan); err != nil {
+			return nil
+		}
+		return other.Model
+	}
 }
 
 func describeContest(contest *nonlinear.Contest, members int) string {
@@ -137,7 +156,7 @@ func (f *finding) judgedNonlinear(ctx context.Context, finished *nonlinear.Finis
 	model, m := finished.Model, len(f.training.Inputs)
 	training, _ := f.logged()
 	for _, plant := range append([]*lti.Model{model}, model.Rivals...) {
-		plant.Dt, plant.Delay = f.model.Dt, f.model.Delay
+		plant.Dt = f.model.Dt
 		if f.ahead != nil {
 			plant.Nonlinear.Actuators = f.ahead.Actuators
 		}

@@ -58,6 +58,11 @@ func (f Fit) checkLocalGains(v *sysidkit.Warnings) {
 		}
 		for _, local := range sweep {
 			all++
+			// Without a covariance the errors are those that reach the rivals.
+			if local.Covariance == nil && local.CovarianceFactor == nil {
+				states, inputs, outputs := local.Dims()
+				local.CovarianceFactor = dense.New(1, (states+outputs)*(states+inputs)).Dense()
+			}
 			if f.gainsUnsure(local) {
 				unsure++
 			}

@@ -5,10 +5,14 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/lsq"
 	"example.com/sysidkit/internal/parallel"
+	"example.com/sysidkit/sysid/internal/dataset"
 )
 
 const (
@@ -132,4 +136,30 @@ func (p *problem) nextHinge(m member, channels []int) (channel int, place, radiu
 		}
 	}
 	return channel, place, radius, most > 1
+}
+
+// straightened returns the sample before its dead time as a linear plant would have given it: the inputs through
+// a network's curves, and for the outputs those of its core, moved as far as its errors ask to first order.
+func (p *problem) straightened(data dataset.Set, n *network) dataset.Record {
+	var work dense.Workspace
+	defer work.Release()
+	r, errors := p.newRun(&work, n), p.rawErrors([]*network{n})
+	p.simulate(n, r)
+	straight := data.Aligned(data.Sample, make([]int, p.Inputs), p.skip).Clone()
+	for channel, c := range list.Map(n.curves, curve.shaped) {
+		values := list.Map(straight.Channel(channel), c.at)
+		if i := channel - p.Inputs; i >= 0 {
+			values = r.z.Col(i)
+			slopes := list.Map(values, func(z float64) float64 { return c.slopes(z, make([]float64, len(c.curve))) })
+			dense.Axpy(-float64(len(slopes))/dense.Dot(slopes, slopes), floats.MulTo(make([]float64, len(slopes)), slopes, errors.Col(i)), values)
+		}
+		mean, spread := stat.MeanStdDev(values, nil)
+		for _, s := range straight.Segments {
+			for t := range s.W.Rows {
+				s.W.Set(t, channel, (values[t]-mean)/spread)
+			}
+			values = values[s.W.Rows:]
+		}
+	}
+	return straight.Excerpt(dataset.ShortestExcerpt)
 }

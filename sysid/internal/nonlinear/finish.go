@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit"
@@ -43,7 +45,7 @@ type Finished struct {
 func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finished, error) {
 	p := c.problem
 	if c.data.Excerpted() {
-		p = p.on(c.data.Aligned(c.data.Whole.Excerpt(mostValues/p.Outputs), c.delay, dataset.Longest(c.delay)))
+		p = p.on(c.data.Aligned(longestSegments(c.data.Whole.Excerpt(mostValues/p.Outputs)), p.delay, p.skip))
 	}
 	members := p.polished(ctx, c.Chosen.members, c.data.Excerpted())
 	if err := ctx.Err(); err != nil {
@@ -53,19 +55,26 @@ func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finishe
 	if c.Chosen.Kind == Terms {
 		// A member that fits worse than the mean did on unseen data is stuck.
 		limit := max(1.5*members[0].miss(none), floats.Norm(c.Chosen.misses, 2)/math.Sqrt(float64(p.folds)))
-		count := list.Count(members, func(m member) bool { return m.miss(none) <= limit })
 		for k := range members {
 			members[k].network = p.whitened(members[k].network)
 		}
-		rivals, members = networksOf(members[:min(max(count, 2), len(members))]), members[:count]
+		kept := p.agreeing(list.Filter(members, func(m member) bool { return m.miss(none) <= limit }))
+		rivals = networksOf(kept)
+		if len(kept) == 1 {
+			rivals = networksOf(members[1:min(2, len(members))])
+		}
+		members = kept
 	}
 	for _, m := range c.Chosen.folded {
 		rivals = append(rivals, stretched(members[0], c.Chosen.members[0], m))
 	}
 	chosen := networksOf(members)
-	f := &Finished{Model: p.model(chosen, scaling), Members: len(members), Noise: p.disturbances(ctx, chosen)}
+	f := &Finished{Model: p.model(chosen, chosen[0], scaling), Members: len(members), Noise: p.disturbances(ctx, chosen)}
 	for _, rival := range rivals {
-		f.Model.Rivals = append(f.Model.Rivals, p.model([]*network{rival}, scaling))
+		f.Model.Rivals = append(f.Model.Rivals, p.model([]*network{rival}, chosen[0], scaling))
+	}
+	for _, plant := range append([]*lti.Model{f.Model}, f.Model.Rivals...) {
+		plant.Delay = list.Map(p.delay, func(samples int) float64 { return float64(samples) })
 	}
 	return f, ctx.Err()
 }
@@ -105,6 +114,33 @@ func (p *problem) polished(ctx context.Context, members []member, long bool) []m
 	slices.SortStableFunc(members, byMiss)
 	debug("  final %.5f", list.Map(members, func(m member) float64 { return m.miss(none) }))
 	return members
+}
+
+// agreeing returns the members without those that stray from the others when inputs of the data are held for long.
+// A slow mode that the data hardly shows takes them there, and their mean would follow.
+func (p *problem) agreeing(members []member) []member {
+	const levels, astray = 16, 2
+	if len(members) < 4 || knob("agree", 1) == 0 {
+		return members
+	}
+	u := dense.Stack(list.Map(p.Segments, func(s dataset.Segment) dense.Mat { return s.W.View(0, 0, s.W.Rows, p.Inputs) })...)
+	hold := min(u.Rows/2, 1000)
+	held := u.PickRows(list.Map(list.Span(0, levels*hold), func(t int) int { return (2*(t/hold) + 1) * u.Rows / (2 * levels) }))
+	responses := list.Map(members, func(m member) dense.Mat {
+		z := dense.New(held.Rows, p.Outputs)
+		m.simulate(make([]float64, m.states), held, dense.New(held.Rows, m.l.Cols), z)
+		return z
+	})
+	median := func(values []float64) float64 {
+		return stat.Quantile(0.5, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
+	}
+	middle := dense.New(held.Rows, p.Outputs)
+	for k := range middle.Data {
+		middle.Data[k] = median(list.Map(responses, func(z dense.Mat) float64 { return z.Data[k] }))
+	}
+	distances := list.Map(responses, func(z dense.Mat) float64 { return z.Plus(-1, middle).Norm() })
+	debug("  distances %.3g", distances)
+	return list.Pick(members, list.Where(distances, func(distance float64) bool { return distance <= astray*median(distances) }))
 }
 
 // stretched returns the final member moved as far as a fit without one fold says that it may be off, if that leaves it stable.

@@ -60,7 +60,8 @@ func spanning(from, to []float64, reversed bool) affine {
 
 // model returns one network with curves, or the mean of several without, in the units of the log. Each curve is scaled to
 // rise over the range that it is given, so that the core has the plant's sign and its mean gain.
-func (p *problem) model(networks []*network, scaling dataset.Scaling) *lti.Model {
+// A rival's curves are turned as those of the chosen network are, which matters where a curve comes back to its start.
+func (p *problem) model(networks []*network, chosen *network, scaling dataset.Scaling) *lti.Model {
 	first, m := networks[0], p.Inputs
 	nonlinear := &lti.Nonlinearity{}
 	// units leads from each of the core's inputs and outputs to its value in the model.
@@ -75,7 +76,8 @@ func (p *problem) model(networks []*network, scaling dataset.Scaling) *lti.Model
 		}
 		covered := p.covered(first, channel)
 		points := tabulated(c, covered[0], covered[1])
-		falls := points.Y[len(points.Y)-1] < points.Y[0]
+		guide, ends := chosen.curves[channel].shaped(), p.covered(chosen, channel)
+		falls := guide.at(ends[1]) < guide.at(ends[0])
 		if channel < m {
 			units[channel] = spanning(points.Y, list.Map(points.X, logged.at), falls)
 			curves[channel] = mapped(points, logged, units[channel])

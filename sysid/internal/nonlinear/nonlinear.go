@@ -10,6 +10,9 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/list"
@@ -40,6 +43,8 @@ type Candidate struct {
 	Order int
 	// misses has the root mean square error on each fold, as a share of the outputs' spread.
 	misses []float64
+	// independent is how many independent samples its errors are worth. Terms, which come last, leave it out.
+	independent float64
 	// members are what its model is the mean of. For curves, folded has the one member fitted without each fold.
 	members, folded []member
 }
@@ -56,9 +61,6 @@ func geometricMean(values []float64) float64 {
 	return mean
 }
 
-// A candidate has to leave less than this share of the error of a simpler one.
-const margin = 0.95
-
 // The reasons why no candidate can compete with a linear model.
 var (
 	ErrUnstable  = errors.New("the linear model is unstable, so that no simulation can be fitted")
@@ -70,7 +72,9 @@ var (
 type Options struct {
 	// InputsOnly leaves out every kind but InputCurves.
 	InputsOnly bool
-	Progress   func(sysidkit.Progress)
+	// Linear returns a small linear model of other data, or nil.
+	Linear   func(context.Context, dataset.Set) *family.Model
+	Progress func(sysidkit.Progress)
 }
 
 // Contest is the candidates for a data set.
@@ -81,7 +85,8 @@ type Contest struct {
 
 	problem *problem
 	data    dataset.Set
-	delay   []int
+	// bases are the linear candidates that the others grow from.
+	bases []Candidate
 }
 
 // Compete fits and scores the candidates. The linear model is scored on the data that it was
@@ -89,35 +94,82 @@ type Contest struct {
 // candidate that only drew level with it did worse on later data: what it had fitted was drift.
 //
 // The error is the context's, or one of the package's reasons.
-func Compete(ctx context.Context, data dataset.Set, start *family.Model, opts Options) (*Contest, error) {
-	p, linear, err := newProblem(data, start, opts.Progress)
+func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts Options) (*Contest, error) {
+	data.Sample = longestSegments(data.Sample)
+	c, err := withCurves(ctx, data, linear, linear, opts)
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
+	// The linear model's dead time, order and disturbance were bent by the curves, so they are chosen again without those.
+	const promising = 1.05
+	if best := c.bestCurves(); best.Kind != Linear && c.share(best) < promising {
+		start := opts.Linear(ctx, dataset.NewSet(c.problem.straightened(data, best.members[0].network)))
+		if again, err := withCurves(ctx, data, linear, start, opts); err == nil && again.betterThan(c) {
+			c = again
+		}
+	}
+	if !opts.InputsOnly {
+		c.consider(c.problem.terms(ctx, c.bases, c.toBeat(Terms))...)
+	}
+	return c, ctx.Err()
+}
+
+// withCurves returns the contest of a linear model and the curves that grow from a start, which may be that model itself.
+func withCurves(ctx context.Context, data dataset.Set, linear, start *family.Model, opts Options) (*Contest, error) {
+	p, yardstick, err := newProblem(data, linear, start, opts.Progress)
 	if err != nil {
 		return nil, err
 	}
 	p.progress(sysidkit.Progress{Stage: "fitting curves"})
-	bases := p.bases(ctx, start.Plant)
-	// Nothing would make up for so much.
+	// Nothing would make up for so much more error.
 	const mostLost = 2
-	bases = list.Filter(bases, func(c Candidate) bool { return c.members[0].missByFold() < mostLost*linear.Error() })
+	bases := list.Filter(p.bases(ctx, start.Plant), func(c Candidate) bool { return c.members[0].missByFold() < mostLost*yardstick.Error() })
 	if len(bases) == 0 {
-		return nil, cmp.Or(ctx.Err(), ErrHighOrder)
+		return nil, ErrHighOrder
 	}
 	// What fitting the simulation error gains is no nonlinearity.
-	if bases[0].Error() < linear.Error() {
-		linear.misses = bases[0].misses
+	if bases[0].Error() < yardstick.Error() {
+		yardstick.misses = bases[0].misses
 	}
-	c := &Contest{Candidates: []Candidate{linear}, Chosen: linear, problem: p, data: data, delay: start.Delay}
+	c := &Contest{Candidates: []Candidate{yardstick}, Chosen: yardstick, problem: p, data: data, bases: bases}
 	c.consider(p.curves(ctx, bases[0].members[0], opts.InputsOnly)...)
-	if !opts.InputsOnly {
-		c.consider(p.terms(ctx, bases, c.Chosen.Error())...)
+	return c, nil
+}
+
+// bestCurves returns the candidate with curves that has the least error, or without any the linear one.
+func (c *Contest) bestCurves() Candidate {
+	return slices.MinFunc(c.Candidates[min(1, len(c.Candidates)-1):], byError)
+}
+
+func byError(a, b Candidate) int { return cmp.Compare(a.Error(), b.Error()) }
+
+// share is a candidate's error over the linear model's.
+func (c *Contest) share(candidate Candidate) float64 {
+	return candidate.Error() / c.Candidates[0].Error()
+}
+
+func (c *Contest) betterThan(other *Contest) bool {
+	debug("  again %.3f against %.3f delay %v", c.share(c.bestCurves()), other.share(other.bestCurves()), c.problem.delay)
+	return c.share(c.bestCurves()) < knob("again", 1.03)*other.share(other.bestCurves())
+}
+
+// toBeat returns the error below which a candidate of some kind takes the place of the chosen one. It has to
+// gain a twentieth, and more where the errors are worth few samples, as the best of many tries then gains by luck:
+// on linear plants under a wandering load, that was up to 18% for curves and 25% for terms at 30 samples.
+func (c *Contest) toBeat(kind Kind) float64 {
+	const margin = 0.95
+	luck := 5.0
+	if kind == Terms {
+		luck = 9
 	}
-	return c, ctx.Err()
+	return margin * math.Exp(-luck/c.Chosen.independent) * c.Chosen.Error()
 }
 
 func (c *Contest) consider(candidates ...Candidate) {
 	for _, candidate := range candidates {
 		c.Candidates = append(c.Candidates, candidate)
-		if candidate.Error() < margin*c.Chosen.Error() {
+		debug("RATIO k%d %.2f %.2f n%.0f", candidate.Kind, c.share(candidate), c.toBeat(candidate.Kind)/c.Candidates[0].Error(), c.Chosen.independent)
+		if candidate.Error() < c.toBeat(candidate.Kind) {
 			c.Chosen = candidate
 		}
 	}
@@ -133,6 +185,7 @@ func (p *problem) crossValidated(ctx context.Context, kind Kind, m member) Candi
 		c.folded[fold] = p.descend(ctx, own, steps)
 	})
 	c.misses = list.Map(c.folded, func(m member) float64 { return m.miss(m.heldBack) })
+	c.independent = floats.Sum(independent(p.meanErrors(networksOf(c.members))))
 	debug("  kind %d: %.4f %.4f hinges %v order %d", kind, c.Error(), c.misses, list.Map(m.curves, curve.hinges), m.states)
 	return c
 }

@@ -1,6 +1,7 @@
 package nonlinear
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -16,7 +17,10 @@ import (
 
 // problem is the data of a fit, with the way in which its errors count.
 type problem struct {
+	// Record is behind the dead time delay, and without the first skip samples of each segment.
 	dataset.Record
+	delay []int
+	skip  int
 	// baseline counts the numbers that each output has in each segment: none, a level, or a level and a slope.
 	baseline int
 	// tracking is, for each output, the share of its error that a wandering level takes up at each sample.
@@ -43,10 +47,11 @@ const (
 	segmentHead = 20
 )
 
-// newProblem returns the problem for the sample of a data set, and the linear model as a candidate on it.
-func newProblem(data dataset.Set, start *family.Model, progress func(sysidkit.Progress)) (*problem, Candidate, error) {
+// newProblem returns the problem for the sample of a data set, with the dead time and the disturbance of a start,
+// and the linear model as a candidate on it.
+func newProblem(data dataset.Set, linear, start *family.Model, progress func(sysidkit.Progress)) (*problem, Candidate, error) {
 	switch {
-	case !start.Plant.Stable():
+	case start == nil || !start.Plant.Stable():
 		return nil, Candidate{}, ErrUnstable
 	case data.Rounds == 0:
 		return nil, Candidate{}, ErrNoFolds
@@ -55,12 +60,14 @@ func newProblem(data dataset.Set, start *family.Model, progress func(sysidkit.Pr
 	for i, fit := range start.Noise {
 		debug("  noise %v", fit.Model)
 		p.baseline = max(p.baseline, int(fit.Model.Baseline-noise.Offset))
-		if fit.Model.Integrated && knob("tracks", 20) > 0 {
-			p.baseline, p.tracking[i] = max(p.baseline, 1), knob("tracks", 20)/max(float64(data.Sample.Samples()), 200)
+		p.tracking[i] = trackingOf(fit, data.Sample.Channel(data.Sample.Inputs+i))
+		if p.tracking[i] > 0 {
+			p.baseline = max(p.baseline, 1)
 		}
 	}
-	p = p.on(data.Aligned(data.Sample, start.Delay, dataset.Longest(start.Delay)))
-	residuals := estimate.Residuals(start.Plant, p.Record, estimate.Simulation)
+	p.delay, p.skip = start.Delay, dataset.Longest(slices.Concat(start.Delay, linear.Delay))
+	p = p.on(data.Aligned(data.Sample, p.delay, p.skip))
+	residuals := estimate.Residuals(linear.Plant, data.Aligned(data.Sample, linear.Delay, p.skip), estimate.Simulation)
 	if residuals == nil {
 		return nil, Candidate{}, ErrUnstable
 	}
@@ -69,21 +76,27 @@ func newProblem(data dataset.Set, start *family.Model, progress func(sysidkit.Pr
 		p.track(s, residuals[k])
 	}
 	errors := dense.Stack(residuals...)
-	p.worth = worthOf(errors)
-	linear := Candidate{Kind: Linear, Order: start.Plant.Order(), misses: list.Map(list.Span(0, p.folds), p.squaresOf(errors).miss)}
-	debug("  worth %.3g default %.4f %.4f", p.worth, linear.Error(), linear.misses)
-	if p.folds < 2 || slices.Contains(linear.misses, 0) {
+	// Much of a linear model's error is the nonlinearity, which is no noise, and on measured records fits did better for counting it as less.
+	const several = 6
+	p.worth = list.Map(independent(errors), func(count float64) float64 { return min(several*count/float64(errors.Rows), 1) })
+	yardstick := Candidate{Kind: Linear, Order: linear.Plant.Order(), misses: list.Map(list.Span(0, p.folds), p.squaresOf(errors).miss), independent: floats.Sum(independent(errors))}
+	debug("  worth %.3g default %.4f %.4f", p.worth, yardstick.Error(), yardstick.misses)
+	if p.folds < 2 || slices.Contains(yardstick.misses, 0) {
 		return nil, Candidate{}, ErrNoFolds
 	}
-	return p, linear, nil
+	return p, yardstick, nil
+}
+
+func longestSegments(r dataset.Record) dataset.Record {
+	if len(r.Segments) > mostSegments {
+		r.Segments = slices.SortedStableFunc(slices.Values(r.Segments), func(a, b dataset.Segment) int { return b.W.Rows - a.W.Rows })[:mostSegments]
+	}
+	return r
 }
 
 // on returns the problem for another record. A network runs through its held-back blocks
 // on the inputs alone, so they need no initial state of their own.
 func (p problem) on(r dataset.Record) *problem {
-	if len(r.Segments) > mostSegments {
-		r.Segments = slices.SortedStableFunc(slices.Values(r.Segments), func(a, b dataset.Segment) int { return b.W.Rows - a.W.Rows })[:mostSegments]
-	}
 	folds := r.Folds(p.rounds)
 	p.Record, p.block, p.folds, p.measured = r, slices.Repeat([]int{none}, r.Samples()), len(folds), floats.Sum(r.Observed())
 	for k, fold := range folds {
@@ -94,6 +107,26 @@ func (p problem) on(r dataset.Record) *problem {
 		}
 	}
 	return &p
+}
+
+// trackingOf returns the share of each error that a wandering level should take up, or 0 if a disturbance is no slower than the output.
+func trackingOf(disturbance *noise.Fit, output []float64) float64 {
+	memory := func(x []float64) float64 {
+		x = dataset.Detrended(dense.Wrap(len(x), 1, x)).Data
+		whole := dense.Dot(x, x)
+		for lag := 1; lag < len(x); lag += 1 + lag/20 {
+			if dense.Dot(x[lag:], x[:len(x)-lag]) < whole/math.E {
+				return float64(lag)
+			}
+		}
+		return float64(len(x))
+	}
+	slow, own := memory(disturbance.Disturbance()), memory(output)
+	debug("  DRIFT %.0f %.0f %.2f int %v n %d", slow, own, slow/own, disturbance.Model.Integrated, len(output))
+	if slow < knob("drift", 2)*own && !disturbance.Model.Integrated {
+		return 0
+	}
+	return 1 / max(knob("memory", 0.5)*own, 10)
 }
 
 // removeBaseline takes the best baseline out of the errors on a segment.
@@ -110,11 +143,10 @@ func (p *problem) removeBaseline(s dataset.Segment, errors dense.Mat) {
 	}
 }
 
-// worthOf returns how many independent samples one sample of each column of errors is worth. By their
-// autocorrelation ρ that is 1/Σρ² over all lags. But much of a linear model's error is the nonlinearity,
-// which is no noise, and on measured records fits did better with several times as much.
-func worthOf(errors dense.Mat) []float64 {
-	const several, fewest = 6, 30
+// independent returns how many independent samples each column of errors is worth. By their
+// autocorrelation ρ that is their number over Σρ² of all lags, which so few cannot show if it is below 30.
+func independent(errors dense.Mat) []float64 {
+	const fewest = 30
 	return list.Map(list.Span(0, errors.Cols), func(i int) float64 {
 		e, sum := errors.Col(i), 1.0
 		whole := dense.Dot(e, e)
@@ -123,7 +155,7 @@ func worthOf(errors dense.Mat) []float64 {
 			correlation := dense.Dot(e[lag:], e[:len(e)-lag]) / whole
 			sum += 2 * float64(step) * max(correlation*correlation-sum/float64(len(e)), 0)
 		}
-		return min(knob("worth", several)*max(1/sum, fewest/float64(len(e))), 1)
+		return max(float64(len(e))/sum, fewest)
 	})
 }
 

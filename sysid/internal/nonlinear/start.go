@@ -62,7 +62,7 @@ func (p *problem) bases(ctx context.Context, plant *estimate.Plant) []Candidate 
 	}
 	chosen := slices.CompactFunc([]member{best(2, 0.02), best(6, 0.1)}, func(a, b member) bool { return a.states == b.states })
 	bases := list.Map(chosen, func(m member) Candidate { return p.crossValidated(ctx, Linear, m) })
-	slices.SortStableFunc(bases, func(a, b Candidate) int { return cmp.Compare(a.Error(), b.Error()) })
+	slices.SortStableFunc(bases, byError)
 	return bases
 }
 

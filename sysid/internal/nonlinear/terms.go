@@ -21,6 +21,8 @@ const (
 	freshUnits, moreUnits = 8, 2
 	// There are at most so many rounds of starts, and so many before the search may be given up.
 	mostRounds, fewestRounds = 8, 4
+	// That is when its error is still so many times the one to beat.
+	hopeless = 1.25
 	// A start takes between so many steps, by its share of the effort.
 	fewestSteps, mostSteps = 25, 100
 	// The mean takes up to so many members of each fold, if their errors there are within this factor of the best.
@@ -66,7 +68,7 @@ func (p *problem) terms(ctx context.Context, bases []Candidate, toBeat float64) 
 			fresh++
 		}
 		found = p.meanOfBest(byFold)
-		if round+1 >= fewestRounds && found != nil && found[0].Error() > toBeat/margin {
+		if round+1 >= fewestRounds && found != nil && found[0].Error() > hopeless*toBeat {
 			break
 		}
 	}

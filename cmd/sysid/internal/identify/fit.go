@@ -152,7 +152,7 @@ func adviseNextTest(r *sysid.Result) {
 func adviseNonlinear(r *sysid.Result) {
 	codes := []string{"saturation", "dead_band", "nonlinear_gain", "nonlinear_output", "rate_limit", "poor_fit"}
 	if k := slices.IndexFunc(r.Warnings, func(w sysidkit.Warning) bool { return slices.Contains(codes, w.Code) }); k >= 0 && len(r.Model.Inputs) > 0 {
-		r.Warnings[k].Text += "; --nonlinear fits a model that allows for a nonlinearity"
+		r.Warnings[k].Text += "; try --nonlinear"
 		r.Model.Doubts = r.Warnings.Doubts()
 	}
 }
