@@ -45,8 +45,9 @@ func (p inputPath) limits() (low, high float64) {
 	low, high = entryOf(p.model.Nonlinear.Actuators, p.input).Bounds()
 	last := len(p.levels) - 1
 	flatBetween := func(from, to int) bool {
-		passed := p.passed[from : to+1]
-		return slices.Max(passed)-slices.Min(passed) < flatGain*p.meanSlope*(p.levels[to]-p.levels[from])
+		// A fitted flat has ripples, but leads nowhere.
+		passed, usual := p.passed[from:to+1], p.meanSlope*(p.levels[to]-p.levels[from])
+		return math.Abs(p.passed[to]-p.passed[from]) < flatGain*usual && slices.Max(passed)-slices.Min(passed) < weakGain*usual
 	}
 	for k := int(math.Ceil(leastShare * float64(last))); k < last; k++ {
 		if flatBetween(0, k) {

@@ -1,5 +1,5 @@
 // Command physicallogs prints the simulated logs that the pages on freqfit,
-// modes, track and fit --structure work through:
+// modes, track, fit --structure and fit --nonlinear work through:
 //
 //	go run ./examples/physicallogs stage > examples/stage.csv
 package main
@@ -11,6 +11,7 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"os"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -18,9 +19,9 @@ import (
 )
 
 func main() {
-	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor, "cell": cell}
+	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor, "cell": cell, "exchanger": exchanger}
 	if len(os.Args) != 2 || logs[os.Args[1]] == nil {
-		fmt.Println("Name one of the logs: stage, beam, valve, motor or cell.")
+		fmt.Println("Name one of the logs: stage, beam, valve, motor, cell or exchanger.")
 		return
 	}
 	logs[os.Args[1]](rand.New(rand.NewPCG(1, 2)))
@@ -116,5 +117,20 @@ func cell(random *rand.Rand) {
 	for t, current := range steps(random, 900, 30, 0, 3) {
 		fmt.Printf("%g,%g,%.3f\n", float64(t)*dt, current, ocv.At(soc)-v1-r0*current+0.002*random.NormFloat64())
 		soc, v1 = soc-current*dt/7200, v1+(1-math.Exp(-dt/lag))*(r1*current-v1)
+	}
+}
+
+func exchanger(random *rand.Rand) {
+	fmt.Println("# Simulated: a heat exchanger with a lag of 30 s and 4 s of dead time, behind an equal-percentage valve that is fully open at 85%")
+	fmt.Println("time (s),valve (%),outlet (°C)")
+	var valve []float64
+	for len(valve) < 3000 {
+		valve = append(valve, slices.Repeat([]float64{float64(10 + random.IntN(91))}, 30+random.IntN(60))...)
+	}
+	settled := func(valve float64) float64 { return 20 + 60*math.Pow(25, min(valve, 85)/85-1) }
+	outlet := settled(valve[0])
+	for t := range 3000 {
+		fmt.Printf("%d,%g,%.2f\n", t, valve[t], outlet+0.15*random.NormFloat64())
+		outlet += (1 - math.Exp(-1.0/30)) * (settled(valve[max(t-4, 0)]) - outlet)
 	}
 }

@@ -51,7 +51,7 @@ func Read(root string) ([]Record, error) {
 		for _, name := range slices.Sorted(maps.Keys(index)) {
 			inputs, channels := len(index[name].Inputs), len(index[name].Inputs)+len(index[name].Outputs)
 			path := filepath.Join(root, set, name+".csv")
-			table, err := readTable(path, channels)
+			table, err := ReadTable(path, channels)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", path, err)
 			}
@@ -77,8 +77,8 @@ func readJSON(path string, into any) error {
 	return nil
 }
 
-// readTable returns the numbers below the header of a CSV file.
-func readTable(path string, columns int) (*mat.Dense, error) {
+// ReadTable returns the numbers below the header of a CSV file.
+func ReadTable(path string, columns int) (*mat.Dense, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err

@@ -43,6 +43,17 @@ func (r Record) Score(p Plant) float64 {
 	return sum / float64(len(misses))
 }
 
+// ScoreOf is [Record.Score] for outputs that were simulated already, a row for each of those samples.
+func (r Record) ScoreOf(simulated dense.Mat) (score float64) {
+	for i := range simulated.Cols {
+		y := withoutLine(mat.Col(nil, i, r.Y)[r.split():])
+		if fit := 100 * (1 - floats.Distance(y, withoutLine(simulated.Col(i)), 2)/floats.Norm(y, 2)); fit > 0 {
+			score += fit / float64(simulated.Cols)
+		}
+	}
+	return score
+}
+
 // responses returns the response from rest over the scored samples, a row for each
 // output, and for each output the free responses, a row for each state.
 func (r Record) responses(p Plant) (forced dense.Mat, free []dense.Mat) {

@@ -16,16 +16,16 @@ import (
 )
 
 const (
-	// Four hinges make a saturation and a dead band, or any smooth curve of a valve or a sensor.
-	mostHinges = 4
+	// A saturation and a dead band take two hinges each, and so does the smooth curve of a valve or a sensor.
+	mostHinges = 6
 	// A curve has up to so many hinges in all channels together.
-	mostHingesInAll = 8
+	mostHingesInAll = 10
 	// A hinge has to lower the cost by about what the information criterion charges for its numbers.
 	hingePrice = 14
 	// A signal's range is searched at so many places for the next hinge.
-	hingePlaces = 11
+	hingePlaces = 17
 	// The member takes so many steps with each new hinge.
-	hingeSteps = 25
+	hingeSteps = 40
 )
 
 // curves returns the candidates with curves at the inputs, at the outputs and at both, as far as any hinge pays.
@@ -69,7 +69,6 @@ func (p *problem) bent(ctx context.Context, m member, channels []int) member {
 		}
 		m = p.descend(ctx, m.withHinge(channel, place, radius), hingeSteps)
 		idle++
-		debug("    hinge on %d at %.2f: cost %.1f miss %.4f steps %d", channel, place, m.cost, m.miss(none), m.steps)
 		if m.cost < best.cost-hingePrice*float64(idle) {
 			best, idle = m, 0
 		} else if m.cost > best.cost-hingePrice/4 {
@@ -106,7 +105,9 @@ func (p *problem) nextHinge(m member, channels []int) (channel int, place, radiu
 		signal := p.argument(r, channel)
 		low, high := slices.Min(signal), slices.Max(signal)
 		for k := range hingePlaces {
-			trial.curves[channel] = trial.curves[channel].withHinge(low+(high-low)*(float64(k)+0.5)/hingePlaces, (high-low)/(2*hingePlaces))
+			// Corners and bends take turns.
+			radius := (high - low) / []float64{3 * hingePlaces, 4}[k%2]
+			trial.curves[channel] = trial.curves[channel].withHinge(low+(high-low)*(float64(k)+0.5)/hingePlaces, radius)
 		}
 	}
 	matrix, gradient := p.normal(trial, r, p.weights(m), none)

@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit"
@@ -58,7 +56,7 @@ func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finishe
 		for k := range members {
 			members[k].network = p.whitened(members[k].network)
 		}
-		kept := p.agreeing(list.Filter(members, func(m member) bool { return m.miss(none) <= limit }))
+		kept := list.Filter(members, func(m member) bool { return m.miss(none) <= limit })
 		rivals = networksOf(kept)
 		if len(kept) == 1 {
 			rivals = networksOf(members[1:min(2, len(members))])
@@ -112,35 +110,7 @@ func (p *problem) polished(ctx context.Context, members []member, long bool) []m
 		})
 	}
 	slices.SortStableFunc(members, byMiss)
-	debug("  final %.5f", list.Map(members, func(m member) float64 { return m.miss(none) }))
 	return members
-}
-
-// agreeing returns the members without those that stray from the others when inputs of the data are held for long.
-// A slow mode that the data hardly shows takes them there, and their mean would follow.
-func (p *problem) agreeing(members []member) []member {
-	const levels, astray = 16, 2
-	if len(members) < 4 || knob("agree", 1) == 0 {
-		return members
-	}
-	u := dense.Stack(list.Map(p.Segments, func(s dataset.Segment) dense.Mat { return s.W.View(0, 0, s.W.Rows, p.Inputs) })...)
-	hold := min(u.Rows/2, 1000)
-	held := u.PickRows(list.Map(list.Span(0, levels*hold), func(t int) int { return (2*(t/hold) + 1) * u.Rows / (2 * levels) }))
-	responses := list.Map(members, func(m member) dense.Mat {
-		z := dense.New(held.Rows, p.Outputs)
-		m.simulate(make([]float64, m.states), held, dense.New(held.Rows, m.l.Cols), z)
-		return z
-	})
-	median := func(values []float64) float64 {
-		return stat.Quantile(0.5, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
-	}
-	middle := dense.New(held.Rows, p.Outputs)
-	for k := range middle.Data {
-		middle.Data[k] = median(list.Map(responses, func(z dense.Mat) float64 { return z.Data[k] }))
-	}
-	distances := list.Map(responses, func(z dense.Mat) float64 { return z.Plus(-1, middle).Norm() })
-	debug("  distances %.3g", distances)
-	return list.Pick(members, list.Where(distances, func(distance float64) bool { return distance <= astray*median(distances) }))
 }
 
 // stretched returns the final member moved as far as a fit without one fold says that it may be off, if that leaves it stable.

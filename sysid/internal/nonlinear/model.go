@@ -99,25 +99,30 @@ func (p *problem) model(networks []*network, chosen *network, scaling dataset.Sc
 	rows, columns := slices.Concat(slices.Repeat([]float64{1}, mean.states), sizes[m:]), slices.Repeat([]float64{1}, mean.l.Cols)
 	copy(columns[mean.states:], dense.Reciprocals(sizes[:m]))
 	l, known := mean.l.Rescaled(rows, columns), mean.known()
-	system := ss.Split(l.View(0, 0, l.Rows, known-1), mean.states, 1)
-	model.A, model.B, model.C, model.D = system.Matrices()
-	constant := l.View(0, known-1, l.Rows, 1)
+	model.A, model.B, model.C, model.D = ss.Split(l.View(0, 0, l.Rows, known-1), mean.states, 1).Matrices()
 	if mean.units() > 0 {
-		nonlinear.Terms = &lti.Terms{V: mean.v.Rescaled(nil, columns[:known]).Dense(), W: dense.Beside(l.View(0, known, l.Rows, mean.units()), constant).Dense()}
+		w := dense.Beside(l.View(0, known, l.Rows, mean.units()), l.View(0, known-1, l.Rows, 1))
+		nonlinear.Terms = &lti.Terms{V: mean.v.Rescaled(nil, columns[:known]).Dense(), W: w.Dense()}
 		return model
 	}
-	// A linear core has no constant, but an operating point: the state, and failing that the inputs, at which it rests.
+	setOperatingPoint(model, l, sizes[:m])
+	return model
+}
+
+// setOperatingPoint moves U0 and Y0 so that they stand for the constant in the last column of a linear core's L.
+func setOperatingPoint(model *lti.Model, l dense.Mat, inputSizes []float64) {
+	// The state takes it up, and the inputs only what an integrator leaves.
 	const reluctance = 1e-6
-	moves := dense.Beside(system.A.Shifted(-1), system.B.Rescaled(nil, sizes[:m]).Times(reluctance))
-	rest, _ := dense.LeastSquares(moves, constant.View(0, 0, mean.states, 1).Times(-1))
-	for j := range m {
-		rest.Data[mean.states+j] *= reluctance * sizes[j]
-		model.U0[j] += rest.Data[mean.states+j]
+	states, inputs, _ := model.Dims()
+	byInputs := dense.Of(model.B).Rescaled(nil, inputSizes).Times(reluctance)
+	rest, _ := dense.LeastSquares(dense.Beside(dense.Of(model.A).Shifted(-1), byInputs), l.View(0, states+inputs, states, 1).Times(-1))
+	for j, size := range inputSizes {
+		rest.Data[states+j] *= reluctance * size
+		model.U0[j] += rest.Data[states+j]
 	}
 	for i := range model.Y0 {
-		model.Y0[i] += constant.At(mean.states+i, 0) + dense.Dot(l.Row(mean.states + i)[:known-1], rest.Data)
+		model.Y0[i] += dense.Dot(l.Row(states+i), append(rest.Col(0), 1))
 	}
-	return model
 }
 
 // covered returns the range of a curve's argument on the data.

@@ -104,7 +104,7 @@ func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts O
 	const promising = 1.05
 	if best := c.bestCurves(); best.Kind != Linear && c.share(best) < promising {
 		start := opts.Linear(ctx, dataset.NewSet(c.problem.straightened(data, best.members[0].network)))
-		if again, err := withCurves(ctx, data, linear, start, opts); err == nil && again.betterThan(c) {
+		if again, err := withCurves(ctx, data, linear, start, opts); err == nil && again.asGoodAs(c) {
 			c = again
 		}
 	}
@@ -123,16 +123,22 @@ func withCurves(ctx context.Context, data dataset.Set, linear, start *family.Mod
 	p.progress(sysidkit.Progress{Stage: "fitting curves"})
 	// Nothing would make up for so much more error.
 	const mostLost = 2
-	bases := list.Filter(p.bases(ctx, start.Plant), func(c Candidate) bool { return c.members[0].missByFold() < mostLost*yardstick.Error() })
-	if len(bases) == 0 {
+	reductions := list.Filter(p.reductions(ctx, start.Plant), func(m member) bool { return m.missByFold() < mostLost*yardstick.Error() })
+	if len(reductions) == 0 {
 		return nil, ErrHighOrder
+	}
+	bases := p.bases(ctx, reductions)
+	// A start from behind the curves has the plant's own order, whatever pays without them.
+	toBend := bases[0].members[0]
+	if start != linear {
+		toBend = reductions[len(reductions)-1]
 	}
 	// What fitting the simulation error gains is no nonlinearity.
 	if bases[0].Error() < yardstick.Error() {
 		yardstick.misses = bases[0].misses
 	}
 	c := &Contest{Candidates: []Candidate{yardstick}, Chosen: yardstick, problem: p, data: data, bases: bases}
-	c.consider(p.curves(ctx, bases[0].members[0], opts.InputsOnly)...)
+	c.consider(p.curves(ctx, toBend, opts.InputsOnly)...)
 	return c, nil
 }
 
@@ -148,9 +154,10 @@ func (c *Contest) share(candidate Candidate) float64 {
 	return candidate.Error() / c.Candidates[0].Error()
 }
 
-func (c *Contest) betterThan(other *Contest) bool {
-	debug("  again %.3f against %.3f delay %v", c.share(c.bestCurves()), other.share(other.bestCurves()), c.problem.delay)
-	return c.share(c.bestCurves()) < knob("again", 1.03)*other.share(other.bestCurves())
+// asGoodAs reports whether the best curves gain about as much as those of another contest, or more.
+func (c *Contest) asGoodAs(other *Contest) bool {
+	const draw = 1.03
+	return c.share(c.bestCurves()) < draw*other.share(other.bestCurves())
 }
 
 // toBeat returns the error below which a candidate of some kind takes the place of the chosen one. It has to
@@ -168,7 +175,6 @@ func (c *Contest) toBeat(kind Kind) float64 {
 func (c *Contest) consider(candidates ...Candidate) {
 	for _, candidate := range candidates {
 		c.Candidates = append(c.Candidates, candidate)
-		debug("RATIO k%d %.2f %.2f n%.0f", candidate.Kind, c.share(candidate), c.toBeat(candidate.Kind)/c.Candidates[0].Error(), c.Chosen.independent)
 		if candidate.Error() < c.toBeat(candidate.Kind) {
 			c.Chosen = candidate
 		}
@@ -186,6 +192,5 @@ func (p *problem) crossValidated(ctx context.Context, kind Kind, m member) Candi
 	})
 	c.misses = list.Map(c.folded, func(m member) float64 { return m.miss(m.heldBack) })
 	c.independent = floats.Sum(independent(p.meanErrors(networksOf(c.members))))
-	debug("  kind %d: %.4f %.4f hinges %v order %d", kind, c.Error(), c.misses, list.Map(m.curves, curve.hinges), m.states)
 	return c
 }

@@ -1,7 +1,6 @@
 package nonlinear
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -58,7 +57,6 @@ func newProblem(data dataset.Set, linear, start *family.Model, progress func(sys
 	}
 	p := &problem{tracking: make([]float64, data.Sample.Outputs), direct: start.Plant.D.MaxAbs() > 0, rounds: data.Rounds, progress: progress}
 	for i, fit := range start.Noise {
-		debug("  noise %v", fit.Model)
 		p.baseline = max(p.baseline, int(fit.Model.Baseline-noise.Offset))
 		p.tracking[i] = trackingOf(fit, data.Sample.Channel(data.Sample.Inputs+i))
 		if p.tracking[i] > 0 {
@@ -80,7 +78,6 @@ func newProblem(data dataset.Set, linear, start *family.Model, progress func(sys
 	const several = 6
 	p.worth = list.Map(independent(errors), func(count float64) float64 { return min(several*count/float64(errors.Rows), 1) })
 	yardstick := Candidate{Kind: Linear, Order: linear.Plant.Order(), misses: list.Map(list.Span(0, p.folds), p.squaresOf(errors).miss), independent: floats.Sum(independent(errors))}
-	debug("  worth %.3g default %.4f %.4f", p.worth, yardstick.Error(), yardstick.misses)
 	if p.folds < 2 || slices.Contains(yardstick.misses, 0) {
 		return nil, Candidate{}, ErrNoFolds
 	}
@@ -109,26 +106,6 @@ func (p problem) on(r dataset.Record) *problem {
 	return &p
 }
 
-// trackingOf returns the share of each error that a wandering level should take up, or 0 if a disturbance is no slower than the output.
-func trackingOf(disturbance *noise.Fit, output []float64) float64 {
-	memory := func(x []float64) float64 {
-		x = dataset.Detrended(dense.Wrap(len(x), 1, x)).Data
-		whole := dense.Dot(x, x)
-		for lag := 1; lag < len(x); lag += 1 + lag/20 {
-			if dense.Dot(x[lag:], x[:len(x)-lag]) < whole/math.E {
-				return float64(lag)
-			}
-		}
-		return float64(len(x))
-	}
-	slow, own := memory(disturbance.Disturbance()), memory(output)
-	debug("  DRIFT %.0f %.0f %.2f int %v n %d", slow, own, slow/own, disturbance.Model.Integrated, len(output))
-	if slow < knob("drift", 2)*own && !disturbance.Model.Integrated {
-		return 0
-	}
-	return 1 / max(knob("memory", 0.5)*own, 10)
-}
-
 // removeBaseline takes the best baseline out of the errors on a segment.
 func (p *problem) removeBaseline(s dataset.Segment, errors dense.Mat) {
 	for i := 0; i < p.Outputs && p.baseline > 0; i++ {
@@ -141,22 +118,6 @@ func (p *problem) removeBaseline(s dataset.Segment, errors dense.Mat) {
 		amounts, _ := dense.LeastSquares(basis, column)
 		column.AddScaled(-1, dense.Mul(basis, amounts))
 	}
-}
-
-// independent returns how many independent samples each column of errors is worth. By their
-// autocorrelation ρ that is their number over Σρ² of all lags, which so few cannot show if it is below 30.
-func independent(errors dense.Mat) []float64 {
-	const fewest = 30
-	return list.Map(list.Span(0, errors.Cols), func(i int) float64 {
-		e, sum := errors.Col(i), 1.0
-		whole := dense.Dot(e, e)
-		// Ever fewer of the lags stand for all, and what chance gives at each is taken off.
-		for lag, step := 1, 1; lag < len(e)/10 && whole > 0; lag, step = lag+step, 1+lag/50 {
-			correlation := dense.Dot(e[lag:], e[:len(e)-lag]) / whole
-			sum += 2 * float64(step) * max(correlation*correlation-sum/float64(len(e)), 0)
-		}
-		return max(float64(len(e))/sum, fewest)
-	})
 }
 
 // run is what a network makes of the data, with the segments end to end.

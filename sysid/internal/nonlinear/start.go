@@ -24,10 +24,8 @@ const (
 // baseOrders are tried for a linear base.
 var baseOrders = []int{1, 2, 3, 4, 5, 6, 8, 10, 12, 16}
 
-// bases returns one or two linear candidates to build on, the one that does better on the folds first. They are
-// reduced from a plant and fitted again: the best by Akaike's criterion, and the best by a
-// sterner one, as some states of a linear model only follow the nonlinearity.
-func (p *problem) bases(ctx context.Context, plant *estimate.Plant) []Candidate {
+// reductions returns a plant reduced to each order and fitted again, the smallest first.
+func (p *problem) reductions(ctx context.Context, plant *estimate.Plant) []member {
 	const steps = 10
 	balanced := estimate.Balance([]*estimate.Plant{plant}, []float64{1}, p.Record)
 	if balanced == nil {
@@ -51,10 +49,12 @@ func (p *problem) bases(ctx context.Context, plant *estimate.Plant) []Candidate 
 			all[k] = p.descend(ctx, m, steps)
 		}
 	})
-	all = list.Filter(all, func(m member) bool { return m.network != nil && m.cost < math.Inf(1) })
-	if len(all) == 0 {
-		return nil
-	}
+	return list.Filter(all, func(m member) bool { return m.network != nil && m.cost < math.Inf(1) })
+}
+
+// bases returns one or two linear members as candidates to build on, the one that does better on the folds first: the
+// best by Akaike's criterion, and the best by a sterner one, as some states of a linear model only follow the nonlinearity.
+func (p *problem) bases(ctx context.Context, all []member) []Candidate {
 	// Where the samples are many every state pays its price, so it also has to lower the error by a share.
 	best := func(price, share float64) member {
 		perState := max(price*float64(p.Channels()), 2*share*floats.Sum(p.worth)*p.measured/float64(p.Outputs))

@@ -39,7 +39,7 @@ var extraStates = [mostRounds]int{1, 2, 0, 3, 1, 2, 0, 1}
 // round grows the fold's best instead. The search is given up if it stays behind an error that it has to beat.
 func (p *problem) terms(ctx context.Context, bases []Candidate, toBeat float64) []Candidate {
 	// In seconds of one core, this is about six times what the linear search takes.
-	budget := knob("budget", 1) * (2 + 1.2e-3*float64(len(p.block))*math.Sqrt(float64(p.Outputs)))
+	budget := 2 + 1.2e-3*float64(len(p.block))*math.Sqrt(float64(p.Outputs))
 	byFold, efforts := make([][]member, p.folds), make([]float64, p.folds)
 	var found []Candidate
 	fresh, grew := 0, false
@@ -51,14 +51,13 @@ func (p *problem) terms(ctx context.Context, bases []Candidate, toBeat float64) 
 			if grew {
 				from, states, units = byFold[fold][0], 1, moreUnits
 			}
-			m, ok := p.seeded(from, states, units, rand.New(rand.NewPCG(uint64(round*p.folds+fold), uint64(knob("seed", 1)))))
+			m, ok := p.seeded(from, states, units, rand.New(rand.NewPCG(uint64(round*p.folds+fold), 1)))
 			if !ok {
 				return
 			}
 			effort := p.effort(m.network)
 			m = p.descend(ctx, m, int(min(max(budget/(fewestRounds*float64(p.folds)*effort), fewestSteps), mostSteps)))
 			efforts[fold] += float64(m.steps) * effort
-			debug("    fold %d round %d order %d units %d: held %.5f all %.5f steps %d radius %.4f", fold, round, m.states, m.units(), m.miss(fold), m.miss(none), m.steps, m.core().Radius())
 			if p.forgets(m) {
 				byFold[fold] = append(byFold[fold], m)
 				slices.SortStableFunc(byFold[fold], func(a, b member) int { return cmp.Compare(a.miss(fold), b.miss(fold)) })
@@ -92,7 +91,6 @@ func (p *problem) meanOfBest(byFold [][]member) []Candidate {
 		c.misses = append(c.misses, p.squaresOf(p.meanErrors(networksOf(members[:count]))).miss(fold))
 		c.members, c.Order = append(c.members, members[:count]...), max(c.Order, members[0].states)
 	}
-	debug("  terms %.4f %.4f", c.Error(), c.misses)
 	return []Candidate{c}
 }
 
