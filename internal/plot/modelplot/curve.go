@@ -91,7 +91,7 @@ func (s sampled) String() string {
 	const mostFlats, nearZero, parts = 3, 0.03, 50
 	flats := s.flats()
 	if len(flats) == 0 || len(flats) > mostFlats {
-		return s.gains()
+		return s.gainsWithinLimits()
 	}
 	var limits, bands []string
 	for _, flat := range flats {
@@ -126,6 +126,39 @@ func (s sampled) String() string {
 		bands = append(bands, "a saturation "+map[bool]string{true: "below ", false: "above "}[low]+limits[0])
 	}
 	return strings.Join(bands, ", and ")
+}
+
+// gainsWithinLimits describes a curve that is not straight between its flats: its gains, and then any flat end.
+func (s sampled) gainsWithinLimits() string {
+	// A fitted flat has ripples, but leads nowhere.
+	const shortest, rise, ripple, parts = cells / 16, 0.03, 0.2, 50
+	usual := floats.Norm(s.slopes, 1) / cells * (s.x[1] - s.x[0])
+	flat := func(from, to int) bool {
+		y := s.y[from : to+1]
+		return math.Abs(y[0]-y[to-from]) < rise*usual*float64(to-from) && floats.Max(y)-floats.Min(y) < ripple*usual*float64(to-from)
+	}
+	from, to := 0, cells
+	for k := shortest; k < cells; k++ {
+		if flat(0, k) {
+			from = k
+		}
+		if flat(cells-k, cells) {
+			to = cells - k
+		}
+	}
+	if to-from < shortest {
+		return s.gains()
+	}
+	// The corners themselves are rounded.
+	first, last := min(2*from, from+cells/50), max(2*to-cells, to-cells/50)
+	text := sampled{s.x[first : last+1], s.y[first : last+1], s.slopes[first:last], s.atOutput}.gains()
+	if from > 0 {
+		text += ", flat up to " + s.place(from, parts)
+	}
+	if to < cells {
+		text += ", flat from " + s.place(to, parts) + " on"
+	}
+	return text
 }
 
 // gains gives the least and the greatest slope, in the order in which they come.

@@ -76,6 +76,8 @@ func (f Fit) describeDistortion(d *Distortion) (code, text string) {
 	}
 	const remedy = ", so one gain does not hold for all of it"
 	switch {
+	case f.Learned() && d.Shape != Friction && d.Shape != RateLimit:
+		return "nonlinear_left", fmt.Sprintf("the model's curve does not account for all that depends on the level of %s: test the range that you will run in", name)
 	case d.Channel >= len(f.Model.Inputs):
 		return "nonlinear_output", fmt.Sprintf("the plant's gain seems to change with the level of %s%s: test the range that you will run in", name, remedy)
 	case d.Shape == RateLimit:

@@ -64,7 +64,7 @@ func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finishe
 		members = kept
 	}
 	for _, m := range c.Chosen.folded {
-		rivals = append(rivals, stretched(members[0], c.Chosen.members[0], m))
+		rivals = append(rivals, c.problem.stretched(members[0].network, c.Chosen.members[0], m))
 	}
 	chosen := networksOf(members)
 	f := &Finished{Model: p.model(chosen, chosen[0], scaling), Members: len(members), Noise: p.disturbances(ctx, chosen)}
@@ -113,18 +113,26 @@ func (p *problem) polished(ctx context.Context, members []member, long bool) []m
 	return members
 }
 
-// stretched returns the final member moved as far as a fit without one fold says that it may be off, if that leaves it stable.
-func stretched(final, whole, part member) *network {
-	numbers, shared := final.numbers(), final.shared()
-	for _, reach := range []float64{rivalReach, 1} {
-		moved := slices.Clone(numbers)
-		dense.Axpy(reach, part.numbers()[:shared], moved[:shared])
-		dense.Axpy(-reach, whole.numbers()[:shared], moved[:shared])
-		if rival := final.with(moved); rival.core().Radius() <= final.largestRadius {
+// stretched returns the final network moved as far as a fit of the problem's sample without one fold says that it may be off.
+// It moves less where the way is so curved that the result would be unstable, or fit far worse than its distance explains.
+func (p *problem) stretched(final *network, whole, part member) *network {
+	shared := final.shared()
+	moved := func(n *network, reach float64) *network {
+		numbers := n.numbers()
+		dense.Axpy(reach, part.numbers()[:shared], numbers[:shared])
+		dense.Axpy(-reach, whole.numbers()[:shared], numbers[:shared])
+		return n.with(numbers)
+	}
+	excess := func(reach float64) float64 {
+		return math.Pow(p.squaresOf(p.meanErrors([]*network{moved(whole.network, reach)})).miss(none), 2) - math.Pow(whole.miss(none), 2)
+	}
+	for _, reach := range []float64{rivalReach, (1 + rivalReach) / 2, 1} {
+		rival := moved(final, reach)
+		if rival.core().Radius() <= whole.largestRadius && excess(reach) <= 1.5*reach*reach*math.Abs(excess(1)) {
 			return rival
 		}
 	}
-	return final.network
+	return final
 }
 
 // rawErrors returns the errors of the mean of some networks without any baseline or wandering level, and 0 where nothing was measured.

@@ -24,6 +24,7 @@ var advice = cli.Advice{
 	"holdout_too_large":   "--validate 0",
 	"integrator":          "if the plant is known to integrate, --form integrating says so",
 	"misfit":              "fit again with --method average",
+	"nonlinear_left":      "if its equations are known, --structure fits them",
 	"nonlinear_not_tried": "if its equations are known, --structure fits them",
 	"saturation":          "if that is right, fit again with --saturation LOW,HIGH",
 	"spikes":              "try --robust",
