@@ -109,7 +109,7 @@ func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts O
 		}
 	}
 	if !opts.InputsOnly {
-		c.consider(c.problem.terms(ctx, c.bases, c.toBeat(Terms))...)
+		c.consider(c.problem.terms(ctx, c.bases, c.toBeat(luckOfTerms))...)
 	}
 	return c, ctx.Err()
 }
@@ -160,22 +160,32 @@ func (c *Contest) asGoodAs(other *Contest) bool {
 	return c.share(c.bestCurves()) < draw*other.share(other.bestCurves())
 }
 
-// toBeat returns the error below which a candidate of some kind takes the place of the chosen one. It has to
-// gain a twentieth, and more where the errors are worth few samples, as the best of many tries then gains by luck:
-// on linear plants under a wandering load, that was up to 18% for curves and 25% for terms at 30 samples.
-func (c *Contest) toBeat(kind Kind) float64 {
+// toBeat returns the error below which a candidate takes the place of the chosen one. It has to gain a twentieth,
+// and more where the errors are worth few samples: the best of many tries then gains as if it had so many numbers for free.
+func (c *Contest) toBeat(freeNumbers int) float64 {
 	const margin = 0.95
-	luck := 5.0
-	if kind == Terms {
-		luck = 9
+	return margin * math.Exp(-float64(freeNumbers)/c.Chosen.independent) * c.Chosen.Error()
+}
+
+// On linear plants under a wandering load, with errors worth 30 samples, luck gained up to 18% for curves and 25% for terms.
+const luckOfCurves, luckOfTerms = 4, 9
+
+// freeNumbers is what the folds do not charge a candidate for. Each hinge was placed with all of them in view.
+func (c Candidate) freeNumbers() int {
+	if c.Kind == Terms {
+		return luckOfTerms
 	}
-	return margin * math.Exp(-luck/c.Chosen.independent) * c.Chosen.Error()
+	count := luckOfCurves
+	for _, own := range c.members[0].curves {
+		count += own.hinges()
+	}
+	return count
 }
 
 func (c *Contest) consider(candidates ...Candidate) {
 	for _, candidate := range candidates {
 		c.Candidates = append(c.Candidates, candidate)
-		if candidate.Error() < c.toBeat(candidate.Kind) {
+		if candidate.Error() < c.toBeat(candidate.freeNumbers()) {
 			c.Chosen = candidate
 		}
 	}
