@@ -40,24 +40,9 @@ func (p inputPath) slope(command float64) float64 {
 
 // limits returns the actuator's, or the commands past which the curve is flat to the end of the range.
 func (p inputPath) limits() (low, high float64) {
-	// A flat end counts as a limit if it takes up this share of the range.
-	const leastShare = 0.06
 	low, high = entryOf(p.model.Nonlinear.Actuators, p.input).Bounds()
-	last := len(p.levels) - 1
-	flatBetween := func(from, to int) bool {
-		// A fitted flat has ripples, but leads nowhere.
-		passed, usual := p.passed[from:to+1], p.meanSlope*(p.levels[to]-p.levels[from])
-		return math.Abs(p.passed[to]-p.passed[from]) < flatGain*usual && slices.Max(passed)-slices.Min(passed) < weakGain*usual
-	}
-	for k := int(math.Ceil(leastShare * float64(last))); k < last; k++ {
-		if flatBetween(0, k) {
-			low = p.levels[k]
-		}
-		if flatBetween(last-k, last) {
-			high = p.levels[last-k]
-		}
-	}
-	return low, high
+	flatBelow, flatAbove := lti.Curve{X: p.levels, Y: p.passed}.Limits(p.levels[0], p.levels[len(p.levels)-1])
+	return max(low, flatBelow), min(high, flatAbove)
 }
 
 // inverse returns the curve that undoes the path, with the slope 1 at the command rest, and the path's slope that

@@ -4,8 +4,11 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 // Curve is the function that joins the points (X, Y) by straight lines, and goes on along
@@ -135,4 +138,28 @@ func (a Actuator) slope(position float64) float64 {
 		return 0
 	}
 	return 1
+}
+
+// Limits returns the levels of x below and above which the curve is flat all the way to from
+// and to, as that of a saturated actuator is. They are −Inf and +Inf where it has no such end.
+func (c Curve) Limits(from, to float64) (low, high float64) {
+	// A fitted flat has ripples, but leads nowhere. Both are shares of what the mean slope would give.
+	const cells, shortest, rise, ripple = 128, 8, 0.03, 0.2
+	x := floats.Span(make([]float64, cells+1), from, to)
+	y := list.Map(x, c.At)
+	usual := floats.Distance(y[1:], y[:cells], 1) / cells
+	flat := func(y []float64) bool {
+		steps := len(y) - 1
+		return math.Abs(y[steps]-y[0]) < rise*usual*float64(steps) && slices.Max(y)-slices.Min(y) < ripple*usual*float64(steps)
+	}
+	low, high = math.Inf(-1), math.Inf(1)
+	for k := shortest; k < cells; k++ {
+		if flat(y[:k+1]) {
+			low = x[k]
+		}
+		if flat(y[cells-k:]) {
+			high = x[cells-k]
+		}
+	}
+	return low, high
 }

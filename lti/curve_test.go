@@ -50,3 +50,14 @@ func TestFrictionTrailsByAtMostHalfItsWidth(t *testing.T) {
 		}
 	})
 }
+
+func TestLimitsOfACurveAreItsFlatEnds(t *testing.T) {
+	rippled := Curve{X: []float64{0, 10, 20, 70, 85, 100}, Y: []float64{0, 0.5, 0, 50, 49, 50}}
+	if low, high := rippled.Limits(0, 100); math.Abs(low-20) > 1 || math.Abs(high-70) > 1 {
+		t.Errorf("limits %g and %g", low, high)
+	}
+	deadBand := Curve{X: []float64{0, 40, 60, 100}, Y: []float64{0, 40, 40, 80}}
+	if low, high := deadBand.Limits(0, 100); !math.IsInf(low, -1) || !math.IsInf(high, 1) {
+		t.Errorf("a dead band has the limits %g and %g", low, high)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sort"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -91,7 +92,7 @@ func (s sampled) String() string {
 	const mostFlats, nearZero, parts = 3, 0.03, 50
 	flats := s.flats()
 	if len(flats) == 0 || len(flats) > mostFlats {
-		return s.gainsWithinLimits()
+		return s.slopesWithinLimits()
 	}
 	var limits, bands []string
 	for _, flat := range flats {
@@ -128,30 +129,17 @@ func (s sampled) String() string {
 	return strings.Join(bands, ", and ")
 }
 
-// gainsWithinLimits describes a curve that is not straight between its flats: its gains, and then any flat end.
-func (s sampled) gainsWithinLimits() string {
-	// A fitted flat has ripples, but leads nowhere.
-	const shortest, rise, ripple, parts = cells / 16, 0.03, 0.2, 50
-	usual := floats.Norm(s.slopes, 1) / cells * (s.x[1] - s.x[0])
-	flat := func(from, to int) bool {
-		y := s.y[from : to+1]
-		return math.Abs(y[0]-y[to-from]) < rise*usual*float64(to-from) && floats.Max(y)-floats.Min(y) < ripple*usual*float64(to-from)
-	}
-	from, to := 0, cells
-	for k := shortest; k < cells; k++ {
-		if flat(0, k) {
-			from = k
-		}
-		if flat(cells-k, cells) {
-			to = cells - k
-		}
-	}
-	if to-from < shortest {
-		return s.gains()
+// slopesWithinLimits describes a curve that is not straight between its flats: its slopes, and then any flat end.
+func (s sampled) slopesWithinLimits() string {
+	const parts = 50
+	low, high := lti.Curve{X: s.x, Y: s.y}.Limits(s.x[0], s.x[cells])
+	from, to := sort.SearchFloat64s(s.x, low), min(sort.SearchFloat64s(s.x, high), cells)
+	if to-from <= 2*cells/parts {
+		return s.extremeSlopes()
 	}
 	// The corners themselves are rounded.
-	first, last := min(2*from, from+cells/50), max(2*to-cells, to-cells/50)
-	text := sampled{s.x[first : last+1], s.y[first : last+1], s.slopes[first:last], s.atOutput}.gains()
+	first, last := min(2*from, from+cells/parts), max(2*to-cells, to-cells/parts)
+	text := sampled{s.x[first : last+1], s.y[first : last+1], s.slopes[first:last], s.atOutput}.extremeSlopes()
 	if from > 0 {
 		text += ", flat up to " + s.place(from, parts)
 	}
@@ -161,8 +149,8 @@ func (s sampled) gainsWithinLimits() string {
 	return text
 }
 
-// gains gives the least and the greatest slope, in the order in which they come.
-func (s sampled) gains() string {
+// extremeSlopes gives the least and the greatest slope, in the order in which they come.
+func (s sampled) extremeSlopes() string {
 	first, second := floats.MinIdx(s.slopes), floats.MaxIdx(s.slopes)
 	if first > second {
 		first, second = second, first
@@ -170,9 +158,9 @@ func (s sampled) gains() string {
 	steepest := floats.Norm(s.slopes, math.Inf(1))
 	from, to := level(s.slopes[first], steepest/100), level(s.slopes[second], steepest/100)
 	if from == to {
-		return "a straight line with a gain of " + from
+		return "a straight line with a slope of " + from
 	}
-	return fmt.Sprintf("a curve whose gain goes from %s near %s to %s near %s", from, s.place(first, 10), to, s.place(second+1, 10))
+	return fmt.Sprintf("a curve whose slope goes from %s near %s to %s near %s", from, s.place(first, 10), to, s.place(second+1, 10))
 }
 
 // describeActuator is empty for one that changes nothing.

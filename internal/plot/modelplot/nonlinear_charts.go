@@ -84,12 +84,13 @@ func (s *Subject) drawCurves(c *charts, inputs, outputs []string) {
 	n := parts(s.Whole)
 	rivals := list.Map(list.Filter(s.Whole.Rivals, func(rival *lti.Model) bool { return rival.Nonlinear != nil }), parts)
 	draw := func(title, name, xName, yName string, own sampled, ofRival func(lti.Nonlinearity) lti.Curve) {
-		traces := []plot.Series{{Name: s.Name, Color: s.Color, X: own.x, Y: own.y}}
+		var traces []plot.Series
 		for _, curve := range list.Map(rivals, ofRival) {
 			if !curve.IsZero() {
 				traces = append(traces, plot.Series{Name: "rivals", Style: plot.Faint, X: own.x, Y: list.Map(own.x, curve.At)})
 			}
 		}
+		traces = append(traces, plot.Series{Name: s.Name, Color: s.Color, X: own.x, Y: own.y})
 		c.add(plot.Figure{Title: title, Remark: name, Size: plot.Half, X: plot.Axis{Name: xName}, Y: plot.Axis{Name: yName}}, traces...)
 	}
 	for j, input := range inputs {
