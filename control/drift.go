@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -55,6 +56,33 @@ func driftOf(model *lti.Model, input, output int) *drift {
 		return nil
 	}
 	return d
+}
+
+// loadedInput is a level at which a load may hold an input, and the plant's gain there over that at rest.
+type loadedInput struct{ level, gain float64 }
+
+// extremeInputs returns those between the ends at which an input drives the equations least and most, or nil if it drives them much alike.
+func (d *drift) extremeInputs(input int, ends [2]float64) []loadedInput {
+	const points, alike = 13, 1.1
+	driveAt := func(level float64) float64 {
+		at := d.model.RestInputs()
+		at[input] = level
+		tangent, err := d.model.Tangent(at)
+		if err != nil {
+			return 0
+		}
+		return floats.Norm(systemOf(tangent).InStateUnits(d.model.Nonlinear.Equations.Sizes).B.Col(input), 2)
+	}
+	atRest := driveAt(d.model.RestInputs()[input])
+	all := list.Map(floats.Span(make([]float64, points), ends[0], ends[1]), func(level float64) loadedInput { return loadedInput{level, driveAt(level) / atRest} })
+	slices.SortStableFunc(all, func(a, b loadedInput) int { return cmp.Compare(a.gain, b.gain) })
+	// A flat stretch has no gain to tune for.
+	most := all[points-1]
+	live := list.Filter(all, func(l loadedInput) bool { return l.gain > flatGain*most.gain })
+	if live == nil || most.gain < alike*live[0].gain {
+		return nil
+	}
+	return []loadedInput{live[0], most}
 }
 
 func integrates(tangent, model *lti.Model, input, output int) bool {

@@ -42,7 +42,9 @@ type sweep struct {
 	ends  [2]float64
 	rest  float64
 	// drift is nil unless the output integrates.
-	drift  *drift
+	drift *drift
+	// loaded has the inputs with the least and the most gain, if a load decides where the input rests and the gain depends on that.
+	loaded []loadedInput
 	probes []float64
 	points []operatingPoint
 	// typical is the upper quartile of the gain to each output.
@@ -119,7 +121,8 @@ func (s subject) sweep(ctx context.Context, input int, ends [2]float64) (*sweep,
 	}
 	swept, rest := ends, s.model.RestInputs()[inputs[input]]
 	if w.drift != nil && w.drift.direction != nil {
-		// Equations that integrate rest at one input only.
+		// Equations that integrate rest at one input only, but a load moves that.
+		w.loaded = w.drift.extremeInputs(inputs[input], ends)
 		w.ends, swept, rest = [2]float64{rest, rest}, w.drift.ends, w.drift.rest
 	}
 	shares := []float64{0}
@@ -208,6 +211,12 @@ func (w *sweep) linearized(share float64) (p operatingPoint, err error) {
 	linear, err := linearizedAt(model, at)
 	if err != nil {
 		return p, err
+	}
+	for _, loaded := range w.loaded {
+		at[inputs[w.input]] = loaded.level
+		if tangent, err := model.Tangent(at); err == nil {
+			linear.Rivals = append(linear.Rivals, &lti.Model{A: tangent.A, B: tangent.B, C: tangent.C, D: tangent.D, Dt: tangent.Dt, Delay: tangent.Delay})
+		}
 	}
 	// A linear core has the same dynamics at any level.
 	if beyond := model.Extrapolation(nil, dense.Wrap(1, len(linear.Y0), linear.Y0).Dense()); !model.Nonlinear.Static() && beyond != nil {

@@ -112,7 +112,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	nominal := best
-	best = grid.hedged(ctx, nominal, sensitivity, possible)
+	best = grid.hedged(ctx, nominal, sensitivity, possible, mostHedgeCost)
 	warnings = append(warnings, hedgeNote(best.load/nominal.load-1)...)
 	if opts.Bandwidth == 0 && best.speed > 0.98 {
 		warnings = append(warnings, grid.heldBack()...)

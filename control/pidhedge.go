@@ -14,6 +14,8 @@ const (
 	// To hold it there, a tuning gives up hedgePrice percent of its rejection of a
 	// load for each percent of that peak, and at most lets the load's error grow by mostHedgeCost.
 	hedgePrice, mostHedgeCost = 4, 2
+	// Over a range it may grow by this. Some part of every range is known poorly, and a loop that is slow there is still of use.
+	mostHedgeCostOverRange = 16
 )
 
 // hedge is the possible plants that a tuning has to hold on beside the model.
@@ -61,18 +63,17 @@ func (g *loopGrid) gridsOf(plants []*lti.Model) (grids []*loopGrid, err error) {
 	return grids, nil
 }
 
-// hedged returns a tuning that also holds on the possible plants, if that costs
-// little, and otherwise the one for the model. It adds the worst plant until none is worse.
-// The cost counts from the slowest of nominal and any fallback, which is what would take its place.
-func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, grids []*loopGrid, fallback ...pidGains) tuning {
+// hedged returns a tuning that also holds on the possible plants, if that lets a load's error
+// grow by at most mostCost, and otherwise the one for the model. It adds the worst plant until none is worse.
+func (g *loopGrid) hedged(ctx context.Context, nominal tuning, sensitivity float64, grids []*loopGrid, mostCost float64) tuning {
 	const mostRounds, backOff = 5, 0.55
 	sensitivity = max(sensitivity, nominal.sensitivity)
 	wary, best := *g, nominal
-	wary.hedge = &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: mostHedgeCost * nominal.load}
+	wary.hedge = &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: mostCost * nominal.load}
 	var slower []pidGains
-	for _, gains := range fallback {
-		wary.hedge.mostLoad = max(wary.hedge.mostLoad, mostHedgeCost*g.judge(gains).load)
-		slower = append(slower, gains, gains.times(backOff))
+	for share := backOff * backOff; share*mostCost > 1; share *= backOff {
+		k, root := nominal.pidGains, math.Sqrt(share)
+		slower = append(slower, k.times(share), pidGains{root * k.kp, share * k.ki, k.kd}, pidGains{root * k.kp, share * k.ki, 0.1 * root * k.kd})
 	}
 	for round := 0; round < mostRounds && ctx.Err() == nil; round++ {
 		worst, peak := worstOf(grids, best.pidGains)

@@ -50,8 +50,6 @@ type proposal struct {
 	// sites are as the law sees them, behind the curve.
 	sites []site
 	knots []knot
-	// fallback has the one tuning for the same sites, if this is a schedule and there is one.
-	fallback []pidGains
 	// loads has the error after a load at each site, and slowness its largest ratio to that of the best proposal.
 	loads    []float64
 	slowness float64
@@ -175,9 +173,6 @@ func (d *rangeDesign) propose(path inputPath) []*proposal {
 		proposals = append(proposals, &proposal{strategy: GainSchedule, curve: curve, sites: sites, knots: knots})
 	}
 	parallel.For(len(proposals), func(i int) { d.tune(proposals[i]) })
-	if last := len(proposals) - 1; proposals[last].strategy == GainSchedule && proposals[last-1].knots[0].best.stable {
-		proposals[last].fallback = []pidGains{proposals[last-1].knots[0].best.pidGains}
-	}
 	// The outer twentieths do not decide, as a fit is least sure there.
 	covered := d.outputRanges(d.live())[0]
 	for k, s := range d.sites {
@@ -218,6 +213,10 @@ func (d *rangeDesign) knotsOf(sites []site) (knots []knot) {
 func (d *rangeDesign) tune(p *proposal) {
 	parallel.For(len(p.knots), func(k int) {
 		at := &p.knots[k]
+		for _, s := range at.group {
+			s.possible = nil // Its own already have the loads.
+			at.group = slices.Concat(at.group, list.Map(d.loaded, func(l loadedInput) site { return s.times(l.gain) }))
+		}
 		at.judge, at.best = at.shared(at.group, reached(at.group, d.sensitivity))
 	})
 	law := Schedule{}
@@ -293,7 +292,7 @@ func (d *rangeDesign) finish(ctx context.Context, p *proposal) (*PIDResult, erro
 		if len(p.knots) == 1 {
 			possible = slices.Concat(list.Map(at.group, func(s site) []*loopGrid { return s.possible })...)
 		}
-		hedged := at.judge.hedged(ctx, at.best, reached(at.group, d.sensitivity), possible, p.fallback...)
+		hedged := at.judge.hedged(ctx, at.best, reached(at.group, d.sensitivity), possible, mostHedgeCostOverRange)
 		schedule.Gains[k], costs[k] = hedged.exported(), hedged.load/at.best.load-1
 	})
 	rest := d.sites[d.rest].plant

@@ -335,3 +335,26 @@ func TestAScheduleHoldsOnBothSidesOfAKink(t *testing.T) {
 		}
 	}
 }
+
+func TestALoadMayMoveTheValveOfAnIntegratingPlant(t *testing.T) {
+	t.Parallel()
+	tank := func(outflow string, rest float64) *lti.Model {
+		return equations(1, 3, [2]float64{-1, 1.5}, [2]float64{0, 2}, rest, []float64{1}, "0.02*(exp(u) - "+outflow+")")
+	}
+	pid := must(control.PID(t.Context(), tank("1", 0), control.PIDOptions{}))
+	if !pid.Trusted || !pid.Warnings.Has("load_moves_input") {
+		t.Errorf("the warnings are %q", pid.Warnings)
+	}
+	loaded := must(tank("exp(1.5)", 1.5).Linearize(nil))
+	near(t, "the peak under the greatest load", must(control.Check(t.Context(), loaded, pid.Controller, control.CheckOptions{})).Robustness.Sensitivity, 1.6, 0.03)
+}
+
+func TestALoopGivesWayFarForADeadTimeThatMayBeLonger(t *testing.T) {
+	t.Parallel()
+	model, late := atOutput("exp(-1*s)/(30*s+1)", titration), atOutput("exp(-10*s)/(30*s+1)", titration)
+	model.Nonlinear.Lateness = 0.3
+	pid := must(control.PID(t.Context(), model, control.PIDOptions{}))
+	if loop := must(control.Check(t.Context(), late, pid.Controller, control.CheckOptions{})); !pid.Trusted || !loop.Trusted {
+		t.Errorf("the warnings are %q, and on the late plant %q", pid.Warnings, loop.Warnings)
+	}
+}

@@ -183,6 +183,10 @@ func remarksOn(sweeps []*sweep) (remarks sysidkit.Warnings) {
 		if list.Count(w.points, func(p operatingPoint) bool { return p.plant != nil }) == 1 && !sameThroughout {
 			remarks.Doubt("range_unknown", "the margins are those at %s alone: the model has no range of %s in which it comes to rest", placeOf(live[0].plant), name)
 		}
+		if w.loaded != nil {
+			remarks.Add("load_moves_input", "the output integrates, so a load decides where %s rests: the plants that the loop is tried on include those at %s and %s, where its gain is least and greatest",
+				name, words.Rounded(w.loaded[0].level, 4), words.Rounded(w.loaded[1].level, 4))
+		}
 		if stretches := w.flatStretches(); stretches != nil {
 			remarks.Add("flat_stretch", "the plant hardly responds to %s %s, so the loop has no margins there, and is slow to get across",
 				name, strings.Join(stretches, " and "))

@@ -32,6 +32,11 @@ func (m *Model) Linearize(inputs []float64) (*Model, error) {
 	return m.linearize(inputs, false)
 }
 
+// Tangent is [Model.Linearize] for inputs at which a model need not rest, as an integrator does not. It is then taken at the typical state.
+func (m *Model) Tangent(inputs []float64) (*Model, error) {
+	return m.linearize(inputs, true)
+}
+
 // Sweep returns the model linearised at so many even steps through the range of one input, with
 // the others at rest. It leaves out those without an equilibrium, unless the core is linear:
 // an integrator's gain is the same wherever it has drifted to, and its Y0 is then the model's.
@@ -84,10 +89,45 @@ func (m *Model) linearize(inputs []float64, mayDrift bool) (*Model, error) {
 			linear.Rivals = append(linear.Rivals, &Model{A: plant.A, B: plant.B, C: plant.C, D: plant.D, Dt: plant.Dt, Delay: plant.Delay})
 		}
 	}
+	if late := linear.belated(m.Nonlinear); late != nil {
+		linear.Rivals = append(linear.Rivals, late)
+	}
 	for _, warning := range m.Extrapolation(mat.NewDense(1, count, inputs), nil) {
 		linear.Doubts.Doubt(warning.Code, "%s", warning.Text)
 	}
 	return linear.checked()
+}
+
+// belated returns a tangent as a rival with the further dead time that a nonlinearity allows, or nil if that is under half a sample.
+// Each input goes by the lag of the output that it moves through most of its range.
+func (m *Model) belated(n *Nonlinearity) *Model {
+	if n.orNone().Lateness == 0 {
+		return nil
+	}
+	gains, err := m.DCGain()
+	if err != nil {
+		return nil
+	}
+	outputs, inputs := gains.Dims()
+	delay := list.Padded(m.Delay, inputs)
+	for j := range delay {
+		moves := floats.DivTo(make([]float64, outputs), list.Map(mat.Col(nil, j, gains), math.Abs), widths(n.OutputRange, outputs))
+		if lag, _ := m.Lag(floats.MaxIdx(moves), j); lag > 0 {
+			delay[j] += n.Lateness * lag / cmp.Or(m.Dt, 1)
+		}
+		if m.Dt > 0 {
+			delay[j] = math.Round(delay[j])
+		}
+	}
+	if slices.Equal(delay, list.Padded(m.Delay, inputs)) {
+		return nil
+	}
+	return &Model{A: m.A, B: m.B, C: m.C, D: m.D, Dt: m.Dt, Delay: delay}
+}
+
+// widths returns those of the ranges of so many channels, and 1 where there is none.
+func widths(ranges [][2]float64, count int) []float64 {
+	return list.Map(list.Padded(ranges, count), func(r [2]float64) float64 { return cmp.Or(r[1]-r[0], 1) })
 }
 
 // standIn returns a rival as a model in its own right.
@@ -115,6 +155,8 @@ func (m *Model) tangentAt(inputs []float64, mayDrift bool) (*Model, error) {
 		d.outputs(x, v, z)
 	case mayDrift && n.Static():
 		copy(z, m.Y0)
+	case mayDrift && n.Equations != nil:
+		d.outputs(x, v, z)
 	default:
 		return nil, fault.WithCode("no_equilibrium", fault.Of(ErrNoEquilibrium, "the model has no equilibrium at %s: its state keeps moving there", m.describeInputs(inputs)))
 	}
@@ -153,9 +195,6 @@ const fewStates = 12
 
 // withoutSpareStates reduces a tangent as far as that changes its response by under 0.2%, with each channel taken over its range.
 func (m *Model) withoutSpareStates(n *Nonlinearity) (*Model, error) {
-	widths := func(ranges [][2]float64, count int) []float64 {
-		return list.Map(list.Padded(ranges, count), func(r [2]float64) float64 { return cmp.Or(r[1]-r[0], 1) })
-	}
 	_, inputs, outputs := m.Dims()
 	before, after := widths(n.InputRange, inputs), widths(n.OutputRange, outputs)
 	scaled := &Model{Dt: m.Dt}

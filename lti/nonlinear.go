@@ -34,6 +34,8 @@ type Nonlinearity struct {
 	InputRange, OutputRange [][2]float64
 	// RestInputs are those of the operating point, as they are logged. They default to U0.
 	RestInputs []float64
+	// Lateness is the share of the lag at an operating point by which the dead time there may be longer than the model's.
+	Lateness float64
 }
 
 // Terms add bounded units w to a discrete core, with v = input − U0 as in [Model]:
@@ -83,7 +85,7 @@ func (n *Nonlinearity) clone() *Nonlinearity {
 	}
 	clone := &Nonlinearity{
 		Actuators: slices.Clone(n.Actuators), InputRange: slices.Clone(n.InputRange), OutputRange: slices.Clone(n.OutputRange),
-		RestInputs: slices.Clone(n.RestInputs), Equations: n.Equations.clone(),
+		RestInputs: slices.Clone(n.RestInputs), Equations: n.Equations.clone(), Lateness: n.Lateness,
 	}
 	for _, curve := range n.InputCurves {
 		clone.InputCurves = append(clone.InputCurves, curve.clone())
@@ -134,6 +136,8 @@ func (n *Nonlinearity) validate(m *Model) error {
 		return fault.Input("a range must be two finite numbers, the lower first")
 	case !allFinite(n.RestInputs):
 		return fault.Input("rest_inputs holds NaN or infinity")
+	case !(n.Lateness >= 0 && n.Lateness <= 1):
+		return fault.Input("lateness is %g but must be from 0 to 1", n.Lateness)
 	case n.Terms != nil && n.Equations != nil:
 		return fault.Input("a model has either terms or equations, not both")
 	case n.Terms != nil && m.Dt == 0:

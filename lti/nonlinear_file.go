@@ -49,6 +49,10 @@ func (e *encoder) nonlinearity(n *Nonlinearity) (err error) {
 			e.optional("terms_V", n.Terms.V)
 			e.optional("terms_W", n.Terms.W)
 		}
+		if n.Lateness > 0 {
+			e.key("lateness")
+			e.number(n.Lateness)
+		}
 		if n.Equations != nil {
 			err = e.equations(n.Equations)
 		}
@@ -123,7 +127,7 @@ func (d *decoder) objects(key, item, known string, read func(own *decoder)) {
 }
 
 func (d *decoder) nonlinearity() (n *Nonlinearity) {
-	const known = "input_range output_range rest_inputs actuators input_curves output_curves terms_V terms_W equations"
+	const known = "input_range output_range rest_inputs actuators input_curves output_curves terms_V terms_W lateness equations"
 	if !d.has("nonlinear") {
 		return nil
 	}
@@ -134,6 +138,9 @@ func (d *decoder) nonlinearity() (n *Nonlinearity) {
 		d.objects("output_curves", "output curve", "x y", func(d *decoder) { n.OutputCurves = append(n.OutputCurves, d.curve()) })
 		if d.has("terms_V") || d.has("terms_W") {
 			n.Terms = &Terms{V: d.matrix("terms_V").Dense(), W: d.matrix("terms_W").Dense()}
+		}
+		if d.has("lateness") {
+			n.Lateness = d.number("lateness", d.fields["lateness"])
 		}
 		if d.has("equations") {
 			n.Equations = d.equations("equations")

@@ -1,6 +1,7 @@
 package lti
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -97,6 +98,8 @@ const (
 	longestMemory = 2000
 	// It is sought in so many directions, those in which the state varies most.
 	mostDirections = 16
+	// It has as many starts as fit into this effort, and a later one has to leave less than this share of the misfit.
+	mostStarts, startsEffort, clearlyLess = 50, 300_000, 0.9
 )
 
 // initialState returns the likeliest state, given y and the states that the model visits under these inputs.
@@ -128,45 +131,52 @@ func (r *nonlinearRun) initialState() []float64 {
 		}
 		return misses
 	}
+	size := func(amounts []float64, samples int) float64 {
+		return misfit(state(amounts), samples).Norm() / math.Sqrt(float64(list.Count(times, func(t int) bool { return t < samples })*r.y.Cols))
+	}
+	equations := r.model.Nonlinear.Equations != nil
+	// The misfit is mostly the model's and moves slowly, so it counts as noise of twice its size. That of a start is mostly the start's own.
+	const atFirst, later = 0.2, 2
+	refined := func(amounts []float64, distrust float64, stretches ...int) []float64 {
+		left := math.Inf(1)
+		for _, samples := range stretches {
+			noise := distrust * size(amounts, samples)
+			if !(noise < math.Inf(1)) {
+				break
+			}
+			fitted := lsq.Bounded{Tolerance: 1e-3, MaxIterations: 10}.WithResiduals(func(amounts []float64) []float64 {
+				return append(misfit(state(amounts), samples).Data, dense.Wrap(1, len(amounts), amounts).Times(noise).Data...)
+			}).Solve(context.Background(), amounts).X
+			now := size(fitted, samples)
+			if ranAway := equations && now > max(5*left, 0.2); ranAway {
+				break
+			}
+			amounts, left = fitted, now
+		}
+		return amounts
+	}
 	// A short stretch comes first, as a plant that runs away or has several resting places misleads a long one.
+	// It is fitted from several states, since an output that folds, as a rectifier's does, matches more than one.
 	first := min(end, times[min(len(times)-1, 4*spread.Rows)]+1)
-	nearest, least := centre, math.Inf(1)
-	for _, x := range visited {
-		if cost := misfit(x, first).Norm(); cost < least {
-			nearest, least = x, cost
+	costs := list.Map(visited, func(x []float64) float64 { return misfit(x, first).Norm() })
+	best, least := make([]float64, spread.Rows), math.Inf(1)
+	starts := min(1+startsEffort/(len(centre)*len(centre)*spread.Rows*first), mostStarts, len(visited))
+	for _, k := range list.Order(costs, cmp.Compare)[:starts] {
+		start, _ := dense.LeastSquares(spread.Transposed(), dense.Wrap(len(centre), 1, visited[k]).Plus(-1, dense.Wrap(len(centre), 1, centre)))
+		amounts := refined(refined(start.Col(0), atFirst, first), later, first)
+		if cost := size(amounts, first); cost < clearlyLess*least {
+			best, least = amounts, cost
 		}
 	}
-	start, _ := dense.LeastSquares(spread.Transposed(), dense.Wrap(len(centre), 1, nearest).Plus(-1, dense.Wrap(len(centre), 1, centre)))
-	amounts := start.Col(0)
-	stretches, equations := []int{first, min(4*first, end), end}, r.model.Nonlinear.Equations != nil
+	stretches := []int{min(4*first, end), end}
 	if equations {
-		// They may be unstable, and so exact that the first misfit overstates the noise by far.
-		stretches = []int{first, first}
+		// They may be unstable, so the stretch grows slowly.
+		stretches = []int{first}
 		for last := first; last < end; last *= 2 {
 			stretches = append(stretches, min(2*last, end))
 		}
 	}
-	size := func(amounts []float64, samples int) float64 {
-		return misfit(state(amounts), samples).Norm() / math.Sqrt(float64(list.Count(times, func(t int) bool { return t < samples })*r.y.Cols))
-	}
-	left := math.Inf(1)
-	for _, samples := range stretches {
-		// The misfit is mostly the model's and moves slowly, so it counts for less than as much white noise.
-		const distrust = 2
-		noise := distrust * size(amounts, samples)
-		if !(noise < math.Inf(1)) {
-			break
-		}
-		fitted := lsq.Bounded{Tolerance: 1e-3, MaxIterations: 10}.WithResiduals(func(amounts []float64) []float64 {
-			return append(misfit(state(amounts), samples).Data, dense.Wrap(1, len(amounts), amounts).Times(noise).Data...)
-		}).Solve(context.Background(), amounts).X
-		now := size(fitted, samples)
-		if ranAway := equations && now > max(5*left, 0.2); ranAway {
-			break
-		}
-		amounts, left = fitted, now
-	}
-	return state(amounts)
+	return state(refined(best, later, stretches...))
 }
 
 // visitedStates returns some states that the inputs lead to from rest, their mean, and

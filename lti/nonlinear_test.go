@@ -172,7 +172,7 @@ func TestConvertKeepsCurvesAndRefusesTerms(t *testing.T) {
 
 // It goes through all methods, so that a new one cannot drop the nonlinearity unnoticed.
 func TestWhatNeedsALinearModelRefuses(t *testing.T) {
-	takeAny := strings.Fields(`Clone Convert Core Dims Extrapolation InitialState Linearize MarshalJSON Predict RestInputs Simulate Start Sweep
+	takeAny := strings.Fields(`Clone Convert Core Dims Extrapolation InitialState Linearize MarshalJSON Predict RestInputs Simulate Start Sweep Tangent
 		UnmarshalJSON Validate WriteJSON`)
 	linear := rational(1, []float64{1}, []float64{-0.5})
 	linear.Covariance, linear.Delay = dense.Eye(4).Times(1e-6).Sym(), []float64{2}
@@ -204,5 +204,24 @@ func TestWhatNeedsALinearModelRefuses(t *testing.T) {
 		if !errors.Is(err, ErrNonlinear) {
 			t.Errorf("%s: got %v", name, err)
 		}
+	}
+}
+
+func TestInitialStateBehindARectifier(t *testing.T) {
+	const seeds, samples, known = 40, 100, 10
+	m := rational(1, []float64{0.1, 0.05, 0}, []float64{-2.5, 2.3, -0.76})
+	m.Nonlinear = &Nonlinearity{OutputCurves: []Curve{{X: []float64{-1, 0, 1}, Y: []float64{1, 0, 1}}}}
+	found := 0
+	for seed := range uint64(seeds) {
+		u := gaussian(seeded(seed), 2*samples, 1)
+		y := dense.Of(must(m.Simulate(u.Dense(), nil))).View(samples, 0, samples, 1)
+		late, measured := u.View(samples, 0, samples, 1).Dense(), y.Clone()
+		measured.View(known, 0, samples-known, 1).Scale(math.NaN())
+		if dense.Of(must(m.Simulate(late, must(m.InitialState(late, measured.Dense()))))).Plus(-1, y).Norm() < 0.02*y.Norm() {
+			found++
+		}
+	}
+	if found < seeds-2 {
+		t.Errorf("the state was found in %d of %d runs", found, seeds)
 	}
 }

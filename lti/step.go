@@ -1,13 +1,16 @@
 package lti
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
 
@@ -144,4 +147,34 @@ func checkPoints(count int) error {
 		return fault.TooLarge("a response can have at most %d points, not %d", most, count)
 	}
 	return nil
+}
+
+// Lag returns the time that a step of an input takes, after the dead time, to move an output 63% of its way. Unlike
+// a pole's time constant, that means the same at any order. It is NaN if the model is not stable, or the path has no gain.
+func (m *Model) Lag(output, input int) (float64, error) {
+	const points, share = 64, 1 - 1/math.E
+	gains, errGain := m.DCGain()
+	stable, errStable := m.Stable()
+	if err := cmp.Or(errGain, errStable, m.checkChannel(output, input)); err != nil || !stable || gains.At(output, input) == 0 {
+		return math.NaN(), err
+	}
+	prompt, duration := &Model{A: m.A, B: m.B, C: m.C, D: m.D, Dt: m.Dt}, 0.0
+	for {
+		step, err := prompt.StepResponse(duration, points)
+		if err != nil {
+			return math.NaN(), err
+		}
+		way := list.Map(mat.Col(nil, output, step.Response[input]), func(y float64) float64 { return y / gains.At(output, input) })
+		k := slices.IndexFunc(way, func(gone float64) bool { return gone >= share })
+		switch {
+		case k < 0:
+			return math.NaN(), nil
+		case k == 0:
+			return 0, nil
+		case k >= points/4 || step.Time[1] <= m.Dt:
+			return step.Time[k] - step.Time[1]*(way[k]-share)/(way[k]-way[k-1]), nil
+		}
+		// A faint slow mode has made the steps too long.
+		duration = 2 * step.Time[k]
+	}
 }

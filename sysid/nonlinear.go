@@ -108,6 +108,9 @@ func describeContest(contest *nonlinear.Contest, members int) string {
 			text += fmt.Sprintf(", and %s with %s", fit(c), kinds[c.Kind].words)
 		}
 	}
+	if contest.Whitened {
+		text += ". Slow noise blurs these fits, so the curves were fitted and chosen by the errors without it"
+	}
 	if members > 1 {
 		text += fmt.Sprintf(". The model is the mean of %s from different starts", table.Count(members, "fit"))
 	}

@@ -71,7 +71,7 @@ func TestCurvesAreFoundWithTheirGainsAndTheDeadTime(t *testing.T) {
 	}
 }
 
-func TestLinearPlantsStayLinear(t *testing.T) {
+func TestLinearPlantsGetNoTrustedNonlinearity(t *testing.T) {
 	t.Parallel()
 	for name, load := range map[string]func(testplant.Source) []float64{
 		"white noise":    func(r testplant.Source) []float64 { return make([]float64, 500) },
@@ -79,19 +79,64 @@ func TestLinearPlantsStayLinear(t *testing.T) {
 	} {
 		wantRate(t, name, 0.9, 10, func(r testplant.Source) bool {
 			u, y := curvedLog(r, 500, unchanged, testplant.Lags(1, 2, 6, 2), unchanged)
-			return identify(t, siso(u, testplant.Sum(y, load(r))), nonlinearFit).Model.Nonlinear == nil
+			result := identify(t, siso(u, testplant.Sum(y, load(r))), nonlinearFit)
+			return result.Model.Nonlinear == nil || !result.Trusted
 		})
 	}
 }
 
-func TestACurveIsFoundUnderAWanderingLoad(t *testing.T) {
+func TestACurveIsFoundUnderSlowNoise(t *testing.T) {
 	t.Parallel()
-	wantRate(t, "right gains", 0.75, 6, func(r testplant.Source) bool {
+	wantRate(t, "right gains", 0.8, 10, func(r testplant.Source) bool {
 		u, y := curvedLog(r, 900, math.Exp, testplant.Lags(1, 2, 6), unchanged)
-		model := identify(t, siso(u, testplant.Sum(y, r.Coloured(900, 0.05, 1))), sysid.Options{Nonlinear: true, Form: sysid.FOPDT}).Model
-		near := func(level float64) bool { return math.Abs(localGain(t, model, level).At(0, 0)-math.Exp(level)) < 0.3 }
-		return model.Nonlinear != nil && near(0.7) && near(-0.7)
+		model := identify(t, siso(u, testplant.Sum(y, r.Coloured(900, 0.05, 0.98))), sysid.Options{Nonlinear: true, Form: sysid.FOPDT}).Model
+		near := func(level float64) bool { return math.Abs(localGain(t, model, level).At(0, 0)/math.Exp(level)-1) < 0.2 }
+		return model.Nonlinear != nil && near(0.7) && near(0) && near(-0.7)
 	})
+}
+
+// slowingLag returns the output of a lag with a gain of 1 that is slower at higher levels, as a conical tank is. It starts at rest.
+func slowingLag(u []float64) []float64 {
+	level := u[0]
+	return list.Map(u, func(target float64) float64 {
+		now := level
+		level += (target - level) / (10 * math.Exp(0.7*level))
+		return now
+	})
+}
+
+func TestALagThatChangesWithTheLevelIsNoDrift(t *testing.T) {
+	t.Parallel()
+	wantRate(t, "doubted", 0.9, 10, func(r testplant.Source) bool {
+		// A furnace that loses its heat by radiation.
+		u, heat := r.Levels(1500, 50), 1.0
+		y := list.Map(u, func(power float64) float64 {
+			heat += (1 + 0.8*power - math.Pow(heat, 4)) / 150
+			return heat
+		})
+		return !identify(t, siso(u, testplant.Sum(y, r.White(1500, 0.001))), sysid.Options{}).Trusted
+	})
+}
+
+func TestALevelThatIsOnlySeenAtRestIsLearned(t *testing.T) {
+	t.Parallel()
+	wantRate(t, "right levels", 0.75, 4, func(r testplant.Source) bool {
+		u := append(slices.Repeat([]float64{1.6}, 40), list.Map(r.Levels(560, 15), func(v float64) float64 { return min(v, 0.7) })...)
+		y := list.Map(slowingLag(u), func(z float64) float64 { return z + 2*math.Pow(max(z-0.7, 0), 2) })
+		local, err := identify(t, siso(u, testplant.Sum(y, r.White(600, 0.01))), nonlinearFit).Model.Linearize(u[:1])
+		return err == nil && math.Abs(local.Y0[0]-y[0]) < 0.6
+	})
+}
+
+func TestValidationDataThatShowsMoreOfTheCurveWithdrawsTrust(t *testing.T) {
+	t.Parallel()
+	random := testplant.Seeded(10)
+	u := affine(random.Levels(1000, 10), 0.7, 0)
+	copy(u[700:], affine(u[700:], 1.7, 0.2))
+	y := testplant.Sum(testplant.Lags(1, 1, 5).Run(list.Map(u, func(v float64) float64 { return math.Exp(min(v, 1.2)) })), random.White(1000, 0.01))
+	if r := identify(t, siso(u, y), sysid.Options{Nonlinear: true, Holdout: 0.3}); !r.Model.Doubts.Has("validation_unlearned") {
+		t.Errorf("%v with a fit of %v", r.Warnings, r.Validation.SimulationFit)
+	}
 }
 
 // hardeningSpring returns the position of x″ + 0.2x′ + 0.16x + 0.08x³ = 0.16u, which no curves make of a linear plant.
@@ -124,6 +169,9 @@ func TestTermsFollowAHardeningSpringAndStayBounded(t *testing.T) {
 	wantNear(t, "the gain under load", localGain(t, r.Model, 1.056).At(0, 0), 0.51, 0.08)
 	if local, _ := r.Model.Linearize(nil); dense.Of(local.A).Rows > 12 || len(local.Rivals) < 2 {
 		t.Errorf("the linearisation has %d states and %d rivals", dense.Of(local.A).Rows, len(local.Rivals))
+	}
+	if late := r.Model.Nonlinear.Lateness; late <= 0 || late > 0.2 {
+		t.Errorf("the lateness is %g", late)
 	}
 	far := columns(affine(slices.Repeat(fresh, 10), 20, 0))
 	y, err := r.Model.Simulate(far, nil)

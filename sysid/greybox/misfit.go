@@ -77,7 +77,7 @@ func (p *problem) allowForMisfit(at *point, info information, result *Result) er
 	}
 	if bias > harmless {
 		result.Warnings.Doubt("structure_mismatch", "%s, so the parameters may be off by far more than their standard errors: "+
-			"add the missing term or dead time, and check the fixed values and the starts", finding)
+			"add the missing term or dead time, give any table more points, and check the fixed values and the starts", finding)
 		return nil
 	}
 	dense.Scal(misfit, info.factor.Data)

@@ -57,7 +57,7 @@ func newNonlinear(ctx context.Context, base *problem) (*nonlinear, error) {
 	// A state without a guess may stand in a denominator or a logarithm.
 	p.guess = list.Map(p.guess, func(x float64) float64 { return cmp.Or(x, 1) })
 	if what := p.undefined(system, pieces[0]); what != "" {
-		return nil, fault.Input("%s is not finite as the log begins: check its expression, and give a guess of the initial state", what)
+		return nil, fault.Input("%s is not finite as the log begins: check its expression and the starts of its parameters, or give a guess of the initial state", what)
 	}
 	return p, nil
 }

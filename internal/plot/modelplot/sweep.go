@@ -22,8 +22,7 @@ type Local struct {
 	// Level is the input's at the operating point.
 	Level  float64
 	Stable bool
-	// Lag is the time that a step takes, after the dead time, to go 63% of its way. Unlike
-	// a pole's time constant, that means the same at any order.
+	// Lag is [lti.Model.Lag].
 	Steady, Gain, Lag []float64
 
 	model *lti.Model
@@ -45,34 +44,9 @@ func LocalOf(model *lti.Model, input int) Local {
 		if dense.Of(gain).View(i, 0, 1, inputs).Finite() {
 			l.Steady[i] = steady
 		}
-		if stable && l.Gain[i] != 0 {
-			l.Lag[i] = lag(model, i, input, l.Gain[i])
-		}
+		l.Lag[i], _ = model.Lag(i, input) // It is NaN with any error.
 	}
 	return l
-}
-
-func lag(model *lti.Model, output, input int, gain float64) float64 {
-	const points, share = 64, 1 - 1/math.E
-	prompt, duration := &lti.Model{A: model.A, B: model.B, C: model.C, D: model.D, Dt: model.Dt}, 0.0
-	for {
-		step, err := prompt.StepResponse(duration, points)
-		if err != nil {
-			return math.NaN()
-		}
-		way := list.Map(mat.Col(nil, output, step.Response[input]), func(y float64) float64 { return y / gain })
-		k := slices.IndexFunc(way, func(gone float64) bool { return gone >= share })
-		switch {
-		case k < 0:
-			return math.NaN()
-		case k == 0:
-			return 0
-		case k >= points/4 || step.Time[1] <= model.Dt:
-			return step.Time[k] - step.Time[1]*(way[k]-share)/(way[k]-way[k-1])
-		}
-		// A faint slow mode has made the steps too long.
-		duration = 2 * step.Time[k]
-	}
 }
 
 // gainErrors returns the standard errors of the gains, widened until a 95% interval reaches every rival.

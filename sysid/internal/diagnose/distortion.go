@@ -29,6 +29,8 @@ const (
 	Friction
 	// RateLimit lets the actuator move by at most High in a sample.
 	RateLimit
+	// Dynamics makes the plant Ratio times as fast, or as quick to start, at one end of its range as at the other.
+	Dynamics
 )
 
 // Distortion is a nonlinearity at one input or output.
@@ -51,6 +53,8 @@ const (
 	leastShare = 0.03
 	// A gain that changes by less than this factor is within a loop's usual margins.
 	leastRatio = 1.6
+	// So is this change in its dynamics, which is taken from end to end of the range.
+	leastDynamicRatio = 2
 	// Below this share of the gain elsewhere, a signal has no effect.
 	blocked = 0.25
 	// Play of less than this share of the input's range does little harm.
@@ -65,14 +69,19 @@ const (
 // A noise filter can take a nonlinearity's effect for a disturbance, so it is
 // sought both with the filter and without, and judged with the filter fitted anew.
 func FindDistortion(ctx context.Context, p *estimate.Plant, r dataset.Record, fits []*noise.Fit) *Distortion {
+	return strongestOf(ctx, p, r, fits, r.Channels(), (*site).distortion)
+}
+
+// strongestOf runs a test at each of the first so many channels.
+func strongestOf(ctx context.Context, p *estimate.Plant, r dataset.Record, fits []*noise.Fit, channels int, test func(*site, context.Context) *Distortion) *Distortion {
 	const enough = 3000
 	r = r.Excerpt(enough)
 	var parts []dense.Mat
 	for _, segment := range r.Segments {
 		parts = append(parts, p.OutputErrors(segment, 0, segment.W.Rows))
 	}
-	errors, found := dense.Stack(parts...), make([]*Distortion, r.Channels())
-	parallel.For(len(found), func(channel int) { found[channel] = newSite(p, r, errors, fits, channel).distortion(ctx) })
+	errors, found := dense.Stack(parts...), make([]*Distortion, channels)
+	parallel.For(len(found), func(channel int) { found[channel] = test(newSite(p, r, errors, fits, channel), ctx) })
 	// One nonlinearity shows a little at every channel.
 	return strongest(found...)
 }

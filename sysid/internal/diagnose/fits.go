@@ -19,6 +19,8 @@ const (
 	// The plant may have changed if the fit falls by so many points in validation,
 	// or for an unstable one if the prediction error grows by this factor.
 	fitDrop, errorGrowth = 20, 1.5
+	// A fitted nonlinearity is wrong somewhere if its error grows by this factor in validation, and the fit there is under goodFit.
+	unlearnedGrowth, goodFit = 3, 88
 )
 
 func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
@@ -31,7 +33,7 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if validated {
 		judged, data = pick(*f.Validation), "validation"
 	}
-	var poor, noisy, changed, unscored []string
+	var poor, noisy, changed, unlearned, unscored []string
 	for i, fit := range judged {
 		differs := validated && f.worsened(ctx, i)
 		switch name := f.Model.Outputs[i]; {
@@ -41,6 +43,8 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 			poor = append(poor, name+" (diverges)")
 		case differs && fit >= poorFit:
 			changed = append(changed, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, f.Validation.SimulationFit[i], f.Training.SimulationFit[i]))
+		case validated && fit >= poorFit && f.missesValidation(i):
+			unlearned = append(unlearned, name)
 		case fit >= poorFit:
 		case f.Explains && f.showsInputs(fit, pick(f.Training)[i]) && !differs:
 			noisy = append(noisy, fmt.Sprintf("%s (%d%%)", name, int(fit)))
@@ -55,6 +59,10 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if len(changed) > 0 {
 		v.Doubt("validation_drop", "the simulation fit is much lower on the validation data than on the training data for %s: "+
 			"the plant or its operating range may have changed", listed(changed))
+	}
+	if len(unlearned) > 0 {
+		v.Doubt("validation_unlearned", "the error of %s is over %d times as large on the validation data, which may go where the training data "+
+			"did not show the nonlinearity: fit to all of the data, and validate on another test", listed(unlearned), unlearnedGrowth)
 	}
 	if len(noisy) > 0 {
 		v.Add("large_disturbance", "the %s fit on the %s data is low for %s, but what is left does not depend on the inputs, "+
@@ -100,6 +108,14 @@ func (f Fit) worsened(ctx context.Context, output int) bool {
 		simulated = append(simulated, dense.Of(f.Validation.Simulated[i]).View(0, 0, y.Rows, y.Cols).Col(output))
 	}
 	return changed(ctx, measured, simulated)
+}
+
+// missesValidation reports whether a fitted nonlinearity leaves far more of an output in validation than in training.
+func (f Fit) missesValidation(output int) bool {
+	miss := func(r Response) float64 {
+		return (100 - r.SimulationFit[output]) * dataset.Summarise(r.Log.Y...)[output].Deviation
+	}
+	return f.Learned() && f.Validation.SimulationFit[output] < goodFit && miss(*f.Validation) > unlearnedGrowth*miss(f.Training)
 }
 
 // InputsRest reports whether every input's spread in the validation data is under a tenth of that in the training data.

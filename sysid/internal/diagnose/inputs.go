@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/words"
+	"example.com/sysidkit/sysid/internal/noise"
 )
 
 // A gain, a lag and a dead time take three patterns, and a fourth has to confirm them.
@@ -64,6 +65,9 @@ func (f Fit) distortion(ctx context.Context) *Distortion {
 	if f.Data.Sample.Channels() == 2 && f.Scaled.Noise[0].Model.Order > 0 {
 		found = strongest(found, findRateLimit(ctx, f.Data.Sample))
 	}
+	if found == nil && slices.ContainsFunc(f.Scaled.Noise, func(fit *noise.Fit) bool { return fit.Model.Filter != noise.Filter{} }) {
+		found = strongestOf(ctx, f.Scaled.Plant, f.Sample, f.Scaled.Noise, f.Sample.Inputs, (*site).varyingDynamics)
+	}
 	return found
 }
 
@@ -77,7 +81,11 @@ func (f Fit) describeDistortion(d *Distortion) (code, text string) {
 	const remedy = ", so one gain does not hold for all of it"
 	switch {
 	case f.Learned() && d.Shape != Friction && d.Shape != RateLimit:
-		return "nonlinear_left", fmt.Sprintf("the model's curve does not account for all that depends on the level of %s: test the range that you will run in", name)
+		return "nonlinear_left", fmt.Sprintf("the model's curve does not account for all that depends on the level of %s: "+
+			"test for longer at more levels, or only in the range that you will run in", name)
+	case d.Shape == Dynamics:
+		return "nonlinear_dynamics", fmt.Sprintf("the speed of the response to %s seems to change by a factor of about %s with the level, "+
+			"so one linear model does not hold for all of it: test the range that you will run in", name, words.Rounded(d.Ratio, 1))
 	case d.Channel >= len(f.Model.Inputs):
 		return "nonlinear_output", fmt.Sprintf("the plant's gain seems to change with the level of %s%s: test the range that you will run in", name, remedy)
 	case d.Shape == RateLimit:

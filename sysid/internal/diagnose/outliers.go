@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -60,6 +61,12 @@ func (f Fit) harmfulOutliers() []Outlier {
 		fits, responses = f.Training.PredictionFit, nil
 	}
 	outliers, sizes := Outliers(head, responses, 2*SpikeHeight)
+	// Terms may jump of themselves, so the outputs have to show the spike too.
+	if !f.Whole.Nonlinear.Static() {
+		plain, _ := Outliers(head, nil, SpikeHeight)
+		shown := list.Where(outliers, func(o Outlier) bool { return slices.Contains(plain, o) })
+		outliers, sizes = list.Pick(outliers, shown), list.Pick(sizes, shown)
+	}
 	whole, harm := dataset.Summarise(head.Y...), make([]float64, len(fits))
 	for k, o := range outliers {
 		height := sizes[k] / whole[o.Output].Deviation

@@ -33,6 +33,7 @@ func soundFit() Fit {
 		Scaling: dataset.Scaling{Centre: []float64{0, 0}, Size: []float64{1, 1}}, Data: data, Sample: data.Sample,
 		Choice: choose.Choice{Criterion: choose.Likelihood, Explains: true}, Training: response(), Validation: new(response()),
 	}
+	f.Whole = f.Model
 	setGainError(&f, 0.01)
 	return f
 }

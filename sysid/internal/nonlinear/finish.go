@@ -43,7 +43,7 @@ type Finished struct {
 func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finished, error) {
 	p := c.problem
 	if c.data.Excerpted() {
-		p = p.on(c.data.Aligned(longestSegments(c.data.Whole.Excerpt(mostValues/p.Outputs)), p.delay, p.skip))
+		p = p.on(c.data.Aligned(afterRest(longestSegments(c.data.Whole.Excerpt(mostValues/p.Outputs))), p.delay, p.skip))
 	}
 	members := p.polished(ctx, c.Chosen.members, c.data.Excerpted())
 	if err := ctx.Err(); err != nil {
@@ -68,6 +68,7 @@ func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finishe
 	}
 	chosen := networksOf(members)
 	f := &Finished{Model: p.model(chosen, chosen[0], scaling), Members: len(members), Noise: p.disturbances(ctx, chosen)}
+	f.Model.Nonlinear.Lateness = lateness(c.Chosen.misses)
 	for _, rival := range rivals {
 		f.Model.Rivals = append(f.Model.Rivals, p.model([]*network{rival}, chosen[0], scaling))
 	}
@@ -75,6 +76,15 @@ func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finishe
 		plant.Delay = list.Map(p.delay, func(samples int) float64 { return float64(samples) })
 	}
 	return f, ctx.Err()
+}
+
+// lateness returns the share of a lag by which a response can be shifted and miss no more than the worst fold does, less
+// the noise of the best. All rivals share their start's dead time, so they do not show where it is longer, as at a low flow.
+func lateness(misses []float64) float64 {
+	// On steps that are held for three lags, a shift by a share of the lag misses by about half that share of the spread.
+	const perMiss, most = 2, 0.4
+	worst, best := slices.Max(misses), slices.Min(misses)
+	return min(perMiss*math.Sqrt(worst*worst-best*best), most)
 }
 
 func networksOf(members []member) []*network {
@@ -138,7 +148,7 @@ func (p *problem) stretched(final *network, whole, part member) *network {
 // rawErrors returns the errors of the mean of some networks without any baseline or wandering level, and 0 where nothing was measured.
 func (p *problem) rawErrors(networks []*network) dense.Mat {
 	raw := *p
-	raw.baseline, raw.tracking = 0, make([]float64, p.Outputs)
+	raw.baseline, raw.trackers = 0, make([]tracker, p.Outputs)
 	return raw.meanErrors(networks)
 }
 

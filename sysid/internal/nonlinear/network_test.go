@@ -17,7 +17,7 @@ func randomProblem(rng *rand.Rand, baseline int, tracking float64) *problem {
 	signals := []dense.Mat{dense.Normal(rng, 70, 4), dense.Normal(rng, 50, 4)}
 	signals[0].Set(30, 2, math.NaN())
 	signals[1].Set(11, 3, math.NaN())
-	return problem{baseline: baseline, tracking: []float64{tracking, 0}, worth: []float64{1, 1}, rounds: 1, direct: true}.on(dataset.NewRecord(signals, 2))
+	return problem{baseline: baseline, trackers: []tracker{{0.9, tracking}, {}}, worth: []float64{1, 1}, rounds: 1, direct: true}.on(dataset.NewRecord(signals, 2))
 }
 
 func randomNetwork(rng *rand.Rand, p *problem, states, units int, curved bool) *network {
@@ -115,7 +115,7 @@ func TestDescentSlidesAlongTheBoundOnThePoles(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 0))
 	u, one := dense.Normal(rng, 400, 1), func(v float64) dense.Mat { return dense.Wrap(1, 1, []float64{v}) }
 	y := ss.New(one(0.95), one(0.3), one(1), one(0), 1).Simulate(nil, u)
-	p := problem{tracking: []float64{0}, worth: []float64{1}, rounds: 1}.on(dataset.NewRecord([]dense.Mat{dense.Beside(u, y)}, 1))
+	p := problem{trackers: []tracker{{}}, worth: []float64{1}, rounds: 1}.on(dataset.NewRecord([]dense.Mat{dense.Beside(u, y)}, 1))
 	fitted := func(pole float64) member {
 		n := randomNetwork(rng, p, 1, 0, false)
 		n.l = dense.Wrap(2, 3, []float64{pole, 0.01, 0, 1, 0, 0})
@@ -131,7 +131,7 @@ func TestDescentSlidesAlongTheBoundOnThePoles(t *testing.T) {
 func TestAMemberThatLatchesDoesNotForget(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 0))
 	signals := []dense.Mat{dense.Normal(rng, 220, 2).Times(0.1), dense.Normal(rng, 180, 2).Times(0.1)}
-	p := problem{tracking: []float64{0}, worth: []float64{1}, rounds: 1}.on(dataset.NewRecord(signals, 1))
+	p := problem{trackers: []tracker{{}}, worth: []float64{1}, rounds: 1}.on(dataset.NewRecord(signals, 1))
 	// x(t+1) = x/2 + u + feedback·x/√(1 + x²) has two resting places if the feedback is over a half.
 	// The fitted course is at one in the long segment and at the other in the short one.
 	for feedback, want := range map[float64]bool{0.2: true, 1.2: false} {

@@ -82,11 +82,15 @@ type Contest struct {
 	// Candidates begin with the linear one, and Chosen is one of them.
 	Candidates []Candidate
 	Chosen     Candidate
+	// Whitened is set if it was fitted and chosen by its errors without their slow noise.
+	Whitened bool
 
 	problem *problem
 	data    dataset.Set
 	// bases are the linear candidates that the others grow from.
 	bases []Candidate
+	// toBend is the linear member that curves start from.
+	toBend member
 }
 
 // Compete fits and scores the candidates. The linear model is scored on the data that it was
@@ -95,7 +99,7 @@ type Contest struct {
 //
 // The error is the context's, or one of the package's reasons.
 func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts Options) (*Contest, error) {
-	data.Sample = longestSegments(data.Sample)
+	data.Sample = afterRest(longestSegments(data.Sample))
 	c, err := withCurves(ctx, data, linear, linear, opts)
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
@@ -109,8 +113,9 @@ func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts O
 		}
 	}
 	if !opts.InputsOnly {
-		c.consider(c.problem.terms(ctx, c.bases, c.toBeat(luckOfTerms))...)
+		c.consider(c.problem.terms(ctx, c.bases, c.Chosen.toBeat(luckOfTerms))...)
 	}
+	c.tryWhitened(ctx, opts)
 	return c, ctx.Err()
 }
 
@@ -137,7 +142,7 @@ func withCurves(ctx context.Context, data dataset.Set, linear, start *family.Mod
 	if bases[0].Error() < yardstick.Error() {
 		yardstick.misses = bases[0].misses
 	}
-	c := &Contest{Candidates: []Candidate{yardstick}, Chosen: yardstick, problem: p, data: data, bases: bases}
+	c := &Contest{Candidates: []Candidate{yardstick}, Chosen: yardstick, problem: p, data: data, bases: bases, toBend: toBend}
 	c.consider(p.curves(ctx, toBend, opts.InputsOnly)...)
 	return c, nil
 }
@@ -160,11 +165,11 @@ func (c *Contest) asGoodAs(other *Contest) bool {
 	return c.share(c.bestCurves()) < draw*other.share(other.bestCurves())
 }
 
-// toBeat returns the error below which a candidate takes the place of the chosen one. It has to gain a twentieth,
+// toBeat returns the error below which another candidate takes this one's place. It has to gain a twentieth,
 // and more where the errors are worth few samples: the best of many tries then gains as if it had so many numbers for free.
-func (c *Contest) toBeat(freeNumbers int) float64 {
+func (c Candidate) toBeat(freeNumbers int) float64 {
 	const margin = 0.95
-	return margin * math.Exp(-float64(freeNumbers)/c.Chosen.independent) * c.Chosen.Error()
+	return margin * math.Exp(-float64(freeNumbers)/c.independent) * c.Error()
 }
 
 // On linear plants under a wandering load, with errors worth 30 samples, luck gained up to 18% for curves and 25% for terms.
@@ -175,7 +180,10 @@ func (c Candidate) freeNumbers() int {
 	if c.Kind == Terms {
 		return luckOfTerms
 	}
-	count := luckOfCurves
+	return luckOfCurves + c.hinges()
+}
+
+func (c Candidate) hinges() (count int) {
 	for _, own := range c.members[0].curves {
 		count += own.hinges()
 	}
@@ -185,7 +193,7 @@ func (c Candidate) freeNumbers() int {
 func (c *Contest) consider(candidates ...Candidate) {
 	for _, candidate := range candidates {
 		c.Candidates = append(c.Candidates, candidate)
-		if candidate.Error() < c.toBeat(candidate.freeNumbers()) {
+		if candidate.Error() < c.Chosen.toBeat(candidate.freeNumbers()) {
 			c.Chosen = candidate
 		}
 	}

@@ -1,9 +1,11 @@
 package nonlinear
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -22,8 +24,8 @@ type problem struct {
 	skip  int
 	// baseline counts the numbers that each output has in each segment: none, a level, or a level and a slope.
 	baseline int
-	// tracking is, for each output, the share of its error that a wandering level takes up at each sample.
-	tracking []float64
+	// trackers has one for each output.
+	trackers []tracker
 	// direct lets the inputs reach the outputs within a sample.
 	direct bool
 	// block has the fold that holds back each sample, counted through all segments, or none.
@@ -55,11 +57,11 @@ func newProblem(data dataset.Set, linear, start *family.Model, progress func(sys
 	case data.Rounds == 0:
 		return nil, Candidate{}, ErrNoFolds
 	}
-	p := &problem{tracking: make([]float64, data.Sample.Outputs), direct: start.Plant.D.MaxAbs() > 0, rounds: data.Rounds, progress: progress}
+	p := &problem{trackers: make([]tracker, data.Sample.Outputs), direct: start.Plant.D.MaxAbs() > 0, rounds: data.Rounds, progress: progress}
 	for i, fit := range start.Noise {
 		p.baseline = max(p.baseline, int(fit.Model.Baseline-noise.Offset))
-		p.tracking[i] = trackingOf(fit, data.Sample.Channel(data.Sample.Inputs+i))
-		if p.tracking[i] > 0 {
+		p.trackers[i] = trackerOf(fit, data.Sample.Channel(data.Sample.Inputs+i))
+		if p.trackers[i].share > 0 {
 			p.baseline = max(p.baseline, 1)
 		}
 	}
@@ -88,6 +90,31 @@ func longestSegments(r dataset.Record) dataset.Record {
 	if len(r.Segments) > mostSegments {
 		r.Segments = slices.SortedStableFunc(slices.Values(r.Segments), func(a, b dataset.Segment) int { return b.W.Rows - a.W.Rows })[:mostSegments]
 	}
+	return r
+}
+
+// afterRest returns the record with each segment that begins at rest begun earlier, by repeating that stretch.
+// Otherwise a network can hold it up by an initial state that no input leads to, and learn nothing of that level.
+func afterRest(r dataset.Record) dataset.Record {
+	// The signals have a spread of 1.
+	const still, noisy = 0.01, 1.5
+	r.Segments = list.Map(r.Segments, func(s dataset.Segment) dataset.Segment {
+		rows := 1
+		for rows < s.W.Rows && floats.Distance(s.W.Row(rows)[:r.Inputs], s.W.Row(0)[:r.Inputs], math.Inf(1)) < still {
+			rows++
+		}
+		if rows < segmentHead || rows > s.W.Rows/4 {
+			return s
+		}
+		rest := s.Slice(0, rows)
+		for i := r.Inputs; i < r.Channels(); i++ {
+			y := rest.W.Col(i)
+			if noise := floats.Distance(y[1:], y[:rows-1], 2) / math.Sqrt(float64(2*rows)); stat.StdDev(y, nil) > still+noisy*noise {
+				return s
+			}
+		}
+		return dataset.Segment{W: dense.Stack(rest.W, rest.W, s.W), Missing: slices.Concat(rest.Missing, rest.Missing, s.Missing)}
+	})
 	return r
 }
 
@@ -166,18 +193,3 @@ func (p *problem) meanErrors(networks []*network) dense.Mat {
 
 // time is that of a sample of a segment, in lengths of the data.
 func (p *problem) time(t int) float64 { return float64(t) / float64(len(p.block)) }
-
-// track takes any wandering level out of the errors on a segment, and clears those that were not measured.
-func (p *problem) track(s dataset.Segment, errors dense.Mat) {
-	for i, share := range p.tracking {
-		level := 0.0
-		for t := range errors.Rows {
-			e := &errors.Data[t*errors.Stride+i]
-			*e -= level
-			if s.IsMissing(t, p.Inputs+i) {
-				*e = 0
-			}
-			level += share * *e
-		}
-	}
-}

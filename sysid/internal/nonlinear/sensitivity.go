@@ -37,15 +37,21 @@ func (p *problem) normal(n *network, r run, weights []float64, heldBack int) (ma
 			s.step(r.signals.Row(first+t), segment.W.Row(t))
 			fitted := p.block[first+t] != heldBack || heldBack == none
 			for i, weight := range weights {
-				if segment.IsMissing(t, p.Inputs+i) || !fitted && p.tracking[i] == 0 {
+				follow := p.trackers[i]
+				if segment.IsMissing(t, p.Inputs+i) {
+					dense.Scal(follow.pole, levels.Row(i))
+					continue
+				}
+				if !fitted && follow.share == 0 {
 					continue
 				}
 				row := rows.Row(count)
 				s.output(i, r.z.At(first+t, i), row)
 				copy(row[shared+n.states+i*p.baseline:][:p.baseline], []float64{1, p.time(t)})
-				if p.tracking[i] > 0 {
+				if follow.share > 0 {
 					dense.Axpy(-1, levels.Row(i), row)
-					dense.Axpy(p.tracking[i], row, levels.Row(i))
+					dense.Scal(follow.pole, levels.Row(i))
+					dense.Axpy(follow.share, row, levels.Row(i))
 				}
 				if !fitted {
 					continue

@@ -32,6 +32,7 @@ var advice = cli.Advice{
 	"schedule_continuous":    "give --dt SECONDS",
 	"range_untunable":        "--range narrows the range",
 	"range_unknown":          "--range gives one",
+	"load_moves_input":       "--range narrows that",
 	"narrower_range":         "--range",
 	"gain_reverses":          "--range chooses another stretch",
 	"controller_channels":    "-u and -y choose some of the plant's channels",
@@ -39,7 +40,7 @@ var advice = cli.Advice{
 	"export_continuous":      "sysid convert --dt SECONDS",
 	"loop_too_large":         "'sysid reduce' or 'sysid convert --dt'",
 	"order_costs":            "--order",
-	"bandwidth_held":         "set --bandwidth to change that",
+	"bandwidth_held":         "set --bandwidth to change that, or give a continuous model its controller's sample time by 'sysid convert --dt'",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 

@@ -99,9 +99,7 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		return fitFailure(cmd, paths, warnings, err)
 	}
 	adviseNextTest(result)
-	if !opts.Nonlinear {
-		adviseNonlinear(result)
-	}
+	adviseNonlinear(result, opts.Nonlinear)
 	verdict := cli.Verdict{
 		Warnings: slices.Concat(result.Warnings, warnings),
 		Distrust: "NOT TRUSTED: the log does not support this model. See the warnings.",
@@ -148,11 +146,15 @@ func adviseNextTest(r *sysid.Result) {
 	r.Model.Doubts = r.Warnings.Doubts()
 }
 
-// adviseNonlinear names the flag in the first warning of a nonlinearity that it can model.
-func adviseNonlinear(r *sysid.Result) {
-	codes := []string{"saturation", "dead_band", "nonlinear_gain", "nonlinear_output", "rate_limit", "poor_fit"}
+// adviseNonlinear names the flag in the first warning of a nonlinearity that it can model, or what is left to do if that was tried.
+func adviseNonlinear(r *sysid.Result, tried bool) {
+	way := "; try --nonlinear"
+	if tried {
+		way = "; a nonlinear model needs a longer test at more levels, or its equations in --structure"
+	}
+	codes := []string{"saturation", "dead_band", "nonlinear_gain", "nonlinear_output", "nonlinear_dynamics", "rate_limit", "poor_fit"}
 	if k := slices.IndexFunc(r.Warnings, func(w sysidkit.Warning) bool { return slices.Contains(codes, w.Code) }); k >= 0 && len(r.Model.Inputs) > 0 {
-		r.Warnings[k].Text += "; try --nonlinear"
+		r.Warnings[k].Text += way
 		r.Model.Doubts = r.Warnings.Doubts()
 	}
 }
