@@ -163,7 +163,12 @@ func (r *nonlinearRun) initialState() []float64 {
 	starts := min(1+startsEffort/(len(centre)*len(centre)*spread.Rows*first), mostStarts, len(visited))
 	for _, k := range list.Order(costs, cmp.Compare)[:starts] {
 		start, _ := dense.LeastSquares(spread.Transposed(), dense.Wrap(len(centre), 1, visited[k]).Plus(-1, dense.Wrap(len(centre), 1, centre)))
-		amounts := refined(refined(start.Col(0), atFirst, first), later, first)
+		amounts := start.Col(0)
+		// The many slow states of a large model would follow a short stretch too far.
+		if starts > 1 {
+			amounts = refined(amounts, atFirst, first)
+		}
+		amounts = refined(amounts, later, first)
 		if cost := size(amounts, first); cost < clearlyLess*least {
 			best, least = amounts, cost
 		}

@@ -28,14 +28,14 @@ const (
 	hingeSteps = 40
 )
 
-// curves returns the candidates with curves at the inputs, at the outputs and at both, as far as any hinge pays.
-func (p *problem) curves(ctx context.Context, base member, inputsOnly bool) (candidates []Candidate) {
+// curves returns the candidates with curves at the inputs, at the outputs and at both, as far as any hinge pays and up to so many a side.
+func (p *problem) curves(ctx context.Context, base member, inputsOnly bool, most int) (candidates []Candidate) {
 	sides := [][]int{list.Span(0, p.Inputs), list.Span(p.Inputs, p.Channels())}
 	if inputsOnly {
 		sides[1] = nil
 	}
 	var bent [2]member
-	parallel.For(len(sides), func(side int) { bent[side] = p.bent(ctx, base, sides[side]) })
+	parallel.For(len(sides), func(side int) { bent[side] = p.bent(ctx, base, sides[side], most) })
 	better := 0
 	for side, m := range bent {
 		if m.cost < base.cost {
@@ -48,17 +48,17 @@ func (p *problem) curves(ctx context.Context, base member, inputsOnly bool) (can
 	if candidates == nil {
 		return nil
 	}
-	if both := p.bent(ctx, bent[better], sides[1-better]); both.cost < bent[better].cost {
+	if both := p.bent(ctx, bent[better], sides[1-better], most); both.cost < bent[better].cost {
 		candidates = append(candidates, p.crossValidated(ctx, Curves, both))
 	}
 	return candidates
 }
 
-// bent adds hinges to the curves of some channels, one at a time, while they pay.
-func (p *problem) bent(ctx context.Context, m member, channels []int) member {
+// bent adds up to so many hinges to the curves of some channels, one at a time, while they pay.
+func (p *problem) bent(ctx context.Context, m member, channels []int, most int) member {
 	best, idle := m, 0
 	// One of two hinges, as of a dead band, may do little on its own.
-	for added := 0; added < mostHingesInAll && idle < 2 && ctx.Err() == nil; added++ {
+	for added := 0; added < most && idle < 2 && ctx.Err() == nil; added++ {
 		open := list.Filter(channels, func(channel int) bool { return m.curves[channel].hinges() < mostHinges })
 		if len(open) == 0 {
 			break

@@ -143,7 +143,7 @@ func withCurves(ctx context.Context, data dataset.Set, linear, start *family.Mod
 		yardstick.misses = bases[0].misses
 	}
 	c := &Contest{Candidates: []Candidate{yardstick}, Chosen: yardstick, problem: p, data: data, bases: bases, toBend: toBend}
-	c.consider(p.curves(ctx, toBend, opts.InputsOnly)...)
+	c.consider(p.curves(ctx, toBend, opts.InputsOnly, mostHingesInAll)...)
 	return c, nil
 }
 
@@ -184,6 +184,9 @@ func (c Candidate) freeNumbers() int {
 }
 
 func (c Candidate) hinges() (count int) {
+	if c.Kind == Linear {
+		return 0
+	}
 	for _, own := range c.members[0].curves {
 		count += own.hinges()
 	}

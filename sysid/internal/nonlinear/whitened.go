@@ -13,7 +13,7 @@ import (
 func (c *Contest) tryWhitened(ctx context.Context, opts Options) {
 	// Slow noise blurs the simulation errors, so a curve of few hinges may be this far behind the chosen candidate and the linear one.
 	const fewHinges, behindChosen, behindLinear = 2, 1.6, 1.25
-	// Any other has to draw level, and none may be far behind on half of the folds.
+	// Any other has to draw level with chosen curves of as many hinges, and none may be far behind on half of the folds.
 	const draw, farBehind = 1.1, 2
 	best := c.bestCurves()
 	if best.Kind == Linear || best.Error() > behindChosen*c.Chosen.Error() {
@@ -24,7 +24,8 @@ func (c *Contest) tryWhitened(ctx context.Context, opts Options) {
 		return
 	}
 	winner := white.crossValidated(ctx, Linear, white.descend(ctx, c.toBend, hingeSteps))
-	for _, candidate := range white.curves(ctx, winner.members[0], opts.InputsOnly) {
+	// One hinge more than would be accepted shows that it is not.
+	for _, candidate := range white.curves(ctx, winner.members[0], opts.InputsOnly, max(fewHinges, c.Chosen.hinges())+1) {
 		if candidate.Error() < winner.toBeat(candidate.freeNumbers()) {
 			winner = candidate
 		}
@@ -36,12 +37,9 @@ func (c *Contest) tryWhitened(ctx context.Context, opts Options) {
 	if outdone := list.Count(list.Span(0, white.folds), func(k int) bool { return winner.misses[k] > farBehind*c.Chosen.misses[k] }); 2*outdone >= white.folds {
 		return
 	}
-	linear := c.Candidates[0]
-	limit := min(draw*c.Chosen.Error(), linear.toBeat(winner.freeNumbers()))
-	if winner.hinges() <= fewHinges {
-		limit = min(behindChosen*c.Chosen.Error(), behindLinear*linear.Error())
-	}
-	if winner.Kind == Linear || winner.Error() > limit {
+	few := winner.hinges() <= fewHinges && winner.Error() < min(behindChosen*c.Chosen.Error(), behindLinear*c.Candidates[0].Error())
+	fewer := winner.hinges() <= c.Chosen.hinges() && winner.Error() < draw*c.Chosen.Error()
+	if winner.Kind == Linear || !few && !fewer {
 		return
 	}
 	c.Candidates = append(slices.DeleteFunc(c.Candidates, func(other Candidate) bool { return other.Kind == winner.Kind }), winner)
