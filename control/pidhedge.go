@@ -14,7 +14,7 @@ const (
 	// To hold it there, a tuning gives up hedgePrice percent of its rejection of a
 	// load for each percent of that peak, and at most lets the load's error grow by mostHedgeCost.
 	hedgePrice, mostHedgeCost = 4, 2
-	// Over a range it may grow by this. Some part of every range is known poorly, and a loop that is slow there is still of use.
+	// Over a range it may grow by this, if the loop is not safe otherwise. Some part of every range is known poorly, and a loop that is slow there is still of use.
 	mostHedgeCostOverRange = 16
 )
 

@@ -248,7 +248,10 @@ func (d *rangeDesign) choose(ctx context.Context, proposals []*proposal) (*PIDRe
 		if slices.ContainsFunc(p.knots, func(at knot) bool { return !at.best.stable }) {
 			continue
 		}
-		result, err := d.finish(ctx, p)
+		result, err := d.finish(ctx, p, mostHedgeCost)
+		if err == nil && result.Warnings.Has("loop_uncertain") {
+			result, err = d.finish(ctx, p, mostHedgeCostOverRange)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -283,8 +286,8 @@ func (p *proposal) reason(single float64) string {
 	return fmt.Sprintf("with one tuning a load's error would be up to %s times as large", words.Rounded(single, 2))
 }
 
-// finish hedges a proposal, gives it its setpoint weight and assesses it.
-func (d *rangeDesign) finish(ctx context.Context, p *proposal) (*PIDResult, error) {
+// finish hedges a proposal at up to that cost, gives it its setpoint weight and assesses it.
+func (d *rangeDesign) finish(ctx context.Context, p *proposal, mostCost float64) (*PIDResult, error) {
 	schedule := Schedule{Levels: list.Map(p.knots, knot.level), Gains: make([]PIDGains, len(p.knots)), Curve: p.curve}
 	costs := make([]float64, len(p.knots))
 	parallel.For(len(p.knots), func(k int) {
@@ -292,7 +295,7 @@ func (d *rangeDesign) finish(ctx context.Context, p *proposal) (*PIDResult, erro
 		if len(p.knots) == 1 {
 			possible = slices.Concat(list.Map(at.group, func(s site) []*loopGrid { return s.possible })...)
 		}
-		hedged := at.judge.hedged(ctx, at.best, reached(at.group, d.sensitivity), possible, mostHedgeCostOverRange)
+		hedged := at.judge.hedged(ctx, at.best, reached(at.group, d.sensitivity), possible, mostCost)
 		schedule.Gains[k], costs[k] = hedged.exported(), hedged.load/at.best.load-1
 	})
 	rest := d.sites[d.rest].plant
