@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -19,7 +20,7 @@ const scheduleVersion = 1
 
 type scheduleFile struct {
 	Format   string      `json:"format"`
-	Version  int         `json:"version"`
+	Version  float64     `json:"version"`
 	Schedule []storedRow `json:"schedule"`
 	CurveX   []float64   `json:"curve_x,omitempty"`
 	CurveY   []float64   `json:"curve_y,omitempty"`
@@ -29,13 +30,14 @@ type scheduleFile struct {
 	AtRest json.RawMessage `json:"at_rest"`
 }
 
+// storedRow has pointers, so that an absent number does not pass for 0.
 type storedRow struct {
-	Level          float64 `json:"level"`
-	Kp             float64 `json:"kp"`
-	Ki             float64 `json:"ki"`
-	Kd             float64 `json:"kd"`
-	Tf             float64 `json:"tf"`
-	SetpointWeight float64 `json:"setpoint_weight"`
+	Level          *float64 `json:"level"`
+	Kp             *float64 `json:"kp"`
+	Ki             *float64 `json:"ki"`
+	Kd             *float64 `json:"kd"`
+	Tf             *float64 `json:"tf"`
+	SetpointWeight *float64 `json:"setpoint_weight"`
 }
 
 // MarshalJSON writes the schedule and the limits, but not the state.
@@ -46,7 +48,7 @@ func (s *Scheduled) MarshalJSON() ([]byte, error) {
 	}
 	file := scheduleFile{Format: ScheduleFormat, Version: scheduleVersion, CurveX: s.schedule.Curve.X, CurveY: s.schedule.Curve.Y, AtRest: atRest}
 	for k, g := range s.schedule.Gains {
-		file.Schedule = append(file.Schedule, storedRow{s.schedule.Levels[k], g.Kp, g.Ki, g.Kd, g.Tf, g.SetpointWeight})
+		file.Schedule = append(file.Schedule, storedRow{&s.schedule.Levels[k], &g.Kp, &g.Ki, &g.Kd, &g.Tf, &g.SetpointWeight})
 	}
 	if dense.Finite(s.Low) {
 		file.Low = &s.Low
@@ -66,7 +68,7 @@ func (s *Scheduled) UnmarshalJSON(data []byte) error {
 	decoder.DisallowUnknownFields()
 	switch err := decoder.Decode(&file); {
 	case file.Version > scheduleVersion:
-		return fault.Input("the schedule has version %d, but this release reads only version %d: upgrade sysid", file.Version, scheduleVersion)
+		return fault.Input("the schedule has version %g, but this release reads only version %d: upgrade sysid", file.Version, scheduleVersion)
 	case err != nil:
 		return fault.Input("not a schedule: %v", err)
 	case file.Format != ScheduleFormat || file.Version != scheduleVersion:
@@ -75,9 +77,12 @@ func (s *Scheduled) UnmarshalJSON(data []byte) error {
 		return fault.Input("low must be below high")
 	}
 	schedule := Schedule{Curve: lti.Curve{X: file.CurveX, Y: file.CurveY}}
-	for _, row := range file.Schedule {
-		schedule.Levels = append(schedule.Levels, row.Level)
-		schedule.Gains = append(schedule.Gains, PIDGains{row.Kp, row.Ki, row.Kd, row.Tf, row.SetpointWeight})
+	for k, row := range file.Schedule {
+		if slices.Contains([]*float64{row.Level, row.Kp, row.Ki, row.Kd, row.Tf, row.SetpointWeight}, nil) {
+			return fault.Input("row %d of the schedule needs a number for each of level, kp, ki, kd, tf and setpoint_weight", k+1)
+		}
+		schedule.Levels = append(schedule.Levels, *row.Level)
+		schedule.Gains = append(schedule.Gains, PIDGains{*row.Kp, *row.Ki, *row.Kd, *row.Tf, *row.SetpointWeight})
 	}
 	if err := schedule.validate(); err != nil {
 		return err

@@ -96,7 +96,7 @@ func TestAFaultyScheduleIsRefused(t *testing.T) {
 		{`"version": 1, "high"`, `"version": 2, "lead": 1, "high"`, "upgrade"}, {`"high": 9`, `"higher": 9`, "higher"},
 		{`"high": 9`, `"high": 9, "low": 10`, "low must"}, {`"level": 2`, `"level": 0`, "row 2"}, {`"kp": 3`, `"kp": -3`, "row 2"},
 		{`"tf": 0.5`, `"tf": 0`, "row 1"}, {`[0, 1, 4]`, `[0, 1, 1]`, "y must rise"}, {`[0, 1, 4]`, `[0, 1]`, "the curve"},
-		{`"dt": 1, `, ``, "at_rest"},
+		{`"dt": 1, `, ``, "at_rest"}, {`"level": 0`, `"level": null`, "row 1"}, {`"kd": 4, `, ``, "row 2"},
 	} {
 		_, err := readSchedule(strings.Replace(storedSchedule, test[0], test[1], 1))
 		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), test[2]) {
