@@ -98,7 +98,8 @@ func (d *descent) costOf(n *network, q squares) (cost float64) {
 	}
 	numbers := n.numbers()
 	for _, k := range d.free {
-		cost += math.Pow((numbers[k]-d.centres[k])/d.spreads[k], 2)
+		away := (numbers[k] - d.centres[k]) / d.spreads[k]
+		cost += away * away
 	}
 	if math.IsNaN(cost) {
 		return math.Inf(1)
