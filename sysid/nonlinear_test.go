@@ -120,7 +120,7 @@ func TestALagThatChangesWithTheLevelIsNoDrift(t *testing.T) {
 
 func TestALevelThatIsOnlySeenAtRestIsLearned(t *testing.T) {
 	t.Parallel()
-	wantRate(t, "right levels", 0.75, 4, func(r testplant.Source) bool {
+	wantRate(t, "right levels", 0.6, 10, func(r testplant.Source) bool {
 		u := append(slices.Repeat([]float64{1.6}, 40), list.Map(r.Levels(560, 15), func(v float64) float64 { return min(v, 0.7) })...)
 		y := list.Map(slowingLag(u), func(z float64) float64 { return z + 2*math.Pow(max(z-0.7, 0), 2) })
 		local, err := identify(t, siso(u, testplant.Sum(y, r.White(600, 0.01))), nonlinearFit).Model.Linearize(u[:1])

@@ -87,10 +87,12 @@ func (p *problem) descend(ctx context.Context, m member, steps int) member {
 func (d *descent) measure(n *network) (q squares, cost float64) {
 	d.simulate(n, d.run)
 	q = d.squaresOf(d.run.errors)
+	q.unrest = d.problem.unrest(d.run, n.states)
 	return q, d.costOf(n, q)
 }
 
-func (d *descent) costOf(n *network, q squares) (cost float64) {
+func (d *descent) costOf(n *network, q squares) float64 {
+	cost := q.unrest
 	for i, worth := range d.worth {
 		sum, count := q.fitted(i, d.heldBack)
 		variance := d.variance(q, i)

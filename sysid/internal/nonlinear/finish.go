@@ -43,7 +43,7 @@ type Finished struct {
 func (c *Contest) Finish(ctx context.Context, scaling dataset.Scaling) (*Finished, error) {
 	p := c.problem
 	if c.data.Excerpted() {
-		p = p.on(c.data.Aligned(afterRest(longestSegments(c.data.Whole.Excerpt(mostValues/p.Outputs))), p.delay, p.skip))
+		p = p.on(c.data.Aligned(longestSegments(c.data.Whole.Excerpt(mostValues/p.Outputs)), p.delay, p.skip))
 	}
 	members := p.polished(ctx, c.Chosen.members, c.data.Excerpted())
 	if err := ctx.Err(); err != nil {

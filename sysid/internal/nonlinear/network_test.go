@@ -12,9 +12,10 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
-// randomProblem has two inputs, two outputs with gaps, and two segments.
+// randomProblem has two inputs, two outputs with gaps, and two segments, of which the second begins at rest.
 func randomProblem(rng *rand.Rand, baseline int, tracking float64) *problem {
 	signals := []dense.Mat{dense.Normal(rng, 70, 4), dense.Normal(rng, 50, 4)}
+	signals[1].View(0, 0, 24, 4).Zero()
 	signals[0].Set(30, 2, math.NaN())
 	signals[1].Set(11, 3, math.NaN())
 	return problem{baseline: baseline, trackers: []tracker{{0.9, tracking}, {}}, worth: []float64{1, 1}, rounds: 1, direct: true}.on(dataset.NewRecord(signals, 2))
@@ -34,6 +35,11 @@ func TestNormalEquationsMatchDifferences(t *testing.T) {
 	for seed := range 8 {
 		rng := rand.New(rand.NewPCG(uint64(seed), 0))
 		p := randomProblem(rng, seed%3, 0.1*float64(seed%2))
+		if p.restWeights[0] != 0 || p.restWeights[1] == 0 {
+			t.Fatalf("seed %d: the rests count for %v", seed, p.restWeights)
+		}
+		// Its own weight would hide the errors' part in the tolerance.
+		p.restWeights[1] = 3
 		n, heldBack, weights := randomNetwork(rng, p, 1+seed, 3*(seed%4), seed > 1), seed%5-1, []float64{0.5, 2}
 		residuals := func(numbers []float64) dense.Mat {
 			errors := p.meanErrors([]*network{n.with(numbers)}).Rescaled(nil, weights)
@@ -42,7 +48,9 @@ func TestNormalEquationsMatchDifferences(t *testing.T) {
 					clear(errors.Row(t))
 				}
 			}
-			return dense.Wrap(1, len(errors.Data), errors.Data)
+			states := p.statesOf(n.with(numbers))
+			move := states.View(71, 0, 1, n.states).Plus(-1, states.View(70, 0, 1, n.states))
+			return dense.Beside(dense.Wrap(1, len(errors.Data), errors.Data), move.Times(p.restWeights[1]))
 		}
 		const nudge = 1e-6
 		slopes := dense.Stack(list.Map(list.Span(0, len(n.numbers())), func(k int) dense.Mat {

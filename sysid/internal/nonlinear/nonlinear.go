@@ -99,7 +99,7 @@ type Contest struct {
 //
 // The error is the context's, or one of the package's reasons.
 func Compete(ctx context.Context, data dataset.Set, linear *family.Model, opts Options) (*Contest, error) {
-	data.Sample = afterRest(longestSegments(data.Sample))
+	data.Sample = longestSegments(data.Sample)
 	c, err := withCurves(ctx, data, linear, linear, opts)
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)

@@ -1,11 +1,9 @@
 package nonlinear
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -26,6 +24,8 @@ type problem struct {
 	baseline int
 	// trackers has one for each output.
 	trackers []tracker
+	// restWeights has one for each segment.
+	restWeights []float64
 	// direct lets the inputs reach the outputs within a sample.
 	direct bool
 	// block has the fold that holds back each sample, counted through all segments, or none.
@@ -93,36 +93,12 @@ func longestSegments(r dataset.Record) dataset.Record {
 	return r
 }
 
-// afterRest returns the record with each segment that begins at rest begun earlier, by repeating that stretch.
-// Otherwise a network can hold it up by an initial state that no input leads to, and learn nothing of that level.
-func afterRest(r dataset.Record) dataset.Record {
-	// The signals have a spread of 1.
-	const still, noisy = 0.01, 1.5
-	r.Segments = list.Map(r.Segments, func(s dataset.Segment) dataset.Segment {
-		rows := 1
-		for rows < s.W.Rows && floats.Distance(s.W.Row(rows)[:r.Inputs], s.W.Row(0)[:r.Inputs], math.Inf(1)) < still {
-			rows++
-		}
-		if rows < segmentHead || rows > s.W.Rows/4 {
-			return s
-		}
-		rest := s.Slice(0, rows)
-		for i := r.Inputs; i < r.Channels(); i++ {
-			y := rest.W.Col(i)
-			if noise := floats.Distance(y[1:], y[:rows-1], 2) / math.Sqrt(float64(2*rows)); stat.StdDev(y, nil) > still+noisy*noise {
-				return s
-			}
-		}
-		return dataset.Segment{W: dense.Stack(rest.W, rest.W, s.W), Missing: slices.Concat(rest.Missing, rest.Missing, s.Missing)}
-	})
-	return r
-}
-
 // on returns the problem for another record. A network runs through its held-back blocks
 // on the inputs alone, so they need no initial state of their own.
 func (p problem) on(r dataset.Record) *problem {
 	folds := r.Folds(p.rounds)
 	p.Record, p.block, p.folds, p.measured = r, slices.Repeat([]int{none}, r.Samples()), len(folds), floats.Sum(r.Observed())
+	p.restWeights = list.Map(r.Segments, func(s dataset.Segment) float64 { return restWeight(s, r.Inputs) })
 	for k, fold := range folds {
 		for _, b := range fold.Blocks {
 			for t := max(b.Lo, min(segmentHead, b.Hi/4)); t < b.Hi; t++ {

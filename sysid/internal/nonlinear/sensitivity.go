@@ -35,6 +35,9 @@ func (p *problem) normal(n *network, r run, weights []float64, heldBack int) (ma
 		count := 0
 		for t := range segment.W.Rows {
 			s.step(r.signals.Row(first+t), segment.W.Row(t))
+			if t == 0 && p.restWeights[k] > 0 {
+				s.addUnrest(r.firstMove(first, n.states), p.restWeights[k], gram, slope)
+			}
 			fitted := p.block[first+t] != heldBack || heldBack == none
 			for i, weight := range weights {
 				follow := p.trackers[i]

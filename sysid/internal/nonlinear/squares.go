@@ -8,10 +8,14 @@ import (
 )
 
 // squares has each output's sum of squared errors and its count of samples in each fold, and last in none.
-type squares struct{ sums, counts dense.Mat }
+type squares struct {
+	sums, counts dense.Mat
+	// unrest is the cost of states that move while their segment rests.
+	unrest float64
+}
 
 func (p *problem) squaresOf(errors dense.Mat) squares {
-	q, t := squares{dense.New(p.folds+1, p.Outputs), dense.New(p.folds+1, p.Outputs)}, 0
+	q, t := squares{sums: dense.New(p.folds+1, p.Outputs), counts: dense.New(p.folds+1, p.Outputs)}, 0
 	for _, s := range p.Segments {
 		for local := range s.W.Rows {
 			row := (p.block[t] + p.folds + 1) % (p.folds + 1) * p.Outputs
