@@ -39,8 +39,14 @@ func (m *Model) dynamics() (dynamics, error) {
 		c.v, c.w = dense.Of(n.Terms.V), dense.Of(n.Terms.W)
 	}
 	units := c.v.Rows
-	c.weights = dense.Beside(s.Matrix(), c.w.View(0, units, c.w.Rows, 1), c.w.View(0, 0, c.w.Rows, units))
-	c.signals = make([]float64, c.weights.Cols)
+	weights := dense.Beside(s.Matrix(), c.w.View(0, units, c.w.Rows, 1), c.w.View(0, 0, c.w.Rows, units))
+	c.signals, c.next = make([]float64, weights.Cols), make([]float64, states)
+	product := func(m dense.Mat, into []float64) dense.Plan {
+		return dense.NewPlan(dense.Wrap(1, m.Cols, c.signals[:m.Cols]), m.Transposed(), 0, dense.Wrap(1, m.Rows, into))
+	}
+	c.arguments = product(c.v, c.signals[c.v.Cols:])
+	c.nextState = product(weights.View(0, 0, states, weights.Cols), c.next)
+	c.toOutputs = weights.View(states, 0, outputs, weights.Cols)
 	return c, nil
 }
 
@@ -50,9 +56,10 @@ type core struct {
 	u0, y0 []float64
 	// v and w are the terms, and have no units if there are none.
 	v, w dense.Mat
-	// weights leads from signals, which are [x; v; 1; w], to the next state and the outputs.
-	weights dense.Mat
-	signals []float64
+	// signals are [x; v; 1; w]. From them arguments puts the units' arguments in the place of w, and nextState fills next.
+	signals, next        []float64
+	arguments, nextState dense.Plan
+	toOutputs            dense.Mat
 }
 
 // load sets the signals, and returns the units among them.
@@ -63,9 +70,13 @@ func (c *core) load(x, v []float64) (units []float64) {
 	}
 	known, units := c.signals[:c.v.Cols], c.signals[c.v.Cols:]
 	known[len(known)-1] = 1
-	for k := range units {
-		s := dense.Dot(c.v.Row(k), known)
-		units[k] = s / math.Hypot(1, s)
+	c.arguments.Run()
+	for k, s := range units {
+		// Far out a unit is ±1, and the square must not overflow.
+		if math.Abs(s) > 1e100 {
+			s = math.Copysign(1e100, s)
+		}
+		units[k] = s / math.Sqrt(1+s*s)
 	}
 	return units
 }
@@ -73,15 +84,14 @@ func (c *core) load(x, v []float64) (units []float64) {
 func (c *core) outputs(x, v, z []float64) {
 	c.load(x, v)
 	for i, level := range c.y0 {
-		z[i] = level + dense.Dot(c.weights.Row(len(x)+i), c.signals)
+		z[i] = level + dense.Dot(c.toOutputs.Row(i), c.signals)
 	}
 }
 
 func (c *core) advance(x, v []float64) {
 	c.load(x, v)
-	for i := range x {
-		x[i] = dense.Dot(c.weights.Row(i), c.signals)
-	}
+	c.nextState.Run()
+	copy(x, c.next)
 }
 
 func (c *core) rates(x, v, rates []float64) {

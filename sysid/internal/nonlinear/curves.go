@@ -29,7 +29,7 @@ const (
 )
 
 // curves returns the candidates with curves at the inputs, at the outputs and at both, as far as any hinge pays and up to so many a side.
-func (p *problem) curves(ctx context.Context, base member, inputsOnly bool, most int) (candidates []Candidate) {
+func (p *problem) curves(ctx context.Context, base member, inputsOnly bool, most int) []Candidate {
 	sides := [][]int{list.Span(0, p.Inputs), list.Span(p.Inputs, p.Channels())}
 	if inputsOnly {
 		sides[1] = nil
@@ -37,21 +37,25 @@ func (p *problem) curves(ctx context.Context, base member, inputsOnly bool, most
 	var bent [2]member
 	parallel.For(len(sides), func(side int) { bent[side] = p.bent(ctx, base, sides[side], most) })
 	better := 0
-	for side, m := range bent {
-		if m.cost < base.cost {
-			candidates = append(candidates, p.crossValidated(ctx, InputCurves+Kind(side), m))
-		}
-		if m.cost < bent[better].cost {
-			better = side
-		}
+	if bent[1].cost < bent[0].cost {
+		better = 1
 	}
-	if candidates == nil {
+	if !(bent[better].cost < base.cost) {
 		return nil
 	}
-	if both := p.bent(ctx, bent[better], sides[1-better], most); both.cost < bent[better].cost {
-		candidates = append(candidates, p.crossValidated(ctx, Curves, both))
-	}
-	return candidates
+	// Both sides take longest, so they begin first, and the others are scored meanwhile.
+	var both []Candidate
+	single := make([][]Candidate, len(sides))
+	parallel.For(1+len(sides), func(task int) {
+		if task == 0 {
+			if m := p.bent(ctx, bent[better], sides[1-better], most); m.cost < bent[better].cost {
+				both = []Candidate{p.crossValidated(ctx, Curves, m)}
+			}
+		} else if side := task - 1; bent[side].cost < base.cost {
+			single[side] = []Candidate{p.crossValidated(ctx, InputCurves+Kind(side), bent[side])}
+		}
+	})
+	return slices.Concat(single[0], single[1], both)
 }
 
 // bent adds up to so many hinges to the curves of some channels, one at a time, while they pay.
@@ -110,7 +114,7 @@ func (p *problem) nextHinge(m member, channels []int) (channel int, place, radiu
 			trial.curves[channel] = trial.curves[channel].withHinge(low+(high-low)*(float64(k)+0.5)/hingePlaces, radius)
 		}
 	}
-	matrix, gradient := p.normal(trial, r, p.weights(m), none)
+	matrix, gradient := p.normal(&work, trial, r, p.weights(m), none)
 	gram := matrix.Shifted(1).Padded(len(gradient)+1, len(gradient)+1)
 	copy(gram.Row(len(gradient)), gradient)
 	gram.MirrorLower()

@@ -49,10 +49,10 @@ type descent struct {
 	run              run
 	centres, spreads []float64
 	// free lists the numbers that move. The normal equations are theirs, in units of their spreads.
-	free      []int
-	matrix    dense.Mat
-	gradient  []float64
-	curvature float64
+	free           []int
+	matrix, factor dense.Mat
+	gradient       []float64
+	curvature      float64
 	// gains has what each step took off the cost.
 	gains []float64
 	// best is a member that stops early at its least held-back error, and stale counts the steps since.
@@ -70,6 +70,7 @@ func (p *problem) descend(ctx context.Context, m member, steps int) member {
 	m.stopsEarly = m.stopsEarly && m.heldBack != none
 	d := &descent{problem: p, member: m, run: p.newRun(&work, m.network), centres: m.centre.numbers(), spreads: m.spread.numbers()}
 	d.free = list.Where(d.spreads, func(spread float64) bool { return spread > 0 })
+	d.matrix, d.factor = dense.New(len(d.free), len(d.free)), dense.New(len(d.free), len(d.free))
 	d.squares, d.cost = d.measure(m.network)
 	if math.IsInf(d.cost, 1) {
 		return d.member
@@ -129,10 +130,17 @@ func (d *descent) Linearise(float64) (stationary, ok bool) {
 		})
 		d.best.variances, d.cost = d.variances, d.costOf(d.network, d.squares)
 	}
-	gram, slope := d.normal(d.network, d.run, d.weights(d.member), d.heldBack)
+	var work dense.Workspace
+	defer work.Release()
+	gram, slope := d.normal(&work, d.network, d.run, d.weights(d.member), d.heldBack)
 	numbers, spreads := d.numbers(), list.Pick(d.spreads, d.free)
-	d.matrix, d.gradient, d.curvature = gram.Pick(d.free, d.free).Rescaled(spreads, spreads).Shifted(1), make([]float64, len(d.free)), 0
+	d.gradient, d.curvature = make([]float64, len(d.free)), 0
 	for i, k := range d.free {
+		from, to := gram.Row(k), d.matrix.Row(i)
+		for j, other := range d.free[:i+1] {
+			to[j] = from[other] * spreads[i] * spreads[j]
+		}
+		to[i]++
 		d.gradient[i] = slope[k]*spreads[i] + (numbers[k]-d.centres[k])/spreads[i]
 		d.curvature += d.matrix.At(i, i) / float64(len(d.free))
 	}
@@ -140,7 +148,11 @@ func (d *descent) Linearise(float64) (stationary, ok bool) {
 }
 
 func (d *descent) Try(damping float64) (moved bool) {
-	factor, step := d.matrix.Shifted(math.Sqrt(damping)*d.curvature), dense.Wrap(len(d.free), 1, slices.Clone(d.gradient))
+	factor, step := d.factor, dense.Wrap(len(d.free), 1, slices.Clone(d.gradient))
+	factor.CopyFrom(d.matrix)
+	for i := range factor.Rows {
+		factor.Row(i)[i] += math.Sqrt(damping) * d.curvature
+	}
 	if !dense.Cholesky(factor) {
 		return false
 	}

@@ -61,7 +61,7 @@ func TestNormalEquationsMatchDifferences(t *testing.T) {
 		var work dense.Workspace
 		r := p.newRun(&work, n)
 		p.simulate(n, r)
-		matrix, gradient := p.normal(n, r, weights, heldBack)
+		matrix, gradient := p.normal(&work, n, r, weights, heldBack)
 		matrix.MirrorLower()
 		wantMatrix, wantGradient := dense.MulNT(slopes, slopes), dense.MulNT(residuals(n.numbers()), slopes)
 		if miss := matrix.Plus(-1, wantMatrix).MaxAbs(); !(miss < 1e-6*wantMatrix.MaxAbs()) {

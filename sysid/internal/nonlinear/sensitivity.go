@@ -21,11 +21,12 @@ const (
 
 // normal returns Jᵀe and the lower triangle of JᵀJ, with e the errors of a run and J their derivatives
 // by the network's numbers. Each output is scaled by its weight, and one fold is left out.
-func (p *problem) normal(n *network, r run, weights []float64, heldBack int) (matrix dense.Mat, gradient []float64) {
+func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []float64, heldBack int) (matrix dense.Mat, gradient []float64) {
 	shared, own := n.shared(), n.own.Cols
-	matrix, gradient = dense.New(shared+len(n.own.Data), shared+len(n.own.Data)), make([]float64, shared+len(n.own.Data))
+	matrix, gradient = work.Matrix(shared+len(n.own.Data), shared+len(n.own.Data)), make([]float64, shared+len(n.own.Data))
+	matrix.Zero()
 	s, first, share, turn := newSensitivity(n, shared+own), 0, p.gramShare(n), 0.0
-	gram, rows := dense.New(s.width, s.width), dense.New(gramRows+p.Outputs, s.width)
+	gram, rows := work.Matrix(s.width, s.width), work.Matrix(gramRows+p.Outputs, s.width)
 	levels, slope := dense.New(p.Outputs, s.width), make([]float64, s.width)
 	for k, segment := range p.Segments {
 		s.restart()
@@ -78,12 +79,11 @@ func (p *problem) normal(n *network, r run, weights []float64, heldBack int) (ma
 			}
 		}
 		first += segment.W.Rows
-		places := append(list.Span(0, shared), list.Span(shared+k*own, shared+(k+1)*own)...)
-		for i, place := range places {
+		for i, place := range append(list.Span(0, shared), list.Span(shared+k*own, shared+(k+1)*own)...) {
 			gradient[place] += slope[i]
-			for j, value := range gram.Row(i)[:i+1] {
-				matrix.Data[place*matrix.Stride+places[j]] += value
-			}
+			lower, common := gram.Row(i)[:i+1], min(i+1, shared)
+			dense.Axpy(1, lower[:common], matrix.Row(place)[:common])
+			copy(matrix.Row(place)[shared+k*own:], lower[common:])
 		}
 	}
 	return matrix, gradient
