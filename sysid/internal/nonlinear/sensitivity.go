@@ -15,6 +15,8 @@ const (
 	rowsPerNumber, fewestRows = 25, 4000
 	// It takes all of the first samples of a segment, which alone show its initial state.
 	startRows = 64
+	// Sensitivities that have died away are cut off after each run of so many samples, before they turn subnormal and slow.
+	flushEvery = 128
 	// Multiples of this, modulo 1, spread evenly and keep step with no period of the data.
 	goldenRatio = 0.6180339887498949
 )
@@ -35,6 +37,10 @@ func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []flo
 		clear(slope)
 		count := 0
 		for t := range segment.W.Rows {
+			if t%flushEvery == flushEvery-1 {
+				flush(s.derivatives[s.now].Data)
+				flush(levels.Data)
+			}
 			s.step(r.signals.Row(first+t), segment.W.Row(t))
 			if t == 0 && p.restWeights[k] > 0 {
 				s.addUnrest(r.firstMove(first, n.states), p.restWeights[k], gram, slope)
@@ -87,6 +93,14 @@ func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []flo
 		}
 	}
 	return matrix, gradient
+}
+
+func flush(sensitivities []float64) {
+	for k, v := range sensitivities {
+		if math.Abs(v) < 1e-60 {
+			sensitivities[k] = 0
+		}
+	}
 }
 
 // gramShare is that of the measured values from which JᵀJ is formed.
