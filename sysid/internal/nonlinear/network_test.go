@@ -41,6 +41,9 @@ func TestNormalEquationsMatchDifferences(t *testing.T) {
 		// Its own weight would hide the errors' part in the tolerance.
 		p.restWeights[1] = 3
 		n, heldBack, weights := randomNetwork(rng, p, 1+seed, 3*(seed%4), seed > 1), seed%5-1, []float64{0.5, 2}
+		if seed > 4 {
+			n.curves[3] = curve{0.2, 1.2, 0.1, 0.5, -1, -0.3, -0.4, 0}
+		}
 		residuals := func(numbers []float64) dense.Mat {
 			errors := p.meanErrors([]*network{n.with(numbers)}).Rescaled(nil, weights)
 			for t, fold := range p.block {

@@ -49,12 +49,13 @@ func (p *problem) unrest(r run, states int) (cost float64) {
 	return cost
 }
 
-// addUnrest adds a first move to a segment's normal equations. The sensitivity must have taken just that step.
-func (s *sensitivity) addUnrest(move []float64, weight float64, gram dense.Mat, slope []float64) {
-	rows := s.derivatives[s.now].View(0, 0, s.states, s.width).Clone()
+// addUnrest adds a first move to the sums of any output. The sensitivity must have taken just that step.
+func (s *sensitivity) addUnrest(move []float64, weight float64, sums *outputSums) {
 	for i := range s.states {
-		rows.Row(i)[s.shared()+i]--
-		dense.Axpy(weight*weight*move[i], rows.Row(i), slope)
+		row := sums.nextRow()
+		copy(row, s.derivatives[s.now].Row(i))
+		row[s.firstOwn+i]--
+		dense.Axpy(weight*weight*move[i], row, sums.slope)
+		sums.keepRow(weight)
 	}
-	dense.GemmLower(true, false, weight*weight, rows, rows, 1, gram)
 }
