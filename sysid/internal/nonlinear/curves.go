@@ -24,6 +24,8 @@ const (
 	hingePrice = 14
 	// A signal's range is searched at so many places for the next hinge.
 	hingePlaces = 17
+	// So many channels are searched at once, as time and memory grow with the square of that.
+	channelsAtOnce = 8
 	// The member takes so many steps with each new hinge.
 	hingeSteps = 40
 )
@@ -67,11 +69,16 @@ func (p *problem) bent(ctx context.Context, m member, channels []int, most int) 
 		if len(open) == 0 {
 			break
 		}
-		channel, place, radius, found := p.nextHinge(m, open)
-		if !found {
+		var next proposal
+		for few := range slices.Chunk(open, channelsAtOnce) {
+			if other := p.nextHinge(m, few); other.gain > next.gain {
+				next = other
+			}
+		}
+		if next.gain <= 1 {
 			break
 		}
-		m = p.descend(ctx, m.withHinge(channel, place, radius), hingeSteps)
+		m = p.descend(ctx, m.withHinge(next.channel, next.place, next.radius), hingeSteps)
 		idle++
 		if m.cost < best.cost-hingePrice*float64(idle) {
 			best, idle = m, 0
@@ -98,8 +105,14 @@ func (p *problem) argument(r run, channel int) []float64 {
 	return r.z.Col(channel - p.Inputs)
 }
 
+// proposal is a new hinge, with what it promises to take off the cost.
+type proposal struct {
+	channel             int
+	place, radius, gain float64
+}
+
 // nextHinge returns the hinge that promises most once all other numbers have adapted to it.
-func (p *problem) nextHinge(m member, channels []int) (channel int, place, radius float64, found bool) {
+func (p *problem) nextHinge(m member, channels []int) (best proposal) {
 	var work dense.Workspace
 	defer work.Release()
 	r := p.newRun(&work, m.network)
@@ -133,14 +146,14 @@ func (p *problem) nextHinge(m member, channels []int) (channel int, place, radiu
 	order := slices.Concat(fitted, heights, []int{gram.Rows - 1})
 	left := lsq.GramOf(gram.Pick(order, order))
 	left.Eliminate(len(fitted))
-	most, numbers := 0.0, trial.numbers()
+	numbers := trial.numbers()
 	for k, at := range heights {
 		row := left.Row(len(fitted) + k)
-		if gain := row[len(row)-1] * row[len(row)-1] / row[len(fitted)+k]; gain > most {
-			most, channel, place, radius = gain, owners[k], numbers[at+1], math.Exp(numbers[at+2])
+		if gain := row[len(row)-1] * row[len(row)-1] / row[len(fitted)+k]; gain > best.gain {
+			best = proposal{owners[k], numbers[at+1], math.Exp(numbers[at+2]), gain}
 		}
 	}
-	return channel, place, radius, most > 1
+	return best
 }
 
 // straightened returns the sample before its dead time as a linear plant would have given it: the inputs through
