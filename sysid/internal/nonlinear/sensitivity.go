@@ -20,10 +20,11 @@ type sensitivity struct {
 	// tangent is ∂[x(t+1); z]/∂[x; v], byUnits is that by the units' arguments, and arguments is theirs by V.
 	tangent, byUnits, arguments dense.Mat
 	// linear is the tangent without the units, and bend adds them.
-	linear      []float64
-	bend        dense.Plan
-	carry, addV [2]dense.Plan
-	shapes      []shaped
+	linear []float64
+	bend   dense.Plan
+	carry  [2]dense.Plan
+	addV   [2][]dense.Plan
+	shapes []shaped
 	// starts has the first column of each input's curve, and then that of the outputs' curves.
 	starts      []int
 	curveSlopes []float64
@@ -45,7 +46,12 @@ func newSensitivity(n *network) *sensitivity {
 	s.derivatives = [2]dense.Mat{dense.New(rows, padded), dense.New(rows, padded)}
 	for k, next := range s.derivatives {
 		s.carry[k] = dense.NewPlan(s.tangent.View(0, 0, rows, n.states), s.derivatives[1-k].View(0, 0, n.states, padded), 0, next)
-		s.addV[k] = dense.NewPlan(s.byUnits, s.arguments, 1, next.View(0, len(n.l.Data)-saved, rows, len(n.v.Data)))
+		// The arguments' derivatives are block diagonal. Four blocks make whole vectors.
+		for unit, known := 0, n.known(); unit < n.units(); unit += 4 {
+			count := min(4, n.units()-unit)
+			blocks, into := s.arguments.View(unit, unit*known, count, count*known), next.View(0, len(n.l.Data)-saved+unit*known, rows, count*known)
+			s.addV[k] = append(s.addV[k], dense.NewPlan(s.byUnits.View(0, unit, rows, count), blocks, 1, into))
+		}
 	}
 	return s
 }
@@ -85,7 +91,9 @@ func (s *sensitivity) step(signals, u []float64) {
 	copy(s.tangent.Data, s.linear)
 	s.bend.Run()
 	s.carry[s.now].Run()
-	s.addV[s.now].Run()
+	for _, plan := range s.addV[s.now] {
+		plan.Run()
+	}
 	for i := range rows {
 		dense.Axpy(1, signals, next[i*stride+min(i, s.states)*len(signals):][:len(signals)])
 	}
