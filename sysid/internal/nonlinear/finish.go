@@ -23,7 +23,7 @@ const (
 	// A member takes so many more steps once its fold is given back to it.
 	lastSteps = 20
 	// Of a long record so many members take as many steps as fit into this effort.
-	longMembers, longEffort = 2, 12
+	longMembers, longEffort = 2, 10
 	// A fit without a quarter of the data moves by 0.6 standard errors, and the farthest of
 	// four by about 0.85. A rival has to move by 1.96.
 	rivalReach = 2.3
