@@ -88,7 +88,7 @@ func (p *problem) descend(ctx context.Context, m member, steps int) member {
 func (d *descent) measure(n *network) (q squares, cost float64) {
 	d.simulate(n, d.run)
 	q = d.squaresOf(d.run.errors)
-	q.unrest = d.problem.unrest(d.run, n.states)
+	q.unrest = d.unrestOf(d.run, n.states)
 	return q, d.costOf(n, q)
 }
 

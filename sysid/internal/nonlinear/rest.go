@@ -36,8 +36,8 @@ func (r run) firstMove(first, states int) []float64 {
 	return floats.SubTo(make([]float64, states), r.signals.Row(first + 1)[:states], r.signals.Row(first)[:states])
 }
 
-// unrest is the cost of a run's first moves.
-func (p *problem) unrest(r run, states int) (cost float64) {
+// unrestOf returns the cost of a run's first moves.
+func (p *problem) unrestOf(r run, states int) (cost float64) {
 	first := 0
 	for k, weight := range p.restWeights {
 		if weight > 0 {
