@@ -45,11 +45,15 @@ func Recurrence(at, x Mat) {
 			copy(state, part.Row(0))
 			recur(at, state, part)
 		}
-		last := part.Row(part.Rows - 1)
-		for j, v := range last {
-			if math.Abs(v) < negligibleState {
-				last[j] = 0
-			}
+		FlushBelow(negligibleState, part.Row(part.Rows-1))
+	}
+}
+
+// FlushBelow sets the elements of x that are smaller than least to zero.
+func FlushBelow(least float64, x []float64) {
+	for k, v := range x {
+		if math.Abs(v) < least {
+			x[k] = 0
 		}
 	}
 }

@@ -18,9 +18,7 @@ type Sums struct {
 	count    int
 	origin   []float64 // The first sample. Measuring from it avoids cancellation.
 	total    []float64
-	products dense.Mat
-	block    dense.Mat
-	held     int
+	products *dense.RowGram
 }
 
 // NewSums returns empty sums for n variables.
@@ -28,7 +26,7 @@ func NewSums(n int) (*Sums, error) {
 	if n > MaxOrder {
 		return nil, tooLarge(n)
 	}
-	return &Sums{total: make([]float64, n), products: dense.New(n, n), block: dense.New(512, n)}, nil
+	return &Sums{total: make([]float64, n), products: dense.NewRowGram(dense.New(n, n), dense.New(512, n))}, nil
 }
 
 func tooLarge(n int) error {
@@ -45,20 +43,12 @@ func (s *Sums) Add(sample []float64) {
 	if s.origin == nil {
 		s.origin = append(s.origin, sample...)
 	}
-	row := s.block.Row(s.held)
+	row := s.products.Next()
 	copy(row, sample)
 	dense.Axpy(-1, s.origin, row)
 	dense.Axpy(1, row, s.total)
 	s.count++
-	if s.held++; s.held == s.block.Rows {
-		s.flush()
-	}
-}
-
-func (s *Sums) flush() {
-	rows := s.block.View(0, 0, s.held, s.block.Cols)
-	dense.GemmLower(true, false, 1, rows, rows, 1, s.products)
-	s.held = 0
+	s.products.Keep()
 }
 
 // Finish returns the covariance, with the count of samples as its divisor, the
@@ -67,15 +57,15 @@ func (s *Sums) Finish() (cov dense.Mat, mean []float64, count int, err error) {
 	if s.count < 2 {
 		return cov, nil, 0, fault.Input("at least 2 samples without missing values are needed, and there are %d", s.count)
 	}
-	s.flush()
+	cov = s.products.Sum()
 	mean, share := s.total, 1/float64(s.count)
 	dense.Scal(share, mean)
-	dense.Syrk(true, -1, dense.Wrap(1, len(mean), mean), share, s.products)
+	dense.Syrk(true, -1, dense.Wrap(1, len(mean), mean), share, cov)
 	dense.Axpy(1, s.origin, mean)
-	if !s.products.Finite() {
-		return cov, nil, 0, fault.Input("the data has values that are infinite or too large to square")
+	if !cov.Finite() {
+		return dense.Mat{}, nil, 0, fault.Input("the data has values that are infinite or too large to square")
 	}
-	return s.products, mean, s.count, nil
+	return cov, mean, s.count, nil
 }
 
 // Of returns the covariance of the rows of data that have no NaN, and their count.

@@ -1,8 +1,6 @@
 package estimate
 
 import (
-	"math"
-
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
@@ -156,12 +154,9 @@ func (j jacobian) run(r dataset.Record, i int, visit func(start int, signals, e 
 		}
 		visit(start, buffer.View(0, 0, z.Rows, j.signals), e)
 		// Responses that have died away are cut off before they turn subnormal and slow.
-		for k, v := range buffer.Row(z.Rows)[:n*j.perState] {
-			if math.Abs(v) < 1e-60 {
-				v = 0
-			}
-			buffer.Data[k] = v
-		}
+		carried := buffer.Data[:n*j.perState]
+		copy(carried, buffer.Row(z.Rows))
+		dense.FlushBelow(1e-60, carried)
 	})
 }
 

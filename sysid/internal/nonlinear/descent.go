@@ -42,13 +42,13 @@ const slightDamping, usualDamping, cautiousDamping = 1e-10, 1e-6, 1e-4
 //
 //	Σ worth·(log σ² + e²/σ²) + Σ ((number − centre)/spread)²
 //
-// over the measured values and the numbers. So the prior holds a fit to noisy data back, and gives way as the errors vanish.
+// over the measured values and the numbers, plus the run's unrest. So the prior holds a fit to noisy data back, and gives way as the errors vanish.
 type descent struct {
 	*problem
 	member
 	run              run
 	centres, spreads []float64
-	// free lists the numbers that move. The normal equations are theirs, in units of their spreads.
+	// free lists the numbers that move. The normal equations are theirs, in units of their spreads, and only the lower triangle is set.
 	free           []int
 	matrix, factor dense.Mat
 	gradient       []float64

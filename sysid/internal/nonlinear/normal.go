@@ -15,7 +15,7 @@ const (
 	// It takes all of the first samples of a segment, which alone show its initial state.
 	startRows = 64
 	// Sensitivities that have died away are cut off after each run of so many samples, before they turn subnormal and slow.
-	flushEvery = 128
+	diedAway, flushEvery = 1e-60, 128
 	// Multiples of this, modulo 1, spread evenly and keep step with no period of the data.
 	goldenRatio = 0.6180339887498949
 )
@@ -34,8 +34,8 @@ func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []flo
 		levels.Zero()
 		for t := range segment.W.Rows {
 			if t%flushEvery == flushEvery-1 {
-				flush(s.derivatives[s.now].Data)
-				flush(levels.Data)
+				dense.FlushBelow(diedAway, s.derivatives[s.now].Data)
+				dense.FlushBelow(diedAway, levels.Data)
 			}
 			s.step(r.signals.Row(first+t), segment.W.Row(t))
 			if t == 0 && p.restWeights[k] > 0 {
@@ -51,7 +51,7 @@ func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []flo
 				if !fitted && follow.share == 0 {
 					continue
 				}
-				row := sums[i].nextRow()
+				row := sums[i].gram.Next()
 				s.output(i, r.z.At(first+t, i), row)
 				copy(row[s.firstOwn+n.states+i*p.baseline:][:p.baseline], []float64{1, p.time(t)})
 				if follow.share > 0 {
@@ -88,55 +88,34 @@ func (p *problem) normal(work *dense.Workspace, n *network, r run, weights []flo
 
 // outputSums is one output's part of the normal equations, in the columns of a [sensitivity].
 type outputSums struct {
-	gram  dense.Mat
+	gram  *dense.RowGram
 	slope []float64
-	// The first count rows wait to be added to gram.
-	rows  dense.Mat
-	count int
 }
 
 func newOutputSums(work *dense.Workspace, width int) *outputSums {
-	o := &outputSums{gram: work.Matrix(width, width), slope: make([]float64, width), rows: work.Matrix(gramRows, width)}
-	o.gram.Zero()
-	return o
+	sum := work.Matrix(width, width)
+	sum.Zero()
+	return &outputSums{dense.NewRowGram(sum, work.Matrix(gramRows, width)), make([]float64, width)}
 }
 
-func (o *outputSums) nextRow() []float64 { return o.rows.Row(o.count) }
-
-// keepRow has the next row count in gram, with a weight.
+// keepRow has the next row of gram count, with a weight.
 func (o *outputSums) keepRow(weight float64) {
-	dense.Scal(weight, o.nextRow())
-	if o.count++; o.count == o.rows.Rows {
-		o.addRows()
-	}
-}
-
-func (o *outputSums) addRows() {
-	block := o.rows.View(0, 0, o.count, o.rows.Cols)
-	dense.GemmLower(true, false, 1, block, block, 1, o.gram)
-	o.count = 0
+	dense.Scal(weight, o.gram.Next())
+	o.gram.Keep()
 }
 
 // moveTo adds the sums of the columns from one on to those of all numbers, in which they have these places, and clears them.
 func (o *outputSums) moveTo(matrix dense.Mat, gradient []float64, places []int, from int) {
-	o.addRows()
+	gram := o.gram.Sum()
 	for i := from; i < len(places); i++ {
 		gradient[places[i]] += o.slope[i]
 		row := matrix.Row(places[i])
-		for j, value := range o.gram.Row(i)[:i+1] {
+		for j, value := range gram.Row(i)[:i+1] {
 			row[places[j]] += value
 		}
-		clear(o.gram.Row(i))
+		clear(gram.Row(i))
 	}
 	clear(o.slope[from:])
-}
-
-func flush(sensitivities []float64) {
-	for k, v := range sensitivities {
-		if math.Abs(v) < 1e-60 {
-			sensitivities[k] = 0
-		}
-	}
 }
 
 // gramShare is that of the measured values from which JᵀJ is formed.

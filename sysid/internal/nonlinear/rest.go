@@ -52,7 +52,7 @@ func (p *problem) unrestOf(r run, states int) (cost float64) {
 // addUnrest adds a first move to the sums of any output. The sensitivity must have taken just that step.
 func (s *sensitivity) addUnrest(move []float64, weight float64, sums *outputSums) {
 	for i := range s.states {
-		row := sums.nextRow()
+		row := sums.gram.Next()
 		copy(row, s.derivatives[s.now].Row(i))
 		row[s.firstOwn+i]--
 		dense.Axpy(weight*weight*move[i], row, sums.slope)
