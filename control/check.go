@@ -15,7 +15,7 @@ import (
 // CheckOptions chooses the channels that a controller is connected to.
 type CheckOptions struct {
 	// Inputs and Outputs are counted from 0, in the controller's order. The
-	// default is all of them. Other inputs stay at U0.
+	// default is all of them but the inputs that it measures, which are found by name. Other inputs stay at U0.
 	Inputs, Outputs []int
 	// Range is as in [PIDOptions], for a loop with one input.
 	Range [2]float64
@@ -36,15 +36,14 @@ type CheckOptions struct {
 // Otherwise the two must have the same sample time.
 func Check(ctx context.Context, model *lti.Model, controller Controller, opts CheckOptions) (*Loop, error) {
 	s := subject{model: model, inputs: opts.Inputs, outputs: opts.Outputs}
-	if err := s.fits(controller); err != nil {
+	s, notes, err := s.connectedTo(controller)
+	if err != nil {
 		return nil, err
 	}
-	s, notes := s.matchedTo(controller.Signals())
 	if err := checkRange(model, opts.Range, len(controller.Signals().Commands)); err != nil {
 		return nil, err
 	}
 	var loop *Loop
-	var err error
 	if model.Nonlinear != nil && hasMargins(controller) {
 		loop, err = s.checkOverRange(ctx, controller, opts.Range)
 	} else {
@@ -79,11 +78,11 @@ func linearOn(plant *lti.Model, controller Controller) Linear {
 // closedBy judges a loop whose model is linear, or whose controller has no margins.
 func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, error) {
 	if !hasMargins(controller) {
-		loop := &Loop{Plant: s.model, Controller: controller, Warnings: slices.Clone(s.model.Doubts), inputs: s.inputs, outputs: s.outputs}
+		loop := &Loop{Plant: s.model, Controller: controller, Warnings: slices.Clone(s.model.Doubts), inputs: s.inputs, outputs: s.outputs, measured: s.measured}
 		loop.Warnings.Doubt("loop_nonlinear", "the controller is not linear, so its loop has no margins: judge it by simulation")
 		var err error
 		if s.model.Nonlinear == nil {
-			loop.Plant, err = s.seenBy(controller.Signals().Dt, s.model)
+			err = loop.see(s, controller.Signals().Dt)
 		}
 		return loop, err
 	}
@@ -96,12 +95,12 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 		return nil, err
 	}
 	loop := &Loop{}
-	if err := loop.assess(ctx, s, k); err != nil {
+	if err := loop.assess(ctx, s, k.ignoring(len(s.measured))); err != nil {
 		return nil, err
 	}
 	// A stepper is nothing but its law and its limits, so it gives way to the one with the plant's names and this loop's doubts.
 	given, plain := controller.(*Stepper)
-	if !plain {
+	if !plain || given.signals.Measured != nil {
 		loop.Controller = withDoubts(controller, loop.Warnings.Doubts())
 		return loop, nil
 	}
@@ -114,13 +113,40 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 	return loop, own.keep(given.Limits())
 }
 
-// matchedTo puts the channels in the order in which a controller names them, unless they were chosen.
+// connectedTo returns the subject with the channels that a controller drives, controls and measures.
+func (s subject) connectedTo(controller Controller) (_ subject, notes sysidkit.Warnings, err error) {
+	if controller == nil {
+		return s, nil, errNoController
+	}
+	signals, chosen := controller.Signals(), s.inputs != nil || s.outputs != nil
+	_, count, _ := s.model.Dims()
+	measured := indicesOf(signals.Measured, list.Named(s.model.Inputs, "u", count))
+	if measured == nil && signals.Measured != nil {
+		notes.Add("measured_absent", "the model lacks one of the measured inputs %q, so they stay at rest", signals.Measured)
+	}
+	if s, err = s.measuring(measured); err != nil {
+		return s, nil, err
+	}
+	if err := s.fits(controller); err != nil || chosen || signals.statesRead() > 0 {
+		return s, notes, err
+	}
+	s, misnamed := s.matchedTo(signals)
+	return s, append(notes, misnamed...), nil
+}
+
+// indicesOf returns where each of the wanted names stands among names, or nil if one is absent.
+func indicesOf(wanted, names []string) []int {
+	indices := list.Map(wanted, func(name string) int { return slices.Index(names, name) })
+	if len(indices) == 0 || slices.Contains(indices, -1) {
+		return nil
+	}
+	return indices
+}
+
+// matchedTo puts the channels in the order in which a controller names them.
 func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.Warnings) {
 	_, inputs, outputs := s.model.Dims()
-	chosen, readsStates := s.inputs != nil || s.outputs != nil, len(signals.Measurements) > outputs
-	if chosen || readsStates {
-		return s, nil
-	}
+	driven, _ := s.channels()
 	order := func(wanted, own []string, unnamed []string) []int {
 		indices := make([]int, len(wanted))
 		for i, name := range wanted {
@@ -135,8 +161,10 @@ func (s subject) matchedTo(signals Signals) (matched subject, notes sysidkit.War
 		}
 		return nil
 	}
-	s.inputs = order(signals.Commands, list.Named(s.model.Inputs, "u", inputs), list.Named(nil, "u", inputs))
-	s.outputs = order(signals.Measurements, list.Named(s.model.Outputs, "y", outputs), list.Named(nil, "y", outputs))
+	if byName := order(signals.Commands, list.Pick(list.Named(s.model.Inputs, "u", inputs), driven), list.Named(nil, "u", len(driven))); byName != nil {
+		s.inputs = list.Pick(driven, byName)
+	}
+	s.outputs = order(signals.Setpoints, list.Named(s.model.Outputs, "y", outputs), list.Named(nil, "y", outputs))
 	return s, notes
 }
 
@@ -151,11 +179,11 @@ func (s subject) fits(controller Controller) error {
 		return err
 	}
 	if controller == nil {
-		return fault.Input("there is no controller")
+		return errNoController
 	}
 	states, inputs, outputs := part.Dims()
 	signals := controller.Signals()
-	setpoints, measurements, commands := len(signals.Setpoints), len(signals.Measurements), len(signals.Commands)
+	setpoints, measurements, commands := len(signals.Setpoints), len(signals.Measurements)-len(signals.Measured), len(signals.Commands)
 	readsStates := s.inputs == nil && s.outputs == nil && measurements == outputs+states
 	switch {
 	case commands != inputs:
@@ -172,7 +200,7 @@ func (s subject) fits(controller Controller) error {
 	return nil
 }
 
-// lawFor returns the law of a controller that fits the subject. A static gain takes the plant's sample time.
+// lawFor returns the feedback law of a controller that fits the subject. A static gain takes the plant's sample time.
 func (s subject) lawFor(controller Linear) (law, error) {
 	if err := checkLinear(controller); err != nil {
 		return law{}, err
@@ -184,8 +212,11 @@ func (s subject) lawFor(controller Linear) (law, error) {
 		}
 		c.Dt = s.model.Dt
 	}
-	return law{c, len(controller.Signals().Setpoints)}, nil
+	signals := controller.Signals()
+	return law{c, len(signals.Setpoints)}.withoutFeedforward(len(signals.Measured)), nil
 }
+
+var errNoController = fault.Input("there is no controller")
 
 func inputsMismatch(inputs, outputs int) error {
 	return fault.WithCode("controller_channels", fault.Input("the controller's inputs (%d) do not match the plant: it needs a setpoint "+

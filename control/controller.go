@@ -10,6 +10,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -35,13 +36,17 @@ type Controller interface {
 type Signals struct {
 	// Setpoints names the outputs that the controller holds.
 	Setpoints []string
-	// Measurements are those outputs and then, for state feedback, the states of the plant's model.
+	// Measurements are those outputs and then Measured or, for state feedback, the states of the plant's model.
 	Measurements []string
+	// Measured names the plant's inputs that the controller reads and feeds forward.
+	Measured []string
 	// Commands names the inputs that it drives.
 	Commands []string
 	// Dt is the sample time in seconds, or 0 until [Controller.With] gives one.
 	Dt float64
 }
+
+func (s Signals) statesRead() int { return len(s.Measurements) - len(s.Setpoints) - len(s.Measured) }
 
 // Linear is a controller that is linear while no limit binds, so that its loop has margins.
 type Linear interface {
@@ -98,9 +103,13 @@ type Table struct {
 	Rows, Columns int
 	// Entries is nil in a matrix that is all zero or empty.
 	Entries *mat.Dense
+	// Whole marks a table of counts and indices.
+	Whole bool
 }
 
-func tableOf(name string, m dense.Mat) Table { return Table{name, m.Rows, m.Cols, m.Clone().Dense()} }
+func tableOf(name string, m dense.Mat) Table {
+	return Table{Name: name, Rows: m.Rows, Columns: m.Cols, Entries: m.Clone().Dense()}
+}
 
 // Limits bound the commands, in the plant's own units. Each list has one value for
 // all commands or one for each. An infinite value is no limit, and so is an absent
@@ -119,15 +128,15 @@ func (l Limits) or(controller Controller) Limits {
 	return l
 }
 
-func (l Limits) forEach(commands int) (low, high []float64, err error) {
-	low, errLow := eachOf("lower limits", l.Low, commands, math.Inf(-1))
-	high, errHigh := eachOf("upper limits", l.High, commands, math.Inf(1))
+func (l Limits) forEach(channels []string) (low, high []float64, err error) {
+	low, errLow := eachOf("lower limits", l.Low, len(channels), math.Inf(-1))
+	high, errHigh := eachOf("upper limits", l.High, len(channels), math.Inf(1))
 	if err := cmp.Or(errLow, errHigh); err != nil {
 		return nil, nil, err
 	}
-	for j := range low {
+	for j, name := range list.Named(channels, "u", len(channels)) {
 		if !(low[j] < high[j]) {
-			return nil, nil, fault.Option("the lower limit %g must be below the upper limit %g", low[j], high[j])
+			return nil, nil, fault.Option("the lower limit %g must be below the upper limit %g for %s", low[j], high[j], name)
 		}
 	}
 	return low, high, nil

@@ -30,6 +30,8 @@ type Loop struct {
 	// Plant is the model as the controller sees it: its channels, at its sample time.
 	// A nonlinear one stays whole, and its other inputs at rest.
 	Plant *lti.Model
+	// Disturbed is a linear Plant with the inputs that the controller measures after its own, or nil if there are none.
+	Disturbed *lti.Model
 	// Range is nil on a linear model.
 	Range *Range
 	// Controller has no limits, unless it came with them. Its With gives a copy that has others.
@@ -47,15 +49,15 @@ type Loop struct {
 	// Trusted is Warnings.Trusted().
 	Trusted bool
 
-	// inputs and outputs are the loop's channels in a nonlinear Plant.
-	inputs, outputs []int
+	// inputs, outputs and measured are the loop's channels in a nonlinear Plant.
+	inputs, outputs, measured []int
 }
 
 func (l *Loop) subject() subject {
 	if l.Plant.Nonlinear == nil {
 		return subject{model: l.Plant}
 	}
-	return subject{model: l.Plant, inputs: l.inputs, outputs: l.outputs}
+	return subject{model: l.Plant, inputs: l.inputs, outputs: l.outputs, measured: l.measured}
 }
 
 var errAlgebraicLoop = fault.Of(ErrNotStabilized, "the loop through the plant's direct feedthrough has no solution")

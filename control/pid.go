@@ -72,10 +72,10 @@ type PIDResult struct {
 //
 // The error is [ErrNotStabilized] if no tuning that was tried is stable.
 func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, error) {
-	sensitivity := cmp.Or(opts.Sensitivity, defaultSensitivity)
+	sensitivity, err := allowedPeak(opts.Sensitivity)
 	switch {
-	case !(sensitivity >= 1.05 && sensitivity <= 10):
-		return nil, fault.Option("the sensitivity peak must be between 1.05 and 10, not %v", sensitivity)
+	case err != nil:
+		return nil, err
 	case !(opts.Bandwidth >= 0) || math.IsInf(opts.Bandwidth, 0):
 		return nil, fault.Option("the bandwidth must be positive and finite, not %v", opts.Bandwidth)
 	}
@@ -83,7 +83,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if err != nil {
 		return nil, err
 	}
-	pair, warnings, err := pairOf(linear, opts)
+	pair, warnings, err := partOf(linear, []int{opts.Input}, []int{opts.Output})
 	if err != nil {
 		return nil, err
 	}
@@ -133,6 +133,15 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	return result, nil
+}
+
+// allowedPeak checks the option Sensitivity, or returns its default.
+func allowedPeak(asked float64) (float64, error) {
+	peak := cmp.Or(asked, defaultSensitivity)
+	if !(peak >= 1.05 && peak <= 10) {
+		return 0, fault.Option("the sensitivity peak must be between 1.05 and 10, not %v", peak)
+	}
+	return peak, nil
 }
 
 // missNote warns of a peak that is more than so many times that asked for.
@@ -191,9 +200,9 @@ func tuneExactly(
 	}
 }
 
-// pairOf returns a minimal model of the chosen input and output, with one Delay.
-func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
-	channel, err := channelsOf(model, []int{opts.Input}, []int{opts.Output})
+// partOf returns a minimal model of some channels, with a Delay for each input.
+func partOf(model *lti.Model, inputs, outputs []int) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
+	channel, err := channelsOf(model, inputs, outputs)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -202,7 +211,7 @@ func pairOf(model *lti.Model, opts PIDOptions) (pair *lti.Model, warnings sysidk
 	}
 	if unsettledModes(channel) > unsettledModes(pair) {
 		warnings.Add("unreached_modes",
-			"the model has unstable or integrating modes that this input and output do not reach: they need a loop of their own")
+			"the model has unstable or integrating modes that these inputs and outputs do not reach: they need a loop of their own")
 	}
 	return pair, warnings, nil
 }

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
@@ -45,6 +46,7 @@ type loopGrid struct {
 	points []loopPoint
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
+	integrators      int
 	// others are the plant at further operating points, where a tuning has to keep the same limits.
 	others []*loopGrid
 	// hedge, unless nil, has other plants that a tuning has to hold on.
@@ -58,6 +60,7 @@ func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra 
 		grid.delay *= dt
 	}
 	roots, speeds := poleSpeeds(poles, dt)
+	grid.integrators = len(roots) - len(speeds)
 	scales := slices.Clone(speeds)
 	for _, scale := range []float64{1 / grid.delay, bandwidth, 1 / dt} {
 		if scale > 0 && !math.IsInf(scale, 0) {
@@ -154,7 +157,7 @@ func cancellingFactor(omega float64, roots []complex128, slow, dt float64) compl
 // gain, such as a single lag. Where lag or dead time sets a limit of its own,
 // this one is above it.
 func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt float64) float64 {
-	bandwidth, integrators := 0.0, 0
+	bandwidth := 0.0
 	if speeds != nil {
 		bandwidth = 5 * slices.Min(speeds)
 	}
@@ -162,21 +165,13 @@ func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt flo
 		bandwidth = max(bandwidth, 2/g.delay)
 	}
 	for _, r := range roots {
-		if r == 0 {
-			integrators++
-		} else if real(r) >= -1e-9*cmplx.Abs(r) {
+		if real(r) >= -1e-9*cmplx.Abs(r) {
 			bandwidth = max(bandwidth, 10*cmplx.Abs(r))
 		}
 	}
-	// The half sample of a hold is left out, or fast sampling would invite any gain.
-	lag := float64(integrators) * math.Pi / 2
-	for k := 1; k < len(g.points) && integrators < 2; k++ {
-		point, last := g.points[k], g.points[k-1]
-		if lag -= cmplx.Phase(point.plant/last.plant) + (point.omega-last.omega)*dt/2; lag > 5*math.Pi/6 {
-			return max(bandwidth, point.omega)
-		}
-	}
-	switch {
+	switch lagging := g.lagFrequency(dt); {
+	case dense.Finite(lagging):
+		return max(bandwidth, lagging)
 	case speeds != nil && g.delay == 0:
 		// The slowest pole may be one that a zero all but cancels.
 		return max(bandwidth, 5*slices.Sorted(slices.Values(speeds))[len(speeds)/2])
@@ -186,6 +181,20 @@ func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt flo
 		return 0.1 / dt
 	}
 	return 1
+}
+
+// lagFrequency returns where the plant first lags by 150°. It is infinite if it never does, or always.
+func (g *loopGrid) lagFrequency(dt float64) float64 {
+	lag := float64(g.integrators) * math.Pi / 2
+	for k := 1; k < len(g.points) && g.integrators < 2; k++ {
+		point, last := g.points[k], g.points[k-1]
+		// The half sample of a hold is left out, or fast sampling would invite any gain.
+		lag -= cmplx.Phase(point.plant/last.plant) + (point.omega-last.omega)*dt/2
+		if lag > 5*math.Pi/6 {
+			return point.omega
+		}
+	}
+	return math.Inf(1)
 }
 
 // loopQuality is what a tuning is judged by.

@@ -121,6 +121,49 @@ func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
 	}, nil
 }
 
+// measuring returns the subject with these inputs measured. It drives the others, unless it has chosen some.
+func (s subject) measuring(measured []int) (subject, error) {
+	if len(measured) == 0 {
+		return s, nil
+	}
+	_, count, _ := s.model.Dims()
+	if _, err := chosen("input", measured, count); err != nil {
+		return s, err
+	}
+	for _, input := range s.inputs {
+		if slices.Contains(measured, input) {
+			return s, fault.Option("%s cannot be both driven and measured", list.Named(s.model.Inputs, "u", count)[input])
+		}
+	}
+	s.measured = measured
+	if len(s.inputs) == 0 {
+		s.inputs = list.Filter(list.Span(0, count), func(input int) bool { return !slices.Contains(measured, input) })
+	}
+	if len(s.inputs) == 0 {
+		return s, fault.Option("every input is measured, so none is left to drive")
+	}
+	return s, nil
+}
+
+// Channels chooses the part of a model that a design is for. All are counted from 0.
+type Channels struct {
+	// Inputs are driven, and Outputs controlled. The default is all that are not Measured. Other inputs stay at U0.
+	Inputs, Outputs []int
+	// Measured are inputs that the controller reads and feeds forward.
+	Measured []int
+}
+
+// of checks the channels against a linear model, and returns them as a subject in which none is left to a default.
+func (c Channels) of(model *lti.Model) (subject, error) {
+	s := subject{model: model, inputs: c.Inputs, outputs: c.Outputs}
+	if _, err := channelsOf(model, s.inputs, s.outputs); err != nil {
+		return s, err
+	}
+	s, err := s.measuring(c.Measured)
+	s.inputs, s.outputs = s.channels()
+	return s, err
+}
+
 // chosen checks a list of channels, for which none stands for all.
 func chosen(kind string, channels []int, count int) ([]int, error) {
 	for k, channel := range channels {

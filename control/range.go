@@ -35,7 +35,7 @@ type Range struct {
 // checkOverRange is [Check] for a nonlinear model.
 func (s subject) checkOverRange(ctx context.Context, controller Controller, asked [2]float64) (*Loop, error) {
 	inputs, _ := s.channels()
-	low, high, err := Limits{}.or(controller).forEach(len(inputs))
+	low, high, err := Limits{}.or(controller).forEach(controller.Signals().Commands)
 	if err != nil {
 		return nil, err
 	}
@@ -147,7 +147,7 @@ func byRisk(a, b *Loop) int {
 // summary returns the loop at rest with the worst margins of the range, and the warnings of its riskiest point.
 func (r *Range) summary(s subject) *Loop {
 	loop, riskiest := *r.Rest, r.Riskiest
-	loop.Plant, loop.inputs, loop.outputs, loop.Range = s.model, s.inputs, s.outputs, r
+	loop.Plant, loop.inputs, loop.outputs, loop.measured, loop.Disturbed, loop.Range = s.model, s.inputs, s.outputs, s.measured, nil, r
 	loop.Warnings = slices.Clone(riskiest.Warnings)
 	for k, w := range loop.Warnings {
 		if isDanger(w) {
@@ -219,6 +219,8 @@ func withDoubts(controller Controller, doubts sysidkit.Warnings) Controller {
 	switch c := controller.(type) {
 	case *Scheduled:
 		return c.remade(c.Signals().Dt, doubts)
+	case *Predictive:
+		return c.withDoubts(doubts)
 	case *Stepper:
 		copied, model := *c, *c.model
 		copied.model, model.Doubts = &model, doubts

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -158,18 +159,48 @@ func (f feedbackLoop) robustness(ctx context.Context, disks bool) (Robustness, e
 	return r, err
 }
 
-// side returns the margins of l, and lowers those of worst to them.
-func (f feedbackLoop) side(ctx context.Context, l ss.System, worst *Robustness, disks bool) (side Side, err error) {
+// evenSensitivity returns the evened sensitivity of l, or errUnstable.
+func evenSensitivity(l ss.System) (ss.System, error) {
 	s, solvable := sensitivityOf(l)
 	if !solvable {
-		return side, errUnstable
+		return s, errUnstable
 	}
-	if stable, err := modelOf(s).Stable(); err != nil {
-		return side, err
-	} else if !stable {
-		return side, errUnstable
+	stable, err := modelOf(s).Stable()
+	if err != nil || !stable {
+		return s, cmp.Or(err, errUnstable)
 	}
-	if s, err = evened(s); err != nil {
+	return evened(s)
+}
+
+// peakOn returns the Sensitivity of [Robustness] alone, for a law on outputs. It is infinite where that cannot be found.
+func (k law) peakOn(ctx context.Context, plant *lti.Model) (peak float64) {
+	f, err := newFeedbackLoop(plant, k)
+	if err != nil {
+		return math.Inf(1)
+	}
+	p := f.bare.delayed(f.delays, f.orders)
+	sides := []ss.System{brokenAtInputs(p, k)}
+	if p.inputs()+p.outputs() > 2 {
+		sides = append(sides, k.feedback().Then(p.System))
+	}
+	for _, l := range sides {
+		s, err := evenSensitivity(l)
+		if err != nil {
+			return math.Inf(1)
+		}
+		own, _, err := modelOf(s).HInfNorm(ctx)
+		if err != nil {
+			return math.Inf(1)
+		}
+		peak = max(peak, own)
+	}
+	return peak
+}
+
+// side returns the margins of l, and lowers those of worst to them.
+func (f feedbackLoop) side(ctx context.Context, l ss.System, worst *Robustness, disks bool) (side Side, err error) {
+	s, err := evenSensitivity(l)
+	if err != nil {
 		return side, err
 	}
 	peak, frequency, err := modelOf(s).HInfNorm(ctx)

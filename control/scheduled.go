@@ -152,7 +152,7 @@ func (s *Scheduled) With(dt float64, limits Limits) (Controller, error) {
 	case own > 0 && dt > 0 && !sameSampleTime(own, dt):
 		return nil, otherSampleTime(own, dt)
 	}
-	low, high, err := limits.or(s).forEach(1)
+	low, high, err := limits.or(s).forEach(s.Signals().Commands)
 	if err != nil {
 		return nil, err
 	}

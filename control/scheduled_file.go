@@ -1,7 +1,6 @@
 package control
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -16,11 +15,8 @@ import (
 // of a model, so that a reader of linear controllers refuses it.
 const ScheduleFormat = "sysid-schedule"
 
-const scheduleVersion = 1
-
 type scheduleFile struct {
-	Format   string      `json:"format"`
-	Version  float64     `json:"version"`
+	storedHead
 	Schedule []storedRow `json:"schedule"`
 	CurveX   []float64   `json:"curve_x,omitempty"`
 	CurveY   []float64   `json:"curve_y,omitempty"`
@@ -46,7 +42,7 @@ func (s *Scheduled) MarshalJSON() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	file := scheduleFile{Format: ScheduleFormat, Version: scheduleVersion, CurveX: s.schedule.Curve.X, CurveY: s.schedule.Curve.Y, AtRest: atRest}
+	file := scheduleFile{storedHead: storedHead{ScheduleFormat, storedVersion}, CurveX: s.schedule.Curve.X, CurveY: s.schedule.Curve.Y, AtRest: atRest}
 	for k, g := range s.schedule.Gains {
 		file.Schedule = append(file.Schedule, storedRow{&s.schedule.Levels[k], &g.Kp, &g.Ki, &g.Kd, &g.Tf, &g.SetpointWeight})
 	}
@@ -64,16 +60,10 @@ func (s *Scheduled) MarshalJSON() ([]byte, error) {
 func (s *Scheduled) UnmarshalJSON(data []byte) error {
 	low, high := math.Inf(-1), math.Inf(1)
 	file := scheduleFile{Low: &low, High: &high}
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
-	switch err := decoder.Decode(&file); {
-	case file.Version > scheduleVersion:
-		return fault.Input("the schedule has version %g, but this release reads only version %d: upgrade sysid", file.Version, scheduleVersion)
-	case err != nil:
-		return fault.Input("not a schedule: %v", err)
-	case file.Format != ScheduleFormat || file.Version != scheduleVersion:
-		return fault.Input("not a schedule: \"format\" must be %q, and \"version\" %d", ScheduleFormat, scheduleVersion)
-	case !(low < high):
+	if err := decodeStored(data, &file, &file.storedHead, ScheduleFormat, "schedule"); err != nil {
+		return err
+	}
+	if !(low < high) {
 		return fault.Input("low must be below high")
 	}
 	schedule := Schedule{Curve: lti.Curve{X: file.CurveX, Y: file.CurveY}}

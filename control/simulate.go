@@ -28,6 +28,10 @@ type Scenario struct {
 	// Load is added to the plant's inputs, after the dead time, from LoadTime on. Past an input's curve it is scaled by
 	// the slope at the new setpoint. The default is a load that moves the outputs by about a quarter of Step.
 	Load []float64
+	// MeasuredStep is the change, at LoadTime, of the inputs that the controller measures. With it the default Load is none.
+	MeasuredStep []float64
+	// NoFeedforward hides that change from the controller.
+	NoFeedforward bool
 	// LoadTime is by default half of Duration, or 0 if there is no Step.
 	LoadTime float64
 	Limits
@@ -45,6 +49,8 @@ type Simulation struct {
 	Time []float64
 	// Outputs are the true ones, without the noise.
 	Setpoints, Outputs, Commands *mat.Dense
+	// Measured has the inputs that are fed forward, and is nil if there are none.
+	Measured *mat.Dense
 	// Saturated is the share of the time for which each command is at a limit.
 	Saturated []float64
 	// Warnings say where the run leaves the range of a nonlinear model's log.
@@ -63,6 +69,9 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	}
 	scenario.Limits = scenario.or(l.Controller)
 	local, err := l.place(&scenario)
+	if err == nil {
+		err = l.disturb(&scenario)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -129,6 +138,20 @@ func (l *Loop) place(scenario *Scenario) (local *Loop, err error) {
 	return l.Range.nearest(target), nil
 }
 
+// disturb spells out a scenario's MeasuredStep.
+func (l *Loop) disturb(scenario *Scenario) (err error) {
+	switch {
+	case len(scenario.MeasuredStep) == 0:
+		return nil
+	case l.Disturbed == nil && l.measured == nil:
+		return fault.Option("the controller measures none of the plant's inputs, so there is none to step")
+	case scenario.Load == nil:
+		scenario.Load = []float64{0}
+	}
+	scenario.MeasuredStep, err = eachOf("steps of the measured inputs", scenario.MeasuredStep, len(l.Controller.Signals().Measured), 0)
+	return err
+}
+
 // allInputs returns the model's inputs at rest, but with these for the loop's.
 func (s subject) allInputs(driven []float64) []float64 {
 	all := s.model.RestInputs()
@@ -146,15 +169,16 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 	var errs [3]error
 	s.Load, errs[0] = eachOf("loads", s.Load, inputs, 0)
 	s.Noise, errs[1] = eachOf("noise levels", s.Noise, outputs, 0)
-	s.Low, s.High, errs[2] = s.forEach(inputs)
+	s.Low, s.High, errs[2] = s.forEach(l.Controller.Signals().Commands)
 	if err := cmp.Or(errs[:]...); err != nil {
 		return s, err
 	}
 	sizes := slices.Concat(s.Noise, []float64{s.Duration, s.LoadTime})
-	if !dense.Finite(floats.Sum(slices.Concat(s.Step, s.Load, sizes))) || slices.Min(sizes) < 0 {
+	if !dense.Finite(floats.Sum(slices.Concat(s.Step, s.Load, s.MeasuredStep, sizes))) || slices.Min(sizes) < 0 {
 		return s, fault.Option("steps and loads must be finite, and noise and times finite and not negative")
 	}
-	if s.Duration > 0 && !defaultLoad && (s.LoadTime > 0 || floats.Norm(s.Step, 1)*floats.Norm(s.Load, 1) == 0) {
+	stepped, upset := floats.Norm(s.Step, 1) > 0, defaultLoad || floats.Norm(slices.Concat(s.Load, s.MeasuredStep), 1) > 0
+	if s.Duration > 0 && !defaultLoad && (s.LoadTime > 0 || !stepped || !upset) {
 		return s, nil
 	}
 	response, err := l.typicalStep()
@@ -162,8 +186,16 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 		return s, err
 	}
 	settling := response.Time[len(response.Time)-1]
-	if floats.Norm(s.Step, 1) > 0 && (defaultLoad || floats.Norm(s.Load, 1) > 0) {
+	if stepped && upset {
 		s.LoadTime = cmp.Or(s.LoadTime, s.Duration/2, settling)
+	}
+	if s.MeasuredStep != nil && l.Disturbed != nil {
+		// The measured inputs may act more slowly than anything in the loop.
+		open, err := l.Disturbed.StepResponse(0, stepPoints)
+		if err != nil {
+			return s, err
+		}
+		settling = max(settling, open.Time[len(open.Time)-1])
 	}
 	if s.Duration = cmp.Or(s.Duration, s.LoadTime+settling); !defaultLoad {
 		return s, nil
@@ -198,16 +230,16 @@ func (l *Loop) typicalStep() (*lti.StepResponse, error) {
 	return response, err
 }
 
-// sampledPlant returns the plant in discrete time.
-func (l *Loop) sampledPlant(duration float64) (*lti.Model, error) {
+// sampled returns a plant of the loop in discrete time.
+func (l *Loop) sampled(plant *lti.Model, duration float64) (*lti.Model, error) {
 	// A hold delays by half a sample, which should use up little of the delay margin.
 	const fewestSamples, mostSamples, samplesPerMargin = 2000, 100_000, 100
-	if l.Plant.Dt > 0 {
-		return l.Plant, nil
+	if plant.Dt > 0 {
+		return plant, nil
 	}
 	dt := duration / fewestSamples
 	if r := l.Robustness; r != nil && r.Stable {
 		dt = max(min(dt, r.Delay/samplesPerMargin), duration/mostSamples)
 	}
-	return l.Plant.Convert(cmp.Or(l.Controller.Signals().Dt, dt), lti.ConvertOptions{})
+	return plant.Convert(cmp.Or(l.Controller.Signals().Dt, dt), lti.ConvertOptions{})
 }

@@ -50,11 +50,15 @@ func (s subject) possiblePlants(k law, draws int) (plants []*lti.Model, rivals i
 	return plants, rivals, cmp.Or(errs...)
 }
 
+// drawsFor returns how many plants a loop is tried on. They come in pairs.
+func (s subject) drawsFor(loop feedbackLoop) int {
+	cost := math.Pow(float64(loop.states()), 3) * float64(loop.bare.inputs()+loop.bare.outputs())
+	return 2 * int(min(max(drawBudget/cost, fewestDraws), float64(cmp.Or(s.draws, mostDraws)))/2)
+}
+
 // spread tries the law of nominal on the possible plants. It is nil if there are none.
 func (s subject) spread(ctx context.Context, nominal feedbackLoop) (*Spread, error) {
-	cost := math.Pow(float64(nominal.states()), 3) * float64(nominal.bare.inputs()+nominal.bare.outputs())
-	pairs := int(min(max(drawBudget/cost, fewestDraws), float64(cmp.Or(s.draws, mostDraws))) / 2)
-	plants, rivals, err := s.possiblePlants(nominal.law, 2*pairs)
+	plants, rivals, err := s.possiblePlants(nominal.law, s.drawsFor(nominal))
 	if err != nil || len(plants) == 0 {
 		return nil, err
 	}

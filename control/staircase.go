@@ -80,7 +80,7 @@ func (w *sweep) staircase() (setpoints [][]float64) {
 // An unstable plant is left all that the controller asks for.
 func (l *Loop) staircaseLimits(sweeps []*sweep) Limits {
 	inputs, _ := sweeps[0].channels()
-	low, high, _ := Limits{}.or(l.Controller).forEach(len(inputs)) // The sweeps were made within them.
+	low, high, _ := Limits{}.or(l.Controller).forEach(l.Controller.Signals().Commands) // The sweeps were made within them.
 	unstable := func(point *Loop) bool {
 		poles, _ := point.Plant.Poles()
 		roots, _ := poleSpeeds(poles, point.Plant.Dt)

@@ -63,6 +63,9 @@ func NewStepper(controller Controller, limits Limits) (*Stepper, error) {
 	if !ok {
 		return nil, fault.Input("a stepper needs a linear controller")
 	}
+	if _, predictive := controller.(*Predictive); predictive {
+		return nil, fault.Input("a stepper would drop the limits that a predictive controller plans for: step that itself, or a copy from its With")
+	}
 	if err := checkLinear(linear); err != nil {
 		return nil, err
 	}
@@ -142,7 +145,7 @@ func (s *Stepper) limit(limits Limits) (err error) {
 	if s.continuous() {
 		return fault.WithCode("controller_continuous", fault.Input("the controller is in continuous time, and needs a sample time to run"))
 	}
-	s.Low, s.High, err = limits.forEach(len(s.last))
+	s.Low, s.High, err = limits.forEach(s.signals.Commands)
 	return err
 }
 

@@ -1,9 +1,12 @@
 package control
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -13,11 +16,12 @@ import (
 
 // A linear controller is stored as a model whose inputs are the setpoints and then the
 // measurements. Only their names say where the setpoints end: each is that of its
-// measurement with this suffix. Nothing outside this file relies on that.
-const setpointSuffix = " setpoint"
+// measurement with a suffix. Another tells measured inputs from states. Nothing outside this file relies on that.
+const setpointSuffix, measuredSuffix = " setpoint", " measured"
 
 func (s Signals) storedInputs() []string {
-	return slices.Concat(suffixed(s.Setpoints, setpointSuffix), s.Measurements)
+	fedBack := s.Measurements[:len(s.Measurements)-len(s.Measured)]
+	return slices.Concat(suffixed(s.Setpoints, setpointSuffix), fedBack, suffixed(s.Measured, measuredSuffix))
 }
 
 // storedSetpoints counts the setpoints among the names of [Signals.storedInputs].
@@ -29,6 +33,29 @@ func storedSetpoints(inputs []string) int {
 		}
 	}
 	return 0
+}
+
+// storedHead opens the JSON of a controller that is not a model.
+type storedHead struct {
+	Format  string  `json:"format"`
+	Version float64 `json:"version"`
+}
+
+const storedVersion = 1
+
+// decodeStored reads a file that holds head, and refuses unknown fields.
+func decodeStored(data []byte, file any, head *storedHead, format, kind string) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	switch err := decoder.Decode(file); {
+	case head.Version > storedVersion:
+		return fault.Input("the %s has version %g, but this release reads only version %d: upgrade sysid", kind, head.Version, storedVersion)
+	case err != nil:
+		return fault.Input("not a %s: %v", kind, err)
+	case head.Format != format || head.Version != storedVersion:
+		return fault.Input("not a %s: \"format\" must be %q, and \"version\" %d", kind, format, storedVersion)
+	}
+	return nil
 }
 
 // MarshalJSON writes the controller's model, which [FromModel] reads.
@@ -74,5 +101,13 @@ func FromModel(model *lti.Model, outputs int) (*Stepper, error) {
 		copy(inputs, model.Inputs)
 		copy(commands, model.Outputs)
 	}
-	return newStepper(own, Signals{Setpoints: inputs[setpoints : 2*setpoints], Measurements: inputs[setpoints:], Commands: commands}), nil
+	signals := Signals{Setpoints: inputs[setpoints : 2*setpoints], Measurements: inputs[setpoints:], Commands: commands}
+	further := inputs[2*setpoints:]
+	if len(further) > 0 && strings.HasSuffix(further[0], measuredSuffix) {
+		for j, name := range further {
+			further[j] = strings.TrimSuffix(name, measuredSuffix)
+		}
+		signals.Measured = further
+	}
+	return newStepper(own, signals), nil
 }

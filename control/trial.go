@@ -24,31 +24,39 @@ type trial struct {
 	plant      *lti.Runner
 	controller Controller
 	rng        *rand.Rand
-	// u and y hold all of the model's channels, of which the loop has those that are driven and read.
-	u, y         []float64
-	driven, read []int
+	// u and y hold all of the model's channels, of which the loop has those that are driven, read and sensed.
+	u, y                 []float64
+	driven, read, sensed []int
+	// calm is where the measured inputs rest, and upset where they are now.
+	calm, upset []float64
 	// load is the scenario's as it reaches the core, and origin the state from which any that are measured count.
 	load, origin []float64
 	// echo solves the loop that a stepper closes through the plant's feedthrough, if any.
 	echo                      dense.Mat
 	setpoints, measured, held []float64
-	// asked, outputs and commands have a row for each sample so far.
-	asked, outputs, commands []float64
+	// asked, outputs, commands and upsets have a row for each sample so far.
+	asked, outputs, commands, upsets []float64
 }
 
 // newTrial puts the loop at rest at the start of a scenario that is spelled out. Local is the linear loop that stands for it.
 func (l *Loop) newTrial(scenario Scenario, local *Loop) (*trial, error) {
-	model, err := l.sampledPlant(scenario.Duration)
+	s := l.subject()
+	if scenario.MeasuredStep != nil && l.Disturbed != nil {
+		_, all, _ := l.Disturbed.Dims()
+		s = subject{model: l.Disturbed, inputs: list.Span(0, len(scenario.Start)), measured: list.Span(len(scenario.Start), all)}
+	}
+	model, err := l.sampled(s.model, scenario.Duration)
 	if err != nil {
 		return nil, err
 	}
 	_, inputs, outputs := model.Dims()
 	t := &trial{
 		Scenario: scenario, model: model, dt: model.Dt, rng: rand.New(rand.NewPCG(scenario.Seed, 0x6c6f6f70)),
-		u: l.subject().allInputs(scenario.Start), y: make([]float64, outputs), load: make([]float64, inputs),
+		u: s.allInputs(scenario.Start), y: make([]float64, outputs), load: make([]float64, inputs),
 		measured: make([]float64, len(l.Controller.Signals().Measurements)), held: slices.Clone(scenario.Start),
 	}
-	t.driven, t.read = l.subject().channels()
+	t.driven, t.read = s.channels()
+	t.sensed, t.calm, t.upset = s.measured, l.measuredAtRest(), l.measuredAtRest()
 	t.controller, err = l.Controller.With(t.dt, scenario.Limits)
 	if err != nil {
 		return nil, err
@@ -75,9 +83,25 @@ func (l *Loop) newTrial(scenario Scenario, local *Loop) (*trial, error) {
 	return t, nil
 }
 
+// measuredAtRest returns the operating point of the measured inputs, which is the controller's own if the plant lacks them.
+func (l *Loop) measuredAtRest() []float64 {
+	count := len(l.Controller.Signals().Measured)
+	levels := make([]float64, count)
+	linear, isLinear := l.Controller.(Linear)
+	switch {
+	case l.Disturbed != nil:
+		levels = l.Disturbed.RestInputs()
+	case l.measured != nil:
+		levels = list.Pick(l.Plant.RestInputs(), l.measured)
+	case isLinear:
+		levels = linear.Model().RestInputs()
+	}
+	return levels[len(levels)-count:]
+}
+
 // connect sets origin and echo.
 func (t *trial) connect(local *lti.Model) error {
-	t.origin = make([]float64, len(t.measured)-len(t.read))
+	t.origin = make([]float64, t.controller.Signals().statesRead())
 	stepper, ok := t.controller.(*Stepper)
 	if !ok {
 		return nil
@@ -121,6 +145,9 @@ func (t *trial) run(ctx context.Context, samples int) (completed bool, err error
 		}
 		if float64(t.samples())*t.dt >= t.LoadTime {
 			copy(t.plant.Load, t.load)
+			for j, step := range t.MeasuredStep {
+				t.upset[j] = t.calm[j] + step
+			}
 		}
 		for i := range noise {
 			noise[i] = t.Noise[i] * t.rng.NormFloat64()
@@ -137,12 +164,22 @@ func (t *trial) measure() {
 	for i, output := range t.read {
 		t.measured[i] = t.y[output]
 	}
-	floats.SubTo(t.measured[len(t.read):], t.plant.State[:len(t.origin)], t.origin)
+	switch further := t.measured[len(t.read):]; {
+	case len(t.origin) > 0:
+		floats.SubTo(further, t.plant.State[:len(t.origin)], t.origin)
+	case t.NoFeedforward:
+		copy(further, t.calm)
+	default:
+		copy(further, t.upset)
+	}
 }
 
 func (t *trial) send() {
 	for j, input := range t.driven {
 		t.u[input] = t.held[j]
+	}
+	for j, input := range t.sensed {
+		t.u[input] = t.upset[j]
 	}
 }
 
@@ -158,7 +195,7 @@ func (t *trial) sample(noise []float64) {
 	t.outputs = append(t.outputs, y...)
 	floats.Add(y, noise)
 	t.controller.Step(t.setpoints, t.measured, t.held)
-	t.asked, t.commands = append(t.asked, t.setpoints...), append(t.commands, t.held...)
+	t.asked, t.commands, t.upsets = append(t.asked, t.setpoints...), append(t.commands, t.held...), append(t.upsets, t.upset...)
 	t.send()
 	t.plant.Advance(t.u)
 }
@@ -182,7 +219,7 @@ func (t *trial) result() *Simulation {
 	result := &Simulation{
 		Scenario: t.Scenario, Time: make([]float64, done), Saturated: make([]float64, len(t.held)),
 		Setpoints: mat.NewDense(done, len(t.read), t.asked), Outputs: mat.NewDense(done, len(t.read), t.outputs),
-		Commands: mat.NewDense(done, len(t.held), t.commands),
+		Commands: mat.NewDense(done, len(t.held), t.commands), Measured: dense.Wrap(done, len(t.upset), t.upsets).Dense(),
 	}
 	for k := range done {
 		result.Time[k] = float64(k) * t.dt

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -21,6 +22,8 @@ type subject struct {
 	model *lti.Model
 	// inputs and outputs are nil for all channels.
 	inputs, outputs []int
+	// measured are the inputs that are fed forward.
+	measured []int
 	// draws, unless 0, is the most plants to draw from the model's uncertainty.
 	draws int
 }
@@ -34,10 +37,28 @@ func (s subject) seenBy(dt float64, model *lti.Model) (seen *lti.Model, err erro
 	return seen.Convert(dt, lti.ConvertOptions{})
 }
 
+// disturbed returns the subject with its measured inputs after the driven ones.
+func (s subject) disturbed() subject {
+	if s.measured != nil {
+		s.inputs, s.measured = slices.Concat(s.inputs, s.measured), nil
+	}
+	return s
+}
+
+// see sets the plants of l, for a controller with the sample time dt.
+func (l *Loop) see(s subject, dt float64) (err error) {
+	l.Plant, err = s.seenBy(dt, s.model)
+	if err == nil && s.measured != nil {
+		l.Disturbed, err = s.disturbed().seenBy(dt, s.model)
+	}
+	return err
+}
+
 // assess is the one check that every linear law goes through. It fills in all of l, with the notes of
 // the design as the last warnings. ClosedLoop and Poles stay if the design has set them.
-func (l *Loop) assess(ctx context.Context, s subject, k law, notes ...sysidkit.Warning) (err error) {
-	l.Plant, err = s.seenBy(k.Dt, s.model)
+func (l *Loop) assess(ctx context.Context, s subject, whole law, notes ...sysidkit.Warning) error {
+	k := whole.withoutFeedforward(len(s.measured))
+	err := l.see(s, k.Dt)
 	if err == nil && l.ClosedLoop == nil {
 		err = l.close(k)
 	}
@@ -56,7 +77,7 @@ func (l *Loop) assess(ctx context.Context, s subject, k law, notes ...sysidkit.W
 		return err
 	}
 	l.Warnings = append(l.Warnings, notes...)
-	l.Trusted, l.Controller = l.Warnings.Trusted(), k.controller(l.Plant, l.Warnings.Doubts())
+	l.Trusted, l.Controller = l.Warnings.Trusted(), whole.controller(cmp.Or(l.Disturbed, l.Plant), l.Warnings.Doubts())
 	return nil
 }
 

@@ -26,9 +26,9 @@ type spelledOut struct {
 
 // stepping is what a controller adds to its model, apart from its matrices.
 type stepping struct {
-	Kind                    string
-	Setpoints, Measurements int
-	Low, High               []float64
+	Kind                              string
+	Setpoints, Measurements, Measured int
+	Low, High                         []float64
 }
 
 func spellOut(model *lti.Model) (spelledOut, error) {
@@ -72,14 +72,23 @@ func spellOutController(controller control.Controller) (spelledOut, error) {
 	}
 	signals := controller.Signals()
 	spelled.Matrices = append(spelled.Matrices[:len("ABCD")], listing.Tables...)
-	if _, scheduled := controller.(*control.Scheduled); scheduled {
-		// Its model holds at one point only.
+	if !isItsModel(controller) {
 		spelled.Matrices = listing.Tables
 	}
 	spelled.Controller = &stepping{
-		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Low: listing.Low, High: listing.High,
+		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Measured: len(signals.Measured),
+		Low: listing.Low, High: listing.High,
 	}
 	return spelled, nil
+}
+
+// isItsModel is false for the controllers whose model holds only at one point, or while no limit binds.
+func isItsModel(controller control.Controller) bool {
+	switch controller.(type) {
+	case *control.Scheduled, *control.Predictive:
+		return false
+	}
+	return true
 }
 
 func table(name string, rows, columns int, entries *mat.Dense) control.Table {

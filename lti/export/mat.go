@@ -23,8 +23,8 @@ func MAT(w io.Writer, model *lti.Model) error {
 // ControllerMAT writes the controller's model as [MAT] does, and beside it setpoints
 // (their number), low, high and the tables of its [control.Listing].
 func ControllerMAT(w io.Writer, controller control.Controller) error {
-	if _, scheduled := controller.(*control.Scheduled); scheduled {
-		return fault.Input("C and Python can hold a controller with a schedule or a curve, but a MAT file cannot")
+	if !isItsModel(controller) {
+		return fault.Input("C and Python can hold a predictive controller, or one with a schedule or a curve, but a MAT file cannot")
 	}
 	spelled, err := spellOutController(controller)
 	if err != nil {

@@ -7,12 +7,12 @@ import (
 	"io"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"text/template"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
@@ -96,7 +96,7 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 	if err != nil {
 		return err
 	}
-	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl")
+	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl", "solver.h.tmpl")
 }
 
 // header is what the C templates see.
@@ -104,6 +104,26 @@ type header struct {
 	spelledOut
 	Name    string
 	Delayed int
+}
+
+// Table returns the matrix of a name.
+func (h header) Table(name string) control.Table {
+	return h.Matrices[slices.IndexFunc(h.Matrices, func(t control.Table) bool { return t.Name == name })]
+}
+
+// Size returns an entry of a predictive controller's table of sizes.
+func (h header) Size(k int) int { return int(h.Table("sizes").Entries.At(0, k)) }
+
+// program is what the template of a solver sees.
+type program struct {
+	Name, Program           string
+	Rows, Known, MostActive int
+}
+
+// Program returns one of a predictive controller's two.
+func (h header) Program(name string, mostActive int) program {
+	free := h.Table(name + "_free")
+	return program{h.Name, name, free.Rows, free.Columns, mostActive}
 }
 
 func checkName(name string) error {
@@ -157,10 +177,8 @@ func (l language) write(w io.Writer, data any, files ...string) error {
 		"number": l.number,
 		"texts":  func(texts []string) string { return l.list(each(texts, l.text)) },
 		"vector": l.vector,
-		"wholes": func(values []float64) string {
-			return l.list(each(values, func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) }))
-		},
-		"rows": l.rows,
+		"wholes": l.wholes,
+		"rows":   l.rows,
 	}).ParseFS(templates, files...)
 	if err != nil {
 		return fault.Input("there is no code for a controller of this kind: %w", err)
@@ -198,10 +216,17 @@ func (l language) text(s string) string {
 
 func (l language) vector(values []float64) string { return l.list(each(values, l.number)) }
 
-func (l language) rows(a *mat.Dense) string {
-	rows := make([]string, a.RawMatrix().Rows)
+func (l language) wholes(values []float64) string {
+	return l.list(each(values, func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) }))
+}
+
+func (l language) rows(t control.Table) string {
+	rows, format := make([]string, t.Rows), l.vector
+	if t.Whole {
+		format = l.wholes
+	}
 	for i := range rows {
-		rows[i] = l.vector(a.RawRowView(i)) + ","
+		rows[i] = format(t.Entries.RawRowView(i)) + ","
 	}
 	return l.block(rows)
 }

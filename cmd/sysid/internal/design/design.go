@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
@@ -41,6 +42,8 @@ var advice = cli.Advice{
 	"loop_too_large":         "'sysid reduce' or 'sysid convert --dt'",
 	"order_costs":            "--order",
 	"bandwidth_held":         "set --bandwidth to change that, or give a continuous model its controller's sample time by 'sysid convert --dt'",
+	"setpoints_shared":       "--qy sets them, and with 0 an output only keeps its limits",
+	"outputs_not_holdable":   "-u and -y choose the channels",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 
@@ -56,7 +59,7 @@ Only pid takes a nonlinear model: for the others, run 'sysid linearize' first.
 The controller is also tried on the model's rivals, and on plants drawn from its
 uncertainty. The design is trusted if the sensitivity peak stays below 3 on all
 of them, and the fit had no doubt but that of its steady-state gain.`
-	cmd.AddCommand(pidCommand(), lqgCommand(), hinfCommand(), lqrCommand(), placeCommand(),
+	cmd.AddCommand(pidCommand(), mpcCommand(), lqgCommand(), hinfCommand(), lqrCommand(), placeCommand(),
 		kalmanCommand(), sofCommand(), lyapunovCommand())
 	return cmd
 }
@@ -75,11 +78,21 @@ type outcome struct {
 	observerCharts func() ([]plot.Figure, error)
 	// history is that of the search for the gain, if there was one.
 	history []rankopt.Step
-	// own are the lines of text that come before the figures of the loop.
-	own []string
-	// tables and simulation are what `loop` adds to the report.
-	tables     []plot.Grid
+	// own are the lines of text that come before the figures of the loop, less those of its tables.
+	own, tableLines []string
+	// tables open the report.
+	tables []plot.Grid
+	// simulation is what `loop` adds to it.
 	simulation *control.Simulation
+	upsets     []upset
+}
+
+// table adds one, with its header, to the summary and to the report.
+func (o *outcome) table(rows [][]string) {
+	var text cli.Summary
+	text.Table("  ", rows)
+	o.text.WriteString(text.String())
+	o.tables, o.tableLines = append(o.tables, plot.Table(rows)), append(o.tableLines, strings.Split(text.String(), "\n")...)
 }
 
 func outcomeOf(title string, loop *control.Loop, fields cli.Object) *outcome {
@@ -129,6 +142,9 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 		}
 		result.conclude(model)
 		result.keepPlants(model)
+		if err := result.addUpsets(cmd.Context()); err != nil {
+			return err
+		}
 		return r.deliver(cmd, result)
 	}
 }
@@ -143,7 +159,7 @@ func (r *job) deliver(cmd *cobra.Command, result *outcome, others ...cli.File) e
 
 // conclude adds what every design says in the same words: the figures of its loop, and which test to run next.
 func (o *outcome) conclude(model *lti.Model) {
-	o.own = strings.Split(strings.TrimSpace(o.text.String()), "\n")
+	o.own = list.Filter(strings.Split(o.text.String(), "\n"), func(line string) bool { return line != "" && !slices.Contains(o.tableLines, line) })
 	if o.loop != nil {
 		loopFields(o.fields, o.loop)
 		loopSummary(&o.text, o.loop)

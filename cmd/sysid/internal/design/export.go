@@ -103,8 +103,8 @@ func (f *exportFlags) run(cmd *cobra.Command, args []string) error {
 	if f.output != "" {
 		verdict.Distrust = "NOT TRUSTED: see the warnings, which the exported file repeats."
 		headline := cli.Headline(model)
-		if file.scheduled != nil {
-			headline = controllerHeadline(file.scheduled)
+		if file.stored != nil {
+			headline = controllerHeadline(file.stored)
 		}
 		text.Line("%s: %s", map[bool]string{false: "Model", true: "Controller"}[file.isDesign], headline)
 	} else {
@@ -183,7 +183,7 @@ func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli
 	if controller.Signals().Dt == 0 {
 		warnings.Add("controller_continuous", "the gain was checked in continuous time only, and too long a sample time makes its loop unstable")
 	}
-	if !limited && f.output != "" {
+	if _, predictive := controller.(*control.Predictive); !limited && !predictive && f.output != "" {
 		text.Line("The commands have no limits: give --low and --high, or set them in the code, for anti-windup to act.")
 	}
 	switch f.format {

@@ -17,6 +17,9 @@ import (
 func loopFields(fields cli.Object, loop *control.Loop) {
 	fields["controller"], fields["poles"], fields["spread"] = loop.Controller, loop.Poles, nil
 	addOperatingPoint(fields, atRest(loop).Plant)
+	if measured := loop.Controller.Signals().Measured; measured != nil {
+		fields["measured"] = measured
+	}
 	if hasLimits(loop.Controller) {
 		limits := loop.Controller.(control.Limited).Limits()
 		fields["low"], fields["high"] = limits.Low, limits.High
@@ -229,12 +232,15 @@ func poleText(poles []complex128) string { return cli.List(words.Roots(poles), c
 
 // controllerHeadline gives a controller's size and time base in a line.
 func controllerHeadline(controller control.Controller) string {
-	if linear, ok := controller.(control.Linear); ok {
-		return cli.Headline(linear.Model())
-	}
-	if scheduled, ok := controller.(*control.Scheduled); ok {
-		return "PID with " + scheduleText(scheduled.Schedule())
-	}
 	signals := controller.Signals()
-	return "not linear, " + table.Count(len(signals.Measurements), "measurement") + ", " + table.Count(len(signals.Commands), "command")
+	size := table.Count(len(signals.Measurements), "measurement") + ", " + table.Count(len(signals.Commands), "command")
+	switch c := controller.(type) {
+	case *control.Predictive:
+		return "predictive, " + size + ", every " + figure(signals.Dt, " s")
+	case control.Linear:
+		return cli.Headline(c.Model())
+	case *control.Scheduled:
+		return "PID with " + scheduleText(c.Schedule())
+	}
+	return "not linear, " + size
 }

@@ -21,10 +21,10 @@ import (
 
 // designFile is a model, or what `loop` and `export` need of a design's JSON.
 type designFile struct {
-	// model is the controller, in a design, or the model in which a scheduled one keeps its names and doubts.
-	model     *lti.Model
-	scheduled *control.Scheduled
-	isDesign  bool
+	// model is the controller, in a design. One that has a format of its own is in stored, and its model has its names and doubts.
+	model    *lti.Model
+	stored   control.Portable
+	isDesign bool
 
 	Controller json.RawMessage `json:"controller"`
 	// Poles tells a design without a controller from any other JSON.
@@ -63,7 +63,7 @@ func readDesign(path string) (*designFile, error) {
 	case wrongType != nil:
 		return nil, fault.Input("%s: %s cannot be a %s", path, wrongType.Field, wrongType.Value)
 	case design.Controller == nil:
-		return nil, fault.Input("%s: it holds no controller: write one with 'sysid design pid', lqg, hinf or sof, and -o", path)
+		return nil, fault.Input("%s: it holds no controller: write one with 'sysid design pid', mpc, lqg, hinf or sof, and -o", path)
 	}
 	if err := design.readController(); err != nil {
 		return nil, fmt.Errorf("%s: the controller: %w", path, err)
@@ -73,14 +73,19 @@ func readDesign(path string) (*designFile, error) {
 
 func (d *designFile) readController() error {
 	var head struct{ Format string }
-	if json.Unmarshal(d.Controller, &head) != nil || head.Format != control.ScheduleFormat {
+	_ = json.Unmarshal(d.Controller, &head) // The model's reader says what is wrong.
+	switch head.Format {
+	case control.ScheduleFormat:
+		d.stored = new(control.Scheduled)
+	case control.PredictiveFormat:
+		d.stored = new(control.Predictive)
+	default:
 		return d.model.UnmarshalJSON(d.Controller)
 	}
-	d.scheduled = new(control.Scheduled)
-	if err := d.scheduled.UnmarshalJSON(d.Controller); err != nil {
+	if err := json.Unmarshal(d.Controller, d.stored); err != nil {
 		return err
 	}
-	listing, err := d.scheduled.Listing()
+	listing, err := d.stored.Listing()
 	if err == nil {
 		d.model = listing.Model
 	}
@@ -109,8 +114,8 @@ func (d *designFile) decode(path string) error {
 // controller is the one place where a stored controller is read. A model that
 // no design wrote needs the number of the plant's outputs to be understood.
 func (d *designFile) controller(outputs int) (control.Controller, error) {
-	if d.scheduled != nil {
-		return d.scheduled, nil
+	if d.stored != nil {
+		return d.stored, nil
 	}
 	controller, err := control.FromModel(d.model, outputs)
 	if err != nil {

@@ -61,6 +61,7 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags.Float64SliceVar(&f.scenario.Start, "at", nil, "start at rest at these `INPUTS` (default: the model's operating point)")
 	rangeFlag(cmd, &f.narrowed)
 	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
+	flags.Float64SliceVar(&f.scenario.MeasuredStep, "measured-step", nil, "`CHANGE` of the measured inputs half way, or one for each, in place of the default load")
 	flags.Float64SliceVar(&f.scenario.Noise, "noise", nil, "standard `DEVIATION` of the sensors' noise, or one for each output")
 	limitFlags(cmd, &f.scenario.Limits)
 	flags.Uint64Var(&f.scenario.Seed, "seed", 0, "`SEED` of the noise")
@@ -105,9 +106,12 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
-	result := loopOutcome(loops, worst, simulation)
+	result, err := loopOutcome(cmd.Context(), loops, worst, simulation)
+	if err != nil {
+		return fmt.Errorf("%s: %w", worst.path, err)
+	}
 	result.keepRange(f.rangeFor(worst.model, design))
-	return f.deliver(cmd, result, signalsFile(f.signals, atRest(worst.Loop).Plant, simulation))
+	return f.deliver(cmd, result, signalsFile(f.signals, atRest(worst.Loop), simulation))
 }
 
 // read returns the file of the controller, or nil for PID gains, and the models. The design may stand anywhere among
@@ -181,7 +185,7 @@ func (f *loopFlags) rangeFor(model *lti.Model, design *designFile) []float64 {
 func (f *loopFlags) check(cmd *cobra.Command, loop *checkedLoop, controller control.Controller, design *designFile) (err error) {
 	inputs, outputs := cli.Labels(loop.model)
 	chosenInputs, chosenOutputs := f.inputs, f.outputs
-	// A PID for one pair of a larger plant finds that pair again by name.
+	// A design for a part of a plant finds that part again by name.
 	if design.Partial && f.inputs == nil && f.outputs == nil && len(inputs)+len(outputs) > 2 {
 		chosenInputs, chosenOutputs = controller.Signals().Commands, controller.Signals().Setpoints
 	}

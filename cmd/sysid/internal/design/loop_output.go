@@ -1,6 +1,7 @@
 package design
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -11,7 +12,6 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/list"
-	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
@@ -38,10 +38,22 @@ func (l checkedLoop) peak() float64 {
 	return l.Robustness.Sensitivity
 }
 
-func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) *outcome {
-	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"worst": worst.path, "partial": worst.partial, "simulation": simulationFields(simulation)})
+func loopOutcome(ctx context.Context, loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) (*outcome, error) {
+	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"partial": worst.partial, "simulation": simulationFields(simulation)})
 	result.simulation, result.warnings = simulation, slices.Concat(result.warnings, simulation.Warnings)
-	text := &result.text
+	result.listModels(loops, worst)
+	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
+	result.conclude(worst.model)
+	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
+	if err := result.addUpsets(ctx); err != nil {
+		return nil, err
+	}
+	simulationSummary(&result.text, worst.Controller.Signals(), simulation)
+	return result, nil
+}
+
+// listModels gives the figures of one controller on each model, with a table if there are several.
+func (o *outcome) listModels(loops []checkedLoop, worst checkedLoop) {
 	var models []cli.Object
 	rows := [][]string{{"Model", "Trusted", "Sensitivity peak", "Gain margin", "Phase margin"}}
 	for _, loop := range loops {
@@ -56,19 +68,11 @@ func loopOutcome(loops []checkedLoop, worst checkedLoop, simulation *control.Sim
 		}
 		models, rows = append(models, fields), append(rows, row)
 	}
-	if result.fields["models"] = models; len(loops) > 1 {
-		text.Table("", rows)
-		text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
-		result.tables = []plot.Grid{plot.Table(rows)}
-	}
-	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
-	result.conclude(worst.model)
-	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
+	o.fields["models"], o.fields["worst"] = models, worst.path
 	if len(loops) > 1 {
-		result.own = result.own[len(rows):]
+		o.table(rows)
+		o.text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
 	}
-	simulationSummary(text, atRest(worst.Loop).Plant, simulation)
-	return result
 }
 
 // columnRanges returns the lowest and the highest value of each column.
@@ -83,18 +87,21 @@ func columnRanges(signals *mat.Dense) (ranges [][2]float64) {
 func simulationFields(s *control.Simulation) cli.Object {
 	last := len(s.Time) - 1
 	return cli.Object{
-		"duration": s.Time[last], "start": s.Start, "step": s.Step, "load": s.Load, "load_time": s.LoadTime, "saturated": s.Saturated,
+		"duration": s.Time[last], "start": s.Start, "step": s.Step, "load": s.Load, "measured_step": s.MeasuredStep, "load_time": s.LoadTime, "saturated": s.Saturated,
 		"output_ranges": columnRanges(s.Outputs), "command_ranges": columnRanges(s.Commands),
 		"setpoints": s.Setpoints.RawRowView(last), "final_outputs": s.Outputs.RawRowView(last),
 	}
 }
 
-func simulationSummary(text *cli.Summary, plant *lti.Model, s *control.Simulation) {
-	inputs, outputs := cli.Labels(plant)
+func simulationSummary(text *cli.Summary, signals control.Signals, s *control.Simulation) {
+	inputs, outputs := list.Named(signals.Commands, "u", len(signals.Commands)), list.Named(signals.Setpoints, "y", len(signals.Setpoints))
 	last := len(s.Time) - 1
 	short := func(v float64) string { return figure(v, "") }
-	text.Line("Simulated for %s: a setpoint step of %s, and from %s a load of %s",
-		figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), cli.List(s.Load, short))
+	upset := "a load of " + cli.List(s.Load, short)
+	if s.MeasuredStep != nil {
+		upset += " and a step of " + cli.List(s.MeasuredStep, short) + " in " + cli.List(signals.Measured, cli.Printable)
+	}
+	text.Line("Simulated for %s: a setpoint step of %s, and from %s %s", figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), upset)
 	for i, ends := range columnRanges(s.Outputs) {
 		text.Line("  %s: %s to %s, and ends at %s for a setpoint of %s", outputs[i],
 			words.Number(ends[0]), words.Number(ends[1]), words.Number(s.Outputs.At(last, i)), words.Number(s.Setpoints.At(last, i)))
@@ -108,7 +115,11 @@ func simulationSummary(text *cli.Summary, plant *lti.Model, s *control.Simulatio
 	}
 }
 
-func signalsFile(path string, plant *lti.Model, s *control.Simulation) cli.File {
+func signalsFile(path string, loop *control.Loop, s *control.Simulation) cli.File {
+	plant, columns := loop.Plant, []mat.Matrix{mat.NewVecDense(len(s.Time), s.Time), s.Setpoints, s.Outputs, s.Commands}
+	if loop.Disturbed != nil {
+		plant, columns = loop.Disturbed, append(columns, s.Measured)
+	}
 	inputs, outputs := cli.Labels(plant)
 	header := []string{"time (s)"}
 	for i, name := range outputs {
@@ -116,6 +127,6 @@ func signalsFile(path string, plant *lti.Model, s *control.Simulation) cli.File 
 	}
 	header = slices.Concat(header, cli.WithUnits(outputs, plant.OutputUnits), cli.WithUnits(inputs, plant.InputUnits))
 	return cli.File{Path: path, Write: func(w io.Writer) error {
-		return table.WriteCSV(w, header, mat.NewVecDense(len(s.Time), s.Time), s.Setpoints, s.Outputs, s.Commands)
+		return table.WriteCSV(w, header, columns...)
 	}}
 }

@@ -29,17 +29,22 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 	if o.loop.Range != nil {
 		shown, note = riskiest(o.loop), "For small changes around "+placeText(riskiest(o.loop))+", where the loop is least safe."
 	}
+	shown, err := withoutLimits(shown)
+	if err != nil {
+		return err
+	}
 	charts, err := chartsOf(ctx, shown, o.simulation)
 	if err != nil {
 		return err
 	}
-	margins := plot.Section{Title: "Margins", Note: note, Figures: charts.margins, Tables: o.tables}
+	margins := plot.Section{Title: "Margins", Note: note, Figures: charts.margins}
 	if o.loop.Steps != nil {
 		page.Verdict, page.Cards = trustedVerdict(o.loop), loopCards(o.loop)
 		if !singleLoop(o.loop) {
 			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
 		}
 	}
+	page.Add(plot.Section{Title: o.title, Tables: o.tables})
 	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop))
 	page.Add(margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps})
 	if len(o.history) > 1 {

@@ -1,0 +1,91 @@
+package control
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/lti"
+)
+
+// PredictiveFormat is the field "format" in the JSON of a [Predictive] controller.
+const PredictiveFormat = "sysid-predictive"
+
+// predictiveFile holds what the tables are computed from, which is far smaller than they are. A null stands for no limit.
+type predictiveFile struct {
+	storedHead
+	predictiveTuning
+	Low        []*float64 `json:"low"`
+	High       []*float64 `json:"high"`
+	Rate       []*float64 `json:"rate"`
+	OutputLow  []*float64 `json:"output_low"`
+	OutputHigh []*float64 `json:"output_high"`
+	// Plant has the doubts of the loop.
+	Plant json.RawMessage `json:"plant"`
+}
+
+// MarshalJSON writes the plant, the tuning and the limits, but not the state.
+func (p *Predictive) MarshalJSON() ([]byte, error) {
+	plant := *p.tuning.plant
+	plant.Doubts = p.Model().Doubts
+	stored, err := plant.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	orNull := func(limits []float64) []*float64 {
+		return list.Map(limits, func(limit float64) *float64 {
+			if dense.Finite(limit) {
+				return &limit
+			}
+			return nil
+		})
+	}
+	return json.Marshal(predictiveFile{
+		storedHead: storedHead{PredictiveFormat, storedVersion}, predictiveTuning: p.tuning, Plant: stored,
+		Low: orNull(p.Low), High: orNull(p.High), Rate: orNull(p.Rate), OutputLow: orNull(p.OutputLow), OutputHigh: orNull(p.OutputHigh),
+	})
+}
+
+// UnmarshalJSON reads what MarshalJSON wrote, and puts the controller at rest. It refuses unknown
+// fields, and leaves p alone on an error, which matches [example.com/sysidkit.ErrInput].
+func (p *Predictive) UnmarshalJSON(data []byte) error {
+	var file predictiveFile
+	if err := decodeStored(data, &file, &file.storedHead, PredictiveFormat, "predictive controller"); err != nil {
+		return err
+	}
+	if len(file.Low)*len(file.High)*len(file.Rate)*len(file.OutputLow)*len(file.OutputHigh) == 0 {
+		return fault.Input("low, high, rate, output_low and output_high each need a value for each channel, or null for none")
+	}
+	file.plant = new(lti.Model)
+	if err := file.plant.UnmarshalJSON(file.Plant); err != nil {
+		return fmt.Errorf("plant: %w", err)
+	}
+	orNone := func(limits []*float64, sign int) []float64 {
+		return list.Map(limits, func(limit *float64) float64 {
+			if limit == nil {
+				return math.Inf(sign)
+			}
+			return *limit
+		})
+	}
+	read, err := file.controller(Constraints{
+		Low: orNone(file.Low, -1), High: orNone(file.High, 1), Rate: orNone(file.Rate, 1),
+		OutputLow: orNone(file.OutputLow, -1), OutputHigh: orNone(file.OutputHigh, 1),
+	})
+	if err != nil {
+		return fault.Input("%v", err)
+	}
+	*p = *read
+	return nil
+}
+
+func (t predictiveTuning) controller(limits Constraints) (*Predictive, error) {
+	tables, err := t.tables()
+	if err != nil {
+		return nil, err
+	}
+	return newPredictive(tables, tables.law().controller(t.plant, t.plant.Doubts), limits)
+}

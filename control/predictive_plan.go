@@ -1,0 +1,215 @@
+package control
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+)
+
+const (
+	// levelWeight, over an output's, draws the commands to the target. Without it, redundant ones would rest anywhere.
+	levelWeight = 0.03
+	// leastOutputWeight keeps an integrating output without a setpoint in the cost.
+	leastOutputWeight = 1e-3
+)
+
+// plan condenses the prediction. Each command runs straight from one knot to the next, so it keeps
+// its limits at all times if it does at the knots. A signal is a row that acts on the known vector and then on the knots' levels.
+type plan struct {
+	*scaledDesign
+	columns int
+	// knots has the times of each command's, and outputWeights and levelWeight the roots of the cost's.
+	knots         [][]int
+	outputWeights []float64
+	levelWeight   float64
+	// restingCommands and restingOutputs are the target.
+	restingCommands, restingOutputs dense.Mat
+	cost                            *dense.RowGram
+
+	// limited has the program's rows in their channels' units, and the price of each one's excess, which is infinite if it is hard.
+	limited  []dense.Mat
+	channels []int
+	prices   []float64
+}
+
+// planProgram minimises, over all future samples,
+//
+//	Σ (dt/response time)² weight (y − target)² + move weight (Δu)² + level weight (u − target)²
+//
+// in scaled units. After the horizon the cost is that of the unconstrained regulator.
+func (d *scaledDesign) planProgram() (program, error) {
+	const block, leastSoftness = 64, 1e-4
+	variables, speeds := d.commands*d.Moves, d.speeds()
+	p := &plan{scaledDesign: d, columns: d.width + variables, levelWeight: math.Sqrt(levelWeight) * slices.Min(speeds)}
+	for i, weight := range d.OutputWeights {
+		p.outputWeights = append(p.outputWeights, speeds[i]*math.Sqrt(max(weight, leastOutputWeight)))
+	}
+	for _, line := range d.lines[:d.commands] {
+		p.knots = append(p.knots, spreadTimes(d.Moves, 0.5/slices.Max(speeds), d.lookAhead()-1-line.delay))
+	}
+	p.restingCommands = selection(d.target, d.commands, p.columns).Rescaled(dense.Reciprocals(d.InputScales), nil)
+	p.restingOutputs = selection(d.target+d.commands, d.outputs, p.columns).Rescaled(dense.Reciprocals(d.OutputScales), nil)
+	p.cost = dense.NewRowGram(dense.New(p.columns, p.columns), dense.New(block, p.columns))
+	p.addMoves()
+	terminal, err := p.terminalCost(p.predict())
+	if err != nil {
+		return program{}, err
+	}
+	cost := p.cost.Sum().Plus(1, terminal)
+
+	factor, best := cost.View(d.width, d.width, variables, variables).Clone(), cost.View(d.width, 0, variables, d.width).Times(-1)
+	if !dense.Cholesky(factor) {
+		return program{}, fault.Of(ErrNotStabilized, "the plant diverges too far within its dead time and the horizon to be predicted")
+	}
+	dense.CholeskySolve(factor, best)
+	rows := dense.Stack(p.limited...)
+	moved := rows.View(0, d.width, rows.Rows, variables).Clone()
+	free := rows.View(0, 0, rows.Rows, d.width).Plus(1, dense.Mul(moved, best))
+	dense.Trsm(dense.Right, dense.Lower, true, 1, factor, moved)
+	return newProgram(free, moved, p.channels, func(row int, square float64) float64 {
+		if math.IsInf(p.prices[row], 1) {
+			return 0
+		}
+		return max(1/p.prices[row], leastSoftness*square)
+	}), nil
+}
+
+// spreadTimes returns so many different samples from 0 to the last, whose gaps grow evenly from about the first.
+func spreadTimes(count int, first float64, last int) []int {
+	times := make([]int, count)
+	first = min(max(first, 1), float64(last)/float64(count-1))
+	spanned := func(growth float64, gaps int) float64 {
+		return first * math.Expm1(growth*float64(gaps)) / math.Expm1(growth)
+	}
+	growth := bisect(1e-9, 20, func(growth float64) bool { return spanned(growth, count-1) >= float64(last) })
+	for k := 1; k < count; k++ {
+		times[k] = max(int(math.Round(spanned(growth, k))), times[k-1]+1)
+	}
+	times[count-1] = last
+	return times
+}
+
+// bisect returns the least value between two positive ones at which a condition holds, to a millionth.
+func bisect(low, high float64, holds func(float64) bool) float64 {
+	for high > low*(1+1e-6) {
+		middle := math.Sqrt(low * high)
+		if holds(middle) {
+			high = middle
+		} else {
+			low = middle
+		}
+	}
+	return high
+}
+
+func (p *plan) charge(weight float64, signal []float64) {
+	floats.ScaleTo(p.cost.Next(), weight, signal)
+	p.cost.Keep()
+}
+
+func (p *plan) limit(signal dense.Mat, channel int, price float64) {
+	p.limited, p.channels, p.prices = append(p.limited, signal), append(p.channels, channel), append(p.prices, price)
+}
+
+func (p *plan) knot(command, k int) int { return p.width + command*p.Moves + k }
+
+// addMoves prices and limits the commands' rates, the first move's first, and limits their levels.
+func (p *plan) addMoves() {
+	for k := range p.Moves {
+		for j, times := range p.knots {
+			level := selection(p.knot(j, k), 1, p.columns)
+			before, gap := selection(p.lines[j].known, 1, p.columns).Times(1/p.InputScales[j]), 1.0
+			if k > 0 {
+				before, gap = selection(p.knot(j, k-1), 1, p.columns), float64(times[k]-times[k-1])
+			}
+			change := level.Plus(-1, before)
+			p.charge(math.Sqrt(p.MoveWeights[j]/gap), change.Data)
+			p.limit(change.Times(p.InputScales[j]/(gap*p.plant.Dt)), p.commands+p.outputs+j, math.Inf(1))
+		}
+	}
+	for j := range p.knots {
+		for k := range p.Moves {
+			p.limit(selection(p.knot(j, k), 1, p.columns).Times(p.InputScales[j]), j, math.Inf(1))
+		}
+	}
+}
+
+// arrive sets the signals of the inputs as they reach the plant at a sample.
+func (p *plan) arrive(inputs dense.Mat, sample int) {
+	inputs.Zero()
+	for j, line := range p.lines {
+		decided := sample - line.delay
+		if decided < 0 || j >= p.commands {
+			inputs.Set(j, line.placeOf(-decided), 1/p.inputScales[j])
+			continue
+		}
+		times := p.knots[j]
+		k, _ := slices.BinarySearch(times, max(decided, 1))
+		share := float64(decided-times[k-1]) / float64(times[k]-times[k-1])
+		inputs.Set(j, p.knot(j, k-1), 1-share)
+		inputs.Set(j, p.knot(j, k), share)
+	}
+}
+
+// predict prices every sample of the plan and limits the outputs at some. It returns the plant's last state and the last commands.
+func (p *plan) predict() dense.Mat {
+	system, speeds := p.whole.Matrix(), p.speeds()
+	now := dense.Stack(selection(0, p.estimates, p.columns), dense.New(len(p.lines), p.columns))
+	states, inputs := now.View(0, 0, p.estimates, p.columns), now.View(p.estimates, 0, len(p.lines), p.columns)
+	next, miss := dense.New(system.Rows, p.columns), make([]float64, p.columns)
+	// No command moves an output before the shortest dead time has passed.
+	soonest := slices.Min(list.Map(p.lines[:p.commands], func(l delayLine) int { return l.delay }))
+	points, point := spreadTimes(p.points(), 0.3/slices.Max(speeds), p.lookAhead()-1-soonest), 0
+	for sample := range p.lookAhead() {
+		p.arrive(inputs, sample)
+		dense.Gemm(false, false, 1, system, now, 0, next)
+		states.CopyFrom(next.View(0, 0, p.estimates, p.columns))
+		outputs := next.View(p.estimates, 0, p.outputs, p.columns)
+		for i, weight := range p.outputWeights {
+			p.charge(weight, floats.SubTo(miss, outputs.Row(i), p.restingOutputs.Row(i)))
+		}
+		for j := range p.commands {
+			p.charge(p.levelWeight, floats.SubTo(miss, inputs.Row(j), p.restingCommands.Row(j)))
+		}
+		if sample-soonest < points[point] {
+			continue
+		}
+		covered := float64(max(points[point]-points[max(point-1, 0)], 1))
+		for i, scale := range p.OutputScales {
+			price := p.LimitWeight * covered * speeds[i] * speeds[i] * max(p.OutputWeights[i], 1)
+			p.limit(outputs.View(i, 0, 1, p.columns).Times(scale), p.commands+i, price/(scale*scale))
+		}
+		point++
+	}
+	return dense.Stack(states.View(0, 0, p.driven.Order(), p.columns), inputs.View(0, 0, p.commands, p.columns))
+}
+
+// terminalCost is that of the regulator which takes the last state and commands to the target.
+func (p *plan) terminalCost(last dense.Mat) (dense.Mat, error) {
+	n, m, s := p.driven.Order(), p.commands, p.driven
+	// Its states are the plant's and the commands, and its inputs their moves.
+	a := dense.Stack(dense.Beside(s.A, s.B), selection(n, m, n+m))
+	priced := dense.Stack(
+		dense.Beside(s.C, s.D, s.D).Rescaled(p.outputWeights, nil),
+		dense.Beside(selection(n, m, n+m), dense.Eye(m)).Times(p.levelWeight),
+		selection(n+m, m, n+2*m).Rescaled(list.Map(p.MoveWeights, math.Sqrt), nil))
+	w := dense.MulTN(priced, priced)
+	regulator, err := riccati(a, dense.Stack(s.B, dense.Eye(m)), w.View(0, 0, n+m, n+m), w.View(n+m, n+m, m, m), w.View(0, n+m, n+m, m), true)
+	if err != nil {
+		return dense.Mat{}, errNotHoldable
+	}
+	onStates, onOutputs := p.upset()
+	balance := dense.Stack(onStates.Padded(n, p.columns), onOutputs.Padded(p.outputs, p.columns).Plus(-1, p.restingOutputs))
+	balance.AddScaled(1, dense.Mul(dense.Stack(s.B, s.D), p.restingCommands))
+	resting := dense.New(0, p.columns)
+	if n > 0 {
+		resting, _ = dense.LeastSquares(dense.Stack(s.A.Shifted(-1), s.C), balance.Times(-1))
+	}
+	miss := last.Plus(-1, dense.Stack(resting, p.restingCommands))
+	return dense.MulTN(miss, dense.Mul(dense.Of(regulator.X), miss)), nil
+}

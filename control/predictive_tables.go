@@ -1,0 +1,348 @@
+package control
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/ss"
+	"example.com/sysidkit/lti"
+)
+
+const (
+	// historyBlocks is the most means through which a plan reads what is under way in a dead time.
+	historyBlocks = 32
+	// These bound the time and the memory that the tables take.
+	maxPredictedDelay, maxHorizon, maxMoves, maxPlanRows, maxPredictedStates = 20_000, 20_000, 30, 1000, 300
+)
+
+// predictiveTuning is all that a predictive controller is built from, but for its limits.
+type predictiveTuning struct {
+	// plant is discrete. Its inputs are the commands, which have a move weight each, and then the measured ones.
+	plant *lti.Model
+	// The commands and the outputs count in these units, in which the plant's gains are about 1 at the loops' speeds.
+	InputScales  []float64 `json:"input_scales"`
+	OutputScales []float64 `json:"output_scales"`
+	// ResponseTimes has one for each output, in seconds.
+	ResponseTimes []float64 `json:"response_times"`
+	OutputWeights []float64 `json:"output_weights"`
+	MoveWeights   []float64 `json:"move_weights"`
+	// LimitWeight is the price of an output's excess over that of its error.
+	LimitWeight float64 `json:"limit_weight"`
+	// Horizon is in samples, after the commands' longest dead time.
+	Horizon int `json:"horizon"`
+	Moves   int `json:"moves"`
+}
+
+// speeds are in radians a sample.
+func (t *predictiveTuning) speeds() []float64 {
+	return list.Map(t.ResponseTimes, func(time float64) float64 { return t.plant.Dt / time })
+}
+
+// points is the number of times at which a plan checks each output's limits.
+func (t *predictiveTuning) points() int { return min(2*t.Moves, t.Horizon) }
+
+func (t *predictiveTuning) validate() error {
+	p, err := plantOf(t.plant)
+	if err != nil {
+		return err
+	}
+	commands, outputs := len(t.MoveWeights), p.outputs()
+	positive := slices.Concat(t.InputScales, t.OutputScales, t.ResponseTimes, t.MoveWeights, []float64{t.LimitWeight})
+	switch {
+	case !p.Discrete():
+		return fault.Input("the plant of a predictive controller must be discrete")
+	case commands == 0 || commands > p.inputs() || len(t.InputScales) != commands:
+		return fault.Input("input_scales and move_weights must have a value for each command")
+	case len(t.OutputScales) != outputs || len(t.ResponseTimes) != outputs || len(t.OutputWeights) != outputs:
+		return fault.Input("output_scales, response_times and output_weights must have a value for each of %d outputs", outputs)
+	case !(slices.Min(positive) > 0) || !dense.Finite(floats.Sum(positive)):
+		return fault.Option("response times, scales and the weights on moves and limits must be positive and finite")
+	case !(slices.Min(t.OutputWeights) >= 0 && slices.Max(t.OutputWeights) > 0) || !dense.Finite(floats.Sum(t.OutputWeights)):
+		return fault.Option("the weights on the outputs must be finite and not negative, and one must be positive")
+	case t.Moves < 2 || t.Moves > maxMoves:
+		return fault.Option("a plan has from 2 to %d moves, not %d", maxMoves, t.Moves)
+	case t.Horizon < t.Moves || t.Horizon > maxHorizon:
+		return fault.Option("the horizon is %d samples, but must be from one for each move (%d) to %d", t.Horizon, t.Moves, maxHorizon)
+	case slices.Max(list.Padded(t.plant.Delay, p.inputs())) > maxPredictedDelay:
+		return fault.TooLarge("a dead time is past the limit of %d samples: convert the model to a longer sample time", maxPredictedDelay)
+	case p.Order() > maxPredictedStates:
+		return fault.TooLarge("the model has %d states, past the limit of %d: reduce it", p.Order(), maxPredictedStates)
+	case 2*commands*t.Moves+outputs*t.points() > maxPlanRows:
+		return fault.TooLarge("the plan would have over %d limits: give it fewer moves or channels", maxPlanRows)
+	}
+	return nil
+}
+
+// delayLine places an input's history, whose ages run from 0 to its delay.
+type delayLine struct {
+	first, delay int
+	// known is the place of its newest value among those of the layout. The means of the blocks follow.
+	known, blocks int
+}
+
+func (l delayLine) end() int { return l.first + l.delay + 1 }
+
+// block returns its first age, and the one after its last.
+func (l delayLine) block(b int) (from, to int) {
+	return 1 + b*l.delay/l.blocks, 1 + (b+1)*l.delay/l.blocks
+}
+
+// placeOf returns where the layout has the value of an age, for which all up to 0 count as 0.
+func (l delayLine) placeOf(age int) int {
+	if age <= 0 {
+		return l.known
+	}
+	return l.known + 1 + (age*l.blocks-1)/l.delay
+}
+
+// layout is that of the vector that a step knows: the estimates, each input's history,
+// the setpoints, and the target, which is the commands and the outputs at rest.
+type layout struct {
+	commands, outputs, estimates int
+	lines                        []delayLine
+	setpoints, target, width     int
+}
+
+func layoutOf(states, commands, outputs int, delays []float64) layout {
+	l := layout{commands: commands, outputs: outputs, estimates: states + outputs}
+	first, known := 0, l.estimates
+	for _, delay := range delays {
+		line := delayLine{first: first, delay: int(delay), known: known, blocks: min(int(delay), historyBlocks)}
+		l.lines, first, known = append(l.lines, line), line.end(), known+1+line.blocks
+	}
+	l.setpoints, l.target, l.width = known, known+outputs, known+2*outputs+commands
+	return l
+}
+
+// selection returns the rows that pick so many entries of a vector, from a place on.
+func selection(from, count, width int) dense.Mat {
+	return dense.Beside(dense.New(count, from), dense.Eye(count)).Padded(count, width)
+}
+
+// program is a quadratic program in the form of package qp. Each row bounds a channel: a command, an output or a command's rate.
+type program struct {
+	// free gives the rows' values at the unconstrained minimum from the known vector, and scales turn a channel's limit into a row's.
+	free, gram       dense.Mat
+	scales, softness []float64
+	channels         []int
+	// mostActive is the most rows that are independent.
+	mostActive int
+}
+
+// newProgram takes the rows' free values in their channels' units, and how the whitened variables
+// move them. soften gives a row's softness from the square of its length.
+func newProgram(free, moved dense.Mat, channels []int, soften func(row int, square float64) float64) program {
+	g := program{gram: dense.MulNT(moved, moved), channels: channels, mostActive: moved.Cols}
+	for i, square := range g.gram.Diagonal() {
+		softness := soften(i, square)
+		whole := cmp.Or(square+softness, 1)
+		g.gram.Set(i, i, square+softness)
+		g.scales, g.softness = append(g.scales, 1/math.Sqrt(whole)), append(g.softness, softness/whole)
+		if softness > 0 {
+			g.mostActive++
+		}
+	}
+	g.free, g.gram, g.mostActive = free.Rescaled(g.scales, nil), g.gram.Rescaled(g.scales, g.scales), min(g.mostActive, moved.Rows)
+	return g
+}
+
+// predictiveTables are the numbers of a step, which no step changes.
+type predictiveTables struct {
+	tuning predictiveTuning
+	layout
+	// measure gives the outputs and advance the estimate's change, from the estimate and the inputs that arrive.
+	// correct acts on the innovation, and start gives the estimate at rest from the inputs and the outputs.
+	measure, correct, advance, start dense.Mat
+	// The first rows of resting are the target, and those of planning the rates of the first move.
+	resting, planning program
+}
+
+// scaledDesign is the plant in the units of a tuning.
+type scaledDesign struct {
+	*predictiveTuning
+	layout
+	// whole has all inputs, and its states go on with the load's. driven has the commands alone, and no load.
+	whole, driven ss.System
+	// inputScales has 1 for each measured input.
+	inputScales []float64
+	// restStates and restLevels span the steady states. The levels are the commands and then the outputs, and are orthonormal.
+	restStates, restLevels dense.Mat
+}
+
+var errNotHoldable = fault.WithCode("outputs_not_holdable", fault.Of(ErrNotStabilized,
+	"the plant has an unstable or integrating mode that the driven inputs cannot move or the outputs do not show"))
+
+func (t predictiveTuning) tables() (*predictiveTables, error) {
+	if err := t.validate(); err != nil {
+		return nil, err
+	}
+	p := bareOf(t.plant)
+	commands := len(t.MoveWeights)
+	d := scaledDesign{predictiveTuning: &t, layout: layoutOf(p.Order(), commands, p.outputs(), list.Padded(t.plant.Delay, p.inputs()))}
+	d.inputScales = append(slices.Clone(t.InputScales), slices.Repeat([]float64{1}, p.inputs()-commands)...)
+	d.whole = p.Rescaled(dense.Reciprocals(t.OutputScales), d.inputScales)
+	if p.Order() > 0 {
+		d.whole = d.whole.InStateUnits(newScaledPlant(p, nil).stateScale)
+	}
+	d.driven = d.whole.View(0, 0, d.outputs, commands)
+	tables := &predictiveTables{tuning: t, layout: d.layout}
+	err := d.spanRest()
+	if err == nil {
+		err = d.addObserver(tables)
+	}
+	if err == nil {
+		tables.resting, err = d.steadyProgram()
+	}
+	if err == nil {
+		tables.planning, err = d.planProgram()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !tables.planning.free.Finite() || !tables.planning.gram.Finite() || !tables.resting.free.Finite() {
+		return nil, errOverflow
+	}
+	return tables, nil
+}
+
+func (d *scaledDesign) spanRest() error {
+	n := d.driven.Order()
+	basis, ok := dense.Eye(d.commands), true
+	if n > 0 {
+		basis, ok = dense.NullSpace(dense.Beside(d.driven.A.Shifted(-1), d.driven.B), 0)
+	}
+	if !ok || basis.Cols != d.commands {
+		return errNotHoldable
+	}
+	levels := dense.Stack(basis.View(n, 0, d.commands, d.commands), dense.Mul(dense.Beside(d.driven.C, d.driven.D), basis))
+	orthonormal, r := dense.QR(levels)
+	states, rank := dense.LeastSquares(r.Transposed(), basis.View(0, 0, n, d.commands).Transposed())
+	if rank < d.commands {
+		return errNotHoldable
+	}
+	d.restStates, d.restLevels = states.Transposed(), orthonormal
+	return nil
+}
+
+// addObserver gives the plant a load, and the tables its Kalman filter. The load wanders at every
+// command and, less, at every output. No measurement tells it from a steady state of the plant, so it
+// keeps only its part across those, which has a state for each output, and the rest moves the plant's states.
+func (d *scaledDesign) addObserver(tables *predictiveTables) error {
+	const outputWander = 0.3
+	n, m, p := d.driven.Order(), d.commands, d.outputs
+	unseen := d.restLevels.Rescaled(append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{-1}, p)...), nil)
+	across, ok := dense.NullSpace(unseen.Transposed(), 0)
+	if !ok {
+		return errOverflow
+	}
+	atInputs, atOutputs := across.View(0, 0, m, p), across.View(m, 0, p, p)
+	d.whole = d.whole.Grown(p)
+	d.whole.A.View(0, n, n+p, p).CopyFrom(dense.Stack(dense.Mul(d.driven.B, atInputs), dense.Eye(p)))
+	d.whole.C.View(0, n, p, p).CopyFrom(dense.Mul(d.driven.D, atInputs).Plus(1, atOutputs))
+
+	wander := append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{outputWander}, p)...)
+	noise := dense.Stack(dense.MulNT(d.restStates, unseen).Times(-1), across.Transposed()).Rescaled(nil, wander)
+	sensor := dense.Eye(p).Rescaled(dense.Reciprocals(d.speeds()), dense.Reciprocals(d.speeds()))
+	a, b, c := d.whole.A, d.whole.B, d.whole.C
+	filter, err := riccati(a.Transposed(), c.Transposed(), dense.MulNT(noise, noise), sensor, dense.Mat{}, true)
+	if err != nil {
+		return errNotHoldable
+	}
+	seen := dense.Mul(c, dense.Of(filter.X))
+	update, _ := dense.LeastSquares(dense.MulNT(seen, c).Plus(1, sensor), seen)
+	start, _ := dense.LeastSquares(dense.Stack(a.Shifted(-1), c), dense.Stack(b.Padded(n+p, b.Cols+p).Times(-1), dense.Beside(d.whole.D.Times(-1), dense.Eye(p))))
+
+	onInputs, onOutputs := dense.Reciprocals(d.inputScales), dense.Reciprocals(d.OutputScales)
+	onNow := append(slices.Repeat([]float64{1}, n+p), onInputs...)
+	tables.measure = dense.Beside(c, d.whole.D).Rescaled(d.OutputScales, onNow)
+	// Storing the change keeps a slow pole's distance from 1 in single precision.
+	tables.advance = dense.Beside(a.Shifted(-1), b).Rescaled(nil, onNow)
+	tables.correct, tables.start = update.Transposed().Rescaled(nil, onOutputs), start.Rescaled(nil, slices.Concat(onInputs, onOutputs))
+	return nil
+}
+
+// lookAhead is the number of samples that a plan covers.
+func (d *scaledDesign) lookAhead() int {
+	return d.Horizon + slices.Max(list.Map(d.lines[:d.commands], func(l delayLine) int { return l.delay }))
+}
+
+// upset returns how the load, and the measured inputs as they arrive at the end
+// of the plan, push the plant's states and its outputs. It acts on the known vector.
+func (d *scaledDesign) upset() (states, outputs dense.Mat) {
+	n := d.driven.Order()
+	from := dense.Stack(selection(0, d.estimates, d.width), dense.New(len(d.lines), d.width))
+	from.View(0, 0, n, n).Zero()
+	for j := d.commands; j < len(d.lines); j++ {
+		from.Set(d.estimates+j, d.lines[j].placeOf(d.lines[j].delay-d.lookAhead()+1), 1)
+	}
+	pushed := dense.Mul(d.whole.Matrix(), from)
+	return pushed.View(0, 0, n, d.width), pushed.View(d.estimates, 0, d.outputs, d.width)
+}
+
+// steadyProgram brings the outputs nearest to their setpoints. Freedom that is left keeps the commands near their operating point.
+func (d *scaledDesign) steadyProgram() (program, error) {
+	// These are small enough to leave no offset to speak of, and large enough for single precision.
+	const freedomWeight, softness = 1e-4, 1e-4
+	n, m, p := d.driven.Order(), d.commands, d.outputs
+	onStates, onOutputs := d.upset()
+	some := dense.New(m, d.width)
+	if n > 0 {
+		some, _ = dense.LeastSquares(dense.Beside(d.driven.A.Shifted(-1), d.driven.B), onStates.Times(-1))
+	}
+	levels := dense.Stack(some.View(n, 0, m, d.width), dense.Mul(dense.Beside(d.driven.C, d.driven.D), some).Plus(1, onOutputs))
+	wanted := dense.Stack(dense.New(m, d.width), selection(d.setpoints, p, d.width).Rescaled(dense.Reciprocals(d.OutputScales), nil))
+
+	weights := list.Map(d.OutputWeights, math.Sqrt)
+	gain := d.restLevels.View(m, 0, p, m).Rescaled(weights, nil)
+	weakest, err := d.weakestGain()
+	if err != nil {
+		return program{}, err
+	}
+	nearest, _ := dense.LeastSquares(gain, wanted.Plus(-1, levels).View(m, 0, p, d.width).Rescaled(weights, nil))
+	levels.AddScaled(1, dense.Mul(d.restLevels, nearest))
+	metric := dense.MulTN(gain, gain)
+	if freedom, _ := dense.NullSpace(gain, 0); !freedom.Empty() {
+		free := dense.Mul(d.restLevels, freedom)
+		levels.AddScaled(1, dense.Mul(free, dense.MulTN(free, wanted.Plus(-1, levels))))
+		metric.AddScaled(freedomWeight*weakest*weakest*slices.Min(list.Filter(d.OutputWeights, isPositive)), dense.MulNT(freedom, freedom))
+	}
+	if !dense.Cholesky(metric) {
+		return program{}, errOverflow
+	}
+	moved := d.restLevels.Clone()
+	dense.Trsm(dense.Right, dense.Lower, true, 1, metric, moved)
+	// The command that balances an integrator does not move at all.
+	dense.FlushBelow(1e-9*moved.MaxAbs(), moved.Data)
+	units := slices.Concat(d.InputScales, d.OutputScales)
+	return newProgram(levels.View(0, 0, m+p, d.target).Rescaled(units, nil), moved.Rescaled(units, nil), list.Span(0, m+p), func(row int, square float64) float64 {
+		if row < m {
+			return 0
+		}
+		return softness * square
+	}), nil
+}
+
+func isPositive(value float64) bool { return value > 0 }
+
+// weakestGain returns the least singular value at rest of the outputs that have setpoints, or says which cannot be held.
+func (d *scaledDesign) weakestGain() (float64, error) {
+	const none = 1e-6
+	held, names := list.Where(d.OutputWeights, isPositive), list.Named(d.plant.Outputs, "y", d.outputs)
+	gain := d.restLevels.View(d.commands, 0, d.outputs, d.commands)
+	for i := range d.outputs {
+		if floats.Norm(gain.Row(i), 2) < none {
+			return 0, errUnmoved(names[i])
+		}
+	}
+	values, ok := dense.SingularValues(gain.PickRows(held))
+	if !ok || values[len(values)-1] < none {
+		return 0, errOutputsTied(list.Pick(names, held))
+	}
+	return values[len(values)-1], nil
+}
