@@ -96,6 +96,13 @@ func naturalResponseTimes(model *lti.Model) ([]float64, error) {
 	return times, nil
 }
 
+// sampleTimeFor returns a round time that is short beside some response times.
+func sampleTimeFor(responseTimes []float64) float64 {
+	longest := slices.Min(responseTimes) / 3
+	decade := math.Pow10(int(math.Floor(math.Log10(longest))))
+	return decade * slices.Max(list.Filter([]float64{1, 2, 5}, func(digit float64) bool { return digit == 1 || digit*decade <= longest }))
+}
+
 // pairGrid returns that of one path of a model.
 func pairGrid(model *lti.Model, input, output int, bandwidth float64) (*loopGrid, error) {
 	pair, _, err := partOf(model, []int{input}, []int{output})

@@ -18,6 +18,8 @@ import (
 type LQGOptions struct {
 	Regulator LQROptions
 	Filter    KalmanOptions
+	// Inputs and Measured are as in [Channels]. The controller reads all outputs.
+	Inputs, Measured []int
 }
 
 // LQGResult is the law u = U0 − K x̂ + N (r − Y0) on the estimate x̂ of a Kalman
@@ -26,7 +28,8 @@ type LQGResult struct {
 	// K has a column, and the filter's gain L a row, for each of States.
 	K, N, L *mat.Dense
 	// States names the controller's states: the model's, the past inputs of any
-	// dead time, those of the model's disturbance, and the integrals of y − r.
+	// dead time, those of the model's disturbance, and the integrals of y − r. Each measured
+	// input stands before its past, and is read, not kept.
 	States []string
 	// Loop's poles are the regulator's, as in [LQRResult], and the filter's.
 	Loop
@@ -35,6 +38,7 @@ type LQGResult struct {
 // LQG designs the linear-quadratic-Gaussian controller: the regulator of [LQR] on
 // the estimate of [Kalman], which in discrete time includes the current sample. It
 // also estimates the model's disturbance, and counters it as far as the cost rewards.
+// Measured inputs are fed forward, as if each will stay where it is.
 //
 // Unlike state feedback it has no guaranteed margins, so see Trusted. The error is
 // [ErrNotStabilized] if there is no stable regulator or no stable filter.
@@ -59,7 +63,15 @@ func LQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, er
 }
 
 func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGResult, error) {
-	r, err := newRegulator(ctx, model, opts.Regulator)
+	s, err := subject{model: model, inputs: opts.Inputs}.measuring(opts.Measured)
+	if err != nil {
+		return nil, err
+	}
+	used, err := withInputs(model, s.disturbed().inputs)
+	if err != nil {
+		return nil, err
+	}
+	r, err := newRegulator(ctx, used, len(s.measured), opts.Regulator)
 	if err != nil {
 		return nil, err
 	}
@@ -71,32 +83,77 @@ func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGRe
 	disturbances := f.plant.Order() - n
 	// whole gives a plant the states that States names.
 	whole := func(p plant) plant {
+		p, _ = r.withMeasured(p)
 		first := p.Order()
 		p = p.extended(p.Grown(disturbances))
 		p.A.View(first, first, disturbances, disturbances).CopyFrom(f.plant.A.View(n, n, disturbances, disturbances))
 		p.C.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.C.View(0, n, p.outputs(), disturbances))
 		return p.integrating(r.integrated)
 	}
-	gain, err := r.counteringGain(whole(r.short()), disturbances)
+	fed, measured := r.withMeasured(r.full())
+	gain, err := r.counteringGain(whole(r.short()), fed.Order()-r.full().Order()+disturbances)
 	if err != nil {
 		return nil, err
 	}
 	p := whole(r.full())
 	gain = predictingGain(gain, p, n, r.delays)
+	if err := r.cancelAtRest(fed, gain, measured); err != nil {
+		return nil, err
+	}
 	k, correction, err := r.observerLaw(p, gain, f)
 	if err != nil {
 		return nil, err
 	}
+	k.System = reading(k.System, measured)
 	result := &LQGResult{K: gain.Dense(), N: r.feedforward.Dense(), L: correction.Dense(), States: r.stateNames(disturbances)}
-	result.ClosedLoop, err = r.full().closedBy(k, r.model)
+	result.ClosedLoop, err = r.full().closedBy(k.withoutFeedforward(len(measured)), r.model)
 	if err != nil {
 		return nil, err
 	}
 	result.Poles = leastStableFirst(slices.Concat(r.poles, f.poles), p.Dt)
-	if err := result.assess(ctx, subject{model: model}, k, slices.Concat(r.warnings, f.warnings)...); err != nil {
+	if err := result.assess(ctx, s, k, slices.Concat(r.warnings, f.warnings)...); err != nil {
 		return nil, err
 	}
 	return result, nil
+}
+
+// withMeasured gives a plant a state for each measured input, which stays as it is, and then those of its dead time. It returns where the first are.
+func (r *regulator) withMeasured(p plant) (_ plant, measured []int) {
+	whole := bareOf(r.whole)
+	for j := p.inputs(); j < whole.inputs(); j++ {
+		now, delay := p.Order(), int(entryOf(r.whole.Delay, j))
+		p, measured = p.extended(p.Grown(1+delay)), append(measured, now)
+		if p.Discrete() {
+			p.A.Set(now, now, 1)
+		}
+		p.A.View(now+1, now, delay, delay).CopyFrom(dense.Eye(delay))
+		p.A.View(0, now+delay, whole.Order(), 1).CopyFrom(whole.B.View(0, j, whole.Order(), 1))
+		p.C.View(0, now+delay, p.outputs(), 1).CopyFrom(whole.D.View(0, j, p.outputs(), 1))
+	}
+	return p, measured
+}
+
+// cancelAtRest changes the gain on the measured inputs, whose states p ends with, so that they
+// leave no steady error. The price of the commands would leave one, unless there is integral action.
+func (r *regulator) cancelAtRest(p plant, gain dense.Mat, measured []int) error {
+	if measured == nil || len(r.integrated) > 0 {
+		return nil
+	}
+	k := gain.View(0, 0, gain.Rows, p.Order())
+	closed := ss.New(p.A.Plus(-1, dense.Mul(p.B, k)), dense.New(p.Order(), 0), p.C.Plus(-1, dense.Mul(p.D, k)), dense.New(p.outputs(), 0), p.Dt)
+	left, err := modelOf(reading(closed, measured)).DCGain()
+	if err != nil {
+		return err
+	}
+	k.AddScaled(1, dense.Mul(dense.Mul(r.feedforward, dense.Of(left)), dense.Eye(p.Order()).PickRows(measured)))
+	return nil
+}
+
+// reading turns some states of a system into its last inputs.
+func reading(s ss.System, states []int) ss.System {
+	kept := list.Filter(list.Span(0, s.Order()), func(i int) bool { return !slices.Contains(states, i) })
+	outputs := list.Span(0, s.C.Rows)
+	return ss.New(s.A.Pick(kept, kept), dense.Beside(s.B.PickRows(kept), s.A.Pick(kept, states)), s.C.Pick(outputs, kept), dense.Beside(s.D, s.C.Pick(outputs, states)), s.Dt)
 }
 
 // sampled turns the spectral densities of a continuous model into covariances at

@@ -52,7 +52,7 @@ type LQRResult struct {
 // law on the states and the inputs that are still on their way. The error is
 // [ErrNotStabilized] if no stable loop has a finite cost.
 func LQR(ctx context.Context, model *lti.Model, opts LQROptions) (*LQRResult, error) {
-	r, err := newRegulator(ctx, model, opts)
+	r, err := newRegulator(ctx, model, 0, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -72,11 +72,13 @@ type regulator struct {
 	solution *lyapunov.RiccatiResult
 }
 
-func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regulator, error) {
+// newRegulator leaves the model's last so many inputs alone.
+func newRegulator(ctx context.Context, model *lti.Model, measured int, opts LQROptions) (*regulator, error) {
 	p, err := drivenPlantOf(model)
 	if err != nil {
 		return nil, err
 	}
+	p = loaded(p.View(0, 0, p.outputs(), p.inputs()-measured))
 	r := &regulator{}
 	if r.cost, err = regulatorCostOf(p, opts); err != nil {
 		return nil, err
@@ -87,7 +89,7 @@ func newRegulator(ctx context.Context, model *lti.Model, opts LQROptions) (*regu
 			return nil, err
 		}
 	}
-	if r.stateGain, err = newStateGain(model, speed, opts.Integrate); err != nil {
+	if r.stateGain, err = newStateGain(model, p.inputs(), speed, opts.Integrate); err != nil {
 		return nil, err
 	}
 	if len(opts.Integrate) > 0 {

@@ -140,10 +140,9 @@ func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, 
 
 // sample sets the plants, and keeps the response times above two samples.
 func (d *predictiveDesign) sample() (err error) {
-	const samplesPerResponse = 10
 	dt := cmp.Or(d.model.Dt, d.Dt)
 	if dt == 0 {
-		dt = math.Pow10(int(math.Floor(math.Log10(slices.Min(d.ResponseTimes) / samplesPerResponse * 3))))
+		dt = sampleTimeFor(d.ResponseTimes)
 		d.notes.Add("law_sampled", "predictive control is sampled, here every %.6g s", dt)
 	}
 	d.ResponseTimes = list.Map(d.ResponseTimes, func(time float64) float64 { return max(time, 2*dt) })

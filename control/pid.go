@@ -5,27 +5,38 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"math/cmplx"
 	"slices"
 
-	"example.com/sysidkit"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
 
 const (
 	defaultSensitivity = 1.6
-	allowedOvershoot   = 0.05
+	// maxLoops bounds a tuning to some minutes.
+	maxLoops = 12
 )
 
-// PIDOptions chooses the loop and how hard it is driven.
+// PIDOptions chooses the loops and how hard they are driven.
 type PIDOptions struct {
-	// Input and Output, counted from 0, choose the pair. Other inputs stay at U0.
+	// Input and Output, counted from 0, choose a single pair, unless Channels has Inputs or Outputs. Other inputs stay at U0.
 	Input, Output int
-	// NoDerivative asks for a PI controller.
-	NoDerivative bool
+	// Channels chooses as many inputs as outputs, for a loop each, and any inputs to feed forward.
+	Channels
+	// KeepPairs pairs Inputs and Outputs in their order. By default the design chooses the pairs.
+	KeepPairs bool
+	// Decouple adds compensators that keep each loop from upsetting the others.
+	Decouple bool
+	// Others are further linear models on which the tuning has to hold, such as those of other
+	// operating points. Their channels are found by name, or else have the same numbers.
+	Others []*lti.Model
+
+	// NoDerivative asks for PI controllers, and Series for tunings that the [SeriesForm] can express.
+	NoDerivative, Series bool
 	// Sensitivity is the largest allowed peak Ms of |1/(1 + L)|, from about 1.2
 	// (cautious) to 2 (aggressive). The default is 1.6, which ensures a gain
 	// margin of 2.7 and a phase margin of 36°.
@@ -36,25 +47,51 @@ type PIDOptions struct {
 	// Range holds the lowest and the highest level of the input at which the design
 	// has to hold on a nonlinear model. The default is what its log covered.
 	Range [2]float64
+	// Lambda asks for the PI of the lambda rules in place of the optimised tuning. It is
+	// the closed loop's time constant in seconds, one for all outputs or one for each.
+	Lambda []float64
+	// Averaging asks for averaging control of a level: the longest lambda with which
+	// a step of Load at the input moves the output by no more than this.
+	Averaging, Load float64
+	// Dt is the sample time for a continuous model. By default its controller is continuous, unless it has compensators.
+	Dt float64
 }
 
 // PIDResult is the law, with r and y as deviations from Y0,
 //
 //	u = U0 + Kp (SetpointWeight·r − y) + Ki/s (r − y) − Kd s/(1 + Tf s) y
 //
-// Times are in seconds. For a discrete model s is the backward difference
-// (1 − z⁻¹)/Dt. A reverse-acting plant has negative gains. For a
+// for each loop, to which its compensators add. Times are in seconds. For a discrete model s is the backward
+// difference (1 − z⁻¹)/Dt. If the output falls as the input rises, the gains are negative. For a
 // nonlinear model they are those of small changes at the Rest of its Range.
 type PIDResult struct {
+	// These are the gains of the first loop.
 	Kp, Ki, Kd, Tf float64
 	// SetpointWeight is the largest, up to 1, that overshoots a step by at most
-	// 5%, or failing that the one that overshoots least.
+	// 5%, or failing that the one that overshoots least. The lambda rules take 1.
 	SetpointWeight float64
-	// Strategy is empty for a linear model, and Reason says why it was chosen.
+	// Loops has one for each output.
+	Loops []PIDLoop
+	// RGA is the relative gain array at rest, with a row for each output and a column for each input.
+	RGA                     *mat.Dense
+	Decouplers, Feedforward []Compensator
+	// Strategy is empty for a linear model. Reason says why it was chosen, or what the lambda rules took the plant for.
 	Strategy Strategy
 	Reason   string
-	// Loop is that of the chosen input and output alone.
+	// Models has the loop on the model, and then on each of the Others.
+	Models []*Loop
+	// Loop is the least safe of them. It has the chosen channels alone.
 	Loop
+}
+
+// PIDLoop is one of a design's loops.
+type PIDLoop struct {
+	// Input and Output are the model's.
+	Input, Output int
+	PIDGains
+	// PeakInManual is the sensitivity peak of the other loops while this one's input is held. It is
+	// infinite if the plant is then unstable, and 1 if there are no others.
+	PeakInManual float64
 }
 
 // PID tunes a controller for the best rejection of a load: it minimises the
@@ -63,229 +100,119 @@ type PIDResult struct {
 // price on ringing. If the plant does not
 // allow that Ms, as an unstable one may not, a warning gives the one reached.
 //
+// Several loops are paired and tuned together: Ms then bounds the Sensitivity of [Robustness]
+// with all closed, and 1.25 Ms that with any one in manual. A warning names a loop that cannot be.
+//
 // Where the model has an uncertainty or rivals, the tuning is backed off to hold on
 // those too, as long as the load's error at most doubles.
 //
 // On a nonlinear model the limits hold over the range, by the simplest [Strategy] that at
 // most doubles a load's error. Stretches without gain are not tuned for, and the limits of the
 // actuator become the controller's. If the gain changes sign, it keeps to the operating point's side.
+// That takes a single loop with the optimised tuning, and all else gets [lti.ErrNonlinear].
 //
 // The error is [ErrNotStabilized] if no tuning that was tried is stable.
 func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, error) {
-	sensitivity, err := allowedPeak(opts.Sensitivity)
-	switch {
-	case err != nil:
+	opts, err := opts.checked()
+	if err != nil {
 		return nil, err
-	case !(opts.Bandwidth >= 0) || math.IsInf(opts.Bandwidth, 0):
-		return nil, fault.Option("the bandwidth must be positive and finite, not %v", opts.Bandwidth)
 	}
 	linear, err := linearPart(model)
 	if err != nil {
 		return nil, err
 	}
-	pair, warnings, err := partOf(linear, []int{opts.Input}, []int{opts.Output})
+	s, err := opts.of(linear)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkRange(model, opts.Range, 1); err != nil {
+	if err := cmp.Or(opts.suit(s), checkRange(model, opts.Range, len(s.inputs))); err != nil {
 		return nil, err
 	}
-	if model.Nonlinear != nil {
-		return pidOverRange(ctx, model, sensitivity, opts, warnings)
+	var result *PIDResult
+	if model.Nonlinear == nil {
+		result, err = linearPID(ctx, s, opts)
+	} else {
+		result, err = nonlinearPID(ctx, s.at(model), opts)
 	}
-	poles, err := pair.Poles()
 	if err != nil {
 		return nil, err
 	}
-	grid, best, err := tuneExactly(ctx, pair, poles, sensitivity, opts)
-	if err != nil {
-		return nil, err
-	}
-	warnings = append(warnings, missNote(sensitivity, best.sensitivity, 1.01)...)
-	chosen := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
-	plants, _, err := chosen.possiblePlants(best.exported().law(pair.Dt), mostDraws)
-	if err != nil {
-		return nil, err
-	}
-	possible, err := grid.gridsOf(plants)
-	if err != nil {
-		return nil, err
-	}
-	nominal := best
-	best = grid.hedged(ctx, nominal, sensitivity, possible, mostHedgeCost)
-	warnings = append(warnings, hedgeNote(best.load/nominal.load-1)...)
-	if opts.Bandwidth == 0 && best.speed > 0.98 {
-		warnings = append(warnings, grid.heldBack()...)
-	}
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	gains := best.exported()
-	gains.SetpointWeight, err = gains.chooseSetpointWeight(pair, poles)
-	if err != nil {
-		return nil, err
-	}
-	result := &PIDResult{Kp: gains.Kp, Ki: gains.Ki, Kd: gains.Kd, Tf: gains.Tf, SetpointWeight: gains.SetpointWeight}
-	if err := result.assess(ctx, chosen, gains.law(pair.Dt), warnings...); err != nil {
-		return nil, err
-	}
-	if err := checkStable(result.Poles, pair.Dt); err != nil {
-		return nil, err
+	if len(s.inputs) == 1 && result.Steps != nil {
+		result.noteInteraction(s.at(model))
 	}
 	return result, nil
 }
 
-// allowedPeak checks the option Sensitivity, or returns its default.
-func allowedPeak(asked float64) (float64, error) {
-	peak := cmp.Or(asked, defaultSensitivity)
-	if !(peak >= 1.05 && peak <= 10) {
-		return 0, fault.Option("the sensitivity peak must be between 1.05 and 10, not %v", peak)
+// checked returns the options with the defaults that do not depend on the model.
+func (o PIDOptions) checked() (_ PIDOptions, err error) {
+	if len(o.Inputs)+len(o.Outputs) == 0 {
+		o.Inputs, o.Outputs = []int{o.Input}, []int{o.Output}
 	}
-	return peak, nil
-}
-
-// missNote warns of a peak that is more than so many times that asked for.
-func missNote(asked, reached, tolerance float64) (notes sysidkit.Warnings) {
-	if reached > tolerance*asked {
-		notes.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked", asked, reached)
+	o.Sensitivity, err = allowedPeak(o.Sensitivity)
+	switch {
+	case err != nil:
+	case !(o.Bandwidth >= 0) || math.IsInf(o.Bandwidth, 0):
+		err = fault.Option("the bandwidth must be positive and finite, not %v", o.Bandwidth)
+	case slices.ContainsFunc(o.Lambda, func(lambda float64) bool { return !(lambda > 0) }), !(min(o.Averaging, o.Dt) >= 0),
+		!dense.Finite(floats.Sum(o.Lambda) + o.Averaging + o.Load + o.Dt):
+		err = fault.Option("lambda, the sample time and a level's deviation must be positive and finite")
+	case (o.Averaging == 0) != (o.Load == 0):
+		err = fault.Option("averaging control needs both the deviation that is allowed and the largest step in the load")
+	case o.Averaging > 0 && len(o.Lambda) > 0, o.byRule() && o.Bandwidth > 0:
+		err = fault.Option("a bandwidth, lambda and averaging control each set the loop's speed: give one of them")
 	}
-	return notes
+	return o, err
 }
 
-// hedgeNote warns of a hedge that adds this fraction to a load's error.
-func hedgeNote(cost float64) (notes sysidkit.Warnings) {
-	if cost >= 0.01 {
-		notes.Add("hedged", "the tuning also holds on the other plants that fit the data, for which a load's error is %.0f%% larger: "+
-			"a longer test would allow a tighter one", 100*cost)
+func (o PIDOptions) byRule() bool { return len(o.Lambda) > 0 || o.Averaging > 0 }
+
+// suit checks the options against the channels.
+func (o PIDOptions) suit(s subject) error {
+	switch inputs, outputs := len(s.inputs), len(s.outputs); {
+	case inputs != outputs:
+		return fault.WithCode("loops_unpaired", fault.Option("PID loops hold one output with each input, and the driven inputs (%d) "+
+			"do not match the outputs (%d)", inputs, outputs))
+	case inputs > maxLoops:
+		return fault.TooLarge("%d loops are past the limit of %d", inputs, maxLoops)
+	case inputs == 1 && o.Decouple:
+		return fault.Option("decouplers need several loops")
+	case inputs > 1 && o.Averaging > 0:
+		return fault.Option("averaging control is for a single loop")
 	}
-	return notes
+	return nil
 }
 
-func (g *loopGrid) heldBack() (notes sysidkit.Warnings) {
-	notes.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", g.bandwidth)
-	return notes
-}
-
-// tuneExactly tunes on a grid of frequencies. A sharp peak of the sensitivity can
-// lie between two of them, and then the grid is refined there.
-func tuneExactly(
-	ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions,
-) (*loopGrid, tuning, error) {
-	const mostRounds, tolerance, spacing = 4, 1.001, 0.002
-	var extra []float64
-	for round := 1; ; round++ {
-		grid, err := newLoopGrid(pair, poles, opts.Bandwidth, extra)
-		if err != nil {
-			return nil, tuning{}, err
-		}
-		best, err := grid.tune(ctx, sensitivity, !opts.NoDerivative)
-		if err != nil {
-			return nil, best, err
-		}
-		if !best.stable {
-			return nil, best, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", whyUntunable(pair, poles))
-		}
-		loop, err := newFeedbackLoop(pair, best.exported().law(pair.Dt))
-		if err != nil || loop.states() > maxLoopStates {
-			return grid, best, err
-		}
-		exact, err := loop.robustness(ctx, false)
-		onGrid := exact.PeakFrequency > 0 && exact.PeakFrequency < grid.points[len(grid.points)-1].omega
-		if err != nil || round == mostRounds || !onGrid || exact.Sensitivity <= tolerance*max(sensitivity, best.sensitivity) {
-			return grid, best, err
-		}
-		for k := -10; k <= 10; k++ {
-			extra = append(extra, min(exact.PeakFrequency*(1+spacing*float64(k)), math.Pi/pair.Dt))
-		}
+func nonlinearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, error) {
+	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Dt > 0 {
+		return nil, fmt.Errorf("a design over a range is one loop on one model, with the default tuning and no feedforward: %w", lti.ErrNonlinear)
 	}
-}
-
-// partOf returns a minimal model of some channels, with a Delay for each input.
-func partOf(model *lti.Model, inputs, outputs []int) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
-	channel, err := channelsOf(model, inputs, outputs)
+	opts.Input, opts.Output = s.inputs[0], s.outputs[0]
+	linear, err := linearPart(s.model)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	if pair, err = channel.Minimal(0); err != nil {
-		return nil, nil, err
-	}
-	if unsettledModes(channel) > unsettledModes(pair) {
-		warnings.Add("unreached_modes",
-			"the model has unstable or integrating modes that these inputs and outputs do not reach: they need a loop of their own")
-	}
-	return pair, warnings, nil
-}
-
-func whyUntunable(pair *lti.Model, poles []complex128) string {
-	zeros, _ := pair.Zeros() // Without them the general answer stands.
-	_, speeds := poleSpeeds(poles, pair.Dt)
-	for _, zero := range zeros {
-		if speeds != nil && cmplx.Abs(ss.Root(zero, pair.Dt)) < 1e-3*slices.Max(speeds) {
-			return fmt.Sprintf("the model's zero at %.8g leaves it no gain at rest, or reverses that gain. "+
-				"If the plant has no such zero, the model has fitted a drift: fit a lower order", real(zero))
-		}
-	}
-	return "the plant may be too unstable for its dead time or the bandwidth, or need more than this controller (try lqr)"
-}
-
-func unsettledModes(model *lti.Model) (count int) {
-	poles, _ := model.Poles() // A failure here comes up again in the design.
-	roots, _ := poleSpeeds(poles, model.Dt)
-	for _, r := range roots {
-		if real(r) >= 0 {
-			count++
-		}
-	}
-	return count
-}
-
-// chooseSetpointWeight checks the loop's margins, independently of the tuning's
-// frequency grid, and chooses the weight on its step response.
-func (g PIDGains) chooseSetpointWeight(pair *lti.Model, poles []complex128) (float64, error) {
-	margins, err := exactLoop(bareOf(pair), pair.Delay, g.law(pair.Dt)).Margins()
+	_, notes, err := partOf(linear, s.inputs, s.outputs)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	if !margins.Stable {
-		return 0, fault.Of(ErrNotStabilized, "the tuned loop is not stable with the exact dead time")
+	result, err := pidOverRange(ctx, s.model, opts.Sensitivity, opts, notes)
+	if err != nil {
+		return nil, err
 	}
-	p := bareOf(pair).delayed(pair.Delay, faithfulOrders(pair, poles))
-	var responses [2][]float64
-	for weight := range responses {
-		g.SetpointWeight = float64(weight)
-		loop, err := p.closedBy(g.law(pair.Dt), pair)
-		if err != nil {
-			return 0, err
-		}
-		step, err := loop.StepResponse(g.transientTime(margins.PhaseFrequency), stepPoints)
-		if err != nil {
-			return 0, err
-		}
-		responses[weight] = dense.Of(step.Response[0]).Col(0)
-	}
-	return bestBlend(responses[0], responses[1]), nil
+	gains := PIDGains{Kp: result.Kp, Ki: result.Ki, Kd: result.Kd, Tf: result.Tf, SetpointWeight: result.SetpointWeight}
+	result.Loops, result.RGA, result.Models = []PIDLoop{{opts.Input, opts.Output, gains, 1}}, dense.Eye(1).Dense(), []*Loop{&result.Loop}
+	return result, nil
 }
 
-// transientTime covers a step's peak, or is 0 to leave the choice to the poles.
-func (g PIDGains) transientTime(crossover float64) float64 {
-	if crossover > 0 {
-		return 40/crossover + 10*min(g.Kp/g.Ki, 20/crossover)
-	}
-	return 0
-}
-
-// bestBlend returns the setpoint weight, given the step responses at the weights 0 and 1.
-func bestBlend(without, with []float64) (best float64) {
-	const steps = 20
-	least := math.Inf(1)
-	for k := steps; k >= 0 && least > allowedOvershoot; k-- {
-		weight, overshoot := float64(k)/steps, 0.0
-		for t := range with {
-			overshoot = max(overshoot, without[t]+weight*(with[t]-without[t])-1)
+// noteInteraction judges that of a single loop at the operating point.
+func (r *PIDResult) noteInteraction(s subject) {
+	loop := &r.Loop
+	if r.Range != nil {
+		tangent, err := linearizedAt(s.model, s.model.RestInputs())
+		if err != nil {
+			return
 		}
-		if overshoot < least {
-			best, least = weight, overshoot
-		}
+		loop, s = r.Range.Rest, s.at(tangent)
 	}
-	return best
+	r.Warnings = append(r.Warnings, s.interaction(loop.Robustness.Inputs.Channels[0].PhaseFrequency)...)
 }

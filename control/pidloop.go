@@ -30,12 +30,25 @@ func (g pidGains) filter() float64 {
 	return min(g.kd/g.kp, math.Sqrt(g.kd/g.ki)) / 10
 }
 
+func (g pidGains) at(s complex128) complex128 {
+	return complex(g.kp, 0) + complex(g.ki, 0)/s + complex(g.kd, 0)*s/(1+complex(g.filter(), 0)*s)
+}
+
+// within cuts the derivative, if the series form is asked for, to where the controller's zeros are real.
+func (g pidGains) within(series bool) pidGains {
+	const mostRatio = 0.238
+	if most := mostRatio * g.kp * g.kp / g.ki; series && g.kd/most > 1 {
+		g.kd = most
+	}
+	return g
+}
+
 func (g pidGains) exported() PIDGains { return PIDGains{Kp: g.kp, Ki: g.ki, Kd: g.kd, Tf: g.filter()} }
 
 // loopPoint is the plant at one frequency.
 type loopPoint struct {
 	omega float64
-	// s is jω or, in discrete time, the backward difference (1 − 1/z)/dt.
+	// s is the differentiator.
 	s, inverseS, plant complex128
 	// cancel is Π(s − p)/(s + a) over the loop's integrating and unstable poles p.
 	cancel complex128
@@ -47,6 +60,7 @@ type loopGrid struct {
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
 	integrators      int
+	series           bool
 	// others are the plant at further operating points, where a tuning has to keep the same limits.
 	others []*loopGrid
 	// hedge, unless nil, has other plants that a tuning has to hold on.
@@ -70,17 +84,14 @@ func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra 
 	if scales == nil {
 		scales = []float64{1}
 	}
-	omega := gridFrequencies(slices.Min(scales)*1e-4, slices.Max(scales)*1e3, roots, dt)
+	omega := gridFrequencies(slices.Min(scales)*1e-4, slices.Max(scales)*1e3, pointsPerDecade, roots, dt)
 	omega = slices.Compact(slices.Sorted(slices.Values(append(omega, extra...))))
 	response, err := model.FrequencyResponse(omega)
 	if err != nil {
 		return nil, err
 	}
 	for k, w := range omega {
-		point := loopPoint{omega: w, s: complex(0, w), plant: response[k].At(0, 0)}
-		if dt > 0 {
-			point.s = (1 - cmplx.Rect(1, -w*dt)) / complex(dt, 0)
-		}
+		point := loopPoint{omega: w, s: differentiator(w, dt), plant: response[k].At(0, 0)}
 		point.inverseS = 1 / point.s
 		point.cancel = cancellingFactor(w, append(roots, 0), slices.Min(scales), dt)
 		if !cmplx.IsInf(point.plant) && !cmplx.IsNaN(point.plant) && point.plant != 0 {
@@ -95,6 +106,17 @@ func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra 
 	}
 	return grid, nil
 }
+
+// differentiator returns s at a frequency: jω or, in discrete time, the backward difference (1 − 1/z)/dt.
+func differentiator(omega, dt float64) complex128 {
+	if dt == 0 {
+		return complex(0, omega)
+	}
+	return (1 - cmplx.Rect(1, -omega*dt)) / complex(dt, 0)
+}
+
+// allowedGain is the most loop gain at a frequency past the bandwidth.
+func allowedGain(bandwidth, omega float64) float64 { return max(bandwidth/omega, 0.4) }
 
 var errNoEffect = fault.Input("the input has no effect on the output")
 
@@ -118,13 +140,13 @@ func poleSpeeds(poles []complex128, dt float64) (roots []complex128, speeds []fl
 }
 
 // gridFrequencies is logarithmic, with further points around each resonance.
-func gridFrequencies(low, high float64, roots []complex128, dt float64) []float64 {
+func gridFrequencies(low, high, perDecade float64, roots []complex128, dt float64) []float64 {
 	if dt > 0 {
 		high = math.Pi / dt
 	}
 	omega := []float64{high}
-	for k := range int(pointsPerDecade * (math.Log10(high) - math.Log10(low))) {
-		omega = append(omega, low*math.Pow(10, float64(k)/pointsPerDecade))
+	for k := range int(perDecade * (math.Log10(high) - math.Log10(low))) {
+		omega = append(omega, low*math.Pow(10, float64(k)/perDecade))
 	}
 	for _, r := range roots {
 		for offset := max(math.Abs(real(r))/8, 1e-6*imag(r)); offset < 0.1*imag(r); offset *= 1.4 {
@@ -243,7 +265,7 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 		quality.sensitivity = max(quality.sensitivity, 1/distance)
 		quality.complementary = max(quality.complementary, gain/distance)
 		if point.omega >= g.bandwidth {
-			allowed := max(g.bandwidth/point.omega, 0.4)
+			allowed := allowedGain(g.bandwidth, point.omega)
 			quality.speed = max(quality.speed, gain/(allowed*allowed))
 		}
 	}

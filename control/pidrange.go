@@ -329,9 +329,8 @@ func (d *rangeDesign) setpointWeight(law *Scheduled) float64 {
 	weights := slices.Repeat([]float64{1}, len(sites))
 	parallel.For(len(sites), func(k int) {
 		plant := sites[k].plant
-		poles, _ := plant.Poles()
 		// A loop that is not stable is left to the check over the range.
-		if weight, err := law.GainsAt(plant.U0[0], plant.Y0[0]).chooseSetpointWeight(plant, poles); err == nil {
+		if weight, err := law.GainsAt(plant.U0[0], plant.Y0[0]).chooseSetpointWeight(plant); err == nil {
 			weights[k] = weight
 		}
 	})

@@ -28,7 +28,7 @@ func (s site) level() float64 { return s.plant.Y0[0] }
 // sitesOf tunes the point at rest from scratch, and each other from its neighbour on the way from there.
 func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int, sensitivity float64, opts PIDOptions) ([]site, error) {
 	sites, errs := make([]site, len(points)), make([]error, len(points))
-	parallel.For(len(points), func(k int) { sites[k], errs[k] = s.siteAt(points[k], opts.Bandwidth) })
+	parallel.For(len(points), func(k int) { sites[k], errs[k] = s.siteAt(points[k], opts) })
 	if err := cmp.Or(errs...); err != nil {
 		return nil, err
 	}
@@ -60,15 +60,16 @@ func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int,
 	return sites, cmp.Or(failures[:]...)
 }
 
-func (s subject) siteAt(p operatingPoint, bandwidth float64) (site, error) {
+func (s subject) siteAt(p operatingPoint, opts PIDOptions) (site, error) {
 	poles, err := p.plant.Poles()
 	if err != nil {
 		return site{}, err
 	}
-	grid, err := newLoopGrid(p.plant, poles, bandwidth, nil)
+	grid, err := newLoopGrid(p.plant, poles, opts.Bandwidth, nil)
 	if err != nil {
 		return site{}, err
 	}
+	grid.series = opts.Series
 	plants, _, err := s.at(p.linear).possiblePlants(PIDGains{Kp: 1}.law(p.plant.Dt), fewestDraws)
 	if err != nil {
 		return site{}, err
@@ -138,7 +139,7 @@ func (s site) shared(group []site, sensitivity float64) (*loopGrid, tuning) {
 
 // breach is by how much a tuning breaks its limits on this plant.
 func (g *loopGrid) breach(gains pidGains, sensitivity float64) float64 {
-	t := tuning{loopQuality: g.judge(gains)}
+	t := g.judge(gains)
 	if !t.stable {
 		return math.Inf(1)
 	}

@@ -19,6 +19,7 @@ type tuning struct {
 }
 
 func (g *loopGrid) tuningOf(gains pidGains) tuning {
+	gains = gains.within(g.series)
 	t := tuning{pidGains: gains, loopQuality: g.judge(gains)}
 	for _, other := range g.others {
 		q := other.judge(gains)
@@ -38,8 +39,8 @@ func byCost(sensitivity float64) func(a, b tuning) int {
 // keptLimits is the excess below which a tuning counts as keeping its limits.
 const keptLimits = 2e-3
 
-// excess is by how much, relatively, the tuning breaks its limits.
-func (t tuning) excess(sensitivity float64) float64 {
+// excess is by how much, relatively, a tuning breaks its limits.
+func (t loopQuality) excess(sensitivity float64) float64 {
 	return max(0, t.sensitivity/sensitivity-1) + max(0, t.complementary/((1+2*sensitivity)/3)-1) + max(0, t.speed-1)/5
 }
 
@@ -48,8 +49,12 @@ func (t tuning) cost(sensitivity float64) float64 {
 	if !t.stable {
 		return math.Inf(1)
 	}
-	// The load's peak is 1/|ki| unless the loop rings, and ringing counts threefold.
-	return math.Log(t.load) + 2*math.Log(max(1, t.load*math.Abs(t.ki))) + 100*t.excess(sensitivity) + t.elsewhere
+	return loadCost(t.load, t.ki) + 100*t.excess(sensitivity) + t.elsewhere
+}
+
+// loadCost counts ringing threefold. Without any, the load's peak is 1/|ki|.
+func loadCost(load, ki float64) float64 {
+	return math.Log(load) + 2*math.Log(max(1, load*math.Abs(ki)))
 }
 
 // tune returns the gains that best reject a load within the limit on the
@@ -121,20 +126,19 @@ func (g *loopGrid) polished(start tuning, sensitivity float64) tuning {
 	return g.refine(g.refine(start, sensitivity), sensitivity)
 }
 
-// refine searches over the logarithms of the gains, which keeps their sign.
+// moved steps in the logarithms of the gains, which keeps their sign. Bounded steps stop a term that is not needed from drifting to zero.
+func (g pidGains) moved(steps []float64) pidGains {
+	factor := func(i int) float64 { return math.Exp(6 * math.Tanh(entryOf(steps, i)/6)) }
+	return pidGains{g.kp * factor(0), g.ki * factor(1), g.kd * factor(2)}
+}
+
 func (g *loopGrid) refine(start tuning, sensitivity float64) tuning {
 	best, origin := start, make([]float64, 3)
 	if start.kd == 0 {
 		origin = origin[:2]
 	}
 	cost := func(x []float64) float64 {
-		// Bounded steps stop a term that is not needed from drifting to zero.
-		factor := func(i int) float64 { return math.Exp(6 * math.Tanh(x[i]/6)) }
-		gains := pidGains{kp: start.kp * factor(0), ki: start.ki * factor(1)}
-		if len(x) > 2 {
-			gains.kd = start.kd * factor(2)
-		}
-		candidate := g.tuningOf(gains)
+		candidate := g.tuningOf(start.moved(x))
 		if candidate.cost(sensitivity) < best.cost(sensitivity) {
 			best = candidate
 		}

@@ -52,7 +52,7 @@ func Place(ctx context.Context, model *lti.Model, poles []complex128) (*PlaceRes
 	if err := checkPoles(poles, p); err != nil {
 		return nil, err
 	}
-	s, err := newStateGain(model, spectralRadius(poles), nil)
+	s, err := newStateGain(model, p.inputs(), spectralRadius(poles), nil)
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
@@ -121,6 +122,15 @@ func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
 	}, nil
 }
 
+// withInputs returns a model of some inputs that keeps the states and the noise.
+func withInputs(model *lti.Model, inputs []int) (*lti.Model, error) {
+	part, err := channelsOf(model, inputs, nil)
+	if err == nil {
+		part.K, part.NoiseCovariance, part.Disturbance = model.K, model.NoiseCovariance, model.Disturbance
+	}
+	return part, err
+}
+
 // measuring returns the subject with these inputs measured. It drives the others, unless it has chosen some.
 func (s subject) measuring(measured []int) (subject, error) {
 	if len(measured) == 0 {
@@ -181,3 +191,30 @@ func chosen(kind string, channels []int, count int) ([]int, error) {
 }
 
 func hasDeadTime(model *lti.Model) bool { return floats.Sum(model.Delay) > 0 }
+
+// partOf returns a minimal model of some channels, with a Delay for each input.
+func partOf(model *lti.Model, inputs, outputs []int) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
+	channel, err := channelsOf(model, inputs, outputs)
+	if err != nil {
+		return nil, nil, err
+	}
+	if pair, err = channel.Minimal(0); err != nil {
+		return nil, nil, err
+	}
+	if unsettledModes(channel) > unsettledModes(pair) {
+		warnings.Add("unreached_modes",
+			"the model has unstable or integrating modes that these inputs and outputs do not reach: they need a loop of their own")
+	}
+	return pair, warnings, nil
+}
+
+func unsettledModes(model *lti.Model) (count int) {
+	poles, _ := model.Poles() // A failure here comes up again in the design.
+	roots, _ := poleSpeeds(poles, model.Dt)
+	for _, r := range roots {
+		if real(r) >= 0 {
+			count++
+		}
+	}
+	return count
+}

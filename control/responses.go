@@ -103,7 +103,7 @@ func (l *Loop) frequencies() ([]float64, error) {
 	high := min(slices.Max(speeds)*reach, math.Pi/l.Plant.Dt)
 	low := min(slices.Min(speeds), high) / reach
 	omega := floats.LogSpan(make([]float64, points), low, high)
-	for _, resonance := range gridFrequencies(high, high, roots, 0) {
+	for _, resonance := range gridFrequencies(high, high, 0, roots, 0) {
 		if resonance > low && resonance < high {
 			omega = append(omega, resonance)
 		}

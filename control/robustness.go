@@ -74,9 +74,7 @@ func sensitivityOf(l ss.System) (s ss.System, solvable bool) {
 // evened returns D l D⁻¹ for the diagonal D that balances the peaks of l's
 // entries, by Osborne's iteration. Its norm bounds the structured singular value.
 func evened(l ss.System) (ss.System, error) {
-	const points, sweeps = 60, 20
-	// A coupling that goes one way only is scaled down to about the root of this share.
-	const leastShare = 1e-8
+	const points = 60
 	channels, model := l.D.Rows, modelOf(l)
 	if channels == 1 {
 		return l, nil
@@ -89,12 +87,21 @@ func evened(l ss.System) (ss.System, error) {
 	if err != nil {
 		return l, err
 	}
-	peaks, scale := dense.New(channels, channels), slices.Repeat([]float64{1}, channels)
+	peaks := dense.New(channels, channels)
 	for _, response := range responses {
 		for k, value := range response.RawCMatrix().Data {
 			peaks.Data[k] = max(peaks.Data[k], cmplx.Abs(value))
 		}
 	}
+	scale := evenScales(peaks)
+	return l.Rescaled(scale, dense.Reciprocals(scale)), nil
+}
+
+func evenScales(peaks dense.Mat) []float64 {
+	// A coupling that goes one way only is scaled down to about the root of leastShare.
+	const sweeps, leastShare = 20, 1e-8
+	channels := peaks.Rows
+	scale := slices.Repeat([]float64{1}, channels)
 	for sweep := range sweeps * channels {
 		i, row, column := sweep%channels, leastShare, leastShare
 		for j := range channels {
@@ -105,7 +112,7 @@ func evened(l ss.System) (ss.System, error) {
 		}
 		scale[i] *= math.Sqrt(column / row)
 	}
-	return l.Rescaled(scale, dense.Reciprocals(scale)), nil
+	return scale
 }
 
 // diskOf returns the disk margin of the loop whose sensitivity is s.

@@ -22,8 +22,8 @@ const maxPastInputs = 1000
 // dead time that all inputs share only shifts a design in time, so a gain is
 // found for the short plant without it, and is then applied to a prediction.
 type stateGain struct {
-	// model is sampled if it has dead time, and bare is its plant.
-	model      *lti.Model
+	// whole is sampled if it has dead time. model is that without the measured inputs, and bare is its plant.
+	whole, model *lti.Model
 	bare       plant
 	delays     []float64
 	integrated []int
@@ -34,19 +34,23 @@ type stateGain struct {
 	warnings          sysidkit.Warnings
 }
 
-// newStateGain prepares a design whose fastest pole has about the given speed.
-func newStateGain(model *lti.Model, speed float64, integrated []int) (s *stateGain, err error) {
-	s = &stateGain{model: model, integrated: integrated}
+// newStateGain prepares a design for a model's first so many inputs, whose fastest pole has about the given speed.
+func newStateGain(model *lti.Model, driven int, speed float64, integrated []int) (s *stateGain, err error) {
+	s = &stateGain{whole: model, integrated: integrated}
 	if model.Dt == 0 && hasDeadTime(model) {
-		if s.model, err = sampledForDelay(model, speed); err != nil {
+		if s.whole, err = sampledForDelay(model, speed); err != nil {
 			return nil, err
 		}
 		s.warnings.Add("law_sampled", "a law for dead time has to remember past inputs, so this one is sampled every %.6g s: "+
-			"convert the model first to choose the sample time", s.model.Dt)
+			"convert the model first to choose the sample time", s.whole.Dt)
+	}
+	s.model, err = withInputs(s.whole, list.Span(0, driven))
+	if err != nil {
+		return nil, err
 	}
 	s.bare = bareOf(s.model)
 	s.delays = list.Padded(s.model.Delay, s.bare.inputs())
-	if total := floats.Sum(s.delays); total > maxPastInputs {
+	if total := floats.Sum(s.whole.Delay); total > maxPastInputs {
 		return nil, fault.TooLarge("the dead times add up to %.0f samples, past the limit of %d: convert the model to a longer sample time",
 			total, maxPastInputs)
 	}
@@ -116,11 +120,15 @@ func (s *stateGain) finish(ctx context.Context, loop *Loop, given *lti.Model) er
 	return loop.assess(ctx, subject{model: given}, s.law(), s.warnings...)
 }
 
-// stateNames names the model's states, the past inputs, so many states of a disturbance, and the integrals.
+// stateNames names the model's states, the past inputs, the measured ones, so many states of a disturbance, and the integrals.
 func (s *stateGain) stateNames(disturbances int) []string {
-	inputs, outputs := list.Named(s.model.Inputs, "u", s.bare.inputs()), list.Named(s.model.Outputs, "y", s.bare.outputs())
+	_, count, _ := s.whole.Dims()
+	inputs, outputs := list.Named(s.whole.Inputs, "u", count), list.Named(s.model.Outputs, "y", s.bare.outputs())
 	states := list.Named(nil, "x", s.bare.Order())
-	for j, delay := range s.delays {
+	for j, delay := range list.Padded(s.whole.Delay, count) {
+		if j >= len(s.delays) {
+			states = append(states, inputs[j])
+		}
 		for age := range int(delay) {
 			states = append(states, fmt.Sprintf("%s[t-%d]", inputs[j], age+1))
 		}

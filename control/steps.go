@@ -118,22 +118,25 @@ func figuresOf(times, signal []float64, final float64) StepFigures {
 		return StepFigures{Final: final, Rise: math.NaN(), Settling: math.NaN(), Overshoot: math.NaN()}
 	}
 	dense.Scal(1/final, signal)
-	// crossing interpolates the time at which the signal meets a level just before index t.
-	crossing := func(t int, level float64) float64 {
-		switch {
-		case t < 0 || t >= len(times):
-			return math.NaN()
-		case t == 0:
-			return 0
-		}
-		return times[t] - (times[t]-times[t-1])*(signal[t]-level)/(signal[t]-signal[t-1])
-	}
-	reaches := func(level float64) float64 {
-		return crossing(slices.IndexFunc(signal, func(v float64) bool { return v >= level }), level)
-	}
 	outside := lastOutside(signal, 1, settlingBand)
 	return StepFigures{
-		Final: final, Rise: reaches(0.9) - reaches(0.1), Overshoot: max(0, slices.Max(signal)-1),
-		Settling: crossing(outside+1, 1+math.Copysign(settlingBand, signal[max(outside, 0)]-1)),
+		Final: final, Rise: reaching(times, signal, 0.9) - reaching(times, signal, 0.1), Overshoot: max(0, slices.Max(signal)-1),
+		Settling: crossing(times, signal, outside+1, 1+math.Copysign(settlingBand, signal[max(outside, 0)]-1)),
 	}
+}
+
+// crossing interpolates the time at which a signal meets a level just before index t.
+func crossing(times, signal []float64, t int, level float64) float64 {
+	switch {
+	case t < 0 || t >= len(times):
+		return math.NaN()
+	case t == 0:
+		return 0
+	}
+	return times[t] - (times[t]-times[t-1])*(signal[t]-level)/(signal[t]-signal[t-1])
+}
+
+// reaching returns when a signal first rises to a level.
+func reaching(times, signal []float64, level float64) float64 {
+	return crossing(times, signal, slices.IndexFunc(signal, func(v float64) bool { return v >= level }), level)
 }

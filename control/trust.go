@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/lti"
 )
 
@@ -132,4 +133,30 @@ func (l *Loop) dangers() (dangers sysidkit.Warnings) {
 			"the sensitivity peak rises from %.3g to %.3g, and above %d is dangerous", peak, spread.Sensitivity[1], dangerousSensitivity)
 	}
 	return dangers
+}
+
+// allowedPeak checks the option Sensitivity, or returns its default.
+func allowedPeak(asked float64) (float64, error) {
+	peak := cmp.Or(asked, defaultSensitivity)
+	if !(peak >= 1.05 && peak <= 10) {
+		return 0, fault.Option("the sensitivity peak must be between 1.05 and 10, not %v", peak)
+	}
+	return peak, nil
+}
+
+// missNote warns of a peak that is more than so many times that asked for.
+func missNote(asked, reached, tolerance float64) (notes sysidkit.Warnings) {
+	if reached > tolerance*asked {
+		notes.Add("sensitivity_missed", "no tuning kept the sensitivity peak to %.3g: this one has %.3g, so it is less robust than asked", asked, reached)
+	}
+	return notes
+}
+
+// hedgeNote warns of a hedge that adds this fraction to a load's error.
+func hedgeNote(cost float64) (notes sysidkit.Warnings) {
+	if cost >= 0.01 {
+		notes.Add("hedged", "the tuning also holds on the other plants that fit the data, for which a load's error is %.0f%% larger: "+
+			"a longer test would allow a tighter one", 100*cost)
+	}
+	return notes
 }
