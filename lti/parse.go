@@ -9,6 +9,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 )
 
@@ -19,39 +20,104 @@ const (
 	maxNesting = 200
 )
 
-// Parse returns the model of a transfer function written as text, such as
+// Parse returns the model of a transfer function written as text, or of a matrix
+// of them with a row for each output, such as
 //
 //	1.8*exp(-12*s)/(60*s+1)^2
 //	0.1*z^-4/(1-0.9*z^-1)
+//	[2*exp(-s)/(5*s+1), 0; 1/s, -3]
 //
 // The variable is s if the sample time dt is 0, and z otherwise. The text has
 // numbers, pi, + - * / ^, parentheses, sqrt of a number, and exp(-T*s) for a
 // dead time. A * may be left out, as in 2s(s+1), except after a divisor.
 //
-// The function must be proper. Dead time becomes Delay, and so do poles at
+// Each function must be proper. Dead time becomes Delay, and so do poles at
 // z = 0 as far as that leaves it proper. A zero does not cancel a pole: see
-// [Model.Minimal]. An error gives the place in the text and matches
-// [sysidkit.ErrInput], or [sysidkit.ErrTooLarge] past 10,000 bytes or order 500.
+// [Model.Minimal].
+//
+// In a matrix, Delay is the dead time that a column's entries share. The rest
+// becomes states: exactly in z, and in s by Padé approximants, of which
+// [ParseWith] warns. Each entry has states of its own, except that poles which
+// are not stable occur only as often as the matrix needs them.
+//
+// An error gives the place in the text and matches [sysidkit.ErrInput], or
+// [sysidkit.ErrTooLarge] past 10,000 bytes, order 500 in one function, or
+// 100 rows, 100 columns or 2000 states in a matrix.
 func Parse(expression string, dt float64) (*Model, error) {
-	if err := checkSampleTime(dt); err != nil {
-		return nil, err
+	model, _, err := ParseWith(expression, ParseOptions{Dt: dt})
+	return model, err
+}
+
+// ParseOptions are the options of [ParseWith].
+type ParseOptions struct {
+	// Dt is the model's sample time, or 0 for continuous time.
+	Dt float64
+	// Hold accepts functions of s with a Dt. Each is sampled under a zero-order
+	// hold, which is exact for any dead time.
+	Hold bool
+	// Pade is the order for each step between the dead times in a column, as in
+	// [Model.Pade]. With 0 a discrete step is exact, and a continuous one gets order 10 and a warning.
+	Pade int
+}
+
+// ParseWith is [Parse] with options, and with a warning if the model is only an approximation.
+func ParseWith(expression string, opts ParseOptions) (*Model, sysidkit.Warnings, error) {
+	switch err := checkSampleTime(opts.Dt); {
+	case err != nil:
+		return nil, nil, err
+	case opts.Pade < 0:
+		return nil, nil, fault.Option("the order of a Padé approximation is %d but cannot be negative", opts.Pade)
+	case len(expression) > maxExpressionBytes:
+		return nil, nil, fault.TooLarge("an expression can have at most %d bytes, not %d", maxExpressionBytes, len(expression))
 	}
-	if len(expression) > maxExpressionBytes {
-		return nil, fault.TooLarge("an expression can have at most %d bytes, not %d", maxExpressionBytes, len(expression))
+	variable, err := variableOf(expression)
+	if err != nil {
+		return nil, nil, err
 	}
-	p := parser{text: expression, dt: dt}
+	p := parser{text: expression, dt: opts.Dt}
+	if opts.Hold && variable == "s" {
+		p.dt = 0
+	}
 	p.next()
 	if p.token == "" {
-		return nil, fault.Input("the expression is empty")
+		return nil, nil, fault.Input("the expression is empty")
+	}
+	if p.accept("[") {
+		return p.matrix(opts)
 	}
 	value := p.sum()
 	if p.token != "" {
 		p.unexpected("an operator")
 	}
 	if p.err != nil {
-		return nil, p.err
+		return nil, nil, p.err
 	}
-	return value.model()
+	model, err := value.modelAt(opts.Dt)
+	return model, nil, err
+}
+
+// variableOf returns the s or z of a text, or "" if it has neither.
+func variableOf(text string) (variable string, err error) {
+	p := parser{text: text}
+	for p.next(); p.token != ""; p.next() {
+		switch {
+		case p.token != "s" && p.token != "z":
+		case variable == "":
+			variable = p.token
+		case p.token != variable:
+			p.fail(p.start, fault.Input("%s follows %s: write all of the expression in one of them", p.token, variable))
+		}
+	}
+	return variable, p.err
+}
+
+// modelAt returns the model of f, sampled under a hold if f is continuous and dt is not 0.
+func (f fraction) modelAt(dt float64) (*Model, error) {
+	model, err := f.model()
+	if err != nil || f.dt == dt {
+		return model, err
+	}
+	return model.Convert(dt, ConvertOptions{Method: ZeroOrderHold})
 }
 
 // parser evaluates an expression by recursive descent. After the first error,

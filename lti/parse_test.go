@@ -111,12 +111,15 @@ func TestParseErrors(t *testing.T) {
 }
 
 func FuzzExpression(f *testing.F) {
-	for _, text := range []string{"1.8*exp(-12*s)/(60*s+1)^2", "2(1+1/(5s))e^(-s)", "z^-2/(1-.5z^-1)+sqrt(2)/(z**2+pi)", "0/s-0^0"} {
+	for _, text := range []string{
+		"1.8*exp(-12*s)/(60*s+1)^2", "2(1+1/(5s))e^(-s)", "z^-2/(1-.5z^-1)+sqrt(2)/(z**2+pi)", "0/s-0^0",
+		"[exp(-s)/s, 0; 2/s^2, e^(-.25s)/(s^2+1)]", "[z^-3/(z-2), 1; 1/(z-2)^2, z/(z-1)]", "[s/s, s/s; 1,]",
+	} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		for _, dt := range []float64{0, 0.1} {
-			m, err := Parse(text, dt)
+		for _, opts := range []ParseOptions{{}, {Dt: 0.1, Hold: true}} {
+			m, _, err := ParseWith(text, opts)
 			if err == nil {
 				err = m.Validate()
 			} else if errors.Is(err, sysidkit.ErrInput) || errors.Is(err, sysidkit.ErrTooLarge) {
