@@ -15,9 +15,10 @@ func Group() cli.Group {
 }
 
 var advice = cli.Advice{
-	"not_a_model_file":     "'sysid fit' and 'sysid model' save models with -o",
-	"expression_in_z":      "'sysid model' takes it as --dt SECONDS",
-	"continuous_dead_time": "'sysid connect' and 'sysid model' take --pade N",
-	"nonlinear_model":      "'sysid linearize MODEL --at INPUTS -o FILE' does that",
-	"no_gain":              "'sysid linearize' takes another point with --at, and 'sysid info' shows the gain over the range",
+	"not_a_model_file":       "'sysid fit' and 'sysid model' save models with -o",
+	"expression_in_z":        "'sysid model' takes it as --dt SECONDS",
+	"continuous_dead_time":   "'sysid connect' and 'sysid model' take --pade N",
+	"dead_time_approximated": "'sysid model' does that with --dt SECONDS",
+	"nonlinear_model":        "'sysid linearize MODEL --at INPUTS -o FILE' does that",
+	"no_gain":                "'sysid linearize' takes another point with --at, and 'sysid info' shows the gain over the range",
 }
