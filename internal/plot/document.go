@@ -23,6 +23,8 @@ const (
 	chartBytes = 1_750_000
 	// MostPoints is the most that a line keeps. It is never thinned below fewestPoints.
 	MostPoints, fewestPoints = 6000, 60
+	// cellPoints is what the lines in all cells of a page's matrices share.
+	cellPoints = 45_000
 	// FewCharts is the most of a kind that are not set side by side.
 	FewCharts = 4
 )
@@ -34,6 +36,8 @@ var (
 	pageCSS string
 	//go:embed assets/page.js
 	pageJS string
+	//go:embed assets/matrix.js
+	matrixJS string
 )
 
 // Document is what every report is made of. The exported fields of it and of
@@ -129,7 +133,7 @@ func (d *Document) Write(w io.Writer) error {
 		return err
 	}
 	// Browsers hash a script after turning CRLF, which a checkout may add, into LF.
-	script := strings.ReplaceAll(echarts.Script()+"\n"+pageJS, "\r\n", "\n")
+	script := strings.ReplaceAll(echarts.Script()+"\n"+matrixJS+pageJS, "\r\n", "\n")
 	hash := sha256.Sum256([]byte(script))
 	return page.Execute(w, map[string]any{
 		"Doc":    d,
@@ -165,18 +169,41 @@ func (d *Document) chartsWithinBudget() ([]byte, error) {
 	}
 }
 
+// drawn is a figure as the script gets it: with an option, or with the cells of a matrix.
+type drawn struct {
+	Figure
+	Option map[string]any `json:",omitempty"`
+	Cells  []drawn        `json:",omitempty"`
+}
+
 func (d *Document) charts(points int) ([]byte, error) {
-	type drawn struct {
-		Figure
-		Option map[string]any
-	}
 	var pool columnPool
+	inCell := min(points, max(fewestPoints, cellPoints/max(1, d.cellTraces())))
 	sections := make([][]drawn, len(d.Sections))
 	for i, s := range d.Sections {
 		sections[i] = make([]drawn, len(s.Figures))
 		for j, f := range s.Figures {
-			sections[i][j] = drawn{f, f.option(&pool, points)}
+			chart := drawn{Figure: f}
+			if f.Matrix == nil {
+				chart.Option = f.option(&pool, points)
+			}
+			for _, cell := range f.cells() {
+				chart.Cells = append(chart.Cells, drawn{Figure: cell, Option: cell.option(&pool, inCell)})
+			}
+			sections[i][j] = chart
 		}
 	}
 	return json.Marshal(map[string]any{"sections": sections, "columns": pool.columns})
+}
+
+// cellTraces counts the lines and bands in all matrices.
+func (d *Document) cellTraces() (count int) {
+	for _, s := range d.Sections {
+		for _, f := range s.Figures {
+			for _, cell := range f.cells() {
+				count += len(cell.Traces)
+			}
+		}
+	}
+	return count
 }

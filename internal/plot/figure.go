@@ -54,6 +54,8 @@ type Figure struct {
 	Output int `json:",omitempty"`
 	// Other figures zoom together when their x axes have the same name.
 	ZoomsAlone bool `json:",omitempty"`
+	// Matrix stands in for the axes and the traces: see [Matrix.Figure].
+	Matrix *Matrix `json:",omitempty"`
 
 	X, Y Axis `json:"-"`
 	// Plane gives both axes one scale, as for points of the complex plane. It
@@ -119,6 +121,15 @@ type Series struct {
 
 // Add appends a point.
 func (t *Series) Add(x, y float64) { t.X, t.Y = append(t.X, x), append(t.Y, y) }
+
+// picked returns a copy with only the points at the indices.
+func (t Series) picked(indices []int) Series {
+	t.X, t.Y = pick(t.X, indices), pick(t.Y, indices)
+	if t.Upper != nil {
+		t.Upper = pick(t.Upper, indices)
+	}
+	return t
+}
 
 // Z95 standard deviations to each side hold 95% of a normal distribution.
 const Z95 = 1.96
@@ -211,14 +222,14 @@ func (f *Figure) store(pool *columnPool, t Series, points int) []int {
 	if t.Style == Crosses || t.Style == Rings {
 		points = len(t.Y)
 	}
-	kept := Thin(t.Y, points)
+	t = t.picked(Thin(t.Y, points))
 	y := f.Y
 	if t.OnRight {
 		y = f.Right
 	}
-	columns := []int{pool.add(pick(t.X, kept), f.X, xResolution), pool.add(pick(t.Y, kept), y, yResolution)}
+	columns := []int{pool.add(t.X, f.X, xResolution), pool.add(t.Y, y, yResolution)}
 	if t.Upper != nil {
-		columns = append(columns, pool.add(pick(t.Upper, kept), y, yResolution))
+		columns = append(columns, pool.add(t.Upper, y, yResolution))
 	}
 	return columns
 }

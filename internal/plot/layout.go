@@ -11,7 +11,9 @@ import (
 func (d *Document) layOut() error {
 	count := 0
 	for _, s := range d.Sections {
-		count += len(s.Figures)
+		for _, f := range s.Figures {
+			count += max(1, len(f.cells()))
+		}
 	}
 	for _, s := range d.Sections {
 		arrange(s.Figures, count > FewCharts)
@@ -45,6 +47,11 @@ func arrange(figures []Figure, crowded bool) {
 
 // complete checks the traces, colours them, and sets the axes of a plane.
 func (f *Figure) complete() error {
+	for i := range f.cells() {
+		if err := f.cells()[i].complete(); err != nil {
+			return err
+		}
+	}
 	var coloured []string
 	for i, t := range f.Traces {
 		if t.X != nil && len(t.X) != len(t.Y) {

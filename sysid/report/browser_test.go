@@ -115,8 +115,8 @@ func (b *tab) visit(page string, check func()) {
 // legend: the axes and the grid are all grey.
 func (b *tab) wantDrawn(count int) {
 	b.t.Helper()
-	drawn := evaluate[[]bool](b, `[...document.querySelectorAll("figure")].map((figure) => {
-		const canvas = figure.querySelector("canvas");
+	drawn := evaluate[[]bool](b, `[...document.querySelectorAll(".chart")].map((chart) => {
+		const canvas = chart.querySelector("canvas");
 		const { data } = canvas.getContext("2d").getImageData(0, 28, canvas.width, canvas.height - 28);
 		let coloured = 0;
 		for (let i = 0; i < data.length; i += 4) {
@@ -175,12 +175,20 @@ func TestPagesInChromium(t *testing.T) {
 		b.waitFor(fmt.Sprintf(`document.querySelector(".chart").textContent.includes(%q)`, markup))
 	})
 
-	b.visit(fitPage(t, result(t, plant(2, 11), 100)), func() {
-		const charts = 13 + 4 + 6 + 1 + 4
+	wide := result(t, plant(2, 11), 100)
+	wide.TrainingData.Inputs = []string{markup, "u2"}
+	b.visit(fitPage(t, wide), func() {
+		const charts = 13 + 4 + 4 + 1 + 4
 		b.wantDrawn(charts)
 		evaluate[bool](b, `output.selectedIndex = 10; output.dispatchEvent(new Event("change"))`)
 		b.wantDrawn(charts)
 		b.waitFor(`document.body.innerText.includes("Error in y11") && !document.body.innerText.includes("Error in y1\n")`)
+
+		const drawnCells = `[...document.querySelectorAll(".cell polyline")].filter((line) => line.getBBox().height > 0).length === 22`
+		b.waitFor(drawnCells + fmt.Sprintf(` && document.querySelector(".cause").textContent === %q`, markup))
+		evaluate[bool](b, `document.querySelector(".legend input").click(), document.querySelectorAll(".cell")[5].click(), true`)
+		b.waitFor(drawnCells + ` && document.querySelector("dialog").innerText.includes("u2 → y3")`)
+		b.wantDrawn(charts + 1)
 	})
 
 	// Each value stands between two gaps.

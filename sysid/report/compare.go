@@ -98,8 +98,9 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 		doc.Facts = append(doc.Facts, fmt.Sprintf("The first %d models are drawn.", mostModels))
 	}
 	detailed := detail(&doc, l, fits[best], len(subjects))
-	dynamics, err := responseSection(l, subjects, detailed, false)
-	if err != nil {
+	steps, errSteps := stepSection(l, subjects...)
+	dynamics, errDynamics := responseSection(l, subjects, detailed, false)
+	if err := cmp.Or(errSteps, errDynamics); err != nil {
 		return err
 	}
 	overview := plot.Section{Title: "Scores", Tables: []plot.Grid{scores}}
@@ -109,7 +110,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 	signals, errors := overlays(l, outcomes, worst(fits[best], mostSignals), detailed)
 	doc.Add(overview, signals, errors)
 	doc.Add(modelplot.NonlinearSections(l.timeUnit, subjects...)...)
-	doc.Add(dynamics, poleSection(l, subjects...))
+	doc.Add(steps, dynamics, poleSection(l, subjects...))
 	return doc.Write(w)
 }
 

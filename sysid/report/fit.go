@@ -52,13 +52,14 @@ func Fit(w io.Writer, source string, result *sysid.Result) error {
 	l := r.timeline
 	doc := plot.Document{Title: "Model of " + l.relation(), Source: source, Warnings: r.Warnings}
 	detailed := detail(&doc, l, r.headlineFits(), 1)
-	dynamics, err := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
-	if err != nil {
+	steps, errSteps := stepSection(l, r.subject)
+	dynamics, errDynamics := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
+	if err := cmp.Or(errSteps, errDynamics); err != nil {
 		return err
 	}
 	doc.Add(r.processSection(), r.signalSection(detailed))
 	doc.Add(modelplot.NonlinearSections(l.timeUnit, r.subject)...)
-	doc.Add(r.disturbanceSection(detailed), r.residualSection(detailed), dynamics, poleSection(l, r.subject), r.choiceSection())
+	doc.Add(r.disturbanceSection(detailed), r.residualSection(detailed), steps, dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
 	doc.Facts = slices.Concat([]string{strings.TrimSpace(r.Choice + " " + l.description())}, modelplot.Describe(r.Model), doc.Facts)
 	if found := r.disturbanceFact(); found != "" {

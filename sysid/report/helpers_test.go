@@ -83,20 +83,22 @@ func fitPage(t testing.TB, r *sysid.Result) string {
 }
 
 // drawnLines reads a page back: the columns of each line, by "figure title/line name".
-// Of figures with the same title it keeps the first.
+// Of figures with the same title it keeps the first. The cells of a matrix go by their remarks.
 func drawnLines(t testing.TB, page string) map[string][][]float64 {
 	t.Helper()
-	var charts struct {
-		Columns  [][]float64
-		Sections [][]struct {
-			Title  string
-			Option struct {
-				Series []struct {
-					Name string
-					Data []int
-				}
+	type figure struct {
+		Title, Remark string
+		Cells         []figure
+		Option        struct {
+			Series []struct {
+				Name string
+				Data []int
 			}
 		}
+	}
+	var charts struct {
+		Columns  [][]float64
+		Sections [][]figure
 	}
 	_, encoded, _ := strings.Cut(page, `id="charts">`)
 	encoded, _, _ = strings.Cut(encoded, "<")
@@ -104,7 +106,14 @@ func drawnLines(t testing.TB, page string) map[string][][]float64 {
 		t.Fatal(err)
 	}
 	lines := map[string][][]float64{}
-	for _, f := range slices.Concat(charts.Sections...) {
+	figures := slices.Concat(charts.Sections...)
+	for _, f := range figures {
+		for _, cell := range f.Cells {
+			cell.Title = cell.Remark
+			figures = append(figures, cell)
+		}
+	}
+	for _, f := range figures {
 		for _, series := range f.Option.Series {
 			if key := f.Title + "/" + series.Name; lines[key] == nil {
 				for _, index := range series.Data {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"math/cmplx"
@@ -12,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid"
@@ -54,13 +56,40 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 			}
 		}
 	}
-	band := lines["Step response/95% band"]
+	band := lines["Response to a unit step/95% band"]
 	last := len(band[0]) - 1
 	if math.Abs(band[1][last]-2*(1-0.196)) > 0.02 || math.Abs(band[2][last]-2*(1+0.196)) > 0.02 {
 		t.Errorf("the step ends between %g and %g", band[1][last], band[2][last])
 	}
 	if width := lines["Gain/95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-modelplot.Decibels(1.196)) > 0.03 {
 		t.Errorf("the gain's band reaches %g dB up", width)
+	}
+}
+
+// Each channel is a lag with the gain 10·output + input, of which only D is uncertain.
+func TestStepMatrixHasEveryChannelUpToItsLimit(t *testing.T) {
+	const inputs, outputs = 5, 13
+	model := &lti.Model{
+		A: dense.Eye(inputs).Times(0.5).Dense(), B: dense.Eye(inputs).Times(0.5).Dense(), C: mat.NewDense(outputs, inputs, nil), Dt: 1,
+		CovarianceFactor: mat.NewDense(1, (inputs+outputs)*2*inputs, nil),
+	}
+	model.C.Apply(func(i, j int, _ float64) float64 { return float64(10*(i+1) + j + 1) }, model.C)
+	model.CovarianceFactor.Set(0, (inputs+outputs)*2*inputs-inputs-1, 2)
+	page := fitPage(t, result(t, model, 100))
+	lines := drawnLines(t, page)
+	for i := 1; i < outputs; i++ {
+		for j := 1; j <= inputs; j++ {
+			line := lines[fmt.Sprintf("u%d → y%d/model", j, i)]
+			if want := float64(10*i+j) * (1 - math.Pow(0.5, line[0][3])); math.Abs(line[1][3]/want-1) > 0.002 {
+				t.Errorf("u%d to y%d is at %g, want %g", j, i, line[1][3], want)
+			}
+		}
+	}
+	if band := lines["u5 → y12/95% band"]; math.Abs(band[2][0]-1.96*2) > 0.05 {
+		t.Errorf("the band starts at %g", band[2][0])
+	}
+	if !strings.Contains(page, "The first 12 of 13 rows are drawn. Left out: y13.") {
+		t.Error("the page does not say what it leaves out")
 	}
 }
 
@@ -121,7 +150,7 @@ func TestAnyShapeOfResultGivesAPage(t *testing.T) {
 		}
 	}
 	static := &lti.Model{D: mat.NewDense(1, 1, []float64{2}), Dt: 1}
-	if step := drawnLines(t, fitPage(t, result(t, static, 100)))["Step response/model"]; step[1][0] != 2 {
+	if step := drawnLines(t, fitPage(t, result(t, static, 100)))["Response to a unit step/model"]; step[1][0] != 2 {
 		t.Errorf("a gain of 2 steps to %g", step[1][0])
 	}
 }

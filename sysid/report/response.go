@@ -1,16 +1,22 @@
 package report
 
 import (
-	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
-// responseSection holds the Bode and step charts of each input and detailed output.
+// stepSection draws the responses for no longer than the data lasts, since nothing is known beyond that.
+func stepSection(l *timeline, subjects ...*subject) (plot.Section, error) {
+	channels := modelplot.Channels{Inputs: list.Map(l.inputs, channel.label), Outputs: list.Map(l.outputs, channel.label), TimeUnit: l.timeUnit}
+	return modelplot.StepSection(channels, float64(l.samples)*l.dt, subjects...)
+}
+
+// responseSection holds the Bode charts of each input and detailed output.
 func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop bool) (plot.Section, error) {
 	const mostPhaseLag = 720
 	count := 240
@@ -21,11 +27,11 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	if len(l.inputs) == 0 {
 		return spectrumSection(l, subjects, outputs, estimate, count)
 	}
-	responses, err := respond(l, subjects, estimate, count)
+	responses, err := respond(subjects, estimate, count)
 	if err != nil {
 		return plot.Section{}, err
 	}
-	s := plot.Section{Title: "Frequency and step response", Note: modelplot.Note(subjects...)}
+	s := plot.Section{Title: "Frequency response", Note: modelplot.Note(subjects...)}
 	if len(estimate.points) > 0 {
 		s.Note += "The dots are estimated from the data without a model. Where the coherence is low, the data says little. "
 		if modelplot.Note(subjects...) != "" {
@@ -36,7 +42,7 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 		}
 	}
 	if slices.ContainsFunc(subjects, hasErrorBars) {
-		s.Note += "The bands cover 95%, and reach every rival model that the log cannot rule out."
+		s.Note += modelplot.BandNote
 	}
 	for place, i := range outputs {
 		for j, input := range l.inputs[:min(len(l.inputs), mostPairs)] {
@@ -45,35 +51,16 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 			if unit := l.gainUnit(i, j); unit != "" {
 				gain.Y.Name = "gain (dB of " + unit + ")"
 			}
-			phase := plot.Figure{Title: "Phase", Remark: pair, Size: plot.Half + plot.Low, X: frequency, Y: plot.Axis{Name: "phase (°)"}}
-			step := plot.Figure{
-				Title: "Step response", Remark: input.name + " up by 1 " + input.unit, Size: plot.Tall,
-				X: plot.Axis{Name: words.WithUnit("time", l.timeUnit)}, Y: plot.Axis{Name: "change in " + l.outputs[i].label()},
-			}
+			phase := plot.Figure{Title: "Phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (°)"}}
 			for _, r := range responses {
-				r.Draw(&gain, &phase, &step, i, j)
+				r.Draw(&gain, &phase, i, j)
 			}
 			estimate.draw(&gain, &phase, place, j)
 			modelplot.TickInAngles(&phase, mostPhaseLag)
-			// A very wide band must not flatten the lines in it.
-			lowest, highest := step.LineExtent()
-			step.Confine(lowest-(highest-lowest), highest+(highest-lowest))
-			addDetails(&s, place, gain, step, phase)
+			addDetails(&s, place, gain, phase)
 		}
 	}
 	return s, nil
-}
-
-// stepPoints gives ringing enough points a cycle not to look like something slower.
-func stepPoints(s *subject, duration float64, count int) int {
-	const perCycle, ringing = 8, 0.3
-	points := float64(count)
-	for _, mode := range s.Modes {
-		if mode.Damping < ringing {
-			points = max(points, perCycle*duration*mode.Frequency/(2*math.Pi))
-		}
-	}
-	return int(min(points, 4*float64(count)))
 }
 
 func (l *timeline) frequencyLabel(name string) string { return words.WithUnit(name, "rad/"+l.timeUnit) }
@@ -87,30 +74,16 @@ func frequencies(model *lti.Model, estimate estimate, count int) ([]float64, err
 	return omega, err
 }
 
-// respond gives all subjects the time that the slowest takes to settle, but no
-// more than the data lasts, since nothing is known beyond that.
-func respond(l *timeline, subjects []*subject, estimate estimate, count int) ([]*modelplot.Response, error) {
-	duration := 0.0
-	for _, s := range subjects {
-		step, err := s.Model.StepResponse(0, count)
-		if err != nil {
-			return nil, err
-		}
-		duration = max(duration, min(step.Time[len(step.Time)-1], float64(l.samples)*l.dt))
-	}
+func respond(subjects []*subject, estimate estimate, count int) ([]*modelplot.Response, error) {
 	var responses []*modelplot.Response
 	for _, s := range subjects {
 		omega, err := frequencies(s.Model, estimate, count)
 		if err != nil {
 			return nil, err
 		}
-		r, err := s.Respond(omega, duration, stepPoints(s, duration, count))
+		r, err := s.Respond(omega, subjects...)
 		if err != nil {
 			return nil, err
-		}
-		// Among several, a band takes the name of its line, to keep the legend short.
-		if len(subjects) > 1 {
-			r.BandName = s.Name
 		}
 		responses = append(responses, r)
 	}

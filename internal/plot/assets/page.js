@@ -4,7 +4,7 @@
   "use strict";
   const { sections, columns } = JSON.parse(document.getElementById("charts").textContent);
   const picker = document.getElementById("output");
-  const shown = new Map(); // From a figure to its element and chart.
+  const shown = new Map(); // From a figure to its element and, unless it is a matrix, its chart.
 
   function number(value) {
     const size = Math.abs(value);
@@ -175,6 +175,33 @@
     return chart;
   }
 
+  function frame(figure) {
+    const node = element("figure", "", figure.Size);
+    const caption = node.appendChild(element("figcaption", figure.Title));
+    caption.append(element("span", figure.Remark));
+    caption.title = [figure.Title, figure.Remark].join(" ").trim();
+    node.append(element("div", "", figure.Matrix ? "cells" : "chart"));
+    return node;
+  }
+
+  // Shows a cell of a matrix as a full chart, until Escape or a click beside it.
+  function enlarge(cell) {
+    const dialog = document.querySelector("dialog");
+    const node = frame(cell);
+    const close = element("button", "Close");
+    dialog.replaceChildren(close, node);
+    dialog.showModal();
+    const chart = draw(cell, node.lastChild);
+    shown.set(cell, { node, chart });
+    // A drag that zooms may end beside the chart, so it is the press that counts.
+    dialog.onpointerdown = ({ target }) => target === dialog && dialog.close();
+    close.onclick = () => dialog.close();
+    dialog.onclose = () => {
+      shown.delete(cell);
+      chart.dispose();
+    };
+  }
+
   // Brings the page in line with the chosen output, leaving the other figures as they are.
   function show() {
     const wanted = (figure) => !picker || !figure.Output || figure.Output === picker.selectedIndex + 1;
@@ -182,11 +209,7 @@
     document.querySelectorAll(".figures").forEach((grid, index) => {
       const nodes = sections[index].filter(wanted).map((figure) => {
         if (shown.has(figure)) return shown.get(figure).node;
-        const node = element("figure", "", figure.Size);
-        const caption = node.appendChild(element("figcaption", figure.Title));
-        caption.append(element("span", figure.Remark));
-        caption.title = [figure.Title, figure.Remark].join(" ").trim();
-        node.append(element("div", "", "chart"));
+        const node = frame(figure);
         fresh.push([figure, node]);
         return node;
       });
@@ -194,15 +217,18 @@
     });
     for (const [figure, { chart }] of shown) {
       if (wanted(figure)) continue;
-      chart.dispose();
+      chart?.dispose();
       shown.delete(figure);
     }
-    for (const [figure, node] of fresh) shown.set(figure, { node, chart: draw(figure, node.lastChild) });
+    for (const [figure, node] of fresh) {
+      if (figure.Matrix) drawMatrix(figure, node.lastChild, { element, number, columns, enlarge });
+      shown.set(figure, { node, chart: figure.Matrix ? null : draw(figure, node.lastChild) });
+    }
   }
 
   function resize() {
     for (const [figure, { node, chart }] of shown) {
-      if (node.lastChild.clientWidth === chart.getWidth()) continue;
+      if (!chart || node.lastChild.clientWidth === chart.getWidth()) continue;
       chart.resize();
       layOut(chart, figure);
     }

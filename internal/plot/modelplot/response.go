@@ -18,40 +18,46 @@ const Degrees = 180 / math.Pi
 // Decibels converts a magnitude.
 func Decibels(magnitude float64) float64 { return 20 * math.Log10(magnitude) }
 
-// Response is what a subject's Bode and step charts show.
-type Response struct {
-	// BandName is the legend's entry for the bands.
-	BandName string
+// BandNote explains the bands of a section.
+const BandNote = "The bands cover 95%, and reach every rival model that the log cannot rule out."
 
+// bandName is the legend's entry for the bands of a subject. Among several, they take the name of their line, to keep the legend short.
+func bandName(s *Subject, all []*Subject) string {
+	if len(all) > 1 {
+		return s.Name
+	}
+	return "95% band"
+}
+
+// Response is what a subject's Bode charts show.
+type Response struct {
 	subject                      *Subject
+	bandName                     string
 	omega                        []float64
 	values                       []*mat.CDense
 	magnitudeErrors, phaseErrors []*mat.Dense
-	step, stepErrors             *lti.StepResponse
 }
 
-// Respond returns the response at these frequencies, and to a step as by [lti.Model.StepResponse].
+// Respond returns the response at these frequencies, for charts that overlay all the subjects given.
 // Bands that cannot be had are left off, since the lines are still worth seeing.
-func (s *Subject) Respond(omega []float64, duration float64, points int) (*Response, error) {
-	values, errValues := s.Model.FrequencyResponse(omega)
-	step, errStep := s.Model.StepResponse(duration, points)
-	if err := cmp.Or(errValues, errStep); err != nil {
+func (s *Subject) Respond(omega []float64, all ...*Subject) (*Response, error) {
+	values, err := s.Model.FrequencyResponse(omega)
+	if err != nil {
 		return nil, err
 	}
-	r := &Response{BandName: "95% band", subject: s, omega: omega, values: values, step: step}
+	r := &Response{subject: s, bandName: bandName(s, all), omega: omega, values: values}
 	r.magnitudeErrors, r.phaseErrors, _ = s.Model.FrequencyResponseErrors(omega)
-	r.stepErrors, _ = s.Model.StepResponseErrors(duration, points)
 	return r, nil
 }
 
 // Draw adds the lines of one channel, each followed by its band.
 // The gain is in decibels, unless its axis is logarithmic.
-func (r *Response) Draw(gain, phase, step *plot.Figure, output, input int) {
-	draw := func(f *plot.Figure, x, y []float64, banded bool, edges func(k int, y float64) (low, high float64)) {
-		line := plot.Series{Name: r.subject.Name, Color: r.subject.Color, X: x, Y: y}
+func (r *Response) Draw(gain, phase *plot.Figure, output, input int) {
+	draw := func(f *plot.Figure, y []float64, banded bool, edges func(k int, y float64) (low, high float64)) {
+		line := plot.Series{Name: r.subject.Name, Color: r.subject.Color, X: r.omega, Y: y}
 		f.Traces = append(f.Traces, line)
 		if banded {
-			f.Traces = append(f.Traces, line.Band(r.BandName, edges))
+			f.Traces = append(f.Traces, line.Band(r.bandName, edges))
 		}
 	}
 	scale := Decibels
@@ -63,19 +69,15 @@ func (r *Response) Draw(gain, phase, step *plot.Figure, output, input int) {
 		values[k] = value.At(output, input)
 		gains[k] = scale(cmplx.Abs(values[k]))
 	}
-	draw(gain, r.omega, gains, r.magnitudeErrors != nil, func(k int, _ float64) (low, high float64) {
+	draw(gain, gains, r.magnitudeErrors != nil, func(k int, _ float64) (low, high float64) {
 		// A band that reaches a gain of zero is cut off 20 dB down.
 		size, width := cmplx.Abs(values[k]), plot.Z95*r.magnitudeErrors[k].At(output, input)
 		return scale(max(size-width, size/10)), scale(size + width)
 	})
 	angles := Phases(r.subject.Model, input, r.omega, values, firstPhase(r.omega, values))
-	draw(phase, r.omega, angles, r.phaseErrors != nil, func(k int, angle float64) (low, high float64) {
+	draw(phase, angles, r.phaseErrors != nil, func(k int, angle float64) (low, high float64) {
 		width := min(plot.Z95*r.phaseErrors[k].At(output, input)*Degrees, 180)
 		return angle - width, angle + width
-	})
-	draw(step, r.step.Time, mat.Col(nil, output, r.step.Response[input]), r.stepErrors != nil, func(k int, y float64) (low, high float64) {
-		width := plot.Z95 * r.stepErrors.Response[input].At(k, output)
-		return y - width, y + width
 	})
 }
 

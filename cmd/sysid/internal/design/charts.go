@@ -3,19 +3,22 @@ package design
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 )
 
 const (
-	// mostLoops bounds the channels of a loop that get charts of their own.
+	// mostLoops bounds the commands at which the loop is broken for charts of its own.
 	mostLoops = 4
 	// drawnName is the legend's entry for the spread over the model's uncertainty.
 	drawnName = "drawn plants"
@@ -85,15 +88,19 @@ func (c *loopCharts) spreadLine(name string, x []float64, of func(loop int) []fl
 
 // runCharts shows the outputs of a simulation, with a remark in their titles, and the commands.
 func (c *loopCharts) runCharts(s *control.Simulation, time, remark string) (charts []plot.Figure) {
-	add := func(title, label string, traces ...plot.Series) {
-		charts = append(charts, plot.Figure{Title: title, X: plot.Axis{Name: time}, Y: plot.Axis{Name: label}, Traces: traces})
+	var size plot.Size
+	if len(c.outputs)+len(c.commands) > 2*plot.FewCharts {
+		size = plot.Third
 	}
-	for i := range min(len(c.outputs), mostLoops) {
+	add := func(title, label string, traces ...plot.Series) {
+		charts = append(charts, plot.Figure{Title: title, Size: size, X: plot.Axis{Name: time}, Y: plot.Axis{Name: label}, Traces: traces})
+	}
+	for i := range c.outputs {
 		add(c.outputs[i]+remark, c.outputLabel(i),
 			plot.Series{Name: "setpoint", X: s.Time, Y: mat.Col(nil, i, s.Setpoints), Style: plot.Guide},
 			plot.Series{Name: c.outputs[i], X: s.Time, Y: mat.Col(nil, i, s.Outputs)})
 	}
-	for j := range min(len(c.commands), mostLoops) {
+	for j := range c.commands {
 		var limits []plot.Series
 		for _, limit := range []float64{s.Low[j], s.High[j]} {
 			if !math.IsInf(limit, 0) {
@@ -149,6 +156,9 @@ func (c *loopCharts) addFrequencies() (err error) {
 		open.Y.Low, open.Y.High = 1/aroundCrossover, aroundCrossover
 		c.margins = append(c.margins, c.nyquist("Nyquist curve"+at, responses, j), sensitivities, open)
 	}
+	if len(c.commands) > mostLoops {
+		c.margins[0].Remark = fmt.Sprintf("drawn for the first %d of %d commands", mostLoops, len(c.commands))
+	}
 	c.margins = append(c.margins, whole...)
 	return nil
 }
@@ -184,6 +194,7 @@ func (c *loopCharts) nyquist(title string, responses []*control.Responses, input
 	return chart
 }
 
+// addSteps charts the responses to each setpoint, and to a load at each command.
 func (c *loopCharts) addSteps(ctx context.Context) error {
 	none := []float64{0}
 	unit := func(channel, count int) []float64 {
@@ -191,52 +202,58 @@ func (c *loopCharts) addSteps(ctx context.Context) error {
 		step[channel] = 1
 		return step
 	}
-	for i := range min(len(c.outputs), mostLoops) {
-		if err := c.addStep(ctx, c.outputs[i]+" setpoint", control.Scenario{Step: unit(i, len(c.outputs)), Load: none}); err != nil {
+	setpoints := list.Map(c.outputs, func(name string) string { return name + " setpoint" })
+	err := c.addStepMatrices(ctx, "a setpoint", setpoints, func(i int) control.Scenario {
+		return control.Scenario{Step: unit(i, len(c.outputs)), Load: none}
+	})
+	if err != nil {
+		return err
+	}
+	loads := list.Map(c.commands, func(name string) string { return name + " load" })
+	return c.addStepMatrices(ctx, "a load", loads, func(j int) control.Scenario {
+		return control.Scenario{Step: none, Load: unit(j, len(c.commands))}
+	})
+}
+
+// addStepMatrices adds a matrix of the outputs and one of the commands, with a column for the scenario of each cause.
+func (c *loopCharts) addStepMatrices(ctx context.Context, kind string, causes []string, scenarioOf func(cause int) control.Scenario) error {
+	plant, rest, time := c.loops[0].Plant, c.loops[0].ClosedLoop.Y0, plot.Axis{Name: "time (s)"}
+	outputs := plot.NewMatrix("Outputs after a unit step in "+kind, cli.WithUnits(c.outputs, plant.OutputUnits), causes, time)
+	commands := plot.NewMatrix("Commands after a unit step in "+kind, cli.WithUnits(c.commands, plant.InputUnits), causes, time)
+	duration := 0.0
+	for j := range outputs.Columns {
+		scenario := scenarioOf(j)
+		scenario.Duration = duration // It is the same for every cause, and costly to find.
+		runs, err := c.simulateAll(ctx, scenario)
+		if err != nil {
 			return err
 		}
-	}
-	for j := range min(len(c.commands), mostLoops) {
-		if err := c.addStep(ctx, c.commands[j]+" load", control.Scenario{Step: none, Load: unit(j, len(c.commands))}); err != nil {
-			return err
+		duration = runs[0].Duration
+		draw := func(m *plot.Matrix, rest []float64, signals func(loop int) *mat.Dense) {
+			for i := range m.Rows {
+				m.Draw(i, j, c.spreadLine("model", runs[0].Time, func(loop int) []float64 {
+					change := mat.Col(nil, i, signals(loop))
+					floats.AddConst(-rest[i], change)
+					return change
+				})...)
+			}
 		}
+		draw(outputs, rest, func(loop int) *mat.Dense { return runs[loop].Outputs })
+		draw(commands, rest[len(c.outputs):], func(loop int) *mat.Dense { return runs[loop].Commands })
 	}
+	c.steps = append(c.steps, outputs.Figure(), commands.Figure())
 	return nil
 }
 
-func (c *loopCharts) addStep(ctx context.Context, cause string, scenario control.Scenario) (err error) {
-	runs := make([]*control.Simulation, len(c.loops))
-	for k, loop := range c.loops {
-		if runs[k], err = loop.Simulate(ctx, scenario); err != nil {
-			return err
+// simulateAll runs a scenario on each of the loops, with the defaults that the model's gives it.
+func (c *loopCharts) simulateAll(ctx context.Context, scenario control.Scenario) ([]*control.Simulation, error) {
+	var runs []*control.Simulation
+	for _, loop := range c.loops {
+		run, err := loop.Simulate(ctx, scenario)
+		if err != nil {
+			return nil, err
 		}
-		scenario = runs[k].Scenario
+		runs, scenario = append(runs, run), run.Scenario
 	}
-	add := func(title string, count int, label func(int) string, rest []float64, signals func(*control.Simulation) *mat.Dense) {
-		chart := plot.OverTime(title+" after a unit step in "+cause, "change")
-		for i := range min(count, len(plot.SeriesColors)) {
-			series := c.spreadLine(label(i), runs[0].Time, func(k int) []float64 {
-				change := mat.Col(nil, i, signals(runs[k]))
-				for t := range change {
-					change[t] -= rest[i]
-				}
-				return change
-			})
-			chart.Traces = append(chart.Traces, series...)
-		}
-		if count == 1 {
-			chart.Y.Name = "change in " + label(0)
-		}
-		// A drawn plant whose loop runs away must not flatten the rest.
-		if spread := c.loops[0].Spread; spread != nil && spread.Unstable > 0 {
-			lowest, highest := chart.LineExtent()
-			lowest, highest = min(lowest, 0), max(highest, 0)
-			chart.Y.Low, chart.Y.High = 2*lowest-highest, 2*highest-lowest
-		}
-		c.steps = append(c.steps, chart)
-	}
-	rest := c.loops[0].ClosedLoop.Y0
-	add("Outputs", len(c.outputs), c.outputLabel, rest, func(s *control.Simulation) *mat.Dense { return s.Outputs })
-	add("Commands", len(c.commands), c.commandLabel, rest[len(c.outputs):], func(s *control.Simulation) *mat.Dense { return s.Commands })
-	return nil
+	return runs, nil
 }

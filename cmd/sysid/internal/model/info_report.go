@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"path/filepath"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,7 +15,7 @@ import (
 )
 
 const (
-	// mostCharted bounds the inputs, and the outputs, whose responses a report draws.
+	// mostCharted bounds the inputs, and the outputs, whose Bode charts a report draws.
 	mostCharted  = 4
 	chartPoints  = 600
 	farthestZero = 10
@@ -25,20 +26,14 @@ func (f *analysis) fillReport(page *plot.Document, source string) error {
 	page.Title = "Model " + filepath.Base(source)
 	f.fillHeader(page)
 	inputs, outputs := f.labels()
-	if max(len(inputs), len(outputs)) > mostCharted {
-		page.Facts = append(page.Facts, fmt.Sprintf("Responses are drawn for the first %d inputs and outputs.", mostCharted))
+	steps, errSteps := modelplot.StepSection(modelplot.Channels{Inputs: inputs, Outputs: outputs, TimeUnit: "s"}, math.Inf(1), &f.Subject)
+	bode, errBode := f.bodeSection(inputs, outputs)
+	if err := cmp.Or(errSteps, errBode); err != nil {
+		return err
 	}
 	page.Add(modelplot.NonlinearSections("s", &f.Subject)...)
+	page.Add(steps, bode)
 	note := modelplot.Note(&f.Subject)
-	for i, output := range outputs[:min(len(outputs), mostCharted)] {
-		for j, input := range inputs[:min(len(inputs), mostCharted)] {
-			figures, err := channelFigures(f.Model, i, j)
-			if err != nil {
-				return err
-			}
-			page.Add(plot.Section{Title: input + " → " + output, Note: note, Figures: figures})
-		}
-	}
 	if len(f.Modes) > 0 {
 		roots, poles := modelplot.Roots(farthestZero, &f.Subject), plot.Table(f.PoleRows("s", mostItems))
 		page.Add(plot.Section{Title: "Poles and zeros", Note: note, Figures: []plot.Figure{roots}, Tables: []plot.Grid{poles}})
@@ -82,8 +77,25 @@ func (f *analysis) fillHeader(page *plot.Document) {
 	}
 }
 
-// channelFigures returns the Bode and step charts from one input to one output, on scales of their own.
-func channelFigures(model *lti.Model, output, input int) ([]plot.Figure, error) {
+func (f *analysis) bodeSection(inputs, outputs []string) (plot.Section, error) {
+	section := plot.Section{Title: "Frequency response", Note: modelplot.Note(&f.Subject)}
+	if max(len(inputs), len(outputs)) > mostCharted {
+		section.Note += fmt.Sprintf("It is drawn for the first %d inputs and outputs.", mostCharted)
+	}
+	for i, output := range outputs[:min(len(outputs), mostCharted)] {
+		for j, input := range inputs[:min(len(inputs), mostCharted)] {
+			figures, err := bodeFigures(f.Model, i, j, input+" → "+output)
+			if err != nil {
+				return section, err
+			}
+			section.Figures = append(section.Figures, figures...)
+		}
+	}
+	return section, nil
+}
+
+// bodeFigures returns the charts from one input to one output, on scales of their own.
+func bodeFigures(model *lti.Model, output, input int, pair string) ([]plot.Figure, error) {
 	channel, err := model.Channel(output, input)
 	if err != nil {
 		return nil, err
@@ -93,18 +105,17 @@ func channelFigures(model *lti.Model, output, input int) ([]plot.Figure, error) 
 		return nil, err
 	}
 	subject := modelplot.Subject{Name: "model", Color: plot.Blue, Model: channel}
-	response, err := subject.Respond(omega, 0, chartPoints)
+	response, err := subject.Respond(omega)
 	if err != nil {
 		return nil, err
 	}
 	frequency := plot.Axis{Name: "frequency (rad/s)", Log: true}
-	gain := plot.Figure{Title: "Bode: gain", X: frequency, Y: plot.Axis{Name: "gain", Log: true}}
-	phase := plot.Figure{Title: "Bode: phase", X: frequency, Y: plot.Axis{Name: "phase (degrees)"}}
-	step := plot.OverTime("Response to a unit step", "change from the operating point")
-	response.Draw(&gain, &phase, &step, 0, 0)
+	gain := plot.Figure{Title: "Bode: gain", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "gain", Log: true}}
+	phase := plot.Figure{Title: "Bode: phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (degrees)"}}
+	response.Draw(&gain, &phase, 0, 0)
 	// The chart has room for the phase without the dead time, and for one turn more.
 	delay := floats.Sum(channel.Delay) * cmp.Or(channel.Dt, 1)
 	lowest, highest := plot.Extent(floats.AddScaledTo(make([]float64, len(omega)), phase.Traces[0].Y, delay*modelplot.Degrees, omega))
 	modelplot.TickInAngles(&phase, highest-lowest+360)
-	return []plot.Figure{gain, phase, step}, nil
+	return []plot.Figure{gain, phase}, nil
 }
