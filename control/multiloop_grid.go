@@ -43,9 +43,10 @@ type loopCase struct {
 	cancel                      []complex128
 	// room is the peak that is allowed over that asked for.
 	room float64
-	// scales even out the sensitivities at the outputs and at the inputs.
-	scales [2][]float64
-	work   [6]cmatrix
+	// scales even out the sensitivities at the outputs and at the inputs, unless outputUnits has others for the outputs.
+	scales      [2][]float64
+	outputUnits []float64
+	work        [6]cmatrix
 }
 
 // newLoopCase takes the plant of some loops, and the decouplers between those.
@@ -104,6 +105,9 @@ func (c *loopCase) even(gains []pidGains) {
 		}
 	}
 	c.scales = [2][]float64{evenScales(peaks[0]), evenScales(peaks[1])}
+	if c.outputUnits != nil {
+		c.scales[0] = dense.Reciprocals(c.outputUnits)
+	}
 }
 
 // summit is the highest value over a grid, and its place.

@@ -57,6 +57,13 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 	if err != nil {
 		return nil, err
 	}
+	// Even scales would let one loop upset another at will, as long as nothing comes back. So the
+	// model's outputs count in the units in which its gains are alike.
+	times, err := naturalResponseTimes(plants[0])
+	if err != nil {
+		return nil, err
+	}
+	j.cases[0].outputUnits, _ = equilibrated(gainsAt(plants[0], slices.Repeat([]float64{1 / slices.Max(times)}, n)))
 	var manual []*loopCase
 	for loop := range n {
 		rest, others := m.inManual(loop)

@@ -70,8 +70,8 @@ func newPIDDesign(s subject, opts PIDOptions) (*pidDesign, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.notes, d.measured, d.dt = notes, len(s.measured), cmp.Or(opts.Dt, part.Dt)
-	if d.dt == 0 && (opts.Decouple || d.measured > 0) {
+	d.notes, d.dt = notes, cmp.Or(opts.Dt, part.Dt)
+	if d.dt == 0 && (opts.Decouple || s.measured != nil) {
 		times, err := naturalResponseTimes(part)
 		if err != nil {
 			return nil, err
@@ -232,7 +232,8 @@ func (d *pidDesign) decouple(speeds []float64) error {
 
 // feedForward cancels each measured input on the first model, with the loops closed.
 func (d *pidDesign) feedForward() error {
-	if d.measured == 0 {
+	measured := len(d.subjects[0].measured)
+	if measured == 0 {
 		return nil
 	}
 	loops, s := list.Span(0, len(d.gains)), d.subjects[0].disturbed()
@@ -248,7 +249,7 @@ func (d *pidDesign) feedForward() error {
 	if err != nil {
 		return err
 	}
-	feedback, err := responsesAt(modelOf(d.law().withoutFeedforward(d.measured).feedback()), whole.frequencies)
+	feedback, err := responsesAt(modelOf(d.law().feedback()), whole.frequencies)
 	if err != nil {
 		return err
 	}
@@ -262,7 +263,8 @@ func (d *pidDesign) feedForward() error {
 		sensitivity, _ := open.inverse()
 		whole.effects[t] = sensitivity.times(effects)
 	}
-	for k := range d.measured {
+	d.measured = measured
+	for k := range measured {
 		found, ok := whole.part(loops, len(loops)+k).compensators()
 		if !ok {
 			return notHoldable("the driven inputs cannot hold the outputs against a step in %s, whose effect keeps growing", disturbed.Inputs[len(loops)+k])

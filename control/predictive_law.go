@@ -13,7 +13,7 @@ import (
 // law is a step while no limit binds. Its states are the estimates and then each input's past.
 func (t *predictiveTables) law() law {
 	// A past is kept true in phase up to so many times the fastest loop's speed.
-	const reach, leastOrder, mostOrder, statesPerRadian = 6, 12, 40, 0.6
+	const reach, leastOrder, mostOrder, statesPerRadian = 10, 12, 40, 0.6
 	bases, states := make([]dense.Mat, len(t.lines)), t.estimates
 	for j, line := range t.lines {
 		order := leastOrder + statesPerRadian*reach*slices.Max(t.tuning.speeds())*float64(line.delay)

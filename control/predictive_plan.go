@@ -12,10 +12,12 @@ import (
 )
 
 const (
-	// levelWeight, over an output's, draws the commands to the target. Without it, redundant ones would rest anywhere.
-	levelWeight = 0.03
+	// briskness makes the plan faster than the estimates, so that the loop has about the margins of their filter.
+	briskness = 10
 	// leastOutputWeight keeps an integrating output without a setpoint in the cost.
-	leastOutputWeight = 1e-3
+	leastOutputWeight = 1e-4
+	// firstGap, in response times, lies between the first two knots.
+	firstGap = 0.25
 )
 
 // plan condenses the prediction. Each command runs straight from one knot to the next, so it keeps
@@ -23,10 +25,9 @@ const (
 type plan struct {
 	*scaledDesign
 	columns int
-	// knots has the times of each command's, and outputWeights and levelWeight the roots of the cost's.
+	// knots has the times of each command's, and outputWeights the roots of the cost's.
 	knots         [][]int
 	outputWeights []float64
-	levelWeight   float64
 	// restingCommands and restingOutputs are the target.
 	restingCommands, restingOutputs dense.Mat
 	cost                            *dense.RowGram
@@ -39,18 +40,19 @@ type plan struct {
 
 // planProgram minimises, over all future samples,
 //
-//	Σ (dt/response time)² weight (y − target)² + move weight (Δu)² + level weight (u − target)²
+//	Σ (briskness · speed)² weight (y − target)² + move weight (Δu)² + speed² (u − target)²
 //
-// in scaled units. After the horizon the cost is that of the unconstrained regulator.
+// in scaled units. Without the last term, redundant commands would rest anywhere. After the horizon
+// the cost is that of the unconstrained regulator.
 func (d *scaledDesign) planProgram() (program, error) {
 	const block, leastSoftness = 64, 1e-4
 	variables, speeds := d.commands*d.Moves, d.speeds()
-	p := &plan{scaledDesign: d, columns: d.width + variables, levelWeight: math.Sqrt(levelWeight) * slices.Min(speeds)}
+	p := &plan{scaledDesign: d, columns: d.width + variables}
 	for i, weight := range d.OutputWeights {
-		p.outputWeights = append(p.outputWeights, speeds[i]*math.Sqrt(max(weight, leastOutputWeight)))
+		p.outputWeights = append(p.outputWeights, briskness*speeds[i]*math.Sqrt(max(weight, leastOutputWeight)))
 	}
 	for _, line := range d.lines[:d.commands] {
-		p.knots = append(p.knots, spreadTimes(d.Moves, 0.5/slices.Max(speeds), d.lookAhead()-1-line.delay))
+		p.knots = append(p.knots, spreadTimes(d.Moves, firstGap/slices.Max(speeds), d.lookAhead()-1-line.delay))
 	}
 	p.restingCommands = selection(d.target, d.commands, p.columns).Rescaled(dense.Reciprocals(d.InputScales), nil)
 	p.restingOutputs = selection(d.target+d.commands, d.outputs, p.columns).Rescaled(dense.Reciprocals(d.OutputScales), nil)
@@ -164,7 +166,7 @@ func (p *plan) predict() dense.Mat {
 	next, miss := dense.New(system.Rows, p.columns), make([]float64, p.columns)
 	// No command moves an output before the shortest dead time has passed.
 	soonest := slices.Min(list.Map(p.lines[:p.commands], func(l delayLine) int { return l.delay }))
-	points, point := spreadTimes(p.points(), 0.3/slices.Max(speeds), p.lookAhead()-1-soonest), 0
+	points, point := spreadTimes(p.points(), firstGap/slices.Max(speeds), p.lookAhead()-1-soonest), 0
 	for sample := range p.lookAhead() {
 		p.arrive(inputs, sample)
 		dense.Gemm(false, false, 1, system, now, 0, next)
@@ -173,15 +175,15 @@ func (p *plan) predict() dense.Mat {
 		for i, weight := range p.outputWeights {
 			p.charge(weight, floats.SubTo(miss, outputs.Row(i), p.restingOutputs.Row(i)))
 		}
-		for j := range p.commands {
-			p.charge(p.levelWeight, floats.SubTo(miss, inputs.Row(j), p.restingCommands.Row(j)))
+		for j, weight := range p.commandSpeeds {
+			p.charge(weight, floats.SubTo(miss, inputs.Row(j), p.restingCommands.Row(j)))
 		}
 		if sample-soonest < points[point] {
 			continue
 		}
 		covered := float64(max(points[point]-points[max(point-1, 0)], 1))
 		for i, scale := range p.OutputScales {
-			price := p.LimitWeight * covered * speeds[i] * speeds[i] * max(p.OutputWeights[i], 1)
+			price := p.LimitWeight * covered * math.Pow(briskness*speeds[i], 2) * max(p.OutputWeights[i], 1)
 			p.limit(outputs.View(i, 0, 1, p.columns).Times(scale), p.commands+i, price/(scale*scale))
 		}
 		point++
@@ -196,7 +198,7 @@ func (p *plan) terminalCost(last dense.Mat) (dense.Mat, error) {
 	a := dense.Stack(dense.Beside(s.A, s.B), selection(n, m, n+m))
 	priced := dense.Stack(
 		dense.Beside(s.C, s.D, s.D).Rescaled(p.outputWeights, nil),
-		dense.Beside(selection(n, m, n+m), dense.Eye(m)).Times(p.levelWeight),
+		dense.Beside(selection(n, m, n+m), dense.Eye(m)).Rescaled(p.commandSpeeds, nil),
 		selection(n+m, m, n+2*m).Rescaled(list.Map(p.MoveWeights, math.Sqrt), nil))
 	w := dense.MulTN(priced, priced)
 	regulator, err := riccati(a, dense.Stack(s.B, dense.Eye(m)), w.View(0, 0, n+m, n+m), w.View(n+m, n+m, m, m), w.View(0, n+m, n+m, m), true)

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -171,6 +172,8 @@ type scaledDesign struct {
 	whole, driven ss.System
 	// inputScales has 1 for each measured input.
 	inputScales []float64
+	// commandSpeeds has for each command the mean speed of the outputs that it moves.
+	commandSpeeds []float64
 	// restStates and restLevels span the steady states. The levels are the commands and then the outputs, and are orthonormal.
 	restStates, restLevels dense.Mat
 }
@@ -191,6 +194,12 @@ func (t predictiveTuning) tables() (*predictiveTables, error) {
 		d.whole = d.whole.InStateUnits(newScaledPlant(p, nil).stateScale)
 	}
 	d.driven = d.whole.View(0, 0, d.outputs, commands)
+	gains := gainsAt(t.plant, dense.Reciprocals(t.ResponseTimes)).Rescaled(dense.Reciprocals(t.OutputScales), nil)
+	for j := range commands {
+		// The floor stands in for a command that moves nothing.
+		shares := list.Map(gains.Col(j), func(gain float64) float64 { return max(gain*gain, 1e-100) })
+		d.commandSpeeds = append(d.commandSpeeds, stat.GeometricMean(t.speeds(), shares))
+	}
 	tables := &predictiveTables{tuning: t, layout: d.layout}
 	err := d.spanRest()
 	if err == nil {
@@ -234,7 +243,9 @@ func (d *scaledDesign) spanRest() error {
 // command and, less, at every output. No measurement tells it from a steady state of the plant, so it
 // keeps only its part across those, which has a state for each output, and the rest moves the plant's states.
 func (d *scaledDesign) addObserver(tables *predictiveTables) error {
-	const outputWander = 0.3
+	// Over the sensors' noise, white noise at the commands sets the filter's speed, and the
+	// wander removes an offset at this share of it. Without the first it would ring, as a PI with a short integral time does.
+	const inputWander, outputWander = 0.25, 0.1
 	n, m, p := d.driven.Order(), d.commands, d.outputs
 	unseen := d.restLevels.Rescaled(append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{-1}, p)...), nil)
 	across, ok := dense.NullSpace(unseen.Transposed(), 0)
@@ -246,8 +257,9 @@ func (d *scaledDesign) addObserver(tables *predictiveTables) error {
 	d.whole.A.View(0, n, n+p, p).CopyFrom(dense.Stack(dense.Mul(d.driven.B, atInputs), dense.Eye(p)))
 	d.whole.C.View(0, n, p, p).CopyFrom(dense.Mul(d.driven.D, atInputs).Plus(1, atOutputs))
 
-	wander := append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{outputWander}, p)...)
+	wander := append(slices.Repeat([]float64{inputWander}, m), slices.Repeat([]float64{outputWander}, p)...)
 	noise := dense.Stack(dense.MulNT(d.restStates, unseen).Times(-1), across.Transposed()).Rescaled(nil, wander)
+	noise = dense.Beside(noise, d.driven.B.Padded(n+p, m).Rescaled(nil, dense.Reciprocals(d.commandSpeeds)))
 	sensor := dense.Eye(p).Rescaled(dense.Reciprocals(d.speeds()), dense.Reciprocals(d.speeds()))
 	a, b, c := d.whole.A, d.whole.B, d.whole.C
 	filter, err := riccati(a.Transposed(), c.Transposed(), dense.MulNT(noise, noise), sensor, dense.Mat{}, true)

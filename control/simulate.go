@@ -53,7 +53,7 @@ type Simulation struct {
 	Measured *mat.Dense
 	// Saturated is the share of the time for which each command is at a limit.
 	Saturated []float64
-	// Warnings say where the run leaves the range of a nonlinear model's log.
+	// Warnings say where the run leaves the range of a nonlinear model's log, and how often a [Predictive] controller had a status.
 	Warnings sysidkit.Warnings
 }
 

@@ -24,9 +24,9 @@ const maxPastInputs = 1000
 type stateGain struct {
 	// whole is sampled if it has dead time. model is that without the measured inputs, and bare is its plant.
 	whole, model *lti.Model
-	bare       plant
-	delays     []float64
-	integrated []int
+	bare         plant
+	delays       []float64
+	integrated   []int
 
 	gain, feedforward dense.Mat
 	closed            *lti.Model

@@ -36,6 +36,8 @@ type trial struct {
 	setpoints, measured, held []float64
 	// asked, outputs, commands and upsets have a row for each sample so far.
 	asked, outputs, commands, upsets []float64
+	// statuses counts the steps of a predictive controller by theirs.
+	statuses [(OutOfWork | LimitsConflict) + 1]int
 }
 
 // newTrial puts the loop at rest at the start of a scenario that is spelled out. Local is the linear loop that stands for it.
@@ -195,6 +197,9 @@ func (t *trial) sample(noise []float64) {
 	t.outputs = append(t.outputs, y...)
 	floats.Add(y, noise)
 	t.controller.Step(t.setpoints, t.measured, t.held)
+	if p, ok := t.controller.(*Predictive); ok {
+		t.statuses[p.Status]++
+	}
 	t.asked, t.commands, t.upsets = append(t.asked, t.setpoints...), append(t.commands, t.held...), append(t.upsets, t.upset...)
 	t.send()
 	t.plant.Advance(t.u)
@@ -231,6 +236,13 @@ func (t *trial) result() *Simulation {
 	}
 	if t.model.Nonlinear != nil {
 		result.Warnings = t.extrapolation(dense.Of(result.Commands), dense.Of(result.Outputs))
+	}
+	both := t.statuses[OutOfWork|LimitsConflict]
+	if count := both + t.statuses[LimitsConflict]; count > 0 {
+		result.Warnings.Add("limits_conflict", "in %d of %d steps the controller could not keep all limits", count, done)
+	}
+	if count := both + t.statuses[OutOfWork]; count > 0 {
+		result.Warnings.Add("out_of_work", "in %d of %d steps the controller ran out of work, and sent a safe command short of the best", count, done)
 	}
 	return result
 }

@@ -45,9 +45,11 @@ var (
 type Document struct {
 	Title, Source string
 	Verdict       Verdict
-	Cards         []Card
-	Facts         []string
-	Warnings      sysidkit.Warnings
+	// Opening has the tables that the reader came for.
+	Opening  []Grid
+	Cards    []Card
+	Facts    []string
+	Warnings sysidkit.Warnings
 	// Advice says what to try next.
 	Advice []string
 	// Choices names the outputs of which the reader picks one to see in detail.

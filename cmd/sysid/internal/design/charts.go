@@ -231,11 +231,7 @@ func (c *loopCharts) addStepMatrices(ctx context.Context, kind string, causes []
 		duration = runs[0].Duration
 		draw := func(m *plot.Matrix, rest []float64, signals func(loop int) *mat.Dense) {
 			for i := range m.Rows {
-				m.Draw(i, j, c.spreadLine("model", runs[0].Time, func(loop int) []float64 {
-					change := mat.Col(nil, i, signals(loop))
-					floats.AddConst(-rest[i], change)
-					return change
-				})...)
+				m.Draw(i, j, c.spreadLine("model", runs[0].Time, func(loop int) []float64 { return changeOf(signals(loop), i, rest) })...)
 			}
 		}
 		draw(outputs, rest, func(loop int) *mat.Dense { return runs[loop].Outputs })
@@ -243,6 +239,13 @@ func (c *loopCharts) addStepMatrices(ctx context.Context, kind string, causes []
 	}
 	c.steps = append(c.steps, outputs.Figure(), commands.Figure())
 	return nil
+}
+
+// changeOf returns a column of signals less its level at rest.
+func changeOf(signals *mat.Dense, channel int, rest []float64) []float64 {
+	change := mat.Col(nil, channel, signals)
+	floats.AddConst(-rest[channel], change)
+	return change
 }
 
 // simulateAll runs a scenario on each of the loops, with the defaults that the model's gives it.

@@ -2,6 +2,7 @@
 package design
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -44,6 +45,9 @@ var advice = cli.Advice{
 	"bandwidth_held":         "set --bandwidth to change that, or give a continuous model its controller's sample time by 'sysid convert --dt'",
 	"setpoints_shared":       "--qy sets them, and with 0 an output only keeps its limits",
 	"outputs_not_holdable":   "-u and -y choose the channels",
+	"loops_unpaired":         "choose them with -u and -y, name inputs that are not driven with --measured, or use 'sysid design mpc'",
+	"interaction":            "give them all to -u and -y",
+	"law_sampled":            "--dt for pid and mpc",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 
@@ -70,8 +74,10 @@ type outcome struct {
 	fields   cli.Object
 	text     cli.Summary
 	warnings sysidkit.Warnings
-	// loop is nil for an observer.
-	loop *control.Loop
+	// loop is nil for an observer. If it is the worst of several, model is its own and others are the rest.
+	loop   *control.Loop
+	model  *lti.Model
+	others []*control.Loop
 	// system is the closed loop or the observer.
 	system *lti.Model
 	// observerCharts stand in for those of a loop.
@@ -113,10 +119,15 @@ func (o *outcome) describe(model *lti.Model, law ...string) *outcome {
 	return o
 }
 
-// job is the part that the designs for one model share.
+// job is the part that the designs share.
 type job struct {
 	output, system, report string
 	weights                []*weight
+	inner                  innerLoop
+	// takesSeveral allows further models after the first. paths and models have them all.
+	takesSeveral bool
+	paths        []string
+	models       []*lti.Model
 }
 
 // attach makes cmd read a model, run design on it and write what was asked for.
@@ -126,27 +137,36 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 	cli.OutputFlag(cmd, &r.system, systemFlag, "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
 	cli.OutputFlag(cmd, &r.report, "report", "chart the responses in this `HTML` file")
 	cmd.Args = cobra.ExactArgs(1)
+	if r.takesSeveral {
+		cmd.Args = cobra.MinimumNArgs(1)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		model, err := lti.ReadFile(args[0])
-		if err != nil {
+		if err := r.read(cmd, args); err != nil {
 			return err
 		}
-		for _, w := range r.weights {
-			if err := w.load(cmd); err != nil {
-				return err
-			}
-		}
-		result, err := design(model)
+		result, err := design(r.models[0])
 		if err != nil {
-			return fmt.Errorf("%s: %w", args[0], err)
+			return fmt.Errorf("%s: %w", strings.Join(args, ", "), err)
 		}
-		result.conclude(model)
-		result.keepPlants(model)
+		result.conclude(cmp.Or(result.model, r.models[0]))
+		result.keepPlants(r.models...)
 		if err := result.addUpsets(cmd.Context()); err != nil {
 			return err
 		}
 		return r.deliver(cmd, result)
 	}
+}
+
+func (r *job) read(cmd *cobra.Command, paths []string) (err error) {
+	r.paths = paths
+	r.models, err = cli.ReadModels(paths)
+	for k := 0; k < len(paths) && err == nil; k++ {
+		r.models[k], err = r.inner.around(r.models[k])
+	}
+	for k := 0; k < len(r.weights) && err == nil; k++ {
+		err = r.weights[k].load(cmd)
+	}
+	return err
 }
 
 func (r *job) deliver(cmd *cobra.Command, result *outcome, others ...cli.File) error {
@@ -162,6 +182,7 @@ func (o *outcome) conclude(model *lti.Model) {
 	o.own = list.Filter(strings.Split(o.text.String(), "\n"), func(line string) bool { return line != "" && !slices.Contains(o.tableLines, line) })
 	if o.loop != nil {
 		loopFields(o.fields, o.loop)
+		o.keepPlant()
 		loopSummary(&o.text, o.loop)
 	}
 	if o.loop != nil && o.loop.Range != nil {

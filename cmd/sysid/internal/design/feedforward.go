@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 )
 
 // upset is a unit step in a measured input, with feedforward and without.
@@ -57,4 +58,26 @@ func (o *outcome) addUpsets(ctx context.Context) error {
 
 func errorSize(s *control.Simulation, output int) float64 {
 	return floats.Distance(mat.Col(nil, output, s.Outputs), mat.Col(nil, output, s.Setpoints), 2)
+}
+
+func (o *outcome) upsetSection() plot.Section {
+	if o.upsets == nil {
+		return plot.Section{}
+	}
+	signals, plant, time := o.loop.Controller.Signals(), atRest(o.loop).Plant, plot.Axis{Name: "time (s)"}
+	outputs := plot.NewMatrix("Outputs after a unit step in a measured input", cli.WithUnits(signals.Setpoints, plant.OutputUnits), signals.Measured, time)
+	commands := plot.NewMatrix("Commands after a unit step in a measured input", cli.WithUnits(signals.Commands, plant.InputUnits), signals.Measured, time)
+	rest := atRest(o.loop).ClosedLoop.Y0
+	for j := range outputs.Columns {
+		for k, run := range []*control.Simulation{o.upsets[j].told, o.upsets[j].untold} {
+			name := []string{"with feedforward", "without"}[k]
+			for i := range outputs.Rows {
+				outputs.Draw(i, j, plot.Series{Name: name, X: run.Time, Y: changeOf(run.Outputs, i, rest)})
+			}
+			for i := range commands.Rows {
+				commands.Draw(i, j, plot.Series{Name: name, X: run.Time, Y: changeOf(run.Commands, i, rest[len(signals.Setpoints):])})
+			}
+		}
+	}
+	return plot.Section{Title: "Feedforward", Figures: []plot.Figure{outputs.Figure(), commands.Figure()}}
 }

@@ -36,6 +36,8 @@ type designFile struct {
 	High []*float64 `json:"high"`
 	// InputRange is the range that was asked for, if one was.
 	InputRange []float64 `json:"input_range"`
+	// Plant is that of keepPlant. Older files have none.
+	Plant json.RawMessage `json:"plant"`
 	// Plants are the models that a continuous controller was checked on. Older files have none.
 	Plants []json.RawMessage `json:"plants"`
 }

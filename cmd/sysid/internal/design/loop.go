@@ -60,6 +60,7 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1, or a tenth of a nonlinear model's range)")
 	flags.Float64SliceVar(&f.scenario.Start, "at", nil, "start at rest at these `INPUTS` (default: the model's operating point)")
 	rangeFlag(cmd, &f.narrowed)
+	f.inner.add(cmd)
 	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
 	flags.Float64SliceVar(&f.scenario.MeasuredStep, "measured-step", nil, "`CHANGE` of the measured inputs half way, or one for each, in place of the default load")
 	flags.Float64SliceVar(&f.scenario.Noise, "noise", nil, "standard `DEVIATION` of the sensors' noise, or one for each output")
@@ -140,7 +141,10 @@ func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile
 	case design == nil:
 		design, loops = &designFile{model: loops[len(loops)-1].model}, loops[:len(loops)-1]
 	}
-	return design, loops, nil
+	for k := 0; k < len(loops) && err == nil; k++ {
+		loops[k].model, err = f.inner.around(loops[k].model)
+	}
+	return design, loops, err
 }
 
 // controller returns that of the file or of the gains, for plants like the first, at any sample time that was given.
@@ -166,7 +170,7 @@ func (f *loopFlags) pid(dt float64) (control.Controller, error) {
 	case f.ti != 0 && gains.Ki != 0, f.td != 0 && gains.Kd != 0:
 		return nil, fault.Option("--ti stands in place of --ki, and --td in place of --kd")
 	case !(f.ti >= 0 && f.td >= 0):
-		return nil, fault.Option("--ti and --td must not be negative: a reverse-acting loop has a negative --kp")
+		return nil, fault.Option("--ti and --td must not be negative: where the output falls as the input rises, --kp is negative")
 	case f.ti > 0:
 		gains.Ki = gains.Kp / f.ti
 	}

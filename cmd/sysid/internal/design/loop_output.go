@@ -48,7 +48,7 @@ func loopOutcome(ctx context.Context, loops []checkedLoop, worst checkedLoop, si
 	if err := result.addUpsets(ctx); err != nil {
 		return nil, err
 	}
-	simulationSummary(&result.text, worst.Controller.Signals(), simulation)
+	simulationSummary(&result.text, atRest(worst.Loop).Plant, worst.Controller.Signals().Measured, simulation)
 	return result, nil
 }
 
@@ -67,8 +67,11 @@ func (o *outcome) listModels(loops []checkedLoop, worst checkedLoop) {
 			row[2] = "unstable"
 		}
 		models, rows = append(models, fields), append(rows, row)
+		if loop.Loop != worst.Loop {
+			o.others = append(o.others, riskiest(loop.Loop))
+		}
 	}
-	o.fields["models"], o.fields["worst"] = models, worst.path
+	o.fields["models"], o.fields["worst"], o.model = models, worst.path, worst.model
 	if len(loops) > 1 {
 		o.table(rows)
 		o.text.Line("The worst is %s, which the rest is about.", cli.Printable(worst.path))
@@ -93,13 +96,13 @@ func simulationFields(s *control.Simulation) cli.Object {
 	}
 }
 
-func simulationSummary(text *cli.Summary, signals control.Signals, s *control.Simulation) {
-	inputs, outputs := list.Named(signals.Commands, "u", len(signals.Commands)), list.Named(signals.Setpoints, "y", len(signals.Setpoints))
+func simulationSummary(text *cli.Summary, plant *lti.Model, measured []string, s *control.Simulation) {
+	inputs, outputs := cli.Labels(plant)
 	last := len(s.Time) - 1
 	short := func(v float64) string { return figure(v, "") }
 	upset := "a load of " + cli.List(s.Load, short)
 	if s.MeasuredStep != nil {
-		upset += " and a step of " + cli.List(s.MeasuredStep, short) + " in " + cli.List(signals.Measured, cli.Printable)
+		upset += " and a step of " + cli.List(s.MeasuredStep, short) + " in " + cli.List(measured, cli.Printable)
 	}
 	text.Line("Simulated for %s: a setpoint step of %s, and from %s %s", figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), upset)
 	for i, ends := range columnRanges(s.Outputs) {

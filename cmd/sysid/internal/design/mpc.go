@@ -46,7 +46,9 @@ none binds. Each list takes one value for all channels or one for each, and inf.
 	flags.Float64Var(&opts.Horizon, "horizon", 0, "plan so many `SECONDS` past the dead time (default: from the model and the limits)")
 	flags.IntVar(&opts.Moves, "moves", 8, "plan `N` levels of each command")
 	flags.Float64Var(&opts.Dt, "dt", 0, "the sample time for a continuous model, in `SECONDS` (default: from the model)")
-	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
+	var run job
+	run.inner.add(cmd)
+	run.attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
 		opts.Channels, err = channels.of(model)
 		if err != nil {
 			return nil, err

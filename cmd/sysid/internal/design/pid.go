@@ -1,22 +1,25 @@
 package design
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
 	"math"
-	"strings"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
-	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
 func pidCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "pid MODEL",
-		Short: "Tune a PID controller, allowing for dead time",
+		Use:   "pid MODEL...",
+		Short: "Tune one or several PID loops, allowing for dead time",
 		Long: `Tune a PID controller for the best rejection of load disturbances within a
 limit on the loop's sensitivity, and report its margins. With r and y as
 deviations from the operating point, the law is
@@ -25,80 +28,131 @@ deviations from the operating point, the law is
 
 and for a discrete model s is the backward difference (1 - 1/z)/dt.
 
-On a nonlinear model the design holds over the range of the log: by one tuning or,
+With several inputs and outputs it chooses the pairs, and tunes them with all loops
+closed and with each in manual. Given several models, one tuning holds on them all.
+--pv-range and --op-range give the numbers to type into a control system.
+
+On a nonlinear model a single loop holds over the range of the log: by one tuning or,
 where that would be slow, by the inverse of the input's curve or a gain schedule.`,
-		Example: "  sysid design pid model.json --report loop.html\n  sysid design pid model.json -u heater -y temperature --pi --sensitivity 1.4",
+		Example: `  sysid design pid model.json --report loop.html
+  sysid design pid model.json --lambda 120 --pv-range 0,200 --op-range 0,100 --minutes
+  sysid design pid column.json -u reflux,steam -y top,bottom --measured feed --pi
+  sysid design pid empty.json full.json --sensitivity 1.4`,
 	}
 	var opts control.PIDOptions
-	flags := cmd.Flags()
-	input := flags.StringP("inputs", "u", "", "the `INPUT` to drive, by name or number, if the model has several")
-	output := flags.StringP("outputs", "y", "", "the `OUTPUT` to control, if the model has several")
-	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
-	flags.Float64Var(&opts.Sensitivity, "sensitivity", 1.6, "largest sensitivity peak `MS`, from 1.2 (cautious) to 2 (aggressive)")
-	flags.Float64Var(&opts.Bandwidth, "bandwidth", 0, "highest crossover frequency in `RAD/S` (default: from the model)")
+	var channels channelFlags
+	var faceplate faceplateFlags
 	var narrowed []float64
+	channels.add(cmd, "the `OUTPUTS` to control, as many as the inputs (default all)")
+	flags := cmd.Flags()
+	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
+	sensitivityFlag(cmd, &opts.Sensitivity)
+	flags.Float64Var(&opts.Bandwidth, "bandwidth", 0, "highest crossover frequency in `RAD/S` (default: from the model)")
+	flags.Float64SliceVar(&opts.Lambda, "lambda", nil, "tune a PI by the lambda rules, for this closed-loop time constant in `SECONDS`, or one for each output")
+	flags.Float64Var(&opts.Averaging, "averaging", 0, "tune a level as gently as keeps it within this `DEVIATION` after a step of --load")
+	flags.Float64Var(&opts.Load, "load", 0, "for --averaging: the largest `STEP` in the load, in the input's units")
+	flags.BoolVar(&opts.KeepPairs, "keep-pairs", false, "pair -u and -y in their order")
+	flags.BoolVar(&opts.Decouple, "decouple", false, "add decouplers between the loops")
+	flags.Float64Var(&opts.Dt, "dt", 0, "the sample time for a continuous model, in `SECONDS`")
 	rangeFlag(cmd, &narrowed)
-	new(job).attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
-		opts.Range, err = rangeOf(narrowed)
-		if err != nil {
-			return nil, err
+	faceplate.add(cmd)
+	run := job{takesSeveral: true}
+	run.inner.add(cmd)
+	run.attach(cmd, "closed-loop", func(model *lti.Model) (*outcome, error) {
+		var errs [3]error
+		opts.Range, errs[0] = rangeOf(narrowed)
+		opts.Channels, errs[1] = channels.of(model)
+		if opts.Outputs == nil {
+			_, _, outputs := model.Dims()
+			opts.Outputs = list.Span(0, outputs)
 		}
-		inputs, outputs := cli.Labels(model)
-		if opts.Input, err = oneChannel(*input, inputs, "input", "-u"); err != nil {
-			return nil, err
-		}
-		if opts.Output, err = oneChannel(*output, outputs, "output", "-y"); err != nil {
+		opts.Others, opts.Series, errs[2] = run.models[1:], faceplate.form == string(control.SeriesForm), faceplate.check(opts.Channels)
+		if err := cmp.Or(errs[:]...); err != nil {
 			return nil, err
 		}
 		pid, err := control.PID(cmd.Context(), model, opts)
 		if err != nil {
 			return nil, err
 		}
-		result = pidOutcome(pid, inputs[opts.Input], outputs[opts.Output])
-		result.fields["partial"] = len(inputs)+len(outputs) > 2
+		result := pidOutcome(pid, model)
+		if err := faceplate.describe(result, pid, model); err != nil {
+			return nil, err
+		}
+		result.describePID(pid, model)
+		if len(run.models) > 1 {
+			loops := make([]checkedLoop, len(pid.Models))
+			for k, loop := range pid.Models {
+				loops[k] = checkedLoop{Loop: loop, path: run.paths[k], model: run.models[k]}
+			}
+			worst := loops[slices.IndexFunc(loops, func(l checkedLoop) bool { return l.Plant == pid.Plant })]
+			result.listModels(loops, worst)
+		}
 		result.keepRange(narrowed)
-		return result, nil
+		return result.keepPartial(model), nil
 	})
 	return cmd
 }
 
-func oneChannel(choice string, labels []string, kind, flag string) (int, error) {
-	if choice == "" && len(labels) <= 1 {
-		return 0, nil
-	}
-	if choice != "" {
-		indices, err := cli.Channels([]string{choice}, labels, kind)
-		if err != nil {
-			return 0, err
-		} else if len(indices) == 1 {
-			return indices[0], nil
-		}
-	}
-	return 0, fault.Option("a PID loop has one %s: choose it with %s from %s", kind, flag, strings.Join(labels, ", "))
+func gainFields(g control.PIDGains) cli.Object {
+	return cli.Object{"kp": g.Kp, "ki": g.Ki, "kd": g.Kd, "tf": g.Tf, "ti": g.Kp / g.Ki, "td": math.Abs(g.Kd / g.Kp), "setpoint_weight": g.SetpointWeight}
 }
 
-func pidOutcome(pid *control.PIDResult, input, output string) *outcome {
-	y0, u0 := pid.ClosedLoop.Y0[0], pid.ClosedLoop.Y0[1]
-	result := outcomeOf("PID controller", &pid.Loop, cli.Object{
-		"kp": pid.Kp, "ki": pid.Ki, "kd": pid.Kd, "tf": pid.Tf, "ti": pid.Kp / pid.Ki, "td": math.Abs(pid.Kd / pid.Kp),
-		"setpoint_weight": pid.SetpointWeight,
-	})
+func pidOutcome(pid *control.PIDResult, model *lti.Model) *outcome {
+	inputs, outputs := cli.Labels(model)
+	compensatorFields := func(c control.Compensator) cli.Object {
+		return cli.Object{"from": inputs[c.From], "to": inputs[c.To], "gain": c.Gain, "lead": c.Lead, "lag": c.Lag, "dead_time": c.Delay}
+	}
+	fields := cli.Object{
+		"rga": pid.RGA, "decouplers": list.Map(pid.Decouplers, compensatorFields), "feedforward": list.Map(pid.Feedforward, compensatorFields),
+		"loops": list.Map(pid.Loops, func(l control.PIDLoop) cli.Object {
+			own := gainFields(l.PIDGains)
+			own["input"], own["output"], own["sensitivity_in_manual"] = inputs[l.Input], outputs[l.Output], l.PeakInManual
+			return own
+		}),
+	}
+	if len(pid.Loops) > 1 {
+		return outcomeOf("PID loops", &pid.Loop, fields)
+	}
+	maps.Copy(fields, gainFields(pid.Loops[0].PIDGains))
 	// The loop's own phase margin has no sign.
 	if pid.Steps != nil {
-		result.fields["phase_margin"] = math.Copysign(pid.Robustness.Phase, pid.Robustness.Inputs.Channels[0].Phase)
-		result.fields["crossover"] = atRest(&pid.Loop).Robustness.Inputs.Channels[0].PhaseFrequency
+		fields["phase_margin"] = math.Copysign(pid.Robustness.Phase, pid.Robustness.Inputs.Channels[0].Phase)
+		fields["crossover"] = atRest(&pid.Loop).Robustness.Inputs.Channels[0].PhaseFrequency
 	}
-	text, number := &result.text, words.Number
-	text.Line("%s controls %s, around u0 = %s and y0 = %s", input, output, number(u0), number(y0))
 	if pid.Strategy != "" {
-		result.fields["strategy"], result.fields["strategy_reason"] = pid.Strategy, pid.Reason
-		strategySummary(text, pid)
+		fields["strategy"], fields["strategy_reason"] = pid.Strategy, pid.Reason
 	}
+	return outcomeOf("PID controller", &pid.Loop, fields)
+}
+
+// describePID adds the law in the log's own units, and how several loops bear on each other.
+func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
+	text, number, plant := &o.text, words.Number, atRest(&pid.Loop).Plant
+	inputs, outputs := cli.Labels(model)
+	signals := pid.Controller.Signals()
 	text.Line("u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y, with r and y less y0")
-	text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(pid.Kp), number(pid.Ki), number(pid.Kd), number(pid.Tf), number(pid.SetpointWeight))
-	text.Line("In standard form: Ti = %s s, Td = %s s", number(pid.Kp/pid.Ki), number(math.Abs(pid.Kd/pid.Kp)))
-	if pid.Kp < 0 {
-		text.Line("The gains are negative because the output falls as the input rises.")
+	for i, l := range pid.Loops {
+		u0 := list.Padded(plant.U0, len(pid.Loops))[max(slices.Index(signals.Commands, inputs[l.Input]), 0)]
+		text.Line("%s controls %s, around u0 = %s and y0 = %s", inputs[l.Input], outputs[l.Output], number(u0), number(pid.ClosedLoop.Y0[i]))
+		if pid.Strategy != "" {
+			strategySummary(text, pid)
+		}
+		text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(l.Kp), number(l.Ki), number(l.Kd), number(l.Tf), number(l.SetpointWeight))
 	}
-	return result
+	if pid.Strategy == "" && pid.Reason != "" {
+		text.Line("By the lambda rules, %s", cli.Printable(pid.Reason))
+	}
+	if len(pid.Loops) == 1 {
+		return
+	}
+	rows := [][]string{slices.Concat([]string{"Relative gain"}, list.Map(signals.Commands, cli.Printable), []string{"Peak with its loop in manual"})}
+	for i, l := range pid.Loops {
+		peak := fmt.Sprintf("%.2f", l.PeakInManual)
+		if math.IsInf(l.PeakInManual, 1) {
+			peak = "unstable"
+		}
+		gains := list.Map(pid.RGA.RawRowView(i), func(gain float64) string { return fmt.Sprintf("%.2f", math.Round(100*gain)/100+0) })
+		rows = append(rows, slices.Concat([]string{cli.Printable(outputs[l.Output])}, gains, []string{peak}))
+	}
+	o.table(rows)
 }

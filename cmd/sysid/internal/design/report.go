@@ -14,11 +14,8 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-// mostChannels bounds the steps that an observer's report charts, and the lines of a chart.
-const mostChannels = 8
-
 func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
-	page.Title, page.Facts = o.title, o.own
+	page.Title, page.Opening, page.Facts = o.title, o.tables, o.own
 	if o.loop == nil {
 		page.Verdict = plot.Verdict{Grade: plot.Good, Text: "Trusted: the model has no doubts, and the estimation error decays."}
 		figures, err := o.observerCharts()
@@ -44,9 +41,8 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
 		}
 	}
-	page.Add(plot.Section{Title: o.title, Tables: o.tables})
 	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop))
-	page.Add(margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps})
+	page.Add(margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps}, o.upsetSection())
 	if len(o.history) > 1 {
 		gap := modelplot.Convergence(o.history)[0]
 		gap.Title, gap.Size = "Convergence of IRM", plot.Wide
@@ -109,20 +105,16 @@ func observerCharts(observer *lti.Model, inputs, outputs int) (charts []plot.Fig
 	if err != nil {
 		return nil, err
 	}
-	for j := inputs; j < inputs+min(outputs, mostChannels); j++ {
-		estimates := func(kind string, first, end int) plot.Figure {
-			chart := plot.OverTime(kind+" estimates after a unit step in measured "+observer.Inputs[j], "change from the operating point")
-			for i := first; i < min(end, first+mostChannels); i++ {
-				name := cli.WithUnit(observer.Outputs[i], observer.OutputUnits, i)
-				chart.Traces = append(chart.Traces, plot.Series{Name: name, X: step.Time, Y: mat.Col(nil, i, step.Response[j])})
+	names := cli.WithUnits(observer.Outputs, observer.OutputUnits)
+	for k, rows := range [][]string{names[:outputs], names[outputs:]} {
+		title := []string{"Output", "State"}[k] + " estimates after a unit step in a measurement"
+		m := plot.NewMatrix(title, rows, observer.Inputs[inputs:], plot.Axis{Name: "time (s)"})
+		for i := range m.Rows {
+			for j := range m.Columns {
+				m.Draw(i, j, plot.Series{Name: "estimate", X: step.Time, Y: mat.Col(nil, k*outputs+i, step.Response[inputs+j])})
 			}
-			// A single line has no legend to name it.
-			if len(chart.Traces) == 1 {
-				chart.Y.Name = "change in " + chart.Traces[0].Name
-			}
-			return chart
 		}
-		charts = append(charts, estimates("Output", 0, outputs), estimates("State", outputs, len(observer.Outputs)))
+		charts = append(charts, m.Figure())
 	}
 	return charts, nil
 }

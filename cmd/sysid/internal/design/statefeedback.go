@@ -1,6 +1,7 @@
 package design
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -48,28 +49,33 @@ func lqgCommand() *cobra.Command {
 		Short: "Design state feedback and its observer as one controller",
 		Long: `Design the regulator of 'design lqr' on the estimate of 'design kalman', as one
 controller that needs only the measured outputs. It allows for dead time, and
-estimates the model's disturbance. Give --integral to remove steady errors.
+estimates the model's disturbance. Give --integral to remove steady errors, and
+--measured for inputs that it cannot drive but can feed forward.
 
 A smaller --r makes the loop faster. A MATRIX is a number (times I), a diagonal
 such as 1,10,0.5, or a file.`,
 		Example: "  sysid design lqg model.json --integral --r 0.1 -o design.json --report loop.html",
 	}
 	var run job
+	var channels channelFlags
+	channels.add(cmd, "")
+	run.inner.add(cmd)
 	regulator := regulatorFlags(cmd, &run)
 	process, measurement := run.noiseFlags(cmd, "process-noise", "measurement-noise")
 	run.attach(cmd, "closed-loop", func(model *lti.Model) (*outcome, error) {
-		cost, err := regulator(model)
-		if err != nil {
+		cost, errCost := regulator(model)
+		chosen, err := channels.of(model)
+		if err := cmp.Or(errCost, err); err != nil {
 			return nil, err
 		}
 		noise := control.KalmanOptions{Q: process.matrix, R: measurement.matrix}
-		lqg, err := control.LQG(cmd.Context(), model, control.LQGOptions{Regulator: cost, Filter: noise})
+		lqg, err := control.LQG(cmd.Context(), model, control.LQGOptions{Regulator: cost, Filter: noise, Inputs: chosen.Inputs, Measured: chosen.Measured})
 		if err != nil {
 			return nil, err
 		}
 		result := outcomeOf("LQG controller", &lqg.Loop, cli.Object{"K": lqg.K, "N": lqg.N, "L": lqg.L, "states": lqg.States})
-		law := append(regulatorLaw(model, lqg.K, lqg.N, lqg.States, cost), "x is estimated by a Kalman filter, which the controller includes.")
-		return result.describe(model, law...), nil
+		law := append(regulatorLaw(lqg.Plant, lqg.K, lqg.N, lqg.States, cost), "x is estimated by a Kalman filter, which the controller includes.")
+		return result.describe(model, law...).keepPartial(model), nil
 	})
 	return cmd
 }
@@ -81,13 +87,11 @@ func regulatorFlags(cmd *cobra.Command, run *job) func(*lti.Model) (control.LQRO
 	r := run.weightFlag(cmd, "r", "weight on the inputs (default 1)")
 	qi := run.weightFlag(cmd, "qi", "weight on the integrals (default: matched to the loop's speed)")
 	integral := cmd.Flags().Bool("integral", false, "add integral action, which removes steady errors")
-	integrated := cmd.Flags().StringSliceP("outputs", "y", nil, "the `OUTPUTS` that get integral action: names, numbers or ranges (default all)")
+	integrated := cmd.Flags().StringSliceP("outputs", "y", nil, "the `OUTPUTS` that get integral action: names, numbers or ranges (with --integral alone, all)")
 	return func(model *lti.Model) (opts control.LQROptions, err error) {
 		_, outputs := cli.Labels(model)
 		chosen := *integrated
-		if !*integral && chosen != nil {
-			return opts, fault.Option("-y chooses the outputs for --integral, which was not given")
-		} else if *integral && chosen == nil {
+		if *integral && chosen == nil {
 			chosen = []string{fmt.Sprint("1-", len(outputs))}
 		}
 		opts = control.LQROptions{Q: q.matrix, Qy: qy.matrix, R: r.matrix, Qi: qi.matrix}

@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/cmd/sysid/internal/design"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/lti"
 )
@@ -46,11 +49,12 @@ func connection(cmd *cobra.Command, check cobra.PositionalArgs, join func([]*lti
 	var pade int
 	cmd.Long = cmd.Short + `.
 
-A model is a file, or an expression as for 'sysid model'. An expression in z
+A model is a file, or an expression as for 'sysid model'. A design's file stands
+for its closed loop, from the setpoints to the outputs. An expression in z
 takes the sample time of the files. Dead time stays at the inputs where it can,
 and otherwise becomes states, for which a continuous one needs --pade.`
 	takeExpressions(cmd, check, func(cmd *cobra.Command, args []string) error {
-		models, err := connectOperands(args)
+		models, notes, err := connectOperands(args, pade)
 		for i := 0; i < len(models) && err == nil && cmd.Flags().Changed("pade"); i++ {
 			models[i], err = models[i].Pade(pade)
 		}
@@ -61,7 +65,7 @@ and otherwise becomes states, for which a continuous one needs --pade.`
 		if err != nil {
 			return cli.Blame(err, args...)
 		}
-		return emitNewModel(cmd, joined, output, cli.InheritedWarnings(joined, models...))
+		return emitNewModel(cmd, joined, output, append(cli.InheritedWarnings(joined, models...), notes...))
 	})
 	cmd.Flags().IntVar(&pade, "pade", 0, "first replace each dead time by its Padé approximation of order `N`")
 	cli.OutputFlag(cmd, &output, "output", "write the joined model to `FILE`")
@@ -69,32 +73,36 @@ and otherwise becomes states, for which a continuous one needs --pade.`
 }
 
 // connectOperands reads the files among args, and takes the rest for expressions.
-func connectOperands(args []string) ([]*lti.Model, error) {
+func connectOperands(args []string, pade int) (models []*lti.Model, notes sysidkit.Warnings, err error) {
 	models, dt := make([]*lti.Model, len(args)), 0.0
 	for i, arg := range args {
 		if _, err := os.Stat(arg); err != nil && !cli.NamesModelFile(arg) && !errors.Is(err, fs.ErrPermission) {
 			continue
 		}
-		var err error
-		if models[i], err = lti.ReadFile(arg); err != nil {
-			return nil, err
+		model, closedLoop, err := design.ReadModel(arg)
+		switch {
+		case err != nil:
+			return nil, nil, err
+		case model.Nonlinear != nil:
+			return nil, nil, cli.Blame(lti.ErrNonlinear, arg)
+		case closedLoop:
+			notes.Add("design_closed", "%s stands for its closed loop, from %s to %s, without limits",
+				arg, strings.Join(model.Inputs, ", "), strings.Join(model.Outputs, ", "))
 		}
-		if models[i].Nonlinear != nil {
-			return nil, cli.Blame(lti.ErrNonlinear, arg)
-		}
-		dt = cmp.Or(dt, models[i].Dt)
+		models[i], dt = model, cmp.Or(dt, model.Dt)
 	}
 	for i, arg := range args {
 		if models[i] != nil {
 			continue
 		}
-		var err error
-		if models[i], err = lti.Parse(arg, dt); err != nil {
+		model, approximated, err := lti.ParseWith(arg, lti.ParseOptions{Dt: dt, Pade: max(pade, 0)})
+		if err != nil {
 			// The advice for the model command would name a flag that this one lacks.
-			return nil, fmt.Errorf("%q is not a file, nor a valid expression: %s", arg, err.Error())
+			return nil, nil, fmt.Errorf("%q is not a file, nor a valid expression: %s", arg, err.Error())
 		}
+		models[i], notes = model, append(notes, approximated...)
 	}
-	return models, nil
+	return models, notes, nil
 }
 
 // inTurn extends a connection of two models to a list.
