@@ -66,7 +66,8 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 		return nil, err
 	}
 	tuning := d.tuningAt(slowness)
-	tuning.OutputWeights, tuning.MoveWeights = d.OutputWeights, d.MoveWeights
+	tuning.OutputWeights = d.OutputWeights
+	floats.Mul(tuning.MoveWeights, d.MoveWeights)
 	if err := tuning.validate(); err != nil {
 		return nil, err
 	}
@@ -79,7 +80,7 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 		return nil, err
 	}
 	result := &MPCResult{
-		ResponseTimes: slices.Clone(tuning.ResponseTimes), OutputWeights: slices.Clone(d.OutputWeights), MoveWeights: slices.Clone(d.MoveWeights),
+		ResponseTimes: slices.Clone(tuning.ResponseTimes), OutputWeights: slices.Clone(d.OutputWeights), MoveWeights: slices.Clone(tuning.MoveWeights),
 		Horizon: float64(tuning.Horizon) * d.plant.Dt, Moves: tuning.Moves, LimitWeight: tuning.LimitWeight,
 	}
 	if err := result.assess(ctx, d.subject, law{controller.linear.system, len(d.outputs)}, d.notes...); err != nil {
@@ -100,7 +101,9 @@ type predictiveDesign struct {
 	plant, disturbed *lti.Model
 	// growth is the rate of the plant's fastest unstable mode, or 0.
 	growth float64
-	notes  sysidkit.Warnings
+	// moveWeight is the price of a move that the options multiply.
+	moveWeight float64
+	notes      sysidkit.Warnings
 }
 
 func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, error) {
@@ -109,7 +112,7 @@ func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, 
 	if err != nil {
 		return nil, err
 	}
-	d := &predictiveDesign{MPCOptions: opts, subject: s}
+	d := &predictiveDesign{MPCOptions: opts, subject: s, moveWeight: 1}
 	part, notes, err := partOf(model, s.inputs, s.outputs)
 	if err != nil {
 		return nil, err
@@ -164,7 +167,7 @@ func (d *predictiveDesign) tuningAt(slowness float64) predictiveTuning {
 	t := predictiveTuning{
 		plant: d.disturbed, ResponseTimes: floats.ScaleTo(slices.Clone(d.ResponseTimes), slowness, d.ResponseTimes), LimitWeight: 1, Moves: d.Moves,
 		OutputWeights: list.Map(d.OutputWeights, func(weight float64) float64 { return min(math.Ceil(weight), 1) }),
-		MoveWeights:   slices.Repeat([]float64{1}, len(d.inputs)),
+		MoveWeights:   slices.Repeat([]float64{d.moveWeight}, len(d.inputs)),
 	}
 	t.OutputScales, t.InputScales = d.scales(t.ResponseTimes)
 	t.Horizon = int(math.Round(min(d.Horizon/d.plant.Dt, 2*maxHorizon)))
@@ -227,17 +230,20 @@ func (d *predictiveDesign) highestPeak(ctx context.Context, t predictiveTuning, 
 }
 
 // search returns by how much the response times must grow to keep the sensitivity peak. If no
-// slowness does, as on an unstable plant, it settles for a peak a little above the least.
+// slowness does, as on an unstable plant, it tries cheaper moves, and then settles for a peak a little above the least.
 func (d *predictiveDesign) search(ctx context.Context) (slowness float64, err error) {
-	const mostDoublings, halvings, nearLeast = 7, 3, 1.1
+	const halvings, nearLeast, cheap = 3, 1.1, 0.02
 	k, err := d.feedbackOf(d.tuningAt(1))
 	if err != nil {
 		return 0, err
 	}
-	peakAt := func(slowness float64) float64 { return d.highestPeak(ctx, d.tuningAt(slowness), d.plant) }
-	peaks := []float64{k.peakOn(ctx, d.plant)}
-	for len(peaks) <= mostDoublings && slices.Min(peaks) > d.Sensitivity {
-		peaks = append(peaks, peakAt(math.Exp2(float64(len(peaks)))))
+	peaks := d.peaksByDoubling(ctx)
+	if slices.Min(peaks) > d.Sensitivity {
+		brisk := *d
+		brisk.moveWeight = cheap
+		if own := brisk.peaksByDoubling(ctx); nearLeast*slices.Min(own) < slices.Min(peaks) {
+			d.moveWeight, peaks = cheap, own
+		}
 	}
 	allowed := d.Sensitivity
 	if least := slices.Min(peaks); least > allowed {
@@ -249,12 +255,21 @@ func (d *predictiveDesign) search(ctx context.Context) (slowness float64, err er
 	first := slices.IndexFunc(peaks, func(peak float64) bool { return peak <= allowed })
 	slowness, reached := math.Exp2(float64(first)), peaks[first]
 	for k, step := 0, math.Sqrt2; k < halvings && first > 0; k, step = k+1, math.Sqrt(step) {
-		if peak := peakAt(slowness / step); peak <= allowed {
+		if peak := d.highestPeak(ctx, d.tuningAt(slowness/step), d.plant); peak <= allowed {
 			slowness, reached = slowness/step, peak
 		}
 	}
 	d.notes = append(d.notes, missNote(d.Sensitivity, reached, 1.01)...)
 	return d.hedged(ctx, slowness, k, hedgeRoom*allowed)
+}
+
+// peaksByDoubling returns those at a slowness of 1, 2, 4 and so on, until one is low enough.
+func (d *predictiveDesign) peaksByDoubling(ctx context.Context) (peaks []float64) {
+	const mostDoublings = 7
+	for peaks == nil || len(peaks) <= mostDoublings && slices.Min(peaks) > d.Sensitivity {
+		peaks = append(peaks, d.highestPeak(ctx, d.tuningAt(math.Exp2(float64(len(peaks)))), d.plant))
+	}
+	return peaks
 }
 
 // hedged returns the slowness that keeps a peak on the possible plants too, or comes near it, and otherwise the nominal one.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -168,10 +169,13 @@ func (o PIDOptions) byRule() bool { return len(o.Lambda) > 0 || o.Averaging > 0 
 
 // suit checks the options against the channels.
 func (o PIDOptions) suit(s subject) error {
+	part, err := channelsOf(s.model, s.inputs, s.outputs)
 	switch inputs, outputs := len(s.inputs), len(s.outputs); {
+	case err != nil:
+		return err
 	case inputs != outputs:
-		return fault.WithCode("loops_unpaired", fault.Option("PID loops hold one output with each input, and the driven inputs (%d) "+
-			"do not match the outputs (%d)", inputs, outputs))
+		return fault.WithCode("loops_unpaired", fault.Option("a PID loop holds one output with one input, so %s cannot be paired with %s",
+			strings.Join(part.Inputs, ", "), strings.Join(part.Outputs, ", ")))
 	case inputs > maxLoops:
 		return fault.TooLarge("%d loops are past the limit of %d", inputs, maxLoops)
 	case inputs == 1 && o.Decouple:

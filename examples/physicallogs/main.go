@@ -1,5 +1,5 @@
 // Command physicallogs prints the simulated logs that the pages on freqfit,
-// modes, track, fit --structure and fit --nonlinear work through:
+// modes, track, fit --structure, fit --nonlinear and predictive control work through:
 //
 //	go run ./examples/physicallogs stage > examples/stage.csv
 package main
@@ -19,9 +19,9 @@ import (
 )
 
 func main() {
-	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor, "cell": cell, "exchanger": exchanger}
+	logs := map[string]func(*rand.Rand){"stage": stage, "beam": beam, "valve": valve, "motor": motor, "cell": cell, "exchanger": exchanger, "column": column}
 	if len(os.Args) != 2 || logs[os.Args[1]] == nil {
-		fmt.Println("Name one of the logs: stage, beam, valve, motor, cell or exchanger.")
+		fmt.Println("Name one of the logs: stage, beam, valve, motor, cell, exchanger or column.")
 		return
 	}
 	logs[os.Args[1]](rand.New(rand.NewPCG(1, 2)))
@@ -132,5 +132,27 @@ func exchanger(random *rand.Rand) {
 	for t := range 3000 {
 		fmt.Printf("%d,%g,%.2f\n", t, valve[t], outlet+0.15*random.NormFloat64())
 		outlet += (1 - math.Exp(-1.0/30)) * (settled(valve[max(t-4, 0)]) - outlet)
+	}
+}
+
+// column has the paths of examples/columncontrol/main.c.
+func column(random *rand.Rand) {
+	const samples = 1200
+	gains, lags, delays := [2][3]float64{{-0.4, 0.5, 0.12}, {0.25, -0.7, 0.2}}, [2][3]float64{{18, 24, 20}, {14, 12, 16}}, [2][3]int{{2, 4, 9}, {6, 2, 5}}
+	fmt.Println("# Simulated: a distillation column, with the impurities of its two products")
+	fmt.Println("time (min),reflux (t/h),steam (t/h),feed (t/h),top (%),bottom (%)")
+	u := [3][]float64{steps(random, samples, 40, -1, 1), steps(random, samples, 40, 0.6, -0.6), steps(random, samples, 60, -2, 2)}
+	var paths [2][3]float64
+	for t := range samples {
+		y := [2]float64{2, 3}
+		for i := range paths {
+			for j := range u {
+				y[i] += paths[i][j]
+				if t >= delays[i][j] {
+					paths[i][j] += (1 - math.Exp(-1/lags[i][j])) * (gains[i][j]*u[j][t-delays[i][j]] - paths[i][j])
+				}
+			}
+		}
+		fmt.Printf("%d,%g,%g,%g,%.3f,%.3f\n", t, 20+u[0][t], 12+u[1][t], 40+u[2][t], y[0]+0.01*random.NormFloat64(), y[1]+0.01*random.NormFloat64())
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
@@ -93,4 +94,22 @@ func isItsModel(controller control.Controller) bool {
 
 func table(name string, rows, columns int, entries *mat.Dense) control.Table {
 	return control.Table{Name: name, Rows: rows, Columns: columns, Entries: entries}
+}
+
+// compressed returns a table's entries that are not zero, their columns, and where each row starts among them.
+func compressed(t control.Table) []control.Table {
+	var entries, columns []float64
+	starts := []float64{0}
+	for i := range t.Rows {
+		for j, entry := range t.Entries.RawRowView(i) {
+			if entry != 0 {
+				entries, columns = append(entries, entry), append(columns, float64(j))
+			}
+		}
+		starts = append(starts, float64(len(entries)))
+	}
+	row := func(suffix string, values []float64) control.Table {
+		return control.Table{Name: t.Name + suffix, Rows: 1, Columns: len(values), Entries: dense.Wrap(1, len(values), values).Dense(), Whole: suffix != ""}
+	}
+	return []control.Table{row("", entries), row("_columns", columns), row("_starts", starts)}
 }

@@ -96,6 +96,9 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 	if err != nil {
 		return err
 	}
+	if isItsModel(controller) {
+		spelled.Matrices = append(compressed(spelled.Matrices[0]), spelled.Matrices[1:]...)
+	}
 	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl", "solver.h.tmpl")
 }
 
