@@ -28,7 +28,7 @@ func TestPIDOnEveryKindOfPlant(t *testing.T) {
 		"ringing and late":  {rational([]float64{4}, []float64{1, 0.2, 4}, 2), 0},
 		"sharp and late":    {rational([]float64{-0.332}, []float64{1, 0.0123, 0.213}, 16), 0},
 		"undamped":          {rational(one, []float64{1, 0, 1}, 0), 0},
-		"reverse-acting":    {rational([]float64{-3e-5}, []float64{1, 1.1, 0.1}, 0.5), 1100},
+		"negative gain":     {rational([]float64{-3e-5}, []float64{1, 1.1, 0.1}, 0.5), 1100},
 		"inverse response":  {rational([]float64{-2, 1}, []float64{1, 3, 3, 1}, 0), 0.14},
 		"slow integrator":   {rational([]float64{2.06e-7}, []float64{1, 0.0125, 3e-5, 2.02e-8, 0}, 5), 0},
 		"single lag":        {rational(one, []float64{1, 1}, 0), 0},
