@@ -27,7 +27,7 @@ import (
 type Predictive struct {
 	// The limits have a value for each channel, and may be changed between steps.
 	Constraints
-	// MostChanges bounds the work of a step: so often each program may add a limit to those that bind, or drop one.
+	// MostChanges bounds the work of a step: once a program has added or dropped so many binding limits, it begins on no other.
 	MostChanges int
 	// Status is that of the last step.
 	Status PredictiveStatus

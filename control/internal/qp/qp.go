@@ -31,8 +31,10 @@ const (
 const (
 	// tolerance is the share of the unconstrained minimum's worst violation that counts as none.
 	tolerance = 1e-10
-	// leastPivot is that at which a row depends on the active ones.
-	leastPivot = 1e-12
+	// leastConflict is the share that is put down to rounding if it cannot be removed, as where many bounds meet in a point.
+	leastConflict = 1e-6
+	// rounding bounds the error of a pivot, over the square of the combination of rows that gives it.
+	rounding = 1e-15
 )
 
 // Solver holds the last solution. It serves one goroutine at a time, and does not allocate.
@@ -75,7 +77,8 @@ func (s *Solver) Reset() {
 	clear(s.Side)
 }
 
-// Solve starts from the last active set, and changes it at most so many times.
+// Solve starts from the last active set, and stops after so many changes to it. A row that is
+// being added may first drop all that it displaces: to stop among those could undo the same work in every solve.
 func (s *Solver) Solve(mostChanges int) Status {
 	s.Changes, s.Worst = 0, 0
 	for i, low := range s.Low {
@@ -87,15 +90,9 @@ func (s *Solver) Solve(mostChanges int) Status {
 	} else {
 		status = s.settle(mostChanges)
 	}
-	for s.evaluate(); status == Solved; s.evaluate() {
-		row, side, violation := s.mostViolated()
-		if row < 0 {
-			break
-		}
-		status = s.enforce(row, side, violation, mostChanges)
-		if status != Solved {
-			s.solveActive()
-		}
+	s.evaluate()
+	if status == Solved {
+		status = s.enforceAll(mostChanges)
 	}
 	s.Slack = 0
 	for k, row := range s.active {
@@ -155,25 +152,45 @@ func (s *Solver) evaluate() {
 	}
 }
 
+// enforceAll takes the most violated row until there is none.
+func (s *Solver) enforceAll(mostChanges int) Status {
+	for met := true; ; s.evaluate() {
+		row, side, violation := s.mostViolated()
+		switch {
+		case row < 0, !met && violation <= leastConflict*s.Worst:
+			return Solved
+		case !met:
+			return Infeasible
+		case s.Changes >= mostChanges:
+			return OutOfWork
+		}
+		met = s.enforce(row, side, violation)
+		if !met {
+			s.solveActive()
+		}
+	}
+}
+
 // mostViolated returns the row −1 if none is.
 func (s *Solver) mostViolated() (row int, side, violation float64) {
 	row, violation = -1, tolerance*s.Worst
 	for i, value := range s.Values {
+		below, above := s.Low[i]-value, value-s.High[i]
 		switch {
 		case s.Side[i] != 0:
-		case s.Low[i]-value > violation:
-			row, side, violation = i, 1, s.Low[i]-value
-		case value-s.High[i] > violation:
-			row, side, violation = i, -1, value-s.High[i]
+		case below > violation && below > above:
+			row, side, violation = i, 1, below
+		case above > violation:
+			row, side, violation = i, -1, above
 		}
 	}
 	return row, side, violation
 }
 
 // enforce raises a row's multiplier until it meets its bound. Active rows stay
-// on theirs, and are dropped when their multipliers reach zero.
-func (s *Solver) enforce(row int, side, violation float64, mostChanges int) Status {
-	for multiplier := 0.0; s.Changes < mostChanges; {
+// on theirs, and are dropped when their multipliers reach zero. It reports whether the bound can be met.
+func (s *Solver) enforce(row int, side, violation float64) bool {
+	for multiplier := 0.0; ; {
 		count := len(s.active)
 		for k, other := range s.active {
 			s.column[k] = s.gram.At(row, other)
@@ -185,29 +202,30 @@ func (s *Solver) enforce(row int, side, violation float64, mostChanges int) Stat
 			pivot -= fresh[k] * s.column[k]
 		}
 		s.backward(s.column, s.ratio)
+		noise := rounding * (1 + dense.Dot(s.ratio[:count], s.ratio[:count]))
 		step, blocking := math.Inf(1), -1
-		if pivot > leastPivot {
+		if pivot > noise {
 			step = violation / pivot
 		}
 		for k, other := range s.active {
-			if fall := side * s.Side[other] * s.ratio[k]; fall > 0 && s.Side[other]*s.multipliers[k] < step*fall {
+			fall := side * s.Side[other] * s.ratio[k]
+			if fall > 0 && (pivot > noise || fall*fall > noise) && s.Side[other]*s.multipliers[k] < step*fall {
 				step, blocking = s.Side[other]*s.multipliers[k]/fall, k
 			}
 		}
 		if math.IsInf(step, 1) {
-			return Infeasible
+			return false
 		}
 		dense.Axpy(-side*step, s.ratio[:count], s.multipliers[:count])
 		multiplier += side * step
 		if blocking < 0 {
 			s.active, s.Side[row], s.multipliers[count], s.pivots[count] = append(s.active, row), side, multiplier, pivot
 			s.Changes++
-			return Solved
+			return true
 		}
 		violation -= step * pivot
 		s.drop(blocking)
 	}
-	return OutOfWork
 }
 
 func (s *Solver) row(k int) []float64 { return s.lower[k*(k-1)/2:][:k] }
