@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/cmplxs"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
@@ -74,15 +76,18 @@ func TestALoopKeepsItsMarginWhenTheOtherOpens(t *testing.T) {
 
 func TestNoLoopGainsAtTheCostOfAnother(t *testing.T) {
 	t.Parallel()
-	// Nothing comes back from the second loop, so only a limit in the outputs' own units protects it.
-	plant, opts := held("[exp(-s)/(10*s+1), 0; 1.5*exp(-s)/(10*s+1), exp(-6*s)/(10*s+1)]"), allLoops(2)
+	// The plant's gains are alike in its own units, so the sensitivity needs no scaling.
+	plant, opts := held("[2*exp(-s)/(15*s+1), -1.5*exp(-3*s)/(15*s+1); 1.5*exp(-7*s)/(15*s+1), -2*exp(-5*s)/(15*s+1)]"), allLoops(2)
 	opts.NoDerivative = true
-	pid := must(control.PID(t.Context(), plant, opts))
-	omega := []float64{0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6}
-	for k, tracking := range must(pid.ClosedLoop.FrequencyResponse(omega)) {
-		load := tracking.At(1, 2) / must(plant.FrequencyResponse(omega[k : k+1]))[0].At(1, 0)
-		if cmplx.Abs(load) > 1.3 {
-			t.Errorf("at %g rad/s a load on the first loop upsets the second %.2f times as much as without control", omega[k], cmplx.Abs(load))
+	omega := floats.LogSpan(make([]float64, 200), 0.003, 3)
+	laws := must(linearModel(must(control.PID(t.Context(), plant, opts)).Controller).FrequencyResponse(omega))
+	for k, g := range must(plant.FrequencyResponse(omega)) {
+		// The largest singular value of (I + L)⁻¹ follows from the norm and the determinant of I + L.
+		a, b, c, d := 1-g.At(0, 0)*laws[k].At(0, 2), -g.At(0, 1)*laws[k].At(1, 3), -g.At(1, 0)*laws[k].At(0, 2), 1-g.At(1, 1)*laws[k].At(1, 3)
+		norm, determinant := cmplxs.Norm([]complex128{a, b, c, d}, 2), cmplx.Abs(a*d-b*c)
+		peak := (math.Sqrt(norm*norm+2*determinant) + math.Sqrt(norm*norm-2*determinant)) / 2 / determinant
+		if peak > 1.62 {
+			t.Fatalf("at %.3g rad/s the sensitivity is %.3f", omega[k], peak)
 		}
 	}
 }
@@ -105,7 +110,7 @@ func TestALoopThatCannotBeInManualIsNamed(t *testing.T) {
 		needed int
 	}{
 		"a negative relative gain": {"[exp(-s)/(10*s+1), 2*exp(-s)/(10*s+1); 2*exp(-s)/(10*s+1), exp(-s)/(10*s+1)]", 1},
-		"an unstable mode":         {"[exp(-s)/(30*s-1), 0.2/(10*s+1); 0.1/(10*s+1), exp(-2*s)/(10*s+1)]", 1},
+		"an unstable mode":         {"[exp(-s)/(30*s-1), 0.2/(30*s-1); 0.1/(10*s+1), exp(-2*s)/(10*s+1)]", 1},
 		"a level":                  {"[0.1*exp(-2*s)/s, -0.05/s; 0.5*exp(-6*s)/(20*s+1), 2*exp(-4*s)/(30*s+1)]", 0},
 	} {
 		opts := allLoops(2)
@@ -217,7 +222,7 @@ func TestOneTuningHoldsOnSeveralModels(t *testing.T) {
 
 func TestSeveralLoopsAndPredictiveControlBackOffForARival(t *testing.T) {
 	t.Parallel()
-	model, rival := held(coupledPair), held(strings.ReplaceAll(coupledPair, "[2*exp(-s)", "[2.6*exp(-3*s)"))
+	model, rival := held(coupledPair), held(strings.ReplaceAll(coupledPair, "[2*exp(-s)", "[2.6*exp(-4*s)"))
 	unsure := model.Clone()
 	unsure.Rivals = []*lti.Model{rival}
 	for name, design := range map[string]func(*lti.Model) *control.Loop{

@@ -34,11 +34,11 @@ type Predictive struct {
 
 	*predictiveTables
 	// linear is the controller while no limit binds.
-	linear       *Stepper
-	steady, plan *qp.Solver
+	linear              *Stepper
+	steady, eased, plan *qp.Solver
 	// now is the estimate and then the inputs that reach the plant. history has each input's values, the newest first.
 	now, history []float64
-	// known is what both programs are linear in: see layout.
+	// known is what the programs are linear in: see layout.
 	known, scratch, floor, ceiling, last []float64
 }
 
@@ -72,9 +72,6 @@ const (
 	LimitsConflict
 )
 
-// conflictShare of the worst excess at the setpoints may be left on an output's limit before that is a conflict.
-const conflictShare = 0.01
-
 func newPredictive(tables *predictiveTables, linear *Stepper, limits Constraints) (*Predictive, error) {
 	limits, err := limits.forEach(linear.signals.Commands, linear.signals.Setpoints)
 	if err != nil {
@@ -84,7 +81,7 @@ func newPredictive(tables *predictiveTables, linear *Stepper, limits Constraints
 	t, channels := tables, 2*tables.commands+tables.outputs
 	return &Predictive{
 		Constraints: limits, MostChanges: changesPerRow * t.planning.gram.Rows, predictiveTables: t, linear: linear,
-		steady: qp.New(t.resting.gram, t.resting.softness), plan: qp.New(t.planning.gram, t.planning.softness),
+		steady: t.resting.solver(), eased: t.compromise.solver(), plan: t.planning.solver(),
 		now: make([]float64, t.advance.Cols), history: make([]float64, t.lines[len(t.lines)-1].end()),
 		known: make([]float64, t.width), scratch: make([]float64, t.advance.Cols+t.outputs),
 		floor: make([]float64, channels), ceiling: make([]float64, channels), last: slices.Clone(linear.rest),
@@ -164,6 +161,7 @@ func (p *Predictive) Start(setpoints, measurements, commands []float64) bool {
 	}
 	p.Status = 0
 	p.steady.Reset()
+	p.eased.Reset()
 	p.plan.Reset()
 	return true
 }
@@ -243,14 +241,18 @@ func (p *Predictive) solve(g *program, solver *qp.Solver, first []float64) qp.St
 	return status
 }
 
-func (p *Predictive) findSteadyState(setpoints []float64) {
+// findSteadyState sets the target, and returns the solver that found it.
+func (p *Predictive) findSteadyState(setpoints []float64) *qp.Solver {
 	floats.SubTo(p.known[p.setpoints:p.target], setpoints, p.linear.origin[:p.outputs])
-	switch status := p.solve(&p.resting, p.steady, p.known[p.target:]); {
-	case status == qp.OutOfWork:
-		p.Status |= OutOfWork
-	case status == qp.Infeasible, p.steady.Slack > conflictShare*p.steady.Worst:
+	solver, status := p.steady, p.solve(&p.resting, p.steady, p.known[p.target:])
+	if status == qp.Infeasible {
 		p.Status |= LimitsConflict
+		solver, status = p.eased, p.solve(&p.compromise, p.eased, p.known[p.target:])
 	}
+	if status == qp.OutOfWork {
+		p.Status |= OutOfWork
+	}
+	return solver
 }
 
 // move takes the first step of the plan, which is cut to the limits in case it is unfinished.
@@ -323,11 +325,11 @@ func (p *Predictive) SteadyState(setpoints, measured []float64) (*SteadyState, e
 	}
 	fresh.bound()
 	fresh.Status = 0
-	fresh.findSteadyState(setpoints)
+	solver := fresh.findSteadyState(setpoints)
 	levels := floats.AddTo(make([]float64, p.commands+p.outputs), fresh.known[p.target:], slices.Concat(p.linear.rest, origin[:p.outputs]))
 	state := &SteadyState{Setpoints: setpoints, Commands: levels[:p.commands:p.commands], Outputs: levels[p.commands:], Conflict: fresh.Status != 0}
 	names, low, high := slices.Concat(signals.Commands, signals.Setpoints), slices.Concat(p.Low, p.OutputLow), slices.Concat(p.High, p.OutputHigh)
-	for c, side := range fresh.steady.Side {
+	for c, side := range solver.Side {
 		switch {
 		case side > 0, levels[c] < low[c]:
 			state.Binding = append(state.Binding, BindingLimit{names[c], false, low[c]})
@@ -351,11 +353,11 @@ func (p *Predictive) Listing() (*Listing, error) {
 	tables := []Table{
 		tableOf("limits", row(slices.Concat(p.Rate, p.OutputLow, p.OutputHigh)...)),
 		whole("lines", list.Map(p.lines, func(l delayLine) []int { return []int{l.first, l.delay, l.blocks, l.known} })...),
-		whole("sizes", []int{len(p.history), p.MostChanges, p.resting.mostActive, p.planning.mostActive}),
+		whole("sizes", []int{len(p.history), p.MostChanges, p.resting.mostActive, p.compromise.mostActive, p.planning.mostActive}),
 		tableOf("measure", p.measure), tableOf("correct", p.correct), tableOf("advance", p.advance), tableOf("rest", p.start),
 	}
-	for k, g := range []*program{&p.resting, &p.planning} {
-		name := []string{"steady", "plan"}[k]
+	for k, g := range []*program{&p.resting, &p.compromise, &p.planning} {
+		name := []string{"steady", "compromise", "plan"}[k]
 		tables = append(tables, tableOf(name+"_free", g.free), tableOf(name+"_gram", g.gram),
 			tableOf(name+"_scales", row(g.scales...)), tableOf(name+"_softness", row(g.softness...)), whole(name+"_channels", g.channels))
 	}

@@ -45,7 +45,8 @@ type plan struct {
 // in scaled units. Without the last term, redundant commands would rest anywhere. After the horizon
 // the cost is that of the unconstrained regulator.
 func (d *scaledDesign) planProgram() (program, error) {
-	const block, leastSoftness = 64, 1e-4
+	// A row that was stiffer would get a multiplier that swamps the others in single precision.
+	const block, leastSoftness = 64, 1e-3
 	variables, speeds := d.commands*d.Moves, d.speeds()
 	p := &plan{scaledDesign: d, columns: d.width + variables}
 	for i, weight := range d.OutputWeights {

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"example.com/sysidkit/control/internal/qp"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
@@ -153,6 +154,8 @@ func newProgram(free, moved dense.Mat, channels []int, soften func(row int, squa
 	return g
 }
 
+func (g *program) solver() *qp.Solver { return qp.New(g.gram, g.softness) }
+
 // predictiveTables are the numbers of a step, which no step changes.
 type predictiveTables struct {
 	tuning predictiveTuning
@@ -160,8 +163,9 @@ type predictiveTables struct {
 	// measure gives the outputs and advance the estimate's change, from the estimate and the inputs that arrive.
 	// correct acts on the innovation, and start gives the estimate at rest from the inputs and the outputs.
 	measure, correct, advance, start dense.Mat
-	// The first rows of resting are the target, and those of planning the rates of the first move.
-	resting, planning program
+	// The rows of resting are the target, and so are those of compromise, which is for
+	// limits that conflict. The first rows of planning are the rates of the first move.
+	resting, compromise, planning program
 }
 
 // scaledDesign is the plant in the units of a tuning.
@@ -206,7 +210,7 @@ func (t predictiveTuning) tables() (*predictiveTables, error) {
 		err = d.addObserver(tables)
 	}
 	if err == nil {
-		tables.resting, err = d.steadyProgram()
+		tables.resting, tables.compromise, err = d.steadyPrograms()
 	}
 	if err == nil {
 		tables.planning, err = d.planProgram()
@@ -220,141 +224,7 @@ func (t predictiveTuning) tables() (*predictiveTables, error) {
 	return tables, nil
 }
 
-func (d *scaledDesign) spanRest() error {
-	n := d.driven.Order()
-	basis, ok := dense.Eye(d.commands), true
-	if n > 0 {
-		basis, ok = dense.NullSpace(dense.Beside(d.driven.A.Shifted(-1), d.driven.B), 0)
-	}
-	if !ok || basis.Cols != d.commands {
-		return errNotHoldable
-	}
-	levels := dense.Stack(basis.View(n, 0, d.commands, d.commands), dense.Mul(dense.Beside(d.driven.C, d.driven.D), basis))
-	orthonormal, r := dense.QR(levels)
-	states, rank := dense.LeastSquares(r.Transposed(), basis.View(0, 0, n, d.commands).Transposed())
-	if rank < d.commands {
-		return errNotHoldable
-	}
-	d.restStates, d.restLevels = states.Transposed(), orthonormal
-	return nil
-}
-
-// addObserver gives the plant a load, and the tables its Kalman filter. The load wanders at every
-// command and, less, at every output. No measurement tells it from a steady state of the plant, so it
-// keeps only its part across those, which has a state for each output, and the rest moves the plant's states.
-func (d *scaledDesign) addObserver(tables *predictiveTables) error {
-	// Over the sensors' noise, white noise at the commands sets the filter's speed, and the
-	// wander removes an offset at this share of it. Without the first it would ring, as a PI with a short integral time does.
-	const inputWander, outputWander = 0.25, 0.1
-	n, m, p := d.driven.Order(), d.commands, d.outputs
-	unseen := d.restLevels.Rescaled(append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{-1}, p)...), nil)
-	across, ok := dense.NullSpace(unseen.Transposed(), 0)
-	if !ok {
-		return errOverflow
-	}
-	atInputs, atOutputs := across.View(0, 0, m, p), across.View(m, 0, p, p)
-	d.whole = d.whole.Grown(p)
-	d.whole.A.View(0, n, n+p, p).CopyFrom(dense.Stack(dense.Mul(d.driven.B, atInputs), dense.Eye(p)))
-	d.whole.C.View(0, n, p, p).CopyFrom(dense.Mul(d.driven.D, atInputs).Plus(1, atOutputs))
-
-	wander := append(slices.Repeat([]float64{inputWander}, m), slices.Repeat([]float64{outputWander}, p)...)
-	noise := dense.Stack(dense.MulNT(d.restStates, unseen).Times(-1), across.Transposed()).Rescaled(nil, wander)
-	noise = dense.Beside(noise, d.driven.B.Padded(n+p, m).Rescaled(nil, dense.Reciprocals(d.commandSpeeds)))
-	sensor := dense.Eye(p).Rescaled(dense.Reciprocals(d.speeds()), dense.Reciprocals(d.speeds()))
-	a, b, c := d.whole.A, d.whole.B, d.whole.C
-	filter, err := riccati(a.Transposed(), c.Transposed(), dense.MulNT(noise, noise), sensor, dense.Mat{}, true)
-	if err != nil {
-		return errNotHoldable
-	}
-	seen := dense.Mul(c, dense.Of(filter.X))
-	update, _ := dense.LeastSquares(dense.MulNT(seen, c).Plus(1, sensor), seen)
-	start, _ := dense.LeastSquares(dense.Stack(a.Shifted(-1), c), dense.Stack(b.Padded(n+p, b.Cols+p).Times(-1), dense.Beside(d.whole.D.Times(-1), dense.Eye(p))))
-
-	onInputs, onOutputs := dense.Reciprocals(d.inputScales), dense.Reciprocals(d.OutputScales)
-	onNow := append(slices.Repeat([]float64{1}, n+p), onInputs...)
-	tables.measure = dense.Beside(c, d.whole.D).Rescaled(d.OutputScales, onNow)
-	// Storing the change keeps a slow pole's distance from 1 in single precision.
-	tables.advance = dense.Beside(a.Shifted(-1), b).Rescaled(nil, onNow)
-	tables.correct, tables.start = update.Transposed().Rescaled(nil, onOutputs), start.Rescaled(nil, slices.Concat(onInputs, onOutputs))
-	return nil
-}
-
 // lookAhead is the number of samples that a plan covers.
 func (d *scaledDesign) lookAhead() int {
 	return d.Horizon + slices.Max(list.Map(d.lines[:d.commands], func(l delayLine) int { return l.delay }))
-}
-
-// upset returns how the load, and the measured inputs as they arrive at the end
-// of the plan, push the plant's states and its outputs. It acts on the known vector.
-func (d *scaledDesign) upset() (states, outputs dense.Mat) {
-	n := d.driven.Order()
-	from := dense.Stack(selection(0, d.estimates, d.width), dense.New(len(d.lines), d.width))
-	from.View(0, 0, n, n).Zero()
-	for j := d.commands; j < len(d.lines); j++ {
-		from.Set(d.estimates+j, d.lines[j].placeOf(d.lines[j].delay-d.lookAhead()+1), 1)
-	}
-	pushed := dense.Mul(d.whole.Matrix(), from)
-	return pushed.View(0, 0, n, d.width), pushed.View(d.estimates, 0, d.outputs, d.width)
-}
-
-// steadyProgram brings the outputs nearest to their setpoints. Freedom that is left keeps the commands near their operating point.
-func (d *scaledDesign) steadyProgram() (program, error) {
-	// These are small enough to leave no offset to speak of, and large enough for single precision.
-	const freedomWeight, softness = 1e-4, 1e-4
-	n, m, p := d.driven.Order(), d.commands, d.outputs
-	onStates, onOutputs := d.upset()
-	some := dense.New(m, d.width)
-	if n > 0 {
-		some, _ = dense.LeastSquares(dense.Beside(d.driven.A.Shifted(-1), d.driven.B), onStates.Times(-1))
-	}
-	levels := dense.Stack(some.View(n, 0, m, d.width), dense.Mul(dense.Beside(d.driven.C, d.driven.D), some).Plus(1, onOutputs))
-	wanted := dense.Stack(dense.New(m, d.width), selection(d.setpoints, p, d.width).Rescaled(dense.Reciprocals(d.OutputScales), nil))
-
-	weights := list.Map(d.OutputWeights, math.Sqrt)
-	gain := d.restLevels.View(m, 0, p, m).Rescaled(weights, nil)
-	weakest, err := d.weakestGain()
-	if err != nil {
-		return program{}, err
-	}
-	nearest, _ := dense.LeastSquares(gain, wanted.Plus(-1, levels).View(m, 0, p, d.width).Rescaled(weights, nil))
-	levels.AddScaled(1, dense.Mul(d.restLevels, nearest))
-	metric := dense.MulTN(gain, gain)
-	if freedom, _ := dense.NullSpace(gain, 0); !freedom.Empty() {
-		free := dense.Mul(d.restLevels, freedom)
-		levels.AddScaled(1, dense.Mul(free, dense.MulTN(free, wanted.Plus(-1, levels))))
-		metric.AddScaled(freedomWeight*weakest*weakest*slices.Min(list.Filter(d.OutputWeights, isPositive)), dense.MulNT(freedom, freedom))
-	}
-	if !dense.Cholesky(metric) {
-		return program{}, errOverflow
-	}
-	moved := d.restLevels.Clone()
-	dense.Trsm(dense.Right, dense.Lower, true, 1, metric, moved)
-	// The command that balances an integrator does not move at all.
-	dense.FlushBelow(1e-9*moved.MaxAbs(), moved.Data)
-	units := slices.Concat(d.InputScales, d.OutputScales)
-	return newProgram(levels.View(0, 0, m+p, d.target).Rescaled(units, nil), moved.Rescaled(units, nil), list.Span(0, m+p), func(row int, square float64) float64 {
-		if row < m {
-			return 0
-		}
-		return softness * square
-	}), nil
-}
-
-func isPositive(value float64) bool { return value > 0 }
-
-// weakestGain returns the least singular value at rest of the outputs that have setpoints, or says which cannot be held.
-func (d *scaledDesign) weakestGain() (float64, error) {
-	const none = 1e-6
-	held, names := list.Where(d.OutputWeights, isPositive), list.Named(d.plant.Outputs, "y", d.outputs)
-	gain := d.restLevels.View(d.commands, 0, d.outputs, d.commands)
-	for i := range d.outputs {
-		if floats.Norm(gain.Row(i), 2) < none {
-			return 0, errUnmoved(names[i])
-		}
-	}
-	values, ok := dense.SingularValues(gain.PickRows(held))
-	if !ok || values[len(values)-1] < none {
-		return 0, errOutputsTied(list.Pick(names, held))
-	}
-	return values[len(values)-1], nil
 }

@@ -123,7 +123,7 @@ type program struct {
 	Rows, Known, MostActive int
 }
 
-// Program returns one of a predictive controller's two.
+// Program returns one of a predictive controller's.
 func (h header) Program(name string, mostActive int) program {
 	free := h.Table(name + "_free")
 	return program{h.Name, name, free.Rows, free.Columns, mostActive}

@@ -45,8 +45,8 @@ type Solver struct {
 	Values []float64
 	// Side is 1 for a row at its lower bound, −1 for one at its upper, and otherwise 0.
 	Side []float64
-	// Worst is the largest violation at v = 0, and Slack the largest that is left on a soft row.
-	Worst, Slack float64
+	// Worst is the largest violation at v = 0.
+	Worst float64
 	// Changes counts the rows that the last solve added to the active set or dropped.
 	Changes int
 
@@ -94,11 +94,8 @@ func (s *Solver) Solve(mostChanges int) Status {
 	if status == Solved {
 		status = s.enforceAll(mostChanges)
 	}
-	s.Slack = 0
 	for k, row := range s.active {
-		slack := s.softness[row] * s.multipliers[k]
-		s.Values[row] -= slack
-		s.Slack = max(s.Slack, math.Abs(slack))
+		s.Values[row] -= s.softness[row] * s.multipliers[k]
 	}
 	return status
 }

@@ -130,20 +130,16 @@ func (s sequence) wantOptimal(t *testing.T, seed uint64, status Status) {
 	if status != Solved {
 		t.Fatalf("seed %d: status %d after %d changes", seed, status, s.Changes)
 	}
-	tolerance, largest := s.wantValues(t, seed), 0.0
+	tolerance := s.wantValues(t, seed)
 	_, multipliers := s.point()
 	for i, multiplier := range multipliers {
 		slack := s.softness[i] * multiplier
-		largest = max(largest, math.Abs(slack))
 		if excess := max(s.Low[i]-s.Values[i]-slack, s.Values[i]+slack-s.High[i]); excess > tolerance {
 			t.Fatalf("seed %d: row %d passes its bound by %g", seed, i, excess)
 		}
 		if s.Side[i]*multiplier < -tolerance {
 			t.Fatalf("seed %d: row %d pulls, with %g", seed, i, multiplier)
 		}
-	}
-	if s.Slack != largest {
-		t.Fatalf("seed %d: the largest slack is %g, not %g", seed, largest, s.Slack)
 	}
 }
 
