@@ -100,7 +100,7 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 	}
 	// A stepper is nothing but its law and its limits, so it gives way to the one with the plant's names and this loop's doubts.
 	given, plain := controller.(*Stepper)
-	if !plain || given.signals.Measured != nil {
+	if !plain || given.signals.Measured != nil || given.model.K != nil {
 		loop.Controller = withDoubts(controller, loop.Warnings.Doubts())
 		return loop, nil
 	}

@@ -71,9 +71,11 @@ func slowSpeed(model *lti.Model) float64 {
 }
 
 // naturalResponseTimes returns for each output the shortest that its strongest path invites. Past
-// that the path lags too much, or the commands would have to overshoot their steady change tenfold.
-func naturalResponseTimes(model *lti.Model) ([]float64, error) {
-	const mostKick, pastLag = 10, 2
+// that the path lags too much, or its gain has fallen tenfold, which calls for large commands. If the
+// inputs take so many seconds to cross their ranges, a loop is not much quicker than that either.
+func naturalResponseTimes(model *lti.Model, crossings ...float64) ([]float64, error) {
+	// A lag that is all but an integrator holds a loop back by no more than mostCaution.
+	const mostKick, mostCaution, pastLag, responsesPerCrossing = 10, 5, 2, 30
 	_, _, outputs := model.Dims()
 	gains := gainsAt(model, slices.Repeat([]float64{slowSpeed(model)}, outputs))
 	_, inputScales := equilibrated(gains)
@@ -82,16 +84,17 @@ func naturalResponseTimes(model *lti.Model) ([]float64, error) {
 		if gains.View(i, 0, 1, gains.Cols).MaxAbs() == 0 {
 			return nil, errUnmoved(model.Outputs[i])
 		}
-		grid, err := pairGrid(model, floats.MaxIdx(gains.Rescaled(nil, inputScales).Row(i)), i, 0)
+		input := floats.MaxIdx(gains.Rescaled(nil, inputScales).Row(i))
+		grid, err := pairGrid(model, input, i, 0)
 		if err != nil {
 			return nil, err
 		}
 		speed, steady := min(grid.bandwidth, pastLag*grid.lagFrequency(model.Dt)), cmplx.Abs(grid.points[0].plant)
 		fallen := slices.IndexFunc(grid.points, func(p loopPoint) bool { return mostKick*cmplx.Abs(p.plant) < steady })
 		if fallen >= 0 && grid.integrators == 0 {
-			speed = min(speed, grid.points[fallen].omega)
+			speed = min(speed, max(grid.points[fallen].omega, speed/mostCaution))
 		}
-		times[i] = 1 / speed
+		times[i] = max(1/speed, entryOf(crossings, input)/responsesPerCrossing)
 	}
 	return times, nil
 }

@@ -71,6 +71,9 @@ func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGRe
 	if err != nil {
 		return nil, err
 	}
+	if s.inputs != nil {
+		used = withoutSpareIntegrators(used)
+	}
 	r, err := newRegulator(ctx, used, len(s.measured), opts.Regulator)
 	if err != nil {
 		return nil, err

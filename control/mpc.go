@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -14,7 +13,6 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
-	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -29,7 +27,8 @@ type MPCOptions struct {
 	// OutputWeights and MoveWeights multiply the default prices of an output's error and of a command's
 	// move. An output whose weight is 0 only keeps its limits.
 	OutputWeights, MoveWeights []float64
-	// Horizon is how far, in seconds, a plan looks past the commands' longest dead time.
+	// Horizon is the time, in seconds past the commands' longest dead time, over which a plan spreads its
+	// moves. If the loop takes longer to settle, the last move ends then.
 	Horizon float64
 	// Moves is the number of levels that it plans for each command. The default is 8.
 	Moves int
@@ -68,6 +67,7 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 	tuning := d.tuningAt(slowness)
 	tuning.OutputWeights = d.OutputWeights
 	floats.Mul(tuning.MoveWeights, d.MoveWeights)
+	tuning = d.withHorizon(tuning)
 	if err := tuning.validate(); err != nil {
 		return nil, err
 	}
@@ -82,6 +82,9 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 	result := &MPCResult{
 		ResponseTimes: slices.Clone(tuning.ResponseTimes), OutputWeights: slices.Clone(d.OutputWeights), MoveWeights: slices.Clone(tuning.MoveWeights),
 		Horizon: float64(tuning.Horizon) * d.plant.Dt, Moves: tuning.Moves, LimitWeight: tuning.LimitWeight,
+	}
+	if err := d.tryLimits(ctx, controller); err != nil {
+		return nil, err
 	}
 	if err := result.assess(ctx, d.subject, law{controller.linear.system, len(d.outputs)}, d.notes...); err != nil {
 		return nil, err
@@ -133,12 +136,23 @@ func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, 
 		return nil, timeMismatch(opts.Dt, model.Dt)
 	}
 	if len(opts.ResponseTimes) == 0 {
-		d.ResponseTimes, err = naturalResponseTimes(part)
+		d.ResponseTimes, err = naturalResponseTimes(part, d.crossings()...)
 	}
 	if err != nil {
 		return nil, err
 	}
 	return d, d.sample()
+}
+
+// crossings returns the time in which each command can cross its range, or 0 if it has none.
+func (c Constraints) crossings() []float64 {
+	times := make([]float64, len(c.Rate))
+	for j, rate := range c.Rate {
+		if span := c.High[j] - c.Low[j]; dense.Finite(span) {
+			times[j] = span / rate
+		}
+	}
+	return times
 }
 
 // sample sets the plants, and keeps the response times above two samples.
@@ -170,9 +184,22 @@ func (d *predictiveDesign) tuningAt(slowness float64) predictiveTuning {
 		MoveWeights:   slices.Repeat([]float64{d.moveWeight}, len(d.inputs)),
 	}
 	t.OutputScales, t.InputScales = d.scales(t.ResponseTimes)
-	t.Horizon = int(math.Round(min(d.Horizon/d.plant.Dt, 2*maxHorizon)))
-	if d.Horizon == 0 {
-		t.Horizon = d.defaultHorizon(slices.Max(t.ResponseTimes))
+	return t
+}
+
+// withHorizon completes a tuning whose weights are set.
+func (d *predictiveDesign) withHorizon(t predictiveTuning) predictiveTuning {
+	const responses, lags, mostGrowth, mostSamples, reserve = 12, 4, 4, 10_000, 0.1
+	// A plan that ends before its slowest mode has decayed can put off for ever what it has to do, as on an inverse response.
+	needed := max(responses*slices.Max(t.ResponseTimes), slices.Max(d.crossings()), lags*t.slowestLag(d.plant))
+	if d.growth > 0 {
+		// Rounding must not matter beside the mode's growth.
+		needed, t.Reserve = min(needed, mostGrowth/d.growth), reserve
+	}
+	t.Settling = max(int(min(needed/d.plant.Dt, mostSamples)), d.Moves)
+	t.Horizon = t.Settling
+	if d.Horizon > 0 {
+		t.Horizon = int(math.Round(min(d.Horizon/d.plant.Dt, 2*maxHorizon)))
 	}
 	return t
 }
@@ -192,26 +219,10 @@ func (d *predictiveDesign) scales(responseTimes []float64) (outputs, inputs []fl
 	return outputs, inputs
 }
 
-// defaultHorizon covers the response, and the time in which a command can cross its range.
-// An unstable mode must not grow so far in it that rounding matters.
-func (d *predictiveDesign) defaultHorizon(responseTime float64) int {
-	const responses, mostResponses, mostGrowth, mostSamples = 12, 100, 4, 4000
-	horizon := responses * responseTime
-	for j, rate := range d.Rate {
-		if crossing := (d.High[j] - d.Low[j]) / rate; dense.Finite(crossing) {
-			horizon = max(horizon, min(crossing, mostResponses*responseTime))
-		}
-	}
-	if d.growth > 0 {
-		horizon = min(horizon, mostGrowth/d.growth)
-	}
-	return max(int(min(horizon/d.plant.Dt, mostSamples)), d.Moves)
-}
-
 // feedbackOf returns the law of a tuning without its feedforward, which costs time and changes no margin.
 func (d *predictiveDesign) feedbackOf(t predictiveTuning) (law, error) {
 	t.plant = d.plant
-	tables, err := t.tables()
+	tables, err := d.withHorizon(t).tables()
 	if err != nil {
 		return law{}, err
 	}
@@ -315,29 +326,4 @@ func (d *predictiveDesign) limitWeight(ctx context.Context, t predictiveTuning) 
 		}
 	}
 	return 1
-}
-
-// checkSteadyState refuses limits that no steady state keeps, and notes what else keeps the outputs from their setpoints.
-func (d *predictiveDesign) checkSteadyState(controller *Predictive) error {
-	state, err := controller.SteadyState(nil, nil)
-	if err != nil {
-		return err
-	}
-	if state.Conflict {
-		return notHoldable("the inputs cannot hold the outputs within their limits: no steady state keeps %s",
-			strings.Join(list.Map(state.Binding, BindingLimit.String), " and "))
-	}
-	if held := list.Count(d.OutputWeights, isPositive); held > len(d.inputs) {
-		d.notes.Add("setpoints_shared", "%d outputs have setpoints and there are only %d commands, so they come as near as their weights say",
-			held, len(d.inputs))
-	}
-	return nil
-}
-
-// String gives the limit as in "steam ≤ 80".
-func (b BindingLimit) String() string {
-	if b.Upper {
-		return b.Channel + " ≤ " + words.Number(b.Limit)
-	}
-	return b.Channel + " ≥ " + words.Number(b.Limit)
 }

@@ -39,6 +39,31 @@ func (m multiloop) decoupling() ss.System {
 	return ss.Static(dense.Eye(n), m.dt).Plus(compensation(m.decouplers, n, n, m.dt))
 }
 
+// antiWindup returns the gain by which each loop's states follow the excess of its own command. One for the whole law would
+// let a command at its limit move every setpoint, through the decouplers. It is halved until all commands can be at their limits at once.
+func (m multiloop) antiWindup() (dense.Mat, error) {
+	const mostHalvings = 12
+	gains := make([]dense.Mat, len(m.gains))
+	for i, g := range m.gains {
+		var err error
+		gains[i], err = antiWindupGain(loaded(g.law(m.dt).System), 1)
+		if err != nil {
+			return dense.Mat{}, err
+		}
+	}
+	gain, k := dense.BlockDiagonal(gains...), m.law()
+	feedback := k.withoutFeedforward(m.measured)
+	for range mostHalvings {
+		limited := feedback.A.Plus(-1, dense.Mul(gain.Padded(feedback.Order(), gain.Cols), feedback.C))
+		if (ss.System{A: limited}).Radius() < 1 {
+			return gain.Padded(k.Order(), gain.Cols), nil
+		}
+		gain.Scale(0.5)
+	}
+	// The decouplers of a poor pairing may allow no such gain.
+	return antiWindupGain(loaded(k.System), len(m.gains))
+}
+
 // inManual returns the feedback that is left when a loop's input is held, and the other loops.
 func (m multiloop) inManual(loop int) (rest multiloop, others []int) {
 	others = slices.Delete(list.Span(0, len(m.gains)), loop, loop+1)
@@ -68,12 +93,6 @@ func (m multiloop) peaksInManual(ctx context.Context, plant *lti.Model) ([]float
 		}
 	}
 	return peaks, ctx.Err()
-}
-
-func unstableModes(model *lti.Model) int {
-	poles, _ := model.Poles() // A failure here comes up again in the design.
-	roots, _ := poleSpeeds(poles, model.Dt)
-	return list.Count(roots, func(root complex128) bool { return real(root) > 0 })
 }
 
 // limitSetpointWeights lowers each loop's to that which suits its step response on a plant, over so many seconds.

@@ -182,6 +182,9 @@ func (o PIDOptions) suit(s subject) error {
 		return fault.Option("decouplers need several loops")
 	case inputs > 1 && o.Averaging > 0:
 		return fault.Option("averaging control is for a single loop")
+	case s.measured != nil && o.Averaging > 0:
+		return fault.Option("feedforward would pass every change of flow straight on, which averaging control is there to prevent: "+
+			"drive %s, and measure nothing", part.Inputs[0])
 	}
 	return nil
 }

@@ -49,7 +49,7 @@ func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, err
 	}
 	switch {
 	case opts.byRule():
-		err = d.tuneByRule(candidates[0])
+		err = d.tuneByRule(candidates[0], relative)
 	case len(s.inputs) == 1:
 		err = d.tuneAlone(ctx)
 	default:
@@ -278,10 +278,16 @@ func (d *pidDesign) feedForward() error {
 }
 
 // tuneByRule applies the lambda rules to each pair's own path on the first model, behind any decouplers.
-func (d *pidDesign) tuneByRule(pairs []int) error {
+func (d *pidDesign) tuneByRule(pairs []int, relative dense.Mat) error {
 	paired, err := d.paired(pairs)
 	if err != nil {
 		return err
+	}
+	for i, input := range pairs {
+		if gain := relative.At(i, input); gain < 0 && !d.Decouple {
+			return fault.Of(ErrNotStabilized, "the lambda rules take each loop alone, and the others reverse that from %s to %s (its relative gain is %.3g): "+
+				"choose other pairs, or use the default tuning", d.plants[0].Inputs[input], d.plants[0].Outputs[i], gain)
+		}
 	}
 	*d = *paired
 	lambdas, err := eachOf("lambdas", d.Lambda, len(pairs), 0)
@@ -339,6 +345,14 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 	}
 	k, order := d.law(), placesOf(d.pairs)
 	k.C, k.D = k.C.PickRows(order), k.D.PickRows(order)
+	var windup dense.Mat
+	if d.decouplers != nil {
+		windup, err = d.antiWindup()
+		if err != nil {
+			return nil, err
+		}
+		windup = windup.Pick(list.Span(0, windup.Rows), order)
+	}
 	for _, own := range asked {
 		loop := new(Loop)
 		if err := loop.assess(ctx, own, k, d.notes...); err != nil {
@@ -347,6 +361,7 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 		if err := checkStable(loop.Poles, d.dt); err != nil {
 			return nil, d.explain(err)
 		}
+		loop.Controller.(*Stepper).model.K = windup.Dense()
 		r.Models = append(r.Models, loop)
 	}
 	r.Loop = *slices.MaxFunc(r.Models, byRisk)
@@ -358,7 +373,7 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 
 func (d *pidDesign) explain(unstable error) error {
 	if d.byRule() {
-		return fmt.Errorf("lambda is too short for this plant: %w", unstable)
+		return fmt.Errorf("try a longer lambda, or the default tuning: %w", unstable)
 	}
 	return unstable
 }

@@ -45,7 +45,7 @@ type Settings struct {
 	Reverse bool
 }
 
-// Settings converts the gains, exactly. The series form exists only if the integral time is over 4.2 derivative times: see [PIDOptions].
+// Settings converts the gains, exactly but for a setpoint weight that would pass 1. The series form exists only if the integral time is over 4.2 derivative times: see [PIDOptions].
 func (g PIDGains) Settings(f Faceplate) (Settings, error) {
 	input, output, unit := cmp.Or(f.InputSpan, 1), cmp.Or(f.OutputSpan, 1), cmp.Or(f.TimeUnit, 1)
 	if !(min(input, output, unit) > 0) || !dense.Finite(input+output+unit) {
@@ -67,7 +67,7 @@ func (g PIDGains) Settings(f Faceplate) (Settings, error) {
 		}
 		s.Integral = (sum + math.Sqrt(sum*sum-4*product)) / 2
 		s.Gain, s.Derivative = ki*s.Integral, product/s.Integral
-		s.SetpointWeight *= kp / s.Gain
+		s.SetpointWeight = min(g.SetpointWeight*kp/s.Gain, 1)
 	}
 	return s, nil
 }

@@ -16,7 +16,7 @@ func TestEachFormIsTheSameController(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 5))
 		kp, ti := math.Copysign(math.Exp(rng.NormFloat64()), rng.NormFloat64()), 100*math.Exp(rng.NormFloat64())
 		td := 0.23 * ti * rng.Float64()
-		gains := control.PIDGains{Kp: kp, Ki: kp / ti, Kd: kp * td, Tf: td / 10, SetpointWeight: rng.Float64()}
+		gains := control.PIDGains{Kp: kp, Ki: kp / ti, Kd: kp * td, Tf: td / 10, SetpointWeight: 0.5 * rng.Float64()}
 		omega := math.Exp(rng.NormFloat64()) / ti
 		law := must(linearModel(must(gains.Controller(0))).FrequencyResponse([]float64{omega}))[0]
 		for _, form := range []control.Form{control.StandardForm, control.SeriesForm, control.ParallelForm} {

@@ -201,11 +201,30 @@ func partOf(model *lti.Model, inputs, outputs []int) (pair *lti.Model, warnings 
 	if pair, err = channel.Minimal(0); err != nil {
 		return nil, nil, err
 	}
-	if unsettledModes(channel) > unsettledModes(pair) {
+	if unsettledModes(withoutSpareIntegrators(model)) > unsettledModes(pair) {
 		warnings.Add("unreached_modes",
 			"the model has unstable or integrating modes that these inputs and outputs do not reach: they need a loop of their own")
 	}
 	return pair, warnings, nil
+}
+
+// withoutSpareIntegrators makes a valid model minimal if it has some. A fit gives each path
+// to a level an integrator of its own, and no controller could hold their difference, which nothing sees.
+func withoutSpareIntegrators(model *lti.Model) *lti.Model {
+	if unsettledModes(model) < 2 {
+		return model
+	}
+	minimal, err := model.Minimal(0)
+	if err != nil || unsettledModes(minimal) == unsettledModes(model) || unstableModes(minimal) < unstableModes(model) {
+		return model
+	}
+	return minimal
+}
+
+func unstableModes(model *lti.Model) int {
+	poles, _ := model.Poles() // A failure here comes up again in the design.
+	roots, _ := poleSpeeds(poles, model.Dt)
+	return list.Count(roots, func(root complex128) bool { return real(root) > 0 })
 }
 
 func unsettledModes(model *lti.Model) (count int) {

@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -78,7 +79,7 @@ func newPredictive(tables *predictiveTables, linear *Stepper, limits Constraints
 		return nil, err
 	}
 	const changesPerRow = 4
-	t, channels := tables, 2*tables.commands+tables.outputs
+	t, channels := tables, 3*tables.commands+tables.outputs
 	return &Predictive{
 		Constraints: limits, MostChanges: changesPerRow * t.planning.gram.Rows, predictiveTables: t, linear: linear,
 		steady: t.resting.solver(), eased: t.compromise.solver(), plan: t.planning.solver(),
@@ -205,11 +206,19 @@ func (p *Predictive) estimate(measurements []float64) {
 	copy(p.known, p.now[:p.estimates])
 }
 
-// bound sets the limits of each channel: the commands, the outputs and the commands' rates.
+// bound sets the limits of each channel: the commands, the outputs, the commands' rates and the commands at rest.
 func (p *Predictive) bound() {
 	for j, rest := range p.linear.rest {
 		p.floor[j], p.ceiling[j] = p.Low[j]-rest, p.High[j]-rest
-		p.floor[p.commands+p.outputs+j], p.ceiling[p.commands+p.outputs+j] = -p.Rate[j], p.Rate[j]
+		if !(p.Rate[j] >= 0) {
+			p.Rate[j], p.Status = 0, p.Status|LimitsConflict
+		}
+		rate, atRest, reserve := p.commands+p.outputs+j, 2*p.commands+p.outputs+j, 0.0
+		if span := p.High[j] - p.Low[j]; dense.Finite(span) {
+			reserve = p.tuning.Reserve * span
+		}
+		p.floor[rate], p.ceiling[rate] = -p.Rate[j], p.Rate[j]
+		p.floor[atRest], p.ceiling[atRest] = p.floor[j]+reserve, p.ceiling[j]-reserve
 		// The plan starts from within the limits, so that holding still is always one.
 		if !(p.Low[j] <= p.last[j] && p.last[j] <= p.High[j]) {
 			p.Status |= LimitsConflict
@@ -258,8 +267,13 @@ func (p *Predictive) findSteadyState(setpoints []float64) *qp.Solver {
 // move takes the first step of the plan, which is cut to the limits in case it is unfinished.
 func (p *Predictive) move() {
 	rates := p.scratch[:p.commands]
-	if p.solve(&p.planning, p.plan, rates) != qp.Solved {
+	status := p.solve(&p.planning, p.plan, rates)
+	if status != qp.Solved {
 		p.Status |= OutOfWork
+	}
+	// There always is a plan, so only rounding in the factor can say otherwise.
+	if status == qp.Infeasible {
+		p.plan.Reset()
 	}
 	for j, rate := range rates {
 		if !dense.Finite(rate) {
@@ -286,7 +300,7 @@ func (p *Predictive) propagate() {
 // SteadyState is where a predictive controller brings its plant to rest.
 type SteadyState struct {
 	Setpoints, Commands, Outputs []float64
-	// Binding lists the limits that hold it there.
+	// Binding lists the limits that hold it there. On an unstable plant those of the commands lie a tenth of their range inside.
 	Binding []BindingLimit
 	// Conflict says that no steady state keeps all limits. The outputs then pass theirs as little as they can.
 	Conflict bool
@@ -297,6 +311,14 @@ type BindingLimit struct {
 	Channel string
 	Upper   bool
 	Limit   float64
+}
+
+// String gives the limit as in "steam ≤ 80".
+func (b BindingLimit) String() string {
+	if b.Upper {
+		return b.Channel + " ≤ " + words.Number(b.Limit)
+	}
+	return b.Channel + " ≥ " + words.Number(b.Limit)
 }
 
 // SteadyState returns that of the model without a load, for these setpoints and levels of the
@@ -326,15 +348,16 @@ func (p *Predictive) SteadyState(setpoints, measured []float64) (*SteadyState, e
 	fresh.bound()
 	fresh.Status = 0
 	solver := fresh.findSteadyState(setpoints)
-	levels := floats.AddTo(make([]float64, p.commands+p.outputs), fresh.known[p.target:], slices.Concat(p.linear.rest, origin[:p.outputs]))
+	names, rest := slices.Concat(signals.Commands, signals.Setpoints), slices.Concat(p.linear.rest, origin[:p.outputs])
+	levels := floats.AddTo(make([]float64, len(rest)), fresh.known[p.target:], rest)
 	state := &SteadyState{Setpoints: setpoints, Commands: levels[:p.commands:p.commands], Outputs: levels[p.commands:], Conflict: fresh.Status != 0}
-	names, low, high := slices.Concat(signals.Commands, signals.Setpoints), slices.Concat(p.Low, p.OutputLow), slices.Concat(p.High, p.OutputHigh)
-	for c, side := range solver.Side {
-		switch {
-		case side > 0, levels[c] < low[c]:
-			state.Binding = append(state.Binding, BindingLimit{names[c], false, low[c]})
-		case side < 0, levels[c] > high[c]:
-			state.Binding = append(state.Binding, BindingLimit{names[c], true, high[c]})
+	for row, channel := range p.resting.channels {
+		low, high := rest[row]+fresh.floor[channel], rest[row]+fresh.ceiling[channel]
+		switch side := solver.Side[row]; {
+		case side > 0, state.Conflict && levels[row] < low:
+			state.Binding = append(state.Binding, BindingLimit{names[row], false, low})
+		case side < 0, state.Conflict && levels[row] > high:
+			state.Binding = append(state.Binding, BindingLimit{names[row], true, high})
 		}
 	}
 	return state, nil
@@ -351,7 +374,7 @@ func (p *Predictive) Listing() (*Listing, error) {
 		return table
 	}
 	tables := []Table{
-		tableOf("limits", row(slices.Concat(p.Rate, p.OutputLow, p.OutputHigh)...)),
+		tableOf("limits", row(slices.Concat(p.Rate, p.OutputLow, p.OutputHigh, []float64{p.tuning.Reserve})...)),
 		whole("lines", list.Map(p.lines, func(l delayLine) []int { return []int{l.first, l.delay, l.blocks, l.known} })...),
 		whole("sizes", []int{len(p.history), p.MostChanges, p.resting.mostActive, p.compromise.mostActive, p.planning.mostActive}),
 		tableOf("measure", p.measure), tableOf("correct", p.correct), tableOf("advance", p.advance), tableOf("rest", p.start),

@@ -63,17 +63,10 @@ func (p *Predictive) UnmarshalJSON(data []byte) error {
 	if err := file.plant.UnmarshalJSON(file.Plant); err != nil {
 		return fmt.Errorf("plant: %w", err)
 	}
-	orNone := func(limits []*float64, sign int) []float64 {
-		return list.Map(limits, func(limit *float64) float64 {
-			if limit == nil {
-				return math.Inf(sign)
-			}
-			return *limit
-		})
-	}
+	none := math.Inf(1)
 	read, err := file.controller(Constraints{
-		Low: orNone(file.Low, -1), High: orNone(file.High, 1), Rate: orNone(file.Rate, 1),
-		OutputLow: orNone(file.OutputLow, -1), OutputHigh: orNone(file.OutputHigh, 1),
+		Low: list.OrElse(file.Low, -none), High: list.OrElse(file.High, none), Rate: list.OrElse(file.Rate, none),
+		OutputLow: list.OrElse(file.OutputLow, -none), OutputHigh: list.OrElse(file.OutputHigh, none),
 	})
 	if err != nil {
 		return fault.Input("%v", err)

@@ -9,6 +9,8 @@ import (
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/ss"
+	"example.com/sysidkit/lti"
 )
 
 const (
@@ -25,9 +27,8 @@ const (
 type plan struct {
 	*scaledDesign
 	columns int
-	// knots has the times of each command's, and outputWeights the roots of the cost's.
-	knots         [][]int
-	outputWeights []float64
+	// knots has the times of each command's.
+	knots [][]int
 	// restingCommands and restingOutputs are the target.
 	restingCommands, restingOutputs dense.Mat
 	cost                            *dense.RowGram
@@ -49,11 +50,13 @@ func (d *scaledDesign) planProgram() (program, error) {
 	const block, leastSoftness = 64, 1e-3
 	variables, speeds := d.commands*d.Moves, d.speeds()
 	p := &plan{scaledDesign: d, columns: d.width + variables}
-	for i, weight := range d.OutputWeights {
-		p.outputWeights = append(p.outputWeights, briskness*speeds[i]*math.Sqrt(max(weight, leastOutputWeight)))
-	}
 	for _, line := range d.lines[:d.commands] {
-		p.knots = append(p.knots, spreadTimes(d.Moves, firstGap/slices.Max(speeds), d.lookAhead()-1-line.delay))
+		last, tail := d.lookAhead()-1-line.delay, d.Settling-d.Horizon
+		times := spreadTimes(d.Moves, firstGap/slices.Max(speeds), last)
+		if tail > 0 {
+			times = append(spreadTimes(d.Moves-1, firstGap/slices.Max(speeds), last-tail), last)
+		}
+		p.knots = append(p.knots, times)
 	}
 	p.restingCommands = selection(d.target, d.commands, p.columns).Rescaled(dense.Reciprocals(d.InputScales), nil)
 	p.restingOutputs = selection(d.target+d.commands, d.outputs, p.columns).Rescaled(dense.Reciprocals(d.OutputScales), nil)
@@ -85,6 +88,9 @@ func (d *scaledDesign) planProgram() (program, error) {
 // spreadTimes returns so many different samples from 0 to the last, whose gaps grow evenly from about the first.
 func spreadTimes(count int, first float64, last int) []int {
 	times := make([]int, count)
+	if count == 1 {
+		return times
+	}
 	first = min(max(first, 1), float64(last)/float64(count-1))
 	spanned := func(growth float64, gaps int) float64 {
 		return first * math.Expm1(growth*float64(gaps)) / math.Expm1(growth)
@@ -161,7 +167,7 @@ func (p *plan) arrive(inputs dense.Mat, sample int) {
 
 // predict prices every sample of the plan and limits the outputs at some. It returns the plant's last state and the last commands.
 func (p *plan) predict() dense.Mat {
-	system, speeds := p.whole.Matrix(), p.speeds()
+	system, speeds, weights := p.whole.Matrix(), p.speeds(), p.errorWeights()
 	now := dense.Stack(selection(0, p.estimates, p.columns), dense.New(len(p.lines), p.columns))
 	states, inputs := now.View(0, 0, p.estimates, p.columns), now.View(p.estimates, 0, len(p.lines), p.columns)
 	next, miss := dense.New(system.Rows, p.columns), make([]float64, p.columns)
@@ -173,7 +179,7 @@ func (p *plan) predict() dense.Mat {
 		dense.Gemm(false, false, 1, system, now, 0, next)
 		states.CopyFrom(next.View(0, 0, p.estimates, p.columns))
 		outputs := next.View(p.estimates, 0, p.outputs, p.columns)
-		for i, weight := range p.outputWeights {
+		for i, weight := range weights {
 			p.charge(weight, floats.SubTo(miss, outputs.Row(i), p.restingOutputs.Row(i)))
 		}
 		for j, weight := range p.commandSpeeds {
@@ -192,19 +198,48 @@ func (p *plan) predict() dense.Mat {
 	return dense.Stack(states.View(0, 0, p.driven.Order(), p.columns), inputs.View(0, 0, p.commands, p.columns))
 }
 
-// terminalCost is that of the regulator which takes the last state and commands to the target.
-func (p *plan) terminalCost(last dense.Mat) (dense.Mat, error) {
-	n, m, s := p.driven.Order(), p.commands, p.driven
-	// Its states are the plant's and the commands, and its inputs their moves.
+// errorWeights are the roots of those of the outputs in the cost.
+func (d *scaledDesign) errorWeights() []float64 {
+	weights := d.speeds()
+	for i, weight := range d.OutputWeights {
+		weights[i] *= briskness * math.Sqrt(max(weight, leastOutputWeight))
+	}
+	return weights
+}
+
+// regulator returns the unconstrained one's cost and its closed loop. Its states are the plant's and the commands, and its inputs their moves.
+func (d *scaledDesign) regulator() (cost, closed dense.Mat, err error) {
+	n, m, s := d.driven.Order(), d.commands, d.driven
 	a := dense.Stack(dense.Beside(s.A, s.B), selection(n, m, n+m))
 	priced := dense.Stack(
-		dense.Beside(s.C, s.D, s.D).Rescaled(p.outputWeights, nil),
-		dense.Beside(selection(n, m, n+m), dense.Eye(m)).Rescaled(p.commandSpeeds, nil),
-		selection(n+m, m, n+2*m).Rescaled(list.Map(p.MoveWeights, math.Sqrt), nil))
+		dense.Beside(s.C, s.D, s.D).Rescaled(d.errorWeights(), nil),
+		dense.Beside(selection(n, m, n+m), dense.Eye(m)).Rescaled(d.commandSpeeds, nil),
+		selection(n+m, m, n+2*m).Rescaled(list.Map(d.MoveWeights, math.Sqrt), nil))
 	w := dense.MulTN(priced, priced)
-	regulator, err := riccati(a, dense.Stack(s.B, dense.Eye(m)), w.View(0, 0, n+m, n+m), w.View(n+m, n+m, m, m), w.View(0, n+m, n+m, m), true)
+	b := dense.Stack(s.B, dense.Eye(m))
+	solution, err := riccati(a, b, w.View(0, 0, n+m, n+m), w.View(n+m, n+m, m, m), w.View(0, n+m, n+m, m), true)
 	if err != nil {
-		return dense.Mat{}, errNotHoldable
+		return cost, closed, errNotHoldable
+	}
+	return dense.Of(solution.X), a.Plus(-1, dense.Mul(b, dense.Of(solution.K))), nil
+}
+
+// slowestLag returns the regulator's on a plant without measured inputs, in seconds, or 0 if there is no regulator.
+func (t predictiveTuning) slowestLag(plant *lti.Model) float64 {
+	t.plant = plant
+	_, closed, err := t.scaled().regulator()
+	if err != nil {
+		return 0
+	}
+	return max(-plant.Dt/math.Log(ss.System{A: closed}.Radius()), 0)
+}
+
+// terminalCost is that of the regulator which takes the last state and commands to the target.
+func (p *plan) terminalCost(last dense.Mat) (dense.Mat, error) {
+	n, s := p.driven.Order(), p.driven
+	cost, _, err := p.regulator()
+	if err != nil {
+		return cost, err
 	}
 	onStates, onOutputs := p.upset()
 	balance := dense.Stack(onStates.Padded(n, p.columns), onOutputs.Padded(p.outputs, p.columns).Plus(-1, p.restingOutputs))
@@ -214,5 +249,5 @@ func (p *plan) terminalCost(last dense.Mat) (dense.Mat, error) {
 		resting, _ = dense.LeastSquares(dense.Stack(s.A.Shifted(-1), s.C), balance.Times(-1))
 	}
 	miss := last.Plus(-1, dense.Stack(resting, p.restingCommands))
-	return dense.MulTN(miss, dense.Mul(dense.Of(regulator.X), miss)), nil
+	return dense.MulTN(miss, dense.Mul(cost, miss)), nil
 }

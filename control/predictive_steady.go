@@ -72,6 +72,7 @@ func (d *scaledDesign) steadyPrograms() (hard, soft program, err error) {
 	m, p, weights := d.commands, d.outputs, list.Map(d.OutputWeights, math.Sqrt)
 	gain, units := d.restLevels.View(m, 0, p, m).Rescaled(weights, nil), slices.Concat(d.InputScales, d.OutputScales)
 	levels, freedom := d.nearestRest(gain, weights)
+	channels := slices.Concat(list.Span(2*m+p, 3*m+p), list.Span(m, m+p))
 	build := func(freedomPrice float64, soften func(row int, square float64) float64) program {
 		freedomPrice *= weakest * weakest * slices.Min(list.Filter(d.OutputWeights, isPositive))
 		metric, moved := dense.MulTN(gain, gain).Plus(freedomPrice, dense.MulNT(freedom, freedom)), d.restLevels.Clone()
@@ -81,7 +82,7 @@ func (d *scaledDesign) steadyPrograms() (hard, soft program, err error) {
 		dense.Trsm(dense.Right, dense.Lower, true, 1, metric, moved)
 		// The command that balances an integrator does not move at all.
 		dense.FlushBelow(1e-9*moved.MaxAbs(), moved.Data)
-		return newProgram(levels.View(0, 0, m+p, d.target).Rescaled(units, nil), moved.Rescaled(units, nil), list.Span(0, m+p), soften)
+		return newProgram(levels.View(0, 0, m+p, d.target).Rescaled(units, nil), moved.Rescaled(units, nil), channels, soften)
 	}
 	hard = build(hardFreedom, func(int, float64) float64 { return 0 })
 	soft = build(softFreedom, func(row int, square float64) float64 {
@@ -100,7 +101,7 @@ func (d *scaledDesign) weakestGain() (float64, error) {
 	const none = 1e-6
 	held, names := list.Where(d.OutputWeights, isPositive), list.Named(d.plant.Outputs, "y", d.outputs)
 	gain := d.restLevels.View(d.commands, 0, d.outputs, d.commands)
-	for i := range d.outputs {
+	for _, i := range held {
 		if floats.Norm(gain.Row(i), 2) < none {
 			return 0, errUnmoved(names[i])
 		}

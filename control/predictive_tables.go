@@ -36,9 +36,12 @@ type predictiveTuning struct {
 	MoveWeights   []float64 `json:"move_weights"`
 	// LimitWeight is the price of an output's excess over that of its error.
 	LimitWeight float64 `json:"limit_weight"`
-	// Horizon is in samples, after the commands' longest dead time.
-	Horizon int `json:"horizon"`
-	Moves   int `json:"moves"`
+	// The moves spread over Horizon, and the last ends with Settling if that is later. Both are in samples, after the commands' longest dead time.
+	Horizon  int `json:"horizon"`
+	Settling int `json:"settling"`
+	Moves    int `json:"moves"`
+	// Reserve is the share of a command's range, at each end, that the target leaves free for holding an unstable plant.
+	Reserve float64 `json:"reserve"`
 }
 
 // speeds are in radians a sample.
@@ -47,7 +50,7 @@ func (t *predictiveTuning) speeds() []float64 {
 }
 
 // points is the number of times at which a plan checks each output's limits.
-func (t *predictiveTuning) points() int { return min(2*t.Moves, t.Horizon) }
+func (t *predictiveTuning) points() int { return min(2*t.Moves, max(t.Horizon, t.Settling)) }
 
 func (t *predictiveTuning) validate() error {
 	p, err := plantOf(t.plant)
@@ -71,6 +74,8 @@ func (t *predictiveTuning) validate() error {
 		return fault.Option("a plan has from 2 to %d moves, not %d", maxMoves, t.Moves)
 	case t.Horizon < t.Moves || t.Horizon > maxHorizon:
 		return fault.Option("the horizon is %d samples, but must be from one for each move (%d) to %d", t.Horizon, t.Moves, maxHorizon)
+	case t.Settling < 0 || t.Settling > maxHorizon || !(t.Reserve >= 0 && t.Reserve < 0.5):
+		return fault.Input("settling must be from 0 to %d samples, and reserve from 0 to under 0.5", maxHorizon)
 	case slices.Max(list.Padded(t.plant.Delay, p.inputs())) > maxPredictedDelay:
 		return fault.TooLarge("a dead time is past the limit of %d samples: convert the model to a longer sample time", maxPredictedDelay)
 	case p.Order() > maxPredictedStates:
@@ -127,7 +132,7 @@ func selection(from, count, width int) dense.Mat {
 	return dense.Beside(dense.New(count, from), dense.Eye(count)).Padded(count, width)
 }
 
-// program is a quadratic program in the form of package qp. Each row bounds a channel: a command, an output or a command's rate.
+// program is a quadratic program in the form of package qp. Each row bounds a channel: see [Predictive.bound].
 type program struct {
 	// free gives the rows' values at the unconstrained minimum from the known vector, and scales turn a channel's limit into a row's.
 	free, gram       dense.Mat
@@ -185,13 +190,10 @@ type scaledDesign struct {
 var errNotHoldable = fault.WithCode("outputs_not_holdable", fault.Of(ErrNotStabilized,
 	"the plant has an unstable or integrating mode that the driven inputs cannot move or the outputs do not show"))
 
-func (t predictiveTuning) tables() (*predictiveTables, error) {
-	if err := t.validate(); err != nil {
-		return nil, err
-	}
+func (t predictiveTuning) scaled() *scaledDesign {
 	p := bareOf(t.plant)
 	commands := len(t.MoveWeights)
-	d := scaledDesign{predictiveTuning: &t, layout: layoutOf(p.Order(), commands, p.outputs(), list.Padded(t.plant.Delay, p.inputs()))}
+	d := &scaledDesign{predictiveTuning: &t, layout: layoutOf(p.Order(), commands, p.outputs(), list.Padded(t.plant.Delay, p.inputs()))}
 	d.inputScales = append(slices.Clone(t.InputScales), slices.Repeat([]float64{1}, p.inputs()-commands)...)
 	d.whole = p.Rescaled(dense.Reciprocals(t.OutputScales), d.inputScales)
 	if p.Order() > 0 {
@@ -204,6 +206,14 @@ func (t predictiveTuning) tables() (*predictiveTables, error) {
 		shares := list.Map(gains.Col(j), func(gain float64) float64 { return max(gain*gain, 1e-100) })
 		d.commandSpeeds = append(d.commandSpeeds, stat.GeometricMean(t.speeds(), shares))
 	}
+	return d
+}
+
+func (t predictiveTuning) tables() (*predictiveTables, error) {
+	if err := t.validate(); err != nil {
+		return nil, err
+	}
+	d := t.scaled()
 	tables := &predictiveTables{tuning: t, layout: d.layout}
 	err := d.spanRest()
 	if err == nil {
@@ -226,5 +236,5 @@ func (t predictiveTuning) tables() (*predictiveTables, error) {
 
 // lookAhead is the number of samples that a plan covers.
 func (d *scaledDesign) lookAhead() int {
-	return d.Horizon + slices.Max(list.Map(d.lines[:d.commands], func(l delayLine) int { return l.delay }))
+	return max(d.Horizon, d.Settling) + slices.Max(list.Map(d.lines[:d.commands], func(l delayLine) int { return l.delay }))
 }

@@ -53,7 +53,7 @@ type Simulation struct {
 	Measured *mat.Dense
 	// Saturated is the share of the time for which each command is at a limit.
 	Saturated []float64
-	// Warnings say where the run leaves the range of a nonlinear model's log, and how often a [Predictive] controller had a status.
+	// Warnings say if the run escapes a stable loop or leaves the range of a nonlinear model's log, and how often a [Predictive] controller had a status.
 	Warnings sysidkit.Warnings
 }
 
@@ -87,10 +87,15 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	if samples > maxSimulatedSamples {
 		return nil, fault.TooLarge("the simulation would take %.0f samples, past the limit of %d", samples, maxSimulatedSamples)
 	}
-	if _, err := t.run(ctx, int(samples)); err != nil {
+	completed, err := t.run(ctx, int(samples))
+	if err != nil {
 		return nil, err
 	}
-	return t.result(), nil
+	result := t.result()
+	if l.Robustness != nil && l.Robustness.Stable && (!completed || t.escapes()) {
+		result.Warnings.Add("runs_away", "the simulation runs away although small changes are stable: the commands cannot bring the plant back within their limits")
+	}
+	return result, nil
 }
 
 // place spells out a scenario's Start and Step. It returns the linear loop that stands for l where the step leads.
@@ -190,12 +195,14 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 		s.LoadTime = cmp.Or(s.LoadTime, s.Duration/2, settling)
 	}
 	if s.MeasuredStep != nil && l.Disturbed != nil {
-		// The measured inputs may act more slowly than anything in the loop.
+		// The measured inputs may act more slowly than anything in the loop, but a lag that is all but an integrator is the loop's to end.
+		const mostSlower = 10
 		open, err := l.Disturbed.StepResponse(0, stepPoints)
 		if err != nil {
 			return s, err
 		}
-		settling = max(settling, open.Time[len(open.Time)-1])
+		delay := floats.Norm(l.Disturbed.Delay, math.Inf(1)) * cmp.Or(l.Disturbed.Dt, 1)
+		settling = max(settling, min(open.Time[len(open.Time)-1], delay+mostSlower*settling))
 	}
 	if s.Duration = cmp.Or(s.Duration, s.LoadTime+settling); !defaultLoad {
 		return s, nil

@@ -23,7 +23,8 @@ import (
 //
 // The anti-windup gain moves the state as would the smallest change of the setpoints, and
 // a little of the measurements, that explains the limited command. For a PI controller
-// that is back-calculation. An observer gets the command that was really sent.
+// that is back-calculation. An observer gets the command that was really sent. A design
+// with decouplers has a gain of its own, as its model's K, by which each loop answers for its own command alone.
 //
 // One that is in continuous time has no steps: its Start and Step report false. Both
 // panic on slices of the wrong length, and after [NewStepper] they do not allocate.
@@ -154,6 +155,10 @@ func (s *Stepper) antiWindup() dense.Mat {
 }
 
 func (s *Stepper) protect() error {
+	if s.model.K != nil {
+		s.antiWindup().CopyFrom(dense.Of(s.model.K))
+		return nil
+	}
 	gain, err := antiWindupGain(loaded(s.system), len(s.signals.Setpoints))
 	if err == nil {
 		s.antiWindup().CopyFrom(gain)

@@ -92,6 +92,9 @@ func FromModel(model *lti.Model, outputs int) (*Stepper, error) {
 	}
 	own := modelOf(system)
 	own.Doubts = model.Doubts
+	if named > 0 && !hasDeadTime(model) {
+		own.K = model.K
+	}
 	if !actsOnError {
 		own.U0, own.Inputs, own.InputUnits = model.U0, model.Inputs, model.InputUnits
 		own.Y0, own.Outputs, own.OutputUnits = model.Y0, model.Outputs, model.OutputUnits

@@ -218,6 +218,18 @@ func (t *trial) foresee(s *Stepper) {
 	}
 }
 
+// escapes reports whether an output is leaving its setpoint ever faster, with a command at its limit.
+func (t *trial) escapes() bool {
+	const stretches, quicker = 20, 1.05
+	last, gap := t.samples()-1, t.samples()/stretches
+	stuck := slices.ContainsFunc(list.Span(0, len(t.held)), func(j int) bool { return t.held[j] == t.Low[j] || t.held[j] == t.High[j] })
+	return stuck && slices.ContainsFunc(list.Span(0, len(t.read)), func(i int) bool {
+		miss := func(back int) float64 { return math.Abs(t.outputs[(last-back*gap)*len(t.read)+i] - t.setpoints[i]) }
+		growth, before := miss(0)-miss(1), miss(1)-miss(2)
+		return before > 1e-3*miss(0) && growth > quicker*before && miss(2) > miss(3)
+	})
+}
+
 // result holds the samples so far.
 func (t *trial) result() *Simulation {
 	done := t.samples()

@@ -15,9 +15,7 @@ const mergeTolerance = 1e-9
 // merged returns a minimal realisation of a cluster's modes, given those of each input, by Kalman's decomposition.
 func (c poleCluster) merged(columns []ss.System) ss.System {
 	all := system{fromColumns(columns)}
-	// Near z = 1 the poles are blurred by the rounding of that 1.
-	rate := all.A.Shifted(-all.origin()).MaxAbs() + blur(all.Order())*all.origin()/mergeTolerance
-	limits := rankLimits{tolerance: mergeTolerance, rate: rate}
+	limits := all.limitsAt(mergeTolerance)
 	columns = list.Map(columns, func(s ss.System) ss.System { return system{s}.reachedPart(limits).System })
 	// Nor must the units of the inputs decide what the outputs see.
 	rows := unitRows(fromColumns(columns).C)

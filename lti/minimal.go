@@ -32,7 +32,7 @@ func (m *Model) Minimal(tolerance float64) (*Model, error) {
 	}
 	rows, cols := unitRows(p.C), unitRows(p.B.Transposed())
 	whole = system{whole.Rescaled(rows, cols)}
-	limits := rankLimits{tolerance: tolerance, rate: p.A.Shifted(-s.origin()).MaxAbs()}
+	limits := system{p.System}.limitsAt(tolerance)
 	seen := system{p.Rescaled(rows, cols)}.observablePart(newReference(whole), limits)
 	reached := seen.flippedDual().observablePart(newReference(whole.dual()), limits).flippedDual()
 	if reached.A.Rows == s.A.Rows {
@@ -104,6 +104,11 @@ func (s system) observablePart(original *reference, limits rankLimits) system {
 
 // rankLimits say what counts as zero: tolerance in B and C, and tolerance × rate in A.
 type rankLimits struct{ tolerance, rate float64 }
+
+// limitsAt allows for poles near z = 1, which are blurred by the rounding of that 1.
+func (s system) limitsAt(tolerance float64) rankLimits {
+	return rankLimits{tolerance, s.A.Shifted(-s.origin()).MaxAbs() + blur(s.Order())*s.origin()/tolerance}
+}
 
 // modeSieve gathers the states that the outputs cannot see at the top of a Schur form.
 type modeSieve struct {

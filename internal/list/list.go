@@ -93,3 +93,8 @@ func Count[T any](items []T, holds func(T) bool) (count int) {
 	}
 	return count
 }
+
+// OrElse returns what the items point to, and absent for each that is nil.
+func OrElse[T any](items []*T, absent T) []T {
+	return Map(items, func(item *T) T { return *cmp.Or(item, &absent) })
+}

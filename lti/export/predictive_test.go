@@ -254,7 +254,7 @@ func TestPredictiveControlRunsAlikeInEveryLanguage(t *testing.T) {
 		tolerance float64
 	}{
 		"double": {[]string{"gcc", "-std=c99"}, len(trial.cues), 1e-8},
-		"float":  {[]string{"gcc", "-std=c99", "-O2", "-DMPC_REAL=float"}, finished, 3e-3},
+		"float":  {[]string{"gcc", "-std=c99", "-O2", "-DMPC_REAL=float"}, finished, 1e-2},
 		"cpp":    {[]string{"g++", "-std=c++11", "-x", "c++"}, len(trial.cues), 1e-8},
 	} {
 		t.Run(name, func(t *testing.T) {

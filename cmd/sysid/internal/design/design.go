@@ -44,10 +44,11 @@ var advice = cli.Advice{
 	"order_costs":            "--order",
 	"bandwidth_held":         "set --bandwidth to change that, or give a continuous model its controller's sample time by 'sysid convert --dt'",
 	"setpoints_shared":       "--qy sets them, and with 0 an output only keeps its limits",
-	"outputs_not_holdable":   "-u and -y choose the channels",
+	"outputs_not_holdable":   "-u and -y choose the channels, and in mpc an output with --qy 0 needs no setpoint",
 	"loops_unpaired":         "choose them with -u and -y, name inputs that are not driven with --measured, or use 'sysid design mpc'",
 	"interaction":            "give them all to -u and -y",
 	"law_sampled":            "--dt for pid and mpc",
+	"limits_unsettled":       "try that step with 'sysid loop --step'; a longer --response-time, more --moves or output limits that keep the plant nearer may mend it",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 
@@ -228,6 +229,8 @@ func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
 		reason = "the closed loop is unstable."
 	case warnings.Has("loop_unsettled"):
 		reason = "the loop does not settle after a step on the nonlinear model. See the warnings."
+	case warnings.Has("limits_unsettled"):
+		reason = "the loop does not settle once its limits bind. See the warnings."
 	case warnings.Has("loop_fragile"):
 		reason = "a small error in the model can make this loop unstable. See the warnings."
 	case warnings.Has("range_unknown"):

@@ -90,6 +90,11 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 		if err != nil {
 			return err
 		}
+		if f.pv != nil {
+			plant, j := atRest(&pid.Loop).Plant, max(slices.Index(signals.Commands, inputs[l.Input]), 0)
+			noteOutside(o, "--pv-range", f.pv, i, plant.Y0, outputs[l.Output])
+			noteOutside(o, "--op-range", f.op, j, plant.U0, inputs[l.Input])
+		}
 		action, gain := map[bool]string{false: "direct", true: "reverse"}[s.Reverse], s.Gain
 		settings := cli.Object{
 			"form": f.form, "action": action, "gain": s.Gain, "band": math.NaN(), "integral": s.Integral, "derivative": s.Derivative,
@@ -118,6 +123,9 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 	}{{"decouplers", "decoupler", pid.Decouplers, true}, {"feedforward", "feedforward", pid.Feedforward, f.measured != nil}} {
 		for k, c := range kind.all {
 			gain, lead, lag, delay := c.Gain*spanOf(c.From)/spanOf(c.To), c.Lead/plate.TimeUnit, c.Lag/plate.TimeUnit, c.Delay/plate.TimeUnit
+			if f.pv != nil && !kind.ranged {
+				gain *= 100
+			}
 			o.fields[kind.field].([]cli.Object)[k]["settings"] = cli.Object{"gain": gain, "lead": lead, "lag": lag, "dead_time": delay, "time_unit": unit}
 			row := append([]string{cli.Printable(kind.name + " " + inputs[c.From] + " → " + inputs[c.To])}, list.Map([]float64{gain, lead, lag, delay}, rounded)...)
 			if f.pv != nil {
@@ -130,6 +138,14 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 		o.table(rows)
 	}
 	return nil
+}
+
+// noteOutside catches a range that is in other units than the log. A model that was typed in rests at 0, which says nothing.
+func noteOutside(o *outcome, flag string, ends []float64, channel int, levels []float64, name string) {
+	level, low, high := list.Padded(levels, channel+1)[channel], ends[2*channel%len(ends)], ends[2*channel%len(ends)+1]
+	if level != 0 && (level < low || level > high) {
+		o.warnings.Add("range_misses", "%s rests at %s, outside its %s of %g to %g: give that in the log's units", name, rounded(level), flag, low, high)
+	}
 }
 
 func (f *faceplateFlags) header(unit string) []string {

@@ -16,6 +16,7 @@ import (
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -31,7 +32,7 @@ type designFile struct {
 	Poles json.RawMessage `json:"poles"`
 	// Partial says that the controller uses only some channels of its plant.
 	Partial bool `json:"partial"`
-	// Low and High are a linear controller's own limits, with null for none.
+	// Low and High are the controller's own limits, with null for none.
 	Low  []*float64 `json:"low"`
 	High []*float64 `json:"high"`
 	// InputRange is the range that was asked for, if one was.
@@ -116,24 +117,23 @@ func (d *designFile) decode(path string) error {
 // controller is the one place where a stored controller is read. A model that
 // no design wrote needs the number of the plant's outputs to be understood.
 func (d *designFile) controller(outputs int) (control.Controller, error) {
-	if d.stored != nil {
+	_, _, commands := d.model.Dims()
+	if (d.Low != nil && len(d.Low) != commands) || (d.High != nil && len(d.High) != commands) {
+		return nil, fault.Input("low and high must have a value for each of the controller's commands (%d)", commands)
+	}
+	limits := control.Limits{Low: list.OrElse(d.Low, math.Inf(-1)), High: list.OrElse(d.High, math.Inf(1))}
+	if d.stored != nil && d.Low == nil && d.High == nil {
 		return d.stored, nil
+	}
+	if d.stored != nil {
+		return d.stored.With(0, limits)
 	}
 	controller, err := control.FromModel(d.model, outputs)
 	if err != nil {
 		return nil, err
 	}
-	for side, own := range [][]float64{controller.Low, controller.High} {
-		stored := [][]*float64{d.Low, d.High}[side]
-		if stored != nil && len(stored) != len(own) {
-			return nil, fault.Input("low and high must have a value for each of the controller's commands (%d)", len(own))
-		}
-		for j, limit := range stored {
-			if limit != nil {
-				own[j] = *limit
-			}
-		}
-	}
+	copy(controller.Low, limits.Low)
+	copy(controller.High, limits.High)
 	return controller, nil
 }
 

@@ -1,6 +1,7 @@
 package design
 
 import (
+	"cmp"
 	"math"
 	"strings"
 
@@ -24,7 +25,7 @@ feeds measured inputs forward, and takes more or fewer inputs than outputs.
 
 The default tuning is the fastest that keeps the sensitivity peak. The summary has
 the steady state for --setpoint, the limits that bind there, and the margins while
-none binds. Each list takes one value for all channels or one for each, and inf.`,
+none binds. Each list takes one value for all channels or one for each, and inf or -inf.`,
 		Example: `  sysid design mpc model.json --low 0 --high 100 --rate 0.5 -o design.json
   sysid design mpc model.json -u reflux,steam --measured feed --output-high 2.5,inf --setpoint 3,1`,
 	}
@@ -50,7 +51,7 @@ none binds. Each list takes one value for all channels or one for each, and inf.
 	run.inner.add(cmd)
 	run.attach(cmd, "closed-loop", func(model *lti.Model) (result *outcome, err error) {
 		opts.Channels, err = channels.of(model)
-		if err != nil {
+		if err := cmp.Or(err, cli.Positive(cmd, "moves", "horizon", "dt")); err != nil {
 			return nil, err
 		}
 		mpc, err := control.MPC(cmd.Context(), model, opts)

@@ -62,6 +62,9 @@ and otherwise becomes states, for which a continuous one needs --pade.`
 			return err
 		}
 		joined, err := join(models)
+		if err != nil && notes.Has("design_closed") {
+			err = fmt.Errorf("%w (for a cascade, --inner of 'sysid design' and 'sysid loop' takes other sample times and further inputs)", err)
+		}
 		if err != nil {
 			return cli.Blame(err, args...)
 		}
