@@ -166,7 +166,7 @@ func (c cancellation) errorOf(residuals [][]complex128) (sum float64) {
 // bestTimes refits one compensator to what the others leave. The error is quadratic in
 // the lead, so a grid and then a pattern search go over the lag and the dead time alone.
 func (c cancellation) bestTimes(best Compensator, residuals [][]complex128) Compensator {
-	const delays, lags, finest = 40, 12, 0.01
+	const delays, lags, finest, mostTries = 40, 12, 0.01, 200
 	// With f the compensator's response, the error is a constant plus Σ weight |f|² + 2 Re(conj(pull) f).
 	weights, pulls := make([]float64, len(residuals)), make([]complex128, len(residuals))
 	for t, p := range c.frequencies {
@@ -207,9 +207,9 @@ func (c cancellation) bestTimes(best Compensator, residuals [][]complex128) Comp
 		try(delay, times(lags)...)
 	}
 	try(last.Delay, last.Lag)
-	for step := 0.5; step > finest; {
+	for step, tries := 0.5, 0; step > finest && tries < mostTries; tries++ {
 		shift, lag, delay := max(step*best.Delay/4, c.dt), best.Lag, best.Delay
-		near := []float64{lag, min(lag*(1+step), c.longest), lag / (1 + step), lag + shift, max(lag-shift, 0)}
+		near := []float64{lag, min(lag*(1+step), c.longest), lag / (1 + step), min(lag+shift, c.longest), max(lag-shift, 0)}
 		moved := []bool{try(delay, near[1:3]...), try(delay-shift, near...), try(min(delay+shift, c.longest), near...)}
 		if !slices.Contains(moved, true) {
 			step /= 2

@@ -38,6 +38,10 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 	}
 	changes := dense.New(n*n, n*(n+p.inputs()+p.outputs()))
 	for k := range n * n {
+		// Among several channels an exact integrator may be out of a loop's reach. The slightest coupling would make it an unstable mode of that loop.
+		if p.inputs()+p.outputs() > 2 && (p.integratesExactly(k/n) || p.integratesExactly(k%n)) {
+			continue
+		}
 		x := dense.New(n, n)
 		x.Data[k] = 1
 		copy(changes.Row(k), stacked(s.changedBy(x)))
@@ -103,6 +107,15 @@ func withinLinearity(model, drawn *lti.Model) {
 		plant := moved(share)
 		drawn.A, drawn.B, drawn.C, drawn.D = plant.A, plant.B, plant.C, plant.D
 	}
+}
+
+// integratesExactly reports whether a state stays as it is, and moves no other.
+func (p plant) integratesExactly(state int) bool {
+	column := p.A.Col(state)
+	if p.Discrete() {
+		column[state]--
+	}
+	return floats.Norm(column, 1) == 0
 }
 
 // changedBy returns the first-order change of the matrices in the coordinates I + x.

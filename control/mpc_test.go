@@ -255,3 +255,42 @@ func FuzzPredictiveFile(f *testing.F) {
 		}
 	})
 }
+
+func TestAnInverseResponseDoesNotRestPastItsLimit(t *testing.T) {
+	t.Parallel()
+	plant := held("[2*(1-80*s)*exp(-2*s)/((20*s+1)*(6*s+1)), 2*(1-80*s)/((20*s+1)*(6*s+1))]")
+	for _, horizon := range []float64{0, 12} {
+		limits := control.Constraints{Low: []float64{-50}, High: []float64{50}, OutputHigh: []float64{5}}
+		design := must(control.MPC(t.Context(), plant, control.MPCOptions{Channels: control.Channels{Inputs: []int{0}}, Constraints: limits, Horizon: horizon}))
+		y, _ := closedRun{setpoints: []float64{10}, upset: []float64{5}}.on(plant, design.Controller, 3000)
+		near(t, "the output at rest", lastRow(y)[0], 5, 1e-3)
+	}
+}
+
+func TestAnUnstablePlantRestsWithCommandToSpare(t *testing.T) {
+	t.Parallel()
+	limits := control.Constraints{Low: []float64{-1}, High: []float64{1}}
+	design := must(control.MPC(t.Context(), held("exp(-2*s)/(60*s-1)"), control.MPCOptions{Constraints: limits}))
+	run := must(design.Simulate(t.Context(), control.Scenario{Step: []float64{3}, Load: []float64{0}, Noise: []float64{0.001}, Duration: 3000}))
+	near(t, "the output", lastRow(run.Outputs)[0], 0.8, 0.01)
+	lost := must(design.Simulate(t.Context(), control.Scenario{Step: []float64{3}, Load: []float64{0.5}, Duration: 1000}))
+	if !design.Trusted || run.Warnings.Has("runs_away") || !lost.Warnings.Has("runs_away") {
+		t.Errorf("the design has %q, the run %q, and one with too large a load %q", design.Warnings, run.Warnings, lost.Warnings)
+	}
+	// With one limit there is no range to keep a share of.
+	limits.High = nil
+	if design := must(control.MPC(t.Context(), held("exp(-2*s)/(60*s-1)"), control.MPCOptions{Constraints: control.Constraints{Low: limits.Low, Rate: []float64{0.002}}})); !design.Warnings.Has("limits_unsettled") {
+		t.Errorf("a slow command that can run out gives %q", design.Warnings)
+	}
+}
+
+func TestASlowCommandSlowsTheTuning(t *testing.T) {
+	t.Parallel()
+	timeAt := func(rate float64) float64 {
+		limits := control.Constraints{Low: []float64{0}, High: []float64{100}, Rate: []float64{rate}}
+		return must(control.MPC(t.Context(), held("exp(-s)/(10*s+1)"), control.MPCOptions{Constraints: limits})).ResponseTimes[0]
+	}
+	if quick, slow := timeAt(10), timeAt(0.1); quick > 5 || slow < 30 {
+		t.Errorf("the response times are %.3g and %.3g", quick, slow)
+	}
+}

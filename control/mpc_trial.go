@@ -15,27 +15,18 @@ import (
 	"example.com/sysidkit/internal/words"
 )
 
-// checkSteadyState refuses limits that no steady state keeps, and notes what else keeps the outputs from their setpoints.
-func (d *predictiveDesign) checkSteadyState(controller *Predictive) error {
+// tryLimits sends each setpoint past the limits, both ways, and then back. The margins say nothing of that, so it returns the
+// first step after which the model does not rest where the controller says. Limits that no steady state keeps are an error.
+func (d *predictiveDesign) tryLimits(ctx context.Context, controller *Predictive) (failure string, err error) {
+	const past = 2
 	state, err := controller.SteadyState(nil, nil)
 	if err != nil {
-		return err
+		return "", err
 	}
 	if state.Conflict {
-		return notHoldable("the inputs cannot hold the outputs within their limits: no steady state keeps %s",
+		return "", notHoldable("the inputs cannot hold the outputs within their limits: no steady state keeps %s",
 			strings.Join(list.Map(state.Binding, BindingLimit.String), " and "))
 	}
-	if held := list.Count(d.OutputWeights, isPositive); held > len(d.inputs) {
-		d.notes.Add("setpoints_shared", "%d outputs have setpoints and there are only %d commands, so they come as near as their weights say",
-			held, len(d.inputs))
-	}
-	return nil
-}
-
-// tryLimits sends each setpoint past the limits, both ways, and then back. The margins say nothing of that, so it adds
-// a doubt if the model does not come to rest where the controller says.
-func (d *predictiveDesign) tryLimits(ctx context.Context, controller *Predictive) error {
-	const past = 2
 	loop, rest := &Loop{Plant: d.plant, Controller: controller}, controller.linear.origin[:controller.outputs]
 	failures, errs := make([]string, 2*len(rest)), make([]error, 2*len(rest))
 	parallel.For(len(failures), func(k int) {
@@ -50,10 +41,7 @@ func (d *predictiveDesign) tryLimits(ctx context.Context, controller *Predictive
 			failures[k] = d.plant.Outputs[output] + " to " + words.Rounded(setpoints[output], 4)
 		}
 	})
-	if failed := cmp.Or(failures...); failed != "" {
-		d.notes.Doubt("limits_unsettled", "after a step in the setpoint of %s, past the limits, or after the step back, the model does not come to rest at its target", failed)
-	}
-	return cmp.Or(errs...)
+	return cmp.Or(failures...), cmp.Or(errs...)
 }
 
 // reach returns how far one way a setpoint can move before a limit binds at rest.

@@ -1,6 +1,7 @@
 package control_test
 
 import (
+	"encoding/json"
 	"errors"
 	"math"
 	"math/cmplx"
@@ -273,6 +274,8 @@ func TestLoopsThatCannotBeAreRefused(t *testing.T) {
 		{coupledPair, control.PIDOptions{Channels: control.Channels{Inputs: both, Measured: both[1:]}}, sysidkit.ErrOption, "u2 cannot be both"},
 		{coupledPair, control.PIDOptions{Decouple: true}, sysidkit.ErrOption, "several loops"},
 		{"[1/(9*s+1), 0.1/s]", control.PIDOptions{Channels: control.Channels{Measured: both[1:]}}, sysidkit.ErrInput, "keeps growing"},
+		{coupledPair, control.PIDOptions{Channels: control.Channels{Inputs: []int{1, 0}}, KeepPairs: true, Lambda: []float64{99}}, control.ErrNotStabilized, "relative gain is -0.9"},
+		{"[1/s, 1/s]", control.PIDOptions{Channels: control.Channels{Measured: both[1:]}, Averaging: 9, Load: 1}, sysidkit.ErrOption, "straight on"},
 		{"1/(9*s-1)", control.PIDOptions{Lambda: []float64{5}}, sysidkit.ErrOption, "settles or ramps"},
 		{"exp(-20*s)/s", control.PIDOptions{Averaging: 1, Load: 1}, sysidkit.ErrOption, "even under tight control"},
 	} {
@@ -280,5 +283,47 @@ func TestLoopsThatCannotBeAreRefused(t *testing.T) {
 		if !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.says) {
 			t.Errorf("%s: %v, want %q", c.plant, err, c.says)
 		}
+	}
+}
+
+func TestACommandAtItsLimitLeavesTheOtherDecoupledLoopOnItsSetpoint(t *testing.T) {
+	t.Parallel()
+	opts := allLoops(2)
+	opts.Decouple, opts.NoDerivative = true, true
+	pid := must(control.PID(t.Context(), held(coupledPair), opts))
+	var stored lti.Model
+	if err := stored.UnmarshalJSON(must(json.Marshal(pid.Controller))); err != nil {
+		t.Fatal(err)
+	}
+	loop := must(control.Check(t.Context(), held(coupledPair), must(control.FromModel(&stored, 0)), control.CheckOptions{}))
+	limits := control.Limits{Low: []float64{-5, -0.3}, High: []float64{5, 0.3}}
+	run := must(loop.Simulate(t.Context(), control.Scenario{Step: []float64{0, 2}, Load: []float64{0}, Limits: limits, Duration: 1500}))
+	near(t, "the free loop's output", lastRow(run.Outputs)[0], 0, 1e-6)
+	near(t, "the other command", lastRow(run.Commands)[1], -0.3, 0)
+}
+
+// A fit gives the outflow and the inflow of a tank an integrator each, and has errors on the other paths.
+func TestEveryDesignTakesALevelWithSpareIntegrators(t *testing.T) {
+	t.Parallel()
+	tank := &lti.Model{
+		A: mat.NewDense(3, 3, []float64{1, 0, 0, 0, 1, 0, 0, 0, 0.95}), B: mat.NewDense(3, 3, []float64{0.33, 0, 0, 0, 0, 1.3, 0.02, 0.1, 0.03}),
+		C: mat.NewDense(2, 3, []float64{-0.76, 0.77, 0, 0, 0, 1}), Dt: 5, Delay: []float64{2, 3, 4}, CovarianceFactor: mat.NewDense(4, 30, nil),
+	}
+	for k, entry := range []int{8, 15, 18, 19} {
+		tank.CovarianceFactor.Set(k, entry, 0.002)
+	}
+	channels, ctx := control.Channels{Outputs: []int{0, 1}, Measured: []int{2}}, t.Context()
+	for name, loop := range map[string]*control.Loop{
+		"pid": &must(control.PID(ctx, tank, control.PIDOptions{Channels: channels, NoDerivative: true})).Loop,
+		"mpc": &must(control.MPC(ctx, tank, control.MPCOptions{Channels: channels})).Loop,
+		"lqg": &must(control.LQG(ctx, tank, control.LQGOptions{Measured: channels.Measured, Regulator: control.LQROptions{R: number(30)}})).Loop,
+	} {
+		y, _ := closedRun{setpoints: filled(2, 0), upset: []float64{1}}.on(tank, loop.Controller, 2000)
+		if !loop.Trusted || loop.Warnings.Has("unreached_modes") || math.Abs(lastRow(y)[0]) > 1e-6 {
+			t.Errorf("%s ends at %v: %q", name, lastRow(y), loop.Warnings)
+		}
+	}
+	if alone := must(control.PID(ctx, tank, control.PIDOptions{Input: 1, Output: 1})); !alone.Trusted {
+		t.Errorf("the loop beside the level has %q", alone.Warnings)
 	}
 }

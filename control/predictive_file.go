@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -81,4 +82,28 @@ func (t predictiveTuning) controller(limits Constraints) (*Predictive, error) {
 		return nil, err
 	}
 	return newPredictive(tables, tables.law().controller(t.plant, t.plant.Doubts), limits)
+}
+
+// Listing implements [Portable]. Its kind is "predictive", whose templates explain the tables.
+func (p *Predictive) Listing() (*Listing, error) {
+	row := func(values ...float64) dense.Mat { return dense.Wrap(1, len(values), values) }
+	whole := func(name string, rows ...[]int) Table {
+		table := tableOf(name, dense.Stack(list.Map(rows, func(counts []int) dense.Mat {
+			return row(list.Map(counts, func(count int) float64 { return float64(count) })...)
+		})...))
+		table.Whole = true
+		return table
+	}
+	tables := []Table{
+		tableOf("limits", row(slices.Concat(p.Rate, p.OutputLow, p.OutputHigh, []float64{p.tuning.Reserve})...)),
+		whole("lines", list.Map(p.lines, func(l delayLine) []int { return []int{l.first, l.delay, l.blocks, l.known} })...),
+		whole("sizes", []int{len(p.history), p.MostChanges, p.resting.mostActive, p.compromise.mostActive, p.planning.mostActive}),
+		tableOf("measure", p.measure), tableOf("correct", p.correct), tableOf("advance", p.advance), tableOf("rest", p.start),
+	}
+	for k, g := range []*program{&p.resting, &p.compromise, &p.planning} {
+		name := []string{"steady", "compromise", "plan"}[k]
+		tables = append(tables, tableOf(name+"_free", g.free), tableOf(name+"_gram", g.gram),
+			tableOf(name+"_scales", row(g.scales...)), tableOf(name+"_softness", row(g.softness...)), whole(name+"_channels", g.channels))
+	}
+	return &Listing{Kind: "predictive", Model: p.linear.model, Limits: p.Limits(), Tables: tables}, nil
 }

@@ -1,13 +1,16 @@
 package control
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/words"
 )
 
 func (d *scaledDesign) spanRest() error {
@@ -111,4 +114,70 @@ func (d *scaledDesign) weakestGain() (float64, error) {
 		return 0, errOutputsTied(list.Pick(names, held))
 	}
 	return values[len(values)-1], nil
+}
+
+// SteadyState is where a predictive controller brings its plant to rest.
+type SteadyState struct {
+	Setpoints, Commands, Outputs []float64
+	// Binding lists the limits that hold it there. On an unstable plant those of the commands lie a tenth of their range inside.
+	Binding []BindingLimit
+	// Conflict says that no steady state keeps all limits. The outputs then pass theirs as little as they can.
+	Conflict bool
+}
+
+// BindingLimit is the lower or the upper limit of a command or an output.
+type BindingLimit struct {
+	Channel string
+	Upper   bool
+	Limit   float64
+}
+
+// String gives the limit as in "steam ≤ 80".
+func (b BindingLimit) String() string {
+	if b.Upper {
+		return b.Channel + " ≤ " + words.Number(b.Limit)
+	}
+	return b.Channel + " ≥ " + words.Number(b.Limit)
+}
+
+// SteadyState returns that of the model without a load, for these setpoints and levels of the
+// measured inputs. Each list has one value for all or one for each, and defaults to the operating point.
+func (p *Predictive) SteadyState(setpoints, measured []float64) (*SteadyState, error) {
+	origin, signals := p.linear.origin, p.Signals()
+	if len(setpoints) == 0 {
+		setpoints = origin[:p.outputs]
+	}
+	if len(measured) == 0 {
+		measured = origin[2*p.outputs:]
+	}
+	setpoints, errSetpoints := eachOf("setpoints", setpoints, p.outputs, 0)
+	measured, errMeasured := eachOf("levels of measured inputs", measured, len(signals.Measured), 0)
+	fresh, err := newPredictive(p.predictiveTables, p.linear, p.Constraints)
+	if err := cmp.Or(errSetpoints, errMeasured, err); err != nil {
+		return nil, err
+	}
+	if !dense.Finite(floats.Sum(setpoints) + floats.Sum(measured)) {
+		return nil, fault.Option("setpoints and measured inputs must be finite")
+	}
+	for k, line := range p.lines[p.commands:] {
+		for b := range 1 + line.blocks {
+			fresh.known[line.known+b] = measured[k] - origin[2*p.outputs+k]
+		}
+	}
+	fresh.bound()
+	fresh.Status = 0
+	solver := fresh.findSteadyState(setpoints)
+	names, rest := slices.Concat(signals.Commands, signals.Setpoints), slices.Concat(p.linear.rest, origin[:p.outputs])
+	levels := floats.AddTo(make([]float64, len(rest)), fresh.known[p.target:], rest)
+	state := &SteadyState{Setpoints: setpoints, Commands: levels[:p.commands:p.commands], Outputs: levels[p.commands:], Conflict: fresh.Status != 0}
+	for row, channel := range p.resting.channels {
+		low, high := rest[row]+fresh.floor[channel], rest[row]+fresh.ceiling[channel]
+		switch side := solver.Side[row]; {
+		case side > 0, state.Conflict && levels[row] < low:
+			state.Binding = append(state.Binding, BindingLimit{names[row], false, low})
+		case side < 0, state.Conflict && levels[row] > high:
+			state.Binding = append(state.Binding, BindingLimit{names[row], true, high})
+		}
+	}
+	return state, nil
 }

@@ -54,6 +54,38 @@ func TestControlTutorialEndsWithCHoldingThePlant(t *testing.T) {
 	}
 }
 
+func TestPredictivePageEndsWithCHoldingALimit(t *testing.T) {
+	t.Parallel()
+	text, run, _ := strings.Cut(runPage(t, "mpc.md"), "steam  status\n")
+	if strings.Contains(text, "NOT TRUSTED") || !strings.Contains(text, "The limits that bind there: top ≤ 2.5") {
+		t.Errorf("the commands say\n%s", text)
+	}
+	rows, highest, _ := strings.Cut(run, "The top was at most ")
+	steam := map[int]float64{}
+	for line := range strings.Lines(rows) {
+		var minute, status int
+		var feed, top, bottom, reflux, own float64
+		_, err := fmt.Sscan(line, &minute, &feed, &top, &bottom, &reflux, &own, &status)
+		if err != nil || status != 0 || own > 13 || minute > 0 && math.Abs(top-2.5) > 0.015 || minute > 450 && math.Abs(bottom-3) > 0.015 {
+			t.Errorf("%q: %v", line, err)
+		}
+		steam[minute] = own
+	}
+	if steam[400] < 12.95 || !regexp.MustCompile(`^2\.5[012]%`).MatchString(highest) {
+		t.Errorf("the run was\n%s", run)
+	}
+}
+
+func TestPageOnSeveralLoopsRunsAndIsTrusted(t *testing.T) {
+	t.Parallel()
+	text := runPage(t, "multiloop.md")
+	for _, want := range []string{"reflux → top     direct", "feedforward feed → steam", "flow setpoint controls temperature", "By the lambda rules, level"} {
+		if !strings.Contains(text, want) || strings.Contains(text, "NOT TRUSTED") {
+			t.Errorf("no command says %q, or one is in doubt:\n%s", want, text)
+		}
+	}
+}
+
 func TestNonlinearPageEndsWithCHoldingThePlantOverItsRange(t *testing.T) {
 	t.Parallel()
 	text, run, _ := strings.Cut(runPage(t, "nonlinear.md"), "after 200 s  valve (%)\n")

@@ -45,7 +45,7 @@ none binds. Each list takes one value for all channels or one for each, and inf 
 	flags.Float64SliceVar(&opts.OutputWeights, "qy", nil, "`FACTORS` on the price of each output's error; with 0 it only keeps its limits (default 1)")
 	flags.Float64SliceVar(&opts.MoveWeights, "r", nil, "`FACTORS` on the price of each command's moves (default 1)")
 	flags.Float64Var(&opts.Horizon, "horizon", 0, "plan so many `SECONDS` past the dead time (default: from the model and the limits)")
-	flags.IntVar(&opts.Moves, "moves", 8, "plan `N` levels of each command")
+	flags.IntVar(&opts.Moves, "moves", 0, "plan `N` levels of each command (default 8, or up to 16 if the limits need that)")
 	flags.Float64Var(&opts.Dt, "dt", 0, "the sample time for a continuous model, in `SECONDS` (default: from the model)")
 	var run job
 	run.inner.add(cmd)
