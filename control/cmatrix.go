@@ -24,7 +24,7 @@ func cmatrixOf(m *mat.CDense) cmatrix {
 
 func complexEye(n int) cmatrix {
 	m := newCmatrix(n, n)
-	m.shift(1)
+	m.addIdentity()
 	return m
 }
 
@@ -40,10 +40,9 @@ func (m cmatrix) pick(rows, cols []int) cmatrix {
 	return picked
 }
 
-// shift adds a multiple of the identity.
-func (m cmatrix) shift(value complex128) {
+func (m cmatrix) addIdentity() {
 	for i := range m.rows {
-		m.data[i*m.cols+i] += value
+		m.data[i*m.cols+i]++
 	}
 }
 
@@ -66,7 +65,7 @@ func (m cmatrix) times(b cmatrix) cmatrix { return newCmatrix(m.rows, b.cols).se
 // setInverse sets m to the inverse of a, which it destroys, and returns a's determinant. If that is 0, m is arbitrary.
 func (m cmatrix) setInverse(a cmatrix) (determinant complex128) {
 	clear(m.data)
-	m.shift(1)
+	m.addIdentity()
 	determinant = 1
 	for k := range a.rows {
 		best := k

@@ -294,3 +294,35 @@ func TestASlowCommandSlowsTheTuning(t *testing.T) {
 		t.Errorf("the response times are %.3g and %.3g", quick, slow)
 	}
 }
+
+func TestAPlanThatSticksShortOfItsTargetGetsMoreMoves(t *testing.T) {
+	t.Parallel()
+	plant := held("[-1.25*exp(-10*s)*(1+23.7*s)/((14.2*s+1)*(4.74*s+1)), 0.289*exp(-2*s)/(7.56*s^2+1.44*s+1), -0.011*exp(-4*s)/(44.5*s+1);" +
+		"0.652*exp(-11*s)/(6.44*s+1), -1.81*exp(-4*s)/(8.08*s+1), 0.0428*(1-24.9*s)/((35.6*s+1)*(11.9*s+1))]")
+	opts := control.MPCOptions{Constraints: control.Constraints{Low: []float64{-0.584}, High: []float64{0.584}, Rate: []float64{0.0776}, OutputHigh: []float64{0.653}}}
+	design := must(control.MPC(t.Context(), plant, opts))
+	y, _ := closedRun{setpoints: []float64{0, -1.94}}.on(plant, design.Controller, 2000)
+	if !design.Trusted || design.Moves == 8 || lastRow(y)[0] > 0.654 {
+		t.Errorf("with %d moves it rests at %v: %q", design.Moves, lastRow(y), design.Warnings)
+	}
+}
+
+func TestALagThatIsAllButAnIntegratorIsTunedAlike(t *testing.T) {
+	t.Parallel()
+	timeOf := func(plant string) float64 {
+		return must(control.MPC(t.Context(), held(plant), control.MPCOptions{})).ResponseTimes[0]
+	}
+	if ramp, lag := timeOf("0.05*exp(-4*s)/s"), timeOf("50000*exp(-4*s)/(1e6*s+1)"); lag > 2*ramp {
+		t.Errorf("the response times are %.3g and %.3g", ramp, lag)
+	}
+}
+
+func TestLimitsThatConflictArePassedAsLittleAsCanBe(t *testing.T) {
+	t.Parallel()
+	limits := control.Constraints{Low: []float64{-1}, High: []float64{1}, OutputHigh: []float64{0.5, math.Inf(1)}}
+	opts := control.MPCOptions{Channels: control.Channels{Measured: []int{2}}, Constraints: limits}
+	state := must(predictive(t, held("[1/(9*s+1), 0.5/(5*s+1), 1/(9*s+1); 0, 1/(7*s+1), 0]"), opts).SteadyState([]float64{0, 0.3}, []float64{4}))
+	if !state.Conflict || !floats.EqualApprox(state.Commands, []float64{-1, -1}, 1e-6) {
+		t.Errorf("it rests at %+v", state)
+	}
+}

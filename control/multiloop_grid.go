@@ -87,9 +87,9 @@ func (c *loopCase) closeAt(t int, gains []pidGains) (sides [2]cmatrix, determina
 			open.data[i], controller.data[i] = c.apparent[t].data[i]*pid, -c.decoupling[t].data[i]*pid
 		}
 	}
-	open.shift(1)
+	open.addIdentity()
 	determinant = c.work[0].setInverse(open)
-	c.work[1].setProduct(controller, open.setProduct(c.work[0], c.plant[t])).shift(1)
+	c.work[1].setProduct(controller, open.setProduct(c.work[0], c.plant[t])).addIdentity()
 	return [2]cmatrix{c.work[0], c.work[1]}, determinant
 }
 

@@ -259,7 +259,7 @@ func (d *pidDesign) feedForward() error {
 			feedback[t].data[i] *= complex(whole.scales[i%len(loops)], 0)
 		}
 		open := effects.pick(loops, loops).times(feedback[t])
-		open.shift(1)
+		open.addIdentity()
 		sensitivity, _ := open.inverse()
 		whole.effects[t] = sensitivity.times(effects)
 	}

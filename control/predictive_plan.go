@@ -190,7 +190,8 @@ func (p *plan) predict() dense.Mat {
 		}
 		covered := float64(max(points[point]-points[max(point-1, 0)], 1))
 		for i, scale := range p.OutputScales {
-			price := p.LimitWeight * covered * math.Pow(briskness*speeds[i], 2) * max(p.OutputWeights[i], 1)
+			speed := briskness * speeds[i]
+			price := p.LimitWeight * covered * speed * speed * max(p.OutputWeights[i], 1)
 			p.limit(outputs.View(i, 0, 1, p.columns).Times(scale), p.commands+i, price/(scale*scale))
 		}
 		point++
