@@ -74,7 +74,7 @@ func slowSpeed(model *lti.Model) float64 {
 // that the path lags too much, or its gain has fallen tenfold, which calls for large commands. If the
 // inputs take so many seconds to cross their ranges, a loop is not much quicker than that either.
 func naturalResponseTimes(model *lti.Model, crossings ...float64) ([]float64, error) {
-	// A lag that is all but an integrator holds a loop back by no more than mostCaution.
+	// That holds a loop back by at most mostCaution, and ever less as its lag nears an integrator.
 	const mostKick, mostCaution, pastLag, responsesPerCrossing = 10, 5, 2, 30
 	_, _, outputs := model.Dims()
 	gains := gainsAt(model, slices.Repeat([]float64{slowSpeed(model)}, outputs))
@@ -92,7 +92,8 @@ func naturalResponseTimes(model *lti.Model, crossings ...float64) ([]float64, er
 		speed, steady := min(grid.bandwidth, pastLag*grid.lagFrequency(model.Dt)), cmplx.Abs(grid.points[0].plant)
 		fallen := slices.IndexFunc(grid.points, func(p loopPoint) bool { return mostKick*cmplx.Abs(p.plant) < steady })
 		if fallen >= 0 && grid.integrators == 0 {
-			speed = min(speed, max(grid.points[fallen].omega, speed/mostCaution))
+			beyond := speed / grid.points[fallen].omega
+			speed /= max(1, min(beyond, mostCaution*mostCaution/beyond))
 		}
 		times[i] = max(1/speed, entryOf(crossings, input)/responsesPerCrossing)
 	}

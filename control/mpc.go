@@ -15,7 +15,7 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-const defaultMoves = 8
+const defaultMoves, limitWeight = 8, 100
 
 // MPCOptions chooses the channels, the limits and the tuning. Each list has one value for all channels, or one for each.
 type MPCOptions struct {
@@ -42,8 +42,6 @@ type MPCResult struct {
 	ResponseTimes, OutputWeights, MoveWeights []float64
 	Horizon                                   float64
 	Moves                                     int
-	// LimitWeight is the price of an output's excess over that of its error.
-	LimitWeight float64
 	// Loop has the margins while no limit binds.
 	Loop
 }
@@ -83,7 +81,7 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 	tuning := controller.tuning
 	result := &MPCResult{
 		ResponseTimes: slices.Clone(tuning.ResponseTimes), OutputWeights: slices.Clone(d.OutputWeights), MoveWeights: slices.Clone(tuning.MoveWeights),
-		Horizon: float64(tuning.Horizon) * d.plant.Dt, Moves: tuning.Moves, LimitWeight: tuning.LimitWeight,
+		Horizon: float64(tuning.Horizon) * d.plant.Dt, Moves: tuning.Moves,
 	}
 	if err := result.assess(ctx, d.subject, law{controller.linear.system, len(d.outputs)}, d.notes...); err != nil {
 		return nil, err
@@ -104,7 +102,6 @@ func (d *predictiveDesign) build(ctx context.Context, slowness float64) (control
 	if err := tuning.validate(); err != nil {
 		return nil, "", err
 	}
-	tuning.LimitWeight = d.limitWeight(ctx, tuning)
 	controller, err = tuning.controller(d.Constraints)
 	if err == nil {
 		failure, err = d.tryLimits(ctx, controller)
@@ -194,7 +191,7 @@ func (d *predictiveDesign) sample() (err error) {
 // tuningAt returns that whose response times are so many times the design's, with even weights on what has any.
 func (d *predictiveDesign) tuningAt(slowness float64) predictiveTuning {
 	t := predictiveTuning{
-		plant: d.disturbed, ResponseTimes: floats.ScaleTo(slices.Clone(d.ResponseTimes), slowness, d.ResponseTimes), LimitWeight: 1, Moves: d.Moves,
+		plant: d.disturbed, ResponseTimes: floats.ScaleTo(slices.Clone(d.ResponseTimes), slowness, d.ResponseTimes), LimitWeight: limitWeight, Moves: d.Moves,
 		OutputWeights: list.Map(d.OutputWeights, func(weight float64) float64 { return min(math.Ceil(weight), 1) }),
 		MoveWeights:   slices.Repeat([]float64{d.moveWeight}, len(d.inputs)),
 	}

@@ -8,9 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
-	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/lti"
 )
@@ -36,8 +34,8 @@ func (d *predictiveDesign) highestPeak(ctx context.Context, t predictiveTuning, 
 	return slices.Max(peaks)
 }
 
-// search returns by how much the response times must grow to keep the sensitivity peak. If no
-// slowness does, as on an unstable plant, it tries cheaper moves, and then settles for a peak a little above the least.
+// search returns by how much the response times must grow to keep the sensitivity peak. Cheaper moves pass more noise, so it
+// takes them only for twice the speed, or a lower peak where none is low enough. It then settles for one a little above the least.
 func (d *predictiveDesign) search(ctx context.Context) (slowness float64, err error) {
 	const halvings, nearLeast, cheap = 3, 1.1, 0.02
 	k, err := d.feedbackOf(d.tuningAt(1))
@@ -45,11 +43,12 @@ func (d *predictiveDesign) search(ctx context.Context) (slowness float64, err er
 		return 0, err
 	}
 	peaks := d.peaksByDoubling(ctx)
-	if slices.Min(peaks) > d.Sensitivity {
+	for tier := 1.0; tier <= 2 && len(peaks) > 2; tier++ {
 		brisk := *d
-		brisk.moveWeight = cheap
-		if own := brisk.peaksByDoubling(ctx); nearLeast*slices.Min(own) < slices.Min(peaks) {
-			d.moveWeight, peaks = cheap, own
+		brisk.moveWeight = math.Pow(cheap, tier)
+		own := brisk.peaksByDoubling(ctx)
+		if len(own) < len(peaks) || slices.Min(peaks) > max(d.Sensitivity, nearLeast*slices.Min(own)) {
+			d.moveWeight, peaks = brisk.moveWeight, own
 		}
 	}
 	allowed := d.Sensitivity
@@ -100,26 +99,4 @@ func (d *predictiveDesign) hedged(ctx context.Context, nominal float64, k law, a
 	factor := math.Pow(mostHedgeCost, float64(floats.MinIdx(peaks))/steps)
 	d.notes = append(d.notes, hedgeNote(factor-1)...)
 	return nominal * factor, ctx.Err()
-}
-
-// limitWeight returns the highest price on an output's excess at which the loop stays safe. An output
-// that presses on a limit is controlled as if that price were added to its weight.
-func (d *predictiveDesign) limitWeight(ctx context.Context, t predictiveTuning) float64 {
-	const unchecked, room = 10, 1.5
-	limited := list.Filter(list.Span(0, len(d.outputs)), func(i int) bool { return dense.Finite(d.OutputLow[i]) || dense.Finite(d.OutputHigh[i]) })
-	if limited == nil {
-		return unchecked
-	}
-	allowed := room * d.highestPeak(ctx, t, d.plant)
-	for _, weight := range []float64{100, 30, 10, 3} {
-		pressed := t
-		pressed.OutputWeights = slices.Clone(t.OutputWeights)
-		for _, i := range limited {
-			pressed.OutputWeights[i] += weight * max(t.OutputWeights[i], 1)
-		}
-		if d.highestPeak(ctx, pressed, d.plant) <= allowed {
-			return weight
-		}
-	}
-	return 1
 }

@@ -326,3 +326,25 @@ func TestLimitsThatConflictArePassedAsLittleAsCanBe(t *testing.T) {
 		t.Errorf("it rests at %+v", state)
 	}
 }
+
+func TestAnOutputWithoutWeightHasNoSetpoint(t *testing.T) {
+	t.Parallel()
+	for _, plant := range []string{"[1/(10*s+1), 0.5/(10*s+1); 0.2/(10*s+1), 1/(10*s+1)]", "[1/(10*s+1), 0; 0.02/s, -0.05/s]"} {
+		controller := predictive(t, held(plant), control.MPCOptions{OutputWeights: []float64{1, 0}})
+		y, u := closedRun{setpoints: []float64{0, 5}}.on(held(plant), controller, 100)
+		if mat.Norm(u, 1)+mat.Norm(y, 1) > 1e-9 {
+			t.Errorf("%s moves to %v", plant, lastRow(y))
+		}
+	}
+}
+
+func TestAnAxisIsTunedBrisklyAndTrusted(t *testing.T) {
+	t.Parallel()
+	limits := control.Constraints{Low: []float64{-5}, High: []float64{5}}
+	for _, plant := range []string{"0.1*exp(-s)/(s*(40*s+1))", "1e5*exp(-s)/((1e6*s+1)*(40*s+1))"} {
+		design := must(control.MPC(t.Context(), held(plant), control.MPCOptions{Constraints: limits}))
+		if !design.Trusted || design.ResponseTimes[0] > 40 {
+			t.Errorf("%s gets %.3g s: %q", plant, design.ResponseTimes, design.Warnings)
+		}
+	}
+}

@@ -46,17 +46,24 @@ func (d *predictiveDesign) tryLimits(ctx context.Context, controller *Predictive
 
 // reach returns how far one way a setpoint can move before a limit binds at rest.
 func (p *Predictive) reach(output int, way float64) float64 {
-	const negligible = 1e-6
+	// On a plant that all but integrates, that would take hours. A step that keeps a command at its limit for a while does instead.
+	const negligible, farOff, saturating = 1e-6, 200, 5
 	fresh, _ := newPredictive(p.predictiveTables, p.linear, p.Constraints) // They have been checked.
 	fresh.bound()
 	step := selection(p.setpoints+output, 1, p.width).Transposed().Times(way * p.tuning.OutputScales[output])
-	reach, units := math.Inf(1), slices.Concat(p.tuning.InputScales, p.tuning.OutputScales)
+	reach, least, units := math.Inf(1), math.Inf(1), slices.Concat(p.tuning.InputScales, p.tuning.OutputScales)
 	for row, change := range p.resting.unconstrained(len(units), step).Data {
 		channel := p.resting.channels[row]
 		room := max(fresh.floor[channel]/change, fresh.ceiling[channel]/change)
 		if math.Abs(change) > negligible*units[row] && room > negligible {
 			reach = min(reach, room)
 		}
+		if nearer := min(-fresh.floor[channel], fresh.ceiling[channel]) / units[row]; row < p.commands && nearer > negligible {
+			least = min(least, nearer)
+		}
+	}
+	if reach > farOff*least {
+		reach = saturating * least
 	}
 	return way * reach * p.tuning.OutputScales[output]
 }

@@ -40,9 +40,8 @@ func (m multiloop) decoupling() ss.System {
 }
 
 // antiWindup returns the gain by which each loop's states follow the excess of its own command. One for the whole law would
-// let a command at its limit move every setpoint, through the decouplers. It is halved until all commands can be at their limits at once.
+// let a command at its limit move every setpoint, through the decouplers.
 func (m multiloop) antiWindup() (dense.Mat, error) {
-	const mostHalvings = 12
 	gains := make([]dense.Mat, len(m.gains))
 	for i, g := range m.gains {
 		var err error
@@ -53,14 +52,11 @@ func (m multiloop) antiWindup() (dense.Mat, error) {
 	}
 	gain, k := dense.BlockDiagonal(gains...), m.law()
 	feedback := k.withoutFeedforward(m.measured)
-	for range mostHalvings {
-		limited := feedback.A.Plus(-1, dense.Mul(gain.Padded(feedback.Order(), gain.Cols), feedback.C))
-		if (ss.System{A: limited}).Radius() < 1 {
-			return gain.Padded(k.Order(), gain.Cols), nil
-		}
-		gain.Scale(0.5)
+	limited := ss.System{A: feedback.A.Plus(-1, dense.Mul(gain.Padded(feedback.Order(), gain.Cols), feedback.C))}
+	if limited.Radius() < 1 {
+		return gain.Padded(k.Order(), gain.Cols), nil
 	}
-	// The decouplers of a poor pairing may allow no such gain.
+	// With the decouplers of a poor pairing, the states would run away while all commands are at their limits.
 	return antiWindupGain(loaded(k.System), len(m.gains))
 }
 

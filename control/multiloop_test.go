@@ -3,6 +3,7 @@ package control_test
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
@@ -21,6 +22,8 @@ import (
 )
 
 const coupledPair = "[2*exp(-s)/(15*s+1), -1.6*exp(-3*s)/(20*s+1); 1.2*exp(-6*s)/(12*s+1), -2*exp(-2*s)/(14*s+1)]"
+
+const closePair = "[exp(-2*s)/(15*s+1), 0.9*exp(-2*s)/(15*s+1); 0.9*exp(-2*s)/(15*s+1), exp(-2*s)/(15*s+1)]"
 
 func allLoops(count int) control.PIDOptions {
 	return control.PIDOptions{Channels: control.Channels{Outputs: list.Span(0, count)}}
@@ -61,10 +64,10 @@ func TestLoopsArePairedAndHoldTogetherAndWithAnyOneInManual(t *testing.T) {
 	}
 }
 
-// With a relative gain of 2, a loop alone has twice the gain that it has beside the other.
+// With a relative gain of 5, a loop alone has five times the gain that it has beside the other.
 func TestALoopKeepsItsMarginWhenTheOtherOpens(t *testing.T) {
 	t.Parallel()
-	plant, opts := held(coupledPair), allLoops(2)
+	plant, opts := held(closePair), allLoops(2)
 	opts.Decouple = true
 	for _, loop := range must(control.PID(t.Context(), plant, opts)).Loops {
 		only := control.CheckOptions{Inputs: []int{loop.Input}, Outputs: []int{loop.Output}}
@@ -290,16 +293,16 @@ func TestACommandAtItsLimitLeavesTheOtherDecoupledLoopOnItsSetpoint(t *testing.T
 	t.Parallel()
 	opts := allLoops(2)
 	opts.Decouple, opts.NoDerivative = true, true
-	pid := must(control.PID(t.Context(), held(coupledPair), opts))
+	pid := must(control.PID(t.Context(), held(closePair), opts))
 	var stored lti.Model
 	if err := stored.UnmarshalJSON(must(json.Marshal(pid.Controller))); err != nil {
 		t.Fatal(err)
 	}
-	loop := must(control.Check(t.Context(), held(coupledPair), must(control.FromModel(&stored, 0)), control.CheckOptions{}))
+	loop := must(control.Check(t.Context(), held(closePair), must(control.FromModel(&stored, 0)), control.CheckOptions{}))
 	limits := control.Limits{Low: []float64{-5, -0.3}, High: []float64{5, 0.3}}
 	run := must(loop.Simulate(t.Context(), control.Scenario{Step: []float64{0, 2}, Load: []float64{0}, Limits: limits, Duration: 1500}))
 	near(t, "the free loop's output", lastRow(run.Outputs)[0], 0, 1e-6)
-	near(t, "the other command", lastRow(run.Commands)[1], -0.3, 0)
+	near(t, "the other command", lastRow(run.Commands)[1], 0.3, 0)
 }
 
 // A fit gives the outflow and the inflow of a tank an integrator each, and has errors on the other paths.
@@ -325,5 +328,19 @@ func TestEveryDesignTakesALevelWithSpareIntegrators(t *testing.T) {
 	}
 	if alone := must(control.PID(ctx, tank, control.PIDOptions{Input: 1, Output: 1})); !alone.Trusted {
 		t.Errorf("the loop beside the level has %q", alone.Warnings)
+	}
+}
+
+func TestTheExactPeakIsKeptWhereTheGridWouldMissIt(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(6) {
+		rng := rand.New(rand.NewPCG(seed, 9))
+		path := func(gain float64) string {
+			return fmt.Sprintf("%g*exp(-%d*s)/(%g*s^2+%g*s+1)", gain, rng.IntN(12), 4+40*rng.Float64(), 1+3*rng.Float64())
+		}
+		plant := held("[" + path(1.5) + "," + path(0.5*rng.Float64()) + ";" + path(-0.5*rng.Float64()) + "," + path(1) + "]")
+		if peak := must(control.PID(t.Context(), plant, allLoops(2))).Robustness.Sensitivity; peak > 1.615 {
+			t.Errorf("seed %d: the peak is %.3f", seed, peak)
+		}
 	}
 }

@@ -81,7 +81,7 @@ type PIDResult struct {
 	Reason   string
 	// Models has the loop on the model, and then on each of the Others.
 	Models []*Loop
-	// Loop is the least safe of them. It has the chosen channels alone.
+	// Loop is the least safe of them. It has the chosen channels alone, and a Controller that rests at the first model's operating point.
 	Loop
 }
 

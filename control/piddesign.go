@@ -365,6 +365,7 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 		r.Models = append(r.Models, loop)
 	}
 	r.Loop = *slices.MaxFunc(r.Models, byRisk)
+	r.Controller = withDoubts(r.Models[0].Controller, r.Warnings.Doubts())
 	if peak := r.peak(); d.byRule() && peak > d.Sensitivity {
 		r.Warnings.Add("lambda_short", "the sensitivity peaks at %.3g, above the %.3g of the default tuning: a longer lambda is more robust", peak, d.Sensitivity)
 	}

@@ -62,6 +62,8 @@ func TestLambdaTuningFollowsTheTextbook(t *testing.T) {
 	level := must(control.PID(t.Context(), typed("0.02*exp(-10*s)/(s*(5*s+1))"), control.PIDOptions{Lambda: []float64{100}}))
 	near(t, "a level's Kp", level.Kp, 215/(0.02*115*115), 1e-4)
 	near(t, "a level's Ti", level.Kp/level.Ki, 215, 1e-4)
+	drum := must(control.PID(t.Context(), typed("200*exp(-15*s)/(10000*s+1)"), control.PIDOptions{Lambda: []float64{100}}))
+	near(t, "the Ti of a lag that is all but an integrator", drum.Kp/drum.Ki, 215, 0.02)
 	hasty := must(control.PID(t.Context(), typed("exp(-8*s)/(50*s+1)"), control.PIDOptions{Lambda: []float64{2}}))
 	if lag.Warnings.Has("lambda_short") || !hasty.Warnings.Has("lambda_short") {
 		t.Errorf("a long lambda gives %q, and a short one %q", lag.Warnings, hasty.Warnings)
@@ -70,7 +72,7 @@ func TestLambdaTuningFollowsTheTextbook(t *testing.T) {
 
 func TestAveragingControlUsesTheWholeTank(t *testing.T) {
 	t.Parallel()
-	for _, tank := range []string{"-0.02*exp(-5*s)/s", "0.004/(s*(20*s+1))", "30*exp(-3*s)/(2000*s+1)"} {
+	for _, tank := range []string{"-0.02*exp(-5*s)/s", "0.004/(s*(20*s+1))", "6*exp(-3*s)/(2000*s+1)"} {
 		pid := must(control.PID(t.Context(), held(tank), control.PIDOptions{Averaging: 20, Load: 10}))
 		run := must(pid.Simulate(t.Context(), control.Scenario{Step: []float64{0}, Load: []float64{10}}))
 		near(t, tank+": the largest deviation", mat.Norm(run.Outputs, math.Inf(1)), 20, 2e-3)

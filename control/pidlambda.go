@@ -46,8 +46,18 @@ func reactionOf(pair *lti.Model) (reaction, error) {
 	return reaction{gain: final.At(0, 0), lag: lag, delay: late - lag}, nil
 }
 
+// seenAt takes a lag that is far longer than the loop for an integrator. An integral time that cancelled it would leave a load for as long.
+func (r reaction) seenAt(lambda float64) reaction {
+	const farLonger = 10
+	if r.lag > farLonger*(lambda+r.delay) {
+		return reaction{gain: r.gain / r.lag, delay: r.delay, integrates: true}
+	}
+	return r
+}
+
 // gains are those of the PI that answers a setpoint with the time constant lambda or, on an integrator, arrests a load in that time.
 func (r reaction) gains(lambda float64) PIDGains {
+	r = r.seenAt(lambda)
 	ki := 1 / (r.gain * (lambda + r.delay))
 	if r.integrates {
 		ki /= lambda + r.delay
@@ -57,6 +67,7 @@ func (r reaction) gains(lambda float64) PIDGains {
 }
 
 func (r reaction) describe(lambda float64) string {
+	r = r.seenAt(lambda)
 	short := func(value float64) string { return words.Rounded(value, 4) }
 	path := fmt.Sprintf("a gain of %s, a lag of %s s", short(r.gain), short(r.lag))
 	if r.integrates {

@@ -55,12 +55,18 @@ func (d *scaledDesign) nearestRest(gain dense.Mat, weights []float64) (levels, f
 		some, _ = dense.LeastSquares(dense.Beside(d.driven.A.Shifted(-1), d.driven.B), onStates.Times(-1))
 	}
 	levels = dense.Stack(some.View(n, 0, m, d.width), dense.Mul(dense.Beside(d.driven.C, d.driven.D), some).Plus(1, onOutputs))
-	wanted := dense.Stack(dense.New(m, d.width), selection(d.setpoints, p, d.width).Rescaled(dense.Reciprocals(d.OutputScales), nil))
-	nearest, _ := dense.LeastSquares(gain, wanted.Plus(-1, levels).View(m, 0, p, d.width).Rescaled(weights, nil))
+	wanted := selection(d.setpoints, p, d.width).Rescaled(dense.Reciprocals(d.OutputScales), nil)
+	nearest, _ := dense.LeastSquares(gain, wanted.Plus(-1, levels.View(m, 0, p, d.width)).Rescaled(weights, nil))
 	levels.AddScaled(1, dense.Mul(d.restLevels, nearest))
 	freedom, _ = dense.NullSpace(gain, 0)
-	free := dense.Mul(d.restLevels, freedom)
-	return levels.Plus(1, dense.Mul(free, dense.MulTN(free, wanted.Plus(-1, levels)))), freedom
+	if freedom.Empty() {
+		return levels, freedom
+	}
+	// No command settles where an output that integrates rests, so one without a setpoint is drawn slightly to its operating point.
+	const slightly = 1e-3
+	free, prices := dense.Mul(d.restLevels, freedom), append(slices.Repeat([]float64{1}, m), slices.Repeat([]float64{slightly}, p)...)
+	back, _ := dense.LeastSquares(free.Rescaled(prices, nil), levels.Rescaled(prices, nil))
+	return levels.Plus(-1, dense.Mul(free, back)), freedom
 }
 
 // steadyPrograms find the steady state within the limits that is nearest to those levels. In the first all

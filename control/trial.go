@@ -218,11 +218,17 @@ func (t *trial) foresee(s *Stepper) {
 	}
 }
 
+// atLimit allows for a predictive controller, which comes to its limits by a calculation.
+func (t *trial) atLimit(j int, command float64) bool {
+	const rounding = 1e-6
+	return min(command-t.Low[j], t.High[j]-command) <= rounding*math.Abs(command-t.Start[j])
+}
+
 // escapes reports whether an output is leaving its setpoint ever faster, with a command at its limit.
 func (t *trial) escapes() bool {
 	const stretches, quicker = 20, 1.05
 	last, gap := t.samples()-1, t.samples()/stretches
-	stuck := slices.ContainsFunc(list.Span(0, len(t.held)), func(j int) bool { return t.held[j] == t.Low[j] || t.held[j] == t.High[j] })
+	stuck := slices.ContainsFunc(list.Span(0, len(t.held)), func(j int) bool { return t.atLimit(j, t.held[j]) })
 	return stuck && slices.ContainsFunc(list.Span(0, len(t.read)), func(i int) bool {
 		miss := func(back int) float64 { return math.Abs(t.outputs[(last-back*gap)*len(t.read)+i] - t.setpoints[i]) }
 		growth, before := miss(0)-miss(1), miss(1)-miss(2)
@@ -241,7 +247,7 @@ func (t *trial) result() *Simulation {
 	for k := range done {
 		result.Time[k] = float64(k) * t.dt
 		for j, command := range result.Commands.RawRowView(k) {
-			if command == t.Low[j] || command == t.High[j] {
+			if t.atLimit(j, command) {
 				result.Saturated[j] += 1 / float64(done)
 			}
 		}

@@ -167,6 +167,19 @@ func TestMinimalRemovesCopies(t *testing.T) {
 	}
 }
 
+func TestMinimalMergesSampledIntegrators(t *testing.T) {
+	for seed := range uint64(20) {
+		rng := seeded(seed)
+		level := &Model{
+			A: mat.NewDense(2, 2, []float64{1, 0, 0, 1}), B: mat.NewDense(2, 2, []float64{rng.Float64(), 0, 0, rng.Float64()}),
+			C: mat.NewDense(1, 2, []float64{rng.NormFloat64(), rng.NormFloat64()}), Dt: 5,
+		}
+		if n, _, _ := must(level.Minimal(0)).Dims(); n != 1 {
+			t.Errorf("seed %d: a level with two flows has %d states", seed, n)
+		}
+	}
+}
+
 func TestRealize(t *testing.T) {
 	truth := randomModel(seeded(4), 4, 2, 2, 0.1)
 	truth.D, truth.Delay = nil, []float64{0, 6}

@@ -91,7 +91,7 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 			return err
 		}
 		if f.pv != nil {
-			plant, j := atRest(&pid.Loop).Plant, max(slices.Index(signals.Commands, inputs[l.Input]), 0)
+			plant, j := atRest(pid.Models[0]).Plant, max(slices.Index(signals.Commands, inputs[l.Input]), 0)
 			noteOutside(o, "--pv-range", f.pv, i, plant.Y0, outputs[l.Output])
 			noteOutside(o, "--op-range", f.op, j, plant.U0, inputs[l.Input])
 		}
@@ -111,6 +111,9 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 			list.Map([]float64{gain, s.Integral, s.Derivative, s.Filter, s.SetpointWeight}, rounded)))
 	}
 	o.table(rows)
+	if signals.Dt > 0 {
+		o.text.Line("These are for a scan every %s. For a much faster one, 'sysid convert --dt' the model first.", figure(signals.Dt, " s"))
+	}
 	if pid.Strategy != "" && pid.Strategy != control.OneTuning {
 		o.text.Line("These numbers hold near the operating point only.")
 	}

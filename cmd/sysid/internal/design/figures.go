@@ -114,9 +114,13 @@ func singleLoop(loop *control.Loop) bool {
 
 func loopSummary(text *cli.Summary, loop *control.Loop) {
 	r := loop.Robustness
-	switch {
-	case r == nil || !r.Stable:
+	if r == nil || !r.Stable {
 		return
+	}
+	if _, predictive := loop.Controller.(*control.Predictive); predictive {
+		text.Line("While no limit binds:")
+	}
+	switch {
 	case loop.Range != nil:
 		rangeSummary(text, loop)
 	case loop.Trusted:

@@ -23,7 +23,7 @@ func mpcCommand() *cobra.Command {
 rates, soft limits on the outputs, and no steady offset. It allows for dead time,
 feeds measured inputs forward, and takes more or fewer inputs than outputs.
 
-The default tuning is the fastest that keeps the sensitivity peak. The summary has
+The default tuning is slowed until it keeps the sensitivity peak. The summary has
 the steady state for --setpoint, the limits that bind there, and the margins while
 none binds. Each list takes one value for all channels or one for each, and inf or -inf.`,
 		Example: `  sysid design mpc model.json --low 0 --high 100 --rate 0.5 -o design.json
@@ -60,7 +60,7 @@ none binds. Each list takes one value for all channels or one for each, and inf 
 		}
 		result = outcomeOf("Predictive controller", &mpc.Loop, cli.Object{
 			"response_times": mpc.ResponseTimes, "output_weights": mpc.OutputWeights, "move_weights": mpc.MoveWeights,
-			"horizon": mpc.Horizon, "moves": mpc.Moves, "limit_weight": mpc.LimitWeight,
+			"horizon": mpc.Horizon, "moves": mpc.Moves,
 		})
 		result.text.Line("Model: %s", cli.Headline(model))
 		result.text.Line("Every %s it plans %d moves of each command, over %s past the dead time. Response times: %s",
@@ -68,7 +68,6 @@ none binds. Each list takes one value for all channels or one for each, and inf 
 		if err := result.addSteadyState(mpc.Controller.(*control.Predictive), setpoints, nil); err != nil {
 			return nil, err
 		}
-		result.text.Line("While no limit binds:")
 		return result.keepPartial(model), nil
 	})
 	return cmd
@@ -98,7 +97,10 @@ func (o *outcome) addSteadyState(p *control.Predictive, setpoints, measured []fl
 	}
 	// Rounding leaves a level of 0 a little off, which would print in full.
 	level := func(levels []float64, k int) string {
-		return rounded(levels[k] + 1e6*floats.Norm(levels, math.Inf(1)) - 1e6*floats.Norm(levels, math.Inf(1)))
+		if math.Abs(levels[k]) < 1e-10*floats.Norm(levels, math.Inf(1)) {
+			return "0"
+		}
+		return rounded(levels[k])
 	}
 	rows, signals := [][]string{{"Steady state", "Setpoint", "Level", "Low", "High", "Rate (1/s)"}}, p.Signals()
 	for i, name := range signals.Setpoints {

@@ -127,13 +127,13 @@ func pidOutcome(pid *control.PIDResult, model *lti.Model) *outcome {
 
 // describePID adds the law in the log's own units, and how several loops bear on each other.
 func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
-	text, number, plant := &o.text, words.Number, atRest(&pid.Loop).Plant
+	text, number, plant := &o.text, words.Number, atRest(pid.Models[0]).Plant
 	inputs, outputs := cli.Labels(model)
 	signals := pid.Controller.Signals()
 	text.Line("u = u0 + Kp (b r - y) + Ki/s (r - y) - Kd s/(1 + Tf s) y, with r and y less y0")
 	for i, l := range pid.Loops {
 		u0 := list.Padded(plant.U0, len(pid.Loops))[max(slices.Index(signals.Commands, inputs[l.Input]), 0)]
-		text.Line("%s controls %s, around u0 = %s and y0 = %s", inputs[l.Input], outputs[l.Output], number(u0), number(pid.ClosedLoop.Y0[i]))
+		text.Line("%s controls %s, around u0 = %s and y0 = %s", inputs[l.Input], outputs[l.Output], number(u0), number(pid.Models[0].ClosedLoop.Y0[i]))
 		if pid.Strategy != "" {
 			strategySummary(text, pid)
 		}
