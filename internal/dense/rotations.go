@@ -125,8 +125,9 @@ func sortOrder(values []float64) []int {
 // index first to last, which may run either way. Blocks are swept towards their
 // smaller end, which keeps the small values of graded matrices accurate.
 func chaseBulges(d, e []float64, sweep func(first, last, step int)) bool {
+	tolerance := epsilon / 2
 	negligible := func(i int) bool {
-		return math.Abs(e[i]) <= epsilon/2*(math.Abs(d[i])+math.Abs(d[i+1]))+negligibleCoupling
+		return math.Abs(e[i]) <= tolerance*(math.Abs(d[i])+math.Abs(d[i+1]))+negligibleCoupling
 	}
 	budget, oldLo, downward := 60*len(d), len(d), true
 	for hi := len(d) - 1; hi > 0; {
@@ -143,6 +144,10 @@ func chaseBulges(d, e []float64, sweep func(first, last, step int)) bool {
 		}
 		if budget--; budget < 0 {
 			return false
+		}
+		// Between two equal values, rounding in the shift can keep a coupling just above the tolerance for ever.
+		if budget == 30*len(d) {
+			tolerance = 4 * epsilon
 		}
 		if lo != oldLo {
 			downward = math.Abs(d[lo])+math.Abs(e[lo]) >= math.Abs(d[hi])+math.Abs(e[hi-1])
