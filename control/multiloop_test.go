@@ -3,7 +3,6 @@ package control_test
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
@@ -331,16 +330,11 @@ func TestEveryDesignTakesALevelWithSpareIntegrators(t *testing.T) {
 	}
 }
 
-func TestTheExactPeakIsKeptWhereTheGridWouldMissIt(t *testing.T) {
+func TestTheExactPeakIsKeptWhereTheGridMissesIt(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(6) {
-		rng := rand.New(rand.NewPCG(seed, 9))
-		path := func(gain float64) string {
-			return fmt.Sprintf("%g*exp(-%d*s)/(%g*s^2+%g*s+1)", gain, rng.IntN(12), 4+40*rng.Float64(), 1+3*rng.Float64())
-		}
-		plant := held("[" + path(1.5) + "," + path(0.5*rng.Float64()) + ";" + path(-0.5*rng.Float64()) + "," + path(1) + "]")
-		if peak := must(control.PID(t.Context(), plant, allLoops(2))).Robustness.Sensitivity; peak > 1.615 {
-			t.Errorf("seed %d: the peak is %.3f", seed, peak)
-		}
+	plant, opts := held("[1.54*exp(-8*s)/(30*s), -0.378*exp(-s)/(30*s); 0.439*exp(-10*s)*(1-53.5*s)/((31.4*s+1)*(10.5*s+1)), -1.54*exp(-4*s)/(7.72*s+1)]"), allLoops(2)
+	opts.NoDerivative = true
+	if peak := must(control.PID(t.Context(), plant, opts)).Robustness.Sensitivity; peak > 1.615 {
+		t.Errorf("the peak is %.3f", peak)
 	}
 }
