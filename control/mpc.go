@@ -65,7 +65,7 @@ func MPC(ctx context.Context, model *lti.Model, opts MPCOptions) (*MPCResult, er
 	}
 	controller, failure, err := d.build(ctx, slowness)
 	// A coarse plan can put off for ever a move that it means to make.
-	for err == nil && failure != "" && opts.Moves == 0 && d.Moves < 2*defaultMoves {
+	for err == nil && failure != "" && opts.Moves == 0 && d.Moves < 2*defaultMoves && 2*controller.planning.gram.Rows <= maxPlanRows {
 		d.Moves += defaultMoves / 2
 		controller, failure, err = d.build(ctx, slowness)
 	}
@@ -132,7 +132,8 @@ func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, 
 	if err != nil {
 		return nil, err
 	}
-	var errs [5]error
+	var errs [6]error
+	errs[5] = checkPredictedOrder(part)
 	d.Sensitivity, errs[0] = allowedPeak(opts.Sensitivity)
 	d.Constraints, errs[1] = opts.forEach(part.Inputs, part.Outputs)
 	d.ResponseTimes, errs[2] = eachOf("response times", opts.ResponseTimes, len(s.outputs), 1)
@@ -201,11 +202,11 @@ func (d *predictiveDesign) tuningAt(slowness float64) predictiveTuning {
 
 // withHorizon completes a tuning whose weights are set.
 func (d *predictiveDesign) withHorizon(t predictiveTuning) predictiveTuning {
-	const responses, lags, mostGrowth, mostSamples, reserve = 12, 4, 4, 10_000, 0.1
+	const responses, lags, mostGrowth, slightGrowth, mostSamples, reserve = 12, 4, 4, 0.1, 10_000, 0.1
 	// A plan that ends before its slowest mode has decayed can put off for ever what it has to do, as on an inverse response.
 	needed := max(responses*slices.Max(t.ResponseTimes), slices.Max(d.crossings()), lags*t.slowestLag(d.plant))
-	if d.growth > 0 {
-		// Rounding must not matter beside the mode's growth.
+	// A fit may make a level unstable by a hair, which needs no reserve. Where a mode does grow, rounding must not matter beside that.
+	if d.growth*needed > slightGrowth {
 		needed, t.Reserve = min(needed, mostGrowth/d.growth), reserve
 	}
 	t.Settling = max(int(min(needed/d.plant.Dt, mostSamples)), d.Moves)

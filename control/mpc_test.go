@@ -233,6 +233,12 @@ func TestAStoredPredictiveControllerKeepsItsCommands(t *testing.T) {
 		}
 		stored.Controller = must(controller.MarshalJSON())
 	}
+	for _, edit := range [][2]string{{`"output_weights":[1`, `"output_weights":[null`}, {`"reserve":0,`, ``}, {`"version":1`, `"version":2`}, {`"moves":`, `"move":`}} {
+		edited := strings.Replace(string(stored.Controller), edit[0], edit[1], 1)
+		if err := new(control.Predictive).UnmarshalJSON([]byte(edited)); !errors.Is(err, sysidkit.ErrInput) {
+			t.Errorf("%q in place of %q gives %v", edit[1], edit[0], err)
+		}
+	}
 }
 
 func FuzzPredictiveFile(f *testing.F) {

@@ -332,8 +332,8 @@ func TestEveryDesignTakesALevelWithSpareIntegrators(t *testing.T) {
 
 func TestTheExactPeakIsKeptWhereTheGridMissesIt(t *testing.T) {
 	t.Parallel()
-	plant, opts := held("[1.54*exp(-8*s)/(30*s), -0.378*exp(-s)/(30*s); 0.439*exp(-10*s)*(1-53.5*s)/((31.4*s+1)*(10.5*s+1)), -1.54*exp(-4*s)/(7.72*s+1)]"), allLoops(2)
-	opts.NoDerivative = true
+	plant, opts := held("[1.6*exp(-11*s)/(20.7*s+1), 0.382*exp(-8*s)/(2.61*s^2+0.535*s+1); -0.0666*exp(-5*s)*(1+29.6*s)/((25.6*s+1)*(8.54*s+1)), 1.1*exp(-11*s)*(1+15.5*s)/((18.5*s+1)*(6.17*s+1))]"), allLoops(2)
+	opts.Decouple = true
 	if peak := must(control.PID(t.Context(), plant, opts)).Robustness.Sensitivity; peak > 1.615 {
 		t.Errorf("the peak is %.3f", peak)
 	}

@@ -60,6 +60,15 @@ func (p *Predictive) UnmarshalJSON(data []byte) error {
 	if len(file.Low)*len(file.High)*len(file.Rate)*len(file.OutputLow)*len(file.OutputHigh) == 0 {
 		return fault.Input("low, high, rate, output_low and output_high each need a value for each channel, or null for none")
 	}
+	// Where 0 is a valid number, one that is absent must not pass for it.
+	var given struct {
+		OutputWeights     []*float64 `json:"output_weights"`
+		Settling, Reserve *float64
+	}
+	_ = json.Unmarshal(data, &given) // It has been decoded already.
+	if slices.Contains(append(given.OutputWeights, given.Settling, given.Reserve), nil) {
+		return fault.Input("settling, reserve and each of output_weights need a number")
+	}
 	file.plant = new(lti.Model)
 	if err := file.plant.UnmarshalJSON(file.Plant); err != nil {
 		return fmt.Errorf("plant: %w", err)

@@ -78,10 +78,15 @@ func (t *predictiveTuning) validate() error {
 		return fault.Input("settling must be from 0 to %d samples, and reserve from 0 to under 0.5", maxHorizon)
 	case slices.Max(list.Padded(t.plant.Delay, p.inputs())) > maxPredictedDelay:
 		return fault.TooLarge("a dead time is past the limit of %d samples: convert the model to a longer sample time", maxPredictedDelay)
-	case p.Order() > maxPredictedStates:
-		return fault.TooLarge("the model has %d states, past the limit of %d: reduce it", p.Order(), maxPredictedStates)
 	case 2*commands*t.Moves+outputs*t.points() > maxPlanRows:
 		return fault.TooLarge("the plan would have over %d limits: give it fewer moves or channels", maxPlanRows)
+	}
+	return checkPredictedOrder(t.plant)
+}
+
+func checkPredictedOrder(plant *lti.Model) error {
+	if states, _, _ := plant.Dims(); states > maxPredictedStates {
+		return fault.TooLarge("the model has %d states, past the limit of %d: reduce it", states, maxPredictedStates)
 	}
 	return nil
 }

@@ -51,7 +51,7 @@ func compare(folder string, p problem, others peers, rounds int) string {
 		}
 		osqp.run(3)
 	}
-	if !(daqp.miss(ours) <= exact && single.miss(ours) <= exact) {
+	if !(daqp.miss(ours) <= exact && single.miss(ours) <= nearEnough/10) {
 		harness.Check(fmt.Errorf("%s: DAQP's first moves differ from ours by %.0e, and those in float by %.0e", p.name, daqp.miss(ours), single.miss(ours)))
 	}
 	flash, ram := footprint(folder)

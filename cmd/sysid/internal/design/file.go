@@ -122,7 +122,8 @@ func (d *designFile) controller(outputs int) (control.Controller, error) {
 		return nil, fault.Input("low and high must have a value for each of the controller's commands (%d)", commands)
 	}
 	limits := control.Limits{Low: list.OrElse(d.Low, math.Inf(-1)), High: list.OrElse(d.High, math.Inf(1))}
-	if d.stored != nil && d.Low == nil && d.High == nil {
+	// A continuous schedule cannot be copied before it has a sample time, and holds the same limits itself.
+	if d.stored != nil && (d.Low == nil && d.High == nil || d.model.Dt == 0) {
 		return d.stored, nil
 	}
 	if d.stored != nil {
