@@ -114,7 +114,7 @@ func Cascade(innerPlant *lti.Model, inner Controller, outer *lti.Model) (*lti.Mo
 func inFrontOf(loop, model *lti.Model, joined []int) (*lti.Model, error) {
 	_, count, _ := model.Dims()
 	_, setpoints, _ := loop.Dims()
-	others := list.Filter(list.Span(0, count), func(j int) bool { return !slices.Contains(joined, j) })
+	others := list.Except(count, joined...)
 	s, order := ss.Beside(systemOf(loop), ss.Static(dense.Eye(len(others)), loop.Dt)), placesOf(slices.Concat(joined, others))
 	s.C, s.D = s.C.PickRows(order), s.D.PickRows(order)
 	front, back := modelOf(s), *model

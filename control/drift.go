@@ -94,8 +94,7 @@ func integrates(tangent, model *lti.Model, input, output int) bool {
 	if err != nil {
 		return false
 	}
-	poles, _ := pair.Poles()
-	roots, _ := poleSpeeds(poles, pair.Dt)
+	roots, _ := rootsOf(pair)
 	return slices.Contains(roots, 0)
 }
 

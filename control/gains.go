@@ -61,8 +61,7 @@ func equilibrated(gains dense.Mat) (outputs, inputs []float64) {
 
 // slowSpeed is a frequency below all of a model's dynamics.
 func slowSpeed(model *lti.Model) float64 {
-	poles, _ := model.Poles() // A failure here comes up again in the design.
-	_, speeds := poleSpeeds(poles, model.Dt)
+	_, speeds := rootsOf(model)
 	longest := max(floats.Norm(model.Delay, math.Inf(1))*cmp.Or(model.Dt, 1), model.Dt)
 	if longest > 0 || speeds == nil {
 		speeds = append(speeds, 1/cmp.Or(longest, 1))
@@ -109,7 +108,7 @@ func sampleTimeFor(responseTimes []float64) float64 {
 
 // pairGrid returns that of one path of a model.
 func pairGrid(model *lti.Model, input, output int, bandwidth float64) (*loopGrid, error) {
-	pair, _, err := partOf(model, []int{input}, []int{output})
+	pair, err := selected(model, []int{input}, []int{output})
 	if err != nil {
 		return nil, err
 	}

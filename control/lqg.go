@@ -93,12 +93,13 @@ func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGRe
 		p.C.View(0, first, p.outputs(), disturbances).CopyFrom(f.plant.C.View(0, n, p.outputs(), disturbances))
 		return p.integrating(r.integrated)
 	}
-	fed, measured := r.withMeasured(r.full())
-	gain, err := r.counteringGain(whole(r.short()), fed.Order()-r.full().Order()+disturbances)
+	full := r.full()
+	fed, measured := r.withMeasured(full)
+	gain, err := r.counteringGain(whole(r.short()), fed.Order()-full.Order()+disturbances)
 	if err != nil {
 		return nil, err
 	}
-	p := whole(r.full())
+	p := whole(full)
 	gain = predictingGain(gain, p, n, r.delays)
 	if err := r.cancelAtRest(fed, gain, measured); err != nil {
 		return nil, err
@@ -109,7 +110,7 @@ func weightedLQG(ctx context.Context, model *lti.Model, opts LQGOptions) (*LQGRe
 	}
 	k.System = reading(k.System, measured)
 	result := &LQGResult{K: gain.Dense(), N: r.feedforward.Dense(), L: correction.Dense(), States: r.stateNames(disturbances)}
-	result.ClosedLoop, err = r.full().closedBy(k.withoutFeedforward(len(measured)), r.model)
+	result.ClosedLoop, err = full.closedBy(k.withoutFeedforward(len(measured)), r.model)
 	if err != nil {
 		return nil, err
 	}
@@ -154,7 +155,7 @@ func (r *regulator) cancelAtRest(p plant, gain dense.Mat, measured []int) error 
 
 // reading turns some states of a system into its last inputs.
 func reading(s ss.System, states []int) ss.System {
-	kept := list.Filter(list.Span(0, s.Order()), func(i int) bool { return !slices.Contains(states, i) })
+	kept := list.Except(s.Order(), states...)
 	outputs := list.Span(0, s.C.Rows)
 	return ss.New(s.A.Pick(kept, kept), dense.Beside(s.B.PickRows(kept), s.A.Pick(kept, states)), s.C.Pick(outputs, kept), dense.Beside(s.D, s.C.Pick(outputs, states)), s.Dt)
 }

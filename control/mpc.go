@@ -128,7 +128,7 @@ func newPredictiveDesign(model *lti.Model, opts MPCOptions) (*predictiveDesign, 
 		return nil, err
 	}
 	d := &predictiveDesign{MPCOptions: opts, subject: s, moveWeight: 1}
-	part, notes, err := partOf(model, s.inputs, s.outputs)
+	part, notes, err := s.part()
 	if err != nil {
 		return nil, err
 	}

@@ -62,7 +62,7 @@ func (m multiloop) antiWindup() (dense.Mat, error) {
 
 // inManual returns the feedback that is left when a loop's input is held, and the other loops.
 func (m multiloop) inManual(loop int) (rest multiloop, others []int) {
-	others = slices.Delete(list.Span(0, len(m.gains)), loop, loop+1)
+	others = list.Except(len(m.gains), loop)
 	rest = multiloop{gains: list.Pick(m.gains, others), dt: m.dt}
 	for _, c := range m.decouplers {
 		c.From, c.To = slices.Index(others, c.From), slices.Index(others, c.To)
@@ -78,7 +78,7 @@ func (m multiloop) peaksInManual(ctx context.Context, plant *lti.Model) ([]float
 	peaks := make([]float64, len(m.gains))
 	for loop := range peaks {
 		rest, others := m.inManual(loop)
-		part, _, err := partOf(plant, others, others)
+		part, err := selected(plant, others, others)
 		if err != nil {
 			return nil, err
 		}

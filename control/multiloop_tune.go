@@ -67,7 +67,7 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 	var manual []*loopCase
 	for loop := range n {
 		rest, others := m.inManual(loop)
-		part, _, err := partOf(plants[0], others, others)
+		part, err := selected(plants[0], others, others)
 		if err != nil {
 			return nil, err
 		}

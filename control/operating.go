@@ -66,7 +66,12 @@ func (s subject) at(model *lti.Model) subject {
 }
 
 // entryOf returns an item of a list that may be absent.
-func entryOf[T any](items []T, i int) T { return list.Padded(items, i+1)[i] }
+func entryOf[T any](items []T, i int) (item T) {
+	if i < len(items) {
+		item = items[i]
+	}
+	return item
+}
 
 // inputRange returns what the log covered of a model's input, or else what its curve does, within the actuator's limits.
 func inputRange(model *lti.Model, input int) [2]float64 {

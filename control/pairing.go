@@ -105,8 +105,8 @@ func pairings(relative dense.Mat) [][]int {
 func (s subject) interaction(crossover float64) (notes sysidkit.Warnings) {
 	const harmless = 0.4
 	_, inputCount, outputCount := s.model.Dims()
-	inputs := list.Filter(list.Span(0, inputCount), func(j int) bool { return j != s.inputs[0] && !slices.Contains(s.measured, j) })
-	outputs := list.Filter(list.Span(0, outputCount), func(i int) bool { return i != s.outputs[0] })
+	inputs := list.Except(inputCount, s.disturbed().inputs...)
+	outputs := list.Except(outputCount, s.outputs...)
 	if inputs == nil || outputs == nil {
 		return nil
 	}

@@ -133,7 +133,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 	if model.Nonlinear == nil {
 		result, err = linearPID(ctx, s, opts)
 	} else {
-		result, err = nonlinearPID(ctx, s.at(model), opts)
+		result, err = nonlinearPID(ctx, model, s, opts)
 	}
 	if err != nil {
 		return nil, err
@@ -189,20 +189,17 @@ func (o PIDOptions) suit(s subject) error {
 	return nil
 }
 
-func nonlinearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, error) {
+// nonlinearPID designs over the range of a model whose linear part is the subject.
+func nonlinearPID(ctx context.Context, model *lti.Model, s subject, opts PIDOptions) (*PIDResult, error) {
 	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Dt > 0 {
 		return nil, fmt.Errorf("a design over a range is one loop on one model, with the default tuning and no feedforward: %w", lti.ErrNonlinear)
 	}
 	opts.Input, opts.Output = s.inputs[0], s.outputs[0]
-	linear, err := linearPart(s.model)
+	_, notes, err := s.part()
 	if err != nil {
 		return nil, err
 	}
-	_, notes, err := partOf(linear, s.inputs, s.outputs)
-	if err != nil {
-		return nil, err
-	}
-	result, err := pidOverRange(ctx, s.model, opts.Sensitivity, opts, notes)
+	result, err := pidOverRange(ctx, model, opts, notes)
 	if err != nil {
 		return nil, err
 	}

@@ -66,7 +66,7 @@ func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, err
 
 func newPIDDesign(s subject, opts PIDOptions) (*pidDesign, error) {
 	d := &pidDesign{PIDOptions: opts, subjects: []subject{s}, pairs: list.Span(0, len(s.inputs))}
-	part, notes, err := partOf(s.model, s.inputs, s.outputs)
+	part, notes, err := s.part()
 	if err != nil {
 		return nil, err
 	}
@@ -206,7 +206,6 @@ func (d *pidDesign) tuneDecoupled(ctx context.Context, plain *jointTuning) (*joi
 
 // decouple lets each loop move the other inputs so that the other outputs stay, as far as that matters to loops of these speeds.
 func (d *pidDesign) decouple(speeds []float64) error {
-	all := list.Span(0, len(speeds))
 	whole, err := cancellationOn(d.plants[0], speeds)
 	if err != nil {
 		return err
@@ -216,8 +215,8 @@ func (d *pidDesign) decouple(speeds []float64) error {
 			cmplxs.Scale(p.s/(p.s+complex(speed, 0)), whole.effects[t].row(i))
 		}
 	}
-	for loop := range all {
-		others := slices.Delete(slices.Clone(all), loop, loop+1)
+	for loop := range speeds {
+		others := list.Except(len(speeds), loop)
 		found, ok := whole.part(others, loop).compensators()
 		if !ok {
 			return notHoldable("no decoupler can cancel the effect of %s on the other outputs at rest", d.plants[0].Inputs[loop])
@@ -305,7 +304,7 @@ func (d *pidDesign) tuneByRule(pairs []int, relative dense.Mat) error {
 	}
 	reasons := make([]string, len(pairs))
 	for i, lambda := range lambdas {
-		pair, _, err := partOf(apparent, []int{i}, []int{i})
+		pair, err := selected(apparent, []int{i}, []int{i})
 		if err != nil {
 			return err
 		}

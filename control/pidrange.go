@@ -65,7 +65,7 @@ type knot struct {
 }
 
 // pidOverRange is [PID] for a nonlinear model.
-func pidOverRange(ctx context.Context, model *lti.Model, sensitivity float64, opts PIDOptions, notes sysidkit.Warnings) (*PIDResult, error) {
+func pidOverRange(ctx context.Context, model *lti.Model, opts PIDOptions, notes sysidkit.Warnings) (*PIDResult, error) {
 	s := subject{model: model, inputs: []int{opts.Input}, outputs: []int{opts.Output}}
 	covered := inputRange(model, opts.Input)
 	if opts.Range != [2]float64{} {
@@ -73,14 +73,14 @@ func pidOverRange(ctx context.Context, model *lti.Model, sensitivity float64, op
 	}
 	path := newInputPath(model, opts.Input, covered)
 	low, high := path.limits()
-	d := &rangeDesign{sensitivity: sensitivity, low: low, high: high, notes: notes}
+	d := &rangeDesign{sensitivity: opts.Sensitivity, low: low, high: high, notes: notes}
 	err := d.survey(ctx, s, covered, opts.Range)
 	if err != nil {
 		return nil, err
 	}
 	points := d.live()
 	d.rest = d.nearestRest(points)
-	d.sites, err = s.sitesOf(ctx, points, d.rest, sensitivity, opts)
+	d.sites, err = s.sitesOf(ctx, points, d.rest, opts)
 	if err != nil {
 		return nil, err
 	}

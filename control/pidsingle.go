@@ -19,7 +19,7 @@ func (d *pidDesign) tuneAlone(ctx context.Context) error {
 	for k, plant := range d.plants {
 		poles, err := plant.Poles()
 		if err == nil {
-			sites[k].grid, sites[k].own, err = tuneExactly(ctx, plant, poles, d.Sensitivity, d.PIDOptions)
+			sites[k].grid, sites[k].own, err = tuneExactly(ctx, plant, poles, d.PIDOptions)
 		}
 		if err != nil {
 			return err
@@ -62,9 +62,7 @@ func (g *loopGrid) heldBack() (notes sysidkit.Warnings) {
 
 // tuneExactly tunes on a grid of frequencies. A sharp peak of the sensitivity can
 // lie between two of them, and then the grid is refined there.
-func tuneExactly(
-	ctx context.Context, pair *lti.Model, poles []complex128, sensitivity float64, opts PIDOptions,
-) (*loopGrid, tuning, error) {
+func tuneExactly(ctx context.Context, pair *lti.Model, poles []complex128, opts PIDOptions) (*loopGrid, tuning, error) {
 	const mostRounds, tolerance, spacing = 4, 1.001, 0.002
 	var extra []float64
 	for round := 1; ; round++ {
@@ -73,7 +71,7 @@ func tuneExactly(
 			return nil, tuning{}, err
 		}
 		grid.series = opts.Series
-		best, err := grid.tune(ctx, sensitivity, !opts.NoDerivative)
+		best, err := grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative)
 		if err != nil {
 			return nil, best, err
 		}
@@ -86,7 +84,7 @@ func tuneExactly(
 		}
 		exact, err := loop.robustness(ctx, false)
 		onGrid := exact.PeakFrequency > 0 && exact.PeakFrequency < grid.points[len(grid.points)-1].omega
-		if err != nil || round == mostRounds || !onGrid || exact.Sensitivity <= tolerance*max(sensitivity, best.sensitivity) {
+		if err != nil || round == mostRounds || !onGrid || exact.Sensitivity <= tolerance*max(opts.Sensitivity, best.sensitivity) {
 			return grid, best, err
 		}
 		for k := -10; k <= 10; k++ {

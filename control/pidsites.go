@@ -26,7 +26,7 @@ type site struct {
 func (s site) level() float64 { return s.plant.Y0[0] }
 
 // sitesOf tunes the point at rest from scratch, and each other from its neighbour on the way from there.
-func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int, sensitivity float64, opts PIDOptions) ([]site, error) {
+func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int, opts PIDOptions) ([]site, error) {
 	sites, errs := make([]site, len(points)), make([]error, len(points))
 	parallel.For(len(points), func(k int) { sites[k], errs[k] = s.siteAt(points[k], opts) })
 	if err := cmp.Or(errs...); err != nil {
@@ -36,10 +36,10 @@ func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int,
 		at := &sites[k]
 		if neighbour != nil {
 			start := at.grid.tuningOf(neighbour.own.times(neighbour.grid.gainOver(at.grid, neighbour.own)))
-			at.own = at.grid.polished(start, sensitivity)
+			at.own = at.grid.polished(start, opts.Sensitivity)
 		}
-		if !at.own.stable || at.own.excess(sensitivity) > keptLimits {
-			at.own, err = at.grid.tune(ctx, sensitivity, !opts.NoDerivative)
+		if !at.own.stable || at.own.excess(opts.Sensitivity) > keptLimits {
+			at.own, err = at.grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative)
 		}
 		if err == nil && !at.own.stable {
 			poles, _ := at.plant.Poles()

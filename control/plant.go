@@ -147,7 +147,7 @@ func (s subject) measuring(measured []int) (subject, error) {
 	}
 	s.measured = measured
 	if len(s.inputs) == 0 {
-		s.inputs = list.Filter(list.Span(0, count), func(input int) bool { return !slices.Contains(measured, input) })
+		s.inputs = list.Except(count, measured...)
 	}
 	if len(s.inputs) == 0 {
 		return s, fault.Option("every input is measured, so none is left to drive")
@@ -192,20 +192,16 @@ func chosen(kind string, channels []int, count int) ([]int, error) {
 
 func hasDeadTime(model *lti.Model) bool { return floats.Sum(model.Delay) > 0 }
 
-// partOf returns a minimal model of some channels, with a Delay for each input.
-func partOf(model *lti.Model, inputs, outputs []int) (pair *lti.Model, warnings sysidkit.Warnings, err error) {
-	channel, err := channelsOf(model, inputs, outputs)
-	if err != nil {
+// part returns a minimal model of the chosen channels, with a Delay for each input, and warns of modes that they leave to themselves.
+func (s subject) part() (part *lti.Model, warnings sysidkit.Warnings, err error) {
+	if part, err = selected(s.model, s.inputs, s.outputs); err != nil {
 		return nil, nil, err
 	}
-	if pair, err = channel.Minimal(0); err != nil {
-		return nil, nil, err
-	}
-	if unsettledModes(withoutSpareIntegrators(model)) > unsettledModes(pair) {
+	if unsettledModes(withoutSpareIntegrators(s.model)) > unsettledModes(part) {
 		warnings.Add("unreached_modes",
 			"the model has unstable or integrating modes that these inputs and outputs do not reach: they need a loop of their own")
 	}
-	return pair, warnings, nil
+	return part, warnings, nil
 }
 
 // withoutSpareIntegrators makes a valid model minimal if it has some. A fit gives each path
@@ -221,19 +217,18 @@ func withoutSpareIntegrators(model *lti.Model) *lti.Model {
 	return minimal
 }
 
-func unstableModes(model *lti.Model) int {
+// rootsOf is poleSpeeds for a model's own poles.
+func rootsOf(model *lti.Model) (roots []complex128, speeds []float64) {
 	poles, _ := model.Poles() // A failure here comes up again in the design.
-	roots, _ := poleSpeeds(poles, model.Dt)
+	return poleSpeeds(poles, model.Dt)
+}
+
+func unstableModes(model *lti.Model) int {
+	roots, _ := rootsOf(model)
 	return list.Count(roots, func(root complex128) bool { return real(root) > 0 })
 }
 
-func unsettledModes(model *lti.Model) (count int) {
-	poles, _ := model.Poles() // A failure here comes up again in the design.
-	roots, _ := poleSpeeds(poles, model.Dt)
-	for _, r := range roots {
-		if real(r) >= 0 {
-			count++
-		}
-	}
-	return count
+func unsettledModes(model *lti.Model) int {
+	roots, _ := rootsOf(model)
+	return list.Count(roots, func(root complex128) bool { return real(root) >= 0 })
 }

@@ -81,11 +81,7 @@ func (w *sweep) staircase() (setpoints [][]float64) {
 func (l *Loop) staircaseLimits(sweeps []*sweep) Limits {
 	inputs, _ := sweeps[0].channels()
 	low, high, _ := Limits{}.or(l.Controller).forEach(l.Controller.Signals().Commands) // The sweeps were made within them.
-	unstable := func(point *Loop) bool {
-		poles, _ := point.Plant.Poles()
-		roots, _ := poleSpeeds(poles, point.Plant.Dt)
-		return slices.ContainsFunc(roots, func(root complex128) bool { return real(root) > 0 })
-	}
+	unstable := func(point *Loop) bool { return unstableModes(point.Plant) > 0 }
 	for _, w := range sweeps {
 		logged := inputRange(w.model, inputs[w.input])
 		if logged[0] < logged[1] && !slices.ContainsFunc(l.Range.Points, unstable) {

@@ -17,6 +17,11 @@ func Span(from, to int) []int {
 	return indices
 }
 
+// Except returns the indices below count that are not among those left out, or nil if there are none.
+func Except(count int, leftOut ...int) []int {
+	return Filter(Span(0, count), func(i int) bool { return !slices.Contains(leftOut, i) })
+}
+
 // Padded returns a copy of items, cut or filled with zeros to the given length.
 func Padded[T any](items []T, length int) []T {
 	full := make([]T, length)

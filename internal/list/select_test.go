@@ -14,6 +14,9 @@ func TestSelection(t *testing.T) {
 	if got := Where(items, odd); !slices.Equal(got, []int{1, 3}) {
 		t.Errorf("Where gives %v", got)
 	}
+	if got := Except(4, 2, 0); !slices.Equal(got, []int{1, 3}) {
+		t.Errorf("Except gives %v", got)
+	}
 	if got := Count(items, odd); got != 2 {
 		t.Errorf("Count gives %d", got)
 	}

@@ -72,18 +72,25 @@ func (f *innerLoop) add(cmd *cobra.Command) {
 	cli.MarkInputs(cmd, "inner")
 }
 
-// around returns the plant that a controller sees: the outer model behind any inner loop.
-func (f *innerLoop) around(outer *lti.Model) (*lti.Model, error) {
+// around turns each outer model into the plant that a controller sees: that model behind any inner loop.
+func (f *innerLoop) around(outers ...*lti.Model) error {
 	if f.path == "" {
-		return outer, nil
+		return nil
 	}
 	file, err := readDesign(f.path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	plant, controller, err := file.loop()
 	if err != nil {
-		return nil, cli.Blame(err, f.path)
+		return cli.Blame(err, f.path)
 	}
-	return control.Cascade(plant, controller, outer)
+	for _, outer := range outers {
+		whole, err := control.Cascade(plant, controller, outer)
+		if err != nil {
+			return err
+		}
+		*outer = *whole
+	}
+	return nil
 }

@@ -161,8 +161,8 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 func (r *job) read(cmd *cobra.Command, paths []string) (err error) {
 	r.paths = paths
 	r.models, err = cli.ReadModels(paths)
-	for k := 0; k < len(paths) && err == nil; k++ {
-		r.models[k], err = r.inner.around(r.models[k])
+	if err == nil {
+		err = r.inner.around(r.models...)
 	}
 	for k := 0; k < len(r.weights) && err == nil; k++ {
 		err = r.weights[k].load(cmd)

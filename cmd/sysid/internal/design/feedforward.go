@@ -3,7 +3,6 @@ package design
 import (
 	"context"
 	"fmt"
-	"math"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,6 +10,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/plot"
 )
 
@@ -43,7 +43,7 @@ func (o *outcome) addUpsets(ctx context.Context) error {
 		shares, texts := make([]float64, len(signals.Setpoints)), []string(nil)
 		for i, output := range signals.Setpoints {
 			shares[i] = errorSize(told, i) / errorSize(untold, i)
-			if !math.IsNaN(shares[i]) && !math.IsInf(shares[i], 0) {
+			if dense.Finite(shares[i]) {
 				texts = append(texts, fmt.Sprintf("%.0f%% in %s", 100*shares[i], output))
 			}
 		}

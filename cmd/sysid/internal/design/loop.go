@@ -10,6 +10,7 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -141,10 +142,7 @@ func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile
 	case design == nil:
 		design, loops = &designFile{model: loops[len(loops)-1].model}, loops[:len(loops)-1]
 	}
-	for k := 0; k < len(loops) && err == nil; k++ {
-		loops[k].model, err = f.inner.around(loops[k].model)
-	}
-	return design, loops, err
+	return design, loops, f.inner.around(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
 }
 
 // controller returns that of the file or of the gains, for plants like the first, at any sample time that was given.

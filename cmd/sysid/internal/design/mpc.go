@@ -65,7 +65,7 @@ none binds. Each list takes one value for all channels or one for each, and inf 
 		result.text.Line("Model: %s", cli.Headline(model))
 		result.text.Line("Every %s it plans %d moves of each command, over %s past the dead time. Response times: %s",
 			figure(mpc.Plant.Dt, " s"), mpc.Moves, figure(mpc.Horizon, " s"), cli.List(mpc.ResponseTimes, func(t float64) string { return figure(t, " s") }))
-		if err := result.addSteadyState(mpc.Controller.(*control.Predictive), setpoints, nil); err != nil {
+		if err := result.addSteadyState(mpc.Controller.(*control.Predictive), setpoints); err != nil {
 			return nil, err
 		}
 		return result.keepPartial(model), nil
@@ -78,8 +78,8 @@ func sensitivityFlag(cmd *cobra.Command, peak *float64) {
 }
 
 // addSteadyState says where a predictive controller comes to rest, and which limits hold it there.
-func (o *outcome) addSteadyState(p *control.Predictive, setpoints, measured []float64) error {
-	state, err := p.SteadyState(setpoints, measured)
+func (o *outcome) addSteadyState(p *control.Predictive, setpoints []float64) error {
+	state, err := p.SteadyState(setpoints, nil)
 	if err != nil {
 		return err
 	}

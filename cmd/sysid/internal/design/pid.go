@@ -151,6 +151,7 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		if math.IsInf(l.PeakInManual, 1) {
 			peak = "unstable"
 		}
+		// Adding 0 takes the sign off a negative zero.
 		gains := list.Map(pid.RGA.RawRowView(i), func(gain float64) string { return fmt.Sprintf("%.2f", math.Round(100*gain)/100+0) })
 		rows = append(rows, slices.Concat([]string{cli.Printable(outputs[l.Output])}, gains, []string{peak}))
 	}
