@@ -16,9 +16,9 @@ type PIDGains struct {
 	SetpointWeight float64
 }
 
-// Controller returns the law with the sample
+// Controller returns the law, followed by any filters, with the sample
 // time dt or in continuous time. It has no names and no operating point.
-func (g PIDGains) Controller(dt float64) (Controller, error) {
+func (g PIDGains) Controller(dt float64, filters ...Filter) (Controller, error) {
 	switch {
 	case !dense.Finite(g.Kp + g.Ki + g.Kd + g.Tf + g.SetpointWeight + dt):
 		return nil, fault.Option("the gains and times must be finite")
@@ -29,12 +29,17 @@ func (g PIDGains) Controller(dt float64) (Controller, error) {
 	case g.Kp*g.Ki < 0 || g.Kp*g.Kd < 0 || g.Ki*g.Kd < 0:
 		return nil, fault.Option("the gains must all have the same sign")
 	}
+	for _, filter := range filters {
+		if err := filter.check(dt); err != nil {
+			return nil, err
+		}
+	}
 	g.Tf = cmp.Or(g.Tf, pidGains{kp: g.Kp, ki: g.Ki, kd: g.Kd}.filter())
-	return newStepper(modelOf(g.law(dt).System), Signals{Setpoints: []string{""}, Measurements: []string{""}, Commands: []string{""}}), nil
+	return newStepper(modelOf(g.law(dt, filters...).System), Signals{Setpoints: []string{""}, Measurements: []string{""}, Commands: []string{""}}), nil
 }
 
-// law has the integral and the filtered output as states, if it has those terms.
-func (g PIDGains) law(dt float64) law {
+// law has the integral and the filtered output as states, if it has those terms, and then two for each filter.
+func (g PIDGains) law(dt float64, filters ...Filter) law {
 	row := func(values ...float64) dense.Mat { return dense.Wrap(1, len(values), values) }
 	// term is a state ξ with the slope pole·ξ + onSetpoint·r + onOutput·y, which adds gain·ξ to the command.
 	term := func(pole, onSetpoint, onOutput, gain float64) ss.System {
@@ -51,6 +56,9 @@ func (g PIDGains) law(dt float64) law {
 		rate := 1 / (g.Tf + dt)
 		k = k.Plus(term(-rate, 0, rate, g.Kd*rate))
 		k.D.AddScaled(-g.Kd*rate, row(0, 1))
+	}
+	for _, filter := range filters {
+		k = k.Then(filter.system(dt))
 	}
 	return law{k, 1}
 }
