@@ -14,6 +14,8 @@ import (
 // multiloop is one or more PID loops with their compensators. Loop k controls output k by input k of a plant in paired order.
 type multiloop struct {
 	gains []PIDGains
+	// filters follow the law of a single loop.
+	filters []Filter
 	// A decoupler leads from a loop and a feedforward from a measured input, to an input.
 	decouplers, feedforward []Compensator
 	measured                int
@@ -22,7 +24,7 @@ type multiloop struct {
 
 func (m multiloop) law() law {
 	n := len(m.gains)
-	loops := ss.Beside(list.Map(m.gains, func(g PIDGains) ss.System { return g.law(m.dt).System })...)
+	loops := ss.Beside(list.Map(m.gains, func(g PIDGains) ss.System { return g.law(m.dt, m.filters...).System })...)
 	// Each loop has its setpoint and its output side by side, where a law has all setpoints first.
 	order := list.Map(list.Span(0, 2*n), func(k int) int { return 2*(k%n) + k/n })
 	loops.B, loops.D = loops.B.Pick(list.Span(0, loops.Order()), order), loops.D.Pick(list.Span(0, n), order)
@@ -45,7 +47,7 @@ func (m multiloop) antiWindup() (dense.Mat, error) {
 	gains := make([]dense.Mat, len(m.gains))
 	for i, g := range m.gains {
 		var err error
-		gains[i], err = antiWindupGain(loaded(g.law(m.dt).System), 1)
+		gains[i], err = antiWindupGain(loaded(g.law(m.dt, m.filters...).System), 1)
 		if err != nil {
 			return dense.Mat{}, err
 		}
@@ -99,7 +101,7 @@ func (m multiloop) limitSetpointWeights(plant *lti.Model, duration float64) erro
 	}
 	var steps [2]*lti.StepResponse
 	for weight := range steps {
-		weighted := multiloop{gains: slices.Clone(m.gains), decouplers: m.decouplers, dt: m.dt}
+		weighted := multiloop{gains: slices.Clone(m.gains), filters: m.filters, decouplers: m.decouplers, dt: m.dt}
 		for i := range weighted.gains {
 			weighted.gains[i].SetpointWeight = float64(weight)
 		}

@@ -90,6 +90,8 @@ type PIDLoop struct {
 	// Input and Output are the model's.
 	Input, Output int
 	PIDGains
+	// Filters follow the law in series. Only a single loop has any.
+	Filters []Filter
 	// PeakInManual is the sensitivity peak of the other loops while this one's input is held. It is
 	// infinite if the plant is then unstable, and 1 if there are no others.
 	PeakInManual float64
@@ -204,7 +206,7 @@ func nonlinearPID(ctx context.Context, model *lti.Model, s subject, opts PIDOpti
 		return nil, err
 	}
 	gains := PIDGains{Kp: result.Kp, Ki: result.Ki, Kd: result.Kd, Tf: result.Tf, SetpointWeight: result.SetpointWeight}
-	result.Loops, result.RGA, result.Models = []PIDLoop{{opts.Input, opts.Output, gains, 1}}, dense.Eye(1).Dense(), []*Loop{&result.Loop}
+	result.Loops, result.RGA, result.Models = []PIDLoop{{opts.Input, opts.Output, gains, nil, 1}}, dense.Eye(1).Dense(), []*Loop{&result.Loop}
 	return result, nil
 }
 

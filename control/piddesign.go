@@ -340,7 +340,7 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 		return nil, err
 	}
 	for k, gains := range d.gains {
-		r.Loops = append(r.Loops, PIDLoop{s.inputs[k], s.outputs[k], gains, peaks[k]})
+		r.Loops = append(r.Loops, PIDLoop{s.inputs[k], s.outputs[k], gains, d.filters, peaks[k]})
 	}
 	k, order := d.law(), placesOf(d.pairs)
 	k.C, k.D = k.C.PickRows(order), k.D.PickRows(order)

@@ -47,7 +47,7 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 	flags := cmd.Flags()
 	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
 	sensitivityFlag(cmd, &opts.Sensitivity)
-	flags.Float64Var(&opts.Bandwidth, "bandwidth", 0, "highest crossover frequency in `RAD/S` (default: from the model)")
+	cli.FrequencyFlag(cmd, &opts.Bandwidth, "bandwidth", "highest crossover `FREQUENCY`, in rad/s or such as 30Hz (default: from the model)")
 	flags.Float64SliceVar(&opts.Lambda, "lambda", nil, "tune a PI by the lambda rules, for this closed-loop time constant in `SECONDS`, or one for each output")
 	flags.Float64Var(&opts.Averaging, "averaging", 0, "tune a level as gently as keeps it within this `DEVIATION` after a step of --load")
 	flags.Float64Var(&opts.Load, "load", 0, "for --averaging: the largest `STEP` in the load, in the input's units")
