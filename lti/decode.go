@@ -88,9 +88,6 @@ func (d *decoder) has(key string) bool { return !absent(d.fields[key]) }
 func (d *decoder) checkFormat() error {
 	var format string
 	if json.Unmarshal(d.fields["format"], &format) != nil || format != formatName {
-		if d.has("model") {
-			return fault.WithCode("not_a_model_file", fault.Input("not a model file, but its field \"model\" may be one"))
-		}
 		return fault.Input("not a model file: \"format\" must be %q", formatName)
 	}
 	if !d.has("version") {

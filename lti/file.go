@@ -2,67 +2,35 @@ package lti
 
 import (
 	"bytes"
-	"errors"
+	"encoding/json"
 	"fmt"
-	"io"
-	"io/fs"
-	"os"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/matfile"
+	"example.com/sysidkit/internal/modelfile"
 )
 
-const maxFileBytes = 512 << 20
-
-// ReadFile reads a model file, or a MAT file with the dense or sparse matrices
-// A, B and C and optionally D, an invertible E and the sample time Ts.
+// ReadFile reads the model at path, or on standard input for "-": see [Decode].
 // Errors name the file, the field and the cause.
 func ReadFile(path string) (*Model, error) {
-	data, err := readAtMost(path)
-	var model *Model
-	if err == nil {
-		model, err = parse(data)
-	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = fault.Input("%w", pathErr.Err)
-	}
+	data, err := modelfile.Read(path)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
+	}
+	model, err := Decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", modelfile.Name(path), err)
 	}
 	return model, nil
 }
 
-func readAtMost(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close() //nolint:errcheck // It was only read.
-	tooLarge := fault.TooLarge("a model file can have at most %d MB", maxFileBytes>>20)
-	if info, err := file.Stat(); err == nil && info.Size() > maxFileBytes {
-		return nil, tooLarge
-	}
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if len(data) > maxFileBytes {
-		return nil, tooLarge
-	}
-	return data, err
-}
-
-func parse(data []byte) (*Model, error) {
+// Decode reads a model file in UTF-8, a command's JSON result with one in its field "model", or a MAT file
+// with the dense or sparse matrices A, B and C and optionally D, an invertible E and the sample time Ts.
+func Decode(data []byte) (*Model, error) {
 	if matfile.Is(data[:min(len(data), 128)]) {
 		return parseMAT(data)
 	}
-	// Editors and PowerShell add a byte-order mark, or save as UTF-16.
-	// The mark of UTF-8 goes first, or the decoder would hide bytes that are not UTF-8.
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), bytes.TrimPrefix(data, []byte("\ufeff")))
-	if err != nil {
-		return nil, fault.Input("cannot decode the text: %v", err)
-	}
-	switch trimmed := bytes.TrimSpace(text); {
+	switch trimmed := bytes.TrimSpace(data); {
 	case len(trimmed) == 0:
 		return nil, fault.Input("the file is empty")
 	case trimmed[0] != '{':
@@ -70,5 +38,20 @@ func parse(data []byte) (*Model, error) {
 			fault.Input("not a model: expected a JSON model file, or a binary MAT file (save -v7) with A, B and C"))
 	}
 	model := new(Model)
-	return model, model.UnmarshalJSON(text)
+	err := model.UnmarshalJSON(data)
+	if err == nil {
+		return model, nil
+	}
+	var result struct {
+		Model json.RawMessage
+		Error struct{ Message string }
+	}
+	_ = json.Unmarshal(data, &result) // The first error stands for any other JSON.
+	switch {
+	case result.Error.Message != "":
+		return nil, fault.Input("the command that wrote it failed: %q", result.Error.Message)
+	case !bytes.HasPrefix(result.Model, []byte("{")):
+		return nil, err
+	}
+	return model, model.UnmarshalJSON(result.Model)
 }

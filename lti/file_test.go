@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -31,7 +32,7 @@ func TestVersion1File(t *testing.T) {
 		must(unicode.UTF8BOM.NewEncoder().Bytes(written.Bytes())),
 		must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(written.Bytes())),
 	} {
-		if !reflect.DeepEqual(must(parse(encoded)), m) {
+		if !reflect.DeepEqual(must(ReadFile(saved(t, encoded))), m) {
 			t.Error("the encoding changed the model")
 		}
 	}
@@ -39,7 +40,7 @@ func TestVersion1File(t *testing.T) {
 
 func TestNamesInAnotherCodePage(t *testing.T) {
 	for _, mark := range []string{"", "\ufeff"} {
-		_, err := parse([]byte(mark + `{"format": "sysid-model", "version": 1, "dt": 1, "D": [[1]], "output_units": ["` + "\xb0" + `C"]}`))
+		_, err := ReadFile(saved(t, []byte(mark+`{"format": "sysid-model", "version": 1, "dt": 1, "D": [[1]], "output_units": ["`+"\xb0"+`C"]}`)))
 		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), "output_units holds text that is not UTF-8") {
 			t.Errorf("got %v", err)
 		}
@@ -92,7 +93,7 @@ func TestFileErrorsNameTheCause(t *testing.T) {
 		{good, "t,u,y\n", "not a model"},
 		{good, "", "empty"},
 	} {
-		_, err := parse([]byte(strings.Replace(good, c[0], c[1], 1)))
+		_, err := Decode([]byte(strings.Replace(good, c[0], c[1], 1)))
 		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s: got %v, want %q", c[1], err, c[2])
 		}
@@ -119,12 +120,12 @@ func matBytes(first ...*matfile.Array) []byte {
 }
 
 func TestMATFile(t *testing.T) {
-	plain := must(parse(matBytes(matfile.Vector("D", 0), matfile.Vector("K", 1, 2, 3))))
+	plain := must(Decode(matBytes(matfile.Vector("D", 0), matfile.Vector("K", 1, 2, 3))))
 	near(t, "A", plain.A, matrix(2, -1, 2, 0, -3), 0)
 	if plain.Dt != 0 || plain.K != nil {
 		t.Errorf("got %+v", plain)
 	}
-	descriptor := must(parse(matBytes(matfile.Matrix("E", matrix(2, 2, 0, 0, 1)), matfile.Vector("Ts", 0.5), matfile.Vector("delay", 0, 3))))
+	descriptor := must(Decode(matBytes(matfile.Matrix("E", matrix(2, 2, 0, 0, 1)), matfile.Vector("Ts", 0.5), matfile.Vector("delay", 0, 3))))
 	near(t, "A", descriptor.A, matrix(2, -0.5, 1, 0, -3), 0)
 	nearValue(t, "dead time", descriptor.delaySeconds(1), 1.5, 0)
 	for want, variable := range map[string]*matfile.Array{
@@ -134,7 +135,7 @@ func TestMATFile(t *testing.T) {
 		"at most 5000":  matfile.Zeros("A", 6000, 1),
 		"C":             matfile.String("C", "text"),
 	} {
-		if _, err := parse(matBytes(variable)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Decode(matBytes(variable)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -146,13 +147,23 @@ func FuzzParse(f *testing.F) {
 	f.Add(must(os.ReadFile(nonlinearFixture)))
 	f.Add([]byte(`{"format":"sysid-model","version":1,"dt":0,"D":[[1]],"covariance":[[2]]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		m, err := parse(data)
+		m, err := Decode(data)
 		if err != nil {
 			return
 		}
 		written := must(m.MarshalJSON())
-		if again := must(must(parse(written)).MarshalJSON()); !bytes.Equal(again, written) {
+		if again := must(must(Decode(written)).MarshalJSON()); !bytes.Equal(again, written) {
 			t.Errorf("%s became %s", written, again)
 		}
 	})
+}
+
+// saved returns the path of a new file that holds the data.
+func saved(t *testing.T, data []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "model.json")
+	if err := os.WriteFile(path, data, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
 }

@@ -125,7 +125,7 @@ func TestLatenessGivesARivalByTheLocalLag(t *testing.T) {
 	// The pole is 0.99 − 0.09 at rest, and near 0.99 far from there.
 	m := oneUnit(0.99, -0.09)
 	m.Nonlinear.Lateness, m.Delay = 0.2, []float64{3}
-	m = must(parse(must(m.MarshalJSON()))).Clone()
+	m = must(Decode(must(m.MarshalJSON()))).Clone()
 	for u, want := range map[float64]float64{0: 3 + 2, 2: 3 + 20} {
 		if rivals := must(m.Linearize([]float64{u})).Rivals; len(rivals) != 1 || rivals[0].Delay[0] != want {
 			t.Errorf("at %g the rivals are %+v", u, rivals)

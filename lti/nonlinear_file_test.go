@@ -32,7 +32,7 @@ func TestNonlinearRoundTripIsExact(t *testing.T) {
 		m := randomNonlinear(rapid.Uint64().Draw(t, "seed"), rapid.Bool().Draw(t, "terms"))
 		m.Nonlinear.Actuators[1].Limits[rapid.IntRange(0, 1).Draw(t, "open end")] *= math.Inf(1)
 		m.Rivals = []*Model{m.Clone()}
-		back := must(parse(must(m.MarshalJSON())))
+		back := must(Decode(must(m.MarshalJSON())))
 		if !reflect.DeepEqual(back.Nonlinear.clone(), m.Nonlinear.clone()) || !reflect.DeepEqual(back.Rivals[0].Nonlinear.clone(), m.Nonlinear.clone()) {
 			t.Errorf("got %+v, want %+v", back.Nonlinear, m.Nonlinear)
 		}
@@ -66,7 +66,7 @@ func TestNonlinearFileErrorsNameTheCause(t *testing.T) {
 		{`"dt":0.1`, `"dt":0`, "terms need a sample time"},
 		{`[-10,90]`, `[-10]`, "rival 1"},
 	} {
-		_, err := parse([]byte(strings.Replace(good, c[0], c[1], 1)))
+		_, err := Decode([]byte(strings.Replace(good, c[0], c[1], 1)))
 		if !errors.Is(err, sysidkit.ErrInput) || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s: got %v, want %q", c[1], err, c[2])
 		}
@@ -78,7 +78,7 @@ func FuzzNonlinearFile(f *testing.F) {
 	f.Add(must(os.ReadFile(nonlinearFixture)))
 	f.Add([]byte(`{"format":"sysid-model","version":2,"dt":1,"D":[[1]],"covariance":[[2]],"nonlinear":{}}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		m, err := parse(data)
+		m, err := Decode(data)
 		if err != nil || m.Nonlinear == nil {
 			return
 		}

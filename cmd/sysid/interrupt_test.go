@@ -3,6 +3,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -22,9 +23,9 @@ const exitInterrupted = 130
 
 func TestCtrlCStopsAFitAndWritesNothing(t *testing.T) {
 	folder := t.TempDir()
-	cmd := exec.Command("sysid", "fit", "-", "-o", filepath.Join(folder, "model.json"))
-	var messages strings.Builder
-	cmd.Stderr = &messages
+	cmd := exec.Command("sysid", "fit", "-", "-o", filepath.Join(folder, "model.json"), "--json")
+	var printed, messages strings.Builder
+	cmd.Stdout, cmd.Stderr = &printed, &messages
 	log, err := cmd.StdinPipe()
 	if err != nil {
 		t.Fatal(err)
@@ -46,6 +47,10 @@ func TestCtrlCStopsAFitAndWritesNothing(t *testing.T) {
 	left, _ := os.ReadDir(folder)
 	if code := cmd.ProcessState.ExitCode(); code != exitInterrupted || len(left) > 0 || !strings.Contains(messages.String(), "interrupted") {
 		t.Errorf("exit code %d, files %v, messages %q", code, left, messages.String())
+	}
+	var result struct{ Error struct{ Kind string } }
+	if err := json.Unmarshal([]byte(printed.String()), &result); err != nil || result.Error.Kind != "interrupted" {
+		t.Errorf("printed %q, want one object of the kind interrupted", printed.String())
 	}
 }
 

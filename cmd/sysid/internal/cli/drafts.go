@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // writes records what a command puts out. It has a lock because an interrupt
@@ -19,6 +20,8 @@ type writes struct {
 	written []string
 	// eraseBar takes any progress bar off the terminal.
 	eraseBar func()
+	// answered says that the one object of --json has been printed.
+	answered atomic.Bool
 }
 
 // draft is a hidden file that is to replace target, which the user calls name.

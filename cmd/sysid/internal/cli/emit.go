@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -92,7 +93,16 @@ func Emit(cmd *cobra.Command, fields Object, text *Summary, warnings sysidkit.Wa
 		return err
 	}
 	fields.addWarnings(cmd, warnings)
-	return fields.WriteJSON(cmd.OutOrStdout())
+	return fields.answer(cmd.Context(), cmd.OutOrStdout())
+}
+
+// answer prints the object unless the command has printed one: an interrupt can come at any time.
+func (o Object) answer(ctx context.Context, w io.Writer) error {
+	late := writesOf(ctx).answered.Swap(true)
+	if late {
+		return nil
+	}
+	return o.WriteJSON(w)
 }
 
 func (o Object) addWarnings(cmd *cobra.Command, warnings sysidkit.Warnings) {

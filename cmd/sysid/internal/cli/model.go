@@ -31,10 +31,10 @@ func ReadModels(paths []string) (models []*lti.Model, err error) {
 	return models, nil
 }
 
-// NamesModelFile reports whether a word that could be an expression ends like a model's file.
+// NamesModelFile reports whether a word that could be an expression is "-" or ends like a model's file.
 // A mistyped name of one must not be reported as a bad formula.
 func NamesModelFile(word string) bool {
-	return slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(word)))
+	return word == "-" || slices.Contains([]string{".json", ".mat"}, strings.ToLower(filepath.Ext(word)))
 }
 
 // Headline gives a model's size and time base in a line.

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -54,6 +55,9 @@ func OutputFlag(cmd *cobra.Command, path *string, name, usage string) {
 // input or each other or that have nowhere to go. [Run] calls it for every command.
 func CheckOutputs(cmd *cobra.Command, args []string) error {
 	inputs, outputs := append(markedFiles(cmd, inputMark), args...), markedFiles(cmd, outputMark)
+	if first := slices.Index(inputs, "-"); first >= 0 && slices.Contains(inputs[first+1:], "-") {
+		return fault.Option("standard input can be read only once, but - is given twice")
+	}
 	for i, output := range outputs {
 		if output == "-" {
 			return fault.Option("an output cannot be named -: give a file, or leave the flag out to have the result printed")
@@ -82,11 +86,15 @@ func CheckOutputs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// sameFile reports whether a, which may be "-" for standard input, is the file b.
 func sameFile(a, b string) bool {
 	infoA, errA := os.Stat(a)
+	if a == "-" {
+		infoA, errA = os.Stdin.Stat()
+	}
 	infoB, errB := os.Stat(b)
 	if errA == nil && errB == nil {
-		return os.SameFile(infoA, infoB)
+		return os.SameFile(infoA, infoB) && (a != "-" || infoA.Mode().IsRegular())
 	}
 	absA, errA := filepath.Abs(a)
 	absB, errB := filepath.Abs(b)

@@ -14,6 +14,8 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/modelfile"
 )
 
 // Group is the commands that the help lists under one title, and the advice about their flags.
@@ -96,5 +98,5 @@ func Blame(err error, paths ...string) error {
 	if err == nil || errors.Is(err, sysidkit.ErrOption) || errors.Is(err, context.Canceled) {
 		return err
 	}
-	return fmt.Errorf("%s: %w", strings.Join(paths, ", "), err)
+	return fmt.Errorf("%s: %w", strings.Join(list.Map(paths, modelfile.Name), ", "), err)
 }

@@ -13,14 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
-)
-
-const (
-	exitData        = 1
-	exitUsage       = 2
-	exitInterrupted = 130
 )
 
 // gracePeriod is how long a command has to end by itself after a signal.
@@ -77,8 +70,7 @@ func interrupted(ctx context.Context) int {
 	if written := record.files(); len(written) > 0 {
 		outcome = "already written: " + strings.Join(written, ", ")
 	}
-	fmt.Fprintln(os.Stderr, "sysid: interrupted;", outcome)
-	return exitInterrupted
+	return fail(ctx, fault.Of(context.Canceled, "interrupted; %s", outcome), "")
 }
 
 func execute(ctx context.Context, root *cobra.Command) int {
@@ -90,16 +82,13 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	writesOf(ctx).eraseBar()
-	advice := adviceFor(root, fault.Code(err))
 	switch {
 	case err == nil:
 		return 0
 	case errors.Is(err, context.Canceled):
 		return interrupted(ctx)
-	case !started || errors.Is(err, sysidkit.ErrOption):
-		fmt.Fprintf(os.Stderr, "sysid: %v%s\nRun '%s --help' for usage.\n", err, advice, cmd.CommandPath())
-		return exitUsage
+	case !started:
+		err = fault.Option("%w", err)
 	}
-	fmt.Fprintf(os.Stderr, "sysid: %v%s\n", err, advice)
-	return exitData
+	return fail(ctx, fmt.Errorf("%w%s", err, adviceFor(root, fault.Code(err))), cmd.CommandPath())
 }

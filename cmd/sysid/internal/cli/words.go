@@ -5,13 +5,15 @@ import (
 	"strings"
 	"unicode"
 
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/modelfile"
 	"example.com/sysidkit/internal/words"
 )
 
 // ReportSource leaves the folders out, since a report is often passed on.
 func ReportSource(logs []string) string {
 	const mostNamed = 4
-	return strings.Join(words.Few(logs, mostNamed, "…", filepath.Base), ", ")
+	return strings.Join(words.Few(list.Map(logs, modelfile.Name), mostNamed, "…", filepath.Base), ", ")
 }
 
 // Printable replaces what a terminal would not show as text.

@@ -14,6 +14,7 @@ import (
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/modelfile"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/rankopt"
@@ -147,7 +148,7 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 		}
 		result, err := design(r.models[0])
 		if err != nil {
-			return fmt.Errorf("%s: %w", strings.Join(args, ", "), err)
+			return fmt.Errorf("%s: %w", strings.Join(list.Map(args, modelfile.Name), ", "), err)
 		}
 		result.conclude(cmp.Or(result.model, r.models[0]))
 		result.keepPlants(r.models...)

@@ -5,18 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
-	"example.com/sysidkit"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/internal/modelfile"
 	"example.com/sysidkit/lti"
 )
 
@@ -51,18 +48,20 @@ func (o *outcome) keepPlants(models ...*lti.Model) {
 }
 
 func readDesign(path string) (*designFile, error) {
-	model, errModel := lti.ReadFile(path)
+	data, err := modelfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	model, errModel := lti.Decode(data)
 	if errModel == nil {
 		return &designFile{model: model}, nil
 	}
+	path = modelfile.Name(path)
 	design := &designFile{model: new(lti.Model), isDesign: true}
-	if !errors.Is(errModel, sysidkit.ErrInput) {
-		return nil, errModel
-	}
-	wrongType, _ := errors.AsType[*json.UnmarshalTypeError](design.decode(path))
+	wrongType, _ := errors.AsType[*json.UnmarshalTypeError](json.Unmarshal(data, design))
 	switch {
 	case design.Controller == nil && design.Poles == nil:
-		return nil, errModel
+		return nil, fmt.Errorf("%s: %w", path, errModel)
 	case wrongType != nil:
 		return nil, fault.Input("%s: %s cannot be a %s", path, wrongType.Field, wrongType.Value)
 	case design.Controller == nil:
@@ -93,25 +92,6 @@ func (d *designFile) readController() error {
 		d.model = listing.Model
 	}
 	return err
-}
-
-// decode reads as much of the file as is the JSON of a design.
-func (d *designFile) decode(path string) error {
-	// A pipe has been read already, and opening it again would wait for ever.
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return err
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
-	// PowerShell redirects --json to UTF-16.
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal(text, d)
 }
 
 // controller is the one place where a stored controller is read. A model that

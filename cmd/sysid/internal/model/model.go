@@ -15,7 +15,7 @@ func Group() cli.Group {
 }
 
 var advice = cli.Advice{
-	"not_a_model_file":       "'sysid fit' and 'sysid model' save models with -o",
+	"not_a_model_file":       "'sysid fit' and 'sysid model' save models with -o, and print them with --json",
 	"expression_in_z":        "'sysid model' takes it as --dt SECONDS",
 	"continuous_dead_time":   "'sysid connect' and 'sysid model' take --pade N",
 	"dead_time_approximated": "'sysid model' does that with --dt SECONDS",

@@ -1,6 +1,7 @@
 package solve
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -59,13 +60,12 @@ func sdpRun(cmd *cobra.Command, path, output string, opts sdp.Options) error {
 		"dimacs": result.DIMACS, "residual": result.Residual, "iterations": result.Iterations,
 		"variables": size.Variables, "blocks": size.Constraints, "x": result.X,
 	}
-	if err := cli.Emit(cmd, fields, sdpSummary(size, result), result.Warnings, cli.File{Path: output, Write: result.WriteSolution}); err != nil {
-		return err
-	}
+	var unsolved error
 	if result.Status == sysidkit.Stalled || result.Status == sysidkit.IterationLimit {
-		return fault.Input("%s was not solved: %s", path, result.Status)
+		unsolved = fault.Input("%s was not solved: %s", path, result.Status)
+		fields["error"] = cli.ErrorFields(unsolved)
 	}
-	return nil
+	return cmp.Or(cli.Emit(cmd, fields, sdpSummary(size, result), result.Warnings, cli.File{Path: output, Write: result.WriteSolution}), unsolved)
 }
 
 func sdpRead(in io.Reader, path string) (*sdp.Problem, error) {
