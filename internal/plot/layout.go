@@ -6,21 +6,17 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 )
 
 func (d *Document) layOut() error {
-	count := 0
+	crowded := len(d.charts()) > FewCharts
 	for _, s := range d.Sections {
-		for _, f := range s.Figures {
-			count += max(1, len(f.cells()))
-		}
+		arrange(s.Figures, crowded)
 	}
-	for _, s := range d.Sections {
-		arrange(s.Figures, count > FewCharts)
-		for i := range s.Figures {
-			if err := s.Figures[i].complete(); err != nil {
-				return err
-			}
+	for _, f := range d.charts() {
+		if err := f.complete(); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -45,13 +41,8 @@ func arrange(figures []Figure, crowded bool) {
 	}
 }
 
-// complete checks the traces, colours them, and sets the axes of a plane.
+// complete checks the traces, gives them the X and the colours that they lack, and sets the axes of a plane.
 func (f *Figure) complete() error {
-	for i := range f.cells() {
-		if err := f.cells()[i].complete(); err != nil {
-			return err
-		}
-	}
 	var coloured []string
 	for i, t := range f.Traces {
 		if t.X != nil && len(t.X) != len(t.Y) {
@@ -59,6 +50,9 @@ func (f *Figure) complete() error {
 		}
 		if t.Upper != nil && len(t.Upper) != len(t.Y) {
 			return fault.Input("series %q has %d values of Upper for %d of Y", t.Name, len(t.Upper), len(t.Y))
+		}
+		if t.X == nil {
+			f.Traces[i].X = pick(nil, list.Span(0, len(t.Y)))
 		}
 		color, earlier := SeriesColor(len(coloured)), slices.Index(coloured, t.Name)
 		switch {

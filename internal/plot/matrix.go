@@ -46,19 +46,15 @@ func leftOut(kind string, labels []string) string {
 // Draw adds lines and bands to a cell.
 func (m *Matrix) Draw(row, column int, traces ...Series) {
 	cell := &m.cells[row*len(m.Columns)+column]
-	for _, t := range traces {
-		// Hundreds of whole simulations would fill the memory.
-		if len(t.Y) > MostPoints {
-			t = t.picked(Thin(t.Y, MostPoints))
-		}
-		cell.Traces = append(cell.Traces, t)
-	}
+	cell.Traces = append(cell.Traces, traces...)
 }
+
+func (m *Matrix) row(i int) []Figure { return m.cells[i*len(m.Columns) : (i+1)*len(m.Columns)] }
 
 // Figure returns the finished matrix for a [Section]. A single cell is an ordinary chart.
 func (m *Matrix) Figure() Figure {
 	for i := range m.Rows {
-		confineBands(m.cells[i*len(m.Columns) : (i+1)*len(m.Columns)])
+		confineBands(m.row(i))
 	}
 	if len(m.cells) == 1 {
 		return m.cells[0]

@@ -68,7 +68,7 @@ type columnPool struct {
 func (p *columnPool) add(values []float64, on Axis, resolution float64) int {
 	for i, v := range values {
 		switch {
-		case on.Log && v <= 0 || !dense.Finite(v):
+		case !on.shows(v):
 			values[i] = math.NaN()
 		case on.limited() && !on.Log:
 			// Canvases fail on coordinates as far out as a diverging model goes.

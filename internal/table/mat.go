@@ -144,7 +144,7 @@ func (w *workspace) addNumbers(a *matfile.Array, like Column) error {
 		w.unread = append(w.unread, like.Name+" (complex or sparse)")
 		return nil
 	case a.Len() == 1:
-		w.declare(like.Group, like.Name, string(appendNumber(nil, a.Real[0])))
+		w.declare(like.Group, like.Name, string(AppendNumber(nil, a.Real[0])))
 		return nil
 	}
 	samples, stride := slices.Max(a.Dims), 1

@@ -83,7 +83,7 @@ func (t *Table) readSettings(l *layout, preamble [][]string) {
 		}
 		if first := c.Values[0]; c.Kind == Number && c.Name != "" && t.Rows > 1 && dense.Known(first) &&
 			!slices.ContainsFunc(c.Values, func(v float64) bool { return dense.Known(v) && v != first }) {
-			t.setting(c.Label, string(appendNumber(nil, first)))
+			t.setting(c.Label, string(AppendNumber(nil, first)))
 		}
 	}
 }

@@ -131,7 +131,7 @@ func (t *Table) blankInfinities() {
 		c := &t.Columns[j]
 		for i, v := range c.Values {
 			if math.IsInf(v, 0) {
-				c.Unreadable.add(i+1, appendNumber(nil, v))
+				c.Unreadable.add(i+1, AppendNumber(nil, v))
 				c.Values[i], c.Unreadable.rows = math.NaN(), true
 			}
 		}

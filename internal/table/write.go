@@ -66,7 +66,7 @@ func appendRows(text []byte, labels []Column, blocks []mat.Matrix, from, to int)
 		for _, block := range blocks {
 			_, width := block.Dims()
 			for j := range width {
-				text = append(appendNumber(text, block.At(i, j)), ',')
+				text = append(AppendNumber(text, block.At(i, j)), ',')
 			}
 		}
 		text[len(text)-1] = '\n'
@@ -76,16 +76,22 @@ func appendRows(text []byte, labels []Column, blocks []mat.Matrix, from, to int)
 
 func (c Column) appendCell(text []byte, row int) []byte {
 	if c.Cells == nil {
-		return appendNumber(text, c.Values[row])
+		return AppendNumber(text, c.Values[row])
 	}
-	cell := guard(unguard(c.Cells[row]))
+	return AppendText(text, unguard(c.Cells[row]))
+}
+
+// AppendText adds a cell of CSV that no spreadsheet takes for a formula.
+func AppendText(text []byte, cell string) []byte {
+	cell = guard(cell)
 	if strings.ContainsAny(cell, ",\"\r\n") {
 		cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
 	}
 	return append(text, cell...)
 }
 
-func appendNumber(text []byte, v float64) []byte {
+// AppendNumber adds the shortest text that reads back as v.
+func AppendNumber(text []byte, v float64) []byte {
 	if size := math.Abs(v); size >= 1e-5 && size < 1e16 {
 		return strconv.AppendFloat(text, v, 'f', -1, 64)
 	}

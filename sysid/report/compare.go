@@ -32,11 +32,11 @@ type NamedModel struct {
 // must suit the data as for [sysid.Evaluate]. All are scored, and the first
 // eight are drawn. The source, which may be empty, says where the data came from,
 // and the warnings, such as those from reading it, are shown under the verdict.
-func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, warnings ...sysidkit.Warning) error {
+func (o Options) Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, warnings ...sysidkit.Warning) error {
 	if len(models) == 0 {
 		return fault.Input("there is no model to compare")
 	}
-	doc := plot.Document{Warnings: slices.Clone(warnings)}
+	doc := plot.Document{Options: plot.Options(o), Warnings: slices.Clone(warnings)}
 	var subjects []*subject
 	var outcomes []outcome
 	var names []string
@@ -75,7 +75,7 @@ func Compare(w io.Writer, source string, data sysid.Data, models []NamedModel, w
 		}
 	}
 
-	l, best := newTimeline(data, sysid.Data{}, models[0].Model), floats.MaxIdx(means)
+	l, best := newTimeline(data, sysid.Data{}, models[0].Model, doc.Options), floats.MaxIdx(means)
 	doc.Title, doc.Source = "Models of "+l.relation(), source
 	doc.Verdict = comparisonVerdict(l, names, means)
 	if !models[best].Model.Doubts.Trusted() {

@@ -123,7 +123,7 @@ func spectrumSection(l *timeline, subjects []*subject, outputs []int, e estimate
 	for place, i := range outputs {
 		figures[place] = plot.Figure{
 			Title: "Spectrum of " + l.outputs[i].name, Size: plot.Wide,
-			X: plot.Axis{Name: l.frequencyLabel("frequency"), Log: true}, Y: plot.Axis{Name: "power density (dB)"},
+			X: plot.FrequencyAxis(l.timeUnit), Y: plot.Axis{Name: "power density (dB)"},
 		}
 		if unit := l.outputs[i].unit; unit != "" && l.timeUnit == "s" {
 			figures[place].Y.Name = "power density (dB of " + unit + "²/Hz)"

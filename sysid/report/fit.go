@@ -41,16 +41,16 @@ type fitReport struct {
 // simulated outputs, any nonlinearity, the disturbance, the residuals and their correlations,
 // the frequency and step responses, the poles and zeros, and how the order was chosen. The
 // result carries its data. The source, which may be empty, says where that came from.
-func Fit(w io.Writer, source string, result *sysid.Result) error {
+func (o Options) Fit(w io.Writer, source string, result *sysid.Result) error {
 	if result == nil || result.Model == nil {
 		return fault.Input("the result has no model")
 	}
-	r, err := newFitReport(result)
+	r, err := newFitReport(result, plot.Options(o))
 	if err != nil {
 		return err
 	}
 	l := r.timeline
-	doc := plot.Document{Title: "Model of " + l.relation(), Source: source, Warnings: r.Warnings}
+	doc := plot.Document{Options: l.opts, Title: "Model of " + l.relation(), Source: source, Warnings: r.Warnings}
 	detailed := detail(&doc, l, r.headlineFits(), 1)
 	steps, errSteps := stepSection(l, r.subject)
 	dynamics, errDynamics := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
@@ -73,7 +73,7 @@ func unstatedDoubts(model *lti.Model, warnings sysidkit.Warnings) sysidkit.Warni
 	return slices.DeleteFunc(model.Doubts.Doubts(), func(doubt sysidkit.Warning) bool { return warnings.Has(doubt.Code) })
 }
 
-func newFitReport(result *sysid.Result) (*fitReport, error) {
+func newFitReport(result *sysid.Result, opts plot.Options) (*fitReport, error) {
 	training, err := sysid.Evaluate(result.Model, result.TrainingData)
 	if err != nil {
 		return nil, err
@@ -91,7 +91,7 @@ func newFitReport(result *sysid.Result) (*fitReport, error) {
 		}
 		own.Validation = &validation.Score
 	}
-	r := &fitReport{Result: &own, timeline: newTimeline(own.TrainingData, own.ValidationData, own.Model)}
+	r := &fitReport{Result: &own, timeline: newTimeline(own.TrainingData, own.ValidationData, own.Model, opts)}
 	if r.subject, err = newSubject("model", plot.Blue, own.Model); err != nil {
 		return nil, err
 	}

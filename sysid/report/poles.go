@@ -56,7 +56,7 @@ func poleSection(l *timeline, subjects ...*subject) plot.Section {
 		if !subject.Whole.Nonlinear.Static() {
 			most = mostOfNonlinear
 		}
-		poles, gainTitle := subject.PoleRows(l.timeUnit, most), "Steady-state gain"
+		poles, gainTitle := subject.PoleRows(l.opts, l.timeUnit, most), "Steady-state gain"
 		if len(subjects) > 1 {
 			poles[0][0], gainTitle = "Poles of "+subject.Name, "Gains of "+subject.Name
 		}

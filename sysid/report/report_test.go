@@ -44,7 +44,7 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 	model.Covariance.SetSym(1, 1, 0.04*0.04)
 	lines := drawnLines(t, fitPage(t, result(t, model, 4000)))
 	for name, tolerance := range map[string]float64{"model": 0.01, "spectral estimate": 0.15} {
-		gain, phase := lines["Gain/"+name], lines["Phase/"+name]
+		gain, phase := lines["Bode: gain/"+name], lines["Bode: phase/"+name]
 		if len(gain[0]) < 40 {
 			t.Errorf("%s has %d points", name, len(gain[0]))
 		}
@@ -61,7 +61,7 @@ func TestBodeAndStepShowThePlant(t *testing.T) {
 	if math.Abs(band[1][last]-2*(1-0.196)) > 0.02 || math.Abs(band[2][last]-2*(1+0.196)) > 0.02 {
 		t.Errorf("the step ends between %g and %g", band[1][last], band[2][last])
 	}
-	if width := lines["Gain/95% band"][2][0] - lines["Gain/model"][1][0]; math.Abs(width-modelplot.Decibels(1.196)) > 0.03 {
+	if width := lines["Bode: gain/95% band"][2][0] - lines["Bode: gain/model"][1][0]; math.Abs(width-modelplot.Decibels(1.196)) > 0.03 {
 		t.Errorf("the gain's band reaches %g dB up", width)
 	}
 }
@@ -174,7 +174,7 @@ func TestCompareNamesTheBestAndDrawsAll(t *testing.T) {
 			t.Errorf("%s is not drawn", key)
 		}
 	}
-	if gap := lines["Gain/true"][1][0] - lines["Gain/weak"][1][0]; math.Abs(gap-6.02) > 0.05 {
+	if gap := lines["Bode: gain/true"][1][0] - lines["Bode: gain/weak"][1][0]; math.Abs(gap-6.02) > 0.05 {
 		t.Errorf("the gains are %g dB apart", gap)
 	}
 }

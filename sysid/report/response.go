@@ -6,7 +6,6 @@ import (
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
-	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 )
 
@@ -46,12 +45,12 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	}
 	for place, i := range outputs {
 		for j, input := range l.inputs[:min(len(l.inputs), mostPairs)] {
-			pair, frequency := input.name+" → "+l.outputs[i].name, plot.Axis{Name: l.frequencyLabel("frequency"), Log: true}
-			gain := plot.Figure{Title: "Gain", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "gain (dB)"}}
+			pair, frequency := input.name+" → "+l.outputs[i].name, plot.FrequencyAxis(l.timeUnit)
+			gain := plot.Figure{Title: "Bode: gain", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "gain (dB)"}}
 			if unit := l.gainUnit(i, j); unit != "" {
 				gain.Y.Name = "gain (dB of " + unit + ")"
 			}
-			phase := plot.Figure{Title: "Phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (°)"}}
+			phase := plot.Figure{Title: "Bode: phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (°)"}}
 			for _, r := range responses {
 				r.Draw(&gain, &phase, i, j)
 			}
@@ -62,8 +61,6 @@ func responseSection(l *timeline, subjects []*subject, outputs []int, closedLoop
 	}
 	return s, nil
 }
-
-func (l *timeline) frequencyLabel(name string) string { return words.WithUnit(name, "rad/"+l.timeUnit) }
 
 // frequencies returns the model's own, carried on down to those of the estimate.
 func frequencies(model *lti.Model, estimate estimate, count int) ([]float64, error) {

@@ -58,16 +58,17 @@ type timeline struct {
 	inputs, outputs []channel
 	stretches       []stretch
 	samples         int
-	// dt is in timeUnit: "s", or "sample" for data without a sample time.
+	// dt is in timeUnit: "s", opts: opts, or "sample" for data without a sample time.
 	dt       float64
 	timeUnit string
+	opts     plot.Options
 }
 
 // A start this late is a date, which would make unreadable ticks.
 const latestStart = 1e8
 
 // newTimeline puts a validation experiment straight after the one it continues, or else last.
-func newTimeline(training, validation sysid.Data, model *lti.Model) *timeline {
+func newTimeline(training, validation sysid.Data, model *lti.Model, opts plot.Options) *timeline {
 	_, inputs, outputs := model.Dims()
 	l := &timeline{
 		inputs:  channels(training.Inputs, training.InputUnits, "u", inputs),
@@ -112,12 +113,12 @@ func (l *timeline) count(validation bool) int {
 	return total
 }
 
-// trace joins a signal of each stretch, thinned already so that a report never
-// holds many long signals at once.
+// trace joins a signal of each stretch, thinned already if it is to be drawn, so that
+// a report does not hold many long signals at once.
 func (l *timeline) trace(name, color string, signal func(index int) []float64) plot.Series {
 	t := plot.Series{Name: name, Color: color}
 	for index, s := range l.stretches {
-		if index > 0 {
+		if index > 0 && !s.continues {
 			t.Add(s.from, math.NaN())
 		}
 		values := signal(index)
@@ -127,7 +128,11 @@ func (l *timeline) trace(name, color string, signal func(index int) []float64) p
 			t.Style = plot.Dots
 		}
 		share := float64(len(values)) / float64(l.samples)
-		for _, k := range plot.Thin(values, max(4, int(4*plot.MostPoints*share))) {
+		points := max(4, int(4*plot.MostPoints*share))
+		if l.opts.Exact() {
+			points = len(values)
+		}
+		for _, k := range plot.Thin(values, points) {
 			t.Add(s.from+float64(k)*l.dt, values[k])
 		}
 	}

@@ -77,7 +77,8 @@
   }
 
   // Thinned lines do not share their x values, so each is searched for its nearest point.
-  function tooltip(allSeries, xName, square) {
+  function tooltip(allSeries, xName, square, [xPower, ...yPowers]) {
+    const whole = (value, power) => number(value * 10 ** power);
     return (params) => {
       const box = element("div");
       const row = (series, text) => {
@@ -87,7 +88,7 @@
       };
       if (square) {
         const [re, im] = params.value;
-        row(allSeries[params.seriesIndex], `${number(re)} ${im < 0 ? "−" : "+"} ${number(Math.abs(im))}i`);
+        row(allSeries[params.seriesIndex], `${whole(re, xPower)} ${im < 0 ? "−" : "+"} ${whole(Math.abs(im), yPowers[0])}i`);
         return box;
       }
       const x = params[0].axisValue;
@@ -95,7 +96,7 @@
       for (const series of allSeries.filter((s) => s.data && s.data.length).slice(0, 12)) {
         if (x < series.data[0][0] || x > series.data[series.data.length - 1][0]) continue;
         const [, ...values] = series.data.reduce((a, b) => (Math.abs(b[0] - x) < Math.abs(a[0] - x) ? b : a));
-        if (!values.includes(null)) row(series, values.map(number).join(" to "));
+        if (!values.includes(null)) row(series, values.map((v) => whole(v, yPowers[series.yAxisIndex ?? 0])).join(" to "));
       }
       return box;
     };
@@ -156,7 +157,7 @@
         formatter: (name) => (name.length > 40 ? `${name.slice(0, 39)}…` : name),
         data: names.map((name) => ({ name, icon: icon(name), itemStyle: faint(name) ? { opacity: 0.25 } : {} })),
       },
-      tooltip: { trigger: square ? "item" : "axis", confine: true, textStyle: { fontSize: 12 }, formatter: tooltip(series, xAxis.name, square) },
+      tooltip: { trigger: square ? "item" : "axis", confine: true, textStyle: { fontSize: 12 }, formatter: tooltip(series, xAxis.name, square, figure.Option.powers) },
       // The toolbox provides zooming by dragging; its buttons stay out of sight.
       toolbox: { top: -100, feature: { dataZoom: { yAxisIndex: square ? 0 : "none", filterMode: "none" } } },
     });

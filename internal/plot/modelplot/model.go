@@ -75,8 +75,9 @@ func Stability(stable bool) string {
 }
 
 // PoleRows is a table of at most so many poles, a pair as one, with its header.
-func (s *Subject) PoleRows(timeUnit string, most int) [][]string {
-	rows := [][]string{{"Pole", words.WithUnit("Time constant", timeUnit), words.WithUnit("Frequency", "rad/"+timeUnit), "Damping"}}
+func (s *Subject) PoleRows(opts plot.Options, timeUnit string, most int) [][]string {
+	unit := opts.FrequencyUnit(timeUnit)
+	rows := [][]string{{"Pole", words.WithUnit("Time constant", timeUnit), words.WithUnit("Frequency", unit.Name), "Damping"}}
 	for i, mode := range s.Modes {
 		if imag(mode.Pole) < 0 {
 			continue
@@ -87,7 +88,7 @@ func (s *Subject) PoleRows(timeUnit string, most int) [][]string {
 		e := s.ModeError(i)
 		rows = append(rows, []string{
 			words.Root(mode.Pole, e.Pole), words.Estimate(mode.TimeConstant, e.TimeConstant),
-			words.Estimate(mode.Frequency, e.Frequency), words.Estimate(mode.Damping, e.Damping),
+			words.Estimate(unit.Of(mode.Frequency), unit.Of(e.Frequency)), words.Estimate(mode.Damping, e.Damping),
 		})
 	}
 	return rows

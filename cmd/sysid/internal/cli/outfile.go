@@ -83,7 +83,7 @@ func CheckOutputs(cmd *cobra.Command, args []string) error {
 			return fault.Option("cannot write %s: there is no folder %s", output, filepath.Dir(output))
 		}
 	}
-	return nil
+	return checkReport(cmd)
 }
 
 // sameFile reports whether a, which may be "-" for standard input, is the file b.

@@ -32,11 +32,11 @@ func (v Verdict) AddFields(cmd *cobra.Command, fields Object) {
 	fields.addWarnings(cmd, v.Warnings)
 }
 
-// Report is the HTML file of the page that fill makes, with the warnings on it.
+// Report is the file of the page that fill makes, with the warnings on it.
 // A doubt replaces the page's own verdict.
 func (v Verdict) Report(cmd *cobra.Command, path string, fill func(*plot.Document) error) File {
 	return File{Path: path, Write: func(w io.Writer) error {
-		page := &plot.Document{Warnings: Advised(cmd, v.Warnings)}
+		page := &plot.Document{Options: ReportOptions(cmd), Warnings: Advised(cmd, v.Warnings)}
 		if err := fill(page); err != nil {
 			return err
 		}

@@ -27,9 +27,9 @@ const (
 // chartsOf returns those of a closed loop: any simulation, the margins with the Nyquist
 // curve and the sensitivity functions, and the responses to setpoint and load
 // steps. The plants of the loop's Spread stand behind each line.
-func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation) (*loopCharts, error) {
+func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation, opts plot.Options) (*loopCharts, error) {
 	signals := loop.Controller.Signals()
-	c := &loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints}
+	c := &loopCharts{loops: []*control.Loop{loop}, commands: signals.Commands, outputs: signals.Setpoints, opts: opts}
 	if loop.Spread != nil {
 		for _, plant := range loop.Spread.Plants {
 			drawn := *loop
@@ -59,6 +59,7 @@ type loopCharts struct {
 	// loops holds the loop on the model, and then those on the drawn plants.
 	loops             []*control.Loop
 	commands, outputs []string
+	opts              plot.Options
 
 	simulation, margins, steps []plot.Figure
 }
@@ -126,7 +127,7 @@ func (c *loopCharts) addFrequencies() (err error) {
 		omega = responses[k].Omega
 	}
 	gains := func(title string, series ...[]plot.Series) plot.Figure {
-		chart := plot.Figure{Title: title, X: plot.Axis{Name: "frequency (rad/s)", Log: true}, Y: plot.Axis{Name: "gain", Log: true}}
+		chart := plot.Figure{Title: title, X: plot.FrequencyAxis("s"), Y: plot.Axis{Name: "gain", Log: true}}
 		chart.Traces = slices.Concat(series...)
 		lowest, highest := chart.LineExtent()
 		top, bottom := math.Pow(10, math.Ceil(math.Log10(1.2*highest))), math.Pow(10, math.Floor(math.Log10(lowest)))
@@ -231,7 +232,13 @@ func (c *loopCharts) addStepMatrices(ctx context.Context, kind string, causes []
 		duration = runs[0].Duration
 		draw := func(m *plot.Matrix, rest []float64, signals func(loop int) *mat.Dense) {
 			for i := range m.Rows {
-				m.Draw(i, j, c.spreadLine("model", runs[0].Time, func(loop int) []float64 { return changeOf(signals(loop), i, rest) })...)
+				for _, t := range c.spreadLine("model", runs[0].Time, func(loop int) []float64 { return changeOf(signals(loop), i, rest) }) {
+					// Hundreds of whole simulations would fill the memory.
+					if !c.opts.Exact() {
+						t = t.Thinned(plot.MostPoints)
+					}
+					m.Draw(i, j, t)
+				}
 			}
 		}
 		draw(outputs, rest, func(loop int) *mat.Dense { return runs[loop].Outputs })

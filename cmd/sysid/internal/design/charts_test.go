@@ -30,7 +30,7 @@ func TestChartsAgreeWithTheLoopsFigures(t *testing.T) {
 		t.Fatal(err)
 	}
 	loop := &pid.Loop
-	drawn, err := chartsOf(t.Context(), loop, simulation)
+	drawn, err := chartsOf(t.Context(), loop, simulation, plot.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -73,7 +73,7 @@ func TestStepMatricesCoverEveryChannel(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	drawn, err := chartsOf(t.Context(), &design.Loop, simulation)
+	drawn, err := chartsOf(t.Context(), &design.Loop, simulation, plot.Options{})
 	if err != nil || len(drawn.simulation) != 10 {
 		t.Fatal(err, drawn)
 	}

@@ -137,7 +137,7 @@ type job struct {
 func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Model) (*outcome, error)) {
 	cli.OutputFlag(cmd, &r.output, "output", "write the design, as --json prints it, for loop and export, to `FILE`")
 	cli.OutputFlag(cmd, &r.system, systemFlag, "write the "+strings.ReplaceAll(systemFlag, "-", " ")+" as a model to `FILE`")
-	cli.OutputFlag(cmd, &r.report, "report", "chart the responses in this `HTML` file")
+	cli.ReportFlags(cmd, &r.report, "charts of the responses")
 	cmd.Args = cobra.ExactArgs(1)
 	if r.takesSeveral {
 		cmd.Args = cobra.MinimumNArgs(1)
@@ -150,7 +150,7 @@ func (r *job) attach(cmd *cobra.Command, systemFlag string, design func(*lti.Mod
 		if err != nil {
 			return fmt.Errorf("%s: %w", strings.Join(list.Map(args, modelfile.Name), ", "), err)
 		}
-		result.conclude(cmp.Or(result.model, r.models[0]))
+		result.conclude(cmp.Or(result.model, r.models[0]), cli.FrequencyUnit(cmd))
 		result.keepPlants(r.models...)
 		if err := result.addUpsets(cmd.Context()); err != nil {
 			return err
@@ -180,12 +180,12 @@ func (r *job) deliver(cmd *cobra.Command, result *outcome, others ...cli.File) e
 }
 
 // conclude adds what every design says in the same words: the figures of its loop, and which test to run next.
-func (o *outcome) conclude(model *lti.Model) {
+func (o *outcome) conclude(model *lti.Model, unit plot.FrequencyUnit) {
 	o.own = list.Filter(strings.Split(o.text.String(), "\n"), func(line string) bool { return line != "" && !slices.Contains(o.tableLines, line) })
 	if o.loop != nil {
 		loopFields(o.fields, o.loop)
 		o.keepPlant()
-		loopSummary(&o.text, o.loop)
+		loopSummary(&o.text, o.loop, unit)
 	}
 	if o.loop != nil && o.loop.Range != nil {
 		o.warnings = append(o.warnings, rangeAdvice(o.loop)...)

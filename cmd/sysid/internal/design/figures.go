@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
@@ -101,6 +102,10 @@ func figure(value float64, unit string) string {
 	return fmt.Sprintf("%.3g%s", value, unit)
 }
 
+func frequencyText(omega float64, unit plot.FrequencyUnit) string {
+	return figure(unit.Of(omega), " "+unit.Name)
+}
+
 func diskText(disk control.DiskMargin) string {
 	if math.IsInf(disk.Gain, 0) {
 		return fmt.Sprintf("any gain, ±%.0f°", disk.Phase)
@@ -112,7 +117,7 @@ func singleLoop(loop *control.Loop) bool {
 	return len(loop.Robustness.Inputs.Channels) == 1 && len(loop.Robustness.Outputs.Channels) <= 1
 }
 
-func loopSummary(text *cli.Summary, loop *control.Loop) {
+func loopSummary(text *cli.Summary, loop *control.Loop, unit plot.FrequencyUnit) {
 	r := loop.Robustness
 	if r == nil || !r.Stable {
 		return
@@ -131,7 +136,7 @@ func loopSummary(text *cli.Summary, loop *control.Loop) {
 	if singleLoop(loop) {
 		m, crossover := r.Inputs.Channels[0], ""
 		if !math.IsNaN(m.PhaseFrequency) && loop.Range == nil {
-			crossover = " at " + figure(m.PhaseFrequency, " rad/s")
+			crossover = " at " + frequencyText(m.PhaseFrequency, unit)
 		}
 		text.Line("Gain margin %s, phase margin %s%s, delay margin %s",
 			figure(r.Gain, ""), figure(r.Phase, "°"), crossover, figure(r.Delay, " s"))

@@ -71,7 +71,7 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	cli.OutputFlag(cmd, &f.output, "output", "write the result, as --json prints it, for export, to `FILE`")
 	cli.OutputFlag(cmd, &f.signals, "signals", "write the simulation to this `CSV` file")
 	cli.OutputFlag(cmd, &f.system, "closed-loop", "write the closed loop as a model to `FILE`")
-	cli.OutputFlag(cmd, &f.report, "report", "chart the loop in this `HTML` file")
+	cli.ReportFlags(cmd, &f.report, "charts of the loop")
 	return cmd
 }
 
@@ -108,7 +108,7 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
-	result, err := loopOutcome(cmd.Context(), loops, worst, simulation)
+	result, err := loopOutcome(cmd, loops, worst, simulation)
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}

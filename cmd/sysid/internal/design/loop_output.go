@@ -1,12 +1,12 @@
 package design
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"math"
 	"slices"
 
+	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
@@ -38,14 +38,14 @@ func (l checkedLoop) peak() float64 {
 	return l.Robustness.Sensitivity
 }
 
-func loopOutcome(ctx context.Context, loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) (*outcome, error) {
+func loopOutcome(cmd *cobra.Command, loops []checkedLoop, worst checkedLoop, simulation *control.Simulation) (*outcome, error) {
 	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"partial": worst.partial, "simulation": simulationFields(simulation)})
 	result.simulation, result.warnings = simulation, slices.Concat(result.warnings, simulation.Warnings)
 	result.listModels(loops, worst)
 	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
-	result.conclude(worst.model)
+	result.conclude(worst.model, cli.FrequencyUnit(cmd))
 	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
-	if err := result.addUpsets(ctx); err != nil {
+	if err := result.addUpsets(cmd.Context()); err != nil {
 		return nil, err
 	}
 	simulationSummary(&result.text, atRest(worst.Loop).Plant, worst.Controller.Signals().Measured, simulation)

@@ -30,7 +30,7 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 	if err != nil {
 		return err
 	}
-	charts, err := chartsOf(ctx, shown, o.simulation)
+	charts, err := chartsOf(ctx, shown, o.simulation, page.Options)
 	if err != nil {
 		return err
 	}

@@ -79,12 +79,12 @@ columns are those that the models name, unless -u and -y say otherwise.`,
 				text.Line("With a disturbance model (%s), the simulation fit takes any level and trend from this log.", strings.Join(disturbed, ", "))
 			}
 			return cli.Emit(cmd, cli.Object{"models": scores, "outputs": data.Outputs}, text, warnings,
-				compareReportFile(page, log, data, paths, models, shown))
+				compareReportFile(cmd, page, log, data, paths, models, shown))
 		},
 	}
 	logs.Register(cmd)
 	logs.OnlyMeasured(cmd)
-	cli.OutputFlag(cmd, &page, "report", "overlay the models in this `HTML` file")
+	cli.ReportFlags(cmd, &page, "charts that overlay the models")
 	return cmd
 }
 
@@ -107,7 +107,7 @@ func compareModels(cmd *cobra.Command, paths []string) ([]*lti.Model, error) {
 }
 
 // compareReportFile is the report of the models read from paths, on a log.
-func compareReportFile(path, log string, data sysid.Data, paths []string, models []*lti.Model, warnings sysidkit.Warnings) cli.File {
+func compareReportFile(cmd *cobra.Command, path, log string, data sysid.Data, paths []string, models []*lti.Model, warnings sysidkit.Warnings) cli.File {
 	named := make([]report.NamedModel, len(models))
 	for i, model := range models {
 		// The folder is kept only where it tells two models apart.
@@ -117,6 +117,6 @@ func compareReportFile(path, log string, data sysid.Data, paths []string, models
 		}
 	}
 	return cli.File{Path: path, Write: func(w io.Writer) error {
-		return report.Compare(w, cli.ReportSource([]string{log}), data, named, warnings...)
+		return report.Options(cli.ReportOptions(cmd)).Compare(w, cli.ReportSource([]string{log}), data, named, warnings...)
 	}}
 }

@@ -55,7 +55,7 @@ with --noise; if the inputs are commands rather than measurements, give
 	flags.BoolVar(&f.general, "general", false, "run irm or nuclear through the general semidefinite solver (short logs only)")
 	flags.Uint64Var(&f.solver.Seed, "seed", 0, "`SEED` of the random starts")
 	cli.OutputFlag(cmd, &f.output, "output", "write the trajectory to this `CSV` file")
-	cli.OutputFlag(cmd, &f.page, "report", "plot the trajectory and the convergence in this `HTML` file")
+	cli.ReportFlags(cmd, &f.page, "charts of the trajectory and the convergence")
 	return cmd
 }
 

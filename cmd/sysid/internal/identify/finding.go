@@ -33,7 +33,7 @@ type findingFiles struct{ output, report string }
 
 func (f *findingFiles) register(cmd *cobra.Command, charts string) {
 	cli.OutputFlag(cmd, &f.output, "output", "write the model to `FILE`")
-	cli.OutputFlag(cmd, &f.report, "report", "write a verdict and "+charts+" to this `HTML` file")
+	cli.ReportFlags(cmd, &f.report, "a verdict and "+charts)
 }
 
 func (f *finding) fact(format string, args ...any) {

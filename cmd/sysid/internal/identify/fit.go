@@ -66,7 +66,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	flags.StringVar(&f.offset, "offset", "auto", "`MODE`: auto estimates the operating point, none fixes it at zero")
 	flags.BoolVar(&f.opts.Robust, "robust", false, "leave out spikes in the outputs")
 	cli.OutputFlag(cmd, &f.output, "output", "write the model to `FILE`")
-	cli.OutputFlag(cmd, &f.report, "report", "write a verdict and charts to this `HTML` file")
+	cli.ReportFlags(cmd, &f.report, "a verdict and charts")
 	f.registerStructure(cmd)
 	cli.MarkInputs(cmd, "validate", "structure")
 	return cmd
@@ -105,7 +105,9 @@ func (f *fitFlags) run(cmd *cobra.Command, paths []string) error {
 		Distrust: "NOT TRUSTED: the log does not support this model. See the warnings.",
 	}
 	result.Warnings = cli.Advised(cmd, verdict.Warnings)
-	writeReport := func(w io.Writer) error { return report.Fit(w, cli.ReportSource(paths), result) }
+	writeReport := func(w io.Writer) error {
+		return report.Options(cli.ReportOptions(cmd)).Fit(w, cli.ReportSource(paths), result)
+	}
 	figures := fitFigures(result)
 	text := fitSummary(result, figures)
 	text.OfferOutput(f.output, "model")

@@ -58,8 +58,8 @@ func (f *fitFlags) runStructure(cmd *cobra.Command, paths []string) error {
 	var ofLogs cobra.Command
 	new(cli.LogFlags).Register(&ofLogs)
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		if ofLogs.Flags().Lookup(flag.Name) == nil &&
-			!slices.Contains([]string{"structure", "validate", "offset", "robust", "as-recorded", "saturation", "dead-band", "friction", "output", "report", "json"}, flag.Name) {
+		if ofLogs.Flags().Lookup(flag.Name) == nil && !cli.IsDisplayFlag(flag.Name) &&
+			!slices.Contains([]string{"structure", "validate", "offset", "robust", "as-recorded", "saturation", "dead-band", "friction", "output"}, flag.Name) {
 			clash = fault.Option("--%s does not go with --structure, whose file says what is fitted", flag.Name)
 		}
 	})

@@ -54,7 +54,7 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 	}
 	logs.Register(cmd)
 	logs.OnlyMeasured(cmd)
-	cli.OutputFlag(cmd, &page, "report", "plot the raw data in this `HTML` file")
+	cli.ReportFlags(cmd, &page, "charts of the raw data")
 	return cmd
 }
 
@@ -81,7 +81,7 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 	call = append(call, "-y", strings.Join(found.Outputs, ","))
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch {
-		case slices.Contains([]string{"inputs", "outputs", "report", "json"}, flag.Name):
+		case flag.Name == "inputs" || flag.Name == "outputs" || cli.IsDisplayFlag(flag.Name):
 		case flag.Value.Type() == "bool":
 			call = append(call, "--"+flag.Name+"="+flag.Value.String())
 		default:

@@ -9,6 +9,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/cmd/sysid/internal/cli"
+	"example.com/sysidkit/internal/modelfile"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/lti"
@@ -40,20 +41,22 @@ lags over the range. The other figures are those of its linearisation.`,
 				return err
 			}
 			facts := &analysis{Subject: modelplot.NewSubject("model", plot.Blue, model), h2: math.NaN(), hInf: math.NaN(), peak: math.NaN()}
+			facts.display = cli.ReportOptions(cmd)
 			if err := facts.gather(cmd.Context(), cli.ProgressBar(cmd)); err != nil {
-				return fmt.Errorf("%s: %w", args[0], err)
+				return fmt.Errorf("%s: %w", modelfile.Name(args[0]), err)
 			}
 			verdict := facts.verdict()
 			report := verdict.Report(cmd, reportPath, func(page *plot.Document) error { return facts.fillReport(page, args[0]) })
 			return verdict.Emit(cmd, facts.fields(), facts.summary(), report)
 		},
 	}
-	cli.OutputFlag(cmd, &reportPath, "report", "chart the frequency and step responses, poles and zeros in this `HTML` file")
+	cli.ReportFlags(cmd, &reportPath, "charts of the responses, poles and zeros")
 	return cmd
 }
 
 // analysis is what info says about a model. What does not apply is nil or NaN.
 type analysis struct {
+	display plot.Options
 	modelplot.Subject
 	hankel         []float64
 	h2, hInf, peak float64

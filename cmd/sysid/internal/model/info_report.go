@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"path/filepath"
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/internal/plot"
 	"example.com/sysidkit/internal/plot/modelplot"
 	"example.com/sysidkit/internal/words"
@@ -23,7 +23,7 @@ const (
 
 // fillReport makes the page about the model that was read from source.
 func (f *analysis) fillReport(page *plot.Document, source string) error {
-	page.Title = "Model " + filepath.Base(source)
+	page.Title = "Model " + cli.ReportSource([]string{source})
 	f.fillHeader(page)
 	inputs, outputs := f.labels()
 	steps, errSteps := modelplot.StepSection(modelplot.Channels{Inputs: inputs, Outputs: outputs, TimeUnit: "s"}, math.Inf(1), &f.Subject)
@@ -35,7 +35,7 @@ func (f *analysis) fillReport(page *plot.Document, source string) error {
 	page.Add(steps, bode)
 	note := modelplot.Note(&f.Subject)
 	if len(f.Modes) > 0 {
-		roots, poles := modelplot.Roots(farthestZero, &f.Subject), plot.Table(f.PoleRows("s", mostItems))
+		roots, poles := modelplot.Roots(farthestZero, &f.Subject), plot.Table(f.PoleRows(f.display, "s", mostItems))
 		page.Add(plot.Section{Title: "Poles and zeros", Note: note, Figures: []plot.Figure{roots}, Tables: []plot.Grid{poles}})
 	}
 	if f.margins == nil && f.Gain != nil {
@@ -70,7 +70,7 @@ func (f *analysis) fillHeader(page *plot.Document) {
 		}
 		page.Cards = []plot.Card{
 			{Label: "DC gain", Value: f.gainRows()[1][1]},
-			{Label: "Peak gain", Value: words.Number(f.hInf), Detail: atFrequency(f.peak)},
+			{Label: "Peak gain", Value: words.Number(f.hInf), Detail: f.atFrequency(f.peak)},
 			{Label: "Gain margin", Value: gain, Detail: loop},
 			{Label: "Phase margin (degrees)", Value: phase, Detail: loop},
 		}
@@ -109,7 +109,7 @@ func bodeFigures(model *lti.Model, output, input int, pair string) ([]plot.Figur
 	if err != nil {
 		return nil, err
 	}
-	frequency := plot.Axis{Name: "frequency (rad/s)", Log: true}
+	frequency := plot.FrequencyAxis("s")
 	gain := plot.Figure{Title: "Bode: gain", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "gain", Log: true}}
 	phase := plot.Figure{Title: "Bode: phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (degrees)"}}
 	response.Draw(&gain, &phase, 0, 0)

@@ -22,7 +22,7 @@ func (f *analysis) summary() *cli.Summary {
 		text.Line("\nThe figures below are those of %s. It is %s.", cli.Printable(f.Which), modelplot.Stability(f.Stable))
 	}
 	if len(f.Modes) > 0 {
-		spacedTable(text, f.PoleRows("s", mostItems))
+		spacedTable(text, f.PoleRows(f.display, "s", mostItems))
 	}
 	if f.Gain != nil {
 		spacedTable(text, f.gainRows())
@@ -85,27 +85,28 @@ func (f *analysis) describeResponse(text *cli.Summary) {
 	zeros, hankel := words.Few(words.Roots(f.Zeros), mostItems/3, "…", cli.Printable), words.Few(f.hankel, mostItems/2, "…", words.Number)
 	spacedTable(text, [][]string{
 		{"Zeros:", listOrNone(zeros)}, {"Hankel singular values:", listOrNone(hankel)},
-		{"H2 norm:", words.Number(f.h2)}, {"H-infinity norm:", words.Number(f.hInf) + atFrequency(f.peak)},
+		{"H2 norm:", words.Number(f.h2)}, {"H-infinity norm:", words.Number(f.hInf) + f.atFrequency(f.peak)},
 	})
 }
 
 func listOrNone(items []string) string { return cmp.Or(strings.Join(items, ", "), "none") }
 
-func atFrequency(frequency float64) string {
+func (f *analysis) atFrequency(frequency float64) string {
 	if math.IsNaN(frequency) {
 		return ""
 	}
-	return " at " + words.Number(frequency) + " rad/s"
+	unit := f.display.FrequencyUnit("s")
+	return " at " + words.Number(unit.Of(frequency)) + " " + unit.Name
 }
 
 func (f *analysis) describeMargins(text *cli.Summary) {
 	g := f.margins
 	rows := [][]string{
 		{"Under unit feedback:", modelplot.Stability(g.Stable)},
-		{"Gain margin:", words.Number(g.Gain) + atFrequency(g.GainFrequency)},
+		{"Gain margin:", words.Number(g.Gain) + f.atFrequency(g.GainFrequency)},
 	}
 	if g.LowerGain > 0 {
-		rows = append(rows, []string{"Lower gain margin:", words.Number(g.LowerGain) + atFrequency(g.LowerGainFrequency)})
+		rows = append(rows, []string{"Lower gain margin:", words.Number(g.LowerGain) + f.atFrequency(g.LowerGainFrequency)})
 	}
-	spacedTable(text, append(rows, []string{"Phase margin (degrees):", words.Number(g.Phase) + atFrequency(g.PhaseFrequency)}))
+	spacedTable(text, append(rows, []string{"Phase margin (degrees):", words.Number(g.Phase) + f.atFrequency(g.PhaseFrequency)}))
 }
