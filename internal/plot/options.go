@@ -22,6 +22,8 @@ type Options struct {
 
 var writers = map[string]func(*Document, io.Writer) error{
 	"html": (*Document).writeHTML, "json": (*Document).writeJSON, "csv": (*Document).writeCSV,
+	"svg": func(d *Document, w io.Writer) error { return d.draw().WriteSVG(w) },
+	"png": func(d *Document, w io.Writer) error { return d.draw().WritePNG(w) },
 }
 
 // Formats lists the formats, each named by the ending of its files.

@@ -76,7 +76,11 @@ func (p *columnPool) add(values []float64, on Axis, resolution float64) int {
 			values[i] = min(max(v, on.Low-margin), on.High+margin)
 		}
 	}
-	quantum := math.Pow(10, math.Floor(math.Log10(resolution*spread(values))))
+	size := spread(values)
+	if on.limited() {
+		size = min(size, on.High-on.Low)
+	}
+	quantum := math.Pow(10, math.Floor(math.Log10(resolution*size)))
 	text := []byte{'['}
 	for i, v := range values {
 		if i > 0 {

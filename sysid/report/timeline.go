@@ -58,7 +58,7 @@ type timeline struct {
 	inputs, outputs []channel
 	stretches       []stretch
 	samples         int
-	// dt is in timeUnit: "s", opts: opts, or "sample" for data without a sample time.
+	// dt is in timeUnit: "s", or "sample" for data without a sample time.
 	dt       float64
 	timeUnit string
 	opts     plot.Options
@@ -73,7 +73,7 @@ func newTimeline(training, validation sysid.Data, model *lti.Model, opts plot.Op
 	l := &timeline{
 		inputs:  channels(training.Inputs, training.InputUnits, "u", inputs),
 		outputs: channels(training.Outputs, training.OutputUnits, "y", outputs),
-		dt:      training.Dt, timeUnit: "s",
+		dt:      training.Dt, timeUnit: "s", opts: opts,
 	}
 	if l.dt == 0 {
 		l.dt = model.Dt

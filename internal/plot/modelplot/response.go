@@ -94,10 +94,7 @@ func firstPhase(omega []float64, values []complex128) float64 {
 // Phases returns those of the model's response to an input, in degrees and without jumps, from near
 // first on. The dead time is set aside meanwhile, as it can turn the phase by more than a circle between two points.
 func Phases(model *lti.Model, input int, omega []float64, values []complex128, first float64) []float64 {
-	delay := 0.0
-	if model.Delay != nil {
-		delay = model.Delay[input] * cmp.Or(model.Dt, 1)
-	}
+	delay := DeadTime(model, input)
 	angles, previous := make([]float64, len(omega)), first
 	for k, value := range values {
 		lag := omega[k] * delay * Degrees
@@ -108,6 +105,14 @@ func Phases(model *lti.Model, input int, omega []float64, values []complex128, f
 		angles[k] = previous - lag
 	}
 	return angles
+}
+
+// DeadTime returns that of an input, in seconds.
+func DeadTime(model *lti.Model, input int) float64 {
+	if model.Delay == nil {
+		return 0
+	}
+	return model.Delay[input] * cmp.Or(model.Dt, 1)
 }
 
 // TickInAngles puts the ticks and limits of a phase chart on multiples of 45°.

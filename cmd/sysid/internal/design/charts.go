@@ -25,7 +25,7 @@ const (
 )
 
 // chartsOf returns those of a closed loop: any simulation, the margins with the Nyquist
-// curve and the sensitivity functions, and the responses to setpoint and load
+// curve, the Bode chart and the sensitivity functions, and the responses to setpoint and load
 // steps. The plants of the loop's Spread stand behind each line.
 func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simulation, opts plot.Options) (*loopCharts, error) {
 	signals := loop.Controller.Signals()
@@ -117,15 +117,16 @@ func (c *loopCharts) runCharts(s *control.Simulation, time, remark string) (char
 
 func (c *loopCharts) addFrequencies() (err error) {
 	// The charts show only this range of gain, as a loop's gain rises and falls without end.
-	const depth, aroundCrossover = 1e3, 1e2
+	const depth = 1e3
 	responses := make([]*control.Responses, len(c.loops))
-	var omega []float64
-	for k, loop := range c.loops {
-		if responses[k], err = loop.Responses(omega); err != nil {
-			return err
-		}
-		omega = responses[k].Omega
+	responses[0], err = resolvedResponses(c.loops[0])
+	for k := 1; k < len(c.loops) && err == nil; k++ {
+		responses[k], err = c.loops[k].Responses(responses[0].Omega)
 	}
+	if err != nil {
+		return err
+	}
+	omega := responses[0].Omega
 	gains := func(title string, series ...[]plot.Series) plot.Figure {
 		chart := plot.Figure{Title: title, X: plot.FrequencyAxis("s"), Y: plot.Axis{Name: "gain", Log: true}}
 		chart.Traces = slices.Concat(series...)
@@ -140,6 +141,7 @@ func (c *loopCharts) addFrequencies() (err error) {
 		whole = append(whole,
 			gains("From noise to the commands, K S", c.spreadLine("K S", omega, func(k int) []float64 { return responses[k].Noise })))
 	}
+	var sensitivities []plot.Figure
 	for j := range min(len(c.commands), mostLoops) {
 		size := func(name string, of func(l complex128) complex128) []plot.Series {
 			return c.spreadLine(name, omega, func(k int) []float64 {
@@ -151,28 +153,27 @@ func (c *loopCharts) addFrequencies() (err error) {
 			})
 		}
 		at := " at " + c.commands[j]
-		sensitivities := gains("Sensitivity S and its complement T"+at,
-			size("S", func(l complex128) complex128 { return 1 / (1 + l) }), size("T", func(l complex128) complex128 { return l / (1 + l) }))
-		open := gains("Loop gain"+at, size("L", func(l complex128) complex128 { return l }))
-		open.Y.Low, open.Y.High = 1/aroundCrossover, aroundCrossover
-		c.margins = append(c.margins, c.nyquist("Nyquist curve"+at, responses, j), sensitivities, open)
+		sensitivities = append(sensitivities, gains("Sensitivity S and its complement T"+at,
+			size("S", func(l complex128) complex128 { return 1 / (1 + l) }), size("T", func(l complex128) complex128 { return l / (1 + l) })))
+		gain, phase := c.bode(at, responses, j)
+		c.margins = append(c.margins, c.nyquist("Nyquist curve"+at, responses, j), gain, phase)
 	}
 	if len(c.commands) > mostLoops {
 		c.margins[0].Remark = fmt.Sprintf("drawn for the first %d of %d commands", mostLoops, len(c.commands))
 	}
-	c.margins = append(c.margins, whole...)
+	c.margins = slices.Concat(c.margins, sensitivities, whole)
 	return nil
 }
 
 // nyquist draws the loop near −1, with the circle about that point which it just touches.
 func (c *loopCharts) nyquist(title string, responses []*control.Responses, input int) plot.Figure {
-	// Points this far out are off the chart, and would coarsen the rounding of the rest.
 	const farOut = 20
 	curve := func(name string, style plot.Style, points []complex128) plot.Series {
 		series := plot.Series{Name: name, Style: style}
-		for _, point := range points {
-			if cmplx.Abs(point) > farOut {
-				point = cmplx.NaN()
+		for k, point := range points {
+			// At an undamped pole the curve passes through infinity, and not across the chart.
+			if cmplx.Abs(point) > farOut && real(point/points[max(k-1, 0)]) < 0 {
+				series.Add(math.NaN(), math.NaN())
 			}
 			series.Add(real(point), imag(point))
 		}

@@ -35,8 +35,8 @@ func TestChartsAgreeWithTheLoopsFigures(t *testing.T) {
 		t.Fatal(err)
 	}
 	charts := slices.Concat(drawn.simulation, drawn.margins, drawn.steps)
-	// Two are of the simulation, five of frequency responses and four of steps.
-	if len(charts) != 11 {
+	// Two are of the simulation, six of frequency responses and four of steps.
+	if len(charts) != 12 {
 		t.Fatalf("%d charts", len(charts))
 	}
 	lines := map[string]plot.Series{}

@@ -114,7 +114,7 @@ func bodeFigures(model *lti.Model, output, input int, pair string) ([]plot.Figur
 	phase := plot.Figure{Title: "Bode: phase", Remark: pair, Size: plot.Half, X: frequency, Y: plot.Axis{Name: "phase (degrees)"}}
 	response.Draw(&gain, &phase, 0, 0)
 	// The chart has room for the phase without the dead time, and for one turn more.
-	delay := floats.Sum(channel.Delay) * cmp.Or(channel.Dt, 1)
+	delay := modelplot.DeadTime(channel, 0)
 	lowest, highest := plot.Extent(floats.AddScaledTo(make([]float64, len(omega)), phase.Traces[0].Y, delay*modelplot.Degrees, omega))
 	modelplot.TickInAngles(&phase, highest-lowest+360)
 	return []plot.Figure{gain, phase}, nil
