@@ -89,7 +89,7 @@ nbformat.validate(notebook)
 nbclient.NotebookClient(notebook, timeout=300, startup_timeout=300).execute()
 print([cell.get("outputs") for cell in notebook.cells])
 `)
-		for _, want := range []string{"gain 0.60", "<iframe", "Good fit", "has a trend", "G(s) = 0.6", "design trusted: True"} {
+		for _, want := range []string{"gain 0.60", "<iframe", "Good fit", "has a trend", "G(s) = 0.6", "design trusted: True", "image/svg+xml", "phase margin", "loop gain at 1 mHz"} {
 			if !strings.Contains(output, want) {
 				t.Errorf("no cell shows %q", want)
 			}

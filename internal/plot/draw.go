@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot/canvas"
@@ -15,7 +14,7 @@ type (
 	box   = canvas.Box
 )
 
-const black, soft = "#1d2530", "#5b6675"
+const black, soft, shadeColor = "#1d2530", "#5b6675", "#f2cb74"
 
 var (
 	textFont = canvas.Font{Size: 12, Color: black}
@@ -56,16 +55,20 @@ func drawFigure(c *canvas.Canvas, f *Figure, b box, roomRight bool) {
 func drawLegend(c *canvas.Canvas, f *Figure, b box) float64 {
 	const sample, mostLines = 18, 4
 	var keys []Series
-	several := false
 	for _, chart := range f.charts() {
-		several = several || len(chart.Traces) > 1
 		for _, t := range chart.Traces {
 			if t.Name != "" && !slices.ContainsFunc(keys, func(key Series) bool { return key.Name == t.Name }) {
 				keys = append(keys, t)
 			}
 		}
 	}
-	if !several || keys == nil {
+	if len(keys) == 1 {
+		keys = nil
+	}
+	if len(f.Shades) > 0 && f.Shades[0].Name != "" {
+		keys = append(keys, Series{Name: f.Shades[0].Name, Color: shadeColor, Upper: []float64{}})
+	}
+	if keys == nil {
 		return b.Top
 	}
 	x, y := b.Left, b.Top+lineHeight/2
@@ -148,10 +151,8 @@ func drawChart(c *canvas.Canvas, f *Figure, b box, roomRight bool) {
 
 // shortened fits a name to the width, and keeps its unit, which may hold a power of ten.
 func shortened(font canvas.Font, name string, width float64) string {
-	name, unit, hasUnit := strings.Cut(name, " (")
-	if hasUnit {
-		unit = font.Fit(" ("+unit, max(width/2, width-font.Width(name)))
-	}
+	name, unit := cutUnit(name)
+	unit = font.Fit(unit, max(width/2, width-font.Width(name)))
 	return font.Fit(name, width-font.Width(unit)) + unit
 }
 
@@ -187,7 +188,7 @@ func (a *axes) draw(c *canvas.Canvas, f *Figure, across, up []tick) {
 		return box{Left: max(b.Left, a.x.place(s.From)), Top: b.Top, Right: min(b.Right, a.x.place(s.To)), Bottom: b.Bottom}
 	}
 	shades := list.Filter(f.Shades, func(s Shade) bool { return shaded(s).Left < shaded(s).Right })
-	c.Fill(Amber, 0.11, list.Map(shades, func(s Shade) []point { return shaded(s).Outline() })...)
+	c.Fill(shadeColor, bandOpacity, list.Map(shades, func(s Shade) []point { return shaded(s).Outline() })...)
 	// Finer than this cannot be seen. The curve of a plane is no function of x, and keeps more.
 	points := max(fewestPoints, int(6*(b.Right-b.Left)))
 	if f.Plane {
@@ -199,10 +200,6 @@ func (a *axes) draw(c *canvas.Canvas, f *Figure, across, up []tick) {
 				a.drawSeries(c, t.Thinned(points))
 			}
 		}
-	}
-	for _, s := range shades {
-		font := canvas.Font{Size: 11, Color: "#8a5b00"}
-		c.Text(font, point{X: min(shaded(s).Left+4, b.Right-font.Width(s.Name)-4), Y: b.Top + 12}, s.Name)
 	}
 	c.Stroke(canvas.Pen{Color: soft, Width: 0.75}, b.Outline())
 }
@@ -227,7 +224,7 @@ func drawMatrix(c *canvas.Canvas, m *Matrix, b box) {
 	width := (b.Right - left) / float64(len(m.Columns))
 	for i, a := range rows {
 		top := b.Top + float64(i)*height
-		lines := textFont.Wrap(m.Rows[i], labels, int(height/lineHeight))
+		lines := textFont.Wrap(shortened(textFont, m.Rows[i], 2*mostLabel), labels, 4)
 		for k, line := range lines {
 			c.Text(textFont, point{X: b.Left, Y: top + (height-gap)/2 + 4 + lineHeight*(float64(k)-float64(len(lines)-1)/2)}, line)
 		}

@@ -90,7 +90,7 @@ type Axis struct {
 	power int
 }
 
-func (a Axis) limited() bool { return a.Low < a.High && dense.Finite(a.High-a.Low) }
+func (a Axis) limited() bool { return a.Low < a.High && a.shows(a.Low) && dense.Finite(a.High-a.Low) }
 
 func (a Axis) shows(v float64) bool { return dense.Finite(v) && (v > 0 || !a.Log) }
 

@@ -16,7 +16,7 @@ type scale struct {
 
 // newScale gives an axis without limits those of its values, widened by a share of their range.
 func newScale(axis Axis, low, high, margin float64) scale {
-	if axis.limited() && axis.shows(axis.Low) {
+	if axis.limited() {
 		return scale{Axis: axis}
 	}
 	s := scale{Axis: axis}
@@ -64,6 +64,15 @@ func (s scale) ticks(apart float64) []tick {
 	if s.Log && s.High > 5*s.Low {
 		return s.logTicks(parts)
 	}
+	// One tick alone gives no scale.
+	ticks := s.evenTicks(parts)
+	if len(ticks) < 2 {
+		return s.evenTicks(2 * parts)
+	}
+	return ticks
+}
+
+func (s scale) evenTicks(parts float64) (ticks []tick) {
 	least := (s.High - s.Low) / parts
 	step := math.Pow(10, math.Floor(math.Log10(least)))
 	if s.Whole {
@@ -76,7 +85,6 @@ func (s scale) ticks(apart float64) []tick {
 	}
 	step = cmp.Or(s.Tick, step)
 	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
-	var ticks []tick
 	for k := math.Ceil(s.Low/step - 1e-9); k <= s.High/step+1e-9 && len(ticks) < 100; k++ {
 		ticks = append(ticks, tick{k * step, strings.Replace(strconv.FormatFloat(k*step+0, 'f', decimals, 64), "-", "−", 1)})
 	}

@@ -115,15 +115,16 @@ func (d *Document) rescale() {
 
 // rescale gives an axis of each chart one power of ten, and returns it.
 func rescale(charts []*Figure, axisOf func(*Figure) *Axis) int {
-	const tiny, vast, farthest = 1e-3, 1e7, 306
+	const tiny, wide, huge, farthest = 1e-3, 1e7, 1e12, 306
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, f := range charts {
 		from, to := f.span(axisOf(f))
 		low, high = min(low, from), max(high, to)
 	}
 	size := max(-low, high)
-	small, large := size > 0 && size < tiny, high-low > vast && !axisOf(charts[0]).Log
-	if !small && !large {
+	small, large := size > 0 && size < tiny, low <= high && max(low, -high) > huge
+	spread := high-low > wide && !axisOf(charts[0]).Log
+	if !small && !large && !spread {
 		return 0
 	}
 	power := min(max(3*int(math.Floor(math.Log10(size)/3)), -farthest), farthest)
@@ -141,11 +142,20 @@ func withPower(name string, power int) string {
 		return name
 	}
 	factor := "×" + powerOfTen(power)
-	open := strings.Index(name, " (")
-	if open < 0 || !strings.HasSuffix(name, ")") {
+	name, unit := cutUnit(name)
+	if unit == "" {
 		return words.WithUnit(name, factor)
 	}
-	return name[:open+2] + factor + " " + name[open+2:]
+	return name + strings.Replace(unit, "(", "("+factor+" ", 1)
+}
+
+// cutUnit splits "level (V)" into "level" and " (V)".
+func cutUnit(label string) (name, unit string) {
+	open := strings.LastIndex(label, " (")
+	if open < 0 || !strings.HasSuffix(label, ")") {
+		return label, ""
+	}
+	return label[:open], label[open:]
 }
 
 func powerOfTen(power int) string {

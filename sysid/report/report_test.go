@@ -1,6 +1,7 @@
 package report
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -191,5 +192,20 @@ func TestBadInputIsAnError(t *testing.T) {
 		if !errors.Is(err, sysidkit.ErrInput) {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestDataHasEverySampleOfALongLog(t *testing.T) {
+	r := result(t, plant(1, 1), 30_000)
+	text := html(t, func(w io.Writer) error { return Options{Format: "json", Charts: []string{"y1"}}.Fit(w, "", r) })
+	var data struct {
+		Charts []struct{ Series []struct{ Y []float64 } }
+	}
+	if err := json.Unmarshal([]byte(text), &data); err != nil {
+		t.Fatal(err)
+	}
+	want := slices.Concat(mat.Col(nil, 0, r.TrainingData.Experiments[0].Y), mat.Col(nil, 0, r.ValidationData.Experiments[0].Y))
+	if len(data.Charts) != 1 || !slices.Equal(data.Charts[0].Series[0].Y, want) {
+		t.Errorf("%d charts, whose first line is not the log", len(data.Charts))
 	}
 }

@@ -2,7 +2,7 @@
 // would take seconds to start. The page gives its helpers, and enlarges a cell on request.
 function drawMatrix(figure, node, page) {
   "use strict";
-  const { element, number, columns, enlarge } = page;
+  const { element, number, shortened, columns, enlarge } = page;
   const { Rows, Columns } = figure.Matrix;
   const traces = (cell) => (cell.Option.series || []).map((s) => ({ ...s, data: s.data.map((index) => columns[index]) }));
   const span = (values) => values.reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [0, 0]);
@@ -55,7 +55,7 @@ function drawMatrix(figure, node, page) {
   }
 
   function heading(text, className) {
-    const label = element("div", text, className);
+    const label = element("div", shortened(text, 32), className);
     label.title = text;
     return label;
   }

@@ -120,8 +120,14 @@
       const spare = chart.getWidth() - grid.left - grid.right - (chart.getHeight() - grid.top - grid.bottom);
       for (const side of spare > 0 ? ["left", "right"] : ["top", "bottom"]) grid[side] += Math.abs(spare) / 2;
     }
-    const nameTruncate = { maxWidth: chart.getHeight() - 30 };
-    chart.setOption({ grid, yAxis: gaps.map((nameGap) => ({ nameGap, nameTruncate })) });
+    const room = Math.floor((chart.getHeight() - 30) / 6.5);
+    chart.setOption({ grid, yAxis: gaps.map((nameGap, index) => ({ nameGap, name: shortened(figure.Option.yAxis[index].name ?? "", room) })) });
+  }
+
+  // The unit stays, as it may hold a power of ten.
+  function shortened(name, letters) {
+    const unit = name.includes(" (") ? name.slice(name.lastIndexOf(" (")) : "";
+    return name.length <= letters ? name : `${name.slice(0, Math.max(1, letters - unit.length - 1))}…${unit}`;
   }
 
   // Fixed limits are seldom round numbers, and would crowd the ticks beside them.
@@ -222,7 +228,7 @@
       shown.delete(figure);
     }
     for (const [figure, node] of fresh) {
-      if (figure.Matrix) drawMatrix(figure, node.lastChild, { element, number, columns, enlarge });
+      if (figure.Matrix) drawMatrix(figure, node.lastChild, { element, number, shortened, columns, enlarge });
       shown.set(figure, { node, chart: figure.Matrix ? null : draw(figure, node.lastChild) });
     }
   }

@@ -88,6 +88,16 @@ func letters(text string) (all []letter) {
 	return all
 }
 
+// missing returns the characters that the built-in font lacks.
+func (l label) missing() (runes []rune) {
+	for _, letter := range letters(l.text) {
+		if glyphOf(l.face(), letter.rune).index == 0 {
+			runes = append(runes, letter.rune)
+		}
+	}
+	return runes
+}
+
 func (f Font) sizeOf(l letter) float64 {
 	if l.raised {
 		return raisedSize * f.Size

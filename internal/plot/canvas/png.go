@@ -38,14 +38,12 @@ func (c *Canvas) WritePNG(w io.Writer) error {
 
 func (c *Canvas) missingLetters() (missing []rune) {
 	for _, s := range c.shapes {
-		text, _ := s.(label)
-		for _, l := range letters(text.text) {
-			if glyphOf(text.face(), l.rune).index == 0 && !slices.Contains(missing, l.rune) {
-				missing = append(missing, l.rune)
-			}
+		if text, ok := s.(label); ok {
+			missing = append(missing, text.missing()...)
 		}
 	}
-	return missing
+	slices.Sort(missing)
+	return slices.Compact(missing)
 }
 
 // paint fills the polygons. Where they overlap they must turn the same way, or they cancel.

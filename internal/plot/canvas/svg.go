@@ -61,6 +61,10 @@ func (l label) svg(out *bytes.Buffer) {
 	if l.Upwards {
 		fmt.Fprintf(out, ` transform="rotate(-90 %.1f %.1f)"`, l.at.X, l.at.Y)
 	}
+	// A text's neighbours must not be overrun where a wider font stands in.
+	if len(l.missing()) == 0 {
+		fmt.Fprintf(out, ` textLength="%.1f" lengthAdjust="spacingAndGlyphs"`, l.Width(l.text))
+	}
 	out.WriteString(` xml:space="preserve">`)
 	height := 0.0
 	for rest := letters(l.text); len(rest) > 0; {

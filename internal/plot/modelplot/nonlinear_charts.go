@@ -142,7 +142,7 @@ func (s *Subject) drawSweep(c *charts, locals []Local, input string, outputs []s
 		if last := len(guessed) - 1; last >= 0 && guessed[last].To == from {
 			guessed[last].To = to
 		} else {
-			guessed = append(guessed, plot.Shade{From: from, To: to})
+			guessed = append(guessed, plot.Shade{Name: "extrapolated", From: from, To: to})
 		}
 	}
 	for i, output := range outputs {

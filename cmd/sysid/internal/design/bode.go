@@ -43,7 +43,7 @@ func resolvedResponses(loop *control.Loop) (*control.Responses, error) {
 // bode draws the gain and the phase of the loop that is broken at an input, with its margins.
 func (c *loopCharts) bode(at string, responses []*control.Responses, input int) (gain, phase plot.Figure) {
 	// A loop's gain rises and falls without end, and a dead time turns its phase.
-	const mostDecibels, lagPastMargins = 60, 180
+	const mostDecibels, lagPastMargins, belowMarks = 60, 180, 100
 	omega, robustness := responses[0].Omega, c.loops[0].Robustness
 	// An unstable loop has no margins, but it has a crossover.
 	margins := lti.Margins{PhaseFrequency: lastCrossover(omega, responses[0].Open[input])}
@@ -63,17 +63,17 @@ func (c *loopCharts) bode(at string, responses []*control.Responses, input int) 
 	gain.Traces = append(c.spreadLine("L", omega, func(k int) []float64 {
 		return list.Map(responses[k].Open[input], func(l complex128) float64 { return modelplot.Decibels(cmplx.Abs(l)) })
 	}), level(0))
-	phase = plot.Figure{Title: "Bode: loop phase" + at, X: gain.X, Y: plot.Axis{Name: "phase (°)"}}
+	phase = plot.Figure{Title: "Bode: loop phase" + at, Y: plot.Axis{Name: "phase (°)"}}
 	phase.Traces = append(c.spreadLine("L", omega, func(k int) []float64 {
 		return modelplot.Phases(c.loops[k].Plant, input, omega, responses[k].Open[input], angles[0])
 	}), level(-180))
 
-	lowest := -180.0
+	lowest, slowest := -180.0, math.Inf(1)
 	mark := func(f *plot.Figure, name string, frequency float64, color string, y ...float64) {
 		if frequency > 0 && dense.Finite(frequency) {
 			name += " at " + frequencyText(frequency, c.opts.FrequencyUnit("s"))
 			f.Traces = append(f.Traces, plot.Series{Name: name, Color: color, Style: plot.Linked, X: slices.Repeat([]float64{frequency}, len(y)), Y: y})
-			lowest = min(lowest, angles[nearest(frequency)])
+			lowest, slowest = min(lowest, angles[nearest(frequency)]), min(slowest, frequency)
 		}
 	}
 	mark(&gain, "crossover", margins.PhaseFrequency, plot.Orange, 0)
@@ -82,6 +82,8 @@ func (c *loopCharts) bode(at string, responses []*control.Responses, input int) 
 		mark(&gain, "gain margin "+figure(margins.Gain, ""), margins.GainFrequency, plot.Green, 0, -modelplot.Decibels(margins.Gain))
 		mark(&gain, "lower gain margin "+figure(margins.LowerGain, ""), margins.LowerGainFrequency, plot.Violet, 0, -modelplot.Decibels(margins.LowerGain))
 	}
+	gain.X.Low, gain.X.High = max(omega[0], slowest/belowMarks), omega[len(omega)-1]
+	phase.X = gain.X
 	gain.Confine(-mostDecibels, mostDecibels)
 	_, highest := phase.Extent()
 	modelplot.TickInAngles(&phase, highest-lowest+lagPastMargins)

@@ -3,6 +3,7 @@ package design
 import (
 	"encoding/json"
 	"math"
+	"math/cmplx"
 	"slices"
 	"strings"
 	"testing"
@@ -102,5 +103,49 @@ func TestStepMatricesCoverEveryChannel(t *testing.T) {
 		if end := line[len(line)-1]; math.Abs(end-test.want) > 0.02 {
 			t.Errorf("%+v: ends at %g", test, end)
 		}
+	}
+}
+
+// The loop is a gain of 20 on 1/s, a notch at 300 rad/s that is 60 dB deep, and a dead time of 10 ms.
+func TestBodeChartFollowsTheLoopIntoANotch(t *testing.T) {
+	model, err := lti.Parse("(s^2+0.3*s+90000)/(s^2+300*s+90000)/s*exp(-0.01*s)", 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	gain, err := control.FromModel(&lti.Model{D: mat.NewDense(1, 1, []float64{20})}, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	loop, err := control.Check(t.Context(), model, gain, control.CheckOptions{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	drawn, err := chartsOf(t.Context(), loop, nil, plot.Options{Hz: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	exact := func(omega float64) (decibels, degrees float64) {
+		zero, pole := complex(9e4-omega*omega, 0.3*omega), complex(9e4-omega*omega, 300*omega)
+		return 20 * math.Log10(20/omega*cmplx.Abs(zero/pole)), (cmplx.Phase(zero)-cmplx.Phase(pole)-0.01*omega)*180/math.Pi - 90
+	}
+	gains, phases, deepest := drawn.margins[1].Traces, drawn.margins[2].Traces, 0.0
+	for k, omega := range gains[0].X {
+		decibels, degrees := exact(omega)
+		if math.Abs(gains[0].Y[k]-decibels) > 1e-6 || math.Abs(phases[0].Y[k]-degrees) > 1e-6 {
+			t.Fatalf("at %g rad/s: %g dB and %g°, want %g and %g", omega, gains[0].Y[k], phases[0].Y[k], decibels, degrees)
+		}
+		deepest = min(deepest, decibels-20*math.Log10(20/omega))
+	}
+	if deepest > -59.9 {
+		t.Errorf("the notch is drawn %g dB deep, want 60", -deepest)
+	}
+	crossover, gainMargin, phaseMargin := gains[2], gains[3], phases[2]
+	level, angle := exact(crossover.X[0])
+	if math.Abs(level) > 1e-3 || math.Abs(phaseMargin.Y[1]-angle) > 1e-2 || crossover.Name != "crossover at 3.18 Hz" {
+		t.Errorf("%+v and %+v, where the loop has %g dB and %g°", crossover, phaseMargin, level, angle)
+	}
+	level, angle = exact(gainMargin.X[0])
+	if math.Abs(gainMargin.Y[1]-level) > 1e-3 || math.Abs(angle+180) > 1e-2 {
+		t.Errorf("%+v, where the loop has %g dB and %g°", gainMargin, level, angle)
 	}
 }
