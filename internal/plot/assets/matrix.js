@@ -54,8 +54,8 @@ function drawMatrix(figure, node, page) {
     return label;
   }
 
-  function heading(text, className) {
-    const label = element("div", shortened(text, 32), className);
+  function heading(text, className, shown = text) {
+    const label = element("div", shown, className);
     label.title = text;
     return label;
   }
@@ -88,7 +88,7 @@ function drawMatrix(figure, node, page) {
   const ownScales = Object.assign(element("input"), { type: "checkbox" });
   const fill = () => grid.replaceChildren(
     element("div"), ...Columns.map((label) => heading(label, "cause")),
-    ...Rows.flatMap((label, i) => [heading(label, "effect"), ...row(i, ownScales.checked)]),
+    ...Rows.flatMap((label, i) => [heading(label, "effect", shortened(label, 32)), ...row(i, ownScales.checked)]),
     element("div", figure.Cells[0].Option.xAxis[0].name, "axis"),
   );
   ownScales.addEventListener("change", fill);
