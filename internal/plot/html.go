@@ -16,8 +16,6 @@ import (
 const (
 	// chartBytes is what is left of 3 MB beside ECharts and the text.
 	chartBytes = 1_750_000
-	// MostPoints is the most that a line keeps. It is never thinned below fewestPoints.
-	MostPoints, fewestPoints = 6000, 60
 	// cellPoints is what the lines in all cells of a page's matrices share.
 	cellPoints = 45_000
 )

@@ -9,6 +9,9 @@ import (
 	"example.com/sysidkit/internal/dense"
 )
 
+// MostPoints is the most that a drawn line keeps. It is never thinned below fewestPoints.
+const MostPoints, fewestPoints = 6000, 60
+
 // Values are rounded to these shares of their spread, far below a pixel.
 const xResolution, yResolution = 2e-5, 1e-3
 
