@@ -4,6 +4,8 @@
 package export
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
@@ -96,20 +98,16 @@ func table(name string, rows, columns int, entries *mat.Dense) control.Table {
 	return control.Table{Name: name, Rows: rows, Columns: columns, Entries: entries}
 }
 
-// compressed returns a table's entries that are not zero, their columns, and where each row starts among them.
-func compressed(t control.Table) []control.Table {
-	var entries, columns []float64
-	starts := []float64{0}
-	for i := range t.Rows {
-		for j, entry := range t.Entries.RawRowView(i) {
-			if entry != 0 {
-				entries, columns = append(entries, entry), append(columns, float64(j))
-			}
-		}
-		starts = append(starts, float64(len(entries)))
-	}
-	row := func(suffix string, values []float64) control.Table {
-		return control.Table{Name: t.Name + suffix, Rows: 1, Columns: len(values), Entries: dense.Wrap(1, len(values), values).Dense(), Whole: suffix != ""}
-	}
-	return []control.Table{row("", entries), row("_columns", columns), row("_starts", starts)}
+func tableOf(name string, m dense.Mat) control.Table {
+	return table(name, m.Rows, m.Cols, m.Clone().Dense())
+}
+
+// Table returns the matrix of a name.
+func (s spelledOut) Table(name string) control.Table {
+	return s.Matrices[slices.IndexFunc(s.Matrices, func(t control.Table) bool { return t.Name == name })]
+}
+
+func (s spelledOut) matrix(name string) dense.Mat {
+	t := s.Table(name)
+	return dense.OrZero(t.Entries, t.Rows, t.Columns)
 }

@@ -19,8 +19,8 @@ type nonlinear struct {
 	header
 	// Units and Disturbances count the terms and the states of the disturbance.
 	Units, Disturbances int
-	// Rest is the state at the operating point, and Passed what reaches the core there.
-	Rest, Passed []float64
+	// Rest is the state at the operating point, RestInputs are the inputs there, and Passed is what reaches the core of them.
+	Rest, RestInputs, Passed []float64
 	// Friction to BandHigh have an entry for each input's actuator.
 	Friction, Low, High, BandLow, BandHigh []float64
 	// Least and Most are where extrapolation begins, for the inputs and then the outputs.
@@ -54,8 +54,8 @@ func spellOutNonlinear(model *lti.Model, prefix string, printed func(*formula.Ex
 		return nil, err
 	}
 	_, inputs, outputs := model.Dims()
-	n, s := model.Nonlinear, &nonlinear{header: header{spelledOut: core}, Rest: runner.State}
-	for j, level := range model.RestInputs() {
+	n, s := model.Nonlinear, &nonlinear{header: header{spelledOut: core}, Rest: runner.State, RestInputs: model.RestInputs()}
+	for j, level := range s.RestInputs {
 		a := list.Padded(n.Actuators, inputs)[j]
 		low, high := a.Bounds()
 		s.Friction, s.Low, s.High = append(s.Friction, a.Friction), append(s.Low, low), append(s.High, high)
@@ -81,6 +81,13 @@ func spellOutNonlinear(model *lti.Model, prefix string, printed func(*formula.Ex
 		err = s.addEquations(n.Equations, prefix, printed)
 	}
 	return s, err
+}
+
+// inCascades changes the states of the disturbance and of the core, unless that is equations.
+func (s *nonlinear) inCascades() {
+	s.inCascade("disturbance_A", []string{"disturbance_K"}, []string{"disturbance_C"})
+	core := s.inCascade("A", []string{"B", "K", "W"}, []string{"C", "V"})
+	s.Rest = core.driving(dense.Wrap(len(s.Rest), 1, s.Rest)).Col(0)
 }
 
 // addRanges widens the ranges of so many channels as [lti.Model.Extrapolation] does.

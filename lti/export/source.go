@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"text/template"
@@ -73,7 +72,8 @@ func C(w io.Writer, model *lti.Model, name string) error {
 			return err
 		}
 		spelled.Name, spelled.Delayed = name, int(delayed)
-		return c99.write(w, spelled, "nonlinear.h.tmpl", "equations.h.tmpl", "model.h.tmpl")
+		spelled.inCascades()
+		return c99.write(w, spelled, "nonlinear.h.tmpl", "equations.h.tmpl", "model.h.tmpl", "arithmetic.h.tmpl")
 	}
 	model, err := model.AbsorbDisturbance()
 	if err != nil {
@@ -83,7 +83,8 @@ func C(w io.Writer, model *lti.Model, name string) error {
 	if err != nil {
 		return err
 	}
-	return c99.write(w, header{spelledOut: spelled, Name: name, Delayed: int(delayed)}, "model.h.tmpl")
+	spelled.inCascade("A", []string{"B", "K"}, []string{"C"})
+	return c99.write(w, header{spelledOut: spelled, Name: name, Delayed: int(delayed)}, "model.h.tmpl", "arithmetic.h.tmpl")
 }
 
 // ControllerC writes a header whose start and step functions run as the controller's
@@ -97,9 +98,10 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 		return err
 	}
 	if isItsModel(controller) {
-		spelled.Matrices = append(compressed(spelled.Matrices[0]), spelled.Matrices[1:]...)
+		spelled.inCascade("A", []string{"B", "anti_windup", "bumpless"}, []string{"C"})
+		spelled.onError()
 	}
-	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl", "solver.h.tmpl")
+	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl", "solver.h.tmpl", "arithmetic.h.tmpl")
 }
 
 // header is what the C templates see.
@@ -107,11 +109,6 @@ type header struct {
 	spelledOut
 	Name    string
 	Delayed int
-}
-
-// Table returns the matrix of a name.
-func (h header) Table(name string) control.Table {
-	return h.Matrices[slices.IndexFunc(h.Matrices, func(t control.Table) bool { return t.Name == name })]
 }
 
 // Size returns an entry of a predictive controller's table of sizes.
