@@ -109,7 +109,7 @@ func (s subject) closedBy(ctx context.Context, controller Controller) (*Loop, er
 		own.model.U0, own.model.Y0 = given.origin, given.rest
 		own = newStepper(own.model, own.signals)
 	}
-	loop.Controller = own
+	own.pid, loop.Controller = given.pid, own
 	return loop, own.keep(given.Limits())
 }
 

@@ -18,9 +18,13 @@ import (
 type Compensator struct {
 	// From and To are inputs of the model. A feedforward takes the measured one,
 	// and a decoupler what that input's own loop asks for, each less its operating point.
-	From, To int
+	From int     `json:"from"`
+	To   int     `json:"to"`
+	Gain float64 `json:"gain"`
 	// The times are in seconds, and Delay is a whole number of samples.
-	Gain, Lead, Lag, Delay float64
+	Lead  float64 `json:"lead"`
+	Lag   float64 `json:"lag"`
+	Delay float64 `json:"dead_time"`
 }
 
 // mostLead over the lag is the most by which a compensator overshoots after a step.

@@ -95,6 +95,8 @@ type Listing struct {
 	Limits
 	// Tables are any further matrices.
 	Tables []Table
+	// PID has the gains, filters and compensators of a [PIDLaw], which C runs in place of the Model.
+	PID []Table
 }
 
 // Table is a matrix of a [Listing].

@@ -22,11 +22,12 @@ const (
 // Filter is a second-order section in series with a PID law. It has a gain of 1 at rest, and is
 // sampled by Tustin's rule, warped so that its Frequency stays in place.
 type Filter struct {
-	Kind FilterKind
+	Kind FilterKind `json:"kind"`
 	// Frequency is in radians a second.
-	Frequency, Damping float64
+	Frequency float64 `json:"frequency"`
+	Damping   float64 `json:"damping"`
 	// Depth is the gain of a notch at its Frequency.
-	Depth float64
+	Depth float64 `json:"depth,omitempty"`
 }
 
 func (f Filter) check(dt float64) error {

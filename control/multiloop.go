@@ -20,19 +20,38 @@ type multiloop struct {
 	decouplers, feedforward []Compensator
 	measured                int
 	dt                      float64
+	tustin                  bool
+}
+
+// ahead is that of [PIDGains.system].
+func (m multiloop) ahead() float64 {
+	if m.tustin {
+		return m.dt / 2
+	}
+	return m.dt
+}
+
+// systems returns each loop's own, and the place of its holder among all their states.
+func (m multiloop) systems() (loops []ss.System, holders []int) {
+	states := 0
+	for _, g := range m.gains {
+		loop, holder := g.system(m.dt, m.ahead(), m.filters)
+		if holder >= 0 {
+			holder += states
+		}
+		loops, holders, states = append(loops, loop), append(holders, holder), states+loop.Order()
+	}
+	return loops, holders
 }
 
 func (m multiloop) law() law {
 	n := len(m.gains)
-	loops := ss.Beside(list.Map(m.gains, func(g PIDGains) ss.System { return g.law(m.dt, m.filters...).System })...)
+	each, _ := m.systems()
+	loops := ss.Beside(each...)
 	// Each loop has its setpoint and its output side by side, where a law has all setpoints first.
 	order := list.Map(list.Span(0, 2*n), func(k int) int { return 2*(k%n) + k/n })
 	loops.B, loops.D = loops.B.Pick(list.Span(0, loops.Order()), order), loops.D.Pick(list.Span(0, n), order)
-	k := law{loops.Then(m.decoupling()), n}.ignoring(m.measured)
-	if m.feedforward != nil {
-		k.System = k.Plus(ss.Static(selection(2*n, m.measured, 2*n+m.measured), m.dt).Then(compensation(m.feedforward, m.measured, n, m.dt)))
-	}
-	return k
+	return law{ss.Beside(loops, ss.Static(dense.Eye(m.measured), m.dt)).Then(m.compensators()), n}
 }
 
 // decoupling leads from what the loops ask for to the inputs.
@@ -41,25 +60,32 @@ func (m multiloop) decoupling() ss.System {
 	return ss.Static(dense.Eye(n), m.dt).Plus(compensation(m.decouplers, n, n, m.dt))
 }
 
-// antiWindup returns the gain by which each loop's states follow the excess of its own command. One for the whole law would
-// let a command at its limit move every setpoint, through the decouplers.
-func (m multiloop) antiWindup() (dense.Mat, error) {
-	gains := make([]dense.Mat, len(m.gains))
-	for i, g := range m.gains {
-		var err error
-		gains[i], err = antiWindupGain(loaded(g.law(m.dt, m.filters...).System), 1)
-		if err != nil {
-			return dense.Mat{}, err
+// compensators is decoupling with the measured inputs as further ones.
+func (m multiloop) compensators() ss.System {
+	n := len(m.gains)
+	sum := ss.Static(dense.Beside(dense.Eye(n), dense.Eye(n)), m.dt)
+	return ss.Beside(m.decoupling(), compensation(m.feedforward, m.measured, n, m.dt)).Then(sum)
+}
+
+// antiWindup returns the gain of back-calculation, by which each loop follows the excess of its own command. One for the whole law
+// would let a command at its limit move every setpoint, through the decouplers. The filters move with the integral, so that their
+// lag stays out of this loop. It reports false if the states would run away at the limits, as with the decouplers of a poor pairing.
+func (m multiloop) antiWindup() (gain dense.Mat, stable bool) {
+	if m.dt == 0 {
+		return gain, true
+	}
+	var gains []dense.Mat
+	for _, g := range m.gains {
+		loop, holder := g.system(m.dt, m.ahead(), m.filters)
+		rest, ok := restingState(loop, []int{holder})
+		if !ok {
+			return gain, false
 		}
+		gains = append(gains, rest.View(0, 2, rest.Rows, 1).Times(g.tracking(m.dt)))
 	}
-	gain, k := dense.BlockDiagonal(gains...), m.law()
-	feedback := k.withoutFeedforward(m.measured)
-	limited := ss.System{A: feedback.A.Plus(-1, dense.Mul(gain.Padded(feedback.Order(), gain.Cols), feedback.C))}
-	if limited.Radius() < 1 {
-		return gain.Padded(k.Order(), gain.Cols), nil
-	}
-	// With the decouplers of a poor pairing, the states would run away while all commands are at their limits.
-	return antiWindupGain(loaded(k.System), len(m.gains))
+	k := m.law()
+	gain = dense.BlockDiagonal(gains...).Padded(k.Order(), len(gains))
+	return gain, m.decouplers == nil || ss.System{A: k.A.Plus(-1, dense.Mul(gain, k.C))}.Radius() < 1
 }
 
 // inManual returns the feedback that is left when a loop's input is held, and the other loops.

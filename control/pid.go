@@ -32,6 +32,8 @@ type PIDOptions struct {
 	KeepPairs bool
 	// Decouple adds compensators that keep each loop from upsetting the others.
 	Decouple bool
+	// Follow adds feedforward of the setpoint to a single loop, fitted to the first model.
+	Follow bool
 	// Others are further linear models on which the tuning has to hold, such as those of other
 	// operating points. Their channels are found by name, or else have the same numbers.
 	Others []*lti.Model
@@ -193,7 +195,7 @@ func (o PIDOptions) suit(s subject) error {
 
 // nonlinearPID designs over the range of a model whose linear part is the subject.
 func nonlinearPID(ctx context.Context, model *lti.Model, s subject, opts PIDOptions) (*PIDResult, error) {
-	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Dt > 0 {
+	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Follow || opts.Dt > 0 {
 		return nil, fmt.Errorf("a design over a range is one loop on one model, with the default tuning and no feedforward: %w", lti.ErrNonlinear)
 	}
 	opts.Input, opts.Output = s.inputs[0], s.outputs[0]

@@ -56,6 +56,9 @@ func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, err
 		err = d.tuneLoops(ctx, candidates)
 	}
 	if err == nil {
+		err = d.followMoves()
+	}
+	if err == nil {
 		err = d.feedForward()
 	}
 	if err != nil {
@@ -71,13 +74,13 @@ func newPIDDesign(s subject, opts PIDOptions) (*pidDesign, error) {
 		return nil, err
 	}
 	d.notes, d.dt = notes, cmp.Or(opts.Dt, part.Dt)
-	if d.dt == 0 && (opts.Decouple || s.measured != nil) {
+	if d.dt == 0 && (opts.Decouple || opts.Follow || s.measured != nil) {
 		times, err := naturalResponseTimes(part)
 		if err != nil {
 			return nil, err
 		}
 		d.dt = sampleTimeFor(times)
-		d.notes.Add("law_sampled", "compensators remember past signals, so the controller is sampled every %.6g s", d.dt)
+		d.notes.Add("law_sampled", "feedforward and decouplers remember past signals, so the controller is sampled every %.6g s", d.dt)
 	}
 	for k, model := range opts.Others {
 		other, err := s.likeIn(model)
@@ -342,15 +345,13 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 	for k, gains := range d.gains {
 		r.Loops = append(r.Loops, PIDLoop{s.inputs[k], s.outputs[k], gains, d.filters, peaks[k]})
 	}
-	k, order := d.law(), placesOf(d.pairs)
-	k.C, k.D = k.C.PickRows(order), k.D.PickRows(order)
+	named := &PIDLaw{Gains: d.gains, Drives: d.pairs, Filters: d.filters, Decouplers: d.decouplers, Feedforward: d.feedforward}
+	k := law{named.driving(d.law().System), len(d.gains)}
 	var windup dense.Mat
-	if d.decouplers != nil {
-		windup, err = d.antiWindup()
-		if err != nil {
-			return nil, err
-		}
-		windup = windup.Pick(list.Span(0, windup.Rows), order)
+	if gain, stable := d.antiWindup(); !stable {
+		named = nil
+	} else if d.decouplers != nil {
+		windup = named.toCommands(gain)
 	}
 	for _, own := range asked {
 		loop := new(Loop)
@@ -360,7 +361,8 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 		if err := checkStable(loop.Poles, d.dt); err != nil {
 			return nil, d.explain(err)
 		}
-		loop.Controller.(*Stepper).model.K = windup.Dense()
+		stepper := loop.Controller.(*Stepper)
+		stepper.pid, stepper.model.K = named, windup.Dense()
 		r.Models = append(r.Models, loop)
 	}
 	r.Loop = *slices.MaxFunc(r.Models, byRisk)

@@ -118,7 +118,10 @@ func (s *Scheduled) GainsAt(command, output float64) PIDGains {
 
 // frozenOn returns the linear law at the operating point of a plant with one input and one output.
 func (s *Scheduled) frozenOn(plant *lti.Model, dt float64) *Stepper {
-	return s.GainsAt(list.Padded(plant.U0, 1)[0], list.Padded(plant.Y0, 1)[0]).law(dt).controller(plant, nil)
+	gains := s.GainsAt(list.Padded(plant.U0, 1)[0], list.Padded(plant.Y0, 1)[0])
+	frozen := gains.law(dt).controller(plant, nil)
+	frozen.pid = gains.alone()
+	return frozen
 }
 
 // remade returns a copy, at rest, with another sample time or other doubts.
@@ -176,9 +179,6 @@ func (s *Scheduled) takeOver(setpoint, measurement, command float64) {
 	s.derivative, s.lastD, s.last = 0, y[differentiating], command
 }
 
-// leastWeight keeps the peaks of noise that meet a limit from resetting the integral of a law with little setpoint weight.
-const leastWeight = 0.2
-
 // Step implements [Controller].
 func (s *Scheduled) Step(setpoints, measurements, commands []float64) bool {
 	dt := s.Signals().Dt
@@ -194,8 +194,8 @@ func (s *Scheduled) Step(setpoints, measurements, commands []float64) bool {
 	free := s.curve.At(wanted)
 	s.lastD, s.last = y.areas[differentiating], min(max(free, s.Low), s.High)
 	if s.last != free {
-		step, weight := dt*y.gains[integrating]/y.gains[proportional], y.gains[onSetpoint]/y.gains[proportional]
-		s.integral += step / (step + max(weight, leastWeight)) * (s.inverse.At(s.last) - wanted)
+		gains := PIDGains{Kp: y.gains[proportional], Ki: y.gains[integrating], SetpointWeight: y.gains[onSetpoint] / y.gains[proportional]}
+		s.integral += gains.tracking(dt) * (s.inverse.At(s.last) - wanted)
 	}
 	commands[0] = s.last
 	return true

@@ -72,7 +72,7 @@ func (s *Scheduled) UnmarshalJSON(data []byte) error {
 			return fault.Input("row %d of the schedule needs a number for each of level, kp, ki, kd, tf and setpoint_weight", k+1)
 		}
 		schedule.Levels = append(schedule.Levels, *row.Level)
-		schedule.Gains = append(schedule.Gains, PIDGains{*row.Kp, *row.Ki, *row.Kd, *row.Tf, *row.SetpointWeight})
+		schedule.Gains = append(schedule.Gains, PIDGains{Kp: *row.Kp, Ki: *row.Ki, Kd: *row.Kd, Tf: *row.Tf, SetpointWeight: *row.SetpointWeight})
 	}
 	if err := schedule.validate(); err != nil {
 		return err

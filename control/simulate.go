@@ -25,6 +25,10 @@ type Scenario struct {
 	Start []float64
 	// Step is the change of the setpoints at time 0. The default is 1, or a tenth of the loop's Range, towards its middle.
 	Step []float64
+	// Move takes the place of Step. It has a row of setpoints, in the plant's own units, every MoveDt seconds or by default every sample.
+	// The loop then rests at the first row unless Start is given, has no default Load, and by default ends at the last.
+	Move   mat.Matrix
+	MoveDt float64
 	// Load is added to the plant's inputs, after the dead time, from LoadTime on. Past an input's curve it is scaled by
 	// the slope at the new setpoint. The default is a load that moves the outputs by about a quarter of Step.
 	Load []float64
@@ -40,6 +44,8 @@ type Scenario struct {
 	Seed  uint64
 	// Duration is in seconds. The default lets the loop settle after each step, if it is not limited.
 	Duration float64
+
+	restsAtMove bool
 }
 
 // Simulation holds a row for each time, in the plant's own units.
@@ -49,6 +55,9 @@ type Simulation struct {
 	Time []float64
 	// Outputs are the true ones, without the noise.
 	Setpoints, Outputs, Commands *mat.Dense
+	// Errors is nil without a Move. It has the setpoints of SetpointDelay seconds earlier, as a [Follow] delays them, less the outputs.
+	Errors        *mat.Dense
+	SetpointDelay float64
 	// Measured has the inputs that are fed forward, and is nil if there are none.
 	Measured *mat.Dense
 	// Saturated is the share of the time for which each command is at a limit.
@@ -68,6 +77,12 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 		return nil, err
 	}
 	scenario.Limits = scenario.or(l.Controller)
+	if scenario.Move != nil {
+		if err := l.prepareMove(&scenario); err != nil {
+			return nil, err
+		}
+	}
+	scenario.restsAtMove = scenario.Move != nil && len(scenario.Start) == 0
 	local, err := l.place(&scenario)
 	if err == nil {
 		err = l.disturb(&scenario)
@@ -83,7 +98,8 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 	if err != nil {
 		return nil, err
 	}
-	samples := math.Floor(scenario.Duration/t.dt) + 1
+	const rounding = 1e-6
+	samples := math.Floor(scenario.Duration/t.dt+rounding) + 1
 	if samples > maxSimulatedSamples {
 		return nil, fault.TooLarge("the simulation would take %.0f samples, past the limit of %d", samples, maxSimulatedSamples)
 	}
@@ -92,6 +108,9 @@ func (l *Loop) Simulate(ctx context.Context, scenario Scenario) (*Simulation, er
 		return nil, err
 	}
 	result := t.result()
+	if scenario.Move != nil {
+		result.addErrors(l.Controller)
+	}
 	if l.Robustness != nil && l.Robustness.Stable && (!completed || t.escapes()) {
 		result.Warnings.Add("runs_away", "the simulation runs away although small changes are stable: the commands cannot bring the plant back within their limits")
 	}
@@ -115,6 +134,9 @@ func (l *Loop) place(scenario *Scenario) (local *Loop, err error) {
 		scenario.Start = slices.Clone(l.Range.Rest.Plant.U0)
 	default:
 		scenario.Start = list.Pick(s.model.RestInputs(), inputs)
+	}
+	if scenario.restsAtMove {
+		scenario.Start = l.inputsFor(mat.Row(nil, 0, scenario.Move), scenario.Start)
 	}
 	if s.model.Nonlinear == nil && !given {
 		return l, nil
@@ -182,7 +204,7 @@ func (l *Loop) spelledOut(s Scenario) (Scenario, error) {
 	if !dense.Finite(floats.Sum(slices.Concat(s.Step, s.Load, s.MeasuredStep, sizes))) || slices.Min(sizes) < 0 {
 		return s, fault.Option("steps and loads must be finite, and noise and times finite and not negative")
 	}
-	stepped, upset := floats.Norm(s.Step, 1) > 0, defaultLoad || floats.Norm(slices.Concat(s.Load, s.MeasuredStep), 1) > 0
+	stepped, upset := s.Move != nil || floats.Norm(s.Step, 1) > 0, defaultLoad || floats.Norm(slices.Concat(s.Load, s.MeasuredStep), 1) > 0
 	if s.Duration > 0 && !defaultLoad && (s.LoadTime > 0 || !stepped || !upset) {
 		return s, nil
 	}
@@ -238,15 +260,18 @@ func (l *Loop) typicalStep() (*lti.StepResponse, error) {
 }
 
 // sampled returns a plant of the loop in discrete time.
-func (l *Loop) sampled(plant *lti.Model, duration float64) (*lti.Model, error) {
+func (l *Loop) sampled(plant *lti.Model, s Scenario) (*lti.Model, error) {
 	// A hold delays by half a sample, which should use up little of the delay margin.
 	const fewestSamples, mostSamples, samplesPerMargin = 2000, 100_000, 100
 	if plant.Dt > 0 {
 		return plant, nil
 	}
-	dt := duration / fewestSamples
+	dt := s.Duration / fewestSamples
 	if r := l.Robustness; r != nil && r.Stable {
-		dt = max(min(dt, r.Delay/samplesPerMargin), duration/mostSamples)
+		dt = max(min(dt, r.Delay/samplesPerMargin), s.Duration/mostSamples)
+	}
+	if s.Move != nil {
+		dt = s.MoveDt / math.Ceil(s.MoveDt/dt)
 	}
 	return plant.Convert(cmp.Or(l.Controller.Signals().Dt, dt), lti.ConvertOptions{})
 }

@@ -22,9 +22,9 @@ import (
 //	x(t+1)  = A x + B w + anti_windup (command − wanted)
 //
 // The anti-windup gain moves the state as would the smallest change of the setpoints, and
-// a little of the measurements, that explains the limited command. For a PI controller
-// that is back-calculation. An observer gets the command that was really sent. A design
-// with decouplers has a gain of its own, as its model's K, by which each loop answers for its own command alone.
+// a little of the measurements, that explains the limited command. An observer gets
+// the command that was really sent. A controller with a [PIDLaw] has back-calculation instead, by which each
+// loop answers for its own command alone. A model may also bring a gain of its own as K, as one with decouplers does.
 //
 // One that is in continuous time has no steps: its Start and Step report false. Both
 // panic on slices of the wrong length, and after [NewStepper] they do not allocate.
@@ -35,6 +35,7 @@ type Stepper struct {
 	model   *lti.Model
 	system  ss.System
 	signals Signals
+	pid     *PIDLaw
 	// origin and rest are the model's U0 and Y0, spelled out.
 	origin, rest []float64
 	// advance acts on known, which holds x, w and the commands' excess, and output on x and w.
@@ -71,6 +72,9 @@ func NewStepper(controller Controller, limits Limits) (*Stepper, error) {
 		return nil, err
 	}
 	s := newStepper(linear.Model(), linear.Signals())
+	if given, ok := controller.(*Stepper); ok {
+		s.pid = given.pid
+	}
 	if err := s.limit(limits.or(controller)); err != nil {
 		return nil, err
 	}
@@ -94,7 +98,13 @@ func (s *Stepper) With(dt float64, limits Limits) (_ Controller, err error) {
 		}
 	}
 	fresh := newStepper(model, s.signals)
-	err = fresh.limit(limits.or(s))
+	fresh.pid = s.pid
+	if s.pid != nil && model != s.model {
+		fresh, err = fresh.sampledPID(*s.pid)
+	}
+	if err == nil {
+		err = fresh.limit(limits.or(s))
+	}
 	if err == nil {
 		err = fresh.keep(fresh.Limits())
 	}
@@ -134,10 +144,14 @@ func (s *Stepper) Listing() (*Listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Listing{
+	listing := &Listing{
 		Kind: "linear", Model: s.model, Limits: ready.Limits(),
 		Tables: []Table{tableOf("anti_windup", ready.antiWindup()), tableOf("bumpless", ready.bumpless)},
-	}, nil
+	}
+	if s.pid != nil && s.system.Discrete() {
+		listing.PID = s.pidTables()
+	}
+	return listing, nil
 }
 
 func (s *Stepper) continuous() bool { return !s.system.Discrete() && s.system.Order() > 0 }
@@ -159,6 +173,11 @@ func (s *Stepper) protect() error {
 		s.antiWindup().CopyFrom(dense.Of(s.model.K))
 		return nil
 	}
+	if s.pid != nil && s.system.Discrete() {
+		gain, _ := s.loops().antiWindup()
+		s.antiWindup().CopyFrom(s.pid.toCommands(gain))
+		return nil
+	}
 	gain, err := antiWindupGain(loaded(s.system), len(s.signals.Setpoints))
 	if err == nil {
 		s.antiWindup().CopyFrom(gain)
@@ -170,7 +189,14 @@ func (s *Stepper) prepareStart() error {
 	if s.bumpless.Cols > 0 {
 		return nil
 	}
-	state, ok := bumplessState(loaded(s.system))
+	var state dense.Mat
+	var ok bool
+	if s.pid == nil {
+		state, ok = bumplessState(loaded(s.system))
+	} else {
+		_, holders := s.loops().systems()
+		state, ok = restingState(s.system, list.Pick(holders, placesOf(s.pid.Drives)))
+	}
 	if !ok {
 		return errOverflow
 	}

@@ -47,7 +47,7 @@ func (l *Loop) newTrial(scenario Scenario, local *Loop) (*trial, error) {
 		_, all, _ := l.Disturbed.Dims()
 		s = subject{model: l.Disturbed, inputs: list.Span(0, len(scenario.Start)), measured: list.Span(len(scenario.Start), all)}
 	}
-	model, err := l.sampled(s.model, scenario.Duration)
+	model, err := l.sampled(s.model, scenario)
 	if err != nil {
 		return nil, err
 	}
@@ -75,6 +75,9 @@ func (l *Loop) newTrial(scenario Scenario, local *Loop) (*trial, error) {
 	}
 	if err := t.connect(local.Plant); err != nil {
 		return nil, err
+	}
+	if t.restsAtMove {
+		t.restAtMove()
 	}
 	t.measure()
 	t.setpoints = list.Pick(t.y, t.read)
@@ -150,6 +153,9 @@ func (t *trial) run(ctx context.Context, samples int) (completed bool, err error
 			for j, step := range t.MeasuredStep {
 				t.upset[j] = t.calm[j] + step
 			}
+		}
+		if t.Move != nil {
+			t.moveAt(float64(t.samples())*t.dt, t.setpoints)
 		}
 		for i := range noise {
 			noise[i] = t.Noise[i] * t.rng.NormFloat64()

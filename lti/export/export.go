@@ -4,8 +4,6 @@
 package export
 
 import (
-	"slices"
-
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/control"
@@ -32,6 +30,7 @@ type stepping struct {
 	Kind                              string
 	Setpoints, Measurements, Measured int
 	Low, High                         []float64
+	pid                               []control.Table
 }
 
 func spellOut(model *lti.Model) (spelledOut, error) {
@@ -80,7 +79,7 @@ func spellOutController(controller control.Controller) (spelledOut, error) {
 	}
 	spelled.Controller = &stepping{
 		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Measured: len(signals.Measured),
-		Low: listing.Low, High: listing.High,
+		Low: listing.Low, High: listing.High, pid: listing.PID,
 	}
 	return spelled, nil
 }
@@ -102,9 +101,14 @@ func tableOf(name string, m dense.Mat) control.Table {
 	return table(name, m.Rows, m.Cols, m.Clone().Dense())
 }
 
-// Table returns the matrix of a name.
+// Table returns the matrix of a name, which has no rows if there is none.
 func (s spelledOut) Table(name string) control.Table {
-	return s.Matrices[slices.IndexFunc(s.Matrices, func(t control.Table) bool { return t.Name == name })]
+	for _, t := range s.Matrices {
+		if t.Name == name {
+			return t
+		}
+	}
+	return control.Table{}
 }
 
 func (s spelledOut) matrix(name string) dense.Mat {

@@ -127,6 +127,9 @@ j = np.arange(3)
 u = np.sin(np.outer(np.arange(1, 41), (j + 1) ** 2)) + j
 for y in model0.simulate(u), model1.simulate(u[:, :0]), model2.simulate(u), model3.simulate(u, 0.5):
     print(*y.ravel().tolist())
+failed, held = u.copy(), u.copy()
+failed[0, 0], failed[5:7, 1], held[0, 0], held[5:7, 1] = np.nan, np.inf, 40, u[4, 1]
+assert (model0.simulate(failed) == model0.simulate(held)).all()
 assert model0.state_space().dt == 0.1 and model3.state_space().dt is None
 `), append(want, heldSimulation(continuous, 0.5, 4)...))
 }

@@ -142,6 +142,10 @@ for model in model0, model1, model2, model3, model4:
         y = model.simulate(u)
     assert len(warned) == model.extrapolating(u, y).any()
     print(*np.c_[y, model.extrapolating(u, y)].ravel().tolist())
+warnings.simplefilter("ignore")
+failed, held = u.copy(), u.copy()
+failed[0, 0], failed[5:7, 1], held[0, 0], held[5:7, 1] = np.nan, np.inf, 0.5, u[4, 1]
+assert (model0.simulate(failed) == model0.simulate(held)).all()
 `), want, 1e-8)
 }
 

@@ -97,7 +97,17 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 	if err != nil {
 		return err
 	}
-	if isItsModel(controller) {
+	switch c := spelled.Controller; {
+	case c.pid != nil:
+		c.Kind, spelled.Matrices = "pid", nil
+		for _, t := range c.pid {
+			if t.Name == "compensators" {
+				spelled.Matrices = append(spelled.Matrices, compressed(t)...)
+			} else {
+				spelled.Matrices = append(spelled.Matrices, t)
+			}
+		}
+	case isItsModel(controller):
 		spelled.inCascade("A", []string{"B", "anti_windup", "bumpless"}, []string{"C"})
 		spelled.onError()
 	}
@@ -111,7 +121,7 @@ type header struct {
 	Delayed int
 }
 
-// Size returns an entry of a predictive controller's table of sizes.
+// Size returns an entry of a controller's table of sizes.
 func (h header) Size(k int) int { return int(h.Table("sizes").Entries.At(0, k)) }
 
 // program is what the template of a solver sees.

@@ -37,7 +37,11 @@ func chartsOf(ctx context.Context, loop *control.Loop, simulation *control.Simul
 			c.loops = append(c.loops, &drawn)
 		}
 	}
-	if simulation != nil {
+	switch {
+	case simulation == nil:
+	case simulation.Move != nil:
+		c.simulation = c.runCharts(simulation, "time (s)", "")
+	default:
 		c.simulation = c.runCharts(simulation, "time since the setpoint step (s)", ", with a load from "+figure(simulation.LoadTime, " s"))
 	}
 	// A loop without margins is not linear, or too large to sweep.

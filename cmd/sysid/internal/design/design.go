@@ -50,6 +50,11 @@ var advice = cli.Advice{
 	"interaction":            "give them all to -u and -y",
 	"law_sampled":            "--dt for pid and mpc",
 	"limits_unsettled":       "try that step with 'sysid loop --step'; a longer --response-time, more --moves or output limits that keep the plant nearer may mend it",
+	"gains_stale":            "to change gains, export what 'sysid loop MODEL --kp … -o FILE' writes",
+	"follow_alone":           "choose one pair with -u and -y",
+	"follow_limited":         "try the move with 'sysid loop --setpoints'",
+	"follow_fails":           "leave --follow out, or try gains of your own with 'sysid loop --kv --ka'",
+	"move_without_time":      "give the file a column of time, or the controller a sample time with --dt",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 

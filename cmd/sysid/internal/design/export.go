@@ -171,6 +171,7 @@ func (f *exportFlags) writeController(w io.Writer, design *designFile, text *cli
 	if err != nil {
 		return nil, err
 	}
+	*warnings = append(*warnings, design.warnings...)
 	limited := f.limits.Low != nil || f.limits.High != nil || hasLimits(stored)
 	controller, err := stored.With(f.dt, f.limits)
 	if fault.Code(err) == "controller_continuous" && f.format != "c" && !limited {

@@ -21,6 +21,9 @@ func loopFields(fields cli.Object, loop *control.Loop) {
 	if measured := loop.Controller.Signals().Measured; measured != nil {
 		fields["measured"] = measured
 	}
+	if law := pidOf(loop.Controller); law != nil {
+		fields["pid"] = law
+	}
 	if hasLimits(loop.Controller) {
 		limits := loop.Controller.(control.Limited).Limits()
 		fields["low"], fields["high"] = limits.Low, limits.High

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/control"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
@@ -23,8 +24,12 @@ type designFile struct {
 	model    *lti.Model
 	stored   control.Portable
 	isDesign bool
+	// warnings are about the file itself, once its controller has been read.
+	warnings sysidkit.Warnings
 
 	Controller json.RawMessage `json:"controller"`
+	// PID is the law that the controller was built from. Older files have none.
+	PID *control.PIDLaw `json:"pid"`
 	// Poles tells a design without a controller from any other JSON.
 	Poles json.RawMessage `json:"poles"`
 	// Partial says that the controller uses only some channels of its plant.
@@ -115,7 +120,25 @@ func (d *designFile) controller(outputs int) (control.Controller, error) {
 	}
 	copy(controller.Low, limits.Low)
 	copy(controller.High, limits.High)
-	return controller, nil
+	if d.PID == nil {
+		return controller, nil
+	}
+	named, err := controller.WithPID(d.PID)
+	if err != nil {
+		d.PID = nil
+		d.warnings.Add("gains_stale", "the design's \"controller\" is what runs, and its \"pid\" is left out, so that C has no named gains: %v", err)
+		return controller, nil
+	}
+	return named, nil
+}
+
+// pidOf returns nil unless the controller has named gains.
+func pidOf(controller control.Controller) *control.PIDLaw {
+	stepper, ok := controller.(*control.Stepper)
+	if !ok {
+		return nil
+	}
+	return stepper.PID()
 }
 
 func hasLimits(controller control.Controller) bool {

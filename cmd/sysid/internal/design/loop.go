@@ -2,8 +2,10 @@ package design
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -17,6 +19,8 @@ import (
 type loopFlags struct {
 	job
 	gains           control.PIDGains
+	filters         []control.Filter
+	setpoints       setpointFile
 	ti, td, dt      float64
 	inputs, outputs []string
 	scenario        control.Scenario
@@ -31,7 +35,8 @@ func loopCommand() *cobra.Command {
 		Short: "Check and simulate a controller on a plant",
 		Long: `Close a controller's loop around a model, and report its stability, margins and
 step response, and whether it can be trusted. Then simulate a setpoint step and a
-load step, with the actuator's limits and the sensor's noise.
+load step, or the move in a file of --setpoints, with the actuator's limits and the
+sensor's noise.
 
 DESIGN is what 'sysid design -o' wrote, or a model that acts on r - y. For PID gains
 of your own, give --kp and so on in its place. Given several models, such as those of
@@ -43,6 +48,7 @@ simulation runs on the model itself.
 An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 		Example: `  sysid loop model.json design.json --step 20 --low 0 --high 100 --report loop.html
   sysid loop model.json --kp 4 --ti 90 --td 10
+  sysid loop axis.json --kp 9 --ti 0.05 --td 0.01 --notch 90Hz --ka 0.0006 --setpoints move.csv
   sysid loop empty.json half.json full.json design.json`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: f.run,
@@ -50,16 +56,23 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags := cmd.Flags()
 	flags.Float64Var(&f.gains.Kp, "kp", 0, "PID: the proportional `GAIN`")
 	flags.Float64Var(&f.gains.Ki, "ki", 0, "PID: the integral `GAIN`, a second")
-	flags.Float64Var(&f.gains.Kd, "kd", 0, "PID: the derivative `GAIN`, which acts on the measurement")
+	flags.Float64Var(&f.gains.Kd, "kd", 0, "PID: the derivative `GAIN`, which acts on the measurement unless the setpoint is fed forward")
 	flags.Float64Var(&f.ti, "ti", 0, "PID: the integral time in `SECONDS`, in place of --ki")
 	flags.Float64Var(&f.td, "td", 0, "PID: the derivative time in `SECONDS`, in place of --kd")
 	flags.Float64Var(&f.gains.Tf, "tf", 0, "PID: the derivative's filter time in `SECONDS` (default: a tenth of the derivative time)")
 	flags.Float64Var(&f.gains.SetpointWeight, "setpoint-weight", 1, "PID: the `SHARE` of the setpoint in the proportional term")
+	f.filterFlag(cmd, control.Notch, "notch", "PID: add a notch at `FREQUENCY[,DEPTH[,DAMPING]]`, such as 90Hz (default depth 0.1, damping 0.7)")
+	f.filterFlag(cmd, control.LowPass, "low-pass", "PID: add a second-order low-pass at `FREQUENCY[,DAMPING]` (default damping 0.7)")
+	flags.Float64Var(&f.gains.Follow.Kr, "kr", 0, "PID: feed the setpoint forward with this `GAIN`")
+	flags.Float64Var(&f.gains.Follow.Kv, "kv", 0, "PID: feed the setpoint's velocity forward with this `GAIN`")
+	flags.Float64Var(&f.gains.Follow.Ka, "ka", 0, "PID: feed the setpoint's acceleration forward with this `GAIN`")
+	flags.Float64Var(&f.gains.Follow.Delay, "setpoint-delay", 0, "PID: with feedforward, the feedback sees the setpoint so many `SECONDS` late")
 	flags.Float64Var(&f.dt, "dt", 0, "run a continuous controller, or the PID, every so many `SECONDS`")
 	flags.StringSliceVarP(&f.inputs, "inputs", "u", nil, "the plant's `INPUTS` that the controller drives (default all)")
 	flags.StringSliceVarP(&f.outputs, "outputs", "y", nil, "the plant's `OUTPUTS` that it controls (default all)")
 	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1, or a tenth of a nonlinear model's range)")
 	flags.Float64SliceVar(&f.scenario.Start, "at", nil, "start at rest at these `INPUTS` (default: the model's operating point)")
+	f.setpoints.add(cmd)
 	rangeFlag(cmd, &f.narrowed)
 	f.inner.add(cmd)
 	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
@@ -73,6 +86,30 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	cli.OutputFlag(cmd, &f.system, "closed-loop", "write the closed loop as a model to `FILE`")
 	cli.ReportFlags(cmd, &f.report, "charts of the loop")
 	return cmd
+}
+
+// filterFlag adds a flag that may be repeated, for a filter each time.
+func (f *loopFlags) filterFlag(cmd *cobra.Command, kind control.FilterKind, name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) (err error) {
+		filter := control.Filter{Kind: kind, Damping: 0.7}
+		shape := []*float64{&filter.Damping}
+		if kind == control.Notch {
+			filter.Depth, shape = 0.1, []*float64{&filter.Depth, &filter.Damping}
+		}
+		frequency, rest, shaped := strings.Cut(text, ",")
+		if shaped {
+			values, ok := cli.NumberList(rest)
+			if !ok || len(values) > len(shape) {
+				return errors.New("after the frequency a notch takes its depth and its damping, and a low-pass its damping")
+			}
+			for k, value := range values {
+				*shape[k] = value
+			}
+		}
+		filter.Frequency, err = cli.ParseFrequency(frequency)
+		f.filters = append(f.filters, filter)
+		return err
+	})
 }
 
 // checkedLoop is the controller on one of the models.
@@ -104,14 +141,22 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 		}
 	}
 	worst := worstOf(loops)
+	fileWarnings, err := f.setpoints.load(cmd, atRest(worst.Loop).Plant, &f.scenario)
+	if err != nil {
+		return err
+	}
 	simulation, err := worst.Simulate(cmd.Context(), f.scenario)
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
 	result, err := loopOutcome(cmd, loops, worst, simulation)
+	if err == nil {
+		err = result.addTracking(cmd.Context(), f.scenario)
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", worst.path, err)
 	}
+	result.warnings = slices.Concat(result.warnings, design.warnings, fileWarnings)
 	result.keepRange(f.rangeFor(worst.model, design))
 	return f.deliver(cmd, result, signalsFile(f.signals, atRest(worst.Loop), simulation))
 }
@@ -132,7 +177,7 @@ func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile
 			design = file
 		}
 	}
-	hasGains := slices.ContainsFunc([]string{"kp", "ki", "kd", "ti", "td", "tf", "setpoint-weight"}, cmd.Flags().Changed)
+	hasGains := slices.ContainsFunc([]string{"kp", "ki", "kd", "ti", "td", "tf", "setpoint-weight", "notch", "low-pass", "kr", "kv", "ka", "setpoint-delay"}, cmd.Flags().Changed)
 	switch {
 	case hasGains && design != nil:
 		return nil, nil, fault.Option("give a design or PID gains, not both")
@@ -173,7 +218,7 @@ func (f *loopFlags) pid(dt float64) (control.Controller, error) {
 		gains.Ki = gains.Kp / f.ti
 	}
 	gains.Kd += gains.Kp * f.td
-	return gains.Controller(dt)
+	return gains.Controller(dt, f.filters...)
 }
 
 // rangeFor returns the range of the flag, or else that for which the design was made.

@@ -42,7 +42,7 @@ func loopOutcome(cmd *cobra.Command, loops []checkedLoop, worst checkedLoop, sim
 	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"partial": worst.partial, "simulation": simulationFields(simulation)})
 	result.simulation, result.warnings = simulation, slices.Concat(result.warnings, simulation.Warnings)
 	result.listModels(loops, worst)
-	result.describe(worst.model, "Controller: "+controllerHeadline(worst.Controller))
+	result.describe(worst.model, append([]string{"Controller: " + controllerHeadline(worst.Controller)}, followText(worst.Controller)...)...)
 	result.conclude(worst.model, cli.FrequencyUnit(cmd))
 	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
 	if err := result.addUpsets(cmd.Context()); err != nil {
@@ -104,7 +104,14 @@ func simulationSummary(text *cli.Summary, plant *lti.Model, measured []string, s
 	if s.MeasuredStep != nil {
 		upset += " and a step of " + cli.List(s.MeasuredStep, short) + " in " + cli.List(measured, cli.Printable)
 	}
-	text.Line("Simulated for %s: a setpoint step of %s, and from %s %s", figure(s.Time[last], " s"), cli.List(s.Step, short), figure(s.LoadTime, " s"), upset)
+	asked := "a setpoint step of " + cli.List(s.Step, short)
+	if s.Move != nil {
+		asked = "the setpoints of the file"
+	}
+	if s.Move == nil || s.LoadTime > 0 {
+		asked += ", and from " + figure(s.LoadTime, " s") + " " + upset
+	}
+	text.Line("Simulated for %s: %s", figure(s.Time[last], " s"), asked)
 	for i, ends := range columnRanges(s.Outputs) {
 		text.Line("  %s: %s to %s, and ends at %s for a setpoint of %s", outputs[i],
 			words.Number(ends[0]), words.Number(ends[1]), words.Number(s.Outputs.At(last, i)), words.Number(s.Setpoints.At(last, i)))
@@ -129,6 +136,12 @@ func signalsFile(path string, loop *control.Loop, s *control.Simulation) cli.Fil
 		header = append(header, cli.WithUnit(name+" setpoint", plant.OutputUnits, i))
 	}
 	header = slices.Concat(header, cli.WithUnits(outputs, plant.OutputUnits), cli.WithUnits(inputs, plant.InputUnits))
+	if s.Errors != nil {
+		columns = append(columns, s.Errors)
+		for i, name := range outputs {
+			header = append(header, cli.WithUnit(name+" error", plant.OutputUnits, i))
+		}
+	}
 	return cli.File{Path: path, Write: func(w io.Writer) error {
 		return table.WriteCSV(w, header, columns...)
 	}}

@@ -53,6 +53,7 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 	flags.Float64Var(&opts.Load, "load", 0, "for --averaging: the largest `STEP` in the load, in the input's units")
 	flags.BoolVar(&opts.KeepPairs, "keep-pairs", false, "pair -u and -y in their order")
 	flags.BoolVar(&opts.Decouple, "decouple", false, "add decouplers between the loops")
+	flags.BoolVar(&opts.Follow, "follow", false, "feed the setpoint, its velocity and its acceleration forward, to follow a move")
 	flags.Float64Var(&opts.Dt, "dt", 0, "the sample time for a continuous model, in `SECONDS`")
 	rangeFlag(cmd, &narrowed)
 	faceplate.add(cmd)
@@ -94,7 +95,11 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 }
 
 func gainFields(g control.PIDGains) cli.Object {
-	return cli.Object{"kp": g.Kp, "ki": g.Ki, "kd": g.Kd, "tf": g.Tf, "ti": g.Kp / g.Ki, "td": math.Abs(g.Kd / g.Kp), "setpoint_weight": g.SetpointWeight}
+	fields := cli.Object{"kp": g.Kp, "ki": g.Ki, "kd": g.Kd, "tf": g.Tf, "ti": g.Kp / g.Ki, "td": math.Abs(g.Kd / g.Kp), "setpoint_weight": g.SetpointWeight}
+	if f := g.Follow; f != (control.Follow{}) {
+		fields["kr"], fields["kv"], fields["ka"], fields["setpoint_delay"] = f.Kr, f.Kv, f.Ka, f.Delay
+	}
+	return fields
 }
 
 func pidOutcome(pid *control.PIDResult, model *lti.Model) *outcome {
@@ -139,6 +144,7 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		}
 		text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(l.Kp), number(l.Ki), number(l.Kd), number(l.Tf), number(l.SetpointWeight))
 	}
+	text.Lines(followText(pid.Controller))
 	if pid.Strategy == "" && pid.Reason != "" {
 		text.Line("By the lambda rules, %s", cli.Printable(pid.Reason))
 	}

@@ -41,7 +41,7 @@ func (o *outcome) fillReport(ctx context.Context, page *plot.Document) error {
 			margins.Tables = append(margins.Tables, plot.Table(marginRows(o.loop)))
 		}
 	}
-	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, charts.rangeSection(o.loop))
+	page.Add(plot.Section{Title: "Simulation", Figures: charts.simulation}, o.trackingSection(), charts.rangeSection(o.loop))
 	page.Add(margins, plot.Section{Title: "Steps", Note: note, Figures: charts.steps}, o.upsetSection())
 	if len(o.history) > 1 {
 		gap := modelplot.Convergence(o.history)[0]
