@@ -63,3 +63,20 @@ func (f Filter) system(dt float64) ss.System {
 	d.AddScaled(1, dense.Mul(c, direct))
 	return ss.New(a, b, dense.Mul(c, bands), d, dt)
 }
+
+// at is the response where the warped frequency is x times the filter's own.
+func (f Filter) at(x float64) complex128 {
+	numerator := complex(1, 0)
+	if f.Kind == Notch {
+		numerator = complex(1-x*x, 2*f.Depth*f.Damping*x)
+	}
+	return quotient(numerator, complex(1-x*x, 2*f.Damping*x))
+}
+
+// warped is in proportion to the frequency at which a continuous filter responds as its sampled twin does at omega.
+func warped(omega, dt float64) float64 {
+	if dt == 0 {
+		return omega
+	}
+	return math.Tan(omega * dt / 2)
+}

@@ -112,11 +112,7 @@ func pairGrid(model *lti.Model, input, output int, bandwidth float64) (*loopGrid
 	if err != nil {
 		return nil, err
 	}
-	poles, err := pair.Poles()
-	if err != nil {
-		return nil, err
-	}
-	return newLoopGrid(pair, poles, bandwidth, nil)
+	return newLoopGrid(pair, bandwidth)
 }
 
 func notHoldable(format string, args ...any) error {

@@ -47,7 +47,7 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 		grid, err := pairGrid(plants[0], i, i, opts.Bandwidth)
 		if err == nil {
 			j.bandwidths[i], grid.series = grid.bandwidth, opts.Series
-			j.own[i], errs[i] = grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative)
+			j.own[i], errs[i] = grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative, pidGains{})
 		}
 	})
 	if err := cmp.Or(errs...); err != nil || slices.ContainsFunc(j.own, func(t tuning) bool { return !t.stable }) {
@@ -102,7 +102,7 @@ func (j *jointTuning) start(manual []*loopCase) bool {
 	least := math.Inf(1)
 	try := func(share float64, special int, factor float64) {
 		for _, integralShare := range []float64{1, share} {
-			gains := list.Map(j.own, func(t tuning) pidGains { return pidGains{share * t.kp, share * integralShare * t.ki, share * t.kd} })
+			gains := list.Map(j.own, func(t tuning) pidGains { return t.scaled(share, share*integralShare, share) })
 			if special >= 0 {
 				gains[special] = j.own[special].times(factor)
 			}
@@ -165,26 +165,25 @@ func (j *jointTuning) cost(cases []*loopCase, gains []pidGains, at [][]int) (cos
 	return cost, places
 }
 
-// descend searches over the logarithms of the gains. A slope needs only the few frequencies at which the peaks lie.
+// descend searches over the logarithms of the gains.
 func (j *jointTuning) descend(ctx context.Context, start []pidGains) []pidGains {
-	const evaluationsPerLoop, nudge = 120, 1e-6
+	const evaluationsPerLoop = 120
 	gainsAt := func(x dense.Mat) []pidGains {
 		gains := make([]pidGains, len(start))
 		for i, g := range start {
-			gains[i] = g.moved(x.Row(i)).within(j.series)
+			gains[i] = g.moved(x.Row(i), j.dt).within(j.series)
 		}
 		return gains
 	}
-	return gainsAt(minimised(ctx, dense.New(len(start), 3), evaluationsPerLoop*len(start), func(x dense.Mat) (float64, []float64) {
+	return gainsAt(descended(ctx, dense.New(len(start), 3), evaluationsPerLoop*len(start), func(x dense.Mat) (float64, func(dense.Mat) float64) {
 		cost, places := j.cost(j.binding, gainsAt(x), nil)
-		gradient := make([]float64, len(x.Data))
-		for k := 0; k < len(gradient) && places != nil; k++ {
-			nudged := x.Clone()
-			nudged.Data[k] += nudge
-			moved, _ := j.cost(j.binding, gainsAt(nudged), places)
-			gradient[k] = (moved - cost) / nudge
+		if places == nil {
+			return cost, nil
 		}
-		return cost, gradient
+		return cost, func(x dense.Mat) float64 {
+			nearby, _ := j.cost(j.binding, gainsAt(x), places)
+			return nearby
+		}
 	}))
 }
 

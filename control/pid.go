@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +12,7 @@ import (
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
@@ -47,6 +47,9 @@ type PIDOptions struct {
 	// Bandwidth is the highest allowed crossover frequency, in radians a second.
 	// The default only holds back plants that would allow any gain.
 	Bandwidth float64
+	// Crossover is the frequency, in radians a second, at which the gain of a single loop on the
+	// first model is to fall below 1. The design adds notches and a low-pass if it takes them.
+	Crossover float64
 	// Range holds the lowest and the highest level of the input at which the design
 	// has to hold on a nonlinear model. The default is what its log covered.
 	Range [2]float64
@@ -73,6 +76,8 @@ type PIDResult struct {
 	// SetpointWeight is the largest, up to 1, that overshoots a step by at most
 	// 5%, or failing that the one that overshoots least. The lambda rules take 1.
 	SetpointWeight float64
+	// Crossover is where a single loop's gain on the first model first falls below 1, in radians a second.
+	Crossover float64
 	// Loops has one for each output.
 	Loops []PIDLoop
 	// RGA is the relative gain array at rest, with a row for each output and a column for each input.
@@ -104,6 +109,10 @@ type PIDLoop struct {
 // subject to |1/(1 + L)| ≤ Ms and |L/(1 + L)| ≤ (1 + 2Ms)/3, with a further
 // price on ringing. If the plant does not
 // allow that Ms, as an unstable one may not, a warning gives the one reached.
+//
+// With a Crossover, that comes before the load, and the design adds the fewest [Filter] sections that pay. Its peak stays
+// within 1.25 Ms if the modes move by 5%, and over the model's uncertainty. If the crossover is out of
+// reach, the result has the nearest that was found, and the warning "crossover_missed" says what stopped it.
 //
 // Several loops are paired and tuned together: Ms then bounds the Sensitivity of [Robustness]
 // with all closed, and 1.25 Ms that with any one in manual. A warning names a loop that cannot be.
@@ -143,7 +152,7 @@ func PID(ctx context.Context, model *lti.Model, opts PIDOptions) (*PIDResult, er
 		return nil, err
 	}
 	if len(s.inputs) == 1 && result.Steps != nil {
-		result.noteInteraction(s.at(model))
+		result.noteAtRest(s.at(model))
 	}
 	return result, nil
 }
@@ -156,15 +165,15 @@ func (o PIDOptions) checked() (_ PIDOptions, err error) {
 	o.Sensitivity, err = allowedPeak(o.Sensitivity)
 	switch {
 	case err != nil:
-	case !(o.Bandwidth >= 0) || math.IsInf(o.Bandwidth, 0):
-		err = fault.Option("the bandwidth must be positive and finite, not %v", o.Bandwidth)
+	case !(min(o.Bandwidth, o.Crossover) >= 0) || !dense.Finite(o.Bandwidth+o.Crossover):
+		err = fault.Option("the bandwidth and the crossover must be positive and finite")
 	case slices.ContainsFunc(o.Lambda, func(lambda float64) bool { return !(lambda > 0) }), !(min(o.Averaging, o.Dt) >= 0),
 		!dense.Finite(floats.Sum(o.Lambda) + o.Averaging + o.Load + o.Dt):
 		err = fault.Option("lambda, the sample time and a level's deviation must be positive and finite")
 	case (o.Averaging == 0) != (o.Load == 0):
 		err = fault.Option("averaging control needs both the deviation that is allowed and the largest step in the load")
-	case o.Averaging > 0 && len(o.Lambda) > 0, o.byRule() && o.Bandwidth > 0:
-		err = fault.Option("a bandwidth, lambda and averaging control each set the loop's speed: give one of them")
+	case list.Count([]float64{o.Crossover, o.Bandwidth, floats.Sum(o.Lambda), o.Averaging}, func(speed float64) bool { return speed > 0 }) > 1:
+		err = fault.Option("a crossover, a bandwidth, lambda and averaging control each set the loop's speed: give one of them")
 	}
 	return o, err
 }
@@ -184,6 +193,8 @@ func (o PIDOptions) suit(s subject) error {
 		return fault.TooLarge("%d loops are past the limit of %d", inputs, maxLoops)
 	case inputs == 1 && o.Decouple:
 		return fault.Option("decouplers need several loops")
+	case inputs > 1 && o.Crossover > 0:
+		return fault.WithCode("crossover_of_several", fault.Option("a crossover is for a single loop, and these channels make %d", inputs))
 	case inputs > 1 && o.Averaging > 0:
 		return fault.Option("averaging control is for a single loop")
 	case s.measured != nil && o.Averaging > 0:
@@ -195,8 +206,8 @@ func (o PIDOptions) suit(s subject) error {
 
 // nonlinearPID designs over the range of a model whose linear part is the subject.
 func nonlinearPID(ctx context.Context, model *lti.Model, s subject, opts PIDOptions) (*PIDResult, error) {
-	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Follow || opts.Dt > 0 {
-		return nil, fmt.Errorf("a design over a range is one loop on one model, with the default tuning and no feedforward: %w", lti.ErrNonlinear)
+	if len(s.inputs) > 1 || len(s.measured)+len(opts.Others) > 0 || opts.byRule() || opts.Follow || opts.Dt+opts.Crossover > 0 {
+		return nil, fmt.Errorf("a design over a range is one loop on one model, with the default tuning and no crossover or feedforward: %w", lti.ErrNonlinear)
 	}
 	opts.Input, opts.Output = s.inputs[0], s.outputs[0]
 	_, notes, err := s.part()
@@ -212,15 +223,19 @@ func nonlinearPID(ctx context.Context, model *lti.Model, s subject, opts PIDOpti
 	return result, nil
 }
 
-// noteInteraction judges that of a single loop at the operating point.
-func (r *PIDResult) noteInteraction(s subject) {
+// noteAtRest sets the crossover of a single loop at the operating point, unless its tuning has, and judges its interaction there.
+func (r *PIDResult) noteAtRest(s subject) {
 	loop := &r.Loop
+	if r.Range != nil {
+		loop = r.Range.Rest
+	}
+	r.Crossover = cmp.Or(r.Crossover, loop.Robustness.Inputs.Channels[0].PhaseFrequency)
 	if r.Range != nil {
 		tangent, err := linearizedAt(s.model, s.model.RestInputs())
 		if err != nil {
 			return
 		}
-		loop, s = r.Range.Rest, s.at(tangent)
+		s = s.at(tangent)
 	}
-	r.Warnings = append(r.Warnings, s.interaction(loop.Robustness.Inputs.Channels[0].PhaseFrequency)...)
+	r.Warnings = append(r.Warnings, s.interaction(r.Crossover)...)
 }

@@ -24,11 +24,12 @@ type pidDesign struct {
 	multiloop
 	// subjects has the model and then the others, and plants their channels as the controller sees them. Both
 	// have their inputs in paired order: that of loop k is at the place pairs[k] among those that were asked for.
-	subjects []subject
-	plants   []*lti.Model
-	pairs    []int
-	reason   string
-	notes    sysidkit.Warnings
+	subjects  []subject
+	plants    []*lti.Model
+	pairs     []int
+	reason    string
+	crossover float64
+	notes     sysidkit.Warnings
 }
 
 func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, error) {
@@ -79,7 +80,8 @@ func newPIDDesign(s subject, opts PIDOptions) (*pidDesign, error) {
 		if err != nil {
 			return nil, err
 		}
-		d.dt = sampleTimeFor(times)
+		// Sampling is to cost a crossover no more than 3° of its phase.
+		d.dt = sampleTimeFor(append(times, 0.15/opts.Crossover))
 		d.notes.Add("law_sampled", "feedforward and decouplers remember past signals, so the controller is sampled every %.6g s", d.dt)
 	}
 	for k, model := range opts.Others {
@@ -330,7 +332,7 @@ func (d *pidDesign) result(ctx context.Context, asked []subject, relative dense.
 		return nil, fault.TooLarge("the compensators' dead times add up to %.0f samples, past the limit of %d: convert the model to a longer sample time", states, maxPastInputs)
 	}
 	first, s := d.gains[0], d.subjects[0]
-	r := &PIDResult{Kp: first.Kp, Ki: first.Ki, Kd: first.Kd, Tf: first.Tf, SetpointWeight: first.SetpointWeight, RGA: relative.Dense(), Reason: d.reason}
+	r := &PIDResult{Kp: first.Kp, Ki: first.Ki, Kd: first.Kd, Tf: first.Tf, SetpointWeight: first.SetpointWeight, RGA: relative.Dense(), Reason: d.reason, Crossover: d.crossover}
 	inModel := func(all []Compensator, sources []int) []Compensator {
 		return list.Map(all, func(c Compensator) Compensator {
 			c.From, c.To = sources[c.From], s.inputs[c.To]

@@ -1,12 +1,14 @@
 package control
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
 
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
 )
@@ -18,65 +20,52 @@ const (
 	resolvedDelayPhase = 12
 )
 
-// pidGains is C = kp + ki/s + kd s/(1 + filter·s).
-type pidGains struct{ kp, ki, kd float64 }
-
-// filter returns the derivative's time constant: a tenth of the derivative
-// time or, where kp is small, of the time scale of the controller's zeros.
-func (g pidGains) filter() float64 {
-	if g.kd == 0 {
-		return 0
-	}
-	return min(g.kd/g.kp, math.Sqrt(g.kd/g.ki)) / 10
-}
-
-func (g pidGains) at(s complex128) complex128 {
-	return complex(g.kp, 0) + complex(g.ki, 0)/s + complex(g.kd, 0)*s/(1+complex(g.filter(), 0)*s)
-}
-
-// within cuts the derivative, if the series form is asked for, to where the controller's zeros are real.
-func (g pidGains) within(series bool) pidGains {
-	const mostRatio = 0.238
-	if most := mostRatio * g.kp * g.kp / g.ki; series && g.kd/most > 1 {
-		g.kd = most
-	}
-	return g
-}
-
-func (g pidGains) exported() PIDGains { return PIDGains{Kp: g.kp, Ki: g.ki, Kd: g.kd, Tf: g.filter()} }
-
 // loopPoint is the plant at one frequency.
 type loopPoint struct {
-	omega float64
+	// warped is omega as a [Filter] sees it.
+	omega, warped float64
 	// s is the differentiator.
 	s, inverseS, plant complex128
 	// cancel is Π(s − p)/(s + a) over the loop's integrating and unstable poles p.
 	cancel complex128
+	// resonance is the factor by which the plant's squared gain has risen, past the bandwidth, in the peak of a mode.
+	resonance float64
 }
 
 // loopGrid is the frequency response of a plant with one input and one output.
 type loopGrid struct {
+	model  *lti.Model
 	points []loopPoint
+	// change, unless nil, is the plant's response over the model's.
+	change func(omega float64) complex128
+	// poles and zeros are in the s-plane, and modes the frequencies at which the plant resonates. The zeros wait for findZeros.
+	poles, zeros []complex128
+	modes        []float64
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
-	integrators      int
-	series           bool
+	// slowest is the least of the plant's speeds.
+	slowest     float64
+	integrators int
+	// aimed says that the bandwidth is the crossover to reach.
+	aimed, series bool
+	// sparse says that the points are too few to show whether a loop is stable.
+	sparse bool
 	// others are the plant at further operating points, where a tuning has to keep the same limits.
 	others []*loopGrid
 	// hedge, unless nil, has other plants that a tuning has to hold on.
 	hedge *hedge
 }
 
-func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra []float64) (*loopGrid, error) {
-	dt := model.Dt
-	grid := &loopGrid{delay: model.Delay[0], bandwidth: bandwidth}
-	if dt > 0 {
-		grid.delay *= dt
+func newLoopGrid(model *lti.Model, bandwidth float64) (*loopGrid, error) {
+	poles, err := model.Poles()
+	if err != nil {
+		return nil, err
 	}
+	dt := model.Dt
 	roots, speeds := poleSpeeds(poles, dt)
-	grid.integrators = len(roots) - len(speeds)
+	g := &loopGrid{model: model, poles: roots, delay: model.Delay[0] * cmp.Or(dt, 1), bandwidth: bandwidth, integrators: len(roots) - len(speeds)}
 	scales := slices.Clone(speeds)
-	for _, scale := range []float64{1 / grid.delay, bandwidth, 1 / dt} {
+	for _, scale := range []float64{1 / g.delay, bandwidth, 1 / dt} {
 		if scale > 0 && !math.IsInf(scale, 0) {
 			scales = append(scales, scale)
 		}
@@ -84,27 +73,53 @@ func newLoopGrid(model *lti.Model, poles []complex128, bandwidth float64, extra 
 	if scales == nil {
 		scales = []float64{1}
 	}
-	omega := gridFrequencies(slices.Min(scales)*1e-4, slices.Max(scales)*1e3, pointsPerDecade, roots, dt)
-	omega = slices.Compact(slices.Sorted(slices.Values(append(omega, extra...))))
-	response, err := model.FrequencyResponse(omega)
-	if err != nil {
+	g.slowest = slices.Min(scales)
+	if err := g.add(gridFrequencies(g.slowest*1e-4, slices.Max(scales)*1e3, pointsPerDecade, roots, dt)); err != nil {
 		return nil, err
 	}
-	for k, w := range omega {
-		point := loopPoint{omega: w, s: differentiator(w, dt), plant: response[k].At(0, 0)}
-		point.inverseS = 1 / point.s
-		point.cancel = cancellingFactor(w, append(roots, 0), slices.Min(scales), dt)
-		if !cmplx.IsInf(point.plant) && !cmplx.IsNaN(point.plant) && point.plant != 0 {
-			grid.points = append(grid.points, point)
-		}
-	}
-	if len(grid.points) < 2 {
+	if len(g.points) < 2 {
 		return nil, errNoEffect
 	}
+	g.modes = g.resonances()
 	if bandwidth == 0 {
-		grid.bandwidth = grid.naturalBandwidth(roots, speeds, dt)
+		g.bandwidth = g.naturalBandwidth(speeds, dt)
 	}
-	return grid, nil
+	g.markResonances()
+	return g, nil
+}
+
+// add takes in further frequencies, up to half the sample rate.
+func (g *loopGrid) add(omega []float64) error {
+	dt := g.model.Dt
+	omega = list.Filter(omega, func(w float64) bool { return w <= math.Pi/dt })
+	if omega == nil {
+		return nil
+	}
+	response, err := g.model.FrequencyResponse(omega)
+	if err != nil {
+		return err
+	}
+	points, poles := slices.Clone(g.points), append(slices.Clone(g.poles), 0)
+	for k, w := range omega {
+		point := loopPoint{omega: w, warped: warped(w, dt), s: differentiator(w, dt), plant: response[k].At(0, 0)}
+		if g.change != nil {
+			point.plant *= g.change(w)
+		}
+		point.inverseS, point.cancel = 1/point.s, cancellingFactor(w, poles, g.slowest, dt)
+		if !cmplx.IsInf(point.plant) && !cmplx.IsNaN(point.plant) && point.plant != 0 {
+			points = append(points, point)
+		}
+	}
+	slices.SortFunc(points, func(a, b loopPoint) int { return cmp.Compare(a.omega, b.omega) })
+	g.points = points
+	g.markResonances()
+	return nil
+}
+
+// pointAt returns the first at or past a frequency, or else the last.
+func (g *loopGrid) pointAt(omega float64) loopPoint {
+	k, _ := slices.BinarySearchFunc(g.points, omega, func(p loopPoint, omega float64) int { return cmp.Compare(p.omega, omega) })
+	return g.points[min(k, len(g.points)-1)]
 }
 
 // differentiator returns s at a frequency: jω or, in discrete time, the backward difference (1 − 1/z)/dt.
@@ -149,7 +164,7 @@ func gridFrequencies(low, high, perDecade float64, roots []complex128, dt float6
 		omega = append(omega, low*math.Pow(10, float64(k)/perDecade))
 	}
 	for _, r := range roots {
-		for offset := max(math.Abs(real(r))/8, 1e-6*imag(r)); offset < 0.1*imag(r); offset *= 1.4 {
+		for offset := max(math.Abs(real(r))/8, 1e-6*imag(r)); offset < 0.1*imag(r); offset *= 1 + 12/perDecade {
 			omega = append(omega, imag(r)-offset, min(imag(r)+offset, high))
 		}
 	}
@@ -178,7 +193,7 @@ func cancellingFactor(omega float64, roots []complex128, slow, dt float64) compl
 // naturalBandwidth keeps the gain finite for plants that on paper allow any
 // gain, such as a single lag. Where lag or dead time sets a limit of its own,
 // this one is above it.
-func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt float64) float64 {
+func (g *loopGrid) naturalBandwidth(speeds []float64, dt float64) float64 {
 	bandwidth := 0.0
 	if speeds != nil {
 		bandwidth = 5 * slices.Min(speeds)
@@ -186,7 +201,11 @@ func (g *loopGrid) naturalBandwidth(roots []complex128, speeds []float64, dt flo
 	if g.delay > 0 {
 		bandwidth = max(bandwidth, 2/g.delay)
 	}
-	for _, r := range roots {
+	// A model that shows a mode is good up to there, and a mass with little friction lags by 150° far below it.
+	if g.modes != nil {
+		bandwidth = max(bandwidth, g.modes[0]/2)
+	}
+	for _, r := range g.poles {
 		if real(r) >= -1e-9*cmplx.Abs(r) {
 			bandwidth = max(bandwidth, 10*cmplx.Abs(r))
 		}
@@ -218,61 +237,3 @@ func (g *loopGrid) lagFrequency(dt float64) float64 {
 	}
 	return math.Inf(1)
 }
-
-// loopQuality is what a tuning is judged by.
-type loopQuality struct {
-	stable bool
-	// load is the peak of |G S/s|, which for a well-damped loop is the
-	// integrated error after a unit step load, and grows with any ringing.
-	load float64
-	// sensitivity and complementary are the peaks of |S| and |T|.
-	sensitivity, complementary float64
-	// speed exceeds 1 if the loop's gain has not fallen off past the bandwidth.
-	speed float64
-}
-
-// judge evaluates a tuning. (1 + L)·cancel has no unstable poles, so by the
-// argument principle the loop is stable if its phase ends where it began, at zero.
-// A tuning needs thousands of these, and the exact robustness takes 40 to 100 times as long on plants of order 2 to 4.
-func (g *loopGrid) judge(gains pidGains) loopQuality {
-	var quality loopQuality
-	filter, turns, last := complex(gains.filter(), 0), 0, complex(1, 0)
-	for k, point := range g.points {
-		lag := 1 + filter*point.s
-		derivative := point.s * cmplx.Conj(lag) * complex(gains.kd/squared(lag), 0)
-		loop := point.plant * (complex(gains.kp, 0) + complex(gains.ki, 0)*point.inverseS + derivative)
-		gain, distance := squared(loop), squared(1+loop)
-		if point.omega*g.delay > resolvedDelayPhase {
-			if gain >= 1 {
-				return loopQuality{}
-			}
-			distance, loop = (1-math.Sqrt(gain))*(1-math.Sqrt(gain)), 0
-		}
-		value := (1 + loop) * point.cancel
-		switch {
-		case k == 0 && (gain < 4 || real(value) <= 0):
-			return loopQuality{}
-		case (imag(value) < 0) != (imag(last) < 0):
-			// The segment crosses the negative real axis if the origin is on its right side.
-			if side := imag(cmplx.Conj(last) * value); imag(value) < 0 && side > 0 {
-				turns++
-			} else if imag(value) >= 0 && side < 0 {
-				turns--
-			}
-		}
-		last = value
-		quality.load = max(quality.load, squared(point.plant*point.inverseS)/distance)
-		quality.sensitivity = max(quality.sensitivity, 1/distance)
-		quality.complementary = max(quality.complementary, gain/distance)
-		if point.omega >= g.bandwidth {
-			allowed := allowedGain(g.bandwidth, point.omega)
-			quality.speed = max(quality.speed, gain/(allowed*allowed))
-		}
-	}
-	return loopQuality{
-		turns == 0 && real(last) > 0, math.Sqrt(quality.load),
-		math.Sqrt(quality.sensitivity), math.Sqrt(quality.complementary), math.Sqrt(quality.speed),
-	}
-}
-
-func squared(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }

@@ -84,10 +84,9 @@ func pidOverRange(ctx context.Context, model *lti.Model, opts PIDOptions, notes 
 	if err != nil {
 		return nil, err
 	}
-	if own := d.sites[d.rest]; opts.Bandwidth == 0 && own.own.speed > 0.98 {
-		d.notes = append(d.notes, own.grid.heldBack()...)
-	}
-	return d.choose(ctx, d.propose(path))
+	rest := d.sites[d.rest]
+	d.notes = append(d.notes, rest.grid.heldBack(rest.own, opts.Bandwidth)...)
+	return d.choose(ctx, d.propose(ctx, path))
 }
 
 // survey sweeps all that is covered, and then the range that was asked for within the limits, if that is less.
@@ -151,7 +150,7 @@ func (d *rangeDesign) keepOneSign(asked [2]float64) {
 }
 
 // propose returns the strategies that apply, from the simplest up.
-func (d *rangeDesign) propose(path inputPath) []*proposal {
+func (d *rangeDesign) propose(ctx context.Context, path inputPath) []*proposal {
 	proposals := []*proposal{{strategy: OneTuning, sites: d.sites}}
 	curve, sites, spread := lti.Curve{}, d.sites, 1.0
 	if d.ends[0] < d.ends[1] {
@@ -172,7 +171,7 @@ func (d *rangeDesign) propose(path inputPath) []*proposal {
 	if knots := d.knotsOf(sites); len(knots) > 1 && !d.model.Nonlinear.AtInputs() {
 		proposals = append(proposals, &proposal{strategy: GainSchedule, curve: curve, sites: sites, knots: knots})
 	}
-	parallel.For(len(proposals), func(i int) { d.tune(proposals[i]) })
+	parallel.For(len(proposals), func(i int) { d.tune(ctx, proposals[i]) })
 	// The outer twentieths do not decide, as a fit is least sure there.
 	covered := d.outputRanges(d.live())[0]
 	for k, s := range d.sites {
@@ -210,14 +209,14 @@ func (d *rangeDesign) knotsOf(sites []site) (knots []knot) {
 }
 
 // tune sets the knots' tunings and the loads.
-func (d *rangeDesign) tune(p *proposal) {
+func (d *rangeDesign) tune(ctx context.Context, p *proposal) {
 	parallel.For(len(p.knots), func(k int) {
 		at := &p.knots[k]
 		for _, s := range at.group {
 			s.possible = nil // Its own already have the loads.
 			at.group = slices.Concat(at.group, list.Map(d.loaded, func(l loadedInput) site { return s.times(l.gain) }))
 		}
-		at.judge, at.best = at.shared(at.group, reached(at.group, d.sensitivity))
+		at.judge, at.best = at.shared(ctx, at.group, reached(at.group, d.sensitivity))
 	})
 	law := Schedule{}
 	for _, at := range p.knots {
@@ -226,7 +225,7 @@ func (d *rangeDesign) tune(p *proposal) {
 	table := law.controller(d.sites[d.rest].plant, nil)
 	for k, s := range p.sites {
 		g := table.GainsAt(0, s.level())
-		t := tuning{loopQuality: s.grid.judge(pidGains{g.Kp, g.Ki, g.Kd})}
+		t := tuning{loopQuality: s.grid.judge(pidGains{kp: g.Kp, ki: g.Ki, kd: g.Kd})}
 		// The load counts in the plant's own input, and as more if the tuning could not keep its limits.
 		load := t.load * d.sites[k].own.load / s.own.load * math.Exp(10*t.excess(reached(p.sites, d.sensitivity)))
 		if !t.stable {
@@ -250,7 +249,7 @@ func (d *rangeDesign) choose(ctx context.Context, proposals []*proposal) (*PIDRe
 		}
 		result, err := d.finish(ctx, p, mostHedgeCost)
 		if err == nil && result.Warnings.Has("loop_uncertain") {
-			result, err = d.finish(ctx, p, mostHedgeCostOverRange)
+			result, err = d.finish(ctx, p, lastHedgeCost)
 		}
 		if err != nil {
 			return nil, err
@@ -330,7 +329,7 @@ func (d *rangeDesign) setpointWeight(law *Scheduled) float64 {
 	parallel.For(len(sites), func(k int) {
 		plant := sites[k].plant
 		// A loop that is not stable is left to the check over the range.
-		if weight, err := law.GainsAt(plant.U0[0], plant.Y0[0]).chooseSetpointWeight(plant); err == nil {
+		if weight, err := law.GainsAt(plant.U0[0], plant.Y0[0]).chooseSetpointWeight(plant, nil, sites[k].own.crossover); err == nil {
 			weights[k] = weight
 		}
 	})

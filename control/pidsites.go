@@ -36,14 +36,13 @@ func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int,
 		at := &sites[k]
 		if neighbour != nil {
 			start := at.grid.tuningOf(neighbour.own.times(neighbour.grid.gainOver(at.grid, neighbour.own)))
-			at.own = at.grid.polished(start, opts.Sensitivity)
+			at.own = at.grid.polished(ctx, start, opts.Sensitivity)
 		}
 		if !at.own.stable || at.own.excess(opts.Sensitivity) > keptLimits {
-			at.own, err = at.grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative)
+			at.own, err = at.grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative, pidGains{})
 		}
 		if err == nil && !at.own.stable {
-			poles, _ := at.plant.Poles()
-			err = fault.WithCode("range_untunable", fault.Of(ErrNotStabilized, "no tuning gives a stable loop at %s: %s", placeOf(at.plant), whyUntunable(at.plant, poles)))
+			err = fault.WithCode("range_untunable", fault.Of(ErrNotStabilized, "no tuning gives a stable loop at %s: %s", placeOf(at.plant), at.grid.whyUntunable()))
 		}
 		return cmp.Or(err, ctx.Err())
 	}
@@ -61,11 +60,7 @@ func (s subject) sitesOf(ctx context.Context, points []operatingPoint, rest int,
 }
 
 func (s subject) siteAt(p operatingPoint, opts PIDOptions) (site, error) {
-	poles, err := p.plant.Poles()
-	if err != nil {
-		return site{}, err
-	}
-	grid, err := newLoopGrid(p.plant, poles, opts.Bandwidth, nil)
+	grid, err := newLoopGrid(p.plant, opts.Bandwidth)
 	if err != nil {
 		return site{}, err
 	}
@@ -74,12 +69,7 @@ func (s subject) siteAt(p operatingPoint, opts PIDOptions) (site, error) {
 	if err != nil {
 		return site{}, err
 	}
-	possible, err := grid.gridsOf(plants)
-	return site{plant: p.plant, grid: grid, possible: possible}, err
-}
-
-func (g pidGains) times(factor float64) pidGains {
-	return pidGains{factor * g.kp, factor * g.ki, factor * g.kd}
+	return site{plant: p.plant, grid: grid, possible: grid.gridsOf(plants)}, nil
 }
 
 // gainOver returns how many times another plant's gain g has, at the crossover of a tuning for g.
@@ -90,8 +80,7 @@ func (g *loopGrid) gainOver(other *loopGrid, t tuning) float64 {
 			crossover = point
 		}
 	}
-	k, _ := slices.BinarySearchFunc(other.points, crossover.omega, func(p loopPoint, omega float64) int { return cmp.Compare(p.omega, omega) })
-	return cmplx.Abs(crossover.plant / other.points[min(k, len(other.points)-1)].plant)
+	return cmplx.Abs(crossover.plant / other.pointAt(crossover.omega).plant)
 }
 
 // times returns the grid of a plant with a multiple of the gain.
@@ -113,7 +102,7 @@ func (s site) times(factor float64) site {
 
 // shared returns the best tuning for one site that keeps the limits at a group of them too, and the
 // grid that judges it so. It takes in the site that breaks them most until none does.
-func (s site) shared(group []site, sensitivity float64) (*loopGrid, tuning) {
+func (s site) shared(ctx context.Context, group []site, sensitivity float64) (*loopGrid, tuning) {
 	const mostRounds = 5
 	grid, best := *s.grid, s.own
 	for range mostRounds {
@@ -127,9 +116,9 @@ func (s site) shared(group []site, sensitivity float64) (*loopGrid, tuning) {
 		// The high gain of one plant and the slow integral of another often make the start.
 		a, b := best.pidGains, worst.own.pidGains
 		weakest := func(a, b float64) float64 { return math.Copysign(min(math.Abs(a), math.Abs(b)), a) }
-		least := pidGains{weakest(a.kp, b.kp), weakest(a.ki, b.ki), weakest(a.kd, b.kd)}
-		starts := []pidGains{a, b, least, {least.kp, least.ki / 5, least.kd}, {least.kp, least.ki / 30, least.kd}, least.times(0.3)}
-		best = grid.polished(slices.MinFunc(list.Map(starts, grid.tuningOf), byCost(sensitivity)), sensitivity)
+		least := pidGains{kp: weakest(a.kp, b.kp), ki: weakest(a.ki, b.ki), kd: weakest(a.kd, b.kd), ratio: a.ratio}
+		starts := []pidGains{a, b, least, least.scaled(1, 1.0/5, 1), least.scaled(1, 1.0/30, 1), least.times(0.3)}
+		best = grid.polished(ctx, slices.MinFunc(list.Map(starts, grid.tuningOf), byCost(sensitivity, 1)), sensitivity)
 		if !best.stable {
 			break
 		}

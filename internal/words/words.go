@@ -91,3 +91,8 @@ func Rounded(value float64, digits int) string {
 	step := math.Pow(10, math.Floor(math.Log10(math.Abs(value)))-float64(digits-1))
 	return fmt.Sprintf("%.*g", max(digits, 6), math.Round(value/step)*step)
 }
+
+// Frequency formats one in radians a second, in Hz and as it is.
+func Frequency(omega float64, digits int) string {
+	return fmt.Sprintf("%s Hz (%s rad/s)", Rounded(omega/(2*math.Pi), digits), Rounded(omega, digits))
+}

@@ -114,6 +114,9 @@ func (f *faceplateFlags) describe(o *outcome, pid *control.PIDResult, model *lti
 	if signals.Dt > 0 {
 		o.text.Line("These are for a scan every %s. For a much faster one, 'sysid convert --dt' the model first.", figure(signals.Dt, " s"))
 	}
+	if len(pid.Loops[0].Filters) > 0 {
+		o.text.Line("They hold only with the filters below in series: without them the loop may be unstable.")
+	}
 	if pid.Strategy != "" && pid.Strategy != control.OneTuning {
 		o.text.Line("These numbers hold near the operating point only.")
 	}

@@ -32,9 +32,13 @@ With several inputs and outputs it chooses the pairs, and tunes them with all lo
 closed and with each in manual. Given several models, one tuning holds on them all.
 --pv-range and --op-range give the numbers to type into a control system.
 
+--crossover asks a single loop for a speed. It adds notches and a low-pass if the
+plant's modes need them, and if that speed is out of reach it says what is in the way.
+
 On a nonlinear model a single loop holds over the range of the log: by one tuning or,
 where that would be slow, by the inverse of the input's curve or a gain schedule.`,
 		Example: `  sysid design pid model.json --report loop.html
+  sysid design pid axis.json --crossover 30Hz
   sysid design pid model.json --lambda 120 --pv-range 0,200 --op-range 0,100 --minutes
   sysid design pid column.json -u reflux,steam -y top,bottom --measured feed --pi
   sysid design pid empty.json full.json --sensitivity 1.4`,
@@ -48,6 +52,7 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 	flags.BoolVar(&opts.NoDerivative, "pi", false, "leave out the derivative term")
 	sensitivityFlag(cmd, &opts.Sensitivity)
 	cli.FrequencyFlag(cmd, &opts.Bandwidth, "bandwidth", "highest crossover `FREQUENCY`, in rad/s or such as 30Hz (default: from the model)")
+	cli.FrequencyFlag(cmd, &opts.Crossover, "crossover", "reach this crossover `FREQUENCY`, such as 30Hz, with notches and a low-pass if it takes them")
 	flags.Float64SliceVar(&opts.Lambda, "lambda", nil, "tune a PI by the lambda rules, for this closed-loop time constant in `SECONDS`, or one for each output")
 	flags.Float64Var(&opts.Averaging, "averaging", 0, "tune a level as gently as keeps it within this `DEVIATION` after a step of --load")
 	flags.Float64Var(&opts.Load, "load", 0, "for --averaging: the largest `STEP` in the load, in the input's units")
@@ -80,6 +85,7 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 			return nil, err
 		}
 		result.describePID(pid, model)
+		result.describeCrossover(pid, opts.Crossover > 0)
 		if len(run.models) > 1 {
 			loops := make([]checkedLoop, len(pid.Models))
 			for k, loop := range pid.Models {
@@ -102,6 +108,14 @@ func gainFields(g control.PIDGains) cli.Object {
 	return fields
 }
 
+func filterFields(f control.Filter) cli.Object {
+	fields := cli.Object{"kind": f.Kind, "frequency": f.Frequency, "frequency_hz": f.Frequency / (2 * math.Pi), "damping": f.Damping}
+	if f.Kind == control.Notch {
+		fields["depth"] = f.Depth
+	}
+	return fields
+}
+
 func pidOutcome(pid *control.PIDResult, model *lti.Model) *outcome {
 	inputs, outputs := cli.Labels(model)
 	compensatorFields := func(c control.Compensator) cli.Object {
@@ -119,10 +133,11 @@ func pidOutcome(pid *control.PIDResult, model *lti.Model) *outcome {
 		return outcomeOf("PID loops", &pid.Loop, fields)
 	}
 	maps.Copy(fields, gainFields(pid.Loops[0].PIDGains))
+	fields["filters"] = list.Map(pid.Loops[0].Filters, filterFields)
 	// The loop's own phase margin has no sign.
 	if pid.Steps != nil {
 		fields["phase_margin"] = math.Copysign(pid.Robustness.Phase, pid.Robustness.Inputs.Channels[0].Phase)
-		fields["crossover"] = atRest(&pid.Loop).Robustness.Inputs.Channels[0].PhaseFrequency
+		fields["crossover"] = pid.Crossover
 	}
 	if pid.Strategy != "" {
 		fields["strategy"], fields["strategy_reason"] = pid.Strategy, pid.Reason
@@ -144,6 +159,7 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		}
 		text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(l.Kp), number(l.Ki), number(l.Kd), number(l.Tf), number(l.SetpointWeight))
 	}
+	text.Lines(list.Map(pid.Loops[0].Filters, filterText))
 	text.Lines(followText(pid.Controller))
 	if pid.Strategy == "" && pid.Reason != "" {
 		text.Line("By the lambda rules, %s", cli.Printable(pid.Reason))
@@ -162,4 +178,19 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		rows = append(rows, slices.Concat([]string{cli.Printable(outputs[l.Output])}, gains, []string{peak}))
 	}
 	o.table(rows)
+}
+
+func filterText(f control.Filter) string {
+	if f.Kind == control.Notch {
+		return fmt.Sprintf("Then a notch at %s, of depth %.3g and damping %.3g", words.Frequency(f.Frequency, 4), f.Depth, f.Damping)
+	}
+	return fmt.Sprintf("Then a low-pass at %s, of damping %.3g", words.Frequency(f.Frequency, 4), f.Damping)
+}
+
+// describeCrossover gives it if it was asked for, or if the phase margin is that of a later crossing, at a mode.
+func (o *outcome) describeCrossover(pid *control.PIDResult, asked bool) {
+	margins := atRest(pid.Models[0]).Robustness
+	if asked || pid.Crossover > 0 && margins != nil && margins.Stable && margins.Inputs.Channels[0].PhaseFrequency > 1.01*pid.Crossover {
+		o.text.Line("The loop's gain first falls below 1 at %s.", words.Frequency(pid.Crossover, 3))
+	}
 }
