@@ -29,6 +29,9 @@ func TestFiltersFollowTheirFormulas(t *testing.T) {
 			if got := responses[k].At(0, 0); cmplx.Abs(got-want) > 1e-9 {
 				t.Errorf("%+v every %g s at %g rad/s: got %v, want %v", f, dt, w, got, want)
 			}
+			if tuned := f.at(warped(w, dt) / warped(f.Frequency, dt)); cmplx.Abs(tuned-want) > 1e-9 {
+				t.Errorf("%+v every %g s at %g rad/s: the tuning sees %v, want %v", f, dt, w, tuned, want)
+			}
 		}
 	}
 }

@@ -185,7 +185,8 @@ func (d *pidDesign) tuneLoops(ctx context.Context, candidates [][]int) error {
 	if err != nil {
 		return err
 	}
-	d.multiloop, d.notes = best.tuned(best.best), slices.Concat(d.notes, missNote(d.Sensitivity, reached, 1.02), hedgeNote(cost-1))
+	d.multiloop, d.notes = best.tuned(best.best), slices.Concat(d.notes, missNote(d.Sensitivity, reached, 1.02), hedgeNote(cost-1),
+		unusedNote(d.Bandwidth, best.crossovers()...))
 	duration := 0.0
 	for i, crossover := range best.crossovers() {
 		d.gains[i].SetpointWeight, duration = 1, max(duration, d.gains[i].transientTime(crossover))

@@ -71,8 +71,12 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 			speed.reach(gain/(point.resonance*allowed*allowed), k)
 		}
 	}
+	pace := math.Sqrt(speed.height)
+	if g.modes != nil && !g.aimed {
+		pace = max(pace, crossover/g.bandwidth)
+	}
 	return loopQuality{
-		stable: g.sparse || turns == 0 && real(last) > 0, load: math.Sqrt(load.height), speed: math.Sqrt(speed.height),
+		stable: g.sparse || turns == 0 && real(last) > 0, load: math.Sqrt(load.height), speed: pace,
 		sensitivity: math.Sqrt(sensitivity.height), complementary: math.Sqrt(complementary.height),
 		crossover: crossover, firm: min(crossover, 1/weakness.height),
 		places: [...]int{load.place, sensitivity.place, complementary.place, speed.place, weakness.place, max(crossed-1, 0), crossed},

@@ -36,10 +36,18 @@ func (g *loopGrid) markResonances() {
 	for k := range g.points {
 		point := &g.points[k]
 		point.resonance = 1
-		if g.modes != nil && point.omega >= g.bandwidth {
-			least = min(least, squared(point.plant))
-			point.resonance = squared(point.plant) / least
+		if g.modes == nil || point.omega < g.bandwidth {
+			continue
 		}
+		// The bandwidth may itself lie in a peak, so the gain is first taken as if the poles were well damped.
+		gain, s := squared(point.plant), complex(0, point.omega)
+		for _, pole := range g.poles {
+			if rings(pole) {
+				gain *= squared(s-pole) / squared(s-cmplx.Rect(cmplx.Abs(pole), math.Copysign(2*math.Pi/3, imag(pole))))
+			}
+		}
+		least = min(least, gain, squared(point.plant))
+		point.resonance = squared(point.plant) / least
 	}
 }
 

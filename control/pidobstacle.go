@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/internal/words"
@@ -31,18 +32,18 @@ func (d *pidDesign) noteMiss(ctx context.Context, s shaped) error {
 }
 
 // noteRoom says if notches would allow a much faster loop than a tuning for the load, or else what keeps that well below its bandwidth.
-func (d *pidDesign) noteRoom(ctx context.Context, grids, possible []*loopGrid, best tuning) error {
+func (d *pidDesign) noteRoom(ctx context.Context, grids pairGrids, best tuning) error {
 	const tried = 3
-	short, free := d.Bandwidth > far*best.crossover, d.Bandwidth == 0 && best.speed <= 0.98
-	if !short && (!free || grids[0].modes == nil) {
+	short, free := d.Bandwidth > far*best.crossover, d.Bandwidth == 0 && !best.pressesBandwidth()
+	if !short && (!free || grids.models[0].modes == nil) {
 		return nil
 	}
 	own, aim := frequencyText(best.crossover), min(cmp.Or(d.Bandwidth, tried*best.crossover), highestFilter(d.dt))
-	probe, err := newShaping(grids, aim, max(d.Sensitivity, best.sensitivity), !d.NoDerivative)
+	probe, err := newShaping(grids.models, aim, max(d.Sensitivity, best.sensitivity), !d.NoDerivative)
 	if err != nil {
 		return err
 	}
-	probe.atRisk = append(probe.atRisk, possible...)
+	probe.atRisk = append(probe.atRisk, grids.possible...)
 	notched, helps := probe.notched(ctx, best)
 	if helps {
 		d.notes.Add("mode_limits", "%s holds the crossover to %s: with filters the loop can reach at least %s", probe.modeText(best), own, frequencyText(notched.crossover))
@@ -50,7 +51,7 @@ func (d *pidDesign) noteRoom(ctx context.Context, grids, possible []*loopGrid, b
 	if helps || !short {
 		return nil
 	}
-	s, err := d.shape(ctx, grids, possible, aim)
+	s, err := d.shape(ctx, grids, aim)
 	if err != nil {
 		return ctx.Err() // The tuning stands without this advice.
 	}
@@ -60,6 +61,14 @@ func (d *pidDesign) noteRoom(ctx context.Context, grids, possible []*loopGrid, b
 	}
 	d.notes.Add("bandwidth_unused", "the loop crosses over at %s, well below its bandwidth: %s", own, reason)
 	return err
+}
+
+// unusedNote says so if all the loops of a design for several, or for a range, stay well below the bandwidth.
+func unusedNote(bandwidth float64, crossovers ...float64) (notes sysidkit.Warnings) {
+	if fastest := slices.Max(crossovers); bandwidth > 2*fastest {
+		notes.Add("bandwidth_unused", "the bandwidth is only an upper limit, and the best tuning that was found is good up to about %s", frequencyText(fastest))
+	}
+	return notes
 }
 
 // notched tries a notch at the loudest mode, and then at two, for a loop that is far faster than the plain one and rejects a load better.
@@ -82,7 +91,7 @@ func (s shaped) obstacle(ctx context.Context) (string, error) {
 	case s.best.crossover < s.bandwidth:
 		return s.whyNoFaster(ctx)
 	case unstable != nil:
-		return fmt.Sprintf("it is stopped by the unstable pole at %s, which no slower loop holds within the limit on the sensitivity", frequencyText(spectralRadius(unstable))), nil
+		return fmt.Sprintf("it is stopped by the unstable pole at %s, which takes a loop about this fast to hold with good margins", frequencyText(spectralRadius(unstable))), nil
 	}
 	return "no slower loop was found that keeps the limit on the sensitivity", nil
 }

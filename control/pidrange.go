@@ -85,7 +85,7 @@ func pidOverRange(ctx context.Context, model *lti.Model, opts PIDOptions, notes 
 		return nil, err
 	}
 	rest := d.sites[d.rest]
-	d.notes = append(d.notes, rest.grid.heldBack(rest.own, opts.Bandwidth)...)
+	d.notes = slices.Concat(d.notes, rest.grid.heldBack(rest.own, opts.Bandwidth), unusedNote(opts.Bandwidth, rest.own.crossover))
 	return d.choose(ctx, d.propose(ctx, path))
 }
 

@@ -14,8 +14,8 @@ import (
 const (
 	// For a percent of the crossover, a tuning gives up missPrice/loadShare percent of its rejection of a load.
 	loadShare, missPrice = 0.25, 3
-	// filterPrice is what a filter has to gain: two thirds of a load's error, or 9% of the crossover.
-	filterPrice = 0.27
+	// A filter has to take two thirds off a load's error or add 9% to the crossover, and a derivative term a third off that error.
+	filterPrice, derivativePrice = 0.27, 0.1
 	// A crossover within this factor counts as reached.
 	nearEnough = 1.02
 	// modeShift is the share by which a mode may move, with the load or the temperature, whatever the model's error bars say.
@@ -57,9 +57,12 @@ func newShaping(grids []*loopGrid, crossover, sensitivity float64, derivative bo
 	return s, s.add([]float64{crossover})
 }
 
-// tuneForCrossover is as [pidDesign.tuneForLoad].
-func (d *pidDesign) tuneForCrossover(ctx context.Context, grids, possible []*loopGrid) (tuning, error) {
-	s, err := d.shape(ctx, grids, possible, d.Crossover)
+func (d *pidDesign) tuneForCrossover(ctx context.Context) (tuning, error) {
+	grids, err := d.grids(d.Crossover)
+	if err != nil {
+		return tuning{}, err
+	}
+	s, err := d.shape(ctx, grids, d.Crossover)
 	if err != nil {
 		return tuning{}, err
 	}
@@ -68,8 +71,8 @@ func (d *pidDesign) tuneForCrossover(ctx context.Context, grids, possible []*loo
 }
 
 // shape designs for the models, and again if that does not hold on the possible plants.
-func (d *pidDesign) shape(ctx context.Context, grids, possible []*loopGrid, crossover float64) (shaped, error) {
-	s, err := newShaping(grids, crossover, d.Sensitivity, !d.NoDerivative)
+func (d *pidDesign) shape(ctx context.Context, grids pairGrids, crossover float64) (shaped, error) {
+	s, err := newShaping(grids.models, crossover, d.Sensitivity, !d.NoDerivative)
 	if err != nil {
 		return shaped{}, err
 	}
@@ -78,11 +81,11 @@ func (d *pidDesign) shape(ctx context.Context, grids, possible []*loopGrid, cros
 		return shaped{}, err
 	}
 	found := shaped{s, nominal, nominal}
-	if _, peak := worstOf(possible, nominal.pidGains); peak > s.hedge.sensitivity {
-		s.atRisk = append(s.atRisk, possible...)
+	if _, peak := worstOf(grids.possible, nominal.pidGains); peak > s.hedge.sensitivity {
+		s.atRisk = append(s.atRisk, grids.possible...)
 		wary, err := s.run(ctx)
 		// If nothing is safe on them all, the check of the loop says so.
-		if _, peak := worstOf(possible, wary.pidGains); err == nil && peak <= dangerousSensitivity {
+		if _, peak := worstOf(grids.possible, wary.pidGains); err == nil && peak <= dangerousSensitivity {
 			found.best = wary
 		}
 	}
@@ -97,7 +100,7 @@ func (s *shaping) run(ctx context.Context) (tuning, error) {
 	if !best.stable && len(s.others) > 0 {
 		return best, errNotOnAll
 	}
-	return s.sharpened(ctx, s.held(ctx, s.plainest(ctx, best, s.sensitivity)), s.sensitivity)
+	return s.sharpened(ctx, s.held(ctx, s.plainest(ctx, best, s.sensitivity, derivativePrice)), s.sensitivity)
 }
 
 // filtered adds one filter after another, and returns the fewest that pay. One that

@@ -21,26 +21,11 @@ func (d *pidDesign) tuneAlone(ctx context.Context) error {
 		return fault.Option("a crossover at %s is past half the sample rate, %s: a loop needs 15 to 20 samples in a period of its crossover",
 			frequencyText(d.Crossover), frequencyText(math.Pi/d.dt))
 	}
-	grids := make([]*loopGrid, len(d.plants))
-	for k, plant := range d.plants {
-		grid, err := newLoopGrid(plant, cmp.Or(d.Crossover, d.Bandwidth))
-		if err == nil {
-			err = grid.findZeros()
-		}
-		if err != nil {
-			return err
-		}
-		grids[k], grid.series = grid, d.Series
-	}
-	plants, err := d.possible()
-	if err != nil {
-		return err
-	}
 	tune := d.tuneForLoad
 	if d.Crossover > 0 {
 		tune = d.tuneForCrossover
 	}
-	best, err := tune(ctx, grids, grids[0].gridsOf(plants))
+	best, err := tune(ctx)
 	if err != nil {
 		return cmp.Or(ctx.Err(), err)
 	}
@@ -57,41 +42,94 @@ func (d *pidDesign) tuneAlone(ctx context.Context) error {
 	return ctx.Err()
 }
 
-var errNotOnAll = fault.Of(ErrNotStabilized, "no tuning is stable on all the models: their gains may differ in sign")
+// pairGrids has the grids of a single loop's models, and of the plants that fit their data as well.
+type pairGrids struct{ models, possible []*loopGrid }
 
-// tuneForLoad takes the grids of the models, and those of the plants that fit their data as well.
-func (d *pidDesign) tuneForLoad(ctx context.Context, grids, possible []*loopGrid) (tuning, error) {
-	sites := make([]site, len(grids))
-	for k, grid := range grids {
-		// How a mode's peak lies, and how high, turns on the derivative's filter.
-		var form pidGains
-		if grid.modes != nil {
-			form.ratio = usualRatio
-		}
-		own, err := grid.tune(ctx, d.Sensitivity, !d.NoDerivative, form)
+func (d *pidDesign) grids(bandwidth float64) (all pairGrids, err error) {
+	for _, plant := range d.plants {
+		grid, err := newLoopGrid(plant, bandwidth)
 		if err == nil {
-			own, err = grid.sharpened(ctx, own, d.Sensitivity)
+			err = grid.findZeros()
 		}
 		if err != nil {
-			return own, err
+			return all, err
+		}
+		all.models, grid.series = append(all.models, grid), d.Series
+	}
+	plants, err := d.possible()
+	all.possible = all.models[0].gridsOf(plants)
+	return all, err
+}
+
+var errNotOnAll = fault.Of(ErrNotStabilized, "no tuning is stable on all the models: their gains may differ in sign")
+
+// loadTuning is the best for a load on some grids, and the nominal one that leaves out the possible plants.
+type loadTuning struct {
+	pairGrids
+	best, nominal tuning
+}
+
+func (d *pidDesign) tuneForLoad(ctx context.Context) (tuning, error) {
+	t, err := d.tuneWithin(ctx, d.Bandwidth)
+	if err != nil {
+		return tuning{}, err
+	}
+	// The gain has to fall off past a bandwidth, and that must not slow a loop that would cross over below it anyway.
+	if d.Bandwidth > nearEnough*t.best.crossover && t.nominal.pressesBandwidth() {
+		free, err := d.tuneWithin(ctx, 0)
+		if err == nil && free.best.crossover <= d.Bandwidth && free.best.load < t.best.load {
+			t = free
+		}
+	}
+	d.notes = slices.Concat(d.notes, missNote(d.Sensitivity, t.nominal.sensitivity, 1.01), hedgeNote(t.best.load/t.nominal.load-1),
+		t.models[0].heldBack(t.best, d.Bandwidth))
+	return t.best, d.noteRoom(ctx, t.pairGrids, t.best)
+}
+
+func (d *pidDesign) tuneWithin(ctx context.Context, bandwidth float64) (loadTuning, error) {
+	grids, err := d.grids(bandwidth)
+	if err != nil {
+		return loadTuning{}, err
+	}
+	sites := make([]site, len(grids.models))
+	for k, grid := range grids.models {
+		own, err := d.tuneOwn(ctx, grid)
+		if err != nil {
+			return loadTuning{}, err
 		}
 		sites[k] = site{grid: grid, own: own}
 	}
 	grid, nominal := sites[0].shared(ctx, sites, reached(sites, d.Sensitivity))
 	if !nominal.stable {
-		return nominal, errNotOnAll
+		return loadTuning{}, errNotOnAll
 	}
-	best := grid.hedged(ctx, nominal, d.Sensitivity, possible, mostHedgeCost)
-	if _, peak := worstOf(possible, best.pidGains); peak > dangerousSensitivity && grid.modes != nil {
-		best = grid.hedged(ctx, nominal, d.Sensitivity, possible, lastHedgeCost)
+	best := grid.hedged(ctx, nominal, d.Sensitivity, grids.possible, mostHedgeCost)
+	if _, peak := worstOf(grids.possible, best.pidGains); peak > dangerousSensitivity && grid.modes != nil {
+		best = grid.hedged(ctx, nominal, d.Sensitivity, grids.possible, lastHedgeCost)
 	}
-	d.notes = slices.Concat(d.notes, missNote(d.Sensitivity, nominal.sensitivity, 1.01), hedgeNote(best.load/nominal.load-1), grid.heldBack(best, d.Bandwidth))
-	return best, d.noteRoom(ctx, grids, possible, best)
+	return loadTuning{grids, best, nominal}, nil
+}
+
+func (q loopQuality) pressesBandwidth() bool { return q.speed > 0.98 }
+
+// tuneOwn tunes for one model. The derivative's filter is tuned too if the usual one misses the limits, or on
+// a plant with modes, since it decides how high their peaks are and which way they point.
+func (d *pidDesign) tuneOwn(ctx context.Context, grid *loopGrid) (own tuning, err error) {
+	if grid.modes == nil {
+		own, err = grid.tune(ctx, d.Sensitivity, !d.NoDerivative, pidGains{})
+	}
+	if err == nil && !own.keeps(d.Sensitivity) {
+		own, err = grid.tune(ctx, d.Sensitivity, !d.NoDerivative, pidGains{ratio: usualRatio})
+	}
+	if err != nil {
+		return own, err
+	}
+	return grid.sharpened(ctx, own, d.Sensitivity)
 }
 
 // heldBack says so if the default bandwidth, and not one that was asked for, limits a tuning.
 func (g *loopGrid) heldBack(t tuning, asked float64) (notes sysidkit.Warnings) {
-	if asked == 0 && t.speed > 0.98 {
+	if asked == 0 && t.pressesBandwidth() && t.sensitivity < dangerousSensitivity {
 		notes.Add("bandwidth_held", "the model would allow a higher gain, so the loop's bandwidth was held to %.3g rad/s", g.bandwidth)
 	}
 	return notes
@@ -101,6 +139,9 @@ func (g *loopGrid) heldBack(t tuning, asked float64) (notes sysidkit.Warnings) {
 // frequencies, and then the grid of that model gets more there and the tuning is polished again.
 func (g *loopGrid) sharpened(ctx context.Context, best tuning, sensitivity float64) (tuning, error) {
 	const mostRounds, tolerance, spacing = 6, 1.001, 0.002
+	if !best.stable && g.modes != nil && !g.aimed {
+		return best, fault.WithCode("mode_limits", fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s may take a filter", g.modeText(best)))
+	}
 	if !best.stable {
 		return best, fault.Of(ErrNotStabilized, "no tuning gives a stable loop: %s", g.whyUntunable())
 	}

@@ -101,7 +101,7 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 		starts = append(starts, best)
 		return best
 	})
-	return g.plainest(ctx, best, sensitivity), ctx.Err()
+	return g.plainest(ctx, best, sensitivity, 0.01), ctx.Err()
 }
 
 // relaxed raises the limit on the sensitivity until a search keeps it, and returns that limit too.
@@ -115,10 +115,10 @@ func relaxed(ctx context.Context, sensitivity float64, search func(sensitivity f
 	return best, sensitivity
 }
 
-// plainest drops a derivative term that gains under 1%, which is not worth its noise.
-func (g *loopGrid) plainest(ctx context.Context, best tuning, sensitivity float64) tuning {
+// plainest drops a derivative term that gains less than a price, and so is not worth its noise.
+func (g *loopGrid) plainest(ctx context.Context, best tuning, sensitivity, price float64) tuning {
 	pi := g.polished(ctx, g.tuningOf(best.scaled(1, 1, 0)), sensitivity)
-	if pi.cost(sensitivity) < best.cost(sensitivity)+0.01 {
+	if pi.cost(sensitivity) < best.cost(sensitivity)+price && pi.miss < best.miss+keptLimits {
 		return pi
 	}
 	return best

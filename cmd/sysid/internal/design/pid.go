@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit/cmd/sysid/internal/cli"
 	"example.com/sysidkit/control"
+	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
@@ -75,6 +76,9 @@ where that would be slow, by the inverse of the input's curve or a gain schedule
 		opts.Others, opts.Series, errs[2] = run.models[1:], faceplate.form == string(control.SeriesForm), faceplate.check(opts.Channels)
 		if err := cmp.Or(errs[:]...); err != nil {
 			return nil, err
+		}
+		if flags.Changed("crossover") && opts.Crossover == 0 {
+			return nil, fault.Option("--crossover must be positive")
 		}
 		pid, err := control.PID(cmd.Context(), model, opts)
 		if err != nil {
