@@ -81,11 +81,29 @@ func (m multiloop) antiWindup() (gain dense.Mat, stable bool) {
 		if !ok {
 			return gain, false
 		}
-		gains = append(gains, rest.View(0, 2, rest.Rows, 1).Times(g.tracking(m.dt)))
+		integral, derivative := g.tracking(m.dt)
+		own := rest.View(0, 2, rest.Rows, 1).Times(integral)
+		if derivative != 0 {
+			own.Set(holder+1, 0, m.calm()*derivative*(g.Tf+m.ahead())/g.Kd)
+		}
+		gains = append(gains, own)
 	}
 	k := m.law()
 	gain = dense.BlockDiagonal(gains...).Padded(k.Order(), len(gains))
 	return gain, m.decouplers == nil || ss.System{A: k.A.Plus(-1, dense.Mul(gain, k.C))}.Radius() < 1
+}
+
+// calm is at most 1 over the filters' peak gain. It keeps the loop of anti-windup through the derivative stable.
+func (m multiloop) calm() float64 {
+	share := 1.0
+	for _, f := range m.filters {
+		if f.Kind == Notch {
+			share /= max(f.Depth, 1)
+		} else {
+			share *= min(1.4*f.Damping, 1)
+		}
+	}
+	return share
 }
 
 // inManual returns the feedback that is left when a loop's input is held, and the other loops.

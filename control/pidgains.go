@@ -98,12 +98,14 @@ func (g PIDGains) system(dt, ahead float64, filters []Filter) (k ss.System, hold
 	return k, k.Order() - own
 }
 
-// tracking is the share of a command's excess that back-calculation takes from the integral in a sample. Its time is
-// b·Ti, but at least Ti/5 + Td, or else the peaks of noise that meet a limit would drag the integral away.
-func (g PIDGains) tracking(dt float64) float64 {
-	least := 0.2
+// tracking returns the shares of a command's excess that back-calculation adds to the integral and to the derivative term in
+// a sample. A lasting excess is tracked in b·Ti, but at least Ti/5. Of a brief one the integral takes only as much as with
+// Ti/5 + Td, or the derivative's peaks of noise that meet a limit would drag it away: the second share makes up the rest in time.
+func (g PIDGains) tracking(dt float64) (integral, derivative float64) {
+	const least = 0.2
+	lasting, brief := max(g.SetpointWeight, least), max(g.SetpointWeight, least)
 	if g.Kp != 0 {
-		least += g.Ki / g.Kp * g.Kd / g.Kp
+		brief = max(brief, least+g.Ki/g.Kp*g.Kd/g.Kp)
 	}
-	return g.Ki * dt / (g.Ki*dt + g.Kp*max(g.SetpointWeight, least))
+	return g.Ki * dt / (g.Ki*dt + g.Kp*brief), (lasting/brief - 1) * dt / (g.Tf + dt)
 }

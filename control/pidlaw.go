@@ -131,7 +131,7 @@ func (s *Stepper) pidTables() []Table {
 		t.Whole = true
 		return t
 	}
-	tables := []Table{row("ahead", m.ahead()), whole("drives", p.Drives...)}
+	tables := []Table{row("ahead", m.ahead()), row("calm", m.calm()), whole("drives", p.Drives...)}
 	for k, name := range []string{"kp", "ki", "kd", "tf", "setpoint_weight"} {
 		tables = append(tables, row(name, list.Map(p.Gains, func(g PIDGains) float64 { return []float64{g.Kp, g.Ki, g.Kd, g.Tf, g.SetpointWeight}[k] })...))
 	}

@@ -195,7 +195,8 @@ func (s *Scheduled) Step(setpoints, measurements, commands []float64) bool {
 	s.lastD, s.last = y.areas[differentiating], min(max(free, s.Low), s.High)
 	if s.last != free {
 		gains := PIDGains{Kp: y.gains[proportional], Ki: y.gains[integrating], SetpointWeight: y.gains[onSetpoint] / y.gains[proportional]}
-		s.integral += gains.tracking(dt) * (s.inverse.At(s.last) - wanted)
+		share, _ := gains.tracking(dt)
+		s.integral += share * (s.inverse.At(s.last) - wanted)
 	}
 	commands[0] = s.last
 	return true

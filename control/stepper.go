@@ -174,7 +174,10 @@ func (s *Stepper) protect() error {
 		return nil
 	}
 	if s.pid != nil && s.system.Discrete() {
-		gain, _ := s.loops().antiWindup()
+		gain, ok := s.loops().antiWindup()
+		if !ok {
+			return errOverflow
+		}
 		s.antiWindup().CopyFrom(s.pid.toCommands(gain))
 		return nil
 	}

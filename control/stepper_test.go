@@ -137,3 +137,21 @@ func TestStepFiguresOfKnownLoops(t *testing.T) {
 	offset := must(control.Check(t.Context(), typed("1/(s+1)"), onError("3"), control.CheckOptions{})).Steps[0]
 	near(t, "final value", offset.Final, 0.75, 1e-9)
 }
+
+// While a command stays at its limit, the states move by A less the anti-windup gain times C.
+func TestNoPIDWindsUpBehindItsFilters(t *testing.T) {
+	rng := rand.New(rand.NewPCG(25, 3))
+	about := func(size, decades float64) float64 { return size * math.Pow(10, decades*(2*rng.Float64()-1)) }
+	for k := range 500 {
+		gains := control.PIDGains{Kp: about(1, 2), Ki: about(1, 2), Kd: about(0.1, 2), Tf: about(0.01, 1), SetpointWeight: rng.Float64()}
+		notch := control.Filter{Kind: control.Notch, Frequency: about(30, 1), Damping: about(0.3, 1), Depth: about(0.3, 1)}
+		lowPass := control.Filter{Kind: control.LowPass, Frequency: about(30, 1), Damping: about(0.3, 1)}
+		listing := must(must(must(gains.Controller(0.01*float64(k%2), notch, lowPass)).With(0.01, control.Limits{})).(control.Portable).Listing())
+		limited := listing.Model.Clone()
+		limited.A.Mul(listing.Tables[0].Entries, limited.C)
+		limited.A.Sub(listing.Model.A, limited.A)
+		if !must(limited.Stable()) {
+			t.Fatalf("%+v winds up behind %+v and %+v", gains, notch, lowPass)
+		}
+	}
+}

@@ -1,5 +1,5 @@
 // Package export writes a model, or a controller that is ready to run, for other
-// tools: as a MAT file, a Python module or a C header. Numbers are written exactly,
+// tools: as a MAT file, a Python module or a C header. Numbers are written in full,
 // and the model's doubts go with them.
 package export
 

@@ -85,9 +85,9 @@ func spellOutNonlinear(model *lti.Model, prefix string, printed func(*formula.Ex
 
 // inCascades changes the states of the disturbance and of the core, unless that is equations.
 func (s *nonlinear) inCascades() {
-	s.inCascade("disturbance_A", []string{"disturbance_K"}, []string{"disturbance_C"})
-	core := s.inCascade("A", []string{"B", "K", "W"}, []string{"C", "V"})
-	s.Rest = core.driving(dense.Wrap(len(s.Rest), 1, s.Rest)).Col(0)
+	s.inCascade(s.lessI("disturbance_A"), []string{"disturbance_K"}, []string{"disturbance_C"})
+	core := s.inCascade(s.lessI("A"), []string{"B", "K", "W"}, []string{"C", "V"})
+	s.Rest = core.mixed(core.into, dense.Wrap(len(s.Rest), 1, s.Rest)).Col(0)
 }
 
 // addRanges widens the ranges of so many channels as [lti.Model.Extrapolation] does.

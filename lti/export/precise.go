@@ -14,92 +14,80 @@ import (
 // The C code keeps its precision in float by three means. It adds each state's change, from A − I, to a
 // compensated sum. Its states are those of a cascade. And a controller's count from rest at the latest measurements.
 
-// mostCascaded is the most coupled states that become a cascade. More are mostly dead time, whose zeros it would fill.
-const mostCascaded = 40
-
-// cascade is a change of states, one for each group of them that is coupled, to the Schur form with the slowest mode
-// first. Each pole is then rounded on its own, and a slow state, which may grow large, drives no faster one.
-type cascade []stateGroup
-
-// stateGroup has the new states into·x, of which the old ones are from times.
-type stateGroup struct {
-	states             []int
-	change, into, from dense.Mat
+// cascade is a change of some states, to the Schur form with the slowest mode first. Each pole is then rounded
+// on its own, and a slow state, which may grow large, drives no faster one. The new states are into·x, and x is from times them.
+type cascade struct {
+	states     []int
+	into, from dense.Mat
+	// form is their part of A − I, with exact zeros.
+	form dense.Mat
 }
 
-// cascadeOf returns that of a transition matrix, and A − I in its states.
-func cascadeOf(a dense.Mat) (c cascade, change dense.Mat) {
-	change = a.Shifted(-1)
-	for _, states := range schur.Blocks(change) {
-		if len(states) == 1 || len(states) > mostCascaded {
-			continue
-		}
-		// The shift keeps a slow state that only rounding couples to the others from being scaled without bound.
-		group := change.Pick(states, states)
-		_, scale := schur.Balance(group.Shifted(-ss.System{A: group}.Radius()))
-		form, ok := schur.Decompose(group.Rescaled(dense.Reciprocals(scale), scale))
-		if !ok {
-			continue
-		}
-		for k := range states {
-			speeds := list.Map(form.Eigenvalues(), cmplx.Abs)
-			limit := slices.Sorted(slices.Values(speeds))[k]
-			// Modes that are too close to be swapped may stay in any order.
-			form.Reorder(list.Map(speeds, func(speed float64) bool { return speed <= limit }))
-		}
-		c = append(c, stateGroup{states, form.T, form.Q.Transposed().Rescaled(nil, dense.Reciprocals(scale)), form.Q.Rescaled(scale, nil)})
+// cascadeOf returns that of the matrix A − I.
+func cascadeOf(change dense.Mat) cascade {
+	// States that only pass a value on need it most, in a companion form. But in
+	// a larger system they are dead time, whose zeros the cascade would fill.
+	const small = 20
+	states := list.Filter(list.Span(0, change.Rows), func(i int) bool { return change.Rows <= small || change.At(i, i) != -1 })
+	if len(states) < 2 {
+		return cascade{}
 	}
-	change = c.driving(c.reading(change))
-	for _, group := range c {
-		for i, row := range group.states {
-			for j, column := range group.states {
-				change.Set(row, column, group.change.At(i, j))
-			}
-		}
+	change = change.Pick(states, states)
+	// The shift keeps a slow state that is hardly coupled to the others from being scaled without bound.
+	_, scale := schur.Balance(change.Shifted(-ss.System{A: change}.Radius()))
+	form, ok := schur.Decompose(change.Rescaled(dense.Reciprocals(scale), scale))
+	if !ok {
+		return cascade{}
 	}
-	return c, change
+	for k := range states {
+		speeds := list.Map(form.Eigenvalues(), cmplx.Abs)
+		limit := slices.Sorted(slices.Values(speeds))[k]
+		// Modes that are too close to be swapped may stay in any order.
+		form.Reorder(list.Map(speeds, func(speed float64) bool { return speed <= limit }))
+	}
+	return cascade{states, form.Q.Transposed().Rescaled(nil, dense.Reciprocals(scale)), form.Q.Rescaled(scale, nil), form.T}
 }
 
-// driving returns a matrix with a row for each state, as B has, in the new states.
-func (c cascade) driving(m dense.Mat) dense.Mat {
-	return c.mixed(m, func(g stateGroup) dense.Mat { return g.into })
-}
-
-// reading does the same for one whose first columns are the states', as C's are.
-func (c cascade) reading(m dense.Mat) dense.Mat {
-	return c.mixed(m.Transposed(), func(g stateGroup) dense.Mat { return g.from.Transposed() }).Transposed()
-}
-
-func (c cascade) mixed(m dense.Mat, by func(stateGroup) dense.Mat) dense.Mat {
+// mixed returns m with the cascade's rows multiplied by a matrix.
+func (c cascade) mixed(by, m dense.Mat) dense.Mat {
 	m = m.Clone()
-	for _, group := range c {
-		rows := dense.Mul(by(group), m.PickRows(group.states))
-		for i, state := range group.states {
-			copy(m.Row(state), rows.Row(i))
-		}
+	rows := dense.Mul(by, m.PickRows(c.states))
+	for i, state := range c.states {
+		copy(m.Row(state), rows.Row(i))
 	}
 	return m
 }
 
-// inCascade puts the matrices of some names, if there are such, in the states of the cascade of the one named a.
-// That gives way to A − I, with "_less_I" after its name.
-func (s *spelledOut) inCascade(a string, driving, reading []string) (c cascade) {
+// inCascade changes the states of the table that begins with A − I, of those whose first rows
+// are the states', as B's are, and of those whose first columns are, as C's. It skips any that are absent.
+func (s *spelledOut) inCascade(change string, driving, reading []string) cascade {
+	own := s.matrix(change)
+	c := cascadeOf(own.View(0, 0, own.Rows, own.Rows))
 	for k, t := range s.Matrices {
-		m := dense.OrZero(t.Entries, t.Rows, t.Columns)
-		switch {
-		case t.Name == a:
-			c, m = cascadeOf(m)
-			t.Name += "_less_I"
-		case slices.Contains(driving, t.Name):
-			m = c.driving(m)
-		case slices.Contains(reading, t.Name):
-			m = c.reading(m)
-		default:
-			continue
+		if t.Name == change || slices.Contains(driving, t.Name) {
+			s.Matrices[k] = tableOf(t.Name, c.mixed(c.into, s.matrix(t.Name)))
 		}
-		s.Matrices[k] = tableOf(t.Name, m)
+		if t.Name == change || slices.Contains(reading, t.Name) {
+			s.Matrices[k] = tableOf(t.Name, c.mixed(c.from.Transposed(), s.matrix(t.Name).Transposed()).Transposed())
+		}
+	}
+	own = s.matrix(change)
+	for i, row := range c.states {
+		for j, column := range c.states {
+			own.Set(row, column, c.form.At(i, j))
+		}
 	}
 	return c
+}
+
+// lessI puts A − I in the place of any table A of this name, and returns its name.
+func (s *spelledOut) lessI(name string) string {
+	for k, t := range s.Matrices {
+		if t.Name == name {
+			s.Matrices[k] = tableOf(name+"_less_I", s.matrix(name).Shifted(-1))
+		}
+	}
+	return name + "_less_I"
 }
 
 // onError rewrites a linear controller for the inputs e = r − y and the measurements m, and for the states x − rest·m.

@@ -39,6 +39,7 @@ func TestControllersSettleInSinglePrecision(t *testing.T) {
 	pid := must(control.PIDGains{Kp: 3, Ki: 1, Kd: 2, SetpointWeight: 0.4}.Controller(1e-3, control.Filter{Kind: control.LowPass, Frequency: 20, Damping: 0.7}))
 	controllers := []control.Controller{
 		pid, must(control.FromModel(pid.(control.Linear).Model(), 1)), schedule,
+		must(control.MPC(t.Context(), plant, control.MPCOptions{})).Controller,
 		must(control.LQG(t.Context(), plant, control.LQGOptions{Regulator: control.LQROptions{Integrate: []int{0}, R: mat.NewSymDense(1, []float64{0.01})}})).Controller,
 	}
 	program, runs := "", ""
@@ -66,7 +67,12 @@ func TestModelsKeepSinglePrecision(t *testing.T) {
 	rng, dir := rand.New(rand.NewPCG(25, 2)), t.TempDir()
 	curved := fast(rng, "1/((20*s+1)*(s+1))")
 	curved.Nonlinear = &lti.Nonlinearity{InputCurves: []lti.Curve{{X: []float64{0, 1, 2}, Y: []float64{0, 1, 3}}}}
-	models := []*lti.Model{fast(rng, "2/(30*s+1)"), fast(rng, "1/(s*(0.01*s+1)*(s+1))"), fast(rng, "1/((s^2+0.2*s+1)*(0.02*s+1))"), curved}
+	// These are the coefficients of three lags at z = 0.999, which no float can hold.
+	companion := &lti.Model{
+		A: mat.NewDense(3, 3, []float64{2.997, -2.994003, 0.997002999, 1, 0, 0, 0, 1, 0}),
+		B: mat.NewDense(3, 1, []float64{1, 0, 0}), C: mat.NewDense(1, 3, []float64{0, 0, 1e-9}), Dt: 1e-3,
+	}
+	models := []*lti.Model{companion, fast(rng, "2/(30*s+1)"), fast(rng, "1/(s*(0.01*s+1)*(s+1))"), fast(rng, "1/((s^2+0.2*s+1)*(0.02*s+1))"), curved}
 	u := mat.NewDense(samples, 1, nil)
 	u.Apply(func(t, _ int, _ float64) float64 { return float64(100 - 30*(t/40000)) }, u)
 	program, runs := "", ""

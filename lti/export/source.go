@@ -83,7 +83,7 @@ func C(w io.Writer, model *lti.Model, name string) error {
 	if err != nil {
 		return err
 	}
-	spelled.inCascade("A", []string{"B", "K"}, []string{"C"})
+	spelled.inCascade(spelled.lessI("A"), []string{"B", "K"}, []string{"C"})
 	return c99.write(w, header{spelledOut: spelled, Name: name, Delayed: int(delayed)}, "model.h.tmpl", "arithmetic.h.tmpl")
 }
 
@@ -107,8 +107,10 @@ func ControllerC(w io.Writer, controller control.Controller, name string) error 
 				spelled.Matrices = append(spelled.Matrices, t)
 			}
 		}
+	case c.Kind == "predictive":
+		spelled.inCascade("advance", []string{"correct", "rest"}, []string{"measure", "steady_free", "compromise_free", "plan_free"})
 	case isItsModel(controller):
-		spelled.inCascade("A", []string{"B", "anti_windup", "bumpless"}, []string{"C"})
+		spelled.inCascade(spelled.lessI("A"), []string{"B", "anti_windup", "bumpless"}, []string{"C"})
 		spelled.onError()
 	}
 	return c99.write(w, header{spelledOut: spelled, Name: name}, spelled.Controller.Kind+".h.tmpl", "controller.h.tmpl", "solver.h.tmpl", "arithmetic.h.tmpl")
