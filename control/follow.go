@@ -188,8 +188,9 @@ func (p inverseFit) fitted(terms int, delay float64) fittedFollow {
 	const mostLeft = 0.3
 	result, count := fittedFollow{Follow: Follow{Delay: delay}}, terms-p.integrators
 	samples, share := result.lateness(p.dt)
-	rows, weights := dense.New(2*len(p.omega), count+1), list.Map(p.omega, func(omega float64) float64 { return math.Pow(p.omega[0]/omega, 2) })
+	rows, weights := dense.New(2*len(p.omega), count+1), make([]float64, len(p.omega))
 	for t, omega := range p.omega {
+		weights[t] = p.omega[0] * p.omega[0] / (omega * omega)
 		back, half := cmplx.Rect(1, -omega*p.dt), 2*math.Sin(omega*p.dt/2)/p.dt
 		differences := []complex128{1, complex(0, math.Sin(omega*p.dt)/p.dt), complex(-half*half, 0)}
 		values := list.Map(differences[p.integrators:terms], func(d complex128) complex128 { return d * back * p.plant[t] })

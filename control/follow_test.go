@@ -78,6 +78,10 @@ func TestAMoveBeginsAtRestOnItsFirstSetpoint(t *testing.T) {
 		if miss := mat.Norm(run.Errors, math.Inf(1)); miss > 1e-9 || mat.Max(run.Setpoints) != 61 {
 			t.Errorf("%s: the output leaves its setpoint by %g", name, miss)
 		}
+		run = must(loop.Simulate(t.Context(), control.Scenario{Move: mat.NewDense(2, 1, []float64{61, 61}), MoveDt: 2, Start: plant.RestInputs()}))
+		if !run.Warnings.Has("move_start") {
+			t.Errorf("%s: a start elsewhere gives %v", name, run.Warnings)
+		}
 	}
 }
 

@@ -14,6 +14,9 @@ import (
 	"example.com/sysidkit/lti"
 )
 
+// restingSteps bounds those of Newton's method towards a move's first setpoints.
+const restingSteps = 20
+
 // prepareMove checks a scenario's Move, and fills in the defaults that it changes.
 func (l *Loop) prepareMove(s *Scenario) error {
 	// The stamps in a file are rounded.
@@ -81,12 +84,11 @@ func (s subject) tangentAt(inputs []float64) (_ *lti.Model, err error) {
 
 // inputsFor returns those that hold the outputs at a target, or as near as Newton's method comes from the loop's own points.
 func (l *Loop) inputsFor(target, start []float64) []float64 {
-	const mostSteps = 20
 	if l.Range != nil {
 		start = l.Range.nearest(target).Plant.U0
 	}
 	best, least := start, math.Inf(1)
-	for range mostSteps {
+	for range restingSteps {
 		tangent, err := l.subject().tangentAt(start)
 		if err != nil {
 			break
@@ -103,18 +105,28 @@ func (l *Loop) inputsFor(target, start []float64) []float64 {
 		}
 		best, least, start = start, miss, next
 	}
-	return slices.Clone(best)
+	return best
 }
 
-// restAtMove shifts the plant to the move's first setpoints, where its inputs alone do not bring it if it integrates.
+// restAtMove shifts a plant that integrates to the move's first setpoints, where its inputs alone do not bring it.
+// If that fails, or they are out of its reach, a warning will say where the loop began.
 func (t *trial) restAtMove() {
 	tangent, err := subject{model: t.model, inputs: t.driven, outputs: t.read}.tangentAt(t.Start)
-	if err != nil {
-		return // A warning will say where the loop began.
+	if err != nil || unsettledModes(tangent) == 0 {
+		return
 	}
-	t.measure()
-	change, _ := steadyChange(tangent, t.measured[:len(t.read)], mat.Row(nil, 0, t.Move))
-	floats.Add(t.plant.State, change)
+	target, best, least := mat.Row(nil, 0, t.Move), slices.Clone(t.plant.State), math.Inf(1)
+	for range restingSteps {
+		t.measure()
+		miss := floats.Distance(t.measured[:len(target)], target, 2)
+		if !(miss < least) {
+			break
+		}
+		best, least = slices.Clone(t.plant.State), miss
+		change, _ := steadyChange(tangent, t.measured[:len(target)], target)
+		floats.Add(t.plant.State, change)
+	}
+	copy(t.plant.State, best)
 }
 
 // addErrors compares the outputs with the move as the feedback sees it.

@@ -136,7 +136,13 @@ func (l *Loop) place(scenario *Scenario) (local *Loop, err error) {
 		scenario.Start = list.Pick(s.model.RestInputs(), inputs)
 	}
 	if scenario.restsAtMove {
-		scenario.Start = l.inputsFor(mat.Row(nil, 0, scenario.Move), scenario.Start)
+		low, high, err := scenario.forEach(l.Controller.Signals().Commands)
+		if err != nil {
+			return nil, err
+		}
+		for j, input := range l.inputsFor(mat.Row(nil, 0, scenario.Move), scenario.Start) {
+			scenario.Start[j] = min(max(input, low[j]), high[j])
+		}
 	}
 	if s.model.Nonlinear == nil && !given {
 		return l, nil

@@ -42,7 +42,7 @@ func loopOutcome(cmd *cobra.Command, loops []checkedLoop, worst checkedLoop, sim
 	result := outcomeOf("Closed loop", worst.Loop, cli.Object{"partial": worst.partial, "simulation": simulationFields(simulation)})
 	result.simulation, result.warnings = simulation, slices.Concat(result.warnings, simulation.Warnings)
 	result.listModels(loops, worst)
-	result.describe(worst.model, append([]string{"Controller: " + controllerHeadline(worst.Controller)}, followText(worst.Controller)...)...)
+	result.describe(worst.model, append([]string{"Controller: " + controllerHeadline(worst.Controller)}, pidAdditions(worst.Controller)...)...)
 	result.conclude(worst.model, cli.FrequencyUnit(cmd))
 	result.keepPlants(list.Map(loops, func(l checkedLoop) *lti.Model { return l.model })...)
 	if err := result.addUpsets(cmd.Context()); err != nil {

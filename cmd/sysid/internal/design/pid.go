@@ -163,8 +163,7 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		}
 		text.Line("Kp = %s, Ki = %s, Kd = %s, Tf = %s s, b = %s", number(l.Kp), number(l.Ki), number(l.Kd), number(l.Tf), number(l.SetpointWeight))
 	}
-	text.Lines(list.Map(pid.Loops[0].Filters, filterText))
-	text.Lines(followText(pid.Controller))
+	text.Lines(pidAdditions(pid.Controller))
 	if pid.Strategy == "" && pid.Reason != "" {
 		text.Line("By the lambda rules, %s", cli.Printable(pid.Reason))
 	}
@@ -182,6 +181,21 @@ func (o *outcome) describePID(pid *control.PIDResult, model *lti.Model) {
 		rows = append(rows, slices.Concat([]string{cli.Printable(outputs[l.Output])}, gains, []string{peak}))
 	}
 	o.table(rows)
+}
+
+// pidAdditions states any filters of a PID controller, and any feedforward of its setpoint.
+func pidAdditions(controller control.Controller) []string {
+	law := pidOf(controller)
+	if law == nil {
+		return nil
+	}
+	lines, f := list.Map(law.Filters, filterText), law.Gains[0].Follow
+	if f == (control.Follow{}) {
+		return lines
+	}
+	return append(lines,
+		fmt.Sprintf("To follow a move it adds Kr r + Kv dr/dt + Ka d²r/dt², with Kr = %s, Kv = %s, Ka = %s", words.Number(f.Kr), words.Number(f.Kv), words.Number(f.Ka)),
+		fmt.Sprintf("The feedback sees r %s late, and Kd acts on the error. Give it smooth setpoints: a step kicks the command.", figure(f.Delay, " s")))
 }
 
 func filterText(f control.Filter) string {

@@ -18,7 +18,6 @@ import (
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/plot"
-	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/lti"
 	"example.com/sysidkit/sysid/logfile"
 )
@@ -89,6 +88,8 @@ func setpointColumns(log *logfile.Log, outputs []string) ([]string, error) {
 	}
 	places := named(" setpoint")
 	switch {
+	case len(names) == 0:
+		return nil, fault.Input("it has no column of numbers besides its time")
 	case !slices.Contains(places, -1) || len(names) != len(outputs):
 	case len(names) == 1:
 		places = []int{0}
@@ -109,6 +110,9 @@ func checkMove(log *logfile.Log, loaded *logfile.Result, plant *lti.Model) error
 	if len(data.Outputs) != len(outputs) {
 		return fault.Input("the loop needs a column of setpoints for each of %s, but %d are chosen", strings.Join(outputs, ", "), len(data.Outputs))
 	}
+	if untimed := slices.IndexFunc(log.Time(), math.IsNaN); untimed >= 0 {
+		return fault.Input("row %d of the data has no time", untimed+1)
+	}
 	for i, name := range data.Outputs {
 		channel := log.Channels[slices.IndexFunc(log.Channels, func(c logfile.Channel) bool { return c.Name == name })]
 		missing, unit := slices.IndexFunc(channel.Values, math.IsNaN), list.Padded(plant.OutputUnits, len(outputs))[i]
@@ -117,10 +121,9 @@ func checkMove(log *logfile.Log, loaded *logfile.Result, plant *lti.Model) error
 			return fault.Input("%s has no value in row %d of the data: a move needs a setpoint in every row", cli.Printable(name), missing+1)
 		case unit != "" && channel.Unit != "" && unit != channel.Unit:
 			return fault.Input("%s is in %s, but the model's %s is in %s: convert the setpoints", cli.Printable(name), cli.Printable(channel.Unit), outputs[i], cli.Printable(unit))
+		case !slices.Equal(mat.Col(nil, i, data.Experiments[0].Y), channel.Values):
+			return fault.Input("its time has gaps, restarts or uneven steps: a move needs one row for every sample")
 		}
-	}
-	if rows, _ := data.Experiments[0].Y.Dims(); len(data.Experiments) > 1 || rows != log.Samples {
-		return fault.Input("its time has gaps, restarts or uneven steps: a move needs one row for every sample")
 	}
 	return nil
 }
@@ -201,17 +204,4 @@ func (o *outcome) trackingSection() (section plot.Section) {
 		})
 	}
 	return section
-}
-
-// followText states the feedforward of the setpoint, if a controller has any.
-func followText(controller control.Controller) []string {
-	law := pidOf(controller)
-	if law == nil || law.Gains[0].Follow == (control.Follow{}) {
-		return nil
-	}
-	f := law.Gains[0].Follow
-	return []string{
-		fmt.Sprintf("To follow a move it adds Kr r + Kv dr/dt + Ka d²r/dt², with Kr = %s, Kv = %s, Ka = %s", words.Number(f.Kr), words.Number(f.Kv), words.Number(f.Ka)),
-		fmt.Sprintf("The feedback sees r %s late, and Kd acts on the error. Give it smooth setpoints: a step kicks the command.", figure(f.Delay, " s")),
-	}
 }
