@@ -201,10 +201,6 @@ func (g *loopGrid) naturalBandwidth(speeds []float64, dt float64) float64 {
 	if g.delay > 0 {
 		bandwidth = max(bandwidth, 2/g.delay)
 	}
-	// A model that shows a mode is good up to there, and a mass with little friction lags by 150° far below it.
-	if g.modes != nil {
-		bandwidth = max(bandwidth, g.modes[0]/2)
-	}
 	for _, r := range g.poles {
 		if real(r) >= -1e-9*cmplx.Abs(r) {
 			bandwidth = max(bandwidth, 10*cmplx.Abs(r))

@@ -29,6 +29,10 @@ func (g *loopGrid) resonances() (modes []float64) {
 	return modes
 }
 
+func (g *loopGrid) modesAbove(omega float64) []float64 {
+	return list.Filter(g.modes, func(mode float64) bool { return mode > omega })
+}
+
 // markResonances frees the peaks of modes from the limit past the bandwidth.
 // They make the loop no faster, and the limit on the sensitivity keeps them safe.
 func (g *loopGrid) markResonances() {

@@ -23,7 +23,7 @@ const notable, far = 1.15, 1.3
 
 // noteMiss says what kept a loop from its crossover.
 func (d *pidDesign) noteMiss(ctx context.Context, s shaped) error {
-	if s.reaches(s.best) {
+	if s.near(s.best) {
 		return nil
 	}
 	obstacle, err := s.obstacle(ctx)
@@ -43,7 +43,7 @@ func (d *pidDesign) noteRoom(ctx context.Context, grids pairGrids, best tuning) 
 	if err != nil {
 		return err
 	}
-	probe.atRisk = append(probe.atRisk, grids.possible...)
+	probe.possible = grids.possible
 	notched, helps := probe.notched(ctx, best)
 	if helps {
 		d.notes.Add("mode_limits", "%s holds the crossover to %s: with filters the loop can reach at least %s", probe.modeText(best), own, frequencyText(notched.crossover))
@@ -56,7 +56,7 @@ func (d *pidDesign) noteRoom(ctx context.Context, grids pairGrids, best tuning) 
 		return ctx.Err() // The tuning stands without this advice.
 	}
 	reason := fmt.Sprintf("it can reach %s, but is tuned for loads", frequencyText(s.best.crossover))
-	if s.best.crossover < far*best.crossover && !s.reaches(s.best) {
+	if s.best.crossover < far*best.crossover && !s.near(s.best) {
 		reason, err = s.obstacle(ctx)
 	}
 	d.notes.Add("bandwidth_unused", "the loop crosses over at %s, well below its bandwidth: %s", own, reason)
@@ -74,7 +74,7 @@ func unusedNote(bandwidth float64, crossovers ...float64) (notes sysidkit.Warnin
 // notched tries a notch at the loudest mode, and then at two, for a loop that is far faster than the plain one and rejects a load better.
 func (s *shaping) notched(ctx context.Context, plain tuning) (t tuning, helps bool) {
 	t = plain
-	for k := 0; k < min(2, len(s.modes)) && !helps; k++ {
+	for k := 0; k < min(2, len(s.modesAbove(plain.crossover))) && !helps; k++ {
 		t = s.held(ctx, s.tuned(ctx, s.withOneMore(t.pidGains)[0], narrowSearch))
 		helps = t.keeps(s.sensitivity) && t.crossover > far*plain.crossover && t.load < plain.load
 	}
@@ -85,7 +85,7 @@ func (s *shaping) notched(ctx context.Context, plain tuning) (t tuning, helps bo
 func (s shaped) obstacle(ctx context.Context) (string, error) {
 	unstable := list.Filter(s.poles, func(pole complex128) bool { return real(pole) > 0 })
 	switch ratio := s.nominal.crossover / s.best.crossover; {
-	case s.reaches(s.nominal), max(ratio, 1/ratio) > notable:
+	case s.near(s.nominal), max(ratio, 1/ratio) > notable:
 		return fmt.Sprintf("it is stopped by the model's uncertainty. The model alone allows %s, so fit it to a longer or stronger test that covers ten times that",
 			frequencyText(s.nominal.crossover)), nil
 	case s.best.crossover < s.bandwidth:
@@ -140,14 +140,7 @@ func (s shaped) describe(part plantPart) (name, way string) {
 }
 
 // crossoverWith returns that of the nominal tuning, tuned again for speed on the first model with a part quickened.
-// It is 0 if the plant has no such part.
 func (s shaped) crossoverWith(ctx context.Context, part plantPart, factor float64) (float64, error) {
-	absent := map[plantPart]bool{
-		ringingPart: !slices.ContainsFunc(slices.Concat(s.poles, s.zeros), rings), inversePart: !slices.ContainsFunc(s.zeros, invertsResponse), latePart: s.delay+s.model.Dt == 0,
-	}
-	if absent[part] {
-		return 0, nil
-	}
 	grid, err := s.quickened(part, factor)
 	if err != nil {
 		return 0, err
@@ -157,7 +150,7 @@ func (s shaped) crossoverWith(ctx context.Context, part plantPart, factor float6
 		return 0, err
 	}
 	gains := s.nominal.pidGains
-	if part == ringingPart {
+	if part == ringingPart && s.modes != nil {
 		gains.filters = list.Map(gains.filters, func(f Filter) Filter {
 			f.Frequency = min(factor*f.Frequency, highestFilter(s.model.Dt))
 			return f
@@ -173,13 +166,10 @@ func (g *loopGrid) modeText(t tuning) string {
 			return "the antiresonance at " + frequencyText(omega)
 		}
 	}
-	ringing := list.Map(list.Filter(slices.Concat(g.poles, g.zeros), rings), cmplx.Abs)
-	for _, modes := range [][]float64{list.Filter(g.modes, func(omega float64) bool { return omega > t.crossover }), g.modes} {
-		if modes != nil {
-			ringing = modes
-			break
-		}
+	modes := g.modesAbove(t.crossover)
+	if modes == nil {
+		modes = list.Map(list.Filter(slices.Concat(g.poles, g.zeros), rings), cmplx.Abs)
 	}
-	heights := list.Map(ringing, func(omega float64) float64 { return cmplx.Abs(g.pointAt(omega).plant) })
-	return "the mode at " + frequencyText(ringing[floats.MaxIdx(heights)])
+	heights := list.Map(modes, func(omega float64) float64 { return cmplx.Abs(g.pointAt(omega).plant) })
+	return "the mode at " + frequencyText(modes[floats.MaxIdx(heights)])
 }

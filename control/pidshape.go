@@ -14,8 +14,10 @@ import (
 const (
 	// For a percent of the crossover, a tuning gives up missPrice/loadShare percent of its rejection of a load.
 	loadShare, missPrice = 0.25, 3
-	// A filter has to take two thirds off a load's error or add 9% to the crossover, and a derivative term a third off that error.
-	filterPrice, derivativePrice = 0.27, 0.1
+	// firmHedgePrice is far above what the crossover gains by a higher peak.
+	firmHedgePrice = 30
+	// A filter has to be worth this share of the crossover, which is two thirds of a load's error. A derivative term has to take a third off that error.
+	filterWorth, derivativePrice = 0.09, 0.1
 	// A crossover within this factor counts as reached.
 	nearEnough = 1.02
 	// modeShift is the share by which a mode may move, with the load or the temperature, whatever the model's error bars say.
@@ -25,11 +27,12 @@ const (
 
 // shaping is the search for a loop with a given crossover.
 type shaping struct {
-	// loopGrid is that of the first model. Its hedge has the plants that a tuning has failed on, out of those at risk.
+	// loopGrid is that of the first model. Its hedge has the plants that a tuning has failed on.
 	loopGrid
-	atRisk      []*loopGrid
-	derivative  bool
-	sensitivity float64
+	// shifted are the models with their modes moved, and possible the other plants that a tuning has to hold on.
+	shifted, possible []*loopGrid
+	derivative        bool
+	sensitivity       float64
 }
 
 // shaped is the tuning that a shaping found, and the nominal one that leaves out the model's uncertainty.
@@ -40,20 +43,18 @@ type shaped struct {
 
 // newShaping takes the grids of the models. A tuning has to hold on each with its modes moved.
 func newShaping(grids []*loopGrid, crossover, sensitivity float64, derivative bool) (*shaping, error) {
-	// The price is far above what the crossover gains by a higher peak.
-	const rate = 30
 	s := &shaping{loopGrid: *grids[0], derivative: derivative, sensitivity: sensitivity}
-	s.aimed, s.bandwidth, s.others, s.hedge = true, crossover, grids[1:], &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: math.Inf(1), rate: rate}
+	s.aimed, s.bandwidth, s.others, s.hedge = true, crossover, grids[1:], &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: math.Inf(1), rate: firmHedgePrice}
 	for _, grid := range list.Filter(grids, func(g *loopGrid) bool { return g.modes != nil }) {
 		for _, factor := range []float64{1 - modeShift, 1 + modeShift} {
 			moved, err := grid.quickened(ringingPart, factor)
 			if err != nil {
 				return nil, err
 			}
-			s.atRisk = append(s.atRisk, moved)
+			s.shifted = append(s.shifted, moved)
 		}
 	}
-	s.hedge.grids = slices.Clone(s.atRisk[:min(2, len(s.atRisk))])
+	s.hedge.grids = slices.Clone(s.shifted[:min(2, len(s.shifted))])
 	return s, s.add([]float64{crossover})
 }
 
@@ -67,6 +68,10 @@ func (d *pidDesign) tuneForCrossover(ctx context.Context) (tuning, error) {
 		return tuning{}, err
 	}
 	d.notes = append(d.notes, missNote(d.Sensitivity, s.best.sensitivity, 1.01)...)
+	if _, peak := worstOf(s.shifted, s.best.pidGains); peak > max(dangerousSensitivity, s.best.sensitivity*hedgeRoom) {
+		d.notes.Doubt("loop_fragile", "no loop was found that is safe if the plant's modes move by %g%%: "+
+			"check that they stay in place, or damp them", 100*modeShift)
+	}
 	return s.best, d.noteMiss(ctx, s)
 }
 
@@ -82,7 +87,7 @@ func (d *pidDesign) shape(ctx context.Context, grids pairGrids, crossover float6
 	}
 	found := shaped{s, nominal, nominal}
 	if _, peak := worstOf(grids.possible, nominal.pidGains); peak > s.hedge.sensitivity {
-		s.atRisk = append(s.atRisk, grids.possible...)
+		s.possible = grids.possible
 		wary, err := s.run(ctx)
 		// If nothing is safe on them all, the check of the loop says so.
 		if _, peak := worstOf(grids.possible, wary.pidGains); err == nil && peak <= dangerousSensitivity {
@@ -95,7 +100,7 @@ func (d *pidDesign) shape(ctx context.Context, grids pairGrids, crossover float6
 func (s *shaping) run(ctx context.Context) (tuning, error) {
 	best, _ := relaxed(ctx, s.sensitivity, func(sensitivity float64) tuning {
 		s.sensitivity, s.hedge.sensitivity = sensitivity, hedgeRoom*sensitivity
-		return s.filtered(ctx)
+		return s.pruned(ctx, s.filtered(ctx))
 	})
 	if !best.stable && len(s.others) > 0 {
 		return best, errNotOnAll
@@ -126,16 +131,31 @@ func (s *shaping) filtered(ctx context.Context) tuning {
 	return best
 }
 
-func (s *shaping) reaches(t tuning) bool {
-	return t.keeps(s.sensitivity) && max(t.crossover/s.bandwidth, s.bandwidth/t.crossover) < nearEnough
+// pruned drops the filters that later ones have made needless.
+func (s *shaping) pruned(ctx context.Context, best tuning) tuning {
+	for k := len(best.filters) - 1; k >= 0 && len(best.filters) > 1; k-- {
+		gains := best.pidGains
+		gains.filters = slices.Delete(slices.Clone(gains.filters), k, k+1)
+		fewer := s.held(ctx, s.polished(ctx, s.tuningOf(gains), s.sensitivity))
+		if fewer.stable && !s.pays(best, fewer) {
+			best = fewer
+		}
+	}
+	return best
 }
+
+func (s *shaping) near(t tuning) bool {
+	return max(t.crossover/s.bandwidth, s.bandwidth/t.crossover) < nearEnough
+}
+
+func (s *shaping) reaches(t tuning) bool { return s.near(t) && t.keeps(s.sensitivity) }
 
 // pays reports whether the further filters of a tuning reach the crossover, or are worth their price.
 func (s *shaping) pays(more, fewer tuning) bool {
 	if s.reaches(more) && !s.reaches(fewer) {
 		return true
 	}
-	more.elsewhere += filterPrice * float64(len(more.filters)-len(fewer.filters))
+	more.miss += filterWorth * float64(len(more.filters)-len(fewer.filters))
 	return byMerit(s.sensitivity)(more, fewer) < 0
 }
 
@@ -149,11 +169,11 @@ func (s *shaping) tuned(ctx context.Context, gains pidGains, starts int) tuning 
 	return best
 }
 
-// held takes in the plant at risk on which a tuning fares worst, until none is worse.
+// held takes in the plant on which a tuning fares worst, until none is worse.
 func (s *shaping) held(ctx context.Context, t tuning) tuning {
 	const mostRounds = 8
 	for round := 0; round < mostRounds && t.stable && ctx.Err() == nil; round++ {
-		worst, peak := worstOf(s.atRisk, t.pidGains)
+		worst, peak := worstOf(slices.Concat(s.shifted, s.possible), t.pidGains)
 		if peak <= s.hedge.sensitivity*(1+keptLimits) || slices.Contains(s.hedge.grids, worst) {
 			break
 		}

@@ -46,19 +46,32 @@ func (d *pidDesign) tuneAlone(ctx context.Context) error {
 type pairGrids struct{ models, possible []*loopGrid }
 
 func (d *pidDesign) grids(bandwidth float64) (all pairGrids, err error) {
+	possible, err := d.possible()
+	if err != nil {
+		return all, err
+	}
+	// A mass with little friction has its natural bandwidth far below its first mode, which is what really
+	// limits the loop. A fit may have lost a weaker mode in the noise, so there the loop keeps further off.
+	share := 1.0 / 2
+	if len(possible) > 0 {
+		share = 1.0 / 8
+	}
 	for _, plant := range d.plants {
 		grid, err := newLoopGrid(plant, bandwidth)
-		if err == nil {
-			err = grid.findZeros()
-		}
 		if err != nil {
+			return all, err
+		}
+		if bandwidth == 0 && grid.modes != nil {
+			grid.bandwidth = max(grid.bandwidth, share*grid.modes[0])
+			grid.markResonances()
+		}
+		if err := grid.findZeros(); err != nil {
 			return all, err
 		}
 		all.models, grid.series = append(all.models, grid), d.Series
 	}
-	plants, err := d.possible()
-	all.possible = all.models[0].gridsOf(plants)
-	return all, err
+	all.possible = all.models[0].gridsOf(possible)
+	return all, nil
 }
 
 var errNotOnAll = fault.Of(ErrNotStabilized, "no tuning is stable on all the models: their gains may differ in sign")

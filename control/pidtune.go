@@ -28,14 +28,16 @@ type tuning struct {
 func (g *loopGrid) tuningOf(gains pidGains) tuning {
 	gains = gains.within(g.series)
 	t := tuning{pidGains: gains, loopQuality: g.judge(gains), aimed: g.aimed}
-	own := t.speed
+	if g.aimed {
+		t.miss = math.Log(max(g.bandwidth/t.firm, 1) * max(t.crossover/g.bandwidth, 1) * max(t.speed, 1))
+	}
 	for _, other := range g.others {
 		q := other.judge(gains)
 		t.stable, t.speed = t.stable && q.stable, max(t.speed, q.speed)
 		t.sensitivity, t.complementary = max(t.sensitivity, q.sensitivity), max(t.complementary, q.complementary)
 	}
 	if g.aimed {
-		t.miss, t.speed = math.Log(max(g.bandwidth/t.firm, 1)*max(t.crossover/g.bandwidth, 1)*max(own, 1)), 0
+		t.speed = 0 // It is part of the miss, and counts on the first model alone.
 	}
 	if dt := g.model.Dt; t.ratio > 0 && t.kd != 0 && dense.Finite(t.crossover) {
 		t.noise = math.Abs(t.kp+t.kd/(t.filter()+dt/2)) / cmplx.Abs(t.at(differentiator(t.crossover, dt)))
@@ -61,7 +63,9 @@ func byMerit(sensitivity float64) func(a, b tuning) int {
 }
 
 func (t tuning) keeps(sensitivity float64) bool {
-	return t.stable && t.excess(sensitivity) < keptLimits && t.elsewhere < math.Inf(1)
+	// For a crossover the limit on the plants of a hedge is firm, and otherwise it has its price.
+	held := t.elsewhere < firmHedgePrice*keptLimits || !t.aimed && t.elsewhere < math.Inf(1)
+	return t.stable && held && t.excess(sensitivity) < keptLimits
 }
 
 // keptLimits is the excess below which a tuning counts as keeping its limits.
@@ -101,7 +105,8 @@ func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative boo
 		starts = append(starts, best)
 		return best
 	})
-	return g.plainest(ctx, best, sensitivity, 0.01), ctx.Err()
+	const onePercent = 0.01
+	return g.plainest(ctx, best, sensitivity, onePercent), ctx.Err()
 }
 
 // relaxed raises the limit on the sensitivity until a search keeps it, and returns that limit too.
