@@ -72,7 +72,7 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 		}
 	}
 	pace := math.Sqrt(speed.height)
-	if g.modes != nil && !g.aimed {
+	if g.freePeaks && !g.aimed {
 		pace = max(pace, crossover/g.bandwidth)
 	}
 	return loopQuality{

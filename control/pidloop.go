@@ -48,6 +48,8 @@ type loopGrid struct {
 	integrators int
 	// aimed says that the bandwidth is the crossover to reach.
 	aimed, series bool
+	// freePeaks frees those of the modes from the limit past the bandwidth. They make a loop no faster.
+	freePeaks bool
 	// sparse says that the points are too few to show whether a loop is stable.
 	sparse bool
 	// others are the plant at further operating points, where a tuning has to keep the same limits.
@@ -84,7 +86,7 @@ func newLoopGrid(model *lti.Model, bandwidth float64) (*loopGrid, error) {
 	if bandwidth == 0 {
 		g.bandwidth = g.naturalBandwidth(speeds, dt)
 	}
-	g.markResonances()
+	g.limitTo(g.bandwidth, bandwidth > 0)
 	return g, nil
 }
 

@@ -33,14 +33,18 @@ func (g *loopGrid) modesAbove(omega float64) []float64 {
 	return list.Filter(g.modes, func(mode float64) bool { return mode > omega })
 }
 
-// markResonances frees the peaks of modes from the limit past the bandwidth.
-// They make the loop no faster, and the limit on the sensitivity keeps them safe.
+func (g *loopGrid) limitTo(bandwidth float64, freePeaks bool) {
+	g.bandwidth, g.freePeaks, g.points = bandwidth, freePeaks && g.modes != nil, slices.Clone(g.points)
+	g.markResonances()
+}
+
+// markResonances sets each point's resonance.
 func (g *loopGrid) markResonances() {
 	least := math.Inf(1)
 	for k := range g.points {
 		point := &g.points[k]
 		point.resonance = 1
-		if g.modes == nil || point.omega < g.bandwidth {
+		if !g.freePeaks || point.omega < g.bandwidth {
 			continue
 		}
 		// The bandwidth may itself lie in a peak, so the gain is first taken as if the poles were well damped.

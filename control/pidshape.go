@@ -44,7 +44,8 @@ type shaped struct {
 // newShaping takes the grids of the models. A tuning has to hold on each with its modes moved.
 func newShaping(grids []*loopGrid, crossover, sensitivity float64, derivative bool) (*shaping, error) {
 	s := &shaping{loopGrid: *grids[0], derivative: derivative, sensitivity: sensitivity}
-	s.aimed, s.bandwidth, s.others, s.hedge = true, crossover, grids[1:], &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: math.Inf(1), rate: firmHedgePrice}
+	s.limitTo(crossover, true)
+	s.aimed, s.others, s.hedge = true, grids[1:], &hedge{sensitivity: hedgeRoom * sensitivity, mostLoad: math.Inf(1), rate: firmHedgePrice}
 	for _, grid := range list.Filter(grids, func(g *loopGrid) bool { return g.modes != nil }) {
 		for _, factor := range []float64{1 - modeShift, 1 + modeShift} {
 			moved, err := grid.quickened(ringingPart, factor)
@@ -120,7 +121,7 @@ func (s *shaping) filtered(ctx context.Context) tuning {
 		}
 		tried := make([]tuning, len(forms))
 		parallel.For(len(forms), func(k int) { tried[k] = s.tuned(ctx, forms[k], narrowSearch) })
-		last = s.held(ctx, s.tuned(ctx, slices.MinFunc(tried, byMerit(s.sensitivity)).pidGains, wideSearch/2))
+		last = s.held(ctx, s.tuned(ctx, slices.MinFunc(tried, byMerit(s.sensitivity)).pidGains, usualSearch))
 		switch {
 		case s.pays(last, best):
 			best = last

@@ -50,20 +50,19 @@ func (d *pidDesign) grids(bandwidth float64) (all pairGrids, err error) {
 	if err != nil {
 		return all, err
 	}
-	// A mass with little friction has its natural bandwidth far below its first mode, which is what really
-	// limits the loop. A fit may have lost a weaker mode in the noise, so there the loop keeps further off.
-	share := 1.0 / 2
-	if len(possible) > 0 {
-		share = 1.0 / 8
-	}
 	for _, plant := range d.plants {
 		grid, err := newLoopGrid(plant, bandwidth)
 		if err != nil {
 			return all, err
 		}
-		if bandwidth == 0 && grid.modes != nil {
-			grid.bandwidth = max(grid.bandwidth, share*grid.modes[0])
-			grid.markResonances()
+		// A mass with little friction has its natural bandwidth far below its first mode, which is what really
+		// limits the loop. A fit may have lost a weaker mode in the noise, so there the loop keeps further off.
+		switch {
+		case bandwidth > 0 || grid.modes == nil:
+		case len(possible) == 0:
+			grid.limitTo(max(grid.bandwidth, grid.modes[0]/2), true)
+		default:
+			grid.limitTo(max(grid.bandwidth, grid.modes[0]/8), false)
 		}
 		if err := grid.findZeros(); err != nil {
 			return all, err

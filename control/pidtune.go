@@ -99,9 +99,12 @@ func loadCost(load, ki float64) float64 {
 
 // tune returns the gains that best reject a load within the limit on the sensitivity.
 func (g *loopGrid) tune(ctx context.Context, sensitivity float64, derivative bool, form pidGains) (tuning, error) {
-	starts := g.stableStarts(derivative, form)
+	starts, width := g.stableStarts(derivative, form), usualSearch
+	if g.modes != nil {
+		width = wideSearch
+	}
 	best, sensitivity := relaxed(ctx, sensitivity, func(sensitivity float64) tuning {
-		best := g.search(ctx, sensitivity, wideSearch, starts...)
+		best := g.search(ctx, sensitivity, width, starts...)
 		starts = append(starts, best)
 		return best
 	})
@@ -129,8 +132,8 @@ func (g *loopGrid) plainest(ctx context.Context, best tuning, sensitivity, price
 	return best
 }
 
-// These many starts are enough to find the best island of a plant, or to compare two forms of controller.
-const wideSearch, narrowSearch = 8, 2
+// These many starts are enough to find the best island among modes, the best of another plant, or the better of two forms of controller.
+const wideSearch, usualSearch, narrowSearch = 8, 5, 2
 
 // polished searches from one tuning.
 func (g *loopGrid) polished(ctx context.Context, start tuning, sensitivity float64) tuning {
