@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
@@ -78,9 +79,9 @@ func compensation(all []Compensator, sources, commands int, dt float64) ss.Syste
 type cancellation struct {
 	frequencies []frequency
 	// At each frequency, effects has the error that follows from each of those inputs and, in its last column, from the signal.
-	effects []cmatrix
+	effects []cmat.Mat
 	// steady is the same for the plant at rest, and is square without that column.
-	steady cmatrix
+	steady cmat.Mat
 	// scales are the units of the outputs in effects.
 	scales []float64
 	// longest is the most lag or dead time to try.
@@ -99,7 +100,7 @@ func cancellationOn(model *lti.Model, speeds []float64) (c cancellation, err err
 	c.effects, err = responsesAt(model, c.frequencies)
 	for _, effects := range c.effects {
 		for i, scale := range c.scales {
-			cmplxs.ScaleReal(1/scale, effects.row(i))
+			cmplxs.ScaleReal(1/scale, effects.Row(i))
 		}
 	}
 	if err == nil {
@@ -110,7 +111,7 @@ func cancellationOn(model *lti.Model, speeds []float64) (c cancellation, err err
 
 // part returns the task of some loops against one input.
 func (c cancellation) part(loops []int, signal int) cancellation {
-	pick := func(m cmatrix) cmatrix { return m.pick(loops, append(slices.Clone(loops), signal)) }
+	pick := func(m cmat.Mat) cmat.Mat { return m.Pick(loops, append(slices.Clone(loops), signal)) }
 	c.effects, c.steady = list.Map(c.effects, pick), pick(c.steady)
 	return c
 }
@@ -119,16 +120,16 @@ func (c cancellation) part(loops []int, signal int) cancellation {
 // signal at rest, and their times leave the least squared error. It reports false if no gains do.
 func (c cancellation) compensators() (all []Compensator, ok bool) {
 	const mostSweeps, settled, negligible, unbounded = 40, 1e-3, 1e-6, 0.1
-	inputs := list.Span(0, c.steady.rows)
-	inverse, ok := c.steady.pick(inputs, inputs).inverse()
+	inputs := list.Span(0, c.steady.Rows)
+	inverse, ok := c.steady.Pick(inputs, inputs).Inverse()
 	if !ok {
 		return nil, false
 	}
-	residuals := list.Map(c.effects, func(e cmatrix) []complex128 { return e.pick(list.Span(0, e.rows), []int{e.cols - 1}).data })
+	residuals := list.Map(c.effects, func(e cmat.Mat) []complex128 { return e.Pick(list.Span(0, e.Rows), []int{e.Cols - 1}).Data })
 	untouched := c.errorOf(residuals)
-	for j, gain := range inverse.times(c.steady.pick(inputs, []int{len(inputs)})).data {
+	for j, gain := range inverse.Times(c.steady.Pick(inputs, []int{len(inputs)})).Data {
 		one := Compensator{To: j, Gain: -real(gain)}
-		alone := list.Map(c.effects, func(e cmatrix) []complex128 { return make([]complex128, e.rows) })
+		alone := list.Map(c.effects, func(e cmat.Mat) []complex128 { return make([]complex128, e.Rows) })
 		// A gain is imaginary where one path integrates and the other does not: it tends to 0, or has no bound.
 		c.add(alone, Compensator{To: j, Gain: cmplx.Abs(gain)}, 1)
 		switch matters := c.errorOf(alone) > negligible*untouched; {
@@ -154,7 +155,7 @@ func (c cancellation) add(residuals [][]complex128, one Compensator, sign comple
 	for t, p := range c.frequencies {
 		response := sign * one.at(p)
 		for i := range residuals[t] {
-			residuals[t][i] += c.effects[t].at(i, one.To) * response
+			residuals[t][i] += c.effects[t].At(i, one.To) * response
 		}
 	}
 }
@@ -162,7 +163,7 @@ func (c cancellation) add(residuals [][]complex128, one Compensator, sign comple
 // errorOf is the integral of the squared error after a step, by Parseval's theorem.
 func (c cancellation) errorOf(residuals [][]complex128) (sum float64) {
 	for t, p := range c.frequencies {
-		sum += p.width / squared(p.s) * real(cmplxs.Dot(residuals[t], residuals[t]))
+		sum += p.width / cmat.Squared(p.s) * real(cmplxs.Dot(residuals[t], residuals[t]))
 	}
 	return sum
 }
@@ -174,10 +175,10 @@ func (c cancellation) bestTimes(best Compensator, residuals [][]complex128) Comp
 	// With f the compensator's response, the error is a constant plus Σ weight |f|² + 2 Re(conj(pull) f).
 	weights, pulls := make([]float64, len(residuals)), make([]complex128, len(residuals))
 	for t, p := range c.frequencies {
-		share := p.width / squared(p.s)
+		share := p.width / cmat.Squared(p.s)
 		for i, residual := range residuals[t] {
-			effect := c.effects[t].at(i, best.To)
-			weights[t] += share * squared(effect)
+			effect := c.effects[t].At(i, best.To)
+			weights[t] += share * cmat.Squared(effect)
 			pulls[t] += complex(share, 0) * cmplx.Conj(effect) * residual
 		}
 	}
@@ -189,11 +190,11 @@ func (c cancellation) bestTimes(best Compensator, residuals [][]complex128) Comp
 			var constant, linear, square float64
 			for t, p := range c.frequencies {
 				lagging := 1 + complex(lag, 0)*p.s
-				plain := delayed[t] * cmplx.Conj(lagging) * complex(1/squared(lagging), 0)
+				plain := delayed[t] * cmplx.Conj(lagging) * complex(1/cmat.Squared(lagging), 0)
 				leading := plain * p.s
-				constant += weights[t]*squared(plain) + 2*real(cmplx.Conj(pulls[t])*plain)
+				constant += weights[t]*cmat.Squared(plain) + 2*real(cmplx.Conj(pulls[t])*plain)
 				linear += real(cmplx.Conj(complex(weights[t], 0)*plain+pulls[t]) * leading)
-				square += weights[t] * squared(leading)
+				square += weights[t] * cmat.Squared(leading)
 			}
 			lead := min(max(-linear/square, 0), mostLead*lag)
 			// Where times make no difference, the simplest, which come first, stay.

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
@@ -132,7 +133,7 @@ func newInverseFit(plant *lti.Model, k law) (inverseFit, error) {
 	if err != nil {
 		return inverseFit{}, err
 	}
-	at := max(slices.IndexFunc(gains, func(gain cmatrix) bool { return cmplx.Abs(gain.data[0]) < 1 }), 0)
+	at := max(slices.IndexFunc(gains, func(gain cmat.Mat) bool { return cmplx.Abs(gain.Data[0]) < 1 }), 0)
 	crossover := grid[at].omega
 	roots, _ := poleSpeeds(poles, plant.Dt)
 	fit := inverseFit{

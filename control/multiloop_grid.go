@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
@@ -29,9 +30,9 @@ func frequenciesOf(plant *lti.Model, poles []complex128) []frequency {
 	return grid
 }
 
-func responsesAt(model *lti.Model, grid []frequency) ([]cmatrix, error) {
+func responsesAt(model *lti.Model, grid []frequency) ([]cmat.Mat, error) {
 	responses, err := model.FrequencyResponse(list.Map(grid, func(p frequency) float64 { return p.omega }))
-	return list.Map(responses, cmatrixOf), err
+	return list.Map(responses, cmat.Of), err
 }
 
 // loopCase is a plant with some or all loops closed, and the peak that a tuning has to keep on it.
@@ -39,14 +40,14 @@ type loopCase struct {
 	grid  []frequency
 	loops []int
 	// At each frequency: the plant, the decouplers, their product, and the factor of [loopPoint].
-	plant, decoupling, apparent []cmatrix
+	plant, decoupling, apparent []cmat.Mat
 	cancel                      []complex128
 	// room is the peak that is allowed over that asked for.
 	room float64
 	// scales even out the sensitivities at the outputs and at the inputs, unless outputUnits has others for the outputs.
 	scales      [2][]float64
 	outputUnits []float64
-	work        [6]cmatrix
+	work        [6]cmat.Mat
 }
 
 // newLoopCase takes the plant of some loops, and the decouplers between those.
@@ -63,34 +64,34 @@ func newLoopCase(plant *lti.Model, grid []frequency, loops []int, decouplers []C
 	roots, _ := poleSpeeds(poles, plant.Dt)
 	roots, slow := append(roots, make([]complex128, n)...), slowSpeed(plant)
 	for t, p := range grid {
-		decoupling := complexEye(n)
+		decoupling := cmat.Eye(n)
 		for _, d := range decouplers {
-			decoupling.row(d.To)[d.From] = d.at(p)
+			decoupling.Row(d.To)[d.From] = d.at(p)
 		}
-		c.decoupling, c.apparent = append(c.decoupling, decoupling), append(c.apparent, c.plant[t].times(decoupling))
+		c.decoupling, c.apparent = append(c.decoupling, decoupling), append(c.apparent, c.plant[t].Times(decoupling))
 		c.cancel = append(c.cancel, cancellingFactor(p.omega, roots, slow, plant.Dt))
 	}
 	for k := range c.work {
-		c.work[k] = newCmatrix(n, n)
+		c.work[k] = cmat.New(n, n)
 	}
 	c.scales = [2][]float64{slices.Repeat([]float64{1}, n), slices.Repeat([]float64{1}, n)}
 	return c, nil
 }
 
 // closeAt returns the sensitivities at the outputs and the inputs, which the next call overwrites, and det(I + L).
-func (c *loopCase) closeAt(t int, gains []pidGains) (sides [2]cmatrix, determinant complex128) {
+func (c *loopCase) closeAt(t int, gains []pidGains) (sides [2]cmat.Mat, determinant complex128) {
 	n, s := len(c.loops), c.grid[t].s
 	open, controller := c.work[2], c.work[3]
 	for j, loop := range c.loops {
 		pid := gains[loop].at(s)
 		for i := j; i < n*n; i += n {
-			open.data[i], controller.data[i] = c.apparent[t].data[i]*pid, -c.decoupling[t].data[i]*pid
+			open.Data[i], controller.Data[i] = c.apparent[t].Data[i]*pid, -c.decoupling[t].Data[i]*pid
 		}
 	}
-	open.addIdentity()
-	determinant = c.work[0].setInverse(open)
-	c.work[1].setProduct(controller, open.setProduct(c.work[0], c.plant[t])).addIdentity()
-	return [2]cmatrix{c.work[0], c.work[1]}, determinant
+	open.AddIdentity()
+	determinant = c.work[0].SetInverse(open)
+	c.work[1].SetProduct(controller, open.SetProduct(c.work[0], c.plant[t])).AddIdentity()
+	return [2]cmat.Mat{c.work[0], c.work[1]}, determinant
 }
 
 // even sets the scales as [evened] would for these gains.
@@ -99,7 +100,7 @@ func (c *loopCase) even(gains []pidGains) {
 	for t := range c.grid {
 		sides, _ := c.closeAt(t, gains)
 		for k, side := range sides {
-			for i, value := range side.data {
+			for i, value := range side.Data {
 				peaks[k].Data[i] = max(peaks[k].Data[i], cmplx.Abs(value))
 			}
 		}
@@ -151,20 +152,20 @@ func (c *loopCase) judge(gains []pidGains, bandwidths []float64, places []int) c
 		}
 		for i, loop := range c.loops {
 			var load complex128
-			for k, entry := range sides[0].row(i) {
-				load += entry * c.apparent[t].at(k, i)
+			for k, entry := range sides[0].Row(i) {
+				load += entry * c.apparent[t].At(k, i)
 			}
-			q.loads[i].reach(math.Sqrt(squared(load)/squared(p.s)), t)
-			q.complementary[i].reach(math.Sqrt(squared(1-sides[0].at(i, i))), t)
+			q.loads[i].reach(math.Sqrt(cmat.Squared(load)/cmat.Squared(p.s)), t)
+			q.complementary[i].reach(math.Sqrt(cmat.Squared(1-sides[0].At(i, i))), t)
 			if p.omega >= bandwidths[loop] {
-				q.speeds[i].reach(math.Sqrt(squared(c.apparent[t].at(i, i)*gains[loop].at(p.s)))/allowedGain(bandwidths[loop], p.omega), t)
+				q.speeds[i].reach(math.Sqrt(cmat.Squared(c.apparent[t].At(i, i)*gains[loop].at(p.s)))/allowedGain(bandwidths[loop], p.omega), t)
 			}
 		}
 		for k, side := range sides {
-			for i := range side.data {
-				side.data[i] *= complex(c.scales[k][i/n]/c.scales[k][i%n], 0)
+			for i := range side.Data {
+				side.Data[i] *= complex(c.scales[k][i/n]/c.scales[k][i%n], 0)
 			}
-			q.sensitivity.reach(side.normAbove(q.sensitivity.height, c.work[4], c.work[5]), t)
+			q.sensitivity.reach(side.NormAbove(q.sensitivity.height, c.work[4], c.work[5]), t)
 		}
 	}
 	q.stable = len(places) < len(c.grid) || q.stable && math.Abs(phase) < math.Pi/2

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/parallel"
@@ -325,7 +326,7 @@ func (j *jointTuning) crossovers() []float64 {
 	for t := len(j.grid) - 1; t >= 0; t-- {
 		sides, _ := j.cases[0].closeAt(t, j.best)
 		for i := range crossovers {
-			if squared(sides[0].at(i, i)) > 0.5 {
+			if cmat.Squared(sides[0].At(i, i)) > 0.5 {
 				crossovers[i] = j.grid[t].omega
 			}
 		}

@@ -9,36 +9,37 @@ import (
 	"strings"
 
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/lti"
 )
 
 // steadyGains returns a model's gains at rest or, if it integrates, far below its dynamics.
-func steadyGains(model *lti.Model) (cmatrix, error) {
+func steadyGains(model *lti.Model) (cmat.Mat, error) {
 	const farBelow = 1e-4
 	gain, err := model.DCGain()
 	if err != nil {
-		return cmatrix{}, err
+		return cmat.Mat{}, err
 	}
 	if g := dense.From(gain); g.Finite() {
-		return cmatrix{g.Rows, g.Cols, list.Map(g.Data, func(value float64) complex128 { return complex(value, 0) })}, nil
+		return cmat.Mat{Rows: g.Rows, Cols: g.Cols, Data: list.Map(g.Data, func(value float64) complex128 { return complex(value, 0) })}, nil
 	}
 	responses, err := model.FrequencyResponse([]float64{farBelow * slowSpeed(model)})
 	if err != nil {
-		return cmatrix{}, err
+		return cmat.Mat{}, err
 	}
-	return cmatrixOf(responses[0]), nil
+	return cmat.Of(responses[0]), nil
 }
 
 // relativeGains returns Bristol's array: each path's gain over what it is when the other outputs are held. It is infinite if g is singular.
-func relativeGains(g cmatrix) cmatrix {
-	relative := newCmatrix(g.rows, g.cols)
-	inverse, regular := g.inverse()
-	for k, gain := range g.data {
-		relative.data[k] = cmplx.Inf()
+func relativeGains(g cmat.Mat) cmat.Mat {
+	relative := cmat.New(g.Rows, g.Cols)
+	inverse, regular := g.Inverse()
+	for k, gain := range g.Data {
+		relative.Data[k] = cmplx.Inf()
 		if regular {
-			relative.data[k] = gain * inverse.at(k%g.cols, k/g.cols)
+			relative.Data[k] = gain * inverse.At(k%g.Cols, k/g.Cols)
 		}
 	}
 	return relative
@@ -52,11 +53,11 @@ func steadyRelativeGains(plant *lti.Model) (dense.Mat, error) {
 		return dense.Mat{}, err
 	}
 	for i, name := range plant.Outputs {
-		if !slices.ContainsFunc(g.row(i), func(gain complex128) bool { return gain != 0 }) {
+		if !slices.ContainsFunc(g.Row(i), func(gain complex128) bool { return gain != 0 }) {
 			return dense.Mat{}, errUnmoved(name)
 		}
 	}
-	relative := dense.Wrap(g.rows, g.cols, list.Map(relativeGains(g).data, func(gain complex128) float64 { return real(gain) }))
+	relative := dense.Wrap(g.Rows, g.Cols, list.Map(relativeGains(g).Data, func(gain complex128) float64 { return real(gain) }))
 	if !(relative.MaxAbs() < singular) {
 		return relative, errOutputsTied(plant.Outputs)
 	}
@@ -122,15 +123,15 @@ func (s subject) interaction(crossover float64) (notes sysidkit.Warnings) {
 	if err != nil {
 		return nil
 	}
-	gains := []cmatrix{steady}
+	gains := []cmat.Mat{steady}
 	if responses, err := s.model.FrequencyResponse([]float64{crossover}); err == nil {
-		gains = append(gains, cmatrixOf(responses[0]))
+		gains = append(gains, cmat.Of(responses[0]))
 	}
 	for k, g := range gains {
 		var worst group
 		factor := complex(1, 0)
 		for _, others := range groups {
-			own := 1 / relativeGains(g.pick(others.outputs, others.inputs)).at(0, 0)
+			own := 1 / relativeGains(g.Pick(others.outputs, others.inputs)).At(0, 0)
 			// No loop is closed on a path without gain. A reversal is worse than any other change.
 			if dense.Finite(cmplx.Abs(own)) && cmp.Or(cmp.Compare(min(real(factor), 0), min(real(own), 0)), cmp.Compare(cmplx.Abs(own-1), cmplx.Abs(factor-1))) > 0 {
 				worst, factor = others, own

@@ -218,7 +218,7 @@ func (d *pidDesign) decouple(speeds []float64) error {
 	}
 	for t, p := range whole.frequencies {
 		for i, speed := range speeds {
-			cmplxs.Scale(p.s/(p.s+complex(speed, 0)), whole.effects[t].row(i))
+			cmplxs.Scale(p.s/(p.s+complex(speed, 0)), whole.effects[t].Row(i))
 		}
 	}
 	for loop := range speeds {
@@ -260,13 +260,13 @@ func (d *pidDesign) feedForward() error {
 	}
 	for t, effects := range whole.effects {
 		// The effects count in the outputs' scales, which the feedback has to undo.
-		for i := range feedback[t].data {
-			feedback[t].data[i] *= complex(whole.scales[i%len(loops)], 0)
+		for i := range feedback[t].Data {
+			feedback[t].Data[i] *= complex(whole.scales[i%len(loops)], 0)
 		}
-		open := effects.pick(loops, loops).times(feedback[t])
-		open.addIdentity()
-		sensitivity, _ := open.inverse()
-		whole.effects[t] = sensitivity.times(effects)
+		open := effects.Pick(loops, loops).Times(feedback[t])
+		open.AddIdentity()
+		sensitivity, _ := open.Inverse()
+		whole.effects[t] = sensitivity.Times(effects)
 	}
 	d.measured = measured
 	for k := range measured {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/list"
 )
 
@@ -34,11 +35,11 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 	crossed, crossover, lastGain := 0, math.Inf(1), 0.0
 	for k := range g.points {
 		point := &g.points[k]
-		loop := point.plant * (complex(gains.kp, 0) + scaled(gains.ki, point.inverseS) + scaled(gains.kd, quotient(point.s, 1+filter*point.s)))
+		loop := point.plant * (complex(gains.kp, 0) + cmat.Scaled(gains.ki, point.inverseS) + cmat.Scaled(gains.kd, quotient(point.s, 1+filter*point.s)))
 		for i, f := range gains.filters {
 			loop *= f.at(point.warped / centres[i])
 		}
-		gain, distance := squared(loop), squared(1+loop)
+		gain, distance := cmat.Squared(loop), cmat.Squared(1+loop)
 		if point.omega*g.delay > resolvedDelayPhase {
 			if gain >= 1 {
 				return loopQuality{}
@@ -51,7 +52,7 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 		}
 		turns, last = turns+winding(last, value), value
 		inverse := 1 / distance
-		load.reach(squared(point.plant*point.inverseS)*inverse, k)
+		load.reach(cmat.Squared(point.plant*point.inverseS)*inverse, k)
 		sensitivity.reach(inverse, k)
 		complementary.reach(gain*inverse, k)
 		switch {
@@ -118,9 +119,7 @@ func (g *loopGrid) around(gains pidGains) *loopGrid {
 	return &few
 }
 
-func squared(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
-
-func scaled(factor float64, z complex128) complex128 { return complex(factor*real(z), factor*imag(z)) }
-
 // quotient is a/b without the guards against overflow, which take most of the time.
-func quotient(a, b complex128) complex128 { return scaled(1/squared(b), a*complex(real(b), -imag(b))) }
+func quotient(a, b complex128) complex128 {
+	return cmat.Scaled(1/cmat.Squared(b), a*complex(real(b), -imag(b)))
+}

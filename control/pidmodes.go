@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/ss"
 )
@@ -48,14 +49,14 @@ func (g *loopGrid) markResonances() {
 			continue
 		}
 		// The bandwidth may itself lie in a peak, so the gain is first taken as if the poles were well damped.
-		gain, s := squared(point.plant), complex(0, point.omega)
+		gain, s := cmat.Squared(point.plant), complex(0, point.omega)
 		for _, pole := range g.poles {
 			if rings(pole) {
-				gain *= squared(s-pole) / squared(s-cmplx.Rect(cmplx.Abs(pole), math.Copysign(2*math.Pi/3, imag(pole))))
+				gain *= cmat.Squared(s-pole) / cmat.Squared(s-cmplx.Rect(cmplx.Abs(pole), math.Copysign(2*math.Pi/3, imag(pole))))
 			}
 		}
-		least = min(least, gain, squared(point.plant))
-		point.resonance = squared(point.plant) / least
+		least = min(least, gain, cmat.Squared(point.plant))
+		point.resonance = cmat.Squared(point.plant) / least
 	}
 }
 

@@ -13,6 +13,8 @@ type Experiment struct {
 	Y mat.Matrix
 	// Start is the time of the first sample in seconds. It only labels charts.
 	Start float64
+	// R holds the references, and is nil without any. See [Data.References].
+	R mat.Matrix
 }
 
 // Data is a set of experiments on one plant, with the same channels and sample
@@ -25,4 +27,7 @@ type Data struct {
 	Inputs, Outputs []string
 	// InputUnits and OutputUnits are optional.
 	InputUnits, OutputUnits []string
+	// References name the columns of R, and default to r1, r2, …. A reference is a signal that moves a closed loop and that
+	// nothing in the loop moves: a setpoint, or a signal that was injected. There must be at least one for each input.
+	References []string
 }

@@ -12,6 +12,7 @@ import (
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/family"
+	"example.com/sysidkit/sysid/internal/instrument"
 	"example.com/sysidkit/sysid/internal/search"
 )
 
@@ -24,6 +25,8 @@ type finding struct {
 	scaling              dataset.Scaling
 	loop                 diagnose.Loop
 	innovations          dense.Mat
+	// referenced is nil unless the data has references.
+	referenced *instrument.Data
 	// removed are the spikes that a robust fit left out.
 	removed []diagnose.Outlier
 	// ahead is what lies before the model, or nil. The logs above have what it passes on of these inputs.
@@ -47,7 +50,15 @@ func find(ctx context.Context, training, validation dataset.Log, opts Options) (
 		return nil, err
 	}
 	f := &finding{training: training, validation: validation, data: dataset.NewSet(record), scaling: scaling}
-	f.loop = diagnose.FindLoop(f.data)
+	if training.References == nil {
+		f.loop = diagnose.FindLoop(f.data)
+	} else {
+		f.loop.Closed = true
+		f.referenced, err = instrument.Prepare(training, scaling)
+	}
+	if err != nil {
+		return nil, err
+	}
 	// Under feedback the plant may be unstable, and then no state outlasts a hole.
 	if f.loop.Closed && !f.data.Scant() && record.Misses(record.Inputs, record.Channels()) {
 		f.data = dataset.NewSet(record.Unbroken())
@@ -65,7 +76,11 @@ func (f *finding) search(ctx context.Context, opts Options, plan search.Plan) (e
 	if opts.Before != nil {
 		spec.Lead = restSamples
 	}
-	f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, plan)
+	if f.referenced != nil && opts.Method == Auto {
+		f.Finding, err = f.instrumented(ctx, spec)
+	} else {
+		f.Finding, err = search.Find(ctx, f.data, spec, f.loop.Closed, plan)
+	}
 	if err != nil {
 		return err
 	}
@@ -76,28 +91,35 @@ func (f *finding) search(ctx context.Context, opts Options, plan search.Plan) (e
 
 // judged scores the model, and says whether the data supports it.
 func (f *finding) judged(ctx context.Context, opts Options, filled sysidkit.Warnings) (*Result, error) {
-	reference, err := f.reference(ctx, opts)
+	standard, err := f.byDefault(ctx, opts)
 	if err != nil {
 		return nil, err
 	}
 	distortion := f.Distortion
-	if reference != nil {
-		f.adopt(reference)
-		distortion = cmp.Or(distortion, reference.Distortion)
+	if standard != nil {
+		f.adopt(standard)
+		distortion = cmp.Or(distortion, standard.Distortion)
 	}
 	r, fit := f.described(), f.toJudge(opts)
 	fit.Distortion = distortion
 	if err := f.scored(r, &fit, opts); err != nil {
 		return nil, err
 	}
-	fit.Challenge = f.challenge(reference, fit.Validation != nil && !r.QuietValidation)
+	fit.Witness, err = f.witness(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	// Simulations are no test where references give a better one.
+	if fit.Witness == nil {
+		fit.Challenge = f.challenge(standard, fit.Validation != nil && !r.QuietValidation)
+	}
 	return f.concluded(ctx, r, fit, opts, filled)
 }
 
 func (f *finding) toJudge(opts Options) diagnose.Fit {
 	return diagnose.Fit{
 		Model: f.model, Scaled: f.Model, Scaling: f.scaling, Data: f.data, Sample: f.Sample, Innovations: f.innovations,
-		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating,
+		Choice: f.Choice, Method: f.Method, AskedForm: opts.Method == Process, AskedIntegrator: opts.Form == Integrating, Asked: opts.asks(),
 		Loop: f.loop, Distortion: f.Distortion, Robust: opts.Robust, Removed: f.removed,
 	}
 }
@@ -155,15 +177,19 @@ func responseTo(model *lti.Model, log dataset.Log) (diagnose.Response, Score, er
 	if err != nil {
 		return diagnose.Response{}, Score{}, err
 	}
-	return diagnose.Response{Log: log, Simulated: e.Simulated, SimulationFit: e.SimulationFit, PredictionFit: e.PredictionFit}, e.Score, nil
+	return diagnose.Response{Log: log, Simulated: e.Simulated, Predicted: e.Predicted, SimulationFit: e.SimulationFit, PredictionFit: e.PredictionFit}, e.Score, nil
 }
 
 // nextTest plans an experiment within the middle half of the range that each input has had,
-// or for a nonlinearity over all of it.
+// or for a nonlinearity over all of it. For a plant that needs its controller, the levels are added to that's.
 func (f *finding) nextTest(before []float64, wholeRange bool) (*Test, error) {
 	test, err := excite.NextTest(f.model, float64(f.data.Whole.Samples())*f.model.Dt)
 	if err != nil {
 		return nil, err
+	}
+	// A loop is tested for its fast part as well.
+	if f.referenced != nil {
+		test.Band = max(test.Band, min(f.referenced.To, 0.25)/f.model.Dt)
 	}
 	for j, c := range dataset.Summarise(f.trainingInputs...) {
 		if before != nil {
@@ -172,6 +198,10 @@ func (f *finding) nextTest(before []float64, wholeRange bool) (*Test, error) {
 		margin := (c.High - c.Low) / 4
 		if wholeRange {
 			margin = 0
+		}
+		if f.loop.Closed || f.Plant.Radius() >= 1 {
+			middle := (c.Low + c.High) / 2
+			c.Low, c.High = c.Low-middle, c.High-middle
 		}
 		test.Low, test.High = append(test.Low, c.Low+margin), append(test.High, c.High-margin)
 	}

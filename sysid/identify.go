@@ -23,6 +23,9 @@ import (
 // average of the candidates that simulate held-back data best. It does not depend
 // on the units of the channels or on the number of cores.
 //
+// With [Data.References] it is the plant, of any order and stable or not, whose errors the
+// references cannot explain. Feedback does not bias that. A method that is asked for is put to the same test.
+//
 // With [Options.Nonlinear] the model may have an [lti.Nonlinearity] around that core.
 //
 // The error matches [sysidkit.ErrOption] for an option that is wrong in itself,
@@ -42,6 +45,9 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	training, validation, err := dataset.Split(log, opts.Holdout, opts.Validation)
 	if err != nil {
 		return nil, err
+	}
+	if opts.Holdout > 0 && training.Samples() == log.Samples() {
+		filled = append(filled, dataset.SweepWarning)
 	}
 	if opts.Validation != nil {
 		validation, _ = opts.usedOf(validation)

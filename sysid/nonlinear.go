@@ -33,7 +33,7 @@ var kinds = map[nonlinear.Kind]struct {
 // nonlinearResult lets nonlinear models compete with the finding, and judges the winner.
 func (f *finding) nonlinearResult(ctx context.Context, opts Options, filled sysidkit.Warnings) (*Result, error) {
 	// These options ask for a linear plant of some kind, which only a curve ahead of it leaves as it is.
-	inputsOnly := opts.Method != Auto || opts.Order > 0 || opts.NoOffset
+	inputsOnly := opts.asks() || opts.NoOffset
 	contest, refusal := nonlinear.Compete(ctx, f.data, f.Model, nonlinear.Options{
 		InputsOnly: inputsOnly, Linear: f.smallModel(opts), Progress: opts.Progress,
 	})

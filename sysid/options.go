@@ -50,6 +50,9 @@ const (
 	// reduces their mean to few states.
 	Average Method = "average"
 
+	// Instrumental takes the references of a closed loop as instruments. It is what Auto does with data that has any.
+	Instrumental Method = "iv"
+
 	// InputCurves is a linear plant behind a curve at some inputs. Like the three
 	// below, it is an outcome of [Options.Nonlinear] and cannot be asked for.
 	InputCurves Method = "input_curves"

@@ -2,86 +2,108 @@ package sysid
 
 import (
 	"context"
-	"errors"
+	"fmt"
+	"math"
 	"slices"
 
-	"example.com/sysidkit"
+	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/family"
-	"example.com/sysidkit/sysid/internal/score"
+	"example.com/sysidkit/sysid/internal/family/processmodel"
+	"example.com/sysidkit/sysid/internal/instrument"
+	"example.com/sysidkit/sysid/internal/search"
 )
 
-// reference returns what the default makes of the same data, if the options have ruled
-// some of its candidates out; or nil. A model that was asked for is judged beside it.
-func (f *finding) reference(ctx context.Context, opts Options) (*finding, error) {
-	if opts.Method == Auto && opts.Order == 0 || len(f.training.Inputs) == 0 {
+// Agreement compares a model with the response that the references of a closed loop cause.
+type Agreement struct {
+	// From and To bound the frequencies, in radians a second, at which the references move the plant.
+	From, To float64
+	// Training is the model's error there, as a share of the response, and with each frequency weighed by how well it
+	// is known. Noise is the error that the true plant would have.
+	Training, Noise float64
+	// Validation and ValidationNoise are those on the validation data, or NaN.
+	Validation, ValidationNoise float64
+}
+
+// instrumented finds the plant that the references ask for.
+func (f *finding) instrumented(ctx context.Context, spec family.Spec) (*search.Finding, error) {
+	p := family.Problem{Set: f.data, Spec: spec, ClosedLoop: true}
+	found, err := instrument.Fit(ctx, *f.referenced, spec, search.LikelyDelays(p))
+	if err == nil {
+		err = p.CompleteInLoop(ctx, found.Model)
+	}
+	if err != nil {
+		return nil, err
+	}
+	plain, err := f.asProcess(ctx, spec, found)
+	if plain != nil || err != nil {
+		return plain, err
+	}
+	order := found.Plant.Order()
+	result := &search.Finding{
+		Model: found.Model, Choice: choose.Choice{Criterion: choose.Reference, Explains: true}, Method: string(Instrumental),
+		Sample: p.Behind(found.Delay), Rivals: found.Rivals,
+		Reason: fmt.Sprintf("Order %d with the reference as an instrument, which feedback cannot bias.", order),
+	}
+	if len(found.Candidates) > 1 {
+		result.Reason += fmt.Sprintf(" It has the least information criterion (BIC) of %d orders.", len(found.Candidates))
+		result.Candidates = list.Map(found.Candidates, func(c instrument.Candidate) search.Candidate {
+			return search.Candidate{Method: result.Method, Order: c.Order, Error: c.Error, Chosen: c.Order == order}
+		})
+	}
+	return result, nil
+}
+
+// asProcess returns a process model if the references cannot tell it from the plant that they ask for, and otherwise nil.
+// It has fewer numbers, and learns from the noise too, which a short log needs.
+func (f *finding) asProcess(ctx context.Context, spec family.Spec, found *instrument.Finding) (*search.Finding, error) {
+	const mostLags = 3
+	if spec.Order > 0 || found.Plant.Order() > mostLags*f.data.Sample.Inputs*f.data.Sample.Outputs {
 		return nil, nil
 	}
-	other := *f
-	other.data = f.data.Brief()
-	opts.Method, opts.Form, opts.Order, opts.Horizon = Auto, "", 0, 0
-	plan := methods[Auto].planFor(other.data, 0, f.loop.Closed)
-	// An average of a long log's excerpt would take longer than a subspace method takes on all of it.
-	if f.data.Excerpted() && plan.Large != nil {
-		plan.Large = families{family.BestGuide{}}
+	plain, err := search.Find(ctx, f.data, spec, true, search.Plan{Small: families{processmodel.Family{Asked: true}}})
+	if err != nil {
+		return nil, ctx.Err()
 	}
-	err := other.search(ctx, opts, plan)
-	// The data may suit only what was asked for.
-	if errors.Is(err, sysidkit.ErrInput) {
+	// Both are tested on the same samples.
+	skip := dataset.Longest(slices.Concat(found.Delay, plain.Delay))
+	own, ownKnown := f.referenced.Test(ctx, found.Plant.System, found.Delay, skip)
+	other, known := f.referenced.Test(ctx, plain.Plant.System, plain.Delay, skip)
+	if !known || ownKnown && !instrument.AsGood(other, own, found.Parameters) {
 		return nil, nil
 	}
-	return &other, err
+	plain.Explains, plain.Reason = true, plain.Description+". The reference shows no bias from feedback in it."
+	plain.Rivals = append(plain.Rivals, family.Rival{Plant: found.Plant, Delay: found.Delay})
+	return plain, nil
 }
 
-// adopt makes the reference and its rivals the finding's own. Under feedback,
-// a model that was chosen by its simulation is no witness against one that was not.
-func (f *finding) adopt(reference *finding) {
-	if f.loop.Closed && reference.Criterion != choose.Likelihood && f.Criterion == choose.Likelihood {
-		return
+// witness puts the finding's model to the references, if there are any, and gives the result what they say.
+func (f *finding) witness(ctx context.Context, r *Result) (*diagnose.Witness, error) {
+	if f.referenced == nil {
+		return nil, nil
 	}
-	// The dead time and lags of another form are not those of the form that was asked for.
-	for _, rival := range append([]family.Rival{{Plant: reference.Plant, Delay: reference.Delay}}, reference.Rivals...) {
-		f.Rivals = append(f.Rivals, family.Rival{Plant: rival.Plant, Delay: rival.Delay})
+	training, ok := f.referenced.Test(ctx, f.Plant.System, f.Delay, dataset.Longest(f.Delay))
+	if !ok {
+		return nil, fault.Input("the log is too short for the dead time")
 	}
-	f.model = f.restored()
-}
-
-// challenge returns how a model compares with the best other one at hand: the
-// reference, or else the yardstick of a small model, which has to win on data that neither has seen.
-func (f *finding) challenge(reference *finding, validated bool) *diagnose.Challenge {
-	c, other := &diagnose.Challenge{}, f.Yardstick
-	switch {
-	case reference != nil:
-		c.Default, c.Choice, other = reference.model, reference.Choice, &family.Rival{Plant: reference.Plant, Delay: reference.Delay}
-	case other == nil || !validated || f.loop.Closed:
-		return nil
+	perSecond := 2 * math.Pi / f.training.Step()
+	w := &diagnose.Witness{Training: training, From: f.referenced.From, To: f.referenced.To, Guessed: f.referenced.Guessed}
+	r.Agreement = &Agreement{From: w.From * perSecond, To: w.To * perSecond, Training: training.Error, Noise: training.Noise, Validation: math.NaN(), ValidationNoise: math.NaN()}
+	if f.validation.Samples() == 0 {
+		return w, nil
 	}
-	if !f.Plant.Stable() || !other.Plant.Stable() {
-		return c
+	// Validation data in which the references rest is no fault: it only has nothing to say.
+	heldBack, err := instrument.Prepare(f.validation, f.scaling)
+	if err != nil {
+		return w, nil //nolint:nilerr
 	}
-	if reference != nil {
-		c.Lead = f.behind(other, f.data.Sample)
+	heldBack.From, heldBack.To = max(heldBack.From, w.From), min(heldBack.To, w.To)
+	validation, ok := heldBack.Test(ctx, f.Plant.System, f.Delay, dataset.Longest(f.Delay))
+	if ok {
+		w.Validation, r.Agreement.Validation, r.Agreement.ValidationNoise = &validation, validation.Error, validation.Noise
 	}
-	if validated {
-		heldBack := dataset.NewRecord(f.validation.Between(0, 4*dataset.ShortestExcerpt).Scaled(f.scaling), f.data.Sample.Inputs)
-		c.Lead = max(c.Lead, f.behind(other, heldBack))
-	}
-	return c
-}
-
-// behind returns how much more of a record's outputs the finding leaves than another plant does, or 0 if the record cannot tell.
-func (f *finding) behind(other *family.Rival, record dataset.Record) float64 {
-	record = record.Excerpt(dataset.ShortestExcerpt)
-	if len(record.Segments) == 0 {
-		return 0
-	}
-	blocks := score.NewBlocks(dataset.Set{Sample: record, Rounds: 1}, f.Delay, dataset.Longest(slices.Concat(f.Delay, other.Delay)))
-	own, errOwn := blocks.OfPlant(f.Plant, f.Delay)
-	theirs, errTheirs := blocks.OfPlant(other.Plant, other.Delay)
-	if errOwn != nil || errTheirs != nil {
-		return 0
-	}
-	return min(own, 1) - theirs
+	return w, nil
 }

@@ -37,6 +37,8 @@ type Result struct {
 
 	// Feedback is set when the inputs react to the outputs, as in closed loop.
 	Feedback bool
+	// Agreement is nil unless the data has references. It is then the figure to read.
+	Agreement *Agreement
 	// SingularValues are those of a subspace projection, descending and
 	// relative to the first. A drop after the n-th suggests order n.
 	SingularValues []float64
@@ -72,6 +74,9 @@ const (
 	// ByTrainingError is the simulation error with a charge for each parameter,
 	// where no block can be held back, as in a single step test.
 	ByTrainingError Criterion = "training_error"
+	// ByReference is the Bayesian information criterion on the part of the errors
+	// that the references of a closed loop can explain.
+	ByReference Criterion = "reference"
 )
 
 // ByPrediction reports whether the prediction fit is the figure to read: without
@@ -81,7 +86,8 @@ func (r *Result) ByPrediction() bool {
 	return inputs == 0 || r.Feedback && r.Criterion != ByHeldBackError && r.Criterion != ByTrainingError
 }
 
-// Test outlines the experiment that would help a model that is not trusted.
+// Test outlines the experiment that would help a model that is not trusted. Under [Result.Feedback] its
+// levels are to be added to the controller's commands.
 type Test = excite.Test
 
 // Candidate is one of the models that [Identify] chose among.
@@ -89,7 +95,7 @@ type Candidate struct {
 	Method Method
 	Order  int
 	// Fit is in percent, averaged over the outputs: that of the one-step
-	// prediction under [ByLikelihood], and otherwise that of the criterion's simulation.
+	// prediction under [ByLikelihood], of the [Agreement] under [ByReference], and otherwise that of the criterion's simulation.
 	Fit float64
 	// Chosen marks the candidate that became the model, or those of an average.
 	Chosen bool

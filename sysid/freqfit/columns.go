@@ -24,6 +24,7 @@ const (
 	realPart
 	imaginaryPart
 	coherence
+	uncertainty
 )
 
 // role is a quantity with its unit.
@@ -43,7 +44,7 @@ var roleNames = map[string]role{
 	"db": {quantity: magnitude, scale: 1, decibels: true}, "gain": {quantity: magnitude, scale: 1},
 	"deg": {quantity: phase, scale: degree}, "rad": {quantity: phase, scale: 1},
 	"re": {quantity: realPart, scale: 1}, "im": {quantity: imaginaryPart, scale: 1},
-	"coherence": {quantity: coherence, scale: 1}, "skip": {},
+	"coherence": {quantity: coherence, scale: 1}, "uncertainty": {quantity: uncertainty, scale: 1}, "skip": {},
 }
 
 type vocabulary struct {
@@ -54,7 +55,8 @@ type vocabulary struct {
 // headingWords name each quantity. The first entry that a heading matches
 // wins, so that "Gain: Phase" is a phase and "Frequency response (dB)" a magnitude.
 var headingWords = []vocabulary{
-	{unused, "delay std stdev error uncertainty"},
+	{unused, "delay std stdev error"},
+	{uncertainty, "uncertainty"},
 	{coherence, "coherence coh coher coherency gamma kohärenz"},
 	{imaginaryPart, "im imag imaginary"},
 	{realPart, "re real"},
@@ -91,6 +93,10 @@ func roleOf(c table.Column) role {
 	// A gain such as rad/V or deg/Nm has an angle in its unit alone.
 	if r.quantity == phase && strings.Contains(c.Unit, "/") {
 		r.quantity = magnitude
+	}
+	// Without this unit it could be that of a magnitude or a phase, and absolute.
+	if r.quantity == uncertainty && c.Unit != "%" {
+		return role{}
 	}
 	switch r.quantity {
 	case frequency:
@@ -156,7 +162,7 @@ func roles(t *table.Table, given []string) ([]role, error) {
 	for j, name := range given {
 		r, known := roleNames[strings.ToLower(strings.TrimSpace(name))]
 		if !known {
-			return nil, fault.Option("a column cannot hold %q: write hz, khz, rad/s, rpm, db, gain, deg, rad, re, im, coherence or skip", name)
+			return nil, fault.Option("a column cannot hold %q: write hz, khz, rad/s, rpm, db, gain, deg, rad, re, im, coherence, uncertainty or skip", name)
 		}
 		if all[j] = r; r.quantity != unused && t.Columns[j].Kind != table.Number {
 			return nil, fault.Input("column %q does not hold numbers", t.Columns[j].Name)
@@ -186,8 +192,8 @@ func (r *role) settleUnit(values []float64) (guess string) {
 	return guess
 }
 
-// pair is the columns of one channel. The coherence may be −1.
-type pair struct{ first, second, coherence int }
+// pair is the columns of one channel. The last two may be −1.
+type pair struct{ first, second, coherence, uncertainty int }
 
 // pairs groups the columns into channels: magnitude with phase, or else real with imaginary part.
 func pairs(t *table.Table, all []role) []pair {
@@ -201,13 +207,16 @@ func pairs(t *table.Table, all []role) []pair {
 	}
 	var found []pair
 	for k, second := range seconds {
-		p := pair{first: partner(t, firsts, seconds, k), second: second, coherence: -1}
-		if coherences := of(coherence); len(coherences) == 1 && len(seconds) == 1 || len(coherences) >= len(seconds) {
-			p.coherence = partner(t, coherences, seconds, k)
-		} else if len(coherences) == 1 && channelName(t.Columns[coherences[0]]) == "" {
-			p.coherence = coherences[0]
+		optional := func(columns []int) int {
+			switch {
+			case len(columns) >= len(seconds):
+				return partner(t, columns, seconds, k)
+			case len(columns) == 1 && channelName(t.Columns[columns[0]]) == "":
+				return columns[0]
+			}
+			return -1
 		}
-		found = append(found, p)
+		found = append(found, pair{partner(t, firsts, seconds, k), second, optional(of(coherence)), optional(of(uncertainty))})
 	}
 	return found
 }

@@ -44,6 +44,8 @@ type Channel struct {
 	Values []complex128
 	// Coherence is nil, or has the squared coherence, from 0 to 1, of each value.
 	Coherence []float64
+	// Uncertainty is nil, or has the standard error of each value as a share of its size. It then weighs them in place of the coherence.
+	Uncertainty []float64
 }
 
 // Options steer [Fit]. The zero value chooses everything from the data.
@@ -176,7 +178,7 @@ func check(r Response, opts Options) error {
 		}
 	}
 	for i, c := range r.Channels {
-		if len(c.Values) != len(r.Omega) || c.Coherence != nil && len(c.Coherence) != len(r.Omega) {
+		if len(c.Values) != len(r.Omega) || c.Coherence != nil && len(c.Coherence) != len(r.Omega) || c.Uncertainty != nil && len(c.Uncertainty) != len(r.Omega) {
 			return fault.Input("%s does not have one value for each of the %d frequencies", label(c, i), len(r.Omega))
 		}
 		for k, v := range c.Values {

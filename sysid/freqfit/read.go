@@ -7,6 +7,7 @@ import (
 	"math/cmplx"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"example.com/sysidkit"
@@ -18,7 +19,7 @@ import (
 // ReadOptions settle what a table leaves open. The zero value detects everything.
 type ReadOptions struct {
 	// Columns says what each column holds, in place of the headings: hz, khz,
-	// rad/s or rpm; db or gain; deg or rad; re or im; coherence; or skip.
+	// rad/s or rpm; db or gain; deg or rad; re or im; coherence; uncertainty, in percent; or skip.
 	Columns []string
 	// Delimiter, Decimal, Encoding and Sheet are as for a log.
 	Delimiter, Decimal, Encoding, Sheet string
@@ -35,7 +36,7 @@ type Table struct {
 // ReadFile reads the table at path, or standard input for "-". It takes
 // delimited text, workbooks and MAT files with a column of frequencies and, for
 // each channel, magnitude and phase or real and imaginary part, and perhaps a
-// coherence. Channels that are named like H11, H12, H21 and H22 are taken for
+// coherence and an uncertainty. Channels that are named like H11, H12, H21 and H22 are taken for
 // output and input; any others for outputs of one input.
 func ReadFile(ctx context.Context, path string, opts ReadOptions) (*Table, error) {
 	t, err := table.Open(ctx, path, table.Options{Delimiter: opts.Delimiter, Decimal: opts.Decimal, Encoding: opts.Encoding, Sheet: opts.Sheet})
@@ -152,7 +153,7 @@ func (r role) describe() string {
 		return "a phase in radians"
 	}
 	return [...]string{magnitude: "a plain gain", phase: "a phase in degrees", realPart: "a real part",
-		imaginaryPart: "an imaginary part", coherence: "a coherence"}[r.quantity]
+		imaginaryPart: "an imaginary part", coherence: "a coherence", uncertainty: "a standard error in percent"}[r.quantity]
 }
 
 func (r *reader) channel(p pair, rows []int) (Channel, error) {
@@ -176,10 +177,14 @@ func (r *reader) channel(p pair, rows []int) (Channel, error) {
 		}
 		channel.Coherence = list.Map(rows, func(k int) float64 { return scale * values[k] })
 	}
+	if p.uncertainty >= 0 {
+		values := r.column(p.uncertainty)
+		channel.Uncertainty = list.Map(rows, func(k int) float64 { return values[k] / 100 })
+	}
 	return channel, nil
 }
 
-var indexed = regexp.MustCompile(`^\pL* ?([1-9]),? ?([1-9])$`)
+var indexed = regexp.MustCompile(`^\pL* ?(?:([1-9]) ?([1-9])|([1-9]\d?), ?([1-9]\d?))$`)
 
 // byIndices arranges channels whose names give an output and an input, if they fill a whole matrix.
 func byIndices(r Response) Response {
@@ -190,7 +195,8 @@ func byIndices(r Response) Response {
 		if match == nil {
 			return r
 		}
-		i, j := int(match[1][0]-'0'), int(match[2][0]-'0')
+		i, _ := strconv.Atoi(match[1] + match[3])
+		j, _ := strconv.Atoi(match[2] + match[4])
 		places[[2]int{i, j}], outputs, inputs = c, max(outputs, i), max(inputs, j)
 	}
 	if len(places) != len(r.Channels) || len(places) != outputs*inputs {

@@ -32,7 +32,11 @@ func prepare(omega []float64, channels []Channel, opts Options, found *sysidkit.
 		var s rational.Series
 		for _, k := range order {
 			value, coherence := c.Values[k], mostCoherence
-			if c.Coherence != nil {
+			switch {
+			case c.Uncertainty != nil:
+				// This is the coherence that gives such an error after a hundred averages.
+				coherence = min(1/(1+100*c.Uncertainty[k]*c.Uncertainty[k]), mostCoherence)
+			case c.Coherence != nil:
 				coherence = min(c.Coherence[k], mostCoherence)
 			}
 			if omega[k] == 0 || !(cmplx.Abs(value) > 1/extreme) || !(coherence >= leastCoherence) {

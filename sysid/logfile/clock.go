@@ -95,7 +95,7 @@ func (l *Log) namedTimeColumn(opts Options) (int, error) {
 // columns that may be the time of some channel, that one included.
 func (l *Log) detectClocks(opts Options) (best int, clocks []clock) {
 	signals := map[int]bool{}
-	for _, entry := range slices.Concat(opts.Inputs, opts.Outputs) {
+	for _, entry := range slices.Concat(opts.Inputs, opts.Outputs, opts.References) {
 		found, _ := resolve([]*Log{l}, []string{entry}) // Absent columns may lie in another file.
 		for _, c := range found {
 			signals[c.index] = true

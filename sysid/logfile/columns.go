@@ -22,7 +22,11 @@ func (c column) raw() *table.Column { return &c.log.table.Columns[c.index] }
 
 // selection is the columns of one experiment or of several in the same files.
 type selection struct {
+	// inputs ends with the references that are not among its first so many driven ones, as they are read alike.
 	inputs, outputs []column
+	driven          int
+	// references has places in inputs.
+	references []int
 }
 
 func (s selection) all() []column { return slices.Concat(s.inputs, s.outputs) }
@@ -63,11 +67,15 @@ func choose(logs []*Log, opts Options) (s selection, err error) {
 	if s.outputs, err = resolve(logs, opts.Outputs); err != nil {
 		return s, err
 	}
+	references, err := resolve(logs, opts.References)
+	if err != nil {
+		return s, err
+	}
 	if opts.Inputs == nil {
-		s.inputs = byInitial(logs, 'u', s.outputs, false)
+		s.inputs = byInitial(logs, 'u', slices.Concat(s.outputs, references), false)
 	}
 	if opts.Outputs == nil {
-		s.outputs = byInitial(logs, 'y', s.inputs, false)
+		s.outputs = byInitial(logs, 'y', slices.Concat(s.inputs, references), false)
 	}
 	if opts.Inputs == nil && opts.Outputs == nil && len(s.all()) == 0 {
 		if u, y := byInitial(logs, 'u', nil, true), byInitial(logs, 'y', nil, true); u != nil && y != nil {
@@ -79,6 +87,13 @@ func choose(logs []*Log, opts Options) (s selection, err error) {
 		return s, fault.WithCode("no_output_column", table.Absent(tables(logs), "no output is chosen and no column is named y…"))
 	case len(s.all()) == 0:
 		return s, fault.WithCode("no_input_column", table.Absent(tables(logs), "no input is chosen and no column is named u…"))
+	}
+	s.driven = len(s.inputs)
+	for _, c := range references {
+		if !slices.Contains(s.inputs[:s.driven], c) {
+			s.inputs = append(s.inputs, c)
+		}
+		s.references = append(s.references, slices.Index(s.inputs, c))
 	}
 	seen := map[column]bool{}
 	for _, c := range s.all() {

@@ -39,6 +39,9 @@ type Inspection struct {
 	// the likeliest ones. Both are empty if neither the names nor the signals tell.
 	Inputs, Outputs []string
 	Guessed         bool
+	// References names those that the options choose or, without any, the channels that look like
+	// the setpoints or injected signals of a closed loop.
+	References []string
 	// Result is what [Assemble] makes of those channels, or nil.
 	Result *Result
 	// Experiments counts those of Result or, without one, the stretches of the log.
@@ -60,10 +63,11 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 		in.warn(l, frequencyTableCode, frequencyTableText)
 		return in, nil
 	}
+	inputsGiven := opts.Inputs != nil
 	result, err := Assemble([]*Log{l}, opts)
 	if err != nil && opts.Outputs == nil && l.table != nil {
-		candidates, chosen := l.candidates(in.Profiles, opts), opts.Inputs != nil
-		if opts.Inputs, opts.Outputs = l.guessRoles(candidates, opts); len(opts.Outputs) == 0 && !chosen {
+		candidates := l.candidates(in.Profiles, opts)
+		if opts.Inputs, opts.Outputs = l.guessRoles(candidates, opts); len(opts.Outputs) == 0 && !inputsGiven {
 			if len(candidates) == 0 {
 				in.warn(l, "nothing_varies", "no channel varies, so no model can be identified")
 			}
@@ -76,10 +80,19 @@ func (l *Log) Inspect(opts Options) (*Inspection, error) {
 	if err != nil {
 		return nil, err
 	}
-	in.Result, in.Warnings = result, slices.Clone(result.Warnings)
-	in.Inputs, in.Outputs, in.Experiments = result.Data.Inputs, result.Data.Outputs, len(result.Data.Experiments)
+	in.take(result)
+	if opts.References == nil {
+		if closed := l.asClosedLoop(in, opts, in.Guessed && !inputsGiven); closed != nil {
+			in.take(closed)
+		}
+	}
 	in.warnOfChannels(l)
 	return in, nil
+}
+
+func (in *Inspection) take(result *Result) {
+	in.Result, in.Warnings, in.Experiments = result, slices.Clone(result.Warnings), len(result.Data.Experiments)
+	in.Inputs, in.Outputs, in.References = result.Data.Inputs, result.Data.Outputs, result.Data.References
 }
 
 func (in *Inspection) warn(l *Log, code, format string, args ...any) {

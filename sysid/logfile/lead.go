@@ -153,20 +153,20 @@ func (t *leadTest) leads(x, y int) bool {
 // leaders returns for each signal those that lead it. Two that lead each other
 // do not count. Nor does one that follows no other but is still well predicted by
 // one, as in a feedback loop: it would pass for an input.
-func leaders(signals [][]float64) [][]int {
-	found := make([][]int, len(signals))
-	test := newLeadTest(signals)
-	if test == nil {
-		return found
+func (t *leadTest) leaders() [][]int {
+	if t == nil {
+		return nil
 	}
-	gives, takes := make([]float64, len(signals)), make([]float64, len(signals))
+	signals := len(t.stepped)
+	found := make([][]int, signals)
+	gives, takes := make([]float64, signals), make([]float64, signals)
 	for y := range signals {
 		for x := range signals {
 			if x == y {
 				continue
 			}
-			evidence := test.evidence(test.past(x), y)
-			if takes[y] = max(takes[y], evidence); test.leads(x, y) && !test.leads(y, x) {
+			evidence := t.evidence(t.past(x), y)
+			if takes[y] = max(takes[y], evidence); t.leads(x, y) && !t.leads(y, x) {
 				found[y], gives[x] = append(found[y], x), max(gives[x], evidence)
 			}
 		}
@@ -175,7 +175,7 @@ func leaders(signals [][]float64) [][]int {
 	// Each one that is dropped may leave another without a leader.
 	for range signals {
 		for x := range signals {
-			if len(found[x]) > 0 || test.stepped[x] != nil || takes[x] <= min(gives[x]/2, wellPredicted*float64(test.rows)) {
+			if len(found[x]) > 0 || t.stepped[x] != nil || takes[x] <= min(gives[x]/2, wellPredicted*float64(t.rows)) {
 				continue
 			}
 			for y := range found {

@@ -11,6 +11,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/sysid"
 )
@@ -158,7 +159,7 @@ func (r *Result) group(logs []*Log, opts Options) ([]selection, error) {
 		selections, pending = append(selections, s), nil
 		// Later logs may order their columns otherwise.
 		if opts.Inputs == nil {
-			opts.Inputs = names(s.inputs)
+			opts.Inputs = names(s.inputs[:s.driven])
 		}
 		if opts.Outputs == nil {
 			opts.Outputs = names(s.outputs)
@@ -188,13 +189,16 @@ func (r *Result) chooseInOneLength(l *Log, opts Options) (s selection, err error
 }
 
 func hasColumnNumber(opts Options) bool {
-	return slices.ContainsFunc(slices.Concat(opts.Inputs, opts.Outputs), func(entry string) bool { return entry != "" && isNumber(entry) })
+	return slices.ContainsFunc(slices.Concat(opts.Inputs, opts.Outputs, opts.References), func(entry string) bool { return entry != "" && isNumber(entry) })
 }
 
 // label names the channels after the first source, and warns if others differ.
 func (r *Result) label(sources []*source) {
 	first := sources[0]
-	for _, c := range first.inputs {
+	if first.references != nil {
+		r.Data.References = names(list.Pick(first.inputs, first.references))
+	}
+	for _, c := range first.inputs[:first.driven] {
 		r.Data.Inputs, r.Data.InputUnits = append(r.Data.Inputs, c.raw().Name), append(r.Data.InputUnits, c.raw().Unit)
 	}
 	for _, c := range first.outputs {
@@ -280,8 +284,11 @@ func (r *Result) add(p piece, factor int, onlyMeasured bool) {
 		a.written = l.table.Columns[l.time.column].Values[p.first : p.first+p.length]
 	}
 	experiment, inputs := sysid.Experiment{Start: p.start}, len(p.source.inputs)
-	if inputs > 0 {
-		experiment.U = table.Interleave(signals[:inputs])
+	if p.source.driven > 0 {
+		experiment.U = table.Interleave(signals[:p.source.driven])
+	}
+	if p.source.references != nil {
+		experiment.R = table.Interleave(list.Pick(signals, p.source.references))
 	}
 	if len(signals) > inputs {
 		experiment.Y = table.Interleave(signals[inputs:])

@@ -36,6 +36,8 @@ type Options struct {
 	// comma-separated list itself. Nil stands for the columns named u… or y…,
 	// and an empty list that is not nil for none, as does the input "none".
 	Inputs, Outputs []string
+	// References lists likewise the setpoints or injected signals of a closed loop. An input may be one too.
+	References []string
 	// Time names the time column, or is "none" to take the rows as evenly spaced.
 	Time string
 	// TimeUnit is the unit of a numeric time column: ns, us, ms, s, min, h or d.

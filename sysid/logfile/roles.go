@@ -71,15 +71,15 @@ func (l *Log) candidates(profiles []Profile, opts Options) (found []*candidate) 
 	return found
 }
 
-// findLeaders tests the candidates against each other.
-func (l *Log) findLeaders(candidates []*candidate, opts Options) {
+// leadTestOf returns that of the candidates, or nil.
+func (l *Log) leadTestOf(candidates []*candidate, opts Options) *leadTest {
 	signals := list.Map(candidates, func(c *candidate) []float64 { return l.Channels[c.index].Values })
 	// The rows will do unless they are out of order or on several clocks.
 	if l.homes != nil || l.time.slot != nil {
 		opts.Inputs, opts.Outputs = []string{}, columnNumbers(candidates)
 		aligned, err := Assemble([]*Log{l}, opts)
 		if err != nil {
-			return
+			return nil
 		}
 		clear(signals)
 		for _, e := range aligned.Data.Experiments {
@@ -88,7 +88,12 @@ func (l *Log) findLeaders(candidates []*candidate, opts Options) {
 			}
 		}
 	}
-	for y, xs := range leaders(signals) {
+	return newLeadTest(signals)
+}
+
+// findLeaders tests the candidates against each other.
+func (l *Log) findLeaders(candidates []*candidate, opts Options) {
+	for y, xs := range l.leadTestOf(candidates, opts).leaders() {
 		for _, x := range xs {
 			candidates[y].leaders, candidates[x].leads = append(candidates[y].leaders, candidates[x]), true
 		}
@@ -104,9 +109,13 @@ func (l *Log) guessRoles(candidates []*candidate, opts Options) (inputs, outputs
 			list.Filter(candidates, func(c *candidate) bool { return c.isNamed(inputWords) }))
 		return append([]string{}, opts.Inputs...), columnNumbers(outputs[:min(len(outputs), mostOutputs)])
 	}
+	references := list.Filter(candidates, func(c *candidate) bool { return c.isNamed(slices.Concat(referenceWords, injectionWords)) })
+	// Beside a setpoint, an error is the loop's own.
+	if references != nil {
+		candidates = list.Filter(candidates, func(c *candidate) bool { return !c.isNamed([]string{"error", "err"}) })
+	}
 	l.findLeaders(candidates, opts)
 	drivers := list.Filter(candidates, (*candidate).isNamedInput)
-	references := list.Filter(candidates, func(c *candidate) bool { return c.isNamed(referenceWords) })
 	contradicted := drivers == nil && slices.ContainsFunc(candidates, func(c *candidate) bool { return slices.Equal(c.words, []string{"u"}) })
 	if contradicted {
 		return nil, nil

@@ -59,6 +59,8 @@ func candidateFigure(candidates []sysid.Candidate, criterion sysid.Criterion) pl
 		f.Remark, f.Y.Name = "chosen by BIC, which charges for each parameter", "one-step prediction fit (%)"
 	case sysid.ByHeldBackError:
 		f.Remark = "on held-back blocks of the training data"
+	case sysid.ByReference:
+		f.Remark, f.Y.Name = "chosen by BIC, which charges for each parameter", "fit to the reference's response (%)"
 	case sysid.ByTrainingError:
 		f.Remark = "on the training data, with a charge for each parameter"
 	}

@@ -40,6 +40,11 @@ func (l *timeline) estimate(outputs []int, delay []float64, count int) estimate 
 		skip = max(skip, e.delay[j])
 	}
 	var records []spectrum.Record
+	layout := spectrum.Layout{Inputs: len(l.inputs), Outputs: len(outputs)}
+	if r := l.stretches[0].R; r != nil {
+		_, layout.References = r.Dims()
+	}
+	sizes := make([]float64, layout.References+layout.Inputs+layout.Outputs)
 	for _, run := range l.runs() {
 		if run[0].samples() <= skip {
 			continue
@@ -52,6 +57,9 @@ func (l *timeline) estimate(outputs []int, delay []float64, count int) estimate 
 			return all
 		}
 		var signals [][]float64
+		for j := range layout.References {
+			signals = append(signals, join(func(s stretch) []float64 { return mat.Col(nil, j, s.R) })[skip:])
+		}
 		for j := range l.inputs {
 			u := join(func(s stretch) []float64 { return s.input(j) })
 			signals = append(signals, u[skip-e.delay[j]:len(u)-e.delay[j]])
@@ -60,11 +68,19 @@ func (l *timeline) estimate(outputs []int, delay []float64, count int) estimate 
 			y := join(func(s stretch) []float64 { return s.output(i) })
 			signals = append(signals, y[skip:])
 		}
-		if !slices.ContainsFunc(signals, func(signal []float64) bool { return !bridgeGaps(signal) }) {
-			records = append(records, spectrum.Record{Inputs: signals[:len(l.inputs)], Outputs: signals[len(l.inputs):]})
+		if slices.ContainsFunc(signals, func(signal []float64) bool { return !bridgeGaps(signal) }) {
+			continue
 		}
+		var record spectrum.Record
+		for c, signal := range signals {
+			record.Blocks = append(record.Blocks, dense.Wrap(len(signal), 1, signal))
+			sizes[c] = max(sizes[c], slices.Max(signal)-slices.Min(signal), 1e-300)
+		}
+		records = append(records, record)
 	}
-	e.points = spectrum.Estimate(records, count)
+	// The points are as close as so many would be on a logarithmic or on a linear axis, whichever is closer.
+	step := spectrum.Spacing{Share: math.Log(float64(l.samples)) / float64(count), Most: 0.5 / float64(count)}
+	e.points = spectrum.New(records, layout, sizes).Estimate(step)
 	return e
 }
 
@@ -98,9 +114,9 @@ func (e estimate) draw(gain, phase *plot.Figure, place, input int) {
 	gains := plot.Series{Name: "spectral estimate", Color: plot.Ink, Style: plot.Dots}
 	angles, coherence, model := gains, plot.Series{Name: "coherence", Style: plot.Guide, OnRight: true}, phase.Traces[0]
 	for _, p := range e.points {
-		omega, value := e.omega(p), p.Response[place][input]
-		coherence.Add(omega, p.Coherence[place][input])
-		if !(p.Error[place][input] < roughestDot*cmplx.Abs(value)) {
+		omega, value := e.omega(p), p.Plant.Value.At(place, input)
+		coherence.Add(omega, p.Coherence.At(place, input))
+		if !(p.Plant.Error.At(place, input) < roughestDot*cmplx.Abs(value)) {
 			continue
 		}
 		// A phase is known only up to whole turns, so take the turn nearest the model.

@@ -53,11 +53,17 @@ func (o Options) Fit(w io.Writer, source string, result *sysid.Result) error {
 	doc := plot.Document{Options: l.opts, Title: "Model of " + l.relation(), Source: source, Warnings: r.Warnings}
 	detailed := detail(&doc, l, r.headlineFits(), 1)
 	steps, errSteps := stepSection(l, r.subject)
-	dynamics, errDynamics := responseSection(l, []*subject{r.subject}, detailed, r.Feedback)
+	dynamics, errDynamics := responseSection(l, []*subject{r.subject}, detailed, r.Feedback && r.Agreement == nil)
 	if err := cmp.Or(errSteps, errDynamics); err != nil {
 		return err
 	}
-	doc.Add(r.processSection(), r.signalSection(detailed))
+	doc.Add(r.processSection())
+	// A closed loop's signals say little, and its response to the reference much.
+	if r.Agreement != nil {
+		doc.Add(dynamics)
+		dynamics = plot.Section{}
+	}
+	doc.Add(r.signalSection(detailed))
 	doc.Add(modelplot.NonlinearSections(l.timeUnit, r.subject)...)
 	doc.Add(r.disturbanceSection(detailed), r.residualSection(detailed), steps, dynamics, poleSection(l, r.subject), r.choiceSection())
 	doc.Verdict, doc.Cards, doc.Advice = r.verdict(), r.cards(), r.advice()
@@ -104,7 +110,9 @@ func newFitReport(result *sysid.Result, opts plot.Options) (*fitReport, error) {
 }
 
 // validated reports whether there is validation data that can judge the model.
-func (r *fitReport) validated() bool { return r.Validation != nil && !r.QuietValidation }
+func (r *fitReport) validated() bool {
+	return r.Validation != nil && !r.QuietValidation && (r.Agreement == nil || !math.IsNaN(r.Agreement.Validation))
+}
 
 func (r *fitReport) score() *sysid.Score {
 	if r.validated() {

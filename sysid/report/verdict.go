@@ -49,6 +49,10 @@ func (r *fitReport) verdict() plot.Verdict {
 	if r.ByPrediction() {
 		deed = "predicts " + listed(r.timeline.outputs, "outputs") + " one step ahead"
 	}
+	if r.Agreement != nil {
+		fits, deed = []float64{r.referenceFit()}, "follows the plant's response to the reference"
+		fit, v.Grade = fits[0], gradeOf(fits[0])
+	}
 	if len(fits) > 1 {
 		deed += " with a mean fit"
 	} else {
@@ -70,7 +74,7 @@ func (r *fitReport) verdict() plot.Verdict {
 	if len(fits) > 1 {
 		v.Text += fmt.Sprintf(" The weakest is %s (%s).", r.timeline.outputs[lowest].name, words.Percent(fits[lowest]))
 	}
-	if r.ByPrediction() && len(r.timeline.inputs) > 0 {
+	if r.ByPrediction() && len(r.timeline.inputs) > 0 && r.Agreement == nil {
 		v.Text += " In simulation the fit is " + words.Percent(meanFit(r.score().SimulationFit)) + "."
 	}
 	switch {
@@ -89,6 +93,14 @@ func (r *fitReport) verdict() plot.Verdict {
 	return v
 }
 
+// referenceFit is that of [sysid.Agreement], in percent, on the data that judges the model.
+func (r *fitReport) referenceFit() float64 {
+	if r.validated() {
+		return 100 * (1 - r.Agreement.Validation)
+	}
+	return 100 * (1 - r.Agreement.Training)
+}
+
 func (r *fitReport) cards() []plot.Card {
 	fitCard := func(label string, shown, training []float64) plot.Card {
 		c := plot.Card{Label: label, Value: words.Percent(meanFit(shown)), Detail: "training data only"}
@@ -99,7 +111,9 @@ func (r *fitReport) cards() []plot.Card {
 	}
 	l, order := r.timeline, len(r.subject.Modes)
 	cards := []plot.Card{fitCard("One-step prediction fit", r.score().PredictionFit, r.Training.PredictionFit)}
-	if len(l.inputs) > 0 {
+	if r.Agreement != nil {
+		cards[0] = fitCard("Fit to the reference's response", []float64{r.referenceFit()}, []float64{100 * (1 - r.Agreement.Training)})
+	} else if len(l.inputs) > 0 {
 		cards = append(cards, fitCard("Simulation fit", r.score().SimulationFit, r.Training.SimulationFit))
 		if !r.ByPrediction() {
 			slices.Reverse(cards)
@@ -218,10 +232,12 @@ func (r *fitReport) advice() []string {
 		say("Do not tune a controller on this model yet: deal with the warnings first, and fit again.")
 	}
 	switch {
+	case r.Warnings.Has(dataset.SweepWarning.Code):
 	case r.Validation == nil:
 		say("Hold data back with --validate 0.3: a fit on training data flatters the model.")
 	case r.QuietValidation:
 		say("The validation data cannot judge the model. Log a second test, and give it to --validate or to sysid compare.")
+	case r.Agreement != nil:
 	case training-fit > notableDrop && !r.errorsGrow():
 		say("The fit is lower in validation than the %s in training only because the outputs vary less there: the errors are about as large.", words.Percent(training))
 	case training-fit > notableDrop:
@@ -229,6 +245,10 @@ func (r *fitReport) advice() []string {
 			words.Percent(training), words.Percent(fit))
 	}
 	found := r.findings()
+	// Under feedback the inputs follow the noise, and this model's predictor is a plain one.
+	if r.Agreement != nil {
+		found.followInputs, found.coloured = nil, nil
+	}
 	if len(found.spiky) > 0 {
 		say("The errors in %s have isolated spikes. If those are faults of the sensor, try --robust.", listed(found.spiky, "outputs"))
 	}
@@ -247,8 +267,9 @@ func (r *fitReport) advice() []string {
 		say("If you set --order, --method, --form or --delay, fit again without them and compare.")
 	}
 	switch {
+	case r.Agreement != nil:
 	case r.Feedback:
-		say("The log was taken in closed loop. A test signal added to the set point (sysid excite) gives a surer model.")
+		say("The log was taken in closed loop. A logged set point or injected signal (sysid excite), named with --reference, gives a surer model.")
 	case len(r.timeline.inputs) == 0:
 		say("The model has no inputs. If the log has what drives the plant, name it with -u.")
 	case fit < goodFit:

@@ -24,7 +24,12 @@ const (
 	// Training is the simulation error with a charge for each parameter, where no
 	// block can be held back.
 	Training Criterion = "training_error"
+	// Reference is the BIC of the errors that the references of a closed loop can explain.
+	Reference Criterion = "reference"
 )
+
+// Simulates reports whether the criterion rests on a simulation, which feedback biases.
+func (c Criterion) Simulates() bool { return c == HeldBack || c == Training }
 
 // Score is all that the choice knows of a candidate. Errors are shares of the outputs' spread.
 type Score struct {

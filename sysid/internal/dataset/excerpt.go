@@ -123,6 +123,31 @@ func (r Record) Whitened(model noise.Model) Record {
 	return r
 }
 
+// Unramped returns r or, if an output travels so far that its response and its noise are lost beside that, the
+// changes of all channels from sample to sample, at unit size. Those have the same dead times.
+func (r Record) Unramped() Record {
+	const lost = 1e-5
+	changes := r.Differenced()
+	spreads, bends := r.Variances(), changes.Differenced().Variances()
+	hidden := slices.ContainsFunc(list.Span(r.Inputs, r.Channels()), func(c int) bool { return bends[c] < lost*spreads[c] })
+	if !hidden || len(changes.Segments) == 0 {
+		return r
+	}
+	scales := list.Map(changes.Variances(), func(variance float64) float64 { return 1 / math.Sqrt(max(variance, 1e-30)) })
+	for i, s := range changes.Segments {
+		changes.Segments[i].W = s.W.Rescaled(nil, scales)
+	}
+	return changes
+}
+
+// Differenced returns the changes from sample to sample.
+func (r Record) Differenced() Record {
+	return r.With(list.Map(r.LongerThan(2).Segments, func(s Segment) Segment {
+		later := s.Slice(1, s.W.Rows)
+		return Segment{W: later.W.Plus(-1, s.Slice(0, s.W.Rows-1).W), Missing: later.Missing}
+	}))
+}
+
 // Detrended returns w less the best straight line through each column.
 func Detrended(w dense.Mat) dense.Mat {
 	w = w.Clone()

@@ -23,12 +23,14 @@ type (
 	experiment = struct {
 		U, Y  mat.Matrix
 		Start float64
+		R     mat.Matrix
 	}
 	data[E ~experiment] = struct {
 		Experiments             []E
 		Dt                      float64
 		Inputs, Outputs         []string
 		InputUnits, OutputUnits []string
+		References              []string
 	}
 )
 
@@ -42,6 +44,9 @@ type Log struct {
 	Dt                      float64
 	Inputs, Outputs         []string
 	InputUnits, OutputUnits []string
+	// R has the references of each experiment, without columns if there are none.
+	R          []dense.Mat
+	References []string
 }
 
 // Check returns a sysid.Data as a log, or what is wrong with its shape.
@@ -56,11 +61,9 @@ func Check[D ~data[E], E ~experiment](given D) (Log, error) {
 	l := Log{Dt: d.Dt, InputUnits: d.InputUnits, OutputUnits: d.OutputUnits}
 	for i, given := range d.Experiments {
 		e := experiment(given)
-		u, y := dense.Of(e.U), dense.Of(e.Y)
-		if u.Empty() {
-			u = dense.New(y.Rows, 0)
-		}
-		l.U, l.Y, l.Starts = append(l.U, u), append(l.Y, y), append(l.Starts, e.Start)
+		y := dense.Of(e.Y)
+		u, r := orNoColumns(e.U, y.Rows), orNoColumns(e.R, y.Rows)
+		l.U, l.Y, l.R, l.Starts = append(l.U, u), append(l.Y, y), append(l.R, r), append(l.Starts, e.Start)
 		switch m, p := l.U[0].Cols, l.Y[0].Cols; {
 		case y.Empty():
 			return Log{}, fault.Input("experiment %d has no outputs", i+1)
@@ -68,6 +71,8 @@ func Check[D ~data[E], E ~experiment](given D) (Log, error) {
 			return Log{}, fault.Input("experiment %d has %d inputs and %d outputs, but the first has %d and %d", i+1, u.Cols, y.Cols, m, p)
 		case u.Rows != y.Rows:
 			return Log{}, fault.Input("experiment %d has %d samples of the inputs but %d of the outputs", i+1, u.Rows, y.Rows)
+		case r.Cols != l.R[0].Cols || r.Rows != y.Rows:
+			return Log{}, fault.Input("experiment %d has %d samples of %d references, but needs %d of %d", i+1, r.Rows, r.Cols, y.Rows, l.R[0].Cols)
 		}
 	}
 	m, p := l.U[0].Cols, l.Y[0].Cols
@@ -75,13 +80,26 @@ func Check[D ~data[E], E ~experiment](given D) (Log, error) {
 		what  string
 		given []string
 		want  int
-	}{{"input names", d.Inputs, m}, {"output names", d.Outputs, p}, {"input units", d.InputUnits, m}, {"output units", d.OutputUnits, p}} {
+	}{
+		{"input names", d.Inputs, m}, {"output names", d.Outputs, p}, {"input units", d.InputUnits, m}, {"output units", d.OutputUnits, p},
+		{"reference names", d.References, l.R[0].Cols},
+	} {
 		if len(labels.given) != 0 && len(labels.given) != labels.want {
 			return Log{}, fault.Input("the data has %d %s for %d channels", len(labels.given), labels.what, labels.want)
 		}
 	}
 	l.Inputs, l.Outputs = list.Named(d.Inputs, "u", m), list.Named(d.Outputs, "y", p)
+	if count := l.R[0].Cols; count > 0 {
+		l.References = list.Named(d.References, "r", count)
+	}
 	return l, nil
+}
+
+func orNoColumns(signals mat.Matrix, rows int) dense.Mat {
+	if m := dense.Of(signals); !m.Empty() {
+		return m
+	}
+	return dense.New(rows, 0)
 }
 
 // As returns a log as a sysid.Data, which is zero if there are no experiments.
@@ -89,11 +107,14 @@ func As[D ~data[E], E ~experiment](l Log) D {
 	if len(l.Y) == 0 {
 		return D{}
 	}
-	d := data[E]{Dt: l.Dt, Inputs: l.Inputs, Outputs: l.Outputs, InputUnits: l.InputUnits, OutputUnits: l.OutputUnits}
+	d := data[E]{Dt: l.Dt, Inputs: l.Inputs, Outputs: l.Outputs, InputUnits: l.InputUnits, OutputUnits: l.OutputUnits, References: l.References}
 	for i, y := range l.Y {
 		e := experiment{Y: y.Dense(), Start: l.Starts[i]}
 		if !l.U[i].Empty() {
 			e.U = l.U[i].Dense()
+		}
+		if l.References != nil {
+			e.R = l.R[i].Dense()
 		}
 		d.Experiments = append(d.Experiments, E(e))
 	}
@@ -121,7 +142,7 @@ func (l Log) Label(m *lti.Model) {
 	m.InputUnits, m.OutputUnits = slices.Clone(l.InputUnits), slices.Clone(l.OutputUnits)
 }
 
-// Map returns the log with each experiment replaced by what change makes of it.
+// Map returns the log with each experiment replaced by what change makes of it. Under references it must keep its length.
 func (l Log) Map(change func(u, y dense.Mat) (_, _ dense.Mat)) Log {
 	l.U, l.Y = slices.Clone(l.U), slices.Clone(l.Y)
 	for i := range l.Y {

@@ -7,11 +7,14 @@ import (
 // Between returns views of the samples from lo up to hi, counted through all experiments.
 func (l Log) Between(lo, hi int) Log {
 	part := l
-	part.U, part.Y, part.Starts = nil, nil, nil
+	part.U, part.Y, part.R, part.Starts = nil, nil, nil, nil
 	for i, y := range l.Y {
 		if from, to := max(lo, 0), min(hi, y.Rows); to > from {
 			part.U = append(part.U, l.U[i].View(from, 0, to-from, l.U[i].Cols))
 			part.Y = append(part.Y, y.View(from, 0, to-from, y.Cols))
+			if l.References != nil {
+				part.R = append(part.R, l.R[i].View(from, 0, to-from, l.R[i].Cols))
+			}
 			part.Starts = append(part.Starts, l.Starts[i]+float64(from)*l.Step())
 		}
 		lo, hi = lo-y.Rows, hi-y.Rows
@@ -21,13 +24,18 @@ func (l Log) Between(lo, hi int) Log {
 
 // Split returns the data to fit to and the data that is only scored, which is either
 // the last fraction holdout of the log or a separate sysid.Data. It may have no experiments.
+// The end of a sweep is not held out, as the fit would lose its frequencies.
 func Split[D ~data[E], E ~experiment](l Log, holdout float64, separate *D) (training, validation Log, err error) {
 	switch {
 	case !(holdout >= 0 && holdout < 1):
 		return l, Log{}, fault.Option("the fraction for validation is %v: it must be at least 0 and less than 1", holdout)
 	case separate == nil:
 		cut := l.cut(holdout)
-		return l.Between(0, cut), l.Between(cut, l.Samples()), nil
+		training, validation = l.Between(0, cut), l.Between(cut, l.Samples())
+		if sweeps(training, validation) {
+			return l, l.Between(0, 0), nil
+		}
+		return training, validation, nil
 	case holdout > 0:
 		return l, Log{}, fault.Option("give either a fraction for validation or validation data, not both")
 	}
@@ -38,6 +46,8 @@ func Split[D ~data[E], E ~experiment](l Log, holdout float64, separate *D) (trai
 	case len(validation.Inputs) != len(l.Inputs) || len(validation.Outputs) != len(l.Outputs):
 		return l, Log{}, fault.Input("the validation data has %d inputs and %d outputs, but the training data has %d and %d",
 			len(validation.Inputs), len(validation.Outputs), len(l.Inputs), len(l.Outputs))
+	case len(validation.References) != len(l.References):
+		return l, Log{}, fault.Input("the validation data has %d references, but the training data has %d", len(validation.References), len(l.References))
 	case !validation.SampledAt(l.Step()):
 		return l, Log{}, fault.Input("the validation data's sample time is %.6g s, but the training data's is %.6g s", validation.Dt, l.Step())
 	}

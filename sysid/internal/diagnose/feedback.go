@@ -99,23 +99,26 @@ func granger(r dataset.Record) (loop Loop) {
 func (f Fit) checkLoop(v *sysidkit.Warnings) {
 	const found = "feedback was detected, as the inputs react to the outputs: the data is from a closed loop, and "
 	switch {
+	case f.Witness != nil:
+		f.checkReferences(v)
+		f.checkInLoop(v)
 	case len(f.Loop.OnOff) > 0:
 		var names []string
 		for _, j := range f.Loop.OnOff {
 			names = append(names, f.Model.Inputs[j])
 		}
 		v.Doubt("on_off_control", "%s is under on-off control, which only cycles the plant around one point and "+
-			"says little about its gain: run a test in open loop", listed(names))
+			"says little about its gain: run a test with steps in the set point, or without the relay if the plant is safe that way", listed(names))
 	case f.Loop.Closed && f.Criterion != choose.Likelihood:
 		v.Doubt("feedback_bias", found+"the model was chosen by its simulation, which feedback can bias: "+
-			"add a test signal to the input or the set point")
+			needsReference)
 	case f.Loop.Closed && f.unexplained():
-		v.Doubt("feedback_bias", found+"no small model explains it: add a test signal to the input or the set point")
+		v.Doubt("feedback_bias", found+"no small model explains it: "+needsReference)
 	case f.Loop.Closed:
 		v.Add("feedback", found+"the model is good only as far as the set point or an added signal excited the plant")
 	case f.Loop.Coupled && f.mirrorsController():
 		v.Doubt("controller_inverse", "the outputs follow the inputs almost exactly and at once. If a controller set the inputs, "+
-			"the model is that controller turned round and not the plant: add a test signal to the input or the set point")
+			"the model is that controller turned round and not the plant: "+needsReference)
 	}
 }
 

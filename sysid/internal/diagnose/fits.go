@@ -6,8 +6,12 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -33,9 +37,9 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if validated {
 		judged, data = pick(*f.Validation), "validation"
 	}
-	var poor, noisy, changed, unlearned, unscored []string
+	var poor, ramping, noisy, changed, unlearned, unscored []string
 	for i, fit := range judged {
-		differs := validated && f.worsened(ctx, i)
+		differs := validated && f.Witness == nil && f.worsened(ctx, i)
 		switch name := f.Model.Outputs[i]; {
 		case math.IsNaN(fit):
 			unscored = append(unscored, name)
@@ -45,6 +49,8 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 			changed = append(changed, fmt.Sprintf("%s (%.0f%% against %.0f%%)", name, f.Validation.SimulationFit[i], f.Training.SimulationFit[i]))
 		case validated && fit >= poorFit && f.missesValidation(i):
 			unlearned = append(unlearned, name)
+		case fit >= poorFit && f.followsOnlyRamp(i):
+			ramping = append(ramping, name)
 		case fit >= poorFit:
 		case f.Explains && f.showsInputs(fit, pick(f.Training)[i]) && !differs:
 			noisy = append(noisy, fmt.Sprintf("%s (%d%%)", name, int(fit)))
@@ -55,6 +61,10 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 	if len(poor) > 0 {
 		v.Doubt("poor_fit", "the %s fit on the %s data is poor for %s: look for an input that was left out or nonlinear behaviour, "+
 			"or excite the plant more", figure, data, listed(poor))
+	}
+	if len(ramping) > 0 {
+		v.Doubt("only_ramp", "the model follows the steady ramp of %s and little else, so its fit says nothing of the response to the inputs: "+
+			"if a controller drove that ramp, "+needsReference, listed(ramping))
 	}
 	if len(changed) > 0 {
 		v.Doubt("validation_drop", "the simulation fit is much lower on the validation data than on the training data for %s: "+
@@ -75,6 +85,26 @@ func (f Fit) checkFits(ctx context.Context, v *sysidkit.Warnings) {
 		v.Add("quiet_validation", "the inputs hardly move in the validation data, so its fit says little: "+
 			"read the training fit, or validate on another test")
 	}
+}
+
+// followsOnlyRamp reports whether a model that does not explain the data owes its fit in an output to a straight line.
+func (f Fit) followsOnlyRamp(output int) bool {
+	const straight = 0.1
+	if f.Explains || f.ByPrediction {
+		return false
+	}
+	var whole, bent, missed float64
+	for i, y := range f.Training.Log.Y {
+		both := dense.Beside(y.View(0, output, y.Rows, 1), dense.Of(f.Training.Simulated[i]).View(0, output, y.Rows, 1))
+		both = both.PickRows(list.Filter(list.Span(0, y.Rows), func(t int) bool { return dense.Finite(both.At(t, 0) + both.At(t, 1)) }))
+		if both.Rows < 2 {
+			continue
+		}
+		whole += stat.Variance(both.Col(0), nil) * float64(both.Rows)
+		both = dataset.Detrended(both)
+		bent, missed = math.Hypot(bent, floats.Norm(both.Col(0), 2)), math.Hypot(missed, floats.Distance(both.Col(0), both.Col(1), 2))
+	}
+	return bent < straight*math.Sqrt(whole) && missed > (1-poorFit/100.0)*bent
 }
 
 // showsInputs reports whether the inputs account for some of an output. A process model has so few

@@ -19,6 +19,8 @@ func (f Fit) checkGains(v *sysidkit.Warnings) {
 			"any stable one: its simulation runs away", radius)
 	case len(f.Model.Inputs) == 0:
 	case integrates && f.AskedIntegrator:
+	case slow && f.Criterion == choose.Reference:
+		v.Add("integrates", "the plant integrates, or is too slow for the reference to show its steady-state gain")
 	case integrates && f.maySettle():
 		v.Doubt("gain_unsure", "the log cannot tell whether the plant integrates or settles: hold the inputs for longer")
 	case integrates || slow && f.Explains:
@@ -33,7 +35,7 @@ func (f Fit) checkGains(v *sysidkit.Warnings) {
 func (f Fit) checkDrift(v *sysidkit.Warnings) {
 	// A drift that spans this share of an output's standard deviation can bend a gain.
 	const leastDrift = 0.5
-	if !f.Scaled.Innovates || f.Criterion == choose.Likelihood {
+	if !f.Scaled.Innovates || !f.Criterion.Simulates() {
 		return
 	}
 	for i, fit := range f.Scaled.Noise {

@@ -25,6 +25,14 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 	if m == 0 || plant == nil {
 		return
 	}
+	if d := f.distortion(ctx); d != nil && !f.covers(d) {
+		code, text := f.describeDistortion(d)
+		v.Doubt(code, "%s", text)
+	}
+	// The controller moves the inputs too, so it is the references that have to excite the plant.
+	if f.Witness != nil {
+		return
+	}
 	if collinear(f.Data.Sample) || collinear(f.Sample) {
 		v.Doubt("collinear_inputs", "the inputs %s move together, so their effects cannot be told apart: vary them independently", listed(f.Model.Inputs))
 	}
@@ -36,10 +44,6 @@ func (f Fit) checkInputs(ctx context.Context, v *sysidkit.Warnings) {
 	}
 	orders := make([]int, m)
 	parallel.For(m, func(j int) { orders[j] = excitation(plant, f.Sample, j, variances) })
-	if d := f.distortion(ctx); d != nil && !f.covers(d) {
-		code, text := f.describeDistortion(d)
-		v.Doubt(code, "%s", text)
-	}
 	for j, order := range orders {
 		if order < leastExcitation && (order > 0 || m == 1) {
 			v.Doubt("weak_excitation", "the input %s excites too little: only %d independent patterns of the response stand above "+

@@ -61,11 +61,19 @@ func (f Fit) harmfulOutliers() []Outlier {
 		fits, responses = f.Training.PredictionFit, nil
 	}
 	outliers, sizes := Outliers(head, responses, 2*SpikeHeight)
-	// Terms may jump of themselves, so the outputs have to show the spike too.
-	if !f.Whole.Nonlinear.Static() {
-		plain, _ := Outliers(head, nil, SpikeHeight)
-		shown := list.Where(outliers, func(o Outlier) bool { return slices.Contains(plain, o) })
+	alsoIn := func(others []*mat.Dense) {
+		confirmed, _ := Outliers(head, others, SpikeHeight)
+		shown := list.Where(outliers, func(o Outlier) bool { return slices.Contains(confirmed, o) })
 		outliers, sizes = list.Pick(outliers, shown), list.Pick(sizes, shown)
+	}
+	switch {
+	case len(outliers) == 0:
+	// A fast sweep looks like spikes, unless the prediction is taken off.
+	case responses == nil:
+		alsoIn(f.Training.Predicted)
+	// Terms may jump of themselves, so the outputs have to show the spike too.
+	case !f.Whole.Nonlinear.Static():
+		alsoIn(nil)
 	}
 	whole, harm := dataset.Summarise(head.Y...), make([]float64, len(fits))
 	for k, o := range outliers {

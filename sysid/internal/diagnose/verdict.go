@@ -38,8 +38,12 @@ type Fit struct {
 	Method string
 	// AskedForm is set if only a process model would do, and AskedIntegrator if it had to integrate.
 	AskedForm, AskedIntegrator bool
+	// Asked is set if a method, a form or an order was given.
+	Asked bool
 
 	Loop Loop
+	// Witness is nil unless the log has references.
+	Witness *Witness
 	// Distortion is one that showed on the way to the model, or nil.
 	Distortion *Distortion
 
@@ -59,7 +63,7 @@ type Fit struct {
 // Response is what a model makes of a log.
 type Response struct {
 	Log                          dataset.Log
-	Simulated                    []*mat.Dense
+	Simulated, Predicted         []*mat.Dense
 	SimulationFit, PredictionFit []float64
 }
 

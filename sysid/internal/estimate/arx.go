@@ -12,15 +12,25 @@ func ARXDepth(order, outputs int) int { return (order+outputs-1)/outputs + 1 }
 // ARX regresses each output on the past of all channels. The states are shared
 // out evenly, and an output looks back as many samples as it has states.
 func (f *Factor) ARX(s Structure, order int) *Plant {
+	plant, _ := f.arx(s, order)
+	return plant
+}
+
+// LongARX looks back as far as the factor does, and also returns the variance that is left of each output.
+func (f *Factor) LongARX() (*Plant, []float64) {
+	return f.arx(Structure{Centre: make([]float64, f.inputs+f.outputs), Offset: true}, (f.depth-1)*f.outputs)
+}
+
+func (f *Factor) arx(s Structure, order int) (*Plant, []float64) {
 	c, now := f.centred(s), f.depth-1
-	equations := make([][]float64, f.outputs)
+	equations, variances := make([][]float64, f.outputs), make([]float64, f.outputs)
 	for i := range equations {
 		lag := (order + f.outputs - 1 - i) / f.outputs
 		target := c.channels(f.inputs+i, 1, now, now+1)
-		coefficients, _ := regress(target, dense.Stack(c.w(now-lag, now), c.present(now, s.Direct)))
-		equations[i] = coefficients.Data
+		coefficients, left := regress(target, dense.Stack(c.w(now-lag, now), c.present(now, s.Direct)))
+		equations[i], variances[i] = coefficients.Data, dense.Dot(left.Data, left.Data)
 	}
-	return observerForm(equations, f.inputs, s.Centre)
+	return observerForm(equations, f.inputs, s.Centre), variances
 }
 
 // FromKernel returns the plant whose trajectories w satisfy

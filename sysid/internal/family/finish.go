@@ -8,6 +8,7 @@ import (
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/sysid/internal/choose"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/noise"
@@ -121,6 +122,22 @@ func (p Problem) Complete(ctx context.Context, m *Model, r Recipe) (err error) {
 		m.Noise, err = p.Disturbances(ctx, m.Plant, sample, 2)
 	}
 	if err != nil {
+		return ErrNoModel
+	}
+	return nil
+}
+
+// CompleteInLoop is [Problem.Complete] for a plant that was fitted without a noise model. One that does not settle
+// well within the log cannot be simulated, and gets a predictor.
+func (p Problem) CompleteInLoop(ctx context.Context, m *Model) error {
+	sample := p.Behind(m.Delay)
+	if slices.Max(m.Plant.Lifetimes()) < choose.SlowestPart*float64(sample.Longest()) {
+		return p.Complete(ctx, m, Recipe{})
+	}
+	// The controller holds it around an equilibrium, so the means are one.
+	m.Plant.Point = p.Structure(p.Whole, true).Centre
+	m.Plant, m.Innovates = estimate.WithPredictor(m.Plant, sample.Excerpt(dataset.ShortestExcerpt)), true
+	if m.Plant == nil {
 		return ErrNoModel
 	}
 	return nil

@@ -4,7 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 )
 
 // Resolution returns the step to which values were rounded, or a step too fine to
@@ -34,7 +37,33 @@ func Resolution(y []float64) float64 {
 		}
 		resolution = max(resolution, slices.Min(append(slices.Clip(band), math.MaxFloat64)))
 	}
-	return resolution
+	if recurs {
+		return resolution
+	}
+	return max(resolution, encoderStep(y, resolution))
+}
+
+// encoderStep returns a step that the signal was rounded to before it was written in finer digits, or 0.
+// An axis that travels shows it in its second differences, which are all whole steps.
+func encoderStep(y []float64, digit float64) float64 {
+	const enough, fewest, coarser, mostSteps, nearlyAll = 4000, 100, 8, 4, 0.99
+	var bends []float64
+	for t := 2; t < len(y); t += len(y)/enough | 1 {
+		if bend := math.Abs(y[t] - 2*y[t-1] + y[t-2]); bend > 2.5*digit {
+			bends = append(bends, bend)
+		}
+	}
+	if len(bends) < fewest {
+		return 0
+	}
+	slices.Sort(bends)
+	step := stat.Mean(list.Filter(bends, func(bend float64) bool { return bend < 1.5*bends[0] }), nil)
+	near := list.Filter(bends, func(bend float64) bool { return bend < mostSteps*step })
+	whole := list.Count(near, func(bend float64) bool { return math.Abs(math.Remainder(bend, step)) < 2.5*digit })
+	if step < coarser*digit || len(near) < fewest || float64(whole) < nearlyAll*float64(len(near)) {
+		return 0
+	}
+	return step
 }
 
 // gapsOf returns the differences of sorted values that are above a floor.

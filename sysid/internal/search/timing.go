@@ -21,7 +21,7 @@ func timed(ctx context.Context, p family.Problem) family.Problem {
 	if p.Scant() && !p.Named {
 		return p.At(family.Timing{Delay: list.Padded(p.Delay, p.Sample.Inputs)}, 0)
 	}
-	delays := likelyDelays(p)
+	delays := LikelyDelays(p)
 	// All timings are scored on the samples that the longest leaves.
 	skip := dataset.Longest(delays[len(delays)-1])
 	var best family.Problem
@@ -56,8 +56,8 @@ func refilled(p family.Problem, plant *estimate.Plant, delay []int) family.Probl
 	return p.At(p.Timing, p.Timing.DeadTime())
 }
 
-// likelyDelays returns those worth trying, the longest last.
-func likelyDelays(p family.Problem) [][]int {
+// LikelyDelays returns those worth trying, the longest last.
+func LikelyDelays(p family.Problem) [][]int {
 	if p.Delay != nil {
 		return [][]int{p.Delay}
 	}
@@ -75,7 +75,7 @@ func onsetDelays(p family.Problem) []int {
 	if p.Sample.Inputs == 0 {
 		return nil
 	}
-	p.Sample = p.Sample.Unbroken()
+	p.Sample = p.Sample.Unbroken().Unramped()
 	onsets := firstLags(p, p.Sample)
 	// An input that did not show may act later than the lags reach, or too slowly
 	// to be seen from one sample to the next. It is sought on a coarser grid, and

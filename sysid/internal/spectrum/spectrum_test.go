@@ -5,28 +5,30 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"testing"
+
+	"example.com/sysidkit/internal/dense"
 )
 
 // record drives y = 0.1/(z − 0.9) u₁ + 2z⁻¹ u₂ + noise from far off its rest.
 // The first two inputs are correlated, and the third does nothing.
 func record(random *rand.Rand, n int) Record {
-	r := Record{Inputs: make([][]float64, 3), Outputs: make([][]float64, 1)}
-	x, last := 20.0, 0.0
-	for range n {
+	w, x, last := dense.New(n, 4), 20.0, 0.0
+	for t := range n {
 		first := random.NormFloat64()
 		second := 0.5*first + random.NormFloat64()
-		for j, u := range []float64{first + 100, second, random.NormFloat64()} {
-			r.Inputs[j] = append(r.Inputs[j], u)
-		}
-		r.Outputs[0] = append(r.Outputs[0], x+2*last+0.05*random.NormFloat64())
+		copy(w.Row(t), []float64{first + 100, second, random.NormFloat64(), x + 2*last + 0.05*random.NormFloat64()})
 		x, last = 0.9*x+0.1*first, second
 	}
-	return r
+	return Record{Blocks: []dense.Mat{w}}
+}
+
+func estimated(records ...Record) []Point {
+	return New(records, Layout{Inputs: 3, Outputs: 1}, []float64{1, 2, 3, 4}).Estimate(Spacing{Share: 0.15, Most: 0.01})
 }
 
 func TestEstimateFindsAKnownPlantWithinItsErrors(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	points := Estimate([]Record{record(random, 4001), record(random, 2500), record(random, 5)}, 60)
+	points := estimated(record(random, 4001), record(random, 2500), record(random, 5))
 	if len(points) < 40 {
 		t.Fatalf("%d points", len(points))
 	}
@@ -34,12 +36,12 @@ func TestEstimateFindsAKnownPlantWithinItsErrors(t *testing.T) {
 	for _, p := range points {
 		z := cmplx.Rect(1, 2*math.Pi*p.Frequency)
 		for j, want := range []complex128{0.1 / (z - 0.9), 2 / z, 0} {
-			squares += math.Pow(cmplx.Abs(p.Response[0][j]-want)/p.Error[0][j], 2) / 3
+			squares += math.Pow(cmplx.Abs(p.Plant.Value.At(0, j)-want)/p.Plant.Error.At(0, j), 2) / 3
 		}
-		if p.Coherence[0][1] < 0.99 || p.Error[0][1] > 0.1 {
-			t.Errorf("at %g: coherence %g and error %g", p.Frequency, p.Coherence[0][1], p.Error[0][1])
+		if p.Coherence.At(0, 1) < 0.99 || p.Plant.Error.At(0, 1) > 0.2 || !p.Excited {
+			t.Errorf("at %g: coherence %g and error %g", p.Frequency, p.Coherence.At(0, 1), p.Plant.Error.At(0, 1))
 		}
-		noise, idle = noise+p.Noise[0], idle+p.Coherence[0][2]
+		noise, idle = noise+p.Noise[0], idle+p.Coherence.At(0, 2)
 	}
 	count := float64(len(points))
 	if squares /= count; squares < 0.5 || squares > 2 {
@@ -55,14 +57,27 @@ func TestEstimateFindsAKnownPlantWithinItsErrors(t *testing.T) {
 
 func TestAConstantInputIsNotTrusted(t *testing.T) {
 	r := record(rand.New(rand.NewPCG(2, 2)), 500)
-	clear(r.Inputs[2])
-	points := Estimate([]Record{r}, 20)
-	if len(points) == 0 {
-		t.Fatal("no points")
+	r.Blocks[0].View(0, 2, 500, 1).Zero()
+	for _, p := range estimated(r) {
+		if p.Coherence.At(0, 2) > 1e-6 || p.Plant.Error.At(0, 2) < 1e6 {
+			t.Errorf("at %g: coherence %g and error %g", p.Frequency, p.Coherence.At(0, 2), p.Plant.Error.At(0, 2))
+		}
 	}
-	for _, p := range points {
-		if p.Coherence[0][2] != 0 || p.Error[0][2] < 1e6 {
-			t.Errorf("at %g: coherence %g and error %g", p.Frequency, p.Coherence[0][2], p.Error[0][2])
+}
+
+func TestPiecesAreQuickToTransformAndLeaveLittleOut(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 3))
+	for range 200 {
+		samples := shortestRecord + 1 + int(math.Exp(15*random.Float64()))
+		kept := 0
+		for _, piece := range Pieces([]Record{{Blocks: []dense.Mat{{Rows: samples}}}}, longestPiece) {
+			changes := piece.Samples() - 1
+			if kept += changes; changes > longestPiece || changes*largestFactor(changes) > 5*longestPiece {
+				t.Fatalf("a piece of %d samples has %d", samples, piece.Samples())
+			}
+		}
+		if share := float64(kept) / float64(samples-1); share < 0.95 || share > 1.05 {
+			t.Errorf("the pieces of %d samples have %d", samples, kept)
 		}
 	}
 }

@@ -37,6 +37,11 @@ func (f *LogFlags) Register(cmd *cobra.Command) {
 	TableFlags(cmd, &f.Opts.Delimiter, &f.Opts.Decimal, &f.Opts.Encoding, &f.Opts.Sheet)
 }
 
+// WithReferences adds the flag for the references of a closed loop.
+func (f *LogFlags) WithReferences(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&f.Opts.References, "reference", nil, "`COLUMNS` of the setpoints or injected signals of a closed loop, one or more for each input")
+}
+
 // OnlyMeasured leaves out the samples that a recorder filled in, and adds the flag that keeps them.
 func (f *LogFlags) OnlyMeasured(cmd *cobra.Command) {
 	f.asRecorded = cmd.Flags().Bool("as-recorded", false, "take the straight or held stretches of the outputs as measured")

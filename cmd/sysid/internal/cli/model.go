@@ -88,9 +88,15 @@ func Channels(items []string, labels []string, kind string) (indices []int, err 
 	return indices, nil
 }
 
-// ExciteCall is the command that writes the signal of a test of the model's plant.
-func ExciteCall(model *lti.Model, test *excite.Test) string {
+// TestAdvice says how to run a test of the model's plant, and gives the command that writes its signal.
+// A plant that was logged under its controller, or that does not settle without one, stays under it.
+func TestAdvice(model *lti.Model, test *excite.Test, closedLoop bool) string {
 	inputs, _ := Labels(model)
+	how := "run this test, with levels that suit the plant, and fit again: "
+	if stable, err := model.Core().Stable(); closedLoop || err == nil && !stable {
+		how = "add this signal to the controller's command, with the loop closed and levels that suit the plant, log it too, and fit again with --reference: "
+		inputs = list.Map(inputs, func(name string) string { return name + "_injected" })
+	}
 	call := "sysid excite prbs"
 	// Two levels show nothing of a curve.
 	if n := model.Nonlinear; n != nil && (n.InputCurves != nil || !n.AtInputs()) {
@@ -106,7 +112,7 @@ func ExciteCall(model *lti.Model, test *excite.Test) string {
 	if test.Low != nil {
 		call += " --low=" + levels(test.Low) + " --high=" + levels(test.High)
 	}
-	return call
+	return how + call
 }
 
 // InheritedWarnings repeats the doubts of a model that was made from others, and

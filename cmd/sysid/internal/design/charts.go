@@ -160,7 +160,7 @@ func (c *loopCharts) addFrequencies() (err error) {
 		sensitivities = append(sensitivities, gains("Sensitivity S and its complement T"+at,
 			size("S", func(l complex128) complex128 { return 1 / (1 + l) }), size("T", func(l complex128) complex128 { return l / (1 + l) })))
 		gain, phase := c.bode(at, responses, j)
-		c.margins = append(c.margins, c.nyquist("Nyquist curve"+at, responses, j), gain, phase)
+		c.margins = append(c.margins, nyquist(at, c.loops[0].Robustness.Stable, list.Map(responses, func(r *control.Responses) []complex128 { return r.Open[j] })...), gain, phase)
 	}
 	if len(c.commands) > mostLoops {
 		c.margins[0].Remark = fmt.Sprintf("drawn for the first %d of %d commands", mostLoops, len(c.commands))
@@ -169,8 +169,8 @@ func (c *loopCharts) addFrequencies() (err error) {
 	return nil
 }
 
-// nyquist draws the loop near −1, with the circle about that point which it just touches.
-func (c *loopCharts) nyquist(title string, responses []*control.Responses, input int) plot.Figure {
+// nyquist draws the loop near −1, with the circle about that point which it just touches. Any further curves stand behind it.
+func nyquist(at string, stable bool, curves ...[]complex128) plot.Figure {
 	const farOut = 20
 	curve := func(name string, style plot.Style, points []complex128) plot.Series {
 		series := plot.Series{Name: name, Style: style}
@@ -184,17 +184,17 @@ func (c *loopCharts) nyquist(title string, responses []*control.Responses, input
 		return series
 	}
 	chart := plot.Figure{
-		Title: title, Plane: true,
+		Title: "Nyquist curve" + at, Plane: true,
 		X: plot.Axis{Name: "real part", Low: -2.5, High: 1.5}, Y: plot.Axis{Name: "imaginary part", Low: -2.5, High: 1.5},
 	}
-	for _, drawn := range responses[1:] {
-		chart.Traces = append(chart.Traces, curve(drawnName, plot.Faint, drawn.Open[input]))
+	for _, drawn := range curves[1:] {
+		chart.Traces = append(chart.Traces, curve(drawnName, plot.Faint, drawn))
 	}
-	open := responses[0].Open[input]
+	open := curves[0]
 	nearest := slices.MinFunc(open, func(p, q complex128) int { return cmp.Compare(cmplx.Abs(1+p), cmplx.Abs(1+q)) })
 	distance := cmplx.Abs(1 + nearest)
 	chart.Traces = append(chart.Traces, curve("L", plot.Line, open), curve("−1", plot.Crosses, []complex128{-1}))
-	if c.loops[0].Robustness.Stable {
+	if stable {
 		chart.Traces = append(chart.Traces, plot.Circle("sensitivity "+figure(1/distance, ""), -1, distance))
 	}
 	return chart

@@ -59,6 +59,7 @@ var advice = cli.Advice{
 	"follow_limited":         "try the move with 'sysid loop --setpoints'",
 	"follow_fails":           "leave --follow out, or try gains of your own with 'sysid loop --kv --ka'",
 	"move_without_time":      "give the file a column of time, or the controller a sample time with --dt",
+	"unstable_poles_unknown": "if it has, say so with --unstable-poles",
 	"slow_decay":             "--decay, or 'sysid design lqg'",
 }
 
@@ -205,8 +206,7 @@ func (o *outcome) conclude(model *lti.Model, unit plot.FrequencyUnit) {
 	}
 	test, err := o.nextTest(model)
 	if err == nil { // The design stands without this advice.
-		o.warnings.Add("next_test", "run this test, with --low and --high as far apart as the plant allows, and fit again: %s",
-			cli.ExciteCall(model, test))
+		o.warnings.Add("next_test", "%s", cli.TestAdvice(model, test, false))
 	}
 }
 
@@ -235,6 +235,8 @@ func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
 		reason = "the loop is too large for its margins to be checked."
 	case warnings.Has("loop_nonlinear"):
 		reason = "the controller is not linear, so its loop has no margins to check."
+	case warnings.Has("response_too_narrow"), warnings.Has("response_too_coarse"), warnings.Has("unstable_poles_unknown"):
+		reason = "the response does not show whether the loop is stable. See the warnings."
 	case warnings.Has("loop_unstable"):
 		reason = "the closed loop is unstable."
 	case warnings.Has("loop_unsettled"):

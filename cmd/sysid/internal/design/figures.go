@@ -84,12 +84,24 @@ func sideFields(side control.Side, names []string) any {
 	}
 	var channels []cli.Object
 	for j, m := range side.Channels {
-		channels = append(channels, cli.Object{
-			"name": names[j], "gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase,
-			"delay_margin": m.Delay, "crossover": m.PhaseFrequency, "disk_margin": disk(m.Disk),
-		})
+		channels = append(channels, marginFields(names[j], m.Margins))
+		channels[j]["disk_margin"] = disk(m.Disk)
 	}
 	return cli.Object{"channels": channels, "disk_margin": disk(side.Disk)}
+}
+
+func marginFields(name string, m lti.Margins) cli.Object {
+	return cli.Object{
+		"name": name, "gain_margin": m.Gain, "lower_gain_margin": m.LowerGain, "phase_margin": m.Phase, "delay_margin": m.Delay, "crossover": m.PhaseFrequency,
+	}
+}
+
+func marginLine(m lti.Margins, unit plot.FrequencyUnit) string {
+	crossover := ""
+	if !math.IsNaN(m.PhaseFrequency) {
+		crossover = " at " + frequencyText(m.PhaseFrequency, unit)
+	}
+	return fmt.Sprintf("Gain margin %s, phase margin %s%s, delay margin %s", figure(m.Gain, ""), figure(math.Abs(m.Phase), "°"), crossover, figure(m.Delay, " s"))
 }
 
 // figure formats a margin, which may have no limit.
@@ -137,12 +149,13 @@ func loopSummary(text *cli.Summary, loop *control.Loop, unit plot.FrequencyUnit)
 		text.Line("On the model as it stands the sensitivity peaks at %.2f. On the real plant the loop may be unstable.", r.Sensitivity)
 	}
 	if singleLoop(loop) {
-		m, crossover := r.Inputs.Channels[0], ""
-		if !math.IsNaN(m.PhaseFrequency) && loop.Range == nil {
-			crossover = " at " + frequencyText(m.PhaseFrequency, unit)
+		m := r.Inputs.Channels[0]
+		worst := lti.Margins{Gain: r.Gain, Phase: r.Phase, Delay: r.Delay, PhaseFrequency: m.PhaseFrequency}
+		// Over a range, the worst margins are those of several points.
+		if loop.Range != nil {
+			worst.PhaseFrequency = math.NaN()
 		}
-		text.Line("Gain margin %s, phase margin %s%s, delay margin %s",
-			figure(r.Gain, ""), figure(r.Phase, "°"), crossover, figure(r.Delay, " s"))
+		text.Line("%s", marginLine(worst, unit))
 		text.Line("Disk margin: %s", diskText(m.Disk))
 	} else {
 		text.Table("  ", marginRows(loop))

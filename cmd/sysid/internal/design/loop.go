@@ -21,6 +21,7 @@ type loopFlags struct {
 	gains           control.PIDGains
 	filters         []control.Filter
 	setpoints       setpointFile
+	table           tableFlags
 	ti, td, dt      float64
 	inputs, outputs []string
 	scenario        control.Scenario
@@ -42,6 +43,9 @@ DESIGN is what 'sysid design -o' wrote, or a model that acts on r - y. For PID g
 of your own, give --kp and so on in its place. Given several models, such as those of
 several operating points, it lists them all and shows the worst.
 
+In place of a model, the first file may be a measured frequency response: the table of
+'sysid frf' or of an analyser. The margins then come straight from its points.
+
 On a nonlinear model the margins are the worst over the range of its log, and the
 simulation runs on the model itself.
 
@@ -49,6 +53,7 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 		Example: `  sysid loop model.json design.json --step 20 --low 0 --high 100 --report loop.html
   sysid loop model.json --kp 4 --ti 90 --td 10
   sysid loop axis.json --kp 9 --ti 0.05 --td 0.01 --notch 90Hz --ka 0.0006 --setpoints move.csv
+  sysid loop frf.csv design.json
   sysid loop empty.json half.json full.json design.json`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: f.run,
@@ -73,6 +78,7 @@ An unstable loop is a result: the exit code is 0, and "stable" is false.`,
 	flags.Float64SliceVar(&f.scenario.Step, "step", nil, "`CHANGE` of the setpoints, or one for each output (default 1, or a tenth of a nonlinear model's range)")
 	flags.Float64SliceVar(&f.scenario.Start, "at", nil, "start at rest at these `INPUTS` (default: the model's operating point)")
 	f.setpoints.add(cmd)
+	f.table.add(cmd)
 	rangeFlag(cmd, &f.narrowed)
 	f.inner.add(cmd)
 	flags.Float64SliceVar(&f.scenario.Load, "load", nil, "`LOAD` added to the inputs half way, or one for each (default: sized to the step)")
@@ -124,6 +130,13 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	if err := checkSampleTime(f.dt); err != nil {
 		return err
 	}
+	table, err := f.table.read(cmd, paths[0])
+	if err != nil {
+		return err
+	}
+	if table != nil {
+		return f.runOnTable(cmd, table, paths)
+	}
 	design, loops, err := f.read(cmd, paths)
 	if err != nil {
 		return err
@@ -161,6 +174,8 @@ func (f *loopFlags) run(cmd *cobra.Command, paths []string) error {
 	return f.deliver(cmd, result, signalsFile(f.signals, atRest(worst.Loop), simulation))
 }
 
+var gainFlags = []string{"kp", "ki", "kd", "ti", "td", "tf", "setpoint-weight", "notch", "low-pass", "kr", "kv", "ka", "setpoint-delay"}
+
 // read returns the file of the controller, or nil for PID gains, and the models. The design may stand anywhere among
 // them, but a controller that is a plain model comes last.
 func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile, loops []checkedLoop, err error) {
@@ -177,7 +192,7 @@ func (f *loopFlags) read(cmd *cobra.Command, paths []string) (design *designFile
 			design = file
 		}
 	}
-	hasGains := slices.ContainsFunc([]string{"kp", "ki", "kd", "ti", "td", "tf", "setpoint-weight", "notch", "low-pass", "kr", "kv", "ka", "setpoint-delay"}, cmd.Flags().Changed)
+	hasGains := slices.ContainsFunc(gainFlags, cmd.Flags().Changed)
 	switch {
 	case hasGains && design != nil:
 		return nil, nil, fault.Option("give a design or PID gains, not both")

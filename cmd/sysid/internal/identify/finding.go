@@ -14,7 +14,7 @@ import (
 	"example.com/sysidkit/lti"
 )
 
-// finding is what freqfit, modes, track and fit --structure end with.
+// finding is what frf, freqfit, modes, track and fit --structure end with.
 type finding struct {
 	model  *lti.Model
 	fields cli.Object
@@ -25,7 +25,10 @@ type finding struct {
 	tables [][][]string
 	// charts returns at least one section.
 	charts   func() ([]plot.Section, error)
+	inHertz  bool
 	warnings sysidkit.Warnings
+	// closing ends the summary, and is not in the report.
+	closing cli.Summary
 }
 
 // findingFiles are the files that a finding may be written to.
@@ -46,9 +49,19 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 		cli.PrintWarnings(cmd, f.warnings)
 		return fault.Input("no model was found, so %s is not written", files.output)
 	}
+	f.fields["model"] = f.model
+	if f.model != nil {
+		f.closing.Line("Model: %s", cli.Headline(f.model))
+		f.closing.OfferOutput(files.output, "model")
+	}
+	return f.emit(cmd, sources, files.report, append(more, cli.ModelFile(files.output, f.model))...)
+}
+
+// emit is deliver for a finding that is not about a model.
+func (f *finding) emit(cmd *cobra.Command, sources []string, report string, files ...cli.File) error {
 	verdict := cli.Verdict{Warnings: f.warnings, Distrust: "NOT TRUSTED: see the warnings.", Headline: f.headline}
-	page := verdict.Report(cmd, files.report, func(page *plot.Document) error {
-		page.Title = cmd.Name() + ": " + cli.ReportSource(sources)
+	page := verdict.Report(cmd, report, func(page *plot.Document) error {
+		page.Title, page.Hz = cmd.Name()+": "+cli.ReportSource(sources), page.Hz || f.inHertz
 		return f.fillReport(page)
 	})
 	text := &cli.Summary{}
@@ -58,12 +71,8 @@ func (f *finding) deliver(cmd *cobra.Command, sources []string, files findingFil
 	}
 	text.Line("")
 	text.Lines(f.facts)
-	if f.model != nil {
-		text.Line("Model: %s", cli.Headline(f.model))
-		text.OfferOutput(files.output, "model")
-	}
-	f.fields["model"] = f.model
-	return verdict.Emit(cmd, f.fields, text, append(more, cli.ModelFile(files.output, f.model), page)...)
+	text.WriteString(f.closing.String())
+	return verdict.Emit(cmd, f.fields, text, append(files, page)...)
 }
 
 func (f *finding) fillReport(page *plot.Document) error {

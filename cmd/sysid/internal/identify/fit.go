@@ -38,7 +38,8 @@ func fitCommand() *cobra.Command {
 time, the order, the operating point and the method are chosen from the data
 unless they are given. A drift, a wandering load or a change of level between
 logs is modelled apart from the plant. With --nonlinear the model is nonlinear
-if that does clearly better.
+if that does clearly better. In closed loop, --reference names the logged setpoint or
+injected signal, which gives an unbiased model of any plant, stable or not.
 
 Several logs are several experiments, or are joined on time when the inputs and
 outputs are in different files. The last 30% of the samples is only scored; once
@@ -46,6 +47,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 		Example: `  sysid fit log.csv -u heater -y temperature -o model.json --report report.html
   sysid fit step.csv -u valve -y flow --form fopdt --before 20 --validate 0
   sysid fit log.csv -u valve -y flow --nonlinear -o model.json
+  sysid fit axis.csv -u torque -y angle --reference injected -o model.json
   sysid fit run1.csv run2.csv -u 1-2 -y 3 --validate run3.csv
   sysid fit log.csv --method moesp --order 4 --delay 2.5s --json`,
 		Args: cobra.MinimumNArgs(1),
@@ -53,6 +55,7 @@ the model is trusted, --validate 0 fits it to all of them.`,
 	}
 	f.logs.Register(cmd)
 	f.logs.OnlyMeasured(cmd)
+	f.logs.WithReferences(cmd)
 	f.actuators.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar((*string)(&f.opts.Form), "form", "", "fit gains, lags and dead times of this `FORM`: process (chosen for each pair), fopdt, sopdt or integrating")
@@ -142,8 +145,7 @@ func adviseNextTest(r *sysid.Result) {
 		return
 	}
 	var advice sysidkit.Warnings
-	advice.Doubt("next_test", "run this test in open loop if you can, with levels that suit the plant, and fit again: %s",
-		cli.ExciteCall(r.Model, r.NextTest))
+	advice.Doubt("next_test", "%s", cli.TestAdvice(r.Model, r.NextTest, r.Feedback))
 	r.Warnings = slices.Insert(r.Warnings, len(r.Warnings.Doubts()), advice...)
 	r.Model.Doubts = r.Warnings.Doubts()
 }

@@ -2,6 +2,7 @@ package identify
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -64,6 +65,12 @@ func fitFields(r *sysid.Result, figures []keyFigures) cli.Object {
 	if r.Process != nil {
 		fields["process"] = processFields(r.Process)
 	}
+	if a := r.Agreement; a != nil {
+		fields["reference"] = cli.Object{
+			"columns": r.TrainingData.References, "band_hz": []float64{a.From / (2 * math.Pi), a.To / (2 * math.Pi)},
+			"training_error": a.Training, "training_noise": a.Noise, "validation_error": a.Validation, "validation_noise": a.ValidationNoise,
+		}
+	}
 	if r.Model.Nonlinear != nil {
 		fields["nonlinear"] = cli.NonlinearFields(r.Model)
 	}
@@ -107,11 +114,15 @@ func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 		}
 		text.Table("  ", rows)
 	}
-	if inputs > 0 {
+	if inputs > 0 && r.Agreement == nil {
 		fits("Simulation fit", func(s sysid.Score) []float64 { return s.SimulationFit })
 	}
-	fits("One-step prediction fit", func(s sysid.Score) []float64 { return s.PredictionFit })
+	if r.Agreement == nil {
+		fits("One-step prediction fit", func(s sysid.Score) []float64 { return s.PredictionFit })
+	}
 	switch {
+	case r.Agreement != nil:
+		agreementSummary(text, r)
 	case inputs == 0:
 		text.Line("Without inputs there is nothing to simulate, so the prediction fit is the figure to read.")
 	case r.ByPrediction():
@@ -152,6 +163,21 @@ func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 	}
 	text.Line("%s", r.Choice)
 	return text
+}
+
+func agreementSummary(text *cli.Summary, r *sysid.Result) {
+	a := r.Agreement
+	text.Line("Error in the response to %s, which excites the plant from %s to %s Hz:", cli.List(r.TrainingData.References, cli.Printable),
+		words.Rounded(a.From/(2*math.Pi), 3), words.Rounded(a.To/(2*math.Pi), 3))
+	row := func(part string, miss, noise float64) []string {
+		return []string{part, words.Rounded(100*miss, 2) + "%", "(noise alone gives " + words.Rounded(100*noise, 2) + "%)"}
+	}
+	rows := [][]string{row("training", a.Training, a.Noise)}
+	if !math.IsNaN(a.Validation) {
+		rows = slices.Insert(rows, 0, row("validation", a.Validation, a.ValidationNoise))
+	}
+	text.Table("  ", rows)
+	text.Line("Outside that band the model is a guess.")
 }
 
 func pathFacts(path sysid.Path) (rows [][]string) {

@@ -55,7 +55,7 @@ the data unless they are given, and the model is stable unless --unstable is.`,
 	flags.BoolVar(&f.opts.Unstable, "unstable", false, "allow unstable poles")
 	flags.Float64SliceVar(&f.band, "band", nil, "fit only the frequencies from `LOW,HIGH`, in Hz")
 	flags.StringSliceVar(&f.read.Columns, "columns", nil,
-		"`LIST` of what each column holds: hz, khz, rad/s, rpm, db, gain, deg, rad, re, im, coherence or skip")
+		"`LIST` of what each column holds: hz, khz, rad/s, rpm, db, gain, deg, rad, re, im, coherence, uncertainty or skip")
 	flags.IntVar(&f.inputs, "inputs", 0, "the channels belong to `N` inputs, all outputs of the first input first (default: 1, or by names like H21)")
 	cli.TableFlags(cmd, &f.read.Delimiter, &f.read.Decimal, &f.read.Encoding, &f.read.Sheet)
 	f.files.register(cmd, "Bode plots")
@@ -126,7 +126,9 @@ func withinBand(r freqfit.Response, band []float64) freqfit.Response {
 	slices.SortStableFunc(rows, func(a, b int) int { return cmp.Compare(r.Omega[a], r.Omega[b]) })
 	part := freqfit.Response{Omega: list.Pick(r.Omega, rows), Inputs: r.Inputs}
 	for _, c := range r.Channels {
-		part.Channels = append(part.Channels, freqfit.Channel{Name: c.Name, Values: list.Pick(c.Values, rows), Coherence: list.Pick(c.Coherence, rows)})
+		part.Channels = append(part.Channels, freqfit.Channel{
+			Name: c.Name, Values: list.Pick(c.Values, rows), Coherence: list.Pick(c.Coherence, rows), Uncertainty: list.Pick(c.Uncertainty, rows),
+		})
 	}
 	return part
 }

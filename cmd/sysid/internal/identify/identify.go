@@ -10,7 +10,7 @@ import (
 // Group returns the commands with their advice.
 func Group() cli.Group {
 	return cli.Group{Title: "Plan a test and identify", Advice: advice, Commands: []*cobra.Command{
-		exciteCommand(), inspectCommand(), fitCommand(), freqfitCommand(), modesCommand(), trackCommand(),
+		exciteCommand(), inspectCommand(), fitCommand(), frfCommand(), freqfitCommand(), modesCommand(), trackCommand(),
 		compareCommand(), simulateCommand(), denoiseCommand(),
 	}}
 }
@@ -20,12 +20,17 @@ var advice = cli.Advice{
 	"constant_input":       "if it was stepped as the log began, --before gives its earlier value",
 	"dead_band":            "if that is right, fit again with --dead-band LOW,HIGH",
 	"drift_unmodelled":     "leave out --method",
+	"controller_inverse":   "name it with --reference",
+	"feedback_bias":        "name it with --reference",
+	"few_references":       "--reference names them all",
+	"missing_samples":      "--time COLUMN --dt SECONDS does that",
 	"friction":             "if that is right, fit again with --friction WIDTH",
 	"holdout_too_large":    "--validate 0",
 	"integrator":           "if the plant is known to integrate, --form integrating says so",
 	"misfit":               "fit again with --method average",
 	"nonlinear_left":       "if its equations are known, --structure fits them",
 	"nonlinear_not_tried":  "if its equations are known, --structure fits them",
+	"only_ramp":            "name it with --reference",
 	"saturation":           "if that is right, fit again with --saturation LOW,HIGH",
 	"spikes":               "try --robust",
 	"too_few_measured":     "record the test without compression, or fit with --as-recorded and do not rely on the error bars",

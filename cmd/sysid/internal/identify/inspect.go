@@ -24,7 +24,7 @@ func inspectCommand() *cobra.Command {
 		Short: "Show how a log is read and whether it can be identified from",
 		Long: `Inspect reads a log as the other commands do, and shows its columns, units,
 sample time and gaps, channels that are constant or clipped, how exciting each
-channel is, and the fit command to try next.
+channel is, any reference of a closed loop, and the fit command to try next.
 
 LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 .npz, each also packed with gzip, or - for standard input.`,
@@ -54,6 +54,7 @@ LOG is delimited text, LabVIEW .lvm, xlsx, JSON, MAT version 4 or 5, .npy or
 	}
 	logs.Register(cmd)
 	logs.OnlyMeasured(cmd)
+	logs.WithReferences(cmd)
 	cli.ReportFlags(cmd, &page, "charts of the raw data")
 	return cmd
 }
@@ -79,9 +80,12 @@ func inspectNext(cmd *cobra.Command, path string, found *logfile.Inspection) str
 		call = append(call, "-u", strings.Join(found.Inputs, ","))
 	}
 	call = append(call, "-y", strings.Join(found.Outputs, ","))
+	if len(found.References) > 0 {
+		call = append(call, "--reference", strings.Join(found.References, ","))
+	}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch {
-		case flag.Name == "inputs" || flag.Name == "outputs" || cli.IsDisplayFlag(flag.Name):
+		case slices.Contains([]string{"inputs", "outputs", "reference"}, flag.Name) || cli.IsDisplayFlag(flag.Name):
 		case flag.Value.Type() == "bool":
 			call = append(call, "--"+flag.Name+"="+flag.Value.String())
 		default:
@@ -104,6 +108,8 @@ func (s inspected) role(channel logfile.Channel) string {
 		return "input"
 	case slices.Contains(s.found.Outputs, channel.Name):
 		return "output"
+	case slices.Contains(s.found.References, channel.Name):
+		return "reference"
 	}
 	return ""
 }
@@ -154,6 +160,9 @@ func (s inspected) summary() *cli.Summary {
 		rows = append(rows, append([]string{fmt.Sprint(j + 1), channel.Name, channel.Unit, s.role(channel)}, inspectProfile(channel, s.found.Profiles[j])...))
 	}
 	text.Table("", rows)
+	if len(s.found.References) > 0 {
+		text.Line("\nThe log looks like that of a closed loop, with %s as its reference: a setpoint or an injected signal.", cli.List(s.found.References, cli.Printable))
+	}
 	switch {
 	case s.found.Guessed:
 		text.Line("\nThe roles are a guess. If they are right, try next:\n  %s", s.next)
