@@ -149,7 +149,7 @@ func (f *finding) concluded(ctx context.Context, r *Result, fit diagnose.Fit, op
 	r.Warnings = append(fit.Verdict(ctx), filled...)
 	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
 	if !r.Trusted && len(f.model.Inputs) > 0 {
-		r.NextTest, err = f.nextTest(opts.Before, fit.Learned())
+		r.NextTest, err = f.nextTest(opts.Before, fit.Learned(), f.loop.Closed || r.Warnings.Has("only_ramp") || r.Warnings.Has("unstable"))
 	}
 	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err
@@ -181,12 +181,14 @@ func responseTo(model *lti.Model, log dataset.Log) (diagnose.Response, Score, er
 }
 
 // nextTest plans an experiment within the middle half of the range that each input has had,
-// or for a nonlinearity over all of it. For a plant that needs its controller, the levels are added to that's.
-func (f *finding) nextTest(before []float64, wholeRange bool) (*Test, error) {
+// or for a nonlinearity over all of it. A signal to inject has as wide a range around 0.
+func (f *finding) nextTest(before []float64, wholeRange, injected bool) (*Test, error) {
 	test, err := excite.NextTest(f.model, float64(f.data.Whole.Samples())*f.model.Dt)
 	if err != nil {
 		return nil, err
 	}
+	// A plant that integrates may well have been logged without a controller.
+	test.Injected = injected
 	// A loop is tested for its fast part as well.
 	if f.referenced != nil {
 		test.Band = max(test.Band, min(f.referenced.To, 0.25)/f.model.Dt)
@@ -199,7 +201,7 @@ func (f *finding) nextTest(before []float64, wholeRange bool) (*Test, error) {
 		if wholeRange {
 			margin = 0
 		}
-		if f.loop.Closed || f.Plant.Radius() >= 1 {
+		if injected {
 			middle := (c.Low + c.High) / 2
 			c.Low, c.High = c.Low-middle, c.High-middle
 		}

@@ -86,8 +86,7 @@ func (r *Result) ByPrediction() bool {
 	return inputs == 0 || r.Feedback && r.Criterion != ByHeldBackError && r.Criterion != ByTrainingError
 }
 
-// Test outlines the experiment that would help a model that is not trusted. Under [Result.Feedback] its
-// levels are to be added to the controller's commands.
+// Test outlines the experiment that would help a model that is not trusted.
 type Test = excite.Test
 
 // Candidate is one of the models that [Identify] chose among.

@@ -20,6 +20,8 @@ type Test struct {
 	Samples  int
 	// Low and High are each input's levels. Only a log tells them, so [NextTest] leaves them nil.
 	Low, High []float64
+	// Injected is set if the plant may need its controller. The signal is then added to that's commands.
+	Injected bool
 }
 
 // NextTest plans an experiment that suits the time scales of a doubtful model. Where the model's
@@ -65,7 +67,8 @@ func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	samples := 100 * math.Ceil(max(min(lasts, bearable)/dt, fewestSamples)/100)
 	// A test that was cut short must still switch often enough.
 	band = max(band, fewestPeriods/(samples*dt))
-	return &Test{Dt: dt, Band: min(band, 1/(samplesPerPeriod*dt)), Samples: int(samples)}, nil
+	stable, err := model.Stable()
+	return &Test{Dt: dt, Band: min(band, 1/(samplesPerPeriod*dt)), Samples: int(samples), Injected: !stable}, err
 }
 
 // tellingBand returns the frequency in hertz up to which the most different rival's response differs by half

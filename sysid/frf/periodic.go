@@ -41,6 +41,14 @@ func periodOf(records []spectrum.Record, drivers int, given int) (int, error) {
 type mismatch struct {
 	signals dense.Mat
 	weights []float64
+	// probes lie in the first half.
+	probes []probe
+}
+
+// probe is a value of the signals, with its place in their data.
+type probe struct {
+	at            int
+	value, weight float64
 }
 
 // mismatchProbes is the number of samples that a quick comparison takes.
@@ -51,34 +59,38 @@ func newMismatch(signals dense.Mat) mismatch {
 	const allowed = 0.03
 	m := mismatch{signals: signals}
 	for j := range signals.Cols {
-		probes := list.Map(list.Span(0, mismatchProbes), func(k int) float64 { return signals.At(probe(k, signals.Rows), j) })
-		m.weights = append(m.weights, 1/(allowed*allowed*max(stat.Variance(probes, nil), 1e-300)*float64(signals.Cols)))
+		values := list.Map(list.Span(0, mismatchProbes), func(k int) float64 { return signals.At(scattered(k, signals.Rows), j) })
+		m.weights = append(m.weights, 1/(allowed*allowed*max(stat.Variance(values, nil), 1e-300)*float64(signals.Cols)))
+	}
+	for k := range mismatchProbes * signals.Cols {
+		j := k % signals.Cols
+		at := scattered(k/signals.Cols, signals.Rows/2)*signals.Stride + j
+		m.probes = append(m.probes, probe{at, signals.Data[at], m.weights[j] / mismatchProbes})
 	}
 	return m
 }
 
-// probe spreads samples evenly, in steps that share no period with a signal.
-func probe(k, samples int) int { return int(uint64(uint32(k)*0x9e3779b9) * uint64(samples) >> 32) }
-
-func (m mismatch) at(t, shift int) (sum float64) {
-	for j, weight := range m.weights {
-		change := m.signals.At(t+shift, j) - m.signals.At(t, j)
-		sum += weight * change * change
-	}
-	return sum
-}
+// scattered spreads samples evenly, in steps that share no period with a signal.
+func scattered(k, samples int) int { return int(uint64(uint32(k)*0x9e3779b9) * uint64(samples) >> 32) }
 
 // quickly gives up as soon as it is over 2.
 func (m mismatch) quickly(shift int) (mean float64) {
-	for k := 0; k < mismatchProbes && mean <= 2; k++ {
-		mean += m.at(probe(k, m.signals.Rows/2), shift) / mismatchProbes
+	const batch = 8
+	later := m.signals.Data[shift*m.signals.Stride:]
+	for first := 0; first < len(m.probes) && mean <= 2; first += batch {
+		for _, p := range m.probes[first:][:batch] {
+			mean += p.weight * (later[p.at] - p.value) * (later[p.at] - p.value)
+		}
 	}
 	return mean
 }
 
 func (m mismatch) overall(shift int) (mean float64) {
 	for t := range m.signals.Rows - shift {
-		mean += m.at(t, shift)
+		for j, weight := range m.weights {
+			change := m.signals.At(t+shift, j) - m.signals.At(t, j)
+			mean += weight * change * change
+		}
 	}
 	return mean / float64(m.signals.Rows-shift)
 }

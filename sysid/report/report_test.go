@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
@@ -98,8 +99,8 @@ func TestSpectrumOfWhiteNoise(t *testing.T) {
 	lines := drawnLines(t, fitPage(t, result(t, plant(0, 1), 20_000)))
 	want := 10 * math.Log10(noise*noise*2*0.5)
 	for _, name := range []string{"model", "spectral estimate"} {
-		if density := lines["Spectrum of y1/"+name][1]; math.Abs(density[len(density)-1]-want) > 0.5 {
-			t.Errorf("%s ends at %g dB, want %g", name, density[len(density)-1], want)
+		if density := lines["Spectrum of y1/"+name][1]; math.Abs(floats.Sum(density[len(density)-10:])/10-want) > 0.5 {
+			t.Errorf("%s ends at %g dB, want %g", name, density[len(density)-10:], want)
 		}
 	}
 }

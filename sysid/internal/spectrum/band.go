@@ -1,9 +1,9 @@
 package spectrum
 
 import (
-	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"gonum.org/v1/gonum/mathext"
 
@@ -38,8 +38,7 @@ func (s span) of(cells []Cell) []Cell {
 
 func (s span) indices(cells []Cell) (first, end int) {
 	at := func(frequency float64) int {
-		index, _ := slices.BinarySearchFunc(cells, frequency, func(c Cell, f float64) int { return cmp.Compare(c.Frequency, f) })
-		return index
+		return sort.Search(len(cells), func(k int) bool { return cells[k].Frequency >= frequency })
 	}
 	return at(s.from), at(s.to)
 }

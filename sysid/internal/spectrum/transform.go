@@ -3,9 +3,6 @@ package spectrum
 import (
 	"math"
 	"math/cmplx"
-	"sync"
-
-	"gonum.org/v1/gonum/dsp/fourier"
 
 	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
@@ -70,7 +67,8 @@ func Pieces(records []Record, longest int) (pieces []Record) {
 		changes := r.Samples() - 1
 		switch {
 		case changes < shortestRecord:
-		case r.Periodic:
+		// A period that is slow to transform loses its end like any record.
+		case r.Periodic && oddWork(r.Samples())*r.Samples() < 1e8:
 			pieces = append(pieces, r)
 		case changes <= longest:
 			// What is left out is split between the ends, as a sweep has no frequency twice.
@@ -89,63 +87,71 @@ func Pieces(records []Record, longest int) (pieces []Record) {
 
 // smooth steps from n to the next length whose transform is quick. Padding would spoil the transient.
 func smooth(n, step int) int {
-	for ; ; n += step {
-		// A long transform can afford to lose a larger count of samples, and a short one a larger factor.
-		if largestFactor(n) <= max(5, 500_000/n) {
-			return n
-		}
-	}
-}
-
-func largestFactor(n int) int {
-	for factor := 2; factor*factor <= n; factor++ {
-		for n%factor == 0 && n > factor {
-			n /= factor
-		}
+	// A long transform can afford to lose a larger count of samples, and a short one larger factors.
+	for oddWork(n) > max(16, 1_000_000/n) {
+		n += step
 	}
 	return n
+}
+
+// oddWork counts the products a sample that the odd factors of a length cost.
+func oddWork(n int) (work int) {
+	for _, factor := range factorsOf(n) {
+		work += factor * (factor % 2)
+	}
+	return work
 }
 
 // Transform returns the cells of each piece, by rising frequency. It transforms the changes from
 // sample to sample, each channel times its scale. That keeps every response between the channels, and takes out levels and ramps.
 func Transform(pieces []Record, scales []float64, drivers int, width Spacing) [][]Cell {
 	cells := make([][]Cell, len(pieces))
-	var idle sync.Pool
-	parallel.For(len(pieces), func(k int) {
-		columns, length := pieces[k].Columns(), pieces[k].Samples()
-		if !pieces[k].Periodic {
-			length--
+	parallel.Chunks(len(pieces), (len(pieces)+1)/2, func(lo, hi int) {
+		var t transformer
+		for k := lo; k < hi; k++ {
+			columns, length := pieces[k].Columns(), pieces[k].Samples()
+			if !pieces[k].Periodic {
+				length--
+			}
+			if len(t.changes) != length {
+				t = transformer{newFFT(length), make([]complex128, length), make([]complex128, length), cmat.New(len(columns), (length+1)/2)}
+			}
+			for c := 0; c < len(columns); c += 2 {
+				t.transformPair(c, min(c+1, len(columns)-1), columns, scales)
+			}
+			cells[k] = t.gather(drivers, width)
 		}
-		t, _ := idle.Get().(*transformer)
-		if t == nil || len(t.changes) != length {
-			t = &transformer{fourier.NewFFT(length), make([]float64, length), cmat.New(len(columns), length/2+1)}
-		}
-		for c, column := range columns {
-			t.transform(c, column, scales[c])
-		}
-		cells[k] = t.gather(drivers, width)
-		idle.Put(t)
 	})
 	return cells
 }
 
 // transformer has the tables and the memory for pieces of one length.
 type transformer struct {
-	fft     *fourier.FFT
-	changes []float64
-	lines   cmat.Mat
+	fft
+	changes, spare []complex128
+	// lines has a row for each channel, up to the Nyquist frequency.
+	lines cmat.Mat
 }
 
-func (t *transformer) transform(channel int, column dense.Mat, scale float64) {
-	n := len(t.changes)
-	scale /= math.Sqrt(float64(n))
-	for k := range column.Rows - 1 {
-		t.changes[k] = (column.Data[(k+1)*column.Stride] - column.Data[k*column.Stride]) * scale
+// transformPair takes two channels as the real and the imaginary part of one signal.
+func (t *transformer) transformPair(first, second int, columns []dense.Mat, scales []float64) {
+	n, a, b := len(t.changes), columns[first], columns[second]
+	half := 0.5 / math.Sqrt(float64(n))
+	scaleA, scaleB, last := half*scales[first], half*scales[second], complex(a.Data[0], b.Data[0])
+	for k := range t.changes {
+		row := k + 1
+		if row == a.Rows {
+			row = 0
+		}
+		now := complex(a.Data[row*a.Stride], b.Data[row*b.Stride])
+		t.changes[k], last = complex(scaleA*real(now-last), scaleB*imag(now-last)), now
 	}
-	if column.Rows == n {
-		t.changes[n-1] = (column.Data[0] - column.Data[(n-1)*column.Stride]) * scale
+	t.changes, t.spare = t.transform(t.changes, t.spare)
+	ofA, ofB := t.lines.Row(first), t.lines.Row(second)
+	for k := 1; k < len(ofA); k++ {
+		line, mirror := t.changes[k], cmplx.Conj(t.changes[n-k])
+		ofB[k], ofA[k] = complex(imag(line-mirror), -real(line-mirror)), line+mirror
 	}
-	t.fft.Coefficients(t.lines.Row(channel), t.changes)
 }
 
 func (t *transformer) gather(drivers int, width Spacing) []Cell {

@@ -89,11 +89,10 @@ func Channels(items []string, labels []string, kind string) (indices []int, err 
 }
 
 // TestAdvice says how to run a test of the model's plant, and gives the command that writes its signal.
-// A plant that was logged under its controller, or that does not settle without one, stays under it.
-func TestAdvice(model *lti.Model, test *excite.Test, closedLoop bool) string {
+func TestAdvice(model *lti.Model, test *excite.Test) string {
 	inputs, _ := Labels(model)
 	how := "run this test, with levels that suit the plant, and fit again: "
-	if stable, err := model.Core().Stable(); closedLoop || err == nil && !stable {
+	if test.Injected {
 		how = "add this signal to the controller's command, with the loop closed and levels that suit the plant, log it too, and fit again with --reference: "
 		inputs = list.Map(inputs, func(name string) string { return name + "_injected" })
 	}

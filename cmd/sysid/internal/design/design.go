@@ -206,7 +206,7 @@ func (o *outcome) conclude(model *lti.Model, unit plot.FrequencyUnit) {
 	}
 	test, err := o.nextTest(model)
 	if err == nil { // The design stands without this advice.
-		o.warnings.Add("next_test", "%s", cli.TestAdvice(model, test, false))
+		o.warnings.Add("next_test", "%s", cli.TestAdvice(model, test))
 	}
 }
 

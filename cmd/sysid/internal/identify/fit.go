@@ -145,7 +145,7 @@ func adviseNextTest(r *sysid.Result) {
 		return
 	}
 	var advice sysidkit.Warnings
-	advice.Doubt("next_test", "%s", cli.TestAdvice(r.Model, r.NextTest, r.Feedback))
+	advice.Doubt("next_test", "%s", cli.TestAdvice(r.Model, r.NextTest))
 	r.Warnings = slices.Insert(r.Warnings, len(r.Warnings.Doubts()), advice...)
 	r.Model.Doubts = r.Warnings.Doubts()
 }
