@@ -4,8 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
 
+	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/ss"
 	"example.com/sysidkit/lti"
@@ -59,11 +61,37 @@ func drawnPlants(model *lti.Model, count int, statesMeasured bool) ([]*lti.Model
 	if dense.CholeskySolve(normal, fitted); statesMeasured && fitted.MaxAbs() < harmlessChange {
 		return plants, nil
 	}
+	cleaned := make([]*lti.Model, count)
 	for k, drawn := range plants {
 		x := dense.Wrap(n, n, fitted.Col(k)).Rescaled(s.stateScale, dense.Reciprocals(s.stateScale))
-		drawn.A, drawn.B, drawn.C, _ = systemOf(drawn).Moved(p.changedBy(x.Times(-1)).Entries()).Matrices()
+		cleaned[k] = new(*drawn)
+		cleaned[k].A, cleaned[k].B, cleaned[k].C, _ = systemOf(drawn).Moved(p.changedBy(x.Times(-1)).Entries()).Matrices()
 	}
-	return plants, nil
+	// Both agree to first order, so a set that strays much further does so by its second.
+	if !statesMeasured && 2*straying(model, plants) < straying(model, cleaned) {
+		return plants, nil
+	}
+	return cleaned, nil
+}
+
+// straying sums how far the responses of the first few plants lie from the model's, as shares of up to 1. It is NaN if that is not known.
+func straying(model *lti.Model, plants []*lti.Model) (sum float64) {
+	const points, few = 16, 8
+	omega, err := model.Frequencies(points)
+	if err != nil {
+		return math.NaN()
+	}
+	own, errOwn := model.FrequencyResponse(omega)
+	for _, plant := range plants[:min(len(plants), few)] {
+		responses, err := plant.FrequencyResponse(omega)
+		if errOwn != nil || err != nil {
+			return math.NaN()
+		}
+		for k, response := range responses {
+			sum += min(cmplxs.Distance(cmat.Of(response).Data, cmat.Of(own[k]).Data, 2)/cmplxs.Norm(cmat.Of(own[k]).Data, 2), 1)
+		}
+	}
+	return sum
 }
 
 // withinLinearity moves a drawn plant towards its stable model until the steady-state gains change

@@ -59,7 +59,9 @@ func Identify(ctx context.Context, data Data, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	if opts.Nonlinear {
+	if opts.Nonlinear && log.References != nil {
+		filled.Add("nonlinear_not_tried", "no nonlinear model was tried: it would be fitted by its simulation, which feedback biases")
+	} else if opts.Nonlinear {
 		return found.nonlinearResult(ctx, opts, filled)
 	}
 	return found.judged(ctx, opts, filled)

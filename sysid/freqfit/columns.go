@@ -74,7 +74,7 @@ func hasWord(words []string, choices string) bool {
 
 // roleOf reads a column's role from its heading.
 func roleOf(c table.Column) role {
-	if c.Kind != table.Number || c.Unnamed {
+	if c.Kind != table.Number || c.Unnamed || strings.HasPrefix(c.Name, DoubtHeading) {
 		return role{}
 	}
 	heading := c.Name + " " + c.Unit

@@ -25,6 +25,9 @@ type ReadOptions struct {
 	Delimiter, Decimal, Encoding, Sheet string
 }
 
+// DoubtHeading begins that of a column which marks a table as not trusted. The codes of the doubts follow it.
+const DoubtHeading = "not trusted: "
+
 // Table is a response as it was read from a file.
 type Table struct {
 	Response
@@ -65,7 +68,9 @@ func interpret(t *table.Table, opts ReadOptions) (*Table, error) {
 		return nil, fmt.Errorf("%s: %w", t.Source, err)
 	}
 	for j, c := range t.Columns {
-		if !r.used[j] && len(opts.Columns) == 0 && c.Kind == table.Number && !table.CountsRows(c.Values) {
+		if codes, doubted := strings.CutPrefix(c.Name, DoubtHeading); doubted {
+			r.warnings.Doubt("table_doubted", "%s was not trusted when it was measured (%s): mend that first", t.Source, codes)
+		} else if !r.used[j] && len(opts.Columns) == 0 && c.Kind == table.Number && !table.CountsRows(c.Values) {
 			r.warnings.Add("table_unused_column", "%s: column %q is not used", t.Source, c.Name)
 		}
 	}

@@ -7,13 +7,15 @@ package frf
 import (
 	"context"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/fault"
 	"example.com/sysidkit/internal/list"
-	"example.com/sysidkit/internal/parallel"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
 	"example.com/sysidkit/sysid/internal/diagnose"
@@ -90,18 +92,16 @@ func Estimate(ctx context.Context, data sysid.Data, opts Options) (*Result, erro
 	if r.Period > 0 {
 		signals.Records, scatter = folded(signals.Records, r.Period)
 	}
-	var points []spectrum.Point
-	parallel.For(2, func(task int) {
-		if task == 0 {
-			points, err = signals.Response()
-		} else {
-			r.Warnings = diagnose.OfResponse(log, signals.Guessed)
-		}
-	})
+	points, err := signals.Response()
 	if err != nil {
 		return nil, err
 	}
 	r.fill(points, log.Step())
+	r.Warnings = diagnose.OfResponse(log, signals.Guessed)
+	// No noise moves a signal that repeats.
+	if signals.References == 0 && r.Period == 0 {
+		r.Warnings = append(r.Warnings, diagnose.OfOpenLoop(log, flat(points))...)
+	}
 	if r.Period > 0 {
 		r.separate(points, spectrum.New(scatter, signals.Layout, signals.Sizes), log)
 	}
@@ -109,6 +109,13 @@ func Estimate(ctx context.Context, data sysid.Data, opts Options) (*Result, erro
 		r.findSensitivity(points)
 	}
 	return r, ctx.Err()
+}
+
+// flat reports whether a response stays under twice its size at the highest frequencies, as the inverse of a PI controller does.
+func flat(points []spectrum.Point) bool {
+	sizes := list.Map(points, func(p spectrum.Point) float64 { return cmplxs.Norm(p.Plant.Value.Data, 2) })
+	top := sizes[len(sizes)*9/10:]
+	return slices.Max(sizes) < 2*floats.Sum(top)/float64(len(top))
 }
 
 func (r *Result) fill(points []spectrum.Point, dt float64) {

@@ -25,6 +25,8 @@ func periodOf(records []spectrum.Record, drivers int, given int) (int, error) {
 		return 0, nil
 	case given > 0 && (given < shortestPeriod || 2*given > longest.Samples()):
 		return 0, fault.Input("a period of %d samples must be at least %d, and fit twice into the %d that the log has in a row", given, shortestPeriod, longest.Samples())
+	case given > 0 && newMismatch(longest.Drivers(drivers)).overall(given) > 200:
+		return 0, fault.Input("the test signal does not repeat after %d samples", given)
 	case given > 0:
 		return given, nil
 	}

@@ -3,7 +3,8 @@ package frf
 import (
 	"math"
 	"math/cmplx"
-	"slices"
+
+	"gonum.org/v1/gonum/cmplxs"
 
 	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
@@ -27,13 +28,14 @@ func (r *Result) findSensitivity(points []spectrum.Point) {
 	for _, g := range gains {
 		r.Sensitivity.add(g)
 	}
-	if !slices.ContainsFunc(gains, known) {
-		r.Warnings.Add("sensitivity_unknown", "the log does not show the loop's sensitivity: that takes a signal that is added to the input, "+
-			"or noise on the output that the controller reacts to")
+	if blanks := list.Count(gains, func(g spectrum.Gain) bool { return !g.Error.Finite() }); 5*blanks > len(gains) {
+		r.Warnings.Add("sensitivity_unknown", "the log does not show the loop's sensitivity at %d of the %d frequencies: that takes a signal that is added to the input, "+
+			"or noise on the output that the controller reacts to", blanks, len(gains))
 	}
 }
 
-func known(g spectrum.Gain) bool { return g.Error.MaxAbs() < 0.5 && g.Error.Finite() }
+// known reports whether errors to first order can be believed.
+func known(g spectrum.Gain) bool { return g.Error.Norm() < 0.25*cmplxs.Norm(g.Value.Data, 2) }
 
 func blank(g spectrum.Gain) {
 	for k := range g.Value.Data {

@@ -6,6 +6,7 @@ import (
 	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid"
 	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/diagnose"
 	"example.com/sysidkit/sysid/internal/spectrum"
 )
 
@@ -62,12 +63,19 @@ func (l *Log) asClosedLoop(in *Inspection, opts Options, inputsGuessed bool) *Re
 		return nil
 	}
 	numbers := func(places []int) []string { return columnNumbers(list.Pick(candidates, places)) }
-	opts.Inputs, opts.Outputs, opts.References = numbers(roles.inputs), numbers(roles.outputs), numbers(roles.references)
-	result, err := Assemble([]*Log{l}, opts)
-	if err != nil || !follows(result.Data) {
-		return nil
+	// In a cascade only the outermost setpoint is one.
+	choices := [][]int{roles.references}
+	if len(roles.references) > len(roles.inputs) {
+		choices = slices.AppendSeq(choices, slices.Chunk(roles.references, 1))
 	}
-	return result
+	for _, references := range choices {
+		opts.Inputs, opts.Outputs, opts.References = numbers(roles.inputs), numbers(roles.outputs), numbers(references)
+		result, err := Assemble([]*Log{l}, opts)
+		if err == nil && follows(result.Data) {
+			return result
+		}
+	}
+	return nil
 }
 
 // follows puts the references to the test that a fit would.
@@ -80,7 +88,7 @@ func follows(data sysid.Data) bool {
 	if err == nil {
 		_, err = signals.Response()
 	}
-	return err == nil
+	return err == nil && diagnose.OfResponse(log, 0).Trusted()
 }
 
 func (t *leadTest) whole(j int) []int { return append(t.past(j), t.present(j)) }

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"example.com/sysidkit/internal/dense"
@@ -74,7 +75,7 @@ func (l *timeline) estimate(outputs []int, delay []float64, count int) estimate 
 		var record spectrum.Record
 		for c, signal := range signals {
 			record.Blocks = append(record.Blocks, dense.Wrap(len(signal), 1, signal))
-			sizes[c] = max(sizes[c], slices.Max(signal)-slices.Min(signal), 1e-300)
+			sizes[c] = max(sizes[c], floats.Distance(signal[1:], signal[:len(signal)-1], math.Inf(1)), 1e-300)
 		}
 		records = append(records, record)
 	}

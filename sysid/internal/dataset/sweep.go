@@ -24,9 +24,11 @@ func sweeps(first, second Log) bool {
 	if first.Samples() < shortestSweep || second.Samples() < shortestSweep {
 		return false
 	}
-	window := 1 << min(int(math.Log2(float64(second.Samples()))), longestWindowBits)
-	for j := range drivers(first)[0].Cols {
-		before, after, fresh := bandShares(drivers(first), j, window), bandShares(drivers(second), j, window), 0.0
+	// The jumps between experiments are too few to hide a sweep.
+	earlier, later := joined(drivers(first)), joined(drivers(second))
+	window := 1 << min(int(math.Log2(float64(min(earlier.Rows, later.Rows)))), longestWindowBits)
+	for j := range earlier.Cols {
+		before, after, fresh := bandShares(earlier, j, window), bandShares(later, j, window), 0.0
 		for k, share := range after {
 			if before[k] < hardly*share {
 				fresh += share
@@ -39,26 +41,33 @@ func sweeps(first, second Log) bool {
 	return false
 }
 
+func joined(signals []dense.Mat) dense.Mat {
+	if len(signals) == 1 {
+		return signals[0]
+	}
+	return dense.Stack(signals...)
+}
+
 const shortestSweep, longestWindowBits = 64, 12
 
 // bandShares returns those of the power of a column in bands an eighth of an octave wide, from windows spread over
 // the signals. They are NaN if it has no power.
-func bandShares(signals []dense.Mat, column, window int) []float64 {
+func bandShares(w dense.Mat, column, window int) []float64 {
 	const perOctave, mostWindows = 8, 64
 	shares, fft := make([]float64, perOctave*longestWindowBits), fourier.NewFFT(window)
 	values, lines := make([]float64, window), make([]complex128, window/2+1)
-	for _, w := range signals {
-		for start := 0; start+window <= w.Rows; start += max(window/4, w.Rows/mostWindows) {
-			part := Detrended(w.View(start, column, window, 1))
-			if !part.Finite() {
-				continue
-			}
-			for t := range values {
-				values[t] = part.Data[t] * (1 - math.Cos(2*math.Pi*float64(t)/float64(window)))
-			}
-			for k, line := range fft.Coefficients(lines, values)[1:] {
-				shares[int(perOctave*math.Log2(float64(k+1)))] += real(line)*real(line) + imag(line)*imag(line)
-			}
+	for start := 0; start+window <= w.Rows; start += max(window/4, w.Rows/mostWindows) {
+		part := w.View(start, column, window, 1).Clone()
+		dense.Interpolate(part)
+		part = Detrended(part)
+		if !part.Finite() {
+			continue
+		}
+		for t := range values {
+			values[t] = part.Data[t] * (1 - math.Cos(2*math.Pi*float64(t)/float64(window)))
+		}
+		for k, line := range fft.Coefficients(lines, values)[1:] {
+			shares[int(perOctave*math.Log2(float64(k+1)))] += real(line)*real(line) + imag(line)*imag(line)
 		}
 	}
 	floats.Scale(1/floats.Sum(shares), shares)

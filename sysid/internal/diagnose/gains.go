@@ -13,21 +13,25 @@ import (
 func (f Fit) checkGains(v *sysidkit.Warnings) {
 	length, radius := float64(f.Data.Whole.Samples()), f.Scaled.Plant.Radius()
 	integrates := f.Scaled.Process != nil && radius > 1-1e-12
+	hold := "hold the inputs for longer"
+	if f.Loop.Closed {
+		hold = "hold the set point or the injected signal for longer"
+	}
 	switch slow := math.Pow(radius, length/2) > 1/math.E; {
 	case !f.Scaled.Plant.Stable() && math.Pow(radius, length) > math.E:
 		v.Add("unstable", "the model is unstable, with a pole of modulus %.6g, as that fits the data clearly better than "+
 			"any stable one: its simulation runs away", radius)
 	case len(f.Model.Inputs) == 0:
 	case integrates && f.AskedIntegrator:
-	case slow && f.Criterion == choose.Reference:
+	case f.Criterion == choose.Reference && (slow || f.gainInDoubt()):
 		v.Add("integrates", "the plant integrates, or is too slow for the reference to show its steady-state gain")
 	case integrates && f.maySettle():
-		v.Doubt("gain_unsure", "the log cannot tell whether the plant integrates or settles: hold the inputs for longer")
+		v.Doubt("gain_unsure", "the log cannot tell whether the plant integrates or settles: %s", hold)
 	case integrates || slow && f.Explains:
 		v.Add("integrator", "the model has an integrator, or a mode about as slow as the log is long: "+
 			"its steady-state gain is not well determined")
 	case f.Scaled.Undetermined || f.gainInDoubt() || slow && f.Scaled.CovarianceFactor.Empty():
-		v.Doubt("gain_unsure", "the steady-state gain is not well determined: hold the inputs for longer")
+		v.Doubt("gain_unsure", "the steady-state gain is not well determined: %s", hold)
 	}
 }
 

@@ -1,9 +1,14 @@
 package diagnose
 
 import (
+	"slices"
+
 	"example.com/sysidkit"
+	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid/internal/dataset"
+	"example.com/sysidkit/sysid/internal/estimate"
 	"example.com/sysidkit/sysid/internal/instrument"
 )
 
@@ -52,31 +57,70 @@ func OfResponse(log dataset.Log, guessed float64) (v sysidkit.Warnings) {
 		v.Doubt("missing_samples", "%.0f%% of the samples have a missing value, and the straight lines through them bias the response "+
 			"at high frequencies: resample the log at the rate of its slowest channel", 100*guessed)
 	}
-	if log.References != nil {
-		log.U, log.Inputs = log.R, log.References
+	if log.References == nil {
+		return v
 	}
-	switch {
-	case !driversReact(log):
-	case log.References != nil:
+	// An input that is its own reference has been declared free of feedback.
+	outside := list.Where(log.References, func(name string) bool { return !slices.Contains(log.Inputs, name) })
+	log.Inputs = list.Pick(log.References, outside)
+	log.U = list.Map(log.R, func(r dense.Mat) dense.Mat { return r.Pick(list.Span(0, r.Rows), outside) })
+	if loopOf(log).Closed {
 		v.Doubt("reference_reacts", "the reference %s reacts to the outputs, so it is a part of the loop and cannot tell the plant from "+
-			"the controller: name a signal from outside, such as the outermost setpoint or an injected one", listed(log.References))
-	default:
-		v.Doubt("feedback_bias", "feedback was detected, as the inputs react to the outputs, so the response is a mix of the plant and "+
-			"the controller's inverse: "+needsReference)
+			"the controller: name a signal from outside, such as the outermost setpoint or an injected one", listed(log.Inputs))
 	}
 	return v
 }
 
 const needsReference = "it takes a logged setpoint or injected signal to tell the plant from the controller"
 
-// driversReact looks for a controller in the middle of a log.
-func driversReact(log dataset.Log) bool {
+// OfOpenLoop doubts the response of a log without references if it may be a controller's.
+// That is flat if it nowhere rises far above its value at the highest frequencies.
+func OfOpenLoop(log dataset.Log, flat bool) (v sysidkit.Warnings) {
+	const otherwise = "; if no controller set an input, it is its own reference"
+	switch loop := loopOf(log); {
+	case loop.Closed:
+		v.Doubt("feedback_bias", "the inputs seem to react to the outputs, so the response is a mix of the plant and the controller's inverse: "+
+			needsReference+otherwise)
+	case loop.Coupled && flat:
+		v.Doubt("controller_inverse", "the outputs follow the inputs at once, with no more gain later, so the response may be a controller's turned round: "+
+			needsReference+otherwise)
+	}
+	return v
+}
+
+// loopOf looks for a controller in the middle of a log.
+func loopOf(log dataset.Log) (loop Loop) {
 	middle := log.Samples() / 2
 	log = log.Between(middle-dataset.ShortestExcerpt/2, middle+dataset.ShortestExcerpt/2)
 	scaling, err := log.Scaling(dataset.Needs{SteadyInputs: true})
-	if err != nil {
-		return false
+	if err != nil || len(log.Inputs) == 0 {
+		return loop
 	}
-	record := dataset.NewRecord(log.Scaled(scaling), len(log.Inputs))
-	return len(record.Segments) > 0 && FindLoop(dataset.Set{Whole: record, Sample: record}).Closed
+	// The outputs know more of an input that was guessed than its own past does.
+	var measured []dataset.Segment
+	for _, w := range log.Scaled(scaling) {
+		for _, run := range dataset.Runs(w.Rows, func(t int) bool { return w.View(t, 0, 1, w.Cols).Finite() }) {
+			measured = append(measured, dataset.Segment{W: w}.Slice(run[0], run[1]))
+		}
+	}
+	r := dataset.Record{Segments: measured, Inputs: len(log.Inputs), Outputs: len(log.Outputs)}.LongerThan(1)
+	if len(r.Segments) == 0 {
+		return loop
+	}
+	loop = FindLoop(dataset.Set{Whole: r, Sample: r})
+	loop.Closed = loop.Closed && (loop.OnOff != nil || reactsDespiteMemory(r))
+	return loop
+}
+
+// reactsDespiteMemory confirms feedback. The outputs remember a sweep, a multisine or hum for longer than a short
+// past of the inputs does, and so seem to foretell them. A controller also passes on what no past could.
+func reactsDespiteMemory(r dataset.Record) bool {
+	const widest, foretold, nearlyAll = 400, 1e-3, 0.9
+	lags := r.MostLags(widest/r.Channels(), 5*r.Channels())
+	for _, input := range estimate.Surprises(r, lags) {
+		if input.Explained > nearlyAll || input.Own > foretold && input.Explained > leastFeedback {
+			return true
+		}
+	}
+	return false
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/dense"
+	"example.com/sysidkit/internal/list"
 	"example.com/sysidkit/sysid/internal/dataset"
 )
 
@@ -139,4 +140,25 @@ func Feedback(r dataset.Record, lags int) (past, present float64) {
 		present = max(present, share(row[p*lags:], p))
 	}
 	return past, present
+}
+
+// Surprise is what the inputs' past leaves of one of them.
+type Surprise struct {
+	// Own is its share of the input's variance, and Explained the share of it that the latest outputs account for beyond chance.
+	Own, Explained float64
+}
+
+// Surprises returns that of each input, given so many lags.
+func Surprises(r dataset.Record, lags int) []Surprise {
+	const recent = 5
+	m, variances := r.Inputs, r.Variances()
+	c := NewFactor(r, lags+1).centred(Structure{Centre: make([]float64, r.Channels()), Offset: true})
+	outputs := c.y(max(lags-recent, 0), lags+1)
+	l := triangular(c.constant(), c.u(0, lags), outputs, c.u(lags, lags+1))
+	chance := float64(outputs.Rows) / float64(r.Windows(lags+1)-lags*m)
+	return list.Map(list.Span(0, m), func(j int) Surprise {
+		row := l.Row(l.Rows - m + j)[1+lags*m:]
+		own, told := dense.Dot(row, row), row[:outputs.Rows]
+		return Surprise{own / variances[j], dense.Dot(told, told)/own - chance}
+	})
 }

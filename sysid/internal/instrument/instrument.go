@@ -114,7 +114,7 @@ func (s *search) criterion() func(timed) float64 {
 	dispersion := s.dispersion()
 	return func(t timed) float64 {
 		m := s.behind(t.delay)
-		charge := math.Log(float64(m.count)) * float64(m.parameters(t.plant)+lastingCharge*len(t.lasting(m.undamped, m.slowest))+t.nearIntegrators(m.slowest))
+		charge := math.Log(float64(m.count)) * float64(m.parameters(t.plant)+lastingCharge*len(t.lasting(m.undamped, m.slowest))+t.nearIntegrators(m.slowest)+len(t.lasting(1, 0)))
 		// Poles can make up for a dead time that is too short, so a longer one has to earn its length.
 		for _, samples := range t.delay {
 			charge += math.Log1p(float64(samples))
@@ -274,7 +274,7 @@ func (s *search) fit(ctx context.Context, delay []int, starts ...plant) (timed, 
 		}
 	}
 	criterion := s.criterion()
-	for _, mode := range best.lasting(1, m.slowest) {
+	for _, mode := range best.lasting(1, 0) {
 		if d := m.withGains(best.mirrored(mode)); d != nil {
 			s.pool = append(s.pool, timed{d.descended(ctx, everything), delay})
 		}

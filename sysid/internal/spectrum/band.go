@@ -66,13 +66,13 @@ func polynomials(channels []int) (columns []int) {
 	return columns
 }
 
-func newBand(records [][]Cell, within span, frequency float64) band {
-	size := records[0][0].Gram.Rows
-	channels := size - 1
+func (s *Spectrum) band(within span, frequency float64) band {
+	channels := len(s.scales)
+	size := channels + 1
 	b, whole := band{span: within, gram: cmat.New(channels*terms, channels*terms), whole: make([]float64, channels)}, cmat.New(size*terms, size*terms)
 	distances := cmat.New(1, terms)
 	signals, transient, moments := list.Span(0, b.gram.Rows), polynomials([]int{channels}), cmat.New(2*terms-1, size*size)
-	for _, cells := range records {
+	for _, cells := range s.records {
 		cells = within.of(cells)
 		if len(cells) <= terms {
 			continue
@@ -91,10 +91,12 @@ func newBand(records [][]Cell, within span, frequency float64) band {
 				whole.Data[i*whole.Cols+j] = moments.At(i%terms+j%terms, i/terms*size+j/terms)
 			}
 		}
-		explained := whole.Pick(transient, transient).RootInverse().Inner(whole.Pick(transient, signals))
 		b.gram.AddScaled(1, whole.Pick(signals, signals))
-		b.gram.AddScaled(-1, explained.Inner(explained))
-		b.lines -= terms
+		if !s.settled {
+			explained := whole.Pick(transient, transient).RootInverse().Inner(whole.Pick(transient, signals))
+			b.gram.AddScaled(-1, explained.Inner(explained))
+			b.lines -= terms
+		}
 		for c := range channels {
 			b.whole[c] += real(moments.At(0, c*size+c))
 		}
@@ -116,13 +118,13 @@ type regression struct {
 	freedom float64
 }
 
-// regress holds the slopes and curvatures back by a stiffness, as a share of their regressor's power.
-func (b band) regress(regressors []int, stiffness float64) regression {
+// regress holds each term of the polynomials back by a stiffness, as a share of its regressor's power.
+func (b band) regress(regressors []int, stiffness [terms]float64) regression {
 	given, all := polynomials(regressors), list.Span(0, b.gram.Rows)
 	normal := b.gram.Pick(given, given)
 	for k := range given {
 		// A regressor without power here then gets a huge error, not a singular matrix.
-		normal.Row(k)[k] += complex((rounding+stiffness*float64(min(k%terms, 1)))*real(normal.At(k-k%terms, k-k%terms))+1e-100, 0)
+		normal.Row(k)[k] += complex((rounding+stiffness[k%terms])*real(normal.At(k-k%terms, k-k%terms))+1e-100, 0)
 	}
 	basis := normal.RootInverse()
 	explained := basis.Inner(b.gram.Pick(given, all))
@@ -135,17 +137,6 @@ func (b band) regress(regressors []int, stiffness float64) regression {
 
 func constantsOf(channels []int) []int {
 	return list.Map(channels, func(c int) int { return column(c, 0) })
-}
-
-// inflation is how many times less sure the worst gain is than if it were alone and constant. It is
-// large where the regressors lie to one side of the frequency, move together, or look like a transient.
-func (b band) inflation(r regression) (worst float64) {
-	// A transient may take this much of a regressor for nothing, as it does of a step near the start.
-	const spared = 0.01
-	for k, c := range r.regressors {
-		worst = max(worst, real(r.spread.At(k, k))*max(b.power(c), spared*b.whole[c]))
-	}
-	return worst
 }
 
 // tonal reports whether the first so many channels have their power within a tenth of the band of its frequency.

@@ -111,7 +111,7 @@ func (s Signals) Response() ([]Point, error) {
 	points = list.Filter(points, func(p Point) bool { return p.Excited })
 	if len(points) == 0 {
 		return nil, fault.Input("no output responds at any frequency, as far as the noise shows: the test needs a larger or a longer signal, " +
-			"and several inputs need signals that differ")
+			"several inputs need signals that differ, and a single step or blow needs a log that begins and ends at rest")
 	}
 	return points, nil
 }

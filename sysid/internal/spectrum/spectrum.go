@@ -11,8 +11,10 @@ package spectrum
 
 import (
 	"math"
+	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/floats"
 
 	"example.com/sysidkit/internal/cmat"
@@ -24,10 +26,10 @@ import (
 const (
 	// A band has at least spareLines more lines than unknowns.
 	spareLines = 8
-	// Pieces of longestPiece samples stay in the cache, and make the work linear in the length of a log.
-	longestPiece = 1 << 17
-	// An estimate is given up if its inflation is above mostInflation.
-	mostInflation = 100
+	// Pieces of longestPiece samples make the work linear in the length of a log.
+	longestPiece = 1 << 18
+	// Above an inflation of guessing, an estimate leans on its curvature, and above mostInflation it is given up.
+	guessing, mostInflation = 15, 100
 	// A surprise of convincing comes by chance once in 20,000 bands.
 	convincing = 10
 	// If the inputs' response to the references is unsure by more than this share, the ratio leans to the controller's inverse.
@@ -47,6 +49,8 @@ func (l Layout) Drivers() int {
 	}
 	return l.Inputs
 }
+
+func (l Layout) drivers() []int { return list.Span(0, l.Drivers()) }
 
 func (l Layout) inputs() []int { return list.Span(l.References, l.References+l.Inputs) }
 
@@ -93,14 +97,17 @@ type Spectrum struct {
 	scales []float64
 	// longest counts the samples of the longest record, and total those of all.
 	longest, total int
+	// settled is set if all begin and end at rest, and so have no transients.
+	settled bool
 }
 
 // New transforms the records of a log, whose channels have about these sizes.
 func New(records []Record, layout Layout, sizes []float64) *Spectrum {
 	pieces := Pieces(records, longestPiece)
-	s := &Spectrum{Layout: layout, scales: dense.Reciprocals(sizes)}
+	s := &Spectrum{Layout: layout, scales: dense.Reciprocals(sizes), settled: true}
 	for _, piece := range pieces {
 		s.longest, s.total = max(s.longest, piece.Samples()), s.total+piece.Samples()
+		s.settled = s.settled && piece.settled(sizes)
 	}
 	s.records = Transform(pieces, s.scales, layout.Drivers(), cellWidth)
 	s.driven = list.Map(s.records, func(cells []Cell) []float64 {
@@ -154,13 +161,13 @@ func Excited(evidence []float64) []bool {
 func (s *Spectrum) within(own span) []Point {
 	least := max(s.narrowest(), (terms+2)*cellWidth.At(own.to))
 	frequency := s.heart(own)
-	b := newBand(s.records, own.widened(least), frequency)
+	first := s.band(own.widened(least), frequency)
 	// Between tones there is only their leakage, which looks like a transient and has their response.
 	faint := s.driverDensity(own.widened(max(least, frequency/2))) / 100
-	if s.driverDensity(own) < faint || s.Drivers() > 0 && floats.Sum(list.Map(list.Span(0, s.Drivers()), b.power)) < faint*b.lines {
+	if s.driverDensity(own) < faint || s.Drivers() > 0 && floats.Sum(list.Map(s.drivers(), first.power)) < faint*first.lines {
 		return nil
 	}
-	b, r, ok := s.regressed(b, frequency)
+	b, r, ok := s.regressed(first, frequency)
 	if !ok {
 		return nil
 	}
@@ -172,6 +179,11 @@ func (s *Spectrum) within(own span) []Point {
 		return append(s.within(span{own.from, own.middle()}), s.within(span{own.middle(), own.to})...)
 	}
 	point, ok := s.point(b, r, polynomial, frequency)
+	if ok && (b.span != first.span || s.inflation(b, r, frequency) > guessing) {
+		var straight Point
+		straight, ok = s.point(b, b.regress(s.drivers(), [terms]float64{2: 1}), polynomial, frequency)
+		ok = ok && point.Plant.allowFor(straight.Plant)
+	}
 	if !ok {
 		return nil
 	}
@@ -179,14 +191,22 @@ func (s *Spectrum) within(own span) []Point {
 	return []Point{point}
 }
 
+// allowFor widens the errors to reach another estimate, and reports whether that is at all alike.
+func (g Gain) allowFor(other Gain) bool {
+	for k, value := range g.Value.Data {
+		g.Error.Data[k] = math.Hypot(g.Error.Data[k], cmplx.Abs(value-other.Value.Data[k]))
+	}
+	return cmplxs.Distance(g.Value.Data, other.Value.Data, 2) < cmplxs.Norm(g.Value.Data, 2)/2
+}
+
 // regressed returns a band, widened if need be, on which the drivers tell the response at a frequency, if there is one.
 func (s *Spectrum) regressed(first band, frequency float64) (b band, r regression, ok bool) {
 	sound := func(stiffness float64) bool {
-		r = b.regress(list.Span(0, s.Drivers()), stiffness)
-		return r.freedom >= terms+1 && b.inflation(r) <= mostInflation
+		r = b.regress(s.drivers(), [terms]float64{1: stiffness, 2: stiffness})
+		return r.freedom >= terms+1 && s.inflation(b, r, frequency) <= mostInflation
 	}
 	// The tones of a multisine lie far apart.
-	for b = first; !sound(0); b = newBand(s.records, b.widened(2*b.width()), frequency) {
+	for b = first; !sound(0); b = s.band(b.widened(2*b.width()), frequency) {
 		if b.width() > min(max(frequency/2, 1.5*first.width()), 0.49) {
 			// A lone tone between two lines says nothing of the slope.
 			b = first
@@ -195,6 +215,18 @@ func (s *Spectrum) regressed(first band, frequency float64) (b band, r regressio
 		}
 	}
 	return b, r, true
+}
+
+// inflation is how many times less sure the worst gain is than if it were alone and constant. It is large where
+// the drivers lie to one side of the frequency, move together, look like a transient, or have only rounding.
+func (s *Spectrum) inflation(b band, r regression, frequency float64) (worst float64) {
+	// A transient may take so much of a driver for nothing, as it does of a step near the start.
+	const spared, slight = 0.01, 1e-5
+	floor := slight * s.driverDensity(span{0, 0.5}) * math.Pow(math.Sin(math.Pi*frequency), 2) * b.lines
+	for c := range s.Drivers() {
+		worst = max(worst, real(r.spread.At(c, c))*max(b.power(c), spared*b.whole[c], floor))
+	}
+	return worst
 }
 
 func (s *Spectrum) driverPower(cell Cell) (power float64) {
@@ -263,7 +295,7 @@ func (s *Spectrum) point(b band, r regression, polynomial []complex128, frequenc
 			signal := cmat.Squared(plant.At(j, i)) / (real(rarity.At(j, j)) * b.lines)
 			p.Coherence.Set(i, j, signal/(signal+noise[i]))
 		}
-		p.Noise, p.Power = append(p.Noise, s.density(noise[i], c, frequency)), append(p.Power, s.density(b.power(c)/b.lines, c, frequency))
+		p.Noise, p.Power = append(p.Noise, s.density(noise[i], c, b.span)), append(p.Power, s.density(b.power(c)/b.lines, c, b.span))
 	}
 	if s.References > 0 {
 		scatter := variances(left, freedom)[:m]
@@ -289,8 +321,8 @@ func variances(gram cmat.Mat, freedom float64) []float64 {
 }
 
 // density undoes the scale and the differences of a channel's variance.
-func (s *Spectrum) density(variance float64, channel int, frequency float64) float64 {
-	gain := 2 * math.Sin(math.Pi*frequency) * s.scales[channel]
+func (s *Spectrum) density(variance float64, channel int, over span) float64 {
+	gain := 2 * math.Sin(math.Pi*math.Hypot(over.middle(), over.width()/math.Sqrt(12))) * s.scales[channel]
 	return variance / (gain * gain)
 }
 
@@ -310,7 +342,7 @@ func (s *Spectrum) inUnits(transposed, spread cmat.Mat, noise []float64, from, t
 // controller explains the inputs by the references and the outputs. It is the noise that
 // tells their effects apart, so this holds wherever the references enter the loop.
 func (s *Spectrum) controller(b band) Gain {
-	r, own := b.regress(append(list.Span(0, s.References), s.outputs()...), 0), list.Span(s.References, s.References+s.Outputs)
+	r, own := b.regress(append(list.Span(0, s.References), s.outputs()...), [terms]float64{}), list.Span(s.References, s.References+s.Outputs)
 	noise := list.Map(s.inputs(), func(c int) float64 { return b.residual(r, c) / max(r.freedom, 1e-9) })
 	return s.inUnits(r.gains.Pick(own, constantsOf(s.inputs())), r.spread.Pick(own, own), noise, s.outputs(), s.inputs())
 }
@@ -324,10 +356,10 @@ func (s *Spectrum) NoiseAt(p Point) []float64 {
 			plant.Row(j)[i] = cmat.Scaled(s.scales[target]/s.scales[source], p.Plant.Value.At(i, j))
 		}
 	}
-	b, columns := newBand(s.records, p.window.widened(s.narrowest()), p.Frequency), constantsOf(slices.Concat(inputs, outputs))
+	b, columns := s.band(p.window.widened(s.narrowest()), p.Frequency), constantsOf(slices.Concat(inputs, outputs))
 	noise := variances(b.gram.Pick(columns, columns).Congruent(misfit(plant)), b.lines)
 	for i, c := range outputs {
-		noise[i] = s.density(noise[i], c, p.Frequency)
+		noise[i] = s.density(noise[i], c, b.span)
 	}
 	return noise
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/cmplx"
 
+	"gonum.org/v1/gonum/stat"
+
 	"example.com/sysidkit/internal/cmat"
 	"example.com/sysidkit/internal/dense"
 	"example.com/sysidkit/internal/parallel"
@@ -55,6 +57,20 @@ func (r Record) Columns() (columns []dense.Mat) {
 		}
 	}
 	return columns
+}
+
+// settled reports whether channels whose largest changes have these sizes hardly move at either end, as in a hammer test.
+func (r Record) settled(sizes []float64) bool {
+	const head, tailShare, hardly = 8, 0.02, 0.02
+	tail := max(int(tailShare*float64(r.Samples())), 2*head)
+	for _, end := range []Record{r.Slice(0, head), r.Slice(r.Samples()-tail, tail)} {
+		for c, column := range end.Columns() {
+			if stat.StdDev(column.Col(0), nil) > hardly*sizes[c] {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // shortestRecord has enough lines for one band.
@@ -158,7 +174,9 @@ func (t *transformer) gather(drivers int, width Spacing) []Cell {
 	n, channels := len(t.changes), t.lines.Rows
 	edges, end := []int{1}, (n+1)/2
 	for first := 1; first < end; {
-		first = min(first+max(int(width.At(float64(first)/float64(n))*float64(n)), 1), end)
+		// Even cells would mistake the slope of one input's response for a response to a delayed copy of it.
+		_, jitter := math.Modf(float64(len(edges)) * math.Phi)
+		first = min(first+max(int((0.6+0.8*jitter)*width.At(float64(first)/float64(n))*float64(n)), 1), end)
 		edges = append(edges, first)
 	}
 	size := channels + 1

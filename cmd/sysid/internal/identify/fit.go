@@ -157,7 +157,7 @@ func adviseNonlinear(r *sysid.Result, tried bool) {
 		way = "; a nonlinear model needs a longer test at more levels, or its equations in --structure"
 	}
 	codes := []string{"saturation", "dead_band", "nonlinear_gain", "nonlinear_output", "nonlinear_dynamics", "rate_limit", "poor_fit"}
-	if k := slices.IndexFunc(r.Warnings, func(w sysidkit.Warning) bool { return slices.Contains(codes, w.Code) }); k >= 0 && len(r.Model.Inputs) > 0 {
+	if k := slices.IndexFunc(r.Warnings, func(w sysidkit.Warning) bool { return slices.Contains(codes, w.Code) }); k >= 0 && len(r.Model.Inputs) > 0 && r.Agreement == nil {
 		r.Warnings[k].Text += way
 		r.Model.Doubts = r.Warnings.Doubts()
 	}

@@ -88,6 +88,7 @@ func (f *freqfitFlags) run(cmd *cobra.Command, paths []string) (err error) {
 	found.fact("Columns: %s.", cli.Printable(strings.Join(read.Notes[:min(len(read.Notes), 7)], ", ")))
 	found.fields["columns"] = read.Notes
 	found.warnings = append(warnings, result.Warnings...)
+	result.Model.Doubts = found.warnings.Doubts()
 	return found.deliver(cmd, paths, f.files)
 }
 

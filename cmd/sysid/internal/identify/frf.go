@@ -7,6 +7,7 @@ import (
 	"math/cmplx"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
@@ -19,6 +20,7 @@ import (
 	"example.com/sysidkit/internal/table"
 	"example.com/sysidkit/internal/words"
 	"example.com/sysidkit/sysid"
+	"example.com/sysidkit/sysid/freqfit"
 	"example.com/sysidkit/sysid/frf"
 )
 
@@ -119,7 +121,7 @@ func (r measuredResponse) finding() *finding {
 	}
 	if r.Sensitivity.Values != nil {
 		f.fields["sensitivity"], f.fields["sensitivity_error"] = complexRows(r.Sensitivity.Values), r.Sensitivity.Errors
-		if peak, at := r.sensitivityPeak(); peak > 0 {
+		if peak, at := r.sensitivityPeak(); peak > 0 && !r.Warnings.Has("sensitivity_unknown") {
 			f.fields["sensitivity_peak"] = peak
 			f.fact("The loop that ran the test has a sensitivity peak of %.2f at %s Hz.", peak, words.Rounded(at, 3))
 		}
@@ -201,6 +203,11 @@ func (r measuredResponse) writeTable(w io.Writer) error {
 		header = append(header, name+" magnitude (dB)", name+" phase (deg)", name+" coherence", name+" uncertainty (%)")
 		columns = append(columns, list.Map(values, decibels), modelplot.Unwrapped(values, errors), entries(r.Coherence, i, j),
 			list.Map(list.Span(0, len(values)), func(k int) float64 { return 100 * errors[k] / cmplx.Abs(values[k]) }))
+	}
+	// A comment would be lost in a spreadsheet.
+	if doubts := r.Warnings.Doubts(); len(doubts) > 0 {
+		header = append(header, freqfit.DoubtHeading+strings.Join(doubts.Codes(), " "))
+		columns = append(columns, slices.Repeat([]float64{1}, len(r.hertz)))
 	}
 	return table.WriteCSV(w, header, table.Interleave(columns))
 }
