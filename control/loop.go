@@ -106,7 +106,7 @@ func closedModel(l ss.System, plant *lti.Model) *lti.Model {
 		A: l.A.Dense(), B: l.B.Dense(), C: l.C.Dense(), D: l.D.Dense(), Dt: l.Dt,
 		U0: slices.Concat(y0, make([]float64, inputCount)), Y0: slices.Concat(y0, list.Padded(plant.U0, inputCount)),
 		Inputs: slices.Concat(suffixed(outputs, " setpoint"), suffixed(inputs, " load")), Outputs: slices.Concat(outputs, inputs),
-		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts),
+		InputUnits: units, OutputUnits: slices.Clone(units), Doubts: slices.Clone(plant.Doubts), TestedTo: plant.TestedTo,
 	}
 }
 

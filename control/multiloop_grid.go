@@ -44,6 +44,8 @@ type loopCase struct {
 	cancel                      []complex128
 	// room is the peak that is allowed over that asked for.
 	room float64
+	// tested is as in [loopGrid].
+	tested float64
 	// scales even out the sensitivities at the outputs and at the inputs, unless outputUnits has others for the outputs.
 	scales      [2][]float64
 	outputUnits []float64
@@ -126,18 +128,20 @@ func (s *summit) reach(height float64, place int) {
 // caseQuality has the figures of [loopQuality] for each loop while the others are closed, and the sensitivity of them all.
 type caseQuality struct {
 	stable                       bool
-	sensitivity                  summit
+	sensitivity, untested        summit
 	loads, complementary, speeds []summit
 }
 
 // places lists those that decide the figures.
 func (q caseQuality) places() []int {
-	all := list.Map(slices.Concat(q.loads, q.complementary, q.speeds, []summit{q.sensitivity}), func(s summit) int { return s.place })
+	all := list.Map(slices.Concat(q.loads, q.complementary, q.speeds, []summit{q.sensitivity, q.untested}), func(s summit) int { return s.place })
 	return slices.Compact(slices.Sorted(slices.Values(all)))
 }
 
 // judge evaluates a tuning at some places of the grid. At all of them, it also finds whether the loop is stable, as [loopGrid.judge] does.
 func (c *loopCase) judge(gains []pidGains, bandwidths []float64, places []int) caseQuality {
+	// The tested frequency lies between two points, and the lower has to count.
+	const gridStep = 1.08
 	n := len(c.loops)
 	q := caseQuality{sensitivity: summit{height: 1}, loads: make([]summit, n), complementary: make([]summit, n), speeds: make([]summit, n)}
 	phase, last := 0.0, complex(1, 0)
@@ -157,6 +161,9 @@ func (c *loopCase) judge(gains []pidGains, bandwidths []float64, places []int) c
 			}
 			q.loads[i].reach(math.Sqrt(cmat.Squared(load)/cmat.Squared(p.s)), t)
 			q.complementary[i].reach(math.Sqrt(cmat.Squared(1-sides[0].At(i, i))), t)
+			if c.tested > 0 && p.omega*gridStep >= c.tested {
+				q.untested.reach(cmplx.Abs(1/sides[1].At(i, i)-1)/aimedUntestedGain, t)
+			}
 			if p.omega >= bandwidths[loop] {
 				q.speeds[i].reach(math.Sqrt(cmat.Squared(c.apparent[t].At(i, i)*gains[loop].at(p.s)))/allowedGain(bandwidths[loop], p.omega), t)
 			}

@@ -35,7 +35,7 @@ type jointTuning struct {
 }
 
 // tuneTogether takes plants in paired order. Its best is nil if no tuning that was tried is stable.
-func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PIDOptions) (*jointTuning, error) {
+func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PIDOptions, banded bool) (*jointTuning, error) {
 	poles, err := plants[0].Poles()
 	if err != nil {
 		return nil, err
@@ -43,20 +43,16 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 	n := len(m.gains)
 	j := &jointTuning{multiloop: m, grid: frequenciesOf(plants[0], poles), sensitivity: opts.Sensitivity, series: opts.Series}
 	j.own, j.bandwidths = make([]tuning, n), make([]float64, n)
-	errs := make([]error, n)
-	parallel.For(n, func(i int) {
-		grid, err := pairGrid(plants[0], i, i, opts.Bandwidth)
-		if err == nil {
-			j.bandwidths[i], grid.series = grid.bandwidth, opts.Series
-			j.own[i], errs[i] = grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative, pidGains{})
-		}
-	})
-	if err := cmp.Or(errs...); err != nil || slices.ContainsFunc(j.own, func(t tuning) bool { return !t.stable }) {
+	err = j.tuneEach(ctx, plants[0], opts)
+	if err != nil || slices.ContainsFunc(j.own, func(t tuning) bool { return !t.stable }) {
 		return j, err
 	}
 	j.cases, err = j.casesOf(plants, 1)
 	if err != nil {
 		return nil, err
+	}
+	for k := 0; k < len(plants) && banded; k++ {
+		j.cases[k].tested = testedTo(plants[k])
 	}
 	// Even scales would let one loop upset another at will, as long as nothing comes back. So the
 	// model's outputs count in the units in which its gains are alike.
@@ -82,6 +78,38 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 		j.optimise(ctx, plants[0])
 	}
 	return j, ctx.Err()
+}
+
+// tuneEach tunes each loop alone or, if its path cannot be held alone, with the loops closed that can.
+func (j *jointTuning) tuneEach(ctx context.Context, plant *lti.Model, opts PIDOptions) error {
+	n := len(j.own)
+	errs := make([]error, n)
+	tune := func(model *lti.Model, input, i int) {
+		grid, err := pairGrid(model, input, i, opts.Bandwidth)
+		if err == nil {
+			j.bandwidths[i], grid.series = grid.bandwidth, opts.Series
+			j.own[i], errs[i] = grid.tune(ctx, opts.Sensitivity, !opts.NoDerivative, pidGains{})
+		}
+	}
+	parallel.For(n, func(i int) { tune(plant, i, i) })
+	failed := list.Where(j.own, func(t tuning) bool { return !t.stable })
+	if err := cmp.Or(errs...); err != nil || len(failed) == 0 || len(failed) == n {
+		return err
+	}
+	rest := multiloop{gains: make([]PIDGains, n), dt: j.dt}
+	for _, i := range list.Except(n, failed...) {
+		rest.gains[i] = j.own[i].exported()
+	}
+	partly := Loop{Plant: plant}
+	if err := partly.close(rest.law()); err != nil {
+		return err
+	}
+	// Its loads, which follow its setpoints, lack the dead time.
+	partly.ClosedLoop.Delay = slices.Concat(make([]float64, n), plant.Delay)
+	for _, i := range failed {
+		tune(partly.ClosedLoop, n+i, i)
+	}
+	return cmp.Or(errs...)
 }
 
 func (j *jointTuning) casesOf(plants []*lti.Model, room float64) ([]*loopCase, error) {
@@ -137,7 +165,7 @@ func (j *jointTuning) start(manual []*loopCase) bool {
 
 // excess is as in [tuning]. Only a model, and not what has room, is held to the limits on each loop.
 func (j *jointTuning) excess(c *loopCase, q caseQuality) float64 {
-	excess := max(0, q.sensitivity.height/(c.room*j.sensitivity)-1)
+	excess := max(0, q.sensitivity.height/(c.room*j.sensitivity)-1) + max(0, q.untested.height-1)
 	for i := 0; i < len(q.loads) && c.room == 1; i++ {
 		excess += loopQuality{complementary: q.complementary[i].height, speed: q.speeds[i].height}.excess(j.sensitivity)
 	}

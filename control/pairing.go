@@ -45,10 +45,29 @@ func relativeGains(g cmat.Mat) cmat.Mat {
 	return relative
 }
 
-// steadyRelativeGains returns those of a square plant, or says which outputs it cannot hold.
-func steadyRelativeGains(plant *lti.Model) (dense.Mat, error) {
+// pairingGains returns those by which the channels of the subject's plant are paired: its steady ones, unless it is a fit that
+// integrates. Far below its test, that is ruled by whichever integrator has a trace in each path, so it is taken at its slowest loop's speed.
+func (s subject) pairingGains(plant *lti.Model) (cmat.Mat, error) {
+	fitted := s.model.TestedTo > 0 || s.model.Covariance != nil || s.model.CovarianceFactor != nil
+	gain, err := plant.DCGain()
+	if err != nil || !fitted || dense.From(gain).Finite() {
+		return steadyGains(plant)
+	}
+	times, err := naturalResponseTimes(plant)
+	if err != nil {
+		return cmat.Mat{}, err
+	}
+	responses, err := plant.FrequencyResponse([]float64{1 / slices.Max(times)})
+	if err != nil {
+		return cmat.Mat{}, err
+	}
+	return cmat.Of(responses[0]), nil
+}
+
+// relativeGains returns those of a square plant, or says which outputs it cannot hold.
+func (s subject) relativeGains(plant *lti.Model) (dense.Mat, error) {
 	const singular = 1e7
-	g, err := steadyGains(plant)
+	g, err := s.pairingGains(plant)
 	if err != nil {
 		return dense.Mat{}, err
 	}
@@ -119,7 +138,7 @@ func (s subject) interaction(crossover float64) (notes sysidkit.Warnings) {
 			groups = append(groups, group{[]int{s.inputs[0], inputs[k/len(outputs)]}, []int{s.outputs[0], outputs[k%len(outputs)]}})
 		}
 	}
-	steady, err := steadyGains(s.model)
+	steady, err := s.pairingGains(s.model)
 	if err != nil {
 		return nil
 	}

@@ -80,7 +80,7 @@ type PIDResult struct {
 	Crossover float64
 	// Loops has one for each output.
 	Loops []PIDLoop
-	// RGA is the relative gain array at rest, with a row for each output and a column for each input.
+	// RGA is the relative gain array at rest, or for a fit that integrates at its loops' speed, with a row for each output and a column for each input.
 	RGA                     *mat.Dense
 	Decouplers, Feedforward []Compensator
 	// Strategy is empty for a linear model. Reason says why it was chosen, or what the lambda rules took the plant for.

@@ -30,6 +30,8 @@ type pidDesign struct {
 	reason    string
 	crossover float64
 	notes     sysidkit.Warnings
+	// banded keeps the loops' gain small past the frequencies that the models were tested to.
+	banded bool
 }
 
 func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, error) {
@@ -39,7 +41,7 @@ func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, err
 	}
 	asked, relative := d.subjects, dense.Eye(1)
 	if len(s.inputs) > 1 {
-		relative, err = steadyRelativeGains(d.plants[0])
+		relative, err = s.relativeGains(d.plants[0])
 	}
 	if err != nil {
 		return nil, err
@@ -52,9 +54,9 @@ func linearPID(ctx context.Context, s subject, opts PIDOptions) (*PIDResult, err
 	case opts.byRule():
 		err = d.tuneByRule(candidates[0], relative)
 	case len(s.inputs) == 1:
-		err = d.tuneAlone(ctx)
+		err = d.tuneInBand(ctx, func(d *pidDesign) error { return d.tuneAlone(ctx) })
 	default:
-		err = d.tuneLoops(ctx, candidates)
+		err = d.tuneInBand(ctx, func(d *pidDesign) error { return d.tuneLoops(ctx, candidates) })
 	}
 	if err == nil {
 		err = d.followMoves()
@@ -156,7 +158,7 @@ func (d *pidDesign) tuneLoops(ctx context.Context, candidates [][]int) error {
 		if err != nil {
 			return err
 		}
-		j, err := tuneTogether(ctx, design.plants, design.multiloop, d.PIDOptions)
+		j, err := tuneTogether(ctx, design.plants, design.multiloop, d.PIDOptions, d.banded)
 		switch {
 		case err != nil:
 			return err
@@ -203,7 +205,7 @@ func (d *pidDesign) tuneDecoupled(ctx context.Context, plain *jointTuning) (*joi
 	if err := d.decouple(plain.crossovers()); err != nil {
 		return nil, err
 	}
-	j, err := tuneTogether(ctx, d.plants, d.multiloop, d.PIDOptions)
+	j, err := tuneTogether(ctx, d.plants, d.multiloop, d.PIDOptions, d.banded)
 	if err == nil && j.best == nil {
 		err = fault.Of(ErrNotStabilized, "no tuning gives stable loops with decouplers, although one does without")
 	}

@@ -21,15 +21,17 @@ type loopQuality struct {
 	// crossover is where |L| first falls below 1. firm is the highest ω, up to that, below which |L| rises
 	// by 10 dB a decade: a gain that only hovers above 1 is of no use, and its crossover a matter of luck.
 	crossover, firm float64
+	// untested exceeds 1 if the loop has too much gain past the grid's tested frequency.
+	untested float64
 	// places are the points that decide these figures.
-	places [7]int
+	places [8]int
 }
 
 // judge evaluates a tuning. (1 + L)·cancel has no unstable poles, so by the
 // argument principle the loop is stable if its phase ends where it began, at zero.
 // A tuning needs thousands of these, and the exact robustness takes 40 to 100 times as long on plants of order 2 to 4.
 func (g *loopGrid) judge(gains pidGains) loopQuality {
-	var load, sensitivity, complementary, speed, weakness summit
+	var load, sensitivity, complementary, speed, weakness, untested summit
 	filter, turns, last := complex(gains.filter(), 0), 0, complex(1, 0)
 	centres := list.Map(gains.filters, func(f Filter) float64 { return warped(f.Frequency, g.model.Dt) })
 	crossed, crossover, lastGain := 0, math.Inf(1), 0.0
@@ -64,6 +66,9 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 			below := g.points[k-1].omega
 			crossed, crossover = k, below*math.Pow(point.omega/below, math.Log(lastGain)/math.Log(lastGain/gain))
 		}
+		if g.tested > 0 && point.omega >= g.tested {
+			untested.reach(gain, k)
+		}
 		if point.omega >= g.bandwidth {
 			allowed := allowedGain(g.bandwidth, point.omega)
 			if g.aimed {
@@ -79,8 +84,8 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 	return loopQuality{
 		stable: g.sparse || turns == 0 && real(last) > 0, load: math.Sqrt(load.height), speed: pace,
 		sensitivity: math.Sqrt(sensitivity.height), complementary: math.Sqrt(complementary.height),
-		crossover: crossover, firm: min(crossover, 1/weakness.height),
-		places: [...]int{load.place, sensitivity.place, complementary.place, speed.place, weakness.place, max(crossed-1, 0), crossed},
+		crossover: crossover, firm: min(crossover, 1/weakness.height), untested: math.Sqrt(untested.height) / aimedUntestedGain,
+		places: [...]int{load.place, sensitivity.place, complementary.place, speed.place, weakness.place, untested.place, max(crossed-1, 0), crossed},
 	}
 }
 

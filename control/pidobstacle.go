@@ -35,7 +35,7 @@ func (d *pidDesign) noteMiss(ctx context.Context, s shaped) error {
 func (d *pidDesign) noteRoom(ctx context.Context, grids pairGrids, best tuning) error {
 	const tried = 3
 	short, free := d.Bandwidth > far*best.crossover, d.Bandwidth == 0 && !best.pressesBandwidth()
-	if !short && (!free || grids.models[0].modes == nil) {
+	if d.banded || !short && (!free || grids.models[0].modes == nil) {
 		return nil
 	}
 	own, aim := frequencyText(best.crossover), min(cmp.Or(d.Bandwidth, tried*best.crossover), highestFilter(d.dt))
@@ -85,6 +85,8 @@ func (s *shaping) notched(ctx context.Context, plain tuning) (t tuning, helps bo
 func (s shaped) obstacle(ctx context.Context) (string, error) {
 	unstable := list.Filter(s.poles, func(pole complex128) bool { return real(pole) > 0 })
 	switch ratio := s.nominal.crossover / s.best.crossover; {
+	case s.tested > 0 && s.best.crossover < s.bandwidth:
+		return "it is stopped by the band of the model's test, which ends at " + frequencyText(s.tested), nil
 	case s.near(s.nominal), max(ratio, 1/ratio) > notable:
 		return fmt.Sprintf("it is stopped by the model's uncertainty. The model alone allows %s, so fit it to a longer or stronger test that covers ten times that",
 			frequencyText(s.nominal.crossover)), nil

@@ -64,7 +64,11 @@ func (d *pidDesign) grids(bandwidth float64) (all pairGrids, err error) {
 		default:
 			grid.limitTo(max(grid.bandwidth, grid.modes[0]/8), false)
 		}
-		if err := grid.findZeros(); err != nil {
+		if d.banded && testedTo(plant) > 0 {
+			grid.tested = testedTo(plant)
+			err = grid.add([]float64{grid.tested})
+		}
+		if err := cmp.Or(err, grid.findZeros()); err != nil {
 			return all, err
 		}
 		all.models, grid.series = append(all.models, grid), d.Series

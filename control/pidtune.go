@@ -33,7 +33,7 @@ func (g *loopGrid) tuningOf(gains pidGains) tuning {
 	}
 	for _, other := range g.others {
 		q := other.judge(gains)
-		t.stable, t.speed = t.stable && q.stable, max(t.speed, q.speed)
+		t.stable, t.speed, t.untested = t.stable && q.stable, max(t.speed, q.speed), max(t.untested, q.untested)
 		t.sensitivity, t.complementary = max(t.sensitivity, q.sensitivity), max(t.complementary, q.complementary)
 	}
 	if g.aimed {
@@ -73,7 +73,7 @@ const keptLimits = 2e-3
 
 // excess is by how much, relatively, a tuning breaks its limits.
 func (t loopQuality) excess(sensitivity float64) float64 {
-	return max(0, t.sensitivity/sensitivity-1) + max(0, t.complementary/((1+2*sensitivity)/3)-1) + max(0, t.speed-1)/5
+	return max(0, t.sensitivity/sensitivity-1) + max(0, t.complementary/((1+2*sensitivity)/3)-1) + max(0, t.speed-1)/5 + max(0, t.untested-1)
 }
 
 // cost is an exact penalty function: its minimum keeps the limits if it can.

@@ -118,7 +118,7 @@ func channelsOf(model *lti.Model, inputs, outputs []int) (*lti.Model, error) {
 		Inputs:     list.Pick(list.Named(model.Inputs, "u", p.inputs()), inputs),
 		Outputs:    list.Pick(list.Named(model.Outputs, "y", p.outputs()), outputs),
 		InputUnits: list.Pick(model.InputUnits, inputs), OutputUnits: list.Pick(model.OutputUnits, outputs),
-		Doubts: slices.Clone(model.Doubts),
+		Doubts: slices.Clone(model.Doubts), TestedTo: model.TestedTo,
 	}, nil
 }
 

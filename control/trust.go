@@ -99,7 +99,11 @@ func (l *Loop) measure(ctx context.Context, s subject, loop feedbackLoop) error 
 			return err
 		}
 	}
-	l.Warnings = append(l.Warnings, l.dangers()...)
+	untested, err := untestedDoubt(l.Plant, loop.law)
+	if err != nil {
+		return err
+	}
+	l.Warnings = slices.Concat(l.Warnings, l.dangers(), untested)
 	l.excuseGain()
 	return nil
 }

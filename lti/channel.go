@@ -21,6 +21,7 @@ func (m *Model) Channel(output, input int) (*Model, error) {
 	channel := (&Model{
 		U0: list.Pick(m.U0, inputs), Delay: list.Pick(m.Delay, inputs), Inputs: list.Pick(m.Inputs, inputs), InputUnits: list.Pick(m.InputUnits, inputs),
 		Y0: list.Pick(m.Y0, outputs), Outputs: list.Pick(m.Outputs, outputs), OutputUnits: list.Pick(m.OutputUnits, outputs), Doubts: m.Doubts,
+		TestedTo: m.TestedTo,
 	}).with(s.channel(output, input))
 	channel.setNoise(m.noise().at(output))
 	index := s.channelParameters(output, input)

@@ -62,6 +62,8 @@ func (m *Model) connecting(sides [2]operand, again func(_, _ *Model) (*Model, er
 			joined.Doubts = append(joined.Doubts, doubt)
 		}
 	}
+	first, second := sides[0].model.TestedTo, sides[1].model.TestedTo
+	joined.TestedTo = cmp.Or(min(first, second), first, second)
 	joined.Rivals, err = joinedRivals(sides[0].model, sides[1].model, again)
 	if err != nil {
 		return nil, err

@@ -30,7 +30,7 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		return fault.Input("not a model file: it must hold one JSON object")
 	}
 	known := strings.Fields("dt A B C D K u0 y0 delay inputs outputs input_units output_units noise_covariance covariance " +
-		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes nonlinear")
+		"covariance_factor disturbance_A disturbance_K disturbance_C rivals doubts doubt_codes tested_to nonlinear")
 	if err := cmp.Or(d.checkFormat(), d.checkKeys(data, known)); err != nil {
 		return err
 	}
@@ -44,6 +44,9 @@ func (m *Model) UnmarshalJSON(data []byte) error {
 		Inputs: d.names("inputs"), Outputs: d.names("outputs"), InputUnits: d.names("input_units"), OutputUnits: d.names("output_units"),
 		NoiseCovariance: d.symmetric("noise_covariance"), Covariance: d.symmetric("covariance"),
 		CovarianceFactor: d.matrix("covariance_factor").Dense(), Doubts: doubtsOf(d.names("doubts"), d.names("doubt_codes")),
+	}
+	if d.has("tested_to") {
+		model.TestedTo = d.number("tested_to", d.fields["tested_to"])
 	}
 	noise := Disturbance{A: d.matrix("disturbance_A").Dense(), K: d.matrix("disturbance_K").Dense(), C: d.matrix("disturbance_C").Dense()}
 	if noise != (Disturbance{}) {

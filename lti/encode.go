@@ -49,6 +49,10 @@ func (m Model) MarshalJSON() ([]byte, error) {
 	e.numbers(list.Padded(m.Y0, outputs))
 	e.key("delay")
 	e.numbers(list.Padded(m.Delay, inputs))
+	if m.TestedTo > 0 {
+		e.key("tested_to")
+		e.number(m.TestedTo)
+	}
 	e.optional("noise_covariance", m.NoiseCovariance)
 	e.optional("covariance", m.Covariance)
 	e.optional("covariance_factor", m.CovarianceFactor)

@@ -59,6 +59,9 @@ type Model struct {
 	// Doubts are the reasons why the fit that made the model was not trusted, each with Doubt set.
 	// Every operation passes them on. A model without any is trusted.
 	Doubts sysidkit.Warnings
+	// TestedTo is the highest frequency that the model's data showed, or 0 if that is not known.
+	// Above it the model is a guess. Every operation passes it on, and a connection the lower of two.
+	TestedTo float64
 	// Nonlinear is nil in a linear model.
 	Nonlinear *Nonlinearity
 }
@@ -91,6 +94,9 @@ func (m *Model) Validate() error {
 	}
 	if !(m.Dt >= 0) || math.IsInf(m.Dt, 0) {
 		return fault.Input("dt is %g but must be a sample time in seconds, or 0 for continuous time", m.Dt)
+	}
+	if !(m.TestedTo >= 0) || math.IsInf(m.TestedTo, 0) {
+		return fault.Input("tested_to is %g but must be a frequency in radians a second, or 0 if it is not known", m.TestedTo)
 	}
 	parameters := (n + outputs) * (n + inputs)
 	draws, noise := dense.Of(m.CovarianceFactor).Rows, m.Disturbance.orNone()
@@ -176,7 +182,7 @@ func (m *Model) Clone() *Model {
 		InputUnits: slices.Clone(m.InputUnits), OutputUnits: slices.Clone(m.OutputUnits),
 		NoiseCovariance: cloneSymmetric(m.NoiseCovariance), Covariance: cloneSymmetric(m.Covariance),
 		CovarianceFactor: matrix(m.CovarianceFactor), Disturbance: m.Disturbance.clone(), Doubts: slices.Clone(m.Doubts),
-		Rivals: cloneAll(m.Rivals), Nonlinear: m.Nonlinear.clone(),
+		Rivals: cloneAll(m.Rivals), TestedTo: m.TestedTo, Nonlinear: m.Nonlinear.clone(),
 	}
 }
 

@@ -3,6 +3,7 @@ package sysid
 import (
 	"cmp"
 	"context"
+	"math"
 
 	"example.com/sysidkit"
 	"example.com/sysidkit/internal/dense"
@@ -148,6 +149,9 @@ func (f *finding) scored(r *Result, fit *diagnose.Fit, opts Options) (err error)
 func (f *finding) concluded(ctx context.Context, r *Result, fit diagnose.Fit, opts Options, filled sysidkit.Warnings) (_ *Result, err error) {
 	r.Warnings = append(fit.Verdict(ctx), filled...)
 	r.Trusted, r.Model.Doubts = r.Warnings.Trusted(), r.Warnings.Doubts()
+	if f.referenced != nil {
+		r.Model.TestedTo = 2 * math.Pi * f.referenced.To / r.Model.Dt
+	}
 	if !r.Trusted && len(f.model.Inputs) > 0 {
 		r.NextTest, err = f.nextTest(opts.Before, fit.Learned(), f.loop.Closed || r.Warnings.Has("only_ramp") || r.Warnings.Has("unstable"))
 	}

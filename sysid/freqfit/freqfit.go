@@ -136,6 +136,7 @@ func Fit(ctx context.Context, response Response, opts Options) (*Result, error) 
 	if err := model.Validate(); err != nil {
 		return nil, fault.Input("the response is too large or too small to be fitted: %w", err)
 	}
+	model.TestedTo = slices.Max(response.Omega)
 	result.Model, model.Doubts = model, found.Doubts()
 	result.Warnings = found
 	return result, nil

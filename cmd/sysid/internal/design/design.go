@@ -239,6 +239,8 @@ func verdictOf(warnings sysidkit.Warnings) cli.Verdict {
 		reason = "the response does not show whether the loop is stable. See the warnings."
 	case warnings.Has("loop_unstable"):
 		reason = "the closed loop is unstable."
+	case warnings.Has("loop_untested"):
+		reason = "the loop leans on frequencies that the model's test did not show. See the warnings."
 	case warnings.Has("loop_unsettled"):
 		reason = "the loop does not settle after a step on the nonlinear model. See the warnings."
 	case warnings.Has("limits_unsettled"):

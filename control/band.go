@@ -1,0 +1,133 @@
+package control
+
+import (
+	"context"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"example.com/sysidkit"
+	"example.com/sysidkit/internal/cmat"
+	"example.com/sysidkit/internal/list"
+	"example.com/sysidkit/lti"
+)
+
+const (
+	// mostUntestedGain is the most that a loop may have where nothing was measured. Whatever the
+	// phase is there, the sensitivity then stays under 1.5, and the plant's gain may be twice the model's before it is dangerous.
+	mostUntestedGain = 1.0 / 3
+	// aimedUntestedGain leaves a tuning room for what lies between the points of its grid.
+	aimedUntestedGain = 0.96 * mostUntestedGain
+	// wholeBand is the angle in a sample, in radians, from which a test counts as reaching half the sample rate.
+	wholeBand = 0.6 * math.Pi
+)
+
+// testedTo returns the frequency past which a plant is a guess, or 0 if there is none.
+func testedTo(plant *lti.Model) float64 {
+	if plant.TestedTo*plant.Dt >= wholeBand {
+		return 0
+	}
+	return plant.TestedTo
+}
+
+// leaning is what a loop asks of the frequencies past its plant's test.
+type leaning struct {
+	// gain is the highest there, at any command while the other loops are closed.
+	gain float64
+	// needed is how far a test has to go for this loop, or 0 if it went far enough.
+	needed float64
+}
+
+func leaningOf(plant *lti.Model, k law) (l leaning, err error) {
+	// A test shows less than it excites, and the next model will differ from this one.
+	const room, farthest, highestAngle = 2, 100, 0.8 * math.Pi
+	tested := testedTo(plant)
+	if tested == 0 {
+		return l, nil
+	}
+	open := exactLoop(bareOf(plant), plant.Delay, k)
+	poles, err := open.Poles()
+	if err != nil {
+		return l, err
+	}
+	roots, speeds := poleSpeeds(poles, plant.Dt)
+	omega := gridFrequencies(tested, 10*slices.Max(append(speeds, tested)), pointsPerDecade, roots, plant.Dt)
+	omega = list.Filter(omega, func(w float64) bool { return w >= tested })
+	responses, err := open.FrequencyResponse(omega)
+	for t, response := range responses {
+		difference := cmat.Of(response)
+		difference.AddIdentity()
+		sensitivity, _ := difference.Inverse()
+		for j := range difference.Rows {
+			gain := cmplx.Abs(1/sensitivity.At(j, j) - 1)
+			if gain > mostUntestedGain {
+				l = leaning{max(l.gain, gain), min(room*omega[t], farthest*tested, highestAngle/plant.Dt)}
+			}
+		}
+	}
+	return l, err
+}
+
+// untestedDoubt doubts a loop that has gain where its model is a guess.
+func untestedDoubt(plant *lti.Model, k law) (doubts sysidkit.Warnings, err error) {
+	l, err := leaningOf(plant, k)
+	if l.needed > 0 {
+		doubts.Doubt("loop_untested", "the model's test shows the plant only up to %s, and past that the loop's gain reaches %.3g, where over %.2g is unsafe: "+
+			"test up to %s and fit again, or use a slower loop", frequencyText(plant.TestedTo), l.gain, mostUntestedGain, frequencyText(l.needed))
+	}
+	return doubts, err
+}
+
+// tuneInBand tunes freely, and again within the band of the tests if that leans on more. Where the band
+// allows no safe loop, as with an unstable pole near its end, the first stands, and the check of the loop doubts it.
+func (d *pidDesign) tuneInBand(ctx context.Context, tune func(*pidDesign) error) error {
+	within := *d
+	within.banded, within.notes = true, slices.Clone(d.notes)
+	if err := tune(d); err != nil {
+		return err
+	}
+	plant, free, err := d.mostLeaning()
+	if err != nil || free.needed == 0 {
+		return err
+	}
+	if tune(&within) != nil || !within.safeInBand(ctx) {
+		return ctx.Err()
+	}
+	*d = within
+	d.notes.Add("band_limits", "the model's test shows the plant only up to %s, so the loop was slowed until it has little gain past that: "+
+		"for a faster one, test up to %s and fit again", frequencyText(plant.TestedTo), frequencyText(free.needed))
+	return nil
+}
+
+// mostLeaning returns the plant whose test would have to go furthest.
+func (d *pidDesign) mostLeaning() (worst *lti.Model, most leaning, err error) {
+	for _, plant := range d.plants {
+		l, err := leaningOf(plant, d.law())
+		if err != nil {
+			return nil, l, err
+		}
+		if l.needed > most.needed {
+			worst, most = plant, l
+		}
+	}
+	return worst, most, nil
+}
+
+// safeInBand reports whether the loops keep within the band, and are not fragile for it.
+func (d *pidDesign) safeInBand(ctx context.Context) bool {
+	for _, plant := range d.plants {
+		loop, err := newFeedbackLoop(plant, d.law())
+		if err != nil {
+			return false
+		}
+		if loop.states() > maxLoopStates {
+			continue
+		}
+		r, err := loop.robustness(ctx, false)
+		if err != nil || r.Sensitivity > max(dangerousSensitivity, d.Sensitivity) {
+			return false
+		}
+	}
+	_, l, err := d.mostLeaning()
+	return err == nil && l.needed == 0
+}
