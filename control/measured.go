@@ -37,10 +37,12 @@ type MeasuredLoop struct {
 	Open       [][]complex128
 	OpenErrors [][]float64
 	// Stable is by Nyquist's criterion, for a loop that goes on beyond the frequencies as it leaves them.
+	// With the warning response_too_narrow or response_too_coarse, neither value is sure.
 	Stable bool
 	// Channels has the margins of each of Open.
 	Channels []lti.Margins
-	// Sensitivity is the highest peak of 1/|1 + Open|, at PeakFrequency. SensitivityBound is that within two standard errors.
+	// Sensitivity is the highest peak of 1/|1 + Open|, at PeakFrequency. SensitivityBound is that within two
+	// standard errors, and whatever the phase is past the last frequency.
 	Sensitivity, PeakFrequency, SensitivityBound float64
 	Warnings                                     sysidkit.Warnings
 }

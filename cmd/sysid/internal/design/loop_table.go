@@ -172,7 +172,7 @@ func (l measuredLoop) lines(unstablePoles int, unit plot.FrequencyUnit) []string
 		}
 		lines = append(lines, line)
 	}
-	if l.OpenErrors != nil {
+	if l.OpenErrors != nil && !l.Warnings.Has("response_too_narrow") && !l.Warnings.Has("response_too_coarse") {
 		lines = append(lines, "Within two standard errors of each point, the peak is at most "+figure(l.SensitivityBound, "")+".")
 	}
 	return append(lines, basis)
