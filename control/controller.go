@@ -97,6 +97,8 @@ type Listing struct {
 	Tables []Table
 	// PID has the gains, filters and compensators of a [PIDLaw], which C runs in place of the Model.
 	PID []Table
+	// PastSetpoints counts the first states of Model that hold them, the newest first. They move on while a sensor fails.
+	PastSetpoints int
 }
 
 // Table is a matrix of a [Listing].

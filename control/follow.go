@@ -53,10 +53,16 @@ func (f Follow) lateness(dt float64) (samples int, share float64) {
 	return int(whole), share
 }
 
+// past is how many earlier setpoints the law keeps.
+func (f Follow) past(dt float64) int {
+	samples, _ := f.lateness(dt)
+	return max(samples+1, 2)
+}
+
 // weights returns those of the newest setpoint and of each before it, in the delayed setpoint and then in the feedforward.
 func (f Follow) weights(dt float64) dense.Mat {
 	samples, share := f.lateness(dt)
-	w, v, a := dense.New(2, max(samples+2, 3)), f.Kv/(2*dt), f.Ka/(dt*dt)
+	w, v, a := dense.New(2, f.past(dt)+1), f.Kv/(2*dt), f.Ka/(dt*dt)
 	copy(w.Row(0)[samples:], []float64{1 - share, share})
 	copy(w.Row(1), []float64{a + v, f.Kr - 2*a, a - v})
 	return w

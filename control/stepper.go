@@ -145,7 +145,7 @@ func (s *Stepper) Listing() (*Listing, error) {
 		return nil, err
 	}
 	listing := &Listing{
-		Kind: "linear", Model: s.model, Limits: ready.Limits(),
+		Kind: "linear", Model: s.model, Limits: ready.Limits(), PastSetpoints: s.pastSetpoints(),
 		Tables: []Table{tableOf("anti_windup", ready.antiWindup()), tableOf("bumpless", ready.bumpless)},
 	}
 	if s.pid != nil && s.system.Discrete() {
@@ -262,6 +262,18 @@ func (s *Stepper) Step(setpoints, measurements, commands []float64) bool {
 			s.next[i] = dense.Dot(s.advance.Row(i), s.known)
 		}
 		copy(s.known, s.next)
+	} else if past := s.pastSetpoints(); past > 0 && dense.Finite(setpoints[0]) {
+		// The move goes on while a sensor fails, and a gap in its history would look like a leap.
+		copy(s.known[1:past], s.known)
+		s.known[0] = setpoints[0] - s.origin[0]
 	}
 	return valid
+}
+
+// pastSetpoints counts the first states, which hold those of a PID with a [Follow], the newest first.
+func (s *Stepper) pastSetpoints() int {
+	if s.pid == nil || !s.pid.Gains[0].follows() {
+		return 0
+	}
+	return s.pid.Gains[0].Follow.past(s.signals.Dt)
 }

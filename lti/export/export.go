@@ -29,6 +29,7 @@ type spelledOut struct {
 type stepping struct {
 	Kind                              string
 	Setpoints, Measurements, Measured int
+	PastSetpoints                     int
 	Low, High                         []float64
 	pid                               []control.Table
 }
@@ -79,7 +80,7 @@ func spellOutController(controller control.Controller) (spelledOut, error) {
 	}
 	spelled.Controller = &stepping{
 		Kind: listing.Kind, Setpoints: len(signals.Setpoints), Measurements: len(signals.Measurements), Measured: len(signals.Measured),
-		Low: listing.Low, High: listing.High, pid: listing.PID,
+		Low: listing.Low, High: listing.High, PastSetpoints: listing.PastSetpoints, pid: listing.PID,
 	}
 	return spelled, nil
 }

@@ -98,6 +98,34 @@ func TestNamedPIDsRunAsTheirModels(t *testing.T) {
 	}
 }
 
+// On a ramp that the plant follows exactly, the command has no reason to change after a lost measurement.
+func TestAMoveGoesOnThroughAFailedSensor(t *testing.T) {
+	t.Parallel()
+	gains := control.PIDGains{Kp: 2, Kd: 0.1, Tf: 1e-3, SetpointWeight: 1, Follow: control.Follow{Kv: 0.5, Ka: 3, Delay: 0.03}}
+	stepper, u := must(control.NewStepper(must(gains.Controller(0.01)), control.Limits{})), []float64{0}
+	var commands []float64
+	for k := range 60 {
+		r := 0.1 * float64(k)
+		y := r - 0.3
+		if k == 40 || k == 41 {
+			y = math.NaN()
+		}
+		stepper.Step([]float64{r}, []float64{y}, u)
+		if k > 30 && !(math.Abs(u[0]-0.5*10) < 1e-6) {
+			t.Fatalf("the command is %g in sample %d", u[0], k)
+		}
+		commands = append(commands, u[0])
+	}
+	python, dir := testtool.Python(t, "numpy", "scipy"), t.TempDir()
+	save(t, dir, "c.py", func(w io.Writer) error { return ControllerPython(w, stepper) })
+	wantSignals(t, testtool.Run(t, dir, python, "-c", `
+import c
+controller = c.Controller()
+for k in range(60):
+    print(float(controller.step(0.1 * k, float("nan") if k in (40, 41) else 0.1 * k - 0.3)[0]))
+`), commands, 1e-8)
+}
+
 // A loop that is held off its setpoint gets other gains. Its command may only go on at the new integral's slope.
 func TestGainsChangeWithoutABump(t *testing.T) {
 	t.Parallel()
