@@ -27,13 +27,6 @@ func (f Fit) checkInLoop(v *sysidkit.Warnings) {
 		return
 	}
 	plain := f.predictorWith(r)
-	own := f.responsesOf(f.Scaled.Plant.System)
-	// Under a few steps or a coarse sensor a difference equation can be far off, and then shows nothing.
-	for k := range plain.responses {
-		if own != nil && relativeDistance(own[k], plain.responses[k]) < 2*mostChange {
-			plain.sound = append(plain.sound, k)
-		}
-	}
 	for j := 0; j < r.Inputs && f.referencesKeepMoving(); j++ {
 		// The input has unit spread, and a limit beyond twice that does little.
 		beyond := func(limit float64) func(s dataset.Segment, t int) float64 {
@@ -74,8 +67,6 @@ type predictor struct {
 	responses []cmat.Mat
 	// variance is the geometric mean of the errors' variances.
 	variance float64
-	// sound lists the responses that are about the model's.
-	sound []int
 }
 
 // predictorWith fits the changes of a record's outputs, with functions of its past as further inputs.
@@ -121,10 +112,10 @@ func relativeDistance(from, to cmat.Mat) float64 {
 // changeTo returns the share by which a clearly better predictor's response differs over a quarter of the band, or else 0.
 func (p predictor) changeTo(better predictor) float64 {
 	const clearly = 0.9
-	if 2*len(p.sound) <= len(p.responses) || better.responses == nil || !(better.variance < clearly*p.variance) {
+	if p.responses == nil || better.responses == nil || !(better.variance < clearly*p.variance) {
 		return 0
 	}
-	shares := list.Map(p.sound, func(k int) float64 { return relativeDistance(p.responses[k], better.responses[k]) })
+	shares := list.Map(list.Span(0, len(p.responses)), func(k int) float64 { return relativeDistance(p.responses[k], better.responses[k]) })
 	slices.Sort(shares)
 	return shares[len(shares)*3/4]
 }
