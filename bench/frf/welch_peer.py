@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 import scipy.signal
+from numpy.typing import NDArray
 
 
-def estimate(u: np.ndarray, y: np.ndarray, length: int) -> dict[str, object]:  # type: ignore[type-arg]
+def estimate(u: NDArray[np.float64], y: NDArray[np.float64], length: int) -> dict[str, object]:
     best = float("inf")
     for _ in range(5):
         start = time.perf_counter()

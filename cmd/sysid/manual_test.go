@@ -106,3 +106,22 @@ func TestNonlinearPageEndsWithCHoldingThePlantOverItsRange(t *testing.T) {
 		t.Errorf("the run was\n%s", run)
 	}
 }
+
+func TestServoPageEndsWithFloatFollowingAMove(t *testing.T) {
+	t.Parallel()
+	text, run, _ := strings.Cut(runPage(t, "servo.md"), "torque (Nm)\n")
+	for _, want := range []string{"Model: 5 states", "Then a notch at", "Ka = 0.0006", "stable, with a sensitivity peak of 1.6"} {
+		if !strings.Contains(text, want) || strings.Contains(text, "NOT TRUSTED") {
+			t.Errorf("no command says %q, or one is in doubt:\n%s", want, text)
+		}
+	}
+	var time, setpoint, angle, torque float64
+	for line := range strings.Lines(run) {
+		if _, err := fmt.Sscan(line, &time, &setpoint, &angle, &torque); err != nil || math.Abs(angle-setpoint) > 0.08 {
+			t.Errorf("%q: %v", line, err)
+		}
+	}
+	if setpoint != 1010 || math.Abs(angle-setpoint) > 5e-4 {
+		t.Errorf("the run was\n%s", run)
+	}
+}

@@ -202,3 +202,13 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestATableKeepsItsUncertaintyAndItsDoubts(t *testing.T) {
+	read, err := readText(t, "frequency (Hz),magnitude (dB),phase (deg),uncertainty (%),"+DoubtHeading+"feedback_bias\n1,20,-90,2,1\n2,14,-90,50,1\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := read.Channels[0].Uncertainty; !slices.Equal(got, []float64{0.02, 0.5}) || read.Warnings.Trusted() {
+		t.Errorf("the uncertainty is %v, with the warnings %v", got, read.Warnings)
+	}
+}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"example.com/sysidkit/sysid/internal/testplant"
 )
 
 const plantSamples = 1000
@@ -98,4 +100,26 @@ func TestWildInputs(t *testing.T) {
 	}
 	blow[300] = 50
 	expectWarning(t, mustLoad(t, Options{}, logOf("u,y", blow, lagged(random, blow, 3, 0))), "")
+}
+
+func TestInspectFindsTheReferenceOfALoop(t *testing.T) {
+	for seed := range uint64(5) {
+		source := testplant.Seeded(seed)
+		injected, unrelated := source.White(plantSamples, 1), source.White(plantSamples, 1)
+		u, y := testplant.Lags(2, 0, 8).Loop(source.Coloured(plantSamples, 0.05, 0.8), func(t int, y float64) float64 { return injected[t] - 2*y })
+		for text, want := range map[string]string{
+			logOf("u,y,extra", u, y, injected):                   "[extra] [u] [y]",
+			logOf("injected,torque,angle", injected, u, y):       "[injected] [torque] [angle]",
+			logOf("u,y,setpoint", u, y, unrelated):               "[] [u] [y]",
+			logOf("u,y,setpoint", u, y, make([]float64, len(u))): "[] [u] [y]",
+		} {
+			l, err := Decode(t.Context(), strings.NewReader(text), "log", Options{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if in, err := l.Inspect(Options{}); err != nil || fmt.Sprint(in.References, in.Inputs, in.Outputs) != want {
+				t.Errorf("seed %d, %.40q: got %v, %v and %v, %v, want %s", seed, text, in.References, in.Inputs, in.Outputs, err, want)
+			}
+		}
+	}
 }

@@ -153,3 +153,15 @@ func TestAnySignalIsSafeToSearch(t *testing.T) {
 		}
 	}
 }
+
+func TestResolutionOfAnEncoderThatTravels(t *testing.T) {
+	t.Parallel()
+	const count = 2 * math.Pi / 4096
+	for seed := range uint64(seeds) {
+		angle := testplant.Sum(testplant.Signal(samples, func(t int) float64 { return 0.37 * float64(t) }), testplant.Seeded(seed).White(samples, count))
+		counted, smooth := Resolution(testplant.Rounded(testplant.Rounded(angle, count), 1e-6)), Resolution(testplant.Rounded(angle, 1e-6))
+		if math.Abs(counted/count-1) > 0.01 || smooth > count/10 {
+			t.Errorf("seed %d: the resolution is %g, and %g without an encoder", seed, counted, smooth)
+		}
+	}
+}

@@ -109,7 +109,9 @@ func (s Signals) Response() ([]Point, error) {
 		return nil, err
 	}
 	points = list.Filter(points, func(p Point) bool { return p.Excited })
-	if len(points) == 0 {
+	// Of hundreds of points a few stand out by chance, but none by far.
+	const few, byFar = 6, 2 * convincing
+	if len(points) <= few && !slices.ContainsFunc(points, func(p Point) bool { return p.evidence > byFar }) {
 		return nil, fault.Input("no output responds at any frequency, as far as the noise shows: the test needs a larger or a longer signal, " +
 			"several inputs need signals that differ, and a single step or blow needs a log that begins and ends at rest")
 	}
