@@ -41,7 +41,7 @@ func (m *moments) descentFrom(p plant) *descent {
 
 func (d *descent) linearise(free freedom, misfits []misfit) {
 	d.free, d.places = free, d.moments.places(d.plant, free)
-	d.triangle = d.equations(d.plant, misfits, free, d.places)
+	d.triangle = d.equations(misfits, free, d.places)
 }
 
 // step returns the descent after the step of its equations under a damping, or nil.
@@ -57,11 +57,13 @@ func (d *descent) step(damping float64) *descent {
 	dense.FoldRows(triangle, ridge)
 	solution := triangle.View(0, size, size, 1).Clone()
 	dense.Trsm(dense.Left, dense.Upper, false, 1, triangle.View(0, 0, size, size), solution)
-	moved, ok := d.plant, false
-	moved.System, ok = d.stepped(d.spread(solution.Data))
-	if ok {
-		moved, ok = moved.triangular()
+	system, ok := d.stepped(d.spread(solution.Data))
+	if !ok {
+		return nil
 	}
+	moved := d.plant
+	moved.System = system
+	moved, ok = moved.triangular()
 	if !ok {
 		return nil
 	}
@@ -155,7 +157,7 @@ func (d *descent) covarianceFactor() dense.Mat {
 		return !mixes || math.Abs(d.triangle.At(k, k)) > 1e-6*floats.Norm(d.triangle.Col(k), 2)
 	}))
 	size, first := len(d.places), len(d.moments.places(d.plant, transients))
-	root := d.equations(d.plant, d.misfits, everything, d.places).View(first, first, size-first, size-first)
+	root := d.equations(d.misfits, everything, d.places).View(first, first, size-first, size-first)
 	steps := dense.Eye(root.Rows)
 	dense.Trsm(dense.Left, dense.Upper, false, 1, root, steps)
 	if !steps.Finite() {

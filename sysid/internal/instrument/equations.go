@@ -187,7 +187,7 @@ func (m *moments) deviances(misfits []misfit) (cost, deviance float64) {
 func (m *moments) ofTransients() int { return 2 * m.outputs * len(m.bands) }
 
 // equations returns the triangular factor of the least squares for a step, with the right-hand side as its last column.
-func (m *moments) equations(p plant, misfits []misfit, free freedom, places []place) dense.Mat {
+func (m *moments) equations(misfits []misfit, free freedom, places []place) dense.Mat {
 	system, first := dense.New(max(m.count+m.ofTransients(), len(places)+1), len(places)+1), 0
 	for k, f := range misfits {
 		b := &m.bands[k]
