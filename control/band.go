@@ -16,8 +16,10 @@ const (
 	// mostUntestedGain is the most that a loop may have where nothing was measured. Whatever the
 	// phase is there, the sensitivity then stays under 1.5, and the plant's gain may be twice the model's before it is dangerous.
 	mostUntestedGain = 1.0 / 3
-	// aimedUntestedGain leaves a tuning room for what lies between the points of its grid.
-	aimedUntestedGain = 0.96 * mostUntestedGain
+	// mostUntestedGainOfMass takes its place on a mechanical plant, which is likely to have a further mode there.
+	mostUntestedGainOfMass = 1.0 / 15
+	// aimedShare of either leaves a tuning room for what lies between the points of its grid.
+	aimedShare = 0.96
 	// wholeBand is the angle in a sample, in radians, from which a test counts as reaching half the sample rate.
 	wholeBand = 0.6 * math.Pi
 )
@@ -28,6 +30,21 @@ func testedTo(plant *lti.Model) float64 {
 		return 0
 	}
 	return plant.TestedTo
+}
+
+// allowedPastTest returns the most gain that a loop may have past the plant's test. A plant counts
+// as mechanical if it rings, is unstable, or falls off as an inertia does over much of its band.
+func allowedPastTest(plant *lti.Model) float64 {
+	const farBelow = 30
+	poles, _ := plant.Poles() // A loop cannot be checked without them either.
+	roots, _ := poleSpeeds(poles, plant.Dt)
+	_, _, outputs := plant.Dims()
+	slow := func(root complex128) bool { return farBelow*cmplx.Abs(root) < plant.TestedTo }
+	lively := func(root complex128) bool { return rings(root) || real(root) > 0 && !slow(root) }
+	if slices.ContainsFunc(roots, lively) || list.Count(roots, slow) > outputs {
+		return mostUntestedGainOfMass
+	}
+	return mostUntestedGain
 }
 
 // leaning is what a loop asks of the frequencies past its plant's test.
@@ -53,6 +70,7 @@ func leaningOf(plant *lti.Model, k law) (l leaning, err error) {
 	roots, speeds := poleSpeeds(poles, plant.Dt)
 	omega := gridFrequencies(tested, 10*slices.Max(append(speeds, tested)), pointsPerDecade, roots, plant.Dt)
 	omega = list.Filter(omega, func(w float64) bool { return w >= tested })
+	allowed := allowedPastTest(plant)
 	responses, err := open.FrequencyResponse(omega)
 	for t, response := range responses {
 		difference := cmat.Of(response)
@@ -60,7 +78,7 @@ func leaningOf(plant *lti.Model, k law) (l leaning, err error) {
 		sensitivity, _ := difference.Inverse()
 		for j := range difference.Rows {
 			gain := cmplx.Abs(1/sensitivity.At(j, j) - 1)
-			if gain > mostUntestedGain {
+			if gain > allowed {
 				l = leaning{max(l.gain, gain), min(room*omega[t], farthest*tested, highestAngle/plant.Dt)}
 			}
 		}
@@ -73,7 +91,7 @@ func untestedDoubt(plant *lti.Model, k law) (doubts sysidkit.Warnings, err error
 	l, err := leaningOf(plant, k)
 	if l.needed > 0 {
 		doubts.Doubt("loop_untested", "the model's test shows the plant only up to %s, and past that the loop's gain reaches %.3g, where over %.2g is unsafe: "+
-			"test up to %s and fit again, or use a slower loop", frequencyText(plant.TestedTo), l.gain, mostUntestedGain, frequencyText(l.needed))
+			"test up to %s and fit again, or use a slower loop", frequencyText(plant.TestedTo), l.gain, allowedPastTest(plant), frequencyText(l.needed))
 	}
 	return doubts, err
 }
@@ -94,8 +112,8 @@ func (d *pidDesign) tuneInBand(ctx context.Context, tune func(*pidDesign) error)
 		return ctx.Err()
 	}
 	*d = within
-	d.notes.Add("band_limits", "the model's test shows the plant only up to %s, so the loop was slowed until it has little gain past that: "+
-		"for a faster one, test up to %s and fit again", frequencyText(plant.TestedTo), frequencyText(free.needed))
+	d.notes.Add("band_limits", "the model's test shows the plant only up to %s, so the loop was slowed until it has little gain past that. "+
+		"A very sharp mode there could still upset it: for a faster or a surer loop, test up to %s and fit again", frequencyText(plant.TestedTo), frequencyText(free.needed))
 	return nil
 }
 

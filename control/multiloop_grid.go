@@ -44,8 +44,8 @@ type loopCase struct {
 	cancel                      []complex128
 	// room is the peak that is allowed over that asked for.
 	room float64
-	// tested is as in [loopGrid].
-	tested float64
+	// tested and untestedGain are as in [loopGrid].
+	tested, untestedGain float64
 	// scales even out the sensitivities at the outputs and at the inputs, unless outputUnits has others for the outputs.
 	scales      [2][]float64
 	outputUnits []float64
@@ -162,7 +162,7 @@ func (c *loopCase) judge(gains []pidGains, bandwidths []float64, places []int) c
 			q.loads[i].reach(math.Sqrt(cmat.Squared(load)/cmat.Squared(p.s)), t)
 			q.complementary[i].reach(math.Sqrt(cmat.Squared(1-sides[0].At(i, i))), t)
 			if c.tested > 0 && p.omega*gridStep >= c.tested {
-				q.untested.reach(cmplx.Abs(1/sides[1].At(i, i)-1)/aimedUntestedGain, t)
+				q.untested.reach(cmplx.Abs(1/sides[1].At(i, i)-1)/c.untestedGain, t)
 			}
 			if p.omega >= bandwidths[loop] {
 				q.speeds[i].reach(math.Sqrt(cmat.Squared(c.apparent[t].At(i, i)*gains[loop].at(p.s)))/allowedGain(bandwidths[loop], p.omega), t)

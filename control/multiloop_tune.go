@@ -52,7 +52,7 @@ func tuneTogether(ctx context.Context, plants []*lti.Model, m multiloop, opts PI
 		return nil, err
 	}
 	for k := 0; k < len(plants) && banded; k++ {
-		j.cases[k].tested = testedTo(plants[k])
+		j.cases[k].tested, j.cases[k].untestedGain = testedTo(plants[k]), aimedShare*allowedPastTest(plants[k])
 	}
 	// Even scales would let one loop upset another at will, as long as nothing comes back. So the
 	// model's outputs count in the units in which its gains are alike.

@@ -67,7 +67,7 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 			crossed, crossover = k, below*math.Pow(point.omega/below, math.Log(lastGain)/math.Log(lastGain/gain))
 		}
 		if g.tested > 0 && point.omega >= g.tested {
-			untested.reach(gain, k)
+			untested.reach(gain/(g.untestedGain*g.untestedGain), k)
 		}
 		if point.omega >= g.bandwidth {
 			allowed := allowedGain(g.bandwidth, point.omega)
@@ -84,7 +84,7 @@ func (g *loopGrid) judge(gains pidGains) loopQuality {
 	return loopQuality{
 		stable: g.sparse || turns == 0 && real(last) > 0, load: math.Sqrt(load.height), speed: pace,
 		sensitivity: math.Sqrt(sensitivity.height), complementary: math.Sqrt(complementary.height),
-		crossover: crossover, firm: min(crossover, 1/weakness.height), untested: math.Sqrt(untested.height) / aimedUntestedGain,
+		crossover: crossover, firm: min(crossover, 1/weakness.height), untested: math.Sqrt(untested.height),
 		places: [...]int{load.place, sensitivity.place, complementary.place, speed.place, weakness.place, untested.place, max(crossed-1, 0), crossed},
 	}
 }

@@ -43,8 +43,8 @@ type loopGrid struct {
 	modes        []float64
 	// delay is in seconds, and bandwidth the highest crossover that is allowed.
 	delay, bandwidth float64
-	// tested, unless 0, is the frequency past which the loop's gain has to be small.
-	tested float64
+	// tested, unless 0, is the frequency past which the loop's gain has to be under untestedGain.
+	tested, untestedGain float64
 	// slowest is the least of the plant's speeds.
 	slowest     float64
 	integrators int

@@ -65,7 +65,7 @@ func (d *pidDesign) grids(bandwidth float64) (all pairGrids, err error) {
 			grid.limitTo(max(grid.bandwidth, grid.modes[0]/8), false)
 		}
 		if d.banded && testedTo(plant) > 0 {
-			grid.tested = testedTo(plant)
+			grid.tested, grid.untestedGain = testedTo(plant), aimedShare*allowedPastTest(plant)
 			err = grid.add([]float64{grid.tested})
 		}
 		if err := cmp.Or(err, grid.findZeros()); err != nil {

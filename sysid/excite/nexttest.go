@@ -20,7 +20,7 @@ type Test struct {
 	Samples  int
 	// Low and High are each input's levels. Only a log tells them, so [NextTest] leaves them nil.
 	Low, High []float64
-	// Injected is set if the plant may need its controller. The signal is then added to that's commands.
+	// Injected is set if the plant may need its controller. The signal is then added to the commands.
 	Injected bool
 }
 
@@ -68,7 +68,9 @@ func NextTest(model *lti.Model, logged float64) (*Test, error) {
 	// A test that was cut short must still switch often enough.
 	band = max(band, fewestPeriods/(samples*dt))
 	stable, err := model.Stable()
-	return &Test{Dt: dt, Band: min(band, 1/(samplesPerPeriod*dt)), Samples: int(samples), Injected: !stable}, err
+	// Only a fit to a reference has both a sample time and a tested band.
+	injected := !stable || model.Dt > 0 && model.TestedTo > 0
+	return &Test{Dt: dt, Band: min(band, 1/(samplesPerPeriod*dt)), Samples: int(samples), Injected: injected}, err
 }
 
 // tellingBand returns the frequency in hertz up to which the most different rival's response differs by half

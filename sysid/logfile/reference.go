@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	injectionWords = []string{"inject", "injected", "injection", "inj", "dither", "perturbation"}
+	injectionWords = []string{"inject", "injected", "injection", "inj", "dither", "perturbation", "r"}
 	// effortWords name an input only where a reference drives it.
 	effortWords = []string{"torque", "force", "current", "voltage", "thrust", "iq"}
 )

@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"example.com/sysidkit"
@@ -32,6 +33,8 @@ const (
 	// A mode that does not decay is charged as so many more parameters. A spare one can stand for
 	// a lead or follow a single line, and would wreck any design.
 	lastingCharge = 3
+	// One that grows faster than the band shows is most often a stand-in for what lies above the band.
+	unseenCharge = 12
 )
 
 // Candidate is one of the plants that were fitted.
@@ -114,7 +117,10 @@ func (s *search) criterion() func(timed) float64 {
 	dispersion := s.dispersion()
 	return func(t timed) float64 {
 		m := s.behind(t.delay)
-		charge := math.Log(float64(m.count)) * float64(m.parameters(t.plant)+lastingCharge*len(t.lasting(m.undamped, m.slowest))+t.nearIntegrators(m.slowest)+len(t.lasting(1, 0)))
+		growing := t.lasting(1, 0)
+		unseen := list.Count(growing, func(own mode) bool { return cmplx.Abs(cmplx.Log(own.pole)) > 2*math.Pi*s.To })
+		doubtful := lastingCharge*len(t.lasting(m.undamped, m.slowest)) + t.nearIntegrators(m.slowest) + len(growing) + unseenCharge*unseen
+		charge := math.Log(float64(m.count)) * float64(m.parameters(t.plant)+doubtful)
 		// Poles can make up for a dead time that is too short, so a longer one has to earn its length.
 		for _, samples := range t.delay {
 			charge += math.Log1p(float64(samples))
@@ -347,7 +353,10 @@ func (s *search) finding(ctx context.Context) *Finding {
 	best := ranked[0]
 	m := s.Data.behind(best.delay, dataset.Longest(best.delay))
 	d := m.started(best.plant)
-	d.descended(ctx, everything)
+	// The choice has weighed what a growing mode is worth, and a refit must not undo that.
+	if refit := d.descended(ctx, everything); len(refit.lasting(1, 0)) > len(best.lasting(1, 0)) {
+		d = m.started(best.plant)
+	}
 	factor := d.covarianceFactor()
 	factor.Scale(math.Sqrt(s.dispersion()))
 	own := func(p plant) *estimate.Plant { return estimate.NewPlant(forRecords(p.System, s.Inputs, 0)) }

@@ -118,7 +118,7 @@ func (f keyFigures) cells() []string {
 	case f.integrates:
 		gain += " a second"
 	}
-	if f.lag.value > 0 {
+	if f.lag.value > 0 && !math.IsInf(f.lag.value, 1) {
 		lag = plusMinus(f.lag.value, f.lag.standardError) + " s"
 	}
 	switch {
