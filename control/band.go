@@ -112,6 +112,12 @@ func (d *pidDesign) tuneInBand(ctx context.Context, tune func(*pidDesign) error)
 		return ctx.Err()
 	}
 	*d = within
+	// A search for speed takes all the gain that the limit leaves, where a real mode is often higher still.
+	if d.Crossover > 0 && allowedPastTest(plant) == mostUntestedGainOfMass {
+		d.notes.Doubt("loop_untested", "the model's test shows the plant only up to %s, which is too near this crossover to rule out a mode that would upset the loop: "+
+			"test up to %s and fit again, or ask for a slower loop", frequencyText(plant.TestedTo), frequencyText(free.needed))
+		return nil
+	}
 	d.notes.Add("band_limits", "the model's test shows the plant only up to %s, so the loop was slowed until it has little gain past that. "+
 		"A very sharp mode there could still upset it: for a faster or a surer loop, test up to %s and fit again", frequencyText(plant.TestedTo), frequencyText(free.needed))
 	return nil

@@ -37,7 +37,7 @@ func TestAMassLeavesRoomForAModeAboveItsBand(t *testing.T) {
 	t.Parallel()
 	truth := sampled(typed("1/(s*(s+0.1))-0.5/(s^2+2*s+2500)"), 0.01)
 	pid := must(control.PID(t.Context(), testedTo("1/(s*(s+0.1))", 40), control.PIDOptions{Crossover: 15}))
-	if loop := must(control.Check(t.Context(), truth, pid.Controller, control.CheckOptions{})); !pid.Trusted || !loop.Trusted {
+	if loop := must(control.Check(t.Context(), truth, pid.Controller, control.CheckOptions{})); !pid.Warnings.Has("loop_untested") || pid.Trusted || !loop.Trusted {
 		t.Errorf("the design has %v, and on the plant %v", pid.Warnings, loop.Warnings)
 	}
 }
