@@ -40,7 +40,7 @@ func (l *MeasuredLoop) judge(plant MeasuredPlant, k *lti.Model, differences []co
 	l.judgeStart(start, l.Omega[first], unstable, plant.UnstablePoles)
 	if gap := l.firstLeap(curve{l.Omega, differences}, first); gap > 0 {
 		l.Warnings.Doubt("response_too_coarse", "the loop leaps between %s and %s Hz, where it may pass on either side of −1, so its stability is not known: "+
-			"measure more finely there, or check it on a model of the response", hertz(l.Omega[gap-1]), hertz(l.Omega[gap]))
+			"measure more finely there, or check it on a model of the response", words.Hertz(l.Omega[gap-1]), words.Hertz(l.Omega[gap]))
 	}
 	switch counted := l.Warnings.Trusted(); {
 	case unstable != 0 && !counted:
@@ -51,15 +51,13 @@ func (l *MeasuredLoop) judge(plant MeasuredPlant, k *lti.Model, differences []co
 		l.Warnings.Doubt("loop_unstable", "the closed loop is unstable: by Nyquist's criterion it has %s", table.Count(unstable, "growing mode"))
 	case l.Sensitivity > dangerousSensitivity:
 		l.Warnings.Doubt("loop_fragile", "the sensitivity peaks at %.1f near %s Hz, so a small change in the plant can make the loop unstable",
-			l.Sensitivity, hertz(l.PeakFrequency))
+			l.Sensitivity, words.Hertz(l.PeakFrequency))
 	case l.SensitivityBound > dangerousSensitivity && counted:
 		l.Warnings.Doubt("loop_uncertain", "within the response's errors the sensitivity may peak above %d: measure for longer or with a larger signal, "+
 			"or check the loop on a model of the response", dangerousSensitivity)
 	}
 	return nil
 }
-
-func hertz(omega float64) string { return words.Rounded(omega/(2*math.Pi), 3) }
 
 // judgeStart doubts a count of unstable modes that depends on what the plant does below the first frequency.
 func (l *MeasuredLoop) judgeStart(start approach, omega float64, unstable, plantPoles int) {
@@ -79,7 +77,7 @@ func (l *MeasuredLoop) judgeStart(start approach, omega float64, unstable, plant
 		return
 	}
 	l.Warnings.Doubt("response_too_narrow", "the response begins at %s Hz, and %s: measure down to lower frequencies, "+
-		"or check the loop on a model of the response", hertz(omega), trouble)
+		"or check the loop on a model of the response", words.Hertz(omega), trouble)
 }
 
 // judgeEnd doubts a loop whose gain is not small at the last frequency, or rises so that it would not be an octave on.
@@ -97,9 +95,9 @@ func (l *MeasuredLoop) judgeEnd(dt float64) {
 	const wayOn = ", so its margins are not known: measure up to higher frequencies, or use a slower loop"
 	switch {
 	case gain > mostAtHalfRate, gain > mostUntestedGain && !whole:
-		l.Warnings.Doubt("response_too_narrow", "the loop's gain is still %.2g at %s Hz, where the response ends"+wayOn, gain, hertz(l.Omega[last]))
+		l.Warnings.Doubt("response_too_narrow", "the loop's gain is still %.2g at %s Hz, where the response ends"+wayOn, gain, words.Hertz(l.Omega[last]))
 	case ahead > mostUntestedGain && !whole:
-		l.Warnings.Doubt("response_too_narrow", "the loop's gain is %.2g and rising at %s Hz, where the response ends"+wayOn, gain, hertz(l.Omega[last]))
+		l.Warnings.Doubt("response_too_narrow", "the loop's gain is %.2g and rising at %s Hz, where the response ends"+wayOn, gain, words.Hertz(l.Omega[last]))
 	}
 	if !whole {
 		// Past the end the phase may be any.

@@ -92,6 +92,9 @@ func Rounded(value float64, digits int) string {
 	return fmt.Sprintf("%.*g", max(digits, 6), math.Round(value/step)*step)
 }
 
+// Hertz formats a frequency in radians a second as a number of Hz, with three digits.
+func Hertz(omega float64) string { return Rounded(omega/(2*math.Pi), 3) }
+
 // Frequency formats one in radians a second, in Hz and as it is.
 func Frequency(omega float64, digits int) string {
 	return fmt.Sprintf("%s Hz (%s rad/s)", Rounded(omega/(2*math.Pi), digits), Rounded(omega, digits))

@@ -156,7 +156,7 @@ func (l measuredLoop) fields() cli.Object {
 
 func (l measuredLoop) lines(unstablePoles int, unit plot.FrequencyUnit) []string {
 	basis := fmt.Sprintf("This rests on %d measured frequencies from %s to %s Hz, and on a plant with %s.", len(l.Omega),
-		words.Rounded(l.Omega[0]/(2*math.Pi), 3), words.Rounded(slices.Max(l.Omega)/(2*math.Pi), 3), table.Count(unstablePoles, "unstable pole"))
+		words.Hertz(l.Omega[0]), words.Hertz(slices.Max(l.Omega)), table.Count(unstablePoles, "unstable pole"))
 	if !l.Stable {
 		return []string{basis}
 	}

@@ -168,7 +168,7 @@ func fitSummary(r *sysid.Result, figures []keyFigures) *cli.Summary {
 func agreementSummary(text *cli.Summary, r *sysid.Result) {
 	a := r.Agreement
 	text.Line("Error in the response to %s, which excites the plant from %s to %s Hz:", cli.List(r.TrainingData.References, cli.Printable),
-		words.Rounded(a.From/(2*math.Pi), 3), words.Rounded(a.To/(2*math.Pi), 3))
+		words.Hertz(a.From), words.Hertz(a.To))
 	row := func(part string, miss, noise float64) []string {
 		return []string{part, words.Rounded(100*miss, 2) + "%", "(noise alone gives " + words.Rounded(100*noise, 2) + "%)"}
 	}
